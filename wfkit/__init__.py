@@ -1,0 +1,1 @@
+"""Wind farm cable networks of least lifetime cost."""

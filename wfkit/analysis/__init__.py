@@ -1,0 +1,1 @@
+"""What follows from a layout: whether it keeps the rules, its power flow, its failures."""

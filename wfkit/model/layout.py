@@ -1,0 +1,174 @@
+"""A cable network, priced."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from wfkit.model.base import Floats, Ints, read_only
+from wfkit.model.errors import InputError
+from wfkit.model.network import Pair, heads_and_loads, orient, peak_loads
+from wfkit.model.problem import Problem
+from wfkit.model.tariff import COST_PARTS
+
+Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layout:
+    """The result of every method. Building one prices it; `wfkit.check` says whether it keeps the rules.
+
+    Attributes:
+        parent: per turbine, the next node towards its substation in normal running. Empty if there is no layout.
+        open_links: the normally open link of each ring, as node indices.
+        status: `optimal` (proven within the asked gap), `feasible`, `infeasible` (proven) or `no_solution`.
+        lower_bound: no layout of the problem costs less, whichever links it uses.
+        message: why there is no layout, or why the solver stopped.
+        elapsed_s: the time that the solver took.
+    """
+
+    problem: Problem
+    parent: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    open_links: tuple[Pair, ...] = ()
+    status: Status = "feasible"
+    lower_bound: float = 0.0
+    message: str = ""
+    elapsed_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parent", read_only(self.parent, np.int64))
+        object.__setattr__(self, "open_links", tuple((int(a), int(b)) for a, b in self.open_links))
+        site = self.problem.site
+        if self.status in ("infeasible", "no_solution") and not self.exists:
+            return
+        if self.parent.shape != (site.n_turbines,) or self.parent.min() < 0 or self.parent.max() >= len(site.ids):
+            raise InputError(
+                f"parent must give one of the {len(site.ids)} nodes for each of {site.n_turbines} turbines."
+            )
+
+    @classmethod
+    def from_links(cls, problem: Problem, links: pd.DataFrame | Iterable[tuple[str, str]]) -> Self:
+        """Price a layout given as pairs of ids in any order, or as a table with columns `from` and `to`.
+
+        Each link gets its best cable. A ring is opened at the link whose `load` in the table is 0, or else where
+        that costs least.
+        """
+        is_open: list[bool] = []
+        if isinstance(links, pd.DataFrame):
+            if not {"from", "to"} <= set(links.columns):
+                raise InputError(f'The links need columns "from" and "to", but have {list(links.columns)}.')
+            is_open = list(links["load"] == 0) if "load" in links else []
+            links = zip(links["from"], links["to"], strict=True)
+        index = problem.site.index
+        pairs = [(index(a, f"link {row}"), index(b, f"link {row}")) for row, (a, b) in enumerate(links, start=1)]
+        return cls(problem, *orient(problem, pairs, {row for row, flag in enumerate(is_open) if flag}))
+
+    @property
+    def exists(self) -> bool:
+        return len(self.parent) > 0
+
+    @cached_property
+    def ends(self) -> Ints:
+        """The `from` and `to` of each link as node indices: one row per turbine, then the open links."""
+        closed = np.column_stack([np.arange(len(self.parent)), self.parent])
+        return np.vstack([closed, np.sort(np.array(self.open_links, dtype=np.int64).reshape(-1, 2))])
+
+    @cached_property
+    def _heads_and_loads(self) -> tuple[Ints, Ints]:
+        return heads_and_loads(self.problem, self.parent)
+
+    @property
+    def feeder_of(self) -> Ints:
+        """Per turbine, the turbine at which its power enters a feeder."""
+        return self._heads_and_loads[0]
+
+    @property
+    def substation_of(self) -> Ints:
+        """Per turbine, the node index of its substation."""
+        return self.parent[self.feeder_of]
+
+    @cached_property
+    def loads(self) -> Ints:
+        """Per link, the units that it carries in normal running."""
+        return np.concatenate([self._heads_and_loads[1], np.zeros(len(self.open_links), dtype=np.int64)])
+
+    @cached_property
+    def cable_indices(self) -> Ints:
+        """Per link, its place in the tariff's cables. In a ring it can carry the load after any one fault."""
+        peak = peak_loads(self.parent, *self._heads_and_loads, self.open_links)
+        return self.problem.tariff.best_cable(self.loads, peak)
+
+    @cached_property
+    def _parts_per_m(self) -> Floats:
+        return self.problem.tariff.parts_per_m(self.cable_indices, self.loads)
+
+    @cached_property
+    def _link_costs(self) -> Floats:
+        return self.problem.routes.priced_m[tuple(self.ends.T)] * self._parts_per_m.sum(axis=1)
+
+    @property
+    def _lengths_m(self) -> Floats:
+        return self.problem.routes.length_m[tuple(self.ends.T)]
+
+    @property
+    def _opening_cost(self) -> float:
+        in_use = np.unique(self.ends) - self.problem.site.n_turbines
+        return float(self.problem.opening_cost[in_use[in_use >= 0]].sum())
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """`from, to, load, cable, length_m, cost` per link. `to` is nearer the substation; an open link has load 0."""
+        ids = np.array(self.problem.site.ids)
+        names = np.array([cable.name for cable in self.problem.tariff.cables])
+        return pd.DataFrame(
+            {
+                "from": ids[self.ends[:, 0]],
+                "to": ids[self.ends[:, 1]],
+                "load": self.loads,
+                "cable": names[self.cable_indices],
+                "length_m": self._lengths_m,
+                "cost": self._link_costs,
+            }
+        )
+
+    @property
+    def substations(self) -> pd.DataFrame:
+        """`id, feeders, turbines` per substation in use."""
+        site = self.problem.site
+        feeders = np.bincount(self.ends.ravel(), minlength=len(site.ids))[site.n_turbines :]
+        turbines = np.bincount(self.substation_of, minlength=len(site.ids))[site.n_turbines :]
+        table = pd.DataFrame({"id": site.substations, "feeders": feeders, "turbines": turbines})
+        return table[feeders > 0].reset_index(drop=True)
+
+    @property
+    def length_m(self) -> float:
+        return float(self._lengths_m.sum())
+
+    @cached_property
+    def total_cost(self) -> float:
+        """The lifetime cost of the links and of opening their substations; infinite if there is no layout."""
+        return float(self._link_costs.sum()) + self._opening_cost if self.exists else np.inf
+
+    @property
+    def cost_split(self) -> dict[str, float]:
+        """`total_cost` by part: trench, cable, active and reactive losses, dearer ground, and substations."""
+        split = dict(zip(COST_PARTS, (self._lengths_m @ self._parts_per_m).tolist(), strict=True))
+        extra_m = self.problem.routes.priced_m[tuple(self.ends.T)] - self._lengths_m
+        return split | {"ground": float(extra_m @ self._parts_per_m.sum(axis=1)), "substations": self._opening_cost}
+
+    @property
+    def gap(self) -> float:
+        """The share of `total_cost` that a better layout could save at most."""
+        if not self.exists:
+            return np.inf
+        return max(0.0, 1 - self.lower_bound / self.total_cost) if self.total_cost else 0.0
+
+    def __repr__(self) -> str:
+        if not self.exists:
+            return f"Layout({self.status}: {self.message})"
+        cost = f"{self.total_cost:,.0f} {self.problem.tariff.economics.currency}"
+        proof = f", gap {self.gap:.4%}" if self.lower_bound else ""
+        return f"Layout({self.status}, {cost}{proof}, {self.length_m / 1e3:.2f} km in {len(self.ends)} links)"

@@ -1,0 +1,94 @@
+"""Directions and loads in a network of links."""
+
+from collections.abc import Sequence, Set
+
+import numpy as np
+
+from wfkit.model.base import Ints
+from wfkit.model.errors import InputError
+from wfkit.model.problem import Problem
+
+Pair = tuple[int, int]
+
+
+def heads_and_loads(problem: Problem, parent: Ints) -> tuple[Ints, Ints]:
+    """Per turbine, the last turbine on its way to a substation, and the load on the link that leaves it."""
+    count = len(parent)
+    heads = np.arange(count)
+    loads = problem.units[:count].copy()
+    for _ in range(count + 1):
+        climbing = np.flatnonzero(parent[heads] < count)
+        if not len(climbing):
+            return heads, loads
+        heads[climbing] = parent[heads[climbing]]
+        np.add.at(loads, heads[climbing], problem.units[climbing])
+    raise InputError(f"The links from {problem.site.describe(climbing[0])} run in a loop and reach no substation.")
+
+
+def peak_loads(parent: Ints, heads: Ints, loads: Ints, open_links: Sequence[Pair]) -> Ints:
+    """Per link, open ones last, the most that it carries when a ring is fed from either end alone."""
+    peak = np.concatenate([loads, np.zeros(len(open_links), dtype=np.int64)])
+    count = len(parent)
+    for row, ends in enumerate(open_links, start=count):
+        sides = [loads[heads[node]] if node < count else 0 for node in ends]
+        peak[row] = max(sides)
+        for node, own, other in zip(ends, sides, sides[::-1], strict=True):
+            while node < count:
+                peak[node] = max(loads[node] + other, own - loads[node])
+                node = parent[node]
+    return peak
+
+
+def orient(problem: Problem, pairs: Sequence[Pair], open_rows: Set[int] = frozenset()) -> tuple[Ints, tuple[Pair, ...]]:
+    """Each turbine's parent, and the open links, of undirected links. `open_rows` are open in any case."""
+    site = problem.site
+    count = site.n_turbines
+    links_at: list[list[tuple[int, int]]] = [[] for _ in site.ids]
+    for row, (a, b) in enumerate(pairs):
+        if a == b or min(a, b) >= count:
+            raise InputError(f'link {row + 1}: "{site.ids[a]}" to "{site.ids[b]}" must join a turbine to another node.')
+        if row not in open_rows:
+            links_at[a].append((row, b))
+            links_at[b].append((row, a))
+    opened = set(open_rows) | _cheapest_openings(problem, links_at)
+
+    parent = np.full(count, -1)
+    followed = set(opened)
+    reached = list(range(count, len(site.ids)))
+    for node in reached:
+        for row, other in links_at[node]:
+            if row in followed:
+                continue
+            if other >= count or parent[other] >= 0:
+                raise InputError(
+                    f'link {row + 1}: "{site.ids[node]}" to "{site.ids[other]}" closes a loop that is not a plain ring. '
+                    "Remove a link of that loop."
+                )
+            followed.add(row)
+            parent[other] = node
+            reached.append(other)
+    if parent.min() < 0:
+        raise InputError(f"No links lead from {site.describe(int(parent.argmin()))} to a substation. Add one.")
+    return parent, tuple(pairs[row] for row in sorted(opened))
+
+
+def _cheapest_openings(problem: Problem, links_at: list[list[tuple[int, int]]]) -> set[int]:
+    """For each unbranched chain that runs from a substation to a substation, the row of the link to leave open."""
+    count = problem.site.n_turbines
+    opened, seen = set(), set()
+    for substation in range(count, len(links_at)):
+        for first_row, first in links_at[substation]:
+            rows, nodes = [first_row], [substation, first]
+            while nodes[-1] < count and len(links_at[nodes[-1]]) == 2:
+                row, node = next(link for link in links_at[nodes[-1]] if link[0] != rows[-1])
+                rows.append(row)
+                nodes.append(node)
+            if nodes[-1] < count or first_row in seen:
+                continue
+            seen.add(rows[-1])
+            before = np.concatenate([[0], problem.units[nodes[1:-1]].cumsum()])
+            price = problem.tariff.price_per_m(abs(before[:, None] - before), np.maximum(before, before[-1] - before))
+            cost = price @ problem.routes.priced_m[nodes[:-1], nodes[1:]]
+            ties = np.flatnonzero(cost <= cost.min() * (1 + 1e-12))
+            opened.add(rows[ties[abs(2 * before[ties] - before[-1]).argmin()]])
+    return opened

@@ -1,0 +1,140 @@
+"""Everything that a solver needs."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wfkit.model.base import Floats, Ints
+from wfkit.model.errors import InputError
+from wfkit.model.limits import Limits
+from wfkit.model.routes import Routes
+from wfkit.model.site import Site, numbered
+from wfkit.model.tariff import Tariff
+
+MAX_UNITS_PER_LINK = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Join every turbine to a substation. A link costs its route's length times the tariff's price at its load.
+
+    Without geometry, the crossing and clearance rules have no meaning and do not apply.
+    """
+
+    site: Site
+    routes: Routes
+    tariff: Tariff
+    limits: Limits = field(default_factory=Limits)
+
+    def __post_init__(self) -> None:
+        if len(self.routes.length_m) != len(self.site.ids):
+            raise InputError(
+                f"The routes join {len(self.routes.length_m)} nodes, but the site has {len(self.site.ids)}."
+            )
+        self._choose_unit()
+        self._check_cables()
+        self._check_limits()
+
+    @classmethod
+    def from_matrix(
+        cls, cost: ArrayLike, tariff: Tariff | int, limits: Limits | None = None, *, n_substations: int = 1
+    ) -> Self:
+        """A problem without geometry, over turbines T1, T2, … and then substations S1, S2, ….
+
+        `cost[i, j]` stands for the length of the link from i to j, where j is nearer the substation; inf forbids it.
+        A whole number in place of a tariff is the capacity of one cable whose price is 1.
+        """
+        routes = Routes(np.asarray(cost, dtype=float))
+        site = Site(numbered("T", len(routes.length_m) - n_substations), numbered("S", n_substations))
+        tariff = tariff if isinstance(tariff, Tariff) else Tariff.price_list([tariff], [1.0])
+        return cls(site, routes, tariff, limits or Limits())
+
+    @cached_property
+    def units(self) -> Ints:
+        """The load that each turbine makes."""
+        if self.tariff.turbine is None:
+            return np.full(self.site.n_turbines, self.tariff.units_per_turbine)
+        usual_mw = self.tariff.turbine.rated_mw
+        rated_mw = np.array([self.site.rated_mw.get(node, usual_mw) for node in self.site.turbines])
+        return np.rint(rated_mw / usual_mw * self.tariff.units_per_turbine).astype(np.int64)
+
+    @cached_property
+    def max_feeders(self) -> Floats:
+        """Per substation; infinite where there is no limit."""
+        usual = self.limits.max_feeders or np.inf
+        return np.array([self.site.max_feeders.get(node, usual) for node in self.site.substations], dtype=float)
+
+    @cached_property
+    def max_turbines(self) -> Floats:
+        """Per substation; infinite where there is no limit."""
+        return np.array([self.site.max_turbines.get(node, np.inf) for node in self.site.substations], dtype=float)
+
+    @cached_property
+    def opening_cost(self) -> Floats:
+        """Per substation, paid if any cable ends there."""
+        return np.array([self.site.opening_cost.get(node, 0.0) for node in self.site.substations], dtype=float)
+
+    @cached_property
+    def fixed_links(self) -> frozenset[tuple[int, int]]:
+        """As node indices, the lower first."""
+        return self._pairs("fixed_links")
+
+    @cached_property
+    def forbidden_links(self) -> frozenset[tuple[int, int]]:
+        """As node indices, the lower first."""
+        return self._pairs("forbidden_links")
+
+    def _pairs(self, key: str) -> frozenset[tuple[int, int]]:
+        pairs = set()
+        for ends in getattr(self.limits, key):
+            low, high = sorted(self.site.index(node, f"limits.{key}") for node in ends)
+            if low == high or low >= self.site.n_turbines:
+                raise InputError(f'limits.{key}: "{ends[0]}" to "{ends[1]}" must join a turbine to another node.')
+            pairs.add((low, high))
+        return frozenset(pairs)
+
+    def _choose_unit(self) -> None:
+        """Make the unit of load the largest power, in whole kW, that divides every rating."""
+        ratings = set(self.site.rated_mw.values())
+        turbine = self.tariff.turbine
+        if turbine is None:
+            if len(ratings) > 1:
+                raise InputError("The turbines differ in rating. Give turbine.rated_mw, the one that cables count in.")
+            return
+        ratings_kw = [max(1, round(1e3 * rated_mw)) for rated_mw in (turbine.rated_mw, *ratings)]
+        unit_kw = math.gcd(*ratings_kw)
+        object.__setattr__(self, "tariff", replace(self.tariff, units_per_turbine=ratings_kw[0] // unit_kw))
+        if len(set(ratings_kw)) > 1 and self.tariff.capacity > MAX_UNITS_PER_LINK:
+            raise InputError(
+                f"The ratings share no step larger than {unit_kw} kW, so a cable carries {self.tariff.capacity:,} "
+                f"steps; the limit is {MAX_UNITS_PER_LINK:,}. Round rated_mw to 0.01 MW."
+            )
+
+    def _check_cables(self) -> None:
+        largest, tariff = int(self.units.argmax()), self.tariff
+        if self.units[largest] <= tariff.capacity or tariff.turbine is None:
+            return
+        cable = max(tariff.cables, key=lambda cable: cable.ampacity_a or cable.capacity_turbines or 0)
+        turbines = cable.ampacity_a / tariff.turbine.rated_a if cable.ampacity_a else cable.capacity_turbines or 0
+        rated_mw = self.site.rated_mw.get(self.site.turbines[largest], tariff.turbine.rated_mw)
+        raise InputError(
+            f'{self.site.describe(largest)} makes {rated_mw:g} MW, but the largest cable, "{cable.name}", carries '
+            f"{turbines * tariff.turbine.rated_mw:.4g} MW. Add a larger cable or raise the voltage."
+        )
+
+    def _check_limits(self) -> None:
+        for number, walkway in enumerate(self.limits.walkways):
+            where = f"limits.walkways.{number}.turbines"
+            for node in walkway.turbines:
+                if self.site.index(node, where) >= self.site.n_turbines:
+                    raise InputError(f'{where}: "{node}" is a substation. List turbines only.')
+        for low, high in self.fixed_links & self.forbidden_links:
+            raise InputError(
+                f'limits: the link "{self.site.ids[low]}" to "{self.site.ids[high]}" is fixed and forbidden.'
+            )
+        if self.limits.topology == "ring" and not np.allclose(self.routes.priced_m, self.routes.priced_m.T, 1e-9, 0):
+            raise InputError("Power runs both ways round a ring, so a ring needs a symmetric cost matrix.")

@@ -1,0 +1,178 @@
+"""Cables, and what a metre of link costs at each load."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from wfkit.model.base import Floats, Ints, Settings
+from wfkit.model.errors import InputError
+
+COST_PARTS = ("trench", "cable", "active_losses", "reactive_losses")
+
+
+class Cable(Settings):
+    """A three-phase circuit, rated either by `ampacity_a` or, in a price list, by `capacity_turbines`."""
+
+    name: str
+    cost_per_m: float = Field(ge=0)
+    ampacity_a: float | None = Field(default=None, gt=0)
+    resistance_ohm_per_km: float = Field(default=0.0, ge=0)
+    inductance_mh_per_km: float = Field(default=0.0, ge=0)
+    capacity_turbines: int | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _has_one_rating(self) -> Self:
+        if (self.ampacity_a is None) == (self.capacity_turbines is None):
+            raise ValueError(f'cable "{self.name}" needs either ampacity_a or capacity_turbines')
+        return self
+
+
+class Turbine(Settings):
+    """The farm's turbine, as the cables see it. Only electrical cables need the voltage."""
+
+    rated_mw: float = Field(gt=0)
+    voltage_kv: float | None = Field(default=None, gt=0)
+    power_factor: float = Field(default=1.0, gt=0, le=1)
+
+    @property
+    def rated_a(self) -> float:
+        """The current at full power (Cerveira 2021, Eq. 8)."""
+        if self.voltage_kv is None:
+            raise InputError("turbine.voltage_kv is missing. Cables rated in amperes need it.")
+        return 1e3 * self.rated_mw / (math.sqrt(3) * self.voltage_kv * self.power_factor)
+
+
+class Economics(Settings):
+    """Prices and running conditions.
+
+    Attributes:
+        load_factor: mean current over rated current.
+        loss_factor: mean squared current over squared rated current. Without it, the load factor is squared.
+        discount_rate: yearly losses are paid at the end of each year and discounted at this rate.
+    """
+
+    currency: str = "EUR"
+    trench_per_m: float = Field(default=0.0, ge=0)
+    energy_price_per_mwh: float = Field(default=0.0, ge=0)
+    reactive_price_per_mvarh: float = Field(default=0.0, ge=0)
+    load_factor: float = Field(default=0.35, ge=0, le=1)
+    loss_factor: float | None = Field(default=None, ge=0, le=1)
+    years: float = Field(default=20.0, gt=0)
+    discount_rate: float = Field(default=0.0, ge=0, lt=1)
+    frequency_hz: float = Field(default=50.0, gt=0)
+    hours_per_year: float = Field(default=8760.0, gt=0, le=8784)
+
+    @property
+    def annuity(self) -> float:
+        """The present value of 1 a year over the farm's life."""
+        rate = self.discount_rate
+        return -math.expm1(-self.years * math.log1p(rate)) / rate if rate else self.years
+
+    @property
+    def loss_hours(self) -> float:
+        """The hours at rated current whose losses are worth as much as those of the whole life."""
+        loss_factor = self.load_factor**2 if self.loss_factor is None else self.loss_factor
+        return self.hours_per_year * self.annuity * loss_factor
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """The best cable, and its lifetime price per metre, at each load (Cerveira 2021, Eqs. 8-14).
+
+    Loads are whole units, and `turbine` makes `units_per_turbine` of them. `Problem` raises that number above 1 where
+    the site's ratings differ.
+    """
+
+    cables: tuple[Cable, ...]
+    turbine: Turbine | None = None
+    economics: Economics = field(default_factory=Economics)
+    units_per_turbine: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cables", tuple(self.cables))
+        names = [cable.name for cable in self.cables]
+        if not names:
+            raise InputError("The cable list is empty. Add at least one cable.")
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f'Two cables are named "{name}". Give each its own name.')
+
+    @classmethod
+    def price_list(cls, capacity_turbines: Sequence[int], cost_per_m: Sequence[float]) -> Self:
+        """A tariff of plain prices, each cable named after its capacity."""
+        if len(capacity_turbines) != len(cost_per_m):
+            raise InputError(f"The price list has {len(capacity_turbines)} capacities but {len(cost_per_m)} prices.")
+        rows = zip(capacity_turbines, cost_per_m, strict=True)
+        return cls(tuple(Cable(name=str(size), capacity_turbines=size, cost_per_m=cost) for size, cost in rows))
+
+    @property
+    def unit_a(self) -> float:
+        """The rated current of one unit of load."""
+        if self.turbine is None:
+            raise InputError("turbine is missing. Cables rated in amperes need its rated_mw and voltage_kv.")
+        return self.turbine.rated_a / self.units_per_turbine
+
+    @cached_property
+    def capacities(self) -> Ints:
+        """The units that each cable carries."""
+        return np.array(
+            [
+                (cable.capacity_turbines or 0) * self.units_per_turbine
+                if cable.ampacity_a is None
+                else math.floor(cable.ampacity_a / self.unit_a + 1e-9)
+                for cable in self.cables
+            ]
+        )
+
+    @property
+    def capacity(self) -> int:
+        """Q, the most units on one link (Eq. 9)."""
+        return int(self.capacities.max())
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        """Per cable, the `COST_PARTS` of a metre at a load of one unit."""
+        money = self.economics
+        rows = []
+        for cable in self.cables:
+            mwh_per_ohm = 0.0 if cable.ampacity_a is None else 3 * self.unit_a**2 * money.loss_hours / 1e6
+            resistance_ohm = cable.resistance_ohm_per_km / 1e3
+            reactance_ohm = 2 * math.pi * money.frequency_hz * cable.inductance_mh_per_km / 1e6
+            active = mwh_per_ohm * resistance_ohm * money.energy_price_per_mwh
+            reactive = mwh_per_ohm * reactance_ohm * money.reactive_price_per_mvarh
+            rows.append([money.trench_per_m, cable.cost_per_m, active, reactive])
+        return np.array(rows)
+
+    def parts_per_m(self, cable: ArrayLike, load: ArrayLike) -> Floats:
+        """The `COST_PARTS` of a metre of the cable with that index, along a new last axis (Eqs. 11 and 12)."""
+        return self._coefficients[np.asarray(cable)] * np.asarray(load, dtype=float)[..., None] ** [0, 0, 2, 2]
+
+    def best_cable(self, load: ArrayLike, peak_load: ArrayLike | None = None) -> Ints:
+        """The index of the cheapest cable that runs at `load` and can carry `peak_load` (Eq. 13).
+
+        Where none can, it is the largest, so that an overloaded layout can still be priced and shown.
+        """
+        load = np.asarray(load)
+        peak = np.minimum(load if peak_load is None else np.asarray(peak_load), self.capacity)
+        price = self.parts_per_m(np.arange(len(self.cables)), load[..., None]).sum(axis=-1)
+        return np.where(self.capacities >= peak[..., None], price, np.inf).argmin(axis=-1)
+
+    def price_per_m(self, load: ArrayLike, peak_load: ArrayLike | None = None) -> Floats:
+        """The lifetime price of a metre of the best cable (Eq. 14)."""
+        return self.parts_per_m(self.best_cable(load, peak_load), load).sum(axis=-1)
+
+    def table(self) -> pd.DataFrame:
+        """The best cable and its price per metre, by part, at each load."""
+        loads = np.arange(1, self.capacity + 1)
+        best = self.best_cable(loads)
+        table = pd.DataFrame(self.parts_per_m(best, loads), columns=[f"{part}_per_m" for part in COST_PARTS])
+        table.insert(0, "load", loads)
+        table.insert(1, "best_cable", [self.cables[index].name for index in best])
+        return table.assign(price_per_m=self.price_per_m(loads))

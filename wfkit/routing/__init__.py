@@ -1,0 +1,1 @@
+"""The route and length of every possible link."""

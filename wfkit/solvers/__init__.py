@@ -1,0 +1,1 @@
+"""Finding the cheapest layout, and proving how close it is."""
