@@ -61,7 +61,7 @@ def orient(problem: Problem, pairs: Sequence[Pair], open_rows: Set[int] = frozen
                 continue
             if other >= count or parent[other] >= 0:
                 raise InputError(
-                    f'link {row + 1}: "{site.ids[node]}" to "{site.ids[other]}" closes a loop that is not a plain ring. '
+                    f'link {row + 1}: "{site.ids[node]}" to "{site.ids[other]}" closes a loop that is no plain ring. '
                     "Remove a link of that loop."
                 )
             followed.add(row)
