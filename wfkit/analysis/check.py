@@ -1,0 +1,267 @@
+"""Whether a layout keeps every rule. Loads, cable sizes and cost are worked out afresh from the inputs."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wfkit.analysis.check_geometry import Courses
+from wfkit.model import Cable, Layout, Problem, Tariff
+from wfkit.model.base import Floats
+
+RELATIVE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One broken rule. docs/models.md lists the names that `rule` takes."""
+
+    rule: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def check(layout: Layout) -> list[Violation]:
+    """Every way in which `layout` breaks the rules of its problem; empty if it keeps them all."""
+    if not layout.exists:
+        return [Violation("exists", f"There is no layout to check ({layout.status}). {layout.message}".strip())]
+    network = _Network(layout)
+    flow = [*_connection(network), *_topology(network), *_capacity(network)]
+    links = [*_links(network)]
+    found = [*flow, *links, *_substations(network), *_walkways(network), *_geometry(network)]
+    if not flow and network.routed.all():
+        found += _figures(network, layout, keeps_rules=not found)
+    return found
+
+
+class _Network:
+    """A layout's links and what they carry, counted in turbines of the tariff's rating."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.problem = problem = layout.problem
+        self.site, self.limits = problem.site, problem.limits
+        self.count = count = problem.site.n_turbines
+        self.parent: list[int] = layout.parent.tolist()
+        self.links = [*enumerate(self.parent), *((min(pair), max(pair)) for pair in layout.open_links)]
+        self.ends = np.array(self.links)
+        self.degree = np.bincount(self.ends.ravel(), minlength=len(self.site.ids))
+        self.length_m = problem.routes.length_m[tuple(self.ends.T)]
+        self.priced_m = problem.routes.priced_m[tuple(self.ends.T)]
+        self.routed = np.isfinite(self.length_m) & np.isfinite(self.priced_m)
+
+        children: list[list[int]] = [[] for _ in self.site.ids]
+        for turbine, parent in enumerate(self.parent):
+            children[parent].append(turbine)
+        outwards = list(range(count, len(children)))
+        self.substation_of = {node: node for node in outwards}
+        for node in outwards:
+            outwards += children[node]
+            self.substation_of.update(dict.fromkeys(children[node], self.substation_of[node]))
+
+        self.output = _outputs(problem)
+        self.load = np.zeros(len(self.links))
+        for node in reversed(outwards[self.site.n_substations :]):
+            self.load[node] += self.output[node]
+            if self.parent[node] < count:
+                self.load[self.parent[node]] += self.load[node]
+        self.peak = self.load.copy()
+        for row in range(count, len(self.links)):
+            self._size_ring(row)
+
+    def _size_ring(self, open_row: int) -> None:
+        """A fault next to either substation end sends the whole ring's power out through the other."""
+        if not all(node in self.substation_of for node in self.links[open_row]):
+            return
+        one, other = (self._way_home(node) for node in self.links[open_row])
+        if set(one) & set(other):
+            return
+        rows = [*one[::-1], open_row, *other]
+        passed = np.append(0.0, self.output[one[::-1] + other].cumsum())
+        self.peak[rows] = np.maximum(self.peak[rows], np.maximum(passed, passed[-1] - passed))
+
+    def _way_home(self, node: int) -> list[int]:
+        turbines = []
+        while node < self.count:
+            turbines.append(node)
+            node = self.parent[node]
+        return turbines
+
+    def name(self, row: int) -> str:
+        start, end = self.links[row]
+        return f'{"open " if row >= self.count else ""}link "{self.site.ids[start]}" to "{self.site.ids[end]}"'
+
+
+def _outputs(problem: Problem) -> Floats:
+    """Each turbine's rating over the tariff's, both in whole kW."""
+    site, turbine = problem.site, problem.tariff.turbine
+    if turbine is None:
+        return np.ones(site.n_turbines)
+    rated_mw = np.array([*(site.rated_mw.get(node, turbine.rated_mw) for node in site.turbines), turbine.rated_mw])
+    rated_kw = np.maximum(1, np.rint(1e3 * rated_mw))
+    return rated_kw[:-1] / rated_kw[-1]
+
+
+def _rated_a(tariff: Tariff) -> float:
+    turbine = tariff.turbine
+    assert turbine is not None and turbine.voltage_kv is not None  # Problem refuses electrical cables without them.
+    return turbine.rated_mw * 1e6 / (math.sqrt(3) * turbine.voltage_kv * 1e3 * turbine.power_factor)
+
+
+def _turbines_carried(tariff: Tariff) -> Floats:
+    """Per cable."""
+    carried = [cable.capacity_turbines or (cable.ampacity_a or 0) / _rated_a(tariff) for cable in tariff.cables]
+    return np.array(carried) * (1 + RELATIVE_TOLERANCE)
+
+
+def _price_per_m(tariff: Tariff, cable: Cable, load: Floats) -> Floats:
+    money = tariff.economics
+    price = np.full(len(load), money.trench_per_m + cable.cost_per_m)
+    if cable.ampacity_a is None:
+        return price
+    rate = money.discount_rate
+    years = -math.expm1(-money.years * math.log1p(rate)) / rate if rate else money.years
+    mean_square = money.load_factor**2 if money.loss_factor is None else money.loss_factor
+    mwh_per_ohm = 3 * mean_square * (load * _rated_a(tariff)) ** 2 * money.hours_per_year * years * 1e-6
+    active = cable.resistance_ohm_per_km * 1e-3 * money.energy_price_per_mwh
+    reactive = math.tau * money.frequency_hz * cable.inductance_mh_per_km * 1e-6 * money.reactive_price_per_mvarh
+    return price + mwh_per_ohm * (active + reactive)
+
+
+def _connection(network: _Network) -> Iterator[Violation]:
+    for turbine in range(network.count):
+        if turbine not in network.substation_of:
+            yield Violation("connected", f"No links lead from {network.site.describe(turbine)} to a substation.")
+
+
+def _topology(network: _Network) -> Iterator[Violation]:
+    site, topology = network.site, network.limits.topology
+    for row, (start, end) in enumerate(network.links[network.count :], start=network.count):
+        homes = [network.substation_of.get(node) for node in (start, end)]
+        if topology != "ring":
+            yield Violation("topology", f"The {network.name(row)} closes a ring, but the topology is {topology}.")
+        elif start == end or start >= network.count:
+            yield Violation("topology", f"The {network.name(row)} must join a turbine to another node.")
+        elif homes[0] != homes[1] and None not in homes:
+            names = " and ".join(f'"{site.ids[home]}"' for home in homes if home is not None)
+            yield Violation(
+                "topology", f"The {network.name(row)} joins {names}; a ring returns to the substation that it left."
+            )
+    degree = network.degree[: network.count]
+    wrong = {"radial": degree > 2, "ring": degree != 2}.get(topology, degree < 0)
+    for turbine in np.flatnonzero(wrong):
+        cables = f"{degree[turbine]} cable{'s meet' if degree[turbine] > 1 else ' ends'}"
+        allowed = "a ring needs 2" if topology == "ring" else "a radial string allows 2"
+        yield Violation("topology", f"{cables} at {site.describe(int(turbine))}; {allowed}.")
+
+
+def _capacity(network: _Network) -> Iterator[Violation]:
+    tariff = network.problem.tariff
+    most = _turbines_carried(tariff).max()
+    scale, unit = (tariff.turbine.rated_mw, "MW") if tariff.turbine else (1, "turbines")
+    for row in np.flatnonzero(network.peak > most):
+        when = " after a fault" if network.peak[row] > network.load[row] else ""
+        yield Violation(
+            "capacity",
+            f"The {network.name(int(row))} carries {network.peak[row] * scale:.6g} {unit}{when}, "
+            f"but the largest cable carries {most * scale:.6g}.",
+        )
+
+
+def _links(network: _Network) -> Iterator[Violation]:
+    site, limits = network.site, network.limits
+    for row in np.flatnonzero(~network.routed):
+        yield Violation("route", f"The {network.name(int(row))} has no route.")
+    for row in np.flatnonzero(network.routed & (network.length_m > (limits.max_link_m or np.inf))):
+        yield Violation(
+            "max_link_m",
+            f"The {network.name(int(row))} is {network.length_m[row]:,.2f} m long; max_link_m is {limits.max_link_m:,g}.",
+        )
+    if limits.fixed_links or limits.forbidden_links:
+        row_of = {frozenset(site.ids[node] for node in link): row for row, link in enumerate(network.links)}
+        for start, end in limits.fixed_links:
+            if frozenset((start, end)) not in row_of:
+                yield Violation("fixed_links", f'The fixed link "{start}" to "{end}" is missing.')
+        for row in sorted(row_of[pair] for pair in row_of.keys() & set(map(frozenset, limits.forbidden_links))):
+            yield Violation("forbidden_links", f"The {network.name(row)} is forbidden.")
+
+
+def _substations(network: _Network) -> Iterator[Violation]:
+    site, limits = network.site, network.limits
+    served = Counter(home for node, home in network.substation_of.items() if node != home)
+    in_use = []
+    for node, name in enumerate(site.substations, start=network.count):
+        feeders, most = network.degree[node], site.max_feeders.get(name, limits.max_feeders)
+        if feeders:
+            in_use.append(f'"{name}"')
+        if most is not None and feeders > most:
+            yield Violation("max_feeders", f'Substation "{name}" has {feeders} feeders; max_feeders is {most}.')
+        if served[node] > site.max_turbines.get(name, np.inf):
+            yield Violation(
+                "max_turbines",
+                f'Substation "{name}" serves {served[node]} turbines; max_turbines is {site.max_turbines[name]}.',
+            )
+    if len(in_use) > (limits.max_substations or np.inf):
+        yield Violation(
+            "max_substations",
+            f"{len(in_use)} substations are in use ({', '.join(in_use)}); max_substations is {limits.max_substations}.",
+        )
+
+
+def _walkways(network: _Network) -> Iterator[Violation]:
+    for number, walkway in enumerate(network.limits.walkways):
+        beyond = np.isin(network.ends, [network.site.index(turbine) for turbine in walkway.turbines])
+        cables = np.count_nonzero(beyond[:, 0] != beyond[:, 1])
+        if cables > walkway.max_cables:
+            yield Violation(
+                "walkways",
+                f'{cables} cables cross the walkway to turbine "{walkway.turbines[0]}" (limits.walkways.{number}); '
+                f"max_cables is {walkway.max_cables}.",
+            )
+
+
+def _geometry(network: _Network) -> Iterator[Violation]:
+    routes, limits = network.problem.routes, network.limits
+    rows = np.flatnonzero(network.routed & (network.ends[:, 0] != network.ends[:, 1]))
+    if not len(routes.xy) or not len(rows):
+        return
+    courses = Courses(routes, network.ends[rows])
+    if not limits.allow_crossings:
+        for one, other in courses.crossings():
+            yield Violation("crossings", f"The {network.name(rows[one])} crosses the {network.name(rows[other])}.")
+    if limits.clearance_m:
+        for link, node, distance_m in courses.too_near(limits.clearance_m):
+            yield Violation(
+                "clearance_m",
+                f"The {network.name(rows[link])} passes {distance_m:.2f} m from {network.site.describe(node)}; "
+                f"clearance_m is {limits.clearance_m:g}.",
+            )
+    if routes.area is not None:
+        for link, length_m in courses.outside(routes.area):
+            yield Violation(
+                "area",
+                f"The {network.name(rows[link])} runs for {length_m:,.2f} m outside the boundary or in an obstacle.",
+            )
+
+
+def _figures(network: _Network, layout: Layout, keeps_rules: bool) -> Iterator[Violation]:
+    """What the layout says of itself: its loads, cables, cost and bound."""
+    site, tariff = network.site, network.problem.tariff
+    units = np.rint(network.load * tariff.units_per_turbine)
+    for row in np.flatnonzero(layout.loads != units):
+        yield Violation("cost", f"The {network.name(int(row))} has load {units[row]:g}, not {layout.loads[row]}.")
+    fits = _turbines_carried(tariff)[:, None] >= network.peak
+    for row in np.flatnonzero(~fits[layout.cable_indices, np.arange(len(units))]):
+        cable = tariff.cables[layout.cable_indices[row]]
+        yield Violation("capacity", f'Cable "{cable.name}" is too small for the {network.name(int(row))}.')
+
+    prices = np.array([_price_per_m(tariff, cable, network.load) for cable in tariff.cables])
+    cost = float(np.where(fits, prices, np.inf).min(axis=0) @ network.priced_m)
+    cost += sum(price for name, price in site.opening_cost.items() if network.degree[site.index(name)])
+    if not math.isclose(cost, layout.total_cost, rel_tol=RELATIVE_TOLERANCE):
+        yield Violation("cost", f"The layout costs {cost:,.2f}, but its total_cost is {layout.total_cost:,.2f}.")
+    if keeps_rules and not layout.lower_bound <= cost * (1 + RELATIVE_TOLERANCE):
+        yield Violation("lower_bound", f"The layout costs {cost:,.2f}, below its bound of {layout.lower_bound:,.2f}.")
