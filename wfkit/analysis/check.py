@@ -178,7 +178,8 @@ def _links(network: _Network) -> Iterator[Violation]:
     for row in np.flatnonzero(network.routed & (network.length_m > (limits.max_link_m or np.inf))):
         yield Violation(
             "max_link_m",
-            f"The {network.name(int(row))} is {network.length_m[row]:,.2f} m long; max_link_m is {limits.max_link_m:,g}.",
+            f"The {network.name(int(row))} is {network.length_m[row]:,.2f} m long; "
+            f"max_link_m is {limits.max_link_m:,g}.",
         )
     if limits.fixed_links or limits.forbidden_links:
         row_of = {frozenset(site.ids[node] for node in link): row for row, link in enumerate(network.links)}
