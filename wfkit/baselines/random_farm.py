@@ -1,0 +1,24 @@
+"""Randomly generated farms (El Mokhi 2020, Section 5.3)."""
+
+import numpy as np
+
+from wfkit.baselines.run import require_at_least
+from wfkit.model import InputError
+from wfkit.model.base import Floats
+
+DRAWS_PER_TURBINE = 200
+
+
+def scatter_turbines(turbines: int, side_m: float, spacing_m: float, seed: int = 0) -> Floats:
+    """Positions drawn uniformly in a square, each at least `spacing_m` from those before it."""
+    require_at_least(turbines=(turbines, 1), side_m=(side_m, 1), spacing_m=(spacing_m, 0))
+    xy = np.empty((0, 2))
+    for point in np.random.default_rng(seed).uniform(0, side_m, (DRAWS_PER_TURBINE * turbines, 2)):
+        if (np.hypot(*(xy - point).T) >= spacing_m).all():
+            xy = np.vstack([xy, point])
+            if len(xy) == turbines:
+                return xy
+    raise InputError(
+        f"Only {len(xy)} of {turbines} turbines found room {spacing_m:g} m apart in a square of {side_m:g} m. "
+        "Enlarge the square or lower the spacing."
+    )

@@ -1,0 +1,46 @@
+"""What one run of a stochastic method returns, and the spread over several."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from wfkit.model import InputError
+from wfkit.model.base import Floats
+
+Solution = TypeVar("Solution")
+
+
+@dataclass(frozen=True, eq=False)
+class Run(Generic[Solution]):
+    """The best solution found, and the least objective at the start and after each iteration."""
+
+    best: Solution
+    history: Floats
+
+    @property
+    def objective(self) -> float:
+        return float(self.history[-1])
+
+    @property
+    def gain_percent(self) -> float:
+        """How far the objective fell from the start."""
+        return float(100 * (1 - self.history[-1] / self.history[0]))
+
+
+def best_of(runs: Sequence[Run[Solution]]) -> Solution:
+    """The solution of the run with the least objective."""
+    return min(runs, key=lambda run: run.objective).best
+
+
+def spread(values: Iterable[float]) -> dict[str, float]:
+    """The least, median and greatest of one value per seed."""
+    return dict(zip(("least", "median", "greatest"), np.quantile(list(values), [0, 0.5, 1]).tolist(), strict=True))
+
+
+def require_at_least(**value_and_least: tuple[float, float]) -> None:
+    """Refuse a setting that is below its least value."""
+    for name, (value, least) in value_and_least.items():
+        if not value >= least:
+            raise InputError(f"{name} is {value}. Give {least} or more.")
