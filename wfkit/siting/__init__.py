@@ -1,0 +1,1 @@
+"""Where substations and turbines go."""

@@ -1,0 +1,60 @@
+"""The positions among which turbines are sited."""
+
+import math
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from shapely.geometry.base import BaseGeometry
+
+from wfkit.model import InputError
+from wfkit.model.base import Bools, Floats
+from wfkit.wind.inputs import positions, positive
+
+MAX_GRID_CELLS = 1_000_000
+
+
+def grid_candidates(
+    boundary: BaseGeometry, step_m: float, obstacles: BaseGeometry | None = None, setback_m: float = 0.0
+) -> Floats:
+    """The allowed centres of square cells laid over `boundary`, row by row from the north-west."""
+    positive(step_m=step_m)
+    _check_area(boundary)
+    west, south, east, north = boundary.bounds
+    columns, rows = (math.ceil(extent_m / step_m - 1e-9) for extent_m in (east - west, north - south))
+    if columns * rows > MAX_GRID_CELLS:
+        raise InputError(
+            f"step_m={step_m:g} gives {columns * rows:,} cells; the limit is {MAX_GRID_CELLS:,}. Raise it."
+        )
+    x = (west + east) / 2 + (np.arange(columns) - (columns - 1) / 2) * step_m
+    y = (south + north) / 2 - (np.arange(rows) - (rows - 1) / 2) * step_m
+    return allowed_candidates(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), boundary, obstacles, setback_m)
+
+
+def allowed_candidates(
+    xy: ArrayLike, boundary: BaseGeometry | None = None, obstacles: BaseGeometry | None = None, setback_m: float = 0.0
+) -> Floats:
+    """The positions that lie inside `boundary` and outside `obstacles`, at least `setback_m` from the edge of both."""
+    if not 0 <= setback_m < np.inf:
+        raise InputError(f"setback_m is {setback_m}; it must be 0 or more.")
+    xy = positions(xy, "candidate")
+    points = shapely.points(xy)
+    allowed: Bools = np.ones(len(xy), dtype=bool)
+    if boundary is not None:
+        _check_area(boundary)
+        allowed &= shapely.covers(boundary, points) & (shapely.distance(boundary.boundary, points) >= setback_m)
+    if obstacles is not None and not obstacles.is_empty:
+        allowed &= ~shapely.intersects(obstacles, points) & (shapely.distance(obstacles, points) >= setback_m)
+    if not allowed.any():
+        raise InputError(
+            f"None of the {len(xy):,} candidates lies inside the boundary and outside the obstacles. Check that all "
+            "are in metres in the same plane, or lower setback_m or step_m."
+        )
+    return xy[allowed]
+
+
+def _check_area(boundary: BaseGeometry) -> None:
+    if not isinstance(boundary, shapely.Polygon | shapely.MultiPolygon) or not boundary.area:
+        raise InputError("boundary must be a shapely polygon or multipolygon with an area, in metres.")
+    if not boundary.is_valid:
+        raise InputError(f"boundary is not a valid polygon: {shapely.is_valid_reason(boundary)}. Mend its outline.")

@@ -1,0 +1,111 @@
+"""The change in a farm's power when one turbine comes or goes, in time proportional to the number of turbines.
+
+A turbine's power, averaged over the speeds of a direction, is tabulated against the root sum of squares of the wake
+shares that it feels. That is exact at a constant thrust. Otherwise it takes every thrust at the free speed, which is
+close enough to rank layouts; results are always reported from the full model.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from wfkit.model import InputError
+from wfkit.model.base import Floats, Ints
+from wfkit.wind import Jensen, TurbineCurves, WindRose, Winds
+from wfkit.wind.wakes import Cone, wake_share, wake_start
+
+STEP_DEG = 3.0  # Finer than any wake is wide, so that turbines cannot hide between the directions.
+MAX_SHADE = 2.0
+TABLE_CELLS = 1 << 15
+
+
+class WakeTable(NamedTuple):
+    """Winds grouped by axis: opposite winds share their geometry.
+
+    Attributes:
+        axes: rows of (degrees, sine, cosine) for the axes in [0°, 180°), repeated 180° below and above.
+        first_axis: per whole degree from -180 on, the first row of `axes` at or after it.
+        power_kw: row 2a is for the wind from axis a, row 2a + 1 for the opposite one; columns span 0 to `MAX_SHADE`.
+    """
+
+    axes: Floats
+    first_axis: Ints
+    power_kw: Floats
+    start_m: float
+    cone: Cone
+
+
+def wake_table(turbine: TurbineCurves, wind: WindRose | Winds, wake: Jensen) -> WakeTable:
+    winds = wind.winds(STEP_DEG) if isinstance(wind, WindRose) else wind
+    cone = wake.cone(turbine)
+    deficit, start_m = np.array([wake_start(thrust, cone) for thrust in turbine.thrust_at(winds.speed_ms)]).T
+    half_turns, folded_deg = np.divmod(winds.direction_deg.round(9) % 360, 180)
+    axes_deg, axis = np.unique(folded_deg.round(9), return_inverse=True)
+    shade = np.linspace(0, MAX_SHADE, max(256, TABLE_CELLS // (2 * len(axes_deg))))
+    by_speed_kw = turbine.power_at(winds.speed_ms[:, None] * np.maximum(0, 1 - deficit[:, None] * shade))
+    power_kw = np.zeros((2 * len(axes_deg), len(shade)))
+    np.add.at(power_kw, 2 * axis + half_turns.astype(int), winds.frequency @ by_speed_kw)
+    if not power_kw[:, 0].any():
+        raise InputError(f"{turbine} makes no power in this wind. Check the wind speeds against its power curve.")
+    at_stake_kw = winds.frequency.sum(axis=0) * np.ptp(by_speed_kw, axis=1)
+    typical_start_m = np.average(start_m, weights=at_stake_kw) if at_stake_kw.any() else cone.rotor_m
+    repeated_deg, angle = np.concatenate([axes_deg + turn for turn in (-180, 0, 180)]), np.radians(np.tile(axes_deg, 3))
+    return WakeTable(
+        np.column_stack([repeated_deg, np.sin(angle), np.cos(angle)]),
+        np.searchsorted(repeated_deg, np.arange(-180, 181)),
+        power_kw,
+        float(typical_start_m),
+        cone,
+    )
+
+
+def no_wakes() -> WakeTable:
+    """A table under which turbines neither make power nor disturb each other."""
+    return WakeTable(np.empty((0, 3)), np.zeros(361, dtype=np.int64), np.empty((0, 2)), 1.0, Cone(0.0, 1.0, 0.0, False))
+
+
+@njit(cache=True)
+def power_gain_kw(table: WakeTable, xy: Floats, others: Ints, squares: Floats, own: int, change: int) -> float:
+    """What a turbine at candidate `own` adds to the power of those at `others`.
+
+    `squares[slot, wind]` sums the squared wake shares at `others[slot]`, and the row after theirs is the turbine's own.
+    A `change` of 1 adds its wakes to `squares`, -1 takes them away, and 0 only asks.
+    """
+    axes, power_kw, cone, mine = table.axes, table.power_kw, table.cone, len(others)
+    n_axes = len(axes) // 3
+    if n_axes == 0:
+        return 0.0
+    squares[mine] = 0.0
+    gain_kw = 0.0
+    for slot in range(mine):
+        east_m, north_m = xy[others[slot], 0] - xy[own, 0], xy[others[slot], 1] - xy[own, 1]
+        first, last_deg = 0, np.inf
+        sine = cone.expansion + (table.start_m + cone.receiver_m) / math.sqrt(east_m**2 + north_m**2)
+        if n_axes > 2 and sine < 0.5:  # Only axes near the bearing matter; below 0.5, asin(sine) < sine * 60°.
+            bearing_deg = math.degrees(math.atan2(east_m, north_m))
+            bearing_deg += 180 if bearing_deg < 0 else 0
+            first, last_deg = table.first_axis[int(bearing_deg - 60 * sine + 180)], bearing_deg + 60 * sine
+        for row in range(first, first + n_axes):
+            if axes[row, 0] > last_deg:
+                break
+            upwind_m = east_m * axes[row, 1] + north_m * axes[row, 2]
+            square = wake_share(abs(upwind_m), east_m * axes[row, 2] - north_m * axes[row, 1], table.start_m, cone) ** 2
+            if square == 0:
+                continue
+            to_other = 2 * (row % n_axes) + (upwind_m > 0)
+            squares[mine, to_other ^ 1] += square
+            without = max(0.0, squares[slot, to_other] - (square if change < 0 else 0.0))
+            gain_kw += _look_up(power_kw, to_other, without + square) - _look_up(power_kw, to_other, without)
+            squares[slot, to_other] = without + (square if change > 0 else 0.0)
+    for wind in range(2 * n_axes):
+        gain_kw += _look_up(power_kw, wind, squares[mine, wind])
+    return gain_kw
+
+
+@njit(cache=True, inline="always")
+def _look_up(power_kw: Floats, wind: int, square: float) -> float:
+    place = min(math.sqrt(square) / MAX_SHADE, 1 - 1e-12) * (power_kw.shape[1] - 1)
+    cell = int(place)
+    return power_kw[wind, cell] + (place - cell) * (power_kw[wind, cell + 1] - power_kw[wind, cell])
