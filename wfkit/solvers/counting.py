@@ -1,0 +1,94 @@
+"""Causes of infeasibility that counting shows, in words."""
+
+import math
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.links import LinkTable
+
+
+def obvious_cause(instance: Instance, table: LinkTable) -> str | None:
+    """Why no layout exists, or None if counting cannot tell."""
+    for test in (_substations, _walkways, _fixed_links, _reach):
+        if cause := test(instance, table):
+            return f"No layout exists: {cause}."
+    return None
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _cables_needed(instance: Instance, demand: np.ndarray) -> int:
+    needed = max(math.ceil(demand.sum() / instance.capacity), math.ceil(len(demand) / instance.most_per_feeder))
+    return needed * (2 if instance.ring else 1)
+
+
+def _substations(instance: Instance, table: LinkTable) -> str | None:
+    problem, count = instance.problem, instance.n
+    usable = min(problem.limits.max_substations or instance.nodes, problem.site.n_substations)
+    allowed = np.sort(problem.max_feeders)[::-1][:usable]
+    needed = _cables_needed(instance, instance.demand)
+    offered = np.sort(instance.max_feeders)[::-1][:usable].sum()
+    if offered < needed:
+        size = f"{'up to ' if np.ptp(instance.demand) else ''}{instance.most_per_feeder}"
+        need = (
+            f"{_count(needed // 2, 'ring')} of {size}, or {needed} feeders"
+            if instance.ring
+            else f"{needed} feeders of {size}"
+        )
+        limit = " with their max_feeders" if np.ptp(allowed) else f" × max_feeders={allowed[0]:.0f}"
+        return f"{count} turbines need at least {need}, but {_count(usable, 'substation')}{limit} allow {offered}"
+    room = np.sort(instance.room_turbines)[::-1][:usable].sum()
+    if room < count:
+        return f"there are {count} turbines, but max_turbines and max_feeders let {_count(usable, 'substation')} take {room}"
+    return None
+
+
+def _walkways(instance: Instance, table: LinkTable) -> str | None:
+    for number, (inside, most) in enumerate(zip(instance.walkways, instance.max_cables, strict=True), start=1):
+        needed = _cables_needed(instance, instance.demand[inside[: instance.n]])
+        if needed > most:
+            return (
+                f"the {_count(inside.sum(), 'turbine')} beyond walkway {number} need at least "
+                f"{_count(needed, 'cable')}, but max_cables={most}"
+            )
+    return None
+
+
+def _fixed_links(instance: Instance, table: LinkTable) -> str | None:
+    if not instance.fixed:
+        return None
+    site, ends = instance.problem.site, np.array(instance.fixed)
+    names = [f'"{site.ids[a]}" to "{site.ids[b]}"' for a, b in instance.fixed]
+    table.admit(ends)
+    groups = DisjointSet(range(instance.n + 1))
+    for name, (a, b) in zip(names, instance.fixed, strict=True):
+        if table.barred[a, b] and table.barred[b, a]:
+            return f"the fixed link {name} has no route, is longer than max_link_m or breaks clearance_m"
+        if not (instance.ring and b >= instance.n) and not groups.merge(a, min(b, instance.n)):
+            return f"the fixed link {name} closes a loop"
+    for first, second in table.crossings(ends) if instance.no_crossings else ():
+        return f"the fixed links {names[first]} and {names[second]} cross"
+    degree = np.bincount(ends.ravel(), minlength=instance.nodes)
+    most = np.r_[np.full(instance.n, instance.nodes if instance.branched else 2), instance.max_feeders[instance.n :]]
+    for node in np.flatnonzero(degree > most):
+        return f"{site.describe(node)} has {degree[node]} fixed links, but can have {most[node]}"
+    if np.count_nonzero(degree[instance.n :]) > instance.max_open:
+        return f"fixed links end at {np.count_nonzero(degree[instance.n :])} substations, but max_substations={instance.max_open}"
+    return None
+
+
+def _reach(instance: Instance, table: LinkTable) -> str | None:
+    waiting, reached = np.arange(instance.n), np.array(instance.substations)
+    while len(reached) and len(waiting):
+        joins = ~table.barred[np.ix_(waiting, reached)].all(axis=1)
+        waiting, reached = waiting[~joins], waiting[joins]
+    if len(waiting):
+        return (
+            f"no allowed links lead from {instance.problem.site.describe(waiting[0])} to a substation; "
+            "see max_link_m, clearance_m and forbidden_links"
+        )
+    return None

@@ -1,0 +1,92 @@
+"""Lets the search and the proof trade results while both run, without losing repeatability."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from wfkit.model.base import Ints
+
+
+class Solution(NamedTuple):
+    """A layout that keeps every rule."""
+
+    cost: float
+    parent: Ints
+
+
+class Hint(NamedTuple):
+    """Substations whose bound is promising, and links that their relaxation favours."""
+
+    substations: tuple[int, ...]
+    parent: Ints | None = None
+
+
+Message = Solution | Hint
+
+
+class Halt(Exception):  # noqa: N818
+    """Unwinds a worker whose time is up."""
+
+
+@dataclass
+class _Side:
+    lag: float
+    clock: float = 0.0
+    finished: bool = False
+    outbox: deque[tuple[float, Message]] = field(default_factory=deque)
+
+
+class Port:
+    """One worker's end of the exchange.
+
+    Each worker counts its work, in estimated seconds, on a clock of its own. At time t it receives exactly what the
+    other sent before lag × t on the other's clock. What either sees so depends on no real timing, and neither waits
+    unless the other falls far behind.
+    """
+
+    def __init__(self, own: _Side, other: _Side, changed: threading.Condition, halt: threading.Event) -> None:
+        self._own, self._other, self._changed, self.halt = own, other, changed, halt
+        self.inbox: list[Message] = []
+
+    @property
+    def clock(self) -> float:
+        return self._own.clock
+
+    @property
+    def alone(self) -> bool:
+        """Whether the other worker has finished and all that it sent is in the inbox."""
+        return self._other.finished and self._other.clock <= self._own.lag * self._own.clock
+
+    def send(self, message: Message) -> None:
+        with self._changed:
+            self._own.outbox.append((self._own.clock, message))
+
+    def spend(self, work_s: float) -> None:
+        """Count work done, and receive what is due. Raises `Halt` when the solve is over."""
+        own, other = self._own, self._other
+        with self._changed:
+            own.clock += work_s
+            self._changed.notify_all()
+            horizon = own.lag * own.clock
+            while not (other.clock > horizon or other.finished or self.halt.is_set()):
+                self._changed.wait(0.05)
+            if self.halt.is_set():
+                raise Halt
+            while other.outbox and other.outbox[0][0] <= horizon:
+                self.inbox.append(other.outbox.popleft()[1])
+
+    def receive(self) -> list[Message]:
+        messages, self.inbox = self.inbox, []
+        return messages
+
+    def close(self) -> None:
+        with self._changed:
+            self._own.finished = True
+            self._changed.notify_all()
+
+
+def connect(halt: threading.Event) -> tuple[Port, Port]:
+    """The ports of the search and of the proof."""
+    search, proof, changed = _Side(lag=0.4), _Side(lag=0.7), threading.Condition()
+    return Port(search, proof, changed, halt), Port(proof, search, changed, halt)

@@ -1,0 +1,157 @@
+"""A problem as the plain arrays that the search and the proof work on."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from wfkit.model import Layout, Problem
+from wfkit.model.base import Bools, Floats, Ints, read_only
+from wfkit.model.network import orient
+
+
+class Instance:
+    """Turbines are nodes 0 to n - 1. A solution is each turbine's parent; a ring is a string whose tail returns.
+
+    Costs are the problem's times `scale`, which makes a short link cost about 100, so that tolerances and
+    temperatures need no units.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        site, limits, tariff = problem.site, problem.limits, problem.tariff
+        self.n = n = site.n_turbines
+        self.nodes = len(site.ids)
+        self.ring = limits.topology == "ring"
+        self.branched = limits.topology == "branched"
+        self.no_crossings = site.has_geometry and not limits.allow_crossings
+        self.fixed = sorted(problem.fixed_links)
+
+        step = int(np.gcd.reduce(problem.units))
+        self.demand: Ints = problem.units // step
+        self.capacity = int(min(tariff.capacity // step, self.demand.sum()))
+        self.most_per_feeder = int(np.searchsorted(np.sort(self.demand).cumsum(), self.capacity, side="right"))
+
+        self.barred = _barred(problem)
+        self.length = _finite(problem.routes.priced_m)
+        self.nearest = _nearest(self.length, n)
+
+        loads = np.arange(self.capacity + 1)
+        sizes = np.unique(np.minimum(tariff.capacities // step, self.capacity))
+        self.tier: Ints = np.searchsorted(sizes, loads)
+        prices = np.array([tariff.price_per_m(loads * step, size * step) for size in sizes])
+        short_m = self.length[np.arange(n)[:, None], self.nearest[:, :3]] if n > 1 else self.length[:1, 1:]
+        self.spacing = float(np.median(short_m)) or float(self.length.mean()) or 1.0
+        self.scale = 100 / (self.spacing * (prices[self.tier[loads], loads].mean() or 1.0))
+        self.ring_price: Floats = prices * self.scale  # [tier of the load after a fault, load in normal running]
+        self.price: Floats = self.ring_price[self.tier, loads]
+
+        self.opening = self._per_node(problem.opening_cost * self.scale)
+        self.max_feeders = self._per_node(np.minimum(problem.max_feeders, 2 * n)).astype(np.int64)
+        if self.ring:
+            self.max_feeders -= self.max_feeders % 2
+        self.max_turbines = self._per_node(np.minimum(problem.max_turbines, n)).astype(np.int64)
+        self.substations = tuple(s for s in range(n, self.nodes) if self.max_feeders[s] and self.max_turbines[s])
+        self.max_open = min(limits.max_substations or self.nodes, len(self.substations))
+
+        self.walkways = np.zeros((len(limits.walkways), self.nodes), dtype=np.bool_)
+        for row, walkway in enumerate(limits.walkways):
+            self.walkways[row, [site.index(node) for node in walkway.turbines]] = True
+        self.max_cables = np.array([walkway.max_cables for walkway in limits.walkways], dtype=np.int64)
+
+    def _per_node(self, per_substation: Floats) -> Floats:
+        return np.concatenate([np.zeros(self.n), per_substation])
+
+    @property
+    def chooses_substations(self) -> bool:
+        return self.max_open < len(self.substations) or bool(self.opening.any())
+
+    @cached_property
+    def ceiling(self) -> float:
+        """More than any layout costs, so a bound that reaches it proves that none exists."""
+        links = self.length[: self.n].max(axis=1).sum() * (2 if self.ring else 1)
+        return float(1.01 * (links * self.ring_price.max() + self.opening.sum()) + 1)
+
+    @cached_property
+    def _room(self) -> tuple[Ints, Ints]:
+        feeders = self.max_feeders // (2 if self.ring else 1)
+        turbines = np.minimum(self.max_turbines, feeders * self.most_per_feeder)
+        return turbines, np.minimum(feeders * self.capacity, turbines * self.demand.max())
+
+    @property
+    def room_turbines(self) -> Ints:
+        """Per node, the most turbines that it can take as a substation."""
+        return self._room[0]
+
+    def can_serve(self, substations: Sequence[int]) -> bool:
+        """Whether counting allows these substations to take the whole farm."""
+        turbines, load = (int(room[list(substations)].sum()) for room in self._room)
+        return turbines >= self.n and load >= self.demand.sum()
+
+    def links(self, parent: Ints) -> Ints:
+        """The ends of each link of a solution, the returns of rings last."""
+        ends = np.column_stack([np.arange(self.n), parent])
+        if not self.ring:
+            return ends
+        tails = np.setdiff1d(np.arange(self.n), parent)
+        return np.vstack([ends, np.column_stack([tails, parent[heads(parent)[tails]]])])
+
+    def layout(self, parent: Ints) -> Layout:
+        if not self.ring:
+            return Layout(self.problem, parent)
+        return Layout(self.problem, *orient(self.problem, [(a, b) for a, b in self.links(parent).tolist()]))
+
+    def cost(self, parent: Ints) -> float:
+        return self.layout(parent).total_cost * self.scale
+
+    def solution(self, layout: Layout) -> Ints:
+        """The parents of any layout on this site. For rings, the two sides of each open link become one string."""
+        parent = layout.parent.copy()
+        for previous, node in layout.open_links if self.ring else ():
+            while node < self.n and previous < self.n:
+                parent[node], previous, node = previous, node, layout.parent[node]
+        return parent
+
+
+def heads(parent: Ints) -> Ints:
+    """Per turbine, the turbine of its feeder that is linked to the substation."""
+    count = len(parent)
+    top = np.where(parent < count, parent, np.arange(count))
+    for _ in range(count.bit_length()):
+        top = top[top]
+    return top
+
+
+def _barred(problem: Problem) -> Bools:
+    """The links that no layout may use, clearance aside."""
+    routes, count = problem.routes, problem.site.n_turbines
+    barred = routes.length_m > (problem.limits.max_link_m or np.finfo(float).max)
+    if routes.weighted_m is not None:
+        barred |= np.isinf(routes.weighted_m)
+    for a, b in problem.forbidden_links:
+        barred[a, b] = barred[b, a] = True
+    np.fill_diagonal(barred, True)
+    barred[count:] = True
+    return barred
+
+
+def _finite(length: Floats) -> Floats:
+    """Missing routes get a large length, so that a first layout which uses one can be priced and mended."""
+    if length.max() < np.inf:
+        return length
+    exists = np.isfinite(length)
+    return read_only(np.where(exists, length, 2 * length[exists].max(initial=1.0)))
+
+
+def _nearest(length: Floats, count: int, most: int = 40) -> Ints:
+    """Per turbine, the nearest other turbines in order."""
+    width = min(most, count - 1)
+    nearest = np.empty((count, width), dtype=np.int64)
+    for first in range(0, count if width else 0, 256):
+        rows = np.arange(first, min(first + 256, count))
+        block = length[rows, :count]
+        block[np.arange(len(rows)), rows] = np.inf
+        close = np.argpartition(block, width - 1, axis=1)[:, :width]
+        order = np.lexsort((close, np.take_along_axis(block, close, axis=1)))
+        nearest[rows] = np.take_along_axis(close, order, axis=1)
+    return nearest

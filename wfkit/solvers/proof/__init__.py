@@ -1,0 +1,1 @@
+"""Lower bounds over all links, by branch, cut and price on HiGHS."""

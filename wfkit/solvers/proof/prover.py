@@ -1,0 +1,156 @@
+"""The proof over all choices of substations."""
+
+import heapq
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import numpy as np
+
+from wfkit.model.base import Ints
+from wfkit.solvers.exchange import Hint, Port, Solution
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.links import LinkTable
+from wfkit.solvers.proof.capacity_cuts import CapacityCuts
+from wfkit.solvers.proof.relaxation import Relaxation
+from wfkit.solvers.proof.states import make_states
+from wfkit.solvers.proof.tree import Tree
+from wfkit.solvers.siting_bound import QuickBound
+
+Choice = tuple[tuple[tuple[int, ...], int], ...]  # groups of substations, and how many of each group are open
+MOST_LIVE_TREES = 24
+
+
+class Prover:
+    """Best-first over choices. A choice is split until it names its substations, and only then gets a `Tree`.
+
+    Half-open substations make a linear relaxation useless, so they never enter one. A group of nearby candidates is
+    bounded as if each turbine could use the nearest of them.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        table: LinkTable,
+        port: Port,
+        gap: float,
+        is_valid: Callable[[Ints], bool],
+        publish: Callable[[Solution], None],
+    ) -> None:
+        self.instance, self._table, self._port, self._gap = instance, table, port, gap
+        self._is_valid, self._publish = is_valid, publish
+        self.best: Solution | None = None
+        self.bound = 0.0
+        self._closed = np.inf
+        self._queue: list[tuple[float, int, Choice | tuple[Tree, Iterator[None]]]] = []
+        self._order = count()
+        self._paused: set[Tree] = set()
+
+    @property
+    def cutoff(self) -> float:
+        for message in self._port.receive():
+            if isinstance(message, Solution):
+                self.adopt(message)
+        return self.best.cost * (1 - 0.999 * self._gap) if self.best else self.instance.ceiling
+
+    def adopt(self, solution: Solution) -> None:
+        if self.best is None or solution.cost < self.best.cost:
+            self.best = solution
+
+    def offer(self, parent: Ints) -> float:
+        if not self._is_valid(parent):
+            return np.inf
+        solution = Solution(self.instance.cost(parent), parent)
+        if self.best is None or solution.cost < self.best.cost:
+            self.best = solution
+            self._publish(solution)
+            self._port.send(solution)
+        return solution.cost
+
+    def run(self) -> bool:
+        """Work until the gap is proven, or that no layout exists. Returns False if the search ended first."""
+        instance = self.instance
+        self._quick = QuickBound(instance, self._table.barred)
+        sizes = range(1, instance.max_open + 1) if instance.opening.any() else [instance.max_open]
+        for size in sizes:
+            self._consider(((instance.substations, size),), 0.0)
+        self._report(np.inf)
+        self._states = make_states(instance)
+        self._cuts = CapacityCuts(instance, self._states)
+        while self._queue and self._queue[0][0] < self.cutoff:
+            if self._port.alone:
+                return False
+            bound, _, task = heapq.heappop(self._queue)
+            if isinstance(task[0], Tree):
+                self._advance(*task)
+            elif all(len(group) == size for group, size in task):
+                self._plant(tuple(sorted(node for group, _ in task for node in group)), bound)
+            else:
+                for choice in self._split(task):
+                    self._consider(choice, bound)
+            self._report(np.inf)
+        return True
+
+    def _report(self, in_hand: float) -> None:
+        self.bound = max(self.bound, min(self._closed, in_hand, self._queue[0][0] if self._queue else np.inf))
+
+    def _consider(self, choice: Choice, bound: float) -> None:
+        """Queue a choice with its quick bound, unless counting rules it out."""
+        instance = self.instance
+
+        def extreme(values: np.ndarray, sign: int) -> float:
+            return sum(sign * np.sort(sign * values[list(group)])[:size].sum() for group, size in choice)
+
+        members = [node for group, _ in choice for node in group]
+        named = {node for _, node in instance.fixed if node >= instance.n}
+        if extreme(instance.room_turbines, -1) < instance.n or not named <= set(members):
+            return
+        if sum(len(group) for group, _ in choice) == sum(size for _, size in choice) and not instance.can_serve(
+            members
+        ):
+            return
+        opening = extreme(instance.opening, 1)
+        rounds = 60 if instance.chooses_substations and instance.n < 2000 else 20
+        quick, work_s = self._quick(members, int(extreme(instance.max_feeders, -1)), self.cutoff - opening, rounds)
+        self._port.spend(work_s + 5e-5)
+        bound = max(bound, quick + opening)
+        if bound < self.cutoff:
+            heapq.heappush(self._queue, (bound, next(self._order), choice))
+        else:
+            self._closed = min(self._closed, bound)
+
+    def _split(self, choice: Choice) -> Iterator[Choice]:
+        """Halve the largest undecided group, in each way that its open substations can be shared out."""
+        place = max(
+            range(len(choice)), key=lambda place: len(choice[place][0]) * (len(choice[place][0]) > choice[place][1])
+        )
+        group, size = choice[place]
+        seen_from = self.instance.length[: self.instance.n : max(1, self.instance.n // 50), list(group)]
+        pole = seen_from[:, np.abs(seen_from - seen_from.mean(axis=1, keepdims=True)).sum(axis=0).argmax()]
+        from_pole = np.linalg.norm(seen_from - pole[:, None], axis=0)
+        from_opposite = np.linalg.norm(seen_from - seen_from[:, [from_pole.argmax()]], axis=0)
+        ordered = [group[index] for index in np.argsort(from_pole - from_opposite, kind="stable")]
+        first, second = tuple(ordered[: len(group) // 2]), tuple(ordered[len(group) // 2 :])
+        for share in range(max(0, size - len(second)), min(size, len(first)) + 1):
+            halves = tuple(part for part in ((first, share), (second, size - share)) if part[1])
+            yield choice[:place] + halves + choice[place + 1 :]
+
+    def _plant(self, opened: tuple[int, ...], bound: float) -> None:
+        relaxation = Relaxation(self.instance, self._states, self._table, opened, self._port.spend)
+        tree = Tree(relaxation, self._cuts, self, bound)
+        self._advance(tree, tree.steps())
+
+    def _advance(self, tree: Tree, steps: Iterator[None]) -> None:
+        """Work on a tree until it is settled or another has a clearly lower bound."""
+        self._paused.discard(tree)
+        for _ in steps:
+            self._report(tree.bound)
+            cutoff = self.cutoff
+            rival = min(self._queue[0][0], cutoff) if self._queue else cutoff
+            may_pause = len(self._paused) < MOST_LIVE_TREES or tree.nodes > 1
+            if self._port.alone or (may_pause and rival + 0.3 * (cutoff - rival) < tree.open_bound < cutoff):
+                self._paused.add(tree)
+                heapq.heappush(self._queue, (tree.bound, next(self._order), (tree, steps)))
+                return
+            if tree.nodes == 2 and self.instance.chooses_substations:
+                self._port.send(Hint(tree.relaxation.opened))
+        self._closed = min(self._closed, tree.bound)

@@ -1,0 +1,235 @@
+"""The linear relaxation for one set of open substations, held in HiGHS with only the columns that matter."""
+
+from collections.abc import Callable
+
+import highspy
+import numpy as np
+
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.links import LinkTable
+from wfkit.solvers.proof.pricing import Duals, price
+from wfkit.solvers.proof.rows import RowMaker, Rows, entries, join
+from wfkit.solvers.proof.states import States
+
+TOLERANCE = 1e-6
+PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
+Status = highspy.HighsModelStatus
+
+
+def new_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    return highs
+
+
+class Relaxation:
+    """Column 0 is an artificial that meets every row on its own at a high cost, so that duals always exist."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        states: States,
+        table: LinkTable,
+        opened: tuple[int, ...],
+        spend: Callable[[float], None],
+    ) -> None:
+        self.instance, self.states, self.table, self.opened, self.spend = instance, states, table, opened, spend
+        self.maker = RowMaker(instance, states)
+        count, width = instance.n, states.up.shape[1]
+        self.equations = count * width
+        self.columns = np.empty((0, 3), dtype=np.int64)
+        self.rows = self.maker.blank(0)
+        self.idle_rows = np.empty(0, dtype=np.int64)
+        self.x, self.reduced, self.objective, self.artificial = np.empty(0), np.empty(0), np.inf, 1.0
+
+        self.alive = np.zeros((count, instance.nodes, 2), dtype=np.int32)
+        usable = np.zeros(instance.nodes, dtype=np.bool_)
+        usable[:count] = usable[list(opened)] = True
+        np.multiply(usable & ~table.barred[:count], np.int32(len(states.price)), out=self.alive[:, :, 1])
+
+        self.highs = highs = new_highs()
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("simplex_scale_strategy", 0)
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        side = np.tile(np.eye(1, width).ravel(), count)
+        highs.addRows(
+            self.equations, side, side, 0, np.zeros(self.equations, np.int32), np.empty(0, np.int32), np.empty(0)
+        )
+        self._artificial_cost = 2 * instance.ceiling
+        highs.addCol(self._artificial_cost, 0, np.inf, count, np.flatnonzero(side).astype(np.int32), np.ones(count))
+        self.add_rows(self.maker.limits(opened))
+        self.add_columns(self._first_columns())
+        self._strategy = DUAL_SIMPLEX
+
+    def _first_columns(self) -> Ints:
+        """A spread of states on the links to each turbine's nearest neighbours and nearest substation."""
+        instance, states = self.instance, self.states
+        turbines, opened = np.arange(instance.n), np.array(self.opened)
+        ends = np.column_stack([instance.nearest[:, :4], opened[instance.length[: instance.n, opened].argmin(axis=1)]])
+        spread = np.unique(np.linspace(0, len(states.price) - 1, 12 if instance.n < 300 else 4).round().astype(int))
+        j, i, state = (part.ravel() for part in np.broadcast_arrays(turbines[:, None, None], ends[:, :, None], spread))
+        fits_up = np.where(
+            i < instance.n, states.fits_up[states.kind[np.minimum(i, instance.n - 1)], state], states.feeds[state]
+        )
+        return np.column_stack([j, i, state])[states.fits_own[states.kind[j], state] & fits_up]
+
+    def add_columns(self, columns: Ints) -> None:
+        """Add those that keep their clearance; the others are struck out for good."""
+        self.table.admit(columns[:, :2])
+        barred = self.table.barred[columns[:, 0], columns[:, 1]]
+        self.alive[columns[barred, 0], columns[barred, 1]] = 0
+        columns = columns[~barred]
+        states, width = self.states, self.states.up.shape[1]
+        j, i, state = columns.T
+        values = np.hstack([states.own[states.kind[j], state], states.up[state] * (i < self.instance.n)[:, None]])
+        at_column, place = np.nonzero(values)
+        at_row = np.where(place < width, j[at_column], i[at_column] - 1) * width + place
+        more_rows, more_columns, more_values = entries(states, *self.rows[:4], columns)
+        order = np.argsort(owner := np.concatenate([at_column, more_columns]), kind="stable")
+        self.highs.addCols(
+            len(columns),
+            self.instance.length[j, i] * states.price[state],
+            np.zeros(len(columns)),
+            np.full(len(columns), np.inf),
+            len(order),
+            np.searchsorted(owner[order], np.arange(len(columns))).astype(np.int32),
+            np.concatenate([at_row, more_rows + self.equations])[order].astype(np.int32),
+            np.concatenate([values[at_column, place], more_values])[order],
+        )
+        self.columns = np.vstack([self.columns, columns])
+        self._strategy = PRIMAL_SIMPLEX
+        self.spend(2e-4 + 3e-9 * len(columns) * self.rows.size + 5e-8 * len(order))
+
+    def add_rows(self, rows: Rows) -> None:
+        at_row, at_column, values = entries(self.states, *rows[:4], self.columns)
+        artificial = np.clip(0, rows.lower, rows.upper)
+        needs = np.flatnonzero(artificial)
+        order = np.argsort(owner := np.concatenate([needs, at_row]), kind="stable")
+        self.highs.addRows(
+            rows.size,
+            rows.lower,
+            rows.upper,
+            len(order),
+            np.searchsorted(owner[order], np.arange(rows.size)).astype(np.int32),
+            np.concatenate([np.zeros_like(needs), at_column + 1])[order].astype(np.int32),
+            np.concatenate([artificial[needs], values])[order],
+        )
+        self.rows = join([self.rows, rows])
+        self.idle_rows = np.concatenate([self.idle_rows, np.zeros(rows.size, dtype=np.int64)])
+        self._strategy = DUAL_SIMPLEX
+        self.spend(2e-4 + 3e-9 * len(self.columns) * rows.size + 5e-8 * len(order))
+
+    def set_bounds(self, row: int, lower: float, upper: float) -> None:
+        self.rows.lower[row], self.rows.upper[row], self.idle_rows[row] = lower, upper, 0
+        self.highs.changeRowBounds(self.equations + row, lower, upper)
+        self._strategy = DUAL_SIMPLEX
+
+    def _run(self, iterations: int, cutoff: float) -> Status:
+        highs = self.highs
+        highs.setOptionValue("simplex_strategy", self._strategy)
+        highs.setOptionValue("simplex_iteration_limit", iterations)
+        highs.setOptionValue("objective_bound", cutoff)
+        highs.run()
+        size = highs.getNumNz() + 20 * highs.getNumRow()
+        self.spend(1e-4 + size * (1.2e-8 + 7e-10 * highs.getInfoValue("simplex_iteration_count")[1]))
+        return highs.getModelStatus()
+
+    def solve(self, cutoff: float = np.inf) -> bool:
+        """Solve over the present columns. Returns False if it stopped on passing `cutoff`."""
+        restarts = 0
+        while (status := self._run(1000, cutoff)) not in (Status.kOptimal, Status.kObjectiveBound):
+            if status != Status.kIterationLimit:  # numerical trouble, since the artificial makes it feasible
+                restarts += 1
+                if restarts > 3:
+                    raise ArithmeticError(f"HiGHS ended a relaxation with {status}.")
+                self.highs.clearSolver()
+                self.highs.setOptionValue("simplex_scale_strategy", 2)
+                self._strategy = PRIMAL_SIMPLEX if restarts % 2 else DUAL_SIMPLEX
+        solution = self.highs.getSolution()
+        x, multipliers = np.array(solution.col_value), np.array(solution.row_dual)
+        self.artificial, self.x, self.reduced = x[0], x[1:], np.array(solution.col_dual)[1:]
+        self.objective = self.highs.getObjectiveValue()
+        self.duals = self._duals(multipliers)
+        activity = np.array(solution.row_value)[self.equations :]
+        slack = (activity > self.rows.lower + 1e-5) & (activity < self.rows.upper - 1e-5)
+        self.idle_rows = (self.idle_rows + 1) * slack
+        return status == Status.kOptimal
+
+    def _duals(self, multipliers: Floats) -> Duals:
+        rows = self.rows
+        of_equations, of_rows = (
+            multipliers[: self.equations].reshape(self.instance.n, -1),
+            multipliers[self.equations :],
+        )
+        side = np.where(of_rows > 0, rows.lower, rows.upper)
+        used = np.flatnonzero((of_rows != 0) & np.isfinite(side))
+        weight = of_rows[used]
+        return Duals(
+            *(of_equations, rows.members[used], rows.enter[used] * weight[:, None], rows.leave[used] * weight[:, None]),
+            *(rows.arcs[used], weight, float(of_equations[:, 0].sum() + weight @ side[used])),
+        )
+
+    def price(self, wanted: int = 4) -> tuple[float, Ints]:
+        """A bound over all columns from the last duals, and the columns that could lower the objective."""
+        total, columns, work = price(
+            self.states, self.duals, self.instance.length, self.alive, wanted, -TOLERANCE, np.inf
+        )
+        self.spend(1e-4 + 2e-9 * work)
+        if len(columns):  # the simplex method's own tolerance can leave a present column slightly negative
+            present = self.columns[self.reduced < 0]
+            columns = columns[~np.isin(self._keys(columns), self._keys(present))]
+        return self.duals.value + total, columns
+
+    def _keys(self, columns: Ints) -> Ints:
+        return (columns[:, 0] * self.instance.nodes + columns[:, 1]) * len(self.states.price) + columns[:, 2]
+
+    def fix(self, duals: Duals, slack: float) -> None:
+        """Strike out each column whose use would raise the bound of `duals` by more than `slack`."""
+        self.spend(1e-4 + 4e-9 * price(self.states, duals, self.instance.length, self.alive, 0, 0.0, slack)[2])
+
+    def raise_artificial_cost(self) -> bool:
+        """Make the artificial dearer if it is in use and can be."""
+        if self.artificial < TOLERANCE or self._artificial_cost > 1e9:
+            return False
+        self._artificial_cost *= 20
+        self.highs.changeColCost(0, self._artificial_cost)
+        self._strategy = PRIMAL_SIMPLEX
+        return True
+
+    def tidy(self, most_idle: int, most_columns: int) -> None:
+        """Drop rows that were slack in the last solves, dead columns, and the dearest. Pricing brings back any."""
+        idle = (self.idle_rows >= most_idle) & (
+            np.equal(self.rows.key, None) | np.isinf(self.rows.lower) & np.isinf(self.rows.upper)
+        )
+        if idle.any():
+            self.highs.deleteRows(idle.sum(), (np.flatnonzero(idle) + self.equations).astype(np.int32))
+            self.rows, self.idle_rows = self.rows.take(~idle), self.idle_rows[~idle]
+        first, beyond = self.alive[self.columns[:, 0], self.columns[:, 1]].T
+        unwanted = (self.columns[:, 2] < first) | (self.columns[:, 2] >= beyond)
+        if len(self.columns) > 1.3 * most_columns:
+            unwanted |= self.reduced > np.partition(self.reduced, most_columns)[most_columns]
+        self._drop_columns(unwanted & (self.reduced > TOLERANCE))
+
+    def _drop_columns(self, drop: Bools) -> None:
+        if drop.any():
+            self.highs.deleteCols(drop.sum(), (np.flatnonzero(drop) + 1).astype(np.int32))
+            self.columns, self.x, self.reduced = self.columns[~drop], self.x[~drop], self.reduced[~drop]
+
+    def probe(self, rows: Rows, iterations: int, cutoff: float) -> Floats:
+        """An estimate of the objective under each of `rows` alone. The relaxation is left as it was."""
+        first = self.rows.size
+        self.add_rows(rows)
+        for row in range(first, self.rows.size):
+            self.set_bounds(row, -np.inf, np.inf)
+        basis, estimates = self.highs.getBasis(), np.empty(rows.size)
+        for row in range(rows.size):
+            self.set_bounds(first + row, rows.lower[row], rows.upper[row])
+            status = self._run(iterations, cutoff)
+            estimates[row] = min(cutoff, self.highs.getObjectiveValue()) if status != Status.kInfeasible else cutoff
+            self.set_bounds(first + row, -np.inf, np.inf)
+            self.highs.setBasis(basis)
+        self.highs.deleteRows(rows.size, np.arange(first, first + rows.size, dtype=np.int32) + self.equations)
+        self.rows, self.idle_rows = self.rows.take(np.arange(first)), self.idle_rows[:first]
+        return estimates

@@ -1,0 +1,124 @@
+"""The constraints of the relaxation other than each turbine's equations."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.kernel import kernel
+from wfkit.solvers.proof.states import States
+
+MOST_ARCS = 32
+
+
+class Rows(NamedTuple):
+    """Each row is over a set of nodes, or over a list of arcs.
+
+    In a set's row, column (j, i, state) counts `enter[state]` if only j is a member and `leave[state]` if only i is.
+    In an arc row it counts 1 if j × nodes + i is listed; `members` then holds the ends of the arcs.
+    """
+
+    members: Bools  # [row, node]
+    enter: Floats  # [row, state]
+    leave: Floats
+    arcs: Ints  # [row, MOST_ARCS], filled up with -1
+    lower: Floats
+    upper: Floats
+    key: np.ndarray  # what the row stands for; None for a cut
+
+    def take(self, which: Ints | Bools) -> "Rows":
+        return Rows(*(field[which] for field in self))
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+
+def join(parts: Iterable[Rows]) -> Rows:
+    return Rows(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+
+
+class RowMaker:
+    def __init__(self, instance: Instance, states: States) -> None:
+        self.instance, self.states = instance, states
+
+    def blank(self, count: int, lower: float = -np.inf, upper: float = np.inf, key: Hashable = None) -> Rows:
+        keys = np.empty(count, dtype=object)
+        keys.fill(key)
+        return Rows(
+            np.zeros((count, self.instance.nodes), dtype=np.bool_),
+            np.zeros((count, len(self.states.price))),
+            np.zeros((count, len(self.states.price))),
+            np.full((count, MOST_ARCS), -1),
+            np.full(count, float(lower)),
+            np.full(count, float(upper)),
+            keys,
+        )
+
+    def over_set(
+        self,
+        nodes: Sequence[int] | Bools,
+        enter: np.ndarray | int,
+        leave: np.ndarray | int,
+        lower: float,
+        upper: float,
+        key: Hashable = None,
+    ) -> Rows:
+        row = self.blank(1, lower, upper, key)
+        row.members[0, nodes], row.enter[0], row.leave[0] = True, enter, leave
+        return row
+
+    def over_arcs(self, arcs: Sequence[tuple[int, int]], lower: float, upper: float, key: Hashable = None) -> Rows:
+        row = self.blank(1, lower, upper, key)
+        for place, (j, i) in enumerate(arcs):
+            row.members[0, j] = row.members[0, i] = True
+            row.arcs[0, place] = j * self.instance.nodes + i
+        return row
+
+    def over_links(self, links: Iterable[Sequence[int]], lower: float, upper: float, key: Hashable = None) -> Rows:
+        return self.over_arcs([arc for a, b in links for arc in ((a, b), (b, a))], lower, upper, key)
+
+    def limits(self, opened: Sequence[int]) -> Rows:
+        """Feeders (Eq. 17) and turbines per substation, walkways (Eq. 22) and fixed links."""
+        instance, states = self.instance, self.states
+        rows = [self.blank(0)]
+        for node in opened:
+            if instance.max_feeders[node] < instance.n * (1 + instance.ring):
+                rows.append(self.over_set([node], 0, 1, -np.inf, instance.max_feeders[node], "limit"))
+            if instance.max_turbines[node] < instance.n:
+                rows.append(self.over_set([node], 0, states.turbines, -np.inf, instance.max_turbines[node], "limit"))
+            if instance.ring and len(opened) > 1:
+                rows.append(self.over_set([node], 0, 1 - 2 * states.returns, 0, 0, "limit"))
+        for inside, most in zip(instance.walkways, instance.max_cables, strict=True):
+            rows.append(self.over_set(inside, 1, 1, -np.inf, most, "limit"))
+        return join(rows + [self.over_links([link], 1, np.inf, "limit") for link in instance.fixed])
+
+
+@kernel
+def entries(
+    states: States, members: Bools, enter: Floats, leave: Floats, arcs: Ints, columns: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """The row, column and value of each non-zero coefficient, row by row."""
+    count, nodes = len(states.kind), members.shape[1]
+    room = len(members)
+    for row in range(len(members)):
+        for column in range(len(columns)):
+            room += members[row, columns[column, 0]] | members[row, columns[column, 1]]
+    at_row, at_column, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    found = 0
+    for row in range(len(members)):
+        for column in range(len(columns)):
+            j, i, state = columns[column, 0], columns[column, 1], columns[column, 2]
+            value = 0.0
+            if arcs[row, 0] < 0:
+                if members[row, j] != members[row, i]:
+                    value = enter[row, state] if members[row, j] else leave[row, state]
+            elif members[row, j] and members[row, i] and not (i >= count and states.alone[states.kind[j], state]):
+                for place in range(MOST_ARCS):
+                    value += arcs[row, place] == j * nodes + i
+            if value:
+                at_row[found], at_column[found], values[found] = row, column, value
+                found += 1
+    return at_row[:found], at_column[:found], values[:found]

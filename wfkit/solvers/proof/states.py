@@ -1,0 +1,128 @@
+"""What a link can carry. The relaxation has a column for each link in each state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.instance import Instance
+
+MOST_RING_STATES = 1500
+MOST_STATE_ROWS = 1500
+
+
+class States(NamedTuple):
+    """Column (j, i, state) links turbine j to node i, which is nearer the substation.
+
+    A tree's state is its load, as in Cerveira 2021. A ring is followed from the substation round to its return, and
+    the state adds the ring's whole load and where it is open, since these decide cable and losses.
+
+    Each turbine has equations that make what arrives, less the turbine's own part, equal to what leaves. A column
+    enters those of j with `own` and those of i with `up`. The first says that j has one link.
+    """
+
+    price: Floats
+    units: Ints
+    turbines: Ints  # served through this link
+    returns: Bools  # a ring's last link: it leads to a substation and is not j's one link
+    feeds: Bools  # may end at a substation
+    kind: Ints  # by turbine: which of the distinct ratings it has
+    alone: Bools  # [kind, state]: j is the only turbine served, in a ring whose return then doubles this link
+    fits_own: Bools  # [kind of j, state]
+    fits_up: Bools  # [kind of i, state]
+    own: Floats  # [kind of j, state, equation]
+    up: Floats  # [state, equation]
+
+
+def make_states(instance: Instance) -> States:
+    """Where a substation limits turbines of unequal rating, a load is units × base + turbines, to count both."""
+    counted = np.ptp(instance.demand) > 0 and instance.max_turbines[list(instance.substations)].min() < instance.n
+    base = instance.most_per_feeder + 1 if counted else 1
+    sizes, kind, numbers = np.unique(instance.demand * base + counted, return_inverse=True, return_counts=True)
+    most = (instance.capacity + 1) * base - 1
+    loads = _sums(sizes, numbers, most)
+    if instance.ring:
+        left, whole, opened, price = _ring_states(instance, loads, base)
+    else:
+        left = loads[1:]
+        whole = opened = np.zeros_like(left)
+        price = instance.price[left // base]
+
+    after = left - sizes[:, None]
+    returns = left == 0
+    splits_turbine = (whole - left < opened) & (opened < whole - after)
+    fits_own = returns | (np.isin(after, loads) & ~splits_turbine)
+    fits_up = ~returns & np.isin(left + sizes[:, None], loads) & ((whole == 0) | (left + sizes[:, None] <= whole))
+
+    def features(load: Ints) -> Floats:
+        return _features(instance, load, whole, opened, left, most)
+
+    # A return is what leaves the tail; it has no equation of its own.
+    passing = np.array([np.where(returns[:, None], -features(left), features(rest)) for rest in after])
+    own = np.concatenate([np.broadcast_to(~returns[None, :, None], (len(sizes), len(left), 1)), passing], axis=2)
+    up = np.column_stack([np.zeros(len(left)), -features(left)])
+    return States(
+        price=price,
+        units=left // base,
+        turbines=left % base if counted else left // sizes[0],
+        returns=returns,
+        feeds=returns | (whole == 0) | (left == whole),
+        kind=kind,
+        alone=(after == 0) & instance.ring,
+        fits_own=fits_own,
+        fits_up=fits_up,
+        own=np.ascontiguousarray(own * fits_own[:, :, None]),
+        up=up,
+    )
+
+
+def _sums(sizes: Ints, numbers: Ints, most: int) -> Ints:
+    """The loads, 0 among them, that some set of turbines makes."""
+    reached = 1
+    for size, number in zip(sizes.tolist(), numbers.tolist(), strict=True):
+        for _ in range(min(number, most // size)):
+            reached |= (reached << size) & ((2 << most) - 1)
+    return np.flatnonzero([digit == "1" for digit in reversed(f"{reached:b}")])
+
+
+def _ring_states(instance: Instance, loads: Ints, base: int) -> tuple[Ints, Ints, Ints, Floats]:
+    """The load still to come, the whole load, the load before the open link, and the price.
+
+    A whole load of 0 stands for any. It serves where the price is flat, and where exact states would be too many; the
+    price is then the least that the link could have.
+    """
+    prices = instance.ring_price
+    has_losses = bool((prices[:, 0] != prices[:, -1]).any())
+    known = set(loads.tolist())
+    states: list[tuple[int, int, int]] = []
+    for whole in loads[1:].tolist() if has_losses or np.ptp(prices[:, 0]) else ():
+        parts = [part for part in loads.tolist() if whole - part in known]
+        openings = [part for part in parts if 2 * part <= whole] if has_losses else [0]  # the rest are mirror images
+        states += [(left, whole, opened) for left in parts for opened in openings]
+        if len(states) > MOST_RING_STATES:
+            break
+    if not states or len(states) > MOST_RING_STATES:
+        return loads, np.zeros_like(loads), np.zeros_like(loads), prices[instance.tier[loads // base], 0]
+    left, whole, opened = np.array(sorted(states)).T.copy()
+    before = (whole - left) // base
+    return left, whole, opened, prices[instance.tier[np.maximum(before, left // base)], abs(before - opened // base)]
+
+
+def _features(instance: Instance, load: Ints, whole: Ints, opened: Ints, state_load: Ints, most: int) -> Floats:
+    """The quantities that each turbine passes on.
+
+    A branched tree passes on its load alone. A string has one link after each turbine, so it passes on any function
+    of its state: an indicator of each where that makes few equations, or else the state's first moments.
+    """
+    if instance.branched:
+        return (load / instance.demand.min() * (instance.capacity / most))[:, None]
+    if instance.n * len(load) <= MOST_STATE_ROWS:
+        same_ring = (whole[:, None] == whole) & (opened[:, None] == opened)
+        return ((load[:, None] == state_load) & same_ring).astype(float)
+    share, ring, side = load / most, whole / most, opened / most
+    moments = [(load > 0) | instance.ring, share, share**2]
+    if whole.any():
+        moments += [ring, ring**2, share * ring]
+    if opened.any():
+        moments += [side, side**2, share * side]
+    return np.column_stack(moments).astype(float)

@@ -1,0 +1,190 @@
+"""Branch, cut and price for one set of open substations."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import count
+from typing import Protocol
+
+import numpy as np
+
+from wfkit.model.base import Ints
+from wfkit.solvers.proof.branching import Branch, Brancher, Quantity, split
+from wfkit.solvers.proof.capacity_cuts import CapacityCuts
+from wfkit.solvers.proof.pricing import Duals
+from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
+from wfkit.solvers.proof.rows import join
+from wfkit.solvers.proof.support import Support
+
+Path = tuple[Branch, ...]
+
+
+class Incumbent(Protocol):
+    @property
+    def cutoff(self) -> float:
+        """A bound that reaches this ends the interest in what it covers."""
+
+    def offer(self, parent: Ints) -> float:
+        """Take a solution if it keeps every rule and is better. Returns its cost, or infinity if it breaks one."""
+
+
+class Tree:
+    """`bound` holds, at every moment, for all layouts on these substations, their opening costs included."""
+
+    def __init__(self, relaxation: Relaxation, cuts: CapacityCuts, incumbent: Incumbent, bound: float) -> None:
+        self.relaxation, self._cuts, self._incumbent = relaxation, cuts, incumbent
+        self._brancher = Brancher(relaxation)
+        self._opening = float(relaxation.instance.opening[list(relaxation.opened)].sum())
+        self._open: list[tuple[float, int, Path]] = []
+        self._order = count()
+        self._current = bound - self._opening  # of the node in hand
+        self._closed = np.inf  # the least bound of what was discarded
+        self._root: tuple[float, Duals] | None = None
+        self._fixed_at = np.inf
+        self.nodes = 0
+
+    @property
+    def bound(self) -> float:
+        return min(self.open_bound, self._closed + self._opening)
+
+    @property
+    def open_bound(self) -> float:
+        """The bound of what is still to be explored."""
+        return min(self._current, self._open[0][0] if self._open else np.inf) + self._opening
+
+    @property
+    def _cutoff(self) -> float:
+        return self._incumbent.cutoff - self._opening
+
+    def steps(self) -> Iterator[None]:
+        """Explore the tree, pausing whenever the bound may have risen."""
+        path: Path = ()
+        while True:
+            self.nodes += 1
+            children = yield from self._explore(path)
+            if not children:
+                self._closed = min(self._closed, self._current)
+            for child in children[1:]:
+                heapq.heappush(self._open, (self._current, -next(self._order), (*path, child)))
+            if children and self._worth_diving():
+                path = (*path, children[0])
+                continue
+            if children:
+                heapq.heappush(self._open, (self._current, -next(self._order), (*path, children[0])))
+            if not self._open:
+                self._current = np.inf
+                return
+            self._current, _, path = heapq.heappop(self._open)
+            yield
+
+    def _worth_diving(self) -> bool:
+        least = self._open[0][0] if self._open else self._current
+        return self._current - least <= 0.4 * (self._cutoff - least)
+
+    def _explore(self, path: Path) -> Iterator[None]:
+        """Raise the bound of the node in hand. Returns its children; none if it is settled."""
+        if self._current >= self._cutoff:
+            return ()
+        relaxation = self.relaxation
+        self._move_to(path)
+        self._fix()
+        history: list[float] = []
+        while True:
+            yield from self._price_out()
+            if self._current >= self._cutoff:
+                return ()
+            if not path:
+                self._root, self._fixed_at = (relaxation.price(0)[0], relaxation.duals), np.inf
+                self._fix()
+            support = Support(relaxation)
+            history.append(relaxation.objective)
+            whole = np.abs(support.y - support.y.round()).max(initial=0) < 1e-4 and relaxation.artificial < TOLERANCE
+            if whole:
+                cost = self._offer(support) - self._opening
+                if self._current >= self._cutoff:
+                    return ()
+            relaxation.tidy(3 if not path else 8, 25 * relaxation.instance.n)
+            if not self._add_cuts(support, self._still_gaining(history, len(path)), whole):
+                break
+        branches = self._brancher.choose(support, len(path), self._cutoff)
+        if branches:
+            return branches
+        # Every quantity is whole, but the relaxation prices this layout too low or cannot see its fault.
+        for a, b in support.links[support.y > 0.5].tolist():
+            branches = split(Quantity("link", a, b), 0.5)
+            if branches[1] not in path:
+                return branches[::-1]
+        self._current = cost if whole else np.inf
+        return ()
+
+    def _price_out(self) -> Iterator[None]:
+        """Solve the node's relaxation over all columns, or until its bound reaches the cutoff."""
+        relaxation = self.relaxation
+        early = True
+        while True:
+            finished = relaxation.solve(self._cutoff + 1e-3 if early and self._root else np.inf)
+            bound, columns = relaxation.price()
+            self._current = max(self._current, bound)
+            yield
+            if self._current >= self._cutoff:
+                return
+            early = finished
+            if not finished:
+                continue
+            if len(columns):
+                relaxation.add_columns(columns)
+            elif not relaxation.raise_artificial_cost():
+                return
+
+    def _still_gaining(self, history: list[float], depth: int) -> bool:
+        """Whether the last rounds of cuts closed enough of the gap to go on."""
+        rounds, share = (3, 0.03) if depth == 0 else (1, 0.15)
+        if len(history) <= rounds:
+            return True
+        gap = min(self._cutoff - history[-1], 0.03 * history[-1])
+        return history[-1] - history[-1 - rounds] > share * gap
+
+    def _add_cuts(self, support: Support, optional: bool, whole: bool) -> bool:
+        if not (optional or whole) or not len(support.x):
+            return False
+        most = max(40, self.relaxation.instance.n // 2)
+        rows = support.crossing_cuts(most) + support.stray_ring_cuts()
+        work_s = 3e-6 * len(support.x) + 3e-5 * len(rows)
+        if optional:
+            capacity, separation_s = self._cuts.separate(support.columns, support.x, most, next(self._order))
+            rows, work_s = rows + [capacity] * bool(capacity.size), work_s + separation_s
+        self.relaxation.spend(work_s)
+        if rows:
+            self.relaxation.add_rows(join(rows))
+        return bool(rows)
+
+    def _offer(self, support: Support) -> float:
+        """The true cost of a solution whose links are whole; infinite if it is no layout."""
+        instance = self.relaxation.instance
+        parent = support.parents()
+        if instance.ring:
+            chains = support.chains()
+            if chains is None or any(chain[0] != chain[-1] for chain in chains):
+                return np.inf
+            for chain in chains:
+                parent[chain[1:-1]] = chain[:-2]
+        return self._incumbent.offer(parent)
+
+    def _move_to(self, path: Path) -> None:
+        """Enforce the branches of `path` and release all others."""
+        relaxation, missing = self.relaxation, dict.fromkeys(path)
+        for row, key in enumerate(relaxation.rows.key):
+            if isinstance(key, Branch):
+                bounds = (key.lower, key.upper) if key in missing else (-np.inf, np.inf)
+                missing.pop(key, None)
+                if bounds != (relaxation.rows.lower[row], relaxation.rows.upper[row]):
+                    relaxation.set_bounds(row, *bounds)
+        if missing:
+            relaxation.add_rows(join([branch.row(relaxation.maker) for branch in missing]))
+
+    def _fix(self) -> None:
+        """Reduced-cost fixing with the root's duals, again whenever the cutoff has fallen."""
+        cutoff = self._cutoff
+        if self._root and cutoff < self._fixed_at:
+            bound, duals = self._root
+            self.relaxation.fix(duals, max(0.0, cutoff - bound))
+            self._fixed_at, self._closed = cutoff, min(self._closed, cutoff)

@@ -1,0 +1,1 @@
+"""Finding good layouts: annealing, and exact recombination of the feeders that it visits."""

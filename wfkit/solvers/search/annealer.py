@@ -1,0 +1,165 @@
+"""Runs the annealing kernels on a part of a layout."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wfkit.model.base import Floats, Ints
+from wfkit.solvers.instance import Instance, heads
+from wfkit.solvers.links import LinkTable
+from wfkit.solvers.search import rules, strings, trees
+from wfkit.solvers.search.rules import Farm, Ledger, Record, Region
+
+NEIGHBOURS = 16
+SUBSTATIONS = 4
+STAGES = 240
+MOVES_PER_CALL = 30_000
+SECONDS_PER_MOVE = 7e-7
+TUNE = np.array([1.15, 0.9, 0.0, 4, 30.0])
+
+
+class Draft(NamedTuple):
+    """A layout that may break rules. Drafts compare by how much they do, then by cost."""
+
+    broken: float
+    cost: float
+    parent: Ints
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.broken, self.cost
+
+
+class Visit(NamedTuple):
+    """The states that an anneal passed through."""
+
+    turbines: Ints
+    parents: Ints
+    costs: Floats
+
+
+class Annealer:
+    def __init__(
+        self, instance: Instance, table: LinkTable, rng: np.random.Generator, spend: Callable[[float], None]
+    ) -> None:
+        self.instance, self.table, self.rng, self.spend = instance, table, rng, spend
+        self._kernels: Any = trees if instance.branched else strings
+        self._new_state = trees.new_forest if instance.branched else strings.new_strings
+        self._weight = np.full(rules.RULES, 100.0)
+        count = instance.n
+        self._demand = np.zeros(instance.nodes, dtype=np.int64)
+        self._demand[:count] = instance.demand << rules.SHIFT | 1
+        self._fixed = np.array(instance.fixed, dtype=np.int64).reshape(-1, 2)
+        self._rows = np.arange(count)[:, None]
+        nearest = instance.nearest[:, : 24 if instance.problem.routes.trace or count > 1500 else None]
+        table.admit(np.column_stack([np.repeat(np.arange(count), nearest.shape[1]), nearest.ravel()]))
+        table.admit(self._fixed)
+        self._nearest = self._with_fixed_partners(nearest)
+        self._near_substations: dict[tuple[int, ...], Ints] = {}
+
+    def _with_fixed_partners(self, nearest: Ints) -> Ints:
+        nearest = nearest.copy()
+        for a, b in self._fixed[self._fixed[:, 1] < self.instance.n]:
+            for turbine, other in ((a, b), (b, a)):
+                nearest[turbine] = np.r_[other, nearest[turbine][nearest[turbine] != other]][: nearest.shape[1]]
+        return nearest
+
+    def _substations(self, opened: tuple[int, ...]) -> Ints:
+        """Per turbine, the nearest open substations, with that of a fixed link first."""
+        if opened not in self._near_substations:
+            length = self.instance.length[: self.instance.n, list(opened)]
+            for turbine, node in self._fixed:
+                if node in opened:
+                    length[turbine, opened.index(node)] = -1
+            limited = self.instance.max_turbines[list(opened)].min() < self.instance.n
+            near = np.array(opened)[np.argsort(length, axis=1, kind="stable")[:, : SUBSTATIONS * (1 + limited)]]
+            self.table.admit(np.column_stack([np.repeat(np.arange(self.instance.n), near.shape[1]), near.ravel()]))
+            self._near_substations[opened] = near
+        return self._near_substations[opened]
+
+    def _farm(self) -> Farm:
+        instance, table = self.instance, self.table
+        fixed = np.zeros(len(table.ends), dtype=np.bool_)
+        fixed[table.number[self._fixed[:, 0], self._fixed[:, 1]]] = True
+        return Farm(
+            *(instance.n, instance.capacity, instance.most_per_feeder, float(instance.demand.mean())),
+            *(instance.ring, instance.no_crossings, self._demand, instance.length),
+            *(instance.price, instance.ring_price, instance.tier, instance.max_feeders, instance.max_turbines),
+            *(instance.walkways, instance.max_cables, table.barred, table.number, table.ends, fixed, table.courses),
+        )
+
+    def _region(self, turbines: Ints, opened: tuple[int, ...]) -> Region:
+        near = self._substations(opened)
+        active = np.zeros(self.instance.nodes, dtype=np.bool_)
+        active[turbines] = active[near[turbines].ravel()] = True
+        lists = []
+        for nodes, most in ((self._nearest, NEIGHBOURS), (near, near.shape[1])):
+            usable = active[nodes[turbines]] & ~self.table.barred[turbines[:, None], nodes[turbines]]
+            packed, counts = np.zeros_like(nodes), np.zeros(self.instance.n, dtype=np.int64)
+            packed[turbines] = np.take_along_axis(nodes[turbines], np.argsort(~usable, axis=1, kind="stable"), axis=1)
+            counts[turbines] = np.minimum(usable.sum(axis=1), most)
+            lists += [packed, counts]
+        return Region(turbines, active, *lists)
+
+    def _start(self, parent: Ints, turbines: Ints, opened: tuple[int, ...]) -> tuple[Farm, Region, Any, Ledger]:
+        instance = self.instance
+        links = instance.links(parent)
+        self.table.admit(links)
+        region = self._region(turbines, opened)
+        region.active[parent[turbines]] = True
+        farm, room = self._farm(), 4 * instance.n + 16
+        served = np.bincount(parent[heads(parent)], self._demand[: instance.n], instance.nodes).astype(np.int64)
+        broken = np.zeros(rules.RULES)
+        broken[rules.FIXED] = len(self._fixed)
+        broken[rules.TURBINES] = np.maximum((served & rules.COUNT) - instance.max_turbines, 0).sum()
+
+        def zeros(size: int) -> Ints:
+            return np.zeros(size, dtype=np.int64)
+
+        ledger = Ledger(
+            *(broken, self._weight.copy(), np.zeros(rules.RULES), zeros(instance.nodes), served),
+            *(zeros(len(instance.max_cables)), zeros(len(farm.ends)), zeros(room), np.zeros((4, room)), zeros(room)),
+            *(zeros(room), zeros(room), zeros(3), self.rng.integers(1, 2**63, 1, dtype=np.uint64)),
+        )
+        watched = np.ones(len(links), dtype=np.bool_)
+        if instance.no_crossings and instance.problem.routes.trace is None:
+            xy, box = instance.problem.site.xy[region.active], farm.courses.box[farm.number[tuple(links.T)]]
+            watched = ((box[:, :2] <= xy.max(axis=0)) & (box[:, 2:] >= xy.min(axis=0))).all(axis=1)
+        rules.open_ledger(farm, region, ledger, links, watched)
+        state = self._new_state(farm, parent)
+        self._kernels.plant(farm, region, state, ledger)
+        return farm, region, state, ledger
+
+    def assess(self, parent: Ints, opened: tuple[int, ...]) -> Draft:
+        ledger = self._start(parent, np.arange(self.instance.n), opened)[3]
+        return Draft(float(ledger.broken.sum()), self.instance.cost(parent), parent)
+
+    def link_costs(self, parent: Ints, opened: tuple[int, ...]) -> Floats:
+        """Each turbine's share of the cost; infinite where its link is overloaded, barred or crossed."""
+        costs = np.empty(self.instance.n)
+        self._kernels.snapshot(*self._start(parent, np.arange(self.instance.n), opened), parent.copy(), costs)
+        return costs
+
+    def anneal(
+        self, draft: Draft, turbines: Ints, opened: tuple[int, ...], sweeps: float, hot: float, cold: float
+    ) -> tuple[Draft, Visit]:
+        """Cool the feeders that hold exactly `turbines`, with `sweeps` moves for each. The result may be worse."""
+        farm, region, state, ledger = self._start(draft.parent, turbines, opened)
+        outside = draft.broken - ledger.broken.sum()
+        temperatures = np.geomspace(hot, cold, STAGES)
+        moves = max(1, int(sweeps * len(turbines) / STAGES))
+        shape = (STAGES, len(turbines))
+        record = Record(draft.parent.copy(), np.full(2, np.inf), np.empty(shape, dtype=np.int64), np.empty(shape))
+        cost, stride = 0.0, min(max(1, MOVES_PER_CALL // moves), STAGES // 2)
+        for first in range(0, STAGES, stride):
+            part = slice(first, first + stride)
+            if first <= STAGES // 2:  # what counts is where the anneal settles, not where it began
+                record.score[:], record.best[:] = (ledger.broken.sum(), cost), state.parent
+            stages = record._replace(parents=record.parents[part], costs=record.costs[part])
+            cost = self._kernels.anneal(farm, region, state, ledger, stages, temperatures[part], moves, cost, TUNE)
+            self.spend(SECONDS_PER_MOVE * moves * len(temperatures[part]) + 2e-4)
+        self._weight = np.sqrt(self._weight * np.clip(ledger.weight, 20.0, 1e3))
+        opening = [self.instance.opening[np.unique(parent)].sum() for parent in (record.best, draft.parent)]
+        result = Draft(outside + record.score[0], draft.cost + record.score[1] + opening[0] - opening[1], record.best)
+        return result, Visit(turbines, record.parents[STAGES // 3 :], record.costs[STAGES // 3 :])

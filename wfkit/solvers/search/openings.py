@@ -1,0 +1,75 @@
+"""Which sets of substations the search tries."""
+
+import heapq
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.siting_bound import QuickBound
+
+Opened = tuple[int, ...]
+
+
+class Openings:
+    """Sets are ranked by distance to the turbines, which is cheap, and the best of those by `QuickBound`."""
+
+    def __init__(self, instance: Instance, spend: Callable[[float], None]) -> None:
+        self.instance, self._spend = instance, spend
+        self._quick = QuickBound(instance, instance.barred)
+        self._named = {node for _, node in instance.fixed if node >= instance.n}
+        self._seen: set[Opened] = set()
+        self._queue: list[tuple[float, Opened]] = []
+
+    def first(self) -> Opened:
+        """Greedy additions and exchanges on the distance to the turbines."""
+        if not self.instance.chooses_substations:
+            return self.instance.substations
+        opened, score = tuple(sorted(self._named)), (np.inf, np.inf)
+        for _ in range(3 * self.instance.max_open + 10):
+            best_score, best = min(self._around(opened), default=(score, opened))
+            if best_score >= score:
+                break
+            score, opened = best_score, best
+        self._seen.add(opened)
+        return opened
+
+    def suggest(self, opened: Opened) -> None:
+        """Put a set first in line."""
+        if opened not in self._seen or any(opened == queued for _, queued in self._queue):
+            self._seen.add(opened)
+            self._queue = [(0.0, opened)] + [entry for entry in self._queue if entry[1] != opened]
+            heapq.heapify(self._queue)
+
+    def next(self, best: Opened, cost: float) -> Opened | None:
+        """An untried set that could cost less than `cost`, after a further look round the `best` so far."""
+        instance = self.instance
+        near = [opened for (lack, _), opened in sorted(self._around(best)) if not lack and opened not in self._seen]
+        for opened in near[: max(4, 3000 // instance.n)]:
+            self._seen.add(opened)
+            opening = instance.opening[list(opened)].sum()
+            bound, work_s = self._quick(opened, int(instance.max_feeders[list(opened)].sum()), cost - opening, 60)
+            self._spend(work_s)
+            heapq.heappush(self._queue, (bound + opening, opened))
+        return heapq.heappop(self._queue)[1] if self._queue and self._queue[0][0] < cost else None
+
+    def _around(self, opened: Opened) -> Iterator[tuple[tuple[float, float], Opened]]:
+        """The sets one addition, removal or exchange away, each with the turbines it lacks room for and a rough cost."""
+        instance = self.instance
+        closed = np.setdiff1d(instance.substations, opened)
+        weight = instance.demand * self._quick.price_per_unit
+        bases = [tuple(node for node in opened if node != leaving) for leaving in opened if leaving not in self._named]
+        for base in bases + [opened] * (len(opened) < instance.max_open):
+            distance = instance.length[: instance.n, list(base)].min(axis=1, initial=np.inf)
+            lack, opening = instance.n - instance.room_turbines[list(base)].sum(), instance.opening[list(base)].sum()
+            if base and base != opened and instance.opening.any():
+                yield (max(0, lack), opening + weight @ distance), base
+            costs = (
+                opening
+                + instance.opening[closed]
+                + weight @ np.minimum(distance[:, None], instance.length[: instance.n, closed])
+            )
+            self._spend(5e-5 + 4e-9 * instance.n * len(closed))
+            lacks = np.maximum(0, lack - instance.room_turbines[closed])
+            for place in np.lexsort((costs, lacks))[:60].tolist():
+                yield (lacks[place], costs[place]), tuple(sorted((*base, int(closed[place]))))

@@ -1,0 +1,324 @@
+"""What the two annealers share: their data, the rules that are priced rather than forbidden, and the cooling."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.geometry import Courses, cross
+from wfkit.solvers.kernel import lean_kernel
+
+OVERLOAD, TURBINES, FEEDERS, WALKWAYS, FIXED, BARRED, CROSSINGS = range(7)
+RULES = 7
+
+# A load is packed as units << SHIFT | turbines, so that one addition counts both.
+SHIFT = 16
+COUNT = (1 << SHIFT) - 1
+
+
+class Farm(NamedTuple):
+    """The problem, and the links that the search may use."""
+
+    n: int
+    capacity: int
+    most_per_feeder: int
+    mean_demand: float
+    ring: bool
+    no_crossings: bool
+    demand: Ints  # packed
+    length: Floats
+    price: Floats
+    ring_price: Floats
+    tier: Ints
+    max_feeders: Ints
+    max_turbines: Ints
+    walkways: Bools
+    max_cables: Ints
+    barred: Bools
+    number: NDArray[np.int32]
+    ends: Ints
+    fixed: Bools  # by link number
+    courses: Courses
+
+
+class Region(NamedTuple):
+    """The whole feeders that one anneal may change."""
+
+    turbines: Ints
+    active: Bools  # by node
+    neighbours: Ints  # by turbine, nearest first
+    n_neighbours: Ints
+    substations: Ints  # by turbine, nearest first
+    n_substations: Ints
+
+
+class Ledger(NamedTuple):
+    """The links that are laid, and by how much they break each rule."""
+
+    broken: Floats  # by rule
+    weight: Floats
+    change: Floats  # to `broken`, by the move in hand
+    feeders: Ints  # by node
+    served: Ints  # packed, by node
+    walking: Ints  # cables, by walkway
+    uses: Ints  # by link number
+    laid: Ints  # link numbers that the region's links could cross
+    box: Floats  # [4, place in laid]
+    crossed: Ints  # by place in laid
+    removed: Ints
+    added: Ints
+    sizes: Ints  # of laid, removed and added
+    seed: NDArray[np.uint64]
+
+
+class Record(NamedTuple):
+    """What an anneal leaves behind."""
+
+    best: Ints  # parents
+    score: Floats  # how much the best breaks the rules, and its cost above the start
+    parents: Ints  # [snapshot, place in the region]
+    costs: Floats  # the same shape; infinite for a link that breaks a rule
+
+
+LAID, REMOVED, ADDED = range(3)
+
+
+@lean_kernel
+def draw(ledger: Ledger) -> int:
+    """31 random bits (xorshift64*)."""
+    state = ledger.seed[0]
+    state ^= state >> np.uint64(12)
+    state ^= state << np.uint64(25)
+    state ^= state >> np.uint64(27)
+    ledger.seed[0] = state
+    return np.int64((state * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(33))  # type: ignore[return-value]
+
+
+@lean_kernel
+def below(ledger: Ledger, count: int) -> int:
+    return (draw(ledger) * count) >> 31
+
+
+@lean_kernel
+def allowance(ledger: Ledger, temperature: float) -> float:
+    """How much dearer the next move may be."""
+    return -temperature * np.log(np.float32((draw(ledger) + 1) / 2147483648.0))
+
+
+@lean_kernel
+def partner(region: Region, ledger: Ledger, turbine: int) -> int:
+    """A random node near `turbine`, the nearest most often; -1 if it has none."""
+    bits = draw(ledger)
+    share = ((bits >> 4) & 1023) * ((bits >> 14) & 1023)
+    if region.n_substations[turbine] and (bits & 15 < 2 or not region.n_neighbours[turbine]):
+        return region.substations[turbine, (share * region.n_substations[turbine]) >> 20]
+    if region.n_neighbours[turbine]:
+        return region.neighbours[turbine, (share * region.n_neighbours[turbine]) >> 20]
+    return -1
+
+
+@lean_kernel
+def usable(farm: Farm, turbine: int, parent: int) -> bool:
+    return farm.number[turbine, parent] > 0 and not farm.barred[turbine, parent]
+
+
+@lean_kernel
+def serve(farm: Farm, ledger: Ledger, substation: int, load: int) -> int:
+    """Add a packed load to a substation. Returns the change in turbines beyond its limit."""
+    before = max(0, (ledger.served[substation] & COUNT) - farm.max_turbines[substation])
+    ledger.served[substation] += load
+    return max(0, (ledger.served[substation] & COUNT) - farm.max_turbines[substation]) - before
+
+
+@lean_kernel
+def link_penalty(ledger: Ledger) -> float:
+    """The most that changing links could save in penalties."""
+    total = 0.0
+    for rule in range(FEEDERS, RULES):
+        total += ledger.weight[rule] * ledger.broken[rule]
+    return total
+
+
+@lean_kernel
+def begin_move(ledger: Ledger) -> None:
+    ledger.sizes[REMOVED] = ledger.sizes[ADDED] = 0
+    for rule in range(FEEDERS, RULES):
+        ledger.change[rule] = 0
+
+
+@lean_kernel
+def remove_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
+    """Note a link that the move takes away. All of them are noted before any that it adds."""
+    ledger.change[BARRED] -= farm.barred[turbine, parent]
+    ledger.removed[ledger.sizes[REMOVED]] = farm.number[turbine, parent]
+    ledger.sizes[REMOVED] += 1
+
+
+@lean_kernel
+def add_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
+    ledger.change[BARRED] += farm.barred[turbine, parent]
+    link = farm.number[turbine, parent]
+    for place in range(ledger.sizes[REMOVED]):
+        if ledger.removed[place] == link:
+            ledger.sizes[REMOVED] -= 1
+            ledger.removed[place] = ledger.removed[ledger.sizes[REMOVED]]
+            return
+    ledger.added[ledger.sizes[ADDED]] = link
+    ledger.sizes[ADDED] += 1
+
+
+@lean_kernel
+def count_link(farm: Farm, ledger: Ledger, link: int, sign: int) -> None:
+    """Count one use of a link more, or less, against feeders, walkways and fixed links."""
+    low, high = farm.ends[link, 0], farm.ends[link, 1]
+    if high >= farm.n:
+        ledger.change[FEEDERS] += sign * (ledger.feeders[high] + max(sign, 0) > farm.max_feeders[high])
+        ledger.feeders[high] += sign
+    for walkway in range(len(farm.max_cables)):
+        if farm.walkways[walkway, low] != farm.walkways[walkway, high]:
+            ledger.change[WALKWAYS] += sign * (ledger.walking[walkway] + max(sign, 0) > farm.max_cables[walkway])
+            ledger.walking[walkway] += sign
+    if farm.fixed[link] and ledger.uses[link] + min(sign, 0) == 0:
+        ledger.change[FIXED] -= sign
+    ledger.uses[link] += sign
+
+
+@lean_kernel
+def _count_move(farm: Farm, ledger: Ledger, sign: int) -> None:
+    for place in range(ledger.sizes[REMOVED]):
+        count_link(farm, ledger, ledger.removed[place], -sign)
+    for place in range(ledger.sizes[ADDED]):
+        count_link(farm, ledger, ledger.added[place], sign)
+
+
+@lean_kernel
+def _crossings(farm: Farm, ledger: Ledger, link: int, mark: int, enough: float) -> int:
+    """How many laid links cross `link`, counted until there are more than `enough`. Each gets `mark` added."""
+    own, box = farm.courses.box, ledger.box
+    left, low, right, high = own[link, 0], own[link, 1], own[link, 2], own[link, 3]
+    total = 0
+    for place in range(ledger.sizes[LAID]):
+        if (box[0, place] <= right) & (left <= box[2, place]) & (box[1, place] <= high) & (low <= box[3, place]):
+            other = ledger.laid[place]
+            if other != link and cross(farm.courses, link, other):
+                total += 1
+                ledger.crossed[place] += mark
+                if total > enough:
+                    break
+    return total
+
+
+@lean_kernel
+def lay(farm: Farm, ledger: Ledger, link: int, mark: int) -> int:
+    """Add a link to those that can be crossed. With `mark` 1, count and return its crossings."""
+    place = ledger.sizes[LAID]
+    ledger.crossed[place] = _crossings(farm, ledger, link, 1, np.inf) if mark else 0
+    ledger.laid[place] = link
+    for side in range(4):
+        ledger.box[side, place] = farm.courses.box[link, side]
+    ledger.sizes[LAID] += 1
+    return ledger.crossed[place]
+
+
+@lean_kernel
+def place_of(ledger: Ledger, link: int) -> int:
+    place = ledger.sizes[LAID] - 1
+    while ledger.laid[place] != link:
+        place -= 1
+    return place
+
+
+@lean_kernel
+def _lift(farm: Farm, ledger: Ledger, link: int) -> int:
+    place = place_of(ledger, link)
+    crossed = ledger.crossed[place]
+    last = ledger.sizes[LAID] = ledger.sizes[LAID] - 1
+    ledger.laid[place], ledger.crossed[place] = ledger.laid[last], ledger.crossed[last]
+    for side in range(4):
+        ledger.box[side, place] = ledger.box[side, last]
+    return _crossings(farm, ledger, link, -1, np.inf) if crossed else 0
+
+
+@lean_kernel
+def _relay_within(farm: Farm, ledger: Ledger, budget: float) -> bool:
+    """Lay the move's links if that adds at most `budget` crossings."""
+    change = 0
+    for place in range(ledger.sizes[REMOVED]):
+        change -= _lift(farm, ledger, ledger.removed[place])
+    done = 0
+    while done < ledger.sizes[ADDED]:
+        link = ledger.added[done]
+        found = _crossings(farm, ledger, link, 0, budget - change)
+        if change + found > budget:
+            break
+        change += lay(farm, ledger, link, min(found, 1))
+        done += 1
+    if done == ledger.sizes[ADDED] and change <= budget:
+        ledger.change[CROSSINGS] = change
+        return True
+    for place in range(done):
+        _lift(farm, ledger, ledger.added[place])
+    for place in range(ledger.sizes[REMOVED]):
+        lay(farm, ledger, ledger.removed[place], int(ledger.broken[CROSSINGS] > 0))
+    return False
+
+
+@lean_kernel
+def settle_move(farm: Farm, ledger: Ledger, budget: float) -> bool:
+    """Make the noted changes of links if their penalties come to at most `budget`."""
+    _count_move(farm, ledger, 1)
+    for rule in range(FEEDERS, CROSSINGS):
+        budget -= ledger.weight[rule] * ledger.change[rule]
+    crossings = budget / ledger.weight[CROSSINGS]
+    if crossings < -ledger.broken[CROSSINGS] or (farm.no_crossings and not _relay_within(farm, ledger, crossings)):
+        _count_move(farm, ledger, -1)
+        return False
+    for rule in range(RULES):
+        ledger.broken[rule] += ledger.change[rule]
+    return True
+
+
+@lean_kernel
+def open_ledger(farm: Farm, region: Region, ledger: Ledger, links: Ints, watched: Bools) -> None:
+    """Count all `links`, and lay those that are `watched`. Crossings outside the region are left out."""
+    begin_move(ledger)
+    for inside in range(2):
+        for row in range(len(links)):
+            turbine, parent = links[row, 0], links[row, 1]
+            if region.active[turbine] == inside:
+                link = farm.number[turbine, parent]
+                count_link(farm, ledger, link, 1)
+                ledger.change[BARRED] += inside and farm.barred[turbine, parent]
+                if farm.no_crossings and watched[row]:
+                    ledger.change[CROSSINGS] += lay(farm, ledger, link, inside)
+    for rule in range(FEEDERS, RULES):
+        ledger.broken[rule] += ledger.change[rule]
+
+
+@lean_kernel
+def is_sound(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> bool:
+    """Whether a laid link is allowed and uncrossed."""
+    if farm.barred[turbine, parent]:
+        return False
+    return ledger.broken[CROSSINGS] == 0 or ledger.crossed[place_of(ledger, farm.number[turbine, parent])] == 0
+
+
+@lean_kernel
+def adapt_weights(ledger: Ledger, rise: float, fall: float) -> None:
+    """Make each broken rule dearer and each kept one cheaper, so the search stays near the edge of what is allowed."""
+    for rule in range(RULES):
+        factor = rise if ledger.broken[rule] > 0 else fall
+        ledger.weight[rule] = min(1e5, max(1e3 if rule in (FIXED, BARRED) else 5.0, ledger.weight[rule] * factor))
+
+
+@lean_kernel
+def beats_record(ledger: Ledger, record: Record, cost: float) -> bool:
+    """Whether the present state is the best yet, by broken rules and then by cost. If so, its score is recorded."""
+    broken = 0.0
+    for rule in range(RULES):
+        broken += ledger.broken[rule]
+    if broken > record.score[0] or (broken == record.score[0] and cost > record.score[1] - 1e-7):
+        return False
+    record.score[0], record.score[1] = broken, cost
+    return True

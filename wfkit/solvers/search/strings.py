@@ -1,0 +1,265 @@
+"""Annealing of radial strings and rings."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wfkit.model.base import Floats, Ints
+from wfkit.solvers.kernel import lean_kernel
+from wfkit.solvers.search import rules
+from wfkit.solvers.search.rules import OVERLOAD, SHIFT, TURBINES, Farm, Ledger, Record, Region, below
+
+
+class Strings(NamedTuple):
+    """One row per string: its substation, then its turbines. A move is drafted in the last two rows."""
+
+    parent: Ints
+    nodes: Ints
+    size: Ints  # nodes in the row, the substation included
+    load: Ints  # packed
+    cost: Floats
+    row: Ints  # by turbine
+    place: Ints
+
+
+def new_strings(farm: Farm, parent: Ints) -> Strings:
+    rows = farm.n + 3
+    nodes = np.empty((rows, 2 * (farm.most_per_feeder + 4)), dtype=np.int64)
+    size, load = np.zeros((2, rows), dtype=np.int64)
+    row, place = np.zeros((2, farm.n), dtype=np.int64)
+    return Strings(parent.copy(), nodes, size, load, np.zeros(rows), row, place)
+
+
+@lean_kernel
+def _ring_cost(farm: Farm, strings: Strings, row: int, total: int, opened: int) -> float:
+    """The cost of a ring that is open after `opened` units."""
+    nodes, size, capacity = strings.nodes, strings.size[row], farm.capacity
+    cost, before = 0.0, 0
+    for place in range(1, size + 1):
+        node = nodes[row, place if place < size else 0]
+        tier = farm.tier[min(max(before, total - before), capacity)]
+        cost += farm.length[node, nodes[row, place - 1]] * farm.ring_price[tier, min(abs(before - opened), capacity)]
+        before += farm.demand[node] >> SHIFT
+    return cost
+
+
+@lean_kernel
+def _price(farm: Farm, strings: Strings, row: int) -> None:
+    """Set a row's load and cost. A ring is tried open on both sides of its centre of length."""
+    nodes, size = strings.nodes, strings.size[row]
+    load, cost, length, moment = 0, 0.0, 0.0, 0.0
+    for place in range(size - 1, 0, -1):
+        load += farm.demand[nodes[row, place]]
+        span = farm.length[nodes[row, place], nodes[row, place - 1]]
+        cost += span * farm.price[min(load >> SHIFT, farm.capacity)]
+        length += span
+        moment += span * (load >> SHIFT)
+    if farm.ring and size > 1:
+        total = load >> SHIFT
+        centre = total - moment / max(length + farm.length[nodes[row, size - 1], nodes[row, 0]], 1e-300)
+        before = after = 0
+        for place in range(1, size):
+            before, after = after, after + (farm.demand[nodes[row, place]] >> SHIFT)
+            if after >= centre:
+                break
+        cost = _ring_cost(farm, strings, row, total, before)
+        if farm.ring_price[-1, 0] != farm.ring_price[-1, -1]:
+            cost = min(cost, _ring_cost(farm, strings, row, total, after))
+    strings.load[row], strings.cost[row] = load, cost
+
+
+@lean_kernel
+def _append(strings: Strings, draft: int, row: int, start: int, stop: int, backwards: int) -> None:
+    size = strings.size[draft]
+    for offset in range(stop - start):
+        strings.nodes[draft, size + offset] = strings.nodes[row, stop - 1 - offset if backwards else start + offset]
+    strings.size[draft] = size + stop - start
+
+
+@lean_kernel
+def _extent(ledger: Ledger, least: int, most: int) -> int:
+    """How many turbines a moved piece has: a few, or all up to the end."""
+    kind = below(ledger, 8)
+    return most if kind < 3 else min(most, least + (0 if kind < 6 else kind - 5))
+
+
+@lean_kernel
+def _draft(farm: Farm, strings: Strings, ledger: Ledger, turbine: int, target: int) -> int:
+    """Draft a move that makes `turbine` and `target` adjacent. Returns the target's row, or -1."""
+    first, second = farm.n + 1, farm.n + 2
+    own, here = strings.row[turbine], strings.place[turbine]
+    size = strings.size[own]
+    strings.size[first] = strings.size[second] = 0
+    backwards = below(ledger, 2)
+    count = _extent(ledger, 1, here if backwards else size - here)
+    start = here + 1 - count if backwards else here
+    stop = start + count
+
+    if target >= farm.n and target == strings.nodes[own, 0] and below(ledger, 2):
+        other, there = own, 0
+    elif target >= farm.n:
+        other = there = 0
+        while strings.size[other] > 1:
+            other += 1
+        strings.nodes[other, 0], strings.size[other], strings.load[other], strings.cost[other] = target, 1, 0, 0.0
+    else:
+        other, there = strings.row[target], strings.place[target]
+    after = 1 if there == 0 else below(ledger, 2)
+
+    if other == own:
+        gap = there + after
+        if start <= gap <= stop or below(ledger, 2):  # reverse the stretch between the two
+            start, stop = min(here, there) + after, max(here, there) + after
+            gap, backwards, after = start, 1, 1
+        _append(strings, first, own, 0, min(start, gap), 0)
+        _append(strings, first, own, stop, max(stop, gap), 0)
+        _append(strings, first, own, start, stop, int(backwards == after))
+        _append(strings, first, own, min(start, gap), start, 0)
+        _append(strings, first, own, max(stop, gap), size, 0)
+        return other
+
+    traded = _extent(ledger, 0, strings.size[other] - there - 1 if after else there - 1)
+    low = there + 1 if after else there - traded
+    _append(strings, first, own, 0, start, 0)
+    _append(strings, first, other, low, low + traded, below(ledger, 2))
+    _append(strings, first, own, stop, size, 0)
+    _append(strings, second, other, 0, low, 0)
+    _append(strings, second, own, start, stop, int(backwards == after))
+    _append(strings, second, other, low + traded, strings.size[other], 0)
+    return other if max(strings.size[first], strings.size[second]) <= farm.most_per_feeder + 4 else -1
+
+
+@lean_kernel
+def _note_links(farm: Farm, strings: Strings, ledger: Ledger, row: int, adding: int) -> bool:
+    """Note a row's links as removed or added. Returns False if one was never admitted."""
+    nodes, size = strings.nodes, strings.size[row]
+    for place in range(1, size + (farm.ring and size > 1)):
+        turbine, parent = (
+            (nodes[row, place], nodes[row, place - 1]) if place < size else (nodes[row, size - 1], nodes[row, 0])
+        )
+        if not adding:
+            rules.remove_link(farm, ledger, turbine, parent)
+        elif farm.number[turbine, parent] == 0:
+            return False
+        else:
+            rules.add_link(farm, ledger, turbine, parent)
+    return True
+
+
+@lean_kernel
+def _adopt(strings: Strings, row: int, draft: int) -> None:
+    strings.size[row], strings.load[row], strings.cost[row] = (
+        strings.size[draft],
+        strings.load[draft],
+        strings.cost[draft],
+    )
+    for place in range(1, strings.size[row]):
+        turbine = strings.nodes[row, place] = strings.nodes[draft, place]
+        strings.row[turbine], strings.place[turbine], strings.parent[turbine] = (
+            row,
+            place,
+            strings.nodes[row, place - 1],
+        )
+
+
+@lean_kernel
+def _overload(farm: Farm, strings: Strings, row: int) -> int:
+    return max(0, (strings.load[row] >> SHIFT) - farm.capacity)
+
+
+@lean_kernel
+def _step(farm: Farm, region: Region, strings: Strings, ledger: Ledger, temperature: float) -> float:
+    """Try one move. Returns the added cost, or NaN if it is not kept."""
+    turbine = region.turbines[below(ledger, len(region.turbines))]
+    target = rules.partner(region, ledger, turbine)
+    own, other = strings.row[turbine], _draft(farm, strings, ledger, turbine, target) if target >= 0 else -1
+    if other < 0:
+        return np.nan
+    drafts = 1 if own == other else 2
+    cost, overload = 0.0, 0
+    for draft in range(drafts):
+        old, new = other if draft else own, farm.n + 1 + draft
+        _price(farm, strings, new)
+        cost += strings.cost[new] - strings.cost[old]
+        overload += _overload(farm, strings, new) - _overload(farm, strings, old)
+    moved = strings.load[own] - strings.load[farm.n + 1]
+    giver, taker = strings.nodes[own, 0], strings.nodes[other, 0]
+    turbines = rules.serve(farm, ledger, giver, -moved) + rules.serve(farm, ledger, taker, moved)
+    ledger.change[OVERLOAD], ledger.change[TURBINES] = overload, turbines
+    budget = rules.allowance(ledger, temperature) - cost
+    budget -= ledger.weight[OVERLOAD] * overload / farm.mean_demand + ledger.weight[TURBINES] * turbines
+
+    allowed = budget >= -rules.link_penalty(ledger)
+    if allowed:
+        rules.begin_move(ledger)
+        for draft in range(drafts):
+            _note_links(farm, strings, ledger, other if draft else own, 0)
+        for draft in range(drafts):
+            allowed = allowed and _note_links(farm, strings, ledger, farm.n + 1 + draft, 1)
+    if not (allowed and rules.settle_move(farm, ledger, budget)):
+        ledger.served[giver] += moved
+        ledger.served[taker] -= moved
+        return np.nan
+    for draft in range(drafts):
+        _adopt(strings, other if draft else own, farm.n + 1 + draft)
+    return cost
+
+
+@lean_kernel
+def plant(farm: Farm, region: Region, strings: Strings, ledger: Ledger) -> None:
+    """Write the region's strings into rows."""
+    child = strings.place  # borrowed until the turbine gets its place
+    for turbine in region.turbines:
+        child[turbine] = -1
+    for turbine in region.turbines:
+        if strings.parent[turbine] < farm.n:
+            child[strings.parent[turbine]] = turbine
+    row = 0
+    for turbine in region.turbines:
+        if strings.parent[turbine] >= farm.n:
+            strings.nodes[row, 0], strings.size[row] = strings.parent[turbine], 1
+            node = turbine
+            while node >= 0:
+                strings.nodes[row, strings.size[row]] = node
+                strings.size[row] += 1
+                node = child[node]
+            _price(farm, strings, row)
+            _adopt(strings, row, row)
+            ledger.broken[OVERLOAD] += _overload(farm, strings, row)
+            row += 1
+
+
+@lean_kernel
+def snapshot(farm: Farm, region: Region, strings: Strings, ledger: Ledger, parents: Ints, costs: Floats) -> None:
+    for place, turbine in enumerate(region.turbines):
+        parent, row = strings.parent[turbine], strings.row[turbine]
+        sound = not _overload(farm, strings, row) and rules.is_sound(farm, ledger, turbine, parent)
+        if farm.ring and strings.place[turbine] == strings.size[row] - 1:
+            sound = sound and rules.is_sound(farm, ledger, turbine, strings.nodes[row, 0])
+        parents[place], costs[place] = parent, strings.cost[row] / (strings.size[row] - 1) if sound else np.inf
+
+
+@lean_kernel
+def anneal(
+    farm: Farm,
+    region: Region,
+    strings: Strings,
+    ledger: Ledger,
+    record: Record,
+    temperatures: Floats,
+    moves: int,
+    cost: float,
+    tune: Floats,
+) -> float:
+    """Try `moves` moves at each temperature, with a snapshot after each. Returns the running `cost`."""
+    for stage, temperature in enumerate(temperatures):
+        for _ in range(moves):
+            added = _step(farm, region, strings, ledger, temperature)
+            if not np.isnan(added):
+                cost += added
+                if rules.beats_record(ledger, record, cost):
+                    for turbine in region.turbines:
+                        record.best[turbine] = strings.parent[turbine]
+        rules.adapt_weights(ledger, tune[0], tune[1])
+        snapshot(farm, region, strings, ledger, record.parents[stage], record.costs[stage])
+    return cost

@@ -1,0 +1,360 @@
+"""Annealing of branched layouts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wfkit.model.base import Floats, Ints
+from wfkit.solvers.kernel import lean_kernel
+from wfkit.solvers.search import rules
+from wfkit.solvers.search.rules import OVERLOAD, SHIFT, TURBINES, Farm, Ledger, Record, Region, below
+
+PLANNED, LOGGED = range(2)
+
+
+class Forest(NamedTuple):
+    """A move is a plan of new parents. Trying it changes `parent` and `load`; `kept` and the children follow later."""
+
+    parent: Ints
+    kept: Ints
+    load: Ints  # packed
+    span: Floats  # the length of each turbine's link
+    child: Ints  # the first; -1 for none
+    sibling: Ints
+    plan: Ints  # [step, (turbine, new parent)]
+    log: Ints  # [entry, (node, its parent or -2, its load)] before the change
+    sizes: Ints  # of plan and log
+
+
+def new_forest(farm: Farm, parent: Ints) -> Forest:
+    nodes, steps = len(farm.max_feeders), 4 * farm.n + 16
+    return Forest(
+        parent.copy(),
+        parent.copy(),
+        np.zeros(farm.n, dtype=np.int64),
+        farm.length[np.arange(farm.n), parent],
+        np.full(nodes, -1),
+        np.full(nodes, -1),
+        np.empty((steps, 2), dtype=np.int64),
+        np.empty((2 * steps + 4096, 3), dtype=np.int64),
+        np.zeros(2, dtype=np.int64),
+    )
+
+
+@lean_kernel
+def _plan(forest: Forest, turbine: int, parent: int) -> None:
+    forest.plan[forest.sizes[PLANNED], 0], forest.plan[forest.sizes[PLANNED], 1] = turbine, parent
+    forest.sizes[PLANNED] += 1
+
+
+@lean_kernel
+def _any_child(forest: Forest, ledger: Ledger, turbine: int) -> int:
+    child = forest.child[turbine]
+    while child >= 0 and forest.sibling[child] >= 0 and below(ledger, 2):
+        child = forest.sibling[child]
+    return child
+
+
+@lean_kernel
+def _plan_rehang(farm: Farm, forest: Forest, turbine: int, target: int, climb: int) -> None:
+    """Cut the link `climb` steps above `turbine`, and hang what falls off on `target`, by `turbine`."""
+    _plan(forest, turbine, target)
+    for _ in range(climb):
+        above = forest.parent[turbine]
+        if above >= farm.n or above == target:
+            break
+        _plan(forest, above, turbine)
+        turbine = above
+
+
+@lean_kernel
+def _plan_swap(forest: Forest, first: int, second: int) -> None:
+    """Two turbines trade places."""
+    for _ in range(2):
+        _plan(forest, first, second if forest.parent[second] == first else forest.parent[second])
+        child = forest.child[first]
+        while child >= 0:
+            if child != second:
+                _plan(forest, child, second)
+            child = forest.sibling[child]
+        first, second = second, first
+
+
+@lean_kernel
+def _plan_relocate(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, target: int) -> None:
+    """A turbine leaves its children behind and goes beside `target`: as a leaf, above it or below it."""
+    heir = _any_child(forest, ledger, turbine)
+    child = forest.child[turbine]
+    adopter = heir if below(ledger, 2) else forest.parent[turbine]
+    while child >= 0:
+        _plan(forest, child, forest.parent[turbine] if child == heir else adopter)
+        child = forest.sibling[child]
+    way = below(ledger, 3) if target < farm.n and forest.parent[target] != turbine else 0
+    if way == 1:
+        _plan(forest, turbine, forest.parent[target])
+        _plan(forest, target, turbine)
+        return
+    _plan(forest, turbine, target)
+    child = _any_child(forest, ledger, target) if way == 2 else -1
+    if child >= 0 and child != turbine:
+        _plan(forest, child, turbine)
+
+
+@lean_kernel
+def _plan_move(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, target: int) -> None:
+    kind = below(ledger, 16)
+    if kind < 4:
+        _plan_rehang(farm, forest, turbine, target, 0)
+    elif kind < 8 or (target >= farm.n and kind >= 11):
+        _plan_rehang(farm, forest, turbine, target, 1 + below(ledger, 1 + below(ledger, farm.most_per_feeder)))
+    elif kind < 11:
+        _plan_relocate(farm, forest, ledger, turbine, target)
+    elif kind < 13:
+        _plan_swap(forest, turbine, target)
+    else:  # two subtrees trade parents
+        other = _any_child(forest, ledger, target)
+        if other < 0 or kind == 13:
+            other, target = target, forest.parent[target]
+        _plan(forest, turbine, target)
+        if other != turbine:
+            _plan(forest, other, forest.parent[turbine])
+
+
+@lean_kernel
+def _log(forest: Forest, node: int, parent: int, load: int) -> None:
+    entry = forest.sizes[LOGGED]
+    forest.log[entry, 0], forest.log[entry, 1], forest.log[entry, 2] = node, parent, load
+    forest.sizes[LOGGED] += 1
+
+
+@lean_kernel
+def _carry(farm: Farm, forest: Forest, ledger: Ledger, origin: int, node: int, load: int) -> float:
+    """Add `load` to every link from `node` up. Returns the added cost; infinite if the way leads to `origin`."""
+    cost, overload, capacity = 0.0, 0, farm.capacity
+    while 0 <= node < farm.n:
+        if node == origin or forest.sizes[LOGGED] + len(forest.plan) >= len(forest.log):
+            return np.inf
+        _log(forest, node, -2, forest.load[node])
+        before = forest.load[node] >> SHIFT
+        forest.load[node] += load
+        after = forest.load[node] >> SHIFT
+        above = forest.parent[node]
+        if above >= 0:
+            cost += forest.span[node] * (farm.price[min(after, capacity)] - farm.price[min(before, capacity)])
+        if above >= farm.n:
+            overload = max(after, capacity) - max(before, capacity)
+        node = above
+    if node >= farm.n:
+        _log(forest, node, -2, ledger.served[node])
+        ledger.change[TURBINES] += rules.serve(farm, ledger, node, load)
+        ledger.change[OVERLOAD] += overload
+    return cost
+
+
+@lean_kernel
+def _hang(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, parent: int, sign: int) -> float:
+    """The cost of adding, or with `sign` -1 of removing, the link from `turbine` to `parent` with all it carries."""
+    load = forest.load[turbine]
+    if parent >= farm.n:
+        ledger.change[OVERLOAD] += sign * max(0, (load >> SHIFT) - farm.capacity)
+    own = forest.span[turbine] * farm.price[min(load >> SHIFT, farm.capacity)]
+    return sign * own + _carry(farm, forest, ledger, turbine, parent, sign * load)
+
+
+@lean_kernel
+def _stretch(farm: Farm, region: Region, forest: Forest, first: int) -> float:
+    """How much longer the plan's steps from `first` on make the links; infinite if it is void or not allowed."""
+    stretch, changes = 0.0, False
+    for step in range(first, forest.sizes[PLANNED]):
+        turbine, parent = forest.plan[step, 0], forest.plan[step, 1]
+        if not (region.active[parent] and rules.usable(farm, turbine, parent)):
+            return np.inf
+        stretch += farm.length[turbine, parent] - forest.span[turbine]
+        changes |= parent != forest.parent[turbine]
+    return stretch if changes else np.inf
+
+
+@lean_kernel
+def _try(farm: Farm, forest: Forest, ledger: Ledger, first: int) -> float:
+    """Carry out the plan's steps from `first` on. Returns the added cost; infinite for a loop."""
+    cost = 0.0
+    for step in range(first, forest.sizes[PLANNED]):
+        turbine = forest.plan[step, 0]
+        parent = forest.parent[turbine]
+        if parent < 0:
+            return np.inf
+        _log(forest, turbine, parent, forest.load[turbine])
+        forest.parent[turbine] = -1
+        cost += _hang(farm, forest, ledger, turbine, parent, -1)
+    for step in range(first, forest.sizes[PLANNED]):
+        turbine, parent = forest.plan[step, 0], forest.plan[step, 1]
+        forest.parent[turbine], forest.span[turbine] = parent, farm.length[turbine, parent]
+        cost += _hang(farm, forest, ledger, turbine, parent, 1)
+        if cost == np.inf:
+            break
+    return cost
+
+
+@lean_kernel
+def _undo(farm: Farm, forest: Forest, ledger: Ledger, keep: int) -> None:
+    for entry in range(forest.sizes[LOGGED] - 1, keep - 1, -1):
+        node, parent, load = forest.log[entry, 0], forest.log[entry, 1], forest.log[entry, 2]
+        if node >= farm.n:
+            ledger.served[node] = load
+        else:
+            forest.load[node] = load
+            if parent >= 0:
+                forest.parent[node], forest.span[node] = parent, farm.length[node, parent]
+    forest.sizes[LOGGED] = keep
+
+
+@lean_kernel
+def _is_last_step_for_turbine(forest: Forest, step: int) -> bool:
+    for later in range(step + 1, forest.sizes[PLANNED]):  # noqa: SIM110
+        if forest.plan[later, 0] == forest.plan[step, 0]:
+            return False
+    return True
+
+
+@lean_kernel
+def _accept(farm: Farm, forest: Forest, ledger: Ledger, budget: float) -> bool:
+    """Keep the tried plan if its penalties come to at most `budget`."""
+    budget -= ledger.weight[OVERLOAD] * ledger.change[OVERLOAD] / farm.mean_demand
+    budget -= ledger.weight[TURBINES] * ledger.change[TURBINES]
+    if budget < -rules.link_penalty(ledger):
+        return False
+    rules.begin_move(ledger)
+    for adding in range(2):
+        for step in range(forest.sizes[PLANNED]):
+            turbine = forest.plan[step, 0]
+            if not _is_last_step_for_turbine(forest, step):
+                continue
+            if adding:
+                rules.add_link(farm, ledger, turbine, forest.parent[turbine])
+            else:
+                rules.remove_link(farm, ledger, turbine, forest.kept[turbine])
+    if not rules.settle_move(farm, ledger, budget):
+        return False
+    for step in range(forest.sizes[PLANNED]):
+        turbine = forest.plan[step, 0]
+        if forest.kept[turbine] != forest.parent[turbine]:
+            _leave_parent(forest, turbine)
+            _join_parent(forest, turbine)
+    return True
+
+
+@lean_kernel
+def _leave_parent(forest: Forest, turbine: int) -> None:
+    other = forest.child[forest.kept[turbine]]
+    if other == turbine:
+        forest.child[forest.kept[turbine]] = forest.sibling[turbine]
+        return
+    while forest.sibling[other] != turbine:
+        other = forest.sibling[other]
+    forest.sibling[other] = forest.sibling[turbine]
+
+
+@lean_kernel
+def _join_parent(forest: Forest, turbine: int) -> None:
+    parent = forest.kept[turbine] = forest.parent[turbine]
+    forest.sibling[turbine], forest.child[parent] = forest.child[parent], turbine
+
+
+@lean_kernel
+def _wander(farm: Farm, forest: Forest, ledger: Ledger, turbine: int) -> int:
+    """A random turbine of the same feeder."""
+    for _ in range(below(ledger, farm.most_per_feeder)):
+        if forest.kept[turbine] >= farm.n:
+            break
+        turbine = forest.kept[turbine]
+    for _ in range(below(ledger, 2 * farm.most_per_feeder)):
+        if forest.child[turbine] < 0:
+            break
+        turbine = _any_child(forest, ledger, turbine)
+    return turbine
+
+
+@lean_kernel
+def _step(farm: Farm, region: Region, forest: Forest, ledger: Ledger, temperature: float, tune: Floats) -> float:
+    """Try one move, and if only its load stands in the way, moves that make room for it. Returns NaN if none is kept."""
+    turbine = region.turbines[below(ledger, len(region.turbines))]
+    target = rules.partner(region, ledger, turbine)
+    if target < 0:
+        return np.nan
+    forest.sizes[PLANNED] = forest.sizes[LOGGED] = 0
+    _plan_move(farm, forest, ledger, turbine, target)
+    stretch = _stretch(farm, region, forest, 0) * farm.price[1]
+    if stretch == np.inf:
+        return np.nan
+    budget = rules.allowance(ledger, temperature)
+    ledger.change[OVERLOAD] = ledger.change[TURBINES] = 0
+    cost = _try(farm, forest, ledger, 0)
+    if cost < np.inf and _accept(farm, forest, ledger, budget - cost):
+        return cost
+    planned, logged = forest.sizes[PLANNED], forest.sizes[LOGGED]
+    overload, turbines = ledger.change[OVERLOAD], ledger.change[TURBINES]
+    if cost < np.inf and target < farm.n and stretch < budget + tune[2] and (overload > 0 or cost > budget):
+        for _ in range(int(tune[3])):
+            second = _wander(farm, forest, ledger, target)
+            other = rules.partner(region, ledger, second)
+            if other < 0:
+                continue
+            forest.sizes[PLANNED] = planned
+            _plan_move(farm, forest, ledger, second, other)
+            if stretch + _stretch(farm, region, forest, planned) * farm.price[1] > budget + tune[4]:
+                continue
+            ledger.change[OVERLOAD], ledger.change[TURBINES] = overload, turbines
+            both = cost + _try(farm, forest, ledger, planned)
+            if both < np.inf and _accept(farm, forest, ledger, budget - both):
+                return both
+            _undo(farm, forest, ledger, logged)
+    _undo(farm, forest, ledger, 0)
+    return np.nan
+
+
+@lean_kernel
+def plant(farm: Farm, region: Region, forest: Forest, ledger: Ledger) -> None:
+    """Fill in the region's loads and children."""
+    for turbine in region.turbines:
+        _join_parent(forest, turbine)
+        node = turbine
+        while node < farm.n:
+            forest.load[node] += farm.demand[turbine]
+            node = forest.parent[node]
+    for turbine in region.turbines:
+        if forest.parent[turbine] >= farm.n:
+            ledger.broken[OVERLOAD] += max(0, (forest.load[turbine] >> SHIFT) - farm.capacity)
+
+
+@lean_kernel
+def snapshot(farm: Farm, region: Region, forest: Forest, ledger: Ledger, parents: Ints, costs: Floats) -> None:
+    for place, turbine in enumerate(region.turbines):
+        parent, load = forest.parent[turbine], forest.load[turbine] >> SHIFT
+        sound = load <= farm.capacity and rules.is_sound(farm, ledger, turbine, parent)
+        parents[place], costs[place] = parent, forest.span[turbine] * farm.price[load] if sound else np.inf
+
+
+@lean_kernel
+def anneal(
+    farm: Farm,
+    region: Region,
+    forest: Forest,
+    ledger: Ledger,
+    record: Record,
+    temperatures: Floats,
+    moves: int,
+    cost: float,
+    tune: Floats,
+) -> float:
+    """Try `moves` moves at each temperature, with a snapshot after each. Returns the running `cost`."""
+    for stage, temperature in enumerate(temperatures):
+        for _ in range(moves):
+            added = _step(farm, region, forest, ledger, temperature, tune)
+            if not np.isnan(added):
+                cost += added
+                if rules.beats_record(ledger, record, cost):
+                    for turbine in region.turbines:
+                        record.best[turbine] = forest.parent[turbine]
+        rules.adapt_weights(ledger, tune[0], tune[1])
+        snapshot(farm, region, forest, ledger, record.parents[stage], record.costs[stage])
+    return cost

@@ -1,0 +1,123 @@
+"""A quick bound on the cost of using a set of substations, without a linear program."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.kernel import kernel, lean_kernel
+
+
+class QuickBound:
+    """Lagrangian relaxation of the load balance (Eq. 19) and of the total of feeders.
+
+    With a value per unit of load at each turbine, each picks its best link and load on its own. A ring holds a tree,
+    so the bound holds for every topology.
+    """
+
+    def __init__(self, instance: Instance, barred: Bools) -> None:
+        self.instance, self._barred = instance, barred
+        loads = np.arange(instance.demand.min(), instance.capacity + 1)
+        self._loads = loads[_lower_hull(loads, instance.price[loads])].astype(float)
+        self._prices = instance.price[self._loads.astype(int)]
+        self.price_per_unit = float((self._prices / self._loads).min())
+        self._to_substations = np.where(
+            barred[: instance.n, instance.n :], np.inf, instance.length[: instance.n, instance.n :]
+        )
+
+    def __call__(self, substations: Sequence[int], feeders: int, target: float, rounds: int) -> tuple[float, float]:
+        """A bound on the links of any layout with at most `feeders` at these substations; and the work that it took."""
+        instance = self.instance
+        columns = np.array(substations) - instance.n
+        distance = instance.length[: instance.n, list(substations)].min(axis=1)
+        bound = _ascend(
+            *(
+                instance.length,
+                self._barred,
+                instance.nearest[:, :10].copy(),
+                self._to_substations[:, columns].min(axis=1),
+            ),
+            *(instance.demand, self._loads, self._prices, self.price_per_unit * distance, feeders, target, rounds),
+        )
+        return bound, 4e-5 + instance.n * (8e-8 * rounds + 4e-9 * instance.n)
+
+
+def _lower_hull(x: Ints, y: Floats) -> list[int]:
+    hull: list[int] = []
+    for c in range(len(x)):
+        while len(hull) > 1:
+            a, b = hull[-2:]
+            if (y[b] - y[a]) * (x[c] - x[a]) < (y[c] - y[a]) * (x[b] - x[a]):
+                break
+            hull.pop()
+        hull.append(c)
+    return hull
+
+
+@lean_kernel
+def _best_load(length: float, gain: float, loads: Floats, prices: Floats) -> tuple[float, float]:
+    """The least of length × price - gain × load, and the load that gives it."""
+    best, corner = length * prices[0] - gain * loads[0], 0
+    while corner + 1 < len(loads) and length * prices[corner + 1] - gain * loads[corner + 1] < best:
+        corner += 1
+        best = length * prices[corner] - gain * loads[corner]
+    return best, loads[corner]
+
+
+@kernel
+def _ascend(
+    length: Floats,
+    barred: Bools,
+    nearest: Ints,
+    feeder_length: Floats,
+    demand: Ints,
+    loads: Floats,
+    prices: Floats,
+    value: Floats,
+    feeders: int,
+    target: float,
+    rounds: int,
+) -> float:
+    """Improve `value` by the volume algorithm on links to near turbines, then evaluate it on all links."""
+    count = len(demand)
+    best_value, direction, slope = np.append(value, 0.0), np.zeros(count + 1), np.zeros(count + 1)
+    value = best_value.copy()  # the last entry is the price of a feeder
+    best, pace, total = -np.inf, 0.6, 0.0
+    for attempt in range(rounds + 1):
+        final = attempt == rounds
+        if final:
+            value = best_value
+        total = -value[count] * feeders
+        slope[:] = 0
+        slope[count] = -feeders
+        for j in range(count):
+            least, load, parent = np.inf, 0.0, count
+            if feeder_length[j] < np.inf:
+                least, load = _best_load(feeder_length[j], value[j], loads, prices)
+                least += value[count]
+            for place in range(count if final else nearest.shape[1]):
+                i = place if final else nearest[j, place]
+                if not barred[j, i]:
+                    cost, carried = _best_load(length[j, i], value[j] - value[i], loads, prices)
+                    if cost < least:
+                        least, load, parent = cost, carried, i
+            total += least + demand[j] * value[j]
+            slope[j] += demand[j] - load
+            slope[parent] += load if parent < count else 1
+        if final or total == np.inf:
+            continue
+        share = 0.15 if attempt else 1.0
+        pace *= 1.1 if total > best else 0.93
+        if total > best:
+            best, best_value = total, value.copy()
+        norm = 1e-9
+        for j in range(count + 1):
+            direction[j] += share * (slope[j] - direction[j])
+            if j < count or direction[j] > 0 or best_value[j] > 0:
+                norm += direction[j] ** 2
+        step = pace * min(max(target - best, 0.02 * abs(best)), 0.15 * abs(best)) / norm
+        for j in range(count + 1):
+            value[j] = best_value[j] + step * direction[j]
+        value[count] = max(0.0, value[count])
+    return total
