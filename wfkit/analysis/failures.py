@@ -1,0 +1,55 @@
+"""The energy that cable faults are expected to cost."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from wfkit.model import InputError, Layout
+
+
+def expected_failures(
+    layout: Layout, *, faults_per_km_year: float, repair_h: float, switching_h: float = 1.0
+) -> pd.DataFrame:
+    """Per link, `from, to, faults_per_year, turbines_cut_off, lost_mwh_per_year, lifetime_cost`.
+
+    A fault cuts off the turbines behind it, which would have run at the load factor (Deveci 2018, Section 2.5). They
+    are back after `repair_h`, or in a ring after `switching_h`, when its open link has been closed. Faults come one
+    at a time, and the cost is that of the lost energy alone, discounted like the losses.
+    """
+    given = {"faults_per_km_year": faults_per_km_year, "repair_h": repair_h, "switching_h": switching_h}
+    for name, value in given.items():
+        if not 0 <= value < math.inf:
+            raise InputError(f"failures: {name} is {value}; it must be 0 or more.")
+    if not layout.exists:
+        raise InputError(f"failures: there is no layout to assess ({layout.status}). Solve the problem first.")
+    tariff, links = layout.problem.tariff, layout.links
+    if tariff.turbine is None:
+        raise InputError("failures: the lost energy depends on the turbines' power. Give turbine.rated_mw.")
+
+    cut_off = np.zeros(len(links), dtype=np.int64)
+    for turbine in range(len(layout.parent)):
+        cut_off[_way_home(layout, turbine)] += 1
+    outage_h = np.full(len(links), float(repair_h))
+    for a, b in layout.open_links:
+        outage_h[list(set(_way_home(layout, a)) ^ set(_way_home(layout, b)))] = min(switching_h, repair_h)
+
+    money = tariff.economics
+    faults = faults_per_km_year * links["length_m"] / 1e3
+    mean_mw = layout.loads * tariff.turbine.rated_mw / tariff.units_per_turbine * money.load_factor
+    lost_mwh = faults * outage_h * mean_mw
+    return links[["from", "to"]].assign(
+        faults_per_year=faults,
+        turbines_cut_off=cut_off,
+        lost_mwh_per_year=lost_mwh,
+        lifetime_cost=lost_mwh * money.energy_price_per_mwh * money.annuity,
+    )
+
+
+def _way_home(layout: Layout, node: int) -> list[int]:
+    """The links from a node to its substation."""
+    links = []
+    while node < len(layout.parent):
+        links.append(node)
+        node = int(layout.parent[node])
+    return links
