@@ -1,0 +1,1 @@
+"""One module per benchmark: its docstring is the title, and `run(bench)` measures it."""

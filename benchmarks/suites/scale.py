@@ -1,0 +1,49 @@
+"""Time and memory at 100, 300 and 1,000 turbines."""
+
+import multiprocessing
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+from benchmarks.harness import Bench
+from benchmarks.problems import synthetic
+from benchmarks.timing import outcome, timed_solve
+from wfkit.model import Layout
+
+SIZES = {"100x1": (100, 1), "300x3": (300, 3), "1000x10": (1000, 10)}
+TARGET_GAP = 0.03
+
+
+def run(bench: Bench) -> None:
+    limit_s = bench.limit(60)
+    bench.note(
+        f"Synthetic farms with Cerveira's tariff, no crossings, the default clearance; {limit_s:g} s each, or until a "
+        "gap of 1e-4. Memory is the peak resident size of a fresh process, Python and libraries included."
+    )
+    for name in bench.select(SIZES):
+        # A child of the fork server does not inherit this process's peak memory.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+            cells, gap, within_s, peak_gb = pool.submit(_measure, *SIZES[name], limit_s, bench.seed).result()
+        bench.row({"turbines × substations": name.replace("x", " × "), **cells, "peak memory (GB)": f"{peak_gb:.2f}"})
+        if name == "1000x10":
+            bench.target(
+                "1,000 turbines are proven within 3 % in 60 s and 2 GB",
+                within_s <= 60 and peak_gb <= 2,
+                f"3 % after {within_s:.1f} s, {gap:.2%} at the end, {peak_gb:.2f} GB",
+            )
+
+
+def _measure(turbines: int, substations: int, limit_s: float, seed: int) -> tuple[dict[str, str], float, float, float]:
+    steps: list[tuple[float, float]] = []
+
+    def progress(layout: Layout) -> None:
+        if layout.exists:
+            steps.append((layout.elapsed_s, layout.gap))
+
+    layout, wall_s = timed_solve(synthetic(turbines, substations), time_limit_s=limit_s, seed=seed, progress=progress)
+    progress(layout)
+    first_s = min((seconds for seconds, _ in steps), default=float("inf"))
+    within_s = min((seconds for seconds, gap in steps if gap <= TARGET_GAP), default=float("inf"))
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    cells = {"first layout (s)": f"{first_s:.2f}", "within 3 % (s)": f"{within_s:.2f}", **outcome(layout, wall_s)}
+    return cells, layout.gap, within_s, peak_gb

@@ -1,0 +1,24 @@
+"""The tuned solver against the clock."""
+
+import time
+from typing import Any
+
+from wfkit.analysis.check import check
+from wfkit.model import Layout, Problem
+from wfkit.solvers.driver import prepare, solve
+
+
+def timed_solve(problem: Problem, **options: Any) -> tuple[Layout, float]:
+    """The checked layout, and the wall time in seconds as the caller sees it, without compilation."""
+    prepare(problem.limits.topology)
+    started = time.perf_counter()
+    layout = solve(problem, **options)
+    wall_s = time.perf_counter() - started
+    if layout.exists and (violations := check(layout)):
+        raise RuntimeError(f"The solver's layout breaks a rule. {violations[0]}")
+    return layout, wall_s
+
+
+def outcome(layout: Layout, wall_s: float) -> dict[str, str]:
+    """The cells that most tables share."""
+    return {"cost": f"{layout.total_cost:,.0f}", "proven gap": f"{layout.gap:.4%}", "time (s)": f"{wall_s:.2f}"}

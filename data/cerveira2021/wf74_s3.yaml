@@ -1,0 +1,19 @@
+# WF-74-S3 of Cerveira et al. 2021: three substations chosen among sixteen.
+# "Inferred" marks an input that the paper leaves out; docs/papers/cerveira2021.md gives the evidence.
+format: 1
+site: wf74.csv
+cables: cables.csv  # Table 1, at three conductors a circuit
+turbine: {rated_mw: 2.0, voltage_kv: 20, power_factor: 1.0}
+economics:
+  currency: EUR
+  trench_per_m: 20  # inferred
+  energy_price_per_mwh: 102.52
+  reactive_price_per_mvarh: 51.26
+  load_factor: 0.35
+  years: 20
+  frequency_hz: 49.97465213  # inferred: 314 rad/s
+limits:
+  max_feeders: 10  # inferred
+  max_substations: 3
+  allow_crossings: true
+  clearance_m: 0
