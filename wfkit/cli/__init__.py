@@ -1,0 +1,52 @@
+"""The `wfkit` command. Each subcommand imports what it needs when it runs, so that help is instant."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from wfkit import __version__
+from wfkit.cli import init, reproduce
+from wfkit.cli.status import BAD_INPUT, FAILED
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    epilog="Exit status: 0 done, 2 bad input, 3 no layout exists or none was found in time, 1 any other failure.",
+)
+app.command()(init.init)
+app.command(cls=reproduce.PairCommand)(reproduce.reproduce)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"wfkit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Design a wind farm's cable network for least lifetime cost, with proof."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. Bad input and file trouble get a message, not a traceback."""
+    try:
+        app(arguments, prog_name="wfkit")
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        typer.echo(f"Error: {where}{error.strerror or error}", err=True)
+        sys.exit(FAILED)
+    except ValueError as error:
+        from wfkit.model import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

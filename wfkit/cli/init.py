@@ -1,0 +1,23 @@
+"""`wfkit init`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", file_okay=False, help="Created if missing.")]) -> None:
+    """Make a workspace with notebooks, data and an example study.
+
+    Files that are already there are left as they are.
+    """
+    from wfkit.replication.workspace import create_workspace
+
+    if kept := create_workspace(folder):
+        typer.echo(f"Left as they were: {len(kept)} of the files, such as {kept[0]}.")
+    typer.echo(
+        f"The workspace is ready. In {folder}, try:\n"
+        "  wfkit solve study.yaml --out results\n"
+        "  jupyter lab notebooks\n"
+        "  wfkit reproduce"
+    )

@@ -1,0 +1,66 @@
+"""`wfkit reproduce`"""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from wfkit.cli.status import BAD_INPUT, FAILED
+
+
+class PairCommand(TyperCommand):
+    """Lets `-p` take two words each time, as papermill's does. typer has no annotation for a list of pairs."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words, joined = iter(args), []
+        for word in words:
+            joined.append(word)
+            if word in ("-p", "--parameter"):
+                pair = next(words, "")
+                if "=" not in pair and (value := next(words, None)) is not None:
+                    pair = f"{pair}={value}"
+                if "=" not in pair:
+                    raise typer.BadParameter("give a name and a value, as in -p load_factor 0.4", ctx, param_hint=word)
+                joined.append(pair)
+        return super().parse_args(ctx, joined)
+
+
+def reproduce(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="NAME", help="As in cerveira2021. By default, all papers.")
+    ] = None,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option("-p", "--parameter", metavar="PARAMETER VALUE", help="Set it in each notebook that has it."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The reports' folder.")] = Path("reports"),
+    png: Annotated[bool, typer.Option("--png", help="Also save figures as PNG. Needs wfkit[png] and Chrome.")] = False,
+) -> None:
+    """Run the papers' notebooks and write their reports.
+
+    Fails if a notebook does, or if a value that should reproduce does not.
+    """
+    from wfkit.replication.notebooks import assign, select
+    from wfkit.replication.runner import run_notebook
+    from wfkit.views.notebook_page import require_png, write_figures, write_notebook_page
+    from wfkit.views.scorecard_page import write_index
+
+    notebooks = select(names or [])
+    values = assign(notebooks, dict(pair.partition("=")[::2] for pair in parameters or []))
+    if png:
+        require_png()
+    status = 0
+    for notebook in notebooks:
+        run = run_notebook(notebook, values[notebook.name], out)
+        write_notebook_page(out / notebook.name, run)
+        write_index(out)
+        write_figures(out / notebook.name / "figures", png)
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(run.verdicts).most_common())
+        typer.echo(f"{notebook.name}: {counts or 'no scorecard rows'}")
+        for failure in run.failures:
+            typer.echo(f"{notebook.name}: {failure}", err=True)
+            status = status or (BAD_INPUT if run.bad_input else FAILED)
+    typer.echo(f"Open {out / 'index.html'}")
+    raise typer.Exit(status)

@@ -1,0 +1,104 @@
+"""Finds notebooks, and reads their parameters."""
+
+import ast
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from wfkit.model.errors import InputError, suggestion
+from wfkit.replication.workspace import roots
+
+
+@dataclass(frozen=True)
+class Notebook:
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @cached_property
+    def _cells(self) -> list[dict[str, Any]]:
+        try:
+            cells = json.loads(self.path.read_text(encoding="utf-8"))["cells"]
+            return [cell | {"source": "".join(cell["source"])} for cell in cells]
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{self.path.name} is not a notebook ({error}). Restore or remove it.") from None
+
+    @property
+    def title(self) -> str:
+        """The first heading."""
+        prose = "\n".join(cell["source"] for cell in self._cells if cell["cell_type"] == "markdown")
+        return next((line[2:].strip() for line in prose.splitlines() if line.startswith("# ")), self.name)
+
+    @property
+    def is_paper(self) -> bool:
+        return any(cell["cell_type"] == "code" and "Replication(" in cell["source"] for cell in self._cells)
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """What the cell tagged `parameters` assigns."""
+        values: dict[str, Any] = {}
+        for cell in self._cells:
+            if "parameters" in cell.get("metadata", {}).get("tags", ()):
+                try:
+                    exec(cell["source"], {}, values)
+                except Exception as error:
+                    raise InputError(
+                        f"{self.path.name}: the parameters cell fails ({error}). Keep it to lines like `name = 1`."
+                    ) from None
+        return values
+
+
+def find_notebooks(folders: Iterable[Path]) -> dict[str, Notebook]:
+    """The notebooks under each folder's `notebooks/`, by name. An earlier folder hides a later one's."""
+    paths = [path for folder in folders for path in (folder / "notebooks").glob("*.ipynb")]
+    return dict(sorted({path.stem: Notebook(path) for path in reversed(paths)}.items()))
+
+
+def select(names: Sequence[str]) -> list[Notebook]:
+    """The named notebooks; without names, every paper's."""
+    known = find_notebooks(roots())
+    for name in names:
+        if name not in known:
+            raise InputError(f'There is no notebook "{name}".{suggestion(name, known)} Choose from {", ".join(known)}.')
+    return [known[name] for name in dict.fromkeys(names)] or [book for book in known.values() if book.is_paper]
+
+
+def assign(notebooks: Sequence[Notebook], texts: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """Per notebook, those of the parameters, given as text, that it has. One that none has is refused."""
+    known = sorted({key for notebook in notebooks for key in notebook.defaults})
+    for key in texts:
+        if key not in known:
+            owners = " or ".join(notebook.name for notebook in notebooks)
+            raise InputError(f'"{key}" is no parameter of {owners}.{suggestion(key, known)} Known: {", ".join(known)}.')
+    return {
+        book.name: {key: _parse(key, text, book.defaults[key]) for key, text in texts.items() if key in book.defaults}
+        for book in notebooks
+    }
+
+
+def _parse(key: str, text: str, default: Any) -> Any:
+    """`text` as a value of the default's kind. `None` lifts a limit."""
+    if isinstance(default, str):
+        return text
+    try:
+        value = ast.literal_eval(text.capitalize() if text.lower() in ("true", "false", "none") else text)
+    except (ValueError, SyntaxError):
+        value = text
+    if default is None or value is None:
+        return value
+    if isinstance(default, bool):
+        fits, wanted = isinstance(value, bool), "true or false"
+    elif isinstance(default, int | float):
+        fits, wanted = type(value) in (int, float) and math.isfinite(value), "a number"
+    else:
+        value = list(value) if isinstance(value, tuple) else value
+        fits, wanted = isinstance(value, dict if isinstance(default, dict) else list), "a Python literal"
+    if not fits:
+        raise InputError(f'Parameter {key} is "{text}"; it must be {wanted}, such as {default!r}.')
+    return value

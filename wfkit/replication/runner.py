@@ -1,0 +1,147 @@
+"""Runs a notebook with papermill and files its results."""
+
+import json
+import logging
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pandas as pd
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+from wfkit.replication.notebooks import Notebook
+from wfkit.replication.record import FOLDER_VARIABLE, ROWS_FILE
+from wfkit.replication.scorecard import Row, read_scorecard, scorecard_table
+from wfkit.replication.workspace import shipped_root, write_text
+
+WIDGET_TYPE = "application/vnd.jupyter.widget-view+json"
+RUN_FILE = "run.json"
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a notebook fared. `bad_input` says that it refused a parameter's value."""
+
+    title: str
+    verdicts: list[str]
+    failures: list[str]
+    bad_input: bool
+
+
+def run_notebook(notebook: Notebook, parameters: Mapping[str, Any], out: Path) -> Run:
+    """Replace the notebook's results under `out`, and its rows of `out/scorecard.csv`.
+
+    A notebook that fails keeps what it made so far. One that is interrupted leaves the earlier results alone.
+    """
+    folder = out / notebook.name
+    folder.mkdir(parents=True, exist_ok=True)
+    earlier = read_scorecard(out / "scorecard.csv")
+    with tempfile.TemporaryDirectory(prefix=".running-", dir=folder) as name:
+        scratch = Path(name).resolve()
+        executed = scratch / notebook.path.name
+        error, refused = _execute(notebook, parameters, executed)
+        given = [Path(value).parent for value in parameters.values() if isinstance(value, str)]
+        private = _private_paths([scratch, out.resolve(), *given])
+        write_text(folder / executed.name, nbformat.writes(_for_sharing(executed, private)))
+        rows = _read_rows(scratch / ROWS_FILE, private)
+        for kind in ("tables", "figures"):
+            shutil.rmtree(folder / kind, ignore_errors=True)
+            if (scratch / kind).exists():
+                (scratch / kind).rename(folder / kind)
+
+    failures = [private.sub("", error)] if error else []
+    failures += [
+        f"{row.item}, {row.quantity}: printed {row.printed}, but computed {row.computed}."
+        for row in rows
+        if row.unexpected
+    ]
+    others = earlier[earlier["paper"] != notebook.name]
+    scorecard = pd.concat([others, scorecard_table(rows)]).sort_values("paper", kind="stable")
+    write_text(out / "scorecard.csv", scorecard.to_csv(index=False, lineterminator="\n"))
+    facts = {"format": 1, "title": notebook.title, "parameters": dict(parameters), "failures": failures}
+    write_text(folder / RUN_FILE, json.dumps(_scrubbed(facts, private), indent=2, default=str) + "\n")
+    return Run(notebook.title, [row.verdict for row in rows], failures, refused and bool(parameters))
+
+
+def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path) -> tuple[str, bool]:
+    """Returns what went wrong, if anything, and whether that was bad input."""
+
+    class OwnKernel(AsyncKernelManager):
+        """This very Python, whichever kernels the user has registered."""
+
+        def __init__(self, **kwargs: Any) -> None:
+            super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **kwargs)
+
+        async def start_kernel(self, **kwargs: Any) -> None:  # type: ignore[override]
+            kwargs["extra_arguments"] = [*kwargs.get("extra_arguments", ()), "--log-level=ERROR"]
+            await super().start_kernel(**kwargs, env={**os.environ, FOLDER_VARIABLE: str(executed.parent)})
+
+    # papermill warns of parameters that its own, weaker reading of the cell misses; they are checked by now.
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    shutil.copyfile(notebook.path, executed)
+    try:
+        papermill.execute_notebook(
+            str(notebook.path),
+            str(executed),
+            dict(parameters),
+            kernel_name="python3",
+            language="python",
+            progress_bar={"desc": notebook.name, "mininterval": 0.2 if sys.stderr.isatty() else 10},
+            request_save_on_cell_execute=False,
+            start_timeout=300,
+            kernel_manager_class=OwnKernel,
+            store_widget_state=False,
+        )
+    except papermill.PapermillExecutionError as error:
+        refused = error.ename in ("InputError", "ValidationError")
+        return f"Cell {error.exec_count} failed. {error.ename}: {error.evalue}", refused
+    except (RuntimeError, nbformat.ValidationError) as error:
+        return f"The notebook did not run to its end: {error}", False
+    return "", False
+
+
+def _read_rows(path: Path, private: re.Pattern[str]) -> list[Row]:
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    rows = [Row(**_scrubbed(json.loads(line), private)) for line in lines]
+    return list({(row.item, row.quantity): row for row in rows}.values())
+
+
+def _for_sharing(executed: Path, private: re.Pattern[str]) -> nbformat.NotebookNode:
+    """The executed notebook without this machine's paths, and without panels, which need a kernel."""
+    book = nbformat.read(executed, as_version=4)
+    for cell in book.cells:
+        for output in cell.get("outputs", ()):
+            if output.get("data", {}).pop(WIDGET_TYPE, None):
+                output.metadata["was_widget"] = True
+    return nbformat.from_dict(_scrubbed(book, private))
+
+
+def _private_paths(more: Iterable[Path]) -> re.Pattern[str]:
+    """Matches the folders that tell of this machine, at the start of a path or after a colour code."""
+    folders = [
+        *more,
+        shipped_root(),
+        Path.cwd(),
+        Path.home(),
+        *map(Path, (*sys.path, sys.prefix, tempfile.gettempdir())),
+    ]
+    names = {str(folder) for folder in folders if folder.is_absolute() and folder.name}
+    either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    return re.compile(rf"(?:(?<![\w+])|(?<=\dm))(?:{either})(?:[/\\]|(?![\w-]))")
+
+
+def _scrubbed(value: Any, private: re.Pattern[str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _scrubbed(part, private) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_scrubbed(part, private) for part in value]
+    return private.sub("", value) if isinstance(value, str) else value

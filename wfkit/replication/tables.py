@@ -1,0 +1,20 @@
+"""Tables as people read them."""
+
+import pandas as pd
+
+
+def with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its index as columns, unless the index only counts rows."""
+    counts_rows = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
+    return table if counts_rows else table.reset_index(allow_duplicates=True)
+
+
+def table_html(table: pd.DataFrame, digits: int = 2) -> str:
+    """An escaped HTML table that scrolls when it is long. Numbers too small for `digits` decimals get an exponent."""
+
+    def number(value: float) -> str:
+        return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10**-digits else f"{value:,.{digits}f}"
+
+    with pd.option_context("display.max_colwidth", None):
+        html = with_index(table).to_html(index=False, border=0, na_rep="", float_format=number)
+    return f'<div class="wfkit-table" style="max-height:32em;overflow:auto">{html}</div>'

@@ -1,0 +1,131 @@
+"""A farm and its cables, seen from above. The `add_` functions take metres and draw on a `plan_figure`."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import plotly.graph_objects as go
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from wfkit.model import InputError, Layout, Site
+from wfkit.model.base import Floats
+from wfkit.views.theme import COLOURS, GREY, INK, escape, plan_figure
+
+
+def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> go.Figure:
+    """The cables along their routes, in a colour and width per type. Without a layout, the bare site.
+
+    `labels` writes each turbine's id beside it.
+    """
+    problem = layout.problem
+    figure = plan_figure(title)
+    if problem.routes.area is not None:
+        add_area(figure, problem.routes.area, "Allowed area")
+    for number, walkway in enumerate(problem.limits.walkways, start=1):
+        x, y = problem.site.xy[[problem.site.index(node) for node in walkway.turbines]].T / 1e3
+        marker = {"size": 15, "color": GREY, "opacity": 0.35}
+        figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=f"Beyond walkway {number}", hoverinfo="skip")
+    if layout.exists:
+        add_links(figure, layout)
+    add_nodes(figure, problem.site, set(layout.substations["id"]) if layout.exists else None, labels)
+    return figure
+
+
+def site_figure(site: Site, title: str = "", *, area: BaseGeometry | None = None, labels: bool = False) -> go.Figure:
+    """The turbines and substations, without cables."""
+    figure = plan_figure(title)
+    if area is not None:
+        add_area(figure, area, "Allowed area")
+    add_nodes(figure, site, labels=labels)
+    return figure
+
+
+def add_area(figure: go.Figure, area: BaseGeometry, name: str, colour: str = GREY) -> None:
+    """Shade polygons, leaving their holes clear."""
+    polygons = [part for part in shapely.get_parts(shapely.get_parts(area)) if part.geom_type == "Polygon"]
+    x, y = _joined_km(shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.orient_polygons(polygons)))
+    line = {"color": colour, "width": 1.5}
+    figure.add_scatter(
+        x=x, y=y, mode="lines", line=line, fill="toself", opacity=0.35, name=escape(name), hoverinfo="skip"
+    )
+
+
+def add_lines(
+    figure: go.Figure, polylines: Iterable[Floats], name: str, colour: str, width: float = 2, dash: str = "solid"
+) -> None:
+    """Draw polylines under one legend entry."""
+    x, y = _joined_km(polylines)
+    line = {"color": colour, "width": width, "dash": dash}
+    figure.add_scatter(x=x, y=y, mode="lines", line=line, name=escape(name), hoverinfo="skip")
+
+
+def add_links(figure: go.Figure, layout: Layout) -> None:
+    """Draw a layout's links. The open link of a ring is dotted."""
+    paths = [layout.problem.routes.path(start, end) for start, end in layout.ends]
+    for index, (colour, width) in cable_styles(layout).items():
+        name = f"Cable {layout.problem.tariff.cables[index].name}"
+        for is_open, label, dash in ((False, name, "solid"), (True, f"{name}, open", "dot")):
+            rows = np.flatnonzero((layout.cable_indices == index) & ((layout.loads == 0) == is_open))
+            if len(rows):
+                add_lines(figure, [paths[row] for row in rows], label, colour, width, dash)
+    lines = [shapely.LineString(path) for path in paths]
+    x, y = shapely.get_coordinates(shapely.line_interpolate_point(lines, 0.5, normalized=True)).T / 1e3
+    marker = {"opacity": 0, "color": INK}
+    figure.add_scatter(
+        x=x, y=y, mode="markers", marker=marker, hovertext=link_labels(layout), hoverinfo="text", showlegend=False
+    )
+
+
+def add_nodes(figure: go.Figure, site: Site, used: Collection[str] | None = None, labels: bool = False) -> None:
+    """Mark turbines and substations. Substations that are not among the `used` ids are hollow."""
+    if not site.has_geometry:
+        raise InputError("This problem is a plain cost matrix, so its site has no positions to draw.")
+    chosen = [node for node in site.substations if used is None or node in used]
+    unused = [node for node in site.substations if node not in chosen]
+    dot = float(np.clip(70 / np.sqrt(site.n_turbines), 3, 8))
+    for name, nodes, marker, labelled in (
+        ("Turbine", site.turbines, {"size": dot, "color": "white", "line": {"color": INK, "width": dot / 5}}, labels),
+        ("Unused substation", unused, {"size": 9, "color": GREY, "symbol": "square-open"}, labels),
+        ("Substation", chosen, {"size": 12, "color": INK, "symbol": "square"}, labels or len(chosen) <= 20),
+    ):
+        if nodes:
+            x, y = site.xy[[site.index(node) for node in nodes]].T / 1e3
+            figure.add_scatter(
+                x=x,
+                y=y,
+                name=name,
+                marker=marker,
+                mode="markers+text" if labelled else "markers",
+                text=[escape(node) for node in nodes],
+                textposition="top right",
+                textfont={"size": 11, "shadow": "auto"},
+                hovertemplate=f"{name} %{{text}}<extra></extra>",
+            )
+
+
+def cable_styles(layout: Layout) -> dict[int, tuple[str, float]]:
+    """The colour and width of each cable in use, by its index. A cable looks the same in every layout."""
+    capacities = layout.problem.tariff.capacities
+    by_size = capacities.argsort(kind="stable").tolist()
+    return {
+        index: (COLOURS[rank % len(COLOURS)], 1.5 + 3 * rank / max(len(by_size) - 1, 2))
+        for rank, index in enumerate(by_size)
+        if index in layout.cable_indices
+    }
+
+
+def link_labels(layout: Layout) -> list[str]:
+    """Per link, the HTML that hovering shows."""
+    tariff = layout.problem.tariff
+    return [
+        f"{escape(start)} → {escape(end)}<br>"
+        f"{f'load {load / tariff.units_per_turbine:.4g}' if load else 'normally open'}, cable {escape(cable)}<br>"
+        f"{length_m:,.0f} m, {cost:,.0f} {escape(tariff.economics.currency)}"
+        for start, end, load, cable, length_m, cost in layout.links.itertuples(index=False)
+    ]
+
+
+def _joined_km(polylines: Iterable[Floats]) -> Floats:
+    """The x and y of all polylines, with the gaps at which plotly lifts the pen."""
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([gap[:0], *(part for line in polylines for part in (np.asarray(line)[:, :2], gap))]).T / 1e3

@@ -1,0 +1,39 @@
+// Draws a panel's figures. Plotly.react keeps the zoom and does not flicker.
+
+// The kernel sends plotly.js once per page, so that it needs no network and no notebook stores it.
+function loadPlotly(source) {
+  const module = { exports: {} };
+  new Function("module", "exports", "define", source)(module, module.exports, undefined);
+  return module.exports;
+}
+
+export default {
+  render({ model, el }) {
+    const draw = () => {
+      const plotly = window.wfkitPlotly;
+      if (!plotly) return;
+      const figures = model.get("figures").map((text) => JSON.parse(text));
+      while (el.children.length > figures.length) {
+        plotly.purge(el.lastChild);
+        el.lastChild.remove();
+      }
+      figures.forEach(({ data, layout }, index) => {
+        const box = el.children[index] ?? el.appendChild(document.createElement("div"));
+        box.style.height = `${layout.height ?? 450}px`;
+        plotly.react(box, data, { uirevision: "kept", ...layout }, { displaylogo: false, responsive: true });
+      });
+    };
+    model.on("change:figures", draw);
+    model.on("msg:custom", (message) => {
+      window.wfkitPlotly ??= loadPlotly(message.plotly);
+      draw();
+    });
+    const resizes = new ResizeObserver(() => {
+      if (el.offsetWidth) for (const box of el.children) window.wfkitPlotly.Plots.resize(box);
+    });
+    resizes.observe(el);
+    model.send({ has_plotly: Boolean(window.wfkitPlotly) });
+    draw();
+    return () => resizes.disconnect();
+  },
+};

@@ -1,0 +1,34 @@
+"""HTML pages that read without a network."""
+
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import plotly.io as pio
+from plotly.offline import get_plotlyjs
+
+from wfkit.replication.tables import table_html
+
+__all__ = ["figure_html", "page", "table_html"]
+
+
+def page(title: str, body_html: str) -> str:
+    """A whole page in one file. It carries plotly.js if the body draws with it."""
+    style = files("wfkit.views").joinpath("page.css").read_text(encoding="utf-8")
+    script = f"<script>{get_plotlyjs()}</script>" if "Plotly.newPlot" in body_html else ""
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{escape(title)}</title><style>{style}</style>{script}</head>\n"
+        f"<body><main>\n{body_html}\n</main></body></html>\n"
+    )
+
+
+def figure_html(figure: Any) -> str:
+    """A folium map, or a plotly figure or its dictionary, as part of a `page`."""
+    if hasattr(figure, "get_root"):
+        return figure._repr_html_()
+    layout = figure.get("layout", {}) if isinstance(figure, dict) else figure.layout.to_plotly_json()
+    height = f"{layout.get('height', 450)}px"
+    config = {"displaylogo": False, "responsive": True}
+    return pio.to_html(figure, config, include_plotlyjs=False, full_html=False, default_height=height, validate=False)

@@ -1,0 +1,59 @@
+"""The index page and the Markdown summary of a folder of reports."""
+
+import json
+from html import escape
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from wfkit.replication.runner import RUN_FILE
+from wfkit.replication.scorecard import MEANINGS, read_scorecard
+from wfkit.replication.workspace import write_text
+from wfkit.views.page import page, table_html
+
+TITLE = "Replication reports"
+
+
+def write_index(out: Path) -> None:
+    """Write `index.html` and `README.md` over every report in `out`, whichever run made it."""
+    runs = {path.parent.name: json.loads(path.read_text("utf-8")) for path in sorted(out.glob(f"*/{RUN_FILE}"))}
+    runs = {name: run for name, run in runs.items() if {"title", "parameters", "failures"} <= set(run)}
+    scorecard = read_scorecard(out / "scorecard.csv")
+    verdicts = [verdict for verdict in MEANINGS if verdict in set(scorecard["verdict"])]
+    counts = pd.crosstab(scorecard["paper"], scorecard["verdict"]).reindex(list(runs), fill_value=0)[verdicts]
+    counts["run"] = [_outcome(run) for run in runs.values()]
+    counts = counts.rename_axis(index="paper", columns=None).reset_index()
+    legend = pd.DataFrame({"verdict": verdicts, "meaning": [MEANINGS[verdict] for verdict in verdicts]})
+
+    html = [f"<h1>{TITLE}</h1>", '<p>Every row is in <a href="scorecard.csv">scorecard.csv</a>.</p>']
+    html += [table_html(counts), table_html(legend)]
+    text = [f"# {TITLE}", "Written by `wfkit reproduce`. Every row is in [scorecard.csv](scorecard.csv)."]
+    text += [_markdown(counts), _markdown(legend)]
+    for name, run in runs.items():
+        rows = scorecard[scorecard["paper"] == name].drop(columns="paper")
+        has_page = (out / name / "report.html").exists()
+        title = escape(run["title"])
+        html.append(f'<h2><a href="{quote(name)}/report.html">{title}</a></h2>' if has_page else f"<h2>{title}</h2>")
+        html += [*(f'<p class="failure">{escape(failure)}</p>' for failure in run["failures"]), table_html(rows)]
+        text += [f"## {run['title']}", *(f"**{failure}**" for failure in run["failures"])]
+        if (out / name / "tables").exists():
+            text.append(f"[Tables]({quote(name)}/tables)")
+        notable = rows[rows["verdict"].isin(["erratum", "differs"])].drop(columns="tolerance")
+        text += [_markdown(notable)] if len(notable) else []
+    write_text(out / "index.html", page(TITLE, "\n".join(html)))
+    summary = out / "README.md"
+    if not summary.exists() or summary.read_text("utf-8", "replace").startswith(text[0]):
+        write_text(summary, "\n\n".join(text) + "\n")
+
+
+def _outcome(run: dict[str, Any]) -> str:
+    given = ", ".join(f"{key} = {value}" for key, value in run["parameters"].items())
+    return ("failed" if run["failures"] else "complete") + (given and f", with {given}")
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    lines = [table.columns, ["---"] * table.shape[1], *table.to_numpy()]
+    cells = [[" ".join(str(cell).split()).replace("|", r"\|").replace("$", r"\$") for cell in line] for line in lines]
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)

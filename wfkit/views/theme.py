@@ -1,0 +1,51 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+import plotly.graph_objects as go
+
+# Okabe and Ito's colour-blind-safe palette without its yellow, then four of Paul Tol's muted colours.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933", "#882255", "#44AA99")
+INK = "#22303C"
+GREY = "#8A949E"
+
+_AXIS = {"gridcolor": "#EBEEF1", "linecolor": GREY, "zeroline": False, "ticks": "outside", "automargin": True}
+TEMPLATE = go.layout.Template(
+    layout={
+        "font": {"family": "system-ui, Helvetica, Arial, sans-serif", "size": 13, "color": INK},
+        "title": {"x": 0.01, "font": {"size": 15}},
+        "colorway": COLOURS,
+        "colorscale": {"sequential": "Viridis"},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hovermode": "closest",
+        "margin": {"l": 60, "r": 20, "t": 50, "b": 50},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+)
+_ENTITIES = {ord(mark): f"&#{ord(mark)};" for mark in "&<>\"'${}`\\"}
+
+
+def escape(text: object) -> str:
+    """A user's text, made literal for plotly, folium and HTML: no tag, formula or template survives."""
+    return str(text).translate(_ENTITIES)
+
+
+def new_figure(title: str = "", x_title: str = "", y_title: str = "", **layout: Any) -> go.Figure:
+    """An empty figure in the theme. The titles are plain text; `layout` goes to plotly."""
+    base = {
+        "template": TEMPLATE,
+        "height": 420,
+        "title": {"text": escape(title)},
+        "xaxis": {"title": {"text": escape(x_title)}},
+        "yaxis": {"title": {"text": escape(y_title)}},
+        "margin": {"t": 50 if title else 25},
+    }
+    figure = go.Figure(layout=base)
+    return figure.update_layout(**layout) if layout else figure
+
+
+def plan_figure(title: str = "") -> go.Figure:
+    """An empty figure with equal axes in km."""
+    return new_figure(title, "x (km)", "y (km)", height=560, yaxis={"scaleanchor": "x", "scaleratio": 1})
