@@ -1,0 +1,88 @@
+"""Turbines in sectors round the substation, or by k-means (Deveci 2018, Sections 2.4 and 3.3)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from scipy.cluster.vq import kmeans, vq
+
+from wfkit.baselines.evolution import evolve
+from wfkit.baselines.run import require_at_least
+from wfkit.model import InputError, Site
+from wfkit.model.base import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    """The dividing lines, clockwise from north, and each turbine's sector."""
+
+    bearings_deg: Floats
+    groups: Ints
+
+
+def radial_clusters(
+    site: Site,
+    count: int,
+    max_turbines: int | None = None,
+    *,
+    population: int = 60,
+    generations: int = 40,
+    seed: int = 0,
+) -> Sectors:
+    """Sectors that hold as equal numbers of turbines as a genetic algorithm finds (Eqs. 2.16 and 2.17)."""
+    require_at_least(count=(count, 1))
+    east, north = (site.xy[: site.n_turbines] - only_substation(site)).T
+    bearings = np.degrees(np.arctan2(east, north)) % 360
+
+    def groups(lines: Floats) -> Ints:
+        return (lines[:, None, :] <= bearings[:, None]).sum(axis=-1) % count
+
+    def sizes(lines: Floats) -> Ints:
+        return (groups(lines)[..., None] == np.arange(count)).sum(axis=1)
+
+    result = evolve(
+        GA(pop_size=population),
+        lambda lines: sizes(lines).std(axis=1),
+        ([0] * count, [360] * count),
+        generations=generations,
+        seed=seed,
+        excess=lambda lines: sizes(lines).max(axis=1) - float(max_turbines or site.n_turbines),
+    )
+    if result.X is None:
+        raise InputError(
+            f"No {count} sectors of at most {max_turbines} turbines were found for {site.n_turbines} turbines. "
+            "Use more sectors."
+        )
+    lines = np.atleast_2d(result.X)[:1]
+    return Sectors(np.sort(lines[0]), groups(lines)[0])
+
+
+def kmeans_clusters(xy: Floats, count: int, seed: int = 0) -> Ints:
+    """Each position's cluster, from the best of 20 runs of k-means, numbered from north to south."""
+    if not 1 <= count <= len(xy):
+        raise InputError(f"{len(xy)} turbines cannot form {count} clusters. Ask for 1 to {len(xy)}.")
+    centres = kmeans(xy, count, rng=seed)[0]
+    return vq(xy, centres[np.argsort(-centres[:, 1])])[0].astype(np.int64)
+
+
+def groups_from(site: Site, clusters: Iterable[Iterable[str]]) -> Ints:
+    """Each turbine's cluster, from lists of ids."""
+    groups = np.full(len(site.ids), -1)
+    for number, cluster in enumerate(clusters):
+        groups[[site.index(node, f"cluster {number + 1}") for node in cluster]] = number
+    for turbine in np.flatnonzero(groups[: site.n_turbines] < 0).tolist():
+        raise InputError(f"{site.describe(turbine)} is in no cluster. Add it to one.")
+    return groups[: site.n_turbines]
+
+
+def members(site: Site, groups: Ints) -> list[list[str]]:
+    """The ids in each cluster."""
+    return [[site.turbines[turbine] for turbine in np.flatnonzero(groups == group)] for group in np.unique(groups)]
+
+
+def only_substation(site: Site) -> Floats:
+    """The position of the one substation that the thesis's methods assume."""
+    if site.n_substations != 1 or not site.has_geometry:
+        raise InputError(f"This method needs positions and one substation, but the site has {site.n_substations}.")
+    return site.xy[-1]

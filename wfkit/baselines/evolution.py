@@ -1,0 +1,40 @@
+"""pymoo's algorithms on plain functions of a whole population."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+from pymoo.core.result import Result
+from pymoo.optimize import minimize
+
+from wfkit.baselines.run import require_at_least
+from wfkit.model.base import Floats
+
+Score = Callable[[Floats], Floats]
+
+
+def evolve(
+    algorithm: Algorithm,
+    objectives: Score,
+    bounds: tuple[ArrayLike, ArrayLike],
+    *,
+    generations: int,
+    seed: int,
+    excess: Score | None = None,
+) -> Result:
+    """Minimise `objectives`, which has a row per individual and a column per objective, keeping `excess` at 0."""
+    require_at_least(population=(algorithm.pop_size, 4), generations=(generations, 1), seed=(seed, 0))
+    low, high = np.asarray(bounds, dtype=float)
+
+    class Scored(Problem):
+        def _evaluate(self, population: Floats, out: dict[str, Floats], *args: Any, **kwargs: Any) -> None:
+            out["F"] = objectives(population)
+            if excess:
+                out["G"] = excess(population)
+
+    count = objectives(low[None]).size
+    problem = Scored(n_var=len(low), n_obj=count, n_ieq_constr=int(excess is not None), xl=low, xu=high)
+    return minimize(problem, algorithm, ("n_gen", generations), seed=seed)

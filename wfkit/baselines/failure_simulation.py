@@ -1,0 +1,34 @@
+"""Cable faults at random places, at fixed intervals (Deveci 2018, Sections 2.5 and 3.3.4)."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from wfkit.baselines.run import require_at_least
+from wfkit.model import InputError, Tariff
+from wfkit.model.base import Floats, Ints
+
+
+def simulate_faults(lines: pd.DataFrame, faults: int, lifetimes: int = 1, seed: int = 0) -> Ints:
+    """Per lifetime and fault, the `load` of the line that fails. The lines are laid end to end by their `length_m`."""
+    require_at_least(faults=(faults, 1), lifetimes=(lifetimes, 1))
+    ends_m = lines["length_m"].cumsum().to_numpy()
+    places_m = np.random.default_rng(seed).uniform(0, ends_m[-1], (lifetimes, faults))
+    return lines["load"].to_numpy()[np.searchsorted(ends_m, places_m)]
+
+
+def mean_cut_off(lines: pd.DataFrame) -> float:
+    """The exact expectation of one draw of `simulate_faults`."""
+    return float(np.average(lines["load"], weights=lines["length_m"]))
+
+
+def outage_cost(tariff: Tariff, cut_off: ArrayLike, years: ArrayLike, repair_h: float, output: float) -> Floats:
+    """The present value of the energy lost. The last axis of `cut_off` holds the load that fails in each of `years`.
+
+    `output` is the turbines' share of their rated power during a repair.
+    """
+    if tariff.turbine is None:
+        raise InputError("The lost energy depends on the turbines' power. Give turbine.rated_mw.")
+    money = tariff.economics
+    unit_cost = tariff.turbine.rated_mw / tariff.units_per_turbine * output * repair_h * money.energy_price_per_mwh
+    return unit_cost * (np.asarray(cut_off) * (1 + money.discount_rate) ** -np.asarray(years, dtype=float)).sum(axis=-1)
