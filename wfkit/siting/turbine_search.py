@@ -6,7 +6,7 @@ It minimises (cost of the turbines + cost of the cables) / power. Each kind of s
 import math
 import time
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ from scipy.spatial import cKDTree
 
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
-from wfkit.siting.turbine_tree import Wiring, cheapest_hook, rehang, tree_cost, unhook
-from wfkit.siting.turbine_wakes import WakeTable, power_gain_kw
+from wfkit.siting.turbine_tree import Wiring, cheapest_hook, no_wiring, rehang, tree_cost, unhook
+from wfkit.siting.turbine_wakes import WakeTable, no_wakes, power_gain_kw
 
 SPACING_SLACK_M = 1e-6
 NEIGHBOURS = 12
@@ -29,10 +29,10 @@ FINES = (1.0, 30.0)  # The first and last fine for a broken limit, in links of u
 
 
 class Farm(NamedTuple):
-    """The state of a search. The first `count[0]` entries of `chosen` hold turbines."""
+    """The state of a search. The first `size[0]` entries of `chosen` hold turbines."""
 
     chosen: Ints
-    count: Ints
+    size: Ints
     parent: Ints
     squares: Floats
 
@@ -86,7 +86,7 @@ class Search:
 
         def run(power_kw: float, heat: float, fine: float, moves: int = BATCH) -> tuple[float, float]:
             fixed = (xy, near, self.spacing_m - SPACING_SLACK_M, self.turbine_cost, self.table, self.net)
-            return _move(*fixed, farm, power_kw, heat, fine * link_cost, moves, rng.integers(1 << 31))
+            return _move(*fixed, farm, power_kw, heat, fine * link_cost, moves, int(rng.integers(1 << 31)))
 
         power_kw, _ = run(power_kw or 1.0, 0.0, FINES[0], 10 * len(start))
         power_kw, scale = run(power_kw, 0.0, FINES[0])
@@ -98,13 +98,20 @@ class Search:
             heat, fine = (first * (last / first) ** progress for first, last in (HEAT, FINES))
             power_kw, _ = run(power_kw, scale * heat, fine)
         run(power_kw, 0.0, FINES[1], 10 * len(start))
-        return np.sort(chosen[: farm.count[0]]), farm.parent
+        return np.sort(chosen[: farm.size[0]]), farm.parent
 
     def _usual_link_cost(self, chosen: Ints) -> float:
         if not len(self.net.priced_m):
             return 0.0
         shortest_m = self.net.priced_m[chosen][:, [*chosen, *range(len(self.xy), len(self.net.priced_m))]].min(axis=1)
         return float(np.append(shortest_m[np.isfinite(shortest_m)], 1.0).mean() * self.net.price_per_m[-1])
+
+
+@cache
+def prepare_search() -> None:
+    """Compile the kernels, or load them from numba's cache, so that no time limit pays for it."""
+    search = Search(np.eye(2), 0.0, np.array([np.inf, 1.0]), no_wakes(), no_wiring())
+    search.anneal(np.zeros(1, dtype=np.int64), 1, math.inf, np.random.default_rng(0))
 
 
 @njit(cache=True, nogil=True)
@@ -128,7 +135,7 @@ def _move(
     turbine on one of a few free candidates.
     """
     np.random.seed(seed)
-    chosen, parent, squares, n = farm.chosen, farm.parent, farm.squares, farm.count[0]
+    chosen, parent, squares, n = farm.chosen, farm.parent, farm.squares, farm.size[0]
     cabled = len(net.priced_m) > 0
     load, children = np.zeros(len(net.priced_m), np.int64), np.zeros(len(net.priced_m), np.int64)
     saved = parent.copy()
@@ -187,7 +194,7 @@ def _move(
                 cables = cost
             else:
                 _copy(chosen[:n], saved, parent)
-    farm.count[0] = n
+    farm.size[0] = n
     return power_kw, spread / max(1, offers)
 
 

@@ -15,7 +15,7 @@ from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import suggestion
 from wfkit.siting.turbine_bound import most_power_kw, wake_groups
-from wfkit.siting.turbine_search import SPACING_SLACK_M, Search
+from wfkit.siting.turbine_search import SPACING_SLACK_M, Search, prepare_search
 from wfkit.siting.turbine_tree import no_wiring
 from wfkit.siting.turbine_wakes import wake_table
 from wfkit.wind import FarmEnergy, Jensen, TurbineCurves, WindRose, Winds, farm_energy
@@ -85,13 +85,14 @@ def site_turbines(
         moves: the length of the search. It repeats exactly for a `seed` unless `time_limit_s` hurries it.
     """
     positive(moves=moves, time_limit_s=time_limit_s)
-    deadline = time.monotonic() + time_limit_s
     if objective not in get_args(Objective):
         near = suggestion(objective, get_args(Objective))
         raise InputError(f'objective is "{objective}"; it must be "energy" or "cost_per_power".{near}')
     xy, wake = positions(candidates_xy, "candidate"), wake or Jensen()
     cost = cost_by_count(count, len(xy), mosetti_cost if objective == "cost_per_power" else lambda _: 1.0)
     search = Search(xy, checked_spacing_m(spacing_m), cost, wake_table(turbine, wind, wake), no_wiring())
+    prepare_search()
+    deadline = time.monotonic() + time_limit_s
     groups = wake_groups(xy, turbine, wind, wake, spacing_m)
     rng = np.random.default_rng(seed)
     first = search.pack(rng) if start is None else checked_start(search, start)

@@ -1,0 +1,72 @@
+"""Turbine curves, wakes and energy."""
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+
+from wfkit.model import Site
+from wfkit.views.theme import COLOURS, INK, escape, new_figure, plan_figure
+from wfkit.wind import FarmEnergy, Jensen, TurbineCurves, Winds, farm_energy, wake_field_ms
+
+FIELD_CELLS = 300
+MARGIN_ROTORS = 6
+
+
+def curves_figure(turbine: TurbineCurves, title: str = "") -> go.Figure:
+    """Power and thrust coefficient against the wind speed."""
+    thrust_axis = {"title": {"text": "Thrust coefficient"}, "overlaying": "y", "side": "right", "showgrid": False}
+    figure = new_figure(title, "Wind speed (m/s)", "Power (kW)", yaxis2=thrust_axis | {"tickmode": "auto"})
+    figure.add_scatter(x=turbine.speed_ms, y=turbine.power_kw, name="Power", mode="lines", line_color=COLOURS[0])
+    dashed = {"color": COLOURS[1], "dash": "dash"}
+    figure.add_scatter(x=turbine.speed_ms, y=turbine.thrust, name="Thrust", mode="lines", line=dashed, yaxis="y2")
+    return figure.update_yaxes(rangemode="tozero").update_layout(legend={"orientation": "h", "x": 0.4, "y": -0.2})
+
+
+def wake_figure(
+    farm: Site | ArrayLike,
+    turbine: TurbineCurves,
+    direction_deg: float,
+    speed_ms: float,
+    wake: Jensen | None = None,
+    title: str = "",
+) -> go.Figure:
+    """The speed at hub height in one wind. Hovering over a turbine gives its power."""
+    energy = farm_energy(farm, turbine, Winds.steady(direction_deg, speed_ms), wake)
+    margin_m = MARGIN_ROTORS * turbine.rotor_diameter_m
+    low, high = energy.xy.min(axis=0) - margin_m, energy.xy.max(axis=0) + margin_m
+    step_m = (high - low).max() / FIELD_CELLS
+    x, y = (np.arange(first, last + step_m / 2, step_m) for first, last in zip(low, high, strict=True))
+    field_ms = wake_field_ms(energy.xy, np.stack(np.meshgrid(x, y), axis=-1), turbine, direction_deg, speed_ms, wake)
+    figure = plan_figure(title or f"Wind of {speed_ms:g} m/s from {direction_deg:g}°")
+    figure.add_heatmap(
+        x=x / 1e3,
+        y=y / 1e3,
+        z=field_ms.astype(np.float32),
+        colorscale="Blues_r",
+        zmin=min(field_ms.min(), 0.9 * speed_ms),
+        zmax=speed_ms,
+        zsmooth="fast",
+        colorbar={"title": {"text": "Speed (m/s)"}, "thickness": 14},
+        hovertemplate="%{z:.2f} m/s<extra></extra>",
+    )
+    _add_turbines(figure, energy, {"size": 7, "color": "white"})
+    return figure.update_xaxes(constrain="domain").update_yaxes(constrain="domain")
+
+
+def energy_figure(energy: FarmEnergy, title: str = "") -> go.Figure:
+    """The turbines, coloured by their annual energy."""
+    figure = plan_figure(title or f"{energy.annual_mwh / 1e3:,.1f} GWh a year, efficiency {energy.efficiency:.1%}")
+    scale = {"colorscale": "Viridis", "colorbar": {"title": {"text": "GWh a year"}, "thickness": 14}}
+    size = float(np.clip(130 / np.sqrt(len(energy.ids)), 5, 16))
+    _add_turbines(figure, energy, {"size": size, "color": energy.turbines["annual_mwh"] / 1e3, **scale})
+    return figure
+
+
+def _add_turbines(figure: go.Figure, energy: FarmEnergy, marker: dict[str, object]) -> None:
+    labels = [
+        f"{escape(node)}<br>{power_kw:,.0f} kW, {annual_mwh:,.0f} MWh a year<br>efficiency {efficiency:.1%}"
+        for node, _, _, power_kw, annual_mwh, efficiency in energy.turbines.itertuples(index=False)
+    ]
+    x, y = energy.xy.T / 1e3
+    marker = marker | {"line": {"color": INK, "width": 1}}
+    figure.add_scatter(x=x, y=y, mode="markers", marker=marker, hovertext=labels, hoverinfo="text", showlegend=False)
