@@ -1,0 +1,51 @@
+"""The point with the least sum of distances to the turbines (El Mokhi 2020, Eq. 19), with proof."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wfkit.model import InputError, Site
+from wfkit.model.base import Floats
+
+RELATIVE_GAP = 1e-10
+MAX_STEPS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Median:
+    """A position and its sum of distances. No position has a smaller sum than `lower_bound_m`."""
+
+    xy: Floats
+    distance_sum_m: float
+    lower_bound_m: float
+
+
+def geometric_median(site: Site) -> Median:
+    """Weiszfeld's iteration, with Vardi and Zhang's step off a turbine. The median may be a turbine's own position."""
+    if not site.has_geometry:
+        raise InputError("The site has no positions, so it has no median. Give coordinates.")
+    turbines_xy = site.xy[: site.n_turbines]
+    origin = turbines_xy.mean(axis=0)
+    points, xy = turbines_xy - origin, np.zeros(2)
+    for _ in range(MAX_STEPS):
+        # The iteration only creeps towards a median that is a turbine, so the nearest one is tried as well.
+        here, step = _assess(points, xy)
+        nearest, _ = _assess(points, points[np.hypot(*(points - xy).T).argmin()])
+        best = min(here, nearest, key=lambda median: median.distance_sum_m - median.lower_bound_m)
+        if best.lower_bound_m >= best.distance_sum_m * (1 - RELATIVE_GAP):
+            break
+        xy = xy + step
+    return Median(origin + best.xy, best.distance_sum_m, best.lower_bound_m)
+
+
+def _assess(points: Floats, xy: Floats) -> tuple[Median, Floats]:
+    """The sum at `xy` with its bound, and the next step.
+
+    The sum is convex, and the median lies no farther off than the farthest point, so the slope bounds the fall.
+    """
+    distances_m = np.hypot(*(points - xy).T)
+    apart = distances_m > 0
+    pull = (1 / distances_m[apart]) @ (points[apart] - xy)
+    slope = max(0.0, float(np.hypot(*pull)) - np.count_nonzero(~apart))
+    step = pull / np.hypot(*pull) * slope / (1 / distances_m[apart]).sum() if slope else np.zeros(2)
+    return Median(xy, float(distances_m.sum()), float(distances_m.sum() - slope * distances_m.max())), step
