@@ -1,0 +1,164 @@
+import math
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from scipy.sparse.csgraph import shortest_path
+from shapely import Point, box
+
+from wfkit.analysis.check import check
+from wfkit.model import InputError, Layout, Problem, Routes, Site, Tariff
+from wfkit.replication import data_path
+from wfkit.routing.obstacles import around_obstacles
+from wfkit.solvers.driver import solve
+
+ACROSS = Site.from_xy([(-500, 0)], [(500, 0)])
+L_SHAPE = box(0, 0, 1000, 1000) - box(400, 400, 1000, 1000)
+UTM = np.array([431_234.56, 6_151_234.78])
+
+
+def round_circle_m(distance_m, radius_m):
+    return 2 * math.sqrt(distance_m**2 - radius_m**2) + 2 * radius_m * math.asin(radius_m / distance_m)
+
+
+def test_a_circle_is_passed_on_two_tangents_and_an_arc():
+    routes = around_obstacles(ACROSS, obstacles=Point(0, 0).buffer(300, 256))
+    assert routes.length_m[0, 1] == pytest.approx(round_circle_m(500, 300), rel=1e-5)
+
+
+def test_a_buffer_makes_a_point_a_circle():
+    routes = around_obstacles(ACROSS, obstacles=Point(0, 0), buffer_m=300)
+    assert routes.length_m[0, 1] == pytest.approx(round_circle_m(500, 300), rel=5e-4)
+
+
+def test_the_way_out_of_a_u():
+    u = box(-200, -200, 200, 200) - box(-200, -100, 100, 100)
+    routes = around_obstacles(Site.from_xy([(0, 10)], [(600, 10)]), obstacles=u)
+    assert routes.path(0, 1).tolist() == [[0, 10], [-200, 100], [-200, 200], [200, 200], [600, 10]]
+    assert routes.length_m[1, 0] == pytest.approx(math.hypot(200, 90) + 500 + math.hypot(400, 190))
+
+
+@pytest.mark.parametrize(
+    "zones",
+    [
+        {"obstacles": [box(-100, -200, 100, 50), box(-100, -50, 100, 200)]},
+        {"obstacles": [box(-100, -200, 100, 0), box(-100, 0, 100, 200)]},
+        {"boundary": box(-600, -600, 600, 600) - box(-100, -200, 100, 200)},
+        {"boundary": box(-600, -600, 600, 600), "obstacles": box(-100, -600, 100, 200)},
+    ],
+    ids=["overlapping", "abutting", "hole", "against the boundary"],
+)
+def test_zones_that_form_one_wall(zones):
+    assert around_obstacles(ACROSS, **zones).length_m[0, 1] == pytest.approx(200 + 2 * math.hypot(400, 200))
+
+
+def test_heights_lengthen_a_route():
+    site = replace(ACROSS, z=np.array([0.0, 300.0]))
+    length_m = around_obstacles(site, obstacles=box(-100, -300, 100, 300)).length_m[0, 1]
+    assert length_m == pytest.approx(math.hypot(1200, 300))
+
+
+def test_nodes_may_stand_on_edges_and_corners():
+    site = Site.from_xy([(1000, 400), (400, 1000), (400, 400), (-0.3, 500)], [(0, 0)])
+    length_m = around_obstacles(site, L_SHAPE).length_m
+    assert length_m[0, 1:3] == pytest.approx([1200, 600])
+    assert length_m[3, 4] == pytest.approx(math.hypot(0.3, 0.3) + 499.7, abs=0.01)
+
+
+def test_only_its_own_cables_leave_the_boundary_for_an_outside_substation():
+    site = Site.from_xy([(900, 300), (300, 900)], [(700, 700)])
+    routes = around_obstacles(site, L_SHAPE)
+    assert routes.length_m[0, 2] == pytest.approx(math.hypot(200, 400))
+    assert routes.path(0, 1).tolist() == [[900, 300], [400, 400], [300, 900]]
+    assert not check(Layout(Problem(site, routes, Tariff.price_list([2], [1])), np.array([1, 2])))
+
+
+def test_an_outside_substation_opens_no_ground_behind_the_boundary():
+    u = box(0, 0, 900, 900) - box(300, 300, 600, 900)
+    routes = around_obstacles(Site.from_xy([(800, 800)], [(-100, 800)]), u)
+    assert routes.length_m[0, 1] == pytest.approx(math.hypot(400, 500) + 300 + math.hypot(200, 500))
+
+
+def test_far_obstacles_leave_routes_straight_and_the_area_small():
+    routes = around_obstacles(ACROSS, obstacles=box(9e4, 9e4, 1e5, 1e5))
+    assert routes.length_m[0, 1] == 1000
+    assert routes.area.bounds[2] < 1000
+    assert around_obstacles(ACROSS, obstacles=[]).trace is None
+
+
+def random_zones(seed):
+    """Even seeds lie on a lattice, where sight lines graze corners and run along edges."""
+    random = np.random.default_rng(seed)
+    if seed % 2:
+        blobs = [shapely.MultiPoint(c + random.uniform(-200, 200, (5, 2))) for c in random.uniform(0, 1000, (7, 2))]
+        obstacles, xy = shapely.union_all(shapely.convex_hull(blobs)), random.uniform(0, 1000, (40, 2))
+    else:
+        obstacles = shapely.union_all([box(*c, *(c + 200)) for c in 100 * random.integers(0, 9, (5, 2))])
+        xy = random.permutation(np.unique(100.0 * random.integers(0, 11, (40, 2)), axis=0))
+    free = max(shapely.get_parts(box(-300, -300, 1300, 1300) - obstacles), key=lambda part: part.area)
+    return xy[shapely.covers(free, shapely.points(xy))][:12], obstacles, free
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_lengths_equal_those_of_the_full_visibility_graph(seed):
+    xy, obstacles, free = random_zones(seed)
+    points = np.vstack([xy, shapely.get_coordinates(obstacles)])
+    lines = shapely.linestrings(np.stack(np.broadcast_arrays(points[:, None], points), axis=2))
+    full_m = shortest_path(np.where(shapely.covers(free.buffer(1e-7), lines), shapely.length(lines), 0))
+
+    moved = shapely.transform(obstacles, lambda points: points + UTM)
+    routes = pickle.loads(pickle.dumps(around_obstacles(Site.from_xy(xy[1:] + UTM, xy[0] + UTM), obstacles=moved)))
+    order = np.roll(np.arange(len(xy)), -1)
+    assert routes.length_m == pytest.approx(full_m[np.ix_(order, order)])
+    for start, end in zip(*np.triu_indices(len(xy), 1), strict=True):
+        line = shapely.LineString(routes.path(start, end) - UTM)
+        assert line.length == pytest.approx(routes.length_m[start, end])
+        assert free.buffer(1e-6).covers(line)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_solved_layouts_keep_the_rules_on_their_real_courses(seed):
+    xy, obstacles, _ = random_zones(seed)
+    site = Site.from_xy(xy[1:], xy[0])
+    problem = Problem(site, around_obstacles(site, obstacles=obstacles), Tariff.price_list([4], [1]))
+    layout = solve(problem, max_iterations=2)
+    assert layout.exists
+    assert not check(layout)
+
+
+def test_horns_rev_is_served_from_outside_its_border():
+    nodes = pd.read_csv(data_path("farms/horns_rev_1.csv"))
+    border = shapely.from_geojson(data_path("farms/horns_rev_1_border.geojson").read_text())
+    scale = 111_000 * np.array([math.cos(math.radians(55.5)), 1])
+    turbines, substation = (nodes[nodes.kind == kind][["lon", "lat"]] * scale for kind in ("turbine", "substation"))
+    site, border = Site.from_xy(turbines, substation), shapely.transform(border, lambda lonlat: lonlat * scale)
+    assert not border.intersects(Point(site.xy[-1]))
+    assert around_obstacles(site, border).length_m[-1] == pytest.approx(Routes.straight(site).length_m[-1])
+
+
+RING = Point(0, 0).buffer(80) - Point(0, 0).buffer(50)
+THREE = Site.from_xy([(0, 0), (300, 0)], [(600, 0)])
+
+
+@pytest.mark.parametrize(
+    ("zones", "message"),
+    [
+        ({"obstacles": Point(300, 0).buffer(9)}, 'turbine "T2" is inside an obstacle'),
+        ({"obstacles": Point(600, 20), "buffer_m": 30}, 'substation "S1" is inside an obstacle or its buffer'),
+        ({"obstacles": RING}, 'turbine "T1" is walled off'),
+        ({"obstacles": shapely.transform(RING, lambda xy: np.add(xy, [600, 0]))}, 'substation "S1" is walled off'),
+        ({"boundary": box(100, -9, 700, 9)}, 'turbine "T1" is 100.0 m outside'),
+        ({"boundary": [box(-9, -9, 9, 9), box(100, -9, 700, 9)]}, 'turbine "T1" is walled off'),
+        ({"obstacles": shapely.Polygon([(0, 9), (9, 19), (9, 9), (0, 19)])}, "shape 1 is not valid"),
+        ({"obstacles": shapely.LineString([(9, -9), (9, 9)])}, "buffer_m above 0"),
+        ({"obstacles": "zones.geojson"}, "shapely geometry"),
+        ({"boundary": shapely.Polygon()}, "no polygon"),
+        ({"buffer_m": math.nan}, "buffer_m is nan"),
+    ],
+)
+def test_errors_name_the_cause(zones, message):
+    with pytest.raises(InputError, match=message):
+        around_obstacles(THREE, **zones)
