@@ -24,10 +24,15 @@ def main() -> int:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(known)}")
     parser.add_argument("--data", type=Path, help="the folder of instances that wfkit may not ship")
     parser.add_argument("--peers", type=Path, help="a Python with the peers installed; default: build one")
-    parser.add_argument("--case", action="append", default=[], help="only cases whose name holds this; repeatable")
+    parser.add_argument(
+        "--case",
+        action="append",
+        default=[],
+        help="only cases whose name holds this; repeatable. For optiwindnet, any of its sites as HANDLE[:CAPACITY]",
+    )
     parser.add_argument("--time-limit", type=float, metavar="S", help="per solve, in place of each benchmark's own")
     parser.add_argument("--seed", type=int, default=0, help="the solver's seed")
-    parser.add_argument("--thorough", action="store_true", help="add the slow comparisons")
+    parser.add_argument("--thorough", action="store_true", help="also run OptiWindNet at each smaller capacity")
     options = parser.parse_args()
     for name in options.names:
         if name not in known:

@@ -70,7 +70,7 @@ class Bench:
     @contextmanager
     def peer(self, script: str) -> Iterator[Callable[[dict[str, Any]], dict[str, Any]]]:
         """A function that calls `answer` of peers/`script`.py in the peers' own Python, by way of JSON."""
-        command = [self.peers or _build_peers(), "-P", PEERS / "serve.py", PEERS / f"{script}.py"]
+        command: list[str | Path] = [self.peers or _build_peers(), "-P", PEERS / "serve.py", PEERS / f"{script}.py"]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
 
             def ask(request: dict[str, Any]) -> dict[str, Any]:

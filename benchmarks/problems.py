@@ -39,8 +39,7 @@ def orlib(folder: Path) -> dict[str, Record]:
     """The cases in `best_known.csv`, named as in `tc80-1/5` for capacity 5."""
     records = {}
     for case in pd.read_csv(folder / "best_known.csv").itertuples():
-        above = np.triu(np.loadtxt(folder / f"{case.instance}.csv", delimiter=","), 1)
-        problem = Problem.from_matrix(above + above.T, int(case.capacity))
+        problem = Problem.from_matrix(np.loadtxt(folder / f"{case.instance}.csv", delimiter=","), int(case.capacity))
         records[f"{case.instance}/{case.capacity}"] = Record(problem, case.best_known_cost)
     return records
 

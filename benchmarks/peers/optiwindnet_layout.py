@@ -36,4 +36,5 @@ def answer(request: dict[str, Any]) -> dict[str, Any]:
     network.optimize(router=router)
     wall_s = time.perf_counter() - started
     nodes = len(turbines) + len(substations)
-    return {"links": [[int(a) % nodes, int(b) % nodes] for a, b in network.S.edges], "wall_s": wall_s}
+    links = [[int(a) % nodes, int(b) % nodes] for a, b in network.S.edges]
+    return {"links": links, "wall_s": wall_s, "gap": float(network.solution_info()["relgap"])}

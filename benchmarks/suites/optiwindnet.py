@@ -71,11 +71,11 @@ def _compare(bench: Bench, ask: Ask, handle: str, points: dict[str, Any], capaci
     by_length = Problem(site, Routes.straight(site), Tariff.price_list([capacity], [1.0]), Limits(clearance_m=0))
     by_cost = replace(by_length, tariff=cerveira_tariff(capacity))
 
-    def peer_layout(capacity: int) -> tuple[Layout, float]:
+    def peer_layout(capacity: int) -> tuple[Layout, dict[str, Any]]:
         answer = ask({"site": handle, "capacity": capacity, "time_limit_s": bench.limit(20), "gap": GAP})
-        return Layout.from_links(by_cost, [(site.ids[a], site.ids[b]) for a, b in answer["links"]]), answer["wall_s"]
+        return Layout.from_links(by_cost, [(site.ids[a], site.ids[b]) for a, b in answer["links"]]), answer
 
-    theirs, their_s = peer_layout(capacity)
+    theirs, answer = peer_layout(capacity)
     shortest, length_s = timed_solve(by_length, time_limit_s=bench.limit(20), gap=GAP, seed=bench.seed)
     cheapest, cost_s = timed_solve(by_cost, time_limit_s=bench.limit(20), gap=GAP, seed=bench.seed)
     length_ratio, cost_ratio = shortest.total_cost / theirs.length_m, cheapest.total_cost / theirs.total_cost
@@ -89,7 +89,8 @@ def _compare(bench: Bench, ask: Ask, handle: str, points: dict[str, Any], capaci
         "its cost": f"{theirs.total_cost:,.0f}",
         "our cost": f"{cost_ratio - 1:+.1%}",
         "our proven gaps": f"{shortest.gap:.2%}, {cheapest.gap:.2%}",
-        "its time (s)": f"{their_s:.1f}",
+        "its own gap": f"{answer['gap']:.2%}",
+        "its time (s)": f"{answer['wall_s']:.1f}",
         "our times (s)": f"{length_s:.1f}, {cost_s:.1f}",
     }
     if bench.thorough:

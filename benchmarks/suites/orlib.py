@@ -12,7 +12,7 @@ def run(bench: Bench) -> None:
     limit_s = bench.limit(5)
     bench.note(
         f"80 nodes, {limit_s:g} s each. The matrices are slightly asymmetric, and the records do not say which entry "
-        "they took. Here a link costs its entry above the diagonal, so a result can differ from a record by a few units."
+        "they took. Here they are used as given, so a result can differ from a record by a few units."
     )
     excess = []
     for name in bench.select(records):

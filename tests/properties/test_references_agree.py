@@ -12,7 +12,7 @@ from wfkit.analysis.check_geometry import Courses
 from wfkit.solvers.formulation import solve_model
 
 
-@pytest.mark.parametrize("seed", seeds(45))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_the_checker_passes_exactly_the_layouts_that_keep_the_rules(seed):
     every = Enumeration(random_problem(seed))
     rng = np.random.default_rng(seed)

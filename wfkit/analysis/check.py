@@ -186,8 +186,8 @@ def _links(network: _Network) -> Iterator[Violation]:
         for start, end in limits.fixed_links:
             if frozenset((start, end)) not in row_of:
                 yield Violation("fixed_links", f'The fixed link "{start}" to "{end}" is missing.')
-        for row in sorted(row_of[pair] for pair in row_of.keys() & set(map(frozenset, limits.forbidden_links))):
-            yield Violation("forbidden_links", f"The {network.name(row)} is forbidden.")
+        for link in sorted(row_of[pair] for pair in row_of.keys() & set(map(frozenset, limits.forbidden_links))):
+            yield Violation("forbidden_links", f"The {network.name(link)} is forbidden.")
 
 
 def _substations(network: _Network) -> Iterator[Violation]:
