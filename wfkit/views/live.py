@@ -39,7 +39,8 @@ def slider(label: str, value: float, low: float, high: float, step: float = 1) -
     numbers = {"value": value, "min": min(low, value), "max": max(high, value), "step": step}
     if all(isinstance(number, int) for number in numbers.values()):
         return widgets.IntSlider(description=label, **numbers)
-    return widgets.FloatSlider(description=label, readout_format=".6~g", **numbers)
+    decimals = max(len(f"{number:.6f}".rstrip("0").partition(".")[2]) for number in (step, round(value, 2)))
+    return widgets.FloatSlider(description=label, readout_format=f".{decimals}f", **numbers)
 
 
 class _Canvas(anywidget.AnyWidget):
