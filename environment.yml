@@ -8,6 +8,8 @@ dependencies:
   - pip:
       - --constraint pins.txt
       - anywidget>=0.9
+      - charset-normalizer
+      - defusedxml
       - folium>=0.17
       - geopandas>=1.0
       - highspy>=1.10
@@ -28,6 +30,7 @@ dependencies:
       - pydantic>=2.7
       - pygments
       - pymoo>=0.6.1
+      - pyogrio
       - pyomo>=6.9
       - pyproj
       - pyyaml

@@ -1,0 +1,74 @@
+"""Numbers, angles and headings as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "‘": "'", "′": "'", "´": "'", "″": '"', "”": '"', "º": "°"})
+_SYMBOLS = str.maketrans({"/": "per", "ω": "ohm", "°": "deg", "%": "percent", "μ": "u", "ø": "o"})
+_NUMBER = re.compile(r"([+-]?) ?[€$£]? ?([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][+-]?\d+)? ?([^\d.,+-]*)")
+_PART = r"(\d+(?:\.\d+)?)"
+_ANGLE = re.compile(
+    rf"""([NSEW+-]?) ?{_PART}(?:(?: ?(?:°|DEG|D|:|-) ?| ){_PART}(?:(?: ?[':M-] ?| ){_PART})?)? ?(?:°|DEG|''|'|")?"""
+    r" ?([NSEW]?)"
+)
+
+
+def squeeze(text: str) -> str:
+    """The letters and digits of a heading or a unit, in lower case: `Cost (€/km)` becomes `costperkm`."""
+    plain = unicodedata.normalize("NFKD", text.translate(_SIGNS)).casefold().translate(_SYMBOLS)
+    return "".join(filter(str.isalnum, plain))
+
+
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text.translate(_SIGNS)).split())
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """The decimal marks that some cell proves. `0,5` and `1.234.567` prove a comma; `1,234` proves nothing."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and (match := _NUMBER.fullmatch(_tidy(cell))):
+            marks.add(_own_mark(match[2]))
+    return marks - {""}
+
+
+def _own_mark(digits: str) -> str:
+    found = re.findall("[.,]", digits)
+    if not found or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
+        return ""
+    return found[-1] if found.count(found[-1]) == 1 else ",."[found[-1] == ","]
+
+
+def parse_number(text: str, mark: str) -> tuple[float, str]:
+    """The value and the squeezed unit after it. `mark` is the decimal mark of a cell that proves none, if known.
+
+    Raises ValueError with the end of a sentence that says what is wrong.
+    """
+    match = _NUMBER.fullmatch(_tidy(text))
+    if match:
+        sign, digits, exponent, unit = match.groups("")
+        mark = _own_mark(digits) or mark
+        if not mark and (found := re.search("[.,]", digits)):
+            whole, decimals = digits.split(found[0])
+            raise ValueError(f"which may mean {whole}{decimals} or {whole}.{decimals}0. Write one of those.")
+        whole, _, decimals = digits.partition(mark or ".")
+        if re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])(\d{2,3}\1)*\d{3}", whole) and re.fullmatch(r"\d*", decimals):
+            return float(f"{sign}{re.sub('[^0-9]', '', whole)}.{decimals}{exponent}"), squeeze(unit)
+    raise ValueError("which is not a finite number. Correct it.")
+
+
+def parse_degrees(text: str, hemispheres: str) -> float:
+    """An angle such as `-3.5`, `3,5 W` or `3°30'00"W`. `hemispheres` is `NS` or `EW`. Raises like `parse_number`."""
+    tidy = _tidy(text).upper().replace(",", ".")
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?", tidy):
+        return float(tidy)
+    match = _ANGLE.fullmatch(tidy)
+    if not match or (match[1] and match[5]):
+        raise ValueError(f"which is not an angle. Write it as in 54.25 or 54°15'00\"{hemispheres[0]}.")
+    side, parts = match[1] or match[5], [float(part) for part in match.group(2, 3, 4) if part]
+    if side.isalpha() and side not in hemispheres:
+        raise ValueError(f"but it must end in {' or '.join(hemispheres)}. Are the columns swapped?")
+    if any(part > 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+        raise ValueError("but minutes and seconds run to 60, and only the last part has decimals. Correct it.")
+    return (-1 if side in ("-", "S", "W") else 1) * sum(part / 60**place for place, part in enumerate(parts))

@@ -1,0 +1,55 @@
+"""Coordinate systems: reading them, and choosing a plane in metres."""
+
+import numpy as np
+from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import ProjError
+
+from wfkit.model import InputError
+from wfkit.model.base import Floats
+
+WGS84 = "EPSG:4326"
+LOCAL = "local"
+MAX_SCALE_ERROR = 2e-3
+
+
+def parse_crs(crs: object, where: str = "crs") -> CRS | None:
+    """The horizontal part of a CRS. None where there is none, or where it has no place on the Earth."""
+    if crs is None or str(crs).lower() == LOCAL:
+        return None
+    try:
+        parsed = CRS.from_user_input(crs).to_2d()
+    except ProjError:
+        raise InputError(f'{where}: "{str(crs)[:80]}" is no known CRS. Give a code such as EPSG:32632.') from None
+    if parsed.is_engineering or parsed.name.lower().startswith("undefined"):
+        return None
+    if not (parsed.is_projected or parsed.is_geographic):
+        raise InputError(f'{where}: "{parsed.name}" is no map CRS. Give a projected or a geographic one.')
+    return parsed
+
+
+def transform(xy: Floats, source: CRS | str, target: CRS | str) -> Floats:
+    """Points as x and y, or as longitude and latitude. One that has no place in `target` becomes infinite."""
+    if CRS.from_user_input(source) == CRS.from_user_input(target):
+        return xy
+    try:
+        transformer = Transformer.from_crs(source, target, always_xy=True)
+    except ProjError as error:
+        raise InputError(f"Positions in {source} cannot be converted ({error}). Check the crs.") from None
+    return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+
+
+def could_be_degrees(xy: Floats) -> bool:
+    return bool((abs(xy) <= (360, 90)).all())
+
+
+def plane_for(crs: CRS, lonlat: Floats) -> str:
+    """`crs` itself where its units are close to true metres at these points; otherwise their UTM zone."""
+    middle = lonlat[np.argsort(lonlat[:, 0])[len(lonlat) // 2]]
+    if crs.is_projected:
+        steps = transform(middle[None], WGS84, crs) + np.array([[0, 0], [100, 0], [0, 100]])
+        origin, *ends = transform(steps, crs, WGS84)
+        metres = np.array([Geod(ellps="WGS84").inv(*origin, *end)[2] for end in ends])
+        if (abs(metres / 100 - 1) < MAX_SCALE_ERROR).all():
+            authority = crs.to_authority(min_confidence=100)
+            return ":".join(authority) if authority else crs.to_string()
+    return f"EPSG:{(32601 if middle[1] >= 0 else 32701) + int((middle[0] + 180) % 360 // 6)}"

@@ -1,0 +1,123 @@
+"""Open a user's file within stated limits, as bytes, text or an archive."""
+
+import codecs
+import io
+import logging
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from charset_normalizer import from_bytes
+
+from wfkit.model.errors import InputError, suggestion
+
+MAX_FILE_MB = 200
+MAX_UNPACKED_MB = 500
+MAX_ARCHIVE_MEMBERS = 10_000
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+@dataclass(frozen=True)
+class File:
+    """A local file. `part`, written after a `#`, names a sheet or a layer, or the encoding of a text file."""
+
+    path: Path
+    part: str = ""
+
+    @classmethod
+    def at(cls, source: str | Path, limit_mb: float = MAX_FILE_MB) -> Self:
+        path, part = Path(source), ""
+        if not path.is_file() and "#" in path.name:
+            name, _, part = path.name.rpartition("#")
+            path = path.with_name(name or path.name)
+        if re.search(r"(^|[/\\])(https?|ftp|s3):[/\\]", str(path)):
+            raise InputError(f"{path.name}: wfkit reads nothing from the network. Download the file and give its path.")
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        if not path.is_file():
+            near = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise InputError(f"{path}: there is no such file.{suggestion(path.name, near) or ' Check the path.'}")
+        if (size_mb := path.stat().st_size / 1e6) > limit_mb:
+            raise InputError(f"{path.name} is {size_mb:,.0f} MB; the limit is {limit_mb:g} MB. Cut it to the site.")
+        return cls(path, part)
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+    def read(self, count: int = -1) -> bytes:
+        try:
+            with self.path.open("rb") as stream:
+                return stream.read(count)
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be read: {error.strerror}. Close it in other programs.") from None
+
+    def text(self) -> str:
+        return decode(self.read(), self.name, self.part)
+
+    @contextmanager
+    def archive(self) -> Iterator[zipfile.ZipFile]:
+        """The file as a zip archive, once its directory shows that it unpacks within the limits."""
+        try:
+            with zipfile.ZipFile(io.BytesIO(self.read())) as archive:
+                members = archive.infolist()
+                unpacked_mb = sum(member.file_size for member in members) / 1e6
+                if unpacked_mb > MAX_UNPACKED_MB or len(members) > MAX_ARCHIVE_MEMBERS:
+                    raise InputError(
+                        f"{self.name} unpacks to {unpacked_mb:,.0f} MB in {len(members):,} files; the limit is "
+                        f"{MAX_UNPACKED_MB} MB in {MAX_ARCHIVE_MEMBERS:,}. Save only what the site needs."
+                    )
+                yield archive
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise InputError(f"{self.name} cannot be unpacked ({error}). Save it again, without a password.") from None
+
+
+def decode(data: bytes, name: str, encoding: str = "") -> str:
+    """Text in the given encoding, or else in the one that its bytes show."""
+    try:
+        text = data.decode(encoding or _encoding(data, name))
+    except LookupError:
+        raise InputError(f'{name}: "{encoding}" is no encoding. Give one such as utf-8 or cp1250.') from None
+    except UnicodeError as error:
+        raise InputError(f"{name} cannot be read as text ({error}). Save it as UTF-8.") from None
+    if "\0" in (text := text.lstrip("\ufeff").rstrip("\0\x1a")):
+        raise InputError(f"{name} is not a text file. Check its ending, or save it as CSV.")
+    return text
+
+
+def _encoding(data: bytes, name: str) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > len(head) / 4:
+            return encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Western text has lone accents. Whole words of high bytes are another script.
+        words = re.search(rb"[\x80-\xff]{4}", data)
+        match = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best() if words else None
+        encoding = match.encoding if match else "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
+        if b"\0" not in data:
+            message = "%s is not UTF-8 and was read as %s. If names look wrong, give its code page, as in %s#cp1250."
+            logging.getLogger("wfkit").warning(message, name, encoding, name)
+        return encoding
+    return "utf-8"

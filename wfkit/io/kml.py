@@ -1,0 +1,73 @@
+"""Read KML placemarks. Links to other documents are not followed."""
+
+import re
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+import shapely
+from defusedxml import DefusedXmlException, ElementTree
+from shapely.geometry.base import BaseGeometry
+
+from wfkit.io.files import decode
+from wfkit.io.yaml_file import MAX_DEPTH
+from wfkit.model import InputError
+from wfkit.model.base import Floats
+
+Placemark = tuple[BaseGeometry, dict[str, str]]
+
+
+def read_placemarks(data: bytes, name: str) -> dict[str, list[Placemark]]:
+    """Each placemark's shape and properties, by the name of its folder. Altitudes are dropped."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
+    try:
+        root = ElementTree.fromstring(decode(data, name, declared[1].decode() if declared else "").lstrip())
+    except ParseError as error:
+        raise InputError(f"{name} is not valid KML ({error}). Export it again.") from None
+    except DefusedXmlException:
+        raise InputError(f"{name} declares XML entities, which KML does not need. Remove its DOCTYPE.") from None
+    folders: dict[str, list[Placemark]] = {}
+
+    def visit(element: Element, folder: str, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise InputError(f"{name} is nested more than {MAX_DEPTH} deep, which is the limit. Flatten its folders.")
+        label = (element.findtext("{*}name") or "").strip()
+        if element.tag.rpartition("}")[2] != "Placemark":
+            for child in element:
+                visit(child, label or folder, depth + 1)
+            return
+        try:
+            shapes = _shapes(element)
+        except (ValueError, IndexError, shapely.errors.ShapelyError):
+            raise InputError(
+                f'{name}, placemark "{label}": its coordinates are not longitude,latitude pairs. Mend or remove it.'
+            ) from None
+        if shapes:
+            shape = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
+            folders.setdefault(folder, []).append((shape, {"name": label} | _properties(element)))
+
+    visit(root, "", 0)
+    return folders
+
+
+def _properties(mark: Element) -> dict[str, str]:
+    data = {item.get("name", ""): item.findtext("{*}value") or "" for item in mark.iterfind(".//{*}Data")}
+    simple = {item.get("name", ""): item.text or "" for item in mark.iterfind(".//{*}SimpleData")}
+    return {"description": mark.findtext("{*}description") or ""} | data | simple
+
+
+def _shapes(mark: Element) -> list[BaseGeometry]:
+    shapes = [shapely.Point(_coordinates(point)[0]) for point in mark.iterfind(".//{*}Point")]
+    shapes += [shapely.LineString(_coordinates(line)) for line in mark.iterfind(".//{*}LineString")]
+    shapes += [shapely.Polygon(_coordinates(ring)) for ring in mark.iterfind("{*}LinearRing")]
+    for polygon in mark.iterfind(".//{*}Polygon"):
+        holes = [_coordinates(ring) for ring in polygon.iterfind("{*}innerBoundaryIs/{*}LinearRing")]
+        shapes.append(shapely.Polygon(_coordinates(polygon.findall("{*}outerBoundaryIs")[0]), holes))
+    return shapes
+
+
+def _coordinates(element: Element) -> Floats:
+    text = re.sub(r"\s*,\s*", ",", element.findtext(".//{*}coordinates") or "")
+    points = np.array([point.split(",")[:2] for point in text.split()], dtype=float)
+    if points.shape[1] != 2 or not (abs(points) <= (360, 90)).all():
+        raise ValueError
+    return points

@@ -1,0 +1,114 @@
+"""Read YAML as plain mappings, lists and text. No tag builds an object, and `01` and `NO` stay as they are written."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from wfkit.io.files import File
+from wfkit.model import InputError
+
+MAX_YAML_MB = 20
+MAX_DEPTH = 50
+MAX_VALUES = 2_000_000
+
+_PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq"))}
+
+
+@dataclass(frozen=True)
+class Include:
+    """An `!include` that has not been read."""
+
+    path: Path
+
+
+class Lines(dict[str, Any]):
+    """A mapping that knows the line of each key."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: dict[str, int] = {}
+
+
+def read_yaml(source: str | Path) -> Any:
+    file = File.at(source, MAX_YAML_MB)
+    return parse_yaml(file.text(), file.name, file.path.parent)
+
+
+def parse_yaml(text: str, name: str, folder: Path = Path()) -> Any:
+    """The one document in `text`. Every scalar is text, or None where it is empty or `null`."""
+    try:
+        events = yaml.parse(text, _PARSER)
+        builder = _Builder(events, name, folder)
+        documents = [builder.value(next(events), 0) for event in events if isinstance(event, yaml.DocumentStartEvent)]
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{name}{line}: this is not valid YAML ({error.problem}). Check the brackets and quotes, and indent with "
+            "spaces."
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{name} is not valid YAML ({str(error).splitlines()[0]}). Save it as plain text.") from None
+    documents = [document for document in documents if document is not None]
+    if len(documents) > 1:
+        raise InputError(f'{name} holds {len(documents)} documents. Remove the "---" between them.')
+    return documents[0] if documents else None
+
+
+class _Builder:
+    """Builds values from the parser's events, counting an alias as all that it stands for."""
+
+    def __init__(self, events: Iterator[Any], name: str, folder: Path) -> None:
+        self._events, self._name, self._folder = events, name, folder
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._count = 0
+
+    def value(self, event: Any, depth: int) -> Any:
+        before = self._count
+        value, size = self._anchors.get(event.anchor, (None, 0)) if isinstance(event, yaml.AliasEvent) else (None, 1)
+        self._count += size
+        if depth > MAX_DEPTH or self._count > MAX_VALUES:
+            raise self._error(event, f"the limit is {MAX_DEPTH} levels and {MAX_VALUES:,} values. Simplify the file.")
+        if isinstance(event, yaml.AliasEvent):
+            if not size:
+                raise self._error(event, f"*{event.anchor} refers to nothing above it. Put text in quotes.")
+            return value
+        if isinstance(event, yaml.ScalarEvent) and event.tag == "!include":
+            value = Include(self._folder / event.value)
+        elif event.tag not in _PLAIN_TAGS:
+            raise self._error(event, f"the tag {event.tag} is not allowed. Give a plain value.")
+        elif isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self.value(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._count - before)
+        return value
+
+    def _mapping(self, depth: int) -> Lines:
+        mapping = Lines()
+        for event in self._until(yaml.MappingEndEvent):
+            key, value = self.value(event, depth), self.value(next(self._events), depth)
+            if not isinstance(key, str):
+                raise self._error(event, "a key must be a word. Check the colons and brackets.")
+            if key in mapping.lines:
+                raise self._error(event, f'"{key}" was already given on line {mapping.lines[key]}. Keep one.')
+            merged = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(other, dict) for other in merged):
+                for other in merged:
+                    mapping.update(other | mapping)
+            else:
+                mapping[key], mapping.lines[key] = value, event.start_mark.line + 1
+        return mapping
+
+    def _until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), end):
+            yield event
+
+    def _error(self, event: Any, text: str) -> InputError:
+        return InputError(f"{self._name}, line {event.start_mark.line + 1}: {text}")
