@@ -62,7 +62,7 @@ def kmeans_clusters(xy: Floats, count: int, seed: int = 0) -> Ints:
     """Each position's cluster, from the best of 20 runs of k-means, numbered from north to south."""
     if not 1 <= count <= len(xy):
         raise InputError(f"{len(xy)} turbines cannot form {count} clusters. Ask for 1 to {len(xy)}.")
-    centres = kmeans(xy, count, rng=seed)[0]
+    centres = kmeans(xy, count, seed=seed)[0]
     return vq(xy, centres[np.argsort(-centres[:, 1])])[0].astype(np.int64)
 
 

@@ -14,6 +14,8 @@ from wfkit.model import InputError, Site
 from wfkit.model.base import Bools, Floats
 from wfkit.model.terrain import Terrain, bilinear
 
+# Formats that hold their own heights. Others, such as VRT, can send the reader to any file or address.
+DRIVERS = ["GTiff", "SRTMHGT", "AAIGrid", "DTED", "USGSDEM", "EHdr", "XYZ"]
 USUAL_POINTS = 1_000_000
 MAX_POINTS = 6_000_000
 MAX_READ_PIXELS = 25_000_000
@@ -43,7 +45,7 @@ def read_terrain(
     if not path.is_file():
         raise InputError(f"{path}: there is no such terrain file. Check the path.")
     try:
-        with rasterio.open(path) as source:
+        with rasterio.Env(), rasterio.DatasetReader(str(path.resolve()), driver=DRIVERS) as source:
             terrain = _resample(_Raster(source, site, path.name), site, cell_m, margin_m)
     except RasterioError as error:
         raise InputError(
