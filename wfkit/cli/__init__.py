@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wfkit import __version__
-from wfkit.cli import init, reproduce
+from wfkit.cli import check, init, reproduce, solve
 from wfkit.cli.status import BAD_INPUT, FAILED
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ app = typer.Typer(
     epilog="Exit status: 0 done, 2 bad input, 3 no layout exists or none was found in time, 1 any other failure.",
 )
 app.command()(init.init)
+app.command()(solve.solve)
+app.command()(check.check)
 app.command(cls=reproduce.PairCommand)(reproduce.reproduce)
 
 

@@ -82,8 +82,9 @@ def read_site(
     nodes.sort(key=lambda node: node.kind == "substation")
     _check_counts(nodes)
     _name_nodes(nodes)
-    local = str(crs).lower() == LOCAL
-    xy, plane, lonlat = (np.array([node.position for node in nodes]), None, None) if local else _project(nodes)
+    if str(crs).lower() != LOCAL:
+        _check_not_degrees([node for node in nodes if node.crs is None or node.crs.is_projected])
+    xy, plane, lonlat = _project(nodes)
     _check_spacing(nodes, xy, max_isolation_m)
 
     def by_id(name: str, kind: type) -> dict[str, Any]:
@@ -210,15 +211,18 @@ def _name_nodes(nodes: list[_Node]) -> None:
             raise InputError(f"{node} repeats the id of {other.seen_from(node)}. Give each node its own.")
 
 
+def _check_not_degrees(nodes: list[_Node]) -> None:
+    xy = np.array([node.position for node in nodes])
+    if len(xy) > 1 and could_be_degrees(xy) and 0 < np.median(_nearest(xy)[0]) < 0.2:
+        raise InputError(
+            f"{nodes[0].file}: x and y look like degrees, not metres. Head the columns lon and lat, or give "
+            "crs: EPSG:4326. If they are metres, give crs: local."
+        )
+
+
 def _project(nodes: list[_Node]) -> tuple[Floats, str | None, Floats | None]:
     """The planar positions, their CRS, and the WGS84 positions."""
     positions = np.array([node.position for node in nodes])
-    flat = [row for row, node in enumerate(nodes) if node.crs is None or node.crs.is_projected]
-    if len(flat) > 1 and could_be_degrees(positions[flat]) and 0 < np.median(_nearest(positions[flat])[0]) < 0.2:
-        raise InputError(
-            f"{nodes[flat[0]].file}: x and y look like degrees, not metres. Head the columns lon and lat, or give "
-            "crs: EPSG:4326. If they are metres, give crs: local."
-        )
     if all(node.crs is None for node in nodes):
         return positions, None, None
     groups: dict[int, list[int]] = {}

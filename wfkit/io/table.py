@@ -264,4 +264,6 @@ def _find(headings: Sequence[Cell], columns: Sequence[Column]) -> dict[str, list
 
 def _is_comment(row: Row, sheet: Sheet) -> bool:
     first, *rest = row[1]
-    return bool(sheet.delimiter) and str(first).startswith("#") and (str(first)[1:2] in " " or not any(rest))
+    return (
+        bool(sheet.delimiter) and str(first).startswith("#") and not any(str(cell)[-1:].isdigit() for cell in rest[1:])
+    )

@@ -82,11 +82,6 @@ class Study:
         return self.settings.name or Path(self._file).stem or "study"
 
     @property
-    def keys(self) -> dict[str, Any]:
-        """The keys as they were given."""
-        return plain(self._values)
-
-    @property
     def routes(self) -> Routes:
         """Computed on first use."""
         with self._naming_the_file():

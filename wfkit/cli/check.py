@@ -1,0 +1,58 @@
+"""`wfkit check`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wfkit.cli.solve import Changes, Gap, Seed, StudyFile, TimeLimit, load_study, progress_line
+from wfkit.cli.status import FAILED
+
+
+def check(
+    study_file: StudyFile,
+    links_file: Annotated[
+        Path, typer.Argument(metavar="LAYOUT", help="A table with from and to, lines in a GIS file, or windIO.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", file_okay=False, help="Write the best layout's results here.")
+    ] = None,
+    compare: Annotated[bool, typer.Option(help="Solve the study, to show what the optimum would save.")] = True,
+    time_limit_s: TimeLimit = 60,
+    gap: Gap = 1e-4,
+    seed: Seed = 0,
+    changes: Changes = None,
+) -> None:
+    """Price and check a layout, and show what the optimum would save.
+
+    Fails if the layout breaks a rule of the study.
+    """
+    from wfkit.io.links import read_links
+    from wfkit.study.review import review
+
+    study = load_study(study_file, changes)
+    links = read_links(links_file / "links.csv" if links_file.is_dir() else links_file, study.site, study.settings.crs)
+    given = review(links, study.problem)
+    currency = study.tariff.economics.currency
+    typer.echo(
+        f"{links.where}: lifetime cost {given.cost:,.0f} {currency}, {given.layout.length_m / 1e3:.2f} km of cable."
+    )
+    for line in [*given.notes, *(f"Breaks a rule. {fault}" for fault in given.faults)]:
+        typer.echo(line)
+    if not given.faults:
+        typer.echo("It keeps every rule.")
+    if compare or out:
+        from wfkit.views.report import headline
+        from wfkit.views.report_folder import save_results
+
+        with progress_line(study) as progress:
+            best = study.solve(time_limit_s=time_limit_s, gap=gap, seed=seed, start=given.layout, progress=progress)
+        typer.echo(f"Best layout. {headline(best)}")
+        if best.exists and given.cost < float("inf"):
+            saving = given.cost - best.total_cost
+            verb = "save" if round(saving) >= 0 else "keep the rules for a further"
+            typer.echo(f"It would {verb} {abs(saving):,.0f} {currency} ({abs(saving) / (given.cost or 1):.2%}).")
+        if out:
+            save_results(study, best, out)
+            typer.echo(f"Open {out / 'report.html'}")
+    raise typer.Exit(FAILED if given.faults else 0)

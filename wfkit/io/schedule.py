@@ -1,0 +1,80 @@
+"""The tables that a design is built and bought from."""
+
+import numpy as np
+import pandas as pd
+
+from wfkit.analysis.power_flow import PowerFlow, power_flow
+from wfkit.model import Layout
+
+
+def is_electrical(layout: Layout) -> bool:
+    """Whether its cables have impedances, which a price list lacks."""
+    return all(cable.ampacity_a is not None for cable in layout.problem.tariff.cables)
+
+
+def full_power_flow(layout: Layout) -> PowerFlow | None:
+    return power_flow(layout) if is_electrical(layout) else None
+
+
+def cable_schedule(layout: Layout) -> pd.DataFrame:
+    """One row per link, feeder by feeder from the substation outwards. A feeder is named for its first turbine."""
+    site, tariff = layout.problem.site, layout.problem.tariff
+    ids, starts = np.array(site.ids), layout.ends[:, 0]
+    links = layout.links
+    table = pd.DataFrame({"substation": ids[layout.substation_of[starts]], "feeder": ids[layout.feeder_of[starts]]})
+    table = table.join(links[["from", "to", "cable", "length_m"]])
+    if tariff.turbine is None:
+        table["turbines"] = layout.loads // tariff.units_per_turbine
+    else:
+        table["rated_mw"] = layout.loads * tariff.turbine.rated_mw / tariff.units_per_turbine
+    if flow := full_power_flow(layout):
+        table["current_a"], table["loading_percent"] = flow.links["current_a"], 100 * flow.links["loading"]
+    table["lifetime_cost"] = links["cost"]
+    if layout.open_links:
+        table["state"] = np.where(layout.loads == 0, "normally open", "closed")
+    order = np.lexsort([-layout.loads, layout.feeder_of[starts], layout.substation_of[starts]])
+    return table.iloc[order].reset_index(drop=True)
+
+
+def bill_of_materials(layout: Layout) -> pd.DataFrame:
+    """Per cable in use, its length along the routes, without slack or risers, and its purchase cost."""
+    groups = layout.links.groupby(layout.cable_indices)["length_m"]
+    cables = [layout.problem.tariff.cables[index] for index in groups.groups]
+    table = pd.DataFrame(
+        {
+            "cable": [cable.name for cable in cables],
+            "links": groups.size().to_numpy(),
+            "terminations": 2 * groups.size().to_numpy(),
+            "length_m": groups.sum().to_numpy(),
+            "cost_per_m": [cable.cost_per_m for cable in cables],
+        }
+    )
+    return table.assign(cost=table["length_m"] * table["cost_per_m"])
+
+
+def cost_table(layout: Layout) -> pd.DataFrame:
+    """The parts of the lifetime cost that are not 0, and their total."""
+    parts = {part.replace("_", " "): cost for part, cost in layout.cost_split.items() if cost}
+    table = pd.DataFrame([*parts.items(), ("total", layout.total_cost)], columns=["part", "cost"])
+    return table.assign(share_percent=100 * table["cost"] / (layout.total_cost or 1))
+
+
+def node_table(layout: Layout) -> pd.DataFrame:
+    """The site as its file would give it, in its own plane."""
+    site = layout.problem.site
+    kinds = ["turbine"] * site.n_turbines + ["substation"] * site.n_substations
+    table = pd.DataFrame({"id": site.ids, "kind": kinds, "x": site.xy[:, 0], "y": site.xy[:, 1]})
+    if site.z is not None:
+        table["z"] = site.z
+    by_id = (site.rated_mw, site.opening_cost, site.max_turbines, site.max_feeders)
+    for name, values in zip(("rated_mw", "cost", "max_turbines", "max_feeders"), by_id, strict=True):
+        if values:
+            table[name] = table["id"].map(values)
+    return table
+
+
+def catalogue(layout: Layout) -> pd.DataFrame:
+    """The cables as their file would give them."""
+    electrical = ["ampacity_a", "resistance_ohm_per_km", "inductance_mh_per_km"]
+    table = pd.DataFrame([cable.model_dump() for cable in layout.problem.tariff.cables])
+    return table[["name", *(electrical if is_electrical(layout) else ["capacity_turbines"]), "cost_per_m"]]

@@ -1,0 +1,135 @@
+"""A result's summary and inputs on disk, and the way back from them to a `Layout`."""
+
+import json
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, get_args
+
+import pandas as pd
+import shapely
+import yaml
+from pydantic import BaseModel
+
+from wfkit import __version__
+from wfkit.io.export import geojson_text
+from wfkit.io.files import File
+from wfkit.io.links import read_links
+from wfkit.io.schedule import catalogue, node_table
+from wfkit.model import InputError, Layout, Site, Status
+from wfkit.model.terrain import Terrain
+from wfkit.study.study import Study
+
+SOLVED_STUDY = "solved_study"
+_ANY_DISTANCE_M = 2e7
+
+
+def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str, Any]:
+    """The content of `summary.json`. What a missing layout lacks is None."""
+    numbers = {name: float(getattr(layout, name)) for name in ("total_cost", "lower_bound", "gap", "length_m")}
+    if not layout.exists:
+        numbers["length_m"] = math.inf
+    return {
+        "format": 1,
+        "status": layout.status,
+        **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
+        "currency": layout.problem.tariff.economics.currency,
+        "cost_split": layout.cost_split if layout.exists else None,
+        "substations": layout.substations.to_dict("records") if layout.exists else [],
+        "message": layout.message,
+        "elapsed_s": layout.elapsed_s,
+        "settings": dict(solver) | _described(dict(study.settings) | _as_solved(layout)),
+        "versions": {"wfkit": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in ("highspy", "numba", "numpy", "pyproj", "scipy", "shapely")},
+    }
+
+
+def _as_solved(layout: Layout) -> dict[str, Any]:
+    """A panel or a wind climate may have made these differ from the study's keys."""
+    tariff = layout.problem.tariff
+    return {"turbine": tariff.turbine, "economics": tariff.economics, "limits": layout.problem.limits}
+
+
+def _described(value: Any) -> Any:
+    """Settings as JSON, in which a file is its bare name and a loaded input is its type."""
+    if isinstance(value, BaseModel | dict):
+        return {key: _described(item) for key, item in dict(value).items()}
+    if isinstance(value, list | tuple):
+        return list(map(_described, value))
+    if isinstance(value, Path) or (isinstance(value, str) and Path(value).is_absolute()):
+        return Path(value).name
+    return value if isinstance(value, str | int | float | None) else f"a {type(value).__name__}"
+
+
+def write_solved_study(study: Study, layout: Layout, folder: Path) -> None:
+    """The layout's problem as a study file with its inputs beside it, needing nothing else."""
+    folder.mkdir()
+    site, settings = layout.problem.site, study.settings
+
+    def table(name: str, rows: pd.DataFrame) -> str:
+        rows.to_csv(folder / name, index=False, lineterminator="\n")
+        return name
+
+    def zones(name: str, shapes: list, properties: list[dict] | None = None) -> str:
+        text = geojson_text(shapes, properties or [{}] * len(shapes), site.crs or "local")
+        (folder / name).write_text(text, encoding="utf-8")
+        return name
+
+    keys: dict[str, Any] = {"format": 1, "name": study.name, "site": table("site.csv", node_table(layout))}
+    keys |= {"crs": site.crs or "local", "cables": table("cables.csv", catalogue(layout))}
+    keys |= settings.model_dump(
+        include={"earth_radius_m", "max_isolation_m", "buffer_m", "failures"}, exclude_unset=True
+    )
+    if isinstance(settings.site.turbines, Site):
+        keys["max_isolation_m"] = _ANY_DISTANCE_M
+    for role, shape in (("boundary", study.boundary), ("obstacles", study.obstacles)):
+        if shape is not None and not shape.is_empty:
+            keys[role] = zones(f"{role}.geojson", list(shapely.get_parts(shape)))
+    if study.terrain is not None and settings.terrain is not None:
+        _write_terrain(study.terrain, site.crs, folder / "terrain.tif")
+        keys["terrain"] = {"file": "terrain.tif", "cell_m": float(study.terrain.cell_m), "margin_m": 1e6}
+        keys["terrain"] |= settings.terrain.model_dump(include={"max_slope_deg", "method"}, exclude_none=True)
+        if study.dear_ground:
+            shapes, factors = zip(*study.dear_ground, strict=True)
+            keys["terrain"]["dear_ground"] = zones("dear.geojson", list(shapes), [{"factor": by} for by in factors])
+    keys |= {key: part.model_dump(mode="json", exclude_none=True) for key, part in _as_solved(layout).items() if part}
+    (folder / "study.yaml").write_text(yaml.safe_dump(keys, sort_keys=False, allow_unicode=True), encoding="utf-8")
+
+
+def _write_terrain(terrain: Terrain, crs: str | None, path: Path) -> None:
+    import rasterio
+
+    cell_m, (rows, columns) = terrain.cell_m, terrain.z.shape
+    corner = rasterio.Affine(cell_m, 0, terrain.x_m[0] - cell_m / 2, 0, -cell_m, terrain.y_m[-1] + cell_m / 2)
+    with rasterio.open(path, "w", "GTiff", columns, rows, 1, crs, corner, "float64", compress="deflate") as raster:
+        raster.write(terrain.z[::-1], 1)
+
+
+def load_layout(folder: str | Path) -> Layout:
+    """The layout in a folder of results, with its problem, status and bound. It needs no file outside the folder."""
+    folder = Path(folder)
+    folder = folder.parent if folder.name == "summary.json" else folder
+    try:
+        saved = json.loads(File.at(folder / "summary.json").read())
+        known = saved["format"] == 1 and saved["status"] in get_args(Status)
+        result = {name: saved[name] for name in ("status", "message", "elapsed_s")}
+        cost, result["lower_bound"] = saved["total_cost"], float(saved["lower_bound"] or 0)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError):
+        known = False
+    if not known:
+        raise InputError(f"{folder / 'summary.json'} is not a summary of format 1. Solve the study again.")
+    study = Study.load(folder / SOLVED_STUDY / "study.yaml")
+    if cost is None:
+        return Layout(study.problem, **result)
+    layout = read_links(folder / "links.csv", study.site).layout(study.problem)
+    if not math.isclose(layout.total_cost, cost, rel_tol=1e-6):
+        raise InputError(
+            f"{folder}: the links cost {layout.total_cost:,.2f}, but the summary says {cost:,.2f}, so a file has "
+            "changed and the proof no longer holds. Price the links with wfkit check."
+        )
+    return replace(layout, **result | {"lower_bound": min(result["lower_bound"], layout.total_cost)})

@@ -1,0 +1,169 @@
+"""Write all of a design's result files, or none."""
+
+import json
+import logging
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import plotly.io as pio
+
+from wfkit.io.export import layout_geojson, layout_kml, write_geopackage, write_workbook
+from wfkit.io.pandapower_json import pandapower_text
+from wfkit.io.schedule import bill_of_materials, cable_schedule, cost_table, is_electrical, node_table
+from wfkit.io.windio import windio_text
+from wfkit.model import InputError, Layout
+from wfkit.study import Study
+from wfkit.study.saved import SOLVED_STUDY, summary, write_solved_study
+from wfkit.views.costs import cost_figure
+from wfkit.views.layout import cable_styles, layout_figure
+from wfkit.views.report import feeder_table, report_html, settings_table
+
+FIGURE_FORMATS = ("svg", "png", "pdf")
+PREVIOUS = "previous"
+
+_SUMMARY = "summary.json"
+_OWN_NAMES = {
+    _SUMMARY,
+    SOLVED_STUDY,
+    *("report.html", "links.csv", "design.xlsx", "windio.yaml", "pandapower.json"),
+    *(f"layout.{ending}" for ending in ("geojson", "gpkg", "kml", *FIGURE_FORMATS)),
+    *(f"costs.{ending}" for ending in FIGURE_FORMATS),
+}
+
+
+def save_results(
+    study: Study,
+    layout: Layout,
+    folder: str | Path,
+    *,
+    figures: Collection[str] = (),
+    solver: Mapping[str, Any] | None = None,
+) -> list[str]:
+    """Write the result files of docs/formats.md to `folder`, and return their names.
+
+    Earlier results stay whole until the new ones are complete. If there is no new layout, they move to `previous/`.
+
+    Args:
+        figures: any of `svg`, `png` and `pdf`. Without kaleido and Chrome, a note is logged in their place.
+        solver: the solver's arguments, for the record.
+    """
+    folder = Path(folder)
+    check_figures(figures)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+        new = Path(scratch, "new")
+        new.mkdir()
+        facts = summary(study, layout, solver or {})
+        write_solved_study(study, layout, new / SOLVED_STUDY)
+        _write(new / "report.html", report_html(study, layout, facts))
+        if layout.exists:
+            _write_design(study, layout, facts, new)
+            _write_figures(layout, figures, new)
+        names = [*sorted(path.name for path in new.iterdir()), _SUMMARY]
+        _write(new / _SUMMARY, json.dumps(facts | {"files": names}, indent=2, allow_nan=False) + "\n")
+        with _uninterrupted():
+            _swap(folder, new, names, Path(scratch, "old"))
+    return names
+
+
+def check_figures(figures: Collection[str]) -> None:
+    for name in set(figures) - set(FIGURE_FORMATS):
+        raise InputError(f'figures: "{name}" is not a format. Choose among {", ".join(FIGURE_FORMATS)}.')
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _write_design(study: Study, layout: Layout, facts: Mapping[str, Any], folder: Path) -> None:
+    _write(folder / "links.csv", layout.links.to_csv(index=False, lineterminator="\n"))
+    _write(folder / "layout.geojson", layout_geojson(layout))
+    _write(folder / "windio.yaml", windio_text(layout, study.name))
+    write_geopackage(layout, folder / "layout.gpkg")
+    if layout.problem.site.crs:
+        _write(folder / "layout.kml", layout_kml(layout, study.name, cable_styles(layout)))
+    if is_electrical(layout):
+        _write(folder / "pandapower.json", pandapower_text(layout, study.name))
+    results = [(key, facts[key]) for key in ("status", "currency", "total_cost", "lower_bound", "gap", "length_m")]
+    sheets = {
+        "Summary": pd.DataFrame([("study", study.name), *results], columns=["item", "value"]),
+        "Cable schedule": cable_schedule(layout),
+        "Bill of materials": bill_of_materials(layout),
+        "Costs": cost_table(layout),
+        "Feeders": feeder_table(layout),
+        "Nodes": node_table(layout),
+        "Settings": settings_table(facts),
+    }
+    write_workbook({title: table for title, table in sheets.items() if table is not None}, folder / "design.xlsx")
+
+
+def _write_figures(layout: Layout, formats: Collection[str], folder: Path) -> None:
+    if not formats:
+        return
+    warn = logging.getLogger("wfkit").warning
+    if find_spec("kaleido") is None:
+        warn('No pictures were saved: they need kaleido and Chrome. Run: pip install "wfkit[png]"')
+        return
+    drawn = {"layout": layout_figure(layout), "costs": cost_figure(layout)}
+    pictures = {folder / f"{name}.{ending}": figure for name, figure in drawn.items() for ending in formats}
+    heights = [figure.layout.height for figure in pictures.values()]
+    try:
+        pio.write_images(
+            list(pictures.values()),
+            list(pictures),
+            format=[path.suffix[1:] for path in pictures],
+            width=900,
+            height=heights,
+            scale=2,
+        )
+    except Exception as error:  # The browser's failures share no base class, and must not cost the other results.
+        reason = str(error).strip().partition("\n")[0]
+        warn("No pictures were saved: they need Chrome or Chromium (%s). report.html has the same figures.", reason)
+
+
+def _swap(folder: Path, new: Path, names: list[str], old: Path) -> None:
+    """The summary leaves first and arrives last, so a folder that has one is whole. A failed move is undone."""
+    try:
+        earlier = set(json.loads((folder / _SUMMARY).read_bytes())["files"]) & _OWN_NAMES
+    except (OSError, ValueError, LookupError, TypeError):
+        earlier = set()
+    leaving = sorted({*earlier, *names}, key=lambda name: name != _SUMMARY)
+    moves = [(folder / name, old / name) for name in leaving if (folder / name).exists()]
+    moves += [(new / name, folder / name) for name in names]
+    old.mkdir()
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, target in moves:
+            done.append((source.rename(target), source))
+    except OSError:
+        for source, target in reversed(done):
+            source.rename(target)
+        raise
+    if "links.csv" in earlier and "links.csv" not in names:
+        kept = next(path for number in range(1, 10**6) if not (path := folder / _previous(number)).exists())
+        shutil.move(old, kept)
+        logging.getLogger("wfkit").warning("The earlier results are now in %s.", kept)
+
+
+def _previous(number: int) -> str:
+    return PREVIOUS if number == 1 else f"{PREVIOUS}_{number}"
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C and a request to terminate, for the instant that renaming takes."""
+    on_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM) if on_main}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
