@@ -46,6 +46,7 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.F
                 marker_color=colour,
                 textposition="inside",
                 insidetextanchor="middle",
+                textangle=0,
                 hovertemplate=f"{name}: %{{x:,.0f}} {escape(currency)}<extra></extra>",
             )
     return figure

@@ -20,10 +20,10 @@ CONTROL_WIDTH = "28em"
 
 
 class Frame:
-    """What a panel shows: plain text, whose first line is the headline, over figures."""
+    """What a panel shows: plain text, whose first line is the headline, over figures of a `result`."""
 
-    def __init__(self, text: str, *figures: go.Figure) -> None:
-        self.text, self.figures = text, figures
+    def __init__(self, text: str, *figures: go.Figure, result: Any = None) -> None:
+        self.text, self.figures, self.result = text, figures, result
 
 
 @dataclass(frozen=True)

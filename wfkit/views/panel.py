@@ -1,12 +1,13 @@
 """Sliders over a study's optimal layout."""
 
 from dataclasses import replace
-from typing import Any, Protocol, get_args
+from typing import Any, get_args
 
 import ipywidgets as widgets
 
 from wfkit.model import Layout, Problem, Topology
 from wfkit.solvers.driver import solve
+from wfkit.study import Study
 from wfkit.views.costs import cost_figure
 from wfkit.views.layout import layout_figure
 from wfkit.views.live import Frame, Job, LivePanel, slider
@@ -14,17 +15,12 @@ from wfkit.views.live import Frame, Job, LivePanel, slider
 NO_LIMIT = "no limit"
 
 
-class _Study(Protocol):
-    @property
-    def problem(self) -> Problem: ...
-
-
 def layout_frame(layout: Layout) -> Frame:
     """A layout's cost and proven gap over its plan and its cost split; or why there is no layout."""
     plan = [layout_figure(layout)] if layout.problem.site.has_geometry else []
     if not layout.exists:
         headline = "Infeasible" if layout.status == "infeasible" else "No layout found"
-        return Frame(f"{headline}\n{layout.message}", *plan)
+        return Frame(f"{headline}\n{layout.message}", *plan, result=layout)
     substations = layout.substations
     proof = f"proven gap {layout.gap:.4%}" if layout.lower_bound else "no bound yet"
     return Frame(
@@ -33,18 +29,18 @@ def layout_frame(layout: Layout) -> Frame:
         f"{len(substations)} of {layout.problem.site.n_substations} substations. {layout.message}",
         *plan,
         cost_figure(layout),
+        result=layout,
     )
 
 
 def study_panel(
-    study: _Study | Problem, *, time_limit_s: float = 30, gap: float = 1e-4, start: Layout | None = None
+    study: Study | Problem, *, time_limit_s: float = 30, gap: float = 1e-4, start: Layout | None = None
 ) -> LivePanel:
     """A panel with a control for each price and limit that matters to the study.
 
     Each move is solved from the last layout shown, and the first from `start`. The routes are computed once.
     """
-    base = study if isinstance(study, Problem) else study.problem
-    last = start
+    base, last = (study, start) if isinstance(study, Problem) else (study.problem, start or study.start)
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
         def frame(layout: Layout) -> Frame:

@@ -4,8 +4,8 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-# Okabe and Ito's colour-blind-safe palette without its yellow, then four of Paul Tol's muted colours.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933", "#882255", "#44AA99")
+# Okabe and Ito's colour-blind-safe palette without its yellow, then three of Paul Tol's muted colours and a slate.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933", "#882255", "#3D4852")
 INK = "#22303C"
 GREY = "#8A949E"
 

@@ -1,0 +1,42 @@
+"""A line diagram of one feeder's power flow."""
+
+import plotly.graph_objects as go
+
+from wfkit.analysis.power_flow import PowerFlow
+from wfkit.views.theme import COLOURS, INK, escape, new_figure
+
+
+def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
+    """The buses from the substation out to `turbine`: voltages above, and each branch's flow and loss below."""
+    links, voltage_kv = flow.links.drop_duplicates("from").set_index("from"), flow.nodes.set_index("id")["voltage_kv"]
+    buses = [turbine]
+    while buses[0] in links.index:
+        buses.insert(0, links.at[buses[0], "to"])
+    hidden = {"visible": False, "fixedrange": True}
+    figure = new_figure(
+        title,
+        height=260,
+        showlegend=False,
+        xaxis=hidden | {"range": [-0.4, len(buses) - 0.6]},
+        yaxis=hidden | {"range": [-1, 0.8]},
+        margin={"l": 10, "b": 10},
+    )
+    figure.add_scatter(
+        x=list(range(len(buses))),
+        y=[0] * len(buses),
+        mode="lines+markers",
+        line={"color": COLOURS[0], "width": 3},
+        marker={"symbol": "line-ns", "size": 30, "line": {"width": 5, "color": INK}},
+        hoverinfo="skip",
+    )
+    for place, bus in enumerate(buses):
+        name = f"{'Turbine' if place else 'Substation'} {escape(bus)}"
+        figure.add_annotation(x=place, y=0.45, text=f"<b>{name}</b><br>{voltage_kv[bus]:.3f} kV", showarrow=False)
+        if place:
+            link = links.loc[bus]
+            text = (
+                f"← {link.p_mw:.3f} MW<br>← {round(1e3 * link.q_mvar, 1) + 0:.1f} kvar<br>"
+                f"{link.current_a:.1f} A, cable {escape(link.cable)}<br>loss {link.loss_kw:.2f} kW"
+            )
+            figure.add_annotation(x=place - 0.5, y=-0.1, yanchor="top", text=text, showarrow=False)
+    return figure
