@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
-from wfkit.siting.turbine_tree import Wiring, cheapest_hook, no_wiring, rehang, tree_cost, unhook
+from wfkit.siting.turbine_tree import Wiring, cheapest_hook, hook_on, no_wiring, rehang, tree_cost, unhook
 from wfkit.siting.turbine_wakes import WakeTable, no_wakes, power_gain_kw
 
 SPACING_SLACK_M = 1e-6
@@ -138,7 +138,7 @@ def _move(
     chosen, parent, squares, n = farm.chosen, farm.parent, farm.squares, farm.size[0]
     cabled = len(net.priced_m) > 0
     load, children = np.zeros(len(net.priced_m), np.int64), np.zeros(len(net.priced_m), np.int64)
-    saved = parent.copy()
+    saved, spare_load, spare_children = parent.copy(), load.copy(), children.copy()
     cables = tree_cost(net, chosen[:n], parent, load, children, fine) if cabled else 0.0
     spread, offers = 0.0, 0
     for _ in range(moves):
@@ -170,9 +170,16 @@ def _move(
             gain_kw = power_gain_kw(table, xy, others, squares, new, 0)
             value = _objective(turbine_cost[n + 1] + cables + hook[0], power_kw + gain_kw)
             spread, offers = spread + abs(value - now), offers + 1
-            value += _noise(heat)
-            if value < best:
-                best, pick, above, below, picked_cables = value, new, hook[1], hook[2], cables + hook[0]
+            noise, cost = _noise(heat), 0.0
+            if cabled and value + noise < best:  # The hook's own estimate misses the feeders that a turbine blocks.
+                chosen[n] = new
+                hook_on(parent, new, hook[1], hook[2])
+                cost = tree_cost(net, chosen[: n + 1], parent, spare_load, spare_children, fine)
+                value = _objective(turbine_cost[n + 1] + cost, power_kw + gain_kw)
+                if hook[2] >= 0:
+                    parent[hook[2]] = hook[1]
+            if value + noise < best:
+                best, pick, above, below, picked_cables = value + noise, new, hook[1], hook[2], cost
         cables = picked_cables
         if pick >= 0:
             power_kw += power_gain_kw(table, xy, others, squares, pick, 1)
@@ -183,9 +190,7 @@ def _move(
         if pick == origin:
             _copy(others, saved, parent)
         elif pick >= 0:
-            parent[pick] = above
-            if below >= 0:
-                parent[below] = pick
+            hook_on(parent, pick, above, below)
         for _ in range(REHANGS):
             _copy(chosen[:n], parent, saved)
             rehang(net, chosen[:n], parent)

@@ -1,7 +1,7 @@
 """The cable tree that the siting search carries along, so that every move of a turbine is priced with its cables.
 
-It is an estimate: broken limits cost a fine, and crossings are ignored. The solver makes the final layout.
-`parent` runs over all candidates, and only the entries of those in `chosen` count.
+It is an estimate: broken limits cost a fine, crossings are ignored, and only straight feeders keep their clearance.
+The solver makes the final layout. `parent` runs over all candidates; only the entries of the `chosen` count.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,8 @@ NO_ROUTE_FINES = 5.0
 class Wiring(NamedTuple):
     """A `Problem` as the kernels take it. The last three arrays run over the substations."""
 
+    xy: Floats
+    clearance_m: float
     priced_m: Floats
     price_per_m: Floats
     strings_only: bool
@@ -32,6 +34,8 @@ def wiring(problem: Problem) -> Wiring:
     limits, capacity = problem.limits, problem.tariff.capacity
     loads = np.arange((max(1, capacity // 2) if limits.topology == "ring" else capacity) + 1)
     return Wiring(
+        problem.site.xy.copy(),
+        float(limits.clearance_m) if problem.site.has_geometry and problem.routes.trace is None else 0.0,
         allowed_priced_m(problem),
         problem.tariff.price_per_m(loads),
         limits.topology != "branched",
@@ -44,7 +48,7 @@ def wiring(problem: Problem) -> Wiring:
 
 def no_wiring() -> Wiring:
     """For siting without cables."""
-    return Wiring(np.empty((0, 0)), np.zeros(2), False, 0, np.empty(0), np.empty(0), np.empty(0))
+    return Wiring(np.empty((0, 2)), 0.0, np.empty((0, 0)), np.zeros(2), False, 0, np.empty(0), np.empty(0), np.empty(0))
 
 
 def allowed_priced_m(problem: Problem) -> Floats:
@@ -82,6 +86,8 @@ def tree_cost(net: Wiring, chosen: Ints, parent: Ints, load: Ints, children: Int
     cost, in_use = 0.0, 0
     for node in chosen:
         cost += _link_cost(net.priced_m[node, parent[node]], net.price_per_m, load[node], fine)
+        if parent[node] >= candidates and net.clearance_m > 0:
+            cost += fine * _passed_over(net.xy, chosen, node, parent[node], net.clearance_m)
         if net.strings_only:
             cost += fine * max(0, children[node] - 1)
     for substation in range(len(net.opening_cost)):
@@ -91,6 +97,26 @@ def tree_cost(net: Wiring, chosen: Ints, parent: Ints, load: Ints, children: Int
             cost += fine * max(0.0, children[candidates + substation] - net.max_feeders[substation])
             cost += fine * max(0.0, load[candidates + substation] - net.max_turbines[substation])
     return cost + NO_ROUTE_FINES * fine * max(0, in_use - net.max_substations)
+
+
+@njit(cache=True)
+def _passed_over(xy: Floats, chosen: Ints, start: int, end: int, clearance_m: float) -> int:
+    """The turbines that lie beside a straight link, closer than the clearance."""
+    east_m, north_m = xy[end, 0] - xy[start, 0], xy[end, 1] - xy[start, 1]
+    squared_m2, count = east_m**2 + north_m**2, 0
+    for node in chosen:
+        x_m, y_m = xy[node, 0] - xy[start, 0], xy[node, 1] - xy[start, 1]
+        if (x_m * north_m - y_m * east_m) ** 2 < clearance_m**2 * squared_m2:
+            count += 0 < x_m * east_m + y_m * north_m < squared_m2
+    return count
+
+
+@njit(cache=True)
+def hook_on(parent: Ints, new: int, above: int, below: int) -> None:
+    """Join a new turbine to the tree as `cheapest_hook` says."""
+    parent[new] = above
+    if below >= 0:
+        parent[below] = new
 
 
 @njit(cache=True)
@@ -109,7 +135,7 @@ def unhook(net: Wiring, others: Ints, parent: Ints, leaving: int) -> None:
 def cheapest_hook(
     net: Wiring, others: Ints, parent: Ints, load: Ints, children: Ints, fine: float, new: int
 ) -> tuple[float, int, int]:
-    """The least added cost of a new turbine, its parent, and the child whose link it is spliced into, or -1."""
+    """About the least added cost of a new turbine, its parent, and the child whose link it is spliced into, or -1."""
     candidates, lengths_m, price = len(parent), net.priced_m, net.price_per_m
     best, best_above, best_below = np.inf, -1, -1
     for option in range(len(net.opening_cost) + 2 * len(others)):
