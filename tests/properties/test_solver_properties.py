@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from brute_force import Enumeration
 from random_farms import TOPOLOGIES, disguised, random_problem, seeds
-from wfkit.solvers.driver import prepare, solve
 
 from wfkit.analysis.check import check
 from wfkit.model import Limits, Problem, Routes, Site, Tariff
+from wfkit.solvers.driver import prepare, solve
 from wfkit.solvers.formulation import solve_model
 
 GAP = 1e-7
