@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pyproj import Geod, Proj
 from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from wfkit.model import Cable, Economics, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway
-from wfkit.model.base import Floats
+from wfkit.model import Limits, Problem, Routes, Site, Tariff
+from wfkit.study import Study
 
 CERVEIRA = Path(__file__).parents[1] / "data" / "cerveira2021"
 SPACING_M = 800
@@ -45,36 +44,15 @@ def orlib(folder: Path) -> dict[str, Record]:
 
 
 def cerveira_tariff(capacity: int = 10) -> Tariff:
-    """The paper's cables and prices. Its 2 MW turbine fills the largest cable at 10, and is resized for other numbers.
-
-    The trench price and the 314 rad/s are inferred from the paper's results.
-    """
-    cables = pd.read_csv(CERVEIRA / "cables.csv").to_dict("records")
-    economics = Economics(
-        trench_per_m=20, energy_price_per_mwh=102.52, reactive_price_per_mvarh=51.26, frequency_hz=314 / math.tau
-    )
-    return Tariff(tuple(Cable(**cable) for cable in cables), Turbine(rated_mw=20 / capacity, voltage_kv=20), economics)
+    """The paper's cables and prices. Its 2 MW turbine fills the largest cable at 10; other numbers resize it."""
+    return Study.load(CERVEIRA / "wf74_s3.yaml", {"turbine.rated_mw": 20 / capacity}).tariff
 
 
 def cerveira_cases() -> dict[str, Problem]:
-    """The paper's three cases. F, the walkway's turbines and the Earth's radius are inferred from its results."""
-    ids, (lon, lat) = _read_nodes(CERVEIRA / "wf102.csv", ["lon", "lat"])
-    walney = Site(*ids, np.column_stack(Proj("EPSG:32630")(lon, lat)))
-    (lon_from, lon_to), (lat_from, lat_to) = np.meshgrid(lon, lon), np.meshgrid(lat, lat)
-    great_circles = Routes(Geod(a=6_378_137, f=0).inv(lon_from, lat_from, lon_to, lat_to)[2], walney.xy)
-    beyond = (17, 18, 19, 20, 36, 37, 38, 53, 54, 69, 70, 71, 86, 87, 102)
-    walkway = Walkway(turbines=tuple(map(str, beyond)), max_cables=2)
-    wf74 = _planar_site(CERVEIRA / "wf74.csv")
-
-    def case(site: Site, routes: Routes, **limits: Any) -> Problem:
-        printed = Limits(max_feeders=10, allow_crossings=True, clearance_m=0, **limits)
-        return Problem(site, routes, cerveira_tariff(), printed)
-
-    return {
-        "WF-102-S2": case(walney, great_circles),
-        "WF-102-S2-W": case(walney, great_circles, walkways=(walkway,)),
-        "WF-74-S3": case(wf74, Routes.straight(wf74), max_substations=3),
-    }
+    """The paper's three cases."""
+    names = ("WF-102-S2", "WF-102-S2-W", "WF-74-S3")
+    files = ("wf102_s2.yaml", "wf102_s2_w.yaml", "wf74_s3.yaml")
+    return {name: Study.load(CERVEIRA / file).problem for name, file in zip(names, files, strict=True)}
 
 
 def synthetic(n_turbines: int, n_substations: int, seed: int = 0, **limits: Any) -> Problem:
@@ -91,14 +69,8 @@ def synthetic(n_turbines: int, n_substations: int, seed: int = 0, **limits: Any)
     return Problem(site, Routes.straight(site), cerveira_tariff(), Limits(**limits))
 
 
-def _read_nodes(path: Path, columns: list[str]) -> tuple[tuple[tuple[str, ...], tuple[str, ...]], Floats]:
-    """The ids of the turbines and of the substations, and one row per column over both."""
+def _planar_site(path: Path) -> Site:
     table = pd.read_csv(path, dtype={"id": str})
     turbines, substations = (table[table["kind"] == kind] for kind in ("turbine", "substation"))
-    values = pd.concat([turbines, substations])[columns].to_numpy(float).T
-    return (tuple(turbines["id"]), tuple(substations["id"])), values
-
-
-def _planar_site(path: Path) -> Site:
-    ids, xy = _read_nodes(path, ["x", "y"])
-    return Site(*ids, xy.T)
+    xy = pd.concat([turbines, substations])[["x", "y"]].to_numpy(float)
+    return Site(tuple(turbines["id"]), tuple(substations["id"]), xy)

@@ -1,9 +1,27 @@
+import json
 import os
+import secrets
 import shutil
+import subprocess
+import sys
+import time
 
+import nbformat
 import pytest
 
 from wfkit.cli import main
+
+LAB_PATIENCE_S = 120
+LAB_OPTIONS = (
+    "--no-browser",
+    "--allow-root",
+    "--ip=127.0.0.1",
+    "--port=0",
+    "--expose-app-in-browser",
+    "--LabApp.news_url=None",
+    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    "--LabApp.extension_manager=readonly",
+)
 
 
 @pytest.fixture
@@ -43,3 +61,35 @@ def offline_page(browser):
     yield page
     context.close()
     assert [error for error in errors if error != "L is not defined"] == []  # A map's Leaflet needs the network.
+
+
+@pytest.fixture
+def run_in_lab(browser, tmp_path):
+    """Runs code cells in a JupyterLab of its own, in `tmp_path`, and returns the page. They can import test modules."""
+    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    own = dict.fromkeys(folders, str(tmp_path / "jupyter"))
+    own |= {"PYTHONPATH": os.path.dirname(__file__), "JUPYTER_TOKEN": secrets.token_hex()}
+    page = browser.new_page(viewport={"width": 1300, "height": 2400})
+    page.set_default_timeout(1000 * LAB_PATIENCE_S)
+
+    def run(*sources):
+        cells = list(map(nbformat.v4.new_code_cell, sources))
+        kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "cells.ipynb")
+        deadline = time.monotonic() + LAB_PATIENCE_S
+        while not (found := [path for path in tmp_path.glob("jupyter/jpserver-*.json") if path.stat().st_size]):
+            assert server.poll() is None and time.monotonic() < deadline, "JupyterLab did not start."
+            time.sleep(0.1)
+        page.goto(f"{json.loads(found[0].read_text())['url']}lab/tree/cells.ipynb?token={own['JUPYTER_TOKEN']}")
+        page.wait_for_function(
+            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+        )
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        assert page.locator(".jp-OutputArea-output", has_text="Traceback").all_inner_texts() == []
+        return page
+
+    command = [sys.executable, "-m", "jupyterlab", *LAB_OPTIONS]
+    with subprocess.Popen(command, cwd=tmp_path, env=os.environ | own) as server:
+        yield run
+        server.terminate()
+    page.close()

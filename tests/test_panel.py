@@ -1,14 +1,7 @@
 """Live panels, in Python and in JupyterLab."""
 
-import json
-import os
-import secrets
-import subprocess
-import sys
 import threading
-import time
 
-import nbformat
 import pytest
 
 from wfkit import Cable, Economics, InputError, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway, solve
@@ -120,49 +113,12 @@ def test_a_cost_matrix_gets_only_the_controls_that_matter():
     assert panel.wait(PATIENCE_S).text.startswith("3 EUR: optimal")
 
 
-@pytest.fixture
-def lab_url(browser, tmp_path):
-    """A JupyterLab of its own, with two panels in a notebook."""
-    sources = [
+def test_moving_a_slider_in_jupyterlab_shows_the_new_cost_in_its_own_panel(run_in_lab):
+    before, after, other = (headline(problem) for problem in (farm(), farm(load_factor=0.36), farm(price=40)))
+    page = run_in_lab(
         "from test_panel import farm, study_panel\nstudy_panel(farm(), gap=1e-8)",
         "study_panel(farm(price=40), gap=1e-8)",
-    ]
-    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-    book = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)), metadata=kernel)
-    nbformat.write(book, tmp_path / "panels.ipynb")
-    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    own = dict.fromkeys(folders, str(tmp_path / "jupyter")) | {"PYTHONPATH": os.path.dirname(__file__)}
-    options = [
-        "--no-browser",
-        "--allow-root",
-        "--ip=127.0.0.1",
-        "--port=0",
-        "--expose-app-in-browser",
-        "--LabApp.news_url=None",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-        "--LabApp.extension_manager=readonly",
-    ]
-    token = secrets.token_hex()
-    command = [sys.executable, "-m", "jupyterlab", *options]
-    with subprocess.Popen(command, cwd=tmp_path, env=os.environ | own | {"JUPYTER_TOKEN": token}) as server:
-        try:
-            deadline = time.monotonic() + PATIENCE_S
-            while not (found := [path for path in tmp_path.glob("jupyter/jpserver-*.json") if path.stat().st_size]):
-                assert server.poll() is None and time.monotonic() < deadline, "JupyterLab did not start."
-                time.sleep(0.1)
-            yield f"{json.loads(found[0].read_text())['url']}lab/tree/panels.ipynb?token={token}"
-        finally:
-            server.terminate()
-
-
-def test_moving_a_slider_in_jupyterlab_shows_the_new_cost_in_its_own_panel(browser, lab_url):
-    before, after, other = (headline(problem) for problem in (farm(), farm(load_factor=0.36), farm(price=40)))
-    page = browser.new_page(viewport={"width": 1300, "height": 2400})
-    page.set_default_timeout(90_000)
-    page.goto(lab_url)
-    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'")
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    assert page.locator(".jp-OutputArea-output", has_text="Traceback").all_inner_texts() == []
+    )
     first, second = (page.locator(".wfkit-panel").nth(place) for place in (0, 1))
     first.get_by_text(before).wait_for()
     second.get_by_text(other).wait_for()
@@ -174,4 +130,3 @@ def test_moving_a_slider_in_jupyterlab_shows_the_new_cost_in_its_own_panel(brows
     first.locator(".bartext", has_text=shares[0]).wait_for(state="detached")
     assert len(first.locator(".bartext").all()) == len(shares) == 3
     assert other in second.locator(".wfkit-status").inner_text()
-    page.close()

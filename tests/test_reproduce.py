@@ -82,6 +82,13 @@ def test_a_miss_fails_the_run_unless_parameters_changed(tmp_path):
     assert reproduce(tmp_path, "off", "-p", "price", "-3") == (0, [("off", "changed")])
 
 
+def test_parameters_that_leave_no_layout_give_status_3(tmp_path, capsys):
+    source = "from wfkit import Layout, Problem\nproblem = Problem.from_matrix([[0, 1], [1, 0]], 1)\n"
+    write_paper(tmp_path, "tight", source + "paper.require('A', Layout(problem, status='infeasible', message='Why.'))")
+    assert reproduce(tmp_path, "tight", "-p", "price", "0") == (3, [])
+    assert "A: Why." in capsys.readouterr().err
+
+
 def test_the_report_reads_offline(mixed_run, offline_page):
     offline_page.goto((mixed_run[0] / "index.html").as_uri())
     offline_page.get_by_role("link", name="The good paper").click()

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     )
     from wfkit.solvers.driver import solve
     from wfkit.study import Study
+    from wfkit.study.saved import load_layout
+    from wfkit.views.report_folder import save_results
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,14 +39,18 @@ __all__ = [
     "Turbine",
     "Walkway",
     "check",
+    "load_layout",
     "power_flow",
+    "save_results",
     "solve",
 ]
 
 _OUTSIDE_MODEL = {
     "Study": "wfkit.study",
     "check": "wfkit.analysis.check",
+    "load_layout": "wfkit.study.saved",
     "power_flow": "wfkit.analysis.power_flow",
+    "save_results": "wfkit.views.report_folder",
     "solve": "wfkit.solvers.driver",
 }
 

@@ -7,7 +7,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from wfkit.cli.status import BAD_INPUT, FAILED
+from wfkit.cli.status import BAD_INPUT, FAILED, NO_LAYOUT
+
+# What a notebook's error means once the user has set its parameters. With its own, any error is a plain failure.
+_STATUS_OF = {"InputError": BAD_INPUT, "ValidationError": BAD_INPUT, "NoLayoutError": NO_LAYOUT}
 
 
 class PairCommand(TyperCommand):
@@ -61,6 +64,6 @@ def reproduce(
         typer.echo(f"{notebook.name}: {counts or 'no scorecard rows'}")
         for failure in run.failures:
             typer.echo(f"{notebook.name}: {failure}", err=True)
-            status = status or (BAD_INPUT if run.bad_input else FAILED)
+            status = status or (_STATUS_OF.get(run.raised, FAILED) if values[notebook.name] else FAILED)
     typer.echo(f"Open {out / 'index.html'}")
     raise typer.Exit(status)

@@ -14,7 +14,7 @@ import pandas as pd
 from IPython.display import HTML, display
 from numpy.typing import ArrayLike
 
-from wfkit.model import InputError
+from wfkit.model import InputError, Layout
 from wfkit.replication.notebooks import find_notebooks
 from wfkit.replication.scorecard import Row, Value, Verdict, scorecard_table
 from wfkit.replication.tables import table_html, with_index
@@ -23,6 +23,10 @@ from wfkit.replication.workspace import roots
 FOLDER_VARIABLE = "WFKIT_REPORT_FOLDER"
 ROWS_FILE = "rows.jsonl"
 PLOTLY_TYPE = "application/vnd.plotly.v1+json"
+
+
+class NoLayoutError(RuntimeError):
+    """A notebook cannot go on, since a case has no layout."""
 
 
 class Replication:
@@ -46,6 +50,11 @@ class Replication:
         self._folder = Path(os.environ[FOLDER_VARIABLE]) if FOLDER_VARIABLE in os.environ else None
         if self.changed:
             _caption("Changed parameters", f"{self._changes}. This run does not claim to reproduce the paper.")
+
+    def require(self, case: str, layout: Layout) -> None:
+        """End the notebook with the solver's reason if there is no layout. `wfkit reproduce` then exits with 3."""
+        if not layout.exists:
+            raise NoLayoutError(f"{case}: {layout.message}")
 
     def table(self, item: str, table: pd.DataFrame, caption: str = "", digits: int = 2) -> None:
         """Show a table with `digits` decimals, and save it as CSV."""

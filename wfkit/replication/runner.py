@@ -29,12 +29,12 @@ RUN_FILE = "run.json"
 
 @dataclass(frozen=True)
 class Run:
-    """How a notebook fared. `bad_input` says that it refused a parameter's value."""
+    """How a notebook fared. `raised` names the class of the error that ended it, if any."""
 
     title: str
     verdicts: list[str]
     failures: list[str]
-    bad_input: bool
+    raised: str
 
 
 def run_notebook(notebook: Notebook, parameters: Mapping[str, Any], out: Path) -> Run:
@@ -48,7 +48,7 @@ def run_notebook(notebook: Notebook, parameters: Mapping[str, Any], out: Path) -
     with tempfile.TemporaryDirectory(prefix=".running-", dir=folder) as name:
         scratch = Path(name).resolve()
         executed = scratch / notebook.path.name
-        error, refused = _execute(notebook, parameters, executed)
+        error, raised = _execute(notebook, parameters, executed)
         given = [Path(value).parent for value in parameters.values() if isinstance(value, str)]
         private = _private_paths([scratch, out.resolve(), *given])
         write_text(folder / executed.name, nbformat.writes(_for_sharing(executed, private)))
@@ -69,11 +69,11 @@ def run_notebook(notebook: Notebook, parameters: Mapping[str, Any], out: Path) -
     write_text(out / "scorecard.csv", scorecard.to_csv(index=False, lineterminator="\n"))
     facts = {"format": 1, "title": notebook.title, "parameters": dict(parameters), "failures": failures}
     write_text(folder / RUN_FILE, json.dumps(_scrubbed(facts, private), indent=2, default=str) + "\n")
-    return Run(notebook.title, [row.verdict for row in rows], failures, refused and bool(parameters))
+    return Run(notebook.title, [row.verdict for row in rows], failures, raised)
 
 
-def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path) -> tuple[str, bool]:
-    """Returns what went wrong, if anything, and whether that was bad input."""
+def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path) -> tuple[str, str]:
+    """Returns what went wrong, if anything, and the name of the error that a cell raised."""
 
     class OwnKernel(AsyncKernelManager):
         """This very Python, whichever kernels the user has registered."""
@@ -102,11 +102,10 @@ def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path) 
             store_widget_state=False,
         )
     except papermill.PapermillExecutionError as error:
-        refused = error.ename in ("InputError", "ValidationError")
-        return f"Cell {error.exec_count} failed. {error.ename}: {error.evalue}", refused
+        return f"Cell {error.exec_count} failed. {error.ename}: {error.evalue}", error.ename
     except (RuntimeError, nbformat.ValidationError) as error:
-        return f"The notebook did not run to its end: {error}", False
-    return "", False
+        return f"The notebook did not run to its end: {error}", ""
+    return "", ""
 
 
 def _read_rows(path: Path, private: re.Pattern[str]) -> list[Row]:

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+MAX_ROWS_UNSCROLLED = 24
+
 
 def with_index(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its index as columns, unless the index only counts rows."""
@@ -17,4 +19,6 @@ def table_html(table: pd.DataFrame, digits: int = 2) -> str:
 
     with pd.option_context("display.max_colwidth", None):
         html = with_index(table).to_html(index=False, border=0, na_rep="", float_format=number)
-    return f'<div class="wfkit-table" style="max-height:32em;overflow:auto">{html}</div>'
+    if len(table) <= MAX_ROWS_UNSCROLLED:
+        return f'<div style="overflow-x:auto">{html}</div>'
+    return f'<div style="max-height:24em;overflow:auto">{html}</div><p><small>Scroll for all {len(table)} rows.</small></p>'

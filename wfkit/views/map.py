@@ -24,7 +24,9 @@ def layout_map(layout: Layout) -> folium.Map:
     page = chart.get_root()
     assert isinstance(page, folium.Figure)
     page.html.add_child(folium.Element(_OFFLINE_NOTE))
-    page.header.add_child(folium.Element("<style>body{background:white}.folium-map{background:none !important}</style>"))
+    page.header.add_child(
+        folium.Element("<style>body{background:#ebeef1}.folium-map{background:none !important}</style>")
+    )
 
     def add(name: str, shapes: list, labels: list[str], styles: list[dict]) -> folium.GeoJson:
         frame = gpd.GeoDataFrame({"label": labels, "style": styles}, geometry=shapes, crs=site.crs).to_crs(4326)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, get_args
 
 import ipywidgets as widgets
+import plotly.graph_objects as go
 
 from wfkit.model import Layout, Problem, Topology
 from wfkit.solvers.driver import solve
@@ -17,7 +18,7 @@ NO_LIMIT = "no limit"
 
 def layout_frame(layout: Layout) -> Frame:
     """A layout's cost and proven gap over its plan and its cost split; or why there is no layout."""
-    plan = [layout_figure(layout)] if layout.problem.site.has_geometry else []
+    plan = _plan(layout)
     if not layout.exists:
         headline = "Infeasible" if layout.status == "infeasible" else "No layout found"
         return Frame(f"{headline}\n{layout.message}", *plan, result=layout)
@@ -41,6 +42,7 @@ def study_panel(
     Each move is solved from the last layout shown, and the first from `start`. The routes are computed once.
     """
     base, last = (study, start) if isinstance(study, Problem) else (study.problem, start or study.start)
+    solved: set[Topology] = set()
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
         def frame(layout: Layout) -> Frame:
@@ -48,9 +50,11 @@ def study_panel(
             last = layout if layout.exists else last
             return layout_frame(layout)
 
-        if last is None:
-            plan = [layout_figure(Layout(base, status="no_solution"))] if base.site.has_geometry else []
-            job.show(Frame("Solving…\nThe first solve after installing compiles for about a minute.", *plan))
+        if values["topology"] not in solved:
+            plan = _plan(last or Layout(base, status="no_solution"))
+            job.show(
+                Frame("Solving…\nAfter installing, the first solve of a topology may compile for a minute.", *plan)
+            )
         layout = solve(
             _moved(base, values),
             time_limit_s=time_limit_s,
@@ -59,9 +63,14 @@ def study_panel(
             progress=lambda best: job.show(frame(best)),
             stop=job.stop,
         )
+        solved.add(values["topology"])
         return frame(layout)
 
     return LivePanel(_controls(base), compute)
+
+
+def _plan(layout: Layout) -> list[go.Figure]:
+    return [layout_figure(layout)] if layout.problem.site.has_geometry else []
 
 
 def _controls(problem: Problem) -> dict[str, widgets.ValueWidget]:
