@@ -1,17 +1,15 @@
 """Four sites with obstacles, beside OptiWindNet."""
 
-import json
-from pathlib import Path
-
-import pandas as pd
 import shapely
-from shapely.geometry import shape
 
 from benchmarks.harness import Bench
 from benchmarks.timing import timed_solve
 from wfkit.analysis.check import check
-from wfkit.model import Limits, Problem, Site, Tariff
+from wfkit.io.site import read_site
+from wfkit.io.zones import read_zones
+from wfkit.model import Limits, Problem, Tariff
 from wfkit.routing.obstacles import around_obstacles
+from wfkit.routing.zones import merged
 
 SITES = ("cazzaro_2022G140", "cazzaro_2022G210", "taylor_2023", "yi_2019")
 CAPACITY = 8
@@ -29,7 +27,9 @@ def run(bench: Bench) -> None:
     valid = 0
     with bench.peer("optiwindnet_obstacles") as ask:
         for name in names:
-            site, border, obstacles = read_site(folder / name)
+            site, zones = read_site(folder / f"{name}.csv"), folder / f"{name}.geojson"
+            border = merged(read_zones(zones, site, "boundary"), "boundary")
+            obstacles = list(shapely.get_parts(merged(read_zones(zones, site), "obstacles")))
             routes = around_obstacles(site, border, obstacles)
             cells: dict[str, object] = {"site": name, "turbines": site.n_turbines, "obstacles": len(obstacles)}
             passes = True
@@ -51,19 +51,7 @@ def run(bench: Bench) -> None:
             }
             for feeders in ("straight", "segmented"):
                 answer = ask(request | {"feeder_route": feeders})
-                text = f"{answer['length_m'] / 1e3:.3f}, {answer['wall_s']:.0f}" if "length_m" in answer else "none"
+                text = f"{answer['length_m'] / 1e3:.3f}, {answer['wall_s']:.0f}"
                 cells[f"OptiWindNet {answer['version']}, {feeders} (km, s)"] = text
             bench.row(cells)
     bench.target("Every obstacle site has a layout that passes", valid == len(names), f"{valid} of {len(names)}")
-
-
-def read_site(stem: Path) -> tuple[Site, shapely.Polygon, list[shapely.Polygon]]:
-    """The nodes, the border and the obstacles."""
-    nodes = pd.read_csv(stem.with_suffix(".csv"))
-    site = Site.from_xy(*(nodes.loc[nodes["kind"] == kind, ["x", "y"]] for kind in ("turbine", "substation")))
-    features = json.loads(stem.with_suffix(".geojson").read_text())["features"]
-    (border,), obstacles = (
-        [shape(feature["geometry"]) for feature in features if feature["properties"]["kind"] == kind]
-        for kind in ("border", "obstacle")
-    )
-    return site, border, obstacles

@@ -1,6 +1,7 @@
 """From a boundary and obstacles to the area in which cables may lie."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -9,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats
 
-Zones = BaseGeometry | Sequence[BaseGeometry] | None
+Zones: TypeAlias = BaseGeometry | Sequence[BaseGeometry] | None
 
 ON_BOUNDARY_M = 1.0
 ON_OBSTACLE_M = 1e-7
@@ -65,7 +66,7 @@ def merged(zones: Zones, where: str, buffer_m: float = 0.0) -> BaseGeometry:
     given = [] if zones is None else [zones] if isinstance(zones, BaseGeometry | str) else list(zones)
     if not all(isinstance(zone, BaseGeometry) for zone in given):
         raise InputError(f"{where}: give a shapely geometry, or a list of them, in the site's plane.")
-    parts = np.array(given, dtype=object)
+    parts = np.array(given, dtype=np.object_)
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts = shapely.get_parts(parts)
     parts = shapely.force_2d(parts[~shapely.is_empty(parts)])
