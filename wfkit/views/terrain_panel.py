@@ -15,7 +15,10 @@ from wfkit.views.terrain import terrain_figure
 
 
 def terrain_panel(problem: Problem, terrain: Terrain, *, time_limit_s: float = 20, gap: float = 1e-3) -> LivePanel:
-    """Solve the problem over the terrain, with controls for the relief, the slope limit, the routing and prices."""
+    """Solve the problem over the terrain, with controls for the relief, the slope limit, the routing and prices.
+
+    The routes are found anew within the problem's allowed area, with all ground alike in price.
+    """
     site, money = problem.site, problem.tariff.economics
 
     @lru_cache(maxsize=4)
