@@ -52,7 +52,7 @@ def solve(
     with progress_line(study) as progress:
         layout = study.solve(time_limit_s=time_limit_s, gap=gap, seed=seed, progress=progress)
     typer.echo(headline(layout), err=not layout.exists)
-    if layout.exists and layout.message:
+    if layout.status == "feasible" and layout.message:
         typer.echo(layout.message)
     solver = {"time_limit_s": time_limit_s if time_limit_s < float("inf") else None, "gap": gap, "seed": seed}
     save_results(study, layout, out, figures=formats, solver=solver)
@@ -79,7 +79,7 @@ def load_study(path: Path, changes: list[str] | None) -> "Study":
 def progress_line(study: "Study") -> Iterator[Callable[["Layout"], None]]:
     """Shows the best so far on stderr: as one line that updates on a terminal, else as a line every few seconds."""
     site, live, shown_at = study.site, sys.stderr.isatty(), -float("inf")
-    typer.echo(f"Solving {study.name}: {site.n_turbines} turbines, {site.n_substations} substations.", err=True)
+    typer.echo(f"Solving {study.name}: {site.n_turbines} turbines.", err=True)
     if live:
         typer.echo("Starting; the first solve compiles for about a minute.", err=True, nl=False)
 

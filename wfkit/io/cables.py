@@ -7,7 +7,7 @@ from wfkit.model import Cable, InputError
 
 CURRENCY = "(?:eur|euro|usd|gbp|dkk|sek|nok|pln|chf|cad|aud|cny|rmb|jpy|inr|try)"
 
-_PER_M = {f"{CURRENCY}?(?:per)?(?:m|metre|meter)|{CURRENCY}": 1, f"{CURRENCY}?(?:per)?km": 1e-3}
+_PER_M = {f"{CURRENCY}?(?:per)?(?:m|metre|meter)|{CURRENCY}|k{CURRENCY}perkm": 1, f"{CURRENCY}?(?:per)?km": 1e-3}
 _COLUMNS = (
     Column("name", "cable cablename cabletype type id designation (?:cross)?section(?:mm2)? size(?:mm2)?"),
     Column(

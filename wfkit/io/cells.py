@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "‘": "'", "′": "'", "´": "'", "″": '"', "”": '"', "º": "°"})
 _SYMBOLS = str.maketrans({"/": "per", "ω": "ohm", "°": "deg", "%": "percent", "μ": "u", "ø": "o"})
+_CURRENCIES = str.maketrans({"€": "eur", "$": "usd", "£": "gbp"})
 _NUMBER = re.compile(r"([+-]?) ?[€$£]? ?([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][+-]?\d+)? ?([^\d.,+-]*)")
 _PART = r"(\d+(?:\.\d+)?)"
 _ANGLE = re.compile(
@@ -15,8 +16,8 @@ _ANGLE = re.compile(
 
 
 def squeeze(text: str) -> str:
-    """The letters and digits of a heading or a unit, in lower case: `Cost (€/km)` becomes `costperkm`."""
-    plain = unicodedata.normalize("NFKD", text.translate(_SIGNS)).casefold().translate(_SYMBOLS)
+    """The letters and digits of a heading or a unit, in lower case: `Cost (€/km)` becomes `costeurperkm`."""
+    plain = unicodedata.normalize("NFKD", text.translate(_SIGNS)).casefold().translate(_SYMBOLS).translate(_CURRENCIES)
     return "".join(filter(str.isalnum, plain))
 
 

@@ -4,6 +4,7 @@ import codecs
 import io
 import logging
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -26,7 +27,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_STRAY_BYTE = "[\udc80-\udcff]"
+_OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949"]
 
 
 @dataclass(frozen=True)
@@ -91,33 +93,39 @@ class File:
 def decode(data: bytes, name: str, encoding: str = "") -> str:
     """Text in the given encoding, or else in the one that its bytes show."""
     try:
-        text = data.decode(encoding or _encoding(data, name))
+        text = data.decode(encoding) if encoding else _detected(data, name)
     except LookupError:
         raise InputError(f'{name}: "{encoding}" is no encoding. Give one such as utf-8 or cp1250.') from None
     except UnicodeError as error:
         raise InputError(f"{name} cannot be read as text ({error}). Save it as UTF-8.") from None
     if "\0" in (text := text.lstrip("\ufeff").rstrip("\0\x1a")):
         raise InputError(f"{name} is not a text file. Check its ending, or save it as CSV.")
-    return text
+    return composed(text)
 
 
-def _encoding(data: bytes, name: str) -> str:
+def composed(text: str) -> str:
+    """Text with plain spaces and whole accented letters, so that ids that look alike are alike."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def _detected(data: bytes, name: str) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
-            return encoding
+            return data.decode(encoding)
     head = data[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) / 4:
-            return encoding
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Western text has lone accents. Whole words of high bytes are another script.
-        words = re.search(rb"[\x80-\xff]{4}", data)
-        match = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best() if words else None
-        encoding = match.encoding if match else "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
-        if b"\0" not in data:
-            message = "%s is not UTF-8 and was read as %s. If names look wrong, give its code page, as in %s#cp1250."
-            logging.getLogger("wfkit").warning(message, name, encoding, name)
-        return encoding
-    return "utf-8"
+            return data.decode(encoding)
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(re.findall(_STRAY_BYTE, text))
+    if not strays:
+        return text
+    if 2 * strays < len(re.findall(r"[^\x00-\x7f]", text)):  # UTF-8 that an older program has added to.
+        return re.sub(_STRAY_BYTE, lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    # Western text has lone accents. Whole words of high bytes are another script.
+    match = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best() if re.search(rb"[\x80-\xff]{4}", data) else None
+    encoding = match.encoding if match else "cp1252"
+    if b"\0" not in data:
+        message = "%s is not UTF-8 and was read as %s. If names look wrong, give its code page, as in %s#cp1250."
+        logging.getLogger("wfkit").warning(message, name, encoding, name)
+    return data.decode(encoding, "replace")

@@ -111,6 +111,8 @@ def _geojson(file: File) -> Layer:
             geometry = feature.get("geometry", feature)
             with warnings.catch_warnings(action="ignore"):
                 shapes.append(shape(geometry) if geometry else None)
+            if not np.isfinite(shapely.get_coordinates(shapes[-1])).all():
+                raise ValueError
             own_id = {"feature id": feature["id"]} if "id" in feature else {}
             rows.append(own_id | (feature.get("properties") or {}))
         except (AttributeError, LookupError, TypeError, ValueError, RecursionError, shapely.errors.ShapelyError):

@@ -1,5 +1,6 @@
 """Read a layout that someone brings: a table of links, lines in a GIS file, or windIO's edges."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -59,10 +60,13 @@ def read_links(source: Source, site: Site, crs: str | None = None) -> Links:
 
 def _listed(table: Table, site: Site) -> Iterator[_Link]:
     columns = (table.text("from"), table.text("to"), table.numbers("load", optional=True), table.text("cable"))
-    for row, link in enumerate(zip(*columns, strict=True)):
-        for node in link[:2]:
-            site.index(node, table.place(row))
-        yield link
+    folded = Counter(node.casefold() for node in site.ids)
+    spelt = {node.casefold(): node for node in site.ids if folded[node.casefold()] == 1}
+    for row, (start, end, load, cable) in enumerate(zip(*columns, strict=True)):
+        start, end = (spelt.get(node.casefold(), node) for node in (start, end))
+        for node in (start, end):
+            site.index(node, f"{table.where}, {table.row_name(row)}")
+        yield start, end, load, cable
 
 
 def _drawn(layer: Layer, site: Site, crs: CRS | None) -> Iterator[_Link]:

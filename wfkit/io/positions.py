@@ -13,7 +13,7 @@ METRES = {"m|met(?:re|er)s?": 1.0, "km": 1e3, "ft|feet": 0.3048, "ftus|usft": 12
 _DATUM = r"(?:utm|wgs|etrs|ed|nad|osgb|epsg|bng|zone)[a-z\d]*?"
 _ANGLE = rf"(?:{_DATUM})?(?:deg(?:rees)?|dd|dms|decimal(?:degrees)?)?[nsew]?"
 _GRID = f"(?:coord(?:inate)?|pos(?:ition)?)?(?:{_DATUM})?"
-_UNITS = METRES | {"deg(?:rees)?": 1.0}
+_UNITS = METRES | {"deg(?:rees)?": 1.0, f"m{_DATUM}": 1.0}
 POSITION_COLUMNS = (
     Column("x", f"(?:utm|point|pos)?x{_GRID} (?:utm)?eastings?{_GRID} east utme rechtswert ost", _UNITS),
     Column("y", f"(?:utm|point|pos)?y{_GRID} (?:utm)?northings?{_GRID} north utmn hochwert nord", _UNITS),

@@ -12,11 +12,12 @@ from typing import Any
 
 import pandas as pd
 
-from wfkit.io.files import File
+from wfkit.io.files import File, composed
 from wfkit.model.errors import InputError, suggestion
 
 MAX_ROWS = 1_100_000
 MAX_COLUMNS = 1000
+MAX_WORKBOOK_CELLS = 10_000_000
 HEADING_ROWS = 200
 
 Cell = str | float
@@ -43,7 +44,7 @@ class Sheet:
 def to_cell(value: Any) -> Cell:
     """Trimmed text, which is empty for a missing value, or a number."""
     if isinstance(value, str):
-        return value.strip().strip("\u200b\ufeff")
+        return composed(value).strip().strip("\u200b\ufeff")
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, int):
@@ -115,8 +116,10 @@ def _workbook_sheets(file: File) -> list[Sheet]:
 
 def _worksheet(sheet: Any, name: str) -> Sheet:
     sheet.reset_dimensions()
-    rows = []
+    rows, count = [], 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
+        if (count := count + len(row)) > MAX_WORKBOOK_CELLS:
+            raise InputError(f"{name} has more than {MAX_WORKBOOK_CELLS:,} cells, which is the limit. Save it as CSV.")
         if number > MAX_ROWS:
             raise _too_long(name)
         cells = [_shown(cell) for cell in row[:MAX_COLUMNS]]

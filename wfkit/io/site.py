@@ -1,6 +1,7 @@
 """Read the turbines and substations of a farm, from any supported format."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
@@ -27,14 +28,14 @@ MAX_REACH_M = 500e3
 
 _KIND_WORDS = {
     "substation": "(?:offshore|onshore|electrical)?sub ?stations?|oss|osp|ohvs|onss|uw|umspannwerk",
-    "turbine": "(?:wind)?turbines?|wtgs?|wt|wea|wec|wka",
+    "turbine": "(?:wind)?turbines?|wtgs?|wt|wea|wec|wka|generator",
 }
 _KIND_CODES = {"t": "turbine", "s": "substation", "ss": "substation", "sub": "substation"}
 _NODE = "(?:turbine|wtg|wt|node|substation|oss|structure|asset|location|point)"
 _COLUMNS = (
     Column("id", f"{_NODE}id name {_NODE}name label {_NODE}(?:no|nr|number) turbine wtg ref no nr number featureid"),
     Column("kind", "(?:node|asset|structure|object)?type role category power typ"),
-    Column("description"),
+    Column("description", "descriptio"),
     *POSITION_COLUMNS,
     Column("z", "elevation elev altitude ground(?:level|elevation|height)", METRES | {"masl|mamsl": 1}),
     Column("rated_mw", "rated(?:power)? rating (?:power|capacity)(?=[mk]w) (?=mw)", {"mw": 1, "kw": 1e-3}),
@@ -110,7 +111,7 @@ def read_site(
 
 def kind_of(text: str) -> str:
     """`turbine` or `substation`, if a word in the text says so; else empty."""
-    words = " ".join(re.findall(r"[^\W\d_]+", text.casefold()))
+    words = " ".join(re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text).casefold()))
     kinds = [kind for kind, pattern in _KIND_WORDS.items() if re.search(rf"\b(?:{pattern})\b", words)]
     return kinds[0] if len(kinds) == 1 else ""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from wfkit.io.sheets import HEADING_ROWS, MAX_COLUMNS, Cell, Row, Sheet, file_sh
 from wfkit.model.base import Floats
 from wfkit.model.errors import InputError
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 Needs = Sequence[Sequence[str]]
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -64,13 +65,14 @@ class Table:
     def __init__(self, sheet: Sheet, start: int, columns: Sequence[Column]) -> None:
         self.where, self.title, self._sheet = sheet.where, sheet.title, sheet
         self._columns = {column.name: column for column in columns}
-        first = sheet.rows[start][1]
-        self._headings = [str(cell) for cell in first]
-        self._rows = [row for row in sheet.rows[start + 1 :] if row[1] != first and not _is_comment(row, sheet)]
-        if sheet.delimiter in (",", " ", "  "):
-            self._check_widths()
-        self._join_units_row()
+        self._headings = [str(cell) for cell in sheet.rows[start][1]]
+        self._rows = sheet.rows[start + 1 :]
+        if sheet.row_word == "row":
+            self._drop_what_is_no_data(sheet.rows[start][1])
         self._found = _find(self._headings, columns)
+        for matches in self._found.values():
+            if len(matches) > 1:  # An empty column, as QGIS leaves for id, yields to one that is filled.
+                matches.sort(key=lambda match: all(cell == "" for cell in self._at(match[1])))
         self._check_spelling()
 
     def __len__(self) -> int:
@@ -178,6 +180,14 @@ class Table:
             return marks.pop() if len(marks) == 1 else ""
         return "" if self._sheet.delimiter == ";" or any("," in str(cell) for cell in own) else "."
 
+    def _drop_what_is_no_data(self, headings: list[Cell]) -> None:
+        self._rows = [row for row in self._rows if row[1] != headings and not _is_comment(row)]
+        while self._rows and _is_footer(self._rows[-1]):
+            self._rows.pop()
+        if self._sheet.delimiter in (",", " ", "  "):
+            self._check_widths()
+        self._join_units_row()
+
     def _check_widths(self) -> None:
         """A stray delimiter shifts the cells after it, so that numbers would land in the wrong column."""
         width, spaced = len(self._headings), self._sheet.delimiter != ","
@@ -194,7 +204,7 @@ class Table:
         cells = [str(cell) for cell in self._rows[0][1]] if self._rows else []
         units = [squeeze(cell) for cell in cells if squeeze(cell)]
         known = all(any(column.factor(unit) > 0 for column in self._columns.values()) for unit in units)
-        if units and known and not re.search(r"\d", "".join(cells)) and len(self._rows) > 1:
+        if any(cells) and known and not re.search(r"\d", "".join(cells)) and len(self._rows) > 1:
             for position, cell in enumerate(cells[: len(self._headings)]):
                 self._headings[position] += f" ({cell})" if squeeze(cell) else ""
             del self._rows[0]
@@ -202,7 +212,7 @@ class Table:
     def _check_spelling(self) -> None:
         """A misspelt optional column must not pass for an extra one."""
         used = {position for found in self._found.values() for _, position, _ in found}
-        absent = {squeeze(name): name for name in self._columns if name not in self and len(name) > 7}
+        absent = {squeeze(name): name for name in self._columns if name not in self and "_" in name}
         for position, heading in enumerate(self._headings):
             if position not in used and (near := get_close_matches(squeeze(heading), absent, 1, 0.85)):
                 raise InputError(f'{self.where}: did you mean "{absent[near[0]]}" by "{heading}"? Rename that column.')
@@ -262,8 +272,12 @@ def _find(headings: Sequence[Cell], columns: Sequence[Column]) -> dict[str, list
     return {name: sorted(matches) for name, matches in found.items()}
 
 
-def _is_comment(row: Row, sheet: Sheet) -> bool:
-    first, *rest = row[1]
-    return (
-        bool(sheet.delimiter) and str(first).startswith("#") and not any(str(cell)[-1:].isdigit() for cell in rest[1:])
-    )
+def _is_footer(row: Row) -> bool:
+    first = next((str(cell) for cell in row[1] if cell != ""), "")
+    return bool(re.fullmatch(r"```|(grand )?totals?:?|summe?:?|(notes?|source) ?:.*", first, re.IGNORECASE))
+
+
+def _is_comment(row: Row) -> bool:
+    """An id such as `#5`, with numbers beside it, is none."""
+    first, *rest = map(str, row[1] or [""])
+    return first.startswith("#") and not any(re.match(r"[#+-]?\d", cell) for cell in [first, *rest])

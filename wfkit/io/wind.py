@@ -1,5 +1,7 @@
 """Read wind records, sector tables and power curves."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -52,10 +54,12 @@ def read_climate(source: Source, sectors: int = 12) -> WindRose:
 
 
 def read_power_curve(source: Source, rotor_diameter_m: float) -> TurbineCurves:
-    """Power and thrust coefficient by wind speed."""
+    """Power and thrust coefficient by wind speed. Without `ct` there are no wakes, which a logged note says."""
     names = [column.name for column in _CURVE]
-    table = read_table(source, _CURVE, [names], "points of a power curve")
-    curve = pd.DataFrame({name: table.numbers(name) for name in names})
+    table = read_table(source, _CURVE, [names[:2]], "points of a power curve")
+    curve = pd.DataFrame({name: table.numbers(name) if name in table else 0.0 for name in names})
+    if "ct" not in table:
+        logging.getLogger("wfkit").warning("%s has no column ct, so wakes are left out.", table.where)
     if table.unit("power_kw") is None and not 50 <= curve["power_kw"].max() <= 50_000:
         raise InputError(f'{table.where}: say the unit of "{table.heading("power_kw")}", as in "Power (kW)".')
     return TurbineCurves.from_table(curve, rotor_diameter_m, table.where)

@@ -68,7 +68,9 @@ class _Builder:
 
     def value(self, event: Any, depth: int) -> Any:
         before = self._count
-        value, size = self._anchors.get(event.anchor, (None, 0)) if isinstance(event, yaml.AliasEvent) else (None, 1)
+        value, size = (
+            self._anchors.get(event.anchor or "", (None, 0)) if isinstance(event, yaml.AliasEvent) else (None, 1)
+        )
         self._count += size
         if depth > MAX_DEPTH or self._count > MAX_VALUES:
             raise self._error(event, f"the limit is {MAX_DEPTH} levels and {MAX_VALUES:,} values. Simplify the file.")

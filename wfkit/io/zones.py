@@ -12,6 +12,7 @@ import shapely
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
+from wfkit.io.cells import squeeze
 from wfkit.io.crs import parse_crs
 from wfkit.io.layers import Layer, is_gis, read_layers
 from wfkit.io.positions import METRES, POSITION_COLUMNS, POSITION_NEEDS, read_positions
@@ -25,7 +26,10 @@ Role = Literal["boundary", "obstacles"]
 CIRCLE_SIDES = 64
 MAX_DISTANCE_M = 100e3
 
-_ROLE_WORDS = {"boundary": "border|boundar|lease", "obstacles": "obstacle|exclusion|no.?go|keep.?out"}
+_ROLE_WORDS = {
+    "boundary": "(site|lease|farm|project)?(borders?|boundary|boundaries)|lease(area)?",
+    "obstacles": "(obstacle|exclusion|nogo|keepout).*",
+}
 _COLUMNS = (
     Column("name", "zone polygon area"),
     Column("kind", "role type"),
@@ -49,7 +53,7 @@ def read_zones(source: Source, site: Site, role: Role = "obstacles", crs: str | 
             raise InputError(f"{_name(source)} holds no polygon for the boundary. Give one, or a closed line.")
     elif not shapes:
         logging.getLogger("wfkit").warning("%s holds no obstacle.", _name(source))
-    return shapely.GeometryCollection(shapes)
+    return shapely.GeometryCollection([_closed(shape) for shape in shapes])
 
 
 def read_dear_ground(source: Source, site: Site, crs: str | None = None) -> tuple[tuple[BaseGeometry, float], ...]:
@@ -80,7 +84,7 @@ def _zones(source: Source, site: Site, role: Role | None, crs: str | None) -> It
         for row, (shape, kind, name, radius_m) in enumerate(rows):
             if shape is None or shape.is_empty:
                 continue
-            stated = next(filter(None, map(_role, [kind, *titles])), _role_by_name(name, role))
+            stated = next(filter(None, map(_role, [kind, *titles, name])), role)
             is_node = not shape.length and not radius_m > 0 and any(map(kind_of, [kind, name, *titles]))
             if is_node or (role and stated != role):
                 continue
@@ -99,14 +103,8 @@ def _zones(source: Source, site: Site, role: Role | None, crs: str | None) -> It
 
 
 def _role(text: str) -> str:
-    roles = [role for role, words in _ROLE_WORDS.items() if re.search(words, text, re.IGNORECASE)]
-    return roles[0] if len(roles) == 1 else ""
-
-
-def _role_by_name(name: str, role: Role | None) -> str | None:
-    """A name counts only if it says no more than the role: "Reserve boundary" may well be an obstacle."""
-    plain = re.fullmatch(r"(site |lease )?(border|boundary)|lease( area)?|(obstacle|exclusion).*", name, re.IGNORECASE)
-    return _role(name) or role if plain else role
+    """The role that a text names, if it says no more than that: "Reserve boundary" may well be an obstacle."""
+    return next((role for role, words in _ROLE_WORDS.items() if re.fullmatch(words, squeeze(text))), "")
 
 
 def _widened(shape: BaseGeometry, radius_m: float) -> BaseGeometry:

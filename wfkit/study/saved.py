@@ -132,4 +132,5 @@ def load_layout(folder: str | Path) -> Layout:
             f"{folder}: the links cost {layout.total_cost:,.2f}, but the summary says {cost:,.2f}, so a file has "
             "changed and the proof no longer holds. Price the links with wfkit check."
         )
-    return replace(layout, **result | {"lower_bound": min(result["lower_bound"], layout.total_cost)})
+    result["lower_bound"] = min(result["lower_bound"], layout.total_cost)
+    return replace(layout, **result)

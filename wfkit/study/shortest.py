@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from wfkit.model import Economics, Layout, Problem
 from wfkit.solvers.driver import solve
 
@@ -24,3 +26,13 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
     if not found.exists:
         return Layout(problem, status=found.status, message=found.message)
     return Layout.from_links(problem, found.links[["from", "to"]])
+
+
+def compare_with_shortest(layout: Layout, **options: Any) -> pd.DataFrame:
+    """The length and lifetime cost of a layout and of the shortest that `solve(**options)` finds from it."""
+    both = {"this layout": layout, "shortest found": shortest_layout(layout.problem, **{"start": layout} | options)}
+    table = pd.DataFrame(
+        [(name, other.length_m / 1e3, other.total_cost) for name, other in both.items() if other.exists],
+        columns=["layout", "length_km", "lifetime_cost"],
+    )
+    return table.assign(dearer_percent=100 * (table["lifetime_cost"] - layout.total_cost) / (layout.total_cost or 1))

@@ -63,7 +63,7 @@ class Study:
         document = read_yaml(path)
         if not isinstance(document, Lines):
             raise InputError(f"{path.name} is not a study file. It needs the lines site: FILE and cables: FILE.")
-        lines = {place: line for place, line in _lines(document) if ".".join(place) not in (changes or {})}
+        lines = {place: line for place, line in _lines(document) if ".".join(map(str, place)) not in (changes or {})}
         study = cls.__new__(cls)
         study._build(with_changes(document, changes or {}), path.absolute().parent, path.name, lines, {})
         return study
@@ -312,7 +312,7 @@ def _same(a: Any, b: Any) -> bool:
     return isinstance(a, str | int | float | Path) and a == b
 
 
-def _lines(value: Any, place: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], int]]:
+def _lines(value: Any, place: Place = ()) -> Iterator[tuple[Place, int]]:
     if isinstance(value, Lines):
         for key, line in value.lines.items():
             yield (*place, key), line

@@ -18,6 +18,12 @@ from wfkit.views.page import figure_html, page, table_html
 
 _UNITS = {"m": "m", "mw": "MW", "a": "A", "percent": "%", "pu": "pu", "kw": "kW", "mvar": "Mvar", "kvar": "kvar"}
 _UNITS |= {"ohm_per_km": "Ω/km", "mh_per_km": "mH/km", "mwh_per_year": "MWh/year"}
+_FORMATS = {"cost": "{:,.0f}", "lifetime_cost": "{:,.0f}", "cost_per_m": "{:,.2f}", "max_voltage_pu": "{:.4f}"}
+_FORMATS |= {"ampacity_a": "{:g}"}
+# Tables show whole, so that they print, and with their numbers to the right.
+_STYLE = ".wfkit-table{max-height:none!important}.figures td{white-space:nowrap}" + "".join(
+    f".right{place} tr>:nth-child({place}){{text-align:right}}" for place in range(1, 13)
+)
 
 
 def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str:
@@ -37,7 +43,7 @@ def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str
     sections["Inputs"] = table_html(settings_table(summary)) + _table(catalogue(layout), summary["currency"], 3)
     sections["Versions"] = _text(", ".join(f"{name} {number}" for name, number in summary["versions"].items()))
     body = "\n".join(f"<h2>{heading}</h2>\n{html}" if heading else html for heading, html in sections.items())
-    return page(title, f"<h1>{escape(title)}</h1>\n{body}")
+    return page(title, f"<style>{_STYLE}</style><h1>{escape(title)}</h1>\n{body}")
 
 
 def headline(layout: Layout) -> str:
@@ -84,8 +90,8 @@ def _verdict(layout: Layout) -> str:
         return _text(headline(layout), "failure")
     site, used = layout.problem.site, layout.substations
     farm = (
-        f"{site.n_turbines} turbines on {used['feeders'].sum()} feeders to {len(used)} of {site.n_substations} "
-        f"substations, as a {layout.problem.limits.topology} network. {layout.message}"
+        f"{site.n_turbines} turbines on {used['feeders'].sum()} feeders to {', '.join(used['id'])}. "
+        f"Topology: {layout.problem.limits.topology}. {layout.message}"
     )
     faults = "".join(_text(f"Breaks a rule. {violation}", "failure") for violation in check(layout))
     return (
@@ -98,7 +104,7 @@ def _feeders(layout: Layout) -> str:
     if table is None:
         return _text("A price list has no impedances. Give electrical cables to see currents and voltages.")
     note = "At full power, with the substations at 1 pu. A feeder is named for its first turbine."
-    return _text(note) + _table(table.assign(max_voltage_pu=table["max_voltage_pu"].map("{:.4f}".format)), "", 1)
+    return _text(note) + _table(table, "", 1)
 
 
 def _failures(study: Study, layout: Layout) -> str:
@@ -131,4 +137,7 @@ def _table(table: pd.DataFrame, currency: str, digits: int) -> str:
             return f"Price ({currency}/m)"
         return f"{words} ({_UNITS[unit]})" if unit else f"{words} ({currency})" if name.endswith("cost") else words
 
-    return table_html(table.rename(columns=heading), digits)
+    numeric = [place for place, name in enumerate(table, start=1) if pd.api.types.is_numeric_dtype(table[name])]
+    own = {name: table[name].map(form.format) for name, form in _FORMATS.items() if name in table}
+    html = table_html(table.assign(**own).rename(columns=heading), digits)
+    return f'<div class="figures {" ".join(f"right{place}" for place in numeric)}">{html}</div>'
