@@ -29,5 +29,5 @@ pins: ## Rewrite pins.txt and environment.yml from pyproject.toml and what is in
 $(READY): pyproject.toml pins.txt
 	@test -x $(BIN)/python || $(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('wfkit needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12')"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[dev,png]"
 	touch $@

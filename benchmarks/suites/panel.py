@@ -7,7 +7,7 @@ from benchmarks.problems import cerveira_cases
 from wfkit.solvers.driver import prepare
 from wfkit.views.panel import study_panel
 
-MOVES = {
+MOVES: dict[str, dict[str, object]] = {
     "WF-102-S2-W": {"load_factor": 0.5, "energy_price_per_mwh": 40, "walkway_0": 3, "max_feeders": 7},
     "WF-74-S3": {"max_substations": 2, "allow_crossings": False, "topology": "radial"},
 }

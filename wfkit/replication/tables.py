@@ -21,4 +21,5 @@ def table_html(table: pd.DataFrame, digits: int = 2) -> str:
         html = with_index(table).to_html(index=False, border=0, na_rep="", float_format=number)
     if len(table) <= MAX_ROWS_UNSCROLLED:
         return f'<div style="overflow-x:auto">{html}</div>'
-    return f'<div style="max-height:24em;overflow:auto">{html}</div><p><small>Scroll for all {len(table)} rows.</small></p>'
+    hint = f"<p><small>Scroll for all {len(table)} rows.</small></p>"
+    return f'<div style="max-height:24em;overflow:auto">{html}</div>{hint}'

@@ -10,6 +10,7 @@ from wfkit.views.theme import GREY, INK, escape
 
 # It lies under the map, so it shows only where Leaflet or its tiles did not load.
 _OFFLINE_NOTE = (
+    "<style>body{background:#ebeef1}.folium-map{background:none !important}</style>"
     '<p style="position:absolute;margin:1em 4em;font:14px sans-serif">'
     "This map needs a network connection for its tiles and scripts.</p>"
 )
@@ -24,9 +25,6 @@ def layout_map(layout: Layout) -> folium.Map:
     page = chart.get_root()
     assert isinstance(page, folium.Figure)
     page.html.add_child(folium.Element(_OFFLINE_NOTE))
-    page.header.add_child(
-        folium.Element("<style>body{background:#ebeef1}.folium-map{background:none !important}</style>")
-    )
 
     def add(name: str, shapes: list, labels: list[str], styles: list[dict]) -> folium.GeoJson:
         frame = gpd.GeoDataFrame({"label": labels, "style": styles}, geometry=shapes, crs=site.crs).to_crs(4326)
@@ -46,10 +44,10 @@ def layout_map(layout: Layout) -> folium.Map:
         add("Cables", [shapely.LineString(routes.path(*ends)) for ends in layout.ends], link_labels(layout), styles)
     used = set(layout.substations["id"]) if layout.exists else set()
     dot = {"color": INK, "weight": 1, "fill": True, "fillOpacity": 1}
-    styles = [dot | {"radius": 3, "fillColor": "white"}] * site.n_turbines
-    styles += [dot | {"radius": 7, "fillColor": INK if node in used else "white"} for node in site.substations]
+    marks = [dot | {"radius": 3, "fillColor": "white"}] * site.n_turbines
+    marks += [dot | {"radius": 7, "fillColor": INK if node in used else "white"} for node in site.substations]
     labels = [escape(site.describe(index)) for index in range(len(site.ids))]
-    nodes = add("Turbines and substations", list(shapely.points(site.xy)), labels, styles)
+    nodes = add("Turbines and substations", list(shapely.points(site.xy)), labels, marks)
     chart.fit_bounds(nodes.get_bounds())  # type: ignore[arg-type]
     folium.LayerControl().add_to(chart)
     return chart
