@@ -24,8 +24,16 @@ def run(bench: Bench) -> None:
     site_turbines(candidates, turbine, rose, count=2, moves=1)  # Compiles the kernels.
     for name in bench.select(MOVES):
         started = time.perf_counter()
-        options = {"seed": bench.seed, "moves": MOVES[name], "time_limit_s": bench.limit(300)}
-        siting = site_turbines(candidates, turbine, rose, count=80, spacing_m=SPACING_M, **options)
+        siting = site_turbines(
+            candidates,
+            turbine,
+            rose,
+            count=80,
+            spacing_m=SPACING_M,
+            seed=bench.seed,
+            moves=MOVES[name],
+            time_limit_s=bench.limit(300),
+        )
         wall_s = time.perf_counter() - started
         bench.row(
             {
