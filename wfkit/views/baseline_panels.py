@@ -78,7 +78,7 @@ def salesmen_panel(
         problem = Problem(site, Routes.straight(site), Tariff.price_list([most], [1.0]), limits)
         theirs = genetic_salesmen(problem, routes, **genetic, seed=values["seed"]).best
         text = f"Genetic algorithm {theirs.length_m / 1e3:.2f} km"
-        rules = f"{routes} routes. The genetic layout breaks {len(check(theirs))} rules."
+        rules = f"{routes} routes." + "".join(f" In the genetic layout: {fault}" for fault in check(theirs)[:1])
         plan = layout_figure(theirs, "Genetic algorithm")
 
         def frame(ours: Layout) -> Frame:
@@ -86,7 +86,7 @@ def salesmen_panel(
                 return Frame(f"{text}\n{rules} {ours.message}", plan)
             return Frame(
                 f"{text}, wfkit {ours.length_m / 1e3:.2f} km\n"
-                f"{rules} No layout that keeps them all is shorter than {ours.lower_bound / 1e3:.2f} km.",
+                f"{rules} No valid layout is shorter than {ours.lower_bound / 1e3:.2f} km.",
                 plan,
                 layout_figure(ours, "wfkit"),
             )

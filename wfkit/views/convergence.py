@@ -23,7 +23,7 @@ def convergence_figure(
     for number, curve in enumerate(curves):
         figure.add_scatter(y=curve, mode="lines", showlegend=number == 0, **thin)
     figure.add_scatter(
-        y=np.median(curves, axis=0), mode="lines", name="Median", line={"color": COLOURS[0], "width": 2.5}
+        y=np.median(curves, axis=0), mode="lines", name="Median of seeds", line={"color": COLOURS[0], "width": 2.5}
     )
     styles = zip(cycle(COLOURS[1:]), cycle(("solid", "dash", "dot")))
     for (name, level), (colour, dash) in zip((levels or {}).items(), styles, strict=False):

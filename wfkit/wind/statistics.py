@@ -79,7 +79,7 @@ def fit_rose(
     whole = fit_weibull(speeds, method=method, where=where)
     fits = [_fit(group, method) or whole for group in groups]
     return WindRose(
-        np.arange(sectors) * width_deg,
+        np.linspace(0.0, 360.0, len(groups), endpoint=False),
         np.array([len(group) / len(speeds) for group in groups]),
         np.array([fit.scale_ms for fit in fits]),
         np.array([fit.shape for fit in fits]),
