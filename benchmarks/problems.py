@@ -10,6 +10,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from wfkit.io.site import read_site
 from wfkit.model import Limits, Problem, Routes, Site, Tariff
 from wfkit.study import Study
 
@@ -26,7 +27,7 @@ def fischetti_pisinger(folder: Path) -> dict[str, Record]:
     """The cases in `best_known.csv`, by name: branched, straight links, no crossings, no clearance."""
     records = {}
     for case in pd.read_csv(folder / "best_known.csv").itertuples():
-        site = _planar_site(folder / f"{case.name.partition('_')[0]}.csv")
+        site = read_site(folder / f"{case.name.partition('_')[0]}.csv")
         prices = pd.read_csv(folder / f"{case.name}.csv")
         tariff = Tariff.price_list(prices["capacity_turbines"].tolist(), prices["cost_per_m"].tolist())
         limits = Limits(max_feeders=None if math.isnan(case.max_feeders) else case.max_feeders, clearance_m=0)
@@ -67,10 +68,3 @@ def synthetic(n_turbines: int, n_substations: int, seed: int = 0, **limits: Any)
     cells = grid + SPACING_M / 2
     site = Site.from_xy(turbines, cells[linear_sum_assignment(cdist(centres, cells))[1]])
     return Problem(site, Routes.straight(site), cerveira_tariff(), Limits(**limits))
-
-
-def _planar_site(path: Path) -> Site:
-    table = pd.read_csv(path, dtype={"id": str})
-    turbines, substations = (table[table["kind"] == kind] for kind in ("turbine", "substation"))
-    xy = pd.concat([turbines, substations])[["x", "y"]].to_numpy(float)
-    return Site(tuple(turbines["id"]), tuple(substations["id"]), xy)

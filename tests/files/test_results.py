@@ -126,6 +126,12 @@ def test_a_failed_write_leaves_earlier_results_whole(moment, saved, tmp_path, mo
     assert contents(folder) == contents(saved[0])
 
 
+def test_a_power_flow_that_fails_costs_no_results(tmp_path):
+    own = study(cables=CABLES.assign(inductance_mh_per_km=1e4))
+    save_results(own, priced(own), tmp_path)
+    assert "The power flow does not converge" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_without_chrome_a_note_replaces_the_pictures(tmp_path, monkeypatch, caplog):
     def no_chrome(*_, **__):
         raise RuntimeError("not found")

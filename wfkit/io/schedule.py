@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wfkit.analysis.power_flow import PowerFlow, power_flow
-from wfkit.model import Layout
+from wfkit.model import InputError, Layout
 
 
 def is_electrical(layout: Layout) -> bool:
@@ -13,7 +13,11 @@ def is_electrical(layout: Layout) -> bool:
 
 
 def full_power_flow(layout: Layout) -> PowerFlow | None:
-    return power_flow(layout) if is_electrical(layout) else None
+    """None where there is none: for a price list, or where it does not converge."""
+    try:
+        return power_flow(layout)
+    except InputError:
+        return None
 
 
 def cable_schedule(layout: Layout) -> pd.DataFrame:

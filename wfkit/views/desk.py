@@ -17,6 +17,7 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
+from wfkit.io.table import Source
 from wfkit.model import InputError, Layout
 from wfkit.study import Study
 from wfkit.study.shortest import compare_with_shortest
@@ -43,7 +44,7 @@ class Desk:
     """A study that uploads change. Show its three widgets in any cells; an upload updates them all.
 
     Args:
-        catalogues: cable files by name, to choose among.
+        catalogues: cable files or tables by name, to choose among.
         time_limit_s: for each solve.
 
     Attributes:
@@ -53,7 +54,7 @@ class Desk:
         results: a button that compares the panel's layout with the shortest, and offers its result files.
     """
 
-    def __init__(self, study: Study, catalogues: Mapping[str, Path], *, time_limit_s: float = 30) -> None:
+    def __init__(self, study: Study, catalogues: Mapping[str, Source], *, time_limit_s: float = 30) -> None:
         self.study = self._first = study
         self._catalogues, self._time_limit_s = dict(catalogues), time_limit_s
         self._folder = Path(tempfile.mkdtemp(prefix="wfkit-"))
@@ -143,8 +144,8 @@ class Desk:
         if farm := self._uploaded.get("site.turbines"):
             changes = dict.fromkeys(_OF_THE_OLD_FARM) | {"name": farm.stem}
         changes |= self._uploaded | {key: field.value or None for key, field in self.fields.items()}
-        if catalogue := self._catalogues.get(changes.pop("cables")):
-            changes["cables"] = catalogue
+        if (chosen := changes.pop("cables")) in self._catalogues:
+            changes["cables"] = self._catalogues[chosen]
         if not (changes["turbine.rated_mw"] or changes["turbine.voltage_kv"]):
             changes["turbine"] = None
         self._show(lambda: self._first.replace(changes))
@@ -162,9 +163,10 @@ class Desk:
             self.panel.children = [widgets.HTML("Mend the files above.")]
             return
         self.study, site, tariff = study, study.site, bare.problem.tariff
+        substations = f"{site.n_substations} substation{'s' * (site.n_substations > 1)}"
         facts = (
-            f"{study.name}: {site.n_turbines} turbines and {site.n_substations} substation{'s' * (site.n_substations > 1)}"
-            f". The largest cable carries {tariff.capacity // tariff.units_per_turbine} turbines."
+            f"{study.name}: {site.n_turbines} turbines and {substations}. "
+            f"The largest cable carries {tariff.capacity // tariff.units_per_turbine} turbines."
         )
         unplaced = [] if site.crs else ["x and y are taken as local metres. Give their CRS to see them on a map."]
         self.status.value = "<br>".join(map(escape, [facts, *unplaced, *(note.getMessage() for note in notes)]))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wfkit.analysis.check import check
 from wfkit.analysis.failures import expected_failures
-from wfkit.io.schedule import bill_of_materials, cable_schedule, catalogue, cost_table, full_power_flow
+from wfkit.io.schedule import bill_of_materials, cable_schedule, catalogue, cost_table, full_power_flow, is_electrical
 from wfkit.model import Layout
 from wfkit.study import Study
 from wfkit.views.costs import cost_figure
@@ -61,7 +61,7 @@ def headline(layout: Layout) -> str:
 
 
 def feeder_table(layout: Layout) -> pd.DataFrame | None:
-    """Each feeder at full power; None for a price list, which has no impedances."""
+    """Each feeder at full power; None without a power flow."""
     flow = full_power_flow(layout)
     if flow is None:
         return None
@@ -101,6 +101,8 @@ def _verdict(layout: Layout) -> str:
 
 def _feeders(layout: Layout) -> str:
     table = feeder_table(layout)
+    if table is None and is_electrical(layout):
+        return _text("The power flow does not converge: the cables are too long for this power and voltage.", "failure")
     if table is None:
         return _text("A price list has no impedances. Give electrical cables to see currents and voltages.")
     note = "At full power, with the substations at 1 pu. A feeder is named for its first turbine."
