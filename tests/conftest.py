@@ -2,6 +2,7 @@ import json
 import os
 import secrets
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -77,10 +78,10 @@ def run_in_lab(browser, tmp_path):
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
         nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "cells.ipynb")
         deadline = time.monotonic() + LAB_PATIENCE_S
-        while not (found := [path for path in tmp_path.glob("jupyter/jpserver-*.json") if path.stat().st_size]):
+        while not (url := _listening_url(tmp_path / "jupyter")):
             assert server.poll() is None and time.monotonic() < deadline, "JupyterLab did not start."
             time.sleep(0.1)
-        page.goto(f"{json.loads(found[0].read_text())['url']}lab/tree/cells.ipynb?token={own['JUPYTER_TOKEN']}")
+        page.goto(f"{url}lab/tree/cells.ipynb?token={own['JUPYTER_TOKEN']}")
         page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
         )
@@ -93,3 +94,13 @@ def run_in_lab(browser, tmp_path):
         yield run
         server.terminate()
     page.close()
+
+
+def _listening_url(runtime_folder):
+    """The address of the server that keeps its files there. It writes them before it starts to listen."""
+    try:
+        facts = json.loads(next(runtime_folder.glob("jpserver-*.json")).read_text())
+        socket.create_connection(("127.0.0.1", facts["port"])).close()
+    except (StopIteration, ValueError, OSError):
+        return None
+    return facts["url"]
