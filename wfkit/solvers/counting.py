@@ -43,7 +43,7 @@ def _substations(instance: Instance, table: LinkTable) -> str | None:
         return f"{count} turbines need at least {need}, but {_count(usable, 'substation')}{limit} allow {offered}"
     room = np.sort(instance.room_turbines)[::-1][:usable].sum()
     if room < count:
-        return f"there are {count} turbines, but max_turbines and max_feeders let {_count(usable, 'substation')} take {room}"
+        return f"max_turbines and max_feeders let {_count(usable, 'substation')} take {room} of the {count} turbines"
     return None
 
 
@@ -76,8 +76,8 @@ def _fixed_links(instance: Instance, table: LinkTable) -> str | None:
     most = np.r_[np.full(instance.n, instance.nodes if instance.branched else 2), instance.max_feeders[instance.n :]]
     for node in np.flatnonzero(degree > most):
         return f"{site.describe(node)} has {degree[node]} fixed links, but can have {most[node]}"
-    if np.count_nonzero(degree[instance.n :]) > instance.max_open:
-        return f"fixed links end at {np.count_nonzero(degree[instance.n :])} substations, but max_substations={instance.max_open}"
+    if (named := np.count_nonzero(degree[instance.n :])) > instance.max_open:
+        return f"fixed links end at {named} substations, but max_substations={instance.max_open}"
     return None
 
 

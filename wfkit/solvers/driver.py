@@ -1,6 +1,5 @@
 """Runs the search and the proof side by side."""
 
-import math
 import threading
 import time
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from wfkit.analysis.check import check
-from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff, Topology
+from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Ints
 from wfkit.solvers.counting import obvious_cause
 from wfkit.solvers.exchange import Halt, Solution, connect
@@ -18,12 +17,13 @@ from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.prover import Prover
 from wfkit.solvers.search.searcher import Searcher
+from wfkit.solvers.warm_up import prepare
+
+__all__ = ["prepare", "solve"]
 
 LEAST_GAP = 1e-8
 REPORT_EVERY_S = 0.1
-
-_prepared: set[bool] = set()
-_preparing = threading.Lock()
+GRACE_S = 0.5  # past the time limit, for a first layout
 
 
 def solve(
@@ -61,17 +61,6 @@ def solve(
             raise InputError(f"{name} is {value}; it must be a whole number of 0 or more.")
     prepare(problem.limits.topology)
     return _Run(problem, time_limit_s, max(gap, LEAST_GAP), progress, stop).finish(seed, max_iterations, start)
-
-
-def prepare(topology: Topology | None = None) -> None:
-    """Compile the kernels for one topology or for all, or load them from numba's cache, by solving a small farm."""
-    with _preparing:
-        for branched in {True, False} - _prepared if topology is None else {topology == "branched"} - _prepared:
-            site = Site.from_xy([(100 + 90 * x, 70 * y + x) for x in range(3) for y in range(3)], [(0, 0)])
-            limits = Limits(topology="branched" if branched else "radial")
-            problem = Problem(site, Routes.straight(site), Tariff.price_list([4], [1.0]), limits)
-            _Run(problem, math.inf, LEAST_GAP, None, None).finish(0, 1, None)
-            _prepared.add(branched)
 
 
 class _Run:
@@ -130,7 +119,7 @@ class _Run:
 
         def search() -> None:
             try:
-                Searcher(instance, searching, seed, self._publish, self._time_left).run(first, rounds)
+                Searcher(instance, searching, seed, self._publish).run(first, rounds)
             finally:
                 searching.close()
 
@@ -161,14 +150,14 @@ class _Run:
         shown: tuple[float, float] = (np.inf, 0.0)
         report_at = 0.0
         while True:
-            wait([proof], timeout=max(0.0, min(0.02, self._time_left())), return_when=FIRST_EXCEPTION)
+            wait([proof], timeout=0.02, return_when=FIRST_EXCEPTION)
             if search.done() and not isinstance(search.exception(), Halt | None):
                 search.result()
             if proof.done():
                 return None if proof.result() else "Stopped at max_iterations."
             if self._stop and self._stop.is_set():
                 return "Interrupted."
-            if self._time_left() <= 0:
+            if self._time_left() <= (0 if self._best else -GRACE_S):
                 return f"Stopped at the time limit of {self._time_limit_s:g} s."
             best, now = self._best, time.perf_counter()
             if self._progress and best and now >= report_at and (best.cost, prover.bound) != shown:
@@ -178,7 +167,7 @@ class _Run:
 
     def _result(self, solution: Solution | None, bound: float, message: str) -> Layout:
         instance = self._instance
-        bound /= instance.scale
+        bound = float(bound / instance.scale)
         if solution is None:
             status = "infeasible" if bound == np.inf else "no_solution"
             if status == "no_solution":

@@ -16,10 +16,10 @@ class Solution(NamedTuple):
 
 
 class Hint(NamedTuple):
-    """Substations whose bound is promising, and links that their relaxation favours."""
+    """Substations whose bound is promising, and the links of their relaxation, the most used first."""
 
     substations: tuple[int, ...]
-    parent: Ints | None = None
+    links: Ints
 
 
 Message = Solution | Hint

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.kernel import kernel, lean_kernel
+from wfkit.solvers.kernel import called, inlined, kernel, lean_kernel
 
 TOLERANCE_M = 1e-6
 
@@ -19,7 +19,7 @@ class Courses(NamedTuple):
     memo: Ints  # answers for pairs of bent links, by hash
 
 
-@lean_kernel
+@inlined
 def _side(points: Floats, a: int, b: int, p: int) -> int:
     """+1 where point p lies left of the line from a to b, -1 right of it, 0 on it."""
     dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
@@ -29,7 +29,7 @@ def _side(points: Floats, a: int, b: int, p: int) -> int:
     return 1 if area > 0 else -1
 
 
-@lean_kernel
+@inlined
 def _segments_cross(points: Floats, a: int, b: int) -> bool:
     """Whether the segments that start at points a and b cross away from their ends."""
     return (
@@ -38,7 +38,7 @@ def _segments_cross(points: Floats, a: int, b: int) -> bool:
     )
 
 
-@lean_kernel
+@called
 def _squared_distance(points: Floats, a: int, b: int, x: float, y: float) -> float:
     """From (x, y) to the segment from point a to point b."""
     dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
@@ -47,12 +47,12 @@ def _squared_distance(points: Floats, a: int, b: int, x: float, y: float) -> flo
     return (x - along * dx) ** 2 + (y - along * dy) ** 2
 
 
-@lean_kernel
+@called
 def _lies_on(points: Floats, p: int, a: int, b: int) -> bool:
     return _squared_distance(points, a, b, points[p, 0], points[p, 1]) <= TOLERANCE_M**2
 
 
-@lean_kernel
+@called
 def _side_at(points: Floats, first: int, last: int, contact: int, towards: int) -> int:
     """On which side of the polyline first..last one leaves the point `contact` when heading for `towards`.
 
@@ -75,13 +75,13 @@ def _side_at(points: Floats, first: int, last: int, contact: int, towards: int) 
     return 3
 
 
-@lean_kernel
+@called
 def _runs_along(points: Floats, origin: int, p: int, q: int) -> bool:
     """Whether p and q lie in the same direction from `origin`."""
     return _lies_on(points, p, origin, q) or _lies_on(points, q, origin, p)
 
 
-@lean_kernel
+@called
 def _passes_through(points: Floats, first_a: int, last_a: int, first_b: int, last_b: int) -> bool:
     """Whether polyline a meets b at a corner, perhaps runs along it, and leaves on the other side."""
     came_from = 0
@@ -108,7 +108,7 @@ def _passes_through(points: Floats, first_a: int, last_a: int, first_b: int, las
     return False
 
 
-@lean_kernel
+@called
 def _polylines_cross(points: Floats, first_a: int, last_a: int, first_b: int, last_b: int) -> bool:
     for a in range(first_a, last_a):
         for b in range(first_b, last_b):
@@ -117,7 +117,7 @@ def _polylines_cross(points: Floats, first_a: int, last_a: int, first_b: int, la
     return _passes_through(points, first_a, last_a, first_b, last_b)
 
 
-@lean_kernel
+@inlined
 def cross(courses: Courses, e: int, f: int) -> bool:
     """Whether link e passes from one side of link f to the other."""
     start, memo = courses.start, courses.memo

@@ -6,7 +6,7 @@ import numpy as np
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
-from wfkit.solvers.kernel import kernel, lean_kernel
+from wfkit.solvers.kernel import inlined, kernel
 
 
 class QuickBound:
@@ -38,7 +38,15 @@ class QuickBound:
                 instance.nearest[:, :10].copy(),
                 self._to_substations[:, columns].min(axis=1),
             ),
-            *(instance.demand, self._loads, self._prices, self.price_per_unit * distance, feeders, target, rounds),
+            *(
+                instance.demand,
+                self._loads,
+                self._prices,
+                self.price_per_unit * distance,
+                int(feeders),
+                float(target),
+                rounds,
+            ),
         )
         return bound, 4e-5 + instance.n * (8e-8 * rounds + 4e-9 * instance.n)
 
@@ -55,7 +63,7 @@ def _lower_hull(x: Ints, y: Floats) -> list[int]:
     return hull
 
 
-@lean_kernel
+@inlined
 def _best_load(length: float, gain: float, loads: Floats, prices: Floats) -> tuple[float, float]:
     """The least of length × price - gain × load, and the load that gives it."""
     best, corner = length * prices[0] - gain * loads[0], 0

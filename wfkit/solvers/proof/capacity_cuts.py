@@ -10,7 +10,7 @@ import numpy as np
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
-from wfkit.solvers.kernel import kernel
+from wfkit.solvers.kernel import inlined, kernel
 from wfkit.solvers.proof.rows import RowMaker, Rows
 from wfkit.solvers.proof.states import States
 
@@ -54,7 +54,7 @@ class CapacityCuts:
         coefficients = (self._whole[:, ratio] + np.minimum(self._rest[:, ratio].astype(float) / rest, 1)).T
         rows.enter[:], rows.leave[:] = coefficients[:, self._level], coefficients[:, self._level + self._levels]
         rows.lower[:] = whole + 1
-        return rows, 3e-4 + 4e-10 * work
+        return rows, 5e-4 + 6e-10 * work
 
 
 def _ratios(instance: Instance, loads: Ints) -> list[Fraction]:
@@ -182,7 +182,7 @@ def _grow_sets(
     return members, best_ratio, best_score, work
 
 
-@kernel
+@inlined
 def _cross_boundary(
     flow: np.ndarray, out: np.ndarray, first: Ints, other: Ints, level: Ints, x: np.ndarray, inside: Bools, node: int
 ) -> None:

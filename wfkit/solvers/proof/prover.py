@@ -66,6 +66,9 @@ class Prover:
             self._port.send(solution)
         return solution.cost
 
+    def hint(self, opened: tuple[int, ...], links: Ints) -> None:
+        self._port.send(Hint(opened, links))
+
     def run(self) -> bool:
         """Work until the gap is proven, or that no layout exists. Returns False if the search ended first."""
         instance = self.instance
@@ -151,6 +154,4 @@ class Prover:
                 self._paused.add(tree)
                 heapq.heappush(self._queue, (tree.bound, next(self._order), (tree, steps)))
                 return
-            if tree.nodes == 2 and self.instance.chooses_substations:
-                self._port.send(Hint(tree.relaxation.opened))
         self._closed = min(self._closed, tree.bound)

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, new_highs
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.pricing import Duals, price
@@ -13,15 +14,7 @@ from wfkit.solvers.proof.rows import RowMaker, Rows, entries, join
 from wfkit.solvers.proof.states import States
 
 TOLERANCE = 1e-6
-PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 Status = highspy.HighsModelStatus
-
-
-def new_highs() -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    return highs
 
 
 class Relaxation:
@@ -49,14 +42,10 @@ class Relaxation:
         usable[:count] = usable[list(opened)] = True
         np.multiply(usable & ~table.barred[:count], np.int32(len(states.price)), out=self.alive[:, :, 1])
 
-        self.highs = highs = new_highs()
-        highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("simplex_scale_strategy", 0)
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         side = np.tile(np.eye(1, width).ravel(), count)
-        highs.addRows(
-            self.equations, side, side, 0, np.zeros(self.equations, np.int32), np.empty(0, np.int32), np.empty(0)
-        )
+        self.highs = highs = new_highs(side, side)
+        highs.setOptionValue("simplex_scale_strategy", 0)
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 2 if count < 300 else 1)
         self._artificial_cost = 2 * instance.ceiling
         highs.addCol(self._artificial_cost, 0, np.inf, count, np.flatnonzero(side).astype(np.int32), np.ones(count))
         self.add_rows(self.maker.limits(opened))
@@ -132,14 +121,14 @@ class Relaxation:
         highs.setOptionValue("simplex_iteration_limit", iterations)
         highs.setOptionValue("objective_bound", cutoff)
         highs.run()
-        size = highs.getNumNz() + 20 * highs.getNumRow()
-        self.spend(1e-4 + size * (1.2e-8 + 7e-10 * highs.getInfoValue("simplex_iteration_count")[1]))
+        size = highs.getNumNz() + 60 * min(highs.getNumRow(), 2000)
+        self.spend(2e-4 + size * (3e-8 + 2e-9 * highs.getInfoValue("simplex_iteration_count")[1]))
         return highs.getModelStatus()
 
     def solve(self, cutoff: float = np.inf) -> bool:
         """Solve over the present columns. Returns False if it stopped on passing `cutoff`."""
         restarts = 0
-        while (status := self._run(1000, cutoff)) not in (Status.kOptimal, Status.kObjectiveBound):
+        while (status := self._run(max(50, 600_000 // self.highs.getNumRow()), cutoff)) not in (Status.kOptimal, Status.kObjectiveBound):
             if status != Status.kIterationLimit:  # numerical trouble, since the artificial makes it feasible
                 restarts += 1
                 if restarts > 3:

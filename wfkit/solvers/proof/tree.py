@@ -26,6 +26,9 @@ class Incumbent(Protocol):
     def offer(self, parent: Ints) -> float:
         """Take a solution if it keeps every rule and is better. Returns its cost, or infinity if it breaks one."""
 
+    def hint(self, opened: tuple[int, ...], links: Ints) -> None:
+        """Take the links of a relaxation, the most used first, as a lead."""
+
 
 class Tree:
     """`bound` holds, at every moment, for all layouts on these substations, their opening costs included."""
@@ -97,6 +100,8 @@ class Tree:
                 self._fix()
             support = Support(relaxation)
             history.append(relaxation.objective)
+            if len(history) > 2 or path:
+                self._incumbent.hint(relaxation.opened, support.links[np.argsort(-support.y, kind="stable")])
             whole = np.abs(support.y - support.y.round()).max(initial=0) < 1e-4 and relaxation.artificial < TOLERANCE
             if whole:
                 cost = self._offer(support) - self._opening

@@ -11,12 +11,11 @@ from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search import rules, strings, trees
 from wfkit.solvers.search.rules import Farm, Ledger, Record, Region
 
-NEIGHBOURS = 16
+NEIGHBOURS = 14
 SUBSTATIONS = 4
 STAGES = 240
 MOVES_PER_CALL = 30_000
-SECONDS_PER_MOVE = 7e-7
-TUNE = np.array([1.15, 0.9, 0.0, 4, 30.0])
+SECONDS_PER_MOVE = 5e-7
 
 
 class Draft(NamedTuple):
@@ -51,7 +50,6 @@ class Annealer:
         self._demand = np.zeros(instance.nodes, dtype=np.int64)
         self._demand[:count] = instance.demand << rules.SHIFT | 1
         self._fixed = np.array(instance.fixed, dtype=np.int64).reshape(-1, 2)
-        self._rows = np.arange(count)[:, None]
         nearest = instance.nearest[:, : 24 if instance.problem.routes.trace or count > 1500 else None]
         table.admit(np.column_stack([np.repeat(np.arange(count), nearest.shape[1]), nearest.ravel()]))
         table.admit(self._fixed)
@@ -114,11 +112,15 @@ class Annealer:
         broken[rules.FIXED] = len(self._fixed)
         broken[rules.TURBINES] = np.maximum((served & rules.COUNT) - instance.max_turbines, 0).sum()
 
+        least = np.full(rules.RULES, 20.0)
+        least[[rules.FIXED, rules.BARRED]] = 1e3
+        least[[rules.OVERLOAD, rules.CROSSINGS]] = self.rng.choice([20.0, 100.0, 1e3], 2)  # no one value suits all farms
+
         def zeros(size: int) -> Ints:
             return np.zeros(size, dtype=np.int64)
 
         ledger = Ledger(
-            *(broken, self._weight.copy(), np.zeros(rules.RULES), zeros(instance.nodes), served),
+            *(broken, np.maximum(self._weight, least), least, np.zeros(rules.RULES), zeros(instance.nodes), served),
             *(zeros(len(instance.max_cables)), zeros(len(farm.ends)), zeros(room), np.zeros((4, room)), zeros(room)),
             *(zeros(room), zeros(room), zeros(3), self.rng.integers(1, 2**63, 1, dtype=np.uint64)),
         )
@@ -157,7 +159,7 @@ class Annealer:
             if first <= STAGES // 2:  # what counts is where the anneal settles, not where it began
                 record.score[:], record.best[:] = (ledger.broken.sum(), cost), state.parent
             stages = record._replace(parents=record.parents[part], costs=record.costs[part])
-            cost = self._kernels.anneal(farm, region, state, ledger, stages, temperatures[part], moves, cost, TUNE)
+            cost = self._kernels.anneal(farm, region, state, ledger, stages, temperatures[part], moves, cost)
             self.spend(SECONDS_PER_MOVE * moves * len(temperatures[part]) + 2e-4)
         self._weight = np.sqrt(self._weight * np.clip(ledger.weight, 20.0, 1e3))
         opening = [self.instance.opening[np.unique(parent)].sum() for parent in (record.best, draft.parent)]

@@ -1,16 +1,18 @@
-"""A first layout, in milliseconds: one feeder per sector round each substation."""
+"""Layouts to start from, in milliseconds. Rules that they break are left for annealing to mend."""
 
 import math
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from wfkit.model.base import Ints
+from wfkit.model.network import orient
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 
 
 def sweep(instance: Instance, table: LinkTable, opened: tuple[int, ...], rng: np.random.Generator) -> Ints:
-    """Sectors do not overlap, so straight links rarely cross. Rules that it breaks are left for annealing to mend."""
+    """One feeder per sector round each substation. Sectors do not overlap, so straight links rarely cross."""
     home = _assign(instance, opened)
     table.admit(np.column_stack([np.arange(instance.n), home]))
     parent = np.empty(instance.n, dtype=np.int64)
@@ -20,6 +22,29 @@ def sweep(instance: Instance, table: LinkTable, opened: tuple[int, ...], rng: np
             join = _tree if instance.branched else _string
             join(instance, table, group, substation, parent)
     return parent
+
+
+def greedy(instance: Instance, links: Ints, opened: tuple[int, ...]) -> Ints:
+    """Take each of `links` in turn that keeps the topology, then link what is left to the nearest substation."""
+    count = instance.n
+    length = instance.length[:count, list(opened)]
+    feeders = np.column_stack([np.arange(count), np.array(opened)[length.argmin(axis=1)]])
+    groups, degree = DisjointSet(range(count)), [0] * instance.nodes
+    fed: set[int] = set()  # the groups that reach a substation
+    taken = []
+    for a, b in np.vstack([links, feeders[np.argsort(length.min(axis=1), kind="stable")]]).tolist():
+        ends = [a, b] if b < count else [a]
+        roots = {groups[end] for end in ends}
+        loops = len(roots) < len(ends) or len(roots & fed) + (b >= count) > 1
+        too_long = sum(groups.subset_size(root) for root in roots) > instance.most_per_feeder + 2
+        if loops or too_long or (not instance.branched and any(degree[end] > 1 for end in ends)):
+            continue
+        groups.merge(a, ends[-1])
+        if b >= count or roots & fed:
+            fed.add(groups[a])
+        degree[a], degree[b] = degree[a] + 1, degree[b] + 1
+        taken.append((a, b))
+    return orient(instance.problem, taken)[0]
 
 
 def _assign(instance: Instance, opened: tuple[int, ...]) -> Ints:

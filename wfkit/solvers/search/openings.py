@@ -34,13 +34,6 @@ class Openings:
         self._seen.add(opened)
         return opened
 
-    def suggest(self, opened: Opened) -> None:
-        """Put a set first in line."""
-        if opened not in self._seen or any(opened == queued for _, queued in self._queue):
-            self._seen.add(opened)
-            self._queue = [(0.0, opened)] + [entry for entry in self._queue if entry[1] != opened]
-            heapq.heapify(self._queue)
-
     def next(self, best: Opened, cost: float) -> Opened | None:
         """An untried set that could cost less than `cost`, after a further look round the `best` so far."""
         instance = self.instance
@@ -54,7 +47,7 @@ class Openings:
         return heapq.heappop(self._queue)[1] if self._queue and self._queue[0][0] < cost else None
 
     def _around(self, opened: Opened) -> Iterator[tuple[tuple[float, float], Opened]]:
-        """The sets one addition, removal or exchange away, each with the turbines it lacks room for and a rough cost."""
+        """The sets one addition, removal or exchange away, with the turbines each lacks room for and a rough cost."""
         instance = self.instance
         closed = np.setdiff1d(instance.substations, opened)
         weight = instance.demand * self._quick.price_per_unit

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.geometry import Courses, cross
-from wfkit.solvers.kernel import lean_kernel
+from wfkit.solvers.kernel import called, inlined, lean_kernel
 
 OVERLOAD, TURBINES, FEEDERS, WALKWAYS, FIXED, BARRED, CROSSINGS = range(7)
 RULES = 7
@@ -58,6 +58,7 @@ class Ledger(NamedTuple):
 
     broken: Floats  # by rule
     weight: Floats
+    least_weight: Floats
     change: Floats  # to `broken`, by the move in hand
     feeders: Ints  # by node
     served: Ints  # packed, by node
@@ -84,7 +85,7 @@ class Record(NamedTuple):
 LAID, REMOVED, ADDED = range(3)
 
 
-@lean_kernel
+@inlined
 def draw(ledger: Ledger) -> int:
     """31 random bits (xorshift64*)."""
     state = ledger.seed[0]
@@ -95,18 +96,18 @@ def draw(ledger: Ledger) -> int:
     return np.int64((state * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(33))  # type: ignore[return-value]
 
 
-@lean_kernel
+@inlined
 def below(ledger: Ledger, count: int) -> int:
     return (draw(ledger) * count) >> 31
 
 
-@lean_kernel
+@inlined
 def allowance(ledger: Ledger, temperature: float) -> float:
     """How much dearer the next move may be."""
     return -temperature * np.log(np.float32((draw(ledger) + 1) / 2147483648.0))
 
 
-@lean_kernel
+@inlined
 def partner(region: Region, ledger: Ledger, turbine: int) -> int:
     """A random node near `turbine`, the nearest most often; -1 if it has none."""
     bits = draw(ledger)
@@ -118,12 +119,12 @@ def partner(region: Region, ledger: Ledger, turbine: int) -> int:
     return -1
 
 
-@lean_kernel
+@inlined
 def usable(farm: Farm, turbine: int, parent: int) -> bool:
     return farm.number[turbine, parent] > 0 and not farm.barred[turbine, parent]
 
 
-@lean_kernel
+@inlined
 def serve(farm: Farm, ledger: Ledger, substation: int, load: int) -> int:
     """Add a packed load to a substation. Returns the change in turbines beyond its limit."""
     before = max(0, (ledger.served[substation] & COUNT) - farm.max_turbines[substation])
@@ -131,7 +132,7 @@ def serve(farm: Farm, ledger: Ledger, substation: int, load: int) -> int:
     return max(0, (ledger.served[substation] & COUNT) - farm.max_turbines[substation]) - before
 
 
-@lean_kernel
+@inlined
 def link_penalty(ledger: Ledger) -> float:
     """The most that changing links could save in penalties."""
     total = 0.0
@@ -140,14 +141,14 @@ def link_penalty(ledger: Ledger) -> float:
     return total
 
 
-@lean_kernel
+@inlined
 def begin_move(ledger: Ledger) -> None:
     ledger.sizes[REMOVED] = ledger.sizes[ADDED] = 0
     for rule in range(FEEDERS, RULES):
         ledger.change[rule] = 0
 
 
-@lean_kernel
+@inlined
 def remove_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
     """Note a link that the move takes away. All of them are noted before any that it adds."""
     ledger.change[BARRED] -= farm.barred[turbine, parent]
@@ -155,7 +156,7 @@ def remove_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
     ledger.sizes[REMOVED] += 1
 
 
-@lean_kernel
+@inlined
 def add_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
     ledger.change[BARRED] += farm.barred[turbine, parent]
     link = farm.number[turbine, parent]
@@ -168,7 +169,7 @@ def add_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
     ledger.sizes[ADDED] += 1
 
 
-@lean_kernel
+@inlined
 def count_link(farm: Farm, ledger: Ledger, link: int, sign: int) -> None:
     """Count one use of a link more, or less, against feeders, walkways and fixed links."""
     low, high = farm.ends[link, 0], farm.ends[link, 1]
@@ -184,7 +185,7 @@ def count_link(farm: Farm, ledger: Ledger, link: int, sign: int) -> None:
     ledger.uses[link] += sign
 
 
-@lean_kernel
+@inlined
 def _count_move(farm: Farm, ledger: Ledger, sign: int) -> None:
     for place in range(ledger.sizes[REMOVED]):
         count_link(farm, ledger, ledger.removed[place], -sign)
@@ -192,7 +193,7 @@ def _count_move(farm: Farm, ledger: Ledger, sign: int) -> None:
         count_link(farm, ledger, ledger.added[place], sign)
 
 
-@lean_kernel
+@called
 def _crossings(farm: Farm, ledger: Ledger, link: int, mark: int, enough: float) -> int:
     """How many laid links cross `link`, counted until there are more than `enough`. Each gets `mark` added."""
     own, box = farm.courses.box, ledger.box
@@ -209,7 +210,7 @@ def _crossings(farm: Farm, ledger: Ledger, link: int, mark: int, enough: float) 
     return total
 
 
-@lean_kernel
+@called
 def lay(farm: Farm, ledger: Ledger, link: int, mark: int) -> int:
     """Add a link to those that can be crossed. With `mark` 1, count and return its crossings."""
     place = ledger.sizes[LAID]
@@ -221,7 +222,7 @@ def lay(farm: Farm, ledger: Ledger, link: int, mark: int) -> int:
     return ledger.crossed[place]
 
 
-@lean_kernel
+@inlined
 def place_of(ledger: Ledger, link: int) -> int:
     place = ledger.sizes[LAID] - 1
     while ledger.laid[place] != link:
@@ -229,7 +230,7 @@ def place_of(ledger: Ledger, link: int) -> int:
     return place
 
 
-@lean_kernel
+@called
 def _lift(farm: Farm, ledger: Ledger, link: int) -> int:
     place = place_of(ledger, link)
     crossed = ledger.crossed[place]
@@ -240,7 +241,7 @@ def _lift(farm: Farm, ledger: Ledger, link: int) -> int:
     return _crossings(farm, ledger, link, -1, np.inf) if crossed else 0
 
 
-@lean_kernel
+@inlined
 def _relay_within(farm: Farm, ledger: Ledger, budget: float) -> bool:
     """Lay the move's links if that adds at most `budget` crossings."""
     change = 0
@@ -264,7 +265,7 @@ def _relay_within(farm: Farm, ledger: Ledger, budget: float) -> bool:
     return False
 
 
-@lean_kernel
+@called
 def settle_move(farm: Farm, ledger: Ledger, budget: float) -> bool:
     """Make the noted changes of links if their penalties come to at most `budget`."""
     _count_move(farm, ledger, 1)
@@ -296,7 +297,7 @@ def open_ledger(farm: Farm, region: Region, ledger: Ledger, links: Ints, watched
         ledger.broken[rule] += ledger.change[rule]
 
 
-@lean_kernel
+@called
 def is_sound(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> bool:
     """Whether a laid link is allowed and uncrossed."""
     if farm.barred[turbine, parent]:
@@ -304,15 +305,15 @@ def is_sound(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> bool:
     return ledger.broken[CROSSINGS] == 0 or ledger.crossed[place_of(ledger, farm.number[turbine, parent])] == 0
 
 
-@lean_kernel
-def adapt_weights(ledger: Ledger, rise: float, fall: float) -> None:
+@called
+def adapt_weights(ledger: Ledger) -> None:
     """Make each broken rule dearer and each kept one cheaper, so the search stays near the edge of what is allowed."""
     for rule in range(RULES):
-        factor = rise if ledger.broken[rule] > 0 else fall
-        ledger.weight[rule] = min(1e5, max(1e3 if rule in (FIXED, BARRED) else 5.0, ledger.weight[rule] * factor))
+        factor = 1.3 if ledger.broken[rule] > 0 else 0.97
+        ledger.weight[rule] = min(1e5, max(ledger.least_weight[rule], ledger.weight[rule] * factor))
 
 
-@lean_kernel
+@inlined
 def beats_record(ledger: Ledger, record: Record, cost: float) -> bool:
     """Whether the present state is the best yet, by broken rules and then by cost. If so, its score is recorded."""
     broken = 0.0

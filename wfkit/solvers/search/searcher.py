@@ -1,4 +1,4 @@
-"""The rounds of the search."""
+"""The course of the search."""
 
 from collections.abc import Callable
 
@@ -8,123 +8,133 @@ from wfkit.model.base import Ints
 from wfkit.solvers.exchange import Hint, Port, Solution
 from wfkit.solvers.instance import Instance, heads
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.search.annealer import Annealer, Draft
-from wfkit.solvers.search.construct import sweep
+from wfkit.solvers.search.annealer import SECONDS_PER_MOVE, Annealer, Draft
+from wfkit.solvers.search.construct import greedy, sweep
 from wfkit.solvers.search.openings import Opened, Openings
 from wfkit.solvers.search.pool import Pool
+from wfkit.solvers.search.recombine import Recombiner
 
-WHOLE_UP_TO = 130
-HOT, COLD = 40.0, 2.0
+ROUND_S = 0.05
+HOT, COLD = 40.0, 0.6
+MOST_SWEEPS = 2500
+RECOMBINED_TURBINES = 110
 
 
 class Searcher:
-    """Anneals the whole farm afresh, anneals a few neighbouring feeders of a good layout, and recombines feeders."""
+    """Takes turns at three things: annealing the whole farm from a new start, annealing a few neighbouring feeders of
+    the best layout, and recombining all feeders seen. Anneals grow longer as the search goes on.
+    """
 
-    def __init__(
-        self,
-        instance: Instance,
-        port: Port,
-        seed: int,
-        publish: Callable[[Solution], None],
-        time_left: Callable[[], float],
-    ) -> None:
+    def __init__(self, instance: Instance, port: Port, seed: int, publish: Callable[[Solution], None]) -> None:
         self.instance, self._port, self._publish = instance, port, publish
         self._rng = np.random.default_rng(seed)
         self._table = LinkTable(instance)
         self._annealer = Annealer(instance, self._table, self._rng, port.spend)
-        self._pool = Pool(instance, self._table, self._rng, port, time_left)
+        self._pool = Pool(instance, self._rng)
+        self._recombiner = Recombiner(instance, self._table, self._pool, port.spend)
         self._openings = Openings(instance, port.spend)
         self._everything = np.arange(instance.n)
-        self.best = Draft(np.inf, np.inf, self._everything)
-        self._best_opened: Opened = ()
+        self._hint: Hint | None = None
+        self._best = Draft(np.inf, np.inf, self._everything)
+        self._opened: Opened = ()
 
     def run(self, start: Ints | None, rounds: int | None) -> None:
-        instance = self.instance
-        self._best_opened = opened = self._openings.first()
-        self._keep(self._sweep(opened), opened)
+        port = self._port
+        self._opened = self._openings.first()
+        self._sweep(self._opened)
         if start is not None:
             self._take(start)
-        done, recombine_at = 0, 0.1
-        while rounds is None or done < rounds:
+        # The share of the work that each task gets. On a large farm a new start rarely catches up with the best.
+        restarts = 1.0 if self.instance.chooses_substations else min(1.0, (110 / self.instance.n) ** 1.5)
+        shares = {self._restart: restarts, self._improve_best: 0.6, self._recombine: 0.3}
+        spent = dict.fromkeys(shares, 0.0)
+        while rounds is None or port.clock < rounds * ROUND_S:
             self._listen()
-            sweeps = (
-                min(3000, 60 * 1.3**done)
-                if instance.n <= WHOLE_UP_TO
-                else min(2000, 100 + 400_000 * done / instance.n**2 * 10)
-            )
-            other = (
-                self._openings.next(self._best_opened, self.best.cost if not self.best.broken else np.inf)
-                if instance.chooses_substations and done % 3
-                else None
-            )
-            if other:
-                self._restart(other, min(sweeps, 400))
-            elif (instance.n <= WHOLE_UP_TO and done % 2 == 0) or (done == 0 and instance.n < 400):
-                self._restart(self._best_opened, sweeps)
-            else:
-                for _ in range(3):
-                    self._improve_region(sweeps)
-            if self._port.clock > recombine_at and not self.best.broken:
-                before = self._port.clock
-                self._recombine()
-                recombine_at = self._port.clock + max(4 * (self._port.clock - before), 0.05 * self._port.clock)
-            done += 1
+            task = min((task for task in shares if task != self._recombine or not self._best.broken), key=lambda task: spent[task] / shares[task])
+            before = port.clock
+            task()
+            spent[task] += port.clock - before
+
+    def _sweeps(self, turbines: int, share: float) -> float:
+        """The moves per turbine that take about `share` of the work done so far."""
+        return float(np.clip(share * self._port.clock / SECONDS_PER_MOVE / turbines, 40, MOST_SWEEPS))
 
     def _listen(self) -> None:
         for message in self._port.receive():
             if isinstance(message, Hint):
-                self._openings.suggest(message.substations)
-            elif message.cost < self.best.cost or self.best.broken:
+                self._hint = message
+            elif message.cost < self._best.cost or self._best.broken:
                 self._take(message.parent)
 
-    def _opened_for(self, parent: Ints) -> Opened:
-        if not self.instance.chooses_substations:
-            return self.instance.substations
-        return tuple(np.unique(parent[parent >= self.instance.n]).tolist())
-
     def _take(self, parent: Ints) -> None:
-        """Consider a layout from elsewhere, if it has a shape that the annealer can hold."""
-        instance, opened = self.instance, self._opened_for(parent)
-        forks = np.bincount(parent)[: instance.n].max() > 1
-        too_long = np.bincount(heads(parent)).max() > instance.most_per_feeder + 3
-        if len(opened) <= instance.max_open and (instance.branched or not (forks or too_long)):
-            self._keep(self._annealer.assess(parent, opened), opened)
+        """Consider a layout from elsewhere, in a shape that the annealer can hold."""
+        instance = self.instance
+        links = np.column_stack([self._everything, parent])
+        used, feeders = np.unique(parent[parent >= instance.n], return_counts=True)
+        opened = tuple(np.sort(used[np.argsort(-feeders, kind="stable")[: instance.max_open]]).tolist())
+        parent = greedy(instance, links[(parent < instance.n) | np.isin(parent, opened)], opened)
+        self._assess(parent, opened if instance.chooses_substations else self._opened)
 
-    def _keep(self, draft: Draft, opened: Opened) -> None:
-        if (draft.broken, draft.cost + 1e-7) < self.best.rank:
-            self.best, self._best_opened = draft, opened
+    def _keep(self, draft: Draft, opened: Opened) -> Draft:
+        if (draft.broken, draft.cost + 1e-7) < self._best.rank:
+            self._best, self._opened = draft, opened
             if not draft.broken:
                 solution = Solution(self.instance.cost(draft.parent), draft.parent)
                 self._publish(solution)
                 self._port.send(solution)
+        return draft
+
+    def _assess(self, parent: Ints, opened: Opened) -> Draft:
+        self._port.spend(1e-3 + 2e-5 * self.instance.n)
+        return self._keep(self._annealer.assess(parent, opened), opened)
 
     def _sweep(self, opened: Opened) -> Draft:
-        self._port.spend(2e-5 * self.instance.n)
-        return self._annealer.assess(sweep(self.instance, self._table, opened, self._rng), opened)
+        return self._assess(sweep(self.instance, self._table, opened, self._rng), opened)
 
     def _anneal(self, draft: Draft, turbines: Ints, opened: Opened, sweeps: float, hot: float) -> Draft:
         result, visit = self._annealer.anneal(draft, turbines, opened, sweeps, hot, COLD)
         self._pool.add(visit)
-        self._keep(result, opened)
-        return result
+        return self._keep(result, opened)
 
-    def _restart(self, opened: Opened, sweeps: float) -> None:
-        self._anneal(self._sweep(opened), self._everything, opened, sweeps, HOT)
+    def _restart(self) -> None:
+        """Start from the proof's relaxation, from other substations, or from scratch; polish what comes near the best."""
+        instance, rng = self.instance, self._rng
+        sweeps, hot, opened = self._sweeps(instance.n, 0.3), HOT * rng.uniform(0.6, 1.4), self._opened
+        if self._hint and (rng.random() < 0.6 or instance.n > 200):
+            opened, links = self._hint
+            draft, self._hint = self._assess(greedy(instance, links, opened), opened), None
+            sweeps, hot = sweeps / 2, HOT * rng.uniform(0.1, 0.4)
+        else:
+            cost = np.inf if self._best.broken else self._best.cost
+            other = self._openings.next(opened, cost) if instance.chooses_substations and self._port.clock > 0.02 else None
+            if other:
+                opened, sweeps = other, min(sweeps / 3, 300)
+            draft = self._sweep(opened)
+        draft = self._anneal(draft, self._everything, opened, sweeps, hot)
+        failures = 0
+        while failures < 3 and draft is not self._best and draft.cost < 1.006 * self._best.cost and instance.n <= 200:
+            result = self._improve(draft, opened)
+            failures += (result.broken, result.cost + 1e-3) >= draft.rank
+            draft = min(draft, result, key=lambda draft: draft.rank)
 
-    def _improve_region(self, sweeps: float) -> None:
-        faults = (
-            self._annealer.link_costs(self.best.parent, self._best_opened) == np.inf
-            if self.best.broken
-            else np.zeros(1)
-        )
-        centre = self._rng.choice(np.flatnonzero(faults)) if faults.any() else self._rng.integers(self.instance.n)
-        size = self._rng.uniform(2, 5) * max(self.instance.most_per_feeder, 6)
-        self._anneal(self.best, self._region(centre, size), self._best_opened, sweeps, HOT * self._rng.uniform(0.4, 1))
+    def _improve_best(self) -> None:
+        result = self._improve(self._best, self._opened)
+        if not result.broken and result.cost < self._best.cost + 1e-7:  # drift among layouts of equal cost
+            self._best = result
 
-    def _region(self, centre: int, size: float) -> Ints:
+    def _improve(self, draft: Draft, opened: Opened) -> Draft:
+        """Anneal the feeders round a turbine, one whose link breaks a rule if there is any."""
+        instance, rng = self.instance, self._rng
+        faults = np.flatnonzero(np.isinf(self._annealer.link_costs(draft.parent, opened))) if draft.broken else []
+        centre = rng.choice(faults) if len(faults) else rng.integers(instance.n)
+        turbines = self._region(draft.parent, centre, rng.uniform(1.5, 4.5) * max(instance.most_per_feeder, 8))
+        sweeps = min(self._sweeps(instance.n, 0.1) * max(1, instance.n / 400), 1200)
+        return self._anneal(draft, turbines, opened, sweeps, HOT * rng.uniform(0.3, 1))
+
+    def _region(self, parent: Ints, centre: int, size: float) -> Ints:
         """The feeders nearest to a turbine's own, until they hold `size` turbines."""
         instance = self.instance
-        top = heads(self.best.parent)
+        top = heads(parent)
         members = np.flatnonzero(top == top[centre])
         distance = instance.length[members, : instance.n].min(axis=0) + 0.3 * instance.length[centre, : instance.n]
         distance *= self._rng.uniform(0.7, 1.3, instance.n)
@@ -135,8 +145,9 @@ class Searcher:
         return np.flatnonzero(np.isin(top, feeders[: enough + 1]))
 
     def _recombine(self) -> None:
-        best, opened = self.best, self._best_opened
-        turbines = self._region(self._rng.integers(self.instance.n), 200)
-        parent = self._pool.recombine(best.parent, self._annealer.link_costs(best.parent, opened), turbines, 1500)
-        if parent is not None:
-            self._keep(self._annealer.assess(parent, opened), opened)
+        parent, opened = self._best.parent, self._opened
+        size = RECOMBINED_TURBINES * self._rng.choice([0.5, 1])
+        turbines = self._region(parent, self._rng.integers(self.instance.n), size)
+        better = self._recombiner.improve(parent, self._annealer.link_costs(parent, opened), turbines)
+        if better is not None:
+            self._assess(better, opened)

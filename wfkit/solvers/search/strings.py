@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.kernel import lean_kernel
+from wfkit.solvers.kernel import inlined, lean_kernel
 from wfkit.solvers.search import rules
 from wfkit.solvers.search.rules import OVERLOAD, SHIFT, TURBINES, Farm, Ledger, Record, Region, below
 
@@ -30,7 +30,7 @@ def new_strings(farm: Farm, parent: Ints) -> Strings:
     return Strings(parent.copy(), nodes, size, load, np.zeros(rows), row, place)
 
 
-@lean_kernel
+@inlined
 def _ring_cost(farm: Farm, strings: Strings, row: int, total: int, opened: int) -> float:
     """The cost of a ring that is open after `opened` units."""
     nodes, size, capacity = strings.nodes, strings.size[row], farm.capacity
@@ -43,7 +43,7 @@ def _ring_cost(farm: Farm, strings: Strings, row: int, total: int, opened: int) 
     return cost
 
 
-@lean_kernel
+@inlined
 def _price(farm: Farm, strings: Strings, row: int) -> None:
     """Set a row's load and cost. A ring is tried open on both sides of its centre of length."""
     nodes, size = strings.nodes, strings.size[row]
@@ -68,7 +68,7 @@ def _price(farm: Farm, strings: Strings, row: int) -> None:
     strings.load[row], strings.cost[row] = load, cost
 
 
-@lean_kernel
+@inlined
 def _append(strings: Strings, draft: int, row: int, start: int, stop: int, backwards: int) -> None:
     size = strings.size[draft]
     for offset in range(stop - start):
@@ -76,14 +76,14 @@ def _append(strings: Strings, draft: int, row: int, start: int, stop: int, backw
     strings.size[draft] = size + stop - start
 
 
-@lean_kernel
+@inlined
 def _extent(ledger: Ledger, least: int, most: int) -> int:
     """How many turbines a moved piece has: a few, or all up to the end."""
     kind = below(ledger, 8)
     return most if kind < 3 else min(most, least + (0 if kind < 6 else kind - 5))
 
 
-@lean_kernel
+@inlined
 def _draft(farm: Farm, strings: Strings, ledger: Ledger, turbine: int, target: int) -> int:
     """Draft a move that makes `turbine` and `target` adjacent. Returns the target's row, or -1."""
     first, second = farm.n + 1, farm.n + 2
@@ -129,7 +129,7 @@ def _draft(farm: Farm, strings: Strings, ledger: Ledger, turbine: int, target: i
     return other if max(strings.size[first], strings.size[second]) <= farm.most_per_feeder + 4 else -1
 
 
-@lean_kernel
+@inlined
 def _note_links(farm: Farm, strings: Strings, ledger: Ledger, row: int, adding: int) -> bool:
     """Note a row's links as removed or added. Returns False if one was never admitted."""
     nodes, size = strings.nodes, strings.size[row]
@@ -146,7 +146,7 @@ def _note_links(farm: Farm, strings: Strings, ledger: Ledger, row: int, adding: 
     return True
 
 
-@lean_kernel
+@inlined
 def _adopt(strings: Strings, row: int, draft: int) -> None:
     strings.size[row], strings.load[row], strings.cost[row] = (
         strings.size[draft],
@@ -162,12 +162,12 @@ def _adopt(strings: Strings, row: int, draft: int) -> None:
         )
 
 
-@lean_kernel
+@inlined
 def _overload(farm: Farm, strings: Strings, row: int) -> int:
     return max(0, (strings.load[row] >> SHIFT) - farm.capacity)
 
 
-@lean_kernel
+@inlined
 def _step(farm: Farm, region: Region, strings: Strings, ledger: Ledger, temperature: float) -> float:
     """Try one move. Returns the added cost, or NaN if it is not kept."""
     turbine = region.turbines[below(ledger, len(region.turbines))]
@@ -249,7 +249,6 @@ def anneal(
     temperatures: Floats,
     moves: int,
     cost: float,
-    tune: Floats,
 ) -> float:
     """Try `moves` moves at each temperature, with a snapshot after each. Returns the running `cost`."""
     for stage, temperature in enumerate(temperatures):
@@ -260,6 +259,6 @@ def anneal(
                 if rules.beats_record(ledger, record, cost):
                     for turbine in region.turbines:
                         record.best[turbine] = strings.parent[turbine]
-        rules.adapt_weights(ledger, tune[0], tune[1])
+        rules.adapt_weights(ledger)
         snapshot(farm, region, strings, ledger, record.parents[stage], record.costs[stage])
     return cost

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.kernel import lean_kernel
+from wfkit.solvers.kernel import inlined, lean_kernel
 from wfkit.solvers.search import rules
 from wfkit.solvers.search.rules import OVERLOAD, SHIFT, TURBINES, Farm, Ledger, Record, Region, below
 
 PLANNED, LOGGED = range(2)
+FOLLOW_UPS = 4
+FOLLOW_UP_STRETCH = 10.0
 
 
 class Forest(NamedTuple):
@@ -41,13 +43,13 @@ def new_forest(farm: Farm, parent: Ints) -> Forest:
     )
 
 
-@lean_kernel
+@inlined
 def _plan(forest: Forest, turbine: int, parent: int) -> None:
     forest.plan[forest.sizes[PLANNED], 0], forest.plan[forest.sizes[PLANNED], 1] = turbine, parent
     forest.sizes[PLANNED] += 1
 
 
-@lean_kernel
+@inlined
 def _any_child(forest: Forest, ledger: Ledger, turbine: int) -> int:
     child = forest.child[turbine]
     while child >= 0 and forest.sibling[child] >= 0 and below(ledger, 2):
@@ -55,7 +57,7 @@ def _any_child(forest: Forest, ledger: Ledger, turbine: int) -> int:
     return child
 
 
-@lean_kernel
+@inlined
 def _plan_rehang(farm: Farm, forest: Forest, turbine: int, target: int, climb: int) -> None:
     """Cut the link `climb` steps above `turbine`, and hang what falls off on `target`, by `turbine`."""
     _plan(forest, turbine, target)
@@ -67,7 +69,7 @@ def _plan_rehang(farm: Farm, forest: Forest, turbine: int, target: int, climb: i
         turbine = above
 
 
-@lean_kernel
+@inlined
 def _plan_swap(forest: Forest, first: int, second: int) -> None:
     """Two turbines trade places."""
     for _ in range(2):
@@ -80,7 +82,7 @@ def _plan_swap(forest: Forest, first: int, second: int) -> None:
         first, second = second, first
 
 
-@lean_kernel
+@inlined
 def _plan_relocate(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, target: int) -> None:
     """A turbine leaves its children behind and goes beside `target`: as a leaf, above it or below it."""
     heir = _any_child(forest, ledger, turbine)
@@ -100,7 +102,7 @@ def _plan_relocate(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, tar
         _plan(forest, child, turbine)
 
 
-@lean_kernel
+@inlined
 def _plan_move(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, target: int) -> None:
     kind = below(ledger, 16)
     if kind < 4:
@@ -120,14 +122,14 @@ def _plan_move(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, target:
             _plan(forest, other, forest.parent[turbine])
 
 
-@lean_kernel
+@inlined
 def _log(forest: Forest, node: int, parent: int, load: int) -> None:
     entry = forest.sizes[LOGGED]
     forest.log[entry, 0], forest.log[entry, 1], forest.log[entry, 2] = node, parent, load
     forest.sizes[LOGGED] += 1
 
 
-@lean_kernel
+@inlined
 def _carry(farm: Farm, forest: Forest, ledger: Ledger, origin: int, node: int, load: int) -> float:
     """Add `load` to every link from `node` up. Returns the added cost; infinite if the way leads to `origin`."""
     cost, overload, capacity = 0.0, 0, farm.capacity
@@ -151,7 +153,7 @@ def _carry(farm: Farm, forest: Forest, ledger: Ledger, origin: int, node: int, l
     return cost
 
 
-@lean_kernel
+@inlined
 def _hang(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, parent: int, sign: int) -> float:
     """The cost of adding, or with `sign` -1 of removing, the link from `turbine` to `parent` with all it carries."""
     load = forest.load[turbine]
@@ -161,7 +163,7 @@ def _hang(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, parent: int,
     return sign * own + _carry(farm, forest, ledger, turbine, parent, sign * load)
 
 
-@lean_kernel
+@inlined
 def _stretch(farm: Farm, region: Region, forest: Forest, first: int) -> float:
     """How much longer the plan's steps from `first` on make the links; infinite if it is void or not allowed."""
     stretch, changes = 0.0, False
@@ -174,7 +176,7 @@ def _stretch(farm: Farm, region: Region, forest: Forest, first: int) -> float:
     return stretch if changes else np.inf
 
 
-@lean_kernel
+@inlined
 def _try(farm: Farm, forest: Forest, ledger: Ledger, first: int) -> float:
     """Carry out the plan's steps from `first` on. Returns the added cost; infinite for a loop."""
     cost = 0.0
@@ -195,7 +197,7 @@ def _try(farm: Farm, forest: Forest, ledger: Ledger, first: int) -> float:
     return cost
 
 
-@lean_kernel
+@inlined
 def _undo(farm: Farm, forest: Forest, ledger: Ledger, keep: int) -> None:
     for entry in range(forest.sizes[LOGGED] - 1, keep - 1, -1):
         node, parent, load = forest.log[entry, 0], forest.log[entry, 1], forest.log[entry, 2]
@@ -208,7 +210,7 @@ def _undo(farm: Farm, forest: Forest, ledger: Ledger, keep: int) -> None:
     forest.sizes[LOGGED] = keep
 
 
-@lean_kernel
+@inlined
 def _is_last_step_for_turbine(forest: Forest, step: int) -> bool:
     for later in range(step + 1, forest.sizes[PLANNED]):  # noqa: SIM110
         if forest.plan[later, 0] == forest.plan[step, 0]:
@@ -216,7 +218,7 @@ def _is_last_step_for_turbine(forest: Forest, step: int) -> bool:
     return True
 
 
-@lean_kernel
+@inlined
 def _accept(farm: Farm, forest: Forest, ledger: Ledger, budget: float) -> bool:
     """Keep the tried plan if its penalties come to at most `budget`."""
     budget -= ledger.weight[OVERLOAD] * ledger.change[OVERLOAD] / farm.mean_demand
@@ -243,7 +245,7 @@ def _accept(farm: Farm, forest: Forest, ledger: Ledger, budget: float) -> bool:
     return True
 
 
-@lean_kernel
+@inlined
 def _leave_parent(forest: Forest, turbine: int) -> None:
     other = forest.child[forest.kept[turbine]]
     if other == turbine:
@@ -254,13 +256,13 @@ def _leave_parent(forest: Forest, turbine: int) -> None:
     forest.sibling[other] = forest.sibling[turbine]
 
 
-@lean_kernel
+@inlined
 def _join_parent(forest: Forest, turbine: int) -> None:
     parent = forest.kept[turbine] = forest.parent[turbine]
     forest.sibling[turbine], forest.child[parent] = forest.child[parent], turbine
 
 
-@lean_kernel
+@inlined
 def _wander(farm: Farm, forest: Forest, ledger: Ledger, turbine: int) -> int:
     """A random turbine of the same feeder."""
     for _ in range(below(ledger, farm.most_per_feeder)):
@@ -274,40 +276,39 @@ def _wander(farm: Farm, forest: Forest, ledger: Ledger, turbine: int) -> int:
     return turbine
 
 
-@lean_kernel
-def _step(farm: Farm, region: Region, forest: Forest, ledger: Ledger, temperature: float, tune: Floats) -> float:
-    """Try one move, and if only its load stands in the way, moves that make room for it. Returns NaN if none is kept."""
+@inlined
+def _step(farm: Farm, region: Region, forest: Forest, ledger: Ledger, temperature: float) -> float:
+    """Try a move; if only its load stands in the way, try it together with moves that make room.
+
+    Returns the added cost, or NaN if nothing is kept.
+    """
     turbine = region.turbines[below(ledger, len(region.turbines))]
-    target = rules.partner(region, ledger, turbine)
-    if target < 0:
-        return np.nan
-    forest.sizes[PLANNED] = forest.sizes[LOGGED] = 0
-    _plan_move(farm, forest, ledger, turbine, target)
-    stretch = _stretch(farm, region, forest, 0) * farm.price[1]
-    if stretch == np.inf:
-        return np.nan
     budget = rules.allowance(ledger, temperature)
-    ledger.change[OVERLOAD] = ledger.change[TURBINES] = 0
-    cost = _try(farm, forest, ledger, 0)
-    if cost < np.inf and _accept(farm, forest, ledger, budget - cost):
-        return cost
-    planned, logged = forest.sizes[PLANNED], forest.sizes[LOGGED]
-    overload, turbines = ledger.change[OVERLOAD], ledger.change[TURBINES]
-    if cost < np.inf and target < farm.n and stretch < budget + tune[2] and (overload > 0 or cost > budget):
-        for _ in range(int(tune[3])):
-            second = _wander(farm, forest, ledger, target)
-            other = rules.partner(region, ledger, second)
-            if other < 0:
-                continue
-            forest.sizes[PLANNED] = planned
-            _plan_move(farm, forest, ledger, second, other)
-            if stretch + _stretch(farm, region, forest, planned) * farm.price[1] > budget + tune[4]:
-                continue
+    planned = logged = overload = turbines = 0
+    first_target, first_stretch, first_cost = 0, 0.0, 0.0
+    forest.sizes[LOGGED] = 0
+    for attempt in range(1 + FOLLOW_UPS):
+        if attempt:
+            turbine = _wander(farm, forest, ledger, first_target)
+        target = rules.partner(region, ledger, turbine)
+        forest.sizes[PLANNED] = planned
+        if target >= 0:
+            _plan_move(farm, forest, ledger, turbine, target)
+        stretch = first_stretch + _stretch(farm, region, forest, planned) * farm.price[1]
+        cost = np.inf
+        if stretch < (budget + FOLLOW_UP_STRETCH if attempt else np.inf):
             ledger.change[OVERLOAD], ledger.change[TURBINES] = overload, turbines
-            both = cost + _try(farm, forest, ledger, planned)
-            if both < np.inf and _accept(farm, forest, ledger, budget - both):
-                return both
+            cost = first_cost + _try(farm, forest, ledger, planned)
+            if cost < np.inf and _accept(farm, forest, ledger, budget - cost):
+                return cost
+        if attempt:
             _undo(farm, forest, ledger, logged)
+            continue
+        planned, logged = forest.sizes[PLANNED], forest.sizes[LOGGED]
+        overload, turbines = int(ledger.change[OVERLOAD]), int(ledger.change[TURBINES])
+        first_target, first_stretch, first_cost = target, stretch, cost
+        if cost == np.inf or target >= farm.n or stretch > budget or (overload <= 0 and cost <= budget):
+            break
     _undo(farm, forest, ledger, 0)
     return np.nan
 
@@ -344,17 +345,16 @@ def anneal(
     temperatures: Floats,
     moves: int,
     cost: float,
-    tune: Floats,
 ) -> float:
     """Try `moves` moves at each temperature, with a snapshot after each. Returns the running `cost`."""
     for stage, temperature in enumerate(temperatures):
         for _ in range(moves):
-            added = _step(farm, region, forest, ledger, temperature, tune)
+            added = _step(farm, region, forest, ledger, temperature)
             if not np.isnan(added):
                 cost += added
                 if rules.beats_record(ledger, record, cost):
                     for turbine in region.turbines:
                         record.best[turbine] = forest.parent[turbine]
-        rules.adapt_weights(ledger, tune[0], tune[1])
+        rules.adapt_weights(ledger)
         snapshot(farm, region, forest, ledger, record.parents[stage], record.costs[stage])
     return cost

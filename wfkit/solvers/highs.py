@@ -1,0 +1,18 @@
+"""HiGHS as the solver uses it: quiet, on one thread, and re-solved after small changes."""
+
+import highspy
+import numpy as np
+
+from wfkit.model.base import Floats
+
+PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
+
+
+def new_highs(lower: Floats, upper: Floats) -> highspy.Highs:
+    """A linear program with rows of these bounds, and no columns yet."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("presolve", "off")
+    highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), np.empty(0, np.int32), np.empty(0))
+    return highs

@@ -1,0 +1,51 @@
+"""Compiles every kernel before a solve's clock starts."""
+
+import threading
+from functools import cache
+
+import numpy as np
+
+from wfkit.model import Limits, Problem, Routes, Site, Tariff, Topology
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.links import LinkTable
+from wfkit.solvers.proof.capacity_cuts import CapacityCuts
+from wfkit.solvers.proof.relaxation import Relaxation
+from wfkit.solvers.proof.states import make_states
+from wfkit.solvers.search.annealer import Annealer
+from wfkit.solvers.search.pool import Pool
+from wfkit.solvers.search.recombine import Recombiner
+from wfkit.solvers.siting_bound import QuickBound
+
+_lock = threading.Lock()
+
+
+def prepare(topology: Topology | None = None) -> None:
+    """Compile the kernels for one topology or for all, or load them from numba's cache. `solve` does so itself."""
+    with _lock:
+        if topology in (None, "branched"):
+            _exercise("branched")
+        if topology != "branched":
+            _exercise("radial")  # rings use the same kernels
+
+
+@cache
+def _exercise(topology: Topology) -> None:
+    """Call each kernel once, on a row of turbines."""
+    site = Site.from_xy([(100 * x, 100) for x in range(4)], [(0, 0)])
+    instance = Instance(Problem(site, Routes.straight(site), Tariff.price_list([3], [1.0]), Limits(topology=topology)))
+    table, rng, opened = LinkTable(instance), np.random.default_rng(0), instance.substations
+    turbines, star = np.arange(instance.n), np.full(instance.n, instance.n)
+
+    def spend(work_s: float) -> None:
+        pass
+
+    annealer, pool = Annealer(instance, table, rng, spend), Pool(instance, rng)
+    pool.add(annealer.anneal(annealer.assess(star, opened), turbines, opened, 50, 40, 1)[1])
+    Recombiner(instance, table, pool, spend).improve(star, annealer.link_costs(star, opened), turbines)
+
+    QuickBound(instance, table.barred)(opened, instance.n, instance.ceiling, 1)
+    states = make_states(instance)
+    relaxation = Relaxation(instance, states, table, opened, spend)
+    relaxation.solve()
+    relaxation.price()
+    CapacityCuts(instance, states).separate(relaxation.columns[relaxation.x > 0], relaxation.x[relaxation.x > 0], 1, 0)
