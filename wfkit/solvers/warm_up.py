@@ -11,10 +11,10 @@ from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.states import make_states
+from wfkit.solvers.quick_bounds import QuickBound
 from wfkit.solvers.search.annealer import Annealer
 from wfkit.solvers.search.pool import Pool
 from wfkit.solvers.search.recombine import Recombiner
-from wfkit.solvers.siting_bound import QuickBound
 
 _lock = threading.Lock()
 

@@ -14,7 +14,7 @@ from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.states import make_states
 from wfkit.solvers.proof.tree import Tree
-from wfkit.solvers.siting_bound import QuickBound
+from wfkit.solvers.quick_bounds import QuickBound, spanning_bound
 
 Choice = tuple[tuple[tuple[int, ...], int], ...]  # groups of substations, and how many of each group are open
 MOST_LIVE_TREES = 24
@@ -74,8 +74,9 @@ class Prover:
         instance = self.instance
         self._quick = QuickBound(instance, self._table.barred)
         sizes = range(1, instance.max_open + 1) if instance.opening.any() else [instance.max_open]
+        self.bound = floor = spanning_bound(instance)
         for size in sizes:
-            self._consider(((instance.substations, size),), 0.0)
+            self._consider(((instance.substations, size),), floor)
         self._report(np.inf)
         self._states = make_states(instance)
         self._cuts = CapacityCuts(instance, self._states)

@@ -121,14 +121,17 @@ class Relaxation:
         highs.setOptionValue("simplex_iteration_limit", iterations)
         highs.setOptionValue("objective_bound", cutoff)
         highs.run()
-        size = highs.getNumNz() + 60 * min(highs.getNumRow(), 2000)
+        size = highs.getNumNz() + 50 * min(highs.getNumRow(), 700)
         self.spend(2e-4 + size * (3e-8 + 2e-9 * highs.getInfoValue("simplex_iteration_count")[1]))
         return highs.getModelStatus()
 
     def solve(self, cutoff: float = np.inf) -> bool:
         """Solve over the present columns. Returns False if it stopped on passing `cutoff`."""
         restarts = 0
-        while (status := self._run(max(50, 600_000 // self.highs.getNumRow()), cutoff)) not in (Status.kOptimal, Status.kObjectiveBound):
+        while (status := self._run(max(50, 600_000 // self.highs.getNumRow()), cutoff)) not in (
+            Status.kOptimal,
+            Status.kObjectiveBound,
+        ):
             if status != Status.kIterationLimit:  # numerical trouble, since the artificial makes it feasible
                 restarts += 1
                 if restarts > 3:

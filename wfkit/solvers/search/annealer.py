@@ -14,8 +14,9 @@ from wfkit.solvers.search.rules import Farm, Ledger, Record, Region
 NEIGHBOURS = 14
 SUBSTATIONS = 4
 STAGES = 240
-MOVES_PER_CALL = 30_000
-SECONDS_PER_MOVE = 5e-7
+MOVES_PER_CALL = 20_000
+SECONDS_PER_MOVE = 4e-7
+SECONDS_PER_SCAN = 2e-9
 
 
 class Draft(NamedTuple):
@@ -98,7 +99,7 @@ class Annealer:
             packed[turbines] = np.take_along_axis(nodes[turbines], np.argsort(~usable, axis=1, kind="stable"), axis=1)
             counts[turbines] = np.minimum(usable.sum(axis=1), most)
             lists += [packed, counts]
-        return Region(turbines, active, *lists)
+        return Region(turbines, turbines, active, *lists)
 
     def _start(self, parent: Ints, turbines: Ints, opened: tuple[int, ...]) -> tuple[Farm, Region, Any, Ledger]:
         instance = self.instance
@@ -114,15 +115,24 @@ class Annealer:
 
         least = np.full(rules.RULES, 20.0)
         least[[rules.FIXED, rules.BARRED]] = 1e3
-        least[[rules.OVERLOAD, rules.CROSSINGS]] = self.rng.choice([20.0, 100.0, 1e3], 2)  # no one value suits all farms
+        least[[rules.OVERLOAD, rules.CROSSINGS]] = self.rng.choice(
+            [20.0, 100.0, 1e3], 2
+        )  # no one value suits all farms
 
         def zeros(size: int) -> Ints:
             return np.zeros(size, dtype=np.int64)
 
         ledger = Ledger(
             *(broken, np.maximum(self._weight, least), least, np.zeros(rules.RULES), zeros(instance.nodes), served),
-            *(zeros(len(instance.max_cables)), zeros(len(farm.ends)), zeros(room), np.zeros((4, room)), zeros(room)),
-            *(zeros(room), zeros(room), zeros(3), self.rng.integers(1, 2**63, 1, dtype=np.uint64)),
+            *(
+                zeros(len(instance.max_cables)),
+                zeros(len(farm.ends)),
+                zeros(room),
+                zeros(len(farm.ends)),
+                np.zeros((4, room)),
+                zeros(room),
+            ),
+            *(zeros(room), zeros(room), zeros(4), self.rng.integers(1, 2**63, 1, dtype=np.uint64)),
         )
         watched = np.ones(len(links), dtype=np.bool_)
         if instance.no_crossings and instance.problem.routes.trace is None:
@@ -131,11 +141,15 @@ class Annealer:
         rules.open_ledger(farm, region, ledger, links, watched)
         state = self._new_state(farm, parent)
         self._kernels.plant(farm, region, state, ledger)
+        self.spend(5e-4 + 1.5e-6 * instance.n + 2e-6 * len(turbines) + SECONDS_PER_SCAN * ledger.sizes[rules.SCANNED])
         return farm, region, state, ledger
 
     def assess(self, parent: Ints, opened: tuple[int, ...]) -> Draft:
-        ledger = self._start(parent, np.arange(self.instance.n), opened)[3]
-        return Draft(float(ledger.broken.sum()), self.instance.cost(parent), parent)
+        farm, _, state, ledger = self._start(parent, np.arange(self.instance.n), opened)
+        return Draft(float(ledger.broken.sum()), self._kernels.total_cost(farm, state) + self._opening(parent), parent)
+
+    def _opening(self, parent: Ints) -> float:
+        return float(self.instance.opening[np.unique(parent)].sum())
 
     def link_costs(self, parent: Ints, opened: tuple[int, ...]) -> Floats:
         """Each turbine's share of the cost; infinite where its link is overloaded, barred or crossed."""
@@ -148,20 +162,39 @@ class Annealer:
     ) -> tuple[Draft, Visit]:
         """Cool the feeders that hold exactly `turbines`, with `sweeps` moves for each. The result may be worse."""
         farm, region, state, ledger = self._start(draft.parent, turbines, opened)
-        outside = draft.broken - ledger.broken.sum()
-        temperatures = np.geomspace(hot, cold, STAGES)
-        moves = max(1, int(sweeps * len(turbines) / STAGES))
-        shape = (STAGES, len(turbines))
+        stages = int(np.clip(sweeps, STAGES // 4, STAGES))
+        result, visit = self._cool(draft, farm, region, state, ledger, sweeps, np.geomspace(hot, cold, stages))
+        self._weight = np.sqrt(self._weight * np.clip(ledger.weight, 20.0, 1e3))
+        return result, visit
+
+    def mend(self, draft: Draft, opened: tuple[int, ...]) -> Draft:
+        """Move only turbines at and beside the links that break a rule, with every rule at a high price."""
+        instance, top = self.instance, heads(draft.parent)
+        faults = np.flatnonzero(np.isinf(self.link_costs(draft.parent, opened)))
+        if not len(faults):
+            return draft
+        focus = np.r_[np.tile(faults, 4), np.flatnonzero(np.isin(top, top[faults])), self._nearest[faults, :3].ravel()]
+        farm, region, state, ledger = self._start(draft.parent, np.arange(instance.n), opened)
+        ledger.weight[:] = ledger.least_weight[:] = 2e4
+        return self._cool(draft, farm, region._replace(focus=focus), state, ledger, 20, np.geomspace(30, 3, 8))[0]
+
+    def _cool(
+        self, draft: Draft, farm: Farm, region: Region, state: Any, ledger: Ledger, sweeps: float, temperatures: Floats
+    ) -> tuple[Draft, Visit]:
+        outside, count = draft.broken - ledger.broken.sum(), len(temperatures)
+        moves = max(1, int(sweeps * len(region.focus) / count))
+        shape = (count, len(region.turbines))
         record = Record(draft.parent.copy(), np.full(2, np.inf), np.empty(shape, dtype=np.int64), np.empty(shape))
-        cost, stride = 0.0, min(max(1, MOVES_PER_CALL // moves), STAGES // 2)
-        for first in range(0, STAGES, stride):
+        cost, stride = 0.0, min(max(1, MOVES_PER_CALL // moves), count // 2)
+        for first in range(0, count, stride):
             part = slice(first, first + stride)
-            if first <= STAGES // 2:  # what counts is where the anneal settles, not where it began
+            if first <= count // 2:  # what counts is where the anneal settles, not where it began
                 record.score[:], record.best[:] = (ledger.broken.sum(), cost), state.parent
             stages = record._replace(parents=record.parents[part], costs=record.costs[part])
+            ledger.sizes[rules.SCANNED] = 0
             cost = self._kernels.anneal(farm, region, state, ledger, stages, temperatures[part], moves, cost)
-            self.spend(SECONDS_PER_MOVE * moves * len(temperatures[part]) + 2e-4)
-        self._weight = np.sqrt(self._weight * np.clip(ledger.weight, 20.0, 1e3))
-        opening = [self.instance.opening[np.unique(parent)].sum() for parent in (record.best, draft.parent)]
-        result = Draft(outside + record.score[0], draft.cost + record.score[1] + opening[0] - opening[1], record.best)
-        return result, Visit(turbines, record.parents[STAGES // 3 :], record.costs[STAGES // 3 :])
+            work_s = (SECONDS_PER_MOVE * moves + 3e-8 * shape[1]) * len(stages.costs)
+            self.spend(1e-4 + work_s + SECONDS_PER_SCAN * ledger.sizes[rules.SCANNED])
+        cost = draft.cost + record.score[1] + self._opening(record.best) - self._opening(draft.parent)
+        visit = Visit(region.turbines, record.parents[count // 3 :], record.costs[count // 3 :])
+        return Draft(outside + record.score[0], cost, record.best), visit

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from wfkit.model.base import Ints
+from wfkit.model.base import Floats, Ints
 from wfkit.model.network import orient
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
@@ -16,11 +16,17 @@ def sweep(instance: Instance, table: LinkTable, opened: tuple[int, ...], rng: np
     home = _assign(instance, opened)
     table.admit(np.column_stack([np.arange(instance.n), home]))
     parent = np.empty(instance.n, dtype=np.int64)
-    for substation in np.unique(home):
-        order = _circle(instance, np.flatnonzero(home == substation), substation, rng)
-        for group in _sectors(instance, order, substation):
-            join = _tree if instance.branched else _string
-            join(instance, table, group, substation, parent)
+    groups = [
+        group
+        for substation in np.unique(home)
+        for group in _sectors(
+            instance, _circle(instance, np.flatnonzero(home == substation), substation, rng), substation
+        )
+    ]
+    for size in {len(group) for group in groups}:
+        members = np.array([group for group in groups if len(group) == size])
+        join = _trees if instance.branched else _strings
+        join(instance, table, members, home[members[:, 0]], parent)
     return parent
 
 
@@ -102,26 +108,30 @@ def _sectors(instance: Instance, order: Ints, substation: int) -> list[Ints]:
     return np.split(order, cuts)
 
 
-def _tree(instance: Instance, table: LinkTable, group: Ints, substation: int, parent: Ints) -> None:
-    """Prim's tree from the nearest turbine that may be linked to the substation."""
-    nodes = np.append(group, substation)
-    block = np.ix_(group, nodes)
-    length = instance.length[block] + table.barred[block] * 1e6 * instance.spacing
-    best, source = np.full(len(group), np.inf), np.full(len(group), substation)
-    waiting = np.ones(len(group), dtype=np.bool_)
-    joined = length[:, -1].argmin()
-    for _ in group:
-        waiting[joined], best[joined] = False, np.inf
-        closer = waiting & (length[:, joined] < best)
-        best[closer], source[closer] = length[closer, joined], group[joined]
-        joined = best.argmin()
-    parent[group] = source
+def _trees(instance: Instance, table: LinkTable, members: Ints, home: Ints, parent: Ints) -> None:
+    """For each row of turbines, Prim's tree from the nearest that may be linked to the row's substation."""
+
+    def lengths(nodes: Ints) -> Floats:
+        ends = members, nodes[:, None]
+        return instance.length[ends] + table.barred[ends] * 1e6 * instance.spacing
+
+    rows = np.arange(len(members))
+    best, source = np.full(members.shape, np.inf), np.repeat(home[:, None], members.shape[1], axis=1)
+    waiting = np.ones(members.shape, dtype=np.bool_)
+    joined = lengths(home).argmin(axis=1)
+    for _ in range(members.shape[1] - 1):
+        waiting[rows, joined], best[rows, joined] = False, np.inf
+        length = lengths(members[rows, joined])
+        closer = waiting & (length < best)
+        best, source = np.where(closer, length, best), np.where(closer, members[rows, joined][:, None], source)
+        joined = best.argmin(axis=1)
+    parent[members] = source
 
 
-def _string(instance: Instance, table: LinkTable, group: Ints, substation: int, parent: Ints) -> None:
-    """Outwards by distance; a ring goes out along one half of the sector and back along the other."""
-    distance = instance.length[group, substation]
+def _strings(instance: Instance, table: LinkTable, members: Ints, home: Ints, parent: Ints) -> None:
+    """Each row outwards by distance; a ring goes out along one half of its sector and back along the other."""
+    distance = instance.length[members, home[:, None]]
     if instance.ring:
-        distance = np.where(np.arange(len(group)) < len(group) / 2, distance, 3 * distance.max() - distance)
-    chain = group[np.argsort(distance, kind="stable")]
-    parent[chain] = np.append(substation, chain[:-1])
+        distance = np.where(np.arange(members.shape[1]) < members.shape[1] / 2, distance, 3 * distance.max() - distance)
+    chains = np.take_along_axis(members, np.argsort(distance, axis=1, kind="stable"), axis=1)
+    parent[chains] = np.column_stack([home, chains[:, :-1]])

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from wfkit.solvers.instance import Instance
-from wfkit.solvers.siting_bound import QuickBound
+from wfkit.solvers.quick_bounds import QuickBound
 
 Opened = tuple[int, ...]
 

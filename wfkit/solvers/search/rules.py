@@ -46,6 +46,7 @@ class Region(NamedTuple):
     """The whole feeders that one anneal may change."""
 
     turbines: Ints
+    focus: Ints  # the turbines at which moves begin
     active: Bools  # by node
     neighbours: Ints  # by turbine, nearest first
     n_neighbours: Ints
@@ -65,11 +66,12 @@ class Ledger(NamedTuple):
     walking: Ints  # cables, by walkway
     uses: Ints  # by link number
     laid: Ints  # link numbers that the region's links could cross
+    place: Ints  # in laid, by link number; may be out of date for a doubled link
     box: Floats  # [4, place in laid]
     crossed: Ints  # by place in laid
     removed: Ints
     added: Ints
-    sizes: Ints  # of laid, removed and added
+    sizes: Ints  # of laid, removed and added; and how many laid links were looked at
     seed: NDArray[np.uint64]
 
 
@@ -82,7 +84,7 @@ class Record(NamedTuple):
     costs: Floats  # the same shape; infinite for a link that breaks a rule
 
 
-LAID, REMOVED, ADDED = range(3)
+LAID, REMOVED, ADDED, SCANNED = range(4)
 
 
 @inlined
@@ -199,6 +201,7 @@ def _crossings(farm: Farm, ledger: Ledger, link: int, mark: int, enough: float) 
     own, box = farm.courses.box, ledger.box
     left, low, right, high = own[link, 0], own[link, 1], own[link, 2], own[link, 3]
     total = 0
+    ledger.sizes[SCANNED] += ledger.sizes[LAID]
     for place in range(ledger.sizes[LAID]):
         if (box[0, place] <= right) & (left <= box[2, place]) & (box[1, place] <= high) & (low <= box[3, place]):
             other = ledger.laid[place]
@@ -215,7 +218,7 @@ def lay(farm: Farm, ledger: Ledger, link: int, mark: int) -> int:
     """Add a link to those that can be crossed. With `mark` 1, count and return its crossings."""
     place = ledger.sizes[LAID]
     ledger.crossed[place] = _crossings(farm, ledger, link, 1, np.inf) if mark else 0
-    ledger.laid[place] = link
+    ledger.laid[place], ledger.place[link] = link, place
     for side in range(4):
         ledger.box[side, place] = farm.courses.box[link, side]
     ledger.sizes[LAID] += 1
@@ -224,6 +227,9 @@ def lay(farm: Farm, ledger: Ledger, link: int, mark: int) -> int:
 
 @inlined
 def place_of(ledger: Ledger, link: int) -> int:
+    place = ledger.place[link]
+    if place < ledger.sizes[LAID] and ledger.laid[place] == link:
+        return place
     place = ledger.sizes[LAID] - 1
     while ledger.laid[place] != link:
         place -= 1
@@ -236,14 +242,20 @@ def _lift(farm: Farm, ledger: Ledger, link: int) -> int:
     crossed = ledger.crossed[place]
     last = ledger.sizes[LAID] = ledger.sizes[LAID] - 1
     ledger.laid[place], ledger.crossed[place] = ledger.laid[last], ledger.crossed[last]
+    ledger.place[ledger.laid[place]] = place
     for side in range(4):
         ledger.box[side, place] = ledger.box[side, last]
     return _crossings(farm, ledger, link, -1, np.inf) if crossed else 0
 
 
-@inlined
+@called
 def _relay_within(farm: Farm, ledger: Ledger, budget: float) -> bool:
     """Lay the move's links if that adds at most `budget` crossings."""
+    change = 0
+    for place in range(ledger.sizes[REMOVED] if budget < 0 else 0):
+        change -= ledger.crossed[place_of(ledger, ledger.removed[place])]
+    if change > budget:
+        return False
     change = 0
     for place in range(ledger.sizes[REMOVED]):
         change -= _lift(farm, ledger, ledger.removed[place])

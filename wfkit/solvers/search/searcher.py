@@ -44,13 +44,17 @@ class Searcher:
         self._sweep(self._opened)
         if start is not None:
             self._take(start)
+        self._mend(self._best, self._opened)
         # The share of the work that each task gets. On a large farm a new start rarely catches up with the best.
         restarts = 1.0 if self.instance.chooses_substations else min(1.0, (110 / self.instance.n) ** 1.5)
         shares = {self._restart: restarts, self._improve_best: 0.6, self._recombine: 0.3}
         spent = dict.fromkeys(shares, 0.0)
         while rounds is None or port.clock < rounds * ROUND_S:
             self._listen()
-            task = min((task for task in shares if task != self._recombine or not self._best.broken), key=lambda task: spent[task] / shares[task])
+            task = min(
+                (task for task in shares if task != self._recombine or not self._best.broken),
+                key=lambda task: spent[task] / shares[task],
+            )
             before = port.clock
             task()
             spent[task] += port.clock - before
@@ -79,13 +83,13 @@ class Searcher:
         if (draft.broken, draft.cost + 1e-7) < self._best.rank:
             self._best, self._opened = draft, opened
             if not draft.broken:
-                solution = Solution(self.instance.cost(draft.parent), draft.parent)
+                solution = Solution(draft.cost, draft.parent)
                 self._publish(solution)
                 self._port.send(solution)
         return draft
 
     def _assess(self, parent: Ints, opened: Opened) -> Draft:
-        self._port.spend(1e-3 + 2e-5 * self.instance.n)
+        self._port.spend(1e-5 * self.instance.n)
         return self._keep(self._annealer.assess(parent, opened), opened)
 
     def _sweep(self, opened: Opened) -> Draft:
@@ -95,6 +99,12 @@ class Searcher:
         result, visit = self._annealer.anneal(draft, turbines, opened, sweeps, hot, COLD)
         self._pool.add(visit)
         return self._keep(result, opened)
+
+    def _mend(self, draft: Draft, opened: Opened) -> Draft:
+        """Mend broken rules for as long as that helps."""
+        while draft.broken and (mended := self._annealer.mend(draft, opened)).broken < draft.broken:
+            draft = self._keep(mended, opened)
+        return draft
 
     def _restart(self) -> None:
         """Start from the proof's relaxation, from other substations, or from scratch; polish what comes near the best."""
@@ -106,11 +116,13 @@ class Searcher:
             sweeps, hot = sweeps / 2, HOT * rng.uniform(0.1, 0.4)
         else:
             cost = np.inf if self._best.broken else self._best.cost
-            other = self._openings.next(opened, cost) if instance.chooses_substations and self._port.clock > 0.02 else None
+            other = (
+                self._openings.next(opened, cost) if instance.chooses_substations and self._port.clock > 0.02 else None
+            )
             if other:
                 opened, sweeps = other, min(sweeps / 3, 300)
             draft = self._sweep(opened)
-        draft = self._anneal(draft, self._everything, opened, sweeps, hot)
+        draft = self._mend(self._anneal(draft, self._everything, opened, sweeps, hot), opened)
         failures = 0
         while failures < 3 and draft is not self._best and draft.cost < 1.006 * self._best.cost and instance.n <= 200:
             result = self._improve(draft, opened)

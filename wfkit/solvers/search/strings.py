@@ -30,6 +30,10 @@ def new_strings(farm: Farm, parent: Ints) -> Strings:
     return Strings(parent.copy(), nodes, size, load, np.zeros(rows), row, place)
 
 
+def total_cost(farm: Farm, strings: Strings) -> float:
+    return float(strings.cost[: farm.n + 1].sum())
+
+
 @inlined
 def _ring_cost(farm: Farm, strings: Strings, row: int, total: int, opened: int) -> float:
     """The cost of a ring that is open after `opened` units."""
@@ -170,7 +174,7 @@ def _overload(farm: Farm, strings: Strings, row: int) -> int:
 @inlined
 def _step(farm: Farm, region: Region, strings: Strings, ledger: Ledger, temperature: float) -> float:
     """Try one move. Returns the added cost, or NaN if it is not kept."""
-    turbine = region.turbines[below(ledger, len(region.turbines))]
+    turbine = region.focus[below(ledger, len(region.focus))]
     target = rules.partner(region, ledger, turbine)
     own, other = strings.row[turbine], _draft(farm, strings, ledger, turbine, target) if target >= 0 else -1
     if other < 0:

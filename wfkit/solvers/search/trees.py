@@ -43,6 +43,10 @@ def new_forest(farm: Farm, parent: Ints) -> Forest:
     )
 
 
+def total_cost(farm: Farm, forest: Forest) -> float:
+    return float(forest.span @ farm.price[np.minimum(forest.load >> SHIFT, farm.capacity)])
+
+
 @inlined
 def _plan(forest: Forest, turbine: int, parent: int) -> None:
     forest.plan[forest.sizes[PLANNED], 0], forest.plan[forest.sizes[PLANNED], 1] = turbine, parent
@@ -282,7 +286,7 @@ def _step(farm: Farm, region: Region, forest: Forest, ledger: Ledger, temperatur
 
     Returns the added cost, or NaN if nothing is kept.
     """
-    turbine = region.turbines[below(ledger, len(region.turbines))]
+    turbine = region.focus[below(ledger, len(region.focus))]
     budget = rules.allowance(ledger, temperature)
     planned = logged = overload = turbines = 0
     first_target, first_stretch, first_cost = 0, 0.0, 0.0

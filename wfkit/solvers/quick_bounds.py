@@ -1,4 +1,4 @@
-"""A quick bound on the cost of using a set of substations, without a linear program."""
+"""Bounds that need no linear program."""
 
 from collections.abc import Sequence
 
@@ -49,6 +49,19 @@ class QuickBound:
             ),
         )
         return bound, 4e-5 + instance.n * (8e-8 * rounds + 4e-9 * instance.n)
+
+
+def spanning_bound(instance: Instance) -> float:
+    """The shortest tree that joins all turbines to any substations, at the lowest price (Prim's algorithm)."""
+    count, length = instance.n, instance.length
+    reach = length[:count, list(instance.substations)].min(axis=1)
+    waiting, total = np.ones(count, dtype=np.bool_), 0.0
+    for _ in range(count):
+        joined = reach.argmin()
+        total += reach[joined]
+        waiting[joined], reach[joined] = False, np.inf
+        np.minimum(reach, np.minimum(length[joined, :count], length[:count, joined]), out=reach, where=waiting)
+    return float(total * instance.price[instance.demand.min()])
 
 
 def _lower_hull(x: Ints, y: Floats) -> list[int]:
