@@ -74,7 +74,7 @@ def _fixed_links(instance: Instance, table: LinkTable) -> str | None:
         return f"the fixed links {names[first]} and {names[second]} cross"
     degree = np.bincount(ends.ravel(), minlength=instance.nodes)
     most = np.r_[np.full(instance.n, instance.nodes if instance.branched else 2), instance.max_feeders[instance.n :]]
-    for node in np.flatnonzero(degree > most):
+    for node in np.flatnonzero(degree > most).tolist():
         return f"{site.describe(node)} has {degree[node]} fixed links, but can have {most[node]}"
     if (named := np.count_nonzero(degree[instance.n :])) > instance.max_open:
         return f"fixed links end at {named} substations, but max_substations={instance.max_open}"

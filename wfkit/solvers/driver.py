@@ -3,13 +3,14 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from wfkit.analysis.check import check
-from wfkit.model import InputError, Layout, Problem
+from wfkit.model import InputError, Layout, Problem, Status
 from wfkit.model.base import Ints
 from wfkit.solvers.counting import obvious_cause
 from wfkit.solvers.exchange import Halt, Solution, connect
@@ -138,7 +139,8 @@ class _Run:
         finally:
             self._halt.set()
             workers.shutdown(wait=False)
-            wait([proof, other], timeout=0.1)
+            running: list[Future[Any]] = [proof, other]
+            wait(running, timeout=0.1)
         if reason:
             return self._result(self._best, prover.bound, reason)
         if prover.best is None:
@@ -150,7 +152,7 @@ class _Run:
         shown: tuple[float, float] = (np.inf, 0.0)
         report_at = 0.0
         while True:
-            wait([proof], timeout=0.02, return_when=FIRST_EXCEPTION)
+            wait([proof], timeout=0.02)
             if search.done() and not isinstance(search.exception(), Halt | None):
                 search.result()
             if proof.done():
@@ -169,7 +171,7 @@ class _Run:
         instance = self._instance
         bound = float(bound / instance.scale)
         if solution is None:
-            status = "infeasible" if bound == np.inf else "no_solution"
+            status: Status = "infeasible" if bound == np.inf else "no_solution"
             if status == "no_solution":
                 message += " No layout was found, but none is ruled out. Allow more time or loosen a limit."
                 bound = min(bound, instance.ceiling / instance.scale)

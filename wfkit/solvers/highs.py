@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from wfkit.model.base import Floats
+from wfkit.model.base import Floats, Ints
 
 PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 
@@ -16,3 +16,9 @@ def new_highs(lower: Floats, upper: Floats) -> highspy.Highs:
     highs.setOptionValue("presolve", "off")
     highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), np.empty(0, np.int32), np.empty(0))
     return highs
+
+
+def add_columns(highs: highspy.Highs, costs: Floats, starts: Ints, rows: Ints, values: Floats) -> None:
+    """Add non-negative columns, whose coefficients begin at `starts` in `rows` and `values`."""
+    lower, upper = np.zeros(len(costs)), np.full(len(costs), np.inf)
+    highs.addCols(len(costs), costs, lower, upper, len(values), starts.astype(np.int32), rows.astype(np.int32), values)

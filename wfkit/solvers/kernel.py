@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from numba import njit, types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Files whose functions are compiled into the kernels of other files.
 _SHARED = b"".join(
@@ -18,7 +18,7 @@ _SHARED = b"".join(
 
 def _cached(function: Function, **options: bool) -> Function:
     """numba renews a cached kernel only when its own file changes. Make it watch the shared files too."""
-    compiled = njit(cache=True, **_OPTIONS, **options)(function)
+    compiled: Any = njit(cache=True, **(_OPTIONS | options))(function)
     source = Path(function.__code__.co_filename).read_bytes()
     compiled._cache._cache_file._source_stamp = sha256(_SHARED + source).hexdigest()
     return compiled
@@ -36,7 +36,7 @@ def lean_kernel(function: Function) -> Function:
 
 def called(function: Function, **options: bool) -> Function:
     """A part of a kernel that allocates nothing. It is compiled once, not again for each constant argument."""
-    part = njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    part: Any = njit(**(_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True} | options))(function)
     template = part.get_call_template
     part.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
     return part

@@ -18,6 +18,7 @@ class QuickBound:
 
     def __init__(self, instance: Instance, barred: Bools) -> None:
         self.instance, self._barred = instance, barred
+        self._nearest = instance.nearest[:, :10].copy()
         loads = np.arange(instance.demand.min(), instance.capacity + 1)
         self._loads = loads[_lower_hull(loads, instance.price[loads])].astype(float)
         self._prices = instance.price[self._loads.astype(int)]
@@ -32,21 +33,17 @@ class QuickBound:
         columns = np.array(substations) - instance.n
         distance = instance.length[: instance.n, list(substations)].min(axis=1)
         bound = _ascend(
-            *(
-                instance.length,
-                self._barred,
-                instance.nearest[:, :10].copy(),
-                self._to_substations[:, columns].min(axis=1),
-            ),
-            *(
-                instance.demand,
-                self._loads,
-                self._prices,
-                self.price_per_unit * distance,
-                int(feeders),
-                float(target),
-                rounds,
-            ),
+            instance.length,
+            self._barred,
+            self._nearest,
+            self._to_substations[:, columns].min(axis=1),
+            instance.demand,
+            self._loads,
+            self._prices,
+            self.price_per_unit * distance,
+            int(feeders),
+            float(target),
+            rounds,
         )
         return bound, 4e-5 + instance.n * (8e-8 * rounds + 4e-9 * instance.n)
 

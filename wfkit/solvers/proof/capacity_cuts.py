@@ -39,7 +39,11 @@ class CapacityCuts:
             np.r_[columns[:, 1], columns[:, 0]][order],
             np.r_[level, level + self._levels][order],
             np.r_[x, x][order].astype(np.float32),
-            *(instance.demand, self._whole, self._rest, self._numerator, self._denominator),
+            instance.demand,
+            self._whole,
+            self._rest,
+            self._numerator,
+            self._denominator,
             min(instance.n, max(12, int(3.3 * instance.most_per_feeder)), 60),
             seed,
         )
@@ -153,7 +157,7 @@ def _grow_sets(
                                 whole[row, ratio] + min(rest[row, ratio] * inverse[ratio], np.float32(1))
                             )
                 work += 300
-                best = np.argmax(sums)
+                best = int(np.argmax(sums))
                 merit = sums[best] + 0.1 * pull[node] + 0.05 * np.random.random()
                 if merit > pick_merit:
                     pick, pick_merit, pick_ratio, pick_violation = place, merit, best, sums[best]

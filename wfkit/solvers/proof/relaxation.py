@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, new_highs
+from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.pricing import Duals, price
@@ -77,14 +77,11 @@ class Relaxation:
         at_row = np.where(place < width, j[at_column], i[at_column] - 1) * width + place
         more_rows, more_columns, more_values = entries(states, *self.rows[:4], columns)
         order = np.argsort(owner := np.concatenate([at_column, more_columns]), kind="stable")
-        self.highs.addCols(
-            len(columns),
+        add_columns(
+            self.highs,
             self.instance.length[j, i] * states.price[state],
-            np.zeros(len(columns)),
-            np.full(len(columns), np.inf),
-            len(order),
-            np.searchsorted(owner[order], np.arange(len(columns))).astype(np.int32),
-            np.concatenate([at_row, more_rows + self.equations])[order].astype(np.int32),
+            np.searchsorted(owner[order], np.arange(len(columns))),
+            np.concatenate([at_row, more_rows + self.equations])[order],
             np.concatenate([values[at_column, place], more_values])[order],
         )
         self.columns = np.vstack([self.columns, columns])
@@ -159,8 +156,13 @@ class Relaxation:
         used = np.flatnonzero((of_rows != 0) & np.isfinite(side))
         weight = of_rows[used]
         return Duals(
-            *(of_equations, rows.members[used], rows.enter[used] * weight[:, None], rows.leave[used] * weight[:, None]),
-            *(rows.arcs[used], weight, float(of_equations[:, 0].sum() + weight @ side[used])),
+            equations=of_equations,
+            members=rows.members[used],
+            enter=rows.enter[used] * weight[:, None],
+            leave=rows.leave[used] * weight[:, None],
+            arcs=rows.arcs[used],
+            rows=weight,
+            value=float(of_equations[:, 0].sum() + weight @ side[used]),
         )
 
     def price(self, wanted: int = 4) -> tuple[float, Ints]:
@@ -190,16 +192,17 @@ class Relaxation:
         self._strategy = PRIMAL_SIMPLEX
         return True
 
-    def tidy(self, most_idle: int, most_columns: int) -> None:
+    def tidy(self, most_idle: int) -> None:
         """Drop rows that were slack in the last solves, dead columns, and the dearest. Pricing brings back any."""
-        idle = (self.idle_rows >= most_idle) & (
-            np.equal(self.rows.key, None) | np.isinf(self.rows.lower) & np.isinf(self.rows.upper)
-        )
+        is_cut = np.array([key is None for key in self.rows.key], dtype=np.bool_)
+        is_released = np.isinf(self.rows.lower) & np.isinf(self.rows.upper)
+        idle = (self.idle_rows >= most_idle) & (is_cut | is_released)
         if idle.any():
             self.highs.deleteRows(idle.sum(), (np.flatnonzero(idle) + self.equations).astype(np.int32))
             self.rows, self.idle_rows = self.rows.take(~idle), self.idle_rows[~idle]
         first, beyond = self.alive[self.columns[:, 0], self.columns[:, 1]].T
         unwanted = (self.columns[:, 2] < first) | (self.columns[:, 2] >= beyond)
+        most_columns = max(1000, 25 * self.instance.n, 6 * self.equations)
         if len(self.columns) > 1.3 * most_columns:
             unwanted |= self.reduced > np.partition(self.reduced, most_columns)[most_columns]
         self._drop_columns(unwanted & (self.reduced > TOLERANCE))

@@ -29,7 +29,7 @@ class Rows(NamedTuple):
     key: np.ndarray  # what the row stands for; None for a cut
 
     def take(self, which: Ints | Bools) -> "Rows":
-        return Rows(*(field[which] for field in self))
+        return Rows._make(field[which] for field in self)
 
     @property
     def size(self) -> int:
@@ -37,7 +37,7 @@ class Rows(NamedTuple):
 
 
 def join(parts: Iterable[Rows]) -> Rows:
-    return Rows(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+    return Rows._make(np.concatenate(fields) for fields in zip(*parts, strict=True))
 
 
 class RowMaker:
@@ -70,7 +70,7 @@ class RowMaker:
         row.members[0, nodes], row.enter[0], row.leave[0] = True, enter, leave
         return row
 
-    def over_arcs(self, arcs: Sequence[tuple[int, int]], lower: float, upper: float, key: Hashable = None) -> Rows:
+    def over_arcs(self, arcs: Sequence[Sequence[int]], lower: float, upper: float, key: Hashable = None) -> Rows:
         row = self.blank(1, lower, upper, key)
         for place, (j, i) in enumerate(arcs):
             row.members[0, j] = row.members[0, i] = True

@@ -8,7 +8,7 @@ from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
 
 MOST_RING_STATES = 1500
-MOST_STATE_ROWS = 1500
+MOST_INDICATORS, MOST_INDICATOR_ROWS = 20, 1500
 
 
 class States(NamedTuple):
@@ -116,7 +116,7 @@ def _features(instance: Instance, load: Ints, whole: Ints, opened: Ints, state_l
     """
     if instance.branched:
         return (load / instance.demand.min() * (instance.capacity / most))[:, None]
-    if instance.n * len(load) <= MOST_STATE_ROWS:
+    if len(load) <= MOST_INDICATORS and instance.n * len(load) <= MOST_INDICATOR_ROWS:
         same_ring = (whole[:, None] == whole) & (opened[:, None] == opened)
         return ((load[:, None] == state_load) & same_ring).astype(float)
     share, ring, side = load / most, whole / most, opened / most

@@ -1,6 +1,7 @@
 """What a solution of the relaxation says about links: crossings to cut off, and the layout if it is whole."""
 
 from collections import defaultdict
+from itertools import combinations
 
 import numpy as np
 
@@ -24,7 +25,11 @@ class Support:
 
     def _sums(self, first: Ints, second: Ints, weights: Floats) -> tuple[Ints, Floats, Ints]:
         keys, inverse = np.unique(first * self.instance.nodes + second, return_inverse=True)
-        return np.column_stack(np.divmod(keys, self.instance.nodes)), np.bincount(inverse, weights), inverse
+        return (
+            np.column_stack(np.divmod(keys, self.instance.nodes)),
+            np.bincount(inverse, weights).astype(float),
+            inverse,
+        )
 
     def crossing_cuts(self, most: int) -> list[Rows]:
         """A link excludes one that crosses it; in a tree, all the crossing links by which one turbine could leave."""
@@ -32,7 +37,9 @@ class Support:
             return []
         pairs = self.table.crossings(self.links)
         links, y = self.links.tolist(), self.y.tolist()
-        cuts = [(y[e] + y[f], [e, f], []) for e, f in pairs.tolist() if y[e] + y[f] > 1.01]
+        cuts: list[tuple[float, list[int], list[list[int]]]] = [
+            (y[e] + y[f], [e, f], []) for e, f in pairs.tolist() if y[e] + y[f] > 1.01
+        ]
         if not self.instance.ring and len(pairs):
             arcs, flow, inverse = self._sums(self.columns[:, 0], self.columns[:, 1], self.x)
             arcs_of = defaultdict(set)
@@ -58,6 +65,14 @@ class Support:
         order = np.argsort(flow, kind="stable")
         parent[arcs[order, 0]] = arcs[order, 1]
         return parent
+
+    def deciding_links(self) -> list[list[int]]:
+        """For whole links: those that are laid, and those that could join two rings of one turbine."""
+        laid = self.links[self.y > 0.5]
+        single = (
+            np.flatnonzero(np.bincount(laid.ravel())[: self.instance.n] == 1) if self.instance.ring else laid[:0, 0]
+        )
+        return laid.tolist() + [list(pair) for pair in combinations(single.tolist(), 2)]
 
     def chains(self) -> list[list[int]] | None:
         """For rings with whole links: the nodes from substation to substation. None if some form a loop apart."""

@@ -1,7 +1,7 @@
 """Branch, cut and price for one set of open substations."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import count
 from typing import Protocol
 
@@ -11,7 +11,7 @@ from wfkit.model.base import Ints
 from wfkit.solvers.proof.branching import Branch, Brancher, Quantity, split
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.pricing import Duals
-from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
+from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import join
 from wfkit.solvers.proof.support import Support
 
@@ -83,7 +83,7 @@ class Tree:
         least = self._open[0][0] if self._open else self._current
         return self._current - least <= 0.4 * (self._cutoff - least)
 
-    def _explore(self, path: Path) -> Iterator[None]:
+    def _explore(self, path: Path) -> Generator[None, None, Path]:
         """Raise the bound of the node in hand. Returns its children; none if it is settled."""
         if self._current >= self._cutoff:
             return ()
@@ -102,22 +102,23 @@ class Tree:
             history.append(relaxation.objective)
             if len(history) > 2 or path:
                 self._incumbent.hint(relaxation.opened, support.links[np.argsort(-support.y, kind="stable")])
-            whole = np.abs(support.y - support.y.round()).max(initial=0) < 1e-4 and relaxation.artificial < TOLERANCE
+            whole = np.abs(support.y - support.y.round()).max(initial=0) < 1e-4 and relaxation.artificial < 0.5
             if whole:
                 cost = self._offer(support) - self._opening
                 if self._current >= self._cutoff:
                     return ()
-            relaxation.tidy(3 if not path else 8, 25 * relaxation.instance.n)
+            relaxation.tidy(3 if not path else 8)
             if not self._add_cuts(support, self._still_gaining(history, len(path)), whole):
                 break
         branches = self._brancher.choose(support, len(path), self._cutoff)
         if branches:
             return branches
         # Every quantity is whole, but the relaxation prices this layout too low or cannot see its fault.
-        for a, b in support.links[support.y > 0.5].tolist():
-            branches = split(Quantity("link", a, b), 0.5)
-            if branches[1] not in path:
-                return branches[::-1]
+        # Decide its links one by one, until no other layout is left in the node.
+        for a, b in support.deciding_links():
+            down, up = split(Quantity("link", a, b), 0.5)
+            if down not in path and up not in path:
+                return up, down
         self._current = cost if whole else np.inf
         return ()
 

@@ -1,6 +1,7 @@
 """Runs the annealing kernels on a part of a layout."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,10 +83,26 @@ class Annealer:
         fixed = np.zeros(len(table.ends), dtype=np.bool_)
         fixed[table.number[self._fixed[:, 0], self._fixed[:, 1]]] = True
         return Farm(
-            *(instance.n, instance.capacity, instance.most_per_feeder, float(instance.demand.mean())),
-            *(instance.ring, instance.no_crossings, self._demand, instance.length),
-            *(instance.price, instance.ring_price, instance.tier, instance.max_feeders, instance.max_turbines),
-            *(instance.walkways, instance.max_cables, table.barred, table.number, table.ends, fixed, table.courses),
+            n=instance.n,
+            capacity=instance.capacity,
+            most_per_feeder=instance.most_per_feeder,
+            mean_demand=float(instance.demand.mean()),
+            ring=instance.ring,
+            no_crossings=instance.no_crossings,
+            demand=self._demand,
+            length=instance.length,
+            price=instance.price,
+            ring_price=instance.ring_price,
+            tier=instance.tier,
+            max_feeders=instance.max_feeders,
+            max_turbines=instance.max_turbines,
+            walkways=instance.walkways,
+            max_cables=instance.max_cables,
+            barred=table.barred,
+            number=table.number,
+            ends=table.ends,
+            fixed=fixed,
+            courses=table.courses,
         )
 
     def _region(self, turbines: Ints, opened: tuple[int, ...]) -> Region:
@@ -101,39 +118,44 @@ class Annealer:
             lists += [packed, counts]
         return Region(turbines, turbines, active, *lists)
 
+    def _ledger(self, parent: Ints) -> Ledger:
+        """A ledger with the substations' turbines counted, and no link yet."""
+        instance, links, room = self.instance, len(self.table.ends), 4 * self.instance.n + 16
+        served = np.bincount(parent[heads(parent)], self._demand[: instance.n], instance.nodes).astype(np.int64)
+        broken = np.zeros(rules.RULES)
+        broken[rules.FIXED] = len(self._fixed)
+        broken[rules.TURBINES] = np.maximum((served & rules.COUNT) - instance.max_turbines, 0).sum()
+        least = np.full(rules.RULES, 20.0)
+        least[[rules.FIXED, rules.BARRED]] = 1e3
+        least[[rules.OVERLOAD, rules.CROSSINGS]] = self.rng.choice([20.0, 100.0, 1e3], 2)  # no value suits all farms
+        zeros = partial(np.zeros, dtype=np.int64)
+        return Ledger(
+            broken=broken,
+            weight=np.maximum(self._weight, least),
+            least_weight=least,
+            change=np.zeros(rules.RULES),
+            feeders=zeros(instance.nodes),
+            served=served,
+            walking=zeros(len(instance.max_cables)),
+            uses=zeros(links),
+            laid=zeros(room),
+            place=zeros(links),
+            box=np.zeros((4, room)),
+            crossed=zeros(room),
+            removed=zeros(room),
+            added=zeros(room),
+            sizes=zeros(4),
+            seed=self.rng.integers(1, 2**63, 1, dtype=np.uint64),
+        )
+
     def _start(self, parent: Ints, turbines: Ints, opened: tuple[int, ...]) -> tuple[Farm, Region, Any, Ledger]:
         instance = self.instance
         links = instance.links(parent)
         self.table.admit(links)
         region = self._region(turbines, opened)
         region.active[parent[turbines]] = True
-        farm, room = self._farm(), 4 * instance.n + 16
-        served = np.bincount(parent[heads(parent)], self._demand[: instance.n], instance.nodes).astype(np.int64)
-        broken = np.zeros(rules.RULES)
-        broken[rules.FIXED] = len(self._fixed)
-        broken[rules.TURBINES] = np.maximum((served & rules.COUNT) - instance.max_turbines, 0).sum()
-
-        least = np.full(rules.RULES, 20.0)
-        least[[rules.FIXED, rules.BARRED]] = 1e3
-        least[[rules.OVERLOAD, rules.CROSSINGS]] = self.rng.choice(
-            [20.0, 100.0, 1e3], 2
-        )  # no one value suits all farms
-
-        def zeros(size: int) -> Ints:
-            return np.zeros(size, dtype=np.int64)
-
-        ledger = Ledger(
-            *(broken, np.maximum(self._weight, least), least, np.zeros(rules.RULES), zeros(instance.nodes), served),
-            *(
-                zeros(len(instance.max_cables)),
-                zeros(len(farm.ends)),
-                zeros(room),
-                zeros(len(farm.ends)),
-                np.zeros((4, room)),
-                zeros(room),
-            ),
-            *(zeros(room), zeros(room), zeros(4), self.rng.integers(1, 2**63, 1, dtype=np.uint64)),
-        )
+        farm = self._farm()
+        ledger = self._ledger(parent)
         watched = np.ones(len(links), dtype=np.bool_)
         if instance.no_crossings and instance.problem.routes.trace is None:
             xy, box = instance.problem.site.xy[region.active], farm.courses.box[farm.number[tuple(links.T)]]
@@ -157,6 +179,10 @@ class Annealer:
         self._kernels.snapshot(*self._start(parent, np.arange(self.instance.n), opened), parent.copy(), costs)
         return costs
 
+    def faults(self, draft: Draft, opened: tuple[int, ...]) -> Ints:
+        """The turbines whose links are overloaded, barred or crossed."""
+        return np.flatnonzero(np.isinf(self.link_costs(draft.parent, opened)) if draft.broken else [])
+
     def anneal(
         self, draft: Draft, turbines: Ints, opened: tuple[int, ...], sweeps: float, hot: float, cold: float
     ) -> tuple[Draft, Visit]:
@@ -170,7 +196,7 @@ class Annealer:
     def mend(self, draft: Draft, opened: tuple[int, ...]) -> Draft:
         """Move only turbines at and beside the links that break a rule, with every rule at a high price."""
         instance, top = self.instance, heads(draft.parent)
-        faults = np.flatnonzero(np.isinf(self.link_costs(draft.parent, opened)))
+        faults = self.faults(draft, opened)
         if not len(faults):
             return draft
         focus = np.r_[np.tile(faults, 4), np.flatnonzero(np.isin(top, top[faults])), self._nearest[faults, :3].ravel()]

@@ -77,7 +77,8 @@ def _circle(instance: Instance, turbines: Ints, substation: int, rng: np.random.
     """The turbines in order round the substation; without geometry, along a nearest-neighbour tour."""
     site = instance.problem.site
     if not site.has_geometry:
-        tour, waiting = [], rng.permutation(turbines)
+        tour: list[int] = []
+        waiting = rng.permutation(turbines)
         while len(waiting):
             place = instance.length[tour[-1], waiting].argmin() if tour else 0
             tour.append(waiting[place])

@@ -35,8 +35,9 @@ def exact_cover(
     sizes = np.array([np.count_nonzero(row >= 0) for row in items])
     # For each depth: the columns still possible, the item to cover, the next place to try, and the sums so far.
     possible = np.empty((n_items + 1, n_columns), np.int32)
-    count, item, place = np.zeros(n_items + 1, np.int64), np.zeros(n_items + 1, np.int64), np.zeros(n_items + 1, np.int64)
-    bound, cost, left = np.zeros(n_items + 1), np.zeros(n_items + 1), np.zeros(n_items + 1, np.int64)
+    count, item = np.zeros(n_items + 1, np.int64), np.zeros(n_items + 1, np.int64)
+    place, left = np.zeros(n_items + 1, np.int64), np.zeros(n_items + 1, np.int64)
+    bound, cost = np.zeros(n_items + 1), np.zeros(n_items + 1)
     spare, chosen = np.empty((n_items + 1, len(room))), np.empty(n_items + 1, np.int64)
     options, share = np.zeros(n_items, np.int64), np.zeros(n_items)
     for column in range(n_columns):
@@ -98,7 +99,13 @@ def exact_cover(
 
 @inlined
 def _fits(
-    has: NDArray[np.uint64], excludes: NDArray[np.uint64], takes: Floats, spare: Floats, other: int, column: int, depth: int
+    has: NDArray[np.uint64],
+    excludes: NDArray[np.uint64],
+    takes: Floats,
+    spare: Floats,
+    other: int,
+    column: int,
+    depth: int,
 ) -> bool:
     for word in range(has.shape[1]):
         if has[other, word] & excludes[column, word]:

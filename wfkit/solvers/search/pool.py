@@ -24,7 +24,7 @@ class Pool:
         _harvest(*visit, self._codes, self.instance.n, self._keys, self._prices, self._links)
 
     def feeders(self, parent: Ints, costs: Floats, turbines: Ints) -> tuple[np.ndarray, Floats, int]:
-        """The feeders of `parent` that hold `turbines`, then all that could replace them; their prices; how many lead."""
+        """The present feeders of `turbines`, then all that could replace them; the prices; how many are present."""
         inside = np.zeros(self.instance.nodes + 1, dtype=np.bool_)
         inside[turbines] = inside[parent[parent >= self.instance.n]] = inside[-1] = True
         stored = np.flatnonzero(self._keys)
@@ -52,7 +52,8 @@ def _harvest(
     written = np.full(len(keys), -1, np.int16)
     for state in range(len(parents)):
         for place, turbine in enumerate(turbines):
-            parent[turbine], key[turbine], cost[turbine] = parents[state, place], codes[parents[state, place]] ^ (codes[turbine] >> 1), 0.0
+            parent[turbine], cost[turbine] = parents[state, place], 0.0
+            key[turbine] = codes[parent[turbine]] ^ (codes[turbine] >> 1)
         for place, turbine in enumerate(turbines):
             top = turbine
             while parent[top] < count:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.highs import PRIMAL_SIMPLEX, new_highs
+from wfkit.solvers.highs import PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.instance import Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.exact_cover import bit_rows, exact_cover
@@ -38,7 +38,9 @@ class Recombiner:
         self._spend(2e-3 + 8e-8 * items.size)
 
         ceiling = prices[:present].sum() - 1e-6
-        floor, reduced = self._relax(sparse.hstack([covers, sparse.csr_array(takes)], format="csr"), prices, room, present, allowed)
+        floor, reduced = self._relax(
+            sparse.hstack([covers, sparse.csr_array(takes)], format="csr"), prices, room, present, allowed
+        )
         order = np.argsort(reduced, kind="stable")
         result = None
         for most in SHORTLISTS:
@@ -51,8 +53,16 @@ class Recombiner:
             if not covers[columns].sum(axis=0).all():
                 continue
             chosen, work = exact_cover(
-                *(items[columns], bit_rows(has[clear]), bit_rows(excludes[clear]), takes[columns], room),
-                *(prices[columns], reduced[columns], floor, ceiling, EFFORT),
+                items[columns],
+                bit_rows(has[clear]),
+                bit_rows(excludes[clear]),
+                takes[columns],
+                room,
+                prices[columns],
+                reduced[columns],
+                floor,
+                ceiling,
+                EFFORT,
             )
             self._spend(1e-3 + 4e-9 * has.size + 1e-9 * work)
             if len(chosen):
@@ -71,7 +81,7 @@ class Recombiner:
         if not self.instance.ring:
             return numbers
         home = parent.max(axis=1)
-        tail = turbine.sum(axis=1, dtype=np.int64) - parent.sum(axis=1, dtype=np.int64) + home  # all others are parents too
+        tail = (turbine - parent).sum(axis=1, dtype=np.int64) + home  # every other turbine is also a parent
         return np.column_stack([numbers, self._table.number[tail, home]])
 
     def _limits(self, parent: Ints, others: Ints, uses: sparse.csr_array, feeders: np.ndarray) -> tuple[Floats, Floats]:
@@ -96,7 +106,9 @@ class Recombiner:
                 keeps &= (uses[:, [link]].toarray() >= covers[:, [place_of[turbine]]].toarray()).ravel()
         return keeps
 
-    def _relax(self, columns: sparse.csr_array, prices: Floats, room: Floats, present: int, allowed: Bools) -> tuple[float, Floats]:
+    def _relax(
+        self, columns: sparse.csr_array, prices: Floats, room: Floats, present: int, allowed: Bools
+    ) -> tuple[float, Floats]:
         """The value and the reduced costs of the linear relaxation, without the crossing rule."""
         ones = np.ones(columns.shape[1] - len(room))
         lower, upper = np.r_[ones, np.full(len(room), -np.inf)], np.r_[ones, room]
@@ -105,8 +117,7 @@ class Recombiner:
         waiting, new = allowed.copy(), np.arange(present)
         while len(new):
             waiting[new], block = False, columns[new]
-            starts, rows = block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32)
-            highs.addCols(len(new), prices[new], np.zeros(len(new)), np.full(len(new), np.inf), block.nnz, starts, rows, block.data)
+            add_columns(highs, prices[new], block.indptr[:-1], block.indices, block.data)
             highs.run()
             reduced = prices - columns @ np.array(highs.getSolution().row_dual)
             self._spend(1e-3 + 3e-9 * columns.nnz + 3e-9 * highs.getNumNz() * highs.getInfo().simplex_iteration_count)
@@ -122,7 +133,9 @@ class Recombiner:
         links = np.unique(uses.indices)
         first, second = np.sort(self._table.crossings(np.vstack([self._table.ends[links], others]))).T
         size = len(links) + len(others)
-        crossing = sparse.csr_array((np.ones(2 * len(first)), (np.r_[first, second], np.r_[second, first])), (size, size))
+        crossing = sparse.csr_array(
+            (np.ones(2 * len(first)), (np.r_[first, second], np.r_[second, first])), (size, size)
+        )
         crossed = uses[:, links] @ crossing[: len(links)]
         has = np.hstack([turbines, uses[:, links].astype(np.bool_).toarray()])
         excludes = np.hstack([turbines, crossed[:, : len(links)].astype(np.bool_).toarray()])

@@ -107,7 +107,7 @@ class Searcher:
         return draft
 
     def _restart(self) -> None:
-        """Start from the proof's relaxation, from other substations, or from scratch; polish what comes near the best."""
+        """Start from the proof's relaxation, other substations or scratch; polish what comes near the best."""
         instance, rng = self.instance, self._rng
         sweeps, hot, opened = self._sweeps(instance.n, 0.3), HOT * rng.uniform(0.6, 1.4), self._opened
         if self._hint and (rng.random() < 0.6 or instance.n > 200):
@@ -137,8 +137,8 @@ class Searcher:
     def _improve(self, draft: Draft, opened: Opened) -> Draft:
         """Anneal the feeders round a turbine, one whose link breaks a rule if there is any."""
         instance, rng = self.instance, self._rng
-        faults = np.flatnonzero(np.isinf(self._annealer.link_costs(draft.parent, opened))) if draft.broken else []
-        centre = rng.choice(faults) if len(faults) else rng.integers(instance.n)
+        faults = self._annealer.faults(draft, opened)
+        centre = int(rng.choice(faults if len(faults) else self._everything))
         turbines = self._region(draft.parent, centre, rng.uniform(1.5, 4.5) * max(instance.most_per_feeder, 8))
         sweeps = min(self._sweeps(instance.n, 0.1) * max(1, instance.n / 400), 1200)
         return self._anneal(draft, turbines, opened, sweeps, HOT * rng.uniform(0.3, 1))
@@ -159,7 +159,7 @@ class Searcher:
     def _recombine(self) -> None:
         parent, opened = self._best.parent, self._opened
         size = RECOMBINED_TURBINES * self._rng.choice([0.5, 1])
-        turbines = self._region(parent, self._rng.integers(self.instance.n), size)
+        turbines = self._region(parent, int(self._rng.integers(self.instance.n)), size)
         better = self._recombiner.improve(parent, self._annealer.link_costs(parent, opened), turbines)
         if better is not None:
             self._assess(better, opened)
