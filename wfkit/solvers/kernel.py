@@ -16,7 +16,7 @@ _SHARED = b"".join(
 )
 
 
-def _cached(function: Function, **options: bool) -> Function:
+def _cached(function: Function, **options: Any) -> Function:
     """numba renews a cached kernel only when its own file changes. Make it watch the shared files too."""
     compiled: Any = njit(cache=True, **(_OPTIONS | options))(function)
     source = Path(function.__code__.co_filename).read_bytes()
@@ -34,9 +34,10 @@ def lean_kernel(function: Function) -> Function:
     return _cached(function, _nrt=False)
 
 
-def called(function: Function, **options: bool) -> Function:
+def called(function: Function, **options: Any) -> Function:
     """A part of a kernel that allocates nothing. It is compiled once, not again for each constant argument."""
-    part: Any = njit(**(_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True} | options))(function)
+    options |= {"_nrt": False, "no_cpython_wrapper": True}
+    part: Any = njit(**(_OPTIONS | options))(function)
     template = part.get_call_template
     part.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
     return part

@@ -1,7 +1,6 @@
 """Runs the annealing kernels on a part of a layout."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,7 +127,10 @@ class Annealer:
         least = np.full(rules.RULES, 20.0)
         least[[rules.FIXED, rules.BARRED]] = 1e3
         least[[rules.OVERLOAD, rules.CROSSINGS]] = self.rng.choice([20.0, 100.0, 1e3], 2)  # no value suits all farms
-        zeros = partial(np.zeros, dtype=np.int64)
+
+        def zeros(size: int) -> Ints:
+            return np.zeros(size, dtype=np.int64)
+
         return Ledger(
             broken=broken,
             weight=np.maximum(self._weight, least),
