@@ -90,3 +90,8 @@ def test_exact_cover_agrees_with_enumeration(seed):
     bits = bit_rows(covers)
     chosen, _ = exact_cover(items, bits, bits, np.ones((12, 1)), room, prices, prices, 0.0, 99.0, 10**6)
     assert prices[chosen].sum() == pytest.approx(min(valid, default=0))
+
+
+def test_one_core_reaches_the_same_result_as_two():
+    one, two = (solve(scattered(45, 2), max_iterations=6, gap=0, cores=cores) for cores in (1, 2))
+    assert (one.parent.tolist(), one.lower_bound) == (two.parent.tolist(), two.lower_bound)

@@ -20,8 +20,9 @@ from wfkit.solvers.proof.prover import Prover
 from wfkit.solvers.search.searcher import Searcher
 from wfkit.solvers.warm_up import prepare
 
-__all__ = ["prepare", "solve"]
+__all__ = ["INTERRUPTED", "check_options", "prepare", "solve"]
 
+INTERRUPTED = "Interrupted."
 LEAST_GAP = 1e-8
 REPORT_EVERY_S = 0.1
 GRACE_S = 0.5  # past the time limit, for a first layout
@@ -37,6 +38,7 @@ def solve(
     start: Layout | None = None,
     progress: Callable[[Layout], None] | None = None,
     stop: threading.Event | None = None,
+    cores: int = 2,
 ) -> Layout:
     """The cheapest layout that can be found, with a lower bound that holds for all links.
 
@@ -48,11 +50,21 @@ def solve(
         start: a layout of the same site to begin from. If it keeps the rules, the result is no worse.
         progress: called on the caller's thread with the best so far, when the layout or the bound has improved.
         stop: set it to end the solve and keep the best layout, as Ctrl-C does.
+        cores: with 1, the search and the proof take turns, and reach the same result in more time. At most 2 are used.
 
     Returns:
         A layout that passes `check`; or, with the reason in `message`, one whose status is `infeasible` or
         `no_solution`.
     """
+    check_options(time_limit_s, gap, seed, max_iterations)
+    if cores < 1:
+        raise InputError(f"cores is {cores}; it must be 1 or more.")
+    prepare(problem.limits.topology)
+    return _Run(problem, time_limit_s, max(gap, LEAST_GAP), progress, stop).finish(seed, max_iterations, start, cores)
+
+
+def check_options(time_limit_s: float, gap: float, seed: int, max_iterations: int | None) -> None:
+    """Refuse values that `solve` cannot use."""
     if not time_limit_s > 0:
         raise InputError(f"time_limit_s is {time_limit_s}; it must be above 0.")
     if not 0 <= gap < 1:
@@ -60,8 +72,6 @@ def solve(
     for name, value in (("seed", seed), ("max_iterations", max_iterations or 0)):
         if not isinstance(value, int | np.integer) or value < 0:
             raise InputError(f"{name} is {value}; it must be a whole number of 0 or more.")
-    prepare(problem.limits.topology)
-    return _Run(problem, time_limit_s, max(gap, LEAST_GAP), progress, stop).finish(seed, max_iterations, start)
 
 
 class _Run:
@@ -108,12 +118,12 @@ class _Run:
             raise InputError("start is a layout of another site. Build it on this one with Layout.from_links.")
         return self._instance.solution(start)
 
-    def finish(self, seed: int, rounds: int | None, start: Layout | None) -> Layout:
+    def finish(self, seed: int, rounds: int | None, start: Layout | None, cores: int) -> Layout:
         instance = self._instance
         first, table = self._first(start), LinkTable(instance)
         if cause := obvious_cause(instance, table):
             return self._result(None, np.inf, cause)
-        searching, proving = connect(self._halt)
+        searching, proving = connect(self._halt, cores)
         prover = Prover(instance, table, proving, self._gap, self._is_valid, self._publish)
         if first is not None:
             prover.offer(first)
@@ -135,7 +145,7 @@ class _Run:
         try:
             reason = self._watch(proof, other, prover)
         except KeyboardInterrupt:
-            reason = "Interrupted."
+            reason = INTERRUPTED
         finally:
             self._halt.set()
             workers.shutdown(wait=False)
@@ -158,7 +168,7 @@ class _Run:
             if proof.done():
                 return None if proof.result() else "Stopped at max_iterations."
             if self._stop and self._stop.is_set():
-                return "Interrupted."
+                return INTERRUPTED
             if self._time_left() <= (0 if self._best else -GRACE_S):
                 return f"Stopped at the time limit of {self._time_limit_s:g} s."
             best, now = self._best, time.perf_counter()

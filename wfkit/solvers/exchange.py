@@ -1,5 +1,6 @@
 """Lets the search and the proof trade results while both run, without losing repeatability."""
 
+import math
 import threading
 from collections import deque
 from dataclasses import dataclass, field
@@ -32,6 +33,7 @@ class Halt(Exception):  # noqa: N818
 @dataclass
 class _Side:
     lag: float
+    lead: float  # how far its clock may run ahead of the other's
     clock: float = 0.0
     finished: bool = False
     outbox: deque[tuple[float, Message]] = field(default_factory=deque)
@@ -42,7 +44,7 @@ class Port:
 
     Each worker counts its work, in estimated seconds, on a clock of its own. At time t it receives exactly what the
     other sent before lag × t on the other's clock. What either sees so depends on no real timing, and neither waits
-    unless the other falls far behind.
+    unless the other falls far behind. On one core they also take turns: the one whose clock is behind runs.
     """
 
     def __init__(self, own: _Side, other: _Side, changed: threading.Condition, halt: threading.Event) -> None:
@@ -69,7 +71,9 @@ class Port:
             own.clock += work_s
             self._changed.notify_all()
             horizon = own.lag * own.clock
-            while not (other.clock > horizon or other.finished or self.halt.is_set()):
+            while (other.clock <= horizon or own.clock > other.clock + own.lead) and not (
+                other.finished or self.halt.is_set()
+            ):
                 self._changed.wait(0.05)
             if self.halt.is_set():
                 raise Halt
@@ -86,7 +90,8 @@ class Port:
             self._changed.notify_all()
 
 
-def connect(halt: threading.Event) -> tuple[Port, Port]:
+def connect(halt: threading.Event, cores: int) -> tuple[Port, Port]:
     """The ports of the search and of the proof."""
-    search, proof, changed = _Side(lag=0.4), _Side(lag=0.7), threading.Condition()
+    lead = math.inf if cores > 1 else 0.0
+    search, proof, changed = _Side(0.4, lead), _Side(0.7, lead), threading.Condition()
     return Port(search, proof, changed, halt), Port(proof, search, changed, halt)

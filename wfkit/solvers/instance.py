@@ -125,7 +125,7 @@ def heads(parent: Ints) -> Ints:
 def _barred(problem: Problem) -> Bools:
     """The links that no layout may use, clearance aside."""
     routes, count = problem.routes, problem.site.n_turbines
-    barred = routes.length_m > (problem.limits.max_link_m or np.finfo(float).max)
+    barred = np.ascontiguousarray(routes.length_m > (problem.limits.max_link_m or np.finfo(float).max))
     if routes.weighted_m is not None:
         barred |= np.isinf(routes.weighted_m)
     for a, b in problem.forbidden_links:
@@ -137,7 +137,7 @@ def _barred(problem: Problem) -> Bools:
 
 def _finite(length: Floats) -> Floats:
     """Missing routes get a large length, so that a first layout which uses one can be priced and mended."""
-    if length.max() < np.inf:
+    if length.max() < np.inf and length.flags.c_contiguous:
         return length
     exists = np.isfinite(length)
     return read_only(np.where(exists, length, 2 * length[exists].max(initial=1.0)))

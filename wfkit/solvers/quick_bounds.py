@@ -1,6 +1,6 @@
 """Bounds that need no linear program."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,10 +19,8 @@ class QuickBound:
     def __init__(self, instance: Instance, barred: Bools) -> None:
         self.instance, self._barred = instance, barred
         self._nearest = instance.nearest[:, :10].copy()
-        loads = np.arange(instance.demand.min(), instance.capacity + 1)
-        self._loads = loads[_lower_hull(loads, instance.price[loads])].astype(float)
-        self._prices = instance.price[self._loads.astype(int)]
-        self.price_per_unit = float((self._prices / self._loads).min())
+        self._hulls = [_lower_hull(loads, prices) for loads, prices in _tree_prices(instance)]
+        self.price_per_unit = max(float((prices / loads).min()) for loads, prices in self._hulls)
         self._to_substations = np.where(
             barred[: instance.n, instance.n :], np.inf, instance.length[: instance.n, instance.n :]
         )
@@ -32,20 +30,33 @@ class QuickBound:
         instance = self.instance
         columns = np.array(substations) - instance.n
         distance = instance.length[: instance.n, list(substations)].min(axis=1)
-        bound = _ascend(
-            instance.length,
-            self._barred,
-            self._nearest,
-            self._to_substations[:, columns].min(axis=1),
-            instance.demand,
-            self._loads,
-            self._prices,
-            self.price_per_unit * distance,
-            int(feeders),
-            float(target),
-            rounds,
+        feeder_length = self._to_substations[:, columns].min(axis=1)
+        bound = max(
+            _ascend(
+                instance.length,
+                self._barred,
+                self._nearest,
+                feeder_length,
+                instance.demand,
+                loads,
+                prices,
+                (prices / loads).min() * distance,
+                int(feeders),
+                float(target),
+                rounds,
+            )
+            for loads, prices in self._hulls
         )
-        return bound, 4e-5 + instance.n * (8e-8 * rounds + 4e-9 * instance.n)
+        return bound, len(self._hulls) * (4e-5 + instance.n * (8e-8 * rounds + 4e-9 * instance.n))
+
+
+def _tree_prices(instance: Instance) -> Iterator[tuple[Ints, Floats]]:
+    """Loads and prices at which some tree within each layout costs no more than the layout."""
+    loads, largest = np.arange(instance.demand.min(), instance.capacity + 1), instance.demand.max()
+    yield loads, instance.price[loads]
+    if instance.ring:  # Cut it in the middle. After a fault, a link that serves t of its half carries the other too.
+        loads = loads[2 * loads - largest <= instance.capacity]
+        yield loads, instance.ring_price[instance.tier[np.maximum(loads, 2 * loads - largest)], 0]
 
 
 def spanning_bound(instance: Instance) -> float:
@@ -61,7 +72,7 @@ def spanning_bound(instance: Instance) -> float:
     return float(total * instance.price[instance.demand.min()])
 
 
-def _lower_hull(x: Ints, y: Floats) -> list[int]:
+def _lower_hull(x: Ints, y: Floats) -> tuple[Floats, Floats]:
     hull: list[int] = []
     for c in range(len(x)):
         while len(hull) > 1:
@@ -70,7 +81,7 @@ def _lower_hull(x: Ints, y: Floats) -> list[int]:
                 break
             hull.pop()
         hull.append(c)
-    return hull
+    return x[hull].astype(float), y[hull]
 
 
 @inlined

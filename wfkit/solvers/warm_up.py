@@ -3,6 +3,7 @@
 import threading
 from functools import cache
 
+import highspy
 import numpy as np
 
 from wfkit.model import Limits, Problem, Routes, Site, Tariff, Topology
@@ -30,7 +31,15 @@ def prepare(topology: Topology | None = None) -> None:
 
 @cache
 def _exercise(topology: Topology) -> None:
-    """Call each kernel once, on a row of turbines."""
+    """HiGHS fixes its number of threads for each calling thread. The caller's own use of it may want another."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        _call_each_kernel(topology)
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def _call_each_kernel(topology: Topology) -> None:
     site = Site.from_xy([(100 * x, 100) for x in range(4)], [(0, 0)])
     instance = Instance(Problem(site, Routes.straight(site), Tariff.price_list([3], [1.0]), Limits(topology=topology)))
     table, rng, opened = LinkTable(instance), np.random.default_rng(0), instance.substations

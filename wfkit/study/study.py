@@ -120,6 +120,7 @@ class Study:
         start: Layout | None = None,
         progress: Callable[[Layout], None] | None = None,
         stop: threading.Event | None = None,
+        cores: int = 2,
     ) -> Layout:
         """`wfkit.solve` on `problem`, by default from the study's own start layout."""
         from wfkit.solvers.driver import solve
@@ -133,6 +134,7 @@ class Study:
             start=start or self.start,
             progress=progress,
             stop=stop,
+            cores=cores,
         )
 
     def route(self, site: Site) -> Routes:
