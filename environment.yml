@@ -19,6 +19,7 @@ dependencies:
       - jupyter-client
       - jupyterlab>=4.2
       - latex2mathml
+      - loky>=3.4
       - nbconvert>=7.16
       - nbformat
       - numba>=0.60
@@ -37,6 +38,7 @@ dependencies:
       - rasterio
       - scipy>=1.13
       - shapely>=2.1
+      - tqdm
       - traitlets
       - typer>=0.16
       - --editable .

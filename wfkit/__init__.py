@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from wfkit.solvers.driver import solve
     from wfkit.study import Study
     from wfkit.study.saved import load_layout
+    from wfkit.study.sweeps import sweep
     from wfkit.views.report_folder import save_results
 
 __version__ = "0.1.0"
@@ -43,6 +44,7 @@ __all__ = [
     "power_flow",
     "save_results",
     "solve",
+    "sweep",
 ]
 
 _OUTSIDE_MODEL = {
@@ -52,6 +54,7 @@ _OUTSIDE_MODEL = {
     "power_flow": "wfkit.analysis.power_flow",
     "save_results": "wfkit.views.report_folder",
     "solve": "wfkit.solvers.driver",
+    "sweep": "wfkit.study.sweeps",
 }
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wfkit import __version__
-from wfkit.cli import check, init, reproduce, solve
+from wfkit.cli import check, init, reproduce, solve, sweep
 from wfkit.cli.status import BAD_INPUT, FAILED
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 app.command()(init.init)
 app.command()(solve.solve)
 app.command()(check.check)
+app.command()(sweep.sweep)
 app.command(cls=reproduce.PairCommand)(reproduce.reproduce)
 
 

@@ -1,0 +1,41 @@
+"""What it costs to have built for one forecast when another comes true."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from wfkit.model import InputError, Layout
+
+
+def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
+    """Per layout (row) and forecast (column), the extra cost over the best of the layouts for that forecast.
+
+    Each layout stands for the forecast that it was solved for: the prices of its problem. Once built it keeps its
+    links and its cables, so only its price is worked out anew. `table.max(axis=1).idxmin()` names the layout whose
+    worst regret is least.
+    """
+    built = dict(layouts.items())
+    if not built:
+        raise InputError("There are no layouts to compare.")
+    first = next(iter(built.values()))
+    for name, layout in built.items():
+        if layout is None or not layout.exists:
+            raise InputError(f"The case {name} has no layout. Leave it out.")
+        if _fixed_part(layout) != _fixed_part(first):
+            raise InputError(f"The case {name} differs in site, cables, turbine or limits. Vary only economics.")
+    cables = np.array([np.resize(layout.cable_indices, 2 * len(first.parent)) for layout in built.values()])
+    loads = np.array([np.resize(layout.loads, cables.shape[1]) for layout in built.values()])
+    priced_m = np.zeros(cables.shape)
+    for row, layout in enumerate(built.values()):
+        priced_m[row, : len(layout.ends)] = layout.problem.routes.priced_m[tuple(layout.ends.T)]
+    opening = np.array([layout.cost_split["substations"] for layout in built.values()])
+    prices = (layout.problem.tariff.parts_per_m(cables, loads).sum(axis=-1) for layout in built.values())
+    costs = np.column_stack([opening + (priced_m * price).sum(axis=1) for price in prices])
+    names = layouts.index if isinstance(layouts, pd.Series) else pd.Index(list(built))
+    return pd.DataFrame(costs - costs.min(axis=0), index=names, columns=names)
+
+
+def _fixed_part(layout: Layout) -> tuple[object, ...]:
+    problem = layout.problem
+    return problem.site.ids, problem.tariff.cables, problem.tariff.turbine, problem.limits

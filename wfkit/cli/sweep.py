@@ -1,0 +1,55 @@
+"""`wfkit sweep`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wfkit.cli.solve import Changes, Gap, Seed, StudyFile, load_study
+
+
+def sweep(
+    study_file: StudyFile,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=V1,V2,...", help="A key of the study, or seed, and its values. null lifts a limit."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The sweep's folder.")] = Path("sweep"),
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler. Needs wfkit[cluster].")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Cases at a time. Default: one per core, or per dask thread.")
+    ] = None,
+    time_limit_s: Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for each case.")] = 60,
+    gap: Gap = 1e-4,
+    seed: Seed = 0,
+    changes: Changes = None,
+) -> None:
+    """Solve each combination of values and write sweep.csv.
+
+    Each case is stored as it ends. Run the same command again to resume.
+    """
+    import wfkit
+    from wfkit.io.yaml_file import parse_yaml
+
+    grid = {}
+    for text in vary:
+        key, _, values = (part.strip() for part in text.partition("="))
+        if not values:
+            raise wfkit.InputError(f'--vary "{text}" has no values. Write it as in --vary limits.max_feeders=6,8,10.')
+        if key in grid:
+            raise wfkit.InputError(f"--vary names {key} twice. List all its values at once.")
+        grid[key] = parse_yaml(f"[{values}]", f"--vary {key}")
+    study = load_study(study_file, changes)
+    try:
+        table = wfkit.sweep(
+            study, grid, out=out, scheduler=scheduler, workers=workers, time_limit_s=time_limit_s, gap=gap, seed=seed
+        )
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. The finished cases are stored; run the same command to resume.", err=True)
+        raise
+    counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
+    for message in table.loc[table["status"] == "failed", "message"].unique()[:5]:
+        typer.echo(f"Failed: {message}", err=True)
+    typer.echo(f"{counts}. See {out / 'sweep.csv'}")

@@ -1,0 +1,80 @@
+"""A sweep's finished cases on disk, each under a key made from all that it was solved from."""
+
+import json
+import math
+from collections.abc import Mapping
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, NamedTuple, Self, get_args
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from wfkit.model import Layout, Problem, Routes, Status
+from wfkit.replication.workspace import write_text
+
+
+class Outcome(NamedTuple):
+    """A layout without its problem, in plain values."""
+
+    status: Status
+    parent: list[int]
+    open_links: list[list[int]]
+    lower_bound: float | None  # None for infinity
+    message: str
+    elapsed_s: float
+
+    @classmethod
+    def of(cls, layout: Layout) -> Self:
+        bound = layout.lower_bound if math.isfinite(layout.lower_bound) else None
+        opened = [list(link) for link in layout.open_links]
+        return cls(layout.status, layout.parent.tolist(), opened, bound, layout.message, layout.elapsed_s)
+
+    def layout(self, problem: Problem) -> Layout:
+        bound = math.inf if self.lower_bound is None else self.lower_bound
+        opened = tuple((a, b) for a, b in self.open_links)
+        return Layout(problem, np.array(self.parent), opened, self.status, bound, self.message, self.elapsed_s)
+
+
+class CaseStore:
+    """One JSON file per case. Without a folder, nothing is stored."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+        self._digests: WeakKeyDictionary[Routes, str] = WeakKeyDictionary()
+
+    def key(self, problem: Problem, start: Layout | None, options: Mapping[str, Any]) -> str:
+        """It follows the inputs' content, not their names. Defaults are left out, so a new setting changes no key."""
+        site, routes, tariff = problem.site, problem.routes, problem.tariff
+        if routes not in self._digests:
+            digest = sha256(b"" if routes.area is None else routes.area.wkb)
+            for array in (routes.length_m, routes.priced_m, routes.xy):
+                digest.update(np.round(array, 5).tobytes())
+            self._digests[routes] = digest.hexdigest()
+        settings = (*tariff.cables, tariff.turbine, tariff.economics, problem.limits)
+        facts = [
+            [site.turbines, site.substations, site.rated_mw, site.opening_cost, site.max_turbines, site.max_feeders],
+            self._digests[routes],
+            [part and part.model_dump(exclude_defaults=True) for part in settings],
+            start and start.ends.tolist(),
+            options,
+        ]
+        return sha256(json.dumps(facts, sort_keys=True, default=float).encode()).hexdigest()[:32]
+
+    def read(self, key: str, problem: Problem) -> Outcome | None:
+        """None if the case is not there, or its file is damaged."""
+        if self._folder is None:
+            return None
+        try:
+            saved = json.loads((self._folder / f"{key}.json").read_text(encoding="utf-8"))
+            outcome = Outcome(**{name: saved[name] for name in Outcome._fields})
+            outcome.layout(problem)
+            return outcome if saved["format"] == 1 and outcome.status in get_args(Status) else None
+        except (FileNotFoundError, ValueError, LookupError, TypeError):
+            return None
+
+    def write(self, key: str, values: Mapping[str, Any], outcome: Outcome) -> None:
+        if self._folder is not None:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            text = json.dumps({"format": 1, "values": values, **outcome._asdict()}, default=str)
+            write_text(self._folder / f"{key}.json", text + "\n")

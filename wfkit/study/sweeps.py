@@ -1,0 +1,205 @@
+"""One study solved over a grid of values."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from wfkit.model import InputError, Layout, Problem
+from wfkit.replication.workspace import write_text
+from wfkit.solvers.driver import check_options
+from wfkit.study.settings import plain
+from wfkit.study.study import Study
+from wfkit.study.sweep_store import CaseStore, Outcome
+from wfkit.study.sweep_workers import Workers
+
+# Changing a key under these leaves the site and the routes as they are.
+_CHEAP = ("economics", "limits", "turbine", "failures", "seed")
+_NUMBERS = ("total_cost", "lower_bound", "gap", "length_m", "investment", "losses", "feeders", "substations")
+
+Place = tuple[int, ...]
+
+
+@dataclass
+class _Case:
+    place: Place
+    values: dict[str, Any]
+    options: dict[str, Any]
+    problem: Problem | None = None
+    start: Layout | None = None
+    key: str = ""
+    layout: Layout | None = None
+    error: BaseException | None = None
+
+
+def sweep(
+    study: Study,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    out: str | Path | None = None,
+    scheduler: Any = None,
+    workers: int | None = None,
+    time_limit_s: float = 60,
+    gap: float = 1e-4,
+    seed: int = 0,
+    max_iterations: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Solve `study` for each combination of values. One row per case, with the last key varying fastest.
+
+    A case that has no layout, or that fails, is a row with that `status` and a `message`.
+
+    Args:
+        vary: values by dotted key, as in `Study.replace`, or under `seed`.
+        out: a folder for `sweep.csv` and for each case as it ends. A case that is already there is not solved again.
+        scheduler: the address of a dask scheduler, or a dask client. Without it, cases run in local processes.
+        workers: how many cases run at a time, on one core each. By default, as many as there are cores.
+        time_limit_s, gap, seed, max_iterations: for each case, as in `solve`.
+        progress: whether to show a progress bar.
+    """
+    check_options(time_limit_s, gap, seed, max_iterations)
+    grid = _grid(vary)
+    options = {"time_limit_s": float(time_limit_s), "gap": float(gap), "seed": seed, "max_iterations": max_iterations}
+    store = CaseStore(None if out is None else Path(out) / "cases")
+    done: dict[Place, _Case] = {}
+    latest: dict[int, Layout] = {}  # by seed
+    running: dict[Future[Outcome], _Case] = {}
+
+    def finish(case: _Case, outcome: Outcome | None) -> None:
+        if outcome and case.problem:
+            case.layout = outcome.layout(case.problem)
+            if case.layout.exists:
+                latest[case.options["seed"]] = case.layout
+        done[case.place] = case
+        bar.update()
+
+    def collect() -> None:
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            case = running.pop(future)
+            outcome, case.error = pool.result(future)
+            if outcome:
+                store.write(case.key, case.values, outcome)
+            finish(case, outcome)
+
+    total = math.prod(map(len, grid.values()))
+    with Workers(scheduler, workers, total) as pool, tqdm(total=total, unit="case", disable=not progress) as bar:
+        for case in _cases(study, grid, options):
+            if case.problem is None:
+                finish(case, None)
+                continue
+            case.key = store.key(case.problem, case.start, case.options)
+            if stored := store.read(case.key, case.problem):
+                finish(case, stored)
+                continue
+            while running and len(running) >= pool.slots:
+                collect()
+            start = _warm_start(case, done, latest.get(case.options["seed"]))
+            running[pool.submit(case.problem, start, case.options)] = case
+        while running:
+            collect()
+
+    cases = [done[place] for place in np.ndindex(*map(len, grid.values()))]
+    if all(isinstance(case.error, InputError) for case in cases):
+        raise InputError(str(cases[0].error))
+    table = pd.DataFrame(map(_row, cases)).astype({"feeders": "Int64", "substations": "Int64"})
+    if out is not None:
+        Path(out).mkdir(parents=True, exist_ok=True)
+        text = table.drop(columns="layout").assign(format=1).to_csv(index=False, lineterminator="\n")
+        write_text(Path(out) / "sweep.csv", text)
+    return table
+
+
+def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not vary:
+        raise InputError('There is nothing to vary. Give keys with values, as in {"limits.max_feeders": [6, 8]}.')
+    grid = {}
+    for key, values in vary.items():
+        listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        grid[key] = [plain(value) for value in values] if listed else []
+        if not grid[key]:
+            raise InputError(f"{key} is to vary over {values!r}. Give a list of one or more values.")
+    return grid
+
+
+def _snake(sizes: list[int]) -> Iterator[Place]:
+    """Every place in a grid, each one step from the last."""
+    if not sizes:
+        yield ()
+        return
+    for turn, outer in enumerate(_snake(sizes[:-1])):
+        for last in range(sizes[-1])[:: -1 if turn % 2 else 1]:
+            yield (*outer, last)
+
+
+def _cases(study: Study, grid: dict[str, list[Any]], options: dict[str, Any]) -> Iterator[_Case]:
+    """The cases with their problems. Keys that change the routes vary slowest, so each set is computed once."""
+    dear = [key for key in grid if key.partition(".")[0] not in _CHEAP]
+    order = dear + [key for key in grid if key not in dear]
+    base, base_place = study, None
+    for place in _snake([len(grid[key]) for key in order]):
+        index = dict(zip(order, place, strict=True))
+        values = {key: grid[key][index[key]] for key in grid}
+        case = _Case(tuple(index[key] for key in grid), values, options | {"seed": values.get("seed", options["seed"])})
+        try:
+            check_options(**case.options)
+            if dear and place[: len(dear)] != base_place:
+                base, base_place = study.replace({key: values[key] for key in dear}), place[: len(dear)]
+            changed = base.replace({key: values[key] for key in order[len(dear) :] if key != "seed"})
+            case.start, case.problem = changed.start, changed.problem
+        except InputError as error:
+            case.error = error
+        yield case
+
+
+def _warm_start(case: _Case, done: Mapping[Place, _Case], latest: Layout | None) -> Layout | None:
+    """The study's own start, or else a neighbour's layout. Cases of different seeds stay independent."""
+    if case.start or case.problem is None:
+        return case.start
+    layouts = []
+    for axis in reversed(range(len(case.place))):
+        for step in (-1, 1):
+            near = done.get((*case.place[:axis], case.place[axis] + step, *case.place[axis + 1 :]))
+            if near and near.options["seed"] == case.options["seed"]:
+                layouts.append(near.layout)
+    site, topology = case.problem.site, case.problem.limits.topology
+    for layout in (*layouts, latest):
+        if layout and layout.exists and layout.problem.site is site and layout.problem.limits.topology == topology:
+            return layout
+    return None
+
+
+def _row(case: _Case) -> dict[str, Any]:
+    layout = case.layout
+    row = (
+        case.values
+        | {"status": "failed"}
+        | dict.fromkeys((*_NUMBERS, "network", "elapsed_s", "message", "layout"), None)
+    )
+    row |= dict.fromkeys((*_NUMBERS, "elapsed_s"), math.nan)
+    if layout is None:
+        named = "" if isinstance(case.error, InputError) else f"{type(case.error).__name__}: "
+        return row | {"message": f"{named}{case.error}"}
+    row |= {"status": layout.status, "elapsed_s": layout.elapsed_s, "message": layout.message, "layout": layout}
+    if math.isfinite(layout.lower_bound):
+        row["lower_bound"] = layout.lower_bound
+    if not layout.exists:
+        return row
+    split, count = layout.cost_split, layout.problem.site.n_turbines
+    losses, at_substations = split["active_losses"] + split["reactive_losses"], layout.ends[layout.ends >= count]
+    return row | {
+        "total_cost": layout.total_cost,
+        "gap": layout.gap,
+        "length_m": layout.length_m,
+        "investment": layout.total_cost - losses,
+        "losses": losses,
+        "feeders": len(at_substations),
+        "substations": len(set(at_substations.tolist())),
+        "network": "n" + sha256(repr(sorted(np.sort(layout.ends).tolist())).encode()).hexdigest()[:8],
+    }

@@ -1,0 +1,104 @@
+"""Figures of a sweep's table."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from wfkit.model import InputError, Layout
+from wfkit.views.theme import COLOURS, GREY, INK, escape, new_figure
+
+
+def region_figure(table: pd.DataFrame, x: str, y: str, title: str = "") -> go.Figure:
+    """Cost over two varied keys. Cells with the same number have the same links, and lines part those that differ."""
+    if table.duplicated([x, y]).any():
+        raise InputError(f"Several rows share their {x} and {y}. Select one value of each other key first.")
+    numbers = pd.factorize(table["network"])[0] + 1
+    cost, network = (
+        table.assign(network=numbers).pivot(index=y, columns=x, values=name) for name in ("total_cost", "network")
+    )
+    figure = new_figure(title, _label(x), _label(y), height=480)
+    figure.add_heatmap(
+        z=cost.to_numpy(),
+        text=network.map(lambda number: f"{number:.0f}" if number > 0 else "").to_numpy(),
+        texttemplate="%{text}",
+        colorbar={"title": {"text": f"Cost ({_currency(table)})"}, "thickness": 14},
+        hovertemplate="layout %{text}: %{z:,.0f}<extra></extra>",
+    )
+    cells = network.to_numpy()
+    lines = [((c + 0.5, r - 0.5), (c + 0.5, r + 0.5)) for r, c in np.argwhere(cells[:, 1:] != cells[:, :-1])]
+    lines += [((c - 0.5, r + 0.5), (c + 0.5, r + 0.5)) for r, c in np.argwhere(cells[1:] != cells[:-1])]
+    points = np.array([(*line, (np.nan, np.nan)) for line in lines]).reshape(-1, 2)
+    figure.add_scatter(x=points[:, 0], y=points[:, 1], mode="lines", line={"color": "white"}, hoverinfo="skip")
+    for update, values in ((figure.update_xaxes, cost.columns), (figure.update_yaxes, cost.index)):
+        update(tickvals=list(range(len(values))), ticktext=_ticks(values), range=[-0.5, len(values) - 0.5])
+    return figure.update_layout(showlegend=False)
+
+
+def steps_figure(table: pd.DataFrame, key: str, title: str = "") -> go.Figure:
+    """What each value of one key saves against the value before it."""
+    saving = -table["total_cost"].diff()
+    notes = [
+        f"{value:,.0f}" if pd.notna(value) else "first layout" if pd.notna(cost) else status.replace("_", " ")
+        for value, cost, status in zip(saving.round() + 0, table["total_cost"], table["status"], strict=True)
+    ]
+    figure = new_figure(title, _label(key), f"Saving by this step ({_currency(table)})", height=340)
+    figure.add_bar(x=_ticks(table[key]), y=saving.fillna(0), text=notes, textposition="outside", cliponaxis=False)
+    return figure.update_xaxes(type="category")
+
+
+def trade_off_figure(table: pd.DataFrame, key: str, title: str = "") -> go.Figure:
+    """The energy that each layout loses against what it costs to build, labelled with the value of `key`."""
+    rows = table[table["total_cost"].notna()]
+    figure = new_figure(title, f"Investment ({_currency(table)})", "Losses (MWh a year)")
+    return figure.add_scatter(
+        x=rows["investment"],
+        y=[_lost_mwh_per_year(layout) for layout in rows["layout"]],
+        text=_ticks(rows[key]),
+        mode="lines+markers+text",
+        textposition="top right",
+        cliponaxis=False,
+        hovertemplate=f"{escape(_label(key))} %{{text}}: %{{x:,.0f}}, %{{y:,.0f}} MWh<extra></extra>",
+    )
+
+
+def regret_figure(regrets: pd.DataFrame, title: str = "", currency: str = "") -> go.Figure:
+    """A line per layout across the forecasts, from the table of `regret`. The one of least worst regret stands out."""
+    safest = int(regrets.max(axis=1).to_numpy().argmin())
+    axis = ", ".join(_label(str(name)) for name in regrets.columns.names if name)
+    figure = new_figure(
+        title, f"What comes true{axis and ': '}{axis}", f"Regret ({currency})" if currency else "Regret"
+    )
+    names = _ticks(regrets.index)
+    for row in sorted(range(len(names)), key=lambda row: row == safest):
+        style = {"color": COLOURS[3], "width": 4} if row == safest else {"color": GREY, "width": 1}
+        label = f"built for {names[row]}"
+        figure.add_scatter(
+            x=_ticks(regrets.columns), y=regrets.iloc[row], name=label, line=style, showlegend=row == safest
+        )
+    legend = {"title": {"text": "Least worst regret"}, "font": {"color": INK}}
+    return figure.update_xaxes(type="category").update_layout(legend=legend)
+
+
+def _lost_mwh_per_year(layout: Layout) -> float:
+    tariff = layout.problem.tariff
+    ohm_per_m = np.array([cable.resistance_ohm_per_km for cable in tariff.cables])[layout.cable_indices] / 1e3
+    rated_mw = 3 * (layout.links["length_m"] * ohm_per_m) @ (layout.loads * tariff.unit_a) ** 2 / 1e6
+    return float(rated_mw * tariff.economics.loss_hours / tariff.economics.annuity)
+
+
+def _label(key: str) -> str:
+    return key.rpartition(".")[2].replace("_", " ").replace("mwh", "MWh")
+
+
+def _ticks(values: pd.Index | pd.Series) -> list[str]:
+    def text(value: object) -> str:
+        if isinstance(value, tuple):
+            return ", ".join(map(text, value))
+        return "none" if value is None or value != value else f"{value:g}" if isinstance(value, float) else str(value)
+
+    return [escape(text(value)) for value in values]
+
+
+def _currency(table: pd.DataFrame) -> str:
+    layouts = table["layout"].dropna() if "layout" in table else []
+    return next((escape(layout.problem.tariff.economics.currency) for layout in layouts), "money")
