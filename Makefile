@@ -16,7 +16,7 @@ test: $(READY) ## Run the tests
 	$(BIN)/python -m pytest
 
 lab: $(READY) ## Open the notebooks in JupyterLab
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab notebooks/start.ipynb --notebook-dir=.
 
 lint: $(READY) ## Run ruff and mypy
 	$(BIN)/ruff check
@@ -29,5 +29,7 @@ pins: ## Rewrite pins.txt and environment.yml from pyproject.toml and what is in
 $(READY): pyproject.toml pins.txt
 	@test -x $(BIN)/python || $(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('wfkit needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12')"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[dev,png]"
+	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[cluster,dev,png]"
+	@echo "Compiling the solver; this takes about a minute, once."
+	$(BIN)/python -c "from wfkit.solvers.driver import prepare; prepare()"
 	touch $@

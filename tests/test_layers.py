@@ -1,0 +1,49 @@
+"""Imports point only downwards, as docs/development.md lists the layers."""
+
+import ast
+from pathlib import Path
+
+import wfkit
+
+LAYERS = (
+    ("model", "replication"),
+    ("routing", "solvers", "baselines", "wind", "analysis", "io"),
+    ("study", "siting"),
+    ("views",),
+    ("cli",),
+)
+FLOOR = {package: floor for floor, packages in enumerate(LAYERS) for package in packages}
+ROOT = Path(wfkit.__file__).parent
+
+
+def imported_packages(source):
+    """The packages of wfkit that the source imports, in functions too. The top level counts as the highest."""
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "Write imports in full."
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    parts = [[*name.split("."), ""] for name in names if name != "wfkit.__version__"]
+    return {part[1] if part[1] in FLOOR else "cli" for part in parts if part[0] == "wfkit"}
+
+
+def test_every_form_of_import_is_seen():
+    source = "import wfkit.io.site\nfrom wfkit import views, solve\ndef f():\n    from wfkit.study import Study"
+    assert imported_packages(source) == {"io", "views", "cli", "study"}
+
+
+def test_no_package_imports_from_above():
+    upwards = [
+        f"{path.relative_to(ROOT)} imports {other}"
+        for path in ROOT.glob("*/**/*.py")
+        for other in imported_packages(path.read_text(encoding="utf-8"))
+        if FLOOR[other] > FLOOR[path.relative_to(ROOT).parts[0]]
+    ]
+    assert upwards == []
+
+
+def test_the_checker_shares_no_code_with_the_solvers():
+    sources = [path.read_text(encoding="utf-8") for path in ROOT.glob("analysis/check*.py")]
+    assert set().union(*map(imported_packages, sources)) == {"model", "analysis"}

@@ -1,0 +1,106 @@
+"""Every notebook runs, in a new workspace. `make reports` runs the papers at full size."""
+
+import json
+import runpy
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import nbformat
+import pytest
+
+from wfkit.replication.workspace import create_workspace, shipped_root
+from wfkit.solvers.driver import prepare
+
+FOLDER = shipped_root() / "notebooks"
+NAMES = sorted(
+    path.relative_to(FOLDER).with_suffix("").as_posix()
+    for path in FOLDER.rglob("*.ipynb")
+    if ".ipynb_checkpoints" not in path.parts
+)
+SMALL = {
+    "cerveira2021": {"gap": 1e-3},
+    "design_your_farm": {"time_limit_s": 2},
+    "deveci2018": {"generations": 20, "cell_m": 60.0, "time_limit_s": 2.0},
+    "elmokhi2020": {
+        "seeds": 2,
+        "annealing_steps": 3,
+        "swarm_iterations": 5,
+        "generations": 30,
+        "search_rounds": 1,
+        "time_limit_s": 1.0,
+    },
+    "li2020": {"scan_step_m": [400.0, 800.0], "solver_rounds": 1, "time_limit_s": 0.5, "map_points": 9},
+    "ulku2019": {
+        "cells_per_side": 6,
+        "transmitter_cell": [3, 3],
+        "cable_price_factors": [1, 30],
+        "gap": 0.02,
+        "time_limit_s": 2,
+    },
+    "sensitivity": {
+        "load_factors": [0.3, 0.5],
+        "energy_prices_per_mwh": [50, 150],
+        "walkway_cables": [1, 2],
+        "substations": [1, 2],
+        "feeders": [5, 10],
+        "gap": 0.01,
+    },
+}
+# Appended to each notebook: a panel computes nothing until it is asked to.
+ASK_PANELS = """
+from wfkit.views.live import LivePanel
+
+for panel in [value for value in Out.values() if isinstance(value, LivePanel)]:
+    print("Panel:", panel.wait(60).text, len(panel.frame.figures))
+"""
+
+
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory, request):
+    """By name, a future of what each selected notebook prints. Two run at a time."""
+    prepare()
+    workspace = tmp_path_factory.mktemp("workspace")
+    create_workspace(workspace)
+
+    def run(name):
+        path = workspace / "notebooks" / f"{name}.ipynb"
+        book = nbformat.read(path, as_version=4)
+        if name.startswith("course/"):
+            book.cells.append(nbformat.v4.new_code_cell(ASK_PANELS))
+            nbformat.write(book, path)
+        command = [sys.executable, "-m", "papermill", path.name, path.name, "-y", json.dumps(SMALL.get(name, {}))]
+        done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-3000:]
+        cells = nbformat.read(path, as_version=4).cells
+        return "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
+
+    chosen = {item.callspec.params["name"] for item in request.session.items if item.originalname == "test_it_runs"}
+    with ThreadPoolExecutor(2) as pool:
+        yield {name: pool.submit(run, name) for name in sorted(chosen, key=lambda name: name not in SMALL)}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_runs(name, outputs):
+    text = outputs[name].result()
+    if name == "course/solutions":
+        assert (text.count("Correct."), text.count("Not ")) == (8, 0)
+    elif name.startswith("course/"):
+        assert (text.count("Correct."), text.count("Not ")) == (0, 2)
+        assert text.count("Panel:") == 1
+        assert not text.endswith(" 0\n"), text
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_is_stored_without_outputs(name):
+    assert not any(cell.get("outputs") for cell in nbformat.read(FOLDER / f"{name}.ipynb", as_version=4).cells)
+
+
+def test_a_wrong_answer_gets_a_hint(capsys):
+    checks = runpy.run_path(str(FOLDER / "course" / "checks.py"))
+    checks["current"](lambda power_mw, voltage_kv: 1e3 * power_mw / voltage_kv)
+    checks["saving"](lambda cost, gap: cost * gap / (1 + gap))
+    text = capsys.readouterr().out
+    assert "you get 100, which is too high" in text
+    assert "too low" in text
+    assert text.count("Hint:") == 2
