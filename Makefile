@@ -13,7 +13,7 @@ reports: $(READY) ## Run every paper's notebook and rewrite reports/
 	$(BIN)/wfkit reproduce --out reports
 
 test: $(READY) ## Run the tests
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lab: $(READY) ## Open the notebooks in JupyterLab
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab notebooks/start.ipynb --notebook-dir=.

@@ -4,7 +4,6 @@ import json
 import runpy
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import nbformat
 import pytest
@@ -56,33 +55,24 @@ for panel in [value for value in Out.values() if isinstance(value, LivePanel)]:
 """
 
 
-@pytest.fixture(scope="module")
-def outputs(tmp_path_factory, request):
-    """By name, a future of what each selected notebook prints. Two run at a time."""
-    prepare()
-    workspace = tmp_path_factory.mktemp("workspace")
+def printed_by(name, workspace):
     create_workspace(workspace)
-
-    def run(name):
-        path = workspace / "notebooks" / f"{name}.ipynb"
+    path = workspace / "notebooks" / f"{name}.ipynb"
+    if name.startswith("course/"):
         book = nbformat.read(path, as_version=4)
-        if name.startswith("course/"):
-            book.cells.append(nbformat.v4.new_code_cell(ASK_PANELS))
-            nbformat.write(book, path)
-        command = [sys.executable, "-m", "papermill", path.name, path.name, "-y", json.dumps(SMALL.get(name, {}))]
-        done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr[-3000:]
-        cells = nbformat.read(path, as_version=4).cells
-        return "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
-
-    chosen = {item.callspec.params["name"] for item in request.session.items if item.originalname == "test_it_runs"}
-    with ThreadPoolExecutor(2) as pool:
-        yield {name: pool.submit(run, name) for name in sorted(chosen, key=lambda name: name not in SMALL)}
+        book.cells.append(nbformat.v4.new_code_cell(ASK_PANELS))
+        nbformat.write(book, path)
+    command = [sys.executable, "-m", "papermill", path.name, path.name, "-y", json.dumps(SMALL.get(name, {}))]
+    done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    cells = nbformat.read(path, as_version=4).cells
+    return "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_it_runs(name, outputs):
-    text = outputs[name].result()
+def test_it_runs(name, tmp_path):
+    prepare()
+    text = printed_by(name, tmp_path)
     if name == "course/solutions":
         assert (text.count("Correct."), text.count("Not ")) == (8, 0)
     elif name.startswith("course/"):
