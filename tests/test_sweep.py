@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import wfkit
-from wfkit.analysis.regret import regret
+from wfkit.analysis.regret import near_optimal_networks, regret
 from wfkit.replication import data_path
 from wfkit.solvers.driver import prepare
 from wfkit.study import sweep_workers
@@ -189,6 +189,13 @@ def test_regret_reprices_the_cables_that_were_built(study):
     assert lost_mwh == pytest.approx((table["losses"] / table[PRICE] / 20).tolist())
     with pytest.raises(wfkit.InputError, match="Vary only economics"):
         regret(wfkit.sweep(study, {FEEDERS: [2, 3]}, progress=False)["layout"])
+
+
+def test_cases_share_a_network_only_within_the_tolerance(study):
+    table = wfkit.sweep(study, {PRICE: [10, 11, 1000, -1]}, gap=1e-7, progress=False)
+    assert table["network"][0] == table["network"][1] != table["network"][2]
+    assert near_optimal_networks(table["layout"], 1e-9).tolist() == [0, 0, 2, None]
+    assert near_optimal_networks(table["layout"], 10).tolist() == [0, 0, 0, None]
 
 
 def test_figures_mark_where_the_layout_changes_and_what_a_step_saves():

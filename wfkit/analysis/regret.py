@@ -1,6 +1,7 @@
 """What it costs to have built for one forecast when another comes true."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,3 +40,24 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
 def _fixed_part(layout: Layout) -> tuple[object, ...]:
     problem = layout.problem
     return problem.site.ids, problem.tariff.cables, problem.tariff.turbine, problem.limits
+
+
+def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:
+    """Per case, the label of a layout whose links cost at most the share `within` more than the case's own.
+
+    On a large farm a few links differ between almost any two optima. This covers the cases with few networks, greedily,
+    and so shows the changes that matter. Unlike in `regret`, each case chooses its cables afresh. A case without a
+    layout gets None.
+    """
+    built = [(label, layout) for label, layout in layouts.items() if layout is not None and layout.exists]
+    if len({_fixed_part(layout) for _, layout in built}) > 1:
+        raise InputError("The cases differ in site, cables, turbine or limits. Vary only economics.")
+    costs = [[replace(layout, problem=case.problem).total_cost for _, case in built] for _, layout in built]
+    serves = np.array(costs) <= np.diag(costs) * (1 + within) if built else np.zeros((0, 0), dtype=bool)
+    chosen: dict[Hashable, Hashable] = {}
+    while serves.any():
+        best = serves.sum(axis=1).argmax()
+        cases = np.flatnonzero(serves[best])
+        chosen |= {built[case][0]: built[best][0] for case in cases}
+        serves[:, cases] = False
+    return pd.Series([chosen.get(label) for label in layouts.index], layouts.index, dtype=object)

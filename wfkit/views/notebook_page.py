@@ -1,6 +1,7 @@
 """An executed notebook as a page that reads offline, and its figures as files."""
 
 import json
+import re
 from collections.abc import Mapping
 from html import escape
 from importlib.util import find_spec
@@ -89,6 +90,8 @@ def _output(output: Mapping[str, Any]) -> str:
     if PLOTLY_TYPE in data:
         return figure_html(dict(data[PLOTLY_TYPE]))
     if output.get("metadata", {}).get("was_widget"):
+        if re.match(r" *\d+%\|", data.get("text/plain", "")):  # a progress bar
+            return ""
         return '<p class="note">A live panel stands here. Run this notebook in JupyterLab to use it.</p>'
     for kind in ("text/html", "image/svg+xml"):
         if kind in data:

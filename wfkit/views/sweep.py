@@ -9,7 +9,7 @@ from wfkit.views.theme import COLOURS, GREY, INK, escape, new_figure
 
 
 def region_figure(table: pd.DataFrame, x: str, y: str, title: str = "") -> go.Figure:
-    """Cost over two varied keys. Cells with the same number have the same links, and lines part those that differ."""
+    """Cost over two varied keys. Cells with the same `network` get the same number, and lines part the others."""
     if table.duplicated([x, y]).any():
         raise InputError(f"Several rows share their {x} and {y}. Select one value of each other key first.")
     numbers = pd.factorize(table["network"])[0] + 1
@@ -21,6 +21,7 @@ def region_figure(table: pd.DataFrame, x: str, y: str, title: str = "") -> go.Fi
         z=cost.to_numpy(),
         text=network.map(lambda number: f"{number:.0f}" if number > 0 else "").to_numpy(),
         texttemplate="%{text}",
+        colorscale="Viridis",
         colorbar={"title": {"text": f"Cost ({_currency(table)})"}, "thickness": 14},
         hovertemplate="layout %{text}: %{z:,.0f}<extra></extra>",
     )
@@ -28,7 +29,9 @@ def region_figure(table: pd.DataFrame, x: str, y: str, title: str = "") -> go.Fi
     lines = [((c + 0.5, r - 0.5), (c + 0.5, r + 0.5)) for r, c in np.argwhere(cells[:, 1:] != cells[:, :-1])]
     lines += [((c - 0.5, r + 0.5), (c + 0.5, r + 0.5)) for r, c in np.argwhere(cells[1:] != cells[:-1])]
     points = np.array([(*line, (np.nan, np.nan)) for line in lines]).reshape(-1, 2)
-    figure.add_scatter(x=points[:, 0], y=points[:, 1], mode="lines", line={"color": "white"}, hoverinfo="skip")
+    figure.add_scatter(
+        x=points[:, 0], y=points[:, 1], mode="lines", line={"color": "white", "width": 3}, hoverinfo="skip"
+    )
     for update, values in ((figure.update_xaxes, cost.columns), (figure.update_yaxes, cost.index)):
         update(tickvals=list(range(len(values))), ticktext=_ticks(values), range=[-0.5, len(values) - 0.5])
     return figure.update_layout(showlegend=False)
