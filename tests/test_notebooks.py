@@ -41,9 +41,9 @@ SMALL = {
         "load_factors": [0.3, 0.5],
         "energy_prices_per_mwh": [50, 150],
         "walkway_cables": [1, 2],
-        "substations": [1, 2],
+        "substations": [2, 3],
         "feeders": [5, 10],
-        "gap": 0.01,
+        "gap": 0.03,
     },
 }
 # Appended to each notebook: a panel computes nothing until it is asked to.

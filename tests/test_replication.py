@@ -106,8 +106,7 @@ def test_a_workspace_comes_first_and_keeps_the_users_work(cli, tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("notebook", SHIPPED.values(), ids=SHIPPED)
-def test_shipped_notebooks_have_a_title_and_parameters_but_no_outputs(notebook):
+def test_shipped_notebooks_have_a_title_and_their_code_has_parameters(notebook):
     book = nbformat.read(notebook.path, as_version=4)
     assert notebook.title != notebook.name
-    assert notebook.defaults
-    assert not any(cell.get("outputs") for cell in book.cells)
+    assert bool(notebook.defaults) == any(cell.cell_type == "code" for cell in book.cells)

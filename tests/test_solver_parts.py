@@ -48,8 +48,9 @@ def test_nothing_is_compiled_once_the_clock_runs():
 
 @pytest.mark.parametrize("topology", ["branched", "radial", "ring"])
 def test_a_farm_whose_links_are_admitted_on_demand(topology):
-    layout = solve(scattered(260, 4, topology=topology, clearance_m=5), max_iterations=30)
+    layout = solve(scattered(260, 4, topology=topology, clearance_m=5), max_iterations=20)
     assert check(layout) == []
+    assert layout.message == "Stopped at max_iterations."
     assert 0 < layout.lower_bound < layout.total_cost
 
 

@@ -12,7 +12,7 @@ from wfkit.solvers.driver import INTERRUPTED, prepare, solve
 from wfkit.study.sweep_store import Outcome
 
 CONNECT_S = 10
-IDLE_S = 20
+IDLE_S = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

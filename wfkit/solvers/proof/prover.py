@@ -20,6 +20,10 @@ Choice = tuple[tuple[tuple[int, ...], int], ...]  # groups of substations, and h
 MOST_LIVE_TREES = 24
 
 
+class _SearchEnded(Exception):
+    """The search has done its rounds, and the proof has had as much work."""
+
+
 class Prover:
     """Best-first over choices. A choice is split until it names its substations, and only then gets a `Tree`.
 
@@ -71,6 +75,18 @@ class Prover:
 
     def run(self) -> bool:
         """Work until the gap is proven, or that no layout exists. Returns False if the search ended first."""
+        try:
+            self._prove()
+        except _SearchEnded:
+            return False
+        return True
+
+    def _spend(self, work_s: float) -> None:
+        self._port.spend(work_s)
+        if self._port.alone:
+            raise _SearchEnded
+
+    def _prove(self) -> None:
         instance = self.instance
         self._quick = QuickBound(instance, self._table.barred)
         sizes = range(1, instance.max_open + 1) if instance.opening.any() else [instance.max_open]
@@ -81,8 +97,6 @@ class Prover:
         self._states = make_states(instance)
         self._cuts = CapacityCuts(instance, self._states)
         while self._queue and self._queue[0][0] < self.cutoff:
-            if self._port.alone:
-                return False
             bound, _, task = heapq.heappop(self._queue)
             if isinstance(task[0], Tree):
                 self._advance(*task)
@@ -92,7 +106,6 @@ class Prover:
                 for choice in self._split(task):
                     self._consider(choice, bound)
             self._report(np.inf)
-        return True
 
     def _report(self, in_hand: float) -> None:
         self.bound = max(self.bound, min(self._closed, in_hand, self._queue[0][0] if self._queue else np.inf))
@@ -115,7 +128,7 @@ class Prover:
         opening = extreme(instance.opening, 1)
         rounds = 60 if instance.chooses_substations and instance.n < 2000 else 20
         quick, work_s = self._quick(members, int(extreme(instance.max_feeders, -1)), self.cutoff - opening, rounds)
-        self._port.spend(work_s + 5e-5)
+        self._spend(work_s + 5e-5)
         bound = max(bound, quick + opening)
         if bound < self.cutoff:
             heapq.heappush(self._queue, (bound, next(self._order), choice))
@@ -139,7 +152,7 @@ class Prover:
             yield choice[:place] + halves + choice[place + 1 :]
 
     def _plant(self, opened: tuple[int, ...], bound: float) -> None:
-        relaxation = Relaxation(self.instance, self._states, self._table, opened, self._port.spend)
+        relaxation = Relaxation(self.instance, self._states, self._table, opened, self._spend)
         tree = Tree(relaxation, self._cuts, self, bound)
         self._advance(tree, tree.steps())
 
@@ -151,7 +164,7 @@ class Prover:
             cutoff = self.cutoff
             rival = min(self._queue[0][0], cutoff) if self._queue else cutoff
             may_pause = len(self._paused) < MOST_LIVE_TREES or tree.nodes > 1
-            if self._port.alone or (may_pause and rival + 0.3 * (cutoff - rival) < tree.open_bound < cutoff):
+            if may_pause and rival + 0.3 * (cutoff - rival) < tree.open_bound < cutoff:
                 self._paused.add(tree)
                 heapq.heappush(self._queue, (tree.bound, next(self._order), (tree, steps)))
                 return
