@@ -15,7 +15,9 @@ from wfkit.wind import Jensen, TurbineCurves, Winds, farm_energy
 
 def small_farm(turbines: int = 8, seed: int = 1) -> wfkit.Problem:
     """A scattered farm with Cerveira's cables and prices, in which cables may cross."""
-    xy = np.random.default_rng(seed).uniform(0, 600 * math.sqrt(turbines), (turbines, 2)).round()
+    rng, side = np.random.default_rng(seed), math.ceil(math.sqrt(1.5 * turbines))
+    cells = np.column_stack(np.divmod(rng.choice(side**2, turbines, replace=False), side))
+    xy = (500 * cells + rng.uniform(0, 250, cells.shape)).round()
     site = wfkit.Site.from_xy(xy, [(-300, -300)])
     return wfkit.Problem(
         site, wfkit.Routes.straight(site), _tariff(), wfkit.Limits(allow_crossings=True, clearance_m=0)
