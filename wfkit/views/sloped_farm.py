@@ -70,6 +70,6 @@ def sloped_farm_panel(farms: Mapping[str, SlopedFarm], *, step_m: float = 200, t
         "obstacles": widgets.Checkbox(True, description="Restricted areas"),
         "slope_deg": slider("Slope (°)", float(first.slope_deg), 0, 45, 1),
         "export_per_m": slider(f"Export ({first.tariff.economics.currency}/m)", first.export_per_m, 0, 15_000, 250),
-        "clearance_m": slider("Substation clearance (m)", 180, 0, 400, 10),
+        "clearance_m": slider("Clearance (m)", 180, 0, 400, 10),
     }
     return LivePanel(controls, compute)
