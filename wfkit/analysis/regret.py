@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wfkit.model import InputError, Layout
+from wfkit.model import InputError, Layout, Tariff
 
 
 def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
@@ -25,16 +25,17 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
             raise InputError(f"The case {name} has no layout. Leave it out.")
         if _fixed_part(layout) != _fixed_part(first):
             raise InputError(f"The case {name} differs in site, cables, turbine or limits. Vary only economics.")
-    cables = np.array([np.resize(layout.cable_indices, 2 * len(first.parent)) for layout in built.values()])
-    loads = np.array([np.resize(layout.loads, cables.shape[1]) for layout in built.values()])
-    priced_m = np.zeros(cables.shape)
-    for row, layout in enumerate(built.values()):
-        priced_m[row, : len(layout.ends)] = layout.problem.routes.priced_m[tuple(layout.ends.T)]
-    opening = np.array([layout.cost_split["substations"] for layout in built.values()])
-    prices = (layout.problem.tariff.parts_per_m(cables, loads).sum(axis=-1) for layout in built.values())
-    costs = np.column_stack([opening + (priced_m * price).sum(axis=1) for price in prices])
+    tariffs = [layout.problem.tariff for layout in built.values()]
+    costs = np.array([_costs_as_built(layout, tariffs) for layout in built.values()])
     names = layouts.index if isinstance(layouts, pd.Series) else pd.Index(list(built))
     return pd.DataFrame(costs - costs.min(axis=0), index=names, columns=names)
+
+
+def _costs_as_built(layout: Layout, tariffs: list[Tariff]) -> list[float]:
+    """What the layout costs under each tariff, with its links and cables unchanged."""
+    priced_m, opening = layout.problem.routes.priced_m[tuple(layout.ends.T)], layout.cost_split["substations"]
+    prices = (tariff.parts_per_m(layout.cable_indices, layout.loads).sum(axis=1) for tariff in tariffs)
+    return [opening + float(priced_m @ price) for price in prices]
 
 
 def _fixed_part(layout: Layout) -> tuple[object, ...]:

@@ -26,6 +26,7 @@ class Instance:
         self.branched = limits.topology == "branched"
         self.no_crossings = site.has_geometry and not limits.allow_crossings
         self.fixed = sorted(problem.fixed_links)
+        self.fixed_substations = {node for _, node in self.fixed if node >= n}
 
         step = int(np.gcd.reduce(problem.units))
         self.demand: Ints = problem.units // step

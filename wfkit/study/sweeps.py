@@ -177,12 +177,8 @@ def _warm_start(case: _Case, done: Mapping[Place, _Case], latest: Layout | None)
 
 def _row(case: _Case) -> dict[str, Any]:
     layout = case.layout
-    row = (
-        case.values
-        | {"status": "failed"}
-        | dict.fromkeys((*_NUMBERS, "network", "elapsed_s", "message", "layout"), None)
-    )
-    row |= dict.fromkeys((*_NUMBERS, "elapsed_s"), math.nan)
+    row = case.values | {"status": "failed"} | dict.fromkeys(_NUMBERS, math.nan)
+    row |= {"network": None, "elapsed_s": math.nan, "message": None, "layout": None}
     if layout is None:
         named = "" if isinstance(case.error, InputError) else f"{type(case.error).__name__}: "
         return row | {"message": f"{named}{case.error}"}

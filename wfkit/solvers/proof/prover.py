@@ -53,19 +53,21 @@ class Prover:
     def cutoff(self) -> float:
         for message in self._port.receive():
             if isinstance(message, Solution):
-                self.adopt(message)
+                self._adopt(message)
         return self.best.cost * (1 - 0.999 * self._gap) if self.best else self.instance.ceiling
 
-    def adopt(self, solution: Solution) -> None:
-        if self.best is None or solution.cost < self.best.cost:
+    def _adopt(self, solution: Solution) -> bool:
+        """Keep a solution if it is the best so far, and say whether it was."""
+        better = self.best is None or solution.cost < self.best.cost
+        if better:
             self.best = solution
+        return better
 
     def offer(self, parent: Ints) -> float:
         if not self._is_valid(parent):
             return np.inf
         solution = Solution(self.instance.cost(parent), parent)
-        if self.best is None or solution.cost < self.best.cost:
-            self.best = solution
+        if self._adopt(solution):
             self._publish(solution)
             self._port.send(solution)
         return solution.cost
@@ -118,8 +120,7 @@ class Prover:
             return sum(sign * np.sort(sign * values[list(group)])[:size].sum() for group, size in choice)
 
         members = [node for group, _ in choice for node in group]
-        named = {node for _, node in instance.fixed if node >= instance.n}
-        if extreme(instance.room_turbines, -1) < instance.n or not named <= set(members):
+        if extreme(instance.room_turbines, -1) < instance.n or not instance.fixed_substations <= set(members):
             return
         if sum(len(group) for group, _ in choice) == sum(size for _, size in choice) and not instance.can_serve(
             members

@@ -17,7 +17,6 @@ class Openings:
     def __init__(self, instance: Instance, spend: Callable[[float], None]) -> None:
         self.instance, self._spend = instance, spend
         self._quick = QuickBound(instance, instance.barred)
-        self._named = {node for _, node in instance.fixed if node >= instance.n}
         self._seen: set[Opened] = set()
         self._queue: list[tuple[float, Opened]] = []
 
@@ -25,7 +24,7 @@ class Openings:
         """Greedy additions and exchanges on the distance to the turbines."""
         if not self.instance.chooses_substations:
             return self.instance.substations
-        opened, score = tuple(sorted(self._named)), (np.inf, np.inf)
+        opened, score = tuple(sorted(self.instance.fixed_substations)), (np.inf, np.inf)
         for _ in range(3 * self.instance.max_open + 10):
             best_score, best = min(self._around(opened), default=(score, opened))
             if best_score >= score:
@@ -51,7 +50,11 @@ class Openings:
         instance = self.instance
         closed = np.setdiff1d(instance.substations, opened)
         weight = instance.demand * self._quick.price_per_unit
-        bases = [tuple(node for node in opened if node != leaving) for leaving in opened if leaving not in self._named]
+        bases = [
+            tuple(node for node in opened if node != leaving)
+            for leaving in opened
+            if leaving not in self.instance.fixed_substations
+        ]
         for base in bases + [opened] * (len(opened) < instance.max_open):
             distance = instance.length[: instance.n, list(base)].min(axis=1, initial=np.inf)
             lack, opening = instance.n - instance.room_turbines[list(base)].sum(), instance.opening[list(base)].sum()
