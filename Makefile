@@ -31,6 +31,5 @@ $(READY): pyproject.toml pins.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[cluster,dev,png]"
 	@echo "Compiling the solver; this takes about a minute, once."
-	$(BIN)/python -c "from wfkit.siting.turbine_search import prepare_search; prepare_search()" & \
-	$(BIN)/python -c "from wfkit.solvers.driver import prepare; prepare()" && wait $$!
+	$(BIN)/python .ci/compile.py
 	touch $@

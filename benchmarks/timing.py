@@ -5,7 +5,8 @@ from typing import Any
 
 from wfkit.analysis.check import check
 from wfkit.model import Layout, Problem
-from wfkit.solvers.driver import prepare, solve
+from wfkit.solvers.driver import solve
+from wfkit.solvers.warm_up import prepare
 
 
 def timed_solve(problem: Problem, **options: Any) -> tuple[Layout, float]:

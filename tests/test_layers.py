@@ -1,11 +1,14 @@
 """Imports point only downwards, as docs/development.md lists the layers."""
 
 import ast
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import wfkit
 
 LAYERS = (
+    ("atomic", "kernel"),
     ("model", "replication"),
     ("routing", "solvers", "baselines", "wind", "analysis", "io"),
     ("study", "siting"),
@@ -29,6 +32,15 @@ def imported_packages(source):
     return {part[1] if part[1] in FLOOR else "cli" for part in parts if part[0] == "wfkit"}
 
 
+@cache
+def imports():
+    return [
+        (path, path.relative_to(ROOT).parts[0].removesuffix(".py"), other)
+        for path in [*ROOT.glob("*/**/*.py"), *ROOT.glob("[!_]*.py")]
+        for other in imported_packages(path.read_text(encoding="utf-8"))
+    ]
+
+
 def test_every_form_of_import_is_seen():
     source = "import wfkit.io.site\nfrom wfkit import views, solve\ndef f():\n    from wfkit.study import Study"
     assert imported_packages(source) == {"io", "views", "cli", "study"}
@@ -36,12 +48,16 @@ def test_every_form_of_import_is_seen():
 
 def test_no_package_imports_from_above():
     upwards = [
-        f"{path.relative_to(ROOT)} imports {other}"
-        for path in ROOT.glob("*/**/*.py")
-        for other in imported_packages(path.read_text(encoding="utf-8"))
-        if FLOOR[other] > FLOOR[path.relative_to(ROOT).parts[0]]
+        f"{path.relative_to(ROOT)} imports {other}" for path, own, other in imports() if FLOOR[other] > FLOOR[own]
     ]
     assert upwards == []
+
+
+def test_packages_of_one_layer_form_no_cycle():
+    order = TopologicalSorter()
+    for _, own, other in imports():
+        order.add(own, *{other} - {own})
+    assert set(order.static_order()) == set(FLOOR)
 
 
 def test_the_checker_shares_no_code_with_the_solvers():

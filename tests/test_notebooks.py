@@ -9,7 +9,7 @@ import nbformat
 import pytest
 
 from wfkit.replication.workspace import create_workspace, shipped_root
-from wfkit.solvers.driver import prepare
+from wfkit.solvers.warm_up import prepare
 
 FOLDER = shipped_root() / "notebooks"
 NAMES = sorted(

@@ -12,10 +12,11 @@ from numba.core.dispatcher import Dispatcher
 import wfkit.solvers
 from wfkit.analysis.check import check
 from wfkit.model import Layout, Limits, Problem, Routes, Site, Tariff
-from wfkit.solvers.driver import prepare, solve
+from wfkit.solvers.driver import solve
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.exact_cover import bit_rows, exact_cover
+from wfkit.solvers.warm_up import prepare
 
 
 def cached_kernels():

@@ -14,7 +14,7 @@ import pytest
 import wfkit
 from wfkit.analysis.regret import near_optimal_networks, regret
 from wfkit.replication import data_path
-from wfkit.solvers.driver import prepare
+from wfkit.solvers.warm_up import prepare
 from wfkit.study import sweep_workers
 from wfkit.study.sweeps import _snake
 from wfkit.views.sweep import region_figure, regret_figure, steps_figure, trade_off_figure

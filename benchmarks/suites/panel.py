@@ -4,7 +4,7 @@ import time
 
 from benchmarks.harness import Bench
 from benchmarks.problems import cerveira_cases
-from wfkit.solvers.driver import prepare
+from wfkit.solvers.warm_up import prepare
 from wfkit.views.panel import study_panel
 
 MOVES: dict[str, dict[str, object]] = {

@@ -11,8 +11,9 @@ from random_farms import TOPOLOGIES, disguised, random_problem, seeds
 
 from wfkit.analysis.check import check
 from wfkit.model import Limits, Problem, Routes, Site, Tariff
-from wfkit.solvers.driver import prepare, solve
+from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
+from wfkit.solvers.warm_up import prepare
 
 GAP = 1e-7
 

@@ -5,9 +5,9 @@ Both heed the cables' capacity at most, and none of a problem's limits: `check` 
 
 import numpy as np
 
+from wfkit.kernel import kernel
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.kernel import kernel
 
 
 def minimum_spanning_tree(problem: Problem) -> Layout:

@@ -1,9 +1,9 @@
 """Rings and radial strings as multiple travelling salesmen, by a genetic algorithm (El Mokhi 2020, Section 5)."""
 
 import numpy as np
-from numba import njit
 
 from wfkit.baselines.run import Run, require_at_least
+from wfkit.kernel import kernel
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Floats, Ints
 
@@ -106,7 +106,7 @@ def _fittest_distinct(lengths_m: Floats) -> Ints:
     return ranked[np.argsort(repeats, kind="stable")]
 
 
-@njit(cache=True)
+@kernel
 def _best_cuts(
     orders: Ints, length_m: Floats, units: Ints, capacity: int, salesmen: int, returning: bool
 ) -> tuple[Floats, Ints]:

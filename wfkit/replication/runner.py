@@ -18,10 +18,11 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
+from wfkit.atomic import write_text
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.record import FOLDER_VARIABLE, ROWS_FILE
 from wfkit.replication.scorecard import Row, read_scorecard, scorecard_table
-from wfkit.replication.workspace import shipped_root, write_text
+from wfkit.replication.workspace import shipped_root
 
 WIDGET_TYPE = "application/vnd.jupyter.widget-view+json"
 RUN_FILE = "run.json"

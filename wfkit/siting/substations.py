@@ -17,7 +17,8 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.site import numbered
 from wfkit.routing.zones import Zones
 from wfkit.siting.substation_ground import APART_M, Export, Ground, Router, spread
-from wfkit.solvers.driver import prepare, solve
+from wfkit.solvers.driver import solve
+from wfkit.solvers.warm_up import prepare
 
 __all__ = ["Export", "Router", "cost_map", "place_substations"]
 

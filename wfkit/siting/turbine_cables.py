@@ -19,7 +19,8 @@ from wfkit.siting.turbine_search import Search, prepare_search
 from wfkit.siting.turbine_tree import no_wiring, wiring
 from wfkit.siting.turbine_wakes import WakeTable, no_wakes, wake_table
 from wfkit.siting.turbines import Count, checked_spacing_m, checked_start, cost_by_count, default_moves
-from wfkit.solvers.driver import prepare, solve
+from wfkit.solvers.driver import solve
+from wfkit.solvers.warm_up import prepare
 from wfkit.wind import FarmEnergy, Jensen, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.energy import HOURS_PER_YEAR
 from wfkit.wind.inputs import positions

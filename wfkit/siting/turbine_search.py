@@ -10,9 +10,9 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.spatial import cKDTree
 
+from wfkit.kernel import kernel
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
 from wfkit.siting.turbine_tree import Wiring, cheapest_hook, hook_on, no_wiring, rehang, tree_cost, unhook
@@ -114,7 +114,7 @@ def prepare_search() -> None:
     search.anneal(np.zeros(1, dtype=np.int64), 1, math.inf, np.random.default_rng(0))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _move(
     xy: Floats,
     near: Ints,
@@ -203,18 +203,18 @@ def _move(
     return power_kw, spread / max(1, offers)
 
 
-@njit(cache=True)
+@kernel
 def _objective(cost: float, power_kw: float) -> float:
     return math.log(max(cost, 1e-12) / max(power_kw, 1e-12))
 
 
-@njit(cache=True)
+@kernel
 def _noise(heat: float) -> float:
     """Gumbel noise: the least of several noisy values is a draw by Boltzmann weight."""
     return heat * math.log(np.random.exponential() + 1e-300)
 
 
-@njit(cache=True)
+@kernel
 def _is_free(xy: Floats, others: Ints, new: int, spacing_m: float) -> bool:
     for other in others:
         if other == new or math.sqrt((xy[other, 0] - xy[new, 0]) ** 2 + (xy[other, 1] - xy[new, 1]) ** 2) < spacing_m:
@@ -222,7 +222,7 @@ def _is_free(xy: Floats, others: Ints, new: int, spacing_m: float) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel
 def _copy(nodes: Ints, source: Ints, target: Ints) -> None:
     for node in nodes:
         target[node] = source[node]

@@ -7,8 +7,8 @@ The solver makes the final layout. `parent` runs over all candidates; only the e
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from wfkit.kernel import inlined, kernel
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
 
@@ -62,14 +62,14 @@ def allowed_priced_m(problem: Problem) -> Floats:
     return priced_m
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _link_cost(priced_m: float, price_per_m: Floats, load: int, fine: float) -> float:
     capacity = len(price_per_m) - 1
     laid = priced_m * price_per_m[min(load, capacity)] if priced_m < np.inf else NO_ROUTE_FINES * fine
     return laid + fine * max(0, load - capacity)
 
 
-@njit(cache=True)
+@kernel
 def tree_cost(net: Wiring, chosen: Ints, parent: Ints, load: Ints, children: Ints, fine: float) -> float:
     """The cost with fines. Fills `load` and `children` for the chosen candidates and the substations."""
     candidates = len(parent)
@@ -99,7 +99,7 @@ def tree_cost(net: Wiring, chosen: Ints, parent: Ints, load: Ints, children: Int
     return cost + NO_ROUTE_FINES * fine * max(0, in_use - net.max_substations)
 
 
-@njit(cache=True)
+@kernel
 def _passed_over(xy: Floats, chosen: Ints, start: int, end: int, clearance_m: float) -> int:
     """The turbines that lie beside a straight link, closer than the clearance."""
     east_m, north_m = xy[end, 0] - xy[start, 0], xy[end, 1] - xy[start, 1]
@@ -111,7 +111,7 @@ def _passed_over(xy: Floats, chosen: Ints, start: int, end: int, clearance_m: fl
     return count
 
 
-@njit(cache=True)
+@kernel
 def hook_on(parent: Ints, new: int, above: int, below: int) -> None:
     """Join a new turbine to the tree as `cheapest_hook` says."""
     parent[new] = above
@@ -119,7 +119,7 @@ def hook_on(parent: Ints, new: int, above: int, below: int) -> None:
         parent[below] = new
 
 
-@njit(cache=True)
+@kernel
 def unhook(net: Wiring, others: Ints, parent: Ints, leaving: int) -> None:
     """Close the gap that a turbine leaves: its child nearest to its parent takes its place."""
     heir, above = -1, parent[leaving]
@@ -131,7 +131,7 @@ def unhook(net: Wiring, others: Ints, parent: Ints, leaving: int) -> None:
             parent[node] = above if node == heir else heir
 
 
-@njit(cache=True)
+@kernel
 def cheapest_hook(
     net: Wiring, others: Ints, parent: Ints, load: Ints, children: Ints, fine: float, new: int
 ) -> tuple[float, int, int]:
@@ -168,7 +168,7 @@ def cheapest_hook(
     return best, best_above, best_below
 
 
-@njit(cache=True)
+@kernel
 def rehang(net: Wiring, chosen: Ints, parent: Ints) -> None:
     """Hang a random turbine on a near node, and with it the subtree of one of the turbines on its way."""
     candidates, substations = len(parent), len(net.opening_cost)

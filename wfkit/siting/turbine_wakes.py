@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from wfkit.kernel import inlined, kernel
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
 from wfkit.wind import Jensen, TurbineCurves, WindRose, Winds
@@ -66,7 +66,7 @@ def no_wakes() -> WakeTable:
     return WakeTable(np.empty((0, 3)), np.zeros(361, dtype=np.int64), np.empty((0, 2)), 1.0, Cone(0.0, 1.0, 0.0, False))
 
 
-@njit(cache=True)
+@kernel
 def power_gain_kw(table: WakeTable, xy: Floats, others: Ints, squares: Floats, own: int, change: int) -> float:
     """What a turbine at candidate `own` adds to the power of those at `others`.
 
@@ -104,7 +104,7 @@ def power_gain_kw(table: WakeTable, xy: Floats, others: Ints, squares: Floats, o
     return gain_kw
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _look_up(power_kw: Floats, wind: int, square: float) -> float:
     place = min(math.sqrt(square) / MAX_SHADE, 1 - 1e-12) * (power_kw.shape[1] - 1)
     cell = int(place)

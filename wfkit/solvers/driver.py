@@ -20,8 +20,6 @@ from wfkit.solvers.proof.prover import Prover
 from wfkit.solvers.search.searcher import Searcher
 from wfkit.solvers.warm_up import prepare
 
-__all__ = ["INTERRUPTED", "check_options", "prepare", "solve"]
-
 INTERRUPTED = "Interrupted."
 LEAST_GAP = 1e-8
 REPORT_EVERY_S = 0.1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfkit.kernel import called, inlined, kernel, lean_kernel
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.kernel import called, inlined, kernel, lean_kernel
 
 TOLERANCE_M = 1e-6
 

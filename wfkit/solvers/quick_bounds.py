@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
-from wfkit.solvers.kernel import inlined, kernel
 
 
 class QuickBound:

@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from wfkit.atomic import write_text
 from wfkit.model import Layout, Problem, Routes, Status
-from wfkit.replication.workspace import write_text
 
 
 class Outcome(NamedTuple):

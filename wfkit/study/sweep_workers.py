@@ -8,7 +8,8 @@ from typing import Any, Self
 import loky
 
 from wfkit.model import InputError, Layout, Problem
-from wfkit.solvers.driver import INTERRUPTED, prepare, solve
+from wfkit.solvers.driver import INTERRUPTED, solve
+from wfkit.solvers.warm_up import prepare
 from wfkit.study.sweep_store import Outcome
 
 CONNECT_S = 10

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
+from wfkit.atomic import write_text
 from wfkit.model import InputError, Layout, Problem
-from wfkit.replication.workspace import write_text
 from wfkit.solvers.driver import check_options
 from wfkit.study.settings import plain
 from wfkit.study.study import Study

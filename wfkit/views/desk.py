@@ -19,11 +19,12 @@ import pandas as pd
 
 from wfkit.io.table import Source
 from wfkit.model import InputError, Layout
+from wfkit.replication.tables import table_html
 from wfkit.study import Study
 from wfkit.study.shortest import compare_with_shortest
 from wfkit.views.live import CONTROL_WIDTH, LABEL_WIDTH, LivePanel
 from wfkit.views.map import layout_map
-from wfkit.views.page import figure_html, table_html
+from wfkit.views.page import figure_html
 from wfkit.views.panel import study_panel
 from wfkit.views.report import headline
 from wfkit.views.report_folder import save_results

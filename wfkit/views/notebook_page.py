@@ -17,10 +17,10 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from wfkit.atomic import write_text
 from wfkit.model import InputError
 from wfkit.replication.record import PLOTLY_TYPE
 from wfkit.replication.runner import Run
-from wfkit.replication.workspace import write_text
 from wfkit.views.page import figure_html, page
 
 PNG_WIDTH = 900

@@ -7,10 +7,6 @@ from typing import Any
 import plotly.io as pio
 from plotly.offline import get_plotlyjs
 
-from wfkit.replication.tables import table_html
-
-__all__ = ["figure_html", "page", "table_html"]
-
 
 def page(title: str, body_html: str) -> str:
     """A whole page in one file. It carries plotly.js if the body draws with it."""

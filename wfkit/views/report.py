@@ -10,11 +10,12 @@ from wfkit.analysis.check import check
 from wfkit.analysis.failures import expected_failures
 from wfkit.io.schedule import bill_of_materials, cable_schedule, catalogue, cost_table, full_power_flow, is_electrical
 from wfkit.model import Layout
+from wfkit.replication.tables import table_html
 from wfkit.study import Study
 from wfkit.views.costs import cost_figure
 from wfkit.views.layout import layout_figure
 from wfkit.views.map import layout_map
-from wfkit.views.page import figure_html, page, table_html
+from wfkit.views.page import figure_html, page
 
 _UNITS = {"m": "m", "mw": "MW", "a": "A", "percent": "%", "pu": "pu", "kw": "kW", "mvar": "Mvar", "kvar": "kvar"}
 _UNITS |= {"ohm_per_km": "Ω/km", "mh_per_km": "mH/km", "mwh_per_year": "MWh/year"}

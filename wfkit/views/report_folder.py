@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 import plotly.io as pio
 
+from wfkit.atomic import write_text
 from wfkit.io.export import layout_geojson, layout_kml, write_geopackage, write_workbook
 from wfkit.io.pandapower_json import pandapower_text
 from wfkit.io.schedule import bill_of_materials, cable_schedule, cost_table, is_electrical, node_table
@@ -63,12 +64,12 @@ def save_results(
         new.mkdir()
         facts = summary(study, layout, solver or {})
         write_solved_study(study, layout, new / SOLVED_STUDY)
-        _write(new / "report.html", report_html(study, layout, facts))
+        write_text(new / "report.html", report_html(study, layout, facts))
         if layout.exists:
             _write_design(study, layout, facts, new)
             _write_figures(layout, figures, new)
         names = [*sorted(path.name for path in new.iterdir()), _SUMMARY]
-        _write(new / _SUMMARY, json.dumps(facts | {"files": names}, indent=2, allow_nan=False) + "\n")
+        write_text(new / _SUMMARY, json.dumps(facts | {"files": names}, indent=2, allow_nan=False) + "\n")
         with _uninterrupted():
             _swap(folder, new, names, Path(scratch, "old"))
     return names
@@ -79,19 +80,15 @@ def check_figures(figures: Collection[str]) -> None:
         raise InputError(f'figures: "{name}" is not a format. Choose among {", ".join(FIGURE_FORMATS)}.')
 
 
-def _write(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8", newline="\n")
-
-
 def _write_design(study: Study, layout: Layout, facts: Mapping[str, Any], folder: Path) -> None:
-    _write(folder / "links.csv", layout.links.to_csv(index=False, lineterminator="\n"))
-    _write(folder / "layout.geojson", layout_geojson(layout))
-    _write(folder / "windio.yaml", windio_text(layout, study.name))
+    write_text(folder / "links.csv", layout.links.to_csv(index=False, lineterminator="\n"))
+    write_text(folder / "layout.geojson", layout_geojson(layout))
+    write_text(folder / "windio.yaml", windio_text(layout, study.name))
     write_geopackage(layout, folder / "layout.gpkg")
     if layout.problem.site.crs:
-        _write(folder / "layout.kml", layout_kml(layout, study.name, cable_styles(layout)))
+        write_text(folder / "layout.kml", layout_kml(layout, study.name, cable_styles(layout)))
     if is_electrical(layout):
-        _write(folder / "pandapower.json", pandapower_text(layout, study.name))
+        write_text(folder / "pandapower.json", pandapower_text(layout, study.name))
     results = [(key, facts[key]) for key in ("status", "currency", "total_cost", "lower_bound", "gap", "length_m")]
     sheets = {
         "Summary": pd.DataFrame([("study", study.name), *results], columns=["item", "value"]),

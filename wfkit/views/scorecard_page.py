@@ -8,10 +8,11 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from wfkit.atomic import write_text
 from wfkit.replication.runner import RUN_FILE
 from wfkit.replication.scorecard import MEANINGS, read_scorecard
-from wfkit.replication.workspace import write_text
-from wfkit.views.page import page, table_html
+from wfkit.replication.tables import table_html
+from wfkit.views.page import page
 
 TITLE = "Replication reports"
 

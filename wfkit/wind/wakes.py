@@ -4,9 +4,9 @@ import math
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from pydantic import Field
 
+from wfkit.kernel import kernel
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Settings
 from wfkit.wind.curves import TurbineCurves
@@ -65,14 +65,14 @@ def wind_frame(xy: Floats, direction_deg: float) -> tuple[Floats, Floats]:
     return xy @ np.array([-sin, -cos]), xy @ np.array([cos, -sin])
 
 
-@njit(cache=True)
+@kernel
 def wake_start(thrust: float, cone: Cone) -> tuple[float, float]:
     """The deficit 2a (Ulku 2019, Eq. 4) and the radius (El Mokhi 2020, Eq. 9) with which a wake begins."""
     deficit = 1 - math.sqrt(1 - min(thrust, MAX_THRUST))
     return deficit, cone.rotor_m * (math.sqrt((1 - deficit / 2) / (1 - deficit)) if cone.expanded else 1.0)
 
 
-@njit(cache=True)
+@kernel
 def wake_share(down_m: float, across_m: float, start_m: float, cone: Cone) -> float:
     """The share of a wake's first deficit that a rotor behind it feels (Ulku 2019, Eq. 3, without 2a)."""
     wake_m, disc_m, apart_m = start_m + cone.expansion * down_m, cone.receiver_m, abs(across_m)
@@ -91,7 +91,7 @@ def wake_share(down_m: float, across_m: float, start_m: float, cone: Cone) -> fl
     return decay * lens_m2 / (math.pi * disc_m**2)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def waked_speeds_ms(
     down_m: Floats, across_m: Floats, n_turbines: int, free_ms: Floats, curve_ms: Floats, thrust: Floats, cone: Cone
 ) -> Floats:
@@ -124,7 +124,7 @@ def waked_speeds_ms(
     return speeds_ms
 
 
-@njit(cache=True)
+@kernel
 def _on_curve(speed_ms: float, curve_ms: Floats, values: Floats) -> float:
     if not curve_ms[0] <= speed_ms <= curve_ms[-1]:
         return 0.0

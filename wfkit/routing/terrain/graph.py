@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
+from wfkit.kernel import kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.routing.terrain.ground import Ground, run
 
@@ -76,7 +76,7 @@ def _among(loose: Floats, stones: list[Floats], reach: int) -> Ints:
     return np.unique(np.sort(np.vstack(pairs), axis=1), axis=0)
 
 
-@njit(cache=True)
+@kernel
 def _grid_weights(ground: Ground, steps: Ints) -> NDArray[np.float32]:
     """`steps` lists each direction as far from its end as the opposite one is from its start."""
     rows, columns = ground.z.shape
@@ -91,7 +91,7 @@ def _grid_weights(ground: Ground, steps: Ints) -> NDArray[np.float32]:
     return weights
 
 
-@njit(cache=True)
+@kernel
 def _pair_weights(ground: Ground, xy: Floats, pairs: Ints) -> NDArray[np.float32]:
     weights = np.empty(len(pairs), dtype=np.float32)
     for k in range(len(pairs)):
@@ -100,7 +100,7 @@ def _pair_weights(ground: Ground, xy: Floats, pairs: Ints) -> NDArray[np.float32
     return weights
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def search(graph: Graph, source: int, targets: Ints) -> NDArray[np.int32]:
     """Each vertex's predecessor on its cheapest way from a node, or -1; complete as far as the dearest target.
 
@@ -148,7 +148,7 @@ def search(graph: Graph, source: int, targets: Ints) -> NDArray[np.int32]:
     return previous
 
 
-@njit(cache=True)
+@kernel
 def way_back(graph: Graph, previous: NDArray[np.int32], target: int) -> Floats:
     """The points from a node back to the source of the search, without those in the middle of a straight run."""
     xy = graph.xy

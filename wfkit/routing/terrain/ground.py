@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numba import njit
 from shapely.geometry.base import BaseGeometry
 
+from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.terrain import Terrain
 
@@ -120,7 +120,7 @@ def _by_cell(edges: Floats, rows: int, columns: int) -> tuple[Floats, Ints]:
     return edges[edge[cell.argsort()]], first
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _crossing(edges: Floats, edge: int, px: float, py: float, qx: float, qy: float) -> tuple[float, float]:
     """The change of factor where the run from p to q crosses an edge, and the share of the run that lies beyond."""
     x0, y0, x1, y1 = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
@@ -133,7 +133,7 @@ def _crossing(edges: Floats, edge: int, px: float, py: float, qx: float, qy: flo
     return (edges[edge, 4] if side_q > 0 else -edges[edge, 4]), side_q / (side_q - side_p)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _height(z: Floats, row: int, column: int, x: float, y: float) -> float:
     low, high, left, right = np.uint64(row), np.uint64(row + 1), np.uint64(column), np.uint64(column + 1)
     south = z[low, left] + (x - column) * (z[low, right] - z[low, left])
@@ -141,7 +141,7 @@ def _height(z: Floats, row: int, column: int, x: float, y: float) -> float:
     return south + (y - row) * (north - south)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def run(ground: Ground, ax: float, ay: float, bx: float, by: float) -> tuple[float, float, float]:
     """The weighted length, length and rise of a run that is straight in plan; infinite where the way is barred.
 

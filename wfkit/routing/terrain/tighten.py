@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Floats
 from wfkit.routing.terrain.ground import Ground, run
 
@@ -17,7 +17,7 @@ GRAZE = 1e-4
 Vertex = tuple[float, float, float, float]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def tighten(ground: Ground, way: Floats) -> Floats:
     """A polyline between the ends of `way`, pulled taut round corners and bent where the ground rewards it."""
     ends = np.stack((way[0], way[-1]))
@@ -41,7 +41,7 @@ def tighten(ground: Ground, way: Floats) -> Floats:
     return points
 
 
-@njit(cache=True)
+@kernel
 def _price(path: list[Vertex], bend: float) -> float:
     total = 0.0
     for vertex in path:
@@ -49,7 +49,7 @@ def _price(path: list[Vertex], bend: float) -> float:
     return total
 
 
-@njit(cache=True)
+@kernel
 def _thin(ground: Ground, way: Floats) -> list[Vertex]:
     """Douglas and Peucker's simplification to within a cell, except where the short cut is dearer or barred."""
     so_far = np.zeros(len(way))
@@ -75,7 +75,7 @@ def _thin(ground: Ground, way: Floats) -> list[Vertex]:
     return path
 
 
-@njit(cache=True)
+@kernel
 def _halve(ground: Ground, path: list[Vertex]) -> list[Vertex]:
     """The same course with a vertex in the middle of each leg that is longer than two cells."""
     halved = [path[0]]
@@ -90,7 +90,7 @@ def _halve(ground: Ground, path: list[Vertex]) -> list[Vertex]:
     return halved
 
 
-@njit(cache=True)
+@kernel
 def _slide(ground: Ground, path: list[Vertex], lengthwise: bool) -> None:
     """Move each bend in the open across the route, and perhaps along it, in shrinking steps while that saves."""
     for k in range(1, len(path) - 1):
@@ -113,7 +113,7 @@ def _slide(ground: Ground, path: list[Vertex], lengthwise: bool) -> None:
         path[k], path[k + 1] = b, c
 
 
-@njit(cache=True)
+@kernel
 def _pull(ground: Ground, path: list[Vertex], bend: float) -> list[Vertex]:
     """Drop each vertex that does not earn its price, or put the corners that hold the route in its place."""
     k = 1
@@ -135,7 +135,7 @@ def _pull(ground: Ground, path: list[Vertex], bend: float) -> list[Vertex]:
     return path
 
 
-@njit(cache=True)
+@kernel
 def _round_corners(ground: Ground, a: Vertex, b: Vertex, c: Vertex) -> list[Vertex]:
     """The vertices after `a`, up to `c`, of the convex hull of the other corners within the triangle abc."""
     corners = ground.corners
@@ -165,13 +165,13 @@ def _round_corners(ground: Ground, a: Vertex, b: Vertex, c: Vertex) -> list[Vert
             return chain[1:]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _turn(ax: float, ay: float, bx: float, by: float, cx: float, cy: float) -> float:
     """Twice the area of the triangle abc; above 0 if it turns left."""
     return (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
 
 
-@njit(cache=True)
+@kernel
 def measure(ground: Ground, points: Floats) -> tuple[float, float]:
     """The weighted length and the length of a polyline."""
     weighted = length = 0.0

@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
-from wfkit.solvers.kernel import inlined, kernel
 from wfkit.solvers.proof.rows import RowMaker, Rows
 from wfkit.solvers.proof.states import States
 

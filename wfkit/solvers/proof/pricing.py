@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wfkit.kernel import kernel
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.kernel import kernel
 from wfkit.solvers.proof.states import States
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfkit.kernel import kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
-from wfkit.solvers.kernel import kernel
 from wfkit.solvers.proof.states import States
 
 MOST_ARCS = 32

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.kernel import inlined, kernel
 
 
 def bit_rows(matrix: Bools) -> NDArray[np.uint64]:

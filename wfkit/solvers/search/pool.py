@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from wfkit.kernel import kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers.instance import Instance, heads
-from wfkit.solvers.kernel import kernel
 from wfkit.solvers.search.annealer import Visit
 
 SLOTS = 1 << 17

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wfkit.kernel import called, inlined, lean_kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.geometry import Courses, cross
-from wfkit.solvers.kernel import called, inlined, lean_kernel
 
 OVERLOAD, TURBINES, FEEDERS, WALKWAYS, FIXED, BARRED, CROSSINGS = range(7)
 RULES = 7

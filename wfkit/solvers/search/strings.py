@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfkit.kernel import inlined, lean_kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.kernel import inlined, lean_kernel
 from wfkit.solvers.search import rules
 from wfkit.solvers.search.rules import OVERLOAD, SHIFT, TURBINES, Farm, Ledger, Record, Region, below
 

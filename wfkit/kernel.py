@@ -1,31 +1,40 @@
 """How hot loops are compiled."""
 
+import sys
 from collections.abc import Callable
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 from numba import njit, types
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-# Files whose functions are compiled into the kernels of other files.
-_SHARED = b"".join(
-    (Path(__file__).parent / name).read_bytes() for name in ("kernel.py", "geometry.py", "search/rules.py")
-)
+
+@cache
+def _stamp(module: str) -> str:
+    """A hash of a module, of this one, and of those whose compiled functions it has imported."""
+    members = vars(sys.modules[module])
+    used = {value.__module__ for value in members.values() if is_jitted(value)}
+    used |= {value.__name__ for value in members.values() if isinstance(value, ModuleType)}
+    stamps = [_stamp(name) for name in sorted(used - {module}) if name.startswith(module.partition(".")[0] + ".")]
+    sources = Path(__file__).read_bytes() + Path(members["__file__"]).read_bytes()
+    return sha256(sources + "".join(stamps).encode()).hexdigest()
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    """numba renews a cached kernel only when its own file changes. Make it watch the shared files too."""
+    """numba renews a cached kernel only when its own file changes, though it holds code from others too."""
     compiled: Any = njit(cache=True, **(_OPTIONS | options))(function)
-    source = Path(function.__code__.co_filename).read_bytes()
-    compiled._cache._cache_file._source_stamp = sha256(_SHARED + source).hexdigest()
+    compiled._cache._cache_file._source_stamp = _stamp(function.__module__)
     return compiled
 
 
 def kernel(function: Function) -> Function:
-    """A loop that Python calls."""
+    """A loop that Python or another kernel calls."""
     return _cached(function)
 
 
