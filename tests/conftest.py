@@ -81,6 +81,7 @@ def run_in_lab(browser, tmp_path):
         while not (url := _listening_url(tmp_path / "jupyter")):
             assert server.poll() is None and time.monotonic() < deadline, "JupyterLab did not start."
             time.sleep(0.1)
+        page.route(lambda address: not address.startswith(url), lambda request: request.abort())
         page.goto(f"{url}lab/tree/cells.ipynb?token={own['JUPYTER_TOKEN']}")
         page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"

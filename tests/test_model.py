@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from pydantic import ValidationError
 
 from wfkit.model import Cable, Economics, InputError, Layout, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway
 
@@ -148,15 +147,23 @@ def test_bad_input_is_refused_with_its_cause(build, words):
 
 
 @pytest.mark.parametrize(
-    ("settings", "values"),
+    ("settings", "values", "message"),
     [
-        (Cable, {"name": "unrated", "cost_per_m": 1}),
-        (Economics, {"load_factor": 35}),
-        (Economics, {"trench_per_m": math.nan}),
-        (Limits, {"max_feeder": 3}),
-        (Limits, {"topology": "star"}),
+        (Cable, {"name": "unrated", "cost_per_m": 1}, 'Cable: cable "unrated" needs either'),
+        (Economics, {"load_factor": 35}, "Economics: load_factor is 35; .* write 0.35"),
+        (Economics, {"trench_per_m": math.nan}, "trench_per_m is nan"),
+        (Limits, {"max_feeder": 3}, 'Did you mean "max_feeders"'),
+        (Limits, {"topology": "star"}, "topology is star; it must be 'branched', 'radial' or 'ring'"),
+        (Limits, {"walkways": [{"turbines": ["1"], "max_cables": -1}]}, "walkways.0.max_cables is -1"),
     ],
 )
-def test_settings_refuse_values_without_meaning(settings, values):
-    with pytest.raises(ValidationError):
+def test_settings_refuse_values_without_meaning(settings, values, message):
+    with pytest.raises(InputError, match=message):
         settings(**values)
+
+
+def test_replacing_a_setting_checks_it_and_keeps_the_rest():
+    limits = Limits(topology="ring")
+    assert limits.replace(max_feeders=4) == Limits(topology="ring", max_feeders=4)
+    with pytest.raises(InputError, match="max_feeders is 0"):
+        limits.replace(max_feeders=0)

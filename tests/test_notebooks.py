@@ -1,11 +1,9 @@
 """Every notebook runs, in a new workspace. `make reports` runs the papers at full size."""
 
-import json
 import runpy
-import subprocess
-import sys
 
 import nbformat
+import papermill
 import pytest
 
 from wfkit.replication.workspace import create_workspace, shipped_root
@@ -58,14 +56,11 @@ for panel in [value for value in Out.values() if isinstance(value, LivePanel)]:
 def printed_by(name, workspace):
     create_workspace(workspace)
     path = workspace / "notebooks" / f"{name}.ipynb"
+    book = nbformat.read(path, as_version=4)
     if name.startswith("course/"):
-        book = nbformat.read(path, as_version=4)
         book.cells.append(nbformat.v4.new_code_cell(ASK_PANELS))
-        nbformat.write(book, path)
-    command = [sys.executable, "-m", "papermill", path.name, path.name, "-y", json.dumps(SMALL.get(name, {}))]
-    done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
-    cells = nbformat.read(path, as_version=4).cells
+    options = {"cwd": path.parent, "progress_bar": False, "store_widget_state": False}
+    cells = papermill.execute_notebook(book, None, SMALL.get(name, {}), **options).cells
     return "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
 
 

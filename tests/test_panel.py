@@ -96,7 +96,7 @@ def test_each_control_solves_its_study_from_the_last_layout(key, value, same_as,
     assert panel.frame.result is shown
     assert start is first
     assert moved.tariff == expected.tariff
-    assert moved.limits == expected.limits.model_copy(update={"max_substations": moved.limits.max_substations})
+    assert moved.limits == expected.limits.replace(max_substations=moved.limits.max_substations)
 
 
 def test_an_infeasible_setting_is_explained():

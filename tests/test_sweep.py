@@ -61,7 +61,7 @@ def stored(folder):
 
 
 def test_each_row_is_the_optimum_of_its_case(study, submitted):
-    table = wfkit.sweep(study, {FEEDERS: [1, 2, None], LOAD: np.array([0.2, 0.5, 35])}, gap=1e-7, progress=False)
+    table = wfkit.sweep(study, {FEEDERS: [1, 2, None], LOAD: np.array([0.2, 0.5, 35])}, gap=1e-7, progress_bar=False)
     assert table[LOAD].tolist() == [0.2, 0.5, 35] * 3
     assert table["status"].tolist() == ["infeasible", "infeasible", "failed"] + ["optimal", "optimal", "failed"] * 2
     assert "at least 2 feeders" in table["message"][0]
@@ -74,7 +74,7 @@ def test_each_row_is_the_optimum_of_its_case(study, submitted):
 
 
 def test_neighbours_start_each_other_but_seeds_do_not(study, submitted):
-    wfkit.sweep(study, {"seed": [0, 1], LOAD: [0.2, 0.3, 0.4, 0.5]}, workers=1, progress=False)
+    wfkit.sweep(study, {"seed": [0, 1], LOAD: [0.2, 0.3, 0.4, 0.5]}, workers=1, progress_bar=False)
     assert [start is not None for _, start, _ in submitted] == [False, False, True, True] * 2
     assert [options["seed"] for *_, options in submitted] == [0] * 4 + [1] * 4
 
@@ -88,7 +88,7 @@ def test_the_grid_is_walked_in_single_steps():
 def test_only_new_changed_or_damaged_cases_are_solved(study_file, submitted, tmp_path):
     def solved(loads):
         submitted.clear()
-        table = wfkit.sweep(wfkit.Study.load(study_file), {LOAD: loads}, out=tmp_path / "out", progress=False)
+        table = wfkit.sweep(wfkit.Study.load(study_file), {LOAD: loads}, out=tmp_path / "out", progress_bar=False)
         assert pd.read_csv(tmp_path / "out/sweep.csv")["total_cost"].tolist() == pytest.approx(
             table["total_cost"].tolist()
         )
@@ -158,12 +158,12 @@ def test_a_cluster_without_the_files_survives_losing_a_worker(study, study_file,
 
         killer = threading.Thread(target=kill_midway)
         killer.start()
-        table = wfkit.sweep(study, {LOAD: loads}, out=tmp_path, scheduler=address, progress=False)
+        table = wfkit.sweep(study, {LOAD: loads}, out=tmp_path, scheduler=address, progress_bar=False)
         killer.join()
-        again = wfkit.sweep(study, {LOAD: loads[:2]}, scheduler=client, progress=False)
+        again = wfkit.sweep(study, {LOAD: loads[:2]}, scheduler=client, progress_bar=False)
     assert killed_after[0] < 30
     assert table["status"].tolist() == ["optimal"] * 30
-    local = wfkit.sweep(study, {LOAD: loads}, progress=False)
+    local = wfkit.sweep(study, {LOAD: loads}, progress_bar=False)
     assert table["total_cost"].tolist() == pytest.approx(local["total_cost"].tolist(), rel=2e-4)
     assert again["total_cost"].tolist() == pytest.approx(local["total_cost"][:2].tolist(), rel=2e-4)
 
@@ -171,14 +171,14 @@ def test_a_cluster_without_the_files_survives_losing_a_worker(study, study_file,
 def test_a_case_is_stored_in_format_1_under_a_stable_key(tmp_path):
     site = wfkit.Site.from_xy([(0, 300), (400, 300)], [(0, 0)])
     study = wfkit.Study(site, [{"name": "a", "capacity_turbines": 2, "cost_per_m": 1}])
-    wfkit.sweep(study, {FEEDERS: [1]}, out=tmp_path, progress=False)
+    wfkit.sweep(study, {FEEDERS: [1]}, out=tmp_path, progress_bar=False)
     assert list(stored(tmp_path)) == ["49e736b183d241f5d0b31d4b5a5b5d75.json"]
     saved = json.loads(next((tmp_path / "cases").iterdir()).read_text())
     assert saved.items() >= {"format": 1, "values": {FEEDERS: 1}, "status": "optimal", "parent": [2, 0]}.items()
 
 
 def test_regret_reprices_the_cables_that_were_built(study):
-    table = wfkit.sweep(study, {PRICE: [10, 100, 400]}, gap=1e-7, progress=False)
+    table = wfkit.sweep(study, {PRICE: [10, 100, 400]}, gap=1e-7, progress_bar=False)
     regrets = regret(table.set_index(PRICE)["layout"])
     assert np.diag(regrets) == pytest.approx(0, abs=1)
     built_cheap_at_400 = table["investment"][0] + 40 * table["losses"][0]
@@ -188,11 +188,11 @@ def test_regret_reprices_the_cables_that_were_built(study):
     lost_mwh = trade_off_figure(table, PRICE).data[0].y
     assert lost_mwh == pytest.approx((table["losses"] / table[PRICE] / 20).tolist())
     with pytest.raises(wfkit.InputError, match="Vary only economics"):
-        regret(wfkit.sweep(study, {FEEDERS: [2, 3]}, progress=False)["layout"])
+        regret(wfkit.sweep(study, {FEEDERS: [2, 3]}, progress_bar=False)["layout"])
 
 
 def test_cases_share_a_network_only_within_the_tolerance(study):
-    table = wfkit.sweep(study, {PRICE: [10, 11, 1000, -1]}, gap=1e-7, progress=False)
+    table = wfkit.sweep(study, {PRICE: [10, 11, 1000, -1]}, gap=1e-7, progress_bar=False)
     assert table["network"][0] == table["network"][1] != table["network"][2]
     assert near_optimal_networks(table["layout"], 1e-9).tolist() == [0, 0, 2, None]
     assert near_optimal_networks(table["layout"], 10).tolist() == [0, 0, 0, None]

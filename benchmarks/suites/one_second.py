@@ -12,7 +12,7 @@ from wfkit.model import Limits
 def run(bench: Bench) -> None:
     cases = {"synthetic-50": synthetic(50, 1), "synthetic-100": synthetic(100, 2)}
     for name, problem in cerveira_cases().items():
-        rules = problem.limits.model_copy(update={"allow_crossings": False, "clearance_m": Limits().clearance_m})
+        rules = problem.limits.replace(allow_crossings=False, clearance_m=Limits().clearance_m)
         cases[name] = replace(problem, limits=rules)
     with suppress(Skipped):
         for name, (problem, _) in fischetti_pisinger(bench.folder("fischetti_pisinger")).items():

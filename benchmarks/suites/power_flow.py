@@ -27,8 +27,8 @@ def run(bench: Bench) -> None:
     with bench.peer("pandapower_flow") as ask:
         for name in bench.select(CASES):
             topology, output, power_factor = CASES[name]
-            turbine = walney.tariff.turbine.model_copy(update={"power_factor": power_factor})
-            limits = walney.limits.model_copy(update={"topology": topology, "max_feeders": None})
+            turbine = walney.tariff.turbine.replace(power_factor=power_factor)
+            limits = walney.limits.replace(topology=topology, max_feeders=None)
             problem = replace(walney, tariff=replace(walney.tariff, turbine=turbine), limits=limits)
             layout, _ = timed_solve(problem, max_iterations=2, time_limit_s=bench.limit(2), seed=bench.seed)
             ours = power_flow(layout, output)

@@ -46,7 +46,7 @@ def run(bench: Bench) -> None:
 def _timed(study: wfkit.Study, cases: int, workers: int) -> float:
     with tempfile.TemporaryDirectory() as out:
         started = time.perf_counter()
-        table = wfkit.sweep(study, {PRICE: np.linspace(60, 160, cases)}, out=out, workers=workers, progress=False)
+        table = wfkit.sweep(study, {PRICE: np.linspace(60, 160, cases)}, out=out, workers=workers, progress_bar=False)
         if not (table["status"] == "optimal").all():
             raise RuntimeError(f"Not every case was proven: {table['message'].unique()}")
         return time.perf_counter() - started

@@ -115,7 +115,7 @@ def feeder_limit(build: Callable[[wfkit.Problem], Any], limit_feeders: Callable[
         return pyo.value(model.cost)
 
     def optimum(most: int) -> float:
-        limits = problem.limits.model_copy(update={"max_feeders": most})
+        limits = problem.limits.replace(max_feeders=most)
         return wfkit.solve(wfkit.Problem(problem.site, problem.routes, problem.tariff, limits), gap=1e-7).total_cost
 
     trials = [(f"a limit of {most}", lambda most=most: attempt(most), optimum(most)) for most in (1, 2, 8)]

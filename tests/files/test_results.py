@@ -136,7 +136,7 @@ def test_without_chrome_a_note_replaces_the_pictures(tmp_path, monkeypatch, capl
     def no_chrome(*_, **__):
         raise RuntimeError("not found")
 
-    monkeypatch.setattr(report_folder.pio, "write_images", no_chrome)
+    monkeypatch.setattr("plotly.io.write_images", no_chrome)
     with caplog.at_level(logging.WARNING):
         names = save_results(study(), priced(study()), tmp_path, figures=["png"])
     assert "Chrome" in caplog.text and "report.html" in names and "layout.png" not in names

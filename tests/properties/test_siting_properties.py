@@ -19,14 +19,14 @@ QUICK = Effort(searches=2, cable_iterations=2, gap=1e-6)
 
 def candidates(seed, **options):
     problem = random_problem(seed, n_turbines=6, **options)
-    limits = problem.limits.model_copy(update={"fixed_links": ()})
+    limits = problem.limits.replace(fixed_links=())
     return replace(problem, site=replace(problem.site, rated_mw={}), limits=limits)
 
 
 def relaxed_exactly(problem):
     """The same problem without the rules that the bound leaves out."""
     rules = {"topology": "branched", "allow_crossings": True, "clearance_m": 0, "walkways": ()}
-    return replace(problem, limits=problem.limits.model_copy(update=rules))
+    return replace(problem, limits=problem.limits.replace(**rules))
 
 
 def optima(problem, counts):

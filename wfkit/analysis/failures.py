@@ -1,11 +1,10 @@
 """The energy that cable faults are expected to cost."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from wfkit.model import InputError, Layout
+from wfkit.model.errors import require_at_least
 
 
 def expected_failures(
@@ -17,12 +16,8 @@ def expected_failures(
     are back after `repair_h`, or in a ring after `switching_h`, when its open link has been closed. Faults come one
     at a time, and the cost is that of the lost energy alone, discounted like the losses.
     """
-    given = {"faults_per_km_year": faults_per_km_year, "repair_h": repair_h, "switching_h": switching_h}
-    for name, value in given.items():
-        if not 0 <= value < math.inf:
-            raise InputError(f"failures: {name} is {value}; it must be 0 or more.")
-    if not layout.exists:
-        raise InputError(f"failures: there is no layout to assess ({layout.status}). Solve the problem first.")
+    require_at_least(0, faults_per_km_year=faults_per_km_year, repair_h=repair_h, switching_h=switching_h)
+    layout.require("assess")
     tariff, links = layout.problem.tariff, layout.links
     if tariff.turbine is None:
         raise InputError("failures: the lost energy depends on the turbines' power. Give turbine.rated_mw.")

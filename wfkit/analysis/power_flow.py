@@ -56,8 +56,7 @@ def power_flow(layout: Layout, output: ArrayLike = 1.0, *, substation_voltage_pu
     `output` is the share of rated power that the turbines make: one number, or one per turbine. Each also feeds in
     the reactive power that its power factor implies. Substations hold `substation_voltage_pu`.
     """
-    if not layout.exists:
-        raise InputError(f"There is no layout to compute a power flow for. {layout.message}".strip())
+    layout.require("compute a power flow for")
     site, tariff = layout.problem.site, layout.problem.tariff
     count, turbine = site.n_turbines, tariff.turbine
     cables = [tariff.cables[index] for index in layout.cable_indices]
@@ -80,7 +79,7 @@ def power_flow(layout: Layout, output: ArrayLike = 1.0, *, substation_voltage_pu
         raise InputError(f"The link from {site.describe(int(length_km.argmax()))} has no route. Mend the layout first.")
     ohm_per_mh = math.tau * tariff.economics.frequency_hz / 1e3
     ohm_per_km = np.array([(cable.resistance_ohm_per_km, ohm_per_mh * cable.inductance_mh_per_km) for cable in cables])
-    made_mw = share * np.array([site.rated_mw.get(node, turbine.rated_mw) for node in site.turbines])
+    made_mw = share * layout.problem.rated_mw
     made = np.outer(made_mw, [1, math.tan(math.acos(turbine.power_factor))])
     substation_kv = substation_voltage_pu * turbine.voltage_kv
     sent, lost, voltage_kv = _sweep(layout, made, ohm_per_km[:count] * length_km[:, None], substation_kv)

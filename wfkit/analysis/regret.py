@@ -33,7 +33,7 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
 
 def _costs_as_built(layout: Layout, tariffs: list[Tariff]) -> list[float]:
     """What the layout costs under each tariff, with its links and cables unchanged."""
-    priced_m, opening = layout.problem.routes.priced_m[tuple(layout.ends.T)], layout.cost_split["substations"]
+    priced_m, opening = layout.priced_m, layout.cost_split["substations"]
     prices = (tariff.parts_per_m(layout.cable_indices, layout.loads).sum(axis=1) for tariff in tariffs)
     return [opening + float(priced_m @ price) for price in prices]
 

@@ -11,6 +11,7 @@ import shapely
 
 from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats
+from wfkit.model.errors import require_at_least
 
 Span = tuple[float, float]
 SHORTEST_M = 1e-6
@@ -64,16 +65,12 @@ def shared_trenches(
     """
     if not 0 <= extra_cable_share <= 1:
         raise InputError(f"trenches: extra_cable_share is {extra_cable_share}; it must be from 0 to 1.")
-    if not 0 <= within_m < math.inf:
-        raise InputError(f"trenches: within_m is {within_m}; it must be 0 or more.")
-    if max_cables is not None and max_cables < 1:
-        raise InputError(f"trenches: max_cables is {max_cables}; it must be 1 or more.")
-    if not layout.exists:
-        raise InputError(f"trenches: there is no layout to assess ({layout.status}). Solve the problem first.")
-    routes, price_per_m = layout.problem.routes, layout.problem.tariff.economics.trench_per_m
-    paths = [routes.path(a, b) for a, b in layout.ends]
+    require_at_least(0, within_m=within_m)
+    require_at_least(1, max_cables=max_cables)
+    layout.require("find trenches in")
+    paths, price_per_m = layout.paths, layout.problem.tariff.economics.trench_per_m
     plan_m = np.array([shapely.LineString(path).length for path in paths])
-    length_m, priced_m = routes.length_m[tuple(layout.ends.T)], routes.priced_m[tuple(layout.ends.T)]
+    length_m, priced_m = layout.links["length_m"].to_numpy(), layout.priced_m
 
     rows = []
     for dig in _dig(paths, plan_m, max(within_m, SHORTEST_M)):

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wfkit.baselines.run import Run, require_at_least
+from wfkit.baselines.run import Run
 from wfkit.model import InputError
 from wfkit.model.base import Ints
+from wfkit.model.errors import require_at_least
 
 
 def anneal_turbines(
@@ -25,7 +26,8 @@ def anneal_turbines(
     probability of Eq. 18, and the temperature then falls by the factor `cooling`. `start_temperature` is kB T as a
     share of the first layout's objective, so it has no unit.
     """
-    require_at_least(turbines=(turbines, 1), steps=(steps, 1), start_temperature=(start_temperature, 0))
+    require_at_least(1, turbines=turbines, steps=steps)
+    require_at_least(0, start_temperature=start_temperature)
     if turbines >= cells:
         raise InputError(f"{turbines} turbines leave none of the {cells} cells free to move to. Ask for fewer.")
     if not 0 < cooling < 1:

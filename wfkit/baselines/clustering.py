@@ -8,9 +8,9 @@ from pymoo.algorithms.soo.nonconvex.ga import GA
 from scipy.cluster.vq import kmeans, vq
 
 from wfkit.baselines.evolution import evolve
-from wfkit.baselines.run import require_at_least
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats, Ints
+from wfkit.model.errors import require_at_least
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ def radial_clusters(
     seed: int = 0,
 ) -> Sectors:
     """Sectors that hold as equal numbers of turbines as a genetic algorithm finds (Eqs. 2.16 and 2.17)."""
-    require_at_least(count=(count, 1))
+    require_at_least(1, count=count)
     east, north = (site.xy[: site.n_turbines] - only_substation(site)).T
     bearings = np.degrees(np.arctan2(east, north)) % 360
 

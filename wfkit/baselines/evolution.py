@@ -10,8 +10,8 @@ from pymoo.core.problem import Problem
 from pymoo.core.result import Result
 from pymoo.optimize import minimize
 
-from wfkit.baselines.run import require_at_least
 from wfkit.model.base import Floats
+from wfkit.model.errors import require_at_least
 
 Score = Callable[[Floats], Floats]
 
@@ -26,7 +26,9 @@ def evolve(
     excess: Score | None = None,
 ) -> Result:
     """Minimise `objectives`, which has a row per individual and a column per objective, keeping `excess` at 0."""
-    require_at_least(population=(algorithm.pop_size, 4), generations=(generations, 1), seed=(seed, 0))
+    require_at_least(4, population=algorithm.pop_size)
+    require_at_least(1, generations=generations)
+    require_at_least(0, seed=seed)
     low, high = np.asarray(bounds, dtype=float)
 
     class Scored(Problem):

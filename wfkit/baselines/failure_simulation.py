@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wfkit.baselines.run import require_at_least
 from wfkit.model import InputError, Tariff
 from wfkit.model.base import Floats, Ints
+from wfkit.model.errors import require_at_least
 
 
 def simulate_faults(lines: pd.DataFrame, faults: int, lifetimes: int = 1, seed: int = 0) -> Ints:
     """Per lifetime and fault, the `load` of the line that fails. The lines are laid end to end by their `length_m`."""
-    require_at_least(faults=(faults, 1), lifetimes=(lifetimes, 1))
+    require_at_least(1, faults=faults, lifetimes=lifetimes)
     ends_m = lines["length_m"].cumsum().to_numpy()
     places_m = np.random.default_rng(seed).uniform(0, ends_m[-1], (lifetimes, faults))
     return lines["load"].to_numpy()[np.searchsorted(ends_m, places_m)]

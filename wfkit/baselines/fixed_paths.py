@@ -74,7 +74,7 @@ def appraise(layout: Layout, extra_cable_share: float, choice: Choice = "optimum
     tariff = layout.problem.tariff
     trenches = shared_trenches(layout, extra_cable_share=extra_cable_share, max_cables=CABLES_PER_TRENCH)
     parts_per_m = tariff.parts_per_m(choose_cable(tariff, layout.loads, choice), layout.loads)
-    _, cable, *losses = layout.problem.routes.priced_m[tuple(layout.ends.T)] @ parts_per_m
+    _, cable, *losses = layout.priced_m @ parts_per_m
     overnight = trenches.cost + cable
     return pd.Series(
         {"overnight": overnight, "losses": sum(losses), "total": overnight + sum(losses), "trench_m": trenches.length_m}
@@ -103,5 +103,5 @@ def _follow(layout: Layout, ways: list[list[int]]) -> Layout:
         changed[way[0], way[-1]] = np.vstack([routes.xy[way[0]], *(routes.path(a, b)[1:] for a, b in pairwise(way))])
     weighted_m = None if routes.weighted_m is None else priced_m
     routes = replace(routes, length_m=length_m, weighted_m=weighted_m, trace=_Detours(routes, changed))
-    limits = problem.limits.model_copy(update={"clearance_m": 0.0, "allow_crossings": True})
+    limits = problem.limits.replace(clearance_m=0.0, allow_crossings=True)
     return Layout(replace(problem, routes=routes, limits=limits), np.array([way[-1] for way in ways]))

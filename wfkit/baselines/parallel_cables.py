@@ -157,7 +157,7 @@ def _line_costs(paths: Layout, extra_cable_share: float) -> Floats:
         )
     second = np.arange(paths.loads[heaviest] + 1)
     prices = line_prices(problem.tariff, np.maximum(paths.loads[:, None] - second, 0), second, extra_cable_share)
-    return prices * problem.routes.priced_m[tuple(paths.ends.T)][:, None, None]
+    return prices * paths.priced_m[:, None, None]
 
 
 def _behind(paths: Layout) -> Bools:

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from wfkit.baselines.run import require_at_least
 from wfkit.model import InputError
 from wfkit.model.base import Floats
+from wfkit.model.errors import require_at_least
 
 DRAWS_PER_TURBINE = 200
 
 
 def scatter_turbines(turbines: int, side_m: float, spacing_m: float, seed: int = 0) -> Floats:
     """Positions drawn uniformly in a square, each at least `spacing_m` from those before it."""
-    require_at_least(turbines=(turbines, 1), side_m=(side_m, 1), spacing_m=(spacing_m, 0))
+    require_at_least(1, turbines=turbines, side_m=side_m)
+    require_at_least(0, spacing_m=spacing_m)
     xy = np.empty((0, 2))
     for point in np.random.default_rng(seed).uniform(0, side_m, (DRAWS_PER_TURBINE * turbines, 2)):
         if (np.hypot(*(xy - point).T) >= spacing_m).all():

@@ -6,7 +6,6 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from wfkit.model import InputError
 from wfkit.model.base import Floats
 
 Solution = TypeVar("Solution")
@@ -37,10 +36,3 @@ def best_of(runs: Sequence[Run[Solution]]) -> Solution:
 def spread(values: Iterable[float]) -> dict[str, float]:
     """The least, median and greatest of one value per seed."""
     return dict(zip(("least", "median", "greatest"), np.quantile(list(values), [0, 0.5, 1]).tolist(), strict=True))
-
-
-def require_at_least(**value_and_least: tuple[float, float]) -> None:
-    """Refuse a setting that is below its least value."""
-    for name, (value, least) in value_and_least.items():
-        if not value >= least:
-            raise InputError(f"{name} is {value}. Give {least} or more.")

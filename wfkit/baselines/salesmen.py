@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from wfkit.baselines.run import Run, require_at_least
+from wfkit.baselines.run import Run
 from wfkit.kernel import kernel
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Floats, Ints
+from wfkit.model.errors import require_at_least
 
 
 def genetic_salesmen(
@@ -25,7 +26,8 @@ def genetic_salesmen(
     method heeds no other limit and no price: `wfkit.check` lists what its layout breaks. The history is in metres.
     """
     _check(problem, salesmen)
-    require_at_least(generations=(generations, 1), population=(population, 2))
+    require_at_least(1, generations=generations)
+    require_at_least(2, population=population)
     if not (0 <= crossover_rate <= 1 and 0 <= mutation_rate <= 1):
         raise InputError(f"The rates are {crossover_rate} and {mutation_rate}. Give shares from 0 to 1.")
     random = np.random.default_rng(seed)

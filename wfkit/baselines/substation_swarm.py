@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from wfkit.baselines.run import Run, require_at_least
-from wfkit.model import InputError, Site
+from wfkit.baselines.run import Run
+from wfkit.model import Site
 from wfkit.model.base import Floats
+from wfkit.model.errors import require_at_least
 
 
 def distance_sum_m(site: Site, substation_xy: Floats) -> Floats:
@@ -29,9 +30,8 @@ def swarm_substation(
     `inertia`, `own_pull`, `swarm_pull` and `noise_m` are C1 to C4. As printed, the pulls are not random, unlike in the
     usual swarm: chance enters only by the start, anywhere in the site's bounding box, and by C4 σ with σ in [0, 1].
     """
-    if not site.has_geometry:
-        raise InputError("The site has no positions, so no substation can be placed. Give coordinates.")
-    require_at_least(particles=(particles, 1), iterations=(iterations, 1))
+    site.require_geometry("no substation can be placed")
+    require_at_least(1, particles=particles, iterations=iterations)
     random = np.random.default_rng(seed)
     xy = random.uniform(site.xy.min(axis=0), site.xy.max(axis=0), size=(particles, 2))
     velocity = np.zeros_like(xy)

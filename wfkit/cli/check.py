@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wfkit.cli.solve import Changes, Gap, Seed, StudyFile, TimeLimit, load_study, progress_line
+from wfkit.cli.options import Changes, Gap, Seed, StudyFile, TimeLimit, load_study, progress_line
 from wfkit.cli.status import FAILED
 
 

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from wfkit.cli.options import Figures, picture_formats
 from wfkit.cli.status import BAD_INPUT, FAILED, NO_LAYOUT
 
 # What a notebook's error means once the user has set its parameters. With its own, any error is a plain failure.
-_STATUS_OF = {"InputError": BAD_INPUT, "ValidationError": BAD_INPUT, "NoLayoutError": NO_LAYOUT}
+_STATUS_OF = {"InputError": BAD_INPUT, "NoLayoutError": NO_LAYOUT}
 
 
 class PairCommand(TyperCommand):
@@ -39,7 +40,7 @@ def reproduce(
         typer.Option("-p", "--parameter", metavar="PARAMETER VALUE", help="Set it in each notebook that has it."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The reports' folder.")] = Path("reports"),
-    png: Annotated[bool, typer.Option("--png", help="Also save figures as PNG. Needs wfkit[png] and Chrome.")] = False,
+    figures: Figures = "",
 ) -> None:
     """Run the papers' notebooks and write their reports.
 
@@ -47,19 +48,18 @@ def reproduce(
     """
     from wfkit.replication.notebooks import assign, select
     from wfkit.replication.runner import run_notebook
-    from wfkit.views.notebook_page import require_png, write_figures, write_notebook_page
+    from wfkit.views.notebook_page import write_figures, write_notebook_page
     from wfkit.views.scorecard_page import write_index
 
     notebooks = select(names or [])
     values = assign(notebooks, dict(pair.partition("=")[::2] for pair in parameters or []))
-    if png:
-        require_png()
+    formats = picture_formats(figures)
     status = 0
     for notebook in notebooks:
         run = run_notebook(notebook, values[notebook.name], out)
         write_notebook_page(out / notebook.name, run)
         write_index(out)
-        write_figures(out / notebook.name / "figures", png)
+        write_figures(out / notebook.name / "figures", formats)
         counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(run.verdicts).most_common())
         typer.echo(f"{notebook.name}: {counts or 'no scorecard rows'}")
         for failure in run.failures:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wfkit.cli.solve import Changes, Gap, Seed, StudyFile, load_study
+from wfkit.cli.options import Changes, Gap, Seed, StudyFile, load_study
 
 
 def sweep(

@@ -115,7 +115,7 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 
 def _lines(layout: Layout) -> list[BaseGeometry]:
-    return [shapely.LineString(layout.problem.routes.path(start, end)) for start, end in layout.ends]
+    return list(map(shapely.LineString, layout.paths))
 
 
 def _node_properties(layout: Layout) -> pd.DataFrame:

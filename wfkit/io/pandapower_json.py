@@ -20,7 +20,7 @@ def pandapower_text(layout: Layout, name: str) -> str:
     if turbine is None or cables["ampacity_a"].isna().any():
         raise InputError("A pandapower network needs electrical cables, not a price list.")
     in_use = np.unique(layout.substation_of)
-    rated_mw = np.array([site.rated_mw.get(node, turbine.rated_mw) for node in site.turbines], dtype=float)
+    rated_mw = layout.problem.rated_mw
     links = layout.links
     net = {
         "bus": _frame(

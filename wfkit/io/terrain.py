@@ -12,6 +12,7 @@ from rasterio.windows import Window
 
 from wfkit.model import InputError, Site
 from wfkit.model.base import Bools, Floats
+from wfkit.model.errors import require_positive
 from wfkit.model.terrain import Terrain, bilinear
 
 # Formats that hold their own heights. Others, such as VRT, can send the reader to any file or address.
@@ -37,11 +38,8 @@ def read_terrain(
             least 1 km.
     """
     path = Path(path)
-    for name, value in (("cell_m", cell_m), ("margin_m", margin_m)):
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"terrain: {name} is {value}; it must be above 0.")
-    if not site.has_geometry:
-        raise InputError(f"{path.name}: the site has no positions, so it cannot be placed on terrain.")
+    require_positive(cell_m=cell_m, margin_m=margin_m)
+    site.require_geometry("it cannot be placed on terrain")
     if not path.is_file():
         raise InputError(f"{path}: there is no such terrain file. Check the path.")
     try:

@@ -1,10 +1,13 @@
 """Array types, and the base of all validated settings."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from wfkit.model.errors import InputError, suggestion
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -15,6 +18,47 @@ class Settings(BaseModel):
     """Frozen, validated values that the study file and Python callers share."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    if not TYPE_CHECKING:  # Type checkers keep the signature that the fields give.
+
+        def __init__(self, /, **values: Any) -> None:
+            try:
+                super().__init__(**values)
+            except ValidationError as error:
+                faults = [_fault_in(type(self), fault) for fault in error.errors()[:10]]
+                raise InputError("\n".join(faults)) from None
+
+        # Within a study, pydantic then goes past this method and reports the whole dotted key.
+        __init__.__pydantic_base_init__ = True
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other values, checked like the first."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+def _fault_in(settings: type[Settings], fault: ErrorDetails) -> str:
+    near = suggestion(str(fault["loc"][0]), settings.model_fields) if len(fault["loc"]) == 1 else ""
+    return f"{settings.__name__}: {explain(fault)}{near if fault['type'] == 'extra_forbidden' else ''}"
+
+
+def explain(fault: ErrorDetails) -> str:
+    """One of pydantic's findings, as a sentence that names the dotted key."""
+    key, value, kind = ".".join(map(str, fault["loc"])), fault["input"], fault["type"]
+    if kind == "extra_forbidden":
+        return f'"{key}" is not a known key.'
+    if kind == "missing":
+        return f"{key} is missing. Add it."
+    wanted = {
+        "model_type": "it must hold keys with values",
+        "tuple_type": "it must be a list, as in [a, b]",
+        "float_parsing": "it must be a plain number, with a decimal point",
+        "too_short": "it needs more entries",
+        "int_parsing": "it must be a whole number",
+        "bool_parsing": "it must be true or false",
+    }.get(kind) or fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if key.endswith(("factor", "discount_rate")) and kind.startswith("less_than") and float(value) <= 100:
+        wanted += f". For {value} %, write {float(value) / 100:g}"
+    return f"{key} is {value!s:.80}; {wanted}." if key else f"{wanted}."
 
 
 def read_only(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:

@@ -70,6 +70,10 @@ class Layout:
     def exists(self) -> bool:
         return len(self.parent) > 0
 
+    def require(self, purpose: str) -> None:
+        if not self.exists:
+            raise InputError(f"There is no layout to {purpose} ({self.status}). {self.message}".strip())
+
     @cached_property
     def ends(self) -> Ints:
         """The `from` and `to` of each link as node indices: one row per turbine, then the open links."""
@@ -107,7 +111,17 @@ class Layout:
 
     @cached_property
     def _link_costs(self) -> Floats:
-        return self.problem.routes.priced_m[tuple(self.ends.T)] * self._parts_per_m.sum(axis=1)
+        return self.priced_m * self._parts_per_m.sum(axis=1)
+
+    @property
+    def paths(self) -> list[Floats]:
+        """Per link, its course in the site's plane, from `from` to `to`."""
+        return [self.problem.routes.path(start, end) for start, end in self.ends]
+
+    @property
+    def priced_m(self) -> Floats:
+        """Per link, what its price per metre is multiplied by."""
+        return self.problem.routes.priced_m[tuple(self.ends.T)]
 
     @property
     def _lengths_m(self) -> Floats:
@@ -156,8 +170,13 @@ class Layout:
     def cost_split(self) -> dict[str, float]:
         """`total_cost` by part: trench, cable, active and reactive losses, dearer ground, and substations."""
         split = dict(zip(COST_PARTS, (self._lengths_m @ self._parts_per_m).tolist(), strict=True))
-        extra_m = self.problem.routes.priced_m[tuple(self.ends.T)] - self._lengths_m
+        extra_m = self.priced_m - self._lengths_m
         return split | {"ground": float(extra_m @ self._parts_per_m.sum(axis=1)), "substations": self._opening_cost}
+
+    @property
+    def lost_mwh_per_year(self) -> float:
+        """The energy that the cables turn into heat. A cable of a price list loses none."""
+        return float(self._lengths_m @ self.problem.tariff.lost_mwh_per_m_year(self.cable_indices, self.loads))
 
     @property
     def gap(self) -> float:

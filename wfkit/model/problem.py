@@ -58,9 +58,13 @@ class Problem:
         """The load that each turbine makes."""
         if self.tariff.turbine is None:
             return np.full(self.site.n_turbines, self.tariff.units_per_turbine)
-        usual_mw = self.tariff.turbine.rated_mw
-        rated_mw = np.array([self.site.rated_mw.get(node, usual_mw) for node in self.site.turbines])
-        return np.rint(rated_mw / usual_mw * self.tariff.units_per_turbine).astype(np.int64)
+        return np.rint(self.rated_mw / self.tariff.turbine.rated_mw * self.tariff.units_per_turbine).astype(np.int64)
+
+    @cached_property
+    def rated_mw(self) -> Floats:
+        """Per turbine; NaN where neither the site nor the tariff says."""
+        usual_mw = self.tariff.turbine.rated_mw if self.tariff.turbine else np.nan
+        return np.array([self.site.rated_mw.get(node, usual_mw) for node in self.site.turbines], dtype=float)
 
     @cached_property
     def max_feeders(self) -> Floats:
@@ -120,7 +124,7 @@ class Problem:
             return
         cable = max(tariff.cables, key=lambda cable: cable.ampacity_a or cable.capacity_turbines or 0)
         turbines = cable.ampacity_a / tariff.turbine.rated_a if cable.ampacity_a else cable.capacity_turbines or 0
-        rated_mw = self.site.rated_mw.get(self.site.turbines[largest], tariff.turbine.rated_mw)
+        rated_mw = self.rated_mw[largest]
         raise InputError(
             f'{self.site.describe(largest)} makes {rated_mw:g} MW, but the largest cable, "{cable.name}", carries '
             f"{turbines * tariff.turbine.rated_mw:.4g} MW. Add a larger cable or raise the voltage."

@@ -90,6 +90,10 @@ class Site:
             raise InputError(f'{where}: the site has no node "{node}".{suggestion(str(node), self.ids)}')
         return self._index_of[str(node)]
 
+    def require_geometry(self, consequence: str) -> None:
+        if not self.has_geometry:
+            raise InputError(f"The site has no positions, so {consequence}. Give coordinates.")
+
     def describe(self, index: int) -> str:
         """A node as messages name it, such as `turbine "T7"`."""
         return f'{"turbine" if index < self.n_turbines else "substation"} "{self.ids[index]}"'

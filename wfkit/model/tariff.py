@@ -140,15 +140,25 @@ class Tariff:
     def _coefficients(self) -> Floats:
         """Per cable, the `COST_PARTS` of a metre at a load of one unit."""
         money = self.economics
+        active, reactive = self._lifetime_losses.T * [[money.energy_price_per_mwh], [money.reactive_price_per_mvarh]]
+        prices = [cable.cost_per_m for cable in self.cables]
+        return np.column_stack([np.full(len(prices), money.trench_per_m), prices, active, reactive])
+
+    @cached_property
+    def _lifetime_losses(self) -> Floats:
+        """Per cable, the discounted MWh and Mvarh that a metre loses at a load of one unit."""
+        money = self.economics
         rows = []
         for cable in self.cables:
             mwh_per_ohm = 0.0 if cable.ampacity_a is None else 3 * self.unit_a**2 * money.loss_hours / 1e6
             resistance_ohm = cable.resistance_ohm_per_km / 1e3
             reactance_ohm = 2 * math.pi * money.frequency_hz * cable.inductance_mh_per_km / 1e6
-            active = mwh_per_ohm * resistance_ohm * money.energy_price_per_mwh
-            reactive = mwh_per_ohm * reactance_ohm * money.reactive_price_per_mvarh
-            rows.append([money.trench_per_m, cable.cost_per_m, active, reactive])
+            rows.append([mwh_per_ohm * resistance_ohm, mwh_per_ohm * reactance_ohm])
         return np.array(rows)
+
+    def lost_mwh_per_m_year(self, cable: Ints, load: Ints) -> Floats:
+        """The active losses of a metre of the cable with that index."""
+        return self._lifetime_losses[cable, 0] * load**2 / self.economics.annuity
 
     def parts_per_m(self, cable: ArrayLike, load: ArrayLike) -> Floats:
         """The `COST_PARTS` of a metre of the cable with that index, along a new last axis (Eqs. 11 and 12)."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wfkit.model.base import Bools, Floats, read_only
-from wfkit.model.errors import InputError
+from wfkit.model.errors import InputError, require_positive
 from wfkit.model.site import Site
 
 
@@ -28,8 +28,7 @@ class Terrain:
         object.__setattr__(self, "z", read_only(np.where(np.isfinite(self.z), self.z, np.nan)))
         if self.z.ndim != 2 or min(self.z.shape) < 2:
             raise InputError(f"terrain: z has shape {self.z.shape}; it needs at least 2 rows and 2 columns.")
-        if not 0 < self.cell_m < np.inf:
-            raise InputError(f"terrain: cell_m is {self.cell_m}; it must be above 0.")
+        require_positive(cell_m=self.cell_m)
 
     @property
     def x_m(self) -> Floats:
@@ -70,8 +69,7 @@ class Terrain:
 
     def node_heights(self, site: Site, where: str = "terrain") -> Floats:
         """The height of each node. `where` names the terrain in the error for a node that has none."""
-        if not site.has_geometry:
-            raise InputError(f"{where}: the site has no positions, so it cannot be placed on terrain.")
+        site.require_geometry("it cannot be placed on terrain")
         heights = self.height_at(site.xy)
         for node in np.flatnonzero(np.isnan(heights)).tolist():
             x, y = site.xy[node]

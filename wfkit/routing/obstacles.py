@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from wfkit.model import InputError, Routes, Site
+from wfkit.model import Routes, Site
 from wfkit.model.base import Floats
 from wfkit.routing.visibility import GRAZE_M, Bends, shortest_ways
-from wfkit.routing.zones import Zones, name_nodes, prepare_areas
+from wfkit.routing.zones import Zones, check_reached, prepare_areas
 
 
 def around_obstacles(site: Site, boundary: Zones = None, obstacles: Zones = None, buffer_m: float = 0.0) -> Routes:
@@ -32,7 +32,7 @@ def around_obstacles(site: Site, boundary: Zones = None, obstacles: Zones = None
         length_m[:, outside] = length_m[outside].T
     length_m = np.minimum(length_m, length_m.T)
     np.fill_diagonal(length_m, 0)
-    _check_reached(site, length_m)
+    check_reached(site, length_m, "obstacles or the boundary. Open a way for the cables, or move the node.")
     if site.z is not None:
         length_m = np.hypot(length_m, site.z[:, None] - site.z)
     length_m.flags.writeable = False
@@ -57,14 +57,3 @@ class _Trace:
         else:
             corners = self.bends.between(start, end)
         return np.concatenate([self.xy[start : start + 1], corners, self.xy[end : end + 1]])
-
-
-def _check_reached(site: Site, length_m: Floats) -> None:
-    unserved = np.flatnonzero(np.isinf(length_m[: site.n_turbines, site.n_turbines :]).all(axis=1))
-    if not len(unserved):
-        return
-    if len(unserved) == site.n_turbines > 1:
-        cut = f"{name_nodes(site, range(site.n_turbines, len(site.ids)))} is walled off from every turbine"
-    else:
-        cut = f"{name_nodes(site, unserved.tolist())} is walled off from every substation"
-    raise InputError(f"{cut} by obstacles or the boundary. Open a way for the cables, or move the node.")

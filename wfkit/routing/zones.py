@@ -5,10 +5,12 @@ from typing import TypeAlias
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import connected_components
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats
+from wfkit.model.errors import require_at_least
 
 Zones: TypeAlias = BaseGeometry | Sequence[BaseGeometry] | None
 
@@ -32,15 +34,13 @@ def prepare_areas(
     site: Site, boundary: Zones, obstacles: Zones, buffer_m: float = 0.0, extent: BaseGeometry | None = None
 ) -> tuple[BaseGeometry, BaseGeometry] | None:
     """The allowed area, first without and then with the ways to outside substations. None without zones."""
-    if not 0 <= buffer_m < np.inf:
-        raise InputError(f"buffer_m is {buffer_m}; it must be 0 or more.")
+    require_at_least(0, buffer_m=buffer_m)
     inside, blocked = merged(boundary, "boundary"), merged(obstacles, "obstacles", buffer_m)
     if boundary is not None and inside.is_empty:
         raise InputError("boundary: it holds no polygon. Give one, or leave the boundary out.")
     if inside.is_empty and blocked.is_empty:
         return None
-    if not site.has_geometry:
-        raise InputError("The site has no positions, so zones cannot apply. Give coordinates.")
+    site.require_geometry("zones cannot apply")
     nodes = shapely.points(site.xy)
     _check_clear(site, nodes, blocked, buffer_m)
     if inside.is_empty:
@@ -51,7 +51,7 @@ def prepare_areas(
     strays = np.flatnonzero(off_m[: site.n_turbines] > ON_BOUNDARY_M)
     if len(strays):
         raise InputError(
-            f"boundary: {name_nodes(site, strays.tolist())} is {off_m[strays[0]]:,.1f} m outside it. Move the turbine "
+            f"boundary: {_name_nodes(site, strays.tolist())} is {off_m[strays[0]]:,.1f} m outside it. Move the turbine "
             "or widen the boundary, and check that both are in the same coordinates."
         )
     near = (off_m > 0) & (off_m <= ON_BOUNDARY_M)
@@ -79,7 +79,20 @@ def merged(zones: Zones, where: str, buffer_m: float = 0.0) -> BaseGeometry:
     return shapely.union_all(shapely.buffer(parts, buffer_m, quad_segs=16) if buffer_m else parts)
 
 
-def name_nodes(site: Site, nodes: Sequence[int]) -> str:
+def check_reached(site: Site, length_m: Floats, cause: str) -> None:
+    """Refuse routes that leave a turbine with no way to a substation. `cause` names the walls and the remedy."""
+    if np.isfinite(length_m[: site.n_turbines, site.n_turbines :]).any(axis=1).all():
+        return
+    _, part = connected_components(np.isfinite(length_m), directed=False)
+    unserved = np.flatnonzero(~np.isin(part, part[site.n_turbines :])).tolist()
+    if len(unserved) == site.n_turbines > 1:
+        substations = range(site.n_turbines, len(site.ids))
+        raise InputError(f"{_name_nodes(site, substations)} is walled off from every turbine by {cause}")
+    if unserved:
+        raise InputError(f"{_name_nodes(site, unserved)} is walled off from every substation by {cause}")
+
+
+def _name_nodes(site: Site, nodes: Sequence[int]) -> str:
     """The first of some nodes as messages name it, and how many more there are."""
     return site.describe(nodes[0]) + (f" (and {len(nodes) - 1} more)" if len(nodes) > 1 else "")
 
@@ -91,7 +104,7 @@ def _check_clear(site: Site, nodes: Floats, blocked: BaseGeometry, buffer_m: flo
     if len(within):
         place = f"an obstacle or its buffer of {buffer_m:g} m" if buffer_m else "an obstacle"
         raise InputError(
-            f"obstacles: {name_nodes(site, within.tolist())} is inside {place}. Move the node or shrink the "
+            f"obstacles: {_name_nodes(site, within.tolist())} is inside {place}. Move the node or shrink the "
             f"{'obstacle or buffer_m' if buffer_m else 'obstacle'}."
         )
 

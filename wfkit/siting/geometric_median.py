@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wfkit.model import InputError, Site
+from wfkit.model import Site
 from wfkit.model.base import Floats
 
 RELATIVE_GAP = 1e-10
@@ -22,8 +22,7 @@ class Median:
 
 def geometric_median(site: Site) -> Median:
     """Weiszfeld's iteration, with Vardi and Zhang's step off a turbine. The median may be a turbine's own position."""
-    if not site.has_geometry:
-        raise InputError("The site has no positions, so it has no median. Give coordinates.")
+    site.require_geometry("it has no median")
     turbines_xy = site.xy[: site.n_turbines]
     origin = turbines_xy.mean(axis=0)
     points, xy = turbines_xy - origin, np.zeros(2)

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from wfkit.io.crs import transform
 from wfkit.model import InputError, Problem, Routes, Site
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.errors import require_at_least
 from wfkit.model.site import numbered
 from wfkit.routing.obstacles import around_obstacles
 from wfkit.routing.zones import Zones, merged
@@ -33,11 +34,10 @@ class Export:
     def __post_init__(self) -> None:
         if np.shape(self.grid_xy) != (2,) or not np.isfinite(self.grid_xy).all():
             raise InputError(f"export: grid_xy is {self.grid_xy}; it must be one finite x and y in metres.")
-        if not 0 <= self.cost_per_m < np.inf:
-            raise InputError(f"export: cost_per_m is {self.cost_per_m}; it must be 0 or more.")
+        require_at_least(0, cost_per_m=self.cost_per_m)
 
 
-class Ground:
+class SubstationGround:
     """The positions open to a problem's substations, and their routes."""
 
     def __init__(
@@ -51,11 +51,9 @@ class Ground:
         setback_m: float,
     ) -> None:
         site = problem.site
-        if not site.has_geometry:
-            raise InputError("The site has no positions, so no substation can be placed. Give coordinates.")
-        for name, value, least in (("clearance_m", clearance_m, APART_M), ("setback_m", setback_m, 0)):
-            if not least <= value < np.inf:
-                raise InputError(f"{name} is {value}; it must be {least:g} or more.")
+        site.require_geometry("no substation can be placed")
+        require_at_least(APART_M, clearance_m=clearance_m)
+        require_at_least(0, setback_m=setback_m)
         if problem.routes.trace is not None and router is None and boundary is None and obstacles is None:
             raise InputError(
                 "The problem's routes bend, and a moved substation needs new ones. Give its boundary and obstacles, "

@@ -16,8 +16,8 @@ from wfkit.model import InputError, Layout, Problem, Routes, Site
 from wfkit.model.base import Floats, Ints
 from wfkit.model.site import numbered
 from wfkit.routing.zones import Zones
-from wfkit.siting.substation_ground import APART_M, Export, Ground, Router, spread
-from wfkit.solvers.driver import solve
+from wfkit.siting.substation_ground import APART_M, Export, Router, SubstationGround, spread
+from wfkit.solvers.driver import check_options, solve
 from wfkit.solvers.warm_up import prepare
 
 __all__ = ["Export", "Router", "cost_map", "place_substations"]
@@ -68,9 +68,8 @@ def place_substations(
         A layout of the moved site. Its `status` and `lower_bound` hold for those positions: that no others are
         better is not proven. A substation that does not pay is left without cables.
     """
-    if not time_limit_s > 0:
-        raise InputError(f"time_limit_s is {time_limit_s}; it must be above 0.")
-    ground = Ground(problem, boundary, obstacles, router, export, clearance_m, setback_m)
+    check_options(time_limit_s, gap, seed, max_iterations)
+    ground = SubstationGround(problem, boundary, obstacles, router, export, clearance_m, setback_m)
     prepare(problem.limits.topology)
     began = time.perf_counter()
     run = partial(solve, gap=gap, max_iterations=max_iterations, seed=seed, stop=stop)
@@ -132,7 +131,7 @@ def cost_map(
     """
     if not 1 <= points <= MAX_MAP_POINTS:
         raise InputError(f"points is {points}; it must be from 1 to {MAX_MAP_POINTS:,}.")
-    ground, site = Ground(problem, boundary, obstacles, router, export, clearance_m, setback_m), problem.site
+    ground, site = SubstationGround(problem, boundary, obstacles, router, export, clearance_m, setback_m), problem.site
     moving = 0 if substation is None else site.index(substation, "substation") - site.n_turbines
     if moving < 0:
         raise InputError(f'substation: "{substation}" is a turbine. Name one of {", ".join(site.substations)}.')
@@ -156,7 +155,7 @@ def cost_map(
     return pd.DataFrame(rows, columns=["x", "y", "total_cost", "lower_bound", "export_cost"])
 
 
-def _choose(ground: Ground, xy: Floats, solver: Callable[[Problem], Layout]) -> Layout:
+def _choose(ground: SubstationGround, xy: Floats, solver: Callable[[Problem], Layout]) -> Layout:
     """The solver's choice among candidates, each with the loosest limits of any substation and no rule on courses."""
     problem = ground.problem
     site, limits = problem.site, problem.limits
@@ -192,7 +191,7 @@ def _choose(ground: Ground, xy: Floats, solver: Callable[[Problem], Layout]) -> 
     }
     if problem.routes.weighted_m is not None:  # Priced metres are then no lengths.
         changes["max_link_m"] = None
-    case = Problem(candidates, Routes(priced_m, nodes), problem.tariff, limits.model_copy(update=changes))
+    case = Problem(candidates, Routes(priced_m, nodes), problem.tariff, limits.replace(**changes))
     return solver(case)
 
 
@@ -202,7 +201,7 @@ def _carried(layout: Layout, problem: Problem) -> Layout:
     return Layout(problem, number[layout.parent], tuple((number[a], number[b]) for a, b in layout.open_links))
 
 
-def _adopt(ground: Ground, rough: Layout) -> tuple[Problem, Layout | None]:
+def _adopt(ground: SubstationGround, rough: Layout) -> tuple[Problem, Layout | None]:
     """The real problem at the chosen candidates, and their links as a start. Spare substations barely move."""
     problem = ground.problem
     count, candidates = problem.site.n_turbines, rough.problem.site
@@ -218,7 +217,7 @@ def _adopt(ground: Ground, rough: Layout) -> tuple[Problem, Layout | None]:
 
 
 def _options(
-    ground: Ground, problem: Problem, node: int, offsets: Floats, turbines: Ints
+    ground: SubstationGround, problem: Problem, node: int, offsets: Floats, turbines: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """The survey, from `turbines`, of the allowed positions at those offsets from a substation."""
     count = problem.site.n_turbines
@@ -227,7 +226,7 @@ def _options(
     return ground.survey(xy[ground.allows(xy) & (apart_m >= ground.clearance_m).all(axis=1)], turbines)
 
 
-def _moved(ground: Ground, layout: Layout, node: int, xy: Floats, export_cost: float) -> Layout:
+def _moved(ground: SubstationGround, layout: Layout, node: int, xy: Floats, export_cost: float) -> Layout:
     """The same links with one substation elsewhere."""
     problem, count = layout.problem, layout.problem.site.n_turbines
     positions, export_costs = problem.site.xy[count:].copy(), problem.opening_cost - ground.problem.opening_cost
@@ -236,7 +235,7 @@ def _moved(ground: Ground, layout: Layout, node: int, xy: Floats, export_cost: f
 
 
 def _hop(
-    ground: Ground, layout: Layout, reach_m: float, solver: Callable[..., Layout], is_over: Callable[[], bool]
+    ground: SubstationGround, layout: Layout, reach_m: float, solver: Callable[..., Layout], is_over: Callable[[], bool]
 ) -> Layout:
     """A compass search on the true cost: each substation moves while solving at a neighbouring position gains."""
     for node in np.unique(layout.substation_of).tolist():
@@ -255,7 +254,7 @@ def _hop(
     return layout
 
 
-def _slide(ground: Ground, layout: Layout, step_m: float, is_over: Callable[[], bool]) -> Layout:
+def _slide(ground: SubstationGround, layout: Layout, step_m: float, is_over: Callable[[], bool]) -> Layout:
     """The same links with each substation moved downhill, by a pattern search that keeps the rules."""
     price = layout.problem.tariff.parts_per_m(layout.cable_indices, layout.loads).sum(axis=1)
     for node in np.unique(layout.substation_of).tolist():

@@ -13,12 +13,13 @@ from pydantic import Field
 
 from wfkit.model import InputError, Layout, Problem, Routes, Site, Status
 from wfkit.model.base import Floats, Ints, Settings
+from wfkit.model.errors import require_at_least
 from wfkit.siting.turbine_bound import Group, wake_groups
 from wfkit.siting.turbine_milp import relax
 from wfkit.siting.turbine_search import Search, prepare_search
 from wfkit.siting.turbine_tree import no_wiring, wiring
 from wfkit.siting.turbine_wakes import WakeTable, no_wakes, wake_table
-from wfkit.siting.turbines import Count, checked_spacing_m, checked_start, cost_by_count, default_moves
+from wfkit.siting.turbines import Count, checked_start, cost_by_count, default_moves
 from wfkit.solvers.driver import solve
 from wfkit.solvers.warm_up import prepare
 from wfkit.wind import FarmEnergy, Jensen, TurbineCurves, WindRose, Winds, farm_energy
@@ -98,8 +99,8 @@ def cheapest_sites(problem: Problem, count: int, *, spacing_m: float = 0.0, effo
     Its site holds the chosen turbines. Its status and lower bound hold over every choice of them.
     """
     site = problem.site
-    if spacing_m and not site.has_geometry:
-        raise InputError("spacing_m needs positions, but this problem is a plain cost matrix.")
+    if spacing_m:
+        site.require_geometry("spacing_m cannot apply")
     xy = site.xy[: site.n_turbines] if site.has_geometry else np.arange(2.0 * site.n_turbines).reshape(-1, 2)
     cost = cost_by_count(count, len(xy), lambda _: 0.0)
     run = _Run(problem, xy, spacing_m, cost, no_wakes(), lambda _: 1.0, effort or Effort())
@@ -176,15 +177,12 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
         trace=None if routes.trace is None else lambda a, b: routes.path(int(nodes[a]), int(nodes[b])),
         weighted_m=None if routes.weighted_m is None else routes.weighted_m[pairs],
     )
-    walkways = [
-        way.model_copy(update={"turbines": tuple(node for node in way.turbines if node in kept)})
-        for way in limits.walkways
-    ]
+    beyond = [(way, tuple(node for node in way.turbines if node in kept)) for way in limits.walkways]
     rules = {
         key: tuple(link for link in getattr(limits, key) if kept.issuperset(link))
         for key in ("fixed_links", "forbidden_links")
-    } | {"walkways": tuple(way for way in walkways if way.turbines)}
-    return Problem(part, ways, problem.tariff, limits.model_copy(update=rules))
+    } | {"walkways": tuple(way.replace(turbines=nodes) for way, nodes in beyond if nodes)}
+    return Problem(part, ways, problem.tariff, limits.replace(**rules))
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,6 +206,7 @@ class _Run:
         effort: Effort,
         stop: threading.Event | None = None,
     ) -> None:
+        require_at_least(0, spacing_m=spacing_m)
         if problem.fixed_links:
             raise InputError("limits.fixed_links: siting cannot fix a link to a turbine that may not be built.")
         if (problem.units != 1).any():
@@ -221,7 +220,7 @@ class _Run:
         most, least = served[: problem.limits.max_substations].sum(), int(np.isfinite(turbine_cost).argmax())
         self.too_many = least > most
         allowed = turbine_cost[: int(min(len(turbine_cost), max(least, most))) + 1]
-        self.search = Search(xy, checked_spacing_m(spacing_m), allowed, table, wiring(problem))
+        self.search = Search(xy, float(spacing_m), allowed, table, wiring(problem))
         self.moves = -(-(effort.moves or default_moves(self.search)) // effort.searches)
         self.rng = np.random.default_rng(effort.seed)
         self.trials: dict[bytes, _Trial] = {}

@@ -9,7 +9,8 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import InputError
 from wfkit.model.base import Bools, Floats
-from wfkit.wind.inputs import positions, positive
+from wfkit.model.errors import require_at_least, require_positive
+from wfkit.wind.inputs import positions
 
 MAX_GRID_CELLS = 1_000_000
 
@@ -18,7 +19,7 @@ def grid_candidates(
     boundary: BaseGeometry, step_m: float, obstacles: BaseGeometry | None = None, setback_m: float = 0.0
 ) -> Floats:
     """The allowed centres of square cells laid over `boundary`, row by row from the north-west."""
-    positive(step_m=step_m)
+    require_positive(step_m=step_m)
     _check_area(boundary)
     west, south, east, north = boundary.bounds
     columns, rows = (math.ceil(extent_m / step_m - 1e-9) for extent_m in (east - west, north - south))
@@ -35,8 +36,7 @@ def allowed_candidates(
     xy: ArrayLike, boundary: BaseGeometry | None = None, obstacles: BaseGeometry | None = None, setback_m: float = 0.0
 ) -> Floats:
     """The positions that lie inside `boundary` and outside `obstacles`, at least `setback_m` from the edge of both."""
-    if not 0 <= setback_m < np.inf:
-        raise InputError(f"setback_m is {setback_m}; it must be 0 or more.")
+    require_at_least(0, setback_m=setback_m)
     xy = positions(xy, "candidate")
     points = shapely.points(xy)
     allowed: Bools = np.ones(len(xy), dtype=bool)

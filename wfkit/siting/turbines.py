@@ -13,13 +13,13 @@ from scipy.spatial.distance import pdist
 
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
-from wfkit.model.errors import suggestion
+from wfkit.model.errors import require_at_least, require_positive, suggestion
 from wfkit.siting.turbine_bound import most_power_kw, wake_groups
 from wfkit.siting.turbine_search import SPACING_SLACK_M, Search, prepare_search
 from wfkit.siting.turbine_tree import no_wiring
 from wfkit.siting.turbine_wakes import wake_table
 from wfkit.wind import FarmEnergy, Jensen, TurbineCurves, WindRose, Winds, farm_energy
-from wfkit.wind.inputs import positions, positive
+from wfkit.wind.inputs import positions
 
 Count = int | tuple[int, int]
 Objective = Literal["energy", "cost_per_power"]
@@ -84,13 +84,14 @@ def site_turbines(
         start: rows of the candidates. The result is no worse.
         moves: the length of the search. It repeats exactly for a `seed` unless `time_limit_s` hurries it.
     """
-    positive(moves=moves, time_limit_s=time_limit_s)
+    require_positive(moves=moves, time_limit_s=time_limit_s)
+    require_at_least(0, spacing_m=spacing_m)
     if objective not in get_args(Objective):
         near = suggestion(objective, get_args(Objective))
         raise InputError(f'objective is "{objective}"; it must be "energy" or "cost_per_power".{near}')
     xy, wake = positions(candidates_xy, "candidate"), wake or Jensen()
     cost = cost_by_count(count, len(xy), mosetti_cost if objective == "cost_per_power" else lambda _: 1.0)
-    search = Search(xy, checked_spacing_m(spacing_m), cost, wake_table(turbine, wind, wake), no_wiring())
+    search = Search(xy, float(spacing_m), cost, wake_table(turbine, wind, wake), no_wiring())
     prepare_search()
     deadline = time.monotonic() + time_limit_s
     groups = wake_groups(xy, turbine, wind, wake, spacing_m)
@@ -120,12 +121,6 @@ def cost_by_count(count: Count, candidates: int, cost: Callable[[int], float]) -
     if not (np.isfinite(costs) & (costs >= 0)).all():
         raise InputError("turbine_cost must be a finite number of 0 or more for every allowed count.")
     return np.concatenate([np.full(ends[0], np.inf), costs])
-
-
-def checked_spacing_m(spacing_m: float) -> float:
-    if not 0 <= spacing_m < np.inf:
-        raise InputError(f"spacing_m is {spacing_m}; it must be 0 or more.")
-    return float(spacing_m)
 
 
 def checked_start(search: Search, start: Sequence[int] | Ints) -> Ints:

@@ -12,6 +12,7 @@ import numpy as np
 from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Problem, Status
 from wfkit.model.base import Ints
+from wfkit.model.errors import require_at_least
 from wfkit.solvers.counting import obvious_cause
 from wfkit.solvers.exchange import Halt, Solution, connect
 from wfkit.solvers.instance import Instance
@@ -55,13 +56,12 @@ def solve(
         `no_solution`.
     """
     check_options(time_limit_s, gap, seed, max_iterations)
-    if cores < 1:
-        raise InputError(f"cores is {cores}; it must be 1 or more.")
+    require_at_least(1, cores=cores)
     prepare(problem.limits.topology)
     return _Run(problem, time_limit_s, max(gap, LEAST_GAP), progress, stop).finish(seed, max_iterations, start, cores)
 
 
-def check_options(time_limit_s: float, gap: float, seed: int, max_iterations: int | None) -> None:
+def check_options(time_limit_s: float, gap: float, seed: int = 0, max_iterations: int | None = None) -> None:
     """Refuse values that `solve` cannot use."""
     if not time_limit_s > 0:
         raise InputError(f"time_limit_s is {time_limit_s}; it must be above 0.")

@@ -14,6 +14,7 @@ from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.errors import suggestion
 from wfkit.model.network import Pair
+from wfkit.solvers.driver import check_options
 from wfkit.solvers.formulation_model import build_model, forbid_crossings
 
 __all__ = ["build_model", "solve_model"]
@@ -46,11 +47,10 @@ def solve_model(
     cut short by it. `options` go to the solver as they are.
     """
     started = time.perf_counter()
-    if not time_limit_s > 0 or not 0 <= gap < 1:
-        raise InputError(f"time_limit_s is {time_limit_s} and gap is {gap}. Give a time above 0 and a gap in [0, 1).")
+    check_options(time_limit_s, gap)
     engine = _engine(solver)
     settings = {option: gap for name, option in GAP_OPTIONS.items() if name in solver} | dict(options or {})
-    model = build_model(replace(problem, limits=problem.limits.model_copy(update={"allow_crossings": True})))
+    model = build_model(replace(problem, limits=problem.limits.replace(allow_crossings=True)))
 
     def finish(layout: Layout) -> Layout:
         return replace(layout, elapsed_s=time.perf_counter() - started)

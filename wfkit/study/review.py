@@ -39,7 +39,7 @@ def review(links: Links, problem: Problem) -> Review:
             f'"{tariff.cables[chosen[row]].name}" carries {most:g}.'
         )
     extra_per_m = (tariff.parts_per_m(chosen, layout.loads) - tariff.parts_per_m(best, layout.loads)).sum(axis=1)
-    extra = float(problem.routes.priced_m[tuple(layout.ends[changed].T)] @ extra_per_m[changed])
+    extra = float(layout.priced_m[changed] @ extra_per_m[changed])
     if len(changed):
         notes.append(
             f"With the best cable on every link ({len(changed)} would change), the same links cost "

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.io.yaml_file import Include
 from wfkit.model import Economics, InputError, Layout, Limits, Site, Turbine
-from wfkit.model.base import Settings
+from wfkit.model.base import Settings, explain
 from wfkit.model.errors import suggestion
 from wfkit.model.terrain import Terrain
 from wfkit.wind import Jensen, TurbineCurves, WindRose
@@ -40,7 +40,7 @@ class SiteFiles(Settings):
     substations: Annotated[Any, _file_or()] = None
 
 
-class Ground(Settings):
+class TerrainKeys(Settings):
     """The arguments of `read_terrain` and `over_terrain`."""
 
     file: Annotated[Any, _file_or(Terrain)]
@@ -105,7 +105,7 @@ class StudySettings(Settings):
     boundary: Zones = ()
     obstacles: Zones = ()
     buffer_m: float = Field(default=0.0, ge=0)
-    terrain: Annotated[Ground, _short_for("file")] | None = None
+    terrain: Annotated[TerrainKeys, _short_for("file")] | None = None
     cables: Annotated[Any, _file_or(list)]
     turbine: Turbine | None = None
     economics: Economics = Economics()
@@ -207,20 +207,8 @@ def validate(values: Mapping[str, Any], where: Callable[[Place], str]) -> StudyS
 
 
 def _explain(fault: ErrorDetails) -> str:
-    key, value, kind = ".".join(map(str, fault["loc"])), fault["input"], fault["type"]
-    if kind == "extra_forbidden":
+    if fault["type"] == "extra_forbidden":
         return _unknown(fault["loc"])
-    if kind == "missing":
-        return f"{key} is missing. Add it."
-    wanted = {
-        "model_type": "it must hold keys with values",
-        "tuple_type": "it must be a list, as in [a, b]",
-        "float_parsing": "it must be a plain number, with a decimal point",
-        "int_parsing": "it must be a whole number",
-        "bool_parsing": "it must be true or false",
-    }.get(kind) or fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    if key == "format":
-        wanted = "this version of wfkit reads format 1"
-    elif key.endswith(("factor", "discount_rate")) and kind.startswith("less_than") and float(value) <= 100:
-        wanted += f". For {value} %, write {float(value) / 100:g}"
-    return f"{key} is {value!s:.80}; {wanted}."
+    if fault["loc"] == ("format",):
+        return f"format is {fault['input']!s:.80}; this version of wfkit reads format 1."
+    return explain(fault)

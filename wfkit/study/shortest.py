@@ -15,7 +15,7 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
     `options` go to `solve`. The result carries no bound, since the one on its length says nothing of its cost.
     """
     tariff = problem.tariff
-    largest = tariff.cables[int(tariff.capacities.argmax())].model_copy(update={"cost_per_m": 1.0})
+    largest = tariff.cables[int(tariff.capacities.argmax())].replace(cost_per_m=1.0)
     by_length = Problem(
         replace(problem.site, opening_cost={}),
         replace(problem.routes, weighted_m=None),

@@ -8,6 +8,7 @@ from typing import Any, Self
 import loky
 
 from wfkit.model import InputError, Layout, Problem
+from wfkit.model.errors import require_at_least
 from wfkit.solvers.driver import INTERRUPTED, solve
 from wfkit.solvers.warm_up import prepare
 from wfkit.study.sweep_store import Outcome
@@ -29,8 +30,7 @@ class Workers:
     """Local processes outlive a sweep by `IDLE_S`, so the next one starts at once."""
 
     def __init__(self, scheduler: Any, count: int | None, cases: int) -> None:
-        if count is not None and count < 1:
-            raise InputError(f"workers is {count}; it must be 1 or more.")
+        require_at_least(1, workers=count)
         self._scheduler, self._count = scheduler, count
         self._processes = count or min(loky.cpu_count(), cases)
         self._client: Any = None

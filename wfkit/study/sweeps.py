@@ -22,7 +22,17 @@ from wfkit.study.sweep_workers import Workers
 
 # Changing a key under these leaves the site and the routes as they are.
 _CHEAP = ("economics", "limits", "turbine", "failures", "seed")
-_NUMBERS = ("total_cost", "lower_bound", "gap", "length_m", "investment", "losses", "feeders", "substations")
+_NUMBERS = (
+    "total_cost",
+    "lower_bound",
+    "gap",
+    "length_m",
+    "investment",
+    "losses",
+    "lost_mwh_per_year",
+    "feeders",
+    "substations",
+)
 
 Place = tuple[int, ...]
 
@@ -50,7 +60,7 @@ def sweep(
     gap: float = 1e-4,
     seed: int = 0,
     max_iterations: int | None = None,
-    progress: bool = True,
+    progress_bar: bool = True,
 ) -> pd.DataFrame:
     """Solve `study` for each combination of values. One row per case, with the last key varying fastest.
 
@@ -62,7 +72,7 @@ def sweep(
         scheduler: the address of a dask scheduler, or a dask client. Without it, cases run in local processes.
         workers: how many cases run at a time, on one core each. By default, as many as there are cores.
         time_limit_s, gap, seed, max_iterations: for each case, as in `solve`.
-        progress: whether to show a progress bar.
+        progress_bar: whether to show one.
     """
     check_options(time_limit_s, gap, seed, max_iterations)
     grid = _grid(vary)
@@ -89,7 +99,7 @@ def sweep(
             finish(case, outcome)
 
     total = math.prod(map(len, grid.values()))
-    with Workers(scheduler, workers, total) as pool, tqdm(total=total, unit="case", disable=not progress) as bar:
+    with Workers(scheduler, workers, total) as pool, tqdm(total=total, unit="case", disable=not progress_bar) as bar:
         for case in _cases(study, grid, options):
             if case.problem is None:
                 finish(case, None)
@@ -178,11 +188,12 @@ def _warm_start(case: _Case, done: Mapping[Place, _Case], latest: Layout | None)
 def _row(case: _Case) -> dict[str, Any]:
     layout = case.layout
     row = case.values | {"status": "failed"} | dict.fromkeys(_NUMBERS, math.nan)
-    row |= {"network": None, "elapsed_s": math.nan, "message": None, "layout": None}
+    row |= {"currency": None, "network": None, "elapsed_s": math.nan, "message": None, "layout": None}
     if layout is None:
         named = "" if isinstance(case.error, InputError) else f"{type(case.error).__name__}: "
         return row | {"message": f"{named}{case.error}"}
     row |= {"status": layout.status, "elapsed_s": layout.elapsed_s, "message": layout.message, "layout": layout}
+    row["currency"] = layout.problem.tariff.economics.currency
     if math.isfinite(layout.lower_bound):
         row["lower_bound"] = layout.lower_bound
     if not layout.exists:
@@ -195,6 +206,7 @@ def _row(case: _Case) -> dict[str, Any]:
         "length_m": layout.length_m,
         "investment": layout.total_cost - losses,
         "losses": losses,
+        "lost_mwh_per_year": layout.lost_mwh_per_year,
         "feeders": len(at_substations),
         "substations": len(set(at_substations.tolist())),
         "network": "n" + sha256(repr(sorted(np.sort(layout.ends).tolist())).encode()).hexdigest()[:8],

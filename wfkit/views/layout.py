@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.model import InputError, Layout, Site
+from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
 from wfkit.views.theme import COLOURS, GREY, INK, escape, plan_figure
 
@@ -61,7 +61,7 @@ def add_lines(
 
 def add_links(figure: go.Figure, layout: Layout) -> None:
     """Draw a layout's links. The open link of a ring is dotted."""
-    paths = [layout.problem.routes.path(start, end) for start, end in layout.ends]
+    paths = layout.paths
     for index, (colour, width) in cable_styles(layout).items():
         name = f"Cable {layout.problem.tariff.cables[index].name}"
         for is_open, label, dash in ((False, name, "solid"), (True, f"{name}, open", "dot")):
@@ -78,8 +78,7 @@ def add_links(figure: go.Figure, layout: Layout) -> None:
 
 def add_nodes(figure: go.Figure, site: Site, used: Collection[str] | None = None, labels: bool = False) -> None:
     """Mark turbines and substations. Substations that are not among the `used` ids are hollow."""
-    if not site.has_geometry:
-        raise InputError("This problem is a plain cost matrix, so its site has no positions to draw.")
+    site.require_geometry("it cannot be drawn")
     chosen = [node for node in site.substations if used is None or node in used]
     unused = [node for node in site.substations if node not in chosen]
     dot = float(np.clip(70 / np.sqrt(site.n_turbines), 3, 8))

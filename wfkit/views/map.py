@@ -41,7 +41,7 @@ def layout_map(layout: Layout) -> folium.Map:
             {"color": looks[cable][0], "weight": looks[cable][1], "dashArray": None if load else "2 7"}
             for cable, load in zip(layout.cable_indices, layout.loads, strict=True)
         ]
-        add("Cables", [shapely.LineString(routes.path(*ends)) for ends in layout.ends], link_labels(layout), styles)
+        add("Cables", list(map(shapely.LineString, layout.paths)), link_labels(layout), styles)
     used = set(layout.substations["id"]) if layout.exists else set()
     dot = {"color": INK, "weight": 1, "fill": True, "fillOpacity": 1}
     marks = [dot | {"radius": 3, "fillColor": "white"}] * site.n_turbines

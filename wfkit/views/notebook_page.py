@@ -2,9 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from html import escape
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +17,10 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from wfkit.atomic import write_text
-from wfkit.model import InputError
 from wfkit.replication.record import PLOTLY_TYPE
 from wfkit.replication.runner import Run
 from wfkit.views.page import figure_html, page
-
-PNG_WIDTH = 900
+from wfkit.views.pictures import write_pictures
 
 
 class _Prose(IPythonRenderer):
@@ -42,7 +39,7 @@ class _Prose(IPythonRenderer):
 def write_notebook_page(folder: Path, run: Run) -> None:
     """Write `report.html` beside the executed notebook, with the code folded away."""
     book = nbformat.read(folder / f"{folder.name}.ipynb", as_version=4)
-    parts = ['<p><a href="../index.html">All papers</a></p>']
+    parts = ['<p><a href="../index.html">All reports</a></p>']
     parts += [f'<p class="failure">{escape(failure)}</p>' for failure in run.failures]
     for cell in book.cells:
         tags = set(cell.metadata.get("tags", ()))
@@ -55,26 +52,16 @@ def write_notebook_page(folder: Path, run: Run) -> None:
     write_text(folder / "report.html", page(run.title, "\n".join(parts)))
 
 
-def require_png() -> None:
-    if find_spec("kaleido") is None:
-        raise InputError('--png needs kaleido. Run: pip install "wfkit[png]"')
-
-
-def write_figures(folder: Path, png: bool) -> None:
-    """Give each saved plotly figure a page, and a picture if asked. The pages share one copy of plotly.js."""
+def write_figures(folder: Path, formats: Collection[str]) -> None:
+    """Give each saved plotly figure a page, and pictures in `formats`. The pages share one copy of plotly.js."""
     figures = {path: json.loads(path.read_text(encoding="utf-8")) for path in sorted(folder.glob("*.json"))}
     for path, figure in figures.items():
         pio.write_html(figure, path.with_suffix(".html"), include_plotlyjs="directory", validate=False)
-    if png and figures:
-        heights = [figure["layout"].get("height", 450) for figure in figures.values()]
-        paths = [path.with_suffix(".png") for path in figures]
-        try:
-            pio.write_images(list(figures.values()), paths, width=PNG_WIDTH, height=heights, validate=False)
-        except RuntimeError as error:
-            raise InputError(f"--png needs Chrome or Chromium. {str(error).strip()}") from None
+    write_pictures(figures, formats)
 
 
 def _prose(source: str) -> str:
+    source = re.sub(r"\]\((\w+)\.ipynb\)", r"](../\1/report.html)", source)  # another notebook's page
     return MarkdownWithMath(renderer=_Prose(escape=False, exclude_anchor_links=True)).render(source)
 
 

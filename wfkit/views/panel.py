@@ -114,8 +114,7 @@ def _moved(problem: Problem, values: dict[str, Any]) -> Problem:
         key: None if value == NO_LIMIT else value for key, value in values.items() if key in type(limits).model_fields
     }
     rules["walkways"] = tuple(
-        walkway.model_copy(update={"max_cables": values[f"walkway_{number}"]})
-        for number, walkway in enumerate(limits.walkways)
+        walkway.replace(max_cables=values[f"walkway_{number}"]) for number, walkway in enumerate(limits.walkways)
     )
-    tariff = replace(problem.tariff, economics=money.model_copy(update=prices))
-    return replace(problem, tariff=tariff, limits=limits.model_copy(update=rules))
+    tariff = replace(problem.tariff, economics=money.replace(**prices))
+    return replace(problem, tariff=tariff, limits=limits.replace(**rules))

@@ -83,7 +83,7 @@ def changes_figure(layout: Layout, other: Layout) -> go.Figure:
 def parallel_figure(design: ParallelCables) -> go.Figure:
     """The paths by subtree, each line marked with the loads on its two cables."""
     figure, paths, lines = plan_figure(), design.paths, design.lines
-    courses = [paths.problem.routes.path(*ends) for ends in paths.ends]
+    courses = paths.paths
     feeders = sorted(lines.groupby("feeder"), key=lambda feeder: -len(feeder[1]))
     for (feeder, rows), colour, width in zip(feeders, cycle(COLOURS), cycle((6, 2.5, 2.5))):
         add_lines(figure, [courses[row] for row in rows.index], f"Subtree of {feeder}", colour, width)

@@ -8,26 +8,24 @@ import tempfile
 import threading
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import plotly.io as pio
 
 from wfkit.atomic import write_text
 from wfkit.io.export import layout_geojson, layout_kml, write_geopackage, write_workbook
 from wfkit.io.pandapower_json import pandapower_text
 from wfkit.io.schedule import bill_of_materials, cable_schedule, cost_table, is_electrical, node_table
 from wfkit.io.windio import windio_text
-from wfkit.model import InputError, Layout
+from wfkit.model import Layout
 from wfkit.study import Study
 from wfkit.study.saved import SOLVED_STUDY, summary, write_solved_study
 from wfkit.views.costs import cost_figure
 from wfkit.views.layout import cable_styles, layout_figure
+from wfkit.views.pictures import FORMATS, check_formats, write_pictures
 from wfkit.views.report import feeder_table, report_html, settings_table
 
-FIGURE_FORMATS = ("svg", "png", "pdf")
 PREVIOUS = "previous"
 
 _SUMMARY = "summary.json"
@@ -35,8 +33,8 @@ _OWN_NAMES = {
     _SUMMARY,
     SOLVED_STUDY,
     *("report.html", "links.csv", "design.xlsx", "windio.yaml", "pandapower.json"),
-    *(f"layout.{ending}" for ending in ("geojson", "gpkg", "kml", *FIGURE_FORMATS)),
-    *(f"costs.{ending}" for ending in FIGURE_FORMATS),
+    *(f"layout.{ending}" for ending in ("geojson", "gpkg", "kml", *FORMATS)),
+    *(f"costs.{ending}" for ending in FORMATS),
 }
 
 
@@ -57,7 +55,7 @@ def save_results(
         solver: the solver's arguments, for the record.
     """
     folder = Path(folder)
-    check_figures(figures)
+    check_formats(figures)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
         new = Path(scratch, "new")
@@ -67,17 +65,13 @@ def save_results(
         write_text(new / "report.html", report_html(study, layout, facts))
         if layout.exists:
             _write_design(study, layout, facts, new)
-            _write_figures(layout, figures, new)
+            drawn = {"layout": layout_figure(layout), "costs": cost_figure(layout)} if figures else {}
+            write_pictures({new / name: figure.to_dict() for name, figure in drawn.items()}, figures)
         names = [*sorted(path.name for path in new.iterdir()), _SUMMARY]
         write_text(new / _SUMMARY, json.dumps(facts | {"files": names}, indent=2, allow_nan=False) + "\n")
         with _uninterrupted():
             _swap(folder, new, names, Path(scratch, "old"))
     return names
-
-
-def check_figures(figures: Collection[str]) -> None:
-    for name in set(figures) - set(FIGURE_FORMATS):
-        raise InputError(f'figures: "{name}" is not a format. Choose among {", ".join(FIGURE_FORMATS)}.')
 
 
 def _write_design(study: Study, layout: Layout, facts: Mapping[str, Any], folder: Path) -> None:
@@ -100,30 +94,6 @@ def _write_design(study: Study, layout: Layout, facts: Mapping[str, Any], folder
         "Settings": settings_table(facts),
     }
     write_workbook({title: table for title, table in sheets.items() if table is not None}, folder / "design.xlsx")
-
-
-def _write_figures(layout: Layout, formats: Collection[str], folder: Path) -> None:
-    if not formats:
-        return
-    warn = logging.getLogger("wfkit").warning
-    if find_spec("kaleido") is None:
-        warn('No pictures were saved: they need kaleido and Chrome. Run: pip install "wfkit[png]"')
-        return
-    drawn = {"layout": layout_figure(layout), "costs": cost_figure(layout)}
-    pictures = {folder / f"{name}.{ending}": figure for name, figure in drawn.items() for ending in formats}
-    heights = [figure.layout.height for figure in pictures.values()]
-    try:
-        pio.write_images(
-            list(pictures.values()),
-            list(pictures),
-            format=[path.suffix[1:] for path in pictures],
-            width=900,
-            height=heights,
-            scale=2,
-        )
-    except Exception as error:  # The browser's failures share no base class, and must not cost the other results.
-        reason = str(error).strip().partition("\n")[0]
-        warn("No pictures were saved: they need Chrome or Chromium (%s). report.html has the same figures.", reason)
 
 
 def _swap(folder: Path, new: Path, names: list[str], old: Path) -> None:

@@ -31,6 +31,6 @@ def cost_map_figure(table: pd.DataFrame, layout: Layout, title: str = "") -> go.
         colorbar={"title": {"text": currency}},
         hovertemplate=f"%{{x:.2f}}, %{{y:.2f}} km: %{{z:,.0f}} {currency}<extra></extra>",
     )
-    add_lines(figure, [layout.problem.routes.path(start, end) for start, end in layout.ends], "Cables", INK, 1.2)
+    add_lines(figure, layout.paths, "Cables", INK, 1.2)
     add_nodes(figure, layout.problem.site)
     return figure.update_layout(legend={"orientation": "h", "y": 1, "yanchor": "bottom", "x": 1, "xanchor": "right"})

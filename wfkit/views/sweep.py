@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from wfkit.model import InputError, Layout
+from wfkit.model import InputError
 from wfkit.views.theme import COLOURS, GREY, INK, escape, new_figure
 
 
@@ -55,7 +55,7 @@ def trade_off_figure(table: pd.DataFrame, key: str, title: str = "") -> go.Figur
     figure = new_figure(title, f"Investment ({_currency(table)})", "Losses (MWh a year)")
     return figure.add_scatter(
         x=rows["investment"],
-        y=[_lost_mwh_per_year(layout) for layout in rows["layout"]],
+        y=rows["lost_mwh_per_year"],
         text=_ticks(rows[key]),
         mode="lines+markers+text",
         textposition="top right",
@@ -82,13 +82,6 @@ def regret_figure(regrets: pd.DataFrame, title: str = "", currency: str = "") ->
     return figure.update_xaxes(type="category").update_layout(legend=legend)
 
 
-def _lost_mwh_per_year(layout: Layout) -> float:
-    tariff = layout.problem.tariff
-    ohm_per_m = np.array([cable.resistance_ohm_per_km for cable in tariff.cables])[layout.cable_indices] / 1e3
-    rated_mw = 3 * (layout.links["length_m"] * ohm_per_m) @ (layout.loads * tariff.unit_a) ** 2 / 1e6
-    return float(rated_mw * tariff.economics.loss_hours / tariff.economics.annuity)
-
-
 def _label(key: str) -> str:
     return key.rpartition(".")[2].replace("_", " ").replace("mwh", "MWh")
 
@@ -103,5 +96,4 @@ def _ticks(values: pd.Index | pd.Series) -> list[str]:
 
 
 def _currency(table: pd.DataFrame) -> str:
-    layouts = table["layout"].dropna() if "layout" in table else []
-    return next((escape(layout.problem.tariff.economics.currency) for layout in layouts), "money")
+    return next(map(escape, table["currency"].dropna()), "money") if "currency" in table else "money"

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import plotly.graph_objects as go
 
-from wfkit.model import InputError, Layout, Site
+from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
+from wfkit.model.errors import require_positive
 from wfkit.model.terrain import Terrain
 from wfkit.views.layout import cable_styles, link_labels
 from wfkit.views.theme import INK, escape, new_figure
@@ -18,11 +19,10 @@ KM = np.array([1e-3, 1e-3, 1.0])
 
 def terrain_figure(terrain: Terrain, farm: Layout | Site, title: str = "", *, exaggeration: float = 1.5) -> go.Figure:
     """A 3D view of a layout's cables, or of a bare site, on the ground. Heights are stretched by `exaggeration`."""
-    if not 0 < exaggeration < math.inf:
-        raise InputError(f"exaggeration is {exaggeration}; it must be above 0.")
+    require_positive(exaggeration=exaggeration)
     site = farm if isinstance(farm, Site) else farm.problem.site
     heights = terrain.node_heights(site)
-    paths = [farm.problem.routes.path(*ends) for ends in farm.ends] if isinstance(farm, Layout) else []
+    paths = farm.paths if isinstance(farm, Layout) else []
     shown = _around(terrain, np.vstack([site.xy, *paths]))
     size_m = np.array([np.ptp(shown.x_m), np.ptp(shown.y_m)])
     lift_m = size_m.max() / 400  # Lines that lie exactly on the surface would be half hidden.

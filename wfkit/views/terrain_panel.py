@@ -29,7 +29,7 @@ def terrain_panel(problem: Problem, terrain: Terrain, *, time_limit_s: float = 2
     def compute(values: dict[str, Any], job: Job) -> Frame:
         stretched, routes = ground(values["relief"], values["max_slope_deg"], values["method"])
         prices = {key: values[key] for key in ("trench_per_m", "energy_price_per_mwh")}
-        tariff = replace(problem.tariff, economics=money.model_copy(update=prices))
+        tariff = replace(problem.tariff, economics=money.replace(**prices))
 
         def frame(layout: Layout) -> Frame:
             figure = terrain_figure(stretched, layout)

@@ -4,7 +4,6 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 from plotly.colors import sample_colorscale
-from scipy.stats import weibull_min
 
 from wfkit.views.theme import COLOURS, new_figure
 from wfkit.wind import WindRose
@@ -34,7 +33,7 @@ def weibull_figure(speed_ms: ArrayLike, fit: Weibull, title: str = "") -> go.Fig
 
 def rose_figure(rose: WindRose, title: str = "") -> go.Figure:
     """A petal per sector, pointing to where the wind comes from and split by speed."""
-    exceeded = weibull_min.sf(np.array(SPEED_CLASSES_MS)[:, None], rose.shape, scale=rose.scale_ms)
+    exceeded = rose.exceeded(np.array(SPEED_CLASSES_MS)).T
     percent = -100 * np.diff(exceeded, axis=0, append=0) * rose.frequency
     names = [f"{low} to {high}" for low, high in zip(SPEED_CLASSES_MS, SPEED_CLASSES_MS[1:], strict=False)]
     names.append(f"over {SPEED_CLASSES_MS[-1]}")

@@ -10,7 +10,8 @@ from scipy.special import gamma
 
 from wfkit.model import InputError
 from wfkit.model.base import Floats, read_only
-from wfkit.wind.inputs import column, columns, positive, require
+from wfkit.model.errors import require_positive
+from wfkit.wind.inputs import column, columns, require
 
 TABLE_COLUMNS = ("sector_deg", "frequency_percent", "weibull_A_ms", "weibull_k")
 TOP_SPEED_MS = 50.0
@@ -95,15 +96,18 @@ class WindRose:
     def mean_speed_ms(self) -> float:
         return float(self.frequency @ (self.scale_ms * gamma(1 + 1 / self.shape)))
 
+    def exceeded(self, speed_ms: Floats) -> Floats:
+        """Per sector (rows) and speed, the share of the sector's time in which the wind is faster."""
+        with np.errstate(over="ignore"):
+            return np.exp(-((speed_ms / self.scale_ms[:, None]) ** self.shape[:, None]))
+
     def winds(self, step_deg: float = 1.0, step_ms: float = 0.5) -> Winds:
         """Spread each sector evenly over directions at most `step_deg` apart, and bin its speeds."""
-        positive(step_deg=step_deg, step_ms=step_ms)
+        require_positive(step_deg=step_deg, step_ms=step_ms)
         parts = math.ceil(self.width_deg / step_deg - 1e-9)
         offsets_deg = ((np.arange(parts) + 0.5) / parts - 0.5) * self.width_deg
         edges_ms = np.arange(0, TOP_SPEED_MS, step_ms)
-        with np.errstate(over="ignore"):
-            exceeded = np.exp(-((edges_ms / self.scale_ms[:, None]) ** self.shape[:, None]))
-        frequency = -np.diff(exceeded, append=0) * self.frequency[:, None] / parts
+        frequency = -np.diff(self.exceeded(edges_ms), append=0) * self.frequency[:, None] / parts
         directions_deg = (self.direction_deg[:, None] + offsets_deg).ravel()
         return Winds(directions_deg, edges_ms + step_ms / 2, frequency.repeat(parts, axis=0))
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from wfkit.model import InputError
 from wfkit.model.base import Floats
-from wfkit.wind.inputs import column, columns, positive, require
+from wfkit.model.errors import require_positive
+from wfkit.wind.inputs import column, columns, require
 
 TABLE_COLUMNS = ("wind_speed_ms", "power_kw", "ct")
 CUBE_STEP_MS = 0.01
@@ -32,7 +33,7 @@ class TurbineCurves:
             object.__setattr__(self, name, values)
         require(np.diff(self.speed_ms, prepend=-1) > 0, self.speed_ms, "speed_ms", "above the speed before it")
         require(self.thrust <= 2, self.thrust, "thrust", "a coefficient of at most 2, not a force or a percentage")
-        positive(rotor_diameter_m=self.rotor_diameter_m)
+        require_positive(rotor_diameter_m=self.rotor_diameter_m)
         if rows < 2 or not self.rated_kw:
             raise InputError("A power curve needs at least two speeds, and power above 0 at one of them.")
 
@@ -50,7 +51,7 @@ class TurbineCurves:
         cls, kw_per_ms3: float, thrust: float, rotor_diameter_m: float, cut_in_ms: float = 0.0, cut_out_ms: float = 25.0
     ) -> Self:
         """Power `kw_per_ms3` × speed³ at a constant thrust (Ulku 2019, Eq. 7)."""
-        positive(kw_per_ms3=kw_per_ms3, **{"cut_out_ms - cut_in_ms": cut_out_ms - cut_in_ms})
+        require_positive(kw_per_ms3=kw_per_ms3, **{"cut_out_ms - cut_in_ms": cut_out_ms - cut_in_ms})
         speed_ms = np.linspace(cut_in_ms, cut_out_ms, max(2, round((cut_out_ms - cut_in_ms) / CUBE_STEP_MS) + 1))
         return cls(speed_ms, kw_per_ms3 * speed_ms**3, np.full(len(speed_ms), thrust), rotor_diameter_m)
 
@@ -65,7 +66,7 @@ class TurbineCurves:
         air_density_kg_m3: float = 1.225,
     ) -> Self:
         """The cube law ½ ρ A Cp u³ (El Mokhi 2020, Eq. 2)."""
-        positive(power_coefficient=power_coefficient, air_density_kg_m3=air_density_kg_m3)
+        require_positive(power_coefficient=power_coefficient, air_density_kg_m3=air_density_kg_m3)
         kw_per_ms3 = 0.5 * air_density_kg_m3 * np.pi * rotor_diameter_m**2 / 4 * power_coefficient / 1e3
         return cls.cube_law(kw_per_ms3, thrust, rotor_diameter_m, cut_in_ms, cut_out_ms)
 

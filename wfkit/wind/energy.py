@@ -62,7 +62,7 @@ class FarmEnergy:
 
     def economics(self, prices: Economics) -> Economics:
         """`prices` with this farm's load factor and loss factor."""
-        return prices.model_copy(update={"load_factor": self.load_factor, "loss_factor": self.loss_factor})
+        return prices.replace(load_factor=self.load_factor, loss_factor=self.loss_factor)
 
     def __repr__(self) -> str:
         output = f"{self.annual_mwh / 1e3:,.2f} GWh a year, efficiency {self.efficiency:.2%}"

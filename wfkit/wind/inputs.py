@@ -30,13 +30,6 @@ def require(holds: Bools, values: Floats, name: str, wanted: str) -> None:
         raise InputError(f"{name}, entry {entry + 1}, is {values.flat[entry]}; it must be {wanted}.")
 
 
-def positive(**values: float | None) -> None:
-    """Refuse a value that is given and is not a finite number above 0."""
-    for name, value in values.items():
-        if value is not None and not 0 < value < np.inf:
-            raise InputError(f"{name} is {value}; it must be a number above 0.")
-
-
 def columns(table: pd.DataFrame, names: Sequence[str]) -> list[Floats]:
     """The named columns of a table."""
     for name in names:

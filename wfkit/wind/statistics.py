@@ -6,9 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
+import scipy  # Its submodules load on first use; stats takes half a second, and most studies have no wind.
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
-from scipy.stats import CensoredData, weibull_min
 
 from wfkit.model.base import Floats
 from wfkit.model.errors import InputError
@@ -34,7 +33,7 @@ class Weibull:
 
     def density(self, speed_ms: ArrayLike) -> Floats:
         """The probability per m/s (El Mokhi 2020, Eq. 1)."""
-        return weibull_min.pdf(speed_ms, self.shape, scale=self.scale_ms)
+        return scipy.stats.weibull_min.pdf(speed_ms, self.shape, scale=self.scale_ms)
 
 
 def fit_weibull(speed_ms: ArrayLike, *, method: FitMethod = "likelihood", where: str = "wind record") -> Weibull:
@@ -114,8 +113,8 @@ def _fit(speeds: Floats, method: FitMethod) -> Weibull | None:
 
 def _fit_likelihood(blowing: Floats, calms: int) -> Weibull | None:
     """A calm has no density, so it counts as some speed below the least that was recorded."""
-    readings = CensoredData(blowing, left=np.full(calms, blowing.min()))
-    shape, _, scale_ms = weibull_min.fit(readings, 2.0, floc=0, scale=blowing.mean())
+    readings = scipy.stats.CensoredData(blowing, left=np.full(calms, blowing.min()))
+    shape, _, scale_ms = scipy.stats.weibull_min.fit(readings, 2.0, floc=0, scale=blowing.mean())
     return Weibull(float(scale_ms), float(shape)) if SHAPE_RANGE[0] < shape < SHAPE_RANGE[1] else None
 
 
@@ -131,5 +130,5 @@ def _fit_energy(speeds: Floats) -> Weibull | None:
 
     if excess(SHAPE_RANGE[0]) * excess(SHAPE_RANGE[1]) > 0:
         return None
-    shape = brentq(excess, *SHAPE_RANGE)
+    shape = scipy.optimize.brentq(excess, *SHAPE_RANGE)
     return Weibull(scale_ms(shape), shape)

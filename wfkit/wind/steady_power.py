@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from wfkit.model import InputError
 from wfkit.model.base import Ints
+from wfkit.model.errors import require_positive
 from wfkit.wind.curves import TurbineCurves
 from wfkit.wind.energy import wake_field_ms
-from wfkit.wind.inputs import positions, positive
+from wfkit.wind.inputs import positions
 from wfkit.wind.wakes import Jensen
 
 
@@ -22,7 +23,7 @@ def steady_power(
     """
     if wake.coverage != "hub" or np.ptp(turbine.thrust) > 0:
         raise InputError('A table of pairs needs coverage="hub" and a constant thrust. Use farm_energy otherwise.')
-    positive(speed_ms=speed_ms)
+    require_positive(speed_ms=speed_ms)
     xy = positions(candidates_xy, "candidate")
     speeds_ms = np.array([wake_field_ms(source[None], xy, turbine, direction_deg, speed_ms, wake) for source in xy])
     squares = (1 - speeds_ms / speed_ms) ** 2

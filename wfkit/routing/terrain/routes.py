@@ -7,7 +7,6 @@ from typing import Literal, get_args
 
 import numpy as np
 import shapely
-from scipy.sparse.csgraph import connected_components
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import InputError, Routes, Site
@@ -16,7 +15,7 @@ from wfkit.model.terrain import Terrain
 from wfkit.routing.terrain.graph import build_graph, search, way_back
 from wfkit.routing.terrain.ground import survey
 from wfkit.routing.terrain.tighten import measure, tighten
-from wfkit.routing.zones import Zones, allowed_area, name_nodes
+from wfkit.routing.zones import Zones, allowed_area, check_reached
 
 Method = Literal["any_angle", "grid"]
 MAX_FACTOR = 1e6
@@ -73,7 +72,8 @@ def over_terrain(
             stored += len(bends[-1])
 
     weighted_m, length_m = np.moveaxis(measures * terrain.cell_m, -1, 0)
-    _check_reached(site, length_m)
+    walls = "zones, steep ground, missing data or the edge of the terrain"
+    check_reached(site, length_m, f"{walls}. Open a way, or raise max_slope_deg or margin_m.")
     trace = _Polylines(site.xy, np.vstack(bends) * terrain.cell_m + terrain.origin_xy, spans)
     return Routes(length_m, site.xy, trace, weighted_m if dear_ground else None, area)
 
@@ -123,17 +123,3 @@ def _closed_cells(site: Site, terrain: Terrain, nodes: Floats, max_slope_deg: fl
             f"{max_slope_deg:g}. Raise the limit or move the node."
         )
     return closed
-
-
-def _check_reached(site: Site, length_m: Floats) -> None:
-    _, part = connected_components(np.isfinite(length_m), directed=False)
-    unserved = np.flatnonzero(~np.isin(part, part[site.n_turbines :]))
-    if not len(unserved):
-        return
-    cut = f"{name_nodes(site, unserved.tolist())} is walled off from every substation"
-    if len(unserved) == site.n_turbines > 1 and site.n_substations == 1:
-        cut = f"{site.describe(site.n_turbines)} is walled off from every turbine"
-    raise InputError(
-        f"terrain: {cut} by zones, steep ground, missing data or the edge of the terrain. Open a way, or raise "
-        "max_slope_deg or margin_m."
-    )

@@ -1,0 +1,70 @@
+"""The options that several commands share, and what follows from them."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from wfkit import Layout, Study
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="S", help="Stop after this many seconds.")]
+Gap = Annotated[float, typer.Option(metavar="G", help="Stop once no layout can be cheaper by more than this share.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Of the search.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study, as in limits.max_feeders=8."),
+]
+Figures = Annotated[str, typer.Option(metavar="svg,png,pdf", help="Also save pictures. Needs wfkit[png] and Chrome.")]
+
+LOG_EVERY_S = 5
+
+
+def picture_formats(text: str) -> list[str]:
+    from wfkit.views.pictures import check_formats
+
+    formats = text.lower().replace(",", " ").split()
+    check_formats(formats)
+    return formats
+
+
+def load_study(path: Path, changes: list[str] | None) -> "Study":
+    """The study with each `KEY=VALUE` applied. A value is read as YAML."""
+    from wfkit import InputError, Study
+    from wfkit.io.yaml_file import parse_yaml
+
+    values = {}
+    for change in changes or []:
+        key, equals, value = change.partition("=")
+        if not equals:
+            raise InputError(f'--set "{change}" has no value. Write it as in --set limits.max_feeders=8.')
+        values[key.strip()] = parse_yaml(value, f"--set {key}")
+    return Study.load(path, values)
+
+
+@contextmanager
+def progress_line(study: "Study") -> Iterator[Callable[["Layout"], None]]:
+    """Shows the best so far on stderr: as one line that updates on a terminal, else as a line every few seconds."""
+    site, live, shown_at = study.site, sys.stderr.isatty(), -float("inf")
+    typer.echo(f"Solving {study.name}: {site.n_turbines} turbines.", err=True)
+    if live:
+        typer.echo("Starting; the first solve compiles for about a minute.", err=True, nl=False)
+
+    def show(layout: "Layout") -> None:
+        nonlocal shown_at
+        if layout.exists and (live or time.monotonic() - shown_at > LOG_EVERY_S):
+            shown_at = time.monotonic()
+            proof = f"gap {layout.gap:.3%}" if layout.lower_bound else "no bound yet"
+            line = f"{layout.elapsed_s:6.1f} s  {layout.total_cost:,.0f} {study.tariff.economics.currency}, {proof}"
+            typer.echo(f"\r{line:<60}" if live else line, err=True, nl=not live)
+
+    try:
+        yield show
+    finally:
+        if live:
+            typer.echo(err=True)
