@@ -45,5 +45,6 @@ def test_links_lead_somewhere(path):
 
 
 def test_the_api_page_lists_every_public_name():
-    rows = re.findall(r"^\| (`\w.*?) \|", PAGES["docs/api.md"].read_text(encoding="utf-8"), re.MULTILINE)
+    top_level = PAGES["docs/api.md"].read_text(encoding="utf-8").partition("## Further modules")[0]
+    rows = re.findall(r"^\| (`\w+`.*?) \|", top_level, re.MULTILINE)
     assert sorted(re.findall(r"`(\w+)`", " ".join(rows))) == wfkit.__all__

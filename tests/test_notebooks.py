@@ -33,6 +33,8 @@ SMALL = {
         "transmitter_cell": [3, 3],
         "cable_price_factors": [1, 30],
         "gap": 0.02,
+        "search_moves": 5000,
+        "branch_on": [1],
         "time_limit_s": 2,
     },
     "sensitivity": {

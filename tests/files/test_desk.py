@@ -1,4 +1,3 @@
-import re
 import zipfile
 from datetime import datetime
 
@@ -32,8 +31,7 @@ def test_uploads_replace_the_farm_and_a_bad_one_is_explained(tmp_path):
     assert [cable.name for cable in desk.study.cables] == ["thick"]
 
 
-def test_from_upload_to_download_in_jupyterlab(browser, run_in_lab, tmp_path):
-    browser.contexts[-1].route(re.compile("^https://"), lambda route: route.abort())  # The map's scripts and tiles.
+def test_from_upload_to_download_in_jupyterlab(run_in_lab, tmp_path):
     book = nbformat.read(shipped_root() / "notebooks" / "design_your_farm.ipynb", as_version=4)
     sources = [cell.source for cell in book.cells if cell.cell_type == "code"]
     page = run_in_lab(*sources[: sources.index("desk.results") + 1])

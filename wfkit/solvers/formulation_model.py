@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from wfkit.analysis.check_geometry import Courses
 from wfkit.model import InputError, Problem
@@ -23,6 +24,11 @@ def build_model(problem: Problem) -> pyo.ConcreteModel:
     Nodes are the site's indices. `x[i, j, t]` is 1 if a cable from i, the substation side, to j carries a load of t,
     `used[i, j]` is its sum over t, and `w[i]` is 1 if substation i is in use. `_ring_states` tells how rings differ.
     """
+    with PauseGC():  # Scanning the many small objects for cycles would take a third of the time.
+        return _build(problem)
+
+
+def _build(problem: Problem) -> pyo.ConcreteModel:
     n, nodes = problem.site.n_turbines, len(problem.site.ids)
     _refuse_beyond_limit(n * (nodes - 1), "possible links")
     arcs = _usable_arcs(problem)

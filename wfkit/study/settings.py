@@ -181,19 +181,20 @@ def _model_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_model_in, get_args(annotation))), None)
 
 
-def _all_keys(place: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
+def all_keys(place: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
+    """Every key of a study under `place`, in parts."""
     model = _model_at(place)
     return [
-        key for name in (model.model_fields if model else ()) for key in [(*place, name), *_all_keys((*place, name))]
+        key for name in (model.model_fields if model else ()) for key in [(*place, name), *all_keys((*place, name))]
     ]
 
 
 def _unknown(place: Place) -> str:
     model, word = _model_at(place[:-1]), str(place[-1])
     beside = list(model.model_fields) if model else []
-    exact = [".".join(key) for key in _all_keys() if key[-1] == word]
+    exact = [".".join(key) for key in all_keys() if key[-1] == word]
     remedy = f' Did you mean "{exact[0]}"?' if exact else suggestion(word.lower(), beside)
-    remedy = remedy or suggestion(word.lower(), map(".".join, _all_keys())) or f" The keys are {', '.join(beside)}."
+    remedy = remedy or suggestion(word.lower(), map(".".join, all_keys())) or f" The keys are {', '.join(beside)}."
     return f'"{".".join(map(str, place))}" is not a known key.{remedy}'
 
 
