@@ -13,6 +13,7 @@ from wfkit.analysis.check import check
 from wfkit.model import Limits, Problem, Routes, Site, Tariff
 from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
+from wfkit.solvers.search.searcher import Searcher
 from wfkit.solvers.warm_up import prepare
 
 GAP = 1e-7
@@ -63,6 +64,24 @@ def test_finds_and_proves_the_optimum_of_brute_force(seed):
         assert not step.exists or check(step) == []
     costs = [step.total_cost for step in (*reported, layout)]
     assert all(later <= earlier * (1 + 1e-9) for earlier, later in zip(costs, costs[1:], strict=False))
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "ring_relaxation.NEIGHBOURS=1",
+        "ring_relaxation.MOST_HOMES=1",
+        "states.MOST_RING_STATES=0",
+        "states.MOST_RING_STATES=0 states.LONGEST_FLAT_RING=0",
+    ],
+)
+@pytest.mark.parametrize("seed", [seed for seed in seeds(36) if TOPOLOGIES[seed % 3] == "ring"])
+def test_the_ways_of_bounding_large_rings_prove_the_optimum_of_brute_force(seed, setting, monkeypatch):
+    """The search is left out, so a wrong bound or a wrongly struck link would lose the optimum."""
+    for name, value in (part.split("=") for part in setting.split()):
+        monkeypatch.setattr(f"wfkit.solvers.proof.{name}", int(value))
+    monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
+    assert_solved(solve(random_problem(seed), gap=GAP, time_limit_s=60), optimum_of(seed))
 
 
 @pytest.mark.parametrize("seed", seeds(10))

@@ -2,6 +2,7 @@
 
 import threading
 from functools import cache
+from typing import get_args
 
 import highspy
 import numpy as np
@@ -10,7 +11,8 @@ from wfkit.model import Limits, Problem, Routes, Site, Tariff, Topology
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
-from wfkit.solvers.proof.relaxation import Relaxation
+from wfkit.solvers.proof.link_relaxation import LinkRelaxation
+from wfkit.solvers.proof.ring_relaxation import RingRelaxation
 from wfkit.solvers.proof.states import make_states
 from wfkit.solvers.quick_bounds import QuickBound
 from wfkit.solvers.search.annealer import Annealer
@@ -23,10 +25,10 @@ _lock = threading.Lock()
 def prepare(topology: Topology | None = None) -> None:
     """Compile the kernels for one topology or for all, or load them from numba's cache. `solve` does so itself."""
     with _lock:
-        if topology in (None, "branched"):
-            _exercise("branched")
-        if topology != "branched":
-            _exercise("radial")  # rings use the same kernels
+        for each in [topology] if topology else get_args(Topology):
+            _exercise(each)
+        if topology == "ring":
+            _exercise("radial")  # for the rings whose relaxation is by links
 
 
 @cache
@@ -54,7 +56,8 @@ def _call_each_kernel(topology: Topology) -> None:
 
     QuickBound(instance, table.barred)(opened, instance.n, instance.ceiling, 1)
     states = make_states(instance)
-    relaxation = Relaxation(instance, states, table, opened, spend)
+    relaxation = (RingRelaxation if states.by_whole_rings else LinkRelaxation)(instance, states, table, opened, spend)
     relaxation.solve()
     relaxation.price()
-    CapacityCuts(instance, states).separate(relaxation.columns[relaxation.x > 0], relaxation.x[relaxation.x > 0], 1, 0)
+    relaxation.fix(relaxation.duals, instance.ceiling)
+    CapacityCuts(instance, states).separate(*relaxation.in_use(), 1, 0)

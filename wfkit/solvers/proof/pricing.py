@@ -23,7 +23,7 @@ class Duals(NamedTuple):
 
 
 @kernel
-def _potentials(states: States, duals: Duals) -> tuple[Floats, Floats]:
+def potentials(states: States, duals: Duals) -> tuple[Floats, Floats]:
     """What the duals pay a column in each state for its turbine j and for its node i."""
     nodes, count = duals.members.shape[1], len(states.kind)
     at_own, at_up = np.zeros((nodes, len(states.price))), np.zeros((nodes, len(states.price)))
@@ -49,6 +49,19 @@ def _potentials(states: States, duals: Duals) -> tuple[Floats, Floats]:
 
 
 @kernel
+def member_lists(members: Bools) -> tuple[Ints, Ints]:
+    """Where each row's members begin in a list of all rows' members, and that list."""
+    first, member = np.zeros(len(members) + 1, np.int64), np.empty(members.sum(), np.int64)
+    for row in range(len(members)):
+        first[row + 1] = first[row]
+        for node in range(members.shape[1]):
+            if members[row, node]:
+                member[first[row + 1]] = node
+                first[row + 1] += 1
+    return first, member
+
+
+@kernel
 def price(
     states: States, duals: Duals, length: Floats, alive: NDArray[np.int32], wanted: int, below: float, slack: float
 ) -> tuple[float, Ints, int]:
@@ -59,15 +72,8 @@ def price(
     the last. If `slack` is finite, columns that would raise the bound by more are cut from those ranges.
     """
     count, nodes, n_states = len(states.kind), len(length), len(states.price)
-    at_own, at_up = _potentials(states, duals)
-    first_member = np.zeros(len(duals.rows) + 1, np.int64)
-    member = np.empty(duals.members.sum(), np.int64)
-    for row in range(len(duals.rows)):
-        first_member[row + 1] = first_member[row]
-        for node in range(nodes):
-            if duals.members[row, node]:
-                member[first_member[row + 1]] = node
-                first_member[row + 1] += 1
+    at_own, at_up = potentials(states, duals)
+    first_member, member = member_lists(duals.members)
 
     reduced = np.empty((nodes, n_states))
     columns, best = np.empty((count * wanted, 3), np.int64), np.empty(wanted)

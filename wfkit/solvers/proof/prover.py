@@ -11,7 +11,8 @@ from wfkit.solvers.exchange import Hint, Port, Solution
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
-from wfkit.solvers.proof.relaxation import Relaxation
+from wfkit.solvers.proof.link_relaxation import LinkRelaxation
+from wfkit.solvers.proof.ring_relaxation import RingRelaxation
 from wfkit.solvers.proof.states import make_states
 from wfkit.solvers.proof.tree import Tree
 from wfkit.solvers.quick_bounds import QuickBound, spanning_bound
@@ -153,7 +154,8 @@ class Prover:
             yield choice[:place] + halves + choice[place + 1 :]
 
     def _plant(self, opened: tuple[int, ...], bound: float) -> None:
-        relaxation = Relaxation(self.instance, self._states, self._table, opened, self._spend)
+        kind = RingRelaxation if self._states.by_whole_rings else LinkRelaxation
+        relaxation = kind(self.instance, self._states, self._table, opened, self._spend)
         tree = Tree(relaxation, self._cuts, self, bound)
         self._advance(tree, tree.steps())
 

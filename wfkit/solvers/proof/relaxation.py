@@ -1,5 +1,6 @@
 """The linear relaxation for one set of open substations, held in HiGHS with only the columns that matter."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import highspy
@@ -9,15 +10,16 @@ from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.proof.pricing import Duals, price
-from wfkit.solvers.proof.rows import RowMaker, Rows, entries, join
+from wfkit.solvers.proof.pricing import Duals
+from wfkit.solvers.proof.rows import RowMaker, Rows, join
 from wfkit.solvers.proof.states import States
 
 TOLERANCE = 1e-6
+Entries = tuple[Ints, Ints, Floats]  # row, column and value, with no place twice
 Status = highspy.HighsModelStatus
 
 
-class Relaxation:
+class Relaxation(ABC):
     """Column 0 is an artificial that meets every row on its own at a high cost, so that duals always exist."""
 
     def __init__(
@@ -32,7 +34,7 @@ class Relaxation:
         self.maker = RowMaker(instance, states)
         count, width = instance.n, states.up.shape[1]
         self.equations = count * width
-        self.columns = np.empty((0, 3), dtype=np.int64)
+        self.columns = self._no_columns()
         self.rows = self.maker.blank(0)
         self.idle_rows = np.empty(0, dtype=np.int64)
         self.x, self.reduced, self.objective, self.artificial = np.empty(0), np.empty(0), np.inf, 1.0
@@ -52,44 +54,73 @@ class Relaxation:
         self.add_columns(self._first_columns())
         self._strategy = DUAL_SIMPLEX
 
-    def _first_columns(self) -> Ints:
-        """A spread of states on the links to each turbine's nearest neighbours and nearest substation."""
-        instance, states = self.instance, self.states
-        turbines, opened = np.arange(instance.n), np.array(self.opened)
-        ends = np.column_stack([instance.nearest[:, :4], opened[instance.length[: instance.n, opened].argmin(axis=1)]])
-        spread = np.unique(np.linspace(0, len(states.price) - 1, 12 if instance.n < 300 else 4).round().astype(int))
-        j, i, state = (part.ravel() for part in np.broadcast_arrays(turbines[:, None, None], ends[:, :, None], spread))
-        fits_up = np.where(
-            i < instance.n, states.fits_up[states.kind[np.minimum(i, instance.n - 1)], state], states.feeds[state]
-        )
-        return np.column_stack([j, i, state])[states.fits_own[states.kind[j], state] & fits_up]
+    @abstractmethod
+    def _no_columns(self) -> Ints: ...
+
+    @abstractmethod
+    def _first_columns(self) -> Ints: ...
+
+    @abstractmethod
+    def _allowed(self, columns: Ints) -> Bools:
+        """Which keep their clearance."""
+
+    @abstractmethod
+    def _costs(self, columns: Ints) -> Floats: ...
+
+    @abstractmethod
+    def _in_equations(self, columns: Ints) -> Entries: ...
+
+    @abstractmethod
+    def _in_rows(self, rows: Rows, columns: Ints) -> Entries: ...
+
+    @abstractmethod
+    def _dead(self) -> Bools:
+        """Which of the present columns have a link that was struck out."""
+
+    @abstractmethod
+    def in_use(self) -> tuple[Ints, Floats]:
+        """The last solution, as rows of (j, i, state) and their values."""
+
+    @abstractmethod
+    def price(self, wanted: int = 4) -> tuple[float, Ints]:
+        """A bound over all columns, and some that could lower the objective. With none `wanted`, that of `duals`."""
+
+    @abstractmethod
+    def fix(self, duals: Duals, slack: float) -> None:
+        """Strike out each link and state whose use would raise the bound of `duals` by more than `slack`."""
+
+    def _admit(self, links: Ints) -> Bools:
+        """Which rows of (j, i, state) keep their clearance. The others are struck out for good."""
+        self.table.admit(links[:, :2])
+        barred = self.table.barred[links[:, 0], links[:, 1]]
+        self.alive[links[barred, 0], links[barred, 1]] = 0
+        return ~barred
+
+    def _struck_out(self, links: Ints) -> Bools:
+        first, beyond = self.alive[links[:, 0], links[:, 1]].T
+        return (links[:, 2] < first) | (links[:, 2] >= beyond)
+
+    def _keys(self, links: Ints) -> Ints:
+        return (links[:, 0] * self.instance.nodes + links[:, 1]) * len(self.states.price) + links[:, 2]
 
     def add_columns(self, columns: Ints) -> None:
-        """Add those that keep their clearance; the others are struck out for good."""
-        self.table.admit(columns[:, :2])
-        barred = self.table.barred[columns[:, 0], columns[:, 1]]
-        self.alive[columns[barred, 0], columns[barred, 1]] = 0
-        columns = columns[~barred]
-        states, width = self.states, self.states.up.shape[1]
-        j, i, state = columns.T
-        values = np.hstack([states.own[states.kind[j], state], states.up[state] * (i < self.instance.n)[:, None]])
-        at_column, place = np.nonzero(values)
-        at_row = np.where(place < width, j[at_column], i[at_column] - 1) * width + place
-        more_rows, more_columns, more_values = entries(states, *self.rows[:4], columns)
+        columns = columns[self._allowed(columns)]
+        at_row, at_column, values = self._in_equations(columns)
+        more_rows, more_columns, more_values = self._in_rows(self.rows, columns)
         order = np.argsort(owner := np.concatenate([at_column, more_columns]), kind="stable")
         add_columns(
             self.highs,
-            self.instance.length[j, i] * states.price[state],
+            self._costs(columns),
             np.searchsorted(owner[order], np.arange(len(columns))),
             np.concatenate([at_row, more_rows + self.equations])[order],
-            np.concatenate([values[at_column, place], more_values])[order],
+            np.concatenate([values, more_values])[order],
         )
-        self.columns = np.vstack([self.columns, columns])
+        self.columns = np.concatenate([self.columns, columns])
         self._strategy = PRIMAL_SIMPLEX
         self.spend(2e-4 + 3e-9 * len(columns) * self.rows.size + 5e-8 * len(order))
 
     def add_rows(self, rows: Rows) -> None:
-        at_row, at_column, values = entries(self.states, *rows[:4], self.columns)
+        at_row, at_column, values = self._in_rows(rows, self.columns)
         artificial = np.clip(0, rows.lower, rows.upper)
         needs = np.flatnonzero(artificial)
         order = np.argsort(owner := np.concatenate([needs, at_row]), kind="stable")
@@ -165,24 +196,6 @@ class Relaxation:
             value=float(of_equations[:, 0].sum() + weight @ side[used]),
         )
 
-    def price(self, wanted: int = 4) -> tuple[float, Ints]:
-        """A bound over all columns from the last duals, and the columns that could lower the objective."""
-        total, columns, work = price(
-            self.states, self.duals, self.instance.length, self.alive, wanted, -TOLERANCE, np.inf
-        )
-        self.spend(1e-4 + 2e-9 * work)
-        if len(columns):  # the simplex method's own tolerance can leave a present column slightly negative
-            present = self.columns[self.reduced < 0]
-            columns = columns[~np.isin(self._keys(columns), self._keys(present))]
-        return self.duals.value + total, columns
-
-    def _keys(self, columns: Ints) -> Ints:
-        return (columns[:, 0] * self.instance.nodes + columns[:, 1]) * len(self.states.price) + columns[:, 2]
-
-    def fix(self, duals: Duals, slack: float) -> None:
-        """Strike out each column whose use would raise the bound of `duals` by more than `slack`."""
-        self.spend(1e-4 + 4e-9 * price(self.states, duals, self.instance.length, self.alive, 0, 0.0, slack)[2])
-
     def raise_artificial_cost(self) -> bool:
         """Make the artificial dearer if it is in use and can be."""
         if self.artificial < TOLERANCE or self._artificial_cost > 1e9:
@@ -200,8 +213,7 @@ class Relaxation:
         if idle.any():
             self.highs.deleteRows(idle.sum(), (np.flatnonzero(idle) + self.equations).astype(np.int32))
             self.rows, self.idle_rows = self.rows.take(~idle), self.idle_rows[~idle]
-        first, beyond = self.alive[self.columns[:, 0], self.columns[:, 1]].T
-        unwanted = (self.columns[:, 2] < first) | (self.columns[:, 2] >= beyond)
+        unwanted = self._dead()
         most_columns = max(1000, 25 * self.instance.n, 6 * self.equations)
         if len(self.columns) > 1.3 * most_columns:
             unwanted |= self.reduced > np.partition(self.reduced, most_columns)[most_columns]

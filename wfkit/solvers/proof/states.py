@@ -7,7 +7,8 @@ import numpy as np
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
 
-MOST_RING_STATES = 1500
+MOST_RING_STATES, MOST_RING_LABELS = 6000, 2_000_000
+LONGEST_FLAT_RING = 32
 MOST_INDICATORS, MOST_INDICATOR_ROWS = 20, 1500
 
 
@@ -18,9 +19,10 @@ class States(NamedTuple):
     the state adds the ring's whole load and where it is open, since these decide cable and losses.
 
     Each turbine has equations that make what arrives, less the turbine's own part, equal to what leaves. A column
-    enters those of j with `own` and those of i with `up`. The first says that j has one link.
+    enters those of j with `own` and those of i with `up`. The first says that j has one link; whole rings need no more.
     """
 
+    by_whole_rings: bool  # whether the columns are whole rings, not links
     price: Floats
     units: Ints
     turbines: Ints  # served through this link
@@ -30,6 +32,7 @@ class States(NamedTuple):
     alone: Bools  # [kind, state]: j is the only turbine served, in a ring whose return then doubles this link
     fits_own: Bools  # [kind of j, state]
     fits_up: Bools  # [kind of i, state]
+    onward: Ints  # [kind of j, state]: in a ring, the state of the next link; -1 if there is none
     own: Floats  # [kind of j, state, equation]
     up: Floats  # [state, equation]
 
@@ -54,14 +57,20 @@ def make_states(instance: Instance) -> States:
     fits_own = returns | (np.isin(after, loads) & ~splits_turbine)
     fits_up = ~returns & np.isin(left + sizes[:, None], loads) & ((whole == 0) | (left + sizes[:, None] <= whole))
 
-    def features(load: Ints) -> Floats:
-        return _features(instance, load, whole, opened, left, most)
+    # Long rings make very many columns, and at a flat price single links tell all that matters.
+    by_whole_rings = instance.ring and bool(whole.any() or instance.most_per_feeder <= LONGEST_FLAT_RING)
 
+    def features(load: Ints) -> Floats:
+        return np.empty((len(load), 0)) if by_whole_rings else _features(instance, load, left, most)
+
+    place = {state: index for index, state in enumerate(zip(left, whole, opened, strict=True)) if by_whole_rings}
+    onward = [[place.get(state, -1) for state in zip(rest, whole, opened, strict=True)] for rest in after]
     # A return is what leaves the tail; it has no equation of its own.
     passing = np.array([np.where(returns[:, None], -features(left), features(rest)) for rest in after])
     own = np.concatenate([np.broadcast_to(~returns[None, :, None], (len(sizes), len(left), 1)), passing], axis=2)
     up = np.column_stack([np.zeros(len(left)), -features(left)])
     return States(
+        by_whole_rings=by_whole_rings,
         price=price,
         units=left // base,
         turbines=left % base if counted else left // sizes[0],
@@ -71,6 +80,7 @@ def make_states(instance: Instance) -> States:
         alone=(after == 0) & instance.ring,
         fits_own=fits_own,
         fits_up=fits_up,
+        onward=np.array(onward),
         own=np.ascontiguousarray(own * fits_own[:, :, None]),
         up=up,
     )
@@ -93,36 +103,31 @@ def _ring_states(instance: Instance, loads: Ints, base: int) -> tuple[Ints, Ints
     """
     prices = instance.ring_price
     has_losses = bool((prices[:, 0] != prices[:, -1]).any())
+    most = min(MOST_RING_STATES, MOST_RING_LABELS // instance.n)
     known = set(loads.tolist())
     states: list[tuple[int, int, int]] = []
     for whole in loads[1:].tolist() if has_losses or np.ptp(prices[:, 0]) else ():
         parts = [part for part in loads.tolist() if whole - part in known]
         openings = [part for part in parts if 2 * part <= whole] if has_losses else [0]  # the rest are mirror images
         states += [(left, whole, opened) for left in parts for opened in openings]
-        if len(states) > MOST_RING_STATES:
+        if len(states) > most:
             break
-    if not states or len(states) > MOST_RING_STATES:
+    if not states or len(states) > most:
         return loads, np.zeros_like(loads), np.zeros_like(loads), prices[instance.tier[loads // base], 0]
     left, whole, opened = np.array(sorted(states)).T.copy()
     before = (whole - left) // base
     return left, whole, opened, prices[instance.tier[np.maximum(before, left // base)], abs(before - opened // base)]
 
 
-def _features(instance: Instance, load: Ints, whole: Ints, opened: Ints, state_load: Ints, most: int) -> Floats:
+def _features(instance: Instance, load: Ints, state_load: Ints, most: int) -> Floats:
     """The quantities that each turbine passes on.
 
     A branched tree passes on its load alone. A string has one link after each turbine, so it passes on any function
-    of its state: an indicator of each where that makes few equations, or else the state's first moments.
+    of its load: an indicator of each where that makes few equations, or else the first moments.
     """
     if instance.branched:
         return (load / instance.demand.min() * (instance.capacity / most))[:, None]
     if len(load) <= MOST_INDICATORS and instance.n * len(load) <= MOST_INDICATOR_ROWS:
-        same_ring = (whole[:, None] == whole) & (opened[:, None] == opened)
-        return ((load[:, None] == state_load) & same_ring).astype(float)
-    share, ring, side = load / most, whole / most, opened / most
-    moments = [(load > 0) | instance.ring, share, share**2]
-    if whole.any():
-        moments += [ring, ring**2, share * ring]
-    if opened.any():
-        moments += [side, side**2, share * side]
-    return np.column_stack(moments).astype(float)
+        return (load[:, None] == state_load).astype(float)
+    share = load / most
+    return np.column_stack([(load > 0) | instance.ring, share, share**2]).astype(float)

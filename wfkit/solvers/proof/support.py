@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
+from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import MOST_ARCS, Rows
 
 
@@ -15,8 +15,7 @@ class Support:
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.instance, self.maker, self.table = relaxation.instance, relaxation.maker, relaxation.table
-        used = relaxation.x > TOLERANCE
-        self.columns, self.x = relaxation.columns[used], relaxation.x[used]
+        self.columns, self.x = relaxation.in_use()
         j, i, state = self.columns.T
         states = relaxation.states
         self.returns = states.returns[state]
