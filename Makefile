@@ -9,8 +9,9 @@ READY := $(VENV)/.ready
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /make \1: /p' Makefile
 
-reports: $(READY) ## Run every paper's notebook and rewrite reports/
+reports: $(READY) ## Run the papers' and the sensitivity notebook, and rewrite reports/
 	$(BIN)/wfkit reproduce --out reports
+	$(BIN)/wfkit reproduce sensitivity --out reports
 
 test: $(READY) ## Run the tests
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal

@@ -48,6 +48,13 @@ def test_a_newer_move_stops_the_older_and_drops_its_result():
     assert stopped == [True]
 
 
+@pytest.mark.parametrize(
+    ("value", "step", "shrunk"), [(100, 1, 1), (102.52, 1, 0.04), (6600, 250, 50), (0.35, 0.01, 0.01)]
+)
+def test_a_slider_has_a_stop_at_its_first_value(value, step, shrunk):
+    assert slider("", value, 0, 10_000, step).step == shrunk
+
+
 def test_stop_keeps_the_result():
     panel = LivePanel({"n": slider("n", 0, 0, 9)}, lambda values, job: Frame(str(job.stop.wait(PATIENCE_S))))
     panel.controls["n"].value = 1
@@ -114,10 +121,10 @@ def test_a_cost_matrix_gets_only_the_controls_that_matter():
 
 
 def test_moving_a_slider_in_jupyterlab_shows_the_new_cost_in_its_own_panel(run_in_lab):
-    before, after, other = (headline(problem) for problem in (farm(), farm(load_factor=0.36), farm(price=40)))
+    before, after, other = (headline(problem) for problem in (farm(), farm(load_factor=0.36), farm(price=40.52)))
     page = run_in_lab(
         "from test_panel import farm, study_panel\nstudy_panel(farm(), gap=1e-8)",
-        "study_panel(farm(price=40), gap=1e-8)",
+        "study_panel(farm(price=40.52), gap=1e-8)",
     )
     first, second = (page.locator(".wfkit-panel").nth(place) for place in (0, 1))
     first.get_by_text(before).wait_for()

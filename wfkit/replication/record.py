@@ -23,6 +23,10 @@ from wfkit.replication.workspace import roots
 FOLDER_VARIABLE = "WFKIT_REPORT_FOLDER"
 ROWS_FILE = "rows.jsonl"
 PLOTLY_TYPE = "application/vnd.plotly.v1+json"
+_SCORECARD_STYLE = (
+    "<style>div.wfkit-scorecard :is(th,td){text-align:left}"
+    "div.wfkit-scorecard td:is(:nth-child(1),:nth-child(6)){white-space:nowrap}</style>"
+)
 
 
 class NoLayoutError(RuntimeError):
@@ -148,7 +152,7 @@ class Replication:
         """Show the rows so far."""
         table = scorecard_table(self.rows.values()).drop(columns="paper")
         counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
-        _caption("Scorecard", counts, table_html(table))
+        _caption("Scorecard", counts, f'{_SCORECARD_STYLE}<div class="wfkit-scorecard">{table_html(table)}</div>')
 
     @property
     def _changes(self) -> str:
@@ -196,4 +200,4 @@ def _plain(value: Any) -> Any:
 
 
 def _caption(item: str, caption: str, more_html: str = "") -> None:
-    display(HTML(f"<p><b>{escape(item)}.</b> {escape(caption)}</p>{more_html}"))
+    display(HTML(f'<p style="margin:1.6em 0 .4em"><b>{escape(item)}.</b> {escape(caption)}</p>{more_html}'))

@@ -11,15 +11,17 @@ def with_index(table: pd.DataFrame) -> pd.DataFrame:
     return table if counts_rows else table.reset_index(allow_duplicates=True)
 
 
-def table_html(table: pd.DataFrame, digits: int = 2) -> str:
-    """An escaped HTML table that scrolls when it is long. Numbers too small for `digits` decimals get an exponent."""
+def table_html(table: pd.DataFrame, digits: int = 2, *, scroll: bool = True) -> str:
+    """An escaped HTML table that may scroll when long. Numbers too small for `digits` decimals get an exponent."""
 
     def number(value: float) -> str:
         return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10**-digits else f"{value:,.{digits}f}"
 
     with pd.option_context("display.max_colwidth", None):
         html = with_index(table).to_html(index=False, border=0, na_rep="", float_format=number)
-    if len(table) <= MAX_ROWS_UNSCROLLED:
+    heading, end, body = html.partition("</thead>")
+    html = heading.replace("_", "_<wbr>") + end + body  # so that a wide table fits
+    if not scroll or len(table) <= MAX_ROWS_UNSCROLLED:
         return f'<div style="overflow-x:auto">{html}</div>'
     hint = f"<p><small>Scroll for all {len(table)} rows.</small></p>"
     return f'<div style="max-height:24em;overflow:auto">{html}</div>{hint}'

@@ -1,5 +1,6 @@
 """A panel whose controls drive a computation in the background."""
 
+import math
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -35,12 +36,15 @@ class Job:
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> widgets.ValueWidget:
-    """A slider, of whole numbers if all its numbers are. Its range grows to hold `value`."""
-    numbers = {"value": value, "min": min(low, value), "max": max(high, value), "step": step}
-    if all(isinstance(number, int) for number in numbers.values()):
-        return widgets.IntSlider(description=label, **numbers)
+    """A slider, of whole numbers if all its numbers are. Its range grows, and its step shrinks, to hold `value`."""
+    low, high = min(low, value), max(high, value)
+    # The browser rounds a value to the nearest step, which would change the study before anything is moved.
+    fine_step = math.gcd(round(1e6 * step), round(1e6 * (value - low))) / 1e6
+    shared = {"description": label, "value": value, "min": low, "max": high}
+    if all(isinstance(number, int) for number in (value, low, high, step)):
+        return widgets.IntSlider(step=int(fine_step), **shared)
     decimals = max(len(f"{number:.6f}".rstrip("0").partition(".")[2]) for number in (step, round(value, 2)))
-    return widgets.FloatSlider(description=label, readout_format=f".{decimals}f", **numbers)
+    return widgets.FloatSlider(step=fine_step, readout_format=f".{decimals}f", **shared)
 
 
 class _Canvas(anywidget.AnyWidget):

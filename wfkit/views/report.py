@@ -21,8 +21,8 @@ _UNITS = {"m": "m", "mw": "MW", "a": "A", "percent": "%", "pu": "pu", "kw": "kW"
 _UNITS |= {"ohm_per_km": "Ω/km", "mh_per_km": "mH/km", "mwh_per_year": "MWh/year"}
 _FORMATS = {"cost": "{:,.0f}", "lifetime_cost": "{:,.0f}", "cost_per_m": "{:,.2f}", "max_voltage_pu": "{:.4f}"}
 _FORMATS |= {"ampacity_a": "{:g}"}
-# Tables show whole, so that they print, and with their numbers to the right.
-_STYLE = ".wfkit-table{max-height:none!important}.figures td{white-space:nowrap}" + "".join(
+# Numbers stand to the right.
+_STYLE = ".figures td{white-space:nowrap}" + "".join(
     f".right{place} tr>:nth-child({place}){{text-align:right}}" for place in range(1, 13)
 )
 
@@ -41,7 +41,9 @@ def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str
         sections["Loading and voltage per feeder"] = _feeders(layout)
         sections["Expected failure losses"] = _failures(study, layout)
         sections["Cable schedule"] = _table(cable_schedule(layout), currency, 1)
-    sections["Inputs"] = table_html(settings_table(summary)) + _table(catalogue(layout), summary["currency"], 3)
+    sections["Inputs"] = table_html(settings_table(summary), scroll=False) + _table(
+        catalogue(layout), summary["currency"], 3
+    )
     sections["Versions"] = _text(", ".join(f"{name} {number}" for name, number in summary["versions"].items()))
     body = "\n".join(f"<h2>{heading}</h2>\n{html}" if heading else html for heading, html in sections.items())
     return page(title, f"<style>{_STYLE}</style><h1>{escape(title)}</h1>\n{body}")
@@ -142,5 +144,5 @@ def _table(table: pd.DataFrame, currency: str, digits: int) -> str:
 
     numeric = [place for place, name in enumerate(table, start=1) if pd.api.types.is_numeric_dtype(table[name])]
     own = {name: table[name].map(form.format) for name, form in _FORMATS.items() if name in table}
-    html = table_html(table.assign(**own).rename(columns=heading), digits)
+    html = table_html(table.assign(**own).rename(columns=heading), digits, scroll=False)  # so that it prints
     return f'<div class="figures {" ".join(f"right{place}" for place in numeric)}">{html}</div>'
