@@ -7,6 +7,8 @@ from wfkit.solvers.proof.pricing import Duals, price
 from wfkit.solvers.proof.relaxation import TOLERANCE, Entries, Relaxation
 from wfkit.solvers.proof.rows import Rows, entries
 
+COLUMNS_PER_TURBINE = 4
+
 
 class LinkRelaxation(Relaxation):
     """A column is (j, i, state): turbine j's link to node i."""
@@ -50,9 +52,9 @@ class LinkRelaxation(Relaxation):
         used = self.x > TOLERANCE
         return self.columns[used], self.x[used]
 
-    def price(self, wanted: int = 4) -> tuple[float, Ints]:
+    def price(self) -> tuple[float, Ints]:
         total, columns, work = price(
-            self.states, self.duals, self.instance.length, self.alive, wanted, -TOLERANCE, np.inf
+            self.states, self.duals, self.instance.length, self.alive, COLUMNS_PER_TURBINE, -TOLERANCE, np.inf
         )
         self.spend(1e-4 + 2e-9 * work)
         if len(columns):  # the simplex method's own tolerance can leave a present column slightly negative

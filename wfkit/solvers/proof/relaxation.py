@@ -82,8 +82,8 @@ class Relaxation(ABC):
         """The last solution, as rows of (j, i, state) and their values."""
 
     @abstractmethod
-    def price(self, wanted: int = 4) -> tuple[float, Ints]:
-        """A bound over all columns, and some that could lower the objective. With none `wanted`, that of `duals`."""
+    def price(self) -> tuple[float, Ints]:
+        """The bound of `duals` over all columns, and some that could lower the objective. With some, it may be -inf."""
 
     @abstractmethod
     def fix(self, duals: Duals, slack: float) -> None:

@@ -154,9 +154,9 @@ class RingRelaxation(Relaxation):
         present = {column.tobytes() for column in self.columns[self.reduced < 0]}
         return np.array([ring.tobytes() not in present for ring in rings], dtype=np.bool_)
 
-    def price(self, wanted: int = 4) -> tuple[float, Ints]:
+    def price(self) -> tuple[float, Ints]:
         """Quick pricing goes first where it saves much. Full pricing waits until its bound could be of use."""
-        if wanted and len(self._all_links.near) > 2 * len(self._near_links.near):
+        if len(self._all_links.near) > 2 * len(self._near_links.near):
             estimate, rings, work_s = self._cheapest(self.duals, self._near_links, -TOLERANCE)
             rings, self._owed_s = rings[self._is_new(rings)], self._owed_s - work_s
             if len(rings) and (self._owed_s > 0 or estimate < 0.9 * self.objective):

@@ -92,11 +92,11 @@ class Tree:
         self._fix()
         history: list[float] = []
         while True:
-            yield from self._price_out()
+            bound = yield from self._price_out()
             if self._current >= self._cutoff:
                 return ()
             if not path:
-                self._root, self._fixed_at = (relaxation.price(0)[0], relaxation.duals), np.inf
+                self._root, self._fixed_at = (bound, relaxation.duals), np.inf
                 self._fix()
             support = Support(relaxation)
             history.append(relaxation.objective)
@@ -122,8 +122,11 @@ class Tree:
         self._current = cost if whole else np.inf
         return ()
 
-    def _price_out(self) -> Iterator[None]:
-        """Solve the node's relaxation over all columns, or until its bound reaches the cutoff."""
+    def _price_out(self) -> Generator[None, None, float]:
+        """Solve the node's relaxation over all columns, or until its bound reaches the cutoff.
+
+        Returns the bound of the last duals.
+        """
         relaxation = self.relaxation
         early = True
         while True:
@@ -132,14 +135,14 @@ class Tree:
             self._current = max(self._current, bound)
             yield
             if self._current >= self._cutoff:
-                return
+                return bound
             early = finished
             if not finished:
                 continue
             if len(columns):
                 relaxation.add_columns(columns)
             elif not relaxation.raise_artificial_cost():
-                return
+                return bound
 
     def _still_gaining(self, history: list[float], depth: int) -> bool:
         """Whether the last rounds of cuts closed enough of the gap to go on."""
