@@ -116,6 +116,15 @@ def test_a_killed_sweep_resumes_without_loss_or_repeats(study_file, cli, tmp_pat
     assert len(stored(tmp_path)) == 40
 
 
+def test_the_command_varies_seeds_topologies_and_lifted_limits(study_file, cli, tmp_path):
+    vary = ("seed=0,1", "limits.topology=branched,radial", f"{FEEDERS}=3,null")
+    assert cli("sweep", study_file, *(f"--vary={text}" for text in vary), "--out", tmp_path)[0] == 0
+    table = pd.read_csv(tmp_path / "sweep.csv")
+    assert table["seed"].tolist() == [0] * 4 + [1] * 4
+    assert table["status"].tolist() == ["optimal"] * 8
+    assert steps_figure(table[:2], FEEDERS).layout.yaxis.title.text.endswith("(EUR)")
+
+
 @pytest.mark.parametrize(
     ("vary", "words"),
     [("economics.load_facter=0.3", "load_factor"), (LOAD, "has no values"), ("seed=-1", "whole number")],

@@ -1,5 +1,6 @@
 """The `wfkit` command. Each subcommand imports what it needs when it runs, so that help is instant."""
 
+import logging
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -38,8 +39,16 @@ def _options(
     """Design a wind farm's cable network for least lifetime cost, with proof."""
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        typer.echo(record.getMessage(), err=True)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input and file trouble get a message, not a traceback."""
+    log, notes = logging.getLogger("wfkit"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
     try:
         app(arguments, prog_name="wfkit")
     except OSError as error:
@@ -53,3 +62,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         typer.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)
+    finally:
+        log.removeHandler(notes)
+        log.setLevel(logging.NOTSET)

@@ -52,8 +52,6 @@ def progress_line(study: "Study") -> Iterator[Callable[["Layout"], None]]:
     """Shows the best so far on stderr: as one line that updates on a terminal, else as a line every few seconds."""
     site, live, shown_at = study.site, sys.stderr.isatty(), -float("inf")
     typer.echo(f"Solving {study.name}: {site.n_turbines} turbines.", err=True)
-    if live:
-        typer.echo("Starting; the first solve compiles for about a minute.", err=True, nl=False)
 
     def show(layout: "Layout") -> None:
         nonlocal shown_at

@@ -1,11 +1,13 @@
 """Compiles every kernel before a solve's clock starts."""
 
+import logging
 import threading
 from functools import cache
 from typing import get_args
 
 import highspy
 import numpy as np
+from numba.core.event import Event, Listener, install_listener
 
 from wfkit.model import Limits, Problem, Routes, Site, Tariff, Topology
 from wfkit.solvers.instance import Instance
@@ -22,9 +24,23 @@ from wfkit.solvers.search.recombine import Recombiner
 _lock = threading.Lock()
 
 
+class _Notice(Listener):
+    """Explains the wait once numba starts to compile. Loading from its cache is no such event."""
+
+    given = False
+
+    def on_start(self, event: Event) -> None:
+        if not self.given:
+            logging.getLogger("wfkit").info("Compiling the solver. That takes up to a minute, once for each topology.")
+        self.given = True
+
+    def on_end(self, event: Event) -> None:
+        pass
+
+
 def prepare(topology: Topology | None = None) -> None:
     """Compile the kernels for one topology or for all, or load them from numba's cache. `solve` does so itself."""
-    with _lock:
+    with _lock, install_listener("numba:compile", _Notice()):
         for each in [topology] if topology else get_args(Topology):
             _exercise(each)
         if topology == "ring":

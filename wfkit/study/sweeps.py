@@ -133,6 +133,8 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     for key, values in vary.items():
         listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
         grid[key] = [plain(value) for value in values] if listed else []
+        if key == "seed":  # Like the study's keys, it may come as text.
+            grid[key] = [int(seed) if isinstance(seed, str) and seed.isdecimal() else seed for seed in grid[key]]
         if not grid[key]:
             raise InputError(f"{key} is to vary over {values!r}. Give a list of one or more values.")
     return grid
