@@ -82,6 +82,15 @@ def test_a_miss_fails_the_run_unless_parameters_changed(tmp_path):
     assert reproduce(tmp_path, "off", "-p", "price", "-3") == (0, [("off", "changed")])
 
 
+def test_a_notebook_without_verdicts_is_listed_but_not_counted(tmp_path):
+    write_paper(tmp_path, "plain", "price")
+    assert reproduce(tmp_path, "plain", "-p", "price", "3") == (0, [])
+    for name, table in {"index.html": "<table", "README.md": "|"}.items():
+        text = (tmp_path / "reports" / name).read_text(encoding="utf-8")
+        assert "The plain paper" in text and "has no verdicts. Its run was complete, with price = 3" in text
+        assert table not in text
+
+
 def test_parameters_that_leave_no_layout_give_status_3(tmp_path, capsys):
     source = "from wfkit import Layout, Problem\nproblem = Problem.from_matrix([[0, 1], [1, 0]], 1)\n"
     write_paper(tmp_path, "tight", source + "paper.require('A', Layout(problem, status='infeasible', message='Why.'))")

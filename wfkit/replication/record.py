@@ -16,17 +16,13 @@ from numpy.typing import ArrayLike
 
 from wfkit.model import InputError, Layout
 from wfkit.replication.notebooks import find_notebooks
-from wfkit.replication.scorecard import Row, Value, Verdict, scorecard_table
+from wfkit.replication.scorecard import Row, Value, Verdict, scorecard_html, scorecard_table
 from wfkit.replication.tables import table_html, with_index
 from wfkit.replication.workspace import roots
 
 FOLDER_VARIABLE = "WFKIT_REPORT_FOLDER"
 ROWS_FILE = "rows.jsonl"
 PLOTLY_TYPE = "application/vnd.plotly.v1+json"
-_SCORECARD_STYLE = (
-    "<style>div.wfkit-scorecard :is(th,td){text-align:left}"
-    "div.wfkit-scorecard td:is(:nth-child(1),:nth-child(6)){white-space:nowrap}</style>"
-)
 
 
 class NoLayoutError(RuntimeError):
@@ -152,7 +148,7 @@ class Replication:
         """Show the rows so far."""
         table = scorecard_table(self.rows.values()).drop(columns="paper")
         counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
-        _caption("Scorecard", counts, f'{_SCORECARD_STYLE}<div class="wfkit-scorecard">{table_html(table)}</div>')
+        _caption("Scorecard", counts, scorecard_html(table))
 
     @property
     def _changes(self) -> str:

@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from wfkit.model import InputError
+from wfkit.replication.tables import table_html
 
 Verdict = Literal["reproduced", "inferred", "erratum", "stand-in", "differs", "drawn", "omitted", "changed"]
 MEANINGS: dict[Verdict, str] = {
@@ -21,6 +22,10 @@ MEANINGS: dict[Verdict, str] = {
     "changed": "Run with changed parameters, so nothing is claimed",
 }
 COLUMNS = ["paper", "item", "quantity", "printed", "computed", "tolerance", "verdict", "note"]
+_STYLE = (
+    "<style>div.wfkit-scorecard :is(th,td){text-align:left}"
+    "div.wfkit-scorecard td:is(:nth-child(1),:nth-child(6)){white-space:nowrap}</style>"
+)
 
 Value = float | str | None
 
@@ -44,6 +49,11 @@ def scorecard_table(rows: Iterable[Row]) -> pd.DataFrame:
     """The rows as text, with numbers to ten digits, so that rounding noise does not change the file."""
     cells = [{key: _text(value) for key, value in asdict(row).items()} for row in rows]
     return pd.DataFrame(cells, columns=COLUMNS, dtype=str)
+
+
+def scorecard_html(table: pd.DataFrame) -> str:
+    """One paper's rows, without the column that names it, for a notebook or a page."""
+    return f'{_STYLE}<div class="wfkit-scorecard">{table_html(table)}</div>'
 
 
 def read_scorecard(path: Path) -> pd.DataFrame:

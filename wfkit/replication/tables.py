@@ -1,5 +1,7 @@
 """Tables as people read them."""
 
+from collections.abc import Callable, Mapping
+
 import pandas as pd
 
 MAX_ROWS_UNSCROLLED = 24
@@ -11,14 +13,25 @@ def with_index(table: pd.DataFrame) -> pd.DataFrame:
     return table if counts_rows else table.reset_index(allow_duplicates=True)
 
 
-def table_html(table: pd.DataFrame, digits: int = 2, *, scroll: bool = True) -> str:
-    """An escaped HTML table that may scroll when long. Numbers too small for `digits` decimals get an exponent."""
+def table_html(
+    table: pd.DataFrame,
+    digits: int = 2,
+    *,
+    scroll: bool = True,
+    formats: Mapping[str, Callable[[float], str]] | None = None,
+) -> str:
+    """An escaped HTML table that may scroll when long. A `page` sets its columns of numbers to the right.
+
+    Numbers too small for `digits` decimals get an exponent. `formats` writes the named columns in other ways.
+    """
 
     def number(value: float) -> str:
         return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10**-digits else f"{value:,.{digits}f}"
 
+    table = with_index(table)
+    right = [f"right{place}" for place, kind in enumerate(table.dtypes, 1) if pd.api.types.is_numeric_dtype(kind)]
     with pd.option_context("display.max_colwidth", None):
-        html = with_index(table).to_html(index=False, border=0, na_rep="", float_format=number)
+        html = table.to_html(index=False, border=0, na_rep="", float_format=number, formatters=formats, classes=right)
     heading, end, body = html.partition("</thead>")
     html = heading.replace("_", "_<wbr>") + end + body  # so that a wide table fits
     if not scroll or len(table) <= MAX_ROWS_UNSCROLLED:

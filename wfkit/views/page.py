@@ -7,10 +7,12 @@ from typing import Any
 import plotly.io as pio
 from plotly.offline import get_plotlyjs
 
+_NUMBERS_RIGHT = "".join(f".right{place} tr>:nth-child({place}){{text-align:right}}" for place in range(1, 25))
+
 
 def page(title: str, body_html: str) -> str:
     """A whole page in one file. It carries plotly.js if the body draws with it."""
-    style = files("wfkit.views").joinpath("page.css").read_text(encoding="utf-8")
+    style = files("wfkit.views").joinpath("page.css").read_text(encoding="utf-8") + _NUMBERS_RIGHT
     script = f"<script>{get_plotlyjs()}</script>" if "Plotly.newPlot" in body_html else ""
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'

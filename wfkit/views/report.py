@@ -21,10 +21,7 @@ _UNITS = {"m": "m", "mw": "MW", "a": "A", "percent": "%", "pu": "pu", "kw": "kW"
 _UNITS |= {"ohm_per_km": "Ω/km", "mh_per_km": "mH/km", "mwh_per_year": "MWh/year"}
 _FORMATS = {"cost": "{:,.0f}", "lifetime_cost": "{:,.0f}", "cost_per_m": "{:,.2f}", "max_voltage_pu": "{:.4f}"}
 _FORMATS |= {"ampacity_a": "{:g}"}
-# Numbers stand to the right.
-_STYLE = ".figures td{white-space:nowrap}" + "".join(
-    f".right{place} tr>:nth-child({place}){{text-align:right}}" for place in range(1, 13)
-)
+_STYLE = ".figures td{white-space:nowrap}"
 
 
 def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str:
@@ -142,7 +139,6 @@ def _table(table: pd.DataFrame, currency: str, digits: int) -> str:
             return f"Price ({currency}/m)"
         return f"{words} ({_UNITS[unit]})" if unit else f"{words} ({currency})" if name.endswith("cost") else words
 
-    numeric = [place for place, name in enumerate(table, start=1) if pd.api.types.is_numeric_dtype(table[name])]
-    own = {name: table[name].map(form.format) for name, form in _FORMATS.items() if name in table}
-    html = table_html(table.assign(**own).rename(columns=heading), digits, scroll=False)  # so that it prints
-    return f'<div class="figures {" ".join(f"right{place}" for place in numeric)}">{html}</div>'
+    formats = {heading(name): form.format for name, form in _FORMATS.items() if name in table}
+    html = table_html(table.rename(columns=heading), digits, scroll=False, formats=formats)  # whole, so that it prints
+    return f'<div class="figures">{html}</div>'

@@ -10,11 +10,12 @@ import pandas as pd
 
 from wfkit.atomic import write_text
 from wfkit.replication.runner import RUN_FILE
-from wfkit.replication.scorecard import MEANINGS, read_scorecard
+from wfkit.replication.scorecard import MEANINGS, read_scorecard, scorecard_html
 from wfkit.replication.tables import table_html
 from wfkit.views.page import page
 
 TITLE = "Replication reports"
+NO_VERDICTS = "This notebook compares nothing with a paper, so it has no verdicts."
 
 
 def write_index(out: Path) -> None:
@@ -23,22 +24,30 @@ def write_index(out: Path) -> None:
     runs = {name: run for name, run in runs.items() if {"title", "parameters", "failures"} <= set(run)}
     scorecard = read_scorecard(out / "scorecard.csv")
     verdicts = [verdict for verdict in MEANINGS if verdict in set(scorecard["verdict"])]
-    counts = pd.crosstab(scorecard["paper"], scorecard["verdict"]).reindex(list(runs), fill_value=0)[verdicts]
-    counts["run"] = [_outcome(run) for run in runs.values()]
+    counted = [name for name, run in runs.items() if run["failures"] or name in set(scorecard["paper"])]
+    counts = pd.crosstab(scorecard["paper"], scorecard["verdict"]).reindex(counted, fill_value=0)[verdicts]
+    counts["run"] = [_outcome(runs[name]) for name in counted]
     counts = counts.rename_axis(index="paper", columns=None).reset_index()
     legend = pd.DataFrame({"verdict": verdicts, "meaning": [MEANINGS[verdict] for verdict in verdicts]})
+    overview = [table for table in (counts, legend) if len(table)]
 
     html = [f"<h1>{TITLE}</h1>", '<p>Every row is in <a href="scorecard.csv">scorecard.csv</a>.</p>']
-    html += [table_html(counts), table_html(legend)]
+    html += map(table_html, overview)
     text = [f"# {TITLE}", "Written by `wfkit reproduce`. Every row is in [scorecard.csv](scorecard.csv)."]
-    text += [_markdown(counts), _markdown(legend)]
+    text += map(_markdown, overview)
     for name, run in runs.items():
         rows = scorecard[scorecard["paper"] == name].drop(columns="paper")
         has_page = (out / name / "report.html").exists()
         title = escape(run["title"])
         html.append(f'<h2><a href="{quote(name)}/report.html">{title}</a></h2>' if has_page else f"<h2>{title}</h2>")
-        html += [*(f'<p class="failure">{escape(failure)}</p>' for failure in run["failures"]), table_html(rows)]
+        html += [f'<p class="failure">{escape(failure)}</p>' for failure in run["failures"]]
         text += [f"## {run['title']}", *(f"**{failure}**" for failure in run["failures"])]
+        if len(rows):
+            html.append(scorecard_html(rows))
+        elif name not in counted:
+            remark = f"{NO_VERDICTS} Its run was {_outcome(run)}."
+            html.append(f"<p>{escape(remark)}</p>")
+            text.append(remark)
         if (out / name / "tables").exists():
             text.append(f"[Tables]({quote(name)}/tables)")
         notable = rows[rows["verdict"].isin(["erratum", "differs"])].drop(columns="tolerance")
