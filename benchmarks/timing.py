@@ -8,13 +8,12 @@ from wfkit.analysis.check import check
 from wfkit.model import Layout, Problem
 from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
-from wfkit.solvers.instance import topology_of
 from wfkit.solvers.warm_up import prepare
 
 
 def timed_solve(problem: Problem, **options: Any) -> tuple[Layout, float]:
     """The checked layout, and the wall time in seconds as the caller sees it, without compilation."""
-    prepare(topology_of(problem.limits))
+    prepare(problem.limits)
     if problem.limits.allow_bends:
         prepare_bends()
     started = time.perf_counter()

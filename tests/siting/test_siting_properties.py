@@ -10,6 +10,8 @@ from random_farms import random_problem, seeds
 
 from wfkit.analysis.check import check
 from wfkit.model import InputError, Limits, Problem, Routes, Site, Tariff
+from wfkit.model.export import Export
+from wfkit.siting.substations.export import solve_in_place, with_exports
 from wfkit.siting.turbines.cables import Effort, cheapest_sites, design_jointly, on_sites
 from wfkit.wind import TurbineCurves, WindRose, Winds, farm_energy
 
@@ -74,6 +76,21 @@ def test_dear_cables_pull_the_turbines_together_under_a_rose():
     assert design.gain > 0.05 and design.layout.length_m < design.in_turn.layout.length_m
     assert design.energy.annual_mwh < design.in_turn.energy.annual_mwh
     assert (design.status, design.lower_bound_per_mwh) == ("feasible", 0)
+
+
+@pytest.mark.parametrize("substations", [[(-300, 130)], [(-300, 130), (1100, 500)]])
+def test_the_export_cable_is_priced_for_the_chosen_turbines(substations):
+    xy, tariff = 400.0 * np.indices((3, 2)).reshape(2, -1).T, Tariff.price_list([2], [500.0])
+    export = Export((4000, 0), 100, Tariff.price_list([3, 6], [300.0, 900.0]).cables)
+
+    def exporting(rows):
+        site = Site.from_xy(xy[list(rows)], substations)
+        return with_exports(Problem(site, Routes.straight(site), tariff), export, Routes.straight)
+
+    least = min(solve_in_place(exporting(rows), time_limit_s=5).total_cost for rows in combinations(range(6), 3))
+    layout = cheapest_sites(exporting(range(6)), 3, effort=QUICK)
+    assert layout.lower_bound <= least * (1 + 1e-9) and layout.total_cost == pytest.approx(least)
+    assert layout.cost_split["export"] > 1e6 and not check(layout)
 
 
 def test_more_turbines_than_the_feeders_carry():

@@ -103,7 +103,7 @@ def test_only_new_changed_or_damaged_cases_are_solved(study_file, submitted, tmp
 
 
 def test_a_killed_sweep_resumes_without_loss_or_repeats(study_file, cli, tmp_path):
-    prepare("branched")
+    prepare(wfkit.Limits())
     values = ",".join(f"{load:.3f}" for load in np.linspace(0.1, 0.9, 40))
     arguments = ["sweep", str(study_file), "--vary", f"{LOAD}={values}", "--out", str(tmp_path)]
     with subprocess.Popen([sys.executable, "-m", "wfkit", *arguments], stderr=subprocess.DEVNULL) as process:
@@ -138,7 +138,7 @@ def test_bad_options_are_refused(study_file, cli, tmp_path, vary, words):
 
 def test_a_cluster_without_the_files_survives_losing_a_worker(study, study_file, tmp_path):
     distributed = pytest.importorskip("distributed")
-    prepare("branched")
+    prepare(wfkit.Limits())
     for name in ("farm.csv", "cables.csv", study_file.name):
         (tmp_path / name).unlink()
     with socket.socket() as probe:

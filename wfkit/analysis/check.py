@@ -13,6 +13,7 @@ from wfkit.analysis.check_geometry import Courses, lengths_m
 from wfkit.analysis.power_flow import power_flow
 from wfkit.model import Cable, Economics, InputError, Layout, Problem, Tariff
 from wfkit.model.base import Floats
+from wfkit.model.errors import counted
 
 RELATIVE_TOLERANCE = 1e-9
 
@@ -276,7 +277,7 @@ def _feeders(network: _Network) -> Iterator[Violation]:
         if (size := groups.subset_size(turbine)) < limits.min_feeder_turbines:
             yield Violation(
                 "min_feeder_turbines",
-                f"The feeder to {site.describe(turbine)} serves {size} turbine{'s' * (size > 1)}; "
+                f"The feeder to {site.describe(turbine)} serves {counted(size, 'turbine')}; "
                 f"min_feeder_turbines is {limits.min_feeder_turbines}.",
             )
 

@@ -50,10 +50,9 @@ def solve(
     cores = usable_cores(cores)
     with progress_line(study) as progress:
         layout = study.solve(time_limit_s=time_limit_s, gap=gap, seed=seed, start=start, progress=progress, cores=cores)
+    options = solver_record(time_limit_s, gap, seed) | {"cores": cores}
     try:
-        save_results(
-            study, layout, out, figures=formats, solver=solver_record(time_limit_s, gap, seed) | {"cores": cores}
-        )
+        save_results(study, layout, out, figures=formats, solver=options)
     finally:
         say(headline(layout), err=not layout.exists)
         if layout.message and (layout.status == "feasible" or scope(study, layout)):

@@ -114,7 +114,7 @@ def listing(names: Sequence[object], most: int | None = LISTED) -> str:
     return shown + (f" and {len(names) - most:,} more" if most and len(names) > most else "")
 
 
-def counted(word: str, numbers: Sequence[int]) -> str:
+def numbered(word: str, numbers: Sequence[int]) -> str:
     """Rising numbers in runs, as in `rows 2-11, 14`."""
     starts = [number for place, number in enumerate(numbers) if not place or numbers[place - 1] != number - 1]
     ends = [number for place, number in enumerate(numbers, 1) if place == len(numbers) or numbers[place] != number + 1]

@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the checks that many arguments share."""
+"""The one error that bad input raises, the wording that messages share, and the checks that many arguments share."""
 
 import math
 from collections.abc import Iterable
@@ -13,6 +13,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence, led by a space, that offers the nearest known word; empty if none is near."""
     nearest = get_close_matches(word, list(known), n=1)
     return f' Did you mean "{nearest[0]}"?' if nearest else ""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def require_positive(**values: float | None) -> None:

@@ -20,6 +20,7 @@ from wfkit.io.results.schedule import (
     is_electrical,
 )
 from wfkit.model import Layout
+from wfkit.model.errors import counted
 from wfkit.pages.page import figure_html, page
 from wfkit.replication.tables import table_html
 from wfkit.solvers.bends.relaxation import may_bend
@@ -75,13 +76,13 @@ def _key_figures(layout: Layout) -> dict[str, str]:
     site, tariff, used = layout.problem.site, layout.problem.tariff, layout.substations
     money, turbine = tariff.economics, tariff.turbine
     rated_mw = layout.problem.units.sum() * turbine.rated_mw / tariff.units_per_turbine if turbine else 0
-    farm = _counted(site.n_turbines, "turbine") + (f", {rated_mw:,.6g} MW" if turbine else "")
+    farm = counted(site.n_turbines, "turbine") + (f", {rated_mw:,.6g} MW" if turbine else "")
     feeders = ", ".join(f"{count} to {node}" for node, count in zip(used["id"], used["feeders"], strict=True))
     opened = f", {len(layout.open_links)} of them normally open" * bool(layout.open_links)
     figures = {
         "Farm": farm + (f", at {turbine.voltage_kv:g} kV" if turbine and turbine.voltage_kv else ""),
         "Feeders": f"{feeders}; topology: {layout.problem.limits.topology}",
-        "Cables": f"{layout.length_m / 1e3:,.2f} km in {_counted(len(layout.ends), 'link')}{opened}",
+        "Cables": f"{layout.length_m / 1e3:,.2f} km in {counted(len(layout.ends), 'link')}{opened}",
         "Lifetime": f"{money.years:g} years, "
         + (f"discounted at {100 * money.discount_rate:g} % a year" if money.discount_rate else "not discounted"),
     }
@@ -220,10 +221,6 @@ def _failures(study: Study, layout: Layout) -> str:
     )
     worst = table.nlargest(10, "lost_mwh_per_year").reset_index(drop=True)
     return _text(text, "lead") + _table(worst.drop(columns="faults_per_year"), currency, 1)
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _facts(facts: Mapping[str, str]) -> str:

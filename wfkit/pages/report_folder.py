@@ -14,6 +14,7 @@ import pandas as pd
 from wfkit.atomic import files_under
 from wfkit.inert import csv_text
 from wfkit.io.results.export import layout_geojson, layout_kml, write_geopackage, write_workbook
+from wfkit.io.results.names import DRAWING, LINKS, REPORT, SOLVED_STUDY, SUMMARY
 from wfkit.io.results.pandapower_json import pandapower_text
 from wfkit.io.results.schedule import bill_of_materials, cable_schedule, cost_table, is_electrical, node_table
 from wfkit.io.results.windio import windio_text
@@ -23,15 +24,14 @@ from wfkit.own_files import OwnFiles, explained, retold, save_somewhere, saved_e
 from wfkit.pages.pictures import FORMATS, check_formats, write_pictures
 from wfkit.pages.report import feeder_table, report_html, settings_table
 from wfkit.study import Study
-from wfkit.study.saved import SOLVED_STUDY, solved_study_files, summary
+from wfkit.study.saved import solved_study_files, summary
 from wfkit.views.costs import cost_figure
 from wfkit.views.layout import cable_styles, layout_figure
 
-_SUMMARY, _LINKS, _REPORT = "summary.json", "links.csv", "report.html"
 _PICTURES: dict[str, Callable[[Layout], Any]] = {"layout": layout_figure, "costs": cost_figure}
 # What a folder without a ledger may hold.
 _FIRST_NAMES = (
-    *(_SUMMARY, _LINKS, _REPORT, "design.xlsx", "windio.yaml", "pandapower.json"),
+    *(SUMMARY, LINKS, REPORT, "design.xlsx", "windio.yaml", "pandapower.json"),
     *(f"layout.{ending}" for ending in ("geojson", "gpkg", "kml")),
     *(f"{name}.{ending}" for name in _PICTURES for ending in FORMATS),
     *(f"{SOLVED_STUDY}/{name}" for name in ("study.yaml", "site.csv", "cables.csv", "terrain.tif")),
@@ -74,15 +74,15 @@ def write_results(
     check_formats(figures)
     _check_site(study, layout)
     facts = summary(study, layout, solver)
-    core = solved_study_files(study, layout) | ({_LINKS: csv_text(layout.links)} if layout.exists else {})
+    core = solved_study_files(study, layout) | ({LINKS: csv_text(layout.links)} if layout.exists else {})
     extras, failure = _made(study, layout, facts, figures)
 
     def save(files: Files, failure: OSError | None, place: Path) -> None:
-        if failure and (place / _SUMMARY).exists():
+        if failure and (place / SUMMARY).exists():
             raise failure  # Part of a result does not replace a whole one.
         text = json.dumps(facts | {"files": _names(files)}, indent=2, allow_nan=False) + "\n"
-        lost = not layout.exists and (place / _LINKS).exists()
-        _own_files(study, inputs).replace(place, files | {_SUMMARY: text}, claimed=[_LINKS], keep_earlier=lost)
+        lost = not layout.exists and (place / LINKS).exists()
+        _own_files(study, inputs).replace(place, files | {SUMMARY: text}, claimed=[LINKS], keep_earlier=lost)
 
     try:
         place, trouble = save_somewhere(folder, partial(save, core | extras, failure))
@@ -92,7 +92,7 @@ def write_results(
         try:
             place, trouble = save_somewhere(folder, partial(save, core, failure))
         except (OSError, InputError):
-            links = f" Save these links for wfkit check:\n{core[_LINKS]!s}" if layout.exists else ""
+            links = f" Save these links for wfkit check:\n{core[LINKS]!s}" if layout.exists else ""
             raise retold(error, f"{cause} No folder could take the results.{links}") from error
     if failure:
         spared = f" {folder} is as it was." if trouble else ""
@@ -105,7 +105,7 @@ def write_results(
 def check_folder(study: Study, folder: Path, figures: Collection[str] = (), inputs: Iterable[Path] = ()) -> None:
     """Refuse, before a solve, a folder that could not take its results, or only by replacing one of `inputs` too."""
     bare = Layout(study.problem, status="no_solution")
-    names = [_SUMMARY, _LINKS, _REPORT, *solved_study_files(study, bare), *_design_writers(study, bare, {})]
+    names = [SUMMARY, LINKS, REPORT, *solved_study_files(study, bare), *_design_writers(study, bare, {})]
     names += [f"{name}.{ending}" for name in _PICTURES for ending in figures]
     _own_files(study, inputs).check(folder, names)
 
@@ -116,7 +116,7 @@ def _own_files(study: Study, inputs: Iterable[Path]) -> OwnFiles:
 
 def _named_by_summary(folder: Path) -> list[str]:
     try:
-        saved = json.loads((folder / _SUMMARY).read_bytes())
+        saved = json.loads((folder / SUMMARY).read_bytes())
         listed = saved["files"] if "wfkit" in saved["versions"] else []
         return [name for name in _FIRST_NAMES if name.partition("/")[0] in listed]
     except (OSError, ValueError, LookupError, TypeError):
@@ -124,7 +124,7 @@ def _named_by_summary(folder: Path) -> list[str]:
 
 
 def _names(files: Files) -> list[str]:
-    return [*sorted({name.partition("/")[0] for name in files}), _SUMMARY]
+    return [*sorted({name.partition("/")[0] for name in files}), SUMMARY]
 
 
 def _check_site(study: Study, layout: Layout) -> None:
@@ -150,7 +150,7 @@ def _made(
     study: Study, layout: Layout, facts: Mapping[str, Any], figures: Collection[str]
 ) -> tuple[Files, OSError | None]:
     """The files that the solve can do without, and why any is missing."""
-    makers: dict[str, Callable[[], str | Files]] = {_REPORT: lambda: report_html(study, layout, facts)}
+    makers: dict[str, Callable[[], str | Files]] = {REPORT: lambda: report_html(study, layout, facts)}
     if layout.exists:
         makers |= _design_writers(study, layout, facts)
     if layout.exists and figures:
@@ -174,7 +174,7 @@ def _made(
 
 def _design_writers(study: Study, layout: Layout, facts: Mapping[str, Any]) -> dict[str, Callable[[], str | Files]]:
     writers: dict[str, Callable[[], str | Files]] = {
-        "layout.geojson": lambda: layout_geojson(layout),
+        DRAWING: lambda: layout_geojson(layout),
         "windio.yaml": lambda: windio_text(layout, study.name),
         "layout.gpkg": lambda: _on_disk(lambda folder: write_geopackage(layout, folder / "layout.gpkg")),
         "design.xlsx": lambda: _on_disk(

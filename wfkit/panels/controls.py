@@ -48,8 +48,9 @@ def choice(key: Key, value: Any) -> widgets.ValueWidget:
     )
 
 
-def front_settings(site: Site, tariff: Tariff, money: Economics, limits: Limits) -> list[Setting]:
+def front_settings(site: Site, tariff: Tariff, limits: Limits) -> list[Setting]:
     """Load factor, energy price, F, L and M, as far as they matter to this farm."""
+    money = tariff.economics
 
     def setting(name: str, value: float | None, top: float, step: float = 1, key: str = "", lead: str = "") -> Setting:
         own = key_named(name)

@@ -7,6 +7,7 @@ import ipywidgets as widgets
 import plotly.graph_objects as go
 
 from wfkit.model import Layout, Problem, Topology
+from wfkit.model.errors import counted
 from wfkit.panels.controls import NO_LIMIT, choice, front_settings, key_named, loss_factor_at, set_knob
 from wfkit.panels.knob import Knob
 from wfkit.panels.live import Frame, Job, LivePanel
@@ -29,7 +30,7 @@ def layout_text(layout: Layout) -> str:
     proof = f"proven gap {layout.gap:.4%}" if layout.lower_bound else "no bound yet"
     return (
         f"{layout.total_cost:,.0f} {layout.problem.tariff.economics.currency}: {layout.status}, {proof}\n"
-        f"{layout.length_m / 1e3:.2f} km of cable, {feeders} feeder{'s' * (feeders > 1)}, "
+        f"{layout.length_m / 1e3:.2f} km of cable, {counted(feeders, 'feeder')}, "
         f"{len(substations)} of {layout.problem.site.n_substations} substations. {layout.message}"
     )
 
@@ -77,7 +78,7 @@ def _plan(layout: Layout) -> list[go.Figure]:
 def _controls(problem: Problem) -> dict[str, widgets.ValueWidget]:
     site, limits = problem.site, problem.limits
     controls: dict[str, widgets.ValueWidget] = {}
-    for key, state in front_settings(site, problem.tariff, problem.tariff.economics, limits):
+    for key, state in front_settings(site, problem.tariff, limits):
         parts = key.split(".")
         controls[f"walkway_{parts[2]}" if parts[1] == "walkways" else parts[1]] = set_knob(Knob(), state)
     for name in ("topology", "allow_crossings") if site.has_geometry else ("topology",):

@@ -34,9 +34,9 @@ class Budget:
 
     def noted(self, layout: Layout) -> Layout:
         """Pass on the result of a solve, remembering if it ran out of time."""
-        if layout.message.startswith(INTERRUPTED):  # The solve has caught Ctrl-C, which is meant for the whole run.
+        if interrupted := layout.message.startswith(INTERRUPTED):  # Ctrl-C is meant for the whole run.
             self.stop.set()
-        self.has_bitten |= "time limit" in layout.message or layout.message.startswith(INTERRUPTED)
+        self.has_bitten |= interrupted or "time limit" in layout.message
         return layout
 
     @property

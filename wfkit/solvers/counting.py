@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from wfkit.model.errors import counted
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 
@@ -15,10 +16,6 @@ def obvious_cause(instance: Instance, table: LinkTable) -> str | None:
         if cause := test(instance, table):
             return f"No layout exists: {cause}."
     return None
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _cables_needed(instance: Instance, demand: np.ndarray) -> int:
@@ -32,7 +29,7 @@ def _feeders(instance: Instance, table: LinkTable) -> str | None:
         return "a ring has 2 cables at each turbine, but max_cables_per_turbine=1"
     cables = count if instance.max_degree < 2 else _cables_needed(instance, instance.demand)
     needed = cables // (2 if instance.ring else 1)
-    need = f"{_count(count, 'turbine')} need at least {_count(needed, kind)}"
+    need = f"{counted(count, 'turbine')} need at least {counted(needed, kind)}"
     if cables > (limits.max_total_feeders or np.inf):
         return f"{need}{f', or {cables} feeders' * instance.ring}, but max_total_feeders={limits.max_total_feeders}"
     if needed * instance.least_per_feeder > count:
@@ -49,15 +46,15 @@ def _substations(instance: Instance, table: LinkTable) -> str | None:
     if offered < needed:
         size = f"{'up to ' if np.ptp(instance.demand) else ''}{instance.most_per_feeder}"
         need = (
-            f"{_count(needed // 2, 'ring')} of {size}, or {needed} feeders"
+            f"{counted(needed // 2, 'ring')} of {size}, or {needed} feeders"
             if instance.ring
             else f"{needed} feeders of {size}"
         )
         limit = " with their max_feeders" if np.ptp(allowed) else f" × max_feeders={allowed[0]:.0f}"
-        return f"{count} turbines need at least {need}, but {_count(usable, 'substation')}{limit} allow {offered}"
+        return f"{count} turbines need at least {need}, but {counted(usable, 'substation')}{limit} allow {offered}"
     room = np.sort(instance.room_turbines)[::-1][:usable].sum()
     if room < count:
-        return f"max_turbines and max_feeders let {_count(usable, 'substation')} take {room} of the {count} turbines"
+        return f"max_turbines and max_feeders let {counted(usable, 'substation')} take {room} of the {count} turbines"
     return None
 
 
@@ -67,8 +64,8 @@ def _walkways(instance: Instance, table: LinkTable) -> str | None:
         needed = _cables_needed(instance, instance.demand[inside[: instance.n]])
         if needed > most:
             return (
-                f"the {_count(inside.sum(), 'turbine')} beyond walkway {number} need at least "
-                f"{_count(needed, 'cable')}, but max_cables={most}"
+                f"the {counted(inside.sum(), 'turbine')} beyond walkway {number} need at least "
+                f"{counted(needed, 'cable')}, but max_cables={most}"
             )
     return None
 

@@ -18,7 +18,7 @@ from wfkit.model.errors import require_at_least
 from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.counting import obvious_cause
 from wfkit.solvers.exchange import Halt, Port, Solution, connect
-from wfkit.solvers.instance import Instance, topology_of
+from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.preview import preview
 from wfkit.solvers.proof.prover import Prover
@@ -81,7 +81,7 @@ def solve(
         if bends:
             prepare_bends()
 
-    prepare(topology_of(problem.limits), meanwhile if cores > 1 else None)
+    prepare(problem.limits, meanwhile if cores > 1 else None)
     if bends:
         return BentSolve(problem, time_limit_s, max(gap, LEAST_GAP), seed, max_iterations, progress, stop, cores).run(
             start
@@ -102,7 +102,7 @@ def solve_unbent(
 ) -> Layout:
     """`solve`, with each link along its route."""
     known = _known(problem, start)
-    prepare(topology_of(problem.limits))
+    prepare(problem.limits)
     began, floor = time.perf_counter(), 0.0
     while True:
         instance = Instance(problem, floor)

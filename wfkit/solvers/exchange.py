@@ -42,9 +42,7 @@ class Halt(Exception):  # noqa: N818
 class _Side:
     clock: float = 0.0
     finished: bool = False
-    mail: defaultdict[int, deque[tuple[float, Message]]] = field(
-        default_factory=lambda: defaultdict(deque)
-    )  # by sender
+    mail_from: defaultdict[int, deque[tuple[float, Message]]] = field(default_factory=lambda: defaultdict(deque))
 
 
 class Port:
@@ -81,7 +79,7 @@ class Port:
         message = message._replace(sender=self._number) if isinstance(message, Solution) else message
         with self._changed:
             for _, side, _ in self._others:
-                side.mail[self._number].append((self.clock, message))
+                side.mail_from[self._number].append((self.clock, message))
 
     def spend(self, work_s: float) -> None:
         """Count work done, and receive what is due. Raises `Halt` when the solve is over."""
@@ -90,7 +88,7 @@ class Port:
             own.clock += work_s
             self._changed.notify_all()
             for number, side, lag in self._others:
-                horizon, mail = lag * own.clock, own.mail[number]
+                horizon, mail = lag * own.clock, own.mail_from[number]
                 while (side.clock <= horizon or own.clock > side.clock + self._lead) and not (
                     side.finished or self.halt.is_set()
                 ):

@@ -16,7 +16,7 @@ from numba.core.event import Event, Listener, install_listener
 
 from wfkit.kernel import uncached
 from wfkit.model import Limits, Problem, Routes, Site, Tariff, Topology
-from wfkit.solvers.instance import Instance
+from wfkit.solvers.instance import Instance, topology_of
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
@@ -45,13 +45,13 @@ class _FirstCompile(Listener):
         pass
 
 
-def prepare(topology: Topology | None = None, meanwhile: Callable[[], None] | None = None) -> None:
-    """Compile the kernels for one topology or for all, or load them from numba's cache. `solve` does so itself.
+def prepare(limits: Limits | None = None, meanwhile: Callable[[], None] | None = None) -> None:
+    """Compile the kernels that these limits need, or all, or load them from numba's cache.
 
     With `meanwhile`, a second process shares the compiling, and that function is called once it has begun.
     """
-    wanted = [topology] if topology else list(get_args(Topology))
-    if topology == "ring":
+    wanted = list(get_args(Topology)) if limits is None else [topology_of(limits)]
+    if wanted == ["ring"]:
         wanted.append("radial")  # for the rings whose relaxation is by links
     helpers: list[subprocess.Popen[bytes]] = []
 

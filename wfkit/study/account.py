@@ -1,7 +1,7 @@
 """A study's account of its inputs, and the facts by which a user can tell that they were understood."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from itertools import groupby
 from textwrap import indent
@@ -14,7 +14,9 @@ import shapely
 from wfkit.io.account import Entry
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.model import Tariff
+from wfkit.model.errors import counted
 from wfkit.study.plausibility import spacings_m
+from wfkit.study.siting import TURBINE_KEYS
 
 if TYPE_CHECKING:
     from wfkit.study.study import Study
@@ -52,14 +54,39 @@ class Account:
                 text = entry.text.partition(" Say so in the study file:")[0]
                 lines.append(f"  {entry.what or 'all of it'}: {'skipped: ' * (entry.fate == 'skipped')}{text}")
         lines += ["", *(f"{subject}: {fact}" for subject, fact in self.facts.items()), ""]
-        count = len(self.warnings)
-        lines.append(f"{count} warning{'s' * (count > 1)}:" if count else "No warnings.")
+        lines.append(f"{counted(len(self.warnings), 'warning')}:" if self.warnings else "No warnings.")
         return "\n".join([*lines, *(f"- {indent(warning, '  ').lstrip()}" for warning in self.warnings)])
+
+
+def of_keys(study: "Study", values: Mapping[str, Any], file: str) -> Iterator[Entry]:
+    """Which of the given keys count, and which have no effect on this study."""
+    keys = study.settings
+    idle = {
+        "buffer_m": study.obstacles is None and "there are no obstacles.",
+        "electrical.fault_clearing_s": not keys.electrical.fault_current_ka and "there is no fault_current_ka.",
+        "electrical.conductor_temperature_c": not any(cable.resistance_ohm_per_km for cable in study.cables)
+        and "the cables have no resistances.",
+        **dict.fromkeys(TURBINE_KEYS, keys.siting.turbines == "fixed" and "siting.turbines is not free."),
+        "siting.clearance_m": not keys.siting.moves and "nothing is free to move.",
+        "earth_radius_m": not study.site.crs and "the site has no CRS.",
+        "economics.load_factor": keys.economics.loss_factor is not None
+        and not keys.failures.priced
+        and "for losses, loss_factor holds.",
+    }
+    given = [
+        f"{key}.{inner}" if inner else key
+        for key, value in values.items()
+        for inner in (value if isinstance(value, dict) else [""])
+    ]
+    yield Entry("", file, f"keys {', '.join(key for key in given if not idle.get(key))}", "used", "settings")
+    yield from (Entry("", file, f"key {key}", "skipped", why) for key in given if (why := idle.get(key)))
+    if study.terrain is not None and study.site.z is not None:
+        yield Entry("site", "", "the heights z", "skipped", "the terrain gives the heights.")
 
 
 def facts(study: "Study") -> Iterator[tuple[str, str]]:
     site, keys = study.site, study.settings
-    yield "Nodes", f"{_count(site.n_turbines, 'turbine')} and {_count(site.n_substations, 'substation')}."
+    yield "Nodes", f"{counted(site.n_turbines, 'turbine')} and {counted(site.n_substations, 'substation')}."
     if site.crs:
         lon, lat = transform(site.xy.mean(axis=0, keepdims=True), site.crs, WGS84)[0]
         yield (
@@ -82,13 +109,13 @@ def facts(study: "Study") -> Iterator[tuple[str, str]]:
     yield from _cables(Tariff(study.cables, turbine, money, electrical=keys.electrical))
     for name, zones in (("Boundary", study.boundary), ("Obstacles", study.obstacles)):
         if zones is not None:
-            yield name, f"{_count(shapely.get_num_geometries(zones), 'shape')}, {zones.area / 1e6:,.3g} km²."
+            yield name, f"{counted(shapely.get_num_geometries(zones), 'shape')}, {zones.area / 1e6:,.3g} km²."
     if export := study.export:
         away_m = np.hypot(*(site.xy[site.n_turbines :] - export.grid_xy).T).min()
         flat = (
             f"costs {export.cost_per_m:,g} {money.currency}/m at any load, without losses (name a catalogue to size it)"
         )
-        built = f"is sized for its load from {_count(len(export.cables), 'type')}" if export.cables else flat
+        built = f"is sized for its load from {counted(len(export.cables), 'type')}" if export.cables else flat
         yield "Export", f"the grid point is {away_m / 1e3:,.1f} km from the nearest substation; its cable {built}."
     if study.area is not None:
         yield (
@@ -113,9 +140,8 @@ def _cables(tariff: Tariff) -> Iterator[tuple[str, str]]:
         rating = (
             f" of {turbine.rated_mw:g} MW ({cable.ampacity_a:g} A{derated})" if turbine and cable.ampacity_a else ""
         )
-        fact = (
-            f"carries {_count(capacity, 'turbine')}{rating}, for {cable.cost_per_m:,.6g} {tariff.economics.currency}/m."
-        )
+        price = f"{cable.cost_per_m:,.6g} {tariff.economics.currency}/m"
+        fact = f"carries {counted(capacity, 'turbine')}{rating}, for {price}."
         if warm_c is not None and cable.resistance_ohm_per_km:
             given_c = 20 if given.resistance_at_c is None else given.resistance_at_c
             fact += (
@@ -124,7 +150,3 @@ def _cables(tariff: Tariff) -> Iterator[tuple[str, str]]:
             )
         why = tariff.ruled_out.get(cable.name)
         yield f'Cable "{cable.name}"', f"ruled out: {why}." if why else fact
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * int(number != 1)}"

@@ -16,12 +16,14 @@ from wfkit.analysis.meshes import openings
 from wfkit.io.account import Reading, listing, reading
 from wfkit.io.drawn import EXACT_M
 from wfkit.io.links import Links, read_network
+from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, DRAWING, LINKS, SITE, SOLVED_STUDY
 from wfkit.io.site.reader import read_site
 from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.find import Source
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Floats
 from wfkit.model.courses import as_courses, measured, rows_of
+from wfkit.model.errors import counted
 from wfkit.model.network import peak_loads
 from wfkit.siting.substations.export import resized
 
@@ -73,15 +75,15 @@ def review_file(study: "Study", source: Source | Layout, as_drawn: bool, toleran
         table = source.links[["from", "to", "load", "cable"]]
         return review(Links("the layout", table, tuple(source.paths)), problem, as_drawn)
     if isinstance(source, str | Path) and Path(source).is_dir():
-        source = Path(source, "layout.geojson" if as_drawn else "links.csv")
-    if isinstance(source, str | Path) and (name := Path(source).name) in ("links.csv", "layout.geojson"):
-        solved = Path(source).with_name("solved_study")
-        if study.settings.siting.moves and (solved / "site.csv").exists():
-            site = read_site(solved / "site.csv", study.site.crs or "local", max_isolation_m=2e7)
+        source = Path(source, DRAWING if as_drawn else LINKS)
+    if isinstance(source, str | Path) and (name := Path(source).name) in (LINKS, DRAWING):
+        solved = Path(source).with_name(SOLVED_STUDY)
+        if study.settings.siting.moves and (solved / SITE).exists():
+            site = read_site(solved / SITE, study.site.crs or "local", max_isolation_m=ANY_ISOLATION_M)
             if site.ids == study.site.ids:
                 problem = study.problem_at(site.xy)
                 notes.append("The nodes are taken where these results have them.")
-        if name == "links.csv" and (solved / "courses.json").exists():
+        if name == LINKS and (solved / COURSES).exists():
             notes.append("These results have bends, which links.csv lacks. Check their folder with --as-drawn.")
     if study.settings.siting.moves and problem is study.problem:
         notes.append("The nodes are taken where the study gives them. For results that moved them, check their folder.")
@@ -195,7 +197,7 @@ def _on_courses(links: Links, own: list[Floats | None], as_drawn: bool) -> Itera
     elif not as_drawn:
         lines = [shapely.LineString(course) for course in own if course is not None]
         if bent := sum(len(line.simplify(EXACT_M).coords) > 2 for line in lines):
-            yield f"The file has bends, in {bent} link{'s' * (bent > 1)}. {_STRAIGHTENED}"
+            yield f"The file has bends, in {counted(bent, 'link')}. {_STRAIGHTENED}"
 
 
 def _place(name: str, names: Sequence[str]) -> int | None:

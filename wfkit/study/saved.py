@@ -18,6 +18,7 @@ from wfkit.inert import csv_text
 from wfkit.io.files import File
 from wfkit.io.links import read_links
 from wfkit.io.results.export import geojson_text
+from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, LINKS, SITE, SOLVED_STUDY, STUDY, SUMMARY
 from wfkit.io.results.schedule import catalogue, node_table
 from wfkit.model import InputError, Layout, Site, Status
 from wfkit.model.courses import listed
@@ -26,10 +27,6 @@ from wfkit.names import VERSION
 from wfkit.siting.substations.export import resized
 from wfkit.study.siting import yields
 from wfkit.study.study import Study
-
-SOLVED_STUDY = "solved_study"
-_COURSES = "courses.json"
-_ANY_DISTANCE_M = 2e7
 
 
 def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str, Any]:
@@ -92,13 +89,13 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
         files[name] = geojson_text(shapes, properties or [{}] * len(shapes), site.crs or "local")
         return name
 
-    keys: dict[str, Any] = {"format": 1, "name": study.name, "site": table("site.csv", node_table(layout))}
+    keys: dict[str, Any] = {"format": 1, "name": study.name, "site": table(SITE, node_table(layout))}
     keys |= {"crs": site.crs or "local", "cables": table("cables.csv", catalogue(layout))}
     keys |= settings.model_dump(
         include={"earth_radius_m", "max_isolation_m", "buffer_m", "failures", "map_tiles"}, exclude_unset=True
     )
     if isinstance(settings.site.turbines, Site) or settings.siting.moves:
-        keys["max_isolation_m"] = _ANY_DISTANCE_M
+        keys["max_isolation_m"] = ANY_ISOLATION_M
     for role, shape in (("boundary", study.boundary), ("obstacles", study.obstacles)):
         if shape is not None and not shape.is_empty:
             keys[role] = zones(f"{role}.geojson", list(shapely.get_parts(shape)))
@@ -119,9 +116,9 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
         }
         cables = [cable.model_dump(exclude_defaults=True) for cable in export.cables]
         keys["siting"] = {"export": own | ({"cables": cables} if cables else {})}
-    files["study.yaml"] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
+    files[STUDY] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
     if layout.courses:
-        files[_COURSES] = json.dumps({"format": 1, "courses": listed(layout.courses)}) + "\n"
+        files[COURSES] = json.dumps({"format": 1, "courses": listed(layout.courses)}) + "\n"
     return {f"{SOLVED_STUDY}/{name}": content for name, content in files.items()}
 
 
@@ -139,9 +136,9 @@ def _geotiff(terrain: Terrain, crs: str | None) -> bytes:
 def load_layout(folder: str | Path) -> Layout:
     """The layout in a folder of results, with its problem, status and bound. It needs no file outside the folder."""
     folder = Path(folder)
-    folder = folder.parent if folder.name == "summary.json" else folder
+    folder = folder.parent if folder.name == SUMMARY else folder
     try:
-        saved = json.loads(File.at(folder / "summary.json").read())
+        saved = json.loads(File.at(folder / SUMMARY).read())
         known = saved["format"] == 1 and saved["status"] in get_args(Status)
         result = {name: saved[name] for name in ("status", "message", "elapsed_s")}
         cost, result["lower_bound"] = saved["total_cost"], float(saved["lower_bound"] or 0)
@@ -150,13 +147,13 @@ def load_layout(folder: str | Path) -> Layout:
     except (ValueError, LookupError, TypeError):
         known = False
     if not known:
-        raise InputError(f"{folder / 'summary.json'} is not a summary of format 1. Solve the study again.")
-    study = Study._load(folder / SOLVED_STUDY / "study.yaml", {}, stored=True)
+        raise InputError(f"{folder / SUMMARY} is not a summary of format 1. Solve the study again.")
+    study = Study._load(folder / SOLVED_STUDY / STUDY, {}, stored=True)
     if cost is None:
         return Layout(study.problem, **result)
-    layout = resized(read_links(folder / "links.csv", study.site).layout(study.problem))
+    layout = resized(read_links(folder / LINKS, study.site).layout(study.problem))
     if saved.get("bent_links"):
-        layout = _with_courses(layout, folder / SOLVED_STUDY / _COURSES)
+        layout = _with_courses(layout, folder / SOLVED_STUDY / COURSES)
     if not math.isclose(layout.total_cost, cost, rel_tol=1e-6):
         raise InputError(
             f"{folder}: the links cost {layout.total_cost:,.2f}, but the summary says {cost:,.2f}, so a file has "

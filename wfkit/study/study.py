@@ -24,7 +24,7 @@ from wfkit.siting.substations.export import moved_site, resized, with_exports
 from wfkit.siting.substations.search import cost_map
 from wfkit.solvers.driver import usable_cores
 from wfkit.study import siting
-from wfkit.study.account import Account, facts
+from wfkit.study.account import Account, facts, of_keys
 from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
 from wfkit.study.first_guess import open_ground
 from wfkit.study.inputs import Inputs
@@ -135,7 +135,7 @@ class Study:
     def account(self) -> Account:
         """What was taken for what, what was skipped and why, and what is in doubt."""
         read = (entry for each in self._readings() for entry in each.entries)
-        return Account((*self._account_of_keys(), *read, *self._doubts), dict(facts(self)))
+        return Account((*of_keys(self, self._values, self._origin.file), *read, *self._doubts), dict(facts(self)))
 
     @property
     def routes(self) -> Routes:
@@ -322,30 +322,6 @@ class Study:
 
     def _readings(self) -> list[Reading]:
         return [self._origin.reading, *(each for name in _READ for each in self._parts[name].readings)]
-
-    def _account_of_keys(self) -> Iterator[Entry]:
-        keys, file = self.settings, self._origin.file
-        idle = {
-            "buffer_m": self.obstacles is None and "there are no obstacles.",
-            "electrical.fault_clearing_s": not keys.electrical.fault_current_ka and "there is no fault_current_ka.",
-            "electrical.conductor_temperature_c": not any(cable.resistance_ohm_per_km for cable in self.cables)
-            and "the cables have no resistances.",
-            **dict.fromkeys(siting.TURBINE_KEYS, keys.siting.turbines == "fixed" and "siting.turbines is not free."),
-            "siting.clearance_m": not keys.siting.moves and "nothing is free to move.",
-            "earth_radius_m": not self.site.crs and "the site has no CRS.",
-            "economics.load_factor": keys.economics.loss_factor is not None
-            and not keys.failures.priced
-            and "for losses, loss_factor holds.",
-        }
-        given = [
-            f"{key}.{inner}" if inner else key
-            for key, value in self._values.items()
-            for inner in (value if isinstance(value, dict) else [""])
-        ]
-        yield Entry("", file, f"keys {', '.join(key for key in given if not idle.get(key))}", "used", "settings")
-        yield from (Entry("", file, f"key {key}", "skipped", why) for key in given if (why := idle.get(key)))
-        if self.terrain is not None and self.site.z is not None:
-            yield Entry("site", "", "the heights z", "skipped", "the terrain gives the heights.")
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:

@@ -11,7 +11,6 @@ import loky
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.errors import require_at_least
 from wfkit.solvers.driver import INTERRUPTED, solve
-from wfkit.solvers.instance import topology_of
 from wfkit.solvers.warm_up import prepare
 from wfkit.study.study import Study
 from wfkit.study.sweep_store import Outcome
@@ -67,7 +66,7 @@ class Workers:
         if self._client is not None:
             return self._remote.submit(solve_case, problem, start, options)
         limits = problem.settings.limits if isinstance(problem, Study) else problem.limits
-        prepare(topology_of(limits))  # once here, rather than in every process
+        prepare(limits)  # once here, rather than in every process
         try:
             return self._pool().submit(solve_case, problem, start, options)
         except BrokenExecutor:  # a process died just now

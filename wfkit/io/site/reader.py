@@ -25,6 +25,7 @@ from wfkit.io.tables.positions import POSITION_NEEDS, read_positions
 from wfkit.io.tables.table import Table
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats
+from wfkit.model.errors import counted
 from wfkit.model.site import MAX_SUBSTATIONS, MAX_TURBINES
 
 _COLUMNS = known_columns("site", "positions")
@@ -108,7 +109,7 @@ def read_nodes(source: Source, crs: str | None, only: str = "") -> list[Node]:
 def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
     table, layer, kinds = evidence.table, evidence.layer, evidence.kinds()
     counts = Counter(kinds)
-    table.what = " and ".join(f"{counts[kind]:,} {kind}{'s' * (counts[kind] > 1)}" for kind in _MOST if counts[kind])
+    table.what = " and ".join(counted(counts[kind], kind) for kind in _MOST if counts[kind])
     for kind in (kind for kind, most in _MOST.items() if counts[kind] > most):
         choice = _choice(table, np.ones(len(table), bool), "project") or {"HEADING": ["VALUE"]}
         raise InputError(

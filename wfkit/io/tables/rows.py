@@ -22,7 +22,7 @@ def data_rows(sheet: Sheet, head: Head) -> list[Row]:
             return rows
         firsts = account.listing([_first(row) for row in dropped], 3)
         numbers = [number for number, _ in dropped]
-        account.skipped(sheet.where, f"{account.counted('row', numbers)} ({firsts})", reason, warn=warn)
+        account.skipped(sheet.where, f"{account.numbered('row', numbers)} ({firsts})", reason, warn=warn)
         gone = set(numbers)
         return [row for row in rows if row[0] not in gone]
 
@@ -31,7 +31,7 @@ def data_rows(sheet: Sheet, head: Head) -> list[Row]:
     drop([row for row in above if row not in lost], "above the headings.")
     drop(lost, "above the headings, though like data. Move the headings up, or the rows down.", warn=True)
     if heading_rows := [number for number, _ in sheet.rows[head.start : head.end]]:
-        account.used(sheet.where, account.counted("row", heading_rows), "headings")
+        account.used(sheet.where, account.numbered("row", heading_rows), "headings")
     if not account.current().stored:
         repeated = [cells for _, cells in sheet.rows[head.start : head.end]]
         rows = drop([row for row in rows if row[1] in repeated], "the headings again.")

@@ -91,7 +91,7 @@ class Table:
         """Those rows by number, with the first few ids."""
         chosen = np.flatnonzero(rows).tolist()
         labels = list(filter(None, map(self._label, chosen)))
-        numbers = account.counted(self._sheet.row_word, [self._rows[row][0] for row in chosen])
+        numbers = account.numbered(self._sheet.row_word, [self._rows[row][0] for row in chosen])
         return f"{numbers} ({account.listing(labels)})" if labels else numbers
 
     def skip(self, rows: Mask, reason: str, *, warn: bool = False) -> None:
@@ -271,9 +271,9 @@ class Table:
     def _close(self) -> None:
         if not self._rows:
             return
-        account.used(self.where, account.counted(self._sheet.row_word, self.row_numbers), self.what)
+        account.used(self.where, account.numbered(self._sheet.row_word, self.row_numbers), self.what)
         if hidden := [number for number in self.row_numbers if number in self._sheet.hidden]:
-            account.doubt(self.where, f"{account.counted('row', hidden)}: hidden, but read. Delete what is not meant.")
+            account.doubt(self.where, f"{account.numbered('row', hidden)}: hidden, but read. Delete what is not meant.")
         headings, word = self._head.headings, "column" if self._sheet.row_word == "row" else "property"
         for (position, _), taken_as in sorted(self._read.items()):
             account.used(self.where, f'{word} "{headings[position]}"', taken_as)

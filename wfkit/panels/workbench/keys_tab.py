@@ -98,7 +98,7 @@ class KeysTab(widgets.VBox):
             return
         keys, self._showing = study.settings, True
         try:
-            settings = front_settings(study.site, study.tariff, study.tariff.economics, keys.limits)
+            settings = front_settings(study.site, study.tariff, keys.limits)
             for key, state in settings:
                 if key not in self.knobs:
                     self.knobs[key] = Knob(continuous_update=False)

@@ -41,8 +41,10 @@ def choose_sites(
     if count not in range(1, site.n_turbines + 1):
         raise InputError(f"{count} of {site.n_turbines} sites cannot be chosen. Ask for 1 to {site.n_turbines}.")
     has_rings = limits.topology in ("ring", "mixed")
-    if has_rings or limits.clearance_m or site.max_turbines or (problem.units != 1).any():
-        raise InputError("Choosing sites needs the paper's rules: like turbines, no rings, clearance or max_turbines.")
+    if has_rings or limits.clearance_m or site.max_turbines or problem.exports or (problem.units != 1).any():
+        raise InputError(
+            "Choosing sites needs the paper's rules: like turbines, no rings, clearance, max_turbines or export cable."
+        )
 
     model = build_model(problem)
     reached, gained = defaultdict(list), defaultdict(list)

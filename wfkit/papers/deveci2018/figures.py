@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.analysis.trenches import shared_trenches
 from wfkit.model import Layout, Routes, Site, Tariff
 from wfkit.model.base import Floats, Ints
+from wfkit.model.errors import counted
 from wfkit.papers.deveci2018.clustering import Sectors
 from wfkit.papers.deveci2018.hubs import HubLayout
 from wfkit.papers.deveci2018.parallel_cables import ParallelCables
@@ -66,7 +67,7 @@ def trench_figure(layout: Layout) -> go.Figure:
     """The trenches, by the number of cables in them."""
     figure = plan_figure()
     for cables, lines in shared_trenches(layout).stretches.groupby("cables")["geometry"]:
-        name = f"{cables} cable{'s' * (cables > 1)}"
+        name = counted(cables, "cable")
         add_lines(figure, map(shapely.get_coordinates, lines), name, COLOURS[(cables - 1) % len(COLOURS)], 1 + cables)
     add_nodes(figure, layout.problem.site, labels=True)
     return figure

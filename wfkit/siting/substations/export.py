@@ -73,6 +73,11 @@ def with_exports(problem: Problem, export: Export, router: Router, loads: Floats
     return replace(problem, exports=tuple(links))
 
 
+def loaded(problem: Problem, turbines: float) -> Problem:
+    """With every export cable sized for that load."""
+    return replace(problem, exports=tuple(replace(link, turbines=turbines) for link in problem.exports))
+
+
 def most_in_use(problem: Problem) -> int:
     return min(problem.limits.max_substations or problem.site.n_substations, problem.site.n_substations)
 
@@ -146,8 +151,8 @@ def solve_in_place(
     budget, counts = Budget(time_limit_s, stop), counts_to_try(problem, problem.exports[0].export)
     tried = [] if start is None else [start]
     for count in counts:
-        links = tuple(replace(link, turbines=farm_load(problem) / count) for link in problem.exports)
-        case = replace(problem, exports=links, limits=problem.limits.replace(max_substations=count))
+        case = loaded(problem, farm_load(problem) / count)
+        case = replace(case, limits=problem.limits.replace(max_substations=count))
         tried.append(budget.noted(solve(case, time_limit_s=0.6 * time_limit_s / len(counts), stop=stop, **options)))
     priced = [relaid(each, problem) for each in tried if each.exists]
     start = min((each for each in priced if not check(each)), key=lambda each: each.total_cost, default=None)

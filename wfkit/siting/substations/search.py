@@ -22,7 +22,6 @@ from wfkit.siting.substations.export import Router, counts_to_try, farm_load, re
 from wfkit.siting.substations.ground import APART_M, SubstationGround, spread
 from wfkit.solvers.bends.laying import Layer
 from wfkit.solvers.driver import check_options
-from wfkit.solvers.instance import topology_of
 from wfkit.solvers.warm_up import prepare
 
 __all__ = ["Export", "Router", "cost_map", "place_substations"]
@@ -79,7 +78,7 @@ def place_substations(
     """
     check_options(time_limit_s, gap, seed, max_iterations)
     ground = SubstationGround(problem, boundary, obstacles, router, export, clearance_m, setback_m)
-    prepare(topology_of(problem.limits))
+    prepare(problem.limits)
     budget = Budget(time_limit_s, stop)
     run = partial(solve_sized, gap=gap, max_iterations=max_iterations, seed=seed, stop=stop, cores=cores)
 
@@ -162,7 +161,7 @@ def cost_map(
     lattice = lattice[(cdist(lattice, others) >= clearance_m).all(axis=1)]
     surveys = [ground.survey(lattice[first : first + MAP_BATCH]) for first in range(0, len(lattice), MAP_BATCH)]
     places = [place for xy, _, cost in surveys for place in zip(xy, cost, strict=True)]
-    prepare(topology_of(problem.limits))
+    prepare(problem.limits)
     run = partial(solve_sized, gap=gap, max_iterations=max_iterations, seed=seed, stop=stop, cores=2)
     budget = Budget(time_limit_s, stop)
     rows: list[tuple[float, ...]] = []

@@ -14,14 +14,13 @@ from wfkit.model import InputError, Layout, Problem, Routes, Site, Status
 from wfkit.model.base import Floats, Ints, Settings
 from wfkit.model.errors import require_at_least
 from wfkit.siting.budget import Budget
+from wfkit.siting.substations.export import farm_load, loaded, most_in_use, resized, solve_sized
 from wfkit.siting.turbines.bound import Group, wake_groups
 from wfkit.siting.turbines.choice import Count, checked_start, cost_by_count, default_moves
 from wfkit.siting.turbines.milp import relax
 from wfkit.siting.turbines.search import Search, prepare_search
 from wfkit.siting.turbines.tree import no_wiring, wiring
 from wfkit.siting.turbines.wakes import WakeTable, no_wakes, wake_table
-from wfkit.solvers.driver import solve
-from wfkit.solvers.instance import topology_of
 from wfkit.solvers.warm_up import prepare
 from wfkit.wind import FarmEnergy, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.energy import HOURS_PER_YEAR
@@ -171,7 +170,7 @@ def design_jointly(
 
 
 def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
-    """`problem` with only the turbines in those rows."""
+    """`problem` with only the turbines in those rows, and the export cables sized for them."""
     site, routes, limits = problem.site, problem.routes, problem.limits
     nodes = np.concatenate([chosen, np.arange(site.n_turbines, len(site.ids))])
     turbines = tuple(site.turbines[row] for row in chosen)
@@ -196,7 +195,8 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
         key: tuple(link for link in getattr(limits, key) if kept.issuperset(link))
         for key in ("fixed_links", "forbidden_links")
     } | {"walkways": tuple(way.replace(turbines=nodes) for way, nodes in beyond if nodes)}
-    return Problem(part, ways, problem.tariff, limits.replace(**rules))
+    smaller = Problem(part, ways, problem.tariff, limits.replace(**rules), problem.exports)
+    return loaded(smaller, farm_load(smaller) / most_in_use(smaller))
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,7 +225,7 @@ class _Run:
             raise InputError("limits.fixed_links: siting cannot fix a link to a turbine that may not be built.")
         if (problem.units != 1).any():
             raise InputError("Siting places one kind of turbine. Remove rated_mw from the candidates.")
-        prepare(topology_of(problem.limits))
+        prepare(problem.limits)
         prepare_search()
         self.problem, self.power_kw, self.effort = problem, power_kw, effort
         self.budget = Budget(effort.time_limit_s, stop)
@@ -234,7 +234,8 @@ class _Run:
         most, least = served[: problem.limits.max_substations].sum(), int(np.isfinite(turbine_cost).argmax())
         self.too_many = least > most
         allowed = turbine_cost[: int(min(len(turbine_cost), max(least, most))) + 1]
-        self.search = Search(xy, float(spacing_m), allowed, table, wiring(problem))
+        lightest = loaded(problem, least if most_in_use(problem) == 1 else 1)  # so that the bound holds at any load
+        self.search = Search(xy, float(spacing_m), allowed, table, wiring(lightest))
         self.moves = -(-(effort.moves or default_moves(self.search)) // effort.searches)
         self.rng = np.random.default_rng(effort.seed)
         self.trials: dict[bytes, _Trial] = {}
@@ -275,11 +276,11 @@ class _Run:
         part, start = on_sites(self.problem, chosen), None
         if parent is not None:
             nodes = np.concatenate([chosen, np.arange(len(parent), len(self.problem.site.ids))])
-            start = Layout(part, np.searchsorted(nodes, parent[chosen]))
+            start = resized(Layout(part, np.searchsorted(nodes, parent[chosen])))
         fixed_cost, known = self.search.turbine_cost[len(chosen)], self.trials.get(chosen.tobytes())
         if known and (start is None or start.total_cost >= known.layout.total_cost * (1 - 1e-9)):
             return known
-        layout = solve(
+        layout = solve_sized(
             part,
             cores=2,  # so that the result is the same on any machine
             time_limit_s=max(0.1, self.budget.share_s(0.15)),

@@ -2,7 +2,7 @@
 
 A design beats the ratio λ exactly if its cost - λ × power is negative. That is linear in binary columns for the sites,
 for each link at each load (Cerveira 2021, Eqs. 15-23, with the sites made optional), for the number of turbines, and
-for the patterns of `turbine_bound`. It leaves out crossings, clearance, walkways and the wakes between groups, so its
+for the patterns of `bound.py`. It leaves out crossings, clearance, walkways and the wakes between groups, so its
 least value holds for every design over all links.
 """
 

@@ -21,7 +21,6 @@ from wfkit.siting.turbines.free import FreeTurbines
 from wfkit.siting.turbines.hopping import Work, side_by_side
 from wfkit.siting.turbines.wired import WiredLandscape, held_wires
 from wfkit.solvers.driver import check_options
-from wfkit.solvers.instance import topology_of
 from wfkit.solvers.warm_up import prepare
 from wfkit.wind import FarmEnergy, Shear, TurbineCurves, WindRose, Winds
 from wfkit.wind.inputs import positions
@@ -184,7 +183,7 @@ def place(
         raise InputError(f"start has {len(known)} positions, but count is {farm.count}. Give one for each turbine.")
     area = farm.area if cabling is None or cabling.move else _clear_of(farm, cabling, cabling.substations_xy)
     if cabling is not None:  # Bad limits or routes are refused before the search, not after.
-        prepare(topology_of(cabling.problem_at(np.vstack([farm.anywhere(area), cabling.substations_xy])).limits))
+        prepare(cabling.problem_at(np.vstack([farm.anywhere(area), cabling.substations_xy])).limits)
     farm.prepare()
     budget, cores = Budget(time_limit_s, stop), min(cores, 2)
     work, share = Work(budget, time_limit_s, descents), 1 if cabling is None else ENERGY_SHARE

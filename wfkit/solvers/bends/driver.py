@@ -14,7 +14,6 @@ from wfkit.solvers.bends.relaxation import may_bend, relaxed, unbent
 from wfkit.solvers.bends.search import Search
 from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import GRACE_S, INTERRUPTED, REPORT_EVERY_S, solve_unbent, with_bound
-from wfkit.solvers.instance import topology_of
 from wfkit.solvers.warm_up import prepare
 
 # The most of the time left that each step takes.
@@ -71,7 +70,7 @@ class BentSolve:
     cores: int
 
     def run(self, start: Layout | None) -> Layout:
-        prepare(topology_of(self.problem.limits))
+        prepare(self.problem.limits)
         prepare_bends()
         self._began = self._report_at = time.perf_counter()
         self._free = relaxed(self.problem)

@@ -72,9 +72,8 @@ class Brancher:
         rows = join(
             [branch.row(relaxation.maker) for quantity in probed for branch in split(quantity, values[quantity])]
         )
-        gains = np.maximum(relaxation.probe(rows, 20 if is_close else 40, cutoff) - relaxation.objective, 0).reshape(
-            -1, 2
-        )
+        bounds = relaxation.probe(rows, 20 if is_close else 40, cutoff).reshape(-1, 2)
+        gains = np.maximum(bounds - relaxation.objective, 0)
         for quantity, gain in zip(probed, gains, strict=True):
             self._gains[quantity].append(gain / [values[quantity] % 1, -values[quantity] % 1])
         best = int(np.argmax([_merit(gain) for gain in gains]))

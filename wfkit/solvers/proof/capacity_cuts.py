@@ -37,10 +37,11 @@ class CapacityCuts:
         order = np.argsort(ends := np.r_[columns[:, 0], columns[:, 1]], kind="stable")
         level, count = self._level[columns[:, 2]], instance.n
         usual = min(count, max(12, int(3.3 * instance.most_per_feeder)), 60)
-        plans = [(turbine, usual, careful) for turbine in range(count) for careful in (1, 0)]
+        plans = [(turbine, usual, careful, 3) for turbine in range(count) for careful in (1, 0)]
         if usual < count <= LARGEST_SET:
-            starts, sizes = np.random.default_rng(seed).integers(count, size=(2, LARGE_SETS)).tolist()
-            plans += [(start, min(count, usual + size), 0) for start, size in zip(starts, sizes, strict=True)]
+            starts, extra = np.random.default_rng(seed).integers(count, size=(2, LARGE_SETS))
+            sizes = np.minimum(count, usual + extra)
+            plans += [(start, size, 0, size // 2) for start, size in zip(starts, sizes, strict=True)]
         members, ratio, score, work = _grow_sets(
             np.searchsorted(ends[order], np.arange(instance.n + 1)),
             np.minimum(np.r_[columns[:, 1], columns[:, 0]], instance.n)[order],
@@ -123,16 +124,16 @@ def _grow_sets(
 ) -> tuple[Ints, Ints, Floats, int]:
     """Grow a set along the columns in use for each plan, and keep the best cut of each of three bands of size.
 
-    A plan is a first turbine, a size, and whether each step takes the neighbour with the most violated cut instead of
-    the most strongly linked. Entries `first[v]` to `first[v + 1]` are the columns at turbine v; the upper half of the
-    levels stands for leaving it.
+    A plan is a first turbine; a size; whether each step takes the neighbour with the most violated cut instead of the
+    most strongly linked; and the size at which the first band ends. Entries `first[v]` to `first[v + 1]` are the
+    columns at turbine v; the upper half of the levels stands for leaving it.
     """
     count, levels, ratios = len(demand), len(whole), len(numerator)
     members = np.full((3 * len(plans), plans[:, 1].max()), -1)
     best_ratio, best_score = np.zeros(len(members), np.int64), np.zeros(len(members))
     flow, trial, sums = np.zeros(levels, np.float32), np.zeros(levels, np.float32), np.zeros(ratios, np.float32)
     inverse, side = np.zeros(ratios, np.float32), np.zeros(ratios, np.float32)
-    inside, pull = np.zeros(count + 1, np.int64), np.zeros(count)
+    inside, pull = np.zeros(count + 1, np.bool_), np.zeros(count)
     grown, frontier = np.zeros(count, np.int64), np.zeros(count, np.int64)
     work, known = 0, -1
     for plan in range(len(plans)):
@@ -176,15 +177,14 @@ def _grow_sets(
             waiting -= 1
             frontier[pick] = frontier[waiting]
             _cross_boundary(flow, flow, first, other, level, x, inside, node)
-            inside[node], grown[size], load, size = 1, node, load + demand[node], size + 1
+            inside[node], grown[size], load, size = True, node, load + demand[node], size + 1
             for entry in range(first[node], first[node + 1]):
                 if other[entry] < count and not inside[other[entry]]:
                     if pull[other[entry]] == 0:
                         frontier[waiting] = other[entry]
                         waiting += 1
                     pull[other[entry]] += x[entry]
-            least = 3 if plan < 2 * count else largest // 2
-            slot = 3 * plan + (size > least) + (size > least + largest // 4)
+            slot = 3 * plan + (size > plans[plan, 3]) + (size > plans[plan, 3] + largest // 4)
             score = pick_violation / (size + 2) ** 0.25
             if pick_violation > LEAST_VIOLATION and score > best_score[slot]:
                 best_score[slot], best_ratio[slot] = score, pick_ratio
@@ -192,7 +192,7 @@ def _grow_sets(
                     members[slot, place] = grown[place]
         for place in range(size + waiting):
             node = grown[place] if place < size else frontier[place - size]
-            inside[node], pull[node] = 0, 0
+            inside[node], pull[node] = False, 0
     return members, best_ratio, best_score, work
 
 
@@ -203,7 +203,7 @@ def _shuffled(seed: int) -> int:
 
 @inlined
 def _cross_boundary(
-    flow: np.ndarray, out: np.ndarray, first: Ints, other: Ints, level: Ints, x: np.ndarray, inside: Ints, node: int
+    flow: np.ndarray, out: np.ndarray, first: Ints, other: Ints, level: Ints, x: np.ndarray, inside: Bools, node: int
 ) -> None:
     """Write to `out` how much of each level enters and leaves the set once `node` has joined it."""
     for row in range(len(flow)):

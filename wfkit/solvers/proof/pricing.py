@@ -89,7 +89,7 @@ def price(
     by_route, most_up = False, np.full(n_states, -np.inf)
     for state in range(n_states):
         by_route |= states.route_price[state] > 0
-        for i in range(count):
+        for i in range(count * skips):
             most_up[state] = max(most_up[state], at_up[i, state])
 
     reduced = np.empty((nodes, n_states))

@@ -11,7 +11,7 @@ from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_h
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.pricing import Duals
-from wfkit.solvers.proof.rows import RowMaker, Rows, join, memberships
+from wfkit.solvers.proof.rows import RowMaker, Rows, join, marked
 from wfkit.solvers.proof.states import States
 from wfkit.solvers.scaling import MOST_COST
 
@@ -191,17 +191,15 @@ class Relaxation(ABC):
 
     def _duals(self, multipliers: Floats) -> Duals:
         rows = self.rows
-        of_equations, of_rows = (
-            multipliers[: self.equations].reshape(self.instance.n, -1),
-            multipliers[self.equations :],
-        )
+        of_equations = multipliers[: self.equations].reshape(self.instance.n, -1)
+        of_rows = multipliers[self.equations :]
         side = np.where(of_rows > 0, rows.lower, rows.upper)
         used = np.flatnonzero((of_rows != 0) & np.isfinite(side))
-        weight, (nodes_of, rows_of) = of_rows[used], memberships(rows.members[used])
+        weight, members = of_rows[used], rows.members[used]
         return Duals(
             equations=of_equations,
-            nodes_of=nodes_of,
-            rows_of=rows_of,
+            nodes_of=marked(members, 0),
+            rows_of=marked(members, 1),
             enter=rows.enter[used] * weight[:, None],
             leave=rows.leave[used] * weight[:, None],
             arcs=rows.arcs[used],

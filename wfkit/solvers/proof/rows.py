@@ -53,10 +53,11 @@ def lists(owners: Ints, items: Ints, count: int) -> Lists:
     return Lists(np.r_[0, np.bincount(owners, minlength=count).cumsum()], items[owners.argsort(kind="stable")])
 
 
-def memberships(members: Bools) -> tuple[Lists, Lists]:
-    """The nodes of each row, and the rows of each node."""
-    row, node = np.divmod(np.flatnonzero(members), members.shape[1])
-    return lists(row, node, len(members)), lists(node, row, members.shape[1])
+def marked(table: Bools, axis: int) -> Lists:
+    """The true columns of each row, for axis 0; or the true rows of each column."""
+    places = np.divmod(np.flatnonzero(table), table.shape[1])
+    counts = np.bincount(places[axis], minlength=table.shape[axis])
+    return Lists(np.r_[0, counts.cumsum()], places[1 - axis][places[axis].argsort(kind="stable")])
 
 
 class RowMaker:
@@ -117,7 +118,7 @@ class RowMaker:
 
 def entries(states: States, rows: Rows, columns: Ints) -> tuple[Ints, Ints, Floats]:
     """The row, column and value of each non-zero coefficient."""
-    first, row = memberships(rows.members)[1]
+    first, row = marked(rows.members, 1)
     room = np.diff(first)[columns[:, :2]].sum()
     at_row, at_column, values = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
     found = _fill(states, *rows[:4], first, row, columns, at_row, at_column, values)

@@ -10,7 +10,8 @@ from wfkit.model.tariff import PER_ROUTE_M
 from wfkit.solvers.instance import NODE, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search import rules, strings, trees
-from wfkit.solvers.search.rules import Farm, Ledger, Record, Region
+from wfkit.solvers.search.cooling import Record
+from wfkit.solvers.search.rules import Farm, Ledger, Region
 
 NEIGHBOURS = 14
 SUBSTATIONS = 4

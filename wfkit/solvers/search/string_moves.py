@@ -7,7 +7,8 @@ import numpy as np
 from wfkit.kernel import called, inlined
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers import voltage
-from wfkit.solvers.search.rules import SCANNED, SHIFT, Farm, Ledger, Region, below, order
+from wfkit.solvers.search.cooling import below, order
+from wfkit.solvers.search.rules import SCANNED, SHIFT, Farm, Ledger, Region
 
 DRAFTS = 14
 MOST_RUINED, MOST_OFFERED = 6, 11  # rows

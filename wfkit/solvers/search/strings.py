@@ -8,7 +8,8 @@ from wfkit.model.tariff import PER_PRICED_M
 from wfkit.solvers import voltage
 from wfkit.solvers.instance import CLOSED, NODE
 from wfkit.solvers.search import rules
-from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region, below
+from wfkit.solvers.search.cooling import allowance, annealing, below, partner
+from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region
 from wfkit.solvers.search.string_moves import DRAFTS, Strings, exchange, rebuild
 
 STRING, RING, CHEAPER = range(3)
@@ -127,7 +128,7 @@ def _step(farm: Farm, region: Region, strings: Strings, ledger: Ledger, temperat
     if region.rebuilds:
         drafts = rebuild(farm, region, strings, ledger, turbine)
     else:
-        target = rules.partner(region, ledger, turbine)
+        target = partner(region, ledger, turbine)
         drafts = exchange(farm, strings, ledger, turbine, target) if target >= 0 else 0
     if not drafts:
         return np.nan
@@ -139,7 +140,7 @@ def _step(farm: Farm, region: Region, strings: Strings, ledger: Ledger, temperat
         overload += rules.misfit(farm, strings.load[new]) - rules.misfit(farm, strings.load[old])
         turbines += rules.serve(farm, ledger, strings.nodes[old, 0], strings.load[new] - strings.load[old])
     ledger.change[LOAD], ledger.change[TURBINES] = overload, turbines
-    budget = rules.allowance(ledger, temperature) - cost - rules.load_penalty(farm, ledger)
+    budget = allowance(ledger, temperature) - cost - rules.load_penalty(farm, ledger)
 
     allowed = budget >= -rules.link_penalty(ledger)
     if allowed:
@@ -197,4 +198,4 @@ def _snapshot(farm: Farm, region: Region, strings: Strings, ledger: Ledger, pare
         parents[place], costs[place] = parent, strings.cost[row] / (strings.size[row] - 1) if sound else np.inf
 
 
-anneal = rules.annealing(_step, _snapshot)
+anneal = annealing(_step, _snapshot)

@@ -7,7 +7,8 @@ import numpy as np
 from wfkit.kernel import called, inlined
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers import voltage
-from wfkit.solvers.search.rules import COUNT, SCANNED, SHIFT, Farm, Ledger, Region, below, order
+from wfkit.solvers.search.cooling import below, order
+from wfkit.solvers.search.rules import COUNT, SCANNED, SHIFT, Farm, Ledger, Region
 
 PLANNED, LOGGED = range(2)
 MOST_RUINED, MOST_OFFERED, GROUPS = 4, 6, 10  # feeders

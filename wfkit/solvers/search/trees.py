@@ -7,7 +7,8 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.solvers import voltage
 from wfkit.solvers.search import rules
-from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region, below
+from wfkit.solvers.search.cooling import allowance, annealing, below, partner
+from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region
 from wfkit.solvers.search.tree_moves import (
     GROUPS,
     LOGGED,
@@ -246,14 +247,14 @@ def _step(farm: Farm, region: Region, forest: Forest, ledger: Ledger, temperatur
     Returns the added cost, or NaN if nothing is kept.
     """
     turbine = region.focus[below(ledger, len(region.focus))]
-    budget = rules.allowance(ledger, temperature)
+    budget = allowance(ledger, temperature)
     planned = logged = overload = turbines = 0
     first_target, first_stretch, first_cost = 0, 0.0, 0.0
     forest.sizes[LOGGED] = 0
     for attempt in range(1 + FOLLOW_UPS):
         if attempt:
             turbine = _wander(farm, forest, ledger, first_target)
-        target = farm.n if region.rebuilds else rules.partner(region, ledger, turbine)
+        target = farm.n if region.rebuilds else partner(region, ledger, turbine)
         forest.sizes[PLANNED] = planned
         if region.rebuilds:
             rebuild(farm, region, forest, ledger, turbine)
@@ -306,4 +307,4 @@ def _snapshot(farm: Farm, region: Region, forest: Forest, ledger: Ledger, parent
         parents[place], costs[place] = parent, _cost(farm, forest, turbine, parent) if sound else np.inf
 
 
-anneal = rules.annealing(_step, _snapshot)
+anneal = annealing(_step, _snapshot)
