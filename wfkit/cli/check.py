@@ -41,6 +41,7 @@ def check(
     if compare or out:
         from wfkit.pages.report import headline
         from wfkit.pages.report_folder import check_folder, write_results
+        from wfkit.study.siting import rival
 
         inputs = given.files
         if out:
@@ -48,7 +49,9 @@ def check(
         # The solver begins only from a network of a shape that it could have made itself.
         start = None if given.faults and given.layout.open_links else given.layout
         with progress_line(study) as progress:
-            best = study.solve(time_limit_s=time_limit_s, gap=gap, seed=seed, start=start, progress=progress)
+            best = rival(
+                study, given.layout, time_limit_s=time_limit_s, gap=gap, seed=seed, start=start, progress=progress
+            )
         try:
             if out:
                 write_results(study, best, out, (), solver_record(time_limit_s, gap, seed), inputs)

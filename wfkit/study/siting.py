@@ -81,6 +81,14 @@ def solve(study: "Study", start: Layout | None, **options: Any) -> Layout:
         return _solve_in_steps(study, start, **options | {"stop": stop})
 
 
+def rival(study: "Study", given: Layout, **options: Any) -> Layout:
+    """The best layout to set against a given one. Free turbines stay put, since elsewhere their energy would differ."""
+    if study.area is None:
+        return study.solve(**options)
+    layout = solve_in_place(given.problem, **options)
+    return _saying(layout, scope(study, layout))
+
+
 def _solve_in_steps(study: "Study", start: Layout | None, **options: Any) -> Layout:
     if study.area is not None:
         return _place_all(study, study.area, start, **options)

@@ -183,6 +183,9 @@ def _difference_html(now: Design, other: Design) -> str:
     amounts = [(part_name(part), now.split.get(part, 0), other.split.get(part, 0)) for part in now.split | other.split]
     amounts = [*(each for each in amounts if round(each[1]) or round(each[2])), ("Total", now.cost, other.cost)]
     rows = [(name, f"{a:,.0f}", f"{b:,.0f}", signed(a - b) if comparable else "") for name, a, b in amounts]
+    if now.cost_per_mwh and other.cost_per_mwh:  # Cheaper cables may have been paid for with energy.
+        change = f"{now.cost_per_mwh - other.cost_per_mwh:+,.2f}".replace("-", "−") * comparable
+        rows.append(("Per MWh, with turbines", f"{now.cost_per_mwh:,.2f}", f"{other.cost_per_mwh:,.2f}", change))
     html = table(("", f"Now, {now.currency}", f"Then, {other.currency}", "Change"), rows, len(rows) - 1)
     new, gone = ([" – ".join(a.links[row]) for row in a.lacking_in(b)] for a, b in ((now, other), (other, now)))
     for word, links in (("New", new), ("Gone", gone)):

@@ -9,6 +9,7 @@ import numpy as np
 
 from wfkit.model import InputError, Layout, Problem
 from wfkit.siting.substations.export import resized
+from wfkit.study.siting import yields
 from wfkit.study.study import Study
 
 
@@ -20,6 +21,7 @@ class Design:
         links: as ids: one from each turbine towards its substation, then the rings' open links.
         paths: per link, its course in the plane `crs`. `bent` has the rows whose course is their own, not a route.
         moved: by id, where the study has a node that `siting` has moved, and where it went.
+        cost_per_mwh: the cost of energy, where the turbines are free.
     """
 
     cost: float
@@ -33,6 +35,7 @@ class Design:
     bent: list[int]
     crs: str | None
     moved: dict[str, list[list[float]]]
+    cost_per_mwh: float | None = None
 
     @classmethod
     def of(cls, layout: Layout, study: Study | None = None) -> Self:
@@ -51,6 +54,7 @@ class Design:
             bent,
             site.crs,
             {node: [given[node], xy] for node, xy in places if given.get(node, xy) != xy},
+            yields(study, layout).get("cost_per_mwh"),
         )
 
     def lacking_in(self, other: "Design") -> list[int]:
