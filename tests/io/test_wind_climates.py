@@ -36,6 +36,8 @@ TWINS = winds.CLIMATES | {
     "limits.csv": winds.long_table("Speed from,Speed to,Direction,Probability (%)", 4, 100, lambda *both: both),
     "ranges.csv": winds.long_table("Speed,Direction,Share", 3, 1, lambda low, high: [f"{low:g}-{high:g}"]),
     "compass.txt": "Mast 4\n" + lines(winds.matrix("ws\\wd", COMPASS), "\t"),
+    "kompass.csv": lines(winds.matrix("ws\\wd", [point.replace("E", "O") for point in COMPASS])),
+    "boussole.csv": lines(winds.matrix("ws\\wd", [point.replace("W", "O") for point in COMPASS])),
     "upper.csv": lines(winds.matrix("Upper limit (kn)", label=lambda _, high: f"{high * 3600 / 1852:.4f}")),
     "centres.csv": lines(winds.matrix("", [f"{to}°" for to in CENTRES], 1, lambda low, _: low + 0.5)),
     "turned.csv": lines(zip(*winds.matrix("Direction"), strict=True)),

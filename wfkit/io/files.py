@@ -106,6 +106,12 @@ def decode(data: bytes, name: str, encoding: str = "") -> str:
     return composed(text)
 
 
+def xml_text(data: bytes, name: str) -> str:
+    """In the encoding that it declares. A claim of UTF is often wrong, so the bytes decide then."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
+    return decode(data, name, declared[1].decode() if declared else "").lstrip()
+
+
 def composed(text: str) -> str:
     """Text with plain spaces and whole accented letters, so that ids that look alike are alike."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")

@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.io import account
-from wfkit.io.files import decode
+from wfkit.io.files import xml_text
 from wfkit.io.yaml_file import MAX_DEPTH
 from wfkit.model import InputError
 from wfkit.model.base import Floats
@@ -19,9 +19,8 @@ Placemark = tuple[BaseGeometry, dict[str, str]]
 
 def read_placemarks(data: bytes, name: str) -> dict[str, list[Placemark]]:
     """Each placemark's shape and properties, by the name of its folder. Altitudes are dropped."""
-    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
     try:
-        root = ElementTree.fromstring(decode(data, name, declared[1].decode() if declared else "").lstrip())
+        root = ElementTree.fromstring(xml_text(data, name))
     except DefusedXmlException:
         raise InputError(f"{name} declares XML entities, which KML does not need. Remove its DOCTYPE.") from None
     except (ParseError, LookupError) as error:

@@ -103,9 +103,8 @@ def _steps_m(z: Floats, there: np.ndarray) -> tuple[float, float]:
     flags = there.astype("int8")
     ends = np.concatenate([(flags[1:] + flags[:-1]).ravel(), (flags[:, 1:] + flags[:, :-1]).ravel()])
     across, among = (steps[(ends == count) & ~np.isnan(steps)] for count in (1, 0))
-    return float(np.quantile(across, 0.25)) if len(across) else np.nan, float(np.quantile(among, 0.9)) if len(
-        among
-    ) else 0.0
+    low_m = float(np.quantile(across, 0.25)) if len(across) else np.nan
+    return low_m, float(np.quantile(among, 0.9)) if len(among) else 0.0
 
 
 def _band(source: rasterio.DatasetReader, where: str, wanted: str) -> int:

@@ -9,7 +9,7 @@ from wfkit.io import account
 from wfkit.io.tables.cells import squeeze
 from wfkit.model.base import Floats
 
-COMPASS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
+_COMPASS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
 WHOLE = r"(?i)all(?: sectors| directions)?|totals?|sum(?:me)?|gesamt|mean|average|omni\w*|overall"
 
 _NUMBER = r"(\d{1,4}(?:[.,]\d*)?|[.,]\d+)"
@@ -21,13 +21,25 @@ def _float(text: str) -> float:
     return float(text.replace(",", "."))
 
 
+def compass_deg(labels: Sequence[str]) -> Floats | None:
+    """If all labels are points of the compass. Twelve points are named like the nearest of 16.
+
+    O is west beside E, as in French and Spanish, and otherwise east, as in German and Dutch.
+    """
+    points = list(map(squeeze, labels))
+    letters = set("".join(points))
+    points = [point.replace("o", "w" if "e" in letters and "w" not in letters else "e") for point in points]
+    if not set(points) <= set(_COMPASS):
+        return None
+    places = np.array([_COMPASS.index(point) for point in points])
+    twelfths = np.rint(places * 12 / 16)
+    return twelfths * 30 if len(set(points)) == len(set(twelfths)) == 12 else places * 22.5
+
+
 def sector_centres(labels: Sequence[str], where: str = "") -> Floats | None:
-    """In degrees, if all labels are sectors. Twelve points of the compass are named like the nearest of 16."""
-    points = [squeeze(label).replace("o", "e") for label in labels]
-    if set(points) <= set(COMPASS):
-        places = np.array([COMPASS.index(point) for point in points])
-        twelfths = np.rint(places * 12 / 16)
-        return twelfths * 30 if len(set(points)) == len(set(twelfths)) == 12 else places * 22.5
+    """In degrees, if all labels are sectors."""
+    if (points := compass_deg(labels)) is not None:
+        return points
     centres = []
     for label in labels:
         bare = re.sub(r"(?i)^(?:sector|sec|dir|wd|s)[ _]?(?=\d)| ?(?:°|º|deg(?:rees)?)$", "", label)

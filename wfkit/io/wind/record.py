@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from wfkit.io import account
-from wfkit.io.tables.cells import squeeze, words_of
+from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.columns import says
 from wfkit.io.tables.table import Table
 from wfkit.io.wind.channels import climate_columns, height_in, inner_factor, note_height, settle
-from wfkit.io.wind.labels import COMPASS, WHOLE
+from wfkit.io.wind.labels import WHOLE, compass_deg
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
@@ -86,9 +86,8 @@ def _question_others(table: Table, speed_ms: Floats) -> None:
     for heading, cells in table.others().items():
         if heading in components or says(column.unless, words_of(heading)):
             continue
-        other = pd.to_numeric(pd.Series([cells[row].replace(",", ".") for row in some]), errors="coerce").to_numpy(
-            float
-        )
+        texts = pd.Series([cells[row].replace(",", ".") for row in some])
+        other = pd.to_numeric(texts, errors="coerce").to_numpy(float)
         both = (other >= 0) & (other <= MAX_SPEED_MS)
         first, second = speed_ms[some][both], other[both]
         if both.sum() < MIN_READINGS or not (np.ptp(first) and np.ptp(second)) or (first == second).all():
@@ -102,9 +101,9 @@ def _question_others(table: Table, speed_ms: Floats) -> None:
 
 def _directions(table: Table) -> Floats:
     cells = table.text("wind_dir_deg")
-    points = {cell: squeeze(cell) for cell in set(cells) if cell}
-    if points and set(points.values()) <= set(COMPASS):
-        return np.array([22.5 * COMPASS.index(points[cell]) if cell else np.nan for cell in cells])
+    labels = list(set(cells) - {""})
+    if labels and (points := compass_deg(labels)) is not None:
+        return pd.Series(points, labels).reindex(cells).to_numpy()
     return _readings(table, "wind_dir_deg", 0, 360)
 
 

@@ -1,14 +1,13 @@
 """WAsP's turbine, `.wtg`: XML with a table of power in W and thrust for each air density and mode."""
 
 import math
-import re
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from wfkit.io import account
-from wfkit.io.files import File, decode
+from wfkit.io.files import File, xml_text
 from wfkit.io.wind import curve
 from wfkit.model import InputError
 from wfkit.wind import TurbineCurves
@@ -29,10 +28,8 @@ _READ_KEYS = {
 
 def turbine(file: File, rotor_diameter_m: float | None) -> TurbineCurves:
     """A table may be named after the file by its number, its mode or its air density, as in `v90.wtg#2`."""
-    data = file.read()
-    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
     try:
-        root = ElementTree.fromstring(decode(data, file.name, declared[1].decode() if declared else "").lstrip())
+        root = ElementTree.fromstring(xml_text(file.read(), file.name))
     except (ParseError, DefusedXmlException) as error:
         raise InputError(f"{file.name} is not a WAsP turbine file ({error}). Export it again.") from None
     table = _chosen(root, file)
