@@ -19,6 +19,7 @@ from wfkit.solvers.proof.rows import Lists, Rows, entries
 NEIGHBOURS = 8
 MOST_HOMES, MOST_LABELS = 4, 3_000_000
 MOST_ROUNDS = 400
+MANY_LABELS = 100_000  # for one home: beyond that, the ascent begins without homes
 SECONDS_PER_STEP = 2e-9
 
 
@@ -44,6 +45,7 @@ class RingRelaxation(Relaxation):
     """A column lists the (j, i, state) of a ring's links, filled up with -1. Its rows are the sums of theirs."""
 
     _owed_s = 0.0  # the quick pricing that is due before the next full one
+    _homeless = False  # whether a walk may end at any substation, which is quicker to price and proves less
 
     def _no_columns(self) -> Ints:
         longest = min(self.instance.capacity // int(self.instance.demand.min()), len(self._levels) - 2)
@@ -121,6 +123,7 @@ class RingRelaxation(Relaxation):
         centre = trial = sum(per_m) * (near + far * feeders) + per_link + (instance.bay_cost + per_link / 2) * feeders
         best, pace, direction, found = -np.inf, 0.3, np.zeros(instance.n), list[Ints]()
         for done in range(1, rounds + 1):
+            self._homeless = instance.n * len(self.states.price) > MANY_LABELS and done <= rounds // 3
             if is_full := done in (rounds // 8, rounds // 3, 2 * rounds // 3, rounds):
                 trial, best = centre, -np.inf
             duals = self._duals(np.r_[trial, np.zeros(self.rows.size)])
@@ -176,10 +179,11 @@ class RingRelaxation(Relaxation):
         return links[first], np.bincount(inverse, self.x[used][owner]).astype(float)
 
     def _label(self, duals: Duals, links: Links) -> tuple[Web, Labels, Labels, float]:
-        states, count, homes = self.states, self.instance.n, self._home.max() + 1
+        home = np.zeros_like(self._home) if self._homeless else self._home
+        states, count, homes = self.states, self.instance.n, home.max() + 1
         alive = self.alive.reshape(-1, 2).take(links.flat, axis=0)
         room = np.zeros(self.instance.nodes)
-        web = Web(links.lists, *links[2:], alive, self._levels, self._home, *potentials(states, duals), room)
+        web = Web(links.lists, *links[2:], alive, self._levels, home, *potentials(states, duals), room)
         rest, work_s = new_labels(homes, count, np.diff(self._levels).max()), 0.0
         back, on = (new_labels(homes, count, len(states.price)) for _ in range(2))
         for labels in (back, on):
