@@ -130,7 +130,7 @@ def place_turbines(
         turbine_cost: the present value of all costs but the cables', per turbine.
         router: makes the routes of a site, for obstacles or terrain. Without it, cables run straight.
         start: positions to begin from. If they keep the rules, the result is no worse.
-        time_limit_s: the search uses it all, unless the farm is tiny. Compiling, on first use, comes on top.
+        time_limit_s: the search uses most of it, unless the farm is small. Compiling, on first use, comes on top.
         max_iterations: do that many descents instead. The result then repeats exactly, on any number of cores,
             unless its `message` says that the time limit cut a step short.
         stop: set it to end the search and keep the best so far.
