@@ -84,8 +84,8 @@ def solve_model(
         links = {(min(ends), max(ends)) for ends in layout.ends.tolist()}
         if links <= laid or any(violation.rule != "crossings" for violation in violations):
             raise RuntimeError(f"{solver} returned a layout that breaks a rule. {violations[0]}")
+        forbid_crossings(model, problem, links, laid)
         laid |= links
-        forbid_crossings(model, problem, laid)
     return finish(Layout(problem, status="no_solution", lower_bound=bound, message=f"No layout was found: {reason}."))
 
 

@@ -77,17 +77,18 @@ def _build(problem: Problem) -> pyo.ConcreteModel:
                 f"The crossing rule is written out for up to {MAX_LINKS_FOR_CROSSING_ROWS:,} links, and this problem "
                 f"has {len(links):,}. Set max_link_m, allow crossings, or call solve_model, which adds rows as needed."
             )
-        forbid_crossings(model, problem, links)
+        forbid_crossings(model, problem, links, set())
     return model
 
 
-def forbid_crossings(model: pyo.ConcreteModel, problem: Problem, links: Iterable[Pair]) -> None:
-    """Let at most one be laid of any two of `links` that cross, in place of the rows that were there."""
-    links = sorted(links)
-    model.no_crossing.clear()
+def forbid_crossings(model: pyo.ConcreteModel, problem: Problem, new: set[Pair], known: set[Pair]) -> None:
+    """Let at most one be laid of any two links that cross. Those among the `known` ones have their rows already."""
+    links = sorted(new | known)
     if len(links) < 2:
         return
     for pair in Courses(problem.routes, np.array(links)).crossings():
+        if known.issuperset(links[row] for row in pair):
+            continue
         one, other = (_both_ways([links[row]]) for row in pair)
         # A ring of one turbine lays its link in both directions, so there each direction needs its own row.
         for arcs in product(one, other) if _has_rings(problem) else [one + other]:
