@@ -184,7 +184,7 @@ def _difference_html(now: Design, other: Design) -> str:
     amounts = [*(each for each in amounts if round(each[1]) or round(each[2])), ("Total", now.cost, other.cost)]
     rows = [(name, f"{a:,.0f}", f"{b:,.0f}", signed(a - b) if comparable else "") for name, a, b in amounts]
     if now.cost_per_mwh and other.cost_per_mwh:  # Cheaper cables may have been paid for with energy.
-        change = f"{now.cost_per_mwh - other.cost_per_mwh:+,.2f}".replace("-", "−") * comparable
+        change = signed(now.cost_per_mwh - other.cost_per_mwh, 2) if comparable else ""
         rows.append(("Per MWh, with turbines", f"{now.cost_per_mwh:,.2f}", f"{other.cost_per_mwh:,.2f}", change))
     html = table(("", f"Now, {now.currency}", f"Then, {other.currency}", "Change"), rows, len(rows) - 1)
     new, gone = ([" – ".join(a.links[row]) for row in a.lacking_in(b)] for a, b in ((now, other), (other, now)))

@@ -39,8 +39,8 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]], bold: int | None =
     return f'<table class="wfkit-table"><tr>{"".join(f"<th>{escape(cell)}</th>" for cell in head)}</tr>{body}</table>'
 
 
-def signed(amount: float) -> str:
-    return f"{amount:+,.0f}".replace("-", "−") if round(amount) else "0"
+def signed(amount: float, decimals: int = 0) -> str:
+    return f"{amount:+,.{decimals}f}".replace("-", "−") if round(amount, decimals) else "0"
 
 
 def replace_children(box: widgets.Box, children: Sequence[widgets.Widget]) -> None:

@@ -48,11 +48,6 @@ class Lists(NamedTuple):
     items: Ints
 
 
-def lists(owners: Ints, items: Ints, count: int) -> Lists:
-    """Each of `count` owners' items, in their given order."""
-    return Lists(np.r_[0, np.bincount(owners, minlength=count).cumsum()], items[owners.argsort(kind="stable")])
-
-
 def marked(table: Bools, axis: int) -> Lists:
     """The true columns of each row, for axis 0; or the true rows of each column."""
     places = np.divmod(np.flatnonzero(table), table.shape[1])
