@@ -4,8 +4,8 @@ import sys
 import time
 from typing import Any
 
-from wfkit.analysis.check import check
 from wfkit.model import Layout, Problem
+from wfkit.model.checker.rules import check
 from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
 from wfkit.solvers.warm_up import prepare

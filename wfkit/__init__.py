@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 from wfkit.names import VERSION, flat
 
 if TYPE_CHECKING:
-    from wfkit.analysis.check import check
-    from wfkit.analysis.power_flow import power_flow
     from wfkit.analysis.regret import near_optimal_networks, regret
     from wfkit.model import (
         Cable,
@@ -23,6 +21,8 @@ if TYPE_CHECKING:
         Turbine,
         Walkway,
     )
+    from wfkit.model.checker.power_flow import power_flow
+    from wfkit.model.checker.rules import check
     from wfkit.pages.report_folder import save_results
     from wfkit.solvers.driver import solve
     from wfkit.study import Study

@@ -4,10 +4,10 @@ import shapely
 
 from benchmarks.harness import Bench
 from benchmarks.timing import timed_solve
-from wfkit.analysis.check import check
 from wfkit.io.site.reader import read_site
 from wfkit.io.zones import read_zones
 from wfkit.model import Limits, Problem, Tariff
+from wfkit.model.checker.rules import check
 from wfkit.routing.obstacles import around_obstacles
 from wfkit.routing.zones import merged
 

@@ -7,8 +7,8 @@ from typing import Any
 from benchmarks.harness import Bench
 from benchmarks.problems import cerveira_cases
 from benchmarks.timing import timed_solve
-from wfkit.analysis.power_flow import power_flow
 from wfkit.model import Layout, Turbine
+from wfkit.model.checker.power_flow import power_flow
 
 # Topology, share of rated power, power factor.
 CASES = {

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import shapely
 
-from wfkit.analysis.check import check
-from wfkit.analysis.check_geometry import Courses
 from wfkit.model import Cable, Economics, Layout, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway
+from wfkit.model.checker.geometry import Courses
+from wfkit.model.checker.rules import check
 
 # T3  T4
 # T1  T2

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from wfkit.analysis.power_flow import power_flow
 from wfkit.model import Cable, Economics, InputError, Layout, Limits, Problem, Routes, Site, Tariff, Turbine
+from wfkit.model.checker.power_flow import power_flow
 
 CABLE = Cable(name="240", cost_per_m=45, ampacity_a=408, resistance_ohm_per_km=0.125, inductance_mh_per_km=0.5)
 OHM_PER_KM = complex(0.125, 100 * math.pi * 0.5e-3)

@@ -69,5 +69,5 @@ def test_nothing_imports_a_paper_but_its_own_folder():
 
 
 def test_the_checker_shares_no_code_with_the_solvers():
-    sources = [path.read_text(encoding="utf-8") for path in ROOT.glob("analysis/check*.py")]
-    assert set().union(*map(imported_packages, sources)) == {"model", "analysis"}
+    sources = [path.read_text(encoding="utf-8") for path in ROOT.glob("model/checker/*.py")]
+    assert set().union(*map(imported_packages, sources)) == {"model"}

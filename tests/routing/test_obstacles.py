@@ -9,8 +9,8 @@ import shapely
 from scipy.sparse.csgraph import shortest_path
 from shapely import Point, box
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Problem, Routes, Site, Tariff
+from wfkit.model.checker.rules import check
 from wfkit.replication import data_path
 from wfkit.routing import visibility
 from wfkit.routing.obstacles import around_obstacles

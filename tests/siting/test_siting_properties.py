@@ -8,8 +8,8 @@ import pytest
 from brute_force import Enumeration
 from random_farms import random_problem, seeds
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Limits, Problem, Routes, Site, Tariff
+from wfkit.model.checker.rules import check
 from wfkit.model.export import Export
 from wfkit.siting.substations.export import solve_in_place, with_exports
 from wfkit.siting.turbines.cables import Effort, cheapest_sites, design_jointly, on_sites

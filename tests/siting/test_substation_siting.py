@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from shapely import Point, box
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Limits, Problem, Routes, Site, Tariff
+from wfkit.model.checker.rules import check
 from wfkit.model.terrain import Terrain
 from wfkit.routing.obstacles import around_obstacles
 from wfkit.routing.terrain import over_terrain

@@ -9,8 +9,8 @@ from brute_force import Enumeration
 from random_farms import random_problem, seeds
 from test_solver_properties import GAP, assert_solved, optimum_of
 
-from wfkit.analysis.check import check
 from wfkit.model import Cable, Layout, Routes, Turbine
+from wfkit.model.checker.rules import check
 from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
 from wfkit.solvers.instance import Instance

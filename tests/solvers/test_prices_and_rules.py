@@ -9,7 +9,7 @@ from brute_force import Enumeration
 from random_farms import KEYS, PRICES, seeds, some_keys, with_keys
 from test_solver_properties import GAP, assert_solved
 
-from wfkit.analysis.check import check
+from wfkit.model.checker.rules import check
 from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
 from wfkit.solvers.proof import states

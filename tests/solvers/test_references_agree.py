@@ -7,8 +7,8 @@ import pytest
 from brute_force import Enumeration, crossing_pairs
 from random_farms import disguised, random_problem, seeds
 
-from wfkit.analysis.check import check
-from wfkit.analysis.check_geometry import Courses
+from wfkit.model.checker.geometry import Courses
+from wfkit.model.checker.rules import check
 from wfkit.solvers.formulation import solve_model
 
 

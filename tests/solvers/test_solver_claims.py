@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import shapely
 
-from wfkit.analysis.check import check
 from wfkit.model import Cable, InputError, Layout, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway
+from wfkit.model.checker.rules import check
 from wfkit.solvers import driver, formulation
 from wfkit.solvers.driver import solve
 from wfkit.solvers.proof.prover import Prover

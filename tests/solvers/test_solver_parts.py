@@ -14,8 +14,8 @@ from numba.extending import is_jitted
 from random_farms import PRICES, seeds, with_keys
 
 import wfkit.solvers
-from wfkit.analysis.check import check
 from wfkit.model import Layout, Limits, Problem, Routes, Site, Tariff
+from wfkit.model.checker.rules import check
 from wfkit.solvers import driver
 from wfkit.solvers.driver import solve
 from wfkit.solvers.instance import Instance

@@ -9,8 +9,8 @@ import pytest
 from brute_force import Enumeration
 from random_farms import TOPOLOGIES, disguised, random_problem, seeds
 
-from wfkit.analysis.check import check
 from wfkit.model import Limits, Problem, Routes, Site, Tariff
+from wfkit.model.checker.rules import check
 from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
 from wfkit.solvers.search.searcher import Searcher

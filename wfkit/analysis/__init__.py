@@ -1,4 +1,4 @@
-"""What follows from a layout: whether it keeps the rules, its power flow, its failures."""
+"""What follows from a layout: its failures, its shared trenches and its regret."""
 
 from typing import TYPE_CHECKING
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from wfkit.analysis.check import check
 from wfkit.analysis.failures import expected_failures
 from wfkit.io.results.schedule import (
     bill_of_materials,
@@ -20,6 +19,7 @@ from wfkit.io.results.schedule import (
     is_electrical,
 )
 from wfkit.model import Layout
+from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
 from wfkit.pages.page import figure_html, page
 from wfkit.replication.tables import table_html

@@ -12,8 +12,8 @@ from typing import Any
 import loky
 import numpy as np
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Problem, Status
+from wfkit.model.checker.rules import check
 from wfkit.model.errors import require_at_least
 from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.counting import obvious_cause

@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 from pyomo.opt import TerminationCondition
 from pyomo.repn import generate_standard_repn
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Problem
+from wfkit.model.checker.rules import check
 from wfkit.model.errors import suggestion
 from wfkit.model.network import Pair
 from wfkit.solvers.driver import check_options, with_bound

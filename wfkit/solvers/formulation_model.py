@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from wfkit.analysis.check_geometry import Courses
 from wfkit.model import InputError, Problem
+from wfkit.model.checker.geometry import Courses
 from wfkit.model.network import Pair
 
 MAX_VARIABLES = 2_000_000

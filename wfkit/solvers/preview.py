@@ -6,8 +6,8 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from wfkit.analysis.check import check
 from wfkit.model import Layout, Problem
+from wfkit.model.checker.rules import check
 from wfkit.solvers.counting import obvious_cause
 from wfkit.solvers.exchange import Port, Solution
 from wfkit.solvers.instance import Instance

@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from wfkit.analysis.check import check, check_choice
-from wfkit.analysis.check_cables import unfit
 from wfkit.analysis.meshes import openings
 from wfkit.io.account import Reading, listing, reading
 from wfkit.io.drawn import EXACT_M
@@ -22,6 +20,8 @@ from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.find import Source
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Floats
+from wfkit.model.checker.cables import unfit
+from wfkit.model.checker.rules import check, check_choice
 from wfkit.model.courses import as_courses, measured, rows_of
 from wfkit.model.errors import counted
 from wfkit.model.network import peak_loads

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from wfkit.analysis.check import check
 from wfkit.model import Economics, Layout, Problem
+from wfkit.model.checker.rules import check
 from wfkit.siting.substations.export import resized
 from wfkit.solvers.driver import solve
 

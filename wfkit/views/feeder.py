@@ -2,7 +2,7 @@
 
 import plotly.graph_objects as go
 
-from wfkit.analysis.power_flow import PowerFlow
+from wfkit.model.checker.power_flow import PowerFlow
 from wfkit.views.theme import COLOURS, INK, escape, new_figure
 
 

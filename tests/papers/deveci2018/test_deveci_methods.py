@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
-from wfkit.analysis.check import check
 from wfkit.analysis.trenches import shared_trenches
 from wfkit.model import Cable, Economics, InputError, Layout, Problem, Routes, Site, Tariff, Turbine
+from wfkit.model.checker.rules import check
 from wfkit.papers.deveci2018.cable_choice import (
     break_evens,
     choose_cable,

@@ -6,8 +6,8 @@ import pytest
 import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree as scipy_tree
 
-from wfkit.analysis.check import check
 from wfkit.model import Economics, Layout, Problem, Routes, Site, Tariff, Turbine
+from wfkit.model.checker.rules import check
 from wfkit.papers.li2020.exponential_prices import cable_price, parallel_tariff
 from wfkit.papers.li2020.figures import sloped_farm_panel
 from wfkit.papers.li2020.spanning_trees import dynamic_mst, minimum_spanning_tree

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from wfkit.analysis.power_flow import PowerFlow, power_flow
 from wfkit.model import InputError, Layout
+from wfkit.model.checker.power_flow import PowerFlow, power_flow
 
 
 def is_electrical(layout: Layout) -> bool:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout
+from wfkit.model.checker.rules import check
 from wfkit.panels.live import failure_text
 from wfkit.panels.study import layout_text
 from wfkit.panels.worker import Worker

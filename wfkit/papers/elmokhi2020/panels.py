@@ -6,9 +6,9 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from wfkit.analysis.check import check
 from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
+from wfkit.model.checker.rules import check
 from wfkit.panels.live import Frame, Job, LivePanel, slider
 from wfkit.papers.elmokhi2020.annealing import anneal_turbines
 from wfkit.papers.elmokhi2020.pair_table import steady_power

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from wfkit.analysis.check import check
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.model import InputError, Layout, Problem, Routes, Site
 from wfkit.model.base import Floats, Ints
+from wfkit.model.checker.rules import check
 from wfkit.model.export import Export, ExportLink
 from wfkit.model.gradient import runs
 from wfkit.siting.budget import Budget

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Problem, Routes, Site
 from wfkit.model.base import Floats, Ints
+from wfkit.model.checker.rules import check
 from wfkit.model.export import Export
 from wfkit.model.site import numbered
 from wfkit.model.tariff import PER_PRICED_M, PER_ROUTE_M

@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.base import Floats, Ints
+from wfkit.model.checker.rules import check
 from wfkit.model.errors import require_at_least
 from wfkit.routing.zones import Zones
 from wfkit.siting.budget import Budget

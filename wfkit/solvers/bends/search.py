@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfkit.analysis.check import check
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Bools, Ints
+from wfkit.model.checker.rules import check
 from wfkit.solvers.bends.laying import Layer, conflicts
 from wfkit.solvers.bends.region import Region, blame, groups
 

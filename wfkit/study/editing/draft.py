@@ -13,11 +13,11 @@ from typing import Any, Self
 
 from pydantic import ValidationError
 
-from wfkit.analysis.check import check
 from wfkit.atomic import write_bytes, write_text
 from wfkit.io.files import File
 from wfkit.model import InputError, Layout
 from wfkit.model.base import explain
+from wfkit.model.checker.rules import check
 from wfkit.study.changes import plain, with_changes
 from wfkit.study.editing.history import History, Step, folder_of
 from wfkit.study.editing.text import edited, values_of

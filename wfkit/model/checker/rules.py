@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from wfkit.analysis.check_cables import carried_a, unfit, warm_ohm_per_km
-from wfkit.analysis.check_geometry import Courses, lengths_m
-from wfkit.analysis.power_flow import power_flow
 from wfkit.model import Cable, Economics, InputError, Layout, Problem, Tariff
 from wfkit.model.base import Floats
+from wfkit.model.checker.cables import carried_a, unfit, warm_ohm_per_km
+from wfkit.model.checker.geometry import Courses, lengths_m
+from wfkit.model.checker.power_flow import power_flow
 from wfkit.model.errors import counted
 
 RELATIVE_TOLERANCE = 1e-9
