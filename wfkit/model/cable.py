@@ -18,7 +18,10 @@ class Metal(NamedTuple):
 
 
 METALS = {"copper": Metal(0.00393, 226, 234.5), "aluminium": Metal(0.00403, 148, 228)}
-XLPE_RUNNING_C, XLPE_FAULT_C = 90, 250
+XLPE_RUNNING_C = 90
+XLPE_FAULT_C = 250
+# The standard values of Um, the highest voltage for equipment (IEC 60038).
+HIGHEST_VOLTAGES_KV = (3.6, 7.2, 12, 17.5, 24, 36, 52, 72.5, 123, 145, 170, 245, 300, 362, 420, 550, math.inf)
 
 _SHORT = {"cu": "copper", "al": "aluminium", "aluminum": "aluminium"}
 _ANY_SPELLING = BeforeValidator(lambda name: _SHORT.get(name.lower(), name.lower()) if isinstance(name, str) else name)
@@ -50,8 +53,15 @@ class Cable(Settings):
         return self
 
     def withstands(self, voltage_kv: float | None) -> bool:
-        """Up to 1.2 times its rating, which is the highest voltage of a class such as 30 (36) kV."""
-        return not (self.voltage_kv and voltage_kv) or voltage_kv <= 1.2 * self.voltage_kv
+        """Whether it may run at that voltage between phases. One that states no voltage may run at any.
+
+        The limit is the highest voltage Um of its class: 36 kV for a rating of 30, 33 or 36 kV, and 145 kV for 132 kV.
+        A rating that lies between the classes allows 1.2 times itself at most.
+        """
+        if not (self.voltage_kv and voltage_kv):
+            return True
+        class_kv = next(highest_kv for highest_kv in HIGHEST_VOLTAGES_KV if highest_kv >= self.voltage_kv)
+        return voltage_kv <= min(class_kv, 1.2 * self.voltage_kv)
 
 
 class Electrical(Settings):

@@ -6,12 +6,16 @@ from wfkit.model import Cable, Tariff
 
 # Per conductor: the temperature coefficient at 20 °C, and K and β of IEC 60949.
 _CONSTANTS = {"copper": (3.93e-3, 226.0, 234.5), "aluminium": (4.03e-3, 148.0, 228.0)}
+# Where one voltage class ends and the next begins (Um of IEC 60038).
+_CLASS_LIMITS_KV = (3.6, 7.2, 12, 17.5, 24, 36, 52, 72.5, 123, 145, 170, 245, 300, 362, 420, 550)
 
 
 def unfit(tariff: Tariff, cable: Cable) -> tuple[str, str] | None:
     """The rule that the cable breaks wherever it lies, and how."""
-    voltage_kv, keys = (tariff.turbine and tariff.turbine.voltage_kv) or 0, tariff.electrical
-    if voltage_kv > 1.2 * (cable.voltage_kv or math.inf):
+    voltage_kv = (tariff.turbine and tariff.turbine.voltage_kv) or 0
+    rated_kv = cable.voltage_kv or math.inf
+    keys = tariff.electrical
+    if voltage_kv > 1.2 * rated_kv or any(rated_kv <= limit_kv < voltage_kv for limit_kv in _CLASS_LIMITS_KV):
         return "voltage_kv", f"is rated for {cable.voltage_kv:g} kV, but runs at {voltage_kv:g} kV"
     if keys.fault_current_ka and cable.conductor and cable.section_mm2:
         _, k, beta = _CONSTANTS[cable.conductor]
