@@ -42,7 +42,7 @@ def refusal(cli, tmp_path):
         ("500,500", "500,500000", 'row 3: turbine "T2" is 500 km from the nearest other node'),
         ("x,y", "lon,lat", 'row 2 ("T1"): lat is "500", but it must be a latitude'),
         ("x,y", "x,why", "has no column for y"),
-        ("x,y", "x (yards),y", 'the unit of "x (yards)" is not known'),
+        ("x,y", "x (furlongs),y", 'the unit of "x (furlongs)" is not known'),
         ("x,y", "x,y,max_feedrs", 'did you mean "max_feeders"'),
         (SITE, "id,x,y\nT1,7.80,55.50\nT2,7.81,55.50\nOSS,7.80,55.51\n", "look like degrees"),
     ],

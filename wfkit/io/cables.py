@@ -9,9 +9,10 @@ import pandas as pd
 
 from wfkit.io import account
 from wfkit.io.tables.cells import parse_number, squeeze, words_of
-from wfkit.io.tables.columns import known_columns, says
+from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_table
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.vocabulary import says
 from wfkit.model import Cable, InputError
 from wfkit.model.base import Floats
 

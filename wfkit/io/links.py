@@ -18,9 +18,10 @@ from wfkit.io.gis.crs import parse_crs
 from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
 from wfkit.io.plants.detect import plant_links
 from wfkit.io.tables.cells import words_of
-from wfkit.io.tables.columns import known_columns, says, vocabulary
+from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_table
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.model import InputError, Layout, Problem, Site
 from wfkit.model.base import Floats
 

@@ -14,8 +14,8 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.io import account
 from wfkit.io.gis.layers import Layer
 from wfkit.io.tables.cells import squeeze, words_of
-from wfkit.io.tables.columns import says, vocabulary
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.vocabulary import says, vocabulary
 
 TURBINE, SUBSTATION, OTHER = "turbine", "substation", "other"
 MAX_OUTLINE_M = 1000.0

@@ -18,11 +18,13 @@ from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
 from wfkit.io.plants.detect import plant_nodes
 from wfkit.io.site.kinds import Evidence, sort_out
 from wfkit.io.site.nodes import Node, check_not_degrees, check_not_swapped, check_spacing, name_nodes, project
-from wfkit.io.tables.cells import is_number, words_of
-from wfkit.io.tables.columns import known_columns, says, vocabulary
+from wfkit.io.tables.cells import words_of
+from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_tables
 from wfkit.io.tables.positions import POSITION_NEEDS, read_positions
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.unread import SUSPECTS, is_harmless
+from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats
 from wfkit.model.errors import counted
@@ -111,10 +113,9 @@ def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
     counts = Counter(kinds)
     table.what = " and ".join(counted(counts[kind], kind) for kind in _MOST if counts[kind])
     for kind in (kind for kind, most in _MOST.items() if counts[kind] > most):
-        choice = _choice(table, np.ones(len(table), bool), "project") or {"HEADING": ["VALUE"]}
         raise InputError(
             f"{table.where} has {counts[kind]:,} {kind}s; the limit is {_MOST[kind]:,}. Which are the farm's? "
-            + table.remedy("Cut it to those.", keep={heading: values[0] for heading, values in choice.items()})
+            + table.remedy("Cut it to those.", keep=_one_project(table))
         )
     if layer is None:
         positions, crs = read_positions(table, crs)
@@ -130,7 +131,8 @@ def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
     for row, (node, kind) in enumerate(zip(_ids(table), kinds, strict=True)):
         own = {name: column[row] for name, column in values.items() if not np.isnan(column[row])}
         nodes.append(Node(node, kind, table.where, table.row_name(row), positions[row, :2], crs, own))
-    _question_other_columns(table, np.array(kinds) == "turbine")
+    table.compared = np.array(kinds) == "turbine"
+    _question_ratings(table, table.compared)
     return nodes
 
 
@@ -182,23 +184,16 @@ def _prefer_filled(table: Table, name: str, rows: np.ndarray) -> None:
         table.choose(name, filled[0])
 
 
-def _choice(table: Table, rows: np.ndarray, topic: str) -> dict[str, list[str]]:
-    """The first unread column on that topic in which those rows differ, with its values, the commonest first."""
+def _one_project(table: Table) -> dict[str, str]:
+    """The first unread column that tells projects apart, with its commonest value."""
     for heading, cells in table.others().items():
-        values = Counter(cell for cell, counts in zip(cells, rows, strict=True) if counts)
-        if len(values) > 1 and says(_WORDS[topic], words_of(heading)) and "seamark" not in heading:
-            return {heading: [value for value, _ in values.most_common()]}
-    return {}
+        if SUSPECTS["project"].fits(heading, cells):
+            return {heading: Counter(cells).most_common(1)[0][0]}
+    return {"HEADING": "VALUE"}
 
 
-def _question_other_columns(table: Table, turbines: np.ndarray) -> None:
-    """Warn of unread columns whose content suggests that not all turbines are meant, or that their ratings differ."""
-    for topic in ("project", "status"):
-        for heading, values in _choice(table, turbines, topic).items():
-            if topic == "status" or (len(values) < turbines.sum() and not all(map(is_number, values))):
-                remedy = table.remedy("Then remove the others.", keep={heading: values[0]})
-                fact = f"the turbines differ in it ({account.listing(values)}), and all are read."
-                table.leave(heading, f"{fact} Are only some meant? {remedy}", warn=True)
+def _question_ratings(table: Table, turbines: np.ndarray) -> None:
+    """Warn of unread columns whose content suggests that the turbines' ratings differ."""
     if "rated_mw" in table:
         return
     kind = {table.heading("kind"): table.text("kind")} if "kind" in table else {}
@@ -207,9 +202,13 @@ def _question_other_columns(table: Table, turbines: np.ndarray) -> None:
         if sum(says(_WORDS["model"], words_of(value)) for value in values) > 1 and len(values) < turbines.sum():
             fact = f'"{heading}" tells turbines apart ({account.listing(values)}), but all get one rating.'
             account.doubt(table.where, f"{fact} If their ratings differ, add a column rated_mw.")
-        elif _could_be_ratings(values, int(turbines.sum())) and not says(_WORDS["harmless"], words_of(heading)):
+        elif _could_be_ratings(values, int(turbines.sum())) and not _rates_nothing(heading):
             remedy = table.remedy('Then head it "rated_mw".', columns={"rated_mw": heading})
             table.leave(heading, f"its heading is not known. Are {', '.join(values)} ratings? {remedy}", warn=True)
+
+
+def _rates_nothing(heading: str) -> bool:
+    return is_harmless(heading) or says(_WORDS["no_rating"], words_of(heading))
 
 
 def _could_be_ratings(values: list[str], turbines: int) -> bool:

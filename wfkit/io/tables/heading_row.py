@@ -88,14 +88,15 @@ def _completes(above: Row, row: Row) -> bool:
 
 
 def _are_units(cells: list[str], columns: tuple[Column, ...]) -> bool:
-    units = [squeeze(cell) for cell in cells]
-    known = [
-        unit in {"mm2", "deg", "degrees", *_MEANS, *_OTHER_STATISTICS} or any(own.factor(unit) > 0 for own in columns)
-        for unit in units
+    """A row of units may hold some that no column knows, but no numbers, and few cells that could be data."""
+    other_words = {"mm2", "deg", "degrees", *_MEANS, *_OTHER_STATISTICS}
+    filled = [cell for cell in cells if squeeze(cell)]
+    unknown = [
+        cell for cell in filled if squeeze(cell) not in other_words and not any(own.knows(cell) for own in columns)
     ]
-    if any(re.search(r"\d", unit) and not own for unit, own in zip(units, known, strict=True)):
-        return False
-    return bool(cells) and (not any(units) or any(own and unit for unit, own in zip(units, known, strict=True)))
+    if not filled or any(map(is_number, unknown)):
+        return bool(cells) and not filled
+    return sum(bool(re.search(r"\d", cell)) for cell in unknown) < len(filled) - len(unknown)
 
 
 def _match(head: Head, columns: tuple[Column, ...]) -> None:
@@ -114,9 +115,8 @@ def _match(head: Head, columns: tuple[Column, ...]) -> None:
 
 def _told(column: Column, heading: str) -> Match:
     """Brackets that hold no known unit count as an unknown one, which the study must then give."""
-    match, brackets = column.match(heading), re.search(r"[(\[](.*)", heading)
-    unit = match.unit if match else column.stated_unit(heading) or (squeeze(brackets[1]) if brackets else "")
-    return Match(Fit.TOLD, 0, unit if column.units else "")
+    match = column.match(heading)
+    return Match(Fit.TOLD, 0, match.unit if match else column.claimed_unit(heading))
 
 
 def looks_like_data(cells: Sequence[Cell], width: int) -> bool:

@@ -2,18 +2,23 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from wfkit.io import account
-from wfkit.io.tables.cells import decimal_marks, parse_degrees, parse_number, squeeze
+from wfkit.io.tables.cells import decimal_marks, parse_degrees, parse_number, squeeze, words_of
 from wfkit.io.tables.columns import Column, Fit, Match
 from wfkit.io.tables.heading_row import Head
 from wfkit.io.tables.rows import data_rows
-from wfkit.io.tables.sheets import Cell, Sheet, Uncomputed
+from wfkit.io.tables.sheets import HEADING_ROWS, Cell, Sheet, Uncomputed
+from wfkit.io.tables.unread import is_harmless, suspect_of
+from wfkit.io.tables.vocabulary import says, vocabulary
+from wfkit.io.units import spelt
 from wfkit.model.base import Floats
 from wfkit.model.errors import InputError
 
@@ -21,6 +26,7 @@ Mask = Sequence[bool] | np.ndarray
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 _MARK_SAMPLE = 2000
+_UNIT_WORDS = vocabulary("common")["words"]["unit"]
 
 
 class Table:
@@ -28,6 +34,8 @@ class Table:
 
     Attributes:
         what: what its rows are taken as, for the account.
+        notes: the text of its title, comments and footnotes, a row each.
+        compared: which rows are compared when an unread column is judged, if not all.
     """
 
     def __init__(self, sheet: Sheet, head: Head, columns: Sequence[Column], what: str) -> None:
@@ -36,6 +44,10 @@ class Table:
         self._head, self._directions = head, account.current().directions
         self._found = {name: list(found) for name, found in head.found.items()}
         self._rows = data_rows(sheet, head)
+        data = set(self.row_numbers)
+        around = [row for row in sheet.rows[: head.start] + sheet.rows[head.end :] if row[0] not in data]
+        self.notes = [sheet.title, *(", ".join(filter(None, map(_text, cells))) for _, cells in around[:HEADING_ROWS])]
+        self.compared: Mask | None = None
         self._read: dict[tuple[int, str], str] = {}
         self._left: dict[int, tuple[str, bool]] = {}
         for found in self._found.values():
@@ -72,12 +84,21 @@ class Table:
         self._found[name] = [each for each in self._head.found[name] if self._head.headings[each[1]] == heading]
         self._read = {key: taken_as for key, taken_as in self._read.items() if key[1] != name}
 
+    def adopt(self, name: str, heading: str) -> None:
+        """Take one of the `others` as that column, as its content shows it to be."""
+        unit = self._columns[name].claimed_unit(heading)
+        self._found[name] = [(Match(Fit.SPARE, 0, unit), self._head.positions(heading)[0])]
+
     def unit(self, name: str) -> float | None:
-        """The factor of the unit that the study or the heading states, if either does."""
+        """The factor of the column's unit, if one is stated anywhere. It is NaN for an unknown one."""
         return self._columns[name].factor(unit) if (unit := self.stated_unit(name)) else None
 
     def stated_unit(self, name: str) -> str:
-        return squeeze(self._directions.units.get(name, "")) or self._chosen(name)[0].unit
+        """The column's unit, squeezed; empty if none is stated. `wfkit.io.units` says where it is looked for."""
+        own = spelt(self._directions.units.get(name, "")) or self._chosen(name)[0].unit
+        if own or not self._columns[name].has_units:
+            return own
+        return spelt(next(filter(None, self._row_units(name)), "")) or self._noted_unit(name)
 
     def row_name(self, row: int) -> str:
         return f"{self._sheet.row_word} {self._rows[row][0]}"
@@ -140,6 +161,9 @@ class Table:
             return value * own / factor if unit else value
 
         values = self._parsed(name, parse, optional, rows) * factor
+        if name not in self._directions.units and not self._chosen(name)[0].unit:
+            for row, unit in enumerate(self._row_units(name)):
+                values[row] *= column.factor(unit) / factor if unit else 1
         if column.unit:
             how = f", multiplied by {factor:.6g}" if factor != 1 else ""
             self._read[self._chosen(name)[1], name] = f"{name}, in {column.unit}{how}"
@@ -151,11 +175,11 @@ class Table:
         if factor is None or not math.isnan(factor):
             return factor or 1.0
         if name in self._directions.units:
-            like = f"Give one such as {column.unit}" if column.units and column.unit else "Remove it"
+            like = f"Give one such as {column.unit}" if column.has_units and column.unit else "Remove it"
             raise InputError(f'{self.where}: "{self._directions.units[name]}" is no known unit of {name}. {like}.')
         raise InputError(
             f'{self.where}: the unit of "{self.heading(name)}" is not known. Convert it, and head it "{name}". '
-            + self.remedy("", units={name: column.unit or "UNIT"}).replace("Say so", "Or give its unit")
+            + self.remedy("", units={name: "UNIT"}).replace("Say so", "Or give its unit")
         )
 
     def degrees(self, name: str, hemispheres: str) -> Floats:
@@ -183,6 +207,43 @@ class Table:
                 if cells and all(dropped):
                     wanted += f". It holds {account.listing(list(dict.fromkeys(cells)))}"
                 self.skip(dropped, f"{heading} is {wanted}.", warn=all(dropped))
+
+    def _names(self, name: str, text: str) -> bool:
+        """Whether the text speaks of that column."""
+        column = self._columns[name]
+        own = [words_of(self._head.written[at]) for _, at in self._found[name]]
+        patterns = (column.topic, *map(re.escape, own))
+        return column.hinted(text) or any(says(pattern, words_of(text)) for pattern in patterns)
+
+    def _row_units(self, name: str) -> list[str]:
+        """The cells of the column that holds this one's units, if there is one."""
+        for position, heading in enumerate(self._head.headings):
+            subject, count = re.subn(rf"\b(?:{_UNIT_WORDS})\b", "", words_of(heading))
+            if count and position not in self._left and (not subject.strip() or self._names(name, subject)):
+                units = list(map(_text, self._at(position)))
+                if any(units) and all(map(self._columns[name].knows, set(units) - {""})):
+                    self._read[position, ""] = "units"
+                    return units
+        return []
+
+    def _noted_unit(self, name: str) -> str:
+        """The unit that the `notes` give the column. One that may or may not be meant for it is asked about."""
+        column = self._columns[name]
+        meant: dict[float, str] = {}
+        for unit, subject in column.noted_units(self.notes):
+            if not subject or self._names(name, subject):
+                meant[column.factor(unit)] = unit
+                continue
+            is_about_another = is_harmless(subject) or any(self._names(other, subject) for other in self._found)
+            if column.factor(unit) != 1 and not is_about_another:
+                question = f'a note says "{subject}". Is that the unit of "{self.heading(name)}"?'
+                account.doubt(self.where, f"{question} Then add it to the heading.")
+        if len(meant) > 1:
+            raise InputError(
+                f'{self.where}: its notes give "{self.heading(name)}" the units {account.listing([*meant.values()])}. '
+                f"Which is it? {self.remedy('Add it to the heading.', units={name: 'UNIT'})}"
+            )
+        return next(iter(meant.values()), "")
 
     def _parsed(self, name: str, parse: Callable[[str], float], optional: bool, rows: Mask | None = None) -> Floats:
         values = np.full(len(self), np.nan)
@@ -250,7 +311,7 @@ class Table:
     def _decimal_mark(self, name: str) -> str:
         """What the column proves, else what the table's other numbers do, else a point where that is safe."""
         own = self._cells(name)
-        numeric = [other for other in self._found if self._columns[other].units]
+        numeric = [other for other in self._found if self._columns[other].has_units]
         marks = decimal_marks(own[:_MARK_SAMPLE]) or decimal_marks(
             cell for other in numeric for cell in self._at(self._found[other][0][1])[:_MARK_SAMPLE]
         )
@@ -303,7 +364,17 @@ class Table:
             if name not in self and column.hinted(heading) and any(map(_has_digit, self._at(position))):
                 plain = f'Then head it "{name}".'
                 return f"its heading is not known. Is it {name}? {self.remedy(plain, columns={name: heading})}", True
-        return "not needed, or not known.", False
+        cells = list(map(_text, self._at(position)))
+        if self.compared is not None:
+            cells = list(compress(cells, self.compared))
+        if suspect := suspect_of(heading, cells, self._columns):
+            values = [value for value, _ in Counter(cells).most_common()]
+            if suspect.keep:
+                remedy = self.remedy("Then remove the others.", keep={heading: values[0]})
+            else:
+                remedy = self.remedy("", skip=[heading]).replace("Say", "If it does not matter, say")
+            return f"it holds {account.listing(values)}. {suspect.question} {remedy}".strip(), True
+        return "not needed." if is_harmless(heading) else "not known, and nothing in it looks as if it counts.", False
 
 
 def _text(cell: Cell) -> str:
