@@ -133,7 +133,7 @@ def test_offline_the_map_shows_the_farm_and_no_figure_offers_an_upload(saved, of
 def test_the_study_chooses_the_tiles(tiles, server):
     own = study(map_tiles=tiles)
     html = report_html(own, priced(own), summary(own, priced(own), {}))
-    assert re.findall(r"L\.tileLayer\(\s*&quot;https://([^/]+)", html) == [server] * bool(server)
+    assert re.findall(r"L\.tileLayer\(\s*&#34;https://([^/]+)", html) == [server] * bool(server)
 
 
 @pytest.mark.parametrize("tiles", ["Esri.WorldImagry", "https://tiles.example/{z}.png", "Thunderforest.Landscape"])
@@ -179,7 +179,7 @@ def test_no_csv_holds_a_formula_and_ids_come_back(cli, tmp_path):
     CaseStore(out).write_table(pd.DataFrame({"=key": ["=2*3", None], "cost": [-1.5, 2]}))
     assert len(tables := list(out.rglob("*.csv"))) == 4
     for table, delimiter in product(tables, ",;\t"):
-        cells = chain(*csv.reader(table.read_text(encoding="utf-8").splitlines(), delimiter=delimiter))
+        cells = chain(*csv.reader(table.read_text(encoding="utf-8-sig").splitlines(), delimiter=delimiter))
         assert [cell for cell in cells if re.match(r"\s*[=+@]|\s*-\D", cell)] == []
     assert own.site.ids == tuple(names.values())
     pd.testing.assert_frame_equal(load_layout(out).links, layout.links)

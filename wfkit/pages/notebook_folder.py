@@ -36,9 +36,8 @@ def file_report(out: Path, name: str, files: Mapping[str, bytes], run: Run, inpu
             is_yours = page.is_file() and WRITTEN_BY.encode() not in page.read_bytes()
             kept = {file: content for file, content in files.items() if not (is_yours and file == page.name)}
             _report(inputs).replace(place / name, kept)
-            _overview("scorecard", inputs).replace(
-                place, {_SCORECARD: csv_text(rows.sort_values("paper", kind="stable"))}
-            )
+            scorecard = csv_text(rows.sort_values("paper", kind="stable"), byte_order_mark=False)
+            _overview("scorecard", inputs).replace(place, {_SCORECARD: scorecard})
             pages = index_pages(place)
             if (place / "README.md").exists() and "README.md" not in _by_opening(place):
                 del pages["README.md"]

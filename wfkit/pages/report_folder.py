@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from wfkit.atomic import files_under
-from wfkit.inert import csv_text
+from wfkit.inert import BYTE_ORDER_MARK, csv_text
 from wfkit.io.results.export import layout_geojson, layout_kml, write_geopackage, write_workbook
 from wfkit.io.results.names import DRAWING, LINKS, REPORT, SOLVED_STUDY, SUMMARY
 from wfkit.io.results.pandapower_json import pandapower_text
@@ -49,15 +49,21 @@ def save_results(
     figures: Collection[str] = (),
     solver: Mapping[str, Any] | None = None,
 ) -> list[str]:
-    """Write the result files of docs/reference/results.md to `folder`, and return their names.
+    """Write the result files of docs/reference/results.md to `folder`.
 
     Earlier results stay whole until the new ones are complete. If there is no new layout, they move to `previous/`.
     If `folder` cannot take them, or only by replacing a file that is not wfkit's, they are saved in a new folder, and
     an `OSError` or an `InputError` names it.
 
     Args:
+        study: the one that was solved. It lends its name, zones and terrain.
+        layout: the result, with or without links.
+        folder: is made if it is missing.
         figures: any of `svg`, `png` and `pdf`. Without kaleido and Chrome, a note is logged in their place.
         solver: the solver's arguments, for the record.
+
+    Returns:
+        The names of the files and folders in `folder` that were written.
     """
     return write_results(study, layout, Path(folder), figures, solver or {})
 
@@ -70,40 +76,57 @@ def write_results(
     solver: Mapping[str, Any],
     inputs: Collection[Path] = (),
 ) -> list[str]:
-    """`save_results`, sparing more `inputs` than the study's."""
+    """`save_results`, with the same arguments and result, that spares further `inputs` beside the study's files."""
     check_formats(figures)
     _check_site(study, layout)
     facts = summary(study, layout, solver)
-    core = solved_study_files(study, layout) | ({LINKS: csv_text(layout.links)} if layout.exists else {})
-    extras, failure = _made(study, layout, facts, figures)
+    essentials = solved_study_files(study, layout)  # With the summary, these are all that `load_layout` needs.
+    links = csv_text(layout.links) if layout.exists else ""
+    if links:
+        essentials[LINKS] = links
+    extras, failure = _extra_files(study, layout, facts, figures)
 
     def save(files: Files, failure: OSError | None, place: Path) -> None:
         if failure and (place / SUMMARY).exists():
             raise failure  # Part of a result does not replace a whole one.
         text = json.dumps(facts | {"files": _names(files)}, indent=2, allow_nan=False) + "\n"
-        lost = not layout.exists and (place / LINKS).exists()
-        _own_files(study, inputs).replace(place, files | {SUMMARY: text}, claimed=[LINKS], keep_earlier=lost)
+        keep_earlier = not layout.exists and (place / LINKS).exists()
+        _own_files(study, inputs).replace(place, files | {SUMMARY: text}, claimed=[LINKS], keep_earlier=keep_earlier)
 
+    # Try all the files, then only the essentials, and at last put the links into the error's message.
     try:
-        place, trouble = save_somewhere(folder, partial(save, core | extras, failure))
+        place, trouble = save_somewhere(folder, partial(save, essentials | extras, failure))
     except (OSError, InputError) as error:
         cause = str(error) if error is failure else explained(folder, error)
         failure = OSError(f"they are only the summary, the links and the study. {cause}")
         try:
-            place, trouble = save_somewhere(folder, partial(save, core, failure))
+            place, trouble = save_somewhere(folder, partial(save, essentials, failure))
         except (OSError, InputError):
-            links = f" Save these links for wfkit check:\n{core[LINKS]!s}" if layout.exists else ""
-            raise retold(error, f"{cause} No folder could take the results.{links}") from error
+            message = f"{cause} No folder could take the results."
+            if links:
+                message += f" Save these links for wfkit check:\n{links.removeprefix(BYTE_ORDER_MARK)}"
+            raise retold(error, message) from error
     if failure:
         spared = f" {folder} is as it was." if trouble else ""
         raise retold(failure, f"The results are in {place}, but not complete: {failure}{spared}") from failure
     if trouble:
         raise saved_elsewhere(folder, place, trouble) from trouble
-    return _names(core | extras)
+    return _names(essentials | extras)
 
 
 def check_folder(study: Study, folder: Path, figures: Collection[str] = (), inputs: Iterable[Path] = ()) -> None:
-    """Refuse, before a solve, a folder that could not take its results, or only by replacing one of `inputs` too."""
+    """Refuse, before a solve, a folder that could not take its results.
+
+    Args:
+        study: the one to be solved.
+        folder: where its results are to go.
+        figures: the endings of the pictures that will be saved.
+        inputs: files that must not be replaced, beside the study's own.
+
+    Raises:
+        InputError: if a file that is not wfkit's is in the way.
+        OSError: if the folder cannot be written.
+    """
     bare = Layout(study.problem, status="no_solution")
     names = [SUMMARY, LINKS, REPORT, *solved_study_files(study, bare), *_design_writers(study, bare, {})]
     names += [f"{name}.{ending}" for name in _PICTURES for ending in figures]
@@ -115,6 +138,7 @@ def _own_files(study: Study, inputs: Iterable[Path]) -> OwnFiles:
 
 
 def _named_by_summary(folder: Path) -> list[str]:
+    """The results in a folder that has no ledger, as its summary lists them."""
     try:
         saved = json.loads((folder / SUMMARY).read_bytes())
         listed = saved["files"] if "wfkit" in saved["versions"] else []
@@ -124,12 +148,15 @@ def _named_by_summary(folder: Path) -> list[str]:
 
 
 def _names(files: Files) -> list[str]:
+    """What a listing of the folder shows."""
     return [*sorted({name.partition("/")[0] for name in files}), SUMMARY]
 
 
 def _check_site(study: Study, layout: Layout) -> None:
     """The study lends its name, zones and terrain to the layout. Only substations and free turbines may move."""
-    ours, theirs, count = study.site, layout.problem.site, study.site.n_turbines
+    ours = study.site
+    theirs = layout.problem.site
+    count = ours.n_turbines
     if ours.turbines != theirs.turbines:
         difference = f"other turbines ({theirs.n_turbines}, against the study's {count})"
     elif ours.crs != theirs.crs:
@@ -146,7 +173,7 @@ def _check_site(study: Study, layout: Layout) -> None:
     )
 
 
-def _made(
+def _extra_files(
     study: Study, layout: Layout, facts: Mapping[str, Any], figures: Collection[str]
 ) -> tuple[Files, OSError | None]:
     """The files that the solve can do without, and why any is missing."""
@@ -154,13 +181,10 @@ def _made(
     if layout.exists:
         makers |= _design_writers(study, layout, facts)
     if layout.exists and figures:
-        makers["the pictures"] = lambda: _on_disk(
-            lambda folder: write_pictures(
-                {folder / name: draw(layout).to_dict() for name, draw in _PICTURES.items()}, figures
-            )
-        )
+        makers["the pictures"] = partial(_on_disk, partial(_write_pictures, layout, figures))
     files: Files = {}
-    missing, kind = [], OSError()
+    missing = []
+    cause = OSError()
     for name, make in makers.items():
         try:
             made = make()
@@ -168,11 +192,17 @@ def _made(
         except (Exception, KeyboardInterrupt) as error:  # Whatever a writer raises, it must not cost the solve.
             logging.getLogger("wfkit").debug("%s could not be made.", name, exc_info=True)
             missing.append(f"{name} could not be made ({str(error).strip()[:150] or type(error).__name__})")
-            kind = error if isinstance(error, OSError) else kind
-    return files, retold(kind, "; ".join(missing) + ".") if missing else None
+            if isinstance(error, OSError):
+                cause = error
+    return files, retold(cause, "; ".join(missing) + ".") if missing else None
+
+
+def _write_pictures(layout: Layout, formats: Collection[str], folder: Path) -> None:
+    write_pictures({folder / name: draw(layout).to_dict() for name, draw in _PICTURES.items()}, formats)
 
 
 def _design_writers(study: Study, layout: Layout, facts: Mapping[str, Any]) -> dict[str, Callable[[], str | Files]]:
+    """By the name of each file for another program, the function that makes it."""
     writers: dict[str, Callable[[], str | Files]] = {
         DRAWING: lambda: layout_geojson(layout),
         "windio.yaml": lambda: windio_text(layout, study.name),
@@ -196,6 +226,7 @@ def _on_disk(write: Callable[[Path], None]) -> Files:
 
 
 def _sheets(study: Study, layout: Layout, facts: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """The workbook's tables, by title."""
     results = [(key, facts[key]) for key in ("status", "currency", "total_cost", "lower_bound", "gap", "length_m")]
     sheets = {
         "Summary": pd.DataFrame([("study", study.name), *results], columns=["item", "value"]),

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from html import escape
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -12,8 +12,9 @@ import pandas as pd
 from wfkit.atomic import write_text
 from wfkit.model import InputError
 from wfkit.pages.page import page
+from wfkit.replication.record import Content
 from wfkit.replication.runner import RUN_FILE, Run, read_run
-from wfkit.replication.scorecard import MEANINGS, findings_html, read_scorecard, scorecard_html
+from wfkit.replication.scorecard import MEANINGS, read_scorecard, scorecard_html
 from wfkit.replication.tables import markdown_text, table_html, table_markdown
 from wfkit.views.static import figure_svg
 
@@ -24,95 +25,149 @@ PICTURES = "pictures"
 NO_VERDICTS = "This notebook compares nothing with a paper, so it has no verdicts."
 
 
-def index_pages(out: Path) -> dict[str, str]:
-    """`index.html` and `README.md` over every report in `out`, whichever run made it."""
-    runs = {path.parent.name: run for path in sorted(out.glob(f"*/{RUN_FILE}")) if (run := read_run(path.parent))}
-    scorecard = read_scorecard(out / "scorecard.csv")
-    verdicts = [verdict for verdict in MEANINGS if verdict in set(scorecard["verdict"])]
-    counted = [name for name, run in runs.items() if run["failures"] or name in set(scorecard["paper"])]
-    counts = pd.crosstab(scorecard["paper"], scorecard["verdict"]).reindex(counted, fill_value=0)[verdicts]
-    counts["run"] = [_outcome(runs[name]) for name in counted]
-    counts = counts.rename_axis(index="paper", columns=None).reset_index()
-    legend = pd.DataFrame({"verdict": verdicts, "meaning": [MEANINGS[verdict] for verdict in verdicts]})
-    overview = [table for table in (counts, legend) if len(table)]
+class _Report:
+    """What the index says of one notebook's run.
 
-    html = [f"<h1>{TITLE}</h1>", '<p>Every row is in <a href="scorecard.csv">scorecard.csv</a>.</p>']
-    text = [f"# {TITLE}", f"{WRITTEN_BY} Every row is in [scorecard.csv](scorecard.csv)."]
-    claims = {name: run.get("cut_short", []) + run["claims"] for name, run in runs.items() if run.get("claims")}
-    if claims:
-        html.append(f"<h2>{CLAIMS}</h2>")
-        text.append(f"## {CLAIMS}")
-    for name, entries in claims.items():
-        html += [f"<h3>{_linked(out, name, runs[name])}</h3>", findings_html(entries)]
-        text += [f"### {runs[name]['title']}", _bullets(entries), *_page_link(out, name)]
-    if claims:
-        html.append("<h2>Verdicts</h2>")
-        text.append("## Verdicts")
-    html += map(table_html, overview)
-    text += map(table_markdown, overview)
-    for name, run in runs.items():
-        rows = scorecard[scorecard["paper"] == name].drop(columns="paper")
-        html.append(f"<h2>{_linked(out, name, run)}</h2>")
-        html += [f'<p class="failure">{escape(failure)}</p>' for failure in run["failures"]]
-        text += [f"## {run['title']}", *(f"**{failure}**" for failure in run["failures"])]
-        if remarks := run.get("cut_short", []) + [(f"Remark on {on}", said) for on, said in run.get("remarks", [])]:
-            html.append(findings_html(remarks))
-            text.append(_bullets(remarks))
-        if len(rows):
-            html.append(scorecard_html(rows))
-        elif name not in counted:
-            remark = f"{NO_VERDICTS} Its run was {_outcome(run)}."
-            html.append(f"<p>{escape(remark)}</p>")
-            text.append(remark)
-        text += _page_link(out, name)
-        notable = rows[rows["verdict"].isin(["erratum", "differs"])].drop(columns="tolerance")
-        text += [table_markdown(notable)] if len(notable) else []
-    return {"index.html": page(TITLE, "\n".join(html)), "README.md": "\n\n".join(text) + "\n"}
+    Attributes:
+        claims, remarks: pairs of a lead and its text. Both begin with any solve that a time limit cut short.
+        rows: its part of the scorecard.
+        is_counted: whether it has a line in the table of verdicts.
+    """
+
+    def __init__(self, folder: Path, scorecard: pd.DataFrame) -> None:
+        run = read_run(folder)
+        cut_short = run.get("cut_short", [])
+        self.folder = folder
+        self.title = run["title"]
+        self.failures = run["failures"]
+        self.outcome = _outcome(run)
+        self.claims = cut_short + run["claims"] if run.get("claims") else []
+        self.remarks = cut_short + [(f"Remark on {item}", text) for item, text in run.get("remarks", [])]
+        self.rows = scorecard[scorecard["paper"] == folder.name].drop(columns="paper")
+        self.is_counted = self.failures or not self.rows.empty
+
+    def has(self, file: str) -> bool:
+        return (self.folder / file).exists()
+
+
+def index_pages(out: Path) -> dict[str, str]:
+    """The index over every report in a folder, whichever run made it.
+
+    Args:
+        out: holds `scorecard.csv`, and a folder for each report.
+
+    Returns:
+        The text of `index.html` and of `README.md`, by those names.
+    """
+    scorecard = read_scorecard(out / "scorecard.csv")
+    folders = [path.parent for path in sorted(out.glob(f"*/{RUN_FILE}"))]
+    reports = [_Report(folder, scorecard) for folder in folders if read_run(folder)]
+    overview = _overview(reports, scorecard)
+    html = page(
+        "index.html",
+        TITLE,
+        reports=reports,
+        overview=overview,
+        no_verdicts=NO_VERDICTS,
+        table_html=table_html,
+        scorecard_html=scorecard_html,
+    )
+    return {"index.html": html, "README.md": "\n\n".join(_index_paragraphs(reports, overview)) + "\n"}
 
 
 def write_paper_page(folder: Path, run: Run) -> None:
-    """Write a report's `README.md`, with the claims, the main figures as static pictures, and the tables."""
+    """Write a report's `README.md`, with the claims, the main figures as static pictures, and the tables.
+
+    Args:
+        folder: the report's, with its `run.json`, tables and figures.
+        run: how its notebook fared. With no claim, table or main figure, nothing is written.
+    """
     facts = read_run(folder)
     if not run.contents and not facts.get("claims"):
         return
-    text = [f"# {run.title}", f"{WRITTEN_BY} The run was {markdown_text(_outcome(facts))}."]
-    text[-1] += " The verdicts and errata are in the [summary](../README.md)." * bool(run.rows)
-    text += [f"**{markdown_text(failure)}**" for failure in run.failures]
+    opening = f"{WRITTEN_BY} The run was {markdown_text(_outcome(facts))}."
+    if run.rows:
+        opening += " The verdicts and errata are in the [summary](../README.md)."
+    paragraphs = [f"# {run.title}", opening]
+    paragraphs += [f"**{markdown_text(failure)}**" for failure in run.failures]
     if claims := facts.get("cut_short", []) + facts.get("claims", []):
-        text += [f"## {CLAIMS}", _bullets(claims)]
-    text += ["## Figures and tables"] * bool(run.contents)
+        paragraphs += [f"## {CLAIMS}", _bullets(claims)]
+    if run.contents:
+        paragraphs.append("## Figures and tables")
     for content in run.contents:
-        path, item = Path(content.file), markdown_text(content.item)
-        text.append(f"**{item}.** {markdown_text(content.caption)}".strip())
-        if path.suffix == ".csv":
-            text[-1] += f" ([CSV]({quote(content.file)}))"
-            text += [content.markdown] if content.markdown else []
-            continue
-        try:
-            picture = figure_svg(json.loads((folder / path).read_bytes()), content.caption or content.item)
-        except InputError as error:
-            logging.getLogger("wfkit").warning("%s: %s", content.item, error)
-            text.append(f"{error} This one is in `report.html`.")
-            continue
-        (folder / PICTURES).mkdir(exist_ok=True)
-        write_text(folder / PICTURES / f"{path.stem}.svg", picture + "\n")
-        text.append(f"![{item}]({PICTURES}/{quote(path.stem)}.svg)")
-    write_text(folder / "README.md", "\n\n".join(text) + "\n")
+        caption = f"**{markdown_text(content.item)}.** {markdown_text(content.caption)}".strip()
+        if content.file.endswith(".csv"):
+            paragraphs += [f"{caption} ([CSV]({quote(content.file)}))", content.markdown]
+        else:
+            paragraphs += [caption, _write_picture(folder, content)]
+    write_text(folder / "README.md", "\n\n".join(filter(None, paragraphs)) + "\n")
 
 
-def _page_link(out: Path, name: str) -> list[str]:
-    return [f"[Figures and tables]({quote(name)}/README.md)"] * (out / name / "README.md").exists()
+def _write_picture(folder: Path, content: Content) -> str:
+    """Save a figure as SVG. Returns the Markdown that shows it, or that says why it cannot."""
+    path = folder / content.file
+    try:
+        picture = figure_svg(json.loads(path.read_bytes()), content.caption or content.item)
+    except InputError as error:
+        logging.getLogger("wfkit").warning("%s: %s", content.item, error)
+        return f"{error} This one is in `report.html`."
+    (folder / PICTURES).mkdir(exist_ok=True)
+    write_text(folder / PICTURES / f"{path.stem}.svg", picture + "\n")
+    return f"![{markdown_text(content.item)}]({PICTURES}/{quote(path.stem)}.svg)"
 
 
-def _linked(out: Path, name: str, run: dict[str, Any]) -> str:
-    title = escape(run["title"])
-    return f'<a href="{quote(name)}/report.html">{title}</a>' if (out / name / "report.html").exists() else title
+def _overview(reports: list[_Report], scorecard: pd.DataFrame) -> list[pd.DataFrame]:
+    """How often each paper has each verdict, and what those verdicts mean. An empty table is left out."""
+    verdicts = [verdict for verdict in MEANINGS if verdict in set(scorecard["verdict"])]
+    outcomes = {report.folder.name: report.outcome for report in reports if report.is_counted}
+    counts = pd.crosstab(scorecard["paper"], scorecard["verdict"]).reindex(list(outcomes), fill_value=0)[verdicts]
+    counts["run"] = list(outcomes.values())
+    counts = counts.rename_axis(index="paper", columns=None).reset_index()
+    legend = pd.DataFrame({"verdict": verdicts, "meaning": map(MEANINGS.get, verdicts)})
+    return [table for table in (counts, legend) if len(table)]
+
+
+def _index_paragraphs(reports: list[_Report], overview: list[pd.DataFrame]) -> Iterator[str]:
+    """The index in Markdown. Of the scorecard, it shows only the errata and what differs."""
+    yield f"# {TITLE}"
+    yield f"{WRITTEN_BY} Every row is in [scorecard.csv](scorecard.csv)."
+    if with_claims := [report for report in reports if report.claims]:
+        yield f"## {CLAIMS}"
+        for report in with_claims:
+            yield f"### {report.title}"
+            yield _bullets(report.claims)
+            yield from _page_link(report)
+        yield "## Verdicts"
+    yield from map(table_markdown, overview)
+    for report in reports:
+        yield f"## {report.title}"
+        for failure in report.failures:
+            yield f"**{failure}**"
+        if report.remarks:
+            yield _bullets(report.remarks)
+        if not report.is_counted:
+            yield f"{NO_VERDICTS} Its run was {report.outcome}."
+        yield from _page_link(report)
+        notable = report.rows[report.rows["verdict"].isin(["erratum", "differs"])]
+        if len(notable):
+            yield table_markdown(notable.drop(columns="tolerance"))
+
+
+def _page_link(report: _Report) -> Iterator[str]:
+    if report.has("README.md"):
+        yield f"[Figures and tables]({quote(report.folder.name)}/README.md)"
 
 
 def _outcome(run: dict[str, Any]) -> str:
+    """How a run ended, with the parameters that it was given."""
+    if run["failures"]:
+        ending = "failed"
+    elif run.get("cut_short"):
+        ending = "cut short"
+    else:
+        ending = "complete"
     given = ", ".join(f"{key} = {value}" for key, value in run["parameters"].items())
-    ended = "failed" if run["failures"] else "cut short" if run.get("cut_short") else "complete"
-    return ended + (given and f", with {given}")
+    return f"{ending}, with {given}" if given else ending
 
 
 def _bullets(entries: list[tuple[str, str]]) -> str:

@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from html import escape
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -26,12 +25,12 @@ from wfkit.replication.scorecard import (
     Row,
     Value,
     Verdict,
-    findings_html,
     scorecard_html,
     scorecard_table,
 )
 from wfkit.replication.tables import MAX_ROWS_UNSCROLLED, table_html, table_markdown, with_index
 from wfkit.replication.workspace import roots
+from wfkit.templates import macros
 
 FOLDER_VARIABLE = "WFKIT_REPORT_FOLDER"
 ROWS_FILE = "rows.jsonl"
@@ -124,7 +123,7 @@ class Replication:
         """Show a table with `digits` decimals, and save it as CSV."""
         _caption(item, caption, table_html(table, digits))
         if path := self._new_file("tables", item, ".csv"):
-            path.write_bytes(csv_text(with_index(table), "%.10g").encode())
+            path.write_bytes(csv_text(with_index(table), "%.10g", byte_order_mark=False).encode())
             self._list(item, caption, path, table_markdown(table, digits) if len(table) <= MAX_ROWS_UNSCROLLED else "")
 
     def figure(self, item: str, figure: Any, caption: str = "", *, main: bool = False) -> None:
@@ -257,13 +256,13 @@ class Replication:
         """Show the claims, remarks and rows so far, and the times of the guarded solves."""
         for title, entries in (("The paper's claims", self._findings.claims), ("Remarks", self._findings.remarks)):
             if entries:
-                _caption(title, "", findings_html(entries.values()))
+                _caption(title, "", macros("parts.html").findings(entries.values()))
         table = scorecard_table(self.rows.values()).drop(columns="paper")
         counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
         _caption("Scorecard", counts, scorecard_html(table))
         if self._seconds:
             times = table_html(pd.DataFrame(self._seconds.items(), columns=["solve", "seconds"]))
-            display(HTML(f"<details><summary>Times on this machine</summary>{times}</details>"))
+            display(HTML(macros("parts.html").folded("Times on this machine", times)))
 
     @property
     def _unjudged(self) -> str:
@@ -330,4 +329,4 @@ def _plain(value: Any) -> Any:
 
 
 def _caption(item: str, caption: str, more_html: str = "") -> None:
-    display(HTML(f'<p style="margin:1.6em 0 .4em"><b>{escape(item)}.</b> {escape(caption)}</p>{more_html}'))
+    display(HTML(macros("parts.html").caption(item, caption, more_html)))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from html import escape
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +10,7 @@ import pandas as pd
 from wfkit.inert import unmarked
 from wfkit.model import InputError
 from wfkit.replication.tables import table_html
+from wfkit.templates import macros
 
 Verdict = Literal[
     "reproduced", "inferred", "consistent", "fitted", "erratum", "stand-in", "differs", "drawn", "omitted", "changed"
@@ -30,10 +30,6 @@ MEANINGS: dict[Verdict, str] = {
 MATCHES = ("reproduced", "inferred", "consistent", "fitted")
 JUDGED = (*MATCHES, "differs", "erratum")
 COLUMNS = ["paper", "item", "quantity", "printed", "computed", "tolerance", "verdict", "note"]
-_STYLE = (
-    "<style>div.wfkit-scorecard :is(th,td){text-align:left}"
-    "div.wfkit-scorecard td:is(:nth-child(1),:nth-child(6)){white-space:nowrap}</style>"
-)
 
 Value = float | str | None
 
@@ -66,11 +62,6 @@ class Findings:
         return {kind: list(entries.values()) for kind, entries in vars(self).items() if entries}
 
 
-def findings_html(entries: Iterable[tuple[str, str]]) -> str:
-    items = "".join(f"<li><b>{escape(lead)}:</b> {escape(text)}</li>" for lead, text in entries)
-    return items and f"<ul>{items}</ul>"
-
-
 def scorecard_table(rows: Iterable[Row]) -> pd.DataFrame:
     """The rows as text, with numbers to ten digits, so that rounding noise does not change the file."""
     cells = [{key: _text(value) for key, value in asdict(row).items()} for row in rows]
@@ -79,7 +70,7 @@ def scorecard_table(rows: Iterable[Row]) -> pd.DataFrame:
 
 def scorecard_html(table: pd.DataFrame) -> str:
     """One paper's rows, without the column that names it, for a notebook or a page."""
-    return f'{_STYLE}<div class="wfkit-scorecard">{table_html(table)}</div>'
+    return macros("parts.html").scorecard(table_html(table))
 
 
 def read_scorecard(path: Path) -> pd.DataFrame:

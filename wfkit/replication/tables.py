@@ -5,6 +5,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 import pandas as pd
+from markupsafe import Markup
+
+from wfkit.templates import macros
 
 MAX_ROWS_UNSCROLLED = 24
 
@@ -21,7 +24,7 @@ def table_html(
     *,
     scroll: bool = True,
     formats: Mapping[str, Callable[[float], str]] | None = None,
-) -> str:
+) -> Markup:
     """An escaped HTML table that may scroll when long. A `page` sets its columns of numbers to the right.
 
     Numbers too small for `digits` decimals get an exponent. `formats` writes the named columns in other ways.
@@ -32,10 +35,8 @@ def table_html(
         html = table.to_html(index=False, border=0, na_rep="", float_format=number, formatters=formats, classes=right)
     heading, end, body = html.partition("</thead>")
     html = heading.replace("_", "_<wbr>") + end + body  # so that a wide table fits
-    if not scroll or len(table) <= MAX_ROWS_UNSCROLLED:
-        return f'<div style="overflow-x:auto">{html}</div>'
-    hint = f"<p><small>Scroll for all {len(table)} rows.</small></p>"
-    return f'<div style="max-height:24em;overflow:auto">{html}</div>{hint}'
+    scrolled_rows = len(table) if scroll and len(table) > MAX_ROWS_UNSCROLLED else 0
+    return macros("parts.html").table_box(Markup(html), scrolled_rows)
 
 
 def table_markdown(table: pd.DataFrame, digits: int = 2) -> str:

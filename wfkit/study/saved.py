@@ -16,6 +16,7 @@ from pydantic import BaseModel
 
 from wfkit.inert import csv_text
 from wfkit.io.files import File
+from wfkit.io.gis.tiles import without_key
 from wfkit.io.links import read_links
 from wfkit.io.results.export import geojson_text
 from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, LINKS, SITE, SOLVED_STUDY, STUDY, SUMMARY
@@ -47,7 +48,7 @@ def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str
         "message": layout.message,
         "elapsed_s": layout.elapsed_s,
         "account": study.account.as_json(),
-        "settings": dict(solver) | _described(dict(study.settings) | _as_solved(study, layout)),
+        "settings": dict(solver) | _described(dict(study.settings) | _as_solved(study, layout) | _tiles(study)),
         "versions": {"wfkit": VERSION, "python": platform.python_version()}
         | {name: version(name) for name in ("highspy", "numba", "numpy", "pyproj", "scipy", "shapely")},
     }
@@ -62,6 +63,12 @@ def _as_solved(study: Study, layout: Layout) -> dict[str, Any]:
         "economics": tariff.economics,
         "limits": layout.problem.limits,
     } | ({"failures": tariff.failures} if tariff.failures.priced or study.settings.failures.priced else {})
+
+
+def _tiles(study: Study) -> dict[str, str]:
+    """`map_tiles` if it is given, without any key, since results are passed on."""
+    tiles = study.settings.map_tiles
+    return {"map_tiles": without_key(tiles)} if tiles else {}
 
 
 def _described(value: Any) -> Any:
@@ -92,8 +99,9 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
     keys: dict[str, Any] = {"format": 1, "name": study.name, "site": table(SITE, node_table(layout))}
     keys |= {"crs": site.crs or "local", "cables": table("cables.csv", catalogue(layout))}
     keys |= settings.model_dump(
-        include={"earth_radius_m", "max_isolation_m", "buffer_m", "failures", "map_tiles"}, exclude_unset=True
+        include={"earth_radius_m", "max_isolation_m", "buffer_m", "failures"}, exclude_unset=True
     )
+    keys |= _tiles(study)
     if isinstance(settings.site.turbines, Site) or settings.siting.moves:
         keys["max_isolation_m"] = ANY_ISOLATION_M
     for role, shape in (("boundary", study.boundary), ("obstacles", study.obstacles)):

@@ -1,4 +1,8 @@
-"""A layout on a web map."""
+"""A layout on a web map, which asks no other host for anything until its reader agrees."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import folium
 import geopandas as gpd
@@ -6,33 +10,67 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.io.gis.tiles import tile_provider
+from wfkit.io.gis.tiles import HIDDEN, host_of, tile_provider, without_key
 from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats
+from wfkit.templates import render
 from wfkit.views.layout import cable_styles, link_labels
 from wfkit.views.theme import GREY, INK, escape
 
-_WIDTH, _HEIGHT, _MARGIN = 1000, 600, 50
-# Leaflet comes from the network. The plan shows until it has made the map.
-_PLAN_STYLE = (
-    "<style>.wfkit-plan{position:absolute;z-index:1;width:100%;height:100%;background:#f3f5f7;font:14px sans-serif}"
-    "body:has(.leaflet-container) .wfkit-plan{display:none}"
-    ".leaflet-control-attribution{font-size:10px;max-width:calc(100vw - 130px)}</style>"  # clear of the scale
-)
+# Of the fixed plan, in pixels.
+_SIZE = np.array([1000, 520])
+_MARGIN = 40
+# The addresses that folium's page loads from: scripts, style sheets and tiles.
+_LOADED_URL = re.compile(r'(?:<script src=|<link rel="stylesheet" href=|L\.tileLayer(?:\.wms)?\(\s*)"(https?://[^"]+)')
+
+
+class _Layer(NamedTuple):
+    """Shapes in the site's plane, each with the HTML that hovering shows and a style of Leaflet's."""
+
+    name: str
+    shapes: list[BaseGeometry]
+    labels: list[str]
+    styles: list[dict[str, Any]]
+
+
+class _ConsentPage(folium.Figure):
+    """The page round a map. Showing, saving and rendering the map all go through it.
+
+    It shows a fixed plan, and a button that names the hosts which folium's own page would contact. The button loads
+    that page. If the key of the tiles was left out, the reader may paste their URL first.
+    """
+
+    def __init__(self, plan: dict[str, Any], locked_tiles: bool) -> None:
+        super().__init__()
+        self._values = plan | {"locked_tiles": locked_tiles}
+
+    def render(self, **options: Any) -> str:
+        leaflet_page = super().render(**options)
+        hosts = dict.fromkeys(map(host_of, _LOADED_URL.findall(leaflet_page)))
+        return str(render("map.html", leaflet_page=leaflet_page, hosts=hosts, ink=INK, **self._values))
 
 
 def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
-    """The cables, turbines and substations on a web map, or without a network on a plain plan. The site needs a CRS.
+    """The cables, turbines and substations on a web map.
 
-    `tiles` is a provider's name, a URL with `{z}`, `{x}` and `{y}`, or `none`. By default, NASA's shaded relief.
+    It shows as a fixed plan, and contacts no server, until its reader presses the button that names the servers.
+
+    Args:
+        layout: of a site with a CRS. Without links, the bare site is drawn.
+        tiles: the background: a provider's name, a URL with `{z}`, `{x}` and `{y}`, or `none`. By default, NASA's
+            shaded relief. The map holds the URL as it is given, with any key.
+
+    Returns:
+        A folium map, to show in a notebook, to add to, or to `save`.
     """
-    site, routes = layout.problem.site, layout.problem.routes
+    site = layout.problem.site
     if site.crs is None:
         raise InputError("A map needs to know where the site is. Give the study a crs, or the site lat and lon.")
     try:
         provider = tile_provider(tiles)
     except InputError as error:
-        raise InputError(f"tiles is {tiles}; {error}.") from None
+        raise InputError(f"tiles is {without_key(tiles)}; {error}.") from None
+
     chart = folium.Map(tiles=None, control_scale=True)
     if provider:
         folium.TileLayer(
@@ -43,70 +81,54 @@ def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
             max_native_zoom=provider.get("max_zoom"),
             opacity=0.7,
         ).add_to(chart)
-    page = chart.get_root()
-    assert isinstance(page, folium.Figure)
-    drawn: list[tuple[BaseGeometry, str, dict]] = []
-
-    def add(name: str, shapes: list, labels: list[str], styles: list[dict]) -> folium.GeoJson:
-        drawn.extend(zip(shapes, labels, styles, strict=True))
-        frame = gpd.GeoDataFrame({"label": labels, "style": styles}, geometry=shapes, crs=site.crs).to_crs(4326)
+    layers = list(_layers(layout))
+    for layer in layers:
+        table = gpd.GeoDataFrame({"label": layer.labels, "style": layer.styles}, geometry=layer.shapes, crs=site.crs)
         tooltip = folium.GeoJsonTooltip(["label"], labels=False)
-        layer = folium.GeoJson(frame, name=name, tooltip=tooltip, marker=folium.CircleMarker())
-        layer.add_to(chart)
-        return layer
+        drawn = folium.GeoJson(table.to_crs(4326), name=layer.name, tooltip=tooltip, marker=folium.CircleMarker())
+        drawn.add_to(chart)
+    chart.fit_bounds(drawn.get_bounds())  # type: ignore[arg-type]  # The last layer holds the nodes.
+    folium.LayerControl().add_to(chart)
+    _ConsentPage(_fixed_plan(layers, site.xy), locked_tiles=HIDDEN in (tiles or "")).add_child(chart)
+    return chart
 
-    if routes.area is not None:
-        add("Allowed area", [routes.area], ["Allowed area"], [{"color": GREY, "weight": 1}])
+
+def _layers(layout: Layout) -> Iterator[_Layer]:
+    """What the map shows, from the bottom up."""
+    problem = layout.problem
+    site = problem.site
+    if problem.routes.area is not None:
+        yield _Layer("Allowed area", [problem.routes.area], ["Allowed area"], [{"color": GREY, "weight": 1}])
     if layout.exists:
         looks = cable_styles(layout)
         styles = [
             {"color": looks[cable][0], "weight": looks[cable][1], "dashArray": None if load else "2 7"}
             for cable, load in zip(layout.cable_indices, layout.loads, strict=True)
         ]
-        add("Cables", list(map(shapely.LineString, layout.paths)), link_labels(layout), styles)
-    if layout.exists and layout.problem.exports:
-        links = [layout.problem.exports[node - site.n_turbines] for node in np.unique(layout.substation_of)]
+        yield _Layer("Cables", list(map(shapely.LineString, layout.paths)), link_labels(layout), styles)
+    if layout.exists and problem.exports:
+        links = [problem.exports[node - site.n_turbines] for node in np.unique(layout.substation_of)]
         labels = [f"To the grid, {link.length_m:,.0f} m" for link in links]
         dashed = {"color": INK, "weight": 3, "dashArray": "8 6"}
-        add("Export", [shapely.LineString(link.path) for link in links], labels, [dashed] * len(links))
+        yield _Layer("Export", [shapely.LineString(link.path) for link in links], labels, [dashed] * len(links))
     used = set(layout.substations["id"]) if layout.exists else set()
     dot = {"color": INK, "weight": 1, "fill": True, "fillOpacity": 1}
     marks = [dot | {"radius": 3, "fillColor": "white"}] * site.n_turbines
     marks += [dot | {"radius": 7, "fillColor": INK if node in used else "white"} for node in site.substations]
     labels = [escape(site.describe(index)) for index in range(len(site.ids))]
-    nodes = add("Turbines and substations", list(shapely.points(site.xy)), labels, marks)
-    chart.fit_bounds(nodes.get_bounds())  # type: ignore[arg-type]
-    folium.LayerControl().add_to(chart)
-    page.html.add_child(folium.Element(_PLAN_STYLE + _plan_svg(drawn, site.xy)))
-    return chart
+    yield _Layer("Turbines and substations", list(shapely.points(site.xy)), labels, marks)
 
 
-def _plan_svg(drawn: list[tuple[BaseGeometry, str, dict]], xy: Floats) -> str:
-    """Shapes with their labels and Leaflet styles, in the site's plane, framed on the points `xy`."""
-    middle, size_m = (xy.min(axis=0) + xy.max(axis=0)) / 2, np.ptp(xy, axis=0)
-    scale = 1 / max(size_m / (_WIDTH - 2 * _MARGIN, _HEIGHT - 2 * _MARGIN))
-    parts = []
-    for shape, label, style in drawn:
-        placed = shapely.transform(
-            shape, lambda points: (points - middle) * (scale, -scale) + (_WIDTH / 2, _HEIGHT / 2)
-        )
-        look = f'stroke="{style["color"]}" stroke-width="{style["weight"]}"'
-        look += f' stroke-dasharray="{style["dashArray"]}"' if style.get("dashArray") else ""
-        title = f"<title>{label.replace('<br>', '&#10;')}</title>"
-        if isinstance(placed, shapely.Point):
-            place = f'cx="{placed.x:.1f}" cy="{placed.y:.1f}" r="{style["radius"]}"'
-            parts.append(f'<circle {place} fill="{style["fillColor"]}" {look}>{title}</circle>')
-        else:
-            lines = shapely.get_rings(shapely.get_parts(placed)) if placed.area else [placed]
-            course = "".join(
-                "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in shapely.get_coordinates(line)) for line in lines
-            )
-            fill = f'fill="{GREY}" fill-opacity="0.2" fill-rule="evenodd"' if placed.area else 'fill="none"'
-            parts.append(f'<path d="{course}" {fill} {look}>{title}</path>')
-    bar_m = 10 ** np.floor(np.log10(_WIDTH / 3 / scale))
-    return (
-        f'<svg class="wfkit-plan" viewBox="0 0 {_WIDTH} {_HEIGHT}" fill="{INK}">{"".join(parts)}'
-        f'<path d="M15,{_HEIGHT - 12}h{bar_m * scale:.1f}" stroke="{INK}" stroke-width="2"/>'
-        f'<text x="15" y="{_HEIGHT - 19}">{bar_m / 1e3:g} km</text><text x="{_WIDTH - 15}" y="{_HEIGHT - 12}" '
-        'text-anchor="end">This map needs a network connection for its tiles and to zoom.</text></svg>'
-    )
+def _fixed_plan(layers: list[_Layer], xy: Floats) -> dict[str, Any]:
+    """What `map.html` needs to draw the layers itself, framed on the points `xy`."""
+    middle = (xy.min(axis=0) + xy.max(axis=0)) / 2
+    m_per_px = max(np.ptp(xy, axis=0) / (_SIZE - 2 * _MARGIN))
+    shapes = []
+    for layer in layers:
+        placed = shapely.transform(layer.shapes, lambda points: (points - middle) * (1, -1) / m_per_px + _SIZE / 2)
+        for pixels, label, style in zip(placed, layer.labels, layer.styles, strict=True):
+            lines = shapely.get_rings(shapely.get_parts(pixels)) if pixels.area else [pixels]
+            shapes.append({"pixels": pixels, "lines": lines, "label": label, "style": style})
+    width, height = _SIZE
+    bar_m = 10 ** np.floor(np.log10(m_per_px * width / 3))
+    return {"shapes": shapes, "width": width, "height": height, "bar_px": bar_m / m_per_px, "bar_km": bar_m / 1e3}

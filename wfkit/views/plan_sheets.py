@@ -1,6 +1,7 @@
 """A layout's plan for paper, on as many sheets as its ids need."""
 
 import numpy as np
+import plotly.graph_objects as go
 
 from wfkit.model import Layout
 from wfkit.views.layout import ID_SIZE, layout_figure, room_for_ids_m
@@ -13,10 +14,20 @@ MARGIN = 30  # pixels round the turbines of a sheet
 MOST_SHEETS = 36
 
 
-def plan_svgs(layout: Layout) -> list[str]:
-    """The whole plan with its ids. If they have no room there, it shows numbered parts, which follow with theirs."""
+def plan_svgs(layout: Layout, plan: go.Figure | None = None) -> list[str]:
+    """The whole plan with its ids. If they have no room there, it shows numbered parts, which follow with theirs.
+
+    Args:
+        layout: the design.
+        plan: its `layout_figure`, with any further layers. It is left as it is.
+
+    Returns:
+        The SVG of each sheet.
+    """
+    if plan is None:
+        plan = layout_figure(layout)
     site, inner = layout.problem.site, SHEET - 2 * MARGIN
-    figure = layout_figure(layout).update_traces(visible=True, selector={"name": "Ids"}).to_dict()
+    figure = go.Figure(plan).update_traces(visible=True, selector={"name": "Ids"}).to_dict()
     points = np.vstack([site.xy, *layout.paths]) if layout.exists else site.xy
     xy = site.xy[: site.n_turbines]
 
@@ -45,7 +56,7 @@ def plan_svgs(layout: Layout) -> list[str]:
     corners = [xy.min(axis=0) + size_m * cell for cell in sorted(cells, key=lambda cell: (-cell[1], cell[0]))]
     parts = [sheet(low, low + size_m, f"Part {number} of {len(corners)}") for number, low in enumerate(corners, 1)]
 
-    overview = layout_figure(layout).update_traces(visible=False, selector={"name": "Ids"})
+    overview = go.Figure(plan).update_traces(visible=False, selector={"name": "Ids"})
     for number, low in enumerate(corners, 1):
         x, y = (low + size_m * [(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)]).T / 1e3
         overview.add_scatter(x=x, y=y, mode="lines", line={"color": GREY, "width": 1}, showlegend=False, zorder=-1)

@@ -1,0 +1,80 @@
+"""The report's tables of numbers, with headings in words and units."""
+
+from functools import partial
+
+import pandas as pd
+from markupsafe import Markup
+
+from wfkit.replication.tables import table_html
+from wfkit.views.svg import text_width
+
+# By the end of a column's name.
+_UNITS = {
+    "a": "A",
+    "c": "°C",
+    "kv": "kV",
+    "kvar": "kvar",
+    "kw": "kW",
+    "m": "m",
+    "mh_per_km": "mH/km",
+    "mm2": "mm²",
+    "mvar": "Mvar",
+    "mw": "MW",
+    "mwh_per_year": "MWh/year",
+    "nf_per_km": "nF/km",
+    "ohm_per_km": "Ω/km",
+    "percent": "%",
+    "pu": "pu",
+}
+# The columns that do not take their table's decimals.
+_FORMATS = {
+    "ampacity_a": "{:g}",
+    "capacitance_nf_per_km": "{:g}",
+    "cost": "{:,.0f}",
+    "cost_per_m": "{:,.2f}",
+    "lifetime_cost": "{:,.0f}",
+    "losses_cost": "{:,.0f}",
+    "lost_mwh_per_year": "{:,.2f}",
+    "max_voltage_pu": "{:.4f}",
+    "resistance_at_c": "{:g}",
+    "section_mm2": "{:g}",
+    "voltage_kv": "{:g}",
+}
+# How much wider than `text_width` says: bold letters, and the widest of the usual fonts.
+_BOLD = 1.15
+_WIDE_FONT = 1.12
+_PADDING_EM = 1
+
+
+def fitted_table(table: pd.DataFrame, digits: int, currency: str) -> tuple[Markup, float]:
+    """A table with all its rows on view, so that it prints whole.
+
+    Args:
+        table: with columns whose names end in their units, as in `length_m`.
+        digits: the decimals of the numbers that have no format of their own.
+        currency: the unit of the costs.
+
+    Returns:
+        Its HTML, and about how wide it is in ems with only its headings wrapped. The page sizes its letters by that.
+    """
+    heading = partial(_heading, currency=currency)
+    formats = {heading(name): form.format for name, form in _FORMATS.items() if name in table}
+    table = table.rename(columns=heading)
+    width_em = 0.0
+    for name, column in table.items():
+        cells = [f"{cell:,.{digits}f}" if isinstance(cell, float) else str(cell) for cell in column.unique()]
+        widths = [_BOLD * text_width(word, 1) for word in str(name).split()]
+        widths += [text_width(cell, 1) for cell in cells]
+        width_em += _WIDE_FONT * max(widths) + _PADDING_EM
+    return table_html(table, digits, scroll=False, formats=formats), width_em
+
+
+def _heading(name: str, currency: str) -> str:
+    """A column's name in words, as in "Length (m)" for `length_m`."""
+    if name == "cost_per_m":
+        return f"Price ({currency}/m)"
+    unit = max((unit for unit in _UNITS if name.endswith(f"_{unit}")), key=len, default="")
+    words = name.removesuffix(f"_{unit}").replace("_", " ").capitalize()
+    if unit:
+        return f"{words} ({_UNITS[unit]})"
+    return f"{words} ({currency})" if name.endswith("cost") else words
