@@ -9,10 +9,10 @@ import shapely
 from scipy.sparse.csgraph import shortest_path
 from shapely import Point, box
 
-from wfkit.model import InputError, Layout, Problem, Routes, Site, Tariff
+from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.checker.rules import check
 from wfkit.replication import data_path
-from wfkit.routing import visibility
+from wfkit.routing import Terrain, over_terrain, visibility
 from wfkit.routing.obstacles import around_obstacles
 from wfkit.solvers.driver import solve
 
@@ -97,6 +97,56 @@ def test_far_obstacles_leave_routes_straight_and_the_area_small():
     assert around_obstacles(ACROSS, obstacles=[]).trace is None
 
 
+ROW = Site.from_xy([(600, 0), (1200, 0), (1800, 0), (2400, 0)], [(0, 0)])
+BENDS = Limits(allow_bends=True, clearance_m=150)
+
+
+def row_problem(routes):
+    """The second feeder must round two turbines, further out than the window that the routes were sought in."""
+    return Problem(ROW, routes, Tariff.price_list([2], [400]), BENDS)
+
+
+def test_a_far_obstacle_changes_no_cost():
+    without = solve(row_problem(Routes.straight(ROW)), max_iterations=2)
+    routes = around_obstacles(ROW, obstacles=Point(9000, 9000), buffer_m=50)
+    layout = solve(row_problem(pickle.loads(pickle.dumps(routes))), max_iterations=2)
+    assert layout.total_cost == pytest.approx(without.total_cost)
+    assert not check(layout)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_bent_cable_avoids_an_obstacle_that_no_route_comes_near(side):
+    reef = box(400, side * 135, 1400, side * 600)
+    layout = solve(row_problem(around_obstacles(ROW, obstacles=reef)), max_iterations=2)
+    assert layout.exists
+    assert not any(shapely.LineString(path).crosses(reef) for path in layout.paths)
+
+
+def test_a_bent_cable_goes_as_far_out_as_the_obstacles_force_it():
+    # Each reef closes the gap beside the turbines, and lies beyond the window round the routes.
+    reefs = [box(850, 130, 950, 700), box(850, -130, 950, -900), box(880, 690, 920, 800)]
+    site = Site.from_xy([(900, 0), (1800, 0)], [(0, 0)])
+    problem = Problem(site, around_obstacles(site, obstacles=reefs), Tariff.price_list([1], [1]), BENDS)
+    layout = solve(problem, max_iterations=2)
+    assert layout.total_cost == pytest.approx(900 + 2 * math.hypot(880, 800) + 40)
+    assert not check(layout)
+
+
+@pytest.mark.parametrize("over_a_dem", [False, True])
+@pytest.mark.parametrize(("north_m", "in_obstacle"), [(5000, False), (8960, True), (20_000, False)])
+def test_without_a_boundary_a_drawn_cable_breaks_only_the_obstacles(north_m, in_obstacle, over_a_dem):
+    zones = {"obstacles": Point(0, 9000), "buffer_m": 50}
+    if over_a_dem:
+        routes = over_terrain(ACROSS, Terrain(np.zeros((3, 3)), (-600, -600), 600), **zones)
+    else:
+        routes = around_obstacles(ACROSS, **zones)
+    problem = Problem(ACROSS, routes, Tariff.price_list([1], [1]), BENDS)
+    course = [(-500, 0), (-500, north_m), (500, north_m), (500, 0)]
+    violations = check(Layout.from_links(problem, [("T1", "S1")], [course]))
+    # Off the DEM, the cable also lacks heights.
+    assert [violation.rule for violation in violations] == ["area"] * (in_obstacle + over_a_dem)
+
+
 def random_zones(seed):
     """Even seeds lie on a lattice, where sight lines graze corners and run along edges."""
     random = np.random.default_rng(seed)
@@ -166,11 +216,11 @@ def test_lengths_equal_those_of_the_full_visibility_graph(seed):
 
 
 @pytest.mark.parametrize("seed", range(18))
-def test_ways_among_awkward_zones_are_the_shortest(seed, monkeypatch):
+def test_routes_among_awkward_zones_are_the_shortest(seed, monkeypatch):
     if seed >= 12:
         monkeypatch.setattr(visibility, "KEPT_LINES", 50)
     xy, free = awkward_zones(seed)
-    length_m, bends = visibility.shortest_ways(moved(free), xy + UTM, xy + UTM)
+    length_m, bends = visibility.shortest_routes(moved(free), xy + UTM, xy + UTM)
     assert length_m == pytest.approx(by_every_sight_line_m(xy, free), abs=1e-5)
     ends = np.argwhere(np.isfinite(length_m) & (length_m > 0))
     lines = [shapely.LineString([xy[start], *bends.between(start, end) - UTM, xy[end]]) for start, end in ends]
@@ -207,7 +257,7 @@ def test_only_corners_in_reach_count_towards_the_limit():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_solved_layouts_keep_the_rules_on_their_real_courses(seed):
+def test_solved_layouts_keep_the_rules_along_their_routes(seed):
     xy, obstacles, _ = random_zones(seed)
     site = Site.from_xy(xy[1:], xy[0])
     problem = Problem(site, around_obstacles(site, obstacles=obstacles), Tariff.price_list([4], [1]))

@@ -1,4 +1,8 @@
-"""The length and course of every possible link."""
+"""The route and the length of every possible link.
+
+A *route* is the line that routing gives a pair of nodes, without regard to other cables. A *course* is the line that a
+link really takes where it bends off its route. Routes belong to the problem, and courses to a layout.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,15 +21,22 @@ from wfkit.model.surface import Surface
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Routes:
-    """Matrices over the site's nodes. Entry [i, j] is the link from i to j, where j is nearer the substation.
+    """The routes between all nodes of a site.
+
+    The matrices have a row and a column for each node, in the site's order. Entry [i, j] is the link from i to j, where
+    j is nearer the substation.
 
     Attributes:
         length_m: the length of cable; infinite where no route exists.
-        xy: the site's planar positions. With no rows the links have no course, so no rule of geometry applies.
-        trace: for i < j, the planar polyline from i to j with both ends. None where all routes are straight.
+        xy: the site's planar positions in metres. With no rows the links have only lengths, so no rule of geometry
+            applies.
+        trace: for i < j, `trace(i, j)` gives the route from i to j as planar points, with both ends. None where all
+            routes are straight.
         weighted_m: the length with each metre weighted by how dear its ground is. None where all ground is alike.
         area: where cables may lie. None for anywhere.
         surface: the terrain that they follow. None where each climbs evenly from one end to the other.
+        wider_area: set where there are obstacles but no boundary. `area` then shows only a window round the routes,
+            and cables may leave it. `wider_area(points)` gives the allowed ground in a window round any points.
     """
 
     length_m: Floats
@@ -34,78 +45,131 @@ class Routes:
     weighted_m: Floats | None = None
     area: BaseGeometry | None = None
     surface: Surface | None = None
+    wider_area: Callable[[Floats], BaseGeometry] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("length_m", "weighted_m"):
-            if getattr(self, name) is None and name == "weighted_m":
-                continue
-            matrix = self._numbers(name)
-            if matrix.ndim != 2 or matrix.shape != (len(self.length_m),) * 2:
-                raise InputError(f"{name} has shape {matrix.shape}; it must be square, with one row per node.")
-            if not (matrix >= 0).all():
-                row, column = np.argwhere(~(matrix >= 0))[0]
-                raise InputError(
-                    f"{name}[{row}, {column}] is {matrix[row, column]}. Give 0 or more, or inf where there is no route."
-                )
-        xy, nodes = self._numbers("xy"), len(self.length_m)
-        if not xy.ndim or (len(xy) and (xy.shape != (nodes, 2) or not np.isfinite(xy).all())):
+        self._check_matrix("length_m")
+        if self.weighted_m is not None:
+            self._check_matrix("weighted_m")
+        xy = self._freeze("xy")
+        nodes = len(self.length_m)
+        places_every_node = xy.shape == (nodes, 2) and np.isfinite(xy).all()
+        if not xy.ndim or (len(xy) and not places_every_node):
             raise InputError(f"The routes' xy has shape {xy.shape}; it must give a finite x and y for {nodes} nodes.")
         if not self.has_geometry and not (self.trace is None and self.area is None):
             raise InputError("Routes with a trace or an area need positions. Give xy=site.xy.")
 
-    def _numbers(self, name: str) -> Floats:
+    @classmethod
+    def straight(cls, site: Site) -> Self:
+        """Straight routes in the site's plane.
+
+        Args:
+            site: the nodes. Where they have heights, a route is lengthened by the difference.
+        """
+        points = site.xy if site.z is None else np.column_stack([site.xy, site.z])
+        length_m = cdist(points, points)
+        length_m.flags.writeable = False  # The matrix is then shared, and not copied.
+        return cls(length_m, site.xy)
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether the nodes have positions. A plain cost matrix has none."""
+        return len(self.xy) > 0
+
+    @property
+    def priced_m(self) -> Floats:
+        """The lengths that a price per metre is multiplied by: `weighted_m` if there is one, or else `length_m`."""
+        return self.length_m if self.weighted_m is None else self.weighted_m
+
+    def path(self, start: int, end: int) -> Floats:
+        """The route of one link.
+
+        Args:
+            start: the index of the node that it starts at.
+            end: the index of the node that it ends at.
+
+        Returns:
+            A row of x and y in metres for each point, with both ends.
+        """
+        if not self.has_geometry:
+            raise InputError("This problem is a plain cost matrix, so its links have no course to draw.")
+        if self.trace is None:
+            return self.xy[[start, end]]
+        low, high = sorted((start, end))
+        points = np.asarray(self.trace(low, high), dtype=float)
+        is_line = points.shape[1:] == (2,) and len(points) > 1 and math.isfinite(points.sum())
+        if not is_line or np.abs(points[[0, -1]] - self.xy[[low, high]]).max() > SAME_POSITION_M:
+            raise InputError(f"The routes' trace({low}, {high}) must give points from xy[{low}] to xy[{high}].")
+        return points if start < end else points[::-1]
+
+    def along(self, start: int, end: int, course: Floats, rise_m: float = 0.0) -> tuple[float, float]:
+        """Measure a link that takes a course in place of its route.
+
+        The route's lengths are scaled by the ratio of course to route, so a correction for the map's scale carries
+        over.
+
+        Args:
+            start: the index of the node that the link starts at.
+            end: the index of the node that it ends at.
+            course: its planar points, in metres.
+            rise_m: the difference in height of its ends. It counts only where there is no terrain.
+
+        Returns:
+            The length and the priced length in metres. Both are infinite if the link has no route.
+        """
+        given_m = np.array([self.length_m[start, end], self.priced_m[start, end]])
+        if not np.isfinite(given_m).all():
+            return math.inf, math.inf
+        course_m = self._measure(course, rise_m)
+        route_m = self._measure(self.path(start, end), rise_m)
+        length_m, priced_m = given_m * course_m / route_m
+        return length_m, length_m if self.weighted_m is None else priced_m
+
+    def area_round(self, points: Floats) -> BaseGeometry | None:
+        """Where cables may lie, in a form that can judge any line among some points.
+
+        Args:
+            points: a row of x and y in metres for each.
+
+        Returns:
+            `area`, or a wider window if there is no boundary and a point lies beyond it. None for anywhere.
+        """
+        if self.area is not None and self.wider_area is not None:
+            south_west, north_east = np.reshape(self.area.bounds, (2, 2))
+            if (points <= south_west).any() or (points >= north_east).any():
+                return self.wider_area(np.vstack([self.xy, points]))
+        return self.area
+
+    def __repr__(self) -> str:
+        return f"Routes({len(self.length_m)} nodes)"
+
+    def _measure(self, points: Floats, rise_m: float) -> Floats:
+        """The length and the weighted length of a polyline, at the map's scale."""
+        if self.surface is not None:
+            return np.array(self.surface.measure(points))
+        return np.full(2, math.hypot(planar_length_m(points), rise_m))
+
+    def _freeze(self, name: str) -> Floats:
+        """Turn a field into a read-only array, and return that."""
         try:
             object.__setattr__(self, name, read_only(getattr(self, name)))
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"The routes' {name} must be a table of numbers: {error}") from None
         return getattr(self, name)
 
-    @classmethod
-    def straight(cls, site: Site) -> Self:
-        """Straight lines in the site's plane, lengthened by the height difference where the site has heights."""
-        points = site.xy if site.z is None else np.column_stack([site.xy, site.z])
-        length_m = cdist(points, points)
-        length_m.flags.writeable = False
-        return cls(length_m, site.xy)
+    def _check_matrix(self, name: str) -> None:
+        matrix = self._freeze(name)
+        if matrix.ndim != 2 or matrix.shape != (len(self.length_m),) * 2:
+            raise InputError(f"{name} has shape {matrix.shape}; it must be square, with one row per node.")
+        is_length = matrix >= 0  # NaN is not.
+        if not is_length.all():
+            row, column = np.argwhere(~is_length)[0]
+            raise InputError(
+                f"{name}[{row}, {column}] is {matrix[row, column]}. Give 0 or more, or inf where there is no route."
+            )
 
-    @property
-    def has_geometry(self) -> bool:
-        return len(self.xy) > 0
 
-    @property
-    def priced_m(self) -> Floats:
-        """What the price per metre is multiplied by."""
-        return self.length_m if self.weighted_m is None else self.weighted_m
-
-    def path(self, start: int, end: int) -> Floats:
-        """The planar polyline from one node to another, with both ends."""
-        if not self.has_geometry:
-            raise InputError("This problem is a plain cost matrix, so its links have no course to draw.")
-        if self.trace is None:
-            return self.xy[[start, end]]
-        low, high = min(start, end), max(start, end)
-        points = np.asarray(self.trace(low, high), dtype=float)
-        is_line = points.ndim == 2 and points.shape[1] == 2 and len(points) > 1 and math.isfinite(points.sum())
-        if not is_line or np.abs(points[[0, -1]] - self.xy[[low, high]]).max() > SAME_POSITION_M:
-            raise InputError(f"The routes' trace({low}, {high}) must give points from xy[{low}] to xy[{high}].")
-        return points if start < end else points[::-1]
-
-    def along(self, start: int, end: int, course: Floats, rise_m: float = 0.0) -> tuple[float, float]:
-        """The length and the priced length of a link that takes another course than its route.
-
-        Both are the route's, times the ratio in which the two courses measure, so the map's scale carries over.
-        """
-        given = np.array([self.length_m[start, end], self.priced_m[start, end]])
-        if not np.isfinite(given).all():
-            return math.inf, math.inf
-        own, usual = (self._measure(points, rise_m) for points in (course, self.path(start, end)))
-        length_m, priced_m = given * own / usual
-        return length_m, length_m if self.weighted_m is None else priced_m
-
-    def _measure(self, points: Floats, rise_m: float) -> Floats:
-        if self.surface is not None:
-            return np.array(self.surface.measure(points))
-        return np.full(2, math.hypot(np.hypot(*np.diff(points, axis=0).T).sum(), rise_m))
-
-    def __repr__(self) -> str:
-        return f"Routes({len(self.length_m)} nodes)"
+def planar_length_m(points: Floats) -> float:
+    """The length of a polyline in the plane, given a row of x and y in metres for each point."""
+    legs = np.diff(points, axis=0)
+    return float(np.hypot(*legs.T).sum())

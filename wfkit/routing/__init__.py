@@ -1,4 +1,14 @@
-"""The route and length of every possible link."""
+"""The route and length of every possible link.
+
+A *route* is the line that routing gives a pair of nodes, without regard to other cables. A *course* is the line that a
+link really takes where it bends off its route. Both are polylines, whose straight pieces are *legs*.
+
+- `geodesic` measures straight routes on the Earth.
+- `obstacles` routes round zones. `zones` and `approach` make the area in which cables may lie, and `visibility`
+  searches it, with the help of `sight` and `outline`.
+- `terrain` routes over a grid of heights, within the same area.
+- `bending` finds the course of one link round the cables that are laid, by the search in `detour`.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,8 @@
-"""The shortest route around obstacles and inside a boundary between every two nodes."""
+"""The shortest route round obstacles and inside a boundary between every two nodes.
+
+`zones` makes the area in which cables may lie, and `visibility` finds the shortest routes in it. A substation outside
+the boundary gets a second search, in the area with its approach, so that only its own cables use that ground.
+"""
 
 from dataclasses import dataclass
 
@@ -8,42 +12,61 @@ import shapely
 from wfkit.model import Routes, Site
 from wfkit.model.base import Floats
 from wfkit.routing.sight import GRAZE_M
-from wfkit.routing.visibility import Bends, shortest_ways
-from wfkit.routing.zones import Zones, check_reached, prepare_areas
+from wfkit.routing.visibility import Bends, shortest_routes
+from wfkit.routing.zones import Zones, allowed_areas, check_reached
 
 
 def around_obstacles(site: Site, boundary: Zones = None, obstacles: Zones = None, buffer_m: float = 0.0) -> Routes:
-    """True shortest routes in the site's plane. Where the site has heights, each climbs evenly along its course.
+    """Find the exact shortest routes in the site's plane.
 
     Args:
+        site: the nodes. Where they have heights, each route climbs evenly from one end to the other.
         boundary: polygons that cables stay inside. A substation may stand outside: its own cables, and no others,
-            then cross the ground between it and the part of the boundary that it sees.
+            then cross the ground between it and the part of the boundary that it sees. Without a boundary, cables may
+            lie anywhere but in the obstacles.
         obstacles: polygons that cables stay out of, though they may run along an edge. They may overlap.
         buffer_m: the distance that cables keep from obstacles. With it, points and lines are obstacles too.
+
+    Returns:
+        The routes between all nodes. The length is infinite between nodes that the zones part.
+
+    Raises:
+        InputError: if a zone is not valid, a node is in an obstacle, or a turbine is outside the boundary or walled
+            off from every substation.
     """
-    areas = prepare_areas(site, boundary, obstacles, buffer_m)
-    if areas is None:
+    areas = allowed_areas(site, boundary, obstacles, buffer_m)
+    if areas.whole is None:
         return Routes.straight(site)
-    inner, area = areas
-    length_m, bends = shortest_ways(inner, site.xy)
-    outside = np.flatnonzero(shapely.distance(inner, shapely.points(site.xy)) > GRAZE_M)
+    length_m, bends = shortest_routes(areas.inner, site.xy)
+
+    off_m = shapely.distance(areas.inner, shapely.points(site.xy))
+    outside = np.flatnonzero(off_m > GRAZE_M)
     outside_bends = bends
     if len(outside):
-        length_m[outside], outside_bends = shortest_ways(area, site.xy[outside], site.xy)
+        length_m[outside], outside_bends = shortest_routes(areas.whole, site.xy[outside], site.xy)
         length_m[:, outside] = length_m[outside].T
     length_m = np.minimum(length_m, length_m.T)
     np.fill_diagonal(length_m, 0)
     check_reached(site, length_m, "obstacles or the boundary. Open a way for the cables, or move the node.")
+
     if site.z is not None:
         length_m = np.hypot(length_m, site.z[:, None] - site.z)
-    length_m.flags.writeable = False
-    rows = {node: row for row, node in enumerate(outside.tolist())}
-    return Routes(length_m, site.xy, _Trace(site.xy, bends, rows, outside_bends), area=area)
+    length_m.flags.writeable = False  # Routes then shares the matrix, and does not copy it.
+    sources = {node: source for source, node in enumerate(outside.tolist())}
+    trace = _Trace(site.xy, bends, sources, outside_bends)
+    return Routes(length_m, site.xy, trace, area=areas.whole, wider_area=areas.wider)
 
 
 @dataclass(frozen=True, eq=False)
 class _Trace:
-    """The polyline of a link. `outside` gives each substation beyond the boundary its source in `outside_bends`."""
+    """Gives the polyline of a route when it is asked for. Pickles hold this class, so its names must stay.
+
+    Attributes:
+        xy: the positions of the nodes.
+        bends: of the routes within the boundary.
+        outside: for each substation beyond the boundary, its number among the sources of `outside_bends`.
+        outside_bends: of the routes from those substations.
+    """
 
     xy: Floats
     bends: Bends
@@ -57,4 +80,4 @@ class _Trace:
             corners = self.outside_bends.between(self.outside[start], end)
         else:
             corners = self.bends.between(start, end)
-        return np.concatenate([self.xy[start : start + 1], corners, self.xy[end : end + 1]])
+        return np.concatenate([self.xy[start, None], corners, self.xy[end, None]])

@@ -1,6 +1,21 @@
-"""Shortest ways within a polygonal area, on as much of its reduced visibility graph as they need."""
+"""Shortest routes within a polygonal area, on as much of its visibility graph as they need.
 
-import math
+A shortest route among polygons is a chain of sight lines that turns only at corners (Lozano-Pérez and Wesley 1979), and
+it meets each corner on a tangent. The graph of all those lines has up to n² edges for n corners, far too many to list.
+So a corner's lines are listed only when a search first passes it, and a line is tested for obstacles only when it would
+first shorten a route. Later searches reuse both.
+
+From each source, the targets that are in plain sight need no search. The others *wait*, and are sought in rounds. A
+round is Dijkstra's algorithm with a limit on the *detour*: the length by which a route exceeds the straight line to its
+target. It passes a corner only if, going straight on from there, some waiting target could be reached within the limit.
+Every corner of a route within the limit meets that test, so a route that is found is the shortest. The limit grows from
+round to round, until no target waits or nothing was held back by it.
+
+The *places* are the outline's points, then the targets, and last the current source. A route can round a corner in
+either sense, and leaves it on other tangents in each. So the search runs over *states*: state 2p is place p passed in
+the direction of its ring, and state 2p + 1 is p passed against it. Targets and the source use only the even state.
+"""
+
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
@@ -14,23 +29,35 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.routing.outline import Outline, outline_of
+from wfkit.routing.plane import distance, left_of, vector
 from wfkit.routing.sight import GRAZE_M, WEDGE, Scratch, is_clear, look
 
 SmallInts = NDArray[np.int32]
 
-KEPT_LINES = 1 << 26  # Sight lines of 4 bytes each. Beyond that many, they are forgotten and found again.
+KEPT_LINES = 1 << 26  # Sight lines take 4 bytes each. Beyond that many, they are forgotten and found again.
+SURE_M = 1e-4  # a difference that is far more than rounding or grazing can explain
+LEAST_GAIN_M = 1e-10  # A route replaces another only if it is shorter by this much.
+
+# The limit on the detour. Slow growth passes few corners too many, and fast growth repeats few rounds.
 FIRST_DETOUR_M = 0.01
-SURE_M = 1e-4  # Far more than rounding or grazing can explain.
-UNTESTED, CLEAR, BLOCKED = 0, 1, 2
+GROWTH = 3
+WIDE_ROUND = 1 / 8  # Once a round reaches this share of the outline, a wider one costs little more...
+WIDE_GROWTH = 30  # ...so the limit grows faster.
+OVERSHOOT = 1.5  # The next limit is at least this multiple of the least detour that was held back.
+
+# A sight line is stored as 4 × the state that it reaches, plus one of these flags once it has been tested.
+CLEAR = 1
+BLOCKED = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Bends:
-    """Where the ways from sources to targets turn.
+    """Where the routes from sources to targets turn. Pickles hold this class, so its names must stay.
 
     Attributes:
-        steps: the ways from each source as a tree. A row holds a corner and the row before it, or -1.
-        last: per source and target, the last step of the way; negative for a straight one.
+        corners: the positions at which some route turns, in metres.
+        steps: the routes from each source as a tree. A row holds a corner and the row before it, or -1.
+        last: per source and target, the route's last row of `steps`; negative for a straight route.
     """
 
     corners: Floats
@@ -38,150 +65,287 @@ class Bends:
     last: SmallInts
 
     def between(self, source: int, target: int) -> Floats:
-        """The corners passed, in order from the source."""
-        return self.corners[_passed(self.steps, self.last[source, target])]
+        """The positions at which one route turns, in order from the source."""
+        return self.corners[_corners_passed(self.steps, self.last[source, target])]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from the first release has a step for every source and corner."""
-        if (previous := state.pop("previous", None)) is not None:
-            corner = np.indices(previous.shape)[1]
-            first = np.arange(len(previous))[:, None] * previous.shape[1]
-            before, last = (np.where(each < 0, -1, first + each) for each in (previous, state["last"]))
-            state |= {"steps": np.int32(np.column_stack([corner.ravel(), before.ravel()])), "last": np.int32(last)}
+        """Read the first release's pickles too, which hold the corner before each corner, for each source."""
+        previous = state.pop("previous", None)
+        if previous is not None:
+            source, corner = np.indices(previous.shape)
+            first_row = source[:, :1] * previous.shape[1]
+            before = np.where(previous < 0, -1, first_row + previous)
+            state["steps"] = np.int32(np.column_stack([corner.ravel(), before.ravel()]))
+            state["last"] = np.int32(np.where(state["last"] < 0, -1, first_row + state["last"]))
         vars(self).update(state)
 
 
 class _Graph(NamedTuple):
-    """The sight lines found so far. State 2p is place p passed in its ring's direction, and 2p + 1 against it."""
+    """The part of the visibility graph that is known so far. All sources share it.
 
-    xy: Floats  # the places: the outline's points, the targets, and the source
-    lines: SmallInts  # 4 × the state reached, plus UNTESTED, CLEAR or BLOCKED
-    leaving: Ints  # per state, where its lines start and end; -1 until they are looked for
-    used: Ints  # how many lines there are
-    listed: Ints  # per place, its latest line
+    Attributes:
+        outline: the area's outline, whose corners routes turn at.
+        walls: the outline moved outwards by `GRAZE_M`, which routes must not cross.
+        xy: the position of each place.
+        lines: the sight lines, grouped by the state that they leave.
+        leaving: per state, where its lines start and end in `lines`. The start is -1 until they have been listed.
+        used: holds one number, the count of lines.
+        latest_line: per place, the latest line that reaches it.
+    """
+
+    outline: Outline
+    walls: Outline
+    xy: Floats
+    lines: SmallInts
+    leaving: Ints
+    used: Ints
+    latest_line: Ints
 
 
 class _Labels(NamedTuple):
-    """Of the search from one source. Between searches every `reach_m` is infinite."""
+    """What the search from one source knows.
 
-    reach_m: Floats  # per state
-    before: Ints  # per state
-    step: Ints  # per state, its row among the source's steps, or -1
-    aim: Ints  # per place, the target for which it was last worth passing
-    least_m: Floats  # per place, a bound below the distance to any waiting target, less the source's to that target
-
-
-def shortest_ways(area: BaseGeometry, sources: Floats, targets: Floats | None = None) -> tuple[Floats, Bends]:
-    """The planar length from each source to each target, infinite where there is no way, and the bends.
-
-    Without `targets`, the ways among the sources, with the bends from each to the later ones.
+    Attributes:
+        reach_m: per state, the length of the best route to it. Between rounds, all are infinite.
+        before: per state, the one before it on that route.
+        step: per state, its row of `Bends.steps` if this round has given it one, or else -1.
+        straight_m: per place, its distance from the source if it is a waiting target, or else minus infinity.
+        aim: per place, the target for which it was last worth passing.
+        least_rest_m: per place, a lower bound on what `_rest_m` can give.
     """
-    among_sources, targets = targets is None, sources if targets is None else targets
-    length_m = cdist(sources, targets)
+
+    reach_m: Floats
+    before: Ints
+    step: Ints
+    straight_m: Floats
+    aim: Ints
+    least_rest_m: Floats
+
+
+def shortest_routes(area: BaseGeometry, sources: Floats, targets: Floats | None = None) -> tuple[Floats, Bends]:
+    """Find the shortest route from each source to each target.
+
+    Args:
+        area: the polygons that routes stay in. They may run along an edge.
+        sources: a row of x and y for each, in metres.
+        targets: likewise. By default they are the sources, and the bends lead only from each to the later ones.
+
+    Returns:
+        The planar length in metres by source and target, infinite where there is no route, and the routes' bends.
+    """
+    among_sources = targets is None
+    if targets is None:
+        targets = sources
+    length_m = np.full((len(sources), len(targets)), np.inf)
     last = np.full(length_m.shape, -1, dtype=np.int32)
-    steps: list[SmallInts] = [np.empty((0, 2), dtype=np.int32)]
+    trees = [np.empty((0, 2), dtype=np.int32)]
     if area.is_empty:
-        return length_m + np.inf, Bends(np.empty((0, 2)), steps[0], last)
+        return length_m, Bends(np.empty((0, 2)), trees[0], last)
+
     widened = area.buffer(GRAZE_M, join_style="mitre")
     shapely.prepare(widened)
-    outline, walls = outline_of(area), outline_of(widened)
-    xy = np.vstack([outline.points, targets, [0, 0]])
-    places, states = len(xy), 2 * len(xy)
-    lines = np.empty(min(KEPT_LINES, states * places) + places, dtype=np.int32)
-    graph = _Graph(xy, lines, np.full((states, 2), -1), np.zeros(1, dtype=np.int64), np.full(places, -1))
-    unset = np.full(states, -1)
-    labels = _Labels(np.full(states, np.inf), unset, unset.copy(), np.zeros(places, dtype=np.int64), np.empty(places))
-    scratch, rows = Scratch.for_places(places), 0
+    graph, labels = _empty_search(outline_of(area), outline_of(widened), targets)
+    scratch = Scratch.for_places(len(graph.xy))
     within = np.flatnonzero(shapely.contains_xy(widened, *targets.T))
-    for source, inside in enumerate(shapely.contains_xy(widened, *sources.T)):
+    n_steps = 0
+    for source in np.flatnonzero(shapely.contains_xy(widened, *sources.T)):
         wanted = within[within > source] if among_sources else within
-        straight_m = length_m[source].copy()
-        length_m[source] = np.inf
-        if inside:
-            xy[-1] = sources[source]
-            ways = (wanted, straight_m, length_m[source], last[source], rows)
-            steps.append(_search(outline, walls, graph, labels, scratch, *ways))
-            rows += len(steps[-1])
+        graph.xy[-1] = sources[source]
+        straight_m = cdist(sources[source, None], targets)[0]
+        tree = _search(graph, labels, scratch, wanted, straight_m, length_m[source], last[source], n_steps)
+        trees.append(tree)
+        n_steps += len(tree)
     if among_sources:
         length_m = np.minimum(length_m, length_m.T)
         np.fill_diagonal(length_m, 0)
-    tree = np.vstack(steps)
-    passed, tree[:, 0] = np.unique(tree[:, 0], return_inverse=True)
-    return length_m, Bends(xy[passed], tree, last)
+
+    # Keep only the corners at which a route turns, and number them afresh.
+    steps = np.vstack(trees)
+    passed, steps[:, 0] = np.unique(steps[:, 0], return_inverse=True)
+    return length_m, Bends(graph.xy[passed], steps, last)
+
+
+def _empty_search(outline: Outline, walls: Outline, targets: Floats) -> tuple[_Graph, _Labels]:
+    xy = np.vstack([outline.points, targets, [0, 0]])  # The last row is for the source.
+    places = len(xy)
+    states = 2 * places
+    graph = _Graph(
+        outline,
+        walls,
+        xy,
+        lines=np.empty(min(KEPT_LINES, states * places) + places, dtype=np.int32),
+        leaving=np.full((states, 2), -1),
+        used=np.zeros(1, dtype=np.int64),
+        latest_line=np.full(places, -1),
+    )
+    labels = _Labels(
+        reach_m=np.full(states, np.inf),
+        before=np.full(states, -1),
+        step=np.full(states, -1),
+        straight_m=np.empty(places),
+        aim=np.zeros(places, dtype=np.int64),
+        least_rest_m=np.empty(places),
+    )
+    return graph, labels
 
 
 @kernel
-def _passed(steps: SmallInts, last: int) -> Ints:
-    count, step = 0, last
+def _corners_passed(steps: SmallInts, last: int) -> Ints:
+    """The corners from the root of a tree of steps to its row `last`."""
+    count = 0
+    step = last
     while step >= 0:
-        count, step = count + 1, steps[step, 1]
+        count += 1
+        step = steps[step, 1]
     corners = np.empty(count, dtype=np.int64)
-    for place in range(count - 1, -1, -1):
-        corners[place], last = steps[last, 0], steps[last, 1]
+    for row in range(count - 1, -1, -1):
+        corners[row] = steps[last, 0]
+        last = steps[last, 1]
     return corners
 
 
 @inlined
-def _apart_m(xy: Floats, one: int, other: int) -> float:
-    return math.sqrt((xy[one, 0] - xy[other, 0]) ** 2 + (xy[one, 1] - xy[other, 1]) ** 2)
+def _state_reached(outline: Outline, xy: Floats, place: int, other: int) -> int:
+    """The state in which the sight line from `place` arrives at `other`."""
+    if other < len(outline.points):
+        dx, dy = vector(xy, place, other)
+        ring_x = outline.ahead[other, 0] - outline.back[other, 0]
+        ring_y = outline.ahead[other, 1] - outline.back[other, 1]
+        if dx * ring_x + dy * ring_y < 0:
+            return 2 * other + 1
+    return 2 * other
 
 
 @called
-def _find_lines(outline: Outline, graph: _Graph, scratch: Scratch, state: int) -> None:
-    """List the tangents on which a way can go on from a state."""
-    xy, place, corners = graph.xy, state >> 1, len(outline.points)
-    if graph.used[0] + len(xy) > len(graph.lines):
-        graph.used[0] = 0
-        for each in range(len(graph.leaving)):
-            graph.leaving[each, 0] = graph.listed[each >> 1] = -1
-    heading, spread, end = 0.0, np.pi, corners
-    if place < corners:
-        heading, spread, end = outline.heading[place] + np.pi * (state & 1), outline.spread[place], len(xy) - 1
-    first = used = graph.used[0]
+def _list_lines(graph: _Graph, scratch: Scratch, state: int) -> None:
+    """List the sight lines on which a route may go on from a state. They are not tested yet."""
+    outline, _, xy, lines, leaving, used, latest_line = graph
+    if used[0] + len(xy) > len(lines):  # They might not fit, so all others are forgotten.
+        used[0] = 0
+        for each in range(len(leaving)):
+            leaving[each, 0] = latest_line[each >> 1] = -1
+
+    place = state >> 1
+    n_points = len(outline.points)
+    if place < n_points:  # A corner looks along its tangents, for corners and targets.
+        heading = outline.heading[place] + np.pi * (state & 1)
+        spread = outline.spread[place]
+        end = len(xy) - 1
+    else:  # The source looks all round, for corners alone: the targets that it sees are done.
+        heading = 0.0
+        spread = np.pi
+        end = n_points
+
+    first = count = used[0]
     wedges = int(2 * spread / WEDGE) + 1
     for wedge in range(wedges):
         middle = heading + spread * ((2 * wedge + 1) / wedges - 1)
         for row in range(look(outline, scratch, xy, place, middle, spread / wedges, end)):
             other = scratch.found[row]
-            if graph.listed[other] >= first or (max(place, other) >= corners and _apart_m(xy, place, other) <= GRAZE_M):
+            if latest_line[other] >= first:  # The wedge before has found it too.
                 continue
-            against = other < corners and (
-                (xy[other, 0] - xy[place, 0]) * (outline.ahead[other, 0] - outline.back[other, 0])
-                + (xy[other, 1] - xy[place, 1]) * (outline.ahead[other, 1] - outline.back[other, 1])
-                < 0
-            )
-            graph.lines[used], graph.listed[other] = 4 * (2 * other + against) + UNTESTED, used
-            used += 1
-    graph.leaving[state, 0], graph.leaving[state, 1], graph.used[0] = first, used, used
+            if max(place, other) >= n_points and distance(xy, place, other) <= GRAZE_M:  # A node on a corner.
+                continue
+            lines[count] = 4 * _state_reached(outline, xy, place, other)
+            latest_line[other] = count
+            count += 1
+    leaving[state, 0] = first
+    leaving[state, 1] = used[0] = count
 
 
 @inlined
-def _rest_m(xy: Floats, labels: _Labels, ahead_m: Floats, waiting: Ints, place: int, hint: int, room_m: float) -> float:
-    """What going on from `place` to a waiting target adds to the straight line from the source to that target.
+def _rest_m(xy: Floats, labels: _Labels, waiting: Ints, place: int, hint: int, room_m: float) -> float:
+    """The distance from `place` to a waiting target, less the distance from the source to that target.
 
-    Any such value within `room_m`, or else a bound above `room_m` and below them all. `hint` is a likely target.
+    Added to the length of a route to `place`, this is the least detour with which it can reach that target. The caller
+    asks only whether some target fits within `room_m`, so the first that does will serve, and `hint` is tried first.
+    If none fits, the result is above `room_m` and no more than any target's.
     """
-    if labels.least_m[place] > room_m:
-        return labels.least_m[place]
-    for aim in (hint, labels.aim[place]):
-        rest_m = _apart_m(xy, place, aim) - ahead_m[aim]
+    if labels.least_rest_m[place] > room_m:
+        return labels.least_rest_m[place]
+    for target in (hint, labels.aim[place]):
+        rest_m = distance(xy, place, target) - labels.straight_m[target]
         if rest_m <= room_m:
-            labels.aim[place] = aim
+            labels.aim[place] = target
             return rest_m
     least_m = np.inf
-    for aim in waiting:
-        least_m = min(least_m, _apart_m(xy, place, aim) - ahead_m[aim])
+    for target in waiting:
+        least_m = min(least_m, distance(xy, place, target) - labels.straight_m[target])
         if least_m <= room_m:
-            labels.aim[place] = aim
+            labels.aim[place] = target
             return least_m
-    labels.least_m[place] = least_m
+    labels.least_rest_m[place] = least_m  # Targets only ever stop waiting, so it stays a lower bound.
     return least_m
 
 
 @kernel
+def _round(graph: _Graph, labels: _Labels, scratch: Scratch, waiting: Ints, limit_m: float) -> tuple[list[int], float]:
+    """Run Dijkstra's algorithm from the source, over the routes that may reach a waiting target within the limit.
+
+    Returns the states that got a label, and the least detour that was held back: infinite if none was.
+    """
+    outline, walls, xy, lines, leaving, _, _ = graph
+    reach_m = labels.reach_m
+    n_points = len(outline.points)
+    start = 2 * (len(xy) - 1)
+    reach_m[start] = 0.0
+    heap = [(0.0, start)]
+    reached = [start]
+    held_back_m = np.inf
+    while heap:
+        so_far_m, state = heappop(heap)
+        if so_far_m > reach_m[state]:
+            continue
+        if leaving[state, 0] < 0:
+            _list_lines(graph, scratch, state)
+
+        # The leg that arrives here, directed so that the corner's zone lies on its right. A pinch has no such side.
+        place = state >> 1
+        in_x = in_y = 0.0
+        if place < n_points and outline.spread[place] < np.pi:
+            came_from = labels.before[state] >> 1
+            in_x, in_y = vector(xy, place, came_from) if state & 1 else vector(xy, came_from, place)
+
+        for line in range(leaving[state, 0], leaving[state, 1]):
+            onto = lines[line] >> 2
+            other = onto >> 1
+            leg_m = distance(xy, place, other)
+            via_m = so_far_m + leg_m
+
+            # A route that turns away from its corner could be pulled tighter.
+            is_slack = left_of(in_x, in_y, *vector(xy, place, other)) > SURE_M * leg_m
+            # It must beat the best route to its state, and not clearly lose to that to the place's other state.
+            is_beaten = via_m >= min(reach_m[onto] - LEAST_GAIN_M, reach_m[onto ^ 1] + SURE_M)
+            is_blocked = lines[line] & BLOCKED > 0
+            if is_slack | is_beaten | is_blocked:  # One hard-to-predict branch, where `or` would make three.
+                continue
+
+            room_m = limit_m - via_m
+            if other < n_points:
+                rest_m = _rest_m(xy, labels, waiting, other, labels.aim[place], room_m)
+            else:
+                rest_m = -labels.straight_m[other]
+            if rest_m > room_m:
+                held_back_m = min(held_back_m, via_m + rest_m)
+                continue
+
+            if not lines[line] & CLEAR:  # The dearest test comes last.
+                if not is_clear(walls, scratch.stack, xy, place, other):
+                    lines[line] |= BLOCKED
+                    continue
+                lines[line] |= CLEAR
+
+            if reach_m[onto] == np.inf:
+                reached.append(onto)
+            reach_m[onto] = via_m
+            labels.before[onto] = state
+            if other < n_points:
+                heappush(heap, (via_m, onto))
+    return reached, held_back_m
+
+
+@kernel
 def _search(
-    outline: Outline,
-    walls: Outline,
     graph: _Graph,
     labels: _Labels,
     scratch: Scratch,
@@ -189,88 +353,68 @@ def _search(
     straight_m: Floats,
     length_m: Floats,
     last: SmallInts,
-    rows: int,
+    first_step: int,
 ) -> SmallInts:
-    """Fill in `length_m` and `last` for the wanted targets. Returns the source's steps, which follow `rows` others.
+    """Find the shortest routes from the source, which is the last place of the graph.
 
-    Each round is Dijkstra's search over the corners through which some waiting target could be reached within a given
-    detour. Every corner of a way within that detour is among them, so a way that is found is the shortest.
+    Args:
+        wanted: the targets to reach.
+        straight_m: per target, its distance from the source.
+        length_m: per target, receives the length of its route.
+        last: per target, receives its entry of `Bends.last`.
+        first_step: how many rows of `Bends.steps` the earlier sources have filled.
+
+    Returns:
+        This source's rows of `Bends.steps`, with places for corners.
     """
-    xy, lines, reach_m = graph.xy, graph.lines, labels.reach_m
-    corners, source = len(outline.points), len(xy) - 1
-    ahead_m = np.empty(len(xy))  # Per target: its distance from the source while it waits, and minus infinity if not.
-    for place in range(len(xy)):
-        labels.least_m[place] = ahead_m[place] = -np.inf
-    waiting, count = np.empty(len(wanted), dtype=np.int64), 0
+    n_points = len(graph.outline.points)
+    source = len(graph.xy) - 1
+    start = 2 * source
+    graph.leaving[start, 0] = -1  # Those were the lines of the source before.
+    labels.least_rest_m.fill(-np.inf)
+    labels.straight_m.fill(-np.inf)
+
+    waiting = np.empty(len(wanted), dtype=np.int64)
+    n_waiting = 0
     for target in wanted:
-        if is_clear(
-            walls, scratch.stack, xy[source, 0], xy[source, 1], xy[corners + target, 0], xy[corners + target, 1]
-        ):
+        place = n_points + target
+        if is_clear(graph.walls, scratch.stack, graph.xy, source, place):
             length_m[target] = straight_m[target]
         else:
-            waiting[count], ahead_m[corners + target] = corners + target, straight_m[target]
-            count += 1
-    graph.leaving[2 * source, 0] = -1
-    steps = [(0, 0) for _ in range(0)]
-    detour_m = FIRST_DETOUR_M
-    while count and detour_m < np.inf:
-        heap, reached, next_m = [(0.0, 2 * source)], [2 * source], np.inf
-        reach_m[2 * source], still = 0.0, waiting[:count]
-        while heap:
-            so_far_m, state = heappop(heap)
-            if so_far_m > reach_m[state]:
-                continue
-            if graph.leaving[state, 0] < 0:
-                _find_lines(outline, graph, scratch, state)
-            place, in_x, in_y = state >> 1, 0.0, 0.0
-            if place < corners and outline.spread[place] < np.pi:
-                came, sign = labels.before[state] >> 1, 1 - 2 * (state & 1)
-                in_x, in_y = sign * (xy[place, 0] - xy[came, 0]), sign * (xy[place, 1] - xy[came, 1])
-            for line in range(graph.leaving[state, 0], graph.leaving[state, 1]):
-                onto, other = lines[line] >> 2, lines[line] >> 3
-                apart_m = _apart_m(xy, place, other)
-                via_m = so_far_m + apart_m
-                # A way that turns away from its corner could be pulled tighter.
-                slack = in_x * (xy[other, 1] - xy[place, 1]) - in_y * (xy[other, 0] - xy[place, 0]) > SURE_M * apart_m
-                beaten = via_m >= min(reach_m[onto] - 1e-10, reach_m[onto ^ 1] + SURE_M)
-                if slack | beaten | (lines[line] & BLOCKED > 0):
-                    continue
-                if other < corners:
-                    rest_m = _rest_m(xy, labels, ahead_m, still, other, labels.aim[place], detour_m - via_m)
-                else:
-                    rest_m = -ahead_m[other]
-                if rest_m > detour_m - via_m:
-                    next_m = min(next_m, via_m + rest_m)
-                    continue
-                if not lines[line] & CLEAR:
-                    clear = is_clear(walls, scratch.stack, xy[place, 0], xy[place, 1], xy[other, 0], xy[other, 1])
-                    lines[line] |= CLEAR if clear else BLOCKED
-                    if not clear:
-                        continue
-                if reach_m[onto] == np.inf:
-                    reached.append(onto)
-                reach_m[onto], labels.before[onto] = via_m, state
-                if other < corners:
-                    heappush(heap, (via_m, onto))
+            labels.straight_m[place] = straight_m[target]
+            waiting[n_waiting] = place
+            n_waiting += 1
 
-        count = 0
-        for place in still:
+    reach_m, before, step, _, _, _ = labels
+    steps = [(0, 0) for _ in range(0)]  # An empty list whose type numba can tell.
+    limit_m = FIRST_DETOUR_M
+    while n_waiting and limit_m < np.inf:
+        sought = waiting[:n_waiting]
+        reached, held_back_m = _round(graph, labels, scratch, sought, limit_m)
+        n_waiting = 0
+        for place in sought:
             if reach_m[2 * place] == np.inf:
-                waiting[count] = place
-                count += 1
+                waiting[n_waiting] = place
+                n_waiting += 1
                 continue
-            state = labels.before[2 * place]
-            while state != 2 * source and labels.step[state] < 0:
-                labels.step[state], before = rows + len(steps), labels.before[state]
-                is_new = before != 2 * source and labels.step[before] < 0
-                steps.append((state >> 1, labels.step[state] + 1 if is_new else labels.step[before]))
-                state = before
-            length_m[place - corners], last[place - corners] = reach_m[2 * place], labels.step[labels.before[2 * place]]
-            ahead_m[place] = -np.inf
+            # Walk back along the route and store its corners, as far as one that is stored already.
+            state = last_corner = before[2 * place]
+            while state != start and step[state] < 0:
+                step[state] = first_step + len(steps)
+                earlier = before[state]
+                is_stored_next = earlier != start and step[earlier] < 0
+                steps.append((state >> 1, step[state] + 1 if is_stored_next else step[earlier]))
+                state = earlier
+            length_m[place - n_points] = reach_m[2 * place]
+            last[place - n_points] = step[last_corner]
+            labels.straight_m[place] = -np.inf
+
         for state in reached:
-            reach_m[state], labels.step[state] = np.inf, -1
-        # Once a round passes much of the outline, a wider one costs little more.
-        detour_m = max((30 if 8 * len(reached) > corners else 3) * detour_m, 1.5 * next_m)
+            reach_m[state] = np.inf
+            step[state] = -1
+        growth = WIDE_GROWTH if len(reached) > WIDE_ROUND * n_points else GROWTH
+        limit_m = max(growth * limit_m, OVERSHOOT * held_back_m)
+
     tree = np.empty((len(steps), 2), dtype=np.int32)
     for row in range(len(steps)):
         tree[row, 0], tree[row, 1] = steps[row]

@@ -160,7 +160,7 @@ def _usable_arcs(problem: Problem) -> list[Pair]:
         courses = Courses(routes, links)
         barred += [links[row] for row, _, _ in courses.too_near(limits.clearance_m)]
         if routes.area is not None:
-            barred += [links[row] for row, _ in courses.outside(routes.area)]
+            barred += [links[row] for row, _ in courses.outside()]
     for i, j in barred:
         usable[i, j] = usable[j, i] = False
     arcs = [(i, j) for j, i in np.argwhere(usable[:n]).tolist()]

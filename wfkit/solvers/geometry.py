@@ -1,4 +1,13 @@
-"""Whether two routes cross, and whether a route passes too near a node."""
+"""Whether two cables cross, and whether a cable passes too near a node, for the solvers' compiled loops.
+
+Two cables cross if one passes from one side of the other to the opposite side. Mostly two of their legs then cut each
+other, which four orientation tests tell. But routes round an obstacle share its corners, and may run together for a
+while without any legs that cut. So one cable is also followed through each contact with the other: they cross if it
+leaves on the side opposite to the one that it came from. Touching is no crossing, and neither is a contact that takes
+in an end of either cable.
+
+The checker decides the same questions by other means, in `analysis/check_geometry.py`.
+"""
 
 from typing import NamedTuple
 
@@ -6,32 +15,57 @@ import numpy as np
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.routing.plane import left_of, offset, point, squared_distance_to_segment, vector
 
-TOLERANCE_M = 1e-6
+TOLERANCE_M = 1e-6  # A point this near a line lies on it.
+
+# Where a point or a direction lies, seen from a line. Only opposite sides have the product -1.
+LEFT = 1
+RIGHT = -1
+ALONG = 0
+AT_AN_END = 2  # A polyline has no sides there.
+NO_CONTACT = 3
+
+# The columns of `Courses.box`.
+WEST = 0
+SOUTH = 1
+EAST = 2
+NORTH = 3
+
+HASH_FACTOR = 40503  # 2¹⁶ divided by the golden ratio, which spreads neighbouring links over the memo
 
 
 class Courses(NamedTuple):
-    """Polylines by link number. Link k has the points start[k] to start[k + 1] - 1."""
+    """The polylines of numbered links: each link's route, or its course where it bends off that.
+
+    Attributes:
+        start: link k has the rows of `points` from `start[k]` up to, but without, `start[k + 1]`.
+        points: x and y in metres.
+        box: per link, its bounding box with `TOLERANCE_M` to spare.
+        memo: a hash table of the answers of `cross` for links that are not both straight. It starts as zeros, and its
+            size is a power of two.
+    """
 
     start: Ints
     points: Floats
-    box: Floats  # x min, y min, x max, y max
-    memo: Ints  # answers for pairs of bent links, by hash
+    box: Floats
+    memo: Ints
 
 
 @inlined
 def _side(points: Floats, a: int, b: int, p: int) -> int:
-    """+1 where point p lies left of the line from a to b, -1 right of it, 0 on it."""
-    dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
-    area = dx * (points[p, 1] - points[a, 1]) - dy * (points[p, 0] - points[a, 0])
+    """Whether point p lies `LEFT` or `RIGHT` of the line from point a to point b, or `ALONG` it."""
+    dx, dy = vector(points, a, b)
+    x, y = vector(points, a, p)
+    area = left_of(dx, dy, x, y)
     if area * area <= TOLERANCE_M**2 * (dx * dx + dy * dy):
-        return 0
-    return 1 if area > 0 else -1
+        return ALONG
+    return LEFT if area > 0 else RIGHT
 
 
 @inlined
-def _segments_cross(points: Floats, a: int, b: int) -> bool:
-    """Whether the segments that start at points a and b cross away from their ends."""
+def _legs_cut(points: Floats, a: int, b: int) -> bool:
+    """Whether the legs that start at points a and b cut each other, away from their ends."""
     return (
         _side(points, a, a + 1, b) * _side(points, a, a + 1, b + 1) < 0
         and _side(points, b, b + 1, a) * _side(points, b, b + 1, a + 1) < 0
@@ -39,110 +73,132 @@ def _segments_cross(points: Floats, a: int, b: int) -> bool:
 
 
 @called
-def _squared_distance(points: Floats, a: int, b: int, x: float, y: float) -> float:
-    """From (x, y) to the segment from point a to point b."""
-    dx, dy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
-    x, y = x - points[a, 0], y - points[a, 1]
-    along = min(1.0, max(0.0, (x * dx + y * dy) / max(dx * dx + dy * dy, 1e-300)))
-    return (x - along * dx) ** 2 + (y - along * dy) ** 2
-
-
-@called
 def _lies_on(points: Floats, p: int, a: int, b: int) -> bool:
-    return _squared_distance(points, a, b, points[p, 0], points[p, 1]) <= TOLERANCE_M**2
+    """Whether point p lies on the segment from point a to point b, which may be the same point."""
+    dx, dy = vector(points, a, b)
+    x, y = vector(points, a, p)
+    return squared_distance_to_segment(dx, dy, x, y) <= TOLERANCE_M**2
 
 
 @called
-def _side_at(points: Floats, first: int, last: int, contact: int, towards: int) -> int:
-    """On which side of the polyline first..last one leaves the point `contact` when heading for `towards`.
-
-    +1 or -1 for a side; 0 along the polyline; 2 at one of its ends, where it has no sides; 3 if `contact` is not on it.
-    """
-    for b in range(first, last + 1):
-        if _lies_on(points, contact, b, b):
-            if b in (first, last):
-                return 2
-            if _runs_along(points, b, b - 1, towards) or _runs_along(points, b, b + 1, towards):
-                return 0
-            before, after = _side(points, b - 1, b, towards), _side(points, b, b + 1, towards)
-            if _side(points, b - 1, b, b + 1) > 0:
-                return 1 if before > 0 and after > 0 else -1
-            return -1 if before < 0 and after < 0 else 1
-    for b in range(first, last):
-        if _lies_on(points, contact, b, b + 1):
-            along = _runs_along(points, contact, b, towards) or _runs_along(points, contact, b + 1, towards)
-            return 0 if along else _side(points, b, b + 1, towards)
-    return 3
-
-
-@called
-def _runs_along(points: Floats, origin: int, p: int, q: int) -> bool:
-    """Whether p and q lie in the same direction from `origin`."""
+def _same_direction(points: Floats, origin: int, p: int, q: int) -> bool:
+    """Whether points p and q lie in the same direction from point `origin`."""
     return _lies_on(points, p, origin, q) or _lies_on(points, q, origin, p)
 
 
 @called
-def _passes_through(points: Floats, first_a: int, last_a: int, first_b: int, last_b: int) -> bool:
-    """Whether polyline a meets b at a corner, perhaps runs along it, and leaves on the other side."""
-    came_from = 0
-    for a in range(first_a, last_a):
-        dx, dy = points[a + 1, 0] - points[a, 0], points[a + 1, 1] - points[a, 1]
-        contact, reached = a, 0.0
-        while contact >= 0:
-            if contact != first_a:
-                arriving = _side_at(points, first_b, last_b, contact, a - 1 if contact == a else a)
-                if arriving != 3:
-                    if arriving != 0:
-                        came_from = arriving
-                    leaving = _side_at(points, first_b, last_b, contact, a + 1)
-                    if came_from * leaving == -1:
-                        return True
-            # The next contact on this segment is the nearest corner of b that lies inside it.
-            contact, nearest = -1, np.inf
-            for b in range(first_b, last_b + 1):
-                along = (points[b, 0] - points[a, 0]) * dx + (points[b, 1] - points[a, 1]) * dy
-                if reached < along < nearest and _lies_on(points, b, a, a + 1):  # noqa: SIM102
-                    if not (_lies_on(points, b, a, a) or _lies_on(points, b, a + 1, a + 1)):
-                        contact, nearest = b, along
-            reached = nearest
-    return False
+def _side_at(points: Floats, first: int, last: int, contact: int, towards: int) -> int:
+    """On which side of the polyline first..last one leaves the point `contact`, heading for the point `towards`."""
+    for corner in range(first, last + 1):
+        if not _lies_on(points, contact, corner, corner):
+            continue
+        if corner in (first, last):
+            return AT_AN_END
+        behind = corner - 1
+        ahead = corner + 1
+        if _same_direction(points, corner, behind, towards) or _same_direction(points, corner, ahead, towards):
+            return ALONG
+        # To lie on the inner side of a turn, a point must lie on that side of both legs.
+        inner = LEFT if _side(points, behind, corner, ahead) == LEFT else RIGHT
+        is_inner = _side(points, behind, corner, towards) == inner == _side(points, corner, ahead, towards)
+        return inner if is_inner else -inner
+
+    for leg in range(first, last):
+        if _lies_on(points, contact, leg, leg + 1):
+            if _same_direction(points, contact, leg, towards) or _same_direction(points, contact, leg + 1, towards):
+                return ALONG
+            return _side(points, leg, leg + 1, towards)
+    return NO_CONTACT
+
+
+@inlined
+def _next_corner_on(points: Floats, leg: int, first: int, last: int, passed: float) -> tuple[int, float]:
+    """The next corner of the polyline first..last that lies inside a leg, or -1, and how far along the leg it lies.
+
+    That distance, like the one already `passed`, is multiplied by the leg's length.
+    """
+    dx, dy = vector(points, leg, leg + 1)
+    found = -1
+    nearest = np.inf
+    for corner in range(first, last + 1):
+        x, y = vector(points, leg, corner)
+        along = x * dx + y * dy
+        if (
+            passed < along < nearest
+            and _lies_on(points, corner, leg, leg + 1)
+            and not _lies_on(points, corner, leg, leg)
+            and not _lies_on(points, corner, leg + 1, leg + 1)
+        ):
+            found = corner
+            nearest = along
+    return found, nearest
 
 
 @called
 def _polylines_cross(points: Floats, first_a: int, last_a: int, first_b: int, last_b: int) -> bool:
-    for a in range(first_a, last_a):
-        for b in range(first_b, last_b):
-            if _segments_cross(points, a, b):
+    """Whether polyline a cuts b, or meets it at a corner, perhaps runs along it, and leaves on the other side."""
+    for leg in range(first_a, last_a):
+        for other_leg in range(first_b, last_b):
+            if _legs_cut(points, leg, other_leg):
                 return True
-    return _passes_through(points, first_a, last_a, first_b, last_b)
+
+    # Follow a. A contact can begin or end only at the start of a leg, or at a corner of b that lies inside the leg.
+    came_from = ALONG
+    for leg in range(first_a, last_a):
+        contact = leg
+        passed = 0.0
+        while contact >= 0:
+            if contact != first_a:
+                behind = leg - 1 if contact == leg else leg
+                arriving = _side_at(points, first_b, last_b, contact, behind)
+                if arriving != NO_CONTACT:
+                    if arriving != ALONG:
+                        came_from = arriving
+                    leaving = _side_at(points, first_b, last_b, contact, leg + 1)
+                    if came_from * leaving == LEFT * RIGHT:
+                        return True
+            contact, passed = _next_corner_on(points, leg, first_b, last_b, passed)
+    return False
 
 
 @inlined
-def cross(courses: Courses, e: int, f: int) -> bool:
-    """Whether link e passes from one side of link f to the other."""
-    start, memo = courses.start, courses.memo
-    if start[e + 1] - start[e] == 2 and start[f + 1] - start[f] == 2:
-        return _segments_cross(courses.points, start[e], start[f])
-    e, f = min(e, f), max(e, f)
-    key = (e << 31) + f
-    slot = (e * 40503 + f) & (len(memo) - 1)
+def cross(courses: Courses, one: int, other: int) -> bool:
+    """Whether the links with these numbers cross."""
+    start, points, _, memo = courses
+    if start[one + 1] - start[one] == 2 and start[other + 1] - start[other] == 2:  # Both are straight.
+        return _legs_cut(points, start[one], start[other])
+
+    # An entry of the memo holds the pair's key, and the answer in its lowest bit. A new pair overwrites an old one.
+    low = min(one, other)
+    high = max(one, other)
+    key = (low << 31) + high
+    slot = (low * HASH_FACTOR + high) & (len(memo) - 1)
     if memo[slot] >> 1 != key:
-        memo[slot] = 2 * key + _polylines_cross(courses.points, start[e], start[e + 1] - 1, start[f], start[f + 1] - 1)
+        crosses = _polylines_cross(points, start[low], start[low + 1] - 1, start[high], start[high + 1] - 1)
+        memo[slot] = key << 1 | crosses
     return memo[slot] & 1 == 1
 
 
 @kernel
 def crossing_pairs(courses: Courses, links: Ints) -> Ints:
-    """The pairs of places in `links`, which are sorted by their least x, whose routes cross."""
+    """Find all crossings among some links, by a sweep from west to east.
+
+    Args:
+        courses: the polylines.
+        links: the numbers of the links, sorted by the west side of their boxes.
+
+    Returns:
+        A row for each crossing, with the positions of its two links in `links`.
+    """
     box = courses.box
     found = []
-    for i in range(len(links)):
-        e = links[i]
+    for i, one in enumerate(links):
         for j in range(i + 1, len(links)):
-            f = links[j]
-            if box[f, 0] > box[e, 2]:
+            other = links[j]
+            if box[other, WEST] > box[one, EAST]:
                 break
-            if box[f, 1] <= box[e, 3] and box[e, 1] <= box[f, 3] and cross(courses, e, f):
+            boxes_meet = box[other, SOUTH] <= box[one, NORTH] and box[one, SOUTH] <= box[other, NORTH]
+            if boxes_meet and cross(courses, one, other):
                 found.append(i)
                 found.append(j)
     return np.array(found, dtype=np.int64).reshape(-1, 2)
@@ -150,23 +206,31 @@ def crossing_pairs(courses: Courses, links: Ints) -> Ints:
 
 @kernel
 def mark_too_near(courses: Courses, first: int, ends: Ints, by_x: Ints, xy: Floats, reach_m: float, out: Bools) -> None:
-    """For links from number `first` on: whether a node other than its ends is nearer than `reach_m`.
+    """Mark the links that pass too near a node other than their ends.
 
-    `xy` holds the nodes `by_x`, in order of x.
+    Args:
+        courses: the polylines.
+        first: the number of the first link to test. The others follow it.
+        ends: per link to test, its two nodes.
+        by_x: the nodes in order of x.
+        xy: their positions in that order, in metres.
+        reach_m: a node that is nearer than this is too near.
+        out: per link to test, is set to True if it passes too near. What is True stays so.
     """
-    points = courses.points
+    start, points, _, _ = courses
+    sorted_x = xy[:, 0]
     for row in range(len(ends)):
-        for a in range(courses.start[first + row], courses.start[first + row + 1] - 1):
-            left, right = min(points[a, 0], points[a + 1, 0]) - reach_m, max(points[a, 0], points[a + 1, 0]) + reach_m
-            low, high = min(points[a, 1], points[a + 1, 1]) - reach_m, max(points[a, 1], points[a + 1, 1]) + reach_m
-            place, beyond = 0, len(by_x)
-            while place < beyond:
-                middle = (place + beyond) // 2
-                if xy[middle, 0] < left:
-                    place = middle + 1
-                else:
-                    beyond = middle
-            while place < len(by_x) and xy[place, 0] <= right and not out[row]:
-                if low <= xy[place, 1] <= high and by_x[place] != ends[row, 0] and by_x[place] != ends[row, 1]:
-                    out[row] = _squared_distance(points, a, a + 1, xy[place, 0], xy[place, 1]) < reach_m**2
-                place += 1
+        link = first + row
+        for leg in range(start[link], start[link + 1] - 1):
+            ax, ay = point(points, leg)
+            bx, by = point(points, leg + 1)
+            # Only the nodes in the leg's box, widened by the reach, need their distance measured.
+            east = max(ax, bx) + reach_m
+            south = min(ay, by) - reach_m
+            north = max(ay, by) + reach_m
+            rank = np.searchsorted(sorted_x, min(ax, bx) - reach_m)
+            while rank < len(xy) and sorted_x[rank] <= east and not out[row]:
+                if south <= xy[rank, 1] <= north and by_x[rank] not in (ends[row, 0], ends[row, 1]):
+                    x, y = offset(xy, rank, ax, ay)
+                    out[row] = squared_distance_to_segment(bx - ax, by - ay, x, y) < reach_m**2
+                rank += 1

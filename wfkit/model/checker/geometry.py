@@ -1,11 +1,23 @@
-"""Where cables cross, pass too near a node, or leave their area."""
+"""Where cables cross, pass too near a node, or leave their area.
+
+This is the checker's own geometry. It shares no logic with the solvers or the routers, so that a fault in theirs cannot
+hide itself: they use orientation tests in compiled loops, and this module uses shapely's distances and angles.
+
+Two cables cross if one passes from one side of the other to the opposite side. That can happen in three ways:
+
+1. A leg of one cuts a leg of the other.
+2. They meet at a bend, perhaps run together for a while, and part on swapped sides.
+3. A course runs through a node, and that node's cables leave on both sides of it.
+
+Touching is no crossing. A point within `TOLERANCE_M` of a line counts as on it.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import shapely
-from shapely.geometry.base import BaseGeometry
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.problem import Problem
@@ -14,173 +26,229 @@ from wfkit.model.site import SAME_POSITION_M
 from wfkit.model.surface import Surface
 
 TOLERANCE_M = 1e-6
+TOLERANCE_DEG = 1e-9
 
 
 def lengths_m(problem: Problem, ends: Ints, own: Sequence[Floats | None]) -> tuple[Floats, Floats]:
-    """Per link, its length and its priced length. One with a course of its own is stretched as its route is."""
-    routes, z = problem.routes, problem.site.z
-    both = np.column_stack([routes.length_m[tuple(ends.T)], routes.priced_m[tuple(ends.T)]])
+    """Measure some links. One with a course has its route's lengths, scaled by the ratio of course to route.
+
+    Args:
+        problem: gives the routes and the heights.
+        ends: per link, its two nodes.
+        own: per link, its course, or None where it takes its route.
+
+    Returns:
+        Per link, its length and its priced length, in metres.
+    """
+    routes = problem.routes
+    pairs = tuple(ends.T)
+    both_m = np.column_stack([routes.length_m[pairs], routes.priced_m[pairs]])
     for row, course in enumerate(own):
-        if course is None or not np.isfinite(both[row]).all():
+        if course is None or not np.isfinite(both_m[row]).all():
             continue
-        for points, power in ((course, 1), (routes.path(*ends[row]), -1)):
-            if routes.surface is None:
-                both[row] *= (
-                    math.hypot(shapely.LineString(points).length, 0 if z is None else np.ptp(z[ends[row]])) ** power
-                )
-            else:
-                both[row] *= np.array(routes.surface.measure(points))[[0, int(routes.weighted_m is not None)]] ** power
+        link = ends[row]
+        route_priced_m = both_m[row, 1]
+        both_m[row] *= _measure(problem, link, course)
+        both_m[row] *= _measure(problem, link, routes.path(*link)) ** -1
+        # Routes over terrain are only near the cheapest. A course that undercut its route would break the bound.
         if routes.surface is not None and problem.limits.allow_bends:
-            both[row, 1] = max(both[row, 1], routes.priced_m[tuple(ends[row])])
-    return both[:, 0], both[:, 1]
+            both_m[row, 1] = max(both_m[row, 1], route_priced_m)
+    return both_m[:, 0], both_m[:, 1]
+
+
+def _measure(problem: Problem, link: Ints, points: Floats) -> Floats | float:
+    """The length and the priced length of a polyline at the map's scale, or one number where they are the same."""
+    routes = problem.routes
+    if routes.surface is None:
+        rise_m = 0 if problem.site.z is None else np.ptp(problem.site.z[link])
+        return math.hypot(shapely.LineString(points).length, rise_m)
+    length_m, weighted_m = routes.surface.measure(points)
+    return np.array([length_m, length_m if routes.weighted_m is None else weighted_m])
 
 
 class Courses:
-    """The polylines of some links: their `own`, or else their routes. Results name a link by its row in `ends`."""
+    """The polylines of some links, and the rules of geometry that they break. Results name a link by its row in `ends`.
+
+    Args:
+        routes: the routes of all links, with the positions of the nodes and the area.
+        ends: per link, its two nodes.
+        own: per link, its course, or None where it takes its route. By default all take their routes.
+    """
 
     def __init__(self, routes: Routes, ends: Ints, own: Sequence[Floats | None] = ()) -> None:
-        self._ends, self._xy = ends, routes.xy
+        self._routes = routes
+        self._ends = ends
         self._own = {link: course for link, course in enumerate(own) if course is not None}
-        if (routes.trace is None and not self._own) or not len(ends):
-            points, sizes = routes.xy[ends.ravel()], np.full(len(ends), 2)
+        all_straight = routes.trace is None and not self._own
+        if all_straight or not len(ends):
+            self._points = routes.xy[ends.ravel()]
+            sizes = [2] * len(ends)
         else:
-            paths = [self._own[k] if k in self._own else routes.path(*link) for k, link in enumerate(ends.tolist())]
-            points, sizes = np.vstack(paths), np.array([len(path) for path in paths])
-        self._points = points
-        self._link_of = np.repeat(np.arange(len(ends)), sizes)
-        self._lines = shapely.linestrings(points, indices=self._link_of)
+            polylines = [
+                self._own[link] if link in self._own else routes.path(*nodes)
+                for link, nodes in enumerate(ends.tolist())
+            ]
+            self._points = np.vstack(polylines)
+            sizes = list(map(len, polylines))
+        self._link_of = np.repeat(np.arange(len(ends)), sizes)  # per point
+        self._lines = shapely.linestrings(self._points, indices=self._link_of)
 
     def crossings(self) -> list[tuple[int, int]]:
-        """The pairs in which one cable passes from one side of the other to the opposite side."""
-        goes_on = self._link_of[:-1] == self._link_of[1:]
-        starts = np.flatnonzero(goes_on)
-        segments = np.stack([self._points[starts], self._points[starts + 1]], axis=1)
-        link_of = self._link_of[starts]
-        tree = shapely.STRtree(shapely.linestrings(segments))
+        """The pairs of links that cross, in order. A course that crosses itself is paired with itself."""
+        starts_leg = self._link_of[:-1] == self._link_of[1:]
+        starts = np.flatnonzero(starts_leg)
+        legs = np.stack([self._points[starts], self._points[starts + 1]], axis=1)
+        link_of_leg = self._link_of[starts]
+        tree = shapely.STRtree(shapely.linestrings(legs))
 
-        one, other = tree.query(tree.geometries)
-        distinct = (link_of[one] < link_of[other]) | (
-            (link_of[one] == link_of[other]) & np.isin(link_of[one], [*self._own])
-        )
-        one, other = one[distinct], other[distinct]
-        for _ in range(2):
-            straddling = _straddles(segments[one], segments[other])
-            one, other = other[straddling], one[straddling]
-        found = set(zip(link_of[one].tolist(), link_of[other].tolist(), strict=True))
+        # Legs that cut each other. Only those whose boxes meet are tested, and each pair of links once.
+        pairs = tree.query(tree.geometries)
+        one, other = link_of_leg[pairs]
+        within_a_course = (one == other) & np.isin(one, list(self._own))
+        pairs = pairs[:, (one < other) | within_a_course]
+        pairs = pairs[:, _straddles(*legs[pairs])]
+        pairs = pairs[:, _straddles(*legs[pairs[::-1]])]
+        found = set(map(tuple, link_of_leg[pairs].T.tolist()))
 
-        bends = np.flatnonzero(goes_on[:-1] & goes_on[1:]) + 1
-        bend, segment = tree.query(shapely.points(self._points[bends]), "dwithin", TOLERANCE_M)
-        touching = np.sort(np.column_stack([self._link_of[bends[bend]], link_of[segment]]))
-        for pair in map(tuple, np.unique(touching[touching[:, 0] != touching[:, 1]], axis=0).tolist()):
-            if pair not in found and _changes_side(*self._lines[list(pair)]):
-                found.add(pair)
-        return sorted(found | set(self._through_nodes()))
+        # Links of which one has a bend on the other.
+        bends = np.flatnonzero(starts_leg[:-1] & starts_leg[1:]) + 1
+        bend, leg = tree.query(shapely.points(self._points[bends]), "dwithin", TOLERANCE_M)
+        touching = np.sort(np.column_stack([self._link_of[bends[bend]], link_of_leg[leg]]))
+        touching = touching[touching[:, 0] != touching[:, 1]]
+        for one, other in np.unique(touching, axis=0).tolist():
+            if (one, other) not in found and _changes_side(self._lines[one], self._lines[other]):
+                found.add((one, other))
 
-    def _through_nodes(self) -> Iterator[tuple[int, int]]:
-        """A course that touches a node crosses the cables there, unless they all leave on one side of it."""
-        nodes = shapely.points(self._xy)
-        own = np.array([*self._own], dtype=np.int64)
-        rows, touched = shapely.STRtree(nodes).query(self._lines[own], "dwithin", TOLERANCE_M)
-        for link, node in zip(own[rows].tolist(), touched.tolist(), strict=True):
-            corners, at = self._own[link], self._xy[node]
-            stations_m = _stations_m(corners) - shapely.line_locate_point(self._lines[link], nodes[node])
-            behind, ahead = corners[stations_m < -TOLERANCE_M], corners[stations_m > TOLERANCE_M]
-            if node in self._ends[link] or not len(behind) or not len(ahead):
-                continue
-            sides = {}
-            for other, end in np.argwhere(self._ends == node).tolist():
-                points = shapely.get_coordinates(self._lines[other])[:: -1 if end else 1]
-                if not shapely.dwithin(self._lines[link], shapely.Point(points[:2].mean(axis=0)), TOLERANCE_M):
-                    sides[_points_left(np.array([behind[-1], ahead[0], points[1]]) - at)] = other
-            if len(sides) == 2:
-                yield min(link, sides[True]), max(link, sides[True])
+        return sorted(found.union(self._crossings_at_nodes()))
 
     def loose_ends(self) -> Iterator[tuple[int, int, float]]:
-        """Link, node and distance, wherever a course of its own does not reach the node that it ends at."""
+        """The link, the node and the distance in metres, wherever a course does not reach the node that it ends at."""
         for link, course in self._own.items():
             for node, point in zip(self._ends[link].tolist(), course[[0, -1]], strict=True):
-                if (distance_m := math.dist(point, self._xy[node])) > SAME_POSITION_M:
+                distance_m = math.dist(point, self._routes.xy[node])
+                if distance_m > SAME_POSITION_M:
                     yield link, node, distance_m
 
     def on_closed_ground(self, surface: Surface | None) -> Iterator[tuple[int, float]]:
-        """Link and length, wherever a course of its own runs through cells that are too steep or lack a height."""
+        """The link and the metres, wherever a course runs through cells of `surface` that are too steep or unknown."""
         if surface is None or not self._own:
             return
         terrain = surface.terrain
-        is_open = np.pad(terrain.slope_deg <= (surface.max_slope_deg or 90) + 1e-9, 1)
+        is_open = terrain.slope_deg <= (surface.max_slope_deg or 90) + TOLERANCE_DEG
+        is_open = np.pad(is_open, 1)  # A border of closed cells stands for all that is off the grid.
+        tolerance = TOLERANCE_M / terrain.cell_m
         for link, course in self._own.items():
-            points = terrain.drape(course)[:, :2]
+            points = terrain.drape(course)[:, :2]  # Each piece now lies in one cell.
             middles = terrain.in_cells((points[:-1] + points[1:]) / 2)
             beside_open = np.zeros(len(middles), dtype=bool)  # A cable may run along the edge of a closed cell.
-            for nudge in np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) * TOLERANCE_M / terrain.cell_m:
-                column, row = np.clip(np.floor(middles + nudge) + 1, 0, terrain.z.shape[::-1]).astype(int).T
+            for nudge in product((-tolerance, tolerance), repeat=2):
+                cells = np.floor(middles + nudge) + 1
+                column, row = cells.clip(0, terrain.z.shape[::-1]).astype(int).T
                 beside_open |= is_open[row, column]
-            if (length_m := float(np.diff(_stations_m(points))[~beside_open].sum())) > TOLERANCE_M:
+            pieces_m = np.diff(_chainage_m(points))
+            length_m = float(pieces_m[~beside_open].sum())
+            if length_m > TOLERANCE_M:
                 yield link, length_m
 
     def too_near(self, clearance_m: float) -> list[tuple[int, int, float]]:
-        """Link, node and distance, wherever a cable is nearer than that to a node that it does not end at."""
-        nodes = shapely.points(self._xy)
+        """The link, the node and the metres between them, wherever a link is within `clearance_m` of another node."""
+        nodes = shapely.points(self._routes.xy)
         link, node = shapely.STRtree(nodes).query(self._lines, "dwithin", clearance_m)
         distance_m = shapely.distance(self._lines[link], nodes[node])
-        near = (distance_m < clearance_m - TOLERANCE_M) & (self._ends[link] != node[:, None]).all(axis=1)
+        is_no_end = (self._ends[link] != node[:, None]).all(axis=1)
+        near = is_no_end & (distance_m < clearance_m - TOLERANCE_M)
         return sorted(zip(link[near].tolist(), node[near].tolist(), distance_m[near].tolist(), strict=True))
 
-    def outside(self, area: BaseGeometry) -> list[tuple[int, float]]:
-        """Link and length, wherever part of a cable lies outside `area`."""
+    def outside(self) -> list[tuple[int, float]]:
+        """The link and the metres, wherever part of a link lies outside the boundary or in an obstacle."""
+        area = self._routes.area_round(self._points)
+        if area is None:
+            return []
         widened = area.buffer(TOLERANCE_M, join_style="mitre")
         shapely.prepare(widened)
         links = np.flatnonzero(~shapely.covers(widened, self._lines))
-        lengths_m = shapely.length(shapely.difference(self._lines[links], widened))
-        return list(zip(links.tolist(), lengths_m.tolist(), strict=True))
+        outside_m = shapely.length(shapely.difference(self._lines[links], widened))
+        return list(zip(links.tolist(), outside_m.tolist(), strict=True))
+
+    def _crossings_at_nodes(self) -> Iterator[tuple[int, int]]:
+        """A course that touches a node crosses the cables there, unless they all leave on one side of it."""
+        nodes = shapely.points(self._routes.xy)
+        bent = np.array(list(self._own), dtype=np.int64)
+        rows, touched = shapely.STRtree(nodes).query(self._lines[bent], "dwithin", TOLERANCE_M)
+        for link, node in zip(bent[rows].tolist(), touched.tolist(), strict=True):
+            line = self._lines[link]
+            neighbours = _neighbours(self._own[link], line.project(nodes[node]))
+            if node in self._ends[link] or len(neighbours) < 2:
+                continue
+            link_by_side = {}
+            for other, is_last in np.argwhere(self._ends == node).tolist():
+                points = shapely.get_coordinates(self._lines[other])
+                if is_last:
+                    points = points[::-1]
+                middle_of_leg = shapely.Point(points[:2].mean(axis=0))
+                if not line.dwithin(middle_of_leg, TOLERANCE_M):  # One that runs along the course has no side.
+                    link_by_side[_is_left(self._routes.xy[node], neighbours, points[1])] = other
+            if len(link_by_side) == 2:
+                left = link_by_side[True]
+                yield min(link, left), max(link, left)
 
 
-def _straddles(segments: Floats, others: Floats) -> Bools:
-    """Whether the ends of each segment lie clear of the line through the other, one on each side."""
+def _straddles(legs: Floats, others: Floats) -> Bools:
+    """Whether the ends of each leg lie clear of the line through the other leg, one on each side."""
     along = others[:, 1] - others[:, 0]
-    offset = segments - others[:, :1]
-    left = along[:, :1] * offset[..., 1] - along[:, 1:] * offset[..., 0]
+    offset = legs - others[:, :1]
+    left = along[:, :1] * offset[..., 1] - along[:, 1:] * offset[..., 0]  # the distance, times the other's length
     margin = TOLERANCE_M * np.hypot(*along.T)
     return (np.maximum(*left.T) > margin) & (np.minimum(*left.T) < -margin)
 
 
 def _changes_side(cable: shapely.LineString, other: shapely.LineString) -> bool:
     """Whether `cable` joins `other` on one side and leaves it on the opposite one, with no end in the contact."""
-    own, corners = shapely.get_coordinates(cable), shapely.get_coordinates(other)
-    shared = corners[shapely.dwithin(cable, shapely.points(corners), TOLERANCE_M)]
-    stations_m = np.concatenate([_stations_m(own), shapely.line_locate_point(cable, shapely.points(shared))])
-    order = stations_m.argsort()
-    points = np.vstack([own, shared])[order][np.diff(stations_m[order], prepend=-1.0) > TOLERANCE_M]
+    # Add to the cable's points those of the other that lie on it. Every contact then starts and stops at a point.
+    own = shapely.get_coordinates(cable)
+    corners = shapely.get_coordinates(other)
+    shared = corners[_lie_on(cable, corners)]
+    chainage_m = np.append(_chainage_m(own), cable.project(shapely.points(shared)))
+    order = chainage_m.argsort()
+    is_distinct = np.diff(chainage_m[order], prepend=-1.0) > TOLERANCE_M
+    points = np.vstack([own, shared])[order[is_distinct]]
 
-    # Every contact now starts and stops at one of `points`.
-    touches = shapely.dwithin(other, shapely.points(points), TOLERANCE_M)
-    runs_along = touches[:-1] & touches[1:]
-    runs_along &= shapely.dwithin(other, shapely.points((points[:-1] + points[1:]) / 2), TOLERANCE_M)
+    touches = _lie_on(other, points)
+    runs_along = touches[:-1] & touches[1:] & _lie_on(other, (points[:-1] + points[1:]) / 2)
     firsts = np.flatnonzero(touches & ~np.append(False, runs_along))
     lasts = np.flatnonzero(touches & ~np.append(runs_along, False))
-    corners_m = _stations_m(corners)
     for first, last in zip(firsts, lasts, strict=True):
         if first == 0 or last == len(points) - 1:
             continue
-        contact_m = shapely.line_locate_point(other, shapely.points(points[first : last + 1]))
-        if contact_m.min() <= TOLERANCE_M or contact_m.max() >= corners_m[-1] - TOLERANCE_M:
+        contact_m = other.project(shapely.points(points[first : last + 1]))
+        if contact_m.min() <= TOLERANCE_M or contact_m.max() >= _chainage_m(corners)[-1] - TOLERANCE_M:
             continue
-        sides = set()
-        for at, towards, station_m in ((first, first - 1, contact_m[0]), (last, last + 1, contact_m[-1])):
-            behind = corners[corners_m < station_m - TOLERANCE_M][-1]
-            ahead = corners[corners_m > station_m + TOLERANCE_M][0]
-            sides.add(_points_left(np.array([behind, ahead, points[towards]]) - points[at]))
-        if len(sides) == 2:
+        comes_from_left = _is_left(points[first], _neighbours(corners, contact_m[0]), points[first - 1])
+        leaves_to_left = _is_left(points[last], _neighbours(corners, contact_m[-1]), points[last + 1])
+        if comes_from_left != leaves_to_left:
             return True
     return False
 
 
-def _stations_m(points: Floats) -> Floats:
+def _lie_on(line: shapely.LineString, points: Floats) -> Bools:
+    return shapely.dwithin(line, shapely.points(points), TOLERANCE_M)
+
+
+def _chainage_m(points: Floats) -> Floats:
     """The distance along a polyline to each of its points."""
-    return np.append(0.0, np.hypot(*np.diff(points, axis=0).T).cumsum())
+    legs = np.diff(points, axis=0)
+    return np.append(0.0, np.hypot(*legs.T).cumsum())
 
 
-def _points_left(directions: Floats) -> bool:
-    """Given the directions back and ahead along a path, and a third: whether the third points to the path's left."""
-    behind, ahead, third = (math.atan2(y, x) for x, y in directions)
-    return (third - ahead) % math.tau < (behind - ahead) % math.tau
+def _neighbours(points: Floats, at_m: float) -> Floats:
+    """The points of a polyline just before and just after a distance along it. At an end, there is only one."""
+    beyond_m = _chainage_m(points) - at_m
+    behind = points[beyond_m < -TOLERANCE_M]
+    ahead = points[beyond_m > TOLERANCE_M]
+    return np.vstack([behind[-1:], ahead[:1]])
+
+
+def _is_left(at: Floats, neighbours: Floats, point: Floats) -> bool:
+    """Whether `point` lies to the left of a polyline that passes `at` between these two neighbours."""
+    behind, ahead, towards = (math.atan2(y, x) for x, y in np.vstack([neighbours, point]) - at)
+    return (towards - ahead) % math.tau < (behind - ahead) % math.tau

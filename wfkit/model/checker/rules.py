@@ -355,7 +355,7 @@ def _geometry(network: _Network) -> Iterator[Violation]:
                 f"clearance_m is {limits.clearance_m:g}.",
             )
     if routes.area is not None:
-        for link, length_m in courses.outside(routes.area):
+        for link, length_m in courses.outside():
             yield Violation(
                 "area",
                 f"The {network.name(rows[link])} runs for {length_m:,.2f} m outside the boundary or in an obstacle.",

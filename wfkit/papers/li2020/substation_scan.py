@@ -15,7 +15,7 @@ from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tarif
 from wfkit.model.base import Floats
 from wfkit.papers.li2020.spanning_trees import dynamic_mst, dynamic_mst_costs
 from wfkit.routing.obstacles import around_obstacles
-from wfkit.routing.visibility import shortest_ways
+from wfkit.routing.visibility import shortest_routes
 
 MAX_POSITIONS = 200_000
 
@@ -124,5 +124,5 @@ class SlopedFarm:
             planar_m = cdist(xy, nodes)
         else:
             frame = shapely.GeometryCollection([shapely.multipoints(np.vstack([xy, nodes])), self.obstacles]).envelope
-            planar_m = shortest_ways(frame.buffer(1, join_style="mitre") - self.obstacles, xy, nodes)[0]
+            planar_m = shortest_routes(frame.buffer(1, join_style="mitre") - self.obstacles, xy, nodes)[0]
         return np.hypot(planar_m, self.height_m(xy)[:, None] - self.height_m(nodes))

@@ -1,4 +1,9 @@
-"""The cheapest route over the ground between every two nodes."""
+"""The cheapest route over the ground between every two nodes.
+
+One search over the grid from each node gives its routes to the later nodes, and each of them is then tightened. A
+route's length is measured on the polyline that is returned, so it is that of a cable that can be laid. It is close to
+the cheapest, but not proven so.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,16 +15,18 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import InputError, Routes, Site
-from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.base import Floats, Ints
 from wfkit.model.surface import Surface
 from wfkit.model.terrain import Terrain
-from wfkit.routing.terrain.graph import build_graph, search, way_back
+from wfkit.routing.terrain.graph import build_graph, route_back, search
 from wfkit.routing.terrain.ground import survey
 from wfkit.routing.terrain.tighten import measure, tighten
-from wfkit.routing.zones import Zones, allowed_area, check_reached
+from wfkit.routing.zones import Zones, allowed_areas, check_reached
 
 Method = Literal["any_angle", "grid"]
-MAX_FACTOR = 1e6
+
+MAX_FACTOR = 1e6  # of dear ground. The search adds prices in single precision, which holds about seven digits.
+ANY_ANGLE_REACH = 3  # Arcs of up to three cells give 32 directions, which are at most 1.3 % too long.
 
 
 def over_terrain(
@@ -33,68 +40,118 @@ def over_terrain(
     dear_ground: Sequence[tuple[BaseGeometry, float]] = (),
     method: Method = "any_angle",
 ) -> Routes:
-    """Routes that follow the ground, and go round hills, zones, missing data and dear ground where that is cheaper.
+    """Find routes that follow the ground. They avoid zones and missing data, and hills and dear ground if that pays.
 
     Args:
-        boundary, obstacles, buffer_m: as in `around_obstacles`.
+        site: the nodes. Their heights are taken from the terrain.
+        terrain: the heights of the ground, in the site's plane.
+        boundary: polygons that cables stay inside, as in `around_obstacles`.
+        obstacles: shapes that cables stay out of.
+        buffer_m: the distance that cables keep from the obstacles.
         max_slope_deg: cables keep out of cells that are steeper, whichever way they would cross them.
         dear_ground: polygons, each with the factor on the price of a metre within it. Where they overlap, the
             largest factor holds.
         method: `any_angle`, or `grid` for steps between neighbouring points only (Deveci 2018, Section 2.7), which
             are up to 8.2 % too long on flat ground.
+
+    Returns:
+        The routes between all nodes, with their lengths along the ground.
+
+    Raises:
+        InputError: if a node is off the terrain, in a closed cell or an obstacle, or walled off.
     """
     if method not in get_args(Method):
         raise InputError(f'terrain: method is "{method}"; it must be "any_angle" or "grid".')
-    _check_dear_ground(dear_ground)
-    terrain.node_heights(site)
+    surface = Surface(terrain, tuple(dear_ground), max_slope_deg)
+    _check_dear_ground(surface)
+    terrain.node_heights(site)  # It raises an error for a node that has no height.
     extent = shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
-    area = allowed_area(site, boundary, obstacles, buffer_m, extent)
-    nodes = np.clip(terrain.in_cells(site.xy).round(9), 0, np.array(terrain.z.shape[::-1]) - 1)
-    ground, stones = survey(terrain, _closed_cells(site, terrain, nodes, max_slope_deg), area, dear_ground)
-    graph = build_graph(ground, nodes, stones, reach=3) if method == "any_angle" else build_graph(ground, nodes, [], 1)
+    areas = allowed_areas(site, boundary, obstacles, buffer_m, extent)
+
+    # Rounding must not push a node off a grid line, or off the grid.
+    last_point = np.array(terrain.z.shape[::-1]) - 1
+    nodes = terrain.in_cells(site.xy).round(9).clip(0, last_point)
+    _check_slopes(site, surface, np.minimum(nodes.astype(int), last_point - 1))
+
+    measures, bends, spans = _route_all_pairs(surface, areas.whole, nodes, method)
+    weighted_m, length_m = np.moveaxis(measures * terrain.cell_m, -1, 0)
+    check_reached(
+        site,
+        length_m,
+        "zones, steep ground, missing data or the edge of the terrain. Open a way, or raise max_slope_deg or margin_m.",
+    )
+    return Routes(
+        length_m,
+        site.xy,
+        trace=_Polylines(site.xy, bends * terrain.cell_m + terrain.origin_xy, spans),
+        weighted_m=weighted_m if dear_ground else None,
+        area=areas.whole,
+        surface=surface,
+        wider_area=areas.wider,
+    )
+
+
+def _route_all_pairs(
+    surface: Surface, area: BaseGeometry | None, nodes: Floats, method: Method
+) -> tuple[Floats, Floats, Ints]:
+    """Per pair of nodes its price and its length, and the `bends` and `spans` of `_Polylines`. All are in cells."""
+    ground, stones = survey(surface, area)
+    if method == "any_angle":
+        graph = build_graph(ground, nodes, stones, ANY_ANGLE_REACH)
+    else:
+        graph = build_graph(ground, nodes, stones=[], reach=1)
 
     count = len(nodes)
     measures = np.full((count, count, 2), np.inf)
     measures[np.diag_indices(count)] = 0
     spans = np.zeros((count, count, 2), dtype=np.int64)
-    bends, stored = [np.empty((0, 2))], 0
+    bends = [np.empty((0, 2))]
+    n_bends = 0
+
     # The outermost nodes go first, so that the later searches have only near targets left and stop early.
-    order = np.argsort(-np.linalg.norm(nodes - nodes.mean(axis=0), axis=1), kind="stable")
+    from_centre = np.linalg.norm(nodes - nodes.mean(axis=0), axis=1)
+    order = np.argsort(-from_centre, kind="stable")
     for done, source in enumerate(order[:-1].tolist(), start=1):
-        previous = search(graph, source, order[done:])
-        for target in order[done:].tolist():
+        targets = order[done:]
+        previous = search(graph, source, targets)
+        for target in targets.tolist():
             if previous[graph.first_node + target] < 0:
                 continue
-            way = way_back(graph, previous, target)
-            way = tighten(ground, way) if method == "any_angle" else way
-            measures[source, target] = measures[target, source] = measure(ground, way)
-            bends.append(way[1:-1] if target < source else way[-2:0:-1])
-            spans[min(source, target), max(source, target)] = stored, stored + len(bends[-1])
-            stored += len(bends[-1])
+            route = route_back(graph, previous, target)
+            if method == "any_angle":
+                route = tighten(ground, route)
+            measures[source, target] = measures[target, source] = measure(ground, route)
 
-    weighted_m, length_m = np.moveaxis(measures * terrain.cell_m, -1, 0)
-    walls = "zones, steep ground, missing data or the edge of the terrain"
-    check_reached(site, length_m, f"{walls}. Open a way, or raise max_slope_deg or margin_m.")
-    trace = _Polylines(site.xy, np.vstack(bends) * terrain.cell_m + terrain.origin_xy, spans)
-    surface = Surface(terrain, tuple(dear_ground), max_slope_deg)
-    return Routes(length_m, site.xy, trace, weighted_m if dear_ground else None, area, surface)
+            if source < target:  # It is stored from the lower node to the higher.
+                route = route[::-1]
+            bends.append(route[1:-1])
+            first = n_bends
+            n_bends += len(route) - 2
+            spans[min(source, target), max(source, target)] = first, n_bends
+    return measures, np.vstack(bends), spans
 
 
 @dataclass(frozen=True, eq=False)
 class _Polylines:
-    """For i < j, `spans[i, j]` gives the rows of `bends` that lie between node i and node j."""
+    """Gives the polyline of a route when it is asked for. Pickles hold this class, so its names must stay.
+
+    Attributes:
+        xy: the positions of the nodes.
+        bends: the points at which the routes bend, one route after another.
+        spans: for i < j, `spans[i, j]` gives where the bends from node i to node j begin and end.
+    """
 
     xy: Floats
     bends: Floats
     spans: Ints
 
     def __call__(self, start: int, end: int) -> Floats:
-        first, last = self.spans[start, end]
-        return np.concatenate([self.xy[start : start + 1], self.bends[first:last], self.xy[end : end + 1]])
+        first, beyond = self.spans[start, end]
+        return np.concatenate([self.xy[start, None], self.bends[first:beyond], self.xy[end, None]])
 
 
-def _check_dear_ground(dear_ground: Sequence[tuple[BaseGeometry, float]]) -> None:
-    for number, (zone, factor) in enumerate(dear_ground, start=1):
+def _check_dear_ground(surface: Surface) -> None:
+    for number, (zone, factor) in enumerate(surface.dear_ground, start=1):
         where = f"terrain: dear ground {number}"
         if not 1 / MAX_FACTOR <= factor <= MAX_FACTOR:
             raise InputError(
@@ -107,21 +164,18 @@ def _check_dear_ground(dear_ground: Sequence[tuple[BaseGeometry, float]]) -> Non
             raise InputError(f"{where} is no valid polygon ({shapely.is_valid_reason(zone)}). Mend its outline.")
 
 
-def _closed_cells(site: Site, terrain: Terrain, nodes: Floats, max_slope_deg: float | None) -> Bools:
-    """The cells that lack data or are too steep. No node may stand in one."""
+def _check_slopes(site: Site, surface: Surface, cells: Ints) -> None:
+    """No node may stand in a closed cell. `cells` gives the column and row of each node's."""
+    max_slope_deg = surface.max_slope_deg
     if max_slope_deg is not None and not 0 < max_slope_deg <= 90:
         raise InputError(f"terrain: max_slope_deg is {max_slope_deg}; it must be above 0 and up to 90.")
-    slope_deg = terrain.slope_deg
-    closed = ~(slope_deg <= (max_slope_deg or 90) + 1e-9)
-    column, row = np.minimum(nodes.astype(int), np.array(closed.shape[::-1]) - 1).T
-    for node in np.flatnonzero(closed[row, column]).tolist():
-        own_deg = slope_deg[row[node], column[node]]
-        if math.isnan(own_deg):
-            raise InputError(
-                f"terrain: {site.describe(node)} is beside missing data. Fill the gap in the DEM or move the node."
-            )
+    column, row = cells.T
+    for node in np.flatnonzero(surface.closed_cells[row, column]).tolist():
+        where = f"terrain: {site.describe(node)}"
+        slope_deg = surface.terrain.slope_deg[row[node], column[node]]
+        if math.isnan(slope_deg):
+            raise InputError(f"{where} is beside missing data. Fill the gap in the DEM or move the node.")
         raise InputError(
-            f"terrain: {site.describe(node)} stands on a slope of {own_deg:.1f}°, but max_slope_deg is "
-            f"{max_slope_deg:g}. Raise the limit or move the node."
+            f"{where} stands on a slope of {slope_deg:.1f}°, but max_slope_deg is {max_slope_deg:g}. Raise the limit "
+            "or move the node."
         )
-    return closed

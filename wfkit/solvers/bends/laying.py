@@ -9,8 +9,7 @@ import shapely
 from wfkit.model import Layout, Problem
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.routing.bending import Bender
-from wfkit.routing.detour import grazes
-from wfkit.solvers.geometry import TOLERANCE_M, Courses, crossing_pairs
+from wfkit.solvers.geometry import TOLERANCE_M, Courses, crossing_pairs, mark_too_near
 
 MOST_RIPPED = 6
 
@@ -65,17 +64,20 @@ def conflicts(lines: list[Floats], ends: Ints, problem: Problem) -> tuple[Ints, 
     """The pairs of polylines that cross although they may not, and per polyline whether it passes too near a node."""
     points, first = np.vstack(lines), np.cumsum([0, *map(len, lines)])
     limits = problem.limits
+    low, high = np.minimum.reduceat(points, first[:-1]), np.maximum.reduceat(points, first[:-1])
+    box = np.hstack([low - TOLERANCE_M, high + TOLERANCE_M])
+    courses = Courses(first, points, box, np.zeros(1, dtype=np.int64))
     near = np.zeros(len(lines), dtype=bool)
     if limits.clearance_m:
-        near = grazes(points, first, np.array(ends), np.array(problem.routes.xy), limits.clearance_m - TOLERANCE_M / 2)
+        by_x = np.argsort(problem.routes.xy[:, 0])
+        reach_m = limits.clearance_m - TOLERANCE_M / 2
+        mark_too_near(courses, 0, np.array(ends), by_x, problem.routes.xy[by_x], reach_m, near)
     if problem.routes.area is not None and problem.routes.trace is None:  # Only a trace keeps to the area by itself.
         near |= ~shapely.covers(problem.routes.area, [shapely.LineString(line) for line in lines])
     if limits.allow_crossings:
         return np.empty((0, 2), dtype=np.int64), near
-    low, high = np.minimum.reduceat(points, first[:-1]), np.maximum.reduceat(points, first[:-1])
-    box = np.hstack([low - TOLERANCE_M, high + TOLERANCE_M])
     order = np.argsort(box[:, 0], kind="stable")
-    return order[crossing_pairs(Courses(first, points, box, np.zeros(1, dtype=np.int64)), order)], near
+    return order[crossing_pairs(courses, order)], near
 
 
 class _Laying:
@@ -124,7 +126,7 @@ class _Laying:
         for row in rows:
             most_m = min(most_cost / self._price[row], self._spare_m[row])
             start, end = self._ends[row]
-            course, added_m = self._bender.way(start, end, self._routes[row], self._walls, max(most_m, 0.0))
+            course, added_m = self._bender.find_course(start, end, self._routes[row], self._walls, max(most_m, 0.0))
             if course is None:
                 for undone in rows:
                     self._laid.pop(undone, None)
@@ -145,7 +147,9 @@ class _Laying:
     def _clear_the_way(self, row: int, most_cost: float) -> bool:
         """For a link that is walled in: take up all that its cheapest course among the nodes alone would meet."""
         start, end = self._ends[row]
-        course, _ = self._bender.way(start, end, self._routes[row], np.empty((0, 4)), most_cost / self._price[row])
+        course, _ = self._bender.find_course(
+            start, end, self._routes[row], np.empty((0, 4)), most_cost / self._price[row]
+        )
         if course is None:
             return False
         met = shapely.crosses(shapely.linestrings(self._walls.reshape(-1, 2, 2)), shapely.LineString(course))

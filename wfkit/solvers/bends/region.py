@@ -108,7 +108,7 @@ class Region:
             to_stations_m = bare_m[place, count:]
             for hub in count + np.flatnonzero((to_stations_m <= 2 * to_stations_m.min()) & np.isfinite(to_stations_m)):
                 station, most_m = int(self.nodes[hub]), MOST_EXCESS * bare_m[place, hub]
-                added_m = layer.bender.way(turbine, station, layer.route(turbine, station), walls, most_m)[1]
+                added_m = layer.bender.find_course(turbine, station, layer.route(turbine, station), walls, most_m)[1]
                 known_m = bare_m[place, hub] - layer.problem.routes.priced_m[turbine, station]
                 self.extra_m[place, hub] = max(min(added_m, most_m) - known_m, 0)
         pairs = np.triu_indices(count, 1)
