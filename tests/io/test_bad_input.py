@@ -97,7 +97,7 @@ def test_a_bad_study(refusal, more, message):
         ("site", "a.kml", '<!DOCTYPE k [<!ENTITY e SYSTEM "farm.csv">]><kml>&e;</kml>', "declares XML entities"),
         ("site", "a.kmz", "text", "cannot be unpacked"),
         ("site", "a.xlsx", "PK\x03\x04", "cannot be unpacked"),
-        ("cables", "a.csv", "capacity_turbines,cost_per_m\n2.5,10", 'row 2: capacity_turbines is "2.5"'),
+        ("cables", "a.csv", "capacity_turbines,cost_per_m\n-2,10", 'row 2: capacity_turbines is "-2"'),
         ("cables", "a.csv", "capacity_turbines;cost_per_m\n2;1.250", "may mean 1250 or 1.25"),
         ("start", "a.csv", "from,to\nT1,S\nT2,T7", 'a.csv, row 3: the site has no node "T7"'),
     ],

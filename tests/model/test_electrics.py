@@ -84,7 +84,7 @@ def test_what_the_keys_cannot_work_on_is_refused():
         ("Cross-section (mm²)", "3 x 1 x 240 mm²", "section_mm2", 240),
         ("Size", "3×1,000/35", "section_mm2", 1000),
         ("Size (kcmil)", "500", "section_mm2", pytest.approx(253.35, abs=0.01)),
-        ("Size", "4/0 AWG", "section_mm2", None),
+        ("Size", "4/0 AWG", "section_mm2", pytest.approx(107.2, abs=0.05)),
         ("area_mm2", "630", "section_mm2", 630),
         ("Conductor (mm2)", "630", "section_mm2", 630),
         ("Conductor material", "Al, stranded", "conductor", "aluminium"),

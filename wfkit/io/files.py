@@ -1,7 +1,7 @@
 """Open a user's file within stated limits, as bytes, text or an archive."""
 
-import codecs
 import io
+import math
 import re
 import unicodedata
 import zipfile
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from charset_normalizer import from_bytes
+from charset_normalizer import CharsetMatch, from_bytes
 
 from wfkit.io import account
 from wfkit.model.errors import InputError, suggestion
@@ -21,14 +21,8 @@ MAX_FILE_MB = 200
 MAX_UNPACKED_MB = 500
 MAX_ARCHIVE_MEMBERS = 10_000
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_STRAY_BYTE = "[\udc80-\udcff]"
-_OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949"]
+# A table has too few words to tell code pages apart, and a wrong guess would lose signs such as € and °.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,9 @@ class File:
 
     @classmethod
     def at(cls, source: str | Path, limit_mb: float = MAX_FILE_MB) -> Self:
-        path, part = Path(source), ""
+        """The file that a path names, which is entered in the account. One above `limit_mb` is refused."""
+        path = Path(source)
+        part = ""
         if "\0" in str(path) or len(path.name.encode(errors="replace")) > 255:
             raise InputError(f"{str(path)[:80]!r} cannot be the name of a file. Check the path.")
         if not path.is_file() and "#" in path.name:
@@ -67,6 +63,7 @@ class File:
         return self.path.suffix.lower()
 
     def read(self, count: int = -1) -> bytes:
+        """Its first `count` bytes, or all."""
         try:
             with self.path.open("rb") as stream:
                 return stream.read(count)
@@ -74,6 +71,7 @@ class File:
             raise InputError(f"{self.path} cannot be read: {error.strerror}. Close it in other programs.") from None
 
     def text(self) -> str:
+        """Its text, in the encoding that `part` names or else in the one that its bytes show."""
         return decode(self.read(), self.name, self.part)
 
     @contextmanager
@@ -94,20 +92,32 @@ class File:
 
 
 def decode(data: bytes, name: str, encoding: str = "") -> str:
-    """Text in the given encoding, or else in the one that its bytes show."""
+    """The text of the file with that `name`, in the given encoding or else in the one that its bytes show."""
+    if not encoding:
+        matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+        encoding = min(matches, key=_unlikeliness).encoding if matches else "utf_8"
+        if encoding not in ("utf_8", "ascii") and b"\0" not in data:
+            remedy = f"If names look wrong, give its code page, as in {name}#cp1250."
+            account.doubt(name, f"it is not UTF-8 and was read as {encoding}. {remedy}")
     try:
-        text = data.decode(encoding) if encoding else _detected(data, name)
+        text = data.decode(encoding).lstrip("\ufeff").rstrip("\0\x1a")
     except LookupError:
         raise InputError(f'{name}: "{encoding}" is no encoding. Give one such as utf-8 or cp1250.') from None
     except UnicodeError as error:
         raise InputError(f"{name} cannot be read as text ({error}). Save it as UTF-8.") from None
-    if "\0" in (text := text.lstrip("\ufeff").rstrip("\0\x1a")):
+    if "\0" in text:
         raise InputError(f"{name} is not a text file. Check its ending, or save it as CSV.")
     return composed(text)
 
 
+def _unlikeliness(match: CharsetMatch) -> tuple[bool, ...]:
+    """UTF-16 taken for anything else has NULs, and anything else taken for UTF-16 has no lines."""
+    text = str(match).rstrip("\0")
+    return "\0" in text or not re.search("[\r\n]", text), match.encoding != "utf_8", match.encoding != "cp1252"
+
+
 def xml_text(data: bytes, name: str) -> str:
-    """In the encoding that it declares. A claim of UTF is often wrong, so the bytes decide then."""
+    """The text of XML, in the encoding that it declares. A claim of UTF is often wrong, so the bytes decide then."""
     declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
     return decode(data, name, declared[1].decode() if declared else "").lstrip()
 
@@ -115,26 +125,3 @@ def xml_text(data: bytes, name: str) -> str:
 def composed(text: str) -> str:
     """Text with plain spaces and whole accented letters, so that ids that look alike are alike."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
-
-
-def _detected(data: bytes, name: str) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding)
-    head = data[:400]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) / 4:
-            return data.decode(encoding)
-    text = data.decode("utf-8", "surrogateescape")
-    strays = len(re.findall(_STRAY_BYTE, text))
-    if not strays:
-        return text
-    if 2 * strays < len(re.findall(r"[^\x00-\x7f]", text)):  # UTF-8 that an older program has added to.
-        return re.sub(_STRAY_BYTE, lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-    # Western text has lone accents. Whole words of high bytes are another script.
-    match = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best() if re.search(rb"[\x80-\xff]{4}", data) else None
-    encoding = match.encoding if match else "cp1252"
-    if b"\0" not in data:
-        remedy = f"If names look wrong, give its code page, as in {name}#cp1250."
-        account.doubt(name, f"it is not UTF-8 and was read as {encoding}. {remedy}")
-    return data.decode(encoding, "replace")

@@ -24,6 +24,8 @@ from functools import cached_property
 from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.vocabulary import says, vocabulary
 
+CLAUSE_END = r"[.,]\s|;"
+
 _COMMON = vocabulary("common")
 _LENGTHS = _COMMON["units"]["length"] | _COMMON["units"]["cable_length"]
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
@@ -88,7 +90,7 @@ class Quantity:
         """
         for note in notes:
             subject = ""
-            for clause in re.split(r"[.,]\s|;", note):
+            for clause in re.split(CLAUSE_END, note):
                 words = _words(clause)
                 unit = self._among(words, is_heading=False)
                 if any(word not in unit and not says(_COMMON["words"]["filler"], word) for word in words):

@@ -20,6 +20,8 @@ class Metal(NamedTuple):
 METALS = {"copper": Metal(0.00393, 226, 234.5), "aluminium": Metal(0.00403, 148, 228)}
 XLPE_RUNNING_C = 90
 XLPE_FAULT_C = 250
+# A resistance at this temperature or below is that of a conductor without load.
+COLD_C = 30
 # The standard values of Um, the highest voltage for equipment (IEC 60038).
 HIGHEST_VOLTAGES_KV = (3.6, 7.2, 12, 17.5, 24, 36, 52, 72.5, 123, 145, 170, 245, 300, 362, 420, 550, math.inf)
 
@@ -30,8 +32,17 @@ _ANY_SPELLING = BeforeValidator(lambda name: _SHORT.get(name.lower(), name.lower
 class Cable(Settings):
     """A three-phase circuit, rated either by `ampacity_a` or, in a price list, by `capacity_turbines`.
 
-    One whose rated `voltage_kv`, between phases, is too low for the turbine carries nothing. The capacitance and the
-    section are those of one phase. The resistance holds at `resistance_at_c`, or else at 20 °C.
+    Attributes:
+        name: as results show it.
+        cost_per_m: of all three phases.
+        ampacity_a: the most current that it may carry for long.
+        resistance_ohm_per_km, inductance_mh_per_km: of one phase.
+        capacity_turbines: how many of the study's turbine it carries.
+        voltage_kv: its rating between phases. One that is too low for the turbine carries nothing.
+        capacitance_nf_per_km: of one phase to earth.
+        section_mm2, conductor: the size and the metal of one phase.
+        resistance_at_c: the temperature at which the resistance holds. It is converted from 20 °C if none is given.
+        resistance_is_dc: whether the resistance is for direct current, as data sheets give it for a cold conductor.
     """
 
     name: str
@@ -45,6 +56,7 @@ class Cable(Settings):
     section_mm2: float | None = Field(default=None, gt=0)
     conductor: Annotated[Literal["copper", "aluminium"], _ANY_SPELLING] | None = None
     resistance_at_c: float | None = Field(default=None, ge=-50, le=250)
+    resistance_is_dc: bool = False
 
     @model_validator(mode="after")
     def _has_one_rating(self) -> Self:
@@ -65,19 +77,29 @@ class Cable(Settings):
 
 
 class Electrical(Settings):
-    """The study's `electrical`: the conditions that the catalogue's cables work in."""
+    """The study's `electrical`: the conditions that the catalogue's cables work in. Each key explains itself."""
 
     derating_factor: float = key(1.0, "Multiplies each ampacity, for burial depth, soil and J-tubes", gt=0, le=1)
     conductor_temperature_c: float | None = key(
         None, "Resistances are converted to it, from 20 °C unless the catalogue says otherwise", "°C", ge=-50, le=250
+    )
+    warm_resistances: bool = key(
+        True,
+        "A DC or cold resistance is priced as the running one: with the skin effect, and at 90 °C unless "
+        "`conductor_temperature_c` is given",
     )
     fault_current_ka: float | None = key(
         None, "The short-circuit current. It rules out sections that are too thin (IEC 60949).", "kA", gt=0
     )
     fault_clearing_s: float = key(1.0, "How long the fault current flows", "s", gt=0, le=10)
 
-    def installed(self, cable: Cable) -> Cable:
-        """The cable with its derated ampacity and its warm resistance. An unnamed conductor warms like copper."""
+    def installed(self, cable: Cable, frequency_hz: float = 50.0) -> Cable:
+        """The cable as it runs here: with its derated ampacity, and its resistance when warm and with AC.
+
+        Args:
+            cable: as its catalogue gives it. An unnamed conductor warms like copper.
+            frequency_hz: of the grid, for the skin effect. That is added to a DC resistance whose section is known.
+        """
         if cable.ampacity_a is None:
             if self.derating_factor != 1:
                 raise InputError(
@@ -85,13 +107,20 @@ class Electrical(Settings):
                     "Lower its capacity_turbines instead, or give ampacity_a and resistance_ohm_per_km."
                 )
             return cable
-        changes = {"ampacity_a": cable.ampacity_a * self.derating_factor}
-        if (warm_c := self.conductor_temperature_c) is not None:
+        changes: dict[str, float | bool] = {"ampacity_a": cable.ampacity_a * self.derating_factor}
+        given_c = 20 if cable.resistance_at_c is None else cable.resistance_at_c
+        is_cold = given_c <= COLD_C and (cable.resistance_is_dc or cable.resistance_at_c is not None)
+        warm_c = self.conductor_temperature_c
+        if warm_c is None and self.warm_resistances and is_cold:
+            warm_c = XLPE_RUNNING_C
+        ohm_per_km = cable.resistance_ohm_per_km
+        if warm_c is not None:
             per_k = METALS[cable.conductor or "copper"].per_k
-            given_c = 20 if cable.resistance_at_c is None else cable.resistance_at_c
-            rise = (1 + per_k * (warm_c - 20)) / (1 + per_k * (given_c - 20))
-            changes |= {"resistance_ohm_per_km": cable.resistance_ohm_per_km * rise, "resistance_at_c": warm_c}
-        return cable.model_copy(update=changes)
+            ohm_per_km *= (1 + per_k * (warm_c - 20)) / (1 + per_k * (given_c - 20))
+            changes["resistance_at_c"] = warm_c
+        if self.warm_resistances and cable.resistance_is_dc and cable.section_mm2 and ohm_per_km:
+            ohm_per_km *= 1 + _skin_effect(ohm_per_km, frequency_hz)
+        return cable.model_copy(update=changes | {"resistance_ohm_per_km": ohm_per_km, "resistance_is_dc": False})
 
     def least_section_mm2(self, conductor: str) -> float:
         """The section that the fault heats from 90 to 250 °C, the limits of XLPE (IEC 60949, adiabatic)."""
@@ -117,3 +146,13 @@ class Electrical(Settings):
             f"a fault of {self.fault_current_ka:g} kA for {self.fault_clearing_s:g} s needs {least_mm2:,.1f} mm² of "
             f"{cable.conductor}, and it has {cable.section_mm2:g}"
         )
+
+
+def _skin_effect(dc_ohm_per_km: float, frequency_hz: float) -> float:
+    """The share that AC adds to a warm conductor's resistance: y_s of IEC 60287-1-1, for round strands (k_s = 1)."""
+    x = math.sqrt(8e-4 * math.pi * frequency_hz / dc_ohm_per_km)
+    if x <= 2.8:
+        return x**4 / (192 + 0.8 * x**4)
+    if x <= 3.8:
+        return -0.136 - 0.0177 * x + 0.0563 * x**2
+    return 0.354 * x - 0.733

@@ -4,18 +4,30 @@ import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# A slip of the pen leaves this much of a word. Below it, "apart" would resemble "start".
+_LEAST_LIKENESS = 0.74
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message says where, what and how to mend it."""
 
 
+def nearest_word(word: str, known: Iterable[str]) -> str:
+    """The known word that this one misspells or is a whole part of, as "trench" is of "trench_per_m"; or empty."""
+    spellings = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower(), spellings, n=1, cutoff=_LEAST_LIKENESS)
+    near += [name for name in spellings if f"_{word.lower()}_" in f"_{name}_"]
+    return spellings[near[0]] if near else ""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence, led by a space, that offers the nearest known word; empty if none is near."""
-    nearest = get_close_matches(word, list(known), n=1)
-    return f' Did you mean "{nearest[0]}"?' if nearest else ""
+    nearest = nearest_word(word, known)
+    return f' Did you mean "{nearest}"?' if nearest else ""
 
 
 def counted(number: int, noun: str) -> str:
+    """The number with its noun, as in "1 turbine" and "1,200 turbines"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

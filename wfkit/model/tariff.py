@@ -130,7 +130,7 @@ class Tariff:
     @cached_property
     def installed(self) -> tuple[Cable, ...]:
         """The cables with their derated ampacities and their resistances at the conductor's temperature."""
-        return tuple(map(self.electrical.installed, self.cables))
+        return tuple(self.electrical.installed(cable, self.economics.frequency_hz) for cable in self.cables)
 
     @cached_property
     def ruled_out(self) -> dict[str, str]:

@@ -134,19 +134,22 @@ def facts(study: "Study") -> Iterator[tuple[str, str]]:
 
 
 def _cables(tariff: Tariff) -> Iterator[tuple[str, str]]:
-    turbine, warm_c = tariff.turbine, tariff.electrical.conductor_temperature_c
+    """For each cable: what it carries and costs, and the resistance that is priced where that is not the given one."""
+    turbine = tariff.turbine
     for given, cable, capacity in zip(tariff.cables, tariff.installed, tariff.capacities, strict=True):
-        derated = f", derated from {given.ampacity_a:g}" if cable.ampacity_a != given.ampacity_a else ""
-        rating = (
-            f" of {turbine.rated_mw:g} MW ({cable.ampacity_a:g} A{derated})" if turbine and cable.ampacity_a else ""
-        )
-        price = f"{cable.cost_per_m:,.6g} {tariff.economics.currency}/m"
-        fact = f"carries {counted(capacity, 'turbine')}{rating}, for {price}."
-        if warm_c is not None and cable.resistance_ohm_per_km:
+        fact = f"carries {counted(capacity, 'turbine')}"
+        if turbine and cable.ampacity_a:
+            derated = f", derated from {given.ampacity_a:g}" if cable.ampacity_a != given.ampacity_a else ""
+            fact += f" of {turbine.rated_mw:g} MW ({cable.ampacity_a:g} A{derated})"
+        fact += f", for {cable.cost_per_m:,.6g} {tariff.economics.currency}/m."
+        if cable.resistance_ohm_per_km != given.resistance_ohm_per_km:
             given_c = 20 if given.resistance_at_c is None else given.resistance_at_c
             fact += (
-                f" {cable.resistance_ohm_per_km:.4g} ohm/km at {warm_c:g} °C, from {given.resistance_ohm_per_km:g} "
-                f"at {given_c:g} °C, {'for' if cable.conductor else 'taken as'} {cable.conductor or 'copper'}."
+                f" {cable.resistance_ohm_per_km:.4g} ohm/km at {cable.resistance_at_c or given_c:g} °C, from "
+                f"{given.resistance_ohm_per_km:g} {'for DC ' if given.resistance_is_dc else ''}at {given_c:g} °C, "
+                f"{'for' if cable.conductor else 'taken as'} {cable.conductor or 'copper'}."
             )
+            if given.resistance_is_dc and not given.section_mm2:
+                fact += " The skin effect needs its section."
         why = tariff.ruled_out.get(cable.name)
         yield f'Cable "{cable.name}"', f"ruled out: {why}." if why else fact

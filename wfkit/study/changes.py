@@ -1,6 +1,7 @@
 """Set and check a study's dotted keys, with errors that name the key at fault."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from wfkit.io.tables.directions import Directions
 from wfkit.io.yaml_file import Include
 from wfkit.model import InputError
 from wfkit.model.base import explain
-from wfkit.model.errors import suggestion
+from wfkit.model.errors import nearest_word, suggestion
 from wfkit.study.keys import all_keys, model_at
 from wfkit.study.settings import StudySettings, site_in_full
 
@@ -41,24 +42,32 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         parts = str(key).split(".")
         if parts[0] == "site" and parts[1:]:
             changed["site"] = site_in_full(changed.get("site"))
-            parts[1:1] = ["turbines"] * (parts[1] in Directions.model_fields)
-        *path, last = parts
+            if parts[1] in Directions.model_fields:
+                parts.insert(1, "turbines")
         _check_known(parts)
         holder = changed
-        for depth, part in enumerate(path):
+        for part, inner in pairwise(parts):
             slot = _slot(holder, part, key)
             if not isinstance(holder[slot], dict | list):
-                short = _SHORT_FOR.get(part) or "file" * (parts[depth + 1] in _DIRECTIONS)
-                given = [] if holder[slot] is None else [holder[slot]]
-                holder[slot] = given if parts[depth + 1].isdigit() else {short: given[0]} if short and given else {}
+                holder[slot] = _in_full(holder[slot], part, inner)
             holder = holder[slot]
-        holder[slot := _slot(holder, last, key)] = plain(value)
+        slot = _slot(holder, parts[-1], key)
+        holder[slot] = plain(value)
         if value is None:
             del holder[slot]
     return plain(changed)
 
 
+def _in_full(value: Any, part: str, inner: str) -> Any:
+    """The list or mapping that the lone value of `part` is short for, so that its key `inner` can be set."""
+    if inner.isdigit():
+        return [] if value is None else [value]
+    short_for = _SHORT_FOR.get(part, "file" if inner in _DIRECTIONS else "")
+    return {short_for: value} if short_for else {}
+
+
 def _slot(holder: Any, part: str, key: str) -> Any:
+    """The key or index of `part` in a mapping or list, which gains that place if it is new."""
     if isinstance(holder, dict):
         holder.setdefault(part, None)
         return part
@@ -77,21 +86,26 @@ def _check_known(parts: Sequence[str]) -> None:
 
 
 def is_key(place: Place) -> bool:
+    """Whether the parts of a dotted key name a key that a study may have."""
     model = model_at(place[:-1])
     return model is None or place[-1] in model.model_fields
 
 
 def unknown_key(place: Place) -> str:
-    model, word = model_at(place[:-1]), str(place[-1])
-    beside = list((model or Directions).model_fields) if len(place) < 3 or place[-3] != "keep" else ["min", "max"]
-    exact = [".".join(key) for key in all_keys() if key[-1] == word]
-    remedy = f' Did you mean "{exact[0]}"?' if exact else suggestion(word.lower(), beside)
-    remedy = remedy or suggestion(word.lower(), map(".".join, all_keys())) or f" The keys are {', '.join(beside)}."
+    """The sentences that refuse a key, with the one that is likely meant, or else with those beside it."""
+    word = str(place[-1])
+    is_range = len(place) > 2 and place[-3] == "keep"
+    beside = ["min", "max"] if is_range else list((model_at(place[:-1]) or Directions).model_fields)
+    anywhere = {key[-1]: ".".join(key) for key in reversed(all_keys())}
+    remedy = "" if word in anywhere else suggestion(word, beside)
+    if not remedy and (near := nearest_word(word, anywhere)):
+        remedy = f' Did you mean "{anywhere[near]}"?'
+    remedy = remedy or f" The keys are {', '.join(beside)}."
     return f'"{".".join(map(str, place))}" is not a known key.{remedy}'
 
 
 def validate(values: Mapping[str, Any], where: Callable[[Place], str]) -> StudySettings:
-    """`where` gives the start of the message about a key."""
+    """The settings, or a refusal that lists their faults. `where` gives the start of the message about a key."""
     try:
         return StudySettings.model_validate(values)
     except ValidationError as error:

@@ -1,7 +1,7 @@
 """Read the inputs that a study's keys name, each with its own account."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.io import account
-from wfkit.io.cables import read_catalogue
+from wfkit.io.cables import Listed, cable_of, read_catalogue
 from wfkit.io.gis.crs import parse_crs
 from wfkit.io.links import Links, read_links
 from wfkit.io.site.nodes import Node
@@ -22,7 +22,7 @@ from wfkit.io.site.reader import read_nodes, site_of
 from wfkit.io.tables.directions import Directions
 from wfkit.io.wind import read_climate, read_power_curve
 from wfkit.io.zones import Role, middle_of, read_dear_ground, read_zones
-from wfkit.model import Cable, InputError, Layout, Site
+from wfkit.model import Cable, Electrical, InputError, Layout, Site
 from wfkit.model.terrain import Terrain
 from wfkit.siting.substations.export import GRID_POINT
 from wfkit.study import first_guess
@@ -88,8 +88,8 @@ class Inputs:
         yield
         self._recording = True
 
-    def cables(self, key: str = "cables") -> tuple[tuple[Cable, ...], str]:
-        """With the currency that their file states."""
+    def cables(self, key: str = "cables") -> tuple[tuple[Cable | Listed, ...], str]:
+        """As they are listed, with the currency that their file states. See `array_cables` and `export_cables`."""
         given = attrgetter(key)(self._keys)
         if isinstance(given, list):
             try:
@@ -173,6 +173,21 @@ class Inputs:
         if (unused := directions.model_fields_set - {"file"}) and not reading.followed:
             raise InputError(f"{key}: {' and '.join(sorted(unused))} is for tables, and this input is none. Remove it.")
         self._keep(reading)
+
+
+def array_cables(listed: Iterable[Cable | Listed], keys: StudySettings) -> tuple[Cable, ...]:
+    """The cables that `Inputs.cables` listed, for the study's turbine and frequency."""
+    return tuple(cable_of(row, keys.turbine, keys.economics.frequency_hz) for row in listed)
+
+
+def export_cables(listed: Iterable[Cable | Listed], keys: StudySettings) -> tuple[Cable, ...]:
+    """The same at the export's voltage. Of `electrical`, only `warm_resistances` holds for them."""
+    frequency_hz = keys.economics.frequency_hz
+    turbine = keys.turbine
+    if turbine and keys.siting.export:
+        turbine = turbine.replace(voltage_kv=keys.siting.export.voltage_kv)
+    conditions = Electrical(warm_resistances=keys.electrical.warm_resistances)
+    return tuple(conditions.installed(cable_of(row, turbine, frequency_hz), frequency_hz) for row in listed)
 
 
 def _circle_as_table(zone: Any) -> Any:

@@ -27,7 +27,7 @@ from wfkit.study import siting
 from wfkit.study.account import Account, facts, of_keys
 from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
 from wfkit.study.first_guess import open_ground
-from wfkit.study.inputs import Inputs
+from wfkit.study.inputs import Inputs, array_cables, export_cables
 from wfkit.study.keys import declared
 from wfkit.study.plausibility import judge
 from wfkit.study.review import Review, review_file
@@ -282,7 +282,8 @@ class Study:
             usual = Counter(site.rated_mw.values()).most_common(1)[0][0] if self._all_rated else None
             self.settings = keys = validate(with_changes(values, {"turbine.rated_mw": usual}), where)
 
-        self.cables, currency = read("cables", Inputs.cables)
+        listed, currency = read("cables", Inputs.cables)
+        self.cables = array_cables(listed, keys)
         self.boundary = read("boundary", Inputs.zones, "boundary", site)
         self.obstacles = read("obstacles", Inputs.zones, "obstacles", site)
         if keys.siting.turbines == "free":
@@ -294,11 +295,9 @@ class Study:
         self.climate = read("climate", Inputs.climate) if keys.wind else None
         self.power_curve = read("power_curve", Inputs.power_curve) if keys.wind else None
         sized = keys.siting.export is not None and keys.siting.export.cables is not None
-        export_cables, export_currency = (
-            read("export_cables", Inputs.cables, "siting.export.cables") if sized else ((), "")
-        )
+        listed, export_currency = read("export_cables", Inputs.cables, "siting.export.cables") if sized else ((), "")
         with self._naming_the_file():
-            self.export = siting.export_of(self, export_cables)
+            self.export = siting.export_of(self, export_cables(listed, keys))
 
         doubts = list(judge(self, currency, export_currency)) if self.cables else []
         if impossible := [doubt for doubt in doubts if doubt.impossible and not stored]:

@@ -85,6 +85,13 @@ def catalogue(layout: Layout) -> pd.DataFrame:
     electrical = ["ampacity_a", "resistance_ohm_per_km", "inductance_mh_per_km"]
     cables = layout.problem.tariff.cables
     table = pd.DataFrame([cable.model_dump() for cable in cables])
-    optional = ("voltage_kv", "section_mm2", "conductor", "capacitance_nf_per_km", "resistance_at_c")
+    optional = (
+        "voltage_kv",
+        "section_mm2",
+        "conductor",
+        "capacitance_nf_per_km",
+        "resistance_at_c",
+        "resistance_is_dc",
+    )
     rated = [name for name in optional if any(name in cable.model_dump(exclude_defaults=True) for cable in cables)]
     return table[["name", *rated, *(electrical if is_electrical(layout) else ["capacity_turbines"]), "cost_per_m"]]

@@ -20,6 +20,14 @@ MAX_REACH_M = 500e3
 
 @dataclass(eq=False)
 class Node:
+    """A turbine or a substation, as its file gives it.
+
+    Attributes:
+        file, row: where it stands, for messages.
+        position: x and y, or longitude and latitude, in `crs`.
+        values: its optional columns by name, such as `rated_mw`.
+    """
+
     id: str
     kind: str
     file: str
@@ -32,6 +40,7 @@ class Node:
         return f'{self.file}, {self.row}: {self.kind} "{self.id}"'
 
     def seen_from(self, other: "Node") -> str:
+        """Where it stands, for a message about the other."""
         return self.row if self.file == other.file else f"{self.file}, {self.row}"
 
 
@@ -53,6 +62,7 @@ def name_nodes(nodes: list[Node]) -> None:
 
 
 def check_not_degrees(nodes: list[Node]) -> None:
+    """Refuse planar positions that are small enough for degrees, and too close for metres."""
     xy = np.array([node.position for node in nodes])
     if len(xy) > 1 and could_be_degrees(xy) and 0 < np.median(_nearest(xy)[0]) < 0.2:
         raise InputError(
@@ -69,7 +79,8 @@ def project(nodes: list[Node]) -> tuple[Floats, str | None, Floats | None]:
     groups: dict[int, list[int]] = {}
     for row, node in enumerate(nodes):
         groups.setdefault(id(node.crs), []).append(row)
-    lonlat, xy = np.empty_like(positions), np.empty_like(positions)
+    lonlat = np.empty_like(positions)
+    xy = np.empty_like(positions)
     plane = ""
     for rows in groups.values():
         crs = nodes[rows[0]].crs
@@ -107,10 +118,12 @@ def _nearest(xy: Floats) -> tuple[Floats, np.ndarray]:
 
 
 def check_spacing(nodes: list[Node], xy: Floats, max_isolation_m: float | None) -> None:
+    """Refuse two nodes at one place, and a node that is far from all others."""
     xy = np.clip(np.nan_to_num(xy, nan=1e12), -1e12, 1e12)
     distance_m, neighbour = _nearest(xy)
     for row in np.flatnonzero(distance_m <= SAME_POSITION_M):
-        first, node = nodes[row], nodes[neighbour[row]]
+        first = nodes[row]
+        node = nodes[neighbour[row]]
         raise InputError(
             f'{node} is at the same position as "{first.id}" ({first.seen_from(node)}). Remove or move one.'
         )

@@ -7,6 +7,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
@@ -16,7 +17,7 @@ from wfkit.io.document import is_yaml
 from wfkit.io.gis.crs import LOCAL, parse_crs
 from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
 from wfkit.io.plants.detect import plant_nodes
-from wfkit.io.site.kinds import Evidence, sort_out
+from wfkit.io.site.kinds import Evidence, odd_ones, sort_out
 from wfkit.io.site.nodes import Node, check_not_degrees, check_not_swapped, check_spacing, name_nodes, project
 from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.columns import known_columns
@@ -45,10 +46,14 @@ def read_site(
     Its plane is the file's CRS where that is in metres and close to true scale, and otherwise the site's UTM zone.
 
     Args:
+        source: a file's path, or a frame.
         crs: of positions whose file states none. Without it they are local metres; `local` insists on that.
         substations: a second source. `source` then gives only the turbines.
         max_isolation_m: a node farther than this from every other is taken for a typing error. By default 20 km for
             a turbine and 50 km for a substation, or 20 times the usual spacing if that is more.
+
+    Returns:
+        The site, with the turbines and the substations each in the order of their rows.
     """
     nodes = read_nodes(source, crs, "" if substations is None else "turbine")
     if substations is not None:
@@ -91,11 +96,13 @@ def site_of(nodes: list[Node], crs: str | None, max_isolation_m: float | None) -
 
 def read_nodes(source: Source, crs: str | None, only: str = "") -> list[Node]:
     """The turbines and substations of a source, or `only` those of one kind."""
-    given, what = parse_crs(crs), "turbines or substations"
+    given = parse_crs(crs)
+    what = "turbines or substations"
     layers: list[Layer | None]
     if is_yaml(source) or is_gis(source):
         shaped = plant_nodes(source) if is_yaml(source) else read_layers(source)
-        layers, tables = [*shaped], layer_tables(shaped, _COLUMNS, what)
+        layers = [*shaped]
+        tables = layer_tables(shaped, _COLUMNS, what)
     else:
         tables = read_tables(source, _COLUMNS, POSITION_NEEDS, what)
         layers = [None] * len(tables)
@@ -109,7 +116,10 @@ def read_nodes(source: Source, crs: str | None, only: str = "") -> list[Node]:
 
 
 def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
-    table, layer, kinds = evidence.table, evidence.layer, evidence.kinds()
+    """The nodes of one table or layer, whose rows have been sorted out."""
+    table = evidence.table
+    layer = evidence.layer
+    kinds = evidence.kinds()
     counts = Counter(kinds)
     table.what = " and ".join(counted(counts[kind], kind) for kind in _MOST if counts[kind])
     for kind in (kind for kind, most in _MOST.items() if counts[kind] > most):
@@ -120,29 +130,68 @@ def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
     if layer is None:
         positions, crs = read_positions(table, crs)
     else:
-        positions, crs = _points(table, evidence.shapes()), layer.crs or crs
-        for heading in (heading for name in ("x", "y", "lat", "lon") for heading in table.candidates(name)):
+        positions = _points(table, evidence.shapes())
+        crs = layer.crs or crs
+        for heading in (
+            heading for name in ("x", "y", "lat", "lon", "crs", "utm_zone") for heading in table.candidates(name)
+        ):
             table.leave(heading, "the shapes give the positions.")
     values = _values(table, np.array(kinds))
     if "z" not in table and positions.shape[1] == 3 and np.nan_to_num(positions[:, 2]).any():
         values["z"] = positions[:, 2]
         account.used(table.where, "the points' Z", "z, in m")
+    if "z" in table and not table.stated_unit("z"):
+        values["z"] *= _height_unit_m(table, crs)
+    table.compared = np.array(kinds) == "turbine"
+    if "rated_mw" not in table:
+        values["rated_mw"] = _ratings_in_names(table, table.compared)
     nodes = []
     for row, (node, kind) in enumerate(zip(_ids(table), kinds, strict=True)):
         own = {name: column[row] for name, column in values.items() if not np.isnan(column[row])}
         nodes.append(Node(node, kind, table.where, table.row_name(row), positions[row, :2], crs, own))
-    table.compared = np.array(kinds) == "turbine"
-    _question_ratings(table, table.compared)
+    if "rated_mw" not in table and np.isnan(values["rated_mw"]).all():
+        _question_ratings(table, table.compared)
     return nodes
 
 
 def _ids(table: Table) -> list[str]:
-    """In OpenStreetMap, names and references may be missing or repeated. Its own ids serve then."""
+    """The nodes' ids. They are empty only if no column could hold them, and the nodes are then numbered."""
+    if "id" not in table:
+        _adopt_ids(table)
+    # In OpenStreetMap, names and references may be missing or repeated. Its own ids serve then.
     ids = table.text("id")
     own = [heading for heading in table.candidates("id") if words_of(heading) in ("full id", "osm id")]
     if own and len(set(ids) - {""}) < len(ids):
         table.choose("id", own[0])
     return table.text("id")
+
+
+def _adopt_ids(table: Table) -> None:
+    """Take the unread column that is most like ids, so that a T10 of ours is never the user's T11.
+
+    That is one in which most rows differ, and which holds codes such as `WTG 7`, or else words or whole numbers under
+    a heading that is not harmless. Rows that are counted from 1 need none.
+    """
+    counted_rows = [str(row + 1) for row in range(len(table))]
+    offers = []
+    for heading, cells in table.others().items():
+        if len(set(cells)) <= max(1, 0.7 * len(cells)) or cells == counted_rows:
+            continue
+        is_code = all(re.fullmatch(_WORDS["code"], cell) for cell in cells if cell)
+        is_name = all(re.fullmatch(_WORDS["name"], cell) for cell in cells) and not is_harmless(heading)
+        if is_code or (is_name and not says(_WORDS["measure"], words_of(heading))):
+            offers.append((len(set(cells) - {""}) < len(cells), not is_code, heading))
+    if not offers:
+        return
+    has_gaps, is_unsure, heading = min(offers, key=lambda offer: offer[:2])
+    if has_gaps:
+        reason = "it looks like ids, but some are missing or repeated. So the nodes are numbered T1, T2, … by row."
+        table.leave(heading, f"{reason} Give each its own.", warn=True)
+        return
+    table.adopt("id", heading)
+    if is_unsure or len(offers) > 1:
+        remedy = table.remedy('Head the right one "id".', columns={"id": heading})
+        account.doubt(table.where, f'no heading says id, so "{heading}" is taken as the ids. Is that right? {remedy}')
 
 
 def _points(table: Table, shapes: list[BaseGeometry | None]) -> Floats:
@@ -154,6 +203,7 @@ def _points(table: Table, shapes: list[BaseGeometry | None]) -> Floats:
 
 
 def _values(table: Table, kinds: np.ndarray) -> dict[str, Floats]:
+    """The optional columns by name, with NaN where a row has no value or is of the wrong kind for one."""
     values = {}
     for name in filter(table.__contains__, ("z", *_OPTIONAL)):
         own = kinds == _OPTIONAL.get(name, kinds)
@@ -162,21 +212,23 @@ def _values(table: Table, kinds: np.ndarray) -> dict[str, Floats]:
         if (foreign := ~own & np.array(list(map(bool, table.text(name))))).any():
             what = f'"{table.heading(name)}" in {table.named(foreign)}'
             account.skipped(table.where, what, f"only a {_OPTIONAL[name]} has {name}.")
+        gaps = np.isnan(column)
         if name == "rated_mw":
-            holds, wanted = (column > 0) & (column <= 1000), "a power in MW, above 0 and at most 1,000"
+            wanted = "a power in MW, above 0 and at most 1,000"
             if table.unit(name) is None and (column > 1000).any():
                 wanted += ". Is it in kW? " + table.remedy('Then add "(kW)" to the heading', units={name: "kW"})
+            table.require(gaps | ((column > 0) & (column <= 1000)), name, wanted)
         elif name.startswith("max_"):
-            holds, wanted = (column >= 0) & (column % 1 == 0), "a whole number of 0 or more"
-        else:
-            holds, wanted = (column >= 0) | (name == "z"), "0 or more"
-        table.require(holds | np.isnan(column), name, wanted)
+            table.require(gaps | ((column >= 0) & (column % 1 == 0)), name, "a whole number of 0 or more")
+        elif name == "cost":
+            table.require(gaps | (column >= 0), name, "0 or more")
     return values
 
 
 def _prefer_filled(table: Table, name: str, rows: np.ndarray) -> None:
     """A substation's own rating, in a column of its own, is no rival to the turbines'."""
-    headings, cells = table.candidates(name), table.others()
+    headings = table.candidates(name)
+    cells = table.others()
     filled = [heading for heading in headings if heading not in cells or any(compress(cells[heading], rows))]
     for heading in set(headings) - set(filled) if filled else ():
         table.leave(heading, f"empty where {name} counts.")
@@ -192,12 +244,36 @@ def _one_project(table: Table) -> dict[str, str]:
     return {"HEADING": "VALUE"}
 
 
+def _ratings_in_names(table: Table, turbines: np.ndarray) -> Floats:
+    """In MW, where a column names each turbine's model with its rating, as in "Acme 5.0 MW". Otherwise NaN."""
+    for heading, cells in _descriptions(table).items():
+        stated = pd.Series(cells).str.extract(_WORDS["megawatts"])[0].str.replace(",", ".").astype(float)
+        if turbines.any() and stated[turbines].between(0.1, 30).all() and not says(_WORDS["whole"], words_of(heading)):
+            table.leave(heading, "only the MW in it are read, as rated_mw.")
+            return np.where(turbines, stated, np.nan)
+    return np.full(len(table), np.nan)
+
+
+def _descriptions(table: Table) -> dict[str, list[str]]:
+    """By heading, the columns that could tell a turbine's model."""
+    kind = {table.heading("kind"): table.text("kind")} if "kind" in table else {}
+    return kind | table.others()
+
+
+def _height_unit_m(table: Table, crs: CRS | None) -> float:
+    """The unit of heights that state none. They are in feet where the positions are."""
+    unit_m = crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1.0
+    if "x" in table:
+        unit_m = table.unit("x") or unit_m
+    if not 0.3 < unit_m < 0.31 or account.current().stored:
+        return 1.0
+    account.doubt(table.where, f'"{table.heading("z")}" is taken as feet, like the positions. Add (ft) or (m) to it.')
+    return unit_m
+
+
 def _question_ratings(table: Table, turbines: np.ndarray) -> None:
     """Warn of unread columns whose content suggests that the turbines' ratings differ."""
-    if "rated_mw" in table:
-        return
-    kind = {table.heading("kind"): table.text("kind")} if "kind" in table else {}
-    for heading, cells in (kind | table.others()).items():
+    for heading, cells in _descriptions(table).items():
         values = sorted({cell for cell, counts in zip(cells, turbines, strict=True) if counts and cell})
         if sum(says(_WORDS["model"], words_of(value)) for value in values) > 1 and len(values) < turbines.sum():
             fact = f'"{heading}" tells turbines apart ({account.listing(values)}), but all get one rating.'
@@ -225,8 +301,10 @@ def _check_counts(nodes: list[Node]) -> None:
     for kind, most in _MOST.items():
         found = sum(node.kind == kind for node in nodes)
         if not found:
+            odd = odd_ones([node.id for node in nodes])
+            guess = f" If it is {account.listing(sorted(odd))}, say so in a column kind." if odd else ""
             raise InputError(
-                f'{nodes[0].file} has no {kind}. Add a row whose kind is "{kind}", or give two files, as in '
+                f'{nodes[0].file} has no {kind}.{guess} Add a row whose kind is "{kind}", or give two files, as in '
                 "site: {turbines: a.csv, substations: b.csv}."
             )
         if found > most:

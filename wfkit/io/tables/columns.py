@@ -47,6 +47,7 @@ class Column(Quantity):
         words: a pattern for words of a longer heading, which serves if it states a known unit too.
         hint: words that make a heading worth a warning when the column is absent.
         unless: words that rule out `words` and `hint`.
+        usual: the least and the most of its usual values, by which an unknown heading may be offered for it.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Column(Quantity):
     words: str = ""
     hint: str = ""
     unless: str = ""
+    usual: Sequence[float] = ()
 
     @property
     def has_units(self) -> bool:

@@ -1,6 +1,5 @@
 """Find the tables in a source, or say which column is missing."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -12,7 +11,7 @@ from wfkit.io.files import File
 from wfkit.io.tables.cells import is_number
 from wfkit.io.tables.columns import Column
 from wfkit.io.tables.heading_row import Head, Needs, find_head, quality
-from wfkit.io.tables.sheets import Row, Sheet, frame_sheet, text_sheet
+from wfkit.io.tables.sheets import Cell, Row, Sheet, frame_sheet, text_sheet
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.workbooks import is_workbook, workbook_sheets
 from wfkit.model.errors import InputError, suggestion
@@ -32,9 +31,17 @@ def read_table(source: Source, columns: tuple[Column, ...], needs: Needs, what: 
 
 
 def read_tables(source: Source, columns: tuple[Column, ...], needs: Needs, what: str) -> list[Table]:
-    """The table of each sheet that has all columns of any one of `needs`. `what` names the content."""
+    """The table of each sheet that has the columns needed.
+
+    Args:
+        source: a text file, a workbook or a DataFrame.
+        columns: those that the reader knows.
+        needs: sets of their names. A table must have all of any one set.
+        what: the content, for messages, such as "cables".
+    """
     if isinstance(source, pd.DataFrame):
-        name, sheets = f"the table of {what}", [frame_sheet(source, f"the table of {what}")]
+        name = f"the table of {what}"
+        sheets = [frame_sheet(source, name)]
     elif isinstance(source, str | Path):
         file = File.at(source)
         name = file.name
@@ -63,7 +70,7 @@ def read_tables(source: Source, columns: tuple[Column, ...], needs: Needs, what:
 
 
 def open_tables(heads: Sequence[tuple[Sheet, Head]], columns: tuple[Column, ...], what: str, name: str) -> list[Table]:
-    """With only the rows that the study keeps."""
+    """The tables under those headings of the file `name`, with only the rows that the study keeps."""
     _check_directions([head for _, head in heads], columns, name)
     tables = [Table(sheet, head, columns, what) for sheet, head in heads]
     for table in tables:
@@ -74,7 +81,8 @@ def open_tables(heads: Sequence[tuple[Sheet, Head]], columns: tuple[Column, ...]
 def _merit(rows: list[Row], delimiter: str, columns: tuple[Column, ...], needs: Needs) -> tuple[int, ...]:
     """How well a delimiter parts a text. Spaces stand within headings too, so they are the last resort."""
     head = find_head(rows, columns, needs)
-    width, below = len(head.written), [len(cells) for _, cells in rows[head.end : head.end + 20]]
+    width = len(head.written)
+    below = [len(cells) for _, cells in rows[head.end : head.end + 20]]
     even = width > 1 and 2 * below.count(width) >= len(below)
     fits, found, words = quality(head, needs)
     if delimiter.isspace() and delimiter != "\t":
@@ -84,7 +92,8 @@ def _merit(rows: list[Row], delimiter: str, columns: tuple[Column, ...], needs: 
 
 def _check_directions(heads: Sequence[Head], columns: tuple[Column, ...], name: str) -> None:
     reading = account.current()
-    directions, reading.followed = reading.directions, True
+    reading.followed = True
+    directions = reading.directions
     known = [column.name for column in columns]
     for column in (*directions.columns, *directions.units):
         if column not in known:
@@ -98,22 +107,40 @@ def _check_directions(heads: Sequence[Head], columns: tuple[Column, ...], name: 
 
 
 def _missing(sheet: Sheet, head: Head, columns: tuple[Column, ...], needs: Needs, what: str) -> InputError:
-    lacks, by_name = head.missing(needs), {column.name: column for column in columns}
-    taken = {position for found in head.found.values() for _, position in found}
+    """The refusal of a table that meets no need. It asks for the need that its headings and numbers fit best."""
+    by_name = {column.name: column for column in columns}
     below = [cells for _, cells in sheet.rows[head.end : head.end + 20]]
-    free = {heading: at for at, heading in enumerate(head.headings) if heading and at not in taken}
-    if not head.found and all(map(is_number, list(free)[-1:])):
-        return InputError(f"{sheet.where} has no row of headings for {what}. Add one with {', '.join(lacks)}.")
-    counts = [name for name, at in free.items() if any(re.search(r"\d", str(row[at : at + 1])) for row in below)]
-    guesses = {}
-    for name in lacks:
-        hinted = [heading for heading in free if by_name[name].hinted(heading)] or counts * (len(lacks) == 1)
-        guesses[name] = hinted[0] if len(hinted) == 1 else "HEADING"
-    units = [f"{name} (in {by_name[name].unit})" if by_name[name].unit else name for name in lacks]
+    taken = {position for found in head.found.values() for _, position in found}
+    free = {
+        heading: [row[at] for row in below if at < len(row) and row[at] != ""]
+        for at, heading in enumerate(head.headings)
+        if heading and at not in taken
+    }
+    numbers = sum(map(is_number, free))
+    if not any(name in head.found for need in needs for name in need) and numbers >= min(2, len(free)):
+        return InputError(
+            f"{sheet.where} has no row of headings for {what}. Add one, with {', '.join(head.missing(needs))} above "
+            "those columns."
+        )
+    offers = [{name: _guess(by_name[name], free) for name in need if name not in head.found} for need in needs]
+    guesses = min(offers, key=lambda offer: (not all(offer.values()), [*offer] != head.missing(needs)))
+    units = [f"{name} (in {by_name[name].unit})" if by_name[name].unit else name for name in guesses]
     text = f"{sheet.where} has no column for {' or '.join(units)}."
     if free:
         text += f" These headings in row {sheet.rows[head.start][0]} are not known: {account.listing(list(free), 40)}."
-    if not free or not (reading := account.current()).key:
-        return InputError(f"{text} Add it, headed {account.listing(lacks)}.")
-    lines = reading.directions.lines(reading.key, columns=guesses)
+    reading = account.current()
+    if not free or not reading.key:
+        return InputError(f"{text} Add it, headed {account.listing([*guesses])}.")
+    lines = reading.directions.lines(reading.key, columns={name: own or "HEADING" for name, own in guesses.items()})
     return InputError(f"{text} If it is among them, name it in the study file:\n{lines}")
+
+
+def _guess(column: Column, free: dict[str, list[Cell]]) -> str:
+    """The one unknown heading that resembles the column's, or else whose numbers are of its usual size."""
+    fitting = [heading for heading in free if column.hinted(heading)]
+    if column.usual and not fitting:
+        for heading, cells in free.items():
+            values = pd.to_numeric(pd.Series(cells, dtype=str).str.replace(",", "."), errors="coerce")
+            if cells and values.between(*column.usual).all():
+                fitting.append(heading)
+    return fitting[0] if len(fitting) == 1 else ""

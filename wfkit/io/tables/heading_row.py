@@ -34,8 +34,12 @@ class Head:
 
     def missing(self, needs: Needs) -> list[str]:
         """What it lacks of the need that it comes nearest to."""
-        lacks = [([name for name in need if name not in self.found], len(need)) for need in needs]
-        return min(lacks, key=lambda lack: (bool(lack[0]), len(lack[0]) - lack[1], len(lack[0])))[0] if lacks else []
+
+        def distance(need: Sequence[str]) -> tuple[bool, int, int]:
+            present = sum(name in self.found for name in need)
+            return present < len(need), -present, len(need)
+
+        return [name for name in min(needs, key=distance, default=()) if name not in self.found]
 
     def positions(self, heading: str) -> list[int]:
         """Of a heading that the study names: as it is written, or else in any case and spacing."""
@@ -51,6 +55,7 @@ def find_head(rows: Sequence[Row], columns: tuple[Column, ...], needs: Needs) ->
 
 
 def quality(head: Head, needs: Needs) -> tuple[bool, int, int]:
+    """Whether it meets a need, how many columns it names and, where it meets none, how many words it has."""
     words = sum(not is_number(cell) for cell in head.written if cell)
     return not head.missing(needs), len(head.found), words if head.missing(needs) else 0
 
@@ -58,9 +63,11 @@ def quality(head: Head, needs: Needs) -> tuple[bool, int, int]:
 def head_at(rows: Sequence[Row], start: int, columns: tuple[Column, ...], alone: bool = False) -> Head:
     """With that row as the headings. Unless they stand `alone`, the rows above and below may complete them."""
     written = [f"{cell:.15g}" if isinstance(cell, float) else cell for cell in rows[start][1]]
-    first, end = start, start + 1
+    first = start
+    end = start + 1
     if not alone and start and _completes(rows[start - 1], rows[start]):
-        first, above = start - 1, list(map(str, rows[start - 1][1]))
+        first = start - 1
+        above = list(map(str, rows[start - 1][1]))
         written += [""] * (len(above) - len(written))
         written = [own or upper for own, upper in zip(written, above + [""] * len(written), strict=False)]
     headings = list(written)
@@ -100,7 +107,9 @@ def _are_units(cells: list[str], columns: tuple[Column, ...]) -> bool:
 
 
 def _match(head: Head, columns: tuple[Column, ...]) -> None:
-    directions, by_name = account.current().directions, {column.name: column for column in columns}
+    """Fill in `head.found`. What the study names comes first."""
+    directions = account.current().directions
+    by_name = {column.name: column for column in columns}
     taken = {position for heading in directions.skip for position in head.positions(heading)}
     for name, heading in directions.columns.items():
         for position in head.positions(heading) if name in by_name else ():
@@ -120,4 +129,5 @@ def _told(column: Column, heading: str) -> Match:
 
 
 def looks_like_data(cells: Sequence[Cell], width: int) -> bool:
+    """Whether a row has numbers, and about as many cells as the headings."""
     return sum(cell != "" and is_number(cell) for cell in cells) >= 2 and abs(len(cells) - width) <= 1

@@ -1,5 +1,6 @@
 """The positions in a table, as sites and zones share them."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,15 @@ from pyproj import CRS
 from wfkit.io import account
 from wfkit.io.gis.crs import WGS84, plane_for, transform, within_use
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.table_crs import in_one_crs, stated_crs
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 
 POSITION_NEEDS = (("x", "y"), ("lat", "lon"))
 DATUM_SHIFT_M = 500.0
 
-_PLANAR, _ANGLES = ("x", "y"), ("lon", "lat")
+_PLANAR = ("x", "y")
+_ANGLES = ("lon", "lat")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class _Pair:
     crs: CRS | None
 
     def in_metres(self, plane: CRS | str | None = None) -> Floats:
+        """Its points in metres. Degrees are projected to `plane`, or else to their UTM zone."""
         if self.crs is None or self.crs.is_projected:
             return self.points * (self.crs.axis_info[0].unit_conversion_factor if self.crs else 1)
         plane = CRS(plane or plane_for(self.crs, self.points))
@@ -34,17 +38,21 @@ class _Pair:
 
     @property
     def rounding_m(self) -> float:
-        angles = self.crs is not None and self.crs.is_geographic
+        """How far its points may be off because they were written with few digits."""
+        if self.crs is None or not self.crs.is_geographic:
+            return 2.0
         steps = [10.0**-digits for digits in range(8) if np.allclose(self.points.round(digits), self.points, 0, 1e-11)]
-        return max(max(steps, default=0), 1 / 3600) * 111e3 if angles else 2.0
+        return max([*steps, 1 / 3600]) * 111e3
 
 
 def read_positions(table: Table, crs: CRS | None) -> tuple[Floats, CRS | None]:
     """A table's positions and their CRS.
 
     Several pairs of columns must show one farm. With a projected `crs`, the x and y that lie in it count; otherwise
-    degrees do.
+    degrees do. A CRS or a UTM zone that the table states is followed.
     """
+    if "x" in table and "y" in table:
+        crs = stated_crs(table, crs)
     kinds = [names for names in (_PLANAR, _ANGLES) if all(name in table for name in names)]
     kinds = [names for names in kinds if any(map(table.told, names))] or kinds
     offers = [
@@ -62,7 +70,8 @@ def read_positions(table: Table, crs: CRS | None) -> tuple[Floats, CRS | None]:
     for _, headings in offers:
         for heading in set(headings) - set(best.headings):
             table.leave(heading, f"{account.listing(best.headings)} give the positions.")
-    return _read(table, best.names, best.headings, crs).points, best.crs
+    points = _read(table, best.names, best.headings, crs).points
+    return in_one_crs(table, points, crs) if best.names == _PLANAR and best.crs is crs else (points, best.crs)
 
 
 def _headings(table: Table, names: tuple[str, str]) -> list[tuple[str, ...]]:
@@ -76,18 +85,29 @@ def _read(table: Table, names: tuple[str, str], headings: tuple[str, ...], crs: 
     for name, heading in zip(names, headings, strict=True):
         table.choose(name, heading)
     geographic = crs is not None and crs.is_geographic
-    if names == _PLANAR and not geographic:
+    if names == _PLANAR and not geographic and _holds_degrees(table):
+        account.doubt(table.where, f"{account.listing(headings)} hold degrees, so are read as longitude and latitude.")
+    elif names == _PLANAR and not geographic:
         unit_m = crs.axis_info[0].unit_conversion_factor if crs else 1.0
         points = np.column_stack([_in_crs_units(table, name, unit_m) for name in names])
         return _Pair(names, headings, points, crs)
-    lon, lat = table.degrees(names[0], "EW"), table.degrees(names[1], "NS")
+    lon = table.degrees(names[0], "EW")
+    lat = table.degrees(names[1], "NS")
     remedy = "Are the columns swapped? For metres, head them x and y and give their crs"
     table.require(abs(lat) <= 90, names[1], f"a latitude from -90 to 90. {remedy}")
     table.require(abs(lon) <= 360, names[0], f"a longitude from -180 to 180. {remedy}")
     return _Pair(names, headings, np.column_stack([lon, lat]), crs if geographic else CRS(WGS84))
 
 
+def _holds_degrees(table: Table) -> bool:
+    """Whether x says so by its unit, or by a sign of degrees or a hemisphere after at most three digits."""
+    marked = re.search(r"[°º]|^[EWNS] ?\d{1,3}\b|^\d{1,3}\b.*[EWNS]$", table.text("x")[0])
+    return bool(marked) or table.stated_unit("x").startswith("deg")
+
+
 def _best(table: Table, pairs: list[_Pair], crs: CRS | None) -> _Pair:
+    """The one to read of several pairs. They are refused if they show different farms."""
+
     def ask(first: _Pair, second: _Pair) -> InputError:
         told = dict(zip(second.names, second.headings, strict=True))
         return InputError(
@@ -103,7 +123,8 @@ def _best(table: Table, pairs: list[_Pair], crs: CRS | None) -> _Pair:
         return pairs[0]
     planar = [pair for pair in pairs if pair.names == _PLANAR]
     for angles in (pair for pair in pairs if pair.names == _ANGLES):
-        near_m, there = DATUM_SHIFT_M + angles.rounding_m, angles.in_metres(crs)
+        near_m = DATUM_SHIFT_M + angles.rounding_m
+        there = angles.in_metres(crs)
         return next((pair for pair in planar if abs(pair.in_metres() - there).max() < near_m), angles)
     placed = [pair for pair in planar if within_use(transform(pair.points, crs, WGS84), crs, 1).all()] or planar
     for other in placed[1:]:
@@ -116,23 +137,28 @@ def _alike(first: _Pair, second: _Pair) -> bool:
     """Whether one is the other moved, turned or mirrored. Beside degrees, x and y may have any scale."""
     if second.names == _ANGLES:
         first, second = second, first
-    target, source = (
-        (xy := np.nan_to_num(pair.in_metres(), posinf=0, neginf=0) @ [1, 1j]) - xy.mean() for pair in (first, second)
-    )
+    target = _about_its_middle(first)
+    source = _about_its_middle(second)
     for points in (source, source.conj()):
+        # As complex numbers, the best turn and scale is one factor, found by least squares.
         turn = np.vdot(points, target) / (np.vdot(points, points) or 1)
-        turn = turn / (abs(turn) or 1) if first.names == second.names else turn
+        if first.names == second.names:
+            turn /= abs(turn) or 1
         slack_m = 4e-3 * abs(target).max() + first.rounding_m + second.rounding_m * abs(turn)
         if abs(target - turn * points).max() <= slack_m:
             return True
     return False
 
 
+def _about_its_middle(pair: _Pair) -> np.ndarray:
+    points = np.nan_to_num(pair.in_metres(), posinf=0, neginf=0) @ [1, 1j]
+    return points - points.mean()
+
+
 def _in_crs_units(table: Table, name: str, unit_m: float) -> Floats:
     """A heading's unit is converted to that of the CRS. Where both are feet, the CRS says which foot."""
-    values, stated_m = table.numbers(name), table.unit(name)
+    values = table.numbers(name)
+    stated_m = table.unit(name)
     if stated_m is None:
         return values
-    if table.stated_unit(name).startswith("deg"):
-        raise InputError(f'{table.where}: "{table.heading(name)}" is in degrees. Head the columns lon and lat.')
     return values / (stated_m if abs(stated_m / unit_m - 1) < 1e-4 else unit_m)

@@ -1,6 +1,7 @@
 """Tell a table's data from the titles, comments and totals around it, and account for those."""
 
 import re
+from itertools import pairwise
 
 from wfkit.io import account
 from wfkit.io.tables.cells import is_number
@@ -9,10 +10,11 @@ from wfkit.io.tables.sheets import Row, Sheet
 from wfkit.model.errors import InputError
 
 _FAILED = {"#N/A", "#NAME?", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NULL!"}  # Formulas, not comments.
-_FOOTER = r"```|(grand )?totals?:?|summe?:?|(mean|average):?|(notes?|source) ?:.*"
+_FOOTER = r"```|(grand )?totals?:?|summe?:?|(mean|average):?|(notes?|source|units?) ?:.*"
 
 
 def data_rows(sheet: Sheet, head: Head) -> list[Row]:
+    """The rows under the headings that hold data. In a file that wfkit stored, all do."""
     rows = sheet.rows[head.end :]
     if sheet.row_word != "row":
         return rows
@@ -40,18 +42,32 @@ def data_rows(sheet: Sheet, head: Head) -> list[Row]:
             unsure += [row for row in sure if looks_like_data(row[1], len(head.written))]
         rows = drop([row for row in sure if row not in unsure], "a comment.")
         rows = drop(sorted(unsure), "taken for a comment. If it is data, remove the #.", warn=True)
-        for (_, cells), (_, after) in zip(rows, rows[1:], strict=False):
-            if len(cells) == 1 and re.fullmatch(r"\[\w+\]", str(cells[0])) and re.match(r"\w+ ?=", str(after[0])):
-                start = [row[1] for row in rows].index(cells)
-                rows = drop(rows[start:], "settings under the table, as Ammonit's loggers write them.")
-                break
-        footer = len(rows)
-        while footer and re.fullmatch(_FOOTER, _first(rows[footer - 1]), re.IGNORECASE | re.DOTALL):
-            footer -= 1
-        rows = drop(rows[footer:], "a total or a note under the table.")
+        rows = drop(_settings(rows), "settings under the table, as Ammonit's loggers write them.")
+        rows = drop(_footer(rows), "a total or a note under the table.")
     if sheet.delimiter in (",", " ", "  "):
         _check_widths(sheet, rows, len(head.written))
     return rows
+
+
+def _settings(rows: list[Row]) -> list[Row]:
+    """All from the first `[section]` that a `key = value` follows."""
+    for start, ((_, cells), (_, after)) in enumerate(pairwise(rows)):
+        if len(cells) == 1 and re.fullmatch(r"\[\w+\]", str(cells[0])) and re.match(r"\w+ ?=", str(after[0])):
+            return rows[start:]
+    return []
+
+
+def _footer(rows: list[Row]) -> list[Row]:
+    """The closing totals and notes. A node may be named "Total" too: its row then names its kind, or another node."""
+    names = account.current().ids | {"turbine", "substation"}
+    start = len(rows)
+    for row in reversed(rows):
+        is_node = any(cell in names for cell in row[1] if cell != _first(row))
+        is_remark = " in " in _first(row) and sum(cell != "" for cell in row[1]) == 1  # Such as "Prices in k€/km".
+        if is_node or not (is_remark or re.fullmatch(_FOOTER, _first(row), re.IGNORECASE | re.DOTALL)):
+            break
+        start -= 1
+    return rows[start:]
 
 
 def _first(row: Row) -> str:

@@ -15,6 +15,7 @@ import pandas as pd
 from wfkit.inert import unmarked
 from wfkit.io import account
 from wfkit.io.files import File, composed
+from wfkit.io.tables.vocabulary import vocabulary
 from wfkit.model.errors import InputError, suggestion
 
 MAX_ROWS = 1_100_000
@@ -69,6 +70,10 @@ def frame_sheet(frame: pd.DataFrame, where: str, title: str = "", row_word: str 
 
 def text_sheet(file: File, merit: Callable[[list[Row], str], tuple[int, ...]]) -> Sheet:
     """A text file, split at the delimiter whose first rows have the highest `merit`."""
+    start = file.read(200).decode("latin-1")
+    for signature, what in vocabulary("signatures").items():
+        if re.match(signature, start):
+            raise InputError(f"{file.name} is {what}.")
     text = file.text()
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
         raise too_long(file.name)
@@ -84,7 +89,9 @@ def text_sheet(file: File, merit: Callable[[list[Row], str], tuple[int, ...]]) -
 def _split(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator[Row]:
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if delimiter.startswith(" "):
-        gap, delimiter = (r"\s{2,}|\t", "\t") if delimiter == "  " else (r"\s+", " ")
+        # Runs of spaces become one sign. Where two or more part the cells, a single space stays within its cell.
+        gap = r"\s{2,}|\t" if delimiter == "  " else r"\s+"
+        delimiter = "\t" if delimiter == "  " else " "
         lines = (re.sub(gap, delimiter, line.strip()) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
     number = 1
@@ -112,4 +119,5 @@ def choose_parts(file: File, titles: Sequence[str], word: str) -> list[str]:
 
 
 def too_long(name: str) -> InputError:
+    """The refusal of a file with too many rows."""
     return InputError(f"{name} has more than {MAX_ROWS:,} rows, which is the limit. Shorten it.")

@@ -18,7 +18,7 @@ from wfkit.io.tables.rows import data_rows
 from wfkit.io.tables.sheets import HEADING_ROWS, Cell, Sheet, Uncomputed
 from wfkit.io.tables.unread import is_harmless, suspect_of
 from wfkit.io.tables.vocabulary import says, vocabulary
-from wfkit.io.units import spelt
+from wfkit.io.units import CLAUSE_END, spelt
 from wfkit.model.base import Floats
 from wfkit.model.errors import InputError
 
@@ -99,6 +99,12 @@ class Table:
         if own or not self._columns[name].has_units:
             return own
         return spelt(next(filter(None, self._row_units(name)), "")) or self._noted_unit(name)
+
+    def statements(self, name: str) -> list[str]:
+        """All that is said about a column: its heading, its units, and the clauses of `notes` that name it."""
+        clauses = [clause for note in self.notes for clause in re.split(CLAUSE_END, note)]
+        noted = [clause for clause in clauses if self._names(name, clause)]
+        return [self.heading(name), self._directions.units.get(name, ""), *self._row_units(name), *noted]
 
     def row_name(self, row: int) -> str:
         return f"{self._sheet.row_word} {self._rows[row][0]}"

@@ -18,7 +18,8 @@ from wfkit.model.errors import InputError
 
 MAX_WORKBOOK_CELLS = 10_000_000
 
-_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
 _ODF = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -40,6 +41,7 @@ class _Page:
 
 
 def is_workbook(file: File) -> bool:
+    """Whether it starts as a workbook does, whatever its ending."""
     return file.read(4) in (_OLD_EXCEL, _ZIP)
 
 
@@ -50,7 +52,14 @@ def workbook_sheets(file: File) -> list[Sheet]:
             if file.read(4) == _OLD_EXCEL:
                 return _chosen(file, list(_xls(file)))
             with file.archive() as archive:
-                return _chosen(file, list((_ods if "content.xml" in archive.namelist() else _xlsx)(file, archive)))
+                if "content.xml" in archive.namelist():
+                    return _chosen(file, list(_ods(file, archive)))
+                if "xl/workbook.xml" in archive.namelist():
+                    return _chosen(file, list(_xlsx(file, archive)))
+                raise InputError(
+                    f"{file.name} is a zip archive that cannot be read as a workbook. Unpack it and name the table in "
+                    "it, or save it as .xlsx or CSV."
+                )
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # The libraries let through whatever their parsers raise, Rust's panics too.
@@ -69,10 +78,12 @@ def _chosen(file: File, pages: list[_Page]) -> list[Sheet]:
 
 def _sheet(page: _Page, name: str) -> Sheet:
     """A value that is merged downwards stands in each of its rows."""
-    where, count = f'{name}, sheet "{page.title}"', 0
+    where = f'{name}, sheet "{page.title}"'
+    count = 0
     rows: dict[int, list[Cell]] = {}
     for number, cells in enumerate(page.values, start=1):
-        _check_size(number, count := count + len(cells), name)
+        count += len(cells)
+        _check_size(number, count, name)
         if any(cell != "" for cell in cells[MAX_COLUMNS:]):
             account.skipped(where, f"columns after no. {MAX_COLUMNS:,}", "beyond the limit.", warn=True)
         if any(cell != "" for cell in cells):
@@ -113,9 +124,13 @@ def _xlsx(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
 
     book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
     targets = {item.get("Id"): item.get("Target") for item in fromstring(archive.read("xl/_rels/workbook.xml.rels"))}
+    workbook = fromstring(archive.read("xl/workbook.xml"))
+    # A program that computes nothing, such as XlsxWriter, stores 0 for each formula and asks for a calculation.
+    is_stale = any(own.get("fullCalcOnLoad") in ("1", "true") for own in workbook.iterfind("{*}calcPr"))
+    no_values = (None, "", "0") if is_stale else (None, "")
     parts = {
         sheet.get("name"): posixpath.join("/xl", targets[value])[1:]
-        for sheet in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for sheet in workbook.iterfind(".//{*}sheet")
         for key, value in sheet.items()
         if key.endswith("}id")
     }
@@ -128,10 +143,12 @@ def _xlsx(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
             if tag == "mergeCell":
                 column, first, _, last = range_boundaries(element.get("ref"))
                 page.merged.append((first, last, column))
-            elif tag == "c" and element.find("{*}f") is not None and not element.findtext("{*}v"):
-                page.uncomputed += [] if element.get("t") == "str" else [coordinate_to_tuple(element.get("r"))]
+            elif tag == "c" and element.find("{*}f") is not None:
+                if element.findtext("{*}v") in no_values and element.get("t") != "str":
+                    page.uncomputed.append(coordinate_to_tuple(element.get("r")))
             elif tag == "row":
-                page.hidden |= {int(element.get("r"))} if element.get("hidden") in ("1", "true") else set()
+                if element.get("hidden") in ("1", "true"):
+                    page.hidden.add(int(element.get("r")))
                 element.clear()
 
     for sheet in book.worksheets:
@@ -165,23 +182,28 @@ def _ods(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
     for page, facts in zip(pages, book.sheets_metadata, strict=True):
         rows = book.get_sheet_by_name(facts.name).to_python(skip_empty_area=False)
-        page.values, page.visible = (list(map(to_cell, row)) for row in rows), facts.visible == SheetVisibleEnum.Visible
+        page.values = (list(map(to_cell, row)) for row in rows)
+        page.visible = facts.visible == SheetVisibleEnum.Visible
         yield page
 
 
 def _ods_page(table: Any, name: str) -> _Page:
-    page, number, width = _Page(table.get(f"{_ODF}name", ""), True, ()), 1, 1
+    """A sheet's merged cells, hidden rows and formulas. A row or a cell may stand for many that repeat it."""
+    page = _Page(table.get(f"{_ODF}name", ""), True, ())
+    number = 1
+    width = 1
     for row in table.iter(f"{_ODF}table-row"):
-        column, repeats = 1, int(row.get(f"{_ODF}number-rows-repeated", 1))
+        column = 1
+        repeats = int(row.get(f"{_ODF}number-rows-repeated", 1))
         for cell in row:
             after = column + int(cell.get(f"{_ODF}number-columns-repeated", 1))
             filled = len(cell) or any(key.endswith("value-type") for key in cell.attrib)
             _check_size(0, after if filled else after // 100, name)
             if filled:
-                _check_size(number + repeats, (number + repeats) * (width := max(width, after)), name)
-                page.hidden.update(
-                    range(number, number + repeats) if row.get(f"{_ODF}visibility", "visible") != "visible" else ()
-                )
+                width = max(width, after)
+                _check_size(number + repeats, (number + repeats) * width, name)
+                if row.get(f"{_ODF}visibility", "visible") != "visible":
+                    page.hidden.update(range(number, number + repeats))
             elif cell.get(f"{_ODF}formula"):
                 page.uncomputed.append((number, column))
             if (spanned := int(cell.get(f"{_ODF}number-rows-spanned", 1))) > 1:

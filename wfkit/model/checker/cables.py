@@ -30,12 +30,26 @@ def unfit(tariff: Tariff, cable: Cable) -> tuple[str, str] | None:
 
 
 def carried_a(tariff: Tariff, cable: Cable) -> float:
+    """Its derated ampacity."""
     return (cable.ampacity_a or 0) * tariff.electrical.derating_factor
 
 
 def warm_ohm_per_km(tariff: Tariff, cable: Cable) -> float:
-    if (warm_c := tariff.electrical.conductor_temperature_c) is None:
-        return cable.resistance_ohm_per_km
-    vanishes_c = 20 - 1 / _CONSTANTS[cable.conductor or "copper"][0]
+    """The resistance that its losses are priced with."""
+    keys = tariff.electrical
     given_c = 20 if cable.resistance_at_c is None else cable.resistance_at_c
-    return cable.resistance_ohm_per_km * (warm_c - vanishes_c) / (given_c - vanishes_c)
+    is_stated = cable.resistance_is_dc or cable.resistance_at_c is not None
+    warm_c = keys.conductor_temperature_c
+    if warm_c is None:
+        warm_c = 90 if keys.warm_resistances and is_stated and given_c <= 30 else given_c
+    vanishes_c = 20 - 1 / _CONSTANTS[cable.conductor or "copper"][0]
+    warm = cable.resistance_ohm_per_km * ((warm_c - vanishes_c) / (given_c - vanishes_c))
+    if not (keys.warm_resistances and cable.resistance_is_dc and cable.section_mm2 and warm):
+        return warm
+    # The skin effect of IEC 60287-1-1, whose argument is that of the Bessel functions which it approximates.
+    squared = 8 * math.pi * tariff.economics.frequency_hz * 1e-7 / (warm / 1e3)
+    if squared > 3.8**2:
+        return warm * (0.267 + 0.354 * squared**0.5)
+    if squared > 2.8**2:
+        return warm * (0.864 - 0.0177 * squared**0.5 + 0.0563 * squared)
+    return warm * (1 + 1 / (192 / squared**2 + 0.8))
