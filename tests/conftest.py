@@ -65,6 +65,19 @@ def offline_page(browser):
 
 
 @pytest.fixture
+def attempts(offline_page):
+    """The URLs that the offline page tries to load from any host. Each attempt is aborted."""
+    urls = []
+
+    def abort(route):
+        urls.append(route.request.url)
+        route.abort()
+
+    offline_page.context.route(lambda url: url.startswith("http"), abort)
+    return urls
+
+
+@pytest.fixture
 def run_in_lab(browser, tmp_path):
     """Runs code cells in a JupyterLab of its own, in `tmp_path`, and returns the page. They can import test modules."""
     folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")

@@ -1,121 +1,105 @@
-"""Writing a whole file, or a whole set of files, or nothing."""
+"""Writing a whole file, or a whole set of files, or nothing.
+
+What replaces a file keeps its permissions, and what is new is no more open to others than its neighbours.
+"""
 
 import os
 import re
 import shutil
 import signal
-import sys
 import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 LOCK = ".wfkit-lock"
 PATIENCE_S = 60
-_held: set[tuple[int, Path]] = set()
+_ENDING_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 def write_text(path: Path, text: str) -> None:
-    """Readers see the old content or the new, even if the writer is killed or another writes at the same time."""
+    """`write_bytes` of `text` as UTF-8."""
     write_bytes(path, text.encode())
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Readers see the old content or the new, even if the writer is killed or another writes at the same time.
+
+    Args:
+        path: in a folder that exists.
+        content: the whole file.
+    """
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        partial.write_bytes(content)
+        _write_successor(partial, content, path, neighbours=path.parent.glob(f"*{path.suffix}"))
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
 
 def files_under(folder: Path) -> dict[str, bytes]:
+    """The content of every file in `folder` and below, by its path from there with forward slashes."""
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in _walk(folder)}
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Be the one writer in `folder`, cleared of what a killed one left. A missing one is made, and kept if used."""
+    """Be the one writer in a folder, cleared of what a killed one left. A thread may lock it again meanwhile.
+
+    Args:
+        folder: a missing one is made, and removed again unless something was put there.
+
+    Raises:
+        TimeoutError: if another writer keeps it for `PATIENCE_S`.
+    """
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
-    key = (threading.get_ident(), folder.resolve())
-    if key in _held:
-        yield
-        return
-    started, retries = time.monotonic(), 5
-    while True:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            if (handle := _try_lock(folder / LOCK)) is not None:
-                break
-        except FileNotFoundError:  # The last writer may just have removed it, unused.
-            if not (retries := retries - 1):
-                raise
-        if time.monotonic() - started > PATIENCE_S:
-            raise TimeoutError(f"another run of wfkit has been writing there for {PATIENCE_S} s")
-        time.sleep(0.02)
-    _held.add(key)
+    lock = FileLock(folder.resolve() / LOCK, timeout=PATIENCE_S, is_singleton=True)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise TimeoutError(f"another run of wfkit has been writing there for {PATIENCE_S} s") from None
     try:
         _recover(folder)
         yield
     finally:
-        _held.remove(key)
-        if sys.platform != "win32":
-            with suppress(OSError):
+        if lock.lock_counter == 1:
+            with suppress(OSError):  # Whoever waits for a lock file that is gone makes a new one.
                 (folder / LOCK).unlink()
-        os.close(handle)
+        lock.release()
         with suppress(OSError):
             for path in missing:
                 path.rmdir()
 
 
-def _try_lock(path: Path) -> int | None:
-    """A handle, or None while another has one. The system frees the lock of a process that is killed."""
-    if sys.platform == "win32":
-        create = os.O_CREAT | os.O_EXCL | os.O_RDWR | os.O_TEMPORARY
-        try:
-            with suppress(PermissionError):  # also while the last holder's file is being deleted
-                return os.open(path, create)
-            time.sleep(0.2)
-            return os.open(path, create)
-        except FileExistsError:
-            with suppress(OSError):  # One that a power cut left goes when this handle closes.
-                if _age_s(path) > PATIENCE_S / 2:
-                    os.close(os.open(path, os.O_RDWR | os.O_TEMPORARY))
-            return None
-    import fcntl
-
-    access = os.O_RDONLY if path.exists() and not os.access(path, os.W_OK) else os.O_RDWR  # It may be another user's.
-    handle = os.open(path, os.O_CREAT | os.O_NOFOLLOW | access, 0o666)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        if os.path.samestat(os.fstat(handle), path.stat()):  # Else its holder has removed it since it was opened.
-            return handle
-    except (BlockingIOError, FileNotFoundError):
-        pass
-    except OSError:  # Some network file systems have no locks.
-        return handle
-    os.close(handle)
-    return None
-
-
 def swap(folder: Path, arriving: Mapping[str, bytes], leaving: Mapping[str, Path | None]) -> None:
-    """In a `locked` folder, move each leaving file to its path or else delete it, then add the arriving, in order.
+    """Exchange a set of files, in the given order. A failure is undone.
 
-    A failure is undone. After a kill, the next writer undoes or completes it.
+    After a kill, the next writer undoes or completes it. A scratch folder tells it which: the leaving files gather in
+    `old`, which is renamed `replaced` once all have left. Only then do those in `new` move in.
+
+    Args:
+        folder: one that is `locked`.
+        arriving: each new file's content, by its name in `folder`.
+        leaving: by name, where each earlier file goes, or None to delete it.
     """
     # Not one of tempfile's: on Windows, files made there stay closed to other users wherever they go.
     scratch = folder / f".partial-{uuid.uuid4().hex[:8]}"
-    new, old = scratch / "new", scratch / "old"
+    new = scratch / "new"
+    old = scratch / "old"
     moves = [(folder / name, target or old / name) for name, target in leaving.items()]
-    moves += [(old, scratch / "replaced"), *((new / name, folder / name) for name in arriving)]
+    moves.append((old, scratch / "replaced"))
+    moves += [(new / name, folder / name) for name in arriving]
     done: list[tuple[Path, Path]] = []
     try:
         old.mkdir(parents=True)
         for name, content in arriving.items():
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            (new / name).write_bytes(content)
+            (new / name).parent.mkdir(folder_mode((folder / name).parent), parents=True, exist_ok=True)
+            _write_successor(new / name, content, folder / name, neighbours=map(folder.joinpath, leaving))
         with _uninterrupted():
             try:
                 for source, target in moves:
@@ -132,11 +116,28 @@ def swap(folder: Path, arriving: Mapping[str, bytes], leaving: Mapping[str, Path
 
 
 def remove_partial_files(folder: Path) -> None:
-    """Those that `write_bytes` left when it was killed."""
+    """Remove what `write_bytes` left in `folder` when it was killed. A young file may still have its writer."""
     for path in folder.glob(".*.partial"):
         with suppress(OSError):
-            if re.search(r"\.[0-9a-f]{8}\.partial$", path.name) and _age_s(path) > PATIENCE_S:
+            age_s = time.time() - path.stat().st_mtime
+            if re.search(r"\.[0-9a-f]{8}\.partial$", path.name) and age_s > PATIENCE_S:
                 path.unlink()
+
+
+def folder_mode(like: Path) -> int:
+    """The mode for a new folder that is no more open than `like`, or than the nearest folder above a missing one."""
+    nearest = next(path for path in (like, *like.parents) if path.exists())
+    return nearest.stat().st_mode & 0o077 | 0o700
+
+
+def _write_successor(path: Path, content: bytes, predecessor: Path, neighbours: Iterable[Path]) -> None:
+    """Write a file with its predecessor's mode. Without one, it is no more open than the first neighbour."""
+    model = next(filter(Path.is_file, chain([predecessor], neighbours)), None)
+    if model:
+        path.touch(model.stat().st_mode & 0o066 | 0o600)  # before it has any content to hide
+    path.write_bytes(content)
+    with suppress(OSError):  # There may be no predecessor, and some file systems have no modes.
+        shutil.copymode(predecessor, path)
 
 
 def _recover(folder: Path) -> None:
@@ -159,7 +160,7 @@ def _walk(folder: Path) -> list[Path]:
 
 
 def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
+    target.parent.mkdir(folder_mode(source.parent), parents=True, exist_ok=True)
     source.rename(target)
 
 
@@ -170,15 +171,11 @@ def _prune(folder: Path, paths: Iterable[Path]) -> None:
             (folder / parent).rmdir()
 
 
-def _age_s(path: Path) -> float:
-    return time.time() - path.stat().st_mtime
-
-
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Ignore Ctrl-C and a request to terminate, for the instant that renaming takes."""
+    """Ignore Ctrl-C, a request to terminate and a closed terminal, for the instant that renaming takes."""
     on_main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM) if on_main}
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in _ENDING_SIGNALS if on_main}
     try:
         yield
     finally:

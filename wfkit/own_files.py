@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
@@ -13,7 +13,7 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
-from wfkit.atomic import locked, swap
+from wfkit.atomic import folder_mode, locked, swap
 from wfkit.model.errors import InputError
 
 LEDGER = ".wfkit-files.json"
@@ -42,7 +42,16 @@ class OwnFiles:
     versioned: bool = False
 
     def check(self, folder: Path, names: Collection[str]) -> None:
-        """Refuse now, before any work is spent, a folder that `replace` would refuse."""
+        """Refuse now, before any work is spent, a folder that `replace` would refuse.
+
+        Args:
+            folder: where the files are to go. It need not exist.
+            names: their paths from there.
+
+        Raises:
+            InputError: if a file that is not this kind's has one of the names.
+            OSError: if the folder cannot be written.
+        """
         try:
             with locked(folder):
                 self._sort(folder, names)
@@ -52,9 +61,8 @@ class OwnFiles:
                 with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
                     probe.write(b"is there room?")
         except OSError as error:
-            raise retold(
-                error, f"{folder} cannot be written ({error.strerror or error}). Choose another folder."
-            ) from None
+            message = f"{folder} cannot be written ({error.strerror or error}). Choose another folder."
+            raise retold(error, message) from None
 
     def replace(
         self, folder: Path, files: Mapping[str, str | bytes], claimed: Collection[str] = (), keep_earlier: bool = False
@@ -62,8 +70,13 @@ class OwnFiles:
         """Put `files` in place of the earlier ones, all or none. The last leaves first and arrives last.
 
         Args:
+            folder: is made if it is missing.
+            files: each one's content, by its path from `folder`. Text is saved as UTF-8.
             claimed: more names that nothing else may have, since it would pass for part of the new files.
             keep_earlier: whether the earlier files move to `previous/`, rather than being deleted.
+
+        Raises:
+            InputError: if a file that is not this kind's is in the way.
         """
         new = {name: _encoded(content) for name, content in files.items()}
         digests = {name: _digest(content) for name, content in new.items()}
@@ -90,35 +103,43 @@ class OwnFiles:
         """The files that are surely this kind's, and those that only look so. Any other under `names` is refused."""
         listed = _read_ledger(folder).get(self.kind)
         alike = set(self.lookalikes(folder)) if listed is None or self.versioned else set()
-        own, unsure = set(), set()
-        for name in dict.fromkeys([*names, *(listed or ()), *(() if self.versioned else alike)]):
+        own = set()
+        unsure = set()
+        listed = listed or {}
+        for name in dict.fromkeys([*names, *listed, *(() if self.versioned else alike)]):
             path = folder / name
             for parent in PurePosixPath(name).parents[:-1] if name in names else ():
                 if os.path.lexists(folder / parent) and not (folder / parent).is_dir():
                     raise _clash(folder / parent, "is a file where wfkit needs a folder")
             if not os.path.lexists(path):
                 continue
-            plain = path.is_file() and not path.is_symlink()
-            known = [(listed or {}).get(name), (new or {}).get(name) if self.versioned else None]
+            is_plain_file = path.is_file() and not path.is_symlink()
+            # Under version control, a file that equals its successor is ours, whatever the ledger says.
+            known = [listed.get(name), (new or {}).get(name) if self.versioned else None]
             if path.exists() and any(source.exists() and path.samefile(source) for source in self.inputs):
                 reason = "is an input"
-            elif plain and any(known) and _digest(path.read_bytes()) in known:
+            elif is_plain_file and any(known) and _digest(path.read_bytes()) in known:
                 own.add(name)
                 continue
-            elif plain and name in alike and (name in names or not self.versioned):
+            elif is_plain_file and name in alike and (name in names or not self.versioned):
                 unsure.add(name)
                 continue
             else:
-                reason = "has changed since wfkit wrote it" if name in (listed or ()) else "is not wfkit's own"
+                reason = "has changed since wfkit wrote it" if name in listed else "is not wfkit's own"
             if name in names:
                 raise _clash(path, reason)
         return own, unsure
 
 
 def save_somewhere(folder: Path, save: Callable[[Path], None]) -> tuple[Path, Trouble | None]:
-    """Call `save` on `folder`, or else on new folders until one serves. Returns it, and what was wrong with `folder`.
+    """Save in a folder, or else in new folders until one serves.
 
-    If none serves, that is raised.
+    Args:
+        folder: the one that the user chose.
+        save: writes to the folder that it is given, or raises.
+
+    Returns:
+        The folder that served, and what was wrong with `folder`, if anything. If none serves, that is raised.
     """
     try:
         save(folder)
@@ -136,44 +157,63 @@ def save_somewhere(folder: Path, save: Callable[[Path], None]) -> tuple[Path, Tr
 
 
 def saved_elsewhere(folder: Path, spare: Path, trouble: Trouble, what: str = "The results are") -> Trouble:
-    """The error that tells where they went, since whoever looks in `folder` would find earlier ones."""
+    """The error that tells where they went, since whoever looks in `folder` would find earlier ones.
+
+    Args:
+        folder: the one that the user chose.
+        spare, trouble: what `save_somewhere` returned.
+        what: the subject and verb of the sentence that names `spare`.
+
+    Returns:
+        An error of the same kind as `trouble`.
+    """
     return retold(trouble, f"{explained(folder, trouble)} {what} in {spare} instead.")
 
 
 def explained(folder: Path, trouble: Trouble) -> str:
+    """Why `folder` could not be written, in a sentence or two. wfkit's own hidden files are not named."""
     if isinstance(trouble, InputError):
         return str(trouble)
+    reason = trouble.strerror or str(trouble) or type(trouble).__name__
     name = Path(str(trouble.filename or "")).name
-    name = f"{name}: " if name and not name.startswith(".") else ""
-    hint = " It may be open in another program." if name and isinstance(trouble, PermissionError) else ""
-    return f"{folder} could not be written ({name}{trouble.strerror or str(trouble) or type(trouble).__name__}).{hint}"
+    if not name or name.startswith("."):
+        return f"{folder} could not be written ({reason})."
+    hint = " It may be open in another program." if isinstance(trouble, PermissionError) else ""
+    return f"{folder} could not be written ({name}: {reason}).{hint}"
 
 
 def retold(trouble: E, message: str) -> E:
-    """An error of the same kind with another message."""
-    return next(kind for kind in type(trouble).__mro__ if kind is InputError or kind.__module__ == "builtins")(message)
+    """An error of the same kind as `trouble`, with another `message`. A library's kind becomes its built-in base."""
+    kind = next(kind for kind in type(trouble).__mro__ if kind is InputError or kind.__module__ == "builtins")
+    return kind(message)
 
 
 def _spare_folders(folder: Path) -> Iterator[Path]:
     """New and empty: beside `folder`, in the working folder, and among the temporary files."""
     name = "results"
     with suppress(OSError):
-        folder, here = folder.resolve(), Path.cwd()
-        name = name if here.is_relative_to(folder) else folder.name
-        for parent in dict.fromkeys([folder if here.is_relative_to(folder) else folder.parent, here]):
-            if spare := _new_folder(path for path in _numbered(parent / name) if path != folder):
-                yield spare
+        folder = folder.resolve()
+        here = Path.cwd()
+        if here.is_relative_to(folder):  # The user would not look beside the folder that they work in.
+            near = folder
+        else:
+            near = folder.parent
+            name = folder.name
+        for parent in dict.fromkeys([near, here]):
+            with suppress(OSError):
+                yield _new_folder(parent / name, instead_of=folder)
     with suppress(OSError):
         yield Path(tempfile.mkdtemp(prefix=f"wfkit-{name}-"))
 
 
-def _new_folder(paths: Iterable[Path]) -> Path | None:
-    with suppress(OSError):
-        for path in paths:
-            with suppress(FileExistsError):
-                path.mkdir()
-                return path
-    return None
+def _new_folder(wanted: Path, instead_of: Path) -> Path:
+    """Make a folder of that name, with a number if it is taken. It is no more open than the one that it stands for."""
+    paths = (path for path in _numbered(wanted) if path != instead_of)
+    while True:
+        with suppress(FileExistsError):
+            path = next(paths)
+            path.mkdir(folder_mode(instead_of))
+            return path
 
 
 def _numbered(path: Path) -> Iterator[Path]:

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from farms import CABLES, FORK, priced, study, study_file, write
 
-from wfkit import InputError, Study, atomic, load_layout, save_results, sweep
+from wfkit import InputError, Layout, Study, atomic, load_layout, save_results, sweep
 from wfkit.atomic import files_under
 from wfkit.own_files import LEDGER, OwnFiles
 from wfkit.pages import report_folder
@@ -265,6 +265,46 @@ def test_results_are_not_built_in_a_private_folder(monkeypatch):
     failing(monkeypatch, "rename", note, 0)
     save_results(study(), priced(study()), "r")
     assert modes == {Path("r").stat().st_mode}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes.")
+@pytest.mark.parametrize("run", ["more files", "no layout", "a clash"])
+def test_private_results_stay_private(run, cli):
+    assert cli("solve", "study.yaml", "--out", "r")[0] == 0
+    for path in [Path("r"), *Path("r").rglob("*")]:
+        path.chmod(0o700 if path.is_dir() else 0o600)
+    if run == "a clash":
+        write(Path("r/links.csv"), "mine")
+        with pytest.raises(InputError, match="r_2"):
+            save_results(study(), priced(study()), "r")
+        assert Path("r_2").stat().st_mode & 0o777 == 0o700
+        return
+    layout = priced(study()) if run == "more files" else Layout(study().problem, status="no_solution")
+    save_results(study(), layout, "r")
+    assert Path("r/layout.kml" if layout.exists else "r/previous/solved_study").exists()
+    modes = {(path.is_dir(), path.stat().st_mode & 0o777) for path in Path("r").rglob("*")}
+    assert modes == {(True, 0o700), (False, 0o600)}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes.")
+def test_a_rewritten_file_keeps_its_mode_and_a_new_case_follows_the_others():
+    Path("study.yaml").chmod(0o660)
+    atomic.write_text(Path("study.yaml"), "changed")
+    assert Path("study.yaml").stat().st_mode & 0o777 == 0o660
+    store = CaseStore(Path("s"))
+    store.write("first", {}, Outcome.of(priced(study())))
+    Path("s/cases/first.json").chmod(0o600)
+    store.write("second", {}, Outcome.of(priced(study())))
+    assert Path("s/cases/second.json").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_folder_that_another_run_keeps_is_given_up(monkeypatch):
+    monkeypatch.setattr(atomic, "PATIENCE_S", 0.1)
+    with atomic.locked(Path("r")), ThreadPoolExecutor(1) as other:
+        PLAIN.replace(Path("r"), version(1))  # Its holder may lock it again, and still holds it afterwards.
+        with pytest.raises(TimeoutError, match="another run"):
+            other.submit(PLAIN.replace, Path("r"), version(2)).result()
+    assert visible(Path("r")) == version(1)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Links need a privilege.")

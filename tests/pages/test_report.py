@@ -1,10 +1,10 @@
-"""The report without scripts, and on paper."""
+"""The report without scripts, on paper and in a narrow window."""
 
 from datetime import date
 
 import pandas as pd
 import pytest
-from farms import FORK, POINTS, priced, study
+from farms import CABLES, FORK, POINTS, box, priced, study
 
 from wfkit.pages.report import report_html
 from wfkit.study.saved import summary
@@ -38,3 +38,18 @@ def test_it_is_whole_on_a4_without_scripts(browser, prefix):
     )
     assert all(f"{cost:,.0f}" in text for cost in layout.cost_split.values())
     assert any(day.isoformat() in text for day in days)
+
+
+def test_a_wide_catalogue_fits_a_narrow_window(offline_page):
+    cables = CABLES.assign(voltage_kv=33, section_mm2=[95, 630], conductor="copper", capacitance_nf_per_km=200)
+    own = study(cables=cables.assign(resistance_at_c=90, name=["XLPE 3x95 mm2 Cu", "XLPE 3x630 mm2 Cu"]))
+    offline_page.set_viewport_size({"width": 900, "height": 900})
+    offline_page.set_content(report_html(own, priced(own), summary(own, priced(own), {})))
+    hidden_px = offline_page.locator(".figures > div").evaluate_all("all => all.map(e=>e.scrollWidth-e.clientWidth)")
+    assert set(hidden_px) == {0}
+
+
+def test_obstacles_are_in_the_legend():
+    for obstacles, entries in ((None, 0), (box(700, -200, 900, 400), 1)):
+        own = study(obstacles=obstacles)
+        assert report_html(own, priced(own), summary(own, priced(own), {})).count(">Obstacles</text>") == entries

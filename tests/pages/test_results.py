@@ -8,6 +8,7 @@ import signal
 from dataclasses import replace
 from itertools import chain, product
 from pathlib import Path
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import numpy as np
@@ -186,6 +187,32 @@ def test_no_csv_holds_a_formula_and_ids_come_back(cli, tmp_path):
     pd.testing.assert_frame_equal(own.replace({"start": out / "links.csv"}).start.links, layout.links)
     status, printed, _ = cli("check", path, out, "--no-compare")
     assert status == 0 and f"{layout.total_cost:,.0f}" in printed and "has no cable" not in printed
+
+
+@pytest.mark.parametrize("control", ["\x0b", "\r", "\uffff"])
+def test_a_control_character_breaks_no_file(control, tmp_path):
+    names = {"01": f"Rød{control}sand"}
+    ids = NODES["id"].replace(names).tolist()
+    site = Site(ids[:5], ids[5:], NODES[["x", "y"]].to_numpy(), CRS)  # A file with such an id is refused.
+    own = study(site, CABLES.replace("thin", f"th{control}in"), name=f"My\x00{control}farm")
+    layout = priced(own, pd.DataFrame(FORK, columns=["from", "to"]).replace(names))
+    save_results(own, layout, tmp_path)
+    assert ElementTree.parse(tmp_path / "layout.kml").findtext("{*}Document/{*}name").split() == ["My", "farm"]
+    assert openpyxl.load_workbook(tmp_path / "design.xlsx")["Summary"]["B2"].value.split() == ["My", "farm"]
+    assert yaml.safe_load((tmp_path / "windio.yaml").read_bytes())["name"] == own.name
+    assert gpd.read_file(tmp_path / "layout.gpkg", layer="nodes")["id"][0] == names["01"]
+    assert pd.read_csv(tmp_path / "links.csv")["from"][0] == names["01"]
+
+    named = study(cables=CABLES.replace("thin", f"th{control}in"), name=own.name)
+    save_results(named, priced(named), tmp_path)
+    assert load_layout(tmp_path).total_cost == pytest.approx(layout.total_cost)
+
+
+def test_every_csv_tells_excel_that_it_is_utf8(saved):
+    folder, layout = saved
+    assert [path.read_bytes()[:3] for path in folder.rglob("*.csv")] == [b"\xef\xbb\xbf"] * 3
+    links = pd.read_csv(folder / "links.csv")
+    assert list(links) == list(layout.links) and "Øst 4" in set(links["from"])
 
 
 def test_any_text_comes_back_from_its_mark():

@@ -1,6 +1,7 @@
 """The workbench, from Python and with a real mouse."""
 
 import subprocess
+import sys
 import zipfile
 from datetime import datetime
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 import shapely
 from farms import CABLES, CRS, FORK, NODES, POINTS, X0, Y0, priced, study, study_file, write
+from jupyter_client.kernelspec import KernelSpecManager
 
 from wfkit import Study, check, load_layout
 from wfkit.panels import Desk, Workbench
@@ -115,7 +117,7 @@ def test_a_broken_study_file_opens_and_is_left_alone_until_it_is_mended(tmp_path
 def test_lab_makes_a_workspace_once_and_starts_on_its_first_page(cli, tmp_path, monkeypatch):
     commands, real = [], subprocess.Popen
 
-    def popen(command, cwd):
+    def popen(command, cwd, env):
         commands.append(command)
         assert (cwd / command[3]).is_file()
         return real([command[0], "-c", ""])
@@ -295,3 +297,22 @@ def test_from_raw_files_through_each_gesture_to_the_same_design_everywhere(run_i
     assert screen.after(screen.click, middle).settings.limits.fixed_links == ()
     assert screen.after(screen.press, "Reset").site.ids == ("A", "S")
     assert page.get_by_text("Download results.zip").count() == 0
+
+
+def test_lab_runs_wfkits_python_whatever_kernel_the_user_has(cli, tmp_path, monkeypatch):
+    for name in ("python3", "other"):
+        (folder := tmp_path / "jupyter/kernels" / name).mkdir(parents=True)
+        (folder / "kernel.json").write_text('{"argv": ["/their/python"], "display_name": "Theirs"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    real = subprocess.Popen
+    pythons = []
+
+    def popen(command, cwd, env):
+        monkeypatch.setenv("JUPYTER_PATH", env["JUPYTER_PATH"])
+        pythons.extend(KernelSpecManager().get_kernel_spec(name).argv[0] for name in ("python3", "other"))
+        assert "--LabApp.default_url=/lab/tree/notebooks/start.ipynb" in command
+        return real([command[0], "-c", ""])
+
+    monkeypatch.setattr(subprocess, "Popen", popen)
+    assert cli("lab", tmp_path / "new")[0] == 0
+    assert pythons == [sys.executable, "/their/python"]

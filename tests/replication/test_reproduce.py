@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+from wfkit import InputError
 from wfkit.cli import main
+from wfkit.replication import data_path
 from wfkit.replication.notebooks import assign, select
 from wfkit.replication.workspace import shipped_root
 
@@ -166,6 +168,22 @@ def test_parameters_that_leave_no_layout_give_status_3(tmp_path, capsys):
     write_paper(tmp_path, "tight", source + "paper.require('A', Layout(problem, status='infeasible', message='Why.'))")
     assert reproduce(tmp_path, "tight", "-p", "price", "0") == (3, [])
     assert "A: Why." in capsys.readouterr().err
+
+
+def test_no_page_asks_another_host_for_anything(mixed_run, offline_page, attempts):
+    pages = sorted(mixed_run[0].rglob("*.html"))
+    assert {"index.html", "report.html", "map.html", "figure_1.html"} <= {path.name for path in pages}
+    for path in pages:
+        offline_page.goto(path.as_uri())
+    assert attempts == []
+
+
+def test_a_missing_file_is_not_answered_with_another_papers():
+    with pytest.raises(InputError, match='no folder "li2021"') as refusal:
+        data_path("li2021/cables.csv")
+    assert "2020" not in str(refusal.value)
+    with pytest.raises(InputError, match='^data/ has no file or folder "wind/sections.csv".$'):
+        data_path("wind/sections.csv")
 
 
 def test_the_report_reads_offline(mixed_run, offline_page):

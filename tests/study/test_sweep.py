@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -100,6 +101,27 @@ def test_only_new_changed_or_damaged_cases_are_solved(study_file, submitted, tmp
     for name, old, new in (("farm.csv", "1500,-300", "1500,-301"), ("cables.csv", "169", "170")):
         (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new))
         assert solved([0.2, 0.3]) == 2
+
+
+class Fatal:
+    """Ends the process that unpickles it, as a lack of memory would."""
+
+    def __reduce__(self):
+        return os._exit, (9,)
+
+
+def test_a_case_that_kills_its_worker_fails_alone(study):
+    with sweep_workers.Workers(None, 1, 2) as workers:
+        fatal = workers.submit(study.problem, Fatal(), {})
+        neighbour = workers.submit(study.problem, None, {})
+        assert "killed 3 times" in str(workers.result(fatal)[1])
+        assert workers.result(neighbour)[0].status == "optimal"
+
+
+def test_a_failed_case_fails_the_command_but_not_the_others(study_file, cli, tmp_path):
+    status, printed, error = cli("sweep", study_file, "--vary", f"{LOAD}=0.3,35", "--out", tmp_path)
+    assert status == 1 and "1 optimal" in printed and "write 0.35" in error
+    assert (tmp_path / "sweep.csv").read_bytes().startswith(b"\xef\xbb\xbf")
 
 
 def test_a_killed_sweep_resumes_without_loss_or_repeats(study_file, cli, tmp_path):

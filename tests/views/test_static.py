@@ -32,6 +32,16 @@ def test_a_plan_is_to_scale_with_north_up_and_names_as_text(corner):
     assert {"a<&> ", "b", "S", "6151.5", "6152.0", "Cable 1"} <= set(found(layout_figure(corner), "text"))
 
 
+def test_a_negative_part_lies_left_of_zero_and_covers_no_other(corner, monkeypatch):
+    monkeypatch.setattr(Layout, "cost_split", {"trench": 30.0, "ground": -10.0, "substations": 20.0})
+    figure = cost_figure(corner)
+    assert figure.layout.barmode == "relative"
+    drawing = ElementTree.fromstring(figure_svg(figure))
+    bars = [(float(bar.get("x")), float(bar.get("width"))) for bar in drawing.findall("{*}svg/{*}rect")]
+    (zero, trench), (left, ground), (right, _) = bars
+    assert (left + ground, right, 3 * ground) == pytest.approx((zero, zero + trench, trench), abs=0.3)
+
+
 def test_a_saved_figure_gives_the_same_small_picture(corner):
     picture = figure_svg(layout_figure(corner))
     assert picture == figure_svg(json.loads(layout_figure(corner).to_json())) and len(picture) < 4000

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wfkit.cli.options import Changes, Gap, Seed, StudyFile, load_study, say
+from wfkit.cli.status import FAILED
 
 
 def sweep(
@@ -28,7 +29,7 @@ def sweep(
 ) -> None:
     """Solve each combination of values and write sweep.csv.
 
-    Each case is stored as it ends. Run the same command again to resume.
+    Each case is stored as it ends. Run the same command again to resume. Fails if a case does.
     """
     import wfkit
     from wfkit.io.yaml_file import parse_yaml
@@ -50,6 +51,9 @@ def sweep(
         say("Interrupted. The finished cases are stored; run the same command to resume.", err=True)
         raise
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
-    for message in table.loc[table["status"] == "failed", "message"].unique()[:5]:
+    failures = table.loc[table["status"] == "failed", "message"].unique()
+    for message in failures[:5]:
         say(f"Failed: {message}", err=True)
     say(f"{counts}. See {out / 'sweep.csv'}")
+    if len(failures):
+        raise typer.Exit(FAILED)

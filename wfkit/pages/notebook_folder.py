@@ -18,7 +18,13 @@ _OPENINGS = {_SCORECARD: ",".join(COLUMNS), "index.html": f"<title>{TITLE}</titl
 
 
 def check_reports_folder(out: Path, notebook: Notebook, inputs: Collection[Path]) -> None:
-    """Refuse, before the notebook runs, a folder that could not take its report."""
+    """Refuse, before the notebook runs, a folder that could not take its report.
+
+    Args:
+        out: the folder of all reports.
+        notebook: the one that is to run.
+        inputs: files that must not be replaced.
+    """
     _overview("scorecard", inputs).check(out, [_SCORECARD])
     _overview("index", inputs).check(out, ["index.html"])
     read_scorecard(out / _SCORECARD)
@@ -26,7 +32,15 @@ def check_reports_folder(out: Path, notebook: Notebook, inputs: Collection[Path]
 
 
 def file_report(out: Path, name: str, files: Mapping[str, bytes], run: Run, inputs: Collection[Path]) -> None:
-    """Replace the files under `out/name`, its rows of the scorecard, and the index."""
+    """Replace a notebook's earlier report, its rows of the scorecard, and the index.
+
+    Args:
+        out: the folder of all reports. If it fails, a new one takes its place, and an error names that.
+        name: the notebook's, and that of its folder in `out`.
+        files: the report, by path from that folder.
+        run: how the notebook fared.
+        inputs: files that must not be replaced.
+    """
 
     def save(place: Path) -> None:
         with locked(place):
@@ -57,9 +71,11 @@ def _overview(kind: str, inputs: Collection[Path]) -> OwnFiles:
 
 
 def _beside_a_run(folder: Path) -> list[str]:
+    """All that lies in a folder with a `run.json` of wfkit's looks like part of a report."""
     return [path.relative_to(folder).as_posix() for path in folder.rglob("*")] if read_run(folder) else []
 
 
 def _by_opening(out: Path) -> list[str]:
+    """The scorecard and the index pages, where they begin as wfkit's do."""
     present = {name: (out / name).read_bytes()[:300] for name in _OPENINGS if (out / name).is_file()}
     return [name for name, start in present.items() if _OPENINGS[name].encode() in start]

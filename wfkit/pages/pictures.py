@@ -15,12 +15,18 @@ WIDTH = 900
 
 
 def check_formats(formats: Collection[str]) -> None:
+    """Raise an `InputError` if one of `formats` is not among `FORMATS`."""
     for name in sorted(set(formats) - set(FORMATS)):
         raise InputError(f'figures: "{name}" is not a format. Choose among {", ".join(FORMATS)}.')
 
 
 def write_pictures(figures: Mapping[Path, dict[str, Any]], formats: Collection[str]) -> None:
-    """Save plotly figures, given as dictionaries, under each ending. Without the tools for it, log a note."""
+    """Save plotly figures as pictures. Without the tools for it, log a note.
+
+    Args:
+        figures: each as a dictionary, by the path that it gets with each ending.
+        formats: the endings.
+    """
     pictures = {path.with_suffix(f".{ending}"): figure for path, figure in figures.items() for ending in formats}
     if not pictures:
         return

@@ -16,7 +16,10 @@ from plotly.offline import get_plotlyjs
 from wfkit.model import InputError
 from wfkit.panels.knob import slider as slider
 from wfkit.panels.worker import Worker
-from wfkit.views.theme import CONFIG, escape
+from wfkit.templates import macros
+from wfkit.views.theme import CONFIG
+
+status_html = macros("panels.html").status
 
 LABEL_WIDTH = "13em"
 CONTROL_WIDTH = "35em"
@@ -105,7 +108,7 @@ class LivePanel(widgets.VBox):
     def _restart(self) -> None:
         with self._worker.lock:
             self._button.disabled = False
-            self._text.value = f'<div style="opacity:0.4">{status_html(self.frame.text)}</div>'
+            self._text.value = status_html(self.frame.text, stale=True)
             self._worker.submit(partial(self._run, {key: control.value for key, control in self.controls.items()}))
 
     def _run(self, values: dict[str, Any], stop: threading.Event) -> None:
@@ -129,8 +132,3 @@ def failure_text(error: Exception) -> str:
     if isinstance(error, InputError):
         return f"These settings cannot be used.\n{error}"
     return f"The computation failed.\n{type(error).__name__}: {error}"
-
-
-def status_html(text: str) -> str:
-    headline, *lines = escape(text).split("\n")
-    return f'<div style="line-height:1.5"><b style="font-size:1.2em">{headline}</b><br>{"<br>".join(lines)}</div>'

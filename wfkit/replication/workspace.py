@@ -1,6 +1,7 @@
 """Where the notebooks and the data are: in the user's workspace, or else with the package."""
 
 import os
+from difflib import get_close_matches
 from pathlib import Path
 
 from wfkit.atomic import write_bytes
@@ -23,19 +24,37 @@ def roots() -> list[Path]:
 
 
 def data_path(name: str) -> Path:
-    """A file or folder under `data/`, such as `farms/horns_rev_1.csv`. The workspace's copy comes first."""
+    """A file or folder under `data/`. The workspace's copy comes first, and then the one that wfkit ships.
+
+    Args:
+        name: its path from there, such as `farms/horns_rev_1.csv`.
+
+    Returns:
+        A path that exists.
+    """
     folders = [root / "data" for root in roots()]
     for folder in folders:
         if (folder / name).exists():
             return folder / name
-    known = [path.relative_to(folder).as_posix() for folder in folders for path in folder.rglob("*")]
-    raise InputError(f'data/ has no file "{name}".{suggestion(name, known)}')
+    parent = Path(name).parent
+    homes = [folder / parent for folder in folders if (folder / parent).is_dir()]
+    if not homes:
+        raise InputError(f'data/ has no folder "{parent.as_posix()}". Make it, and put "{Path(name).name}" there.')
+    # Only a file beside the missing one is offered. Any other, and any folder, may be another paper's.
+    beside = {path.name for home in homes for path in home.iterdir() if path.is_file()}
+    similar = [(parent / file).as_posix() for file in get_close_matches(Path(name).name, beside)]
+    raise InputError(f'data/ has no file or folder "{name}".{suggestion(name, similar)}')
 
 
 def create_workspace(folder: Path) -> list[Path]:
-    """Copy the notebooks, the data and the example study to `folder`. Returns the files that were already there.
+    """Copy the notebooks, the data and the example study to a folder.
 
-    Those are left as they are, so a second run restores what is missing and loses no work.
+    Args:
+        folder: is made if it is missing.
+
+    Returns:
+        The files that were already there. They are left as they are, so a second run restores what is missing and
+        loses no work.
     """
     shipped = shipped_root()
     kept = []

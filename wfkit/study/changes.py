@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from wfkit.io.gis.tiles import without_key
 from wfkit.io.tables.directions import Directions
 from wfkit.io.yaml_file import Include
 from wfkit.model import InputError
@@ -118,4 +119,6 @@ def _explain(fault: ErrorDetails) -> str:
         return unknown_key(fault["loc"])
     if fault["loc"] == ("format",):
         return f"format is {fault['input']!s:.80}; this version of wfkit reads format 1."
+    if fault["loc"] == ("map_tiles",):
+        fault["input"] = without_key(str(fault["input"]))
     return explain(fault)

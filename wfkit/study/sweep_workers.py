@@ -1,8 +1,9 @@
 """Where a sweep's cases run: in local processes, or on a dask cluster."""
 
-from collections.abc import Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Future
-from contextlib import ExitStack
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, Self
 
@@ -17,11 +18,21 @@ from wfkit.study.sweep_store import Outcome
 
 CONNECT_S = 10
 IDLE_S = 60
+RETRIES = 2  # of a case whose process died
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Outcome:
-    """Runs on a worker. The problem brings its routes, and a study with `siting` its inputs, so no file is read."""
+    """Runs on a worker. The problem brings its routes, and a study with `siting` its inputs, so no file is read.
+
+    Args:
+        problem: the case.
+        start: a layout to begin from.
+        options: for `solve`.
+
+    Returns:
+        The result without its problem, which the caller has.
+    """
     run = problem.solve if isinstance(problem, Study) else partial(solve, problem)
     layout = run(start=start, cores=1, **options)
     if layout.message.startswith(INTERRUPTED):  # not to be stored as finished
@@ -30,15 +41,29 @@ def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[
 
 
 class Workers:
-    """Local processes outlive a sweep by `IDLE_S`, so the next one starts at once."""
+    """Runs cases, within a `with` block. Local processes outlive a sweep by `IDLE_S`, so the next starts at once.
+
+    A case whose worker dies is tried again: by dask on a cluster, and otherwise here.
+
+    Args:
+        scheduler: a dask scheduler's address, a dask client, or None for local processes.
+        count: how many cases run at a time. By default, one per core or per thread of the cluster.
+        cases: how many there are in all, so that no more processes start than are needed.
+    """
 
     def __init__(self, scheduler: Any, count: int | None, cases: int) -> None:
         require_at_least(1, workers=count)
-        self._scheduler, self._count = scheduler, count
+        self._scheduler = scheduler
+        self._count = count
         self._processes = count or min(loky.cpu_count(), cases)
         self._client: Any = None
-        self._local: Any = None
         self._cleanup = ExitStack()
+        # A thread sees each local case through its attempts.
+        self._attendants = ThreadPoolExecutor(self._processes + 1)
+        self._retrying = threading.Lock()
+        self._starting = threading.Lock()  # guards the next two
+        self._pools: set[Any] = set()
+        self._has_ended = False
 
     def __enter__(self) -> Self:
         if isinstance(self._scheduler, str):
@@ -51,8 +76,12 @@ class Workers:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind and self._local:
-            self._local.shutdown(wait=False, kill_workers=True)
+        with self._starting:
+            self._has_ended = True
+        if kind:
+            for pool in self._pools:
+                pool.shutdown(wait=False, kill_workers=True)
+        self._attendants.shutdown(wait=False)
         self._cleanup.close()
 
     @property
@@ -63,22 +92,38 @@ class Workers:
         return self._count or 1 + sum(self._client.nthreads().values())
 
     def submit(self, problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Future[Outcome]:
+        """Start `solve_case` with these arguments. Returns the future to give to `result` once it is done."""
         if self._client is not None:
             return self._remote.submit(solve_case, problem, start, options)
         limits = problem.settings.limits if isinstance(problem, Study) else problem.limits
         prepare(limits)  # once here, rather than in every process
-        try:
-            return self._pool().submit(solve_case, problem, start, options)
-        except BrokenExecutor:  # a process died just now
-            return self._pool().submit(solve_case, problem, start, options)
+        return self._attendants.submit(self._solve_locally, partial(solve_case, problem, start, options))
 
-    def _pool(self) -> Any:
-        """The running processes, or new ones if one has died."""
-        self._local = loky.get_reusable_executor(self._processes, timeout=IDLE_S, env=_ONE_THREAD)
-        return self._local
+    def _solve_locally(self, case: Callable[[], Outcome]) -> Outcome:
+        """One process that dies takes all the cases of its pool with it, and nothing says which was to blame.
+
+        So each is tried again in a process of its own, where it can harm no other. They take turns, since the cause
+        may have been a lack of memory.
+        """
+        with suppress(BrokenExecutor, InterruptedError):
+            return self._attempt(case, partial(loky.get_reusable_executor, self._processes, timeout=IDLE_S))
+        with self._retrying:
+            for _ in range(RETRIES):
+                with suppress(BrokenExecutor, InterruptedError):
+                    return self._attempt(case, partial(loky.ProcessPoolExecutor, 1, timeout=1))
+        raise ChildProcessError(f"Its process was killed {1 + RETRIES} times. It may need more memory than is free.")
+
+    def _attempt(self, case: Callable[[], Outcome], get_pool: Callable[..., Any]) -> Outcome:
+        with self._starting:
+            if self._has_ended:
+                raise CancelledError
+            pool = get_pool(env=_ONE_THREAD)
+            self._pools.add(pool)
+            future = pool.submit(case)
+        return future.result()
 
     def result(self, future: Future[Outcome]) -> tuple[Outcome | None, BaseException | None]:
-        """A finished case's outcome, or else its error."""
+        """The outcome of a `future` that is done and None, or else None and the error that ended the case."""
         try:
             error = future.exception()
         except CancelledError:

@@ -28,7 +28,7 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.F
     figure = new_figure(
         title,
         f"Lifetime cost ({currency})",
-        barmode="stack",
+        barmode="relative",  # stacked, with negative parts to the left of 0
         height=(150 if title else 125) + 55 * len(priced),
         yaxis={"type": "category", "autorange": "reversed", "ticks": ""},
         legend={"orientation": "h", "traceorder": "normal", "y": 1, "yanchor": "bottom"},

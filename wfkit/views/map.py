@@ -87,7 +87,8 @@ def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
         tooltip = folium.GeoJsonTooltip(["label"], labels=False)
         drawn = folium.GeoJson(table.to_crs(4326), name=layer.name, tooltip=tooltip, marker=folium.CircleMarker())
         drawn.add_to(chart)
-    chart.fit_bounds(drawn.get_bounds())  # type: ignore[arg-type]  # The last layer holds the nodes.
+    # The last layer holds the nodes.
+    chart.fit_bounds(drawn.get_bounds(), padding=(20, 20))  # type: ignore[arg-type]
     folium.LayerControl().add_to(chart)
     _ConsentPage(_fixed_plan(layers, site.xy), locked_tiles=HIDDEN in (tiles or "")).add_child(chart)
     return chart

@@ -153,13 +153,18 @@ def _fitted(settings: Mapping[str, Any], name: str, traces: list[Trace], barmode
     values = [value for trace in traces for value in trace[name].tolist()]
     is_text = settings.get("type") == "category" or any(isinstance(value, str) for value in values)
     axis = _Axis(settings, tuple(dict.fromkeys(map(str, values))) if is_text else ())
-    stacked: Floats | float = 0.0
+    above: Floats | float = 0.0  # Positive bars stack upwards from 0, and negative ones downwards.
+    below: Floats | float = 0.0
     ends, from_zero = [np.empty(0)], settings.get("rangemode") == "tozero"
     for trace in traces:
         at = axis.scaled(trace[name])
         if trace["type"] == "bar" and (trace.get("orientation") == "h") == (name == "x"):
-            trace["base"], from_zero = stacked + np.zeros(len(at)), True
-            stacked, at = stacked + at * (barmode == "stack"), stacked + at
+            from_zero = True
+            trace["base"] = np.where(at < 0, below, above)
+            if barmode in ("stack", "relative"):
+                above = above + at.clip(min=0)
+                below = below + at.clip(max=0)
+            at = trace["base"] + at
         elif trace["type"] == "bar":
             at = np.append(at - 0.45, at + 0.45)
         elif trace["type"] == "heatmap":

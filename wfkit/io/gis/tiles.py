@@ -10,7 +10,7 @@ from wfkit.model.errors import InputError, suggestion
 # Open to all, with no key. It asks for no Referer, which a page that is opened from disk cannot send.
 DEFAULT_TILES = "NASAGIBS.ASTER_GDEM_Greyscale_Shaded_Relief"
 HIDDEN = "KEY-LEFT-OUT"
-TILE_URL = re.compile(r"""https?://[^\s<>"'`\\]*\{z\}[^\s<>"'`\\]*""")  # finds one within a text
+_TILE_URL = re.compile(r"""https?://[^\s<>"'`\\]*\{z\}[^\s<>"'`\\]*""")  # finds one within a text
 
 # A URL's user and password, its host, its path, and its query.
 _URL_PARTS = re.compile(r"(https?://)([^/]*@)?([^/?#]*)([^?#]*)(.*)", re.IGNORECASE | re.DOTALL)
@@ -92,6 +92,11 @@ def without_key(tiles: Tiles) -> Tiles:
     path = re.sub(r"[^/{}]+", _step_without_key, path)
     query = re.sub(r"[^?&#]+", _parameter_without_key, query)
     return scheme + host + path + query  # type: ignore[return-value]
+
+
+def keyless_urls(text: str) -> dict[str, str]:
+    """Each URL of tiles within `text`, such as a study file's, with what it is `without_key`."""
+    return {url: without_key(url) for url in _TILE_URL.findall(text)}
 
 
 def _step_without_key(step: re.Match[str]) -> str:

@@ -5,19 +5,33 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
-from xml.sax.saxutils import escape
 
 import pandas as pd
 import shapely
+from markupsafe import Markup
 from shapely.geometry.base import BaseGeometry
 
+from wfkit.inert import xml_safe
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.io.results.schedule import node_table
 from wfkit.model import Layout
 
+# Of a workbook's columns, in characters.
+_NUMBER_WIDTH = 13
+_MOST_WIDTH = 60
+
 
 def geojson_text(shapes: Sequence[BaseGeometry], properties: Sequence[Mapping], crs: str | None = None) -> str:
-    """One feature per line. Only a `crs` other than WGS84 needs stating."""
+    """A GeoJSON file with one feature per line.
+
+    Args:
+        shapes: the features' geometries.
+        properties: for each shape, its own.
+        crs: to be stated in the file. Only one other than WGS84 needs that.
+
+    Returns:
+        The file's text.
+    """
     stated = f'"crs": {json.dumps({"type": "name", "properties": {"name": crs}})}, ' if crs else ""
     features = ",\n".join(
         json.dumps({"type": "Feature", "properties": own, "geometry": shape.__geo_interface__})
@@ -27,12 +41,12 @@ def geojson_text(shapes: Sequence[BaseGeometry], properties: Sequence[Mapping], 
 
 
 def layout_geojson(layout: Layout) -> str:
-    """A line per link, in WGS84 where the site has a CRS."""
+    """The text of `layout.geojson`: a line per link of `layout`, in WGS84 where the site has a CRS."""
     return geojson_text(_in_wgs84(_lines(layout), layout), layout.links.to_dict("records"))
 
 
 def write_geopackage(layout: Layout, path: Path) -> None:
-    """The layers `links` and `nodes`, in the site's plane."""
+    """Write `layout` to a GeoPackage at `path`, as the layers `links` and `nodes` in the site's plane."""
     import geopandas as gpd
 
     site = layout.problem.site
@@ -43,54 +57,80 @@ def write_geopackage(layout: Layout, path: Path) -> None:
 
 
 def layout_kml(layout: Layout, name: str, styles: Mapping[int, tuple[str, float]]) -> str:
-    """Links and nodes for Google Earth. `styles` gives each cable's `#rrggbb` and width. The site needs a CRS."""
+    """Links and nodes for Google Earth.
+
+    Args:
+        layout: one with links, of a site with a CRS.
+        name: the document's title.
+        styles: by the index of each cable in use, its colour as `#rrggbb` and its width in pixels.
+
+    Returns:
+        The file's text.
+    """
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _add(root, "Document")
+    _add(document, "name", name)
+    for index, (colour, width) in styles.items():
+        line_style = _add_style(document, f"cable{index}", "LineStyle")
+        _add(line_style, "color", f"ff{colour[5:7]}{colour[3:5]}{colour[1:3]}")  # opacity, blue, green, red
+        _add(line_style, "width", width)
+    for kind, scale in (("turbine", 0.5), ("substation", 1.2)):
+        _add(_add_style(document, kind, "IconStyle"), "scale", scale)
 
-    def add(parent: ElementTree.Element, path: str, text: object = None, **attributes: str) -> ElementTree.Element:
-        for tag in path.split("/"):
-            parent = ElementTree.SubElement(parent, tag)
-        parent.text, parent.attrib = None if text is None else str(text), attributes
-        return parent
-
-    def placemark(folder: ElementTree.Element, label: str, style: str, data: Mapping, shape: BaseGeometry) -> None:
-        mark = add(folder, "Placemark")
-        given = {key: value for key, value in data.items() if pd.notna(value)}
-        add(mark, "name", label)
-        # A balloon shows its description as HTML, and without one it would show the data as HTML.
-        add(mark, "description", "<br/>".join(escape(f"{key}: {value}") for key, value in given.items()))
-        add(mark, "styleUrl", f"#{style}")
-        extended = add(mark, "ExtendedData")
-        for key, value in given.items():
-            add(add(extended, "Data", name=key), "value", value)
-        points = " ".join(f"{lon:.12f},{lat:.12f}" for lon, lat in shapely.get_coordinates(shape))
-        add(mark, f"{shape.geom_type}/coordinates", points)
-
-    document = add(root, "Document")
-    add(document, "name", name)
-    looks = {f"cable{index}": look for index, look in styles.items()} | {"turbine": ("", 0.5), "substation": ("", 1.2)}
-    for style_id, (colour, size) in looks.items():
-        style = add(document, "Style", id=style_id)
-        look = add(style, "LineStyle" if colour else "IconStyle")
-        if colour:
-            add(look, "color", f"ff{colour[5:7]}{colour[3:5]}{colour[1:3]}")
-        add(look, "width" if colour else "scale", size)
-        add(style, "BalloonStyle/text", "$[description]")
-    add(folder := add(document, "Folder"), "name", "Links")
+    folder = _add(document, "Folder")
+    _add(folder, "name", "Links")
     lines = _in_wgs84(_lines(layout), layout)
     for link, cable, line in zip(layout.links.to_dict("records"), layout.cable_indices, lines, strict=True):
-        placemark(folder, f"{link['from']} to {link['to']}", f"cable{cable}", link, line)
-    add(folder := add(document, "Folder"), "name", "Nodes")
+        _add_placemark(folder, f"{link['from']} to {link['to']}", f"cable{cable}", link, line)
+
+    folder = _add(document, "Folder")
+    _add(folder, "name", "Nodes")
     points = _in_wgs84(shapely.points(layout.problem.site.xy), layout)
     for node, point in zip(_node_properties(layout).to_dict("records"), points, strict=True):
-        placemark(folder, node["id"], node["kind"], node, point)
+        _add_placemark(folder, node["id"], node["kind"], node, point)
     ElementTree.indent(root)
     return ElementTree.tostring(root, "utf-8", xml_declaration=True).decode()
 
 
+def _add(parent: ElementTree.Element, path: str, text: object = "", **attributes: str) -> ElementTree.Element:
+    """Add elements one inside another, as in `Point/coordinates`. Returns the last, which gets the content."""
+    for tag in path.split("/"):
+        parent = ElementTree.SubElement(parent, tag)
+    parent.text = xml_safe(text)
+    parent.attrib = attributes
+    return parent
+
+
+def _add_style(document: ElementTree.Element, style_id: str, kind: str) -> ElementTree.Element:
+    """Returns the style's empty element of that `kind`."""
+    style = _add(document, "Style", id=style_id)
+    look = _add(style, kind)
+    _add(style, "BalloonStyle/text", "$[description]")
+    return look
+
+
+def _add_placemark(folder: ElementTree.Element, label: str, style_id: str, data: Mapping, shape: BaseGeometry) -> None:
+    mark = _add(folder, "Placemark")
+    given = {key: value for key, value in data.items() if pd.notna(value)}
+    _add(mark, "name", label)
+    # A balloon shows its description as HTML, and without one it would show the data as HTML.
+    _add(mark, "description", Markup("<br/>").join(f"{key}: {value}" for key, value in given.items()))
+    _add(mark, "styleUrl", f"#{style_id}")
+    extended = _add(mark, "ExtendedData")
+    for key, value in given.items():
+        _add(_add(extended, "Data", name=key), "value", value)
+    points = " ".join(f"{lon:.12f},{lat:.12f}" for lon, lat in shapely.get_coordinates(shape))
+    _add(mark, f"{shape.geom_type}/coordinates", points)
+
+
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A sheet per table. Text is stored as text, so that none is taken for a formula."""
+    """Write an Excel workbook. Text is stored as text, so that none is taken for a formula.
+
+    Args:
+        tables: by the title of its sheet, each table. Its index is left out.
+        path: the file.
+    """
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
 
     book = Workbook()
@@ -100,16 +140,17 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         for column, (heading, values) in enumerate(table.items(), start=1):
             for row, value in enumerate([heading, *values.tolist()], start=1):
                 if isinstance(value, str):
-                    cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("", value))
-                    cell.data_type, cell.number_format = "s", "@"
+                    cell = sheet.cell(row, column, xml_safe(value))
+                    cell.data_type = "s"
+                    cell.number_format = "@"
                 elif pd.notna(value):
                     cell = sheet.cell(row, column, value)
                     if isinstance(value, float):
                         cell.number_format = "#,##0.00" if abs(value) >= 10 else "0.0000"
             top = sheet.cell(1, column)
             top.font = Font(bold=True)
-            widest = max(len(text) if isinstance(text, str) else 13 for text in [heading, *values])
-            sheet.column_dimensions[top.column_letter].width = min(widest + 3, 60)
+            widest = max(len(text) if isinstance(text, str) else _NUMBER_WIDTH for text in [heading, *values])
+            sheet.column_dimensions[top.column_letter].width = min(widest + 3, _MOST_WIDTH)
         sheet.freeze_panes = "A2"
     book.save(path)
 

@@ -13,9 +13,19 @@ PANDAPOWER_FORMAT = "3.0.0"
 
 
 def pandapower_text(layout: Layout, name: str) -> str:
-    """The farm at full power, as `power_flow` models it. A ring's open link is a line out of service."""
-    site, tariff = layout.problem.site, layout.problem.tariff
-    turbine, count = tariff.turbine, site.n_turbines
+    """The farm at full power, as `power_flow` models it. A ring's open link is a line out of service.
+
+    Args:
+        layout: one with links, and with electrical cables.
+        name: the network's.
+
+    Returns:
+        The text of `pandapower.json`.
+    """
+    site = layout.problem.site
+    tariff = layout.problem.tariff
+    turbine = tariff.turbine
+    count = site.n_turbines
     cables = pd.DataFrame([tariff.installed[index].model_dump() for index in layout.cable_indices])
     if turbine is None or cables["ampacity_a"].isna().any():
         raise InputError("A pandapower network needs electrical cables, not a price list.")
@@ -77,6 +87,7 @@ def pandapower_text(layout: Layout, name: str) -> str:
 
 
 def _frame(**columns: Any) -> dict[str, Any]:
+    """A table as pandapower stores one. A single value fills its column."""
     table = pd.DataFrame(columns)
     return {
         "_module": "pandas.core.frame",

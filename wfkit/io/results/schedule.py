@@ -8,12 +8,12 @@ from wfkit.model.checker.power_flow import PowerFlow, power_flow
 
 
 def is_electrical(layout: Layout) -> bool:
-    """Whether its cables have impedances, which a price list lacks."""
+    """Whether the cables of `layout` have impedances, which a price list lacks."""
     return all(cable.ampacity_a is not None for cable in layout.problem.tariff.cables)
 
 
 def full_power_flow(layout: Layout) -> PowerFlow | None:
-    """None where there is none: for a price list, or where it does not converge."""
+    """The power flow of `layout` at full power. None for a price list, or where it does not converge."""
     try:
         return power_flow(layout)
     except InputError:
@@ -21,9 +21,18 @@ def full_power_flow(layout: Layout) -> PowerFlow | None:
 
 
 def cable_schedule(layout: Layout) -> pd.DataFrame:
-    """One row per link, feeder by feeder from the substation outwards. A feeder is named for its first turbine."""
-    site, tariff = layout.problem.site, layout.problem.tariff
-    ids, starts = np.array(site.ids), layout.ends[:, 0]
+    """One row per link, feeder by feeder from the substation outwards. A feeder is named for its first turbine.
+
+    Args:
+        layout: one with links.
+
+    Returns:
+        Each link's substation, feeder, ends, cable, length, load and lifetime cost. Where they apply, also its bought
+        length, its current and loading at full power, and whether it is open.
+    """
+    tariff = layout.problem.tariff
+    ids = np.array(layout.problem.site.ids)
+    starts = layout.ends[:, 0]
     links = layout.links
     table = pd.DataFrame({"substation": ids[layout.substation_of[starts]], "feeder": ids[layout.feeder_of[starts]]})
     table = table.join(links[["from", "to", "cable", "length_m"]])
@@ -34,7 +43,8 @@ def cable_schedule(layout: Layout) -> pd.DataFrame:
     else:
         table["rated_mw"] = layout.loads * tariff.turbine.rated_mw / tariff.units_per_turbine
     if flow := full_power_flow(layout):
-        table["current_a"], table["loading_percent"] = flow.links["current_a"], 100 * flow.links["loading"]
+        table["current_a"] = flow.links["current_a"]
+        table["loading_percent"] = 100 * flow.links["loading"]
     table["lifetime_cost"] = links["cost"]
     if layout.open_links:
         table["state"] = np.where(layout.loads == 0, "normally open", "closed")
@@ -43,7 +53,15 @@ def cable_schedule(layout: Layout) -> pd.DataFrame:
 
 
 def bill_of_materials(layout: Layout) -> pd.DataFrame:
-    """Per cable in use, what to order. `length_m` follows the routes; `cost` is the price of `bought_m`."""
+    """Per cable in use, what to order.
+
+    Args:
+        layout: one with links.
+
+    Returns:
+        The numbers of links, terminations, bays and branches; `length_m` along the routes; `bought_m`, with slack and
+        end allowances; and `cost`, which is `cost_per_m` times `bought_m`.
+    """
     links = layout.links.assign(bought_m=layout.bought_m, bays=layout._bays, branches=layout._branches)
     groups = links.groupby(layout.cable_indices)
     cables = [layout.problem.tariff.cables[index] for index in groups.groups]
@@ -60,14 +78,14 @@ def bill_of_materials(layout: Layout) -> pd.DataFrame:
 
 
 def cost_table(layout: Layout) -> pd.DataFrame:
-    """The parts of the lifetime cost that are not 0, and their total."""
+    """The parts of the lifetime cost of `layout` that are not 0, and their total, as `part, cost, share_percent`."""
     parts = {part.replace("_", " "): cost for part, cost in layout.cost_split.items() if cost}
     table = pd.DataFrame([*parts.items(), ("total", layout.total_cost)], columns=["part", "cost"])
     return table.assign(share_percent=100 * table["cost"] / (layout.total_cost or 1))
 
 
 def node_table(layout: Layout) -> pd.DataFrame:
-    """The site as its file would give it, in its own plane."""
+    """The site of `layout` as its file would give it: a row per node, with x and y in metres in its own plane."""
     site = layout.problem.site
     kinds = ["turbine"] * site.n_turbines + ["substation"] * site.n_substations
     table = pd.DataFrame({"id": site.ids, "kind": kinds, "x": site.xy[:, 0], "y": site.xy[:, 1]})
@@ -81,7 +99,7 @@ def node_table(layout: Layout) -> pd.DataFrame:
 
 
 def catalogue(layout: Layout) -> pd.DataFrame:
-    """The cables as their file would give them."""
+    """The cables of `layout`, used or not, as their file would give them. A column that none has is left out."""
     electrical = ["ampacity_a", "resistance_ohm_per_km", "inductance_mh_per_km"]
     cables = layout.problem.tariff.cables
     table = pd.DataFrame([cable.model_dump() for cable in cables])

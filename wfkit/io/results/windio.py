@@ -11,11 +11,21 @@ from wfkit.model import Layout
 
 
 def windio_text(layout: Layout, name: str) -> str:
-    """A windIO 2 wind farm. It has no place for the substations' ids, a route's bends or which link is open."""
-    site, tariff = layout.problem.site, layout.problem.tariff
+    """A windIO 2 wind farm. It has no place for the substations' ids, a route's bends or which link is open.
+
+    Args:
+        layout: one with links.
+        name: the farm's.
+
+    Returns:
+        The text of `windio.yaml`.
+    """
+    site = layout.problem.site
+    tariff = layout.problem.tariff
     count = site.n_turbines
     crs = {"crs": _crs_text(site.crs)} if site.crs else {}
-    currency, prices = tariff.economics.currency, [cable.cost_per_m for cable in tariff.cables]
+    currency = tariff.economics.currency
+    prices = [cable.cost_per_m for cable in tariff.cables]
     in_usd = currency.strip().upper() in ("USD", "US$")
 
     def coordinates(nodes: slice) -> dict[str, Any]:

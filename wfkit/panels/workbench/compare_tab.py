@@ -9,7 +9,7 @@ import ipywidgets as widgets
 
 from wfkit.model import InputError
 from wfkit.panels.live import failure_text
-from wfkit.panels.workbench.parts import alert, button, heading, row, signed, table
+from wfkit.panels.workbench.parts import alert, button, heading, pieces, row, signed, table
 from wfkit.panels.workbench.session import Event, Session
 from wfkit.panels.worker import Worker
 from wfkit.siting.substations.export import loads_decide
@@ -18,7 +18,6 @@ from wfkit.study.editing.history import Step
 from wfkit.study.editing.layers import own_design, own_layouts
 from wfkit.study.editing.limit_prices import LimitPrice, limit_prices
 from wfkit.views.costs import part_name
-from wfkit.views.theme import escape
 
 LISTED_STEPS = 50
 
@@ -151,7 +150,7 @@ class CompareTab(widgets.VBox):
         html = "That step has no layout." if step and not reference else ""
         if reference and session.design:
             html = _difference_html(session.design, reference)
-        self.difference.value = html + "".join(alert(remark, "warning") for remark in remarks[:20])
+        self.difference.value = pieces.with_warnings(html, remarks[:20])
         steps = self._steps()
         money = draft.last.settings.economics.currency if draft.last else ""
         rows = [(text, *_figures(session.design if each is draft.step else each.design, money)) for text, each in steps]
@@ -188,9 +187,7 @@ def _difference_html(now: Design, other: Design) -> str:
         rows.append(("Per MWh, with turbines", f"{now.cost_per_mwh:,.2f}", f"{other.cost_per_mwh:,.2f}", change))
     html = table(("", f"Now, {now.currency}", f"Then, {other.currency}", "Change"), rows, len(rows) - 1)
     new, gone = ([" – ".join(a.links[row]) for row in a.lacking_in(b)] for a, b in ((now, other), (other, now)))
-    for word, links in (("New", new), ("Gone", gone)):
-        html += f"<details><summary>{word} links: {len(links)}</summary>{'<br>'.join(map(escape, links))}</details>"
-    return html
+    return html + pieces.changed_links("New", new) + pieces.changed_links("Gone", gone)
 
 
 def _prices_html(prices: list[LimitPrice], currency: str) -> str:

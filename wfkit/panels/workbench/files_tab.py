@@ -12,13 +12,12 @@ from wfkit.model import Layout
 from wfkit.pages.page import figure_html
 from wfkit.panels.controls import key_named, label, meaning
 from wfkit.panels.workbench.keys_tab import Fields
-from wfkit.panels.workbench.parts import alert, button, fold, heading, replace_children, row
+from wfkit.panels.workbench.parts import button, fold, heading, pieces, replace_children, row
 from wfkit.panels.workbench.session import Event, Session
 from wfkit.study.editing import layers
 from wfkit.study.editing.layers import Layer
 from wfkit.study.editing.text import one_line
 from wfkit.views.map import layout_map
-from wfkit.views.theme import escape
 
 _TITLES = {
     "site.turbines": "Farm",
@@ -116,12 +115,8 @@ class FilesTab(widgets.VBox):
         if not self._changed("study", (study, draft.error, draft.step.id, mapped)):
             return
         doubts = study.account.warnings if study else [draft.error]
-        facts = study.account.facts if study else {}
-        lead = f"<b>{escape(study.name)}: {escape(facts['Nodes'])}</b>" if study else ""
-        place = " Give their CRS to see them on a map." * bool(study and not study.site.crs)
-        place = f"<br>Place: {escape(facts['Place'])}{place}" if "Place" in facts else ""
-        self.status.value = lead + place + "".join(alert(text, "warning" if study else "error") for text in doubts)
-        self._account.value = f'<div class="wfkit-account">{escape(repr(study.account))}</div>' if study else ""
+        self.status.value = pieces.study_status(study, draft.error)
+        self._account.value = pieces.account(study)
         if mapped and study and study.site.crs:
             bare = Layout(study.problem, status="no_solution")
             self._map.value = figure_html(layout_map(bare, study.settings.map_tiles))
@@ -169,7 +164,7 @@ class FilesTab(widgets.VBox):
         return one_line(layer.value) if not isinstance(layer.value, str) else PurePosixPath(layer.file).name
 
     def _layer_row(self, layer: Layer) -> widgets.HBox:
-        text = widgets.HTML(f"{escape(_title(layer.key))}: <code>{escape(self._describe(layer)[:200])}</code>")
+        text = widgets.HTML(pieces.layer(_title(layer.key), self._describe(layer)[:200]))
 
         def remove() -> None:
             now = next(each for each in layers.layers(self._draft) if each[:2] == layer[:2])

@@ -1,10 +1,14 @@
 """Small widgets and pieces of HTML that the workbench's tabs share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import ipywidgets as widgets
 
-from wfkit.views.theme import escape
+from wfkit.templates import macros
+
+pieces = macros("panels.html")
+alert = pieces.alert
+table = pieces.table
 
 
 def button(text: str, tooltip: str, press: Callable[[], object]) -> widgets.Button:
@@ -22,21 +26,7 @@ def fold(title: str, *children: widgets.Widget) -> widgets.Accordion:
 
 
 def heading(text: str) -> widgets.HTML:
-    return widgets.HTML(f"<b>{escape(text)}</b>")
-
-
-def alert(text: object, kind: str = "error") -> str:
-    """`kind` is `error`, `warning` or `note`."""
-    return f'<div role="{"status" if kind == "note" else "alert"}" class="wfkit-{kind}">{escape(text)}</div>'
-
-
-def table(head: Sequence[str], rows: Iterable[Sequence[str]], bold: int | None = None) -> str:
-    """Of plain text. All columns but the first are numbers."""
-    body = "".join(
-        f"<tr{' class=wfkit-bold' * (place == bold)}>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-        for place, cells in enumerate(rows)
-    )
-    return f'<table class="wfkit-table"><tr>{"".join(f"<th>{escape(cell)}</th>" for cell in head)}</tr>{body}</table>'
+    return widgets.HTML(pieces.heading(text))
 
 
 def signed(amount: float, decimals: int = 0) -> str:

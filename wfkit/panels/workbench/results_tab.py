@@ -14,11 +14,10 @@ from wfkit.model import InputError, Layout
 from wfkit.pages.report import headline
 from wfkit.pages.report_folder import save_results
 from wfkit.panels.live import failure_text
-from wfkit.panels.workbench.parts import alert, button, row, table
+from wfkit.panels.workbench.parts import alert, button, pieces, row, table
 from wfkit.panels.workbench.session import Event, Session
 from wfkit.study import Study
 from wfkit.study.shortest import compare_with_shortest
-from wfkit.views.theme import escape
 
 _CONTENT = (
     "The download holds a report, a workbook with the cable schedule, GIS files, and the study with its inputs. "
@@ -80,6 +79,4 @@ def _offer(study: Study, layout: Layout, solver: dict[str, float]) -> str:
         save_results(study, layout, folder, solver=solver)
         for name, content in files_under(Path(folder)).items():
             packed.writestr(name, content)
-    link = f"data:application/zip;base64,{base64.b64encode(archive.getvalue()).decode()}"
-    text = escape(f"{headline(layout)} {layout.message}")
-    return f'<p>{text}</p><p><a download="results.zip" href="{link}">Download results.zip</a></p>'
+    return pieces.download(f"{headline(layout)} {layout.message}", base64.b64encode(archive.getvalue()).decode())

@@ -100,7 +100,7 @@ class Draft:
                 return error != self.error
             return False
         if text != self._on_disk:
-            self.history = History(folder_of(self.path))
+            self.history = History(folder_of(self.path), text)
             if self.history.present is None or self.history.present.text != text:
                 self.history.add("Changed in the file" if self.history.past else "As opened", text)
         self._on_disk, self.last = text, None
@@ -253,8 +253,9 @@ def store_beside(study_file: Path, files: Mapping[str, bytes]) -> list[Path]:
 
 def last_layout(path: Path, study: Study) -> Layout | None:
     """The layout that the workbench shows for that study file, if it has one and it keeps the study's rules."""
-    step = History(folder_of(path)).present
-    if step is None or step.design is None or step.text != File.at(path).text():
+    text = File.at(path).text()
+    step = History(folder_of(path), text).present
+    if step is None or step.design is None or step.text != text:
         return None
     layout = step.design.carried_into(study)
     return layout if layout and not check(layout) else None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wfkit.atomic import write_text
+from wfkit.io.gis.tiles import keyless_urls
 from wfkit.study.editing.design import Design
 
 LOADED_STEPS = 200
@@ -16,6 +17,12 @@ LOADED_STEPS = 200
 
 def folder_of(study_file: Path) -> Path:
     return study_file.with_suffix(".workbench")
+
+
+def _without_keys(text: str) -> str:
+    for url, keyless in keyless_urls(text).items():
+        text = text.replace(url, keyless)
+    return text
 
 
 @dataclass(eq=False)
@@ -31,14 +38,17 @@ class Step:
 class History:
     """Changes are made in memory, and written by `save`. Each step has files of its own, so none is written over.
 
+    The files hold no key of a tile server. A loaded step gets it back from `study_text`, the study file's text.
+
     Attributes:
         steps: by id, the oldest first.
         past: ids, up to the present step. `future` has those that were undone, the next one last.
         parameters: the notebook's, as they were last applied.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, study_text: str) -> None:
         self._folder = folder
+        self._study_text = study_text
         self._unsaved: dict[Path, Step] = {}
         self.steps = self._load("history", LOADED_STEPS)
         self.pins = {pin.label: pin for pin in self._load("pins").values()}
@@ -90,8 +100,8 @@ class History:
     def save(self, state: bool = True) -> None:
         for stem, step in list(self._unsaved.items()):
             stem.parent.mkdir(parents=True, exist_ok=True)
-            facts = {"format": 1, "label": step.label, "design": step.design and asdict(step.design)}
-            write_text(stem.with_suffix(".yaml"), step.text)
+            facts = {"format": 1, "label": _without_keys(step.label), "design": step.design and asdict(step.design)}
+            write_text(stem.with_suffix(".yaml"), _without_keys(step.text))
             write_text(stem.with_suffix(".json"), json.dumps(facts))
             del self._unsaved[stem]
         if state:
@@ -113,6 +123,8 @@ class History:
                 step = steps[path.stem] = Step(
                     path.stem, f"{path.name} is damaged", text.read_bytes().decode(errors="replace")
                 )
+                for url, keyless in keyless_urls(self._study_text).items():
+                    step.text = step.text.replace(keyless, url)
                 with suppress(ValueError, LookupError, TypeError):
                     facts = json.loads(path.read_bytes())
                     step.design, step.label = facts["design"] and Design(**facts["design"]), facts["label"]
