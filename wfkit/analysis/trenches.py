@@ -1,7 +1,13 @@
-"""Where cables run side by side, and what one trench for them saves."""
+"""Where cables run side by side, and what one trench for them saves.
+
+The price follows Deveci 2018, Eq. 2.10: the first cable in a trench pays for it, and each further cable adds a share.
+
+The links are laid one by one, from the shortest on. Each leg joins the trenches that it runs along, and new ones are
+dug for what is left of it. So every metre of every link lies in exactly one trench. Last, each trench is cut wherever a
+cable joins or leaves it, into *stretches* with a constant number of cables.
+"""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -13,8 +19,7 @@ from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least
 
-Span = tuple[float, float]
-SHORTEST_M = 1e-6
+SHORTEST_M = 1e-6  # A shorter piece comes only from rounding, and is dropped.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +27,8 @@ class Trenches:
     """The digging that a layout needs.
 
     Attributes:
-        stretches: per straight stretch, its `cables`, `trenches`, `length_m`, `cost` and planar `geometry`.
+        stretches: a row for each straight stretch, with the number of `cables` and of `trenches` side by side, its
+            `length_m`, its `cost` and its planar `geometry`.
         saving: what sharing takes off the layout's `total_cost`, in which every link pays for its own trench.
     """
 
@@ -36,6 +42,7 @@ class Trenches:
 
     @property
     def cost(self) -> float:
+        """What all the digging costs, in the study's currency."""
         return float(self.stretches["cost"].sum())
 
     def __repr__(self) -> str:
@@ -43,81 +50,110 @@ class Trenches:
 
 
 @dataclass
-class _Dig:
-    """A straight stretch first dug for `link`, with the spans of it, in metres, that later cables use."""
+class _Trench:
+    """A straight trench.
+
+    Attributes:
+        ends: the x and y of its two ends.
+        link: the link that it was dug for, which lies in all of it.
+        joined_m: for each later cable, from where to where it lies in it, measured from its first end.
+    """
 
     ends: Floats
     link: int
-    guests: list[Span] = field(default_factory=list)
+    joined_m: list[tuple[float, float]] = field(default_factory=list)
 
 
 def shared_trenches(
     layout: Layout, *, extra_cable_share: float = 0.5, within_m: float = 1.0, max_cables: int | None = None
 ) -> Trenches:
-    """Lay cables that run side by side in one trench (Deveci 2018, Eq. 2.10). Cables that cross or part share none.
+    """Lay cables that run side by side in one trench. Cables that cross or fan out share none.
 
     Over terrain, a stretch takes the mean gradient and ground price of the shortest link in it.
 
     Args:
+        layout: the links, which stay where they are.
         extra_cable_share: what each further cable adds to a trench, as a share of `economics.trench_per_m`.
-        within_m: how far apart two straight runs may lie, all along their overlap, and still share.
-        max_cables: the most cables in a trench; more open another beside it.
+        within_m: how far apart two straight legs may lie, all along their overlap, and still share.
+        max_cables: the most cables in a trench; more open another beside it. None for no limit.
+
+    Returns:
+        The stretches, their cost, and the saving against a trench for each link.
     """
     if not 0 <= extra_cable_share <= 1:
         raise InputError(f"trenches: extra_cable_share is {extra_cable_share}; it must be from 0 to 1.")
     require_at_least(0, within_m=within_m)
     require_at_least(1, max_cables=max_cables)
     layout.require("find trenches in")
-    paths, price_per_m = layout.paths, layout.problem.tariff.economics.trench_per_m
-    plan_m = np.array([shapely.LineString(path).length for path in paths])
-    length_m, priced_m = layout.links["length_m"].to_numpy(), layout.priced_m
+    price_per_m = layout.problem.tariff.economics.trench_per_m
+    planar_m = shapely.length([shapely.LineString(path) for path in layout.paths])
+    length_m = layout.links["length_m"].to_numpy()
+    priced_m = layout.priced_m
 
     rows = []
-    for dig in _dig(paths, plan_m, max(within_m, SHORTEST_M)):
-        marks = np.unique([0, math.dist(*dig.ends), *np.ravel(dig.guests)])
-        for start, end in pairwise(marks):
-            if end - start > SHORTEST_M:
-                cables = 1 + sum(low <= start and end <= high for low, high in dig.guests)
-                trenches = math.ceil(cables / (max_cables or cables))
-                share = (end - start) / plan_m[dig.link]
-                cost = share * priced_m[dig.link] * price_per_m * (trenches + extra_cable_share * (cables - trenches))
-                line = shapely.LineString(_part(dig.ends, (start, end)))
-                rows.append((cables, trenches, share * length_m[dig.link], cost, line))
+    for trench in _dig(layout.paths, planar_m, max(within_m, SHORTEST_M)):
+        link = trench.link
+        cuts_m = np.unique([0, math.dist(*trench.ends), *np.ravel(trench.joined_m)])
+        for start_m, end_m in pairwise(cuts_m):
+            if end_m - start_m <= SHORTEST_M:
+                continue
+            cables = 1 + sum(low <= start_m and end_m <= high for low, high in trench.joined_m)
+            trenches = math.ceil(cables / max_cables) if max_cables else 1
+            times_the_price = trenches + extra_cable_share * (cables - trenches)
+            share_of_link = (end_m - start_m) / planar_m[link]
+            cost = share_of_link * priced_m[link] * price_per_m * times_the_price
+            line = shapely.LineString(_part(trench.ends, start_m, end_m))
+            rows.append((cables, trenches, share_of_link * length_m[link], cost, line))
+
     stretches = pd.DataFrame(rows, columns=["cables", "trenches", "length_m", "cost", "geometry"])
     saving = float(priced_m.sum() * price_per_m - stretches["cost"].sum())
-    return Trenches(stretches, max(0.0, round(saving, 6)))
+    return Trenches(stretches, max(0.0, round(saving, 6)))  # Where nothing is shared, rounding must show no saving.
 
 
-def _dig(paths: list[Floats], plan_m: Floats, within_m: float) -> list[_Dig]:
+def _dig(paths: list[Floats], planar_m: Floats, within_m: float) -> list[_Trench]:
     """Lay the links from the shortest on, each in the trenches that it finds and in new ones between."""
-    legs = [(link, paths[link][k : k + 2]) for link in plan_m.argsort().tolist() for k in range(len(paths[link]) - 1)]
-    lines = shapely.linestrings([ends for _, ends in legs])
+    legs = []
+    link_of = []
+    for link in planar_m.argsort().tolist():
+        for ends in pairwise(paths[link]):
+            legs.append(np.array(ends))
+            link_of.append(link)
+    lines = shapely.linestrings(legs)
     tree = shapely.STRtree(lines)
-    digs_of: list[list[_Dig]] = []
-    for number, (link, ends) in enumerate(legs):
-        unlaid = [ends] if math.dist(*ends) > SHORTEST_M else []
-        for other in sorted(tree.query(lines[number], "dwithin", within_m)):
-            for dig in digs_of[other] if other < number and legs[other][0] != link else []:
-                unlaid = [rest for piece in unlaid for rest in _join(dig, piece, within_m)]
-        digs_of.append([_Dig(piece, link) for piece in unlaid])
-    return [dig for digs in digs_of for dig in digs]
+
+    dug_for: list[list[_Trench]] = []  # by leg
+    for leg, link in enumerate(link_of):
+        unlaid = [legs[leg]] if math.dist(*legs[leg]) > SHORTEST_M else []
+        for other in sorted(tree.query(lines[leg], "dwithin", within_m)):
+            if other < leg and link_of[other] != link:
+                for trench in dug_for[other]:
+                    unlaid = [rest for piece in unlaid for rest in _join(trench, piece, within_m)]
+        dug_for.append([_Trench(piece, link) for piece in unlaid])
+    return [trench for trenches in dug_for for trench in trenches]
 
 
-def _join(dig: _Dig, piece: Floats, within_m: float) -> Iterator[Floats]:
-    """Put the part of `piece` that runs along the trench into it, and yield what is left."""
-    dig_m, piece_m = math.dist(*dig.ends), math.dist(*piece)
-    ux, uy = (dig.ends[1] - dig.ends[0]) / dig_m
-    along, aside = np.array([[ux, uy], [-uy, ux]]) @ (piece - dig.ends[0]).T
-    beside = np.clip(along, 0, dig_m)
-    if abs(beside[1] - beside[0]) > within_m:
-        shares = (beside - along[0]) / (along[1] - along[0])
-        if abs(aside[0] + shares * (aside[1] - aside[0])).max() <= within_m:
-            dig.guests.append((beside.min(), beside.max()))
-            rests = (0.0, shares[0] * piece_m), (shares[1] * piece_m, piece_m)
-            yield from (_part(piece, rest) for rest in rests if rest[1] - rest[0] > SHORTEST_M)
-            return
-    yield piece
+def _join(trench: _Trench, piece: Floats, within_m: float) -> list[Floats]:
+    """Put the part of a straight piece of cable that runs along the trench into it, and return what is left."""
+    # Where the piece's two ends lie, along the trench and to its side.
+    trench_m = math.dist(*trench.ends)
+    ux, uy = (trench.ends[1] - trench.ends[0]) / trench_m
+    along_m, aside_m = np.array([[ux, uy], [-uy, ux]]) @ (piece - trench.ends[0]).T
+
+    overlap_m = along_m.clip(0, trench_m)
+    if np.ptp(overlap_m) <= within_m:  # It only crosses or touches the trench.
+        return [piece]
+    shares = (overlap_m - along_m[0]) / np.diff(along_m)  # of the piece, at the two ends of the overlap
+    if abs(aside_m[0] + shares * np.diff(aside_m)).max() > within_m:
+        return [piece]
+
+    trench.joined_m.append((overlap_m.min(), overlap_m.max()))
+    piece_m = math.dist(*piece)
+    joins_m, leaves_m = shares * piece_m
+    rests_m = [(0.0, joins_m), (leaves_m, piece_m)]
+    return [_part(piece, start_m, end_m) for start_m, end_m in rests_m if end_m - start_m > SHORTEST_M]
 
 
-def _part(ends: Floats, span_m: Span) -> Floats:
-    return ends[0] + np.array(span_m)[:, None] / math.dist(*ends) * (ends[1] - ends[0])
+def _part(ends: Floats, start_m: float, end_m: float) -> Floats:
+    """The ends of the part of a straight line that lies between two distances from its first end."""
+    shares = np.array([start_m, end_m]) / math.dist(*ends)
+    return ends[0] + np.outer(shares, ends[1] - ends[0])

@@ -15,21 +15,27 @@ from wfkit.model.errors import InputError, suggestion
 
 MAX_TURBINES = 5000
 MAX_SUBSTATIONS = 1000
-SAME_POSITION_M = 0.01
+SAME_POSITION_M = 0.01  # Points that are nearer to each other count as one.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Site:
-    """The nodes of a farm. Every array over nodes lists the turbines first, then the substations.
+    """The nodes of a farm: its turbines and its substations.
+
+    Users name a node by its *id*, and arrays by its *index*. Every array over nodes lists the turbines first and then
+    the substations, so an index below `n_turbines` is a turbine's.
 
     Attributes:
-        turbines, substations: ids, as text.
-        xy: planar positions in metres, one row per node; no rows for a site without geometry.
-        crs: the CRS of `xy`, or None for local metres.
-        lonlat: WGS84 positions, where the site was given in degrees.
-        z: ground heights in metres.
-        rated_mw: by turbine id, for those that differ from the study's turbine.
-        opening_cost, max_turbines, max_feeders: by substation id, for those that have one.
+        turbines: their ids, as text.
+        substations: their ids, as text.
+        xy: planar positions in metres, one row per node. A site for a plain cost matrix has no rows.
+        crs: the coordinate reference system of `xy`, such as "EPSG:32632". None for local metres.
+        lonlat: per node, its WGS84 longitude and latitude, where the site was given in degrees.
+        z: per node, the height of the ground in metres. None for a level site.
+        rated_mw: by turbine id, the power of those that differ from the study's turbine.
+        opening_cost: by substation id, what it costs to use that substation at all.
+        max_turbines: by substation id, the most turbines that it takes.
+        max_feeders: by substation id, the most cables that may end at it.
     """
 
     turbines: tuple[str, ...]
@@ -45,12 +51,17 @@ class Site:
 
     def __post_init__(self) -> None:
         for name in ("turbines", "substations"):
-            object.__setattr__(self, name, tuple(str(node) for node in getattr(self, name)))
-        self._check_ids()
-        for name, shape in (("xy", (2,)), ("lonlat", (2,)), ("z", ())):
-            if getattr(self, name) is not None and len(getattr(self, name)):
-                object.__setattr__(self, name, self._per_node(name, shape))
+            object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
+        _check_count("turbine", self.n_turbines, MAX_TURBINES)
+        _check_count("substation", self.n_substations, MAX_SUBSTATIONS)
+        self._check_ids_differ()
+
+        nodes = len(self.ids)
+        self._freeze_array("xy", (nodes, 2))
+        self._freeze_array("lonlat", (nodes, 2))
+        self._freeze_array("z", (nodes,))
         self._check_apart()
+
         self._check_values("rated_mw", self.turbines, "turbine", positive=True)
         self._check_values("opening_cost", self.substations, "substation")
         self._check_values("max_turbines", self.substations, "substation", whole=True)
@@ -58,26 +69,39 @@ class Site:
 
     @classmethod
     def from_xy(cls, turbines_xy: ArrayLike, substations_xy: ArrayLike, crs: str | None = None) -> Self:
-        """A site with turbines T1, T2, … and substations S1, S2, … at the given positions in metres."""
-        turbines, substations = np.atleast_2d(turbines_xy), np.atleast_2d(substations_xy)
-        return cls(
-            numbered("T", len(turbines)), numbered("S", len(substations)), np.vstack([turbines, substations]), crs
-        )
+        """Make a site from positions alone.
+
+        Args:
+            turbines_xy: a row of x and y in metres for each turbine.
+            substations_xy: the same for each substation.
+            crs: the coordinate reference system of the positions. None for local metres.
+
+        Returns:
+            A site with the turbines T1, T2, … and the substations S1, S2, …
+        """
+        turbines = np.atleast_2d(turbines_xy)
+        substations = np.atleast_2d(substations_xy)
+        xy = np.vstack([turbines, substations])
+        return cls(numbered("T", len(turbines)), numbered("S", len(substations)), xy, crs)
 
     @property
     def n_turbines(self) -> int:
+        """The number of turbines, which is also the index of the first substation."""
         return len(self.turbines)
 
     @property
     def n_substations(self) -> int:
+        """The number of substations, whether or not a layout uses them."""
         return len(self.substations)
 
     @property
     def has_geometry(self) -> bool:
+        """Whether the nodes have positions. Those of a plain cost matrix have none."""
         return len(self.xy) > 0
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
+        """The ids of all nodes, by index."""
         return self.turbines + self.substations
 
     @cached_property
@@ -85,43 +109,54 @@ class Site:
         return {node: index for index, node in enumerate(self.ids)}
 
     def index(self, node: str, where: str = "site") -> int:
-        """The row of a node. `where` names the place that asked, for the error."""
-        if str(node) not in self._index_of:
-            raise InputError(f'{where}: the site has no node "{node}".{suggestion(str(node), self.ids)}')
-        return self._index_of[str(node)]
+        """The index of a node, which is its row in every array over nodes.
+
+        Args:
+            node: its id.
+            where: the key or file that named it, for the error message.
+
+        Raises:
+            InputError: if the site has no such node.
+        """
+        node = str(node)
+        if node not in self._index_of:
+            raise InputError(f'{where}: the site has no node "{node}".{suggestion(node, self.ids)}')
+        return self._index_of[node]
 
     def require_geometry(self, consequence: str) -> None:
+        """Raise an `InputError` if the nodes have no positions.
+
+        Args:
+            consequence: what then cannot be done. It completes "The site has no positions, so …".
+        """
         if not self.has_geometry:
             raise InputError(f"The site has no positions, so {consequence}. Give coordinates.")
 
     def describe(self, index: int) -> str:
-        """A node as messages name it, such as `turbine "T7"`."""
-        return f'{"turbine" if index < self.n_turbines else "substation"} "{self.ids[index]}"'
+        """The node with this index as messages name it, such as `turbine "T7"`."""
+        kind = "turbine" if index < self.n_turbines else "substation"
+        return f'{kind} "{self.ids[index]}"'
 
     def __repr__(self) -> str:
         return f"Site({self.n_turbines} turbines, {self.n_substations} substations)"
 
-    def _check_ids(self) -> None:
-        for kind, count, most in (
-            ("turbine", self.n_turbines, MAX_TURBINES),
-            ("substation", self.n_substations, MAX_SUBSTATIONS),
-        ):
-            if count == 0:
-                raise InputError(f"The site has no {kind}. Add at least one.")
-            if count > most:
-                raise InputError(f"The site has {count:,} {kind}s; the limit is {most:,}. Split it into parts.")
+    def _check_ids_differ(self) -> None:
         node, count = Counter(self.ids).most_common(1)[0]
         if count > 1:
             raise InputError(f'The id "{node}" is used {count} times. Give each node its own.')
 
-    def _per_node(self, name: str, shape: tuple[int, ...]) -> Floats:
-        values = read_only(getattr(self, name))
-        if values.shape != (len(self.ids), *shape):
-            raise InputError(f"{name} has shape {values.shape}, but this site needs {(len(self.ids), *shape)}.")
+    def _freeze_array(self, name: str, shape: tuple[int, ...]) -> None:
+        """Turn a field into a read-only array of finite numbers, unless it is left out."""
+        given = getattr(self, name)
+        if given is None or not len(given):
+            return
+        values = read_only(given)
+        if values.shape != shape:
+            raise InputError(f"{name} has shape {values.shape}, but this site needs {shape}.")
         unusable = np.argwhere(~np.isfinite(values))
         if len(unusable):
             raise InputError(f"{name} of {self.describe(unusable[0, 0])} is not a finite number.")
-        return values
+        object.__setattr__(self, name, values)
 
     def _check_apart(self) -> None:
         pairs = cKDTree(self.xy).query_pairs(SAME_POSITION_M) if self.has_geometry else None
@@ -134,17 +169,27 @@ class Site:
     def _check_values(
         self, name: str, owners: tuple[str, ...], kind: str, positive: bool = False, whole: bool = False
     ) -> None:
+        """Key a field by text, and check that it gives only `owners` a number, of 0 or more unless `positive`."""
         values = {str(node): value for node, value in getattr(self, name).items()}
         object.__setattr__(self, name, values)
         known = set(owners)
         for node, value in values.items():
             if node not in known:
                 raise InputError(f'{name}: the site has no {kind} "{node}".{suggestion(node, owners)}')
-            if not np.isfinite(value) or value < 0 or (positive and value == 0) or (whole and value % 1):
-                wanted = f"a {'whole ' if whole else ''}number {'above 0' if positive else 'of 0 or more'}"
-                raise InputError(f'{name} of {kind} "{node}" is {value}; it must be {wanted}.')
+            too_low = value <= 0 if positive else value < 0
+            if not np.isfinite(value) or too_low or (whole and value % 1):
+                number = "a whole number" if whole else "a number"
+                least = "above 0" if positive else "of 0 or more"
+                raise InputError(f'{name} of {kind} "{node}" is {value}; it must be {number} {least}.')
+
+
+def _check_count(kind: str, count: int, most: int) -> None:
+    if count == 0:
+        raise InputError(f"The site has no {kind}. Add at least one.")
+    if count > most:
+        raise InputError(f"The site has {count:,} {kind}s; the limit is {most:,}. Split it into parts.")
 
 
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
-    """Ids from `prefix`1 on."""
+    """That many ids, numbered from 1: for the prefix "T", they are T1, T2 and so on."""
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))

@@ -1,6 +1,7 @@
 """The height of the ground."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +10,19 @@ from wfkit.model.base import Bools, Floats, read_only
 from wfkit.model.errors import InputError, require_positive
 from wfkit.model.site import Site
 
+EDGE_TOLERANCE = 1e-6  # in cells. A position this far beyond the grid's edge counts as on it.
+LEAST_WEIGHT = 1e-7  # A corner that weighs less in an interpolation is left out, so its height may be missing.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Terrain:
-    """Heights on a square grid in the site's plane. Between the grid's points the ground is bilinear.
+    """Heights on a square grid in the site's plane.
+
+    A *cell* is the square between four neighbouring points of the grid. Within it, the ground is bilinear.
 
     Attributes:
         z: heights in metres, NaN where data is missing. Rows run from south to north, columns from west to east.
-        origin_xy: the position of `z[0, 0]`.
+        origin_xy: the position of `z[0, 0]`, in metres.
         cell_m: the distance between neighbouring points.
     """
 
@@ -25,50 +31,86 @@ class Terrain:
     cell_m: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "z", read_only(np.where(np.isfinite(self.z), self.z, np.nan)))
+        heights = np.where(np.isfinite(self.z), self.z, np.nan)
+        object.__setattr__(self, "z", read_only(heights))
         if self.z.ndim != 2 or min(self.z.shape) < 2:
             raise InputError(f"terrain: z has shape {self.z.shape}; it needs at least 2 rows and 2 columns.")
         require_positive(cell_m=self.cell_m)
 
     @property
     def x_m(self) -> Floats:
+        """The x of each column of `z`."""
         return self.origin_xy[0] + self.cell_m * np.arange(self.z.shape[1], dtype=float)
 
     @property
     def y_m(self) -> Floats:
+        """The y of each row of `z`."""
         return self.origin_xy[1] + self.cell_m * np.arange(self.z.shape[0], dtype=float)
 
     @property
     def slope_deg(self) -> Floats:
-        """The steepness at the middle of each cell; a row and a column fewer than `z`."""
-        east, north = np.diff(self.z, axis=1), np.diff(self.z, axis=0)
-        rise_m = np.hypot(east[1:] + east[:-1], north[:, 1:] + north[:, :-1]) / 2
+        """The steepness at the middle of each cell, NaN where a corner is missing. `z` has one more row and column."""
+        eastwards = np.diff(self.z, axis=1)
+        northwards = np.diff(self.z, axis=0)
+        # In each direction, the rise across a cell is the mean of those along its two sides.
+        rise_m = np.hypot(eastwards[1:] + eastwards[:-1], northwards[:, 1:] + northwards[:, :-1]) / 2
         return np.degrees(np.arctan(rise_m / self.cell_m))
 
     def in_cells(self, xy: ArrayLike) -> Floats:
-        """Positions as fractional column and row."""
+        """Place positions on the grid.
+
+        Args:
+            xy: x and y in metres, along the last axis.
+
+        Returns:
+            The column and the row of each, with fractions.
+        """
         return (np.asarray(xy, dtype=float) - self.origin_xy) / self.cell_m
 
     def height_at(self, xy: ArrayLike) -> Floats:
-        """The height at each position; NaN off the grid and in a cell that has a missing corner."""
-        heights = bilinear(self.z, *np.moveaxis(self.in_cells(xy), -1, 0))
-        return np.where(self._covers(xy), heights, np.nan)
+        """Interpolate the height of the ground.
+
+        Args:
+            xy: x and y in metres, along the last axis.
+
+        Returns:
+            The height at each position, in metres. It is NaN off the grid, and in a cell that has a missing corner.
+        """
+        column, row = np.moveaxis(self.in_cells(xy), -1, 0)
+        return np.where(self._covers(xy), bilinear(self.z, column, row), np.nan)
 
     def drape(self, path_xy: ArrayLike) -> Floats:
-        """A planar polyline laid on the ground, as x, y and z, with a vertex wherever it passes a grid line."""
+        """Lay a planar polyline on the ground.
+
+        Args:
+            path_xy: a row of x and y in metres for each point.
+
+        Returns:
+            Rows of x, y and z in metres: the given points, and one more wherever the line passes a grid line.
+        """
         path = np.asarray(path_xy, dtype=float)
-        cells = self.in_cells(path)
         pieces = [path[:1]]
-        for leg in range(len(path) - 1):
+        for start, end in pairwise(path):
+            # The shares of the leg at which it ends, passes a column of the grid, and passes a row.
             shares = [np.ones(1)]
-            for start, end in cells[leg : leg + 2].T:
-                shares.append((np.arange(np.floor(min(start, end)) + 1, max(start, end)) - start) / (end - start))
-            pieces.append(path[leg] + np.unique(np.concatenate(shares))[:, None] * (path[leg + 1] - path[leg]))
+            for first, last in self.in_cells([start, end]).T:
+                grid_lines = np.arange(np.floor(min(first, last)) + 1, max(first, last))
+                shares.append((grid_lines - first) / (last - first))
+            in_order = np.unique(np.concatenate(shares))
+            pieces.append(start + in_order[:, None] * (end - start))
         points = np.vstack(pieces)
         return np.column_stack([points, self.height_at(points)])
 
     def node_heights(self, site: Site, where: str = "terrain") -> Floats:
-        """The height of each node. `where` names the terrain in the error for a node that has none."""
+        """The height of the ground at each node of a site, in metres.
+
+        Args:
+            site: the nodes, in the terrain's plane.
+            where: the terrain's name in error messages.
+
+        Raises:
+            InputError: if a node is off the grid or on missing data.
+        """
         site.require_geometry("it cannot be placed on terrain")
         heights = self.height_at(site.xy)
         for node in np.flatnonzero(np.isnan(heights)).tolist():
@@ -82,21 +124,36 @@ class Terrain:
             )
         return heights
 
-    def _covers(self, xy: ArrayLike) -> Bools:
-        cells = self.in_cells(xy)
-        return np.asarray(((cells >= -1e-6) & (cells <= np.array(self.z.shape[::-1]) - 1 + 1e-6)).all(axis=-1))
-
     def __repr__(self) -> str:
-        return f"Terrain({self.z.shape[1]} × {self.z.shape[0]} points, {self.cell_m:.4g} m apart)"
+        rows, columns = self.z.shape
+        return f"Terrain({columns} × {rows} points, {self.cell_m:.4g} m apart)"
+
+    def _covers(self, xy: ArrayLike) -> Bools:
+        """Whether each position is on the grid."""
+        cells = self.in_cells(xy)
+        last_point = np.array(self.z.shape[::-1]) - 1
+        within = (cells >= -EDGE_TOLERANCE) & (cells <= last_point + EDGE_TOLERANCE)
+        return np.asarray(within.all(axis=-1))
 
 
 def bilinear(z: Floats, column: Floats, row: Floats) -> Floats:
-    """`z` at fractional indices. The outermost cells are continued outwards; a corner of no weight may be NaN."""
-    left = np.clip(np.floor(column), 0, z.shape[1] - 2).astype(np.int64)
-    low = np.clip(np.floor(row), 0, z.shape[0] - 2).astype(np.int64)
-    heights = np.zeros(np.shape(column))
-    for up, row_weight in enumerate((low + 1 - row, row - low)):
-        for right, column_weight in enumerate((left + 1 - column, column - left)):
-            weight = row_weight * column_weight
-            heights += np.where(abs(weight) > 1e-7, weight * z[low + up, left + right], 0.0)
-    return heights
+    """Interpolate a grid of values. The outermost cells are continued outwards.
+
+    Args:
+        z: the values, by row and column.
+        column: per position, its column with a fraction.
+        row: per position, its row likewise.
+
+    Returns:
+        The value at each position. A NaN in `z` spoils only the positions at which it has some weight.
+    """
+    west = np.clip(np.floor(column), 0, z.shape[1] - 2).astype(np.int64)
+    south = np.clip(np.floor(row), 0, z.shape[0] - 2).astype(np.int64)
+    row_weights = (south + 1 - row, row - south)
+    column_weights = (west + 1 - column, column - west)
+    values = np.zeros(np.shape(column))
+    for up, right in np.ndindex(2, 2):
+        weight = row_weights[up] * column_weights[right]
+        corner = z[south + up, west + right]
+        values += np.where(abs(weight) > LEAST_WEIGHT, weight * corner, 0.0)
+    return values

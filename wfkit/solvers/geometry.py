@@ -228,7 +228,7 @@ def mark_too_near(courses: Courses, first: int, ends: Ints, by_x: Ints, xy: Floa
             east = max(ax, bx) + reach_m
             south = min(ay, by) - reach_m
             north = max(ay, by) + reach_m
-            rank = np.searchsorted(sorted_x, min(ax, bx) - reach_m)
+            rank = int(np.searchsorted(sorted_x, min(ax, bx) - reach_m))
             while rank < len(xy) and sorted_x[rank] <= east and not out[row]:
                 if south <= xy[rank, 1] <= north and by_x[rank] not in (ends[row, 0], ends[row, 1]):
                     x, y = offset(xy, rank, ax, ay)

@@ -222,7 +222,7 @@ def route_back(graph: Graph, previous: NDArray[np.int32], target: int) -> Floats
     """
     vertices = [graph.first_node + target]
     while previous[vertices[-1]] >= 0:
-        vertex = np.int64(previous[vertices[-1]])
+        vertex = previous[vertices[-1]] + 0  # The sum has 64 bits, like the list's items.
         if len(vertices) > 1:
             in_x, in_y = vector(graph.xy, vertices[-2], vertices[-1])
             out_x, out_y = vector(graph.xy, vertices[-1], vertex)

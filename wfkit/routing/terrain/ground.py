@@ -118,7 +118,7 @@ def _fill_cells(factor: Floats, zone: BaseGeometry, zone_factor: float) -> None:
     """Give the factor to each cell whose middle lies in the zone."""
     west, south, east, north = np.maximum(zone.bounds, 0).astype(int)
     window = factor[south : north + 1, west : east + 1]
-    row, column = np.indices(window.shape, sparse=True)
+    row, column = np.ogrid[: window.shape[0], : window.shape[1]]
     window[shapely.contains_xy(zone, west + column + 0.5, south + row + 0.5)] = zone_factor
 
 
@@ -173,7 +173,8 @@ def _by_cell(edges: Floats, rows: int, columns: int) -> tuple[Floats, Ints]:
     near = low[:, None] + list(np.ndindex(3, 3))  # No edge is longer than a cell.
     touched = ((near <= high[:, None]) & (near >= 0) & (near < [columns, rows])).all(axis=-1)
     edge, _ = np.nonzero(touched)
-    cell = near[touched] @ [1, columns]
+    column, row = near[touched].T
+    cell = row * columns + column
     return edges[edge[cell.argsort()]], group_starts(cell, rows * columns)
 
 
