@@ -174,7 +174,6 @@ def test_a_unit_amid_a_named_heading_counts(tmp_path):
     [
         ("a.csv", winds.CLIMATES["mast.csv"] + "x,-999,-999\n" * 90, "90 of 150 readings"),
         ("a.csv", winds.CLIMATES["mast.csv"] + "x,0,0\n" * 40, "exactly 0"),
-        ("a.csv", logger("Time,ws10m,wd10m", lambda *both: both), "wind at 10 m"),
         ("a.csv", logger("Time,ws,wd", lambda speed, to: (speed, np.radians(to))), "radians"),
         ("a.csv", logger("Time,ws,wd,weight", lambda speed, to: (speed, to, speed)), "count alike"),
         ("a.csv", logger("Time,Top,Speed 40m,wd", lambda speed, to: (1.2 * speed, speed, to)), "wind_speed_ms: Top"),

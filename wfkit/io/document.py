@@ -52,6 +52,18 @@ class Key:
             pass
         raise self.error(f'is "{self.value or ""!s:.40}". Give a finite number.')
 
+    def numbers(self) -> list[float]:
+        """The entries of a list, as finite numbers."""
+        return [item.number() for item in self.items()]
+
+    def pairs_with(self, other: "Key") -> list[list[float]]:
+        """Each number of this list with that of another list, which must be as long."""
+        first = self.numbers()
+        second = other.numbers()
+        if len(first) != len(second) or not first:
+            raise self.error(f"has {len(first)} values, and {other.key} has {len(second)}. Give one of each per point.")
+        return list(map(list, zip(first, second, strict=True)))
+
     def take(self, taken_as: str) -> "Key":
         if self:
             self._settled = True

@@ -14,6 +14,7 @@ from wfkit.io import account
 from wfkit.io.document import is_yaml
 from wfkit.io.drawn import EXACT_M, PLATFORM_REACH, TOLERANCE_M, Tracing
 from wfkit.io.files import File
+from wfkit.io.gis import osm_tags
 from wfkit.io.gis.crs import parse_crs
 from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
 from wfkit.io.plants.detect import plant_links
@@ -134,6 +135,7 @@ def _mapped(layers: list[Layer], site: Site, crs: CRS | None, tolerance_m: float
     labels: list[tuple[str, float, str]] = []
     for table, layer in zip(layer_tables(layers, known_columns("links"), "links"), layers, strict=True):
         table.skip([shapely.get_dimensions(layer.shapes[number - 1]) != 1 for number in table.row_numbers], "no line.")
+        osm_tags.skip_other_lines(table)
         if not len(table):
             continue
         named = {*table.text("from"), *table.text("to")} <= set(site.ids)

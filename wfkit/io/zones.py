@@ -18,7 +18,7 @@ from wfkit.io.gis.crs import parse_crs
 from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
 from wfkit.io.plants.detect import plant_zones
 from wfkit.io.site.kinds import SUBSTATION, TURBINE, kind_of
-from wfkit.io.tables.cells import squeeze
+from wfkit.io.tables.cells import squeeze, words_of
 from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_table
 from wfkit.io.tables.positions import POSITION_NEEDS, read_positions
@@ -30,12 +30,14 @@ Role = Literal["boundary", "obstacles"]
 CIRCLE_SIDES = 64
 MAX_DISTANCE_M = 100e3
 MAX_RADIUS_M = 1e6
-AT_NODE_M = 50.0
+AT_NODE_M = 5.0
+NEAR_NODE_M = 50.0
 
 _ROLE_WORDS = {
     "boundary": "(site|lease|farm|project)?(borders?|boundary|boundaries)|lease(area)?",
     "obstacles": "(obstacle|exclusion|nogo|keepout).*",
 }
+_PLAIN_WORDS = r"\b(wind|o(ff|n)shore|north|south|east|west|platform|positions?|locations?|layout)\b"
 _CORNER = r"([a-z]|(p|pt|point|c|corner|v|vertex|node|n|b|bp|ecke|punkt)?\d+|[ns][ew])?"
 
 
@@ -157,19 +159,13 @@ def _skip_what_is_no_zone(features: _Features, site: Site, role: Role | None, ti
 
     table.skip(shapely.is_missing(features.shapes()) | shapely.is_empty(features.shapes()), "no shape.", warn=True)
     bare = (shapely.length(features.shapes()) == 0) & ~(table.numbers("radius_m", optional=True) > 0)
-    named = np.array(
-        [
-            own and bool({TURBINE, SUBSTATION} & {*map(kind_of, texts)})
-            for own, texts in zip(bare, labels(), strict=True)
-        ],
-        bool,
-    )
     nodes = shapely.multipoints(site.xy)
-    strange = ~shapely.dwithin(features.shapes()[named], nodes, AT_NODE_M)
+    off_node_m = shapely.distance(features.shapes(), nodes)
+    named = bare & np.array([_names_a_node(*each) for each in zip(labels(), off_node_m, strict=True)], bool)
     table.skip(
         named,
         "a turbine or a substation. To keep cables away, give it a radius_m.",
-        warn=strange.any() and role != "boundary",
+        warn=(off_node_m[named] > NEAR_NODE_M).any() and role != "boundary",
     )
     if role is None:
         return
@@ -193,6 +189,23 @@ def _skip_what_is_no_zone(features: _Features, site: Site, role: Role | None, ti
         warn=True,
     )
     table.skip((foreign & ~apart)[~(apart & ~leases)], "marked as the boundary, and holds nodes of the farm.")
+
+
+def _names_a_node(labels: tuple[str, ...], off_node_m: float) -> bool:
+    """Whether a point's kind, layer or name says that it is a turbine or a substation.
+
+    "WTG 5" does. "Boulder by turbine 5" only mentions one, so that counts only for a point that is at a node.
+    """
+    kinds = {TURBINE, SUBSTATION}
+    if off_node_m <= AT_NODE_M:
+        return any(kind_of(label) in kinds for label in labels)
+    if _role(labels[0]) == "obstacles":
+        return False
+    for label in labels:
+        words = re.findall(r"[^\W\d]{3,}", re.sub(_PLAIN_WORDS, "", words_of(label)))
+        if words and all(kind_of(word) in kinds for word in words):
+            return True
+    return False
 
 
 def _role(text: str) -> str:

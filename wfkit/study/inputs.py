@@ -30,6 +30,7 @@ from wfkit.study.changes import plain
 from wfkit.study.settings import Circle, StudySettings
 from wfkit.study.siting import grid_xy
 from wfkit.wind import TurbineCurves, WindRose
+from wfkit.wind.climate import restated
 
 
 class Inputs:
@@ -145,10 +146,13 @@ class Inputs:
 
     def climate(self) -> WindRose:
         wind = self._keys.wind
-        if isinstance(wind.climate, WindRose):
-            return wind.climate
-        with self._open("wind.climate", wind.climate) as source:
-            return read_climate(source, wind.sectors)
+        rose = wind.climate
+        if not isinstance(rose, WindRose):
+            with self._open("wind.climate", rose) as source:
+                rose = read_climate(source, wind.sectors)
+        if wind.north == "grid":
+            rose = restated(rose, on_grid=True)
+        return restated(rose, height_m=None) if wind.at_hub_height else rose
 
     def power_curve(self) -> TurbineCurves:
         wind = self._keys.wind

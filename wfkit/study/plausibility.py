@@ -12,6 +12,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from wfkit.io.account import listing
+from wfkit.io.wind.heights import height_fault
 from wfkit.model import Cable, Site
 from wfkit.model.base import Floats
 from wfkit.siting.turbines.placement import cost_doubt
@@ -301,6 +302,8 @@ def _wind(study: "Study") -> Iterator[Doubt]:
     rose, curve, turbine = study.climate, study.power_curve, study.settings.turbine
     if rose is None or curve is None:
         return
+    if amiss := height_fault(rose, curve, study.settings.wind):
+        yield Doubt("wind.climate", *amiss)
     scale, shape = (float(np.average(values, weights=rose.frequency)) for values in (rose.scale_ms, rose.shape))
     mean = f"The mean wind is {rose.mean_speed_ms:.1f} m/s"
     stated = not isinstance(rose, BinnedRose)

@@ -112,7 +112,7 @@ class Wind(Settings):
     """A wind climate at hub height, and the turbine that stands in it."""
 
     climate: Annotated[Any, _file_or(WindRose)] = key(
-        ..., "A sector table, a frequency table or a time series, at hub height", affects="climate"
+        ..., "A sector table, a frequency table or a time series", affects="climate"
     )
     power_curve: Annotated[Any, _file_or(TurbineCurves)] = key(
         ..., "Power and thrust by wind speed, for all turbines, scaled to their ratings", affects="power_curve"
@@ -120,7 +120,11 @@ class Wind(Settings):
     rotor_diameter_m: float | None = key(None, "Unless the curve's file states it", "m", gt=0, affects="power_curve")
     sectors: int = key(12, "For fitting a time series", ge=1, le=360, affects="climate")
     wake: Annotated[Wake, _short_for("model"), AfterValidator(_specific)] = key(Jensen(), "The wake model")
-    hub_height_m: float | None = key(None, "Needed with `shear`", "m", gt=0)
+    north: Annotated[Literal["geographic", "grid"], ANY_CASE] = key(
+        "geographic", "What the directions count from. `grid` is the +y axis of the site's plane.", affects="climate"
+    )
+    at_hub_height: bool = key(False, "Ignore the height that the climate's file states", affects="climate")
+    hub_height_m: float | None = key(None, "Needed with `shear`, and if the climate's file states a height", "m", gt=0)
     other_hubs: tuple[Hubs, ...] = key((), "A list, as in `[{turbines: [T1, T3], height_m: 110}]`")
     shear: Shear | None = key(None, "Takes the climate to the hubs. Without it, the climate is at hub height.")
 

@@ -111,8 +111,9 @@ def _place_all(
     start = start if start and start.exists and start.problem.site.ids == site.ids else None
     xy, free = (start.problem.site if start else site).xy, keys.substations == "free"
     guessed = any(entry.text == FIRST_GUESS and "turbines" in entry.what for entry in study.account.entries)
+    climate = study.climate.on_plane(site)
     farm = FreeTurbines(
-        area, study.power_curve, study.climate, wind.wake, count, keys.spacing_m, wind.heights_m(site), wind.shear
+        area, study.power_curve, climate, wind.wake, count, keys.spacing_m, wind.heights_m(site), wind.shear
     )
     move = partial(place_substations, **ground(study)) if free else None
     cabling = Cabling(
@@ -170,7 +171,7 @@ def fingerprint(study: "Study | None") -> dict[str, Any]:
         terrain and keys.terrain and [_digest(terrain.z.tobytes()), keys.terrain.max_slope_deg, keys.terrain.method],
     ]
     if study.area is not None and keys.wind and study.climate and (curve := study.power_curve):
-        winds = study.climate.winds(30)
+        winds = study.climate.on_plane(study.site).winds(30)
         arrays = (winds.direction_deg, winds.speed_ms, winds.frequency, curve.speed_ms, curve.power_kw, curve.thrust)
         facts += [_digest(study.area.wkb), [_digest(array.tobytes()) for array in arrays], curve.rotor_diameter_m]
         facts += [keys.wind.model_dump(exclude_defaults=True, include={"wake", "hub_height_m", "other_hubs", "shear"})]

@@ -37,7 +37,7 @@ def wake_figure(
     low, high = energy.xy.min(axis=0) - margin_m, energy.xy.max(axis=0) + margin_m
     step_m = (high - low).max() / FIELD_CELLS
     x, y = (np.arange(first, last + step_m / 2, step_m) for first, last in zip(low, high, strict=True))
-    field_ms = wake_field_ms(energy.xy, np.stack(np.meshgrid(x, y), axis=-1), turbine, direction_deg, speed_ms, wake)
+    field_ms = wake_field_ms(farm, np.stack(np.meshgrid(x, y), axis=-1), turbine, direction_deg, speed_ms, wake)
     figure = plan_figure(title or f"Wind of {speed_ms:g} m/s from {direction_deg:g}°")
     figure.add_heatmap(
         x=x / 1e3,

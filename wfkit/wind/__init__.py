@@ -1,4 +1,14 @@
-"""Wind climate, turbine curves, wakes and energy."""
+"""From a wind climate and a turbine's curves to a farm's energy, and to the factors that price its cable losses.
+
+The modules, in the order in which a calculation uses them:
+
+- `statistics` fits a climate to a record of readings.
+- `climate` says how often each wind blows, and `north` turns its directions into a site's plane.
+- `shear` takes its speeds to the height of the hubs.
+- `curves` gives a turbine's power and thrust at each speed.
+- `wakes` slows the wind behind each turbine, and `pywake` lets a model of PyWake's do so instead.
+- `energy` averages the turbines' power over all winds.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,14 @@
-"""What a farm makes of its wind."""
+"""What a farm makes of its wind.
+
+The year is split into steady winds, each with a direction, a speed and a share of the time. In each of them the wakes
+give the speed at every hub, and the power curve gives the power. The mean power is the sum of those powers, weighted
+by the shares (El Mokhi 2020, Eq. 3).
+
+Cable losses grow with the square of the current, so the same weighted sum is also taken of the squared power. That mean
+square is always above the square of the mean, since the wind varies.
+
+Winds in which no turbine can run are left out of both sums. They would add 0, and the shares are not scaled again.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,15 +30,20 @@ from wfkit.wind.wakes import Jensen, Wake, own_wake, waked_speeds_ms, wind_frame
 
 HOURS_PER_YEAR = 8760
 
+# What a wake model gives: the frequency of the winds by direction and speed; for each of those directions, the power in
+# kW by turbine and speed; and each turbine's mean power in kW if it stood alone.
+_Powers = tuple[Floats, Iterable[Floats], Floats]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FarmEnergy:
     """A farm's output, averaged over its wind climate.
 
     Attributes:
-        ids, xy: the turbines.
-        power_kw: per turbine, the mean power.
-        free_power_kw: the mean power of a turbine that stands alone.
+        ids: the turbines' names.
+        xy: their positions in metres, a row for each.
+        power_kw: per turbine, the mean power in kW.
+        free_power_kw: the mean power in kW of a turbine that stands alone, in no wake.
         load_factor: the turbines' mean power over their rated power.
         loss_factor: their mean squared power over the squared rated power, which is what heats a cable.
         lone_kw: per turbine, its mean power if it stood alone. None where that is `free_power_kw` for all.
@@ -44,11 +59,12 @@ class FarmEnergy:
 
     @property
     def total_power_kw(self) -> float:
+        """The whole farm's mean power, in kW."""
         return float(self.power_kw.sum())
 
     @property
     def annual_mwh(self) -> float:
-        """El Mokhi 2020, Eq. 3."""
+        """The whole farm's energy in a year, in MWh, before any electrical loss or downtime."""
         return self.total_power_kw * HOURS_PER_YEAR / 1e3
 
     @property
@@ -57,18 +73,15 @@ class FarmEnergy:
         return float(self.power_kw.mean() / self.free_power_kw) if self.free_power_kw else 1.0
 
     @property
-    def _efficiencies(self) -> Floats:
-        lone_kw = self.free_power_kw if self.lone_kw is None else self.lone_kw
-        return np.divide(self.power_kw, lone_kw, out=np.ones(len(self.ids)), where=np.greater(lone_kw, 0))
-
-    @property
     def turbines(self) -> pd.DataFrame:
-        """`id, x, y, power_kw, annual_mwh, efficiency` per turbine."""
+        """A table with a row for each turbine: `id, x, y, power_kw, annual_mwh, efficiency`."""
+        lone_kw = self.free_power_kw if self.lone_kw is None else self.lone_kw
+        efficiency = np.divide(self.power_kw, lone_kw, out=np.ones(len(self.ids)), where=np.greater(lone_kw, 0))
         table = pd.DataFrame({"id": self.ids, "x": self.xy[:, 0], "y": self.xy[:, 1], "power_kw": self.power_kw})
-        return table.assign(annual_mwh=self.power_kw * HOURS_PER_YEAR / 1e3, efficiency=self._efficiencies)
+        return table.assign(annual_mwh=self.power_kw * HOURS_PER_YEAR / 1e3, efficiency=efficiency)
 
     def economics(self, prices: Economics) -> Economics:
-        """`prices` with this farm's load factor and loss factor."""
+        """A copy of `prices` with this farm's load factor and loss factor, for pricing its cables' losses."""
         return prices.replace(load_factor=self.load_factor, loss_factor=self.loss_factor)
 
     def __repr__(self) -> str:
@@ -85,34 +98,31 @@ def farm_energy(
     hub_height_m: ArrayLike | None = None,
     shear: Shear | None = None,
 ) -> FarmEnergy:
-    """The output of the turbines of a site, or of turbines at the given (x, y).
+    """The mean output of a farm's turbines, with their wakes.
 
     Args:
+        farm: a site, or a list of the turbines' (x, y) in metres. If a site has a CRS, north is geographic north there.
+            Otherwise it is +y.
+        turbine: the curves of every turbine.
+        wind: the climate. A rose is split into winds 1° and 0.5 m/s apart; pass `rose.winds(...)` for other steps.
         wake: `Jensen()`, the default; `Gaussian()`; or a PyWake wind farm model, with its own turbine and shear.
-        hub_height_m: one for all, or one for each turbine. Without it, every hub is where the climate holds.
+        hub_height_m: in metres, one for all or one for each turbine. Without it, every hub is where the climate holds.
         shear: takes the climate's speeds to those heights.
+
+    Returns:
+        Each turbine's mean power, and the farm's load factor and loss factor.
     """
-    xy, wake = positions(farm), Jensen() if wake is None else wake
-    winds = wind.winds() if isinstance(wind, WindRose) else wind
-    if isinstance(wake, Wake):
-        heights_m, speedup = hubs(len(xy), turbine, hub_height_m, shear)
-        at_hubs_ms = speedup[:, None] * winds.speed_ms
-        running = ((at_hubs_ms >= turbine.speed_ms[0]) & (at_hubs_ms <= turbine.speed_ms[-1])).any(axis=0)
+    xy = positions(farm)
+    winds = (wind.winds() if isinstance(wind, WindRose) else wind).on_plane(farm)
+    if isinstance(wake, Wake | None):
+        frequency, by_direction, lone_kw = _by_own_wakes(wake or Jensen(), xy, turbine, winds, hub_height_m, shear)
+    elif shear:
+        raise InputError("A PyWake model takes its shear from its own site. Give it there, and leave out shear.")
     else:
-        running = winds.frequency.any(axis=0)
-    blowing = winds.frequency[:, running].any(axis=1)
-    directions_deg, free_ms = winds.direction_deg[blowing], winds.speed_ms[running]
-    frequency = winds.frequency[blowing][:, running]
-    if isinstance(wake, Wake):
-        rest: Any = (heights_m, speedup, len(xy), free_ms, turbine.speed_ms, turbine.thrust, wake.cone(turbine))
-        frames = (wind_frame(xy - xy[0], direction_deg) for direction_deg in directions_deg)
-        by_direction: Iterable[Floats] = (turbine.power_at(waked_speeds_ms(*frame, *rest)) for frame in frames)
-        lone_kw = turbine.power_at(at_hubs_ms[:, running]) @ frequency.sum(axis=0)
-    else:
-        by_direction, lone_kw = _by_pywake(
-            wake, xy, turbine, Winds(directions_deg, free_ms, frequency), hub_height_m, shear
-        )
-    mean_kw, mean_square = np.zeros(len(xy)), 0.0
+        frequency, by_direction, lone_kw = _by_pywake(wake, xy, turbine, winds, hub_height_m)
+
+    mean_kw = np.zeros(len(xy))
+    mean_square = 0.0
     for power_kw, shares in zip(by_direction, frequency, strict=True):
         mean_kw += power_kw @ shares
         mean_square += float((power_kw**2 @ shares).mean())
@@ -121,30 +131,54 @@ def farm_energy(
         xy=xy,
         power_kw=mean_kw,
         free_power_kw=float(lone_kw.mean()),
-        load_factor=min(1.0, float(mean_kw.mean()) / turbine.rated_kw),
+        load_factor=min(1.0, float(mean_kw.mean()) / turbine.rated_kw),  # Rounding may take either just over 1.
         loss_factor=min(1.0, mean_square / turbine.rated_kw**2),
         lone_kw=lone_kw,
     )
 
 
+def _that_count(winds: Winds, is_useful: Any) -> tuple[Floats, Floats, Floats]:
+    """The directions, speeds and frequencies, cut to the useful speeds and the directions that have any."""
+    is_blowing = winds.frequency[:, is_useful].any(axis=1)
+    return winds.direction_deg[is_blowing], winds.speed_ms[is_useful], winds.frequency[is_blowing][:, is_useful]
+
+
+def _by_own_wakes(
+    wake: Wake, xy: Floats, turbine: TurbineCurves, winds: Winds, hub_height_m: ArrayLike | None, shear: Shear | None
+) -> _Powers:
+    heights_m, speedup = hubs(len(xy), turbine, hub_height_m, shear)
+    at_hubs_ms = speedup[:, None] * winds.speed_ms
+    any_runs = ((at_hubs_ms >= turbine.speed_ms[0]) & (at_hubs_ms <= turbine.speed_ms[-1])).any(axis=0)
+    directions_deg, free_ms, frequency = _that_count(winds, any_runs)
+    cone = wake.cone(turbine)
+
+    def power_kw(direction_deg: float) -> Floats:
+        frame = wind_frame(xy - xy[0], direction_deg)  # Small coordinates lose fewer digits when they are turned.
+        speeds_ms = waked_speeds_ms(
+            *frame, heights_m, speedup, len(xy), free_ms, turbine.speed_ms, turbine.thrust, cone
+        )
+        return turbine.power_at(speeds_ms)
+
+    lone_kw = turbine.power_at(at_hubs_ms[:, any_runs]) @ frequency.sum(axis=0)
+    return frequency, map(power_kw, directions_deg), lone_kw
+
+
 def _by_pywake(
-    model: FarmModel,
-    xy: Floats,
-    turbine: TurbineCurves,
-    winds: Winds,
-    hub_height_m: ArrayLike | None,
-    shear: Shear | None,
-) -> tuple[Iterable[Floats], Floats]:
-    """The powers for each direction, and each turbine's mean power alone: at the first position, at its own height."""
-    if shear is not None:
-        raise InputError("A PyWake model takes its shear from its own site. Give it there, and leave out shear.")
-    heights_m = hubs(len(xy), turbine, hub_height_m, None if hub_height_m is None else Shear(height_m=1, exponent=0))[0]
-    lone_kw, flow = np.empty(len(xy)), (winds.direction_deg, winds.speed_ms)
+    model: FarmModel, xy: Floats, turbine: TurbineCurves, winds: Winds, hub_height_m: ArrayLike | None
+) -> _Powers:
+    directions_deg, free_ms, frequency = _that_count(winds, winds.frequency.any(axis=0))
+    level = None if hub_height_m is None else Shear(height_m=1, exponent=0)  # The model has the true shear.
+    heights_m, _ = hubs(len(xy), turbine, hub_height_m, level)
+    shares = frequency / frequency.sum()
+
+    # A turbine alone is run at the first position, once for each height. A height of 0 stands for the model's own.
+    lone_kw = np.empty(len(xy))
     for height_m in np.unique(heights_m):
-        alone_kw = np.vstack(list(powers_kw(model, xy[:1], np.array([height_m]) if height_m else None, *flow)))
-        check_turbine(alone_kw, turbine, winds.speed_ms)
-        lone_kw[heights_m == height_m] = (alone_kw * winds.frequency).sum()
-    return powers_kw(model, xy, None if hub_height_m is None else heights_m, *flow), lone_kw
+        own_m = np.array([height_m]) if height_m else None
+        alone_kw = np.vstack(list(powers_kw(model, xy[:1], own_m, directions_deg, free_ms)))
+        check_turbine(alone_kw, turbine, free_ms)
+        lone_kw[heights_m == height_m] = (alone_kw * shares).sum()
+    return frequency, powers_kw(model, xy, heights_m if level else None, directions_deg, free_ms), lone_kw
 
 
 def wake_field_ms(
@@ -155,11 +189,26 @@ def wake_field_ms(
     speed_ms: float,
     wake: Wake | None = None,
 ) -> Floats:
-    """The speed of one wind at hub height, at points whose x and y lie along the last axis."""
-    xy, points = positions(farm), np.asarray(points_xy, dtype=float)
-    free_ms = Winds.steady(direction_deg, speed_ms).speed_ms.copy()
+    """The speed of one steady wind at any points, at hub height.
+
+    Args:
+        farm: a site, or a list of the turbines' (x, y) in metres. North is as in `farm_energy`.
+        points_xy: an array of any shape whose last axis holds x and y, in metres.
+        turbine: the curves of every turbine.
+        direction_deg: where the wind comes from, clockwise from north.
+        speed_ms: its speed ahead of the farm, in m/s.
+        wake: `Jensen()`, the default, or `Gaussian()`.
+
+    Returns:
+        The speed in m/s at each point, in the shape of `points_xy` without its last axis.
+    """
+    xy = positions(farm)
+    points = np.asarray(points_xy, dtype=float)
+    wind = Winds.steady(direction_deg, speed_ms).on_plane(farm)
     cone = own_wake(wake, "the speed between the turbines").cone(turbine)
-    frame = wind_frame(np.vstack([xy, points.reshape(-1, 2)]) - xy[0], direction_deg)
-    level = np.zeros(len(frame[0])), np.ones(len(frame[0]))
-    speeds_ms = waked_speeds_ms(*frame, *level, len(xy), free_ms, turbine.speed_ms, turbine.thrust, cone)
+    down_m, across_m = wind_frame(np.vstack([xy, points.reshape(-1, 2)]) - xy[0], wind.direction_deg[0])
+    level = hubs(len(down_m), turbine, None, None)
+    speeds_ms = waked_speeds_ms(
+        down_m, across_m, *level, len(xy), wind.speed_ms.copy(), turbine.speed_ms, turbine.thrust, cone
+    )
     return speeds_ms[len(xy) :, 0].reshape(points.shape[:-1])

@@ -1,4 +1,8 @@
-"""Any other wake model, by way of PyWake. wfkit never imports it: it calls the model that it is given."""
+"""Any other wake model, by way of PyWake.
+
+wfkit never imports PyWake. It calls the model that it is given, takes each turbine's power in each wind from the
+result, and weighs those powers by its own climate. The turbine, the shear and the turbulence are the model's.
+"""
 
 from collections.abc import Iterator
 from typing import Any, Protocol, runtime_checkable
@@ -9,8 +13,8 @@ from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind.curves import TurbineCurves
 
-MOST_CELLS = 4_000_000  # pairs × directions × speeds in one call
-SAME_POWER = 0.05
+MOST_CELLS = 4_000_000  # Pairs of turbines × directions × speeds in one call, which bounds the memory that it takes.
+SAME_POWER = 0.05  # Two turbines whose peaks differ by more than this share are not the same.
 
 
 @runtime_checkable
@@ -23,14 +27,27 @@ class FarmModel(Protocol):
 def powers_kw(
     model: FarmModel, xy: Floats, heights_m: Floats | None, direction_deg: Floats, speed_ms: Floats
 ) -> Iterator[Floats]:
-    """For each direction, the power by turbine and speed."""
+    """Run a model in every pair of a direction and a speed, a batch of directions at a time.
+
+    Args:
+        model: a PyWake wind farm model.
+        xy: the turbines' positions, in metres.
+        heights_m: their hubs' heights, or None for those of the model's turbine.
+        direction_deg: where the winds come from, clockwise from +y.
+        speed_ms: their free speeds.
+
+    Yields:
+        For each direction, the power in kW by turbine (rows) and speed (columns).
+    """
     if not isinstance(model, FarmModel) or isinstance(model, type):
         raise InputError(f"wake is {model!r:.60}; it must be Jensen(), Gaussian() or a PyWake wind farm model.")
-    step = max(1, MOST_CELLS // (len(xy) ** 2 * len(speed_ms)))
-    for first in range(0, len(direction_deg), step):
-        directions = direction_deg[first : first + step].copy()
-        result = model(xy[:, 0].copy(), xy[:, 1].copy(), h=heights_m, wd=directions, ws=speed_ms.copy())
-        power_w, shape = np.asarray(result.Power, dtype=float), (len(xy), len(directions), len(speed_ms))
+    batch = max(1, MOST_CELLS // (len(xy) ** 2 * len(speed_ms)))
+    for first in range(0, len(direction_deg), batch):
+        # The model gets copies, since ours are read-only.
+        directions = direction_deg[first : first + batch].copy()
+        result = model(*xy.T.copy(), h=heights_m, wd=directions, ws=speed_ms.copy())
+        power_w = np.asarray(result.Power, dtype=float)
+        shape = (len(xy), len(directions), len(speed_ms))
         if power_w.shape != shape or not np.isfinite(power_w).all():
             raise InputError(
                 f"The wake model's Power has shape {power_w.shape}. It needs {shape} finite values: by turbine, "
@@ -40,11 +57,19 @@ def powers_kw(
 
 
 def check_turbine(lone_kw: Floats, turbine: TurbineCurves, speed_ms: Floats) -> None:
-    """The model brings its own turbine, and the load factor is taken against the rating of `turbine`."""
-    theirs, ours = float(lone_kw.max()), float(turbine.power_at(speed_ms).max())
-    reaches_rating = len(speed_ms) > 4 and ours == turbine.rated_kw
-    if theirs > (1 + SAME_POWER) * turbine.rated_kw or (reaches_rating and theirs < (1 - SAME_POWER) * ours):
+    """Refuse a model whose own turbine is another than `turbine`, whose rating the load factor is taken against.
+
+    Args:
+        lone_kw: the power of the model's turbine, standing alone, in each wind.
+        turbine: the curves that wfkit was given.
+        speed_ms: the speeds of those winds.
+    """
+    peak_kw = lone_kw.max()
+    # A few steady winds need not reach the rated speed, so a low peak proves nothing then.
+    reaches_rating = len(speed_ms) > 4 and turbine.power_at(speed_ms).max() == turbine.rated_kw
+    excess = peak_kw / turbine.rated_kw - 1
+    if excess > SAME_POWER or (reaches_rating and excess < -SAME_POWER):
         raise InputError(
-            f"The wake model's turbine makes up to {theirs:,.0f} kW, but the curves at {turbine.rated_kw:,.0f} kW. "
+            f"The wake model's turbine makes up to {peak_kw:,.0f} kW, but the curves at {turbine.rated_kw:,.0f} kW. "
             "Give both the same turbine."
         )

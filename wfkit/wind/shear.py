@@ -1,4 +1,8 @@
-"""How the wind grows with height."""
+"""How the wind grows with height.
+
+The ground brakes the wind, so a climate measured at one height must be scaled to another. Both usual laws scale every
+speed by one factor, which is 1 at the climate's own height. The frequencies therefore stay as they are.
+"""
 
 from typing import Self
 
@@ -13,7 +17,13 @@ from wfkit.wind.inputs import column, require
 
 
 class Shear(Settings):
-    """The power law (z / z_ref)^exponent, or the log law ln(z / z₀) / ln(z_ref / z₀)."""
+    """The wind's profile over the height z, by one of two laws.
+
+    Attributes:
+        height_m: z_ref, the height at which the climate holds, in metres.
+        exponent: α of the power law, by which the speed grows as (z / z_ref)^α.
+        roughness_m: the roughness length z₀ of the log law, by which it grows as ln(z / z₀) / ln(z_ref / z₀).
+    """
 
     height_m: float = key(..., "The height that the climate holds at", "m", gt=0)
     exponent: float | None = key(None, "Of the power law: about 0.1 at sea, 0.2 on land", ge=0, le=1)
@@ -28,7 +38,7 @@ class Shear(Settings):
         return self
 
     def speedup(self, height_m: Floats) -> Floats:
-        """The speed there over the climate's."""
+        """For each height in metres, the factor by which the wind there is faster than the climate's."""
         if self.roughness_m is None:
             return (height_m / self.height_m) ** (self.exponent or 0.0)
         return np.log(np.maximum(1, height_m / self.roughness_m)) / np.log(self.height_m / self.roughness_m)
@@ -37,14 +47,27 @@ class Shear(Settings):
 def hubs(
     count: int, turbine: TurbineCurves, hub_height_m: ArrayLike | None, shear: Shear | None
 ) -> tuple[Floats, Floats]:
-    """Per turbine, its hub's height and the free speed there over the climate's. Without heights, all are at 0."""
+    """Check the heights of a farm's hubs, and find how much faster the free wind is at each.
+
+    Args:
+        count: the number of turbines.
+        turbine: whose rotor must clear the ground.
+        hub_height_m: one height in metres for all, or one for each. None puts every hub where the climate holds.
+        shear: takes the climate to those heights. It is needed where they differ.
+
+    Returns:
+        Per turbine, the hub's height in metres, which is 0 where none is given; and the factor on the climate's speeds.
+    """
     if hub_height_m is None:
-        if shear is not None:
+        if shear:
             raise InputError("shear needs hub_height_m. Give one height, or one for each turbine.")
         return np.zeros(count), np.ones(count)
-    given = np.full(count, hub_height_m) if np.ndim(hub_height_m) == 0 else hub_height_m
-    heights_m, radius_m = column(given, "hub_height_m", count).copy(), turbine.rotor_diameter_m / 2
+    given = hub_height_m if np.ndim(hub_height_m) else np.full(count, hub_height_m)
+    heights_m = column(given, "hub_height_m", count).copy()  # The kernels are compiled for arrays that can be written.
+    radius_m = turbine.rotor_diameter_m / 2
     require(heights_m >= radius_m, heights_m, "hub_height_m", f"at least the rotor's radius of {radius_m:g} m")
-    if shear is None and np.ptp(heights_m):
+    if shear:
+        return heights_m, shear.speedup(heights_m)
+    if np.ptp(heights_m):
         raise InputError("The hubs differ in height, so the wind needs a shear. For none, give it exponent 0.")
-    return heights_m, np.ones(count) if shear is None else shear.speedup(heights_m)
+    return heights_m, np.ones(count)

@@ -1,4 +1,16 @@
-"""From a wind record to a Weibull distribution and a wind rose."""
+"""From a record of wind to a Weibull distribution and a wind rose.
+
+Wind speeds follow a Weibull distribution well: the wind is faster than u for the share exp(−(u / A)^k) of the time. A
+rose sorts the readings into sectors by their direction, and fits A and k in each. There are three fits:
+
+- Maximum likelihood, for readings. It is the best fit to all speeds alike.
+- The energy fit of the European Wind Atlas (Troen and Petersen 1989), for readings. It keeps the two figures that
+  matter to a turbine: the mean cubed speed, and the share of the time above the mean speed.
+- A line through the Weibull plot, for bins. ln(−ln(share above u)) is a line in ln u, with the slope k.
+
+Each gives back A and k if the speeds do follow such a distribution. Readings must be equal steps of time, since they
+count alike.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,32 +27,46 @@ from wfkit.wind.climate import BinnedRose, WindRose
 
 FitMethod = Literal["likelihood", "energy"]
 
-MAX_SPEED_MS = 90.0
-MIN_READINGS = 10
-SHAPE_RANGE = (0.3, 50.0)
+MAX_SPEED_MS = 90.0  # A higher mean speed is a slip, or a mark for a gap.
+MIN_READINGS = 10  # The fewest that a fit is tried on.
+SHAPE_RANGE = (0.3, 50.0)  # The values of k that are sought. Real wind has 1 to 4.
+LEAST_SCALE_MS = 0.01  # A must be above 0, even in a sector of calms.
+USUAL_SHAPE = 2.0
 
 
 @dataclass(frozen=True)
 class Weibull:
-    """A distribution of wind speed, with scale A and shape k."""
+    """A distribution of wind speed.
+
+    Attributes:
+        scale_ms: A, in m/s. It is a little above the mean speed.
+        shape: k. The higher it is, the steadier the wind.
+    """
 
     scale_ms: float
     shape: float
 
     @property
     def mean_ms(self) -> float:
+        """The mean speed, in m/s."""
         return self.scale_ms * math.gamma(1 + 1 / self.shape)
 
     def density(self, speed_ms: ArrayLike) -> Floats:
-        """The probability per m/s (El Mokhi 2020, Eq. 1)."""
+        """At each of those speeds in m/s, the probability per m/s (El Mokhi 2020, Eq. 1)."""
         return scipy.stats.weibull_min.pdf(speed_ms, self.shape, scale=self.scale_ms)
 
 
 def fit_weibull(speed_ms: ArrayLike, *, method: FitMethod = "likelihood", where: str = "wind record") -> Weibull:
-    """The Weibull distribution of readings taken at equal intervals. Gaps (NaN) are skipped; calms count.
+    """The Weibull distribution of a record of wind speeds.
 
-    `likelihood` is the maximum-likelihood fit. `energy` keeps the record's mean cubed speed and its share of time
-    above the mean speed, which favours the winds that make power. `where` names the record in errors.
+    Args:
+        speed_ms: readings in m/s, at equal steps of time. Gaps (NaN) are skipped, and calms count.
+        method: `likelihood` is the maximum-likelihood fit. `energy` keeps the record's mean cubed speed and its share
+            of time above the mean speed, which favours the winds that make power.
+        where: what errors call the record.
+
+    Returns:
+        The distribution, with its `scale_ms` A and its `shape` k.
     """
     speeds = _readings(speed_ms, "speed", MAX_SPEED_MS, where)
     fit = _fit(speeds[~np.isnan(speeds)], method)
@@ -60,10 +86,17 @@ def fit_rose(
     method: FitMethod = "likelihood",
     where: str = "wind record",
 ) -> WindRose:
-    """The frequency and the Weibull fit of each sector, the first centred on north. See `fit_weibull`.
+    """The wind rose of a record: each sector's share of the readings, and the Weibull fit of its speeds.
 
-    Directions are where the wind comes from. A step that lacks either reading is skipped. A sector with too few
-    readings for a fit of its own takes that of the whole record.
+    A step that lacks either reading is skipped. A sector with too few readings for a fit takes that of the whole
+    record.
+
+    Args:
+        speed_ms: readings in m/s, at equal steps of time, with NaN for a gap.
+        direction_deg: where the wind comes from at each step, in degrees clockwise from north.
+        sectors: how many equal sectors the rose has. The first is centred on north.
+        method: as in `fit_weibull`.
+        where: what errors call the record.
     """
     if sectors not in range(1, 361):
         raise InputError(f"sectors is {sectors}. Give a whole number from 1 to 360.")
@@ -71,25 +104,31 @@ def fit_rose(
     directions = _readings(direction_deg, "direction", 360.0, where)
     if len(speeds) != len(directions):
         raise InputError(f"{where}: there are {len(speeds)} speeds but {len(directions)} directions. Give pairs.")
-    complete = ~np.isnan(speeds + directions)
-    speeds, width_deg = speeds[complete], 360 / sectors
-    sector_of = np.floor(directions[complete] / width_deg + 0.5).astype(int) % int(sectors)
-    groups = [speeds[sector_of == sector] for sector in range(int(sectors))]
-    whole = fit_weibull(speeds, method=method, where=where)
-    fits = [_fit(group, method) or whole for group in groups]
+    is_complete = ~np.isnan(speeds + directions)
+    speeds = speeds[is_complete]
+    sector_of = np.floor(directions[is_complete] / (360 / sectors) + 0.5) % sectors
+    groups = [speeds[sector_of == sector] for sector in np.arange(sectors)]
+    overall = fit_weibull(speeds, method=method, where=where)
+    fits = [_fit(group, method) or overall for group in groups]
     return WindRose(
-        np.linspace(0.0, 360.0, len(groups), endpoint=False),
-        np.array([len(group) / len(speeds) for group in groups]),
-        np.array([fit.scale_ms for fit in fits]),
-        np.array([fit.shape for fit in fits]),
+        direction_deg=np.linspace(0.0, 360.0, len(groups), endpoint=False),
+        frequency=np.array([len(group) / len(speeds) for group in groups]),
+        scale_ms=np.array([fit.scale_ms for fit in fits]),
+        shape=np.array([fit.shape for fit in fits]),
     )
 
 
 def binned_rose(direction_deg: Floats, low_ms: Floats, high_ms: Floats, weights: Floats) -> BinnedRose:
-    """From the time in each sector (rows) and bin of speed, in any unit. The bins rise and do not overlap."""
+    """The rose of a frequency table, which keeps the table's bins.
+
+    Args:
+        direction_deg: the centres of equal sectors, clockwise from north.
+        low_ms, high_ms: the limits of each bin of speed, in m/s. The bins rise and do not overlap.
+        weights: the time in each sector (rows) and bin (columns), in any unit.
+    """
     totals = weights.sum(axis=1)
-    whole = weights.sum(axis=0) / totals.sum()
-    shares = np.array([row / total if total else whole for row, total in zip(weights, totals, strict=True)])
+    overall = weights.sum(axis=0) / totals.sum()  # It stands in for the speeds of a sector that has no wind.
+    shares = np.array([row / total if total else overall for row, total in zip(weights, totals, strict=True)])
     scale_ms, shape = np.transpose([_fit_bins(low_ms, high_ms, row) for row in shares])
     return BinnedRose(direction_deg, totals / totals.sum(), scale_ms, shape, low_ms, high_ms, shares)
 
@@ -97,13 +136,22 @@ def binned_rose(direction_deg: Floats, low_ms: Floats, high_ms: Floats, weights:
 def _fit_bins(low_ms: Floats, high_ms: Floats, shares: Floats) -> tuple[float, float]:
     """A and k from a line through the Weibull plot, which is exact for a binned Weibull distribution."""
     above = 1 - np.cumsum(shares)
-    inner = (above > 1e-6) & (above < 1 - 1e-6) & (shares > 1e-9) & (high_ms > 0.01)
-    if inner.sum() < 2:
-        return max(float(shares @ (low_ms + high_ms)) / 2, 0.01), SHAPE_RANGE[1] if (low_ms == high_ms).all() else 2.0
-    x, y, weight = np.log(high_ms[inner]), np.log(-np.log(above[inner])), shares[inner] * above[inner]
-    mean_x, mean_y = np.average(x, weights=weight), np.average(y, weights=weight)
-    shape = np.clip(weight @ ((x - mean_x) * (y - mean_y)) / max(weight @ (x - mean_x) ** 2, 1e-300), *SHAPE_RANGE)
-    return float(np.clip(np.exp(mean_x - mean_y / shape), 0.01, MAX_SPEED_MS)), float(shape)
+    # The plot has a point for each bin's upper limit, unless its logarithms are infinite or mere rounding.
+    plotted = (above > 1e-6) & (above < 1 - 1e-6) & (shares > 1e-9) & (high_ms > LEAST_SCALE_MS)
+    if plotted.sum() < 2:
+        mean_ms = float(shares @ (low_ms + high_ms)) / 2
+        is_steady = (low_ms == high_ms).all()
+        return max(mean_ms, LEAST_SCALE_MS), SHAPE_RANGE[1] if is_steady else USUAL_SHAPE
+
+    # Weighted least squares. Thin bins and the far tail, which few readings stand behind, count little.
+    x = np.log(high_ms[plotted])
+    y = np.log(-np.log(above[plotted]))
+    weight = (shares * above)[plotted]
+    mean_x = np.average(x, weights=weight)
+    mean_y = np.average(y, weights=weight)
+    slope = weight @ ((x - mean_x) * (y - mean_y)) / max(weight @ (x - mean_x) ** 2, 1e-300)
+    shape = np.clip(slope, *SHAPE_RANGE)
+    return np.clip(np.exp(mean_x - mean_y / shape), LEAST_SCALE_MS, MAX_SPEED_MS), shape
 
 
 def _readings(values: ArrayLike, name: str, most: float, where: str) -> Floats:
@@ -114,7 +162,7 @@ def _readings(values: ArrayLike, name: str, most: float, where: str) -> Floats:
     numbers = pd.to_numeric(given, errors="coerce").astype(float)
     unusable = given.notna() & ~numbers.between(0, most)
     if unusable.any():
-        first = int(unusable.argmax())
+        first = unusable.argmax()
         raise InputError(
             f'{where}, reading {first + 1}: the {name} is "{given[first]}". Give a number from 0 to {most:g}, or '
             "leave a missing reading empty."
@@ -129,18 +177,22 @@ def _fit(speeds: Floats, method: FitMethod) -> Weibull | None:
     blowing = speeds[speeds > 0]
     if len(blowing) < MIN_READINGS or np.ptp(blowing) == 0:
         return None
-    return _fit_energy(speeds) if method == "energy" else _fit_likelihood(blowing, len(speeds) - len(blowing))
+    if method == "energy":
+        return _fit_energy(speeds)
+    return _fit_likelihood(blowing, calms=len(speeds) - len(blowing))
 
 
 def _fit_likelihood(blowing: Floats, calms: int) -> Weibull | None:
     """A calm has no density, so it counts as some speed below the least that was recorded."""
     readings = scipy.stats.CensoredData(blowing, left=np.full(calms, blowing.min()))
-    shape, _, scale_ms = scipy.stats.weibull_min.fit(readings, 2.0, floc=0, scale=blowing.mean())
+    shape, _, scale_ms = scipy.stats.weibull_min.fit(readings, USUAL_SHAPE, floc=0, scale=blowing.mean())
     return Weibull(float(scale_ms), float(shape)) if SHAPE_RANGE[0] < shape < SHAPE_RANGE[1] else None
 
 
 def _fit_energy(speeds: Floats) -> Weibull | None:
-    mean_ms, mean_cube = speeds.mean(), np.mean(speeds**3)
+    """For any k, one A keeps the mean cube. The k that also keeps the share above the mean is found as a root."""
+    mean_ms = speeds.mean()
+    mean_cube = np.mean(speeds**3)
     share_above = np.mean(speeds > mean_ms)
 
     def scale_ms(shape: float) -> float:
@@ -149,7 +201,7 @@ def _fit_energy(speeds: Floats) -> Weibull | None:
     def excess(shape: float) -> float:
         return math.exp(-((mean_ms / scale_ms(shape)) ** shape)) - share_above
 
-    if excess(SHAPE_RANGE[0]) * excess(SHAPE_RANGE[1]) > 0:
+    if excess(SHAPE_RANGE[0]) * excess(SHAPE_RANGE[1]) > 0:  # No root lies between them.
         return None
     shape = scipy.optimize.brentq(excess, *SHAPE_RANGE)
     return Weibull(scale_ms(shape), shape)

@@ -1,4 +1,20 @@
-"""Two wake models: Jensen's cone, and the Gaussian bell of IEA Wind Task 37."""
+"""Two models of the slower wind behind a turbine: Jensen's cone, and the Gaussian bell of IEA Wind Task 37.
+
+A rotor takes momentum from the wind. Just behind it the wind is slower by the share 1 − √(1 − C_T), its *deficit*,
+where C_T is the thrust coefficient. Further down, the wake widens and the deficit fades. The models differ in its
+shape:
+
+- Jensen (1983) has a cone with one deficit across it, which fades as the cone's cross-section grows.
+- Bastankhah and Porté-Agel (2014) have a bell, deepest on the axis. IEA Wind Task 37 fixed its width at the rotor.
+
+In both, the deficits of several wakes add as a root sum of squares (Katic, Højstrup and Jensen 1986).
+
+A turbine's thrust depends on the speed that reaches it, and so on the wakes of others. No iteration is needed, though,
+since a wake acts only downwind. `waked_speeds_ms` visits the turbines in the order in which the wind meets them, so
+every wake that reaches a turbine is known before that turbine casts its own.
+
+The functions marked `@kernel` are compiled by numba, so they take plain numbers, arrays and a `Cone`.
+"""
 
 import math
 from typing import Annotated, Literal, NamedTuple, Self
@@ -13,14 +29,22 @@ from wfkit.wind.curves import TurbineCurves
 
 MAX_THRUST = 0.96  # Momentum theory ends at an induction of 0.4, and the expanded radius diverges at a thrust of 1.
 ABREAST_M = 1e-6  # Turbines side by side stay out of each other's wake, however the rotation rounds.
-BELL_REACH = 8.0  # widths σ, beyond which a Gaussian wake is below rounding
+BELL_REACH = 8.0  # In widths σ. Farther to the side, a Gaussian wake is lost in rounding.
 
 Radius = Literal["rotor", "expanded"]
 Coverage = Literal["overlap", "hub"]
 
 
 class Cone(NamedTuple):
-    """A wake model and a rotor, as the kernels take them. A `receiver_m` of 0 tests the hub alone."""
+    """A wake model and a rotor, as the kernels take them.
+
+    Attributes:
+        expansion: the metres by which a wake's radius, or its width σ, grows per metre downwind.
+        rotor_m: the radius of the rotor that casts the wake.
+        receiver_m: the radius of the disc that feels it. At 0, only the hub does.
+        expanded: whether Jensen's cone starts at the radius of the expanded stream tube, and not at the rotor's.
+        gaussian: whether the wake is a bell, and not a cone.
+    """
 
     expansion: float
     rotor_m: float
@@ -30,7 +54,7 @@ class Cone(NamedTuple):
 
 
 class Wake(Settings):
-    """The study's `wind.wake`: the keys of both models."""
+    """The study's `wind.wake`: the keys of both models. `Jensen` and `Gaussian` explain them."""
 
     model: Annotated[Literal["jensen", "gaussian"], ANY_CASE] = key("jensen", "Jensen's cone, or IEA Task 37's bell")
     expansion: float = key(
@@ -40,16 +64,26 @@ class Wake(Settings):
     coverage: Coverage = key("overlap", "Jensen's wake acts by its share of the disc, or in full if it covers the hub")
 
     def specific(self) -> "Jensen | Gaussian":
-        return (Gaussian if self.model == "gaussian" else Jensen)(**self.model_dump(exclude_unset=True))
+        """The model that `model` names, with the keys that were given and its own defaults for the rest."""
+        model = Gaussian if self.model == "gaussian" else Jensen
+        return model(**self.model_dump(exclude_unset=True))
 
     def cone(self, turbine: TurbineCurves) -> Cone:
-        return self.specific().cone(turbine)
+        """This model with the rotor of `turbine`, in the form that `wake_start` and the other kernels take."""
+        rotor_m = turbine.rotor_diameter_m / 2
+        wake = self.specific()
+        is_gaussian = wake.model == "gaussian"
+        receiver_m = 0.0 if is_gaussian or wake.coverage == "hub" else rotor_m
+        return Cone(wake.expansion, rotor_m, receiver_m, wake.radius == "expanded", is_gaussian)
 
 
 class Gaussian(Wake):
-    """A bell of width σ = expansion · x + D / √8, felt at the hub. Deficits add as a root sum of squares.
+    """A bell of slower wind behind each rotor: Bastankhah and Porté-Agel's wake, as IEA Wind Task 37 simplified it.
 
-    Bastankhah and Porté-Agel 2014, as IEA Wind Task 37 simplified it.
+    At x metres behind a rotor of diameter D, its width is σ = expansion · x + D / √8. A turbine feels it at its hub.
+
+    Attributes:
+        expansion: the metres that σ gains per metre downwind. The default is Task 37's.
     """
 
     model: Literal["gaussian"] = "gaussian"
@@ -62,14 +96,17 @@ class Gaussian(Wake):
         self.model_fields_set.add("model")  # A study keeps only the keys that are set.
         return self
 
-    def cone(self, turbine: TurbineCurves) -> Cone:
-        return Cone(self.expansion, turbine.rotor_diameter_m / 2, 0.0, False, True)
-
 
 class Jensen(Wake):
     """A cone of uniformly slower wind behind each rotor. Deficits add as a root sum of squares.
 
     Ulku 2019 (Eqs. 1-6) has the rotor radius with overlap; El Mokhi 2020 (Eqs. 4-10) the expanded radius with the hub.
+
+    Attributes:
+        expansion: α, the metres that the cone's radius gains per metre downwind.
+        radius: where the cone starts: at the `rotor`'s radius, or at that of the `expanded` stream tube behind it.
+        coverage: `overlap` weighs a wake by the share of a rotor's disc that it covers. `hub` counts it in full if it
+            covers the hub, and otherwise not at all.
     """
 
     model: Literal["jensen"] = "jensen"
@@ -78,7 +115,13 @@ class Jensen(Wake):
     def from_roughness(
         cls, hub_height_m: float, roughness_m: float, radius: Radius = "rotor", coverage: Coverage = "overlap"
     ) -> Self:
-        """With α = 0.5 / ln(z / z₀) (Ulku 2019, Eq. 1)."""
+        """The model whose expansion follows from the ground: α = 0.5 / ln(z / z₀) (Ulku 2019, Eq. 1).
+
+        Args:
+            hub_height_m: z, in metres.
+            roughness_m: the ground's roughness length z₀: about 0.0002 m at sea, and 0.3 m on land.
+            radius, coverage: as in `Jensen`.
+        """
         if not 0 < 2 * roughness_m < hub_height_m < math.inf:
             raise InputError(
                 f"roughness_m is {roughness_m} and hub_height_m {hub_height_m}. The roughness length must be above 0 "
@@ -86,41 +129,51 @@ class Jensen(Wake):
             )
         return cls(expansion=0.5 / math.log(hub_height_m / roughness_m), radius=radius, coverage=coverage)
 
-    def cone(self, turbine: TurbineCurves) -> Cone:
-        rotor_m = turbine.rotor_diameter_m / 2
-        return Cone(
-            self.expansion, rotor_m, rotor_m if self.coverage == "overlap" else 0.0, self.radius == "expanded", False
-        )
-
 
 def own_wake(wake: object, purpose: str) -> Wake:
-    """`wake` if it is one of these models, and Jensen's for None."""
+    """`wake` if it is one of these models, and Jensen's for None. Any other is refused as unfit for `purpose`."""
     if not isinstance(wake, Wake | None):
         raise InputError(f"wake is a {type(wake).__name__}, but {purpose} needs Jensen() or Gaussian().")
     return wake or Jensen()
 
 
 def wind_frame(xy: Floats, direction_deg: float) -> tuple[Floats, Floats]:
-    """The distance of each point down and across a wind."""
-    sin, cos = math.sin(math.radians(direction_deg)), math.cos(math.radians(direction_deg))
+    """For each row of `xy`, its metres down and across a wind that comes from `direction_deg`, clockwise from +y."""
+    angle = math.radians(direction_deg)
+    sin = math.sin(angle)
+    cos = math.cos(angle)
     return xy @ np.array([-sin, -cos]), xy @ np.array([cos, -sin])
 
 
 @kernel
 def wake_start(thrust: float, cone: Cone) -> tuple[float, float]:
-    """The deficit 2a (Ulku 2019, Eq. 4) and the radius (El Mokhi 2020, Eq. 9) with which a wake begins.
+    """How a wake begins, just behind its rotor.
 
-    For a Gaussian wake the second is the width σ at which its centre would stand still.
+    Args:
+        thrust: the rotor's thrust coefficient.
+        cone: the model and the rotor, from `wake.cone(turbine)`.
+
+    Returns:
+        The deficit 2a, as a share of the free speed (Ulku 2019, Eq. 4), and the wake's starting size in metres. For
+        Jensen's, that is the cone's radius (El Mokhi 2020, Eq. 9). For a Gaussian wake, it is the width σ at which the
+        wind on its axis would stand still.
     """
+    thrust = min(thrust, 1.0 if cone.gaussian else MAX_THRUST)
+    deficit = 1 - math.sqrt(1 - thrust)
     if cone.gaussian:
-        return 1 - math.sqrt(1 - min(thrust, 1.0)), cone.rotor_m * math.sqrt(min(thrust, 1.0) / 2)
-    deficit = 1 - math.sqrt(1 - min(thrust, MAX_THRUST))
-    return deficit, cone.rotor_m * (math.sqrt((1 - deficit / 2) / (1 - deficit)) if cone.expanded else 1.0)
+        return deficit, cone.rotor_m * math.sqrt(thrust / 2)
+    if cone.expanded:
+        return deficit, cone.rotor_m * math.sqrt((1 - deficit / 2) / (1 - deficit))
+    return deficit, cone.rotor_m
 
 
 @kernel
 def wake_reach(start_m: float, cone: Cone) -> tuple[float, float]:
-    """How far to the side a wake is felt: the metres at its start, and those gained per metre."""
+    """How far to the side a hub may be and still feel a wake whose starting size is `start_m`.
+
+    Returns:
+        The metres at the wake's start, and those gained per metre downwind.
+    """
     if cone.gaussian:
         return BELL_REACH * cone.rotor_m / math.sqrt(2), BELL_REACH * cone.expansion
     return start_m + cone.receiver_m, cone.expansion
@@ -128,32 +181,45 @@ def wake_reach(start_m: float, cone: Cone) -> tuple[float, float]:
 
 @kernel
 def wake_share(down_m: float, across_m: float, start_m: float, cone: Cone) -> float:
-    """The share of a wake's first deficit that a rotor behind it feels (Ulku 2019, Eq. 3, without 2a)."""
-    if cone.gaussian:
-        first_m = cone.rotor_m / math.sqrt(2)
-        if down_m < ABREAST_M or start_m == 0:
-            return 0.0
-        width_m = first_m + cone.expansion * down_m
-        return _depth(start_m, width_m) / _depth(start_m, first_m) * math.exp(-0.5 * (across_m / width_m) ** 2)
-    wake_m, disc_m, apart_m = start_m + cone.expansion * down_m, cone.receiver_m, abs(across_m)
-    if down_m < ABREAST_M or apart_m >= wake_m + disc_m:
+    """The share of a wake's first deficit that a rotor behind it feels (Ulku 2019, Eq. 3, without 2a).
+
+    Args:
+        down_m, across_m: where that rotor's hub is, down and across the wind from the one that casts the wake.
+        start_m: the wake's starting size, from `wake_start`.
+        cone: the model and the rotor.
+    """
+    if down_m < ABREAST_M or start_m == 0:
         return 0.0
-    decay = (start_m / wake_m) ** 2
+    if cone.gaussian:
+        first_width_m = cone.rotor_m / math.sqrt(2)
+        width_m = first_width_m + cone.expansion * down_m
+        fading = _axis_deficit(start_m, width_m) / _axis_deficit(start_m, first_width_m)
+        return fading * math.exp(-0.5 * (across_m / width_m) ** 2)
+
+    wake_m = start_m + cone.expansion * down_m
+    disc_m = cone.receiver_m
+    apart_m = abs(across_m)
+    if apart_m >= wake_m + disc_m:
+        return 0.0
+    fading = (start_m / wake_m) ** 2
     if apart_m <= wake_m - disc_m:
-        return decay
-    chord_m = (apart_m**2 + disc_m**2 - wake_m**2) / (2 * apart_m)
-    half_chord_m = math.sqrt(max(0.0, disc_m**2 - chord_m**2))
+        return fading
+
+    # The two circles overlap in a lens. Its area is a sector of each, less the kite between their centres and the two
+    # points where they meet.
+    to_chord_m = (apart_m**2 + disc_m**2 - wake_m**2) / (2 * apart_m)
+    half_chord_m = math.sqrt(max(0.0, disc_m**2 - to_chord_m**2))
     lens_m2 = (
-        disc_m**2 * math.atan2(half_chord_m, chord_m)
-        + wake_m**2 * math.atan2(half_chord_m, apart_m - chord_m)
+        disc_m**2 * math.atan2(half_chord_m, to_chord_m)
+        + wake_m**2 * math.atan2(half_chord_m, apart_m - to_chord_m)
         - apart_m * half_chord_m
     )
-    return decay * lens_m2 / (math.pi * disc_m**2)
+    return fading * lens_m2 / (math.pi * disc_m**2)
 
 
 @kernel
-def _depth(start_m: float, width_m: float) -> float:
-    """The deficit at the centre of a Gaussian wake, 1 − √(1 − C_T D² / (8 σ²))."""
+def _axis_deficit(start_m: float, width_m: float) -> float:
+    """The deficit on the axis of a Gaussian wake, 1 − √(1 − C_T D² / (8 σ²))."""
     return 1 - math.sqrt(max(0.0, 1 - (start_m / width_m) ** 2))
 
 
@@ -169,51 +235,69 @@ def waked_speeds_ms(
     thrust: Floats,
     cone: Cone,
 ) -> Floats:
-    """The speed at each point (rows) for each free speed (columns). The first `n_turbines` points cast wakes.
+    """The wind at turbines and at other points, for one direction and several free speeds at once.
 
-    Going down the wind, each turbine's thrust follows from the speed that reaches it. The other points have no disc.
-    A point's own free speed is `speedup` times the column's, and a wake takes its share of that at its source.
+    Args:
+        down_m, across_m: each point's place down and across the wind, from `wind_frame`.
+        height_m: each point's height. A wake runs level from its hub.
+        speedup: per point, its own free speed over the climate's. A deficit is a share of that speed at its source.
+        n_turbines: how many of the points, from the first, are turbines. The others cast no wake and have no disc.
+        free_ms: the climate's speeds, one for each wind.
+        curve_ms, thrust: the turbine's thrust coefficient at rising speeds.
+        cone: the model and the rotor.
+
+    Returns:
+        The speed in m/s at each point (rows) in each wind (columns).
     """
-    squares = np.zeros((len(down_m), len(free_ms)))
-    speeds_ms = np.empty_like(squares)
-    deficit, start_m = np.empty(len(free_ms)), np.empty(len(free_ms))
-    point = Cone(cone.expansion, cone.rotor_m, 0.0, cone.expanded, cone.gaussian)
-    order = np.argsort(down_m)
-    for rank, source in enumerate(order):
-        for s in range(len(free_ms)):
-            speeds_ms[source, s] = free_ms[s] * max(0.0, speedup[source] - math.sqrt(squares[source, s]))
+    n_winds = len(free_ms)
+    squared_deficits = np.zeros((len(down_m), n_winds))  # Summed over the wakes that have been cast so far.
+    speeds_ms = np.empty_like(squared_deficits)
+    deficit = np.empty(n_winds)
+    start_m = np.empty(n_winds)
+    without_disc = Cone(cone.expansion, cone.rotor_m, 0.0, cone.expanded, cone.gaussian)
+
+    downwind_order = np.argsort(down_m)
+    for rank, source in enumerate(downwind_order):
+        # All that is upwind has cast its wake, so this point's speed is final.
+        for wind in range(n_winds):
+            left = speedup[source] - math.sqrt(squared_deficits[source, wind])
+            speeds_ms[source, wind] = free_ms[wind] * max(0.0, left)
         if source >= n_turbines:
             continue
-        for s in range(len(free_ms)):
-            deficit[s], start_m[s] = wake_start(_on_curve(speeds_ms[source, s], curve_ms, thrust), cone)
+
+        for wind in range(n_winds):
+            deficit[wind], start_m[wind] = wake_start(_interpolate(speeds_ms[source, wind], curve_ms, thrust), cone)
         reach_m, widening = wake_reach(start_m.max(), cone)
-        for target in order[rank + 1 :]:
-            behind_m, aside_m = down_m[target] - down_m[source], abs(across_m[target] - across_m[source])
+        for target in downwind_order[rank + 1 :]:
+            behind_m = down_m[target] - down_m[source]
+            aside_m = abs(across_m[target] - across_m[source])
             if aside_m >= reach_m + widening * behind_m or behind_m < ABREAST_M:
                 continue
-            aside_m = math.hypot(aside_m, height_m[target] - height_m[source])
+            off_axis_m = math.hypot(aside_m, height_m[target] - height_m[source])
             if cone.gaussian:
+                # This is `wake_share`, with the exponential taken out of the loop over the winds.
                 width_m = cone.rotor_m / math.sqrt(2) + cone.expansion * behind_m
-                bell = speedup[source] * math.exp(-0.5 * (aside_m / width_m) ** 2)
-                for s in range(len(free_ms)):
-                    squares[target, s] += (bell * _depth(start_m[s], width_m)) ** 2
+                bell = speedup[source] * math.exp(-0.5 * (off_axis_m / width_m) ** 2)
+                for wind in range(n_winds):
+                    squared_deficits[target, wind] += (bell * _axis_deficit(start_m[wind], width_m)) ** 2
                 continue
+            receiving = cone if target < n_turbines else without_disc
             share = 0.0
-            for s in range(len(free_ms)):
-                if s == 0 or cone.expanded:
-                    share = speedup[source] * wake_share(
-                        behind_m, aside_m, start_m[s], cone if target < n_turbines else point
-                    )
-                squares[target, s] += (deficit[s] * share) ** 2
+            for wind in range(n_winds):
+                if wind == 0 or cone.expanded:  # Only an expanded cone's size depends on the thrust.
+                    share = speedup[source] * wake_share(behind_m, off_axis_m, start_m[wind], receiving)
+                squared_deficits[target, wind] += (deficit[wind] * share) ** 2
     return speeds_ms
 
 
 @kernel
-def _on_curve(speed_ms: float, curve_ms: Floats, values: Floats) -> float:
+def _interpolate(speed_ms: float, curve_ms: Floats, values: Floats) -> float:
+    """A curve's value at one speed: linear between its points, and 0 outside them."""
     if not curve_ms[0] <= speed_ms <= curve_ms[-1]:
         return 0.0
-    # The first guess is right wherever the listed speeds are evenly spaced.
-    row = min(int((speed_ms - curve_ms[0]) / (curve_ms[-1] - curve_ms[0]) * (len(curve_ms) - 1)), len(curve_ms) - 2)
+    # Guess the row as if the listed speeds were evenly spaced, as most are, and then walk to the right one.
+    last = len(curve_ms) - 1
+    row = min(int((speed_ms - curve_ms[0]) / (curve_ms[-1] - curve_ms[0]) * last), last - 1)
     while curve_ms[row] > speed_ms:
         row -= 1
     while curve_ms[row + 1] < speed_ms:

@@ -1,5 +1,7 @@
 """Coordinate systems: reading them, and choosing a plane in metres."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
@@ -13,7 +15,12 @@ MAX_SCALE_ERROR = 2e-3
 
 
 def parse_crs(crs: object, where: str = "crs") -> CRS | None:
-    """The horizontal part of a CRS. None where there is none, or where it has no place on the Earth."""
+    """The horizontal part of a CRS. None where there is none, or where it has no place on the Earth.
+
+    Args:
+        crs: a code, a PROJ string, WKT, or `local`.
+        where: what errors call its source.
+    """
     if crs is None or str(crs).lower() == LOCAL:
         return None
     try:
@@ -25,6 +32,31 @@ def parse_crs(crs: object, where: str = "crs") -> CRS | None:
     if not (parsed.is_projected or parsed.is_geographic):
         raise InputError(f'{where}: "{parsed.name}" is no map CRS. Give a projected or a geographic one.')
     return parsed
+
+
+class HeightUnit(NamedTuple):
+    """The unit of a file's heights.
+
+    Attributes:
+        name: as the CRS calls it.
+        metres: its length. It is negative where the numbers are depths.
+        is_guess: whether it is only the unit of x and y, since the CRS has no vertical axis.
+    """
+
+    name: str = "metres"
+    metres: float = 1.0
+    is_guess: bool = False
+
+
+def height_unit(crs: Any) -> HeightUnit:
+    """The unit of a CRS's vertical axis. Without one, it is feet where x and y are in feet, and otherwise metres."""
+    axes = CRS.from_user_input(crs).axis_info if crs and str(crs).lower() != LOCAL else []
+    for axis in axes:
+        if axis.direction in ("up", "down"):
+            return HeightUnit(axis.unit_name, axis.unit_conversion_factor * (1 if axis.direction == "up" else -1))
+    if axes and "foot" in axes[0].unit_name.lower():
+        return HeightUnit(axes[0].unit_name, axes[0].unit_conversion_factor, is_guess=True)
+    return HeightUnit()
 
 
 def transform(xy: Floats, source: CRS | str, target: CRS | str) -> Floats:
@@ -39,6 +71,7 @@ def transform(xy: Floats, source: CRS | str, target: CRS | str) -> Floats:
 
 
 def could_be_degrees(xy: Floats) -> bool:
+    """Whether all points are within the range of longitude and latitude."""
     return bool((abs(xy) <= (360, 90)).all())
 
 
@@ -56,7 +89,7 @@ def plane_for(crs: CRS, lonlat: Floats) -> str:
 
 
 def within_use(lonlat: Floats, crs: CRS, margin_deg: float) -> Bools:
-    """Per point, whether it lies in the area that the CRS is made for."""
+    """Per point, whether it lies within `margin_deg` of the area that the CRS is made for."""
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
     lon, lat = np.where(np.isfinite(lonlat), lonlat, np.nan).T
     across = (lon - west + margin_deg) % 360 <= ((east - west) % 360 or 360) + 2 * margin_deg

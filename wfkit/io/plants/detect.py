@@ -1,23 +1,27 @@
-"""Tell the YAML files of windIO, OptiWindNet and FLORIS apart, and read each with its own module."""
+"""Tell the YAML files of windIO, OptiWindNet, FLORIS and IEA Wind Task 37 apart, and read each with its own module."""
 
 from typing import Any
 
-from wfkit.io.document import Key, open_document
+from wfkit.io.document import open_document
 from wfkit.io.files import File
 from wfkit.io.gis.layers import Layer
-from wfkit.io.plants import floris, optiwindnet, windio
+from wfkit.io.plants import floris, iea37, optiwindnet, windio
 
 
 def plant_nodes(source: Any) -> list[Layer]:
-    """The turbines, then the substations."""
+    """The layers of points in the plant file at the path `source`: the turbines, then any substations."""
     root = open_document(source)
     if "TURBINES" in root:
         return optiwindnet.nodes(root)
-    return floris.nodes(root) if _is_floris(root) else windio.nodes(root, File.at(source).part)
+    if "definitions" in root:
+        return iea37.nodes(root)
+    if "layout_x" in root or ("farm" in root and "layout_x" in root["farm"]):
+        return floris.nodes(root)
+    return windio.nodes(root, File.at(source).part)
 
 
 def plant_zones(source: Any, role: str | None) -> list[Layer]:
-    """The boundary, or else the obstacles."""
+    """The layers of a plant file's boundary if `role` is "boundary", and otherwise those of its obstacles."""
     root = open_document(source)
     if "TURBINES" in root:
         return optiwindnet.zones(root, "EXTENTS" if role == "boundary" else "OBSTACLES")
@@ -25,8 +29,5 @@ def plant_zones(source: Any, role: str | None) -> list[Layer]:
 
 
 def plant_links(source: Any) -> Layer:
-    return windio.links(open_document(source), File.at(source).part)
-
-
-def _is_floris(root: Key) -> bool:
-    return "layout_x" in root or ("farm" in root and "layout_x" in root["farm"])
+    """The cables of a windIO file, as a layer of lines. The other plant files hold none."""
+    return windio.links(open_document(source), File.at(source))

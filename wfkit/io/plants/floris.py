@@ -1,5 +1,6 @@
 """The layout of a FLORIS input file. It has no substations."""
 
+import math
 import re
 
 import pandas as pd
@@ -11,22 +12,35 @@ from wfkit.io.gis.layers import Layer
 
 
 def nodes(root: Key) -> list[Layer]:
+    """The turbines, in local metres, with the ratings that their types show."""
     farm = root["farm"] or root
-    x, y = ([item.number() for item in farm[f"layout_{axis}"].take(f"{axis}, in m").items()] for axis in "xy")
-    if len(x) != len(y) or not x:
-        raise farm.error(f"has {len(x)} layout_x but {len(y)} layout_y. Give one of each for every turbine.")
-    properties = pd.DataFrame({"kind": "turbine"}, index=range(len(x)))
+    points = farm["layout_x"].take("x, in m").pairs_with(farm["layout_y"].take("y, in m"))
+    properties = pd.DataFrame({"kind": "turbine"}, index=range(len(points)))
+
+    # FLORIS lists one type for the whole farm, or one for each turbine.
     types = farm["turbine_type"].items()
-    names = [str(item["turbine_type"].value if isinstance(item.value, dict) else item.value) for item in types]
-    if len(set(names)) > 1:
-        sizes = [re.search(r"(\d+(?:[.p]\d+)?)_?MW", name, re.IGNORECASE) for name in names]
-        if len(names) == len(x) and all(sizes):
-            properties["rated_mw"] = [float(size[1].lower().replace("p", ".")) for size in sizes if size]
-            farm["turbine_type"].take("rated_mw, from the MW in each name")
-        else:
-            kinds = account.listing(sorted(set(names)))
-            reason = (
-                f"its types ({kinds}) all get one rating. If they differ, list the turbines with a column rated_mw."
-            )
-            farm["turbine_type"].skip(reason, warn=True)
-    return [Layer(root.file, "", list(shapely.points(x, y)), properties, None)]
+    if len(types) == 1:
+        types *= len(points)
+    ratings_mw = list(map(_rated_mw, types))
+    names = sorted(set(map(type_name, types)))
+    if len(types) == len(points) and not any(map(math.isnan, ratings_mw)):
+        properties["rated_mw"] = ratings_mw
+        farm["turbine_type"].take(f"rated_mw, from the types {account.listing(names)}")
+    elif len(names) > 1:
+        remedy = "If they differ, list the turbines with a column rated_mw."
+        farm["turbine_type"].skip(f"its types ({account.listing(names)}) all get one rating. {remedy}", warn=True)
+    return [Layer(root.file, "", list(shapely.points(points)), properties, None)]
+
+
+def type_name(turbine: Key) -> str:
+    """The name of an entry of `turbine_type`, which either is that name or writes the turbine out."""
+    return str(turbine["turbine_type"].value if isinstance(turbine.value, dict) else turbine.value)
+
+
+def _rated_mw(turbine: Key) -> float:
+    """From a name such as `iea_3p4MW`, or else the peak of a curve in kW. NaN if the type shows neither."""
+    if size := re.search(r"(\d+(?:[.p]\d+)?)[_ ]?([mk])w", type_name(turbine).lower()):
+        return float(size[1].replace("p", ".")) / (1e3 if size[2] == "k" else 1)
+    if "power_thrust_table" in turbine and "thrust_coefficient" in turbine["power_thrust_table"]:
+        return round(max(turbine["power_thrust_table"]["power"].numbers(), default=math.nan) / 1e3, 2)
+    return math.nan

@@ -15,7 +15,9 @@ from wfkit.model.base import Floats
 
 
 def nodes(root: Key) -> list[Layer]:
-    crs, layers = _crs(root), []
+    """The turbines with their ratings, then the substations."""
+    crs = _crs(root)
+    layers = []
     for kind, key in (("turbine", root["TURBINES"]), ("substation", root["SUBSTATIONS"])):
         if key:
             labels, points = _points(key.take(f"{kind}s"), crs)
@@ -27,7 +29,9 @@ def nodes(root: Key) -> list[Layer]:
 
 
 def zones(root: Key, name: str) -> list[Layer]:
-    crs, key = _crs(root), root[name].take("polygons")
+    """The polygons under the key `name`: `EXTENTS` holds one, and `OBSTACLES` a list of them."""
+    crs = _crs(root)
+    key = root[name].take("polygons")
     shapes = []
     for outline in [key] if key and name == "EXTENTS" else key.items():
         _, points = _points(outline, crs)
@@ -47,7 +51,8 @@ def _crs(root: Key) -> CRS | None:
 def _points(key: Key, crs: CRS | None) -> tuple[list[str], Floats]:
     """Each entry or line is an optional label, then latitude and longitude, or x and y."""
     lines = key.value.splitlines() if isinstance(key.value, str) else [item.value for item in key.items()]
-    labels, points = [], []
+    labels = []
+    points = []
     for number, line in enumerate(lines, start=1):
         parts = list(map(str, line)) if isinstance(line, list) else re.findall(r"[^\s,;()\[\]]+", str(line))
         if not parts:
@@ -66,18 +71,28 @@ def _points(key: Key, crs: CRS | None) -> tuple[list[str], Floats]:
 
 
 def _ratings(key: Key, labels: list[str]) -> Floats:
-    """One model rates all. Several claim their turbines by the `prefix` of the labels, or in turn by `qty`."""
-    models, ratings, first = key.items(), np.full(len(labels), np.nan), 0
-    for model in (model for model in models if isinstance(model.value, dict) and "power_MW" in model):
-        rated_mw = model["power_MW"].take("rated_mw").number()
+    """Each turbine's MW, or NaN where the file leaves it open.
+
+    One model rates all turbines. Several claim theirs by the `prefix` of the labels, or in turn by `qty`.
+    """
+    models = key.items()
+    ratings_mw = np.full(len(labels), np.nan)
+    claimed = 0
+    for model in (model for model in models if "power_MW" in model):
+        power = model["power_MW"]
+        if len(set(power.numbers())) != 1:
+            reason = "it lists several ratings, but not which turbine has which, so all take turbine.rated_mw."
+            power.skip(f"{reason} If they differ, give each model its own entry, with a qty.", warn=True)
+            return np.full(len(labels), np.nan)
+        rated_mw = power.take("rated_mw").numbers()[0]
         if len(models) == 1:
-            ratings[:] = rated_mw
+            ratings_mw[:] = rated_mw
         elif prefix := model["prefix"].take("the turbines of that rating"):
-            ratings[[label.startswith(str(prefix.value)) for label in labels]] = rated_mw
+            ratings_mw[[label.startswith(str(prefix.value)) for label in labels]] = rated_mw
         else:
-            ratings[first : (first := first + int(model["qty"].take("the turbines of that rating").number()))] = (
-                rated_mw
-            )
-    if len(models) > 1 and (np.isnan(ratings).any() or first > len(labels)):
+            count = int(model["qty"].take("the turbines of that rating").number())
+            ratings_mw[claimed : claimed + count] = rated_mw
+            claimed += count
+    if len(models) > 1 and (np.isnan(ratings_mw).any() or claimed > len(labels)):
         raise key.error(f"must rate each of the {len(labels)} turbines once. Check power_MW, prefix and qty.")
-    return ratings
+    return ratings_mw

@@ -10,13 +10,22 @@ from pyproj import CRS
 
 from wfkit.io import account
 from wfkit.io.document import Key
+from wfkit.io.files import File
 from wfkit.io.gis.crs import parse_crs
 from wfkit.io.gis.layers import Layer
-from wfkit.model.base import Floats
+from wfkit.model.base import Floats, Ints
+
+# windIO leaves open how edges number their substations and cables. A file that starts so says how it does.
+OWN_NUMBERING = "# Edges are [from, to, place in cable_type]. Turbines count from 0, and substations down from -1.\n"
+LEAST_RATING_W = 50e3  # Less than this is a rating in kW or MW, against the schema.
+CLEARLY_LONGER = 1.2
 
 
-def _farm(root: Key, part: str) -> tuple[Key, str]:
-    """With what is left of `part` to name a layout. A file may list farms, and `part` then names one of several."""
+def find_farm(root: Key, part: str) -> tuple[Key, str]:
+    """The wind farm in a document, and what is left of `part`, the text after the `#` in the file's name.
+
+    A file may list several farms. `part` then names one, and nothing is left to name a layout or a turbine type.
+    """
     given = root if isinstance(root.value, list) else root["wind_farm"] or root
     if not isinstance(given.value, list):
         return given, part
@@ -33,7 +42,7 @@ def _farm(root: Key, part: str) -> tuple[Key, str]:
 
 
 def _points(coordinates: Key) -> tuple[Floats, CRS | None]:
-    columns = {axis: [item.number() for item in coordinates[axis].take(axis).items()] for axis in "xyz"}
+    columns = {axis: coordinates[axis].take(axis).numbers() for axis in "xyz"}
     if not columns["x"]:
         raise coordinates.error("has no x. Give the lists x and y.")
     for axis in "yz" if columns["z"] else "y":
@@ -68,18 +77,26 @@ def _per_turbine(key: Key, count: int, what: str) -> list[str]:
 
 
 def _rated_mw(farm: Key, turbine_type: str) -> float:
+    """The type's `rated_power`, or else the peak of its power curve. NaN if it has neither."""
     turbine = farm["turbine_types"][turbine_type] if turbine_type else farm["turbines"]
     if turbine_type and not turbine:
         raise turbine.error("is missing, though a turbine is of that type. Define it.")
     power = turbine["performance"]["rated_power"].take("rated_mw, from W")
-    if power and power.number() < 1e3:
-        raise power.error(f"is {power.value}, but windIO counts it in W. Correct it.")
-    return power.number() / 1e6 if power else math.nan
+    if power:
+        if power.number() < LEAST_RATING_W:
+            raise power.error(f"is {power.value}, but windIO counts it in W. Correct it.")
+        return power.number() / 1e6
+    curve = turbine["performance"]["power_curve"]["power_values"]
+    peak_w = max(curve.numbers(), default=0)
+    if peak_w < LEAST_RATING_W:
+        return math.nan
+    curve.take("rated_mw, from its peak in W")
+    return round(peak_w / 1e6, 2)  # A simulated curve misses its nameplate by a few kW.
 
 
 def nodes(root: Key, part: str) -> list[Layer]:
     """The turbines, then the substations. Where the turbines are alike, a capacity becomes `max_turbines`."""
-    farm, part = _farm(root, part)
+    farm, part = find_farm(root, part)
     layout = _layout(farm, part)
     points, crs = _points(layout["coordinates"])
     types = _per_turbine(layout["turbine_types"], len(points), "each turbine's type")
@@ -101,7 +118,7 @@ def nodes(root: Key, part: str) -> list[Layer]:
             substation["capacity"].take("max_turbines, from MW")
         properties = {"kind": "substation", "max_turbines": np.floor(capacity_mw / usual_mw + 1e-9)}
         layers.append(_layer(substation, points, own_crs or crs, properties))
-    _edges(farm, len(layers[0].shapes), sum(len(layer.shapes) for layer in layers[1:]))
+    _edges(farm, len(layers[0].shapes), sum(len(layer.shapes) for layer in layers[1:]))  # Refuses a broken file.
     return layers
 
 
@@ -110,8 +127,8 @@ def _layer(key: Key, points: Floats, crs: CRS | None, properties: dict[str, Any]
     return Layer(f"{key.file}, {key.key}", "", list(shapely.points(points)), table, crs)
 
 
-def _edges(farm: Key, turbines: int, substations: int) -> list[tuple[int, int]]:
-    """As indices into the turbines and then the substations. In the file, substations are -1, -2, … or follow on."""
+def _edges(farm: Key, turbines: int, substations: int) -> Ints:
+    """The two ends of each edge, as the file numbers them. Substations are negative, or follow the turbines."""
     pairs = []
     for edge in farm["electrical_collection_array"]["edges"].items():
         ends = [item.number() for item in edge.items()[:2]]
@@ -123,28 +140,54 @@ def _edges(farm: Key, turbines: int, substations: int) -> list[tuple[int, int]]:
                     f"names node {end:g}, but the file has {turbines} turbines, counted from 0, and {substations} "
                     "substations, counted down from -1. Correct it."
                 )
-        start, end = (int(node if node >= 0 else turbines - 1 - node) for node in ends)
-        pairs.append((start, end))
-    return pairs
+        pairs.append(ends)
+    return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
-def links(root: Key, part: str) -> Layer:
+def links(root: Key, file: File) -> Layer:
     """The edges of the collection array, as lines with the names of their cables."""
-    layers = nodes(root, part)
-    points = [shape for layer in layers for shape in layer.shapes]
-    farm, turbines = _farm(root, part)[0], len(layers[0].shapes)
-    lines = [shapely.LineString([points[a], points[b]]) for a, b in _edges(farm, turbines, len(points) - turbines)]
-    array = farm["electrical_collection_array"]
-    names = {
-        item.key.rpartition(".")[2]: str(item.value) for item in array["cables"]["cable_type"].take("cable").items()
-    }
-    types = ["".join(str(item.value) for item in edge.items()[2:3]) for edge in array["edges"].take("links").items()]
-    cables = pd.DataFrame({"cable": [names.get(own, own) if names else "" for own in types]})
-    return Layer(f"{farm.file}, electrical_collection_array.edges", "", lines, cables, layers[0].crs)
+    layers = nodes(root, file.part)
+    farm, _ = find_farm(root, file.part)
+    xy = shapely.get_coordinates([shape for layer in layers for shape in layer.shapes])
+    turbines = len(layers[0].shapes)
+    ends = _edges(farm, turbines, len(xy) - turbines)
+    where = f"{farm.file}, electrical_collection_array.edges"
+    states_numbering = OWN_NUMBERING.strip() in file.text()
+
+    lines = shapely.linestrings(xy[np.where(ends < 0, turbines - 1 - ends, ends)])
+    # OptiWindNet counts from the end of the list, as Python does. The wrong count sends feeders across the farm.
+    lines_from_end = shapely.linestrings(xy[ends])
+    if not states_numbering and (lines != lines_from_end).any():
+        lengths = shapely.length([lines, lines_from_end])[:, (ends < 0).any(axis=1)].sum(axis=1)
+        meant = "the first substation"
+        if lengths[1] < lengths[0]:
+            lines = lines_from_end
+            meant = "the last substation"
+        text = f"{meant}, which makes the feeders shorter. To be plain, number the substations on from {turbines}."
+        account.used(where, "node -1", text, warn=lengths.max() < CLEARLY_LONGER * lengths.min())
+
+    cables = _cables(farm["electrical_collection_array"], where, states_numbering)
+    return Layer(where, "", list(lines), pd.DataFrame({"cable": cables}), layers[0].crs)
+
+
+def _cables(array: Key, where: str, states_numbering: bool) -> list[str]:
+    """Per edge, its cable. An edge's third entry is a name in the list `cable_type`, or else a place in it."""
+    names = [str(item.value) for item in array["cables"]["cable_type"].take("cable").items()]
+    given = ["".join(str(item.value) for item in edge.items()[2:3]) for edge in array["edges"].take("links").items()]
+    if not names:
+        return [""] * len(given)
+    name_at = {str(place): name for place, name in enumerate(names)}
+    by_place = [name_at.get(entry, entry) for entry in given]
+    if states_numbering or not set(given) <= {*names, ""}:
+        return by_place
+    if by_place != given and set(given) <= {*name_at, ""}:
+        remedy = "If they are places in that list, counted from 0, write the names in the edges."
+        account.doubt(where, f"their cable types are taken as names in cable_type. {remedy}")
+    return given
 
 
 def zones(root: Key, name: str) -> list[Layer]:
-    """A site's `boundaries` or `exclusions`."""
+    """The polygons and the circle under a site's key `name`, which is `boundaries` or `exclusions`."""
     zones = (root["site"] or root)[name]
     layers = []
     for polygon in zones["polygons"].items():

@@ -7,6 +7,7 @@ import numpy as np
 import yaml
 from pyproj import CRS
 
+from wfkit.io.plants.windio import OWN_NUMBERING
 from wfkit.model import Layout
 
 
@@ -49,10 +50,7 @@ def windio_text(layout: Layout, name: str) -> str:
             },
         },
     }
-    note = (
-        "# Edges are [from, to, place in cable_type]. Turbines count from 0, and substations down from -1.\n"
-        "# A cable's capacity is in turbines. windIO defines its cost in USD per metre.\n"
-    )
+    note = OWN_NUMBERING + "# A cable's capacity is in turbines. windIO defines its cost in USD per metre.\n"
     if not in_usd:
         note += f"# The costs are left out, since the study's are in {currency!r} per metre: {prices}\n"
     return note + yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)

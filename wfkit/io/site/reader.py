@@ -14,8 +14,9 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.io import account
 from wfkit.io.document import is_yaml
-from wfkit.io.gis.crs import LOCAL, parse_crs
-from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
+from wfkit.io.gis import osm_tags
+from wfkit.io.gis.crs import LOCAL, height_unit, parse_crs
+from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers, refuse_rival_layouts
 from wfkit.io.plants.detect import plant_nodes
 from wfkit.io.site.kinds import Evidence, odd_ones, sort_out
 from wfkit.io.site.nodes import Node, check_not_degrees, check_not_swapped, check_spacing, name_nodes, project
@@ -103,11 +104,16 @@ def read_nodes(source: Source, crs: str | None, only: str = "") -> list[Node]:
         shaped = plant_nodes(source) if is_yaml(source) else read_layers(source)
         layers = [*shaped]
         tables = layer_tables(shaped, _COLUMNS, what)
+        for table in tables:
+            osm_tags.skip_other_plant(table)
     else:
         tables = read_tables(source, _COLUMNS, POSITION_NEEDS, what)
         layers = [None] * len(tables)
     evidence = [Evidence(table, layer) for table, layer in zip(tables, layers, strict=True)]
     sort_out(evidence, only)
+    if is_gis(source):
+        holding = ([each.layer for each in evidence if each.layer and each.ids(kind)] for kind in _MOST)
+        refuse_rival_layouts(source, *holding)
     nodes = [node for each in evidence if len(each.table) for node in _nodes(each, given)]
     if not nodes:
         where = tables[0].where if tables else "The site"
@@ -137,9 +143,8 @@ def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
         ):
             table.leave(heading, "the shapes give the positions.")
     values = _values(table, np.array(kinds))
-    if "z" not in table and positions.shape[1] == 3 and np.nan_to_num(positions[:, 2]).any():
-        values["z"] = positions[:, 2]
-        account.used(table.where, "the points' Z", "z, in m")
+    if layer and "z" not in table and positions.shape[1] == 3 and np.nan_to_num(positions[:, 2]).any():
+        values["z"] = layer.heights_m(positions[:, 2], crs)
     if "z" in table and not table.stated_unit("z"):
         values["z"] *= _height_unit_m(table, crs)
     table.compared = np.array(kinds) == "turbine"
@@ -158,12 +163,7 @@ def _ids(table: Table) -> list[str]:
     """The nodes' ids. They are empty only if no column could hold them, and the nodes are then numbered."""
     if "id" not in table:
         _adopt_ids(table)
-    # In OpenStreetMap, names and references may be missing or repeated. Its own ids serve then.
-    ids = table.text("id")
-    own = [heading for heading in table.candidates("id") if words_of(heading) in ("full id", "osm id")]
-    if own and len(set(ids) - {""}) < len(ids):
-        table.choose("id", own[0])
-    return table.text("id")
+    return osm_tags.ids(table)
 
 
 def _adopt_ids(table: Table) -> None:
@@ -262,7 +262,8 @@ def _descriptions(table: Table) -> dict[str, list[str]]:
 
 def _height_unit_m(table: Table, crs: CRS | None) -> float:
     """The unit of heights that state none. They are in feet where the positions are."""
-    unit_m = crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1.0
+    # A column headed z is wfkit's own, which is in metres whatever the CRS.
+    unit_m = 1.0 if table.heading("z") == "z" else height_unit(crs).metres
     if "x" in table:
         unit_m = table.unit("x") or unit_m
     if not 0.3 < unit_m < 0.31 or account.current().stored:

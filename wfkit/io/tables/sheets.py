@@ -70,7 +70,7 @@ def frame_sheet(frame: pd.DataFrame, where: str, title: str = "", row_word: str 
 
 def text_sheet(file: File, merit: Callable[[list[Row], str], tuple[int, ...]]) -> Sheet:
     """A text file, split at the delimiter whose first rows have the highest `merit`."""
-    start = file.read(200).decode("latin-1")
+    start = file.read(600).decode("latin-1")
     for signature, what in vocabulary("signatures").items():
         if re.match(signature, start):
             raise InputError(f"{file.name} is {what}.")

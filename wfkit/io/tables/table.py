@@ -76,6 +76,10 @@ class Table:
         found = self._found.get(name, [])
         return [self._head.headings[at] for match, at in found if (match.fit == Fit.TOLD) == self.told(name)]
 
+    def has_read(self, name: str) -> bool:
+        """Whether a reader has taken that column's cells."""
+        return any(name == read for _, read in self._read)
+
     def told(self, name: str) -> bool:
         return name in self and self._found[name][0][0].fit == Fit.TOLD
 
@@ -103,7 +107,7 @@ class Table:
     def statements(self, name: str) -> list[str]:
         """All that is said about a column: its heading, its units, and the clauses of `notes` that name it."""
         clauses = [clause for note in self.notes for clause in re.split(CLAUSE_END, note)]
-        noted = [clause for clause in clauses if self._names(name, clause)]
+        noted = [clause for clause in clauses if self.speaks_of(name, clause)]
         return [self.heading(name), self._directions.units.get(name, ""), *self._row_units(name), *noted]
 
     def row_name(self, row: int) -> str:
@@ -132,11 +136,13 @@ class Table:
         self._left |= dict.fromkeys(self._head.positions(heading), (reason, warn))
         self._read = {key: taken_as for key, taken_as in self._read.items() if key[0] not in self._left or not key[1]}
 
-    def others(self) -> dict[str, list[str]]:
-        """The text of each column that has been neither read nor left, by heading."""
+    def others(self, like: str = "(?s).*") -> dict[str, list[str]]:
+        """The text of each column that has been neither read nor left, by heading. `like` narrows the headings."""
         read = {position for position, _ in self._read} | self._left.keys()
         unread = [(at, heading) for at, heading in enumerate(self._head.headings) if at not in read]
-        return {heading: list(map(_text, self._at(at))) for at, heading in unread if heading}
+        return {
+            heading: list(map(_text, self._at(at))) for at, heading in unread if heading and re.fullmatch(like, heading)
+        }
 
     def remedy(self, plain: str, **more: Any) -> str:
         """The lines for the study file with `more` directions; outside a study, the `plain` advice."""
@@ -214,7 +220,7 @@ class Table:
                     wanted += f". It holds {account.listing(list(dict.fromkeys(cells)))}"
                 self.skip(dropped, f"{heading} is {wanted}.", warn=all(dropped))
 
-    def _names(self, name: str, text: str) -> bool:
+    def speaks_of(self, name: str, text: str) -> bool:
         """Whether the text speaks of that column."""
         column = self._columns[name]
         own = [words_of(self._head.written[at]) for _, at in self._found[name]]
@@ -225,7 +231,7 @@ class Table:
         """The cells of the column that holds this one's units, if there is one."""
         for position, heading in enumerate(self._head.headings):
             subject, count = re.subn(rf"\b(?:{_UNIT_WORDS})\b", "", words_of(heading))
-            if count and position not in self._left and (not subject.strip() or self._names(name, subject)):
+            if count and position not in self._left and (not subject.strip() or self.speaks_of(name, subject)):
                 units = list(map(_text, self._at(position)))
                 if any(units) and all(map(self._columns[name].knows, set(units) - {""})):
                     self._read[position, ""] = "units"
@@ -237,10 +243,10 @@ class Table:
         column = self._columns[name]
         meant: dict[float, str] = {}
         for unit, subject in column.noted_units(self.notes):
-            if not subject or self._names(name, subject):
+            if not subject or self.speaks_of(name, subject):
                 meant[column.factor(unit)] = unit
                 continue
-            is_about_another = is_harmless(subject) or any(self._names(other, subject) for other in self._found)
+            is_about_another = is_harmless(subject) or any(self.speaks_of(other, subject) for other in self._found)
             if column.factor(unit) != 1 and not is_about_another:
                 question = f'a note says "{subject}". Is that the unit of "{self.heading(name)}"?'
                 account.doubt(self.where, f"{question} Then add it to the heading.")

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 import rasterio
-from pyproj import CRS
 from rasterio.enums import ColorInterp
 
 from wfkit.io import account
+from wfkit.io.gis.crs import height_unit
 from wfkit.io.tables.cells import squeeze, words_of
 from wfkit.io.tables.columns import says, vocabulary
 from wfkit.model import InputError
@@ -34,20 +34,20 @@ class HeightBand:
     def of(cls, source: rasterio.DatasetReader, where: str, wanted: str = "") -> Self:
         """`wanted` is a band's number or description."""
         index = _band(source, where, wanted)
-        axes = CRS.from_user_input(source.crs).axis_info if source.crs else []
-        vertical = next((axis for axis in axes if axis.direction in ("up", "down")), None)
-        unit, doubt = source.units[index - 1] or source.tags(index).get("units", ""), ""
+        of_crs = height_unit(source.crs)
+        unit = source.units[index - 1] or source.tags(index).get("units", "")
         metres = _metres(unit, where)
+        doubt = ""
         if metres is None:
-            doubt = f'Its unit "{unit}" is not known.' if squeeze(unit) not in ("", "unknown", "unspecified") else ""
-            unit, metres = "metres", 1.0
-            if vertical:
-                unit, metres = vertical.unit_name, vertical.unit_conversion_factor
-            elif axes and "foot" in axes[0].unit_name.lower():
-                unit, metres = axes[0].unit_name, axes[0].unit_conversion_factor
+            if of_crs.is_guess:
                 doubt = "It states no unit, so that of its CRS is taken."
-        down = vertical.direction == "down" if vertical else source.tags(index).get("positive") == "down"
-        scale, offset = source.scales[index - 1], source.offsets[index - 1]
+            elif squeeze(unit) not in ("", "unknown", "unspecified"):
+                doubt = f'Its unit "{unit}" is not known.'
+            unit = of_crs.name
+            metres = abs(of_crs.metres)
+        down = of_crs.metres < 0 or source.tags(index).get("positive") == "down"
+        scale = source.scales[index - 1]
+        offset = source.offsets[index - 1]
         if not (np.isfinite([scale, offset]).all() and scale):
             raise InputError(f"{where}: band {index} has the scale {scale:g} and the offset {offset:g}. Correct them.")
         taken_as = f"{'depths' if down else 'heights'}, in {unit}"

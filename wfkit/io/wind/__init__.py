@@ -20,27 +20,46 @@ from wfkit.io.wind import (
     windio_resource,
     windio_turbine,
 )
-from wfkit.io.wind.channels import climate_table
+from wfkit.io.wind.channels import RECORD_NEEDS, climate_table
+from wfkit.io.wind.heights import table_height_m
 from wfkit.model import InputError
 from wfkit.wind import TurbineCurves, WindRose
+from wfkit.wind.climate import restated
 
 __all__ = ["read_climate", "read_power_curve", "read_wind_series"]
 
 
 @account.reading()
 def read_wind_series(source: Source) -> pd.DataFrame:
-    """`wind_speed_ms, wind_dir_deg` per step, with NaN for a missing reading. Steps count alike; times are not read."""
+    """A record of wind readings. Its steps count alike, and their times are not read.
+
+    Args:
+        source: the path of a table or of a windIO file, or a DataFrame.
+
+    Returns:
+        A row for each step: `wind_speed_ms`, and `wind_dir_deg`, where the wind comes from. A missing reading is NaN.
+    """
     if isinstance(source, str | Path) and is_yaml(source):
         return windio_resource.series(open_document(source), File.at(source).part)
-    table = climate_table(source, record.NEEDS, "wind readings")
+    table = climate_table(source, RECORD_NEEDS, "wind readings")
     if frequencies.is_one(table) or sector_table.is_one(table):
         raise InputError(f"{table.where} is a table of frequencies, not a record. Read it with read_climate.")
-    return record.series(table)
+    readings = record.series(table)
+    table_height_m(table)
+    return readings
 
 
 @account.reading()
 def read_climate(source: Source, sectors: int = 12) -> WindRose:
-    """A sector table or a frequency table as it stands, or a time series fitted in that many sectors."""
+    """A wind climate: a sector table or a frequency table as it stands, or the fit to a record of readings.
+
+    Args:
+        source: the path of a table, a WAsP `.tab`, a SAM `.srw` or a windIO file; or a DataFrame.
+        sectors: how many sectors a record is fitted in.
+
+    Returns:
+        The rose, with the height in metres that the file states, if it does.
+    """
     if isinstance(source, str | Path):
         file = File.at(source)
         if is_yaml(source):
@@ -49,19 +68,26 @@ def read_climate(source: Source, sectors: int = 12) -> WindRose:
             return wasp_tab.climate(file)
     if rose := matrix.climate(source):
         return rose
-    table = climate_table(source, (*sector_table.NEEDS, *record.NEEDS, *frequencies.NEEDS), "wind data")
+    table = climate_table(source, (*sector_table.NEEDS, *RECORD_NEEDS, *frequencies.NEEDS), "wind data")
     if sector_table.is_one(table):
-        return sector_table.climate(table)
-    if frequencies.is_one(table):
-        return frequencies.climate(table, sectors)
-    return record.climate(record.series(table), sectors, table.where)
+        rose = sector_table.climate(table)
+    elif frequencies.is_one(table):
+        rose = frequencies.climate(table, sectors)
+    else:
+        rose = record.climate(record.series(table), sectors, table.where)
+    return restated(rose, height_m=table_height_m(table))
 
 
 @account.reading()
 def read_power_curve(source: Source, rotor_diameter_m: float | None) -> TurbineCurves:
     """Power and thrust coefficient by wind speed. Without thrust there are no wakes, which a warning says.
 
-    The rotor's diameter may be None if the file states it.
+    Args:
+        source: the path of a table, a WAsP `.wtg`, or a file of windIO or FLORIS; or a DataFrame.
+        rotor_diameter_m: in metres. It may be None if the file states it.
+
+    Returns:
+        The curves, with power in kW at speeds in m/s.
     """
     if isinstance(source, str | Path):
         file = File.at(source)

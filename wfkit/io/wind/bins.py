@@ -9,7 +9,9 @@ from wfkit.model.base import Floats
 from wfkit.wind import WindRose
 from wfkit.wind.statistics import MAX_SPEED_MS, binned_rose
 
-FEWEST_BINS, MOST_BINS, MOST_SECTORS = 5, 1000, 720
+FEWEST_BINS = 5  # Fewer plain speeds are steady winds, and not the centres of bins.
+MOST_BINS = 1000
+MOST_SECTORS = 720
 ROUNDING_SHARE = 0.01
 
 
@@ -25,7 +27,7 @@ def sector_count(direction_deg: Floats) -> int | None:
 
 
 def check_total(total: float, where: str) -> None:
-    """Of frequencies, as opposed to counts."""
+    """Warn if frequencies, as opposed to counts, do not sum to a whole year."""
     if total > 0 and abs(total / WHOLES - 1).min() > ROUNDING_SHARE:
         account.doubt(
             where,
@@ -35,7 +37,14 @@ def check_total(total: float, where: str) -> None:
 
 
 def rose(direction_deg: Floats, low_ms: Floats, high_ms: Floats, weights: Floats, where: str) -> WindRose:
-    """The arguments broadcast to one entry for each cell of the table. Equal limits give a bin by its centre."""
+    """The rose of a frequency table. The arrays broadcast to one entry for each of its cells.
+
+    Args:
+        direction_deg: the centre of the cell's sector.
+        low_ms, high_ms: the limits of its bin of speed. Equal limits give a bin by its centre.
+        weights: the time spent in it, in any unit.
+        where: what messages call the table.
+    """
     direction_deg, low_ms, high_ms, weights = map(
         np.ravel, np.broadcast_arrays(direction_deg, low_ms, high_ms, weights)
     )
@@ -44,10 +53,13 @@ def rose(direction_deg: Floats, low_ms: Floats, high_ms: Floats, weights: Floats
     if not ((low_ms >= 0) & (low_ms <= high_ms) & (low_ms <= 2 * MAX_SPEED_MS)).all():
         raise InputError(f"{where}: the speeds must rise from 0 to at most {MAX_SPEED_MS:g} m/s. Correct them.")
     count = sector_count(direction_deg) if (abs(direction_deg) <= 720).all() else None
+    if count is None and (low_ms == high_ms).all() and len(set(low_ms)) < FEWEST_BINS and not (direction_deg % 1).any():
+        count = 360  # A few steady winds may come from anywhere.
     if count is None:
         listed = account.listing([f"{centre:g}" for centre in np.unique(direction_deg)], 12)
         raise InputError(f"{where}: the directions {listed} are not the centres of equal sectors. Correct them.")
-    first, width = float((direction_deg % 360).min()), 360 / count
+    first = float((direction_deg % 360).min())
+    width = 360 / count
     sector = np.rint((direction_deg % 360 - first) / width).astype(int) % count
     limits, place = np.unique(np.column_stack([low_ms, high_ms]), axis=0, return_inverse=True)
     if len(limits) > MOST_BINS:

@@ -1,27 +1,39 @@
-"""Open a table of wind, and settle which of its channels and heights is meant."""
+"""Open a table of wind, and settle which of its channels and heights is meant, and which way its directions point."""
 
 import re
-
-import numpy as np
+from dataclasses import replace
+from pathlib import Path
 
 from wfkit.io import account
+from wfkit.io.files import File
 from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.columns import Column, Fit, known_columns
-from wfkit.io.tables.find import Source, read_table
-from wfkit.io.tables.heading_row import Needs
+from wfkit.io.tables.find import Source, open_tables, read_table, read_tables
+from wfkit.io.tables.heading_row import Needs, head_at
+from wfkit.io.tables.sheets import text_sheet
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.vocabulary import says
+from wfkit.io.wind.heights import height_in
 from wfkit.model import InputError
 
-LOWEST_HUB_M = 30.0
+RECORD_NEEDS = (("wind_speed_ms", "wind_dir_deg"), ("u", "v"))
+MOST_SECTOR_ROWS = 72
+
+_TOWARDS = r"towards?|(blow\w*|going|heading)\sto|oceanographic|wohin|hacia|vers"
+_TO = r"(?<!relative\s)(to|nach|naar|mod|mot)(?!\s(\d+|true|magnetic|grid|n|no[or]*r\w+))|downwind"
 
 
 def climate_columns() -> dict[str, Column]:
+    """The columns that a table of wind may have, by name."""
     return {column.name: column for column in known_columns("wind")}
 
 
 def climate_table(source: Source, needs: Needs, what: str) -> Table:
-    """Refused if its rows are of several heights."""
-    table = read_table(source, known_columns("wind"), needs, what)
+    """The table in a source that has all columns of one of `needs`. It is refused if its rows are of several heights.
+
+    `what` names the content, for messages.
+    """
+    table = _sam_table(source, what) or _plain_table(source, needs, what)
     if "height_m" in table:
         heights = [
             height
@@ -34,24 +46,51 @@ def climate_table(source: Source, needs: Needs, what: str) -> Table:
             raise InputError(
                 f"{table.where} holds the heights {account.listing(heights, 20)}. Which is the hub's? {remedy}"
             )
-        if len(heights) == 1:
-            table.text("height_m")
-            note_height(table.where, f'column "{table.heading("height_m")}"', height_in(f"{heights[0]} m"))
     return table
 
 
-def height_in(heading: str) -> float | None:
-    """The height that a heading states, as in `Ch2_Anem_80.00m` or `u100`."""
-    found = re.search(r"(\d{1,4}(?:\.\d+)?)[ _]?m(?![/p])", heading, re.IGNORECASE)
-    found = found or re.fullmatch(r"[^\d]+?(?<![Cc][Hh])([1-9]\d[05]|[1-9]\d)(?:[ _(\[]\D*)?", heading)
-    return float(found[1]) if found else None
+def _plain_table(source: Source, needs: Needs, what: str) -> Table:
+    try:
+        return read_table(source, known_columns("wind"), needs, what)
+    except InputError:
+        # A record's "F" or "A" passes for a column of a sector table, whose other columns would then be asked for.
+        columns = tuple(climate_columns()[name] for need in RECORD_NEEDS for name in need)
+        named = account.current().directions.columns
+        if named.keys() - {column.name for column in columns}:
+            raise
+        if max(map(len, read_tables(source, columns, (), what))) <= MOST_SECTOR_ROWS:
+            raise
+    return read_table(source, columns, RECORD_NEEDS, what)
 
 
-def note_height(where: str, what: str, height_m: float | None) -> None:
-    if height_m:
-        low = height_m < LOWEST_HUB_M
-        text = f"the wind at {height_m:g} m, which is below any hub. Unless the study has wind.shear, give it."
-        account.used(where, what, text if low else f"the wind at hub height, {height_m:g} m", warn=low)
+def _sam_table(source: Source, what: str) -> Table | None:
+    """SAM's `.srw` has two titles, and then rows of names, units and heights, which make one row of headings."""
+    if not isinstance(source, str | Path) or (file := File.at(source)).suffix != ".srw":
+        return None
+    sheet = text_sheet(file, lambda _, delimiter: (delimiter == ",",))
+    above = [cells for number, cells in sheet.rows if 3 <= number <= 5]
+    if len(above) < 3:
+        raise InputError(f"{file.name} lacks the names, units and heights that rows 3 to 5 of a SAM file hold.")
+    headings: list = [f"{name} {height}m ({unit})" for name, unit, height in zip(*above, strict=False)]
+    sheet = replace(sheet, rows=[(3, headings), *(row for row in sheet.rows if row[0] > 5)])
+    head = head_at(sheet.rows, 0, known_columns("wind"), alone=True)
+    if lacks := head.missing(RECORD_NEEDS):
+        raise InputError(f"{file.name} has no column for {' or '.join(lacks)}. Row 3 needs Speed and Direction.")
+    return open_tables([(sheet, head)], known_columns("wind"), what, file.name)[0]
+
+
+def turn_deg(table: Table, name: str) -> float:
+    """180 if a column of directions says where the wind blows to, as buoys and ocean models may; otherwise 0."""
+    heading = words_of(table.heading(name))
+    notes = [words_of(clause) for note in table.notes for clause in re.split(r"[.;]\s", note)]
+    claims = [note for note in notes if table.speaks_of(name, note) and says(_TOWARDS, note)]
+    if says(f"{_TOWARDS}|{_TO}", heading):
+        claims.append(heading)
+    if all(says("from|aus|woher|desde|currents?|waves?", f"{heading} {claim}") for claim in claims):
+        return 0.0
+    text = "where the wind blows towards, so it is turned by 180° to where the wind comes from."
+    account.used(table.where, f'column "{table.heading(name)}"', text, warn=not table.told(name))
+    return 180.0
 
 
 def rivals(table: Table, column: Column) -> list[str]:
@@ -61,7 +100,8 @@ def rivals(table: Table, column: Column) -> list[str]:
     headings = [heading for heading in headings if fits.get(heading) != Fit.SPARE]
     if len(headings) < 2 or table.told(column.name):
         return []
-    cells, distinct = table.others(), dict[tuple[str, ...], str]()
+    cells = table.others()
+    distinct: dict[tuple[str, ...], str] = {}
     for heading in headings:
         if any(re.search(r"\d", cell) for cell in cells.get(heading, [])):
             distinct.setdefault(tuple(cells[heading]), heading)
@@ -85,14 +125,3 @@ def settle(table: Table, speed: str, partner: str) -> None:
         )
         remedy = table.remedy(f"Head only the right one {account.listing(list(doubts))}.", columns=highest)
         raise InputError(f"{table.where}: {each}. Which is at hub height? {remedy}")
-
-
-def inner_factor(table: Table, name: str) -> float:
-    """That of a unit which stands amid a heading that states no other, as in `WS_mph_Avg`."""
-    factors = (
-        [] if table.stated_unit(name) else map(climate_columns()[name].factor, words_of(table.heading(name)).split())
-    )
-    factor = next((factor for factor in factors if not np.isnan(factor)), 1.0)
-    if factor != 1:
-        account.used(table.where, f'column "{table.heading(name)}"', f"in the unit that it names, times {factor:.6g}")
-    return factor

@@ -1,23 +1,25 @@
 """FLORIS's turbine, alone or written out in its input file. Version 4 lists power in kW, and version 3 Cp."""
 
+from dataclasses import replace
+
 from wfkit.io.document import Key
+from wfkit.io.plants.floris import type_name
 from wfkit.io.wind import curve
 from wfkit.io.wind.arrays import one_of, optional, points
 from wfkit.wind import TurbineCurves
 
 
 def is_one(root: Key) -> bool:
+    """Whether a YAML document is FLORIS's."""
     return "power_thrust_table" in root or ("farm" in root and "turbine_type" in root["farm"])
 
 
 def turbine(root: Key, part: str, rotor_diameter_m: float | None) -> TurbineCurves:
+    """The curves in a document. `part` may name a type, and `rotor_diameter_m` overrules the file's."""
     own = root
     if "power_thrust_table" not in root:
         types = root["farm"]["turbine_type"]
-        found = {
-            str(item["turbine_type"].value if isinstance(item.value, dict) else item.value): item
-            for item in types.items()
-        }
+        found = {type_name(item): item for item in types.items()}
         own = one_of(found, part, root.file, "turbine types") if found else types
         if "power_thrust_table" not in own:
             raise types.error("only names a turbine. Give that turbine's own file, from FLORIS's turbine_library.")
@@ -36,4 +38,5 @@ def turbine(root: Key, part: str, rotor_diameter_m: float | None) -> TurbineCurv
         power = efficiency * curve.power_of(power, speed_ms, own_m or diameter_m, root.file, air_kg_m3)
     ct = table["thrust" if old else "thrust_coefficient"]
     thrust = points(table["wind_speed"], ct, "thrust coefficients")[1] if ct else None
-    return curve.curves(speed_ms, power, thrust, diameter_m, root.file)
+    curves = curve.curves(speed_ms, power, thrust, diameter_m, root.file)
+    return replace(curves, hub_height_m=optional(own["hub_height"], "the hub's height, in m"))

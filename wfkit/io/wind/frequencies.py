@@ -9,7 +9,7 @@ from wfkit.io import account
 from wfkit.io.tables.cells import is_number
 from wfkit.io.tables.table import Table
 from wfkit.io.wind import bins
-from wfkit.io.wind.channels import inner_factor, settle
+from wfkit.io.wind.channels import settle
 from wfkit.io.wind.labels import speed_bin
 from wfkit.io.wind.sector_table import WEIGHTS, WHOLES, directions
 from wfkit.model import InputError
@@ -18,10 +18,14 @@ from wfkit.wind import WindRose
 
 NEEDS = tuple((speed, "sector_deg", weight) for speed in ("wind_speed_ms", "speed_to_ms") for weight in WEIGHTS)
 POOLED_STEP_MS = 0.25
+FEWEST_READINGS = 25  # A table with a column of weights and fewer rows is no record.
 
 
 def is_one(table: Table) -> bool:
-    """As opposed to a record, whose rows count alike. A column that may hold weights is never dropped in silence."""
+    """Whether a table lists frequencies, as opposed to a record, whose rows count alike.
+
+    A column that may hold weights is never dropped in silence.
+    """
     if not any(name in table for name in ("wind_speed_ms", "speed_to_ms")) or not _direction(table):
         return False
     if not ("wind_speed_ms" in table and "wind_dir_deg" in table):
@@ -37,7 +41,8 @@ def is_one(table: Table) -> bool:
     gridded = pairs == len(table) >= max(2 * len(set(speeds)), 0.5 * len(set(speeds)) * len(set(sectors)), 4)
     if weight:
         heading = table.candidates(weight)[0]
-        if gridded or _sums_to_a_whole(cells.get(heading, []), 0.02 if weight == WEIGHTS[0] else 0.002):
+        is_short = len(table) < FEWEST_READINGS
+        if gridded or is_short or _sums_to_a_whole(cells.get(heading, []), 0.02 if weight == WEIGHTS[0] else 0.002):
             return True
         if len(set(cells.get(heading, []))) > 1:
             remedy = table.remedy("", columns={weight: heading}).replace("Say", "If it weighs the rows, say")
@@ -62,8 +67,10 @@ def is_one(table: Table) -> bool:
 
 
 def climate(table: Table, sectors: int) -> WindRose:
+    """The rose of a table for which `is_one` holds. Rows in no regular sectors are pooled in that many `sectors`."""
     table.what = "a frequency table"
-    weight, direction = _weight(table), _direction(table)
+    weight = _weight(table)
+    direction = _direction(table)
     if not weight:
         raise InputError(f'{table.where} has no frequencies in a known unit. Head their column "frequency_percent".')
     if "wind_speed_ms" in table:
@@ -79,8 +86,10 @@ def climate(table: Table, sectors: int) -> WindRose:
         account.used(table.where, "the rows", f"weighted readings, pooled in {sectors} sectors")
         cells = [np.floor(direction_deg * sectors / 360 + 0.5) % sectors, np.floor(low_ms / POOLED_STEP_MS)]
         (sector, step), place = np.unique(cells, axis=1, return_inverse=True)
-        direction_deg, weights = sector * 360 / sectors, np.bincount(place.ravel(), weights).astype(float)
-        low_ms, high_ms = step * POOLED_STEP_MS, (step + 1) * POOLED_STEP_MS
+        direction_deg = sector * 360 / sectors
+        weights = np.bincount(place.ravel(), weights).astype(float)
+        low_ms = step * POOLED_STEP_MS
+        high_ms = low_ms + POOLED_STEP_MS
     return bins.rose(direction_deg, low_ms, high_ms, weights, table.where)
 
 
@@ -109,10 +118,10 @@ def _speeds(table: Table) -> tuple[Floats, Floats]:
             return table.numbers("speed_from_ms"), high_ms
         limits = np.unique(high_ms)
         return np.append(0, limits)[np.searchsorted(limits, high_ms)], high_ms
-    factor, labels = inner_factor(table, "wind_speed_ms"), table.text("wind_speed_ms")
+    labels = table.text("wind_speed_ms")
     spans = [span for span in map(speed_bin, labels) if span]
     if len(spans) == len(labels) and any(low < high for low, high in spans):
-        low_ms, high_ms = np.transpose(spans) * table.factor("wind_speed_ms") * factor
+        low_ms, high_ms = np.transpose(spans) * table.factor("wind_speed_ms")
         return low_ms, high_ms
-    centres_ms = table.numbers("wind_speed_ms") * factor
+    centres_ms = table.numbers("wind_speed_ms")
     return centres_ms, centres_ms

@@ -17,18 +17,22 @@ from wfkit.io.tables.sheets import HEADING_ROWS, Row, Sheet, frame_sheet, text_s
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.workbooks import is_workbook, workbook_sheets
 from wfkit.io.wind import bins, sector_table
-from wfkit.io.wind.channels import climate_columns
+from wfkit.io.wind.channels import climate_columns, turn_deg
+from wfkit.io.wind.heights import height_in, note_height, table_height_m
 from wfkit.io.wind.labels import WHOLE, sector_centres, speed_bin
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
+from wfkit.wind.climate import restated
 
-LARGEST_BYTES, MOST_ROWS, FEWEST_LABELS = 1_000_000, 2000, 4
+LARGEST_BYTES = 1_000_000  # A larger file is a record, and is not searched for a matrix.
+MOST_ROWS = 2000
+FEWEST_LABELS = 4
 _PERCENT = {"percent": 1.0}
 
 
 def climate(source: Source) -> WindRose | None:
-    """None if the source holds no such table."""
+    """The rose of the matrix in a file or a DataFrame, or None if it holds no such table."""
     if {"wind_dir_deg", "sector_deg", "u"} & account.current().directions.columns.keys():
         return None
     sheets = _sheets(source)
@@ -45,7 +49,9 @@ def climate(source: Source) -> WindRose | None:
         account.skipped(other.where, "", f'sheet "{sheet.title}" holds the frequencies.')
     columns = tuple(Column(name, units=_PERCENT) for name in head.found)
     (table,) = open_tables([(sheet, head)], columns, "a frequency table", sheet.where)
-    return _rose(table, head.written[head.found["name"][0][1]], [name for name in head.found if name != "name"])
+    corner = head.written[head.found["name"][0][1]]
+    rose = _rose(table, corner, [name for name in head.found if name != "name"])
+    return restated(rose, height_m=note_height(table.where, height_in(corner)) or table_height_m(table))
 
 
 def _sheets(source: Source) -> list[Sheet]:
@@ -108,13 +114,15 @@ def _head(rows: Sequence[Row]) -> Head | None:
 
 
 def _rose(table: Table, corner: str, names: list[str]) -> WindRose:
-    along, down = [table.heading(name) for name in names], table.text("name")
+    """`along` are the headings, and `down` the labels in the first column. Either may be the sectors."""
+    along = [table.heading(name) for name in names]
+    down = table.text("name")
     across = _are_sectors(along) and not (_are_speeds(along) and _sectors_down(along, down))
     cells = np.column_stack([table.numbers(name, optional=True) for name in names])
     kinds = [set(matches(label, known_columns("wind"))) for label in down]
     rows = {name: cells[row] for row, kind in enumerate(kinds) for name in kind}
     data = np.array([bool(speed_bin(label)) if across else sector_centres([label]) is not None for label in down])
-    if across and not data.any():
+    if across and not data.any():  # No row is a speed, so this is a sector table on its side.
         needed = ("frequency_percent", "weibull_A_ms", "weibull_k")
         if lacks := [name for name in needed if name not in rows]:
             raise InputError(
@@ -133,6 +141,7 @@ def _rose(table: Table, corner: str, names: list[str]) -> WindRose:
     sectors, speeds = (along, labels) if across else (labels, along)
     weights = np.nan_to_num(cells[data].T if across else cells[data])
     totals = weights.sum(axis=1)
+    # Where each sector sums to a whole, a further row must say how often the wind is in it.
     wanted = np.zeros(len(down), dtype=bool)
     if totals.any() and (abs(totals[totals > 0, None] / sector_table.WHOLES[:3] - 1).max(axis=0) < 0.02).any():
         wanted = np.array([across and "frequency_percent" in kind for kind in kinds])
@@ -165,7 +174,8 @@ def _sectors_down(along: list[str], down: list[str]) -> bool:
 def _centres(labels: list[str], table: Table) -> Floats:
     if (centres := sector_centres(labels, table.where)) is None:
         raise InputError(f"{table.where}: give all sectors in degrees, or all as points of the compass.")
-    return centres
+    turn = turn_deg(table, "name")
+    return (centres + turn) % 360 if turn else centres
 
 
 def _factor(label: str, where: str) -> float:
@@ -179,7 +189,8 @@ def _factor(label: str, where: str) -> float:
 def _limits(labels: list[str], corner: str, where: str) -> tuple[Floats, Floats]:
     """A plain number is a bin's centre, unless the corner says that it is a limit."""
     low, high = np.transpose([span for span in map(speed_bin, labels) if span])
-    words, known = words_of(corner), vocabulary("matrix")["words"]
+    words = words_of(corner)
+    known = vocabulary("matrix")["words"]
     if (low == high).all() and len(low) > 1:
         if says(known["upper"], words):
             low = np.append(0, high[:-1])

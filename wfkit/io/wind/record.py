@@ -7,57 +7,70 @@ import pandas as pd
 
 from wfkit.io import account
 from wfkit.io.tables.cells import words_of
-from wfkit.io.tables.columns import says
 from wfkit.io.tables.table import Table
-from wfkit.io.wind.channels import climate_columns, height_in, inner_factor, note_height, settle
+from wfkit.io.tables.vocabulary import says
+from wfkit.io.units import spelt
+from wfkit.io.wind.channels import RECORD_NEEDS, climate_columns, settle, turn_deg
+from wfkit.io.wind.flags import skip_flagged
+from wfkit.io.wind.heights import height_in
 from wfkit.io.wind.labels import WHOLE, compass_deg
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
 from wfkit.wind.statistics import MAX_SPEED_MS, MIN_READINGS, fit_rose
 
-NEEDS = (("wind_speed_ms", "wind_dir_deg"), ("u", "v"))
-MOST_GAPS, MOST_CALMS = 0.3, 0.2
+MOST_GAPS = 0.3  # With a larger share missing, the rest may not stand for the year.
+MOST_CALMS = 0.2  # A larger share of zeros suggests that 0 marks a gap.
+FEWEST_TO_JUDGE = 50
+USUAL_SPEED_MS = 7.5
 
-_SAMPLE, _ALIKE = 2000, 0.8
+_FAST_UNITS = ("tenths of m/s", "km/h", "cm/s")
+_SAMPLE = 2000
+_ALIKE = 0.8  # the correlation of two anemometers
 _SUMMARY = re.compile(rf"{WHOLE}|avg|max(?:imum)?|min(?:imum)?|median|std|count")
-_MARK = re.compile(r"-?(?:9+(?:\.9+)?|[67]999|888+(?:\.8+)?|777+|3276[78]|65535|[\d.]+e\+\d+)")
+_MARK = re.compile(r"-?(?:9+(?:\.9+)?|990|[67]999|888+(?:\.8+)?|777+|3276[78]|65535|[\d.]+e\+\d+)")
 
 
 def series(table: Table) -> pd.DataFrame:
+    """`wind_speed_ms, wind_dir_deg` for each reading of a table that has those, or the components `u` and `v`."""
     table.what = "wind readings"
-    names = next(need for need in NEEDS if all(name in table for name in need))
-    if "u" in table and "v" in table and names == NEEDS[0]:
-        components = table.candidates("u") + table.candidates("v")
-        names = NEEDS[table.candidates(names[0])[0] in components]
+    polar, components = RECORD_NEEDS
+    has_components = "u" in table and "v" in table
+    names = polar if all(name in table for name in polar) else components
+    # A heading such as "u100" fits both a speed and a component.
+    if has_components and set(table.candidates(polar[0])[:1]) & {*table.candidates("u"), *table.candidates("v")}:
+        names = components
     for labels in list(table.others().values())[:1]:
         table.skip([bool(_SUMMARY.fullmatch(label)) for label in labels], "a summary, not a reading.")
     if not len(table):
         raise InputError(f"{table.where} lists no wind readings. Add a row for each.")
     settle(table, *names)
-    note_height(table.where, f'column "{table.heading(names[0])}"', height_m := height_in(table.heading(names[0])))
-    if names == NEEDS[0]:
-        for heading in table.candidates("u") if "v" in table and height_m else ():
-            if height_in(heading) not in (None, height_m):
-                table.leave(
-                    heading, f"the speed at {height_m:g} m is read. Remove it if this height is meant.", warn=True
-                )
-        speed_ms, direction_deg = _readings(table, names[0], 0, MAX_SPEED_MS), _directions(table)
-        if not table.told(names[0]):
-            _question_others(table, speed_ms)
-        return checked(speed_ms, direction_deg, table.where)
-    east, north = (_readings(table, name, -MAX_SPEED_MS, MAX_SPEED_MS) for name in names)
-    return checked(np.hypot(east, north), np.degrees(np.arctan2(-east, -north)) % 360, table.where)
+    height_m = height_in(table.heading(names[0]))
+    skip_flagged(table, height_m)
+    if names == components:
+        east_ms, north_ms = (_readings(table, name, -MAX_SPEED_MS, MAX_SPEED_MS) for name in names)
+        return checked(np.hypot(east_ms, north_ms), np.degrees(np.arctan2(-east_ms, -north_ms)) % 360, table.where)
+
+    for heading in table.candidates("u") if has_components and height_m else ():
+        if height_in(heading) not in (None, height_m):
+            table.leave(heading, f"the speed at {height_m:g} m is read. Remove it if this height is meant.", warn=True)
+    speed_ms = _readings(table, "wind_speed_ms", 0, MAX_SPEED_MS)
+    direction_deg = _directions(table)
+    if turn := turn_deg(table, "wind_dir_deg"):
+        direction_deg = (direction_deg + turn) % 360
+    if not table.told("wind_speed_ms"):
+        _question_others(table, speed_ms)
+    return checked(speed_ms, direction_deg, table.where)
 
 
 def checked(speed_ms: Floats, direction_deg: Floats, where: str) -> pd.DataFrame:
-    """The record, with its gaps and doubts in the account."""
+    """Speeds in m/s and directions in degrees as a record, with its gaps and doubts in the account under `where`."""
     gaps = np.isnan(speed_ms + direction_deg)
     if gaps.any():
         many = bool(gaps.mean() > MOST_GAPS)
         reason = "the speed or the direction is missing." + " Does the rest stand for the whole year?" * many
         account.skipped(where, f"{gaps.sum():,} of {len(gaps):,} readings ({gaps.mean():.0%})", reason, warn=many)
-    if (~gaps).sum() >= 50:
+    if (~gaps).sum() >= FEWEST_TO_JUDGE:
         if (calm := np.mean(speed_ms[~gaps] == 0)) > MOST_CALMS:
             account.doubt(where, f"{calm:.0%} of the speeds are exactly 0, and count as calms. Does 0 mark a gap?")
         if not np.ptp(direction_deg[~gaps]):
@@ -68,6 +81,7 @@ def checked(speed_ms: Floats, direction_deg: Floats, where: str) -> pd.DataFrame
 
 
 def climate(record: pd.DataFrame, sectors: int, where: str) -> WindRose:
+    """The rose that is fitted to a record in that many sectors. `where` names the record in messages."""
     rose = fit_rose(record["wind_speed_ms"], record["wind_dir_deg"], sectors, where=where)
     account.used(
         where, f"{len(record.dropna()):,} readings", f"equal steps of time, fitted in {sectors} Weibull sectors"
@@ -77,7 +91,8 @@ def climate(record: pd.DataFrame, sectors: int, where: str) -> WindRose:
 
 def _question_others(table: Table, speed_ms: Floats) -> None:
     """An anemometer under an unknown heading shows by rising and falling with the one that is read."""
-    column, own = climate_columns()["wind_speed_ms"], table.heading("wind_speed_ms")
+    column = climate_columns()["wind_speed_ms"]
+    own = table.heading("wind_speed_ms")
     if own in table.candidates("v") and not (table.stated_unit(column.name) or height_in(own)):
         account.doubt(table.where, f'"{own}" is taken as the wind speed. If it is, head it "{column.name}".')
     components = table.candidates("u") + table.candidates("v") if "u" in table and "v" in table else []
@@ -89,7 +104,8 @@ def _question_others(table: Table, speed_ms: Floats) -> None:
         texts = pd.Series([cells[row].replace(",", ".") for row in some])
         other = pd.to_numeric(texts, errors="coerce").to_numpy(float)
         both = (other >= 0) & (other <= MAX_SPEED_MS)
-        first, second = speed_ms[some][both], other[both]
+        first = speed_ms[some][both]
+        second = other[both]
         if both.sum() < MIN_READINGS or not (np.ptp(first) and np.ptp(second)) or (first == second).all():
             continue
         if np.corrcoef(first, second)[0, 1] > _ALIKE and 0.5 < second.mean() / first.mean() < 2:
@@ -104,18 +120,52 @@ def _directions(table: Table) -> Floats:
     labels = list(set(cells) - {""})
     if labels and (points := compass_deg(labels)) is not None:
         return pd.Series(points, labels).reindex(cells).to_numpy()
-    return _readings(table, "wind_dir_deg", 0, 360)
+    direction_deg = _readings(table, "wind_dir_deg", 0, 360)
+
+    # Weather stations round to tens of degrees, and write 99 where the direction varies.
+    steady = direction_deg[(direction_deg > 0) & (direction_deg != 99)]
+    is_coded = len(steady) >= FEWEST_TO_JUDGE and np.ptp(steady) and steady.max() <= 36 and not (steady % 1).any()
+    if is_coded and "wind_dir_deg" not in account.current().directions.units:
+        fact = f'{table.where}: no direction under "{table.heading("wind_dir_deg")}" is above {steady.max():g}.'
+        if steady.max() <= 16:
+            raise InputError(f"{fact} If they number sectors, convert them to degrees.")
+        remedy = table.remedy('Then add "(tens of degrees)" to it.', units={"wind_dir_deg": "tens of degrees"})
+        raise InputError(f"{fact} Are they tens of degrees? {remedy}")
+    return direction_deg
 
 
 def _readings(table: Table, name: str, least: float, most: float) -> Floats:
-    """A value such as -999.9 marks a gap only where it cannot be a reading."""
-    factor = inner_factor(table, name)
-    values = table.numbers(name, optional=True) * factor
-    for value in np.unique(values[(values < least) | (values > most)]):
-        written, there = f"{value / factor / table.factor(name):.6g}", values == value
-        if not _MARK.fullmatch(written):
+    """Numbers from `least` to `most`. A value such as -999.9 marks a gap only where it cannot be a reading."""
+    values = table.numbers(name, optional=True)
+    factor = table.factor(name)
+    heading = table.heading(name)
+    unit = table.stated_unit(name)
+    # A scale in a comment changes everything, and a comment may be about another column or outdated.
+    if factor in (0.1, 10) and unit not in spelt(heading) and name not in account.current().directions.units:
+        scaled = f"{factor:g} {climate_columns()[name].unit}" if factor < 1 else "tens of degrees"
+        remedy = table.remedy("Then add it to the heading.", units={name: scaled})
+        account.doubt(table.where, f'"{heading}" is read in {scaled}, as a note says. Is that right? {remedy}')
+    outside = np.unique(values[(values < least) | (values > most)])
+    unmarked = [value for value in outside if not _MARK.fullmatch(f"{value / factor:.6g}")]
+    if len(unmarked) > 2 and name == "wind_speed_ms" and min(unmarked) > 0:
+        raise _too_fast(table, np.nanmedian(values))
+    for value in outside:
+        written = f"{value / factor:.6g}"
+        there = values == value
+        if value in unmarked:
             remedy = table.remedy("Leave a gap empty.", gaps=[written]).replace("Say", "If it marks a gap, say")
             table.require(~there, name, f"from {least:g} to {most:g}, or empty. {remedy}".removesuffix("."))
         values[there] = np.nan
-        account.skipped(table.where, f'{there.sum():,} cells of "{table.heading(name)}"', f"{written} marks a gap.")
+        account.skipped(table.where, f'{there.sum():,} cells of "{heading}"', f"{written} marks a gap.")
     return values
+
+
+def _too_fast(table: Table, median: float) -> InputError:
+    """Many different speeds beyond any wind are no marks for gaps, but a unit that is not stated."""
+    factors = {unit: climate_columns()["wind_speed_ms"].factor(unit) for unit in _FAST_UNITS}
+    unit = min(factors, key=lambda unit: abs(np.log((median or 1) * factors[unit] / USUAL_SPEED_MS)))
+    remedy = table.remedy(f'Then add "({unit})" to its heading.', units={"wind_speed_ms": unit})
+    return InputError(
+        f'{table.where}: the speeds under "{table.heading("wind_speed_ms")}" are about {median:g}, and several are '
+        f"over {MAX_SPEED_MS:g}, which no wind is in m/s. Are they in {unit}? {remedy}"
+    )

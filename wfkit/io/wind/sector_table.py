@@ -9,6 +9,7 @@ from scipy.special import gamma
 from wfkit.io import account
 from wfkit.io.tables.cells import is_number
 from wfkit.io.tables.table import Table
+from wfkit.io.wind.channels import MOST_SECTOR_ROWS, turn_deg
 from wfkit.io.wind.labels import WHOLE, numbered_sectors, sector_centres
 from wfkit.model import InputError
 from wfkit.model.base import Floats
@@ -19,14 +20,14 @@ WEIGHTS = ("frequency_percent", "count")
 NEEDS = tuple(
     ("sector_deg", weight, scale, "weibull_k") for weight in WEIGHTS for scale in ("weibull_A_ms", "wind_speed_ms")
 )
-WHOLES = np.array([1, 100, 1000, 8760])
+WHOLES = np.array([1, 100, 1000, 8760])  # what a year sums to: as a share, in percent, per mille, and in hours
 
 
 def is_one(table: Table) -> bool:
-    """Also if it lacks a column, for then its mean speeds would pass for a record."""
+    """Whether a table has a row for each sector. Even one that lacks a column must not pass for a record."""
     if any(all(name in table for name in need) for need in NEEDS):
         return True
-    if "sector_deg" not in table or not 4 <= len(table) <= 72:
+    if "sector_deg" not in table or not 4 <= len(table) <= MOST_SECTOR_ROWS:
         return False
     cells = table.others()
     labels = [label for label in cells.get(table.candidates("sector_deg")[0], []) if not re.fullmatch(WHOLE, label)]
@@ -37,6 +38,7 @@ def is_one(table: Table) -> bool:
 
 
 def climate(table: Table) -> WindRose:
+    """The rose of a table for which `is_one` holds. A sector's mean speed may stand for its A."""
     table.what = "sectors"
     if lacks := min(([name for name in need if name not in table] for need in NEEDS), key=len):
         remedy = table.remedy("", columns=dict.fromkeys(lacks, "HEADING")).replace("Say so", "Or name its heading")
@@ -58,7 +60,7 @@ def climate(table: Table) -> WindRose:
 
 
 def rose(centres: Floats, weights: Floats, scale_ms: Floats, shape: Floats, where: str) -> WindRose:
-    """The weights may also be per mille, or hours a year."""
+    """The rose of the sectors' centres in degrees, A and k. Weights may be shares, percent, per mille or hours."""
     if (abs(weights.sum() / WHOLES[2:] - 1) <= ROUNDING_SHARE).any():
         weights = weights / weights.sum()
     columns = dict(zip(TABLE_COLUMNS, (centres, weights, scale_ms, shape), strict=True))
@@ -74,7 +76,10 @@ def directions(table: Table, name: str) -> Floats:
         raise InputError(f"{table.where} lists no sectors. Add a row for each.")
     labels = table.text(name)
     centres = None if all(map(is_number, labels)) else sector_centres(labels, table.where)
-    return numbered_sectors(table.numbers(name), table.where) if centres is None else centres
+    if centres is None:
+        centres = numbered_sectors(table.numbers(name), table.where)
+    turn = turn_deg(table, name)
+    return (centres + turn) % 360 if turn else centres
 
 
 def _leave_names(table: Table, headings: list[str]) -> None:

@@ -13,16 +13,20 @@ from wfkit.io import account
 from wfkit.io.files import File
 from wfkit.io.tables.cells import is_number
 from wfkit.io.wind import bins
-from wfkit.io.wind.channels import note_height
+from wfkit.io.wind.heights import note_height
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
+from wfkit.wind.climate import restated
 
 LARGEST_BYTES = 2_000_000
 
 
 def is_one(file: File) -> bool:
-    """By its short second and third lines of numbers. Tab-separated tables share its ending, and it is given others."""
+    """Whether a file is of this format, by its short second and third lines of numbers.
+
+    Its ending does not tell: tab-separated tables share it, and WAsP's files are also saved under others.
+    """
     if file.suffix not in (".tab", ".txt", ".dat") or file.path.stat().st_size > LARGEST_BYTES:
         return False
     lines = [line.split() for _, line in _lines(file)[:4]]
@@ -41,6 +45,7 @@ def _lines(file: File) -> list[tuple[int, str]]:
 
 
 def climate(file: File) -> WindRose:
+    """The rose of a file for which `is_one` holds, with its bins as they stand."""
     lines = _lines(file)
 
     def numbers(place: int, counts: tuple[int, ...], what: str) -> Floats:
@@ -68,11 +73,13 @@ def climate(file: File) -> WindRose:
             for at in range(first, max(len(lines), first + 1))
         ]
     )
-    high_ms, weights = rows[:, 0] * factor, rows[:, 1:].T
+    high_ms = rows[:, 0] * factor
+    weights = rows[:, 1:].T
     if not (np.diff(high_ms) > 0).all() or (weights < 0).any():
         raise InputError(f"{file.name}: the speeds must rise from line to line, and no frequency may be negative.")
     if not counted:
-        shares, totals = numbers(2, (count,), f"the frequencies of {count} sectors"), weights.sum(axis=1)
+        shares = numbers(2, (count,), f"the frequencies of {count} sectors")
+        totals = weights.sum(axis=1)
         bins.check_total(shares.sum(), file.name)
         if (empty := (shares > 0) & (totals == 0)).any():
             raise InputError(
@@ -89,7 +96,6 @@ def climate(file: File) -> WindRose:
         weights = weights * (shares / np.where(totals > 0, totals, 1))[:, None]
         account.used(file.name, f"line {lines[2][0]}", "the sectors' frequencies")
     account.skipped(file.name, f"the title above line {lines[0][0]}, and the position", "not needed.")
-    note_height(file.name, f"the height in line {lines[0][0]}", height_m)
     account.used(
         file.name, f"line {lines[1][0]}", f"{count} sectors, speeds times {factor:g}, directions plus {offset_deg:g}°"
     )
@@ -98,4 +104,5 @@ def climate(file: File) -> WindRose:
     centres = (offset_deg + np.arange(count) * 360 / count) % 360
     if count == 1:  # All directions alike, which a lone centre would not say.
         centres = np.array([0.0, 180.0])
-    return bins.rose(centres[:, None], np.append(0, high_ms[:-1]), high_ms, weights, file.name)
+    rose = bins.rose(centres[:, None], np.append(0, high_ms[:-1]), high_ms, weights, file.name)
+    return restated(rose, height_m=note_height(file.name, height_m))

@@ -6,25 +6,30 @@ import pandas as pd
 from wfkit.io import account
 from wfkit.io.document import Key
 from wfkit.io.wind import bins, record, sector_table
-from wfkit.io.wind.arrays import array, one_of
-from wfkit.io.wind.channels import note_height
+from wfkit.io.wind.arrays import array, one_of, optional
+from wfkit.io.wind.heights import note_height
 from wfkit.io.yaml_file import Include
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
-from wfkit.wind.climate import TOP_SPEED_MS
+from wfkit.wind.climate import TOP_SPEED_MS, restated
 
 _WEIBULL = {
     "sector_probability": "the sectors' frequencies",
     "weibull_a": "Weibull A, in m/s",
     "weibull_k": "Weibull k",
 }
-_DIRECTIONS, _SPEEDS = "where the wind comes from, in degrees", "wind speeds, in m/s"
+_DIRECTIONS = "where the wind comes from, in degrees"
+_SPEEDS = "wind speeds, in m/s"
 
 
 def climate(root: Key, part: str, sectors: int) -> WindRose:
-    """A height may be named after the file, as in `resource.yaml#120`."""
+    """The rose in a windIO document. `part` may name a height, and a record is fitted in that many `sectors`."""
     resource = _Resource(root, part)
-    key, where = resource.key, root.file
+    return restated(_rose(resource, sectors, root.file), height_m=resource.height_m)
+
+
+def _rose(resource: "_Resource", sectors: int, where: str) -> WindRose:
+    key = resource.key
     if "probability" not in key and "weibull_a" not in key:
         return record.climate(resource.series(), sectors, where)
     directions = resource.axis("wind_direction", _DIRECTIONS)
@@ -54,6 +59,7 @@ def climate(root: Key, part: str, sectors: int) -> WindRose:
 
 
 def series(root: Key, part: str) -> pd.DataFrame:
+    """The record in a windIO document, at the height that `part` names if it has several."""
     return _Resource(root, part).series()
 
 
@@ -63,6 +69,8 @@ def _data(key: Key) -> Key:
 
 
 class _Resource:
+    """The key `wind_resource`, whose arrays name their own axes, cut to one height."""
+
     def __init__(self, root: Key, part: str) -> None:
         key = root
         for name in ("site", "energy_resource", "wind_resource"):
@@ -74,17 +82,19 @@ class _Resource:
                 key = key[name]
         if not any(name in key for name in ("probability", "weibull_a", "time")):
             raise key.error("holds no wind resource of windIO: probability, weibull_a or time, under wind_resource.")
-        self.key, self.level, self.turbines = key, 0, 1
+        self.key = key
+        self.level = 0  # the place of the chosen height among `heights`
+        self.turbines = 1
+        self.height_m: float | None = None
         self.heights = np.empty(0)
         if "height" in key and not isinstance(key["height"].value, dict):
             self.heights = self.axis("height", "heights, in m")
             levels = {f"{height:g}": level for level, height in enumerate(self.heights)}
             self.level = one_of(levels, part, key.file, "heights")
-            note_height(key.file, f"key {key['height'].key}", self.heights[self.level])
+            self.height_m = self.heights[self.level]
         elif part:
             raise key.error(f'lists no heights to choose "{part}" from. Remove the # after the file.')
-        if reference := key["reference_height"]:
-            note_height(key.file, f"key {reference.key}", reference.take("the height of the wind, in m").number())
+        self.height_m = note_height(key.file, self.height_m or optional(key["reference_height"], "the height, in m"))
         key["shear"].skip("only the study's wind.shear takes the speeds to the hubs.", warn=True)
         key["operating"].skip("wfkit lets every turbine run.", warn=True)
 

@@ -1,9 +1,12 @@
 """windIO's turbine, alone or in a wind farm or a wind energy system. Its power is in W."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wfkit.io import account
 from wfkit.io.document import Key
+from wfkit.io.plants.windio import find_farm
 from wfkit.io.wind import curve
 from wfkit.io.wind.arrays import one_of, optional, points
 from wfkit.model.base import Floats
@@ -13,26 +16,30 @@ FINE_STEP_MS = 0.05
 
 
 def turbine(root: Key, part: str, rotor_diameter_m: float | None) -> TurbineCurves:
+    """The curves in a document. `part` may name a farm or a type, and `rotor_diameter_m` overrules the file's."""
     own = _find(root, part)
-    performance, where = own["performance"], root.file
+    performance = own["performance"]
+    where = root.file
     own_m = optional(own["rotor_diameter"], "the rotor's diameter, in m")
     diameter_m = curve.rotor(rotor_diameter_m, own_m, where)
     speed_ms, power_kw = _power(performance, own_m or diameter_m)
     cut_in, cut_out = (
         optional(performance[f"cut{end}_wind_speed"], f"the cut-{end} speed, in m/s") for end in ("in", "out")
     )
-    listed_ms, thrust = speed_ms, None
+    listed_ms = speed_ms
+    thrust = None
     if ct := performance["Ct_curve"]:
         ct_ms, thrust = points(ct["Ct_wind_speeds"], ct["Ct_values"], "thrust coefficients")
         ct_ms = curve.stepped(ct_ms, thrust, where)
         speed_ms = np.append(speed_ms, ct_ms)
     speed_ms = curve.between(speed_ms, max(cut_in or 0, listed_ms[0]), cut_out or listed_ms[-1], where)
     thrust = None if thrust is None else np.interp(speed_ms, ct_ms, thrust)
-    return curve.curves(speed_ms, np.interp(speed_ms, listed_ms, power_kw), thrust, diameter_m, where)
+    curves = curve.curves(speed_ms, np.interp(speed_ms, listed_ms, power_kw), thrust, diameter_m, where)
+    return replace(curves, hub_height_m=optional(own["hub_height"], "the hub's height, in m"))
 
 
 def _find(root: Key, part: str) -> Key:
-    farm = root["wind_farm"] or root
+    farm, part = find_farm(root, part)
     found = {"turbines": farm["turbines"]} if "turbines" in farm and "performance" in farm["turbines"] else {}
     if "turbine_types" in farm and isinstance(farm["turbine_types"].value, dict):
         found |= {name: farm["turbine_types"][name] for name in farm["turbine_types"].value}

@@ -138,6 +138,7 @@ def design_jointly(
         stop: set it to end the run after the step in hand, with the best so far.
     """
     xy, wake = positions(problem.site, "candidate"), own_wake(wake, "siting among candidates")
+    wind = wind.on_plane(problem.site)
     cost = cost_by_count(count, len(xy), turbine_cost if callable(turbine_cost) else lambda n: n * turbine_cost)
 
     def energy(chosen: Ints) -> FarmEnergy:

@@ -1,0 +1,20 @@
+"""The layout of a case study of IEA Wind Task 37. It has no substations."""
+
+import pandas as pd
+import shapely
+
+from wfkit.io.document import Key
+from wfkit.io.gis.layers import Layer
+
+
+def nodes(root: Key) -> list[Layer]:
+    """The turbines, in local metres. Case studies 1 and 2 list `xc` and `yc`, and the later ones list pairs."""
+    position = root["definitions"]["position"]
+    if position["units"].take("the unit of the positions").value not in (None, "m"):
+        raise position["units"].error("must be m. Convert the positions to metres.")
+    listed = position["items"].take("x and y, in m")
+    points = listed["xc"].pairs_with(listed["yc"]) if "xc" in listed else [pair.numbers() for pair in listed.items()]
+    if set(map(len, points)) != {2}:
+        raise listed.error("must hold xc and yc, or a pair [x, y] for each turbine, as IEA Wind Task 37's layouts do.")
+    properties = pd.DataFrame({"kind": "turbine"}, index=range(len(points)))
+    return [Layer(root.file, "", list(shapely.points(points)), properties, None)]

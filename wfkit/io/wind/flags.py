@@ -1,0 +1,48 @@
+"""Drop the readings that a record's own columns of flags mark as bad.
+
+Only a flag whose sense is plain is acted on. Any other is asked about, as a suspect of `headings/unread.toml`.
+"""
+
+import re
+
+import numpy as np
+
+from wfkit.io import account
+from wfkit.io.tables.cells import words_of
+from wfkit.io.tables.table import Table
+from wfkit.io.tables.unread import SUSPECTS
+from wfkit.io.tables.vocabulary import says
+from wfkit.io.wind.heights import height_in
+
+VANE_BELOW_M = 5.0  # A vane is mounted a little under its anemometer.
+
+_YES = "1|true|yes|y|x|ja|oui|si|wahr"
+_NO = "0|false|no|n|nein|non|falsch|"
+
+# Words of a heading, and the cells that mark a sound reading under it. The first that fits the column holds.
+_SOUND = {
+    r"(data|sample)\s?status": "0|ok|",  # windPRO's, in which each other number names a fault
+    r"disabled|excluded?|invalid|rejected|bad|ic(ed|ing)|ungultig|vereis\w+|gesperrt": _NO,
+    r"valid\w?|ok|good|enabled|gultig|geldig": _YES,
+    "": r"ok|good|valid\w?|pass(ed)?|gultig",
+}
+
+
+def skip_flagged(table: Table, height_m: float | None) -> None:
+    """Drop the flagged rows of a record whose wind is read at `height_m`. Flags of other sensors do not count."""
+    for heading in table.others():
+        cells = table.others(re.escape(heading))[heading]
+        if not SUSPECTS["reading_flag"].fits(heading, cells):
+            continue
+        if height_m and abs((height_in(heading) or height_m) - height_m) > VANE_BELOW_M:
+            table.leave(heading, f"not at the {height_m:g} m of the speed.")
+            continue
+        words = words_of(heading)
+        sound = next(cell for named, cell in _SOUND.items() if not named or says(named, words))
+        bad = sorted(value for value in set(cells) if not re.fullmatch(sound, words_of(value).removesuffix(" 0")))
+        if len(bad) < len(set(cells)):
+            table.leave(heading, "it flags readings.")
+            reason = (
+                f'flagged {account.listing(bad)} under "{heading}". To count them all the same, list it under skip.'
+            )
+            table.skip(np.isin(cells, bad), reason, warn=True)
