@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 LOCK = ".wfkit-lock"
 PATIENCE_S = 60
@@ -59,10 +59,7 @@ def locked(folder: Path) -> Iterator[None]:
     """
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
     lock = FileLock(folder.resolve() / LOCK, timeout=PATIENCE_S, is_singleton=True)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise TimeoutError(f"another run of wfkit has been writing there for {PATIENCE_S} s") from None
+    _acquire(lock)
     try:
         _recover(folder)
         yield
@@ -74,6 +71,18 @@ def locked(folder: Path) -> Iterator[None]:
         with suppress(OSError):
             for path in missing:
                 path.rmdir()
+
+
+def _acquire(lock: BaseFileLock, retries: int = 20) -> None:
+    """The lock makes its folder, which the last holder may remove as unused at that very moment. Then try again."""
+    try:
+        lock.acquire()
+    except Timeout:
+        raise TimeoutError(f"another run of wfkit has been writing there for {PATIENCE_S} s") from None
+    except (FileNotFoundError, FileExistsError):
+        if not retries:
+            raise
+        _acquire(lock, retries - 1)
 
 
 def swap(folder: Path, arriving: Mapping[str, bytes], leaving: Mapping[str, Path | None]) -> None:

@@ -226,6 +226,12 @@ def visible(folder):
     return {name: content for name, content in files_under(folder).items() if name != LEDGER}
 
 
+def test_runs_may_try_a_missing_folder_at_the_same_time():
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda _: PLAIN.check(Path("not/yet"), ["a"]), range(100)))
+    assert files_under(Path("not")) == {}
+
+
 def test_saves_at_the_same_time_leave_one_whole_set():
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda number: PLAIN.replace(Path("r"), version(number)), range(40)))
