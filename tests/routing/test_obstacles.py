@@ -14,6 +14,7 @@ from wfkit.model.checker.rules import check
 from wfkit.replication import data_path
 from wfkit.routing import Terrain, over_terrain, visibility
 from wfkit.routing.obstacles import around_obstacles
+from wfkit.siting import place_substations
 from wfkit.solvers.driver import solve
 
 ACROSS = Site.from_xy([(-500, 0)], [(500, 0)])
@@ -145,6 +146,15 @@ def test_without_a_boundary_a_drawn_cable_breaks_only_the_obstacles(north_m, in_
     violations = check(Layout.from_links(problem, [("T1", "S1")], [course]))
     # Off the DEM, the cable also lacks heights.
     assert [violation.rule for violation in violations] == ["area"] * (in_obstacle + over_a_dem)
+
+
+def test_without_a_boundary_a_substation_may_stand_where_obstacles_lead_the_routes():
+    walls = [box(-900, -5000, -400, 1500), box(400, -5000, 900, 1500)]
+    site = Site.from_xy([(-1000, 0), (0, 0), (1000, 0)], [(1500, 0)])
+    problem = Problem(site, around_obstacles(site, obstacles=walls), Tariff.price_list([1], [1]))
+    layout = place_substations(problem, obstacles=walls, max_iterations=2)
+    # The three cables meet at 120° between the tops of the walls, far north of every node.
+    assert layout.total_cost == pytest.approx(2 * (math.hypot(100, 1500) + 500) + 1500 + 400 * math.sqrt(3), rel=1e-4)
 
 
 def random_zones(seed):

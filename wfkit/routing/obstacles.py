@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import Routes, Site
 from wfkit.model.base import Floats
 from wfkit.routing.sight import GRAZE_M
 from wfkit.routing.visibility import Bends, shortest_routes
-from wfkit.routing.zones import Zones, allowed_areas, check_reached
+from wfkit.routing.zones import Zones, allowed_areas, check_reached, merged, window_round
 
 
 def around_obstacles(site: Site, boundary: Zones = None, obstacles: Zones = None, buffer_m: float = 0.0) -> Routes:
@@ -55,6 +56,23 @@ def around_obstacles(site: Site, boundary: Zones = None, obstacles: Zones = None
     sources = {node: source for source, node in enumerate(outside.tolist())}
     trace = _Trace(site.xy, bends, sources, outside_bends)
     return Routes(length_m, site.xy, trace, area=areas.whole, wider_area=areas.wider)
+
+
+def hull_of_routes(xy: Floats, obstacles: Zones, buffer_m: float) -> BaseGeometry:
+    """The convex hull of some points and the shortest routes among them, which obstacles may force far outside them.
+
+    Args:
+        xy: a row of x and y in metres for each point.
+        obstacles: shapes that the routes stay out of.
+        buffer_m: the distance that the routes keep from them.
+    """
+    points = shapely.multipoints(xy)
+    blocked = merged(obstacles, "obstacles", buffer_m)
+    if not blocked.intersects(points.convex_hull):
+        return points.convex_hull
+    area = window_round(points.envelope, shapely.get_parts(blocked)) - blocked
+    _, bends = shortest_routes(area, xy)
+    return shapely.multipoints(np.vstack([xy, bends.corners])).convex_hull
 
 
 @dataclass(frozen=True, eq=False)

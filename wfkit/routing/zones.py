@@ -83,7 +83,7 @@ def allowed_areas(
     blocked = barriers.in_reach(covered, borders)
     _check_clear(site, blocked, buffer_m)
     if not len(borders):
-        area = _window(covered, shapely.get_parts(blocked)) - blocked
+        area = window_round(covered, shapely.get_parts(blocked)) - blocked
         return Areas(area, area, barriers)
 
     inside, approaches = _inside_and_approaches(site, shapely.union_all(borders))
@@ -137,7 +137,7 @@ class _Obstacles:
         """The ground outside the obstacles, in a window round these points."""
         covered = shapely.multipoints(points).envelope
         blocked = self.in_reach(covered)
-        return _window(covered, shapely.get_parts(blocked)) - blocked
+        return window_round(covered, shapely.get_parts(blocked)) - blocked
 
     def in_reach(self, covered: BaseGeometry, borders: Shapes | tuple[()] = ()) -> BaseGeometry:
         """The widened obstacles that touch the box `covered` or, without borders, the window round it."""
@@ -145,14 +145,14 @@ class _Obstacles:
         bounds = shapely.bounds(self.shapes) + reach_m * np.array([-1, -1, 1, 1])
         boxes = shapely.box(*bounds.T)
         if not len(borders):
-            covered = _window(covered, boxes)
+            covered = window_round(covered, boxes)
         near = self.shapes[shapely.intersects(covered, boxes)]
         _check_size(borders, near, self.buffer_m)
         return _union(near, self.buffer_m)
 
 
-def _window(covered: BaseGeometry, obstacles: Shapes) -> BaseGeometry:
-    """A box with room round `covered` and round every obstacle that a shortest route could have to pass."""
+def window_round(covered: BaseGeometry, obstacles: Shapes) -> BaseGeometry:
+    """A box with room round the box `covered`, and round each of `obstacles` that a route in it could have to pass."""
     while (met := shapely.intersects(covered, obstacles)).any():
         covered = _box_round([covered, *obstacles[met]])
         obstacles = obstacles[~met]

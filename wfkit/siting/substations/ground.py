@@ -13,7 +13,7 @@ from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.errors import require_at_least
 from wfkit.model.export import Export
 from wfkit.model.site import numbered
-from wfkit.routing.obstacles import around_obstacles
+from wfkit.routing.obstacles import around_obstacles, hull_of_routes
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.substations.export import GRID_POINT, Router, farm_load, most_in_use, with_exports, with_points
 
@@ -48,7 +48,7 @@ class SubstationGround:
         self._turbines = cKDTree(site.xy[: site.n_turbines])
         if boundary is None:
             points = site.xy if export is None else np.vstack([site.xy, export.grid_xy])
-            boundary = shapely.multipoints(points).convex_hull.buffer(2 * clearance_m + setback_m)
+            boundary = hull_of_routes(points, obstacles, setback_m).buffer(2 * clearance_m + setback_m)
         self._area = (merged(boundary, "boundary") - merged(obstacles, "obstacles", setback_m)).buffer(0)
         if self._area.is_empty:
             raise InputError("The obstacles leave no room for a substation. Shrink them or lower setback_m.")
