@@ -1,4 +1,17 @@
-"""From the lines on a map to links between a site's nodes, each with the course that was drawn."""
+"""From the lines on a map to links between a site's nodes, each with the course that was drawn.
+
+People draw a whole string as one line, or one cable as several, and seldom end a line exactly on its turbine. So the
+lines are traced in five steps:
+
+1. Lines that continue one another are chained into *runs*.
+2. A run *stops* at each node that it has a vertex on, or that it ends near.
+3. Whatever then reaches no substation is joined to what lies nearest: a node to a run that passes it, or a run's loose
+   end to another run, which makes a *tee*.
+4. A tee becomes a stop, at the outer node of the cable that it meets.
+5. Each run is cut at its stops, and each piece between two nodes is a link.
+
+Every drawn metre ends up in one link or in `skipped_m`, and every join over more than a metre has a note.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -38,6 +51,7 @@ class _Run:
     """Lines that continue one another. A station is a distance along them.
 
     Attributes:
+        points: its vertices, in the site's plane.
         line_of: per segment, the line that it comes from.
         loose: the stations of the ends that no node is near.
         stops: by station, the node that is met there.
@@ -52,6 +66,7 @@ class _Run:
 
     @cached_property
     def stations(self) -> Floats:
+        """The station of each vertex, in metres."""
         return np.append(0.0, np.hypot(*np.diff(self.points, axis=0).T).cumsum())
 
     @cached_property
@@ -59,16 +74,20 @@ class _Run:
         return shapely.LineString(self.points)
 
     def at(self, station: float) -> Floats:
+        """The position at a station."""
         return np.array([np.interp(station, self.stations, axis) for axis in self.points.T])
 
     def loose_ends(self) -> list[float]:
+        """The stations of the ends that are still joined to nothing."""
         return [end for end in self.loose if end not in self.stops and end not in self.tees]
 
     def course(self, start: float, end: float) -> Floats:
+        """The vertices from one station to another."""
         between = (self.stations > start + 1e-6) & (self.stations < end - 1e-6)
         return np.vstack([self.at(start), self.points[between], self.at(end)])
 
     def lines(self, start: float, end: float) -> list[int]:
+        """The lines that it was drawn with between two stations, the one with most of that stretch first."""
         share = Counter[int]()
         for line, length_m in zip(self.line_of.tolist(), np.diff(self.stations.clip(start, end)), strict=True):
             share[line] += length_m
@@ -76,11 +95,19 @@ class _Run:
 
 
 class Tracing:
-    """The links that `lines` stand for, beside the `known` ones. `names` are what the notes call the lines.
+    """The links that `lines` stand for, beside the `known` ones.
 
     A line that merely passes a node is joined to it only if one of the two would otherwise reach no substation.
 
+    Args:
+        lines: the vertices of each line, in the site's plane.
+        names: what the notes call each line.
+        site: whose nodes the links join.
+        tolerance_m: by how much a line may miss a turbine or another line.
+        known: links that need no tracing, as pairs of the nodes' rows.
+
     Attributes:
+        pieces: the links that were traced.
         skipped_m: the drawn length that is part of no link.
         short_m: the sum of the gaps that are left between links and their nodes.
     """
@@ -93,8 +120,11 @@ class Tracing:
         tolerance_m: float,
         known: Iterable[tuple[int, int]] = (),
     ) -> None:
-        self._names, self._site, self._known = names, site, list(known)
-        self._tolerance_m, self._exact_m = tolerance_m, min(tolerance_m, EXACT_M)
+        self._names = names
+        self._site = site
+        self._known = list(known)
+        self._tolerance_m = tolerance_m
+        self._exact_m = min(tolerance_m, EXACT_M)
         self._nodes = cKDTree(site.xy)
         self._reach_m = tolerance_m * np.where(np.arange(len(site.ids)) < site.n_turbines, 1, PLATFORM_REACH)
         self._noted: dict[str, list[str]] = defaultdict(list)
@@ -122,59 +152,70 @@ class Tracing:
         outwards = ends - np.vstack([line[[1, -2]] for line in lines])
         outwards /= np.hypot(*outwards.T)[:, None]
         off_m, node = self._nodes.query(ends)
-        near, tree = off_m <= self._reach_m[node], cKDTree(ends)
+        near = off_m <= self._reach_m[node]
+        tree = cKDTree(ends)
         crowded = near & (tree.query_ball_point(ends, self._exact_m, return_length=True) > 2)
+        # An end on a node, or among several ends near one, finishes its cable. The others are free to be continued.
         free = (off_m > self._exact_m) & ~crowded
         at_platform = near & (node >= self._site.n_turbines)
         offers = []
         for one, other in tree.query_pairs(self._tolerance_m, output_type="ndarray").tolist():
             both = [one, other]
-            gap_m, alike = math.dist(*ends[both]), float(outwards[one] @ outwards[other])
+            gap_m = math.dist(*ends[both])
+            alike = float(outwards[one] @ outwards[other])
             side_by_side = at_platform[both].any() and alike > 0
             bridged = off_m[both].max() > self._tolerance_m and gap_m < off_m[both].min()
             if free[both].all() and not side_by_side and (gap_m <= self._exact_m or bridged):
                 offers.append((max(gap_m, self._exact_m), alike, one, other))
+        # The smallest gaps are closed first, and of equal ones the straightest. No chain may close on itself.
         joints: dict[int, int] = {}
         chains = DisjointSet(range(len(lines)))
         for gap_m, _, one, other in sorted(offers):
             if one not in joints and other not in joints and chains.merge(one // 2, other // 2):
                 joints |= {one: other, other: one}
-                gap = f", across a gap of {gap_m:,.0f} m" * (gap_m > self._exact_m)
+                gap = f", across a gap of {gap_m:,.0f} m" if gap_m > self._exact_m else ""
                 pair = f"{self._names[one // 2]} and {self._names[other // 2]}{gap}"
                 self._noted["Joined lines that continue one another"].append(pair)
         return joints
 
     def _chain(self, lines: Sequence[Floats], joints: dict[int, int]) -> Iterator[_Run]:
+        """The runs, each followed from an end that no line continues."""
         done = set()
         for first in range(2 * len(lines)):
             if first in joints or first // 2 in done:
                 continue
-            parts, end = [], first
+            parts = []
+            end = first
             while end >= 0:
                 done.add(end // 2)
                 parts.append((end // 2, lines[end // 2][:: -1 if end % 2 else 1]))
-                end = joints.get(end ^ 1, -1)
+                end = joints.get(end ^ 1, -1)  # From the line's other end, on to the line that continues it.
             points = np.vstack([part for _, part in parts])
             line_of = np.concatenate([np.full(len(part), line) for line, part in parts])
             moves = np.diff(points, axis=0).any(axis=1)
-            points, line_of = points[np.append(True, moves)], line_of[1:][moves]
+            points = points[np.append(True, moves)]
+            line_of = line_of[1:][moves]
             off_m = self._nodes.query(points)[0]
             if math.dist(*points[[0, -1]]) <= self._exact_m and off_m[0] > self._tolerance_m and len(points) > 3:
                 turn = int(off_m[:-1].argmin())  # A closed line may start anywhere, so let it start at a node.
-                points, line_of = np.vstack([points[turn:-1], points[: turn + 1]]), np.roll(line_of, -turn)
+                points = np.vstack([points[turn:-1], points[: turn + 1]])
+                line_of = np.roll(line_of, -turn)
             yield _Run(points, line_of)
 
     def _meet_nodes(self, run: _Run) -> None:
         """At the vertices that lie on nodes, at ends near one, and where two of its lines meet on a platform."""
         off_m, nodes = self._nodes.query(run.points)
-        ends, joints = [0, len(nodes) - 1], np.flatnonzero(np.diff(run.line_of)) + 1
+        ends = [0, len(nodes) - 1]
+        joints = np.flatnonzero(np.diff(run.line_of)) + 1
         joints = joints[(off_m[joints] <= self._tolerance_m) & (nodes[joints] >= self._site.n_turbines)]
         met = {*np.flatnonzero(off_m <= self._exact_m).tolist(), *joints.tolist()}
         met |= {end for end in ends if off_m[end] <= self._reach_m[nodes[end]]}
         run.loose = [float(run.stations[end]) for end in ends if end not in met]
+        # Several vertices may lie round one node. The nearest is the stop, unless the run leaves and comes back.
         taken: list[int] = []
         for vertex in sorted(met, key=lambda vertex: (off_m[vertex], vertex not in ends)):
-            node, station = int(nodes[vertex]), float(run.stations[vertex])
+            node = int(nodes[vertex])
+            station = float(run.stations[vertex])
             apart_m = [abs(run.stations[other] - station) for other in taken if nodes[other] == node]
             if min(apart_m, default=math.inf) > 2 * max(off_m[vertex], self._exact_m):
                 taken.append(vertex)
@@ -182,7 +223,10 @@ class Tracing:
 
     def _join_what_is_cut_off(self) -> None:
         """The nearest first, among nodes that a run passes, and runs and platforms that a loose end is near."""
-        site, runs, first = self._site, self._runs, len(self._site.ids)
+        site = self._site
+        runs = self._runs
+        first = len(self._site.ids)
+        # The groups of what is connected hold the nodes, and from `first` on the runs. All substations are one group.
         groups = DisjointSet(range(first + len(runs)))
         for pair in (*pairwise(range(site.n_turbines, first)), *self._known):
             groups.merge(*pair)
@@ -190,7 +234,8 @@ class Tracing:
             for node in run.stops.values():
                 groups.merge(place, node)
 
-        tree, nodes = shapely.STRtree([run.shape for run in runs]), shapely.points(site.xy)
+        tree = shapely.STRtree([run.shape for run in runs])
+        nodes = shapely.points(site.xy)
         offers: list[tuple[float, int, int, float]] = []  # distance, run, the node or run that it may meet, station
         for node, place in tree.query(nodes, "dwithin", self._reach_m).T.tolist():
             run = runs[place]
@@ -226,7 +271,8 @@ class Tracing:
             host, station = run.tees[end]
             stops = sorted(host.stops)
             around = int(np.searchsorted(stops, station))
-            depth_m, own = self._depths_m(), set(run.stops.values())
+            depth_m = self._depths_m()
+            own = set(run.stops.values())
             beside = [host.stops[stop] for stop in stops[max(around - 1, 0) : around + 1]]
             run.stops[end] = node = max(beside, key=lambda node: (node not in own, depth_m[node]))
             tee = f'{self._name(run, end)} on {self._name(host, station)}, at "{self._site.ids[node]}"'
@@ -244,7 +290,10 @@ class Tracing:
         return dijkstra(sparse.csr_matrix(lengths), False, range(self._site.n_turbines, size), min_only=True)
 
     def _cut(self, run: _Run) -> Iterator[Piece]:
-        site, stops = self._site, sorted(run.stops.items())
+        """The links between a run's stops. Its other stretches are noted as skipped."""
+        site = self._site
+        stops = sorted(run.stops.items())
+        # The run's two ends count as stops at no node, which is -1.
         marks = [(0.0, -1), *stops, (float(run.stations[-1]), -1)]
         for (start, a), (end, b) in pairwise(marks):
             if end <= start:
@@ -261,24 +310,26 @@ class Tracing:
                 kind = "that return to their node" if a == b else "between substations"
                 where = f'from "{site.ids[a]}" to "{site.ids[b]}"'
             elif max(a, b) >= 0 and (start if a < 0 else end) not in run.loose:
-                kind, where = "that end beside a node which their line has met", f'at "{site.ids[max(a, b)]}"'
+                kind = "that end beside a node which their line has met"
+                where = f'at "{site.ids[max(a, b)]}"'
             else:
                 off_m, node = self._nodes.query(run.at(start if a < 0 else end))
                 kind = "that lead to no further node (a larger tolerance may join them)"
-                beyond = f'beyond "{site.ids[max(a, b)]}", ' * (max(a, b) >= 0)
+                beyond = f'beyond "{site.ids[max(a, b)]}", ' if max(a, b) >= 0 else ""
                 where = f'{beyond}ending {off_m:,.0f} m from "{site.ids[node]}"'
             self._noted[f"Skipped stretches {kind}"].append(f"{end - start:,.0f} m of {names}, {where}")
 
     def _tip(self, run: _Run, station: float, node: int) -> Floats:
         """Where a link's course ends: at the node if it all but touches it, and otherwise where it was drawn to."""
-        point, site = run.at(station), self._site
+        point = run.at(station)
+        site = self._site
         if (off_m := math.dist(point, site.xy[node])) <= self._exact_m:
             return site.xy[node]
         if station not in run.tees:
             self.short_m += off_m
             if station in run.stations[[0, -1]]:
                 whose = "their turbines" if node < site.n_turbines else f'substation "{site.ids[node]}"'
-                to = f' to "{site.ids[node]}"' * (node < site.n_turbines)
+                to = f' to "{site.ids[node]}"' if node < site.n_turbines else ""
                 short = f"{self._name(run, station)}{to} ({off_m:,.0f} m)"
                 self._noted[f"Joined lines that stop short of {whose}"].append(short)
         return point

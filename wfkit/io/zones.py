@@ -28,9 +28,9 @@ from wfkit.model import InputError, Site
 Role = Literal["boundary", "obstacles"]
 
 CIRCLE_SIDES = 64
-MAX_DISTANCE_M = 100e3
+MAX_DISTANCE_M = 100e3  # Zones that are all farther from the site have a wrong CRS.
 MAX_RADIUS_M = 1e6
-AT_NODE_M = 5.0
+AT_NODE_M = 5.0  # A point this close is the node itself.
 NEAR_NODE_M = 50.0
 
 _ROLE_WORDS = {
@@ -46,7 +46,13 @@ def read_zones(source: Source, site: Site, role: Role = "obstacles", crs: str | 
     """The shapes of a GIS or YAML file, or of a table of corners or circles, as one collection in the site's plane.
 
     A feature with a `radius_m` is widened by it. One whose `kind` or layer names the other role is left out, as are
-    turbines and substations. `crs` holds where the file states none.
+    turbines and substations.
+
+    Args:
+        source: a file's path, a DataFrame or a GeoDataFrame.
+        site: in whose plane the shapes are wanted.
+        role: whether the `boundary` or the `obstacles` are wanted. A boundary is only polygons.
+        crs: holds where the file states none.
     """
     shapes = [_closed(shape) for shape, _ in _zones(source, site, role, crs)]
     if role == "boundary":
@@ -60,7 +66,7 @@ def read_zones(source: Source, site: Site, role: Role = "obstacles", crs: str | 
 
 @account.reading()
 def read_dear_ground(source: Source, site: Site, crs: str | None = None) -> tuple[tuple[BaseGeometry, float], ...]:
-    """Polygons, each with the `factor` on the price of a metre within it."""
+    """Polygons, each with the `factor` on the price of a metre within it. See `read_zones`."""
     return tuple(_zones(source, site, None, crs))
 
 
@@ -84,7 +90,8 @@ class _Features:
     def __init__(self, table: Table, layer: Layer, places: list[int], site: Site, crs: CRS | None) -> None:
         self.table = table
         self._place = dict(zip(table.row_numbers, places, strict=True))
-        self._drawn, self._shapes = layer.shapes, layer.on_site(site, crs)
+        self._drawn = layer.shapes
+        self._shapes = layer.on_site(site, crs)
 
     def shapes(self) -> np.ndarray:
         """Per row, in the site's plane."""
@@ -94,7 +101,8 @@ class _Features:
         """Each shape with its first row."""
         firsts = {self._place[number]: row for row, number in reversed(list(enumerate(self.table.row_numbers)))}
         for place, row in sorted(firsts.items()):
-            shape, drawn = self._shapes[place], self._drawn[place]
+            shape = self._shapes[place]
+            drawn = self._drawn[place]
             if not shapely.is_valid(shape):
                 reason = shapely.is_valid_reason(shape if shapely.is_valid(drawn) else drawn)
                 raise InputError(f"{self.table.place(row)} is not a valid polygon: {reason}. Mend its outline there.")
@@ -103,7 +111,8 @@ class _Features:
 
 def _zones(source: Source, site: Site, role: Role | None, crs: str | None) -> Iterator[tuple[BaseGeometry, float]]:
     """Each shape with its factor. Without a `role`, they are dear ground."""
-    given, what = parse_crs(crs), {"boundary": "the boundary", "obstacles": "obstacles", None: "dear ground"}[role]
+    given = parse_crs(crs)
+    what = {"boundary": "the boundary", "obstacles": "obstacles", None: "dear ground"}[role]
     if is_yaml(source) or is_gis(source):
         layers = plant_zones(source, role) if is_yaml(source) else read_layers(source)
         tables = zip(layer_tables(layers, known_columns("zones"), what), layers, strict=True)
@@ -118,9 +127,11 @@ def _zones(source: Source, site: Site, role: Role | None, crs: str | None) -> It
         for features in groups:
             flat = (shapely.area(features.shapes()) == 0) & ~(_radii_m(features) > 0)
             features.table.skip(flat, "no polygon.", warn=shapely.is_closed(features.shapes()[flat]).any())
-    nodes, distances_m = shapely.multipoints(site.xy).envelope, []
+    nodes = shapely.multipoints(site.xy).envelope
+    distances_m = []
     for features in groups:
-        table, radii_m = features.table, _radii_m(features)
+        table = features.table
+        radii_m = _radii_m(features)
         factors = np.ones(len(table)) if role else table.numbers("factor")
         table.require(~(factors <= 0), "factor", "above 0")
         for row, shape in features.each():
@@ -142,7 +153,8 @@ def _radii_m(features: _Features) -> np.ndarray:
     radii_m = table.numbers("radius_m", optional=True)
     table.require(~((radii_m < 0) | (radii_m > MAX_RADIUS_M)), "radius_m", f"from 0 to {MAX_RADIUS_M:,.0f} m")
     if "radius_m" in table and not table.told("radius_m") and "radius" not in table.heading("radius_m").lower():
-        heading, areas = table.heading("radius_m"), (shapely.area(features.shapes()) > 0) & (radii_m > 0)
+        heading = table.heading("radius_m")
+        areas = (shapely.area(features.shapes()) > 0) & (radii_m > 0)
         if areas.any():
             remedy = table.remedy('Then name it "radius_m".', columns={"radius_m": heading})
             reason = f"a polygon may include it already. Is it to be widened? {remedy}"
@@ -152,10 +164,12 @@ def _radii_m(features: _Features) -> np.ndarray:
 
 
 def _skip_what_is_no_zone(features: _Features, site: Site, role: Role | None, titled: bool) -> None:
+    """Drop nodes, and shapes of the other role. A layer's title counts if it is `titled`, as one of several."""
     table = features.table
+    title = table.title if titled else ""
 
     def labels() -> Iterator[tuple[str, ...]]:
-        return zip(table.text("kind"), [table.title * titled] * len(table), table.text("name"), strict=True)
+        return zip(table.text("kind"), [title] * len(table), table.text("name"), strict=True)
 
     table.skip(shapely.is_missing(features.shapes()) | shapely.is_empty(features.shapes()), "no shape.", warn=True)
     bare = (shapely.length(features.shapes()) == 0) & ~(table.numbers("radius_m", optional=True) > 0)
@@ -174,6 +188,7 @@ def _skip_what_is_no_zone(features: _Features, site: Site, role: Role | None, ti
     if role == "boundary":
         table.skip(foreign, "marked as an obstacle. It counts only if obstacles names this file too.")
         return
+    # The farm's own boundary holds nodes. One that is apart from them is a neighbour's lease, or marks something else.
     apart = np.array(
         [own and not _closed(shape).intersects(nodes) for own, shape in zip(foreign, features.shapes(), strict=True)],
         bool,

@@ -41,6 +41,7 @@ GIS_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".kmz", ".
 EDGE_STEP_M = 1200.0
 MAX_EDGE_STEPS = 200_000
 
+_FIRST_BYTES = {"GeoPackage": b"SQLite format 3\0", "shapefile": b"\0\0\x27\x0a"}
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _OPTION = (
     r"\b(layout|option|opcion|variante?|s[cz]enario|alt(ernati\w+)?|rev(ision)?|v(ersion)?|draft|concept|design|case"
@@ -283,7 +284,8 @@ def _kml(data: bytes, name: str) -> list[Layer]:
 def _gdal(file: File, name: str) -> list[Layer]:
     import pyogrio
 
-    kind, magic = ("GeoPackage", b"SQLite format 3\0") if file.suffix == ".gpkg" else ("shapefile", b"\0\0\x27\x0a")
+    kind = "GeoPackage" if file.suffix == ".gpkg" else "shapefile"
+    magic = _FIRST_BYTES[kind]
     if file.read(len(magic)) != magic:
         raise InputError(f"{name} is not a {kind}. Export it again.")
     layers = []

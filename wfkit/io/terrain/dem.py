@@ -1,4 +1,8 @@
-"""Read the part of a digital elevation model that a site needs."""
+"""Read the part of a digital elevation model (DEM) that a site needs.
+
+A DEM may be huge, and in any CRS. So a square grid is laid over the site in the site's own plane, each of its points is
+taken into the DEM's pixels, and only the window that holds those pixels is read and interpolated.
+"""
 
 import math
 import warnings
@@ -36,12 +40,18 @@ def read_terrain(
     named after the file, as in `dem.tif#2`.
 
     Args:
+        path: the DEM's file.
+        site: whose nodes the ground must cover.
         cell_m: the grid's spacing. By default the file's own, or the least multiple of it that keeps the grid to
             about a million points.
         margin_m: how far beyond the outermost nodes routes may go. By default half the site's longer side, and at
             least 1 km.
+
+    Returns:
+        Heights in metres on a square grid, with NaN where the DEM has none.
     """
-    path, band = Path(path), ""
+    path = Path(path)
+    band = ""
     if not path.is_file() and path.name.rfind("#") > 0:
         name, _, band = path.name.rpartition("#")
         path = path.with_name(name)
@@ -78,7 +88,9 @@ class _Raster:
     def __init__(self, source: rasterio.DatasetReader, site: Site, name: str, band: str) -> None:
         if min(source.shape) < 2 or source.count == 0:
             raise InputError(f"{name} holds no grid of heights. Give a DEM of at least 2 × 2 pixels.")
-        self.source, self.name, self.band = source, name, HeightBand.of(source, name, band)
+        self.source = source
+        self.name = name
+        self.band = HeightBand.of(source, name, band)
         if not 1e-30 < abs(source.transform.determinant) < 1e30 or not np.isfinite(source.transform[:6]).all():
             raise InputError(f"{name} gives its pixels no usable size or position. Export it again.")
         if source.transform.is_identity:
@@ -98,7 +110,8 @@ class _Raster:
             account.used(name, "coordinates", text, warn=not metric)
 
     def pixels(self, xy: Floats) -> Floats:
-        x, y = xy[..., 0], xy[..., 1]
+        """The column and row, with fractions, of each position in the site's plane."""
+        x, y = np.moveaxis(xy, -1, 0)
         if self.transformer:
             x, y = self.transformer.transform(x, y)
         inverse = ~self.source.transform
@@ -106,14 +119,16 @@ class _Raster:
             return np.stack([a * x + b * y + c for a, b, c in (inverse[:3], inverse[3:6])], axis=-1)
 
     def positions(self, pixels: Floats) -> Floats:
+        """The inverse of `pixels`."""
         x, y = (a * pixels[:, 0] + b * pixels[:, 1] + c for a, b, c in np.reshape(self.source.transform[:6], (2, 3)))
         return np.column_stack(self.transformer.transform(x, y, direction="INVERSE") if self.transformer else (x, y))
 
     def covers(self, pixels: Floats) -> Bools:
+        """Per pixel, whether it is within the DEM."""
         return np.asarray(((pixels >= 0) & (pixels <= self.size)).all(axis=-1))
 
     def heights(self, pixels: Floats) -> Floats:
-        """Reads just the window that holds the pixels, and that thinned out if it is very large."""
+        """The heights in metres at those pixels. Only their window is read, and that thinned out if it is huge."""
         centred = np.clip(pixels - 0.5, -1, self.size)
         first = np.clip(np.floor(centred.min(axis=0)), 0, self.size - 2).astype(int)
         span = np.clip(np.ceil(centred.max(axis=0)) + 1, first + 2, self.size).astype(int) - first
@@ -130,6 +145,7 @@ class _Raster:
 
 
 def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float | None) -> Terrain:
+    """The grid that covers the site and its margin, in cells of `cell_m`."""
     nodes = raster.pixels(site.xy)
     for node in np.flatnonzero(~raster.covers(nodes)).tolist():
         left, bottom, right, top = raster.source.bounds
@@ -170,9 +186,11 @@ def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float
 def _window(raster: _Raster, site: Site, margin_m: float | None) -> tuple[Floats, Floats]:
     """The lower left and upper right of the site with its margin, cut to the DEM."""
     margin_m = margin_m or max(1000.0, float(np.ptp(site.xy, axis=0).max()) / 2)
-    low, high = site.xy.min(axis=0) - margin_m, site.xy.max(axis=0) + margin_m
+    low = site.xy.min(axis=0) - margin_m
+    high = site.xy.max(axis=0) + margin_m
     corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
     around = raster.pixels(low + corners * (high - low))
-    first, last = np.clip(around.min(axis=0), 0, raster.size), np.clip(around.max(axis=0), 0, raster.size)
+    first = np.clip(around.min(axis=0), 0, raster.size)
+    last = np.clip(around.max(axis=0), 0, raster.size)
     reach = raster.positions(first + corners * (last - first))
     return np.fmax(low, reach.min(axis=0)), np.fmin(high, reach.max(axis=0))

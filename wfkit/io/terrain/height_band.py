@@ -16,7 +16,9 @@ from wfkit.model.base import Floats
 
 MAX_HEIGHT_M = 9000.0
 # The least step up or down to a value that shows it is no ground: in metres, and in the DEM's usual steps.
-MARK_STEP_M, ODD_STEP_M, USUAL_STEPS = 20.0, 100.0, 5
+MARK_STEP_M = 20.0  # for a value that is a usual mark, such as -999
+ODD_STEP_M = 100.0  # for any other
+USUAL_STEPS = 5
 MARKS = np.array([99, 99.9, 99.99, 888, 999, 999.9, 999.99, 7777, 8888, 9998, 9999, 9999.9, 32767, 32768, 65535, 99999])
 _DECLARE = "Declare it as the file's nodata value, as with gdal_edit -a_nodata."
 
@@ -32,7 +34,10 @@ class HeightBand:
 
     @classmethod
     def of(cls, source: rasterio.DatasetReader, where: str, wanted: str = "") -> Self:
-        """`wanted` is a band's number or description."""
+        """The band of heights in an open raster, whose file is called `where`.
+
+        `wanted` is a band's number or description. Without it, the descriptions decide.
+        """
         index = _band(source, where, wanted)
         of_crs = height_unit(source.crs)
         unit = source.units[index - 1] or source.tags(index).get("units", "")
@@ -56,11 +61,15 @@ class HeightBand:
         account.used(where, f"band {index}", taken_as, warn=bool(doubt))
         if source.dtypes[index - 1] == "uint8" and scale == 1 and not source.units[index - 1]:
             account.doubt(where, "it holds whole numbers from 0 to 255, as a grey picture does. Are they heights?")
-        metres *= -1 if down else 1
+        if down:
+            metres = -metres
         return cls(where, index, scale * metres, offset * metres)
 
     def metres(self, values: Floats) -> Floats:
-        """NaN for a gap. A value such as -999 is one only if the ground does not lead up to it."""
+        """The band's values as heights in metres, with NaN for a gap.
+
+        A value such as -999 is a gap only if the ground does not lead up to it.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             z = np.where(np.isfinite(values), values * self.scale + self.offset_m, np.nan)
         if declared := int(np.isnan(z).sum()):
@@ -125,7 +134,7 @@ def _band(source: rasterio.DatasetReader, where: str, wanted: str) -> int:
     if not fitting or "complex" in source.dtypes[fitting[0] - 1]:
         raise InputError(f"{where} holds no heights: its bands are {listed}. Give a DEM.")
     for index in sorted(names.keys() - {fitting[0]}):
-        ask = f" Is it this one? Then name it after the file, as in {where}#{index}." * (index in fitting)
+        ask = f" Is it this one? Then name it after the file, as in {where}#{index}." if index in fitting else ""
         what = f'band {index} "{names[index]}"' if names[index] else f"band {index}"
         account.skipped(where, what, f"band {fitting[0]} is taken as the heights.{ask}", warn=bool(ask))
     return fitting[0]
@@ -133,7 +142,8 @@ def _band(source: rasterio.DatasetReader, where: str, wanted: str) -> int:
 
 def _metres(unit: str, where: str) -> float | None:
     """In one of that unit, if it is known."""
-    known, words = vocabulary("terrain"), words_of(unit)
+    known = vocabulary("terrain")
+    words = words_of(unit)
     metres = next((by for pattern, by in known["lengths"].items() if says(pattern, words)), None)
     if says(known["bands"]["other_units"], words):
         raise InputError(f'{where} holds values in "{unit}", which are no heights. Give a DEM.')

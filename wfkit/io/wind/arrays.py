@@ -14,7 +14,10 @@ Entry = TypeVar("Entry")
 
 
 def array(key: Key, taken_as: str, *, gaps: bool = False) -> Floats:
-    """Of any shape. With `gaps`, null and `.nan` are NaN."""
+    """A key's numbers as an array of any shape. With `gaps`, null and `.nan` are NaN.
+
+    `taken_as` says what they are, for the account and for errors.
+    """
     if not key:
         raise key.error(f"is missing. It gives {taken_as}.")
     try:
@@ -29,13 +32,16 @@ def array(key: Key, taken_as: str, *, gaps: bool = False) -> Floats:
 
 
 def points(speeds: Key, values: Key, taken_as: str) -> tuple[Floats, Floats]:
-    speed_ms, numbers = array(speeds, "wind speeds, in m/s"), array(values, taken_as)
+    """A curve's speeds in m/s and its values, from two lists of equal length."""
+    speed_ms = array(speeds, "wind speeds, in m/s")
+    numbers = array(values, taken_as)
     if speed_ms.ndim != 1 or numbers.shape != speed_ms.shape:
         raise values.error(f"has {numbers.size} values for {speed_ms.size} speeds. Give a list with one for each.")
     return speed_ms, numbers
 
 
 def optional(key: Key, taken_as: str) -> float | None:
+    """A key's number, entered in the account as `taken_as`; or None if the key is absent."""
     return key.take(taken_as).number() if key else None
 
 

@@ -11,14 +11,15 @@ from wfkit.wind import TurbineCurves
 from wfkit.wind.curves import TABLE_COLUMNS
 
 AIR_KG_M3 = 1.225
-IDLING_SHARE = 0.05
-STEP_MS = 1e-6
+IDLING_SHARE = 0.05  # of the rating, which a standing turbine may draw from the grid
+STEP_MS = 1e-6  # The two sides of a step are this far apart, since a curve's speeds must rise.
 EARLIEST_CUT_OUT_MS = 18.0
-MOST_SPEED_MS, MOST_DIAMETER_M = 200.0, 1e4
+MOST_SPEED_MS = 200.0
+MOST_DIAMETER_M = 1e4
 
 
 def rotor(given_m: float | None, own_m: float | None, where: str) -> float:
-    """The diameter that was given, or else the file's own."""
+    """The rotor's diameter in metres: the one that was given, or else that of the file `where`."""
     require_positive(rotor_diameter_m=given_m)
     if own_m is not None and not 0 < own_m < MOST_DIAMETER_M:
         raise InputError(f"{where}: the rotor's diameter is {own_m:g} m. Correct it.")
@@ -41,7 +42,7 @@ def wind_force_kn(speed_ms: Floats, diameter_m: float, air_kg_m3: float = AIR_KG
 
 
 def power_of(cp: Floats, speed_ms: Floats, diameter_m: float, where: str, air_kg_m3: float = AIR_KG_M3) -> Floats:
-    """In kW."""
+    """The power in kW, from the power coefficient at each speed in m/s."""
     if cp.max() > 16 / 27 + 0.01:
         raise InputError(
             f"{where}: the power coefficient reaches {cp.max():g}, above Betz's limit of 0.593. Correct it."
@@ -54,7 +55,8 @@ def stepped(speed_ms: Floats, values: Floats, where: str) -> Floats:
     """Rising speeds. One that is listed twice is a step, and belongs to its upper side."""
     steps = np.diff(speed_ms)
     if (wrong := (steps < 0) | ((steps == 0) & (np.append(steps[1:], 1) == 0))).any():
-        key, at = account.current().key, wrong.argmax()
+        key = account.current().key
+        at = wrong.argmax()
         remedy = f"choose one with {key}.keep, as in keep: {{HEADING: VALUE}}" if key else "keep one"
         raise InputError(
             f"{where}: the speed {speed_ms[at + 1]:g} m/s follows {speed_ms[at]:g}, but the speeds must rise. If "
@@ -79,23 +81,33 @@ def stepped(speed_ms: Floats, values: Floats, where: str) -> Floats:
 
 
 def between(speed_ms: Floats, low_ms: float, high_ms: float, where: str) -> Floats:
-    """Those speeds from cut-in to cut-out, both included."""
+    """The speeds from cut-in at `low_ms` to cut-out at `high_ms`, with both of those added."""
     if not 0 <= low_ms < high_ms <= MOST_SPEED_MS:
         raise InputError(f"{where}: the turbine cuts in at {low_ms:g} m/s and out at {high_ms:g}. Correct them.")
     return np.unique([low_ms, *speed_ms.clip(low_ms, high_ms), high_ms])
 
 
 def curves(speed_ms: Floats, power_kw: Floats, thrust: Floats | None, diameter_m: float, where: str) -> TurbineCurves:
-    """An idling turbine's own use of power counts as none."""
+    """A turbine of a file's points, in rising or falling order. An idling turbine's own use of power counts as none.
+
+    Args:
+        speed_ms, power_kw: the power curve.
+        thrust: the thrust coefficient at the same speeds, or None if the file has none.
+        diameter_m: the rotor's.
+        where: what messages call the file.
+    """
     if thrust is None:
         account.doubt(where, "it has no thrust coefficient ct, so wakes are left out.")
         thrust = np.zeros(len(speed_ms))
     if len(speed_ms) > 1 and (np.diff(speed_ms) <= 0).all():
-        speed_ms, power_kw, thrust = speed_ms[::-1], power_kw[::-1], thrust[::-1]
+        speed_ms = speed_ms[::-1]
+        power_kw = power_kw[::-1]
+        thrust = thrust[::-1]
     if (idle := (power_kw < 0) & (power_kw >= -IDLING_SHARE * power_kw.max())).any():
         speeds = ", ".join(f"{speed:g}" for speed in speed_ms[idle])
         account.used(where, f"the negative power at {speeds} m/s", "0, as the turbine idles")
-        power_kw, thrust = np.where(idle, 0, power_kw), np.where(idle, thrust.clip(0), thrust)
+        power_kw = np.where(idle, 0, power_kw)
+        thrust = np.where(idle, thrust.clip(0), thrust)
     columns = dict(zip(TABLE_COLUMNS, (stepped(speed_ms, power_kw, where), power_kw, thrust), strict=True))
     turbine = TurbineCurves.from_table(pd.DataFrame(columns), diameter_m, where)
     if power_kw[-1] > 0 and speed_ms[-1] < EARLIEST_CUT_OUT_MS:

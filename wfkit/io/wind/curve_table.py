@@ -13,10 +13,11 @@ from wfkit.model.base import Floats
 from wfkit.wind import TurbineCurves
 
 NEEDS = (("wind_speed_ms", "power_kw"), ("wind_speed_ms", "cp"))
-PLAIN_KW = (50, 50_000)
+PLAIN_KW = (50, 50_000)  # A peak without a unit is taken as kW only between these.
 
 
 def turbine(source: Source, rotor_diameter_m: float | None) -> TurbineCurves:
+    """The curves in a table with a row for each speed. Cp may stand for the power, and a force for Ct."""
     table = read_table(source, known_columns("curve"), NEEDS, "points of a power curve")
     diameter_m = curve.rotor(rotor_diameter_m, None, table.where)
     for column in known_columns("curve")[:2]:
@@ -29,7 +30,8 @@ def turbine(source: Source, rotor_diameter_m: float | None) -> TurbineCurves:
     given = ~np.isnan(table.numbers(name, optional=True))
     if given.any():  # Data sheets leave a dash where the turbine stands.
         table.skip(~(np.maximum.accumulate(given) & np.maximum.accumulate(given[::-1])[::-1]), "no power is given.")
-    speed_ms, power_kw = table.numbers("wind_speed_ms"), table.numbers(name)
+    speed_ms = table.numbers("wind_speed_ms")
+    power_kw = table.numbers(name)
     if name == "cp":
         power_kw = curve.power_of(power_kw, speed_ms, diameter_m, table.where)
         for heading in (heading for heading in table.others() if known_columns("curve")[1].hinted(heading)):

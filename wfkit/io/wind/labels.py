@@ -37,7 +37,10 @@ def compass_deg(labels: Sequence[str]) -> Floats | None:
 
 
 def sector_centres(labels: Sequence[str], where: str = "") -> Floats | None:
-    """In degrees, if all labels are sectors."""
+    """The centre of each sector in degrees, or None unless all labels are sectors.
+
+    With `where`, the name of their table, numbered sectors get a line in the account.
+    """
     if (points := compass_deg(labels)) is not None:
         return points
     centres = []
@@ -64,7 +67,10 @@ def numbered_sectors(values: Floats, where: str = "") -> Floats:
 
 
 def speed_bin(label: str) -> tuple[float, float] | None:
-    """Its limits, which are equal for a plain number. An open bin ends at infinity."""
+    """The limits of a bin of speed, or None if the label is none. An open bin ends at infinity.
+
+    A plain number gives two equal limits.
+    """
     bare = re.sub(r"(?i) ?m/s$", "", label)
     if (span := _SPAN.fullmatch(bare)) and not span[1]:
         return _float(span[2]), _float(span[3])

@@ -138,7 +138,8 @@ def _rose(table: Table, corner: str, names: list[str]) -> WindRose:
             _centres(along, table), rows[needed[0]], rows[needed[1]] * factor, rows[needed[2]], table.where
         )
     labels = [label for label, own in zip(down, data, strict=True) if own]
-    sectors, speeds = (along, labels) if across else (labels, along)
+    sectors = along if across else labels
+    speeds = labels if across else along
     weights = np.nan_to_num(cells[data].T if across else cells[data])
     totals = weights.sum(axis=1)
     # Where each sector sums to a whole, a further row must say how often the wind is in it.

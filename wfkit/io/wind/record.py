@@ -68,7 +68,9 @@ def checked(speed_ms: Floats, direction_deg: Floats, where: str) -> pd.DataFrame
     gaps = np.isnan(speed_ms + direction_deg)
     if gaps.any():
         many = bool(gaps.mean() > MOST_GAPS)
-        reason = "the speed or the direction is missing." + " Does the rest stand for the whole year?" * many
+        reason = "the speed or the direction is missing."
+        if many:
+            reason += " Does the rest stand for the whole year?"
         account.skipped(where, f"{gaps.sum():,} of {len(gaps):,} readings ({gaps.mean():.0%})", reason, warn=many)
     if (~gaps).sum() >= FEWEST_TO_JUDGE:
         if (calm := np.mean(speed_ms[~gaps] == 0)) > MOST_CALMS:
