@@ -76,9 +76,17 @@ def test_planned_turbines_count_alone_or_when_asked_for(tmp_path):
     assert study(both).site.n_turbines == 6
 
 
-def test_a_substation_for_generation_rules_out_one_for_distribution(tmp_path, caplog):
-    own = (*OSS[:2], OSS[2] | {"substation": "generation"})
-    path = osm(tmp_path, [*FARM, own, (8.0, 54.01, {"power": "substation", "substation": "distribution"})])
+@pytest.mark.parametrize(
+    ("purpose", "other"),
+    [
+        ("generation", {"substation": "transmission"}),
+        ("generation", {"voltage": "20000"}),
+        ("transmission", {"substation": "distribution"}),
+    ],
+)
+def test_the_farms_own_substation_rules_out_the_public_grids(purpose, other, tmp_path, caplog):
+    own = (*OSS[:2], OSS[2] | {"substation": purpose})
+    path = osm(tmp_path, [*FARM, own, (8.0, 54.01, {"power": "substation"} | other)])
     assert read_site(path).ids == IDS and "skip: [substation]" in caplog.text
     assert study({"file": path, "skip": ["substation"]}).site.substations == ("OSS", "node/5")
 

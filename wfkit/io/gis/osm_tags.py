@@ -48,9 +48,16 @@ def _skip_other_substations(table: Table) -> None:
         table.skip(substations & kiosks, "a substation for local supply, and not the farm's.")
     elif substations.any():
         account.doubt(table.where, "its substations are tagged as serving local supply. Is the farm's own missing?")
+
+    # Less sure are substations of the public grid, so those are left out with a warning.
+    public = _tagged(table, "substation", "distribution|industrial")
     if _tagged(table, "substation", "generation").any():
-        reason = "tagged for another purpose than generation. If it is the farm's too, add skip: [substation]."
-        table.skip(_tagged(table, "substation", "(?!generation|collect|yes).+"), reason, warn=True)
+        is_medium_voltage = _tagged(table, "voltage", r"[12]?\d{4}") & ~_tagged(table, "substation", ".+")
+        public = _tagged(table, "substation", "(?!generation|collect|yes).+") | is_medium_voltage
+    substations = _tagged(table, _ANY_STAGE, "substation")
+    if (substations & ~public).any():
+        reason = "it seems to serve the public grid. If it is the farm's too, add skip: [substation]."
+        table.skip(substations & public, reason, warn=True)
 
 
 def _skip_other_stages(table: Table) -> None:
