@@ -1,11 +1,15 @@
 """Derating, temperature and fault current, from the catalogue's file to the solver, the checker and the results."""
 
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from farms import CABLES, CRS, FORK, X0, Y0, priced
+from farms import study as farm_study
+from scipy.special import jv
 
 from wfkit import Cable, Electrical, InputError, Layout, Site, Study, check, load_layout, save_results
 from wfkit.io import read_cables, read_links
@@ -137,3 +141,62 @@ def test_a_sweeps_key_follows_the_keys_but_not_the_idle_columns():
     idle = dict.fromkeys(("section_mm2", "conductor", "resistance_at_c")) | {"capacitance_nf_per_km": 0}
     assert key(study_of([cable.replace(**idle) for cable in study_of().cables])) == key(study_of())
     assert len({key(study_of()), *(key(study_of(**{name: value})) for name, value in ALL.items())}) == 4
+
+
+def data_sheet(heading, **more):
+    row = {"name": "a", "Conductor": "Cu", "ampacity_a": 715, "cost_per_m": 570, heading: 0.0283}
+    return pd.DataFrame([row | more])
+
+
+@pytest.mark.parametrize(
+    "heading, is_dc, at_c",
+    [
+        ("Max DC resistance at 20 °C (Ω/km)", True, 20),
+        ("Conductor resistance, d.c. (ohm/km)", True, None),
+        ("Gleichstromwiderstand bei 20°C (Ω/km)", True, 20),
+        ("Rdc 90°C (ohm/km)", True, 90),
+        ("R20 (ohm/km)", True, 20),
+        ("Resistance at 25 °C (ohm/km)", True, 25),
+        ("Résistance en courant continu à 20 °C (Ω/km)", True, 20),
+        ("AC resistance at 20 °C (ohm/km)", False, 20),
+        ("AC resistance at 90 °C (ohm/km)", False, 90),
+        ("Resistance (ohm/km)", False, None),
+    ],
+)
+def test_a_dc_or_cold_resistance_is_told_from_a_running_one(heading, is_dc, at_c):
+    (cable,) = read_cables(data_sheet(heading))
+    assert (cable.resistance_is_dc, cable.resistance_at_c) == (is_dc, at_c)
+    is_cold = at_c in (20, 25) or (is_dc and at_c is None)
+    warmth = (234.5 + 90) / (234.5 + (at_c or 20)) if is_cold else 1
+    assert Electrical().installed(cable).resistance_ohm_per_km == pytest.approx(0.0283 * warmth, rel=1e-4)
+    assert Electrical(warm_resistances=False).installed(cable).resistance_ohm_per_km == 0.0283
+
+
+@pytest.mark.parametrize("dc_ohm_per_km", [0.193, 0.0283, 0.0113, 0.0072])
+@pytest.mark.parametrize("hz", [50, 60])
+def test_the_skin_effect_is_that_of_a_round_wire_for_the_tariff_and_the_checker(dc_ohm_per_km, hz, tmp_path):
+    sheet = data_sheet("Rdc", Rdc=dc_ohm_per_km, section_mm2=17.6 / dc_ohm_per_km)
+    own = farm_study(cables=sheet, electrical={"conductor_temperature_c": 65}).replace({"economics.frequency_hz": hz})
+    warm = dc_ohm_per_km * (1 + 0.00393 * 45)
+    argument = (-1j * 8e-7 * math.pi * hz / (warm / 1e3)) ** 0.5
+    exact = (argument / 2 * jv(0, argument) / jv(1, argument)).real
+    assert own.tariff.installed[0].resistance_ohm_per_km == pytest.approx(warm * exact, rel=0.006)
+    layout = priced(own)
+    assert check(layout) == []
+    save_results(own, layout, tmp_path)
+    assert load_layout(tmp_path).total_cost == pytest.approx(layout.total_cost, rel=1e-12)
+
+
+def test_an_export_cable_is_priced_warm_too():
+    export = {"x": X0 - 9000, "y": Y0, "voltage_kv": 132, "cables": data_sheet("DC resistance (ohm/km)")}
+    (cable,) = farm_study(crs=CRS, siting={"export": export}).export.cables
+    assert cable.resistance_ohm_per_km == pytest.approx(0.0283 * (1 + 0.00393 * 70))
+
+
+@pytest.mark.parametrize("rated_kv, highest_kv", [(30, 36), (33, 36), (36, 36), (45, 52), (66, 72.5), (132, 145)])
+def test_a_cable_runs_up_to_the_highest_voltage_of_its_class(rated_kv, highest_kv):
+    cables = CABLES.assign(voltage_kv=[rated_kv, 150])
+    for kv, is_fit in ((highest_kv, True), (highest_kv + 0.5, False)):
+        own = farm_study(cables=cables, turbine={"rated_mw": 1, "voltage_kv": kv})
+        named = pd.DataFrame(FORK, columns=["from", "to"]).assign(cable="thin")
+        assert own.cables[0].withstands(kv) == is_fit == (not own.check(named).faults)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Literal
 
@@ -24,6 +25,7 @@ class Entry:
     Attributes:
         key: of the study, such as `cables`.
         where, what: the file or sheet, and the columns, rows, features or keys in it.
+        fate, warning: what became of them, and whether the user must be told.
         text: what they were taken for, why they were skipped, or the doubt.
     """
 
@@ -73,7 +75,8 @@ def reading(new: Reading | None = None) -> Iterator[Reading]:
     if new is None and (outer := _OPEN.get()):
         yield outer
         return
-    token = _OPEN.set(own := new or Reading())
+    own = new or Reading()
+    token = _OPEN.set(own)
     try:
         yield own
         for close in own.closers:
@@ -86,25 +89,29 @@ def reading(new: Reading | None = None) -> Iterator[Reading]:
 
 
 def log(entries: Iterable[Entry]) -> None:
+    """Pass those that are warnings to the logger `wfkit`."""
     for entry in entries:
         if entry.warning:
             logging.getLogger("wfkit").warning("%s", entry)
 
 
 def current() -> Reading:
+    """The reading that is open. Outside one, entries go nowhere."""
     return _OPEN.get() or Reading()
 
 
 def used(where: str, what: str, taken_as: str, *, warn: bool = False) -> None:
+    """Enter what a part of a file was taken as. `warn` where that is a guess."""
     current().entries.append(Entry(current().key, where, what, "used", taken_as, warn))
 
 
 def skipped(where: str, what: str, reason: str, *, warn: bool = False) -> None:
-    """`warn` where it may have been meant to count."""
+    """Enter why a part of a file was not read. `warn` where it may have been meant to count."""
     current().entries.append(Entry(current().key, where, what, "skipped", reason, warn))
 
 
 def doubt(where: str, text: str) -> None:
+    """Enter a warning about a file."""
     current().entries.append(Entry(current().key, where, "", "doubted", text, True))
 
 
@@ -116,8 +123,10 @@ def listing(names: Sequence[object], most: int | None = LISTED) -> str:
 
 def numbered(word: str, numbers: Sequence[int]) -> str:
     """Rising numbers in runs, as in `rows 2-11, 14`."""
-    starts = [number for place, number in enumerate(numbers) if not place or numbers[place - 1] != number - 1]
-    ends = [number for place, number in enumerate(numbers, 1) if place == len(numbers) or numbers[place] != number + 1]
-    runs = [f"{start}" if start == end else f"{start}-{end}" for start, end in zip(starts, ends, strict=True)]
+    runs = []
+    # Within a run, a number less its place stays the same.
+    for _, run in groupby(enumerate(numbers), lambda placed: placed[1] - placed[0]):
+        first, *rest = (number for _, number in run)
+        runs.append(f"{first}-{rest[-1]}" if rest else f"{first}")
     more = f", … ({len(numbers):,} in all)" if len(runs) > 2 * LISTED else ""
-    return f"{word}{'s' * (len(numbers) > 1)} {', '.join(runs[: 2 * LISTED])}{more}"
+    return f"{word}{'s' if len(numbers) > 1 else ''} {', '.join(runs[: 2 * LISTED])}{more}"

@@ -119,7 +119,7 @@ def _question_price_list(table: Table, rating: str, capacities: Floats) -> None:
     heading = table.heading(rating)
     if squeeze(heading) == "capacity" and not table.told(rating) and capacities.min() >= LEAST_AMPERES:
         fault = f'the capacities under "{heading}" ({capacities.min():g} and more) look like amperes, not turbines.'
-        if "resistance_ohm_per_km" in table:
+        if "resistance_ohm_per_km" in table or table.unknown():
             remedy = table.remedy('Head the column "ampacity_a".', columns={"ampacity_a": heading})
             raise InputError(f"{table.where}: {fault} {remedy}")
         account.doubt(table.where, f'{fault} For amperes, head the column "ampacity_a" and add the resistances.')
@@ -149,7 +149,8 @@ def _details(table: Table, is_electrical: bool) -> dict[str, Any]:
 
 def _resistance_conditions(table: Table) -> dict[str, Any]:
     """The temperature of the resistances, as in `AC resistance at 90 °C` or `R20`, and whether they are for DC."""
-    said = " ".join(map(words_of, table.statements("resistance_ohm_per_km")))
+    statements = map(words_of, table.statements("resistance_ohm_per_km"))
+    said = next((text for text in statements if re.search(_WORDS["condition"], text)), "")
     temperature = re.search(_WORDS["temperature"], said)
     at_c = float(temperature[1]) if temperature else None
     # Conductors are specified by their DC resistance at 20 °C (IEC 60228), so that is what a cold one means.

@@ -21,7 +21,9 @@ class Key:
     def __init__(self, value: Any, file: str, key: str = "") -> None:
         for _ in range(MAX_INCLUDES):
             value = read_yaml(value.path) if isinstance(value, Include) else value
-        self.value, self.file, self.key = value, file, key
+        self.value = value
+        self.file = file
+        self.key = key
         self._children: dict[str, Key] = {}
         self._settled = False
         if isinstance(value, Include):
@@ -45,6 +47,7 @@ class Key:
         return [self._child(str(index), item) for index, item in enumerate(self.value)]
 
     def number(self) -> float:
+        """Its value, which must be a finite number."""
         try:
             if abs(number := float(self.value)) < 1e100:
                 return number
@@ -65,17 +68,20 @@ class Key:
         return list(map(list, zip(first, second, strict=True)))
 
     def take(self, taken_as: str) -> "Key":
+        """Enter it in the account as used, if it is given."""
         if self:
             self._settled = True
             account.used(self.file, f"key {self.key}", taken_as)
         return self
 
     def skip(self, reason: str, *, warn: bool = False) -> None:
+        """Enter it in the account as skipped, if it is given."""
         if self:
             self._settled = True
             account.skipped(self.file, f"key {self.key}", reason, warn=warn)
 
     def error(self, rest: str) -> InputError:
+        """A refusal that starts with its file and key."""
         return InputError(f"{self.file}: {self.key or 'the file'} {rest}")
 
     def _child(self, name: str, value: Any) -> "Key":
@@ -95,14 +101,18 @@ class Key:
 
     def _close(self) -> None:
         if unread := list(self._unread()):
-            account.skipped(self.file, f"key{'s' * (len(unread) > 1)} {', '.join(unread)}", "not needed here.")
+            account.skipped(
+                self.file, f"{'keys' if len(unread) > 1 else 'key'} {', '.join(unread)}", "not needed here."
+            )
 
 
 def is_yaml(source: object) -> bool:
+    """Whether it names a file that ends in `.yaml` or `.yml`."""
     return isinstance(source, str | Path) and File.at(source).suffix in (".yaml", ".yml")
 
 
 def open_document(source: Any) -> Key:
+    """The root of a YAML file. When the reading ends, its unread keys are entered in the account."""
     file = File.at(source)
     root = Key(read_yaml(file.path), file.name)
     account.current().closers.append(root._close)

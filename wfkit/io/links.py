@@ -18,16 +18,13 @@ from wfkit.io.gis import osm_tags
 from wfkit.io.gis.crs import parse_crs
 from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
 from wfkit.io.plants.detect import plant_links
-from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_table
 from wfkit.io.tables.table import Table
-from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.model import InputError, Layout, Problem, Site
 from wfkit.model.base import Floats
 
 _NEEDS = (("from", "to"), ("id", "substation_id", "string", "order"))
-_HARMLESS = vocabulary("kinds")["words"]["beside_links"]
 _Link = tuple[str, str, float, str]
 
 
@@ -36,6 +33,8 @@ class Links:
     """`from, to, load, cable` per link, with NaN and empty text for what the file does not say.
 
     Attributes:
+        where: the file, for messages.
+        table: a row for each link.
         courses: per link, its line in the site's plane, if the file has one.
         notes: which lines were joined, and which skipped.
         skipped_m: the drawn length that is part of no link.
@@ -50,6 +49,7 @@ class Links:
     short_m: float = 0.0
 
     def layout(self, problem: Problem) -> Layout:
+        """The links as a layout of that problem. A refusal names their file."""
         try:
             return Layout.from_links(problem, self.table)
         except InputError as error:
@@ -60,7 +60,14 @@ class Links:
 def read_links(source: Source, site: Site, crs: str | None = None, *, tolerance_m: float = TOLERANCE_M) -> Links:
     """Links by the ids under `from` and `to`. A line without them joins the nodes that it ends at or passes through.
 
-    A line may miss a turbine or another line by `tolerance_m`, and a substation by five times that.
+    Args:
+        source: a table of links or of strings, a GIS file, a windIO file, or a frame.
+        site: whose nodes they join.
+        crs: of lines whose file states none.
+        tolerance_m: by how much a line may miss a turbine or another line. For a substation, five times that.
+
+    Returns:
+        The links, with the course of each that is drawn.
     """
     links = read_network(source, site, crs, tolerance_m, as_drawn=False)
     for note in links.notes:
@@ -99,19 +106,10 @@ def _nodes(table: Table, name: str, site: Site) -> list[str]:
     return nodes
 
 
-def _cables(table: Table) -> list[str]:
-    """Without a column of cables, warn of any that could be one."""
-    for heading, cells in table.others().items() if "cable" not in table else ():
-        values = set(cells) - {""}
-        if 0 < len(values) <= len(cells) / 2 and not says(_HARMLESS, words_of(heading)):
-            remedy = table.remedy('Then head it "cable".', columns={"cable": heading})
-            table.leave(heading, f"each link gets its best cable. Does this column name them? {remedy}", warn=True)
-    return table.text("cable")
-
-
 def _listed(table: Table, site: Site) -> Iterator[_Link]:
-    ends = _nodes(table, "from", site), _nodes(table, "to", site)
-    return zip(*ends, table.numbers("load", optional=True), _cables(table), strict=True)
+    starts = _nodes(table, "from", site)
+    ends = _nodes(table, "to", site)
+    return zip(starts, ends, table.numbers("load", optional=True), table.text("cable"), strict=True)
 
 
 def _strings(table: Table, site: Site) -> Iterator[_Link]:
@@ -155,11 +153,14 @@ def _mapped(layers: list[Layer], site: Site, crs: CRS | None, tolerance_m: float
         for heading in (*table.candidates("from"), *table.candidates("to")):
             why = "not every line runs between the nodes that it names" if named else "not all are ids of the site"
             table.leave(heading, f"{why}, so the lines' ends are used.", warn=named)
-        loads, cables = table.numbers("load", optional=True), _cables(table)
+        loads = table.numbers("load", optional=True)
+        cables = table.text("cable")
         for row, own in enumerate(parts):
-            name = table.row_name(row) + f' of "{layer.title}"' * (len(layers) > 1)
+            name = table.row_name(row)
+            if len(layers) > 1:
+                name += f' of "{layer.title}"'
             lines += own
-            labels += [(name, loads[row], cables[row])] * len(own)
+            labels += [(name, loads[row], cables[row]) for _ in own]
 
     known = [(site.index(start), site.index(end)) for start, end, _, _ in rows]
     short_m = sum(
@@ -170,7 +171,8 @@ def _mapped(layers: list[Layer], site: Site, crs: CRS | None, tolerance_m: float
     tracing = Tracing(lines, [name for name, _, _ in labels], site, tolerance_m, known)
     notes = tracing.notes
     for start, end, course, drawn_with in tracing.pieces:
-        load, cables = labels[drawn_with[0]][1], [cable for line in drawn_with if (cable := labels[line][2])]
+        load = labels[drawn_with[0]][1]
+        cables = [cable for line in drawn_with if (cable := labels[line][2])]
         rows.append((site.ids[start], site.ids[end], load, cables[0] if cables else ""))
         courses.append(course)
         if len(set(cables)) > 1:

@@ -28,6 +28,7 @@ CLAUSE_END = r"[.,]\s|;"
 
 _COMMON = vocabulary("common")
 _LENGTHS = _COMMON["units"]["length"] | _COMMON["units"]["cable_length"]
+_BEFORE_PER = _COMMON["words"]["before_per"]
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _LONGEST_UNIT_WORDS = 6
 
@@ -118,7 +119,7 @@ class Quantity:
                 unit = "".join(words[start:end]).removeprefix("in")
                 if not self.knows(unit) or before in ("per", "from") or words[end : end + 1] == ["per"]:
                     continue
-                if words[start] == "per" and start > 1 and not says(self.topic, before):
+                if words[start] == "per" and start > 1 and not says(f"{_BEFORE_PER}|{self.topic}", before):
                     continue  # The word before may be an unknown half of the unit, as in "Cost lakh per km".
                 ends_heading = is_heading and end == len(words)
                 if ends_heading or "in" in (before, words[start]) or (len(unit) > 1 and not before.isdigit()):

@@ -34,6 +34,7 @@ class Lines(dict[str, Any]):
 
 
 def read_yaml(source: str | Path) -> Any:
+    """The one document in a file. See `parse_yaml`."""
     file = File.at(source, MAX_YAML_MB)
     return parse_yaml(file.text(), file.name, file.path.parent)
 
@@ -62,21 +63,24 @@ class _Builder:
     """Builds values from the parser's events, counting an alias as all that it stands for."""
 
     def __init__(self, events: Iterator[Any], text: str, name: str, folder: Path) -> None:
-        self._events, self._text, self._name, self._folder = events, text, name, folder
+        self._events = events
+        self._text = text
+        self._name = name
+        self._folder = folder
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._count = 0
 
     def value(self, event: Any, depth: int) -> Any:
+        """The value that starts with that event, at that depth of nesting."""
         before = self._count
-        value, size = (
-            self._anchors.get(event.anchor or "", (None, 0)) if isinstance(event, yaml.AliasEvent) else (None, 1)
-        )
+        is_alias = isinstance(event, yaml.AliasEvent)
+        if is_alias and event.anchor not in self._anchors:
+            raise self._error(event, f"*{event.anchor} refers to nothing above it. Put text in quotes.")
+        value, size = self._anchors[event.anchor] if is_alias else (None, 1)
         self._count += size
         if depth > MAX_DEPTH or self._count > MAX_VALUES:
             raise self._error(event, f"the limit is {MAX_DEPTH} levels and {MAX_VALUES:,} values. Simplify the file.")
-        if isinstance(event, yaml.AliasEvent):
-            if not size:
-                raise self._error(event, f"*{event.anchor} refers to nothing above it. Put text in quotes.")
+        if is_alias:
             return value
         if isinstance(event, yaml.ScalarEvent) and event.tag == "!include":
             value = Include(self._folder / event.value)
@@ -95,7 +99,9 @@ class _Builder:
     def _mapping(self, depth: int, in_braces: bool) -> Lines:
         mapping = Lines()
         for event in self._until(yaml.MappingEndEvent):
-            key, value = self.value(event, depth), self.value(after := next(self._events), depth)
+            key = self.value(event, depth)
+            after = next(self._events)
+            value = self.value(after, depth)
             if in_braces and value is None and isinstance(key, str) and not self._has_colon(event, after):
                 raise self._error(event, _lone_word(key, mapping))
             if not isinstance(key, str):
@@ -107,7 +113,8 @@ class _Builder:
                 for other in merged:
                     mapping.update(other | mapping)
             else:
-                mapping[key], mapping.lines[key] = value, event.start_mark.line + 1
+                mapping[key] = value
+                mapping.lines[key] = event.start_mark.line + 1
         return mapping
 
     def _has_colon(self, key: Any, value: Any) -> bool:

@@ -36,6 +36,7 @@ class Account:
 
     @property
     def warnings(self) -> list[str]:
+        """The entries that could change the result, as sentences."""
         return [str(entry) for entry in self.entries if entry.warning]
 
     def table(self) -> pd.DataFrame:
@@ -43,6 +44,7 @@ class Account:
         return pd.DataFrame(map(asdict, self.entries), columns=list(Entry.__dataclass_fields__))
 
     def as_json(self) -> dict[str, Any]:
+        """The warnings, facts and entries, as `summary.json` holds them."""
         return {"warnings": self.warnings, "facts": self.facts, "entries": list(map(asdict, self.entries))}
 
     def __repr__(self) -> str:
@@ -52,7 +54,8 @@ class Account:
             lines.append(": ".join(filter(None, (key, where))) or "the study")
             for entry in entries:
                 text = entry.text.partition(" Say so in the study file:")[0]
-                lines.append(f"  {entry.what or 'all of it'}: {'skipped: ' * (entry.fate == 'skipped')}{text}")
+                lead = "skipped: " if entry.fate == "skipped" else ""
+                lines.append(f"  {entry.what or 'all of it'}: {lead}{text}")
         lines += ["", *(f"{subject}: {fact}" for subject, fact in self.facts.items()), ""]
         lines.append(f"{counted(len(self.warnings), 'warning')}:" if self.warnings else "No warnings.")
         return "\n".join([*lines, *(f"- {indent(warning, '  ').lstrip()}" for warning in self.warnings)])
@@ -85,14 +88,14 @@ def of_keys(study: "Study", values: Mapping[str, Any], file: str) -> Iterator[En
 
 
 def facts(study: "Study") -> Iterator[tuple[str, str]]:
-    site, keys = study.site, study.settings
+    """Each subject of `Account.facts`, with its sentence."""
+    site = study.site
+    keys = study.settings
     yield "Nodes", f"{counted(site.n_turbines, 'turbine')} and {counted(site.n_substations, 'substation')}."
     if site.crs:
         lon, lat = transform(site.xy.mean(axis=0, keepdims=True), site.crs, WGS84)[0]
-        yield (
-            "Place",
-            f"near {abs(lat):.2f}° {'NS'[int(lat < 0)]}, {abs(lon):.2f}° {'EW'[int(lon < 0)]}, drawn in {site.crs}.",
-        )
+        place = f"{abs(lat):.2f}° {'S' if lat < 0 else 'N'}, {abs(lon):.2f}° {'W' if lon < 0 else 'E'}"
+        yield "Place", f"near {place}, drawn in {site.crs}."
     elif site.has_geometry:
         yield "Place", "x and y are local metres, with no CRS."
     if site.has_geometry and site.n_turbines > 1 and study.area is None:

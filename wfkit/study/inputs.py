@@ -40,17 +40,24 @@ class Inputs:
         self, keys: StudySettings, folder: Path, stored: bool, keep: Callable[[account.Reading], None]
     ) -> None:
         self._keys: Any = keys
-        self._folder, self._stored, self._keep, self._recording = folder, stored, keep, True
+        self._folder = folder
+        self._stored = stored
+        self._keep = keep
+        self._recording = True
 
     def site(self) -> Site:
-        keys, files = self._keys, self._keys.site
+        """The nodes, with a first guess for those that siting is to place."""
+        keys = self._keys
+        files = keys.site
         if isinstance(files.turbines, Site):
             if files.substations is not None or keys.crs not in (None, files.turbines.crs):
                 raise InputError("A Site has its own crs and substations. Give them to the Site, not to the study.")
             return self._completed(files.turbines, True, True) if keys.siting.turbines == "free" else files.turbines
-        both = {"site.turbines": (files.turbines, "turbine"), "site.substations": (files.substations, "substation")}
+        sources = [("site.turbines", files.turbines, "turbine"), ("site.substations", files.substations, "substation")]
+        if files.substations is None:
+            sources = [("site", files.turbines, "")]
         nodes = []
-        for key, (value, only) in ({"site": (files.turbines, "")} if files.substations is None else both).items():
+        for key, value, only in sources:
             if value is not None:
                 with self._open(key, value) as source:
                     nodes += read_nodes(source, keys.crs, only)
@@ -73,6 +80,7 @@ class Inputs:
             return first_guess.completed(site, has_turbines, has_substations, ground, self._keys)
 
     def _anchor(self) -> Site:
+        """A site that only fixes the plane, where the study lists no node."""
         key = "siting.area" if self._keys.siting.area else "boundary"
         zone = attrgetter(key)(self._keys)[0]
         if isinstance(zone, BaseGeometry):
@@ -105,6 +113,7 @@ class Inputs:
             return read_catalogue(source)
 
     def zones(self, role: Role, site: Site, key: str = "") -> BaseGeometry | None:
+        """The shapes that `key`, or else `role`, lists, in the site's plane."""
         shapes = []
         for zone in attrgetter(key or role)(self._keys):
             if isinstance(zone, BaseGeometry):
@@ -115,12 +124,14 @@ class Inputs:
         return shapely.GeometryCollection(list(shapely.get_parts(shapes))) if shapes else None
 
     def start(self, site: Site) -> Links | None:
+        """The links that the solve starts from, if the study names any."""
         if (start := self._keys.start) is None:
             return None
         with self._open("start", start.links if isinstance(start, Layout) else start) as source:
             return read_links(source, site, self._keys.crs)
 
     def terrain(self, site: Site) -> Terrain:
+        """The ground under the site, and under its export cable."""
         from wfkit.io.terrain.dem import read_terrain
 
         ground = self._keys.terrain
@@ -135,6 +146,7 @@ class Inputs:
             return read_terrain(source, site, cell_m=ground.cell_m, margin_m=ground.margin_m)
 
     def dear_ground(self, site: Site) -> tuple[tuple[BaseGeometry, float], ...]:
+        """Polygons in the site's plane, each with its factor on the price of a metre."""
         given = self._keys.terrain.dear_ground
         if not isinstance(given, list | None):
             with self._open("terrain.dear_ground", given) as source:
@@ -163,6 +175,7 @@ class Inputs:
 
     @contextmanager
     def _open(self, key: str, value: Any) -> Iterator[Any]:
+        """The source that a key names, with its account open and its directions in force."""
         directions = value if isinstance(value, Directions) else Directions(file=value)
         source = directions.file
         if isinstance(source, str):

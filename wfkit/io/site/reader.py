@@ -35,7 +35,8 @@ from wfkit.model.site import MAX_SUBSTATIONS, MAX_TURBINES
 _COLUMNS = known_columns("site", "positions")
 _WORDS = vocabulary("kinds")["words"]
 _OPTIONAL = {"rated_mw": "turbine", "cost": "substation", "max_turbines": "substation", "max_feeders": "substation"}
-_MOST = {"turbine": MAX_TURBINES, "substation": MAX_SUBSTATIONS}
+_MOST_ROWS = 0.7
+_LIMITS = {"turbine": MAX_TURBINES, "substation": MAX_SUBSTATIONS}
 
 
 @account.reading()
@@ -109,10 +110,13 @@ def read_nodes(source: Source, crs: str | None, only: str = "") -> list[Node]:
     else:
         tables = read_tables(source, _COLUMNS, POSITION_NEEDS, what)
         layers = [None] * len(tables)
+    for table in tables:
+        if "id" not in table:
+            _adopt_ids(table)
     evidence = [Evidence(table, layer) for table, layer in zip(tables, layers, strict=True)]
     sort_out(evidence, only)
     if is_gis(source):
-        holding = ([each.layer for each in evidence if each.layer and each.ids(kind)] for kind in _MOST)
+        holding = ([each.layer for each in evidence if each.layer and each.ids(kind)] for kind in _LIMITS)
         refuse_rival_layouts(source, *holding)
     nodes = [node for each in evidence if len(each.table) for node in _nodes(each, given)]
     if not nodes:
@@ -127,10 +131,10 @@ def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
     layer = evidence.layer
     kinds = evidence.kinds()
     counts = Counter(kinds)
-    table.what = " and ".join(counted(counts[kind], kind) for kind in _MOST if counts[kind])
-    for kind in (kind for kind, most in _MOST.items() if counts[kind] > most):
+    table.what = " and ".join(counted(counts[kind], kind) for kind in _LIMITS if counts[kind])
+    for kind in (kind for kind, most in _LIMITS.items() if counts[kind] > most):
         raise InputError(
-            f"{table.where} has {counts[kind]:,} {kind}s; the limit is {_MOST[kind]:,}. Which are the farm's? "
+            f"{table.where} has {counts[kind]:,} {kind}s; the limit is {_LIMITS[kind]:,}. Which are the farm's? "
             + table.remedy("Cut it to those.", keep=_one_project(table))
         )
     if layer is None:
@@ -138,10 +142,9 @@ def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
     else:
         positions = _points(table, evidence.shapes())
         crs = layer.crs or crs
-        for heading in (
-            heading for name in ("x", "y", "lat", "lon", "crs", "utm_zone") for heading in table.candidates(name)
-        ):
-            table.leave(heading, "the shapes give the positions.")
+        for column in known_columns("positions"):
+            for heading in table.candidates(column.name):
+                table.leave(heading, "the shapes give the positions.")
     values = _values(table, np.array(kinds))
     if layer and "z" not in table and positions.shape[1] == 3 and np.nan_to_num(positions[:, 2]).any():
         values["z"] = layer.heights_m(positions[:, 2], crs)
@@ -151,35 +154,26 @@ def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
     if "rated_mw" not in table:
         values["rated_mw"] = _ratings_in_names(table, table.compared)
     nodes = []
-    for row, (node, kind) in enumerate(zip(_ids(table), kinds, strict=True)):
+    for row, (node, kind) in enumerate(zip(osm_tags.ids(table), kinds, strict=True)):
         own = {name: column[row] for name, column in values.items() if not np.isnan(column[row])}
         nodes.append(Node(node, kind, table.where, table.row_name(row), positions[row, :2], crs, own))
-    if "rated_mw" not in table and np.isnan(values["rated_mw"]).all():
-        _question_ratings(table, table.compared)
     return nodes
 
 
-def _ids(table: Table) -> list[str]:
-    """The nodes' ids. They are empty only if no column could hold them, and the nodes are then numbered."""
-    if "id" not in table:
-        _adopt_ids(table)
-    return osm_tags.ids(table)
-
-
 def _adopt_ids(table: Table) -> None:
-    """Take the unread column that is most like ids, so that a T10 of ours is never the user's T11.
+    """Take the unknown column that is most like ids, so that a T10 of ours is never the user's T11.
 
-    That is one in which most rows differ, and which holds codes such as `WTG 7`, or else words or whole numbers under
-    a heading that is not harmless. Rows that are counted from 1 need none.
+    Most of its rows differ. It holds codes such as `WTG 7`, or else words or whole numbers under a heading that names
+    no measure. Only where there is none are the nodes numbered.
     """
-    counted_rows = [str(row + 1) for row in range(len(table))]
     offers = []
-    for heading, cells in table.others().items():
-        if len(set(cells)) <= max(1, 0.7 * len(cells)) or cells == counted_rows:
+    for heading, cells in table.unknown().items():
+        words = words_of(heading)
+        if len(set(cells)) <= max(1, _MOST_ROWS * len(cells)) or says(_WORDS["no_ids"], words):
             continue
-        is_code = all(re.fullmatch(_WORDS["code"], cell) for cell in cells if cell)
-        is_name = all(re.fullmatch(_WORDS["name"], cell) for cell in cells) and not is_harmless(heading)
-        if is_code or (is_name and not says(_WORDS["measure"], words_of(heading))):
+        is_code = sum(bool(re.fullmatch(_WORDS["code"], cell)) for cell in cells) > _MOST_ROWS * len(cells)
+        is_name = all(re.fullmatch(_WORDS["name"], cell) for cell in cells)
+        if is_code or (is_name and not is_harmless(heading) and not says(_WORDS["measure"], words)):
             offers.append((len(set(cells) - {""}) < len(cells), not is_code, heading))
     if not offers:
         return
@@ -245,19 +239,21 @@ def _one_project(table: Table) -> dict[str, str]:
 
 
 def _ratings_in_names(table: Table, turbines: np.ndarray) -> Floats:
-    """In MW, where a column names each turbine's model with its rating, as in "Acme 5.0 MW". Otherwise NaN."""
-    for heading, cells in _descriptions(table).items():
+    """In MW, where a column names each turbine's model with its rating, as in "Acme 5.0 MW". Otherwise NaN.
+
+    Models that differ, but state no rating, are asked about.
+    """
+    kind = {table.heading("kind"): table.text("kind")} if "kind" in table else {}
+    for heading, cells in (kind | table.others()).items():
         stated = pd.Series(cells).str.extract(_WORDS["megawatts"])[0].str.replace(",", ".").astype(float)
         if turbines.any() and stated[turbines].between(0.1, 30).all() and not says(_WORDS["whole"], words_of(heading)):
             table.leave(heading, "only the MW in it are read, as rated_mw.")
             return np.where(turbines, stated, np.nan)
+        names = sorted(set(compress(cells, turbines)) - {""})
+        if sum(says(_WORDS["model"], words_of(name)) for name in names) > 1 and len(names) < turbines.sum():
+            fact = f'"{heading}" tells turbines apart ({account.listing(names)}), but all get one rating.'
+            account.doubt(table.where, f"{fact} If their ratings differ, add a column rated_mw.")
     return np.full(len(table), np.nan)
-
-
-def _descriptions(table: Table) -> dict[str, list[str]]:
-    """By heading, the columns that could tell a turbine's model."""
-    kind = {table.heading("kind"): table.text("kind")} if "kind" in table else {}
-    return kind | table.others()
 
 
 def _height_unit_m(table: Table, crs: CRS | None) -> float:
@@ -272,34 +268,8 @@ def _height_unit_m(table: Table, crs: CRS | None) -> float:
     return unit_m
 
 
-def _question_ratings(table: Table, turbines: np.ndarray) -> None:
-    """Warn of unread columns whose content suggests that the turbines' ratings differ."""
-    for heading, cells in _descriptions(table).items():
-        values = sorted({cell for cell, counts in zip(cells, turbines, strict=True) if counts and cell})
-        if sum(says(_WORDS["model"], words_of(value)) for value in values) > 1 and len(values) < turbines.sum():
-            fact = f'"{heading}" tells turbines apart ({account.listing(values)}), but all get one rating.'
-            account.doubt(table.where, f"{fact} If their ratings differ, add a column rated_mw.")
-        elif _could_be_ratings(values, int(turbines.sum())) and not _rates_nothing(heading):
-            remedy = table.remedy('Then head it "rated_mw".', columns={"rated_mw": heading})
-            table.leave(heading, f"its heading is not known. Are {', '.join(values)} ratings? {remedy}", warn=True)
-
-
-def _rates_nothing(heading: str) -> bool:
-    return is_harmless(heading) or says(_WORDS["no_rating"], words_of(heading))
-
-
-def _could_be_ratings(values: list[str], turbines: int) -> bool:
-    """A few values, all like MW or all like kW."""
-    if not 0 < len(values) <= min(4, turbines / 2) or not all(re.fullmatch(r"\d+([.,]\d+)?", text) for text in values):
-        return False
-    numbers = np.array([float(text.replace(",", ".")) for text in values])
-    counting = set(numbers) <= {1, 2, 3, 4} and 1 in numbers
-    in_kw = (numbers >= 500) & (numbers <= 30_000) & (numbers % 10 == 0)
-    return not counting and bool(((numbers >= 0.5) & (numbers <= 30)).all() or in_kw.all())
-
-
 def _check_counts(nodes: list[Node]) -> None:
-    for kind, most in _MOST.items():
+    for kind, most in _LIMITS.items():
         found = sum(node.kind == kind for node in nodes)
         if not found:
             odd = odd_ones([node.id for node in nodes])

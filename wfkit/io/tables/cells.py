@@ -47,10 +47,13 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
 
 
 def _own_mark(digits: str) -> str:
+    """The last mark is the decimal one, unless it is repeated. It then parts thousands, and the other one is."""
     found = re.findall("[.,]", digits)
     if not found or re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
         return ""
-    return found[-1] if found.count(found[-1]) == 1 else ",."[found[-1] == ","]
+    if found.count(found[-1]) == 1:
+        return found[-1]
+    return "." if found[-1] == "," else ","
 
 
 def parse_number(text: str, mark: str) -> tuple[float, str]:
@@ -79,7 +82,8 @@ def parse_degrees(text: str, hemispheres: str) -> float:
     match = _ANGLE.fullmatch(tidy)
     if not match or (match[1] and match[5]):
         raise ValueError(f"which is not an angle. Write it as in 54.25 or 54°15'00\"{hemispheres[0]}.")
-    side, parts = match[1] or match[5], [float(part) for part in match.group(2, 3, 4) if part]
+    side = match[1] or match[5]
+    parts = [float(part) for part in match.group(2, 3, 4) if part]
     if side.isalpha() and side not in hemispheres:
         raise ValueError(f"but it must end in {' or '.join(hemispheres)}. Are the columns swapped?")
     if any(part > 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):

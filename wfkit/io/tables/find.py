@@ -122,8 +122,11 @@ def _missing(sheet: Sheet, head: Head, columns: tuple[Column, ...], needs: Needs
             f"{sheet.where} has no row of headings for {what}. Add one, with {', '.join(head.missing(needs))} above "
             "those columns."
         )
-    offers = [{name: _guess(by_name[name], free) for name in need if name not in head.found} for need in needs]
-    guesses = min(offers, key=lambda offer: (not all(offer.values()), [*offer] != head.missing(needs)))
+    offers = [{name: _guess(by_name[name], free, columns) for name in need if name not in head.found} for need in needs]
+    # The best need is the one that explains the most columns, and then the one that leaves the fewest open.
+    unexplained = [[*offer.values()].count("") for offer in offers]
+    scores = [(left - len(need), left) for left, need in zip(unexplained, needs, strict=True)]
+    guesses = offers[scores.index(min(scores))]
     units = [f"{name} (in {by_name[name].unit})" if by_name[name].unit else name for name in guesses]
     text = f"{sheet.where} has no column for {' or '.join(units)}."
     if free:
@@ -135,12 +138,12 @@ def _missing(sheet: Sheet, head: Head, columns: tuple[Column, ...], needs: Needs
     return InputError(f"{text} If it is among them, name it in the study file:\n{lines}")
 
 
-def _guess(column: Column, free: dict[str, list[Cell]]) -> str:
-    """The one unknown heading that resembles the column's, or else whose numbers are of its usual size."""
+def _guess(column: Column, free: dict[str, list[Cell]], columns: tuple[Column, ...]) -> str:
+    """The one unknown heading that resembles the column's, or else whose unit or whose numbers can only be its own."""
     fitting = [heading for heading in free if column.hinted(heading)]
-    if column.usual and not fitting:
-        for heading, cells in free.items():
-            values = pd.to_numeric(pd.Series(cells, dtype=str).str.replace(",", "."), errors="coerce")
-            if cells and values.between(*column.usual).all():
-                fitting.append(heading)
+    for heading, cells in () if fitting else free.items():
+        owners = [own for own in columns if own.stated_unit(heading)]
+        values = pd.to_numeric(pd.Series(cells, dtype=str).str.replace(",", "."), errors="coerce")
+        if owners == [column] or (not owners and column.usual and cells and values.between(*column.usual).all()):
+            fitting.append(heading)
     return fitting[0] if len(fitting) == 1 else ""

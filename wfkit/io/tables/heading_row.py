@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from wfkit.io import account
 from wfkit.io.tables.cells import is_number, squeeze
 from wfkit.io.tables.columns import Column, Fit, Match, matches
-from wfkit.io.tables.sheets import HEADING_ROWS, Cell, Row
+from wfkit.io.tables.sheets import HEADING_ROWS, ROW_LABELS, Cell, Row
 
 Needs = Sequence[Sequence[str]]
 Found = dict[str, list[tuple[Match, int]]]
@@ -82,6 +82,8 @@ def head_at(rows: Sequence[Row], start: int, columns: tuple[Column, ...], alone:
             elif squeeze(cell) not in ("", *_MEANS):
                 headings[place] += f" ({cell.strip('()[]')})"
         end += 1
+    if headings[:1] == [""] and end < len(rows) and rows[end][1][0] and not is_number(rows[end][1][0]):
+        headings[0] = ROW_LABELS
     head = Head(first, end, written, headings, {})
     _match(head, columns)
     return head

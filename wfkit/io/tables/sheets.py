@@ -21,6 +21,8 @@ from wfkit.model.errors import InputError, suggestion
 MAX_ROWS = 1_100_000
 MAX_COLUMNS = 1000
 HEADING_ROWS = 200
+# The heading that a first column of text gets if it has none, as where pandas has saved its index.
+ROW_LABELS = "row labels"
 
 Cell = str | float
 Row = tuple[int, list[Cell]]
@@ -61,7 +63,9 @@ def to_cell(value: Any) -> Cell:
 
 
 def frame_sheet(frame: pd.DataFrame, where: str, title: str = "", row_word: str = "row") -> Sheet:
-    """A DataFrame, with a named index as a column. Its rows count from 1."""
+    """A DataFrame, with an index that is named or holds text as a column. Its rows count from 1."""
+    if frame.index.name is None and frame.index.inferred_type == "string":
+        frame = frame.rename_axis(ROW_LABELS)
     if frame.index.name is not None and frame.index.name not in frame.columns:
         frame = frame.reset_index()
     rows = [list(map(str, frame.columns)), *frame.to_numpy(dtype=object).tolist()]

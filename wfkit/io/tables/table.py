@@ -33,23 +33,29 @@ class Table:
     """The rows under a row of headings. `name in table` says whether it has a column.
 
     Attributes:
+        where, title: the file and sheet as messages name them, and the sheet's or layer's own name.
         what: what its rows are taken as, for the account.
         notes: the text of its title, comments and footnotes, a row each.
         compared: which rows are compared when an unread column is judged, if not all.
     """
 
     def __init__(self, sheet: Sheet, head: Head, columns: Sequence[Column], what: str) -> None:
-        self.where, self.title, self.what, self._sheet = sheet.where, sheet.title, what, sheet
+        self.where = sheet.where
+        self.title = sheet.title
+        self.what = what
+        self.compared: Mask | None = None
+        self._sheet = sheet
+        self._head = head
         self._columns = {column.name: column for column in columns}
-        self._head, self._directions = head, account.current().directions
+        self._directions = account.current().directions
         self._found = {name: list(found) for name, found in head.found.items()}
         self._rows = data_rows(sheet, head)
-        data = set(self.row_numbers)
-        around = [row for row in sheet.rows[: head.start] + sheet.rows[head.end :] if row[0] not in data]
-        self.notes = [sheet.title, *(", ".join(filter(None, map(_text, cells))) for _, cells in around[:HEADING_ROWS])]
-        self.compared: Mask | None = None
+        # What each column was taken as, by its position and our name; and why others were left, by their position.
         self._read: dict[tuple[int, str], str] = {}
         self._left: dict[int, tuple[str, bool]] = {}
+        data = set(self.row_numbers)
+        around = [cells for number, cells in sheet.rows[: head.start] + sheet.rows[head.end :] if number not in data]
+        self.notes = [sheet.title, *(", ".join(filter(None, map(_text, cells))) for cells in around[:HEADING_ROWS])]
         for found in self._found.values():
             if len(found) > 1:  # An empty column, as QGIS leaves for id, yields to one that is filled.
                 found.sort(key=lambda each: all(cell == "" for cell in self._at(each[1])))
@@ -61,14 +67,16 @@ class Table:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._found
 
     @property
     def row_numbers(self) -> list[int]:
+        """Of the rows that are left, as the file counts them."""
         return [number for number, _ in self._rows]
 
     def heading(self, name: str) -> str:
+        """That of the column with our `name`, with any row of units added."""
         return self._head.headings[self._chosen(name)[1]]
 
     def candidates(self, name: str) -> list[str]:
@@ -81,12 +89,18 @@ class Table:
         return any(name == read for _, read in self._read)
 
     def told(self, name: str) -> bool:
+        """Whether the study has named that column."""
         return name in self and self._found[name][0][0].fit == Fit.TOLD
 
     def choose(self, name: str, heading: str) -> None:
         """Settle which of the `candidates` is the column."""
         self._found[name] = [each for each in self._head.found[name] if self._head.headings[each[1]] == heading]
         self._read = {key: taken_as for key, taken_as in self._read.items() if key[1] != name}
+
+    def unknown(self) -> dict[str, list[str]]:
+        """Those of the `others` whose heading names no known column."""
+        known = {heading for name in self._found for heading in self.candidates(name)}
+        return {heading: cells for heading, cells in self.others().items() if heading not in known}
 
     def adopt(self, name: str, heading: str) -> None:
         """Take one of the `others` as that column, as its content shows it to be."""
@@ -99,7 +113,7 @@ class Table:
 
     def stated_unit(self, name: str) -> str:
         """The column's unit, squeezed; empty if none is stated. `wfkit.io.units` says where it is looked for."""
-        own = spelt(self._directions.units.get(name, "")) or self._chosen(name)[0].unit
+        own = self._own_unit(name)
         if own or not self._columns[name].has_units:
             return own
         return spelt(next(filter(None, self._row_units(name)), "")) or self._noted_unit(name)
@@ -111,6 +125,7 @@ class Table:
         return [self.heading(name), self._directions.units.get(name, ""), *self._row_units(name), *noted]
 
     def row_name(self, row: int) -> str:
+        """Such as "row 7" or "feature 2". Here and elsewhere, `row` counts the rows that are left, from 0."""
         return f"{self._sheet.row_word} {self._rows[row][0]}"
 
     def place(self, row: int) -> str:
@@ -152,7 +167,7 @@ class Table:
     def require(self, holds: Mask, name: str, wanted: str) -> None:
         """Refuse the first row for which `holds` is false."""
         for row in np.flatnonzero(~np.asarray(holds, dtype=bool)).tolist():
-            raise self._error(row, name, f"but it must be {wanted}" + "." * ("\n" not in wanted))
+            raise self._error(row, name, f"but it must be {wanted}" + ("" if "\n" in wanted else "."))
 
     def text(self, name: str) -> list[str]:
         """Empty text for an empty cell or an absent column."""
@@ -162,7 +177,9 @@ class Table:
         """Finite numbers in the column's own unit; NaN for what is missing, if that is `optional`, or not in `rows`."""
         if name not in self:
             return np.full(len(self), np.nan)
-        column, factor, mark = self._columns[name], self.factor(name), self._decimal_mark(name)
+        column = self._columns[name]
+        factor = self.factor(name)
+        mark = self._decimal_mark(name)
 
         def parse(text: str) -> float:
             if mark == "." and text.isascii() and text.replace(".", "", 1).isdigit():
@@ -173,9 +190,8 @@ class Table:
             return value * own / factor if unit else value
 
         values = self._parsed(name, parse, optional, rows) * factor
-        if name not in self._directions.units and not self._chosen(name)[0].unit:
-            for row, unit in enumerate(self._row_units(name)):
-                values[row] *= column.factor(unit) / factor if unit else 1
+        for row, unit in enumerate(self._row_units(name)):
+            values[row] *= column.factor(unit) / factor if unit else 1
         if column.unit:
             how = f", multiplied by {factor:.6g}" if factor != 1 else ""
             self._read[self._chosen(name)[1], name] = f"{name}, in {column.unit}{how}"
@@ -183,7 +199,8 @@ class Table:
 
     def factor(self, name: str) -> float:
         """From the stated unit to ours."""
-        factor, column = self.unit(name), self._columns[name]
+        factor = self.unit(name)
+        column = self._columns[name]
         if factor is None or not math.isnan(factor):
             return factor or 1.0
         if name in self._directions.units:
@@ -208,7 +225,8 @@ class Table:
             for position in self._head.positions(heading) or ([self._chosen(heading)[1]] if heading in self else []):
                 cells = list(map(_text, self._at(position)))
                 if isinstance(kept, tuple):
-                    wanted, values = f"none of {account.listing(kept)}", set(map(_plain, kept))
+                    wanted = f"none of {account.listing(kept)}"
+                    values = set(map(_plain, kept))
                     dropped = [_plain(cell) not in values for cell in cells]
                 else:
                     low = -math.inf if kept.min is None else kept.min
@@ -227,13 +245,19 @@ class Table:
         patterns = (column.topic, *map(re.escape, own))
         return column.hinted(text) or any(says(pattern, words_of(text)) for pattern in patterns)
 
+    def _own_unit(self, name: str) -> str:
+        return spelt(self._directions.units.get(name, "")) or self._chosen(name)[0].unit
+
     def _row_units(self, name: str) -> list[str]:
-        """The cells of the column that holds this one's units, if there is one."""
+        """The cells of the column that holds this one's units. One that belies the heading stays unread."""
+        column = self._columns[name]
+        own = self._own_unit(name)
         for position, heading in enumerate(self._head.headings):
             subject, count = re.subn(rf"\b(?:{_UNIT_WORDS})\b", "", words_of(heading))
             if count and position not in self._left and (not subject.strip() or self.speaks_of(name, subject)):
                 units = list(map(_text, self._at(position)))
-                if any(units) and all(map(self._columns[name].knows, set(units) - {""})):
+                # An unknown unit has the factor NaN, which equals nothing.
+                if any(units) and all(column.factor(unit) == column.factor(own or unit) for unit in {*units} - {""}):
                     self._read[position, ""] = "units"
                     return units
         return []
@@ -258,6 +282,7 @@ class Table:
         return next(iter(meant.values()), "")
 
     def _parsed(self, name: str, parse: Callable[[str], float], optional: bool, rows: Mask | None = None) -> Floats:
+        """A column's numbers. The first cell that is none is refused by its place."""
         values = np.full(len(self), np.nan)
         for row, cell in enumerate(self._cells(name)):
             if rows is not None and not rows[row]:
@@ -267,8 +292,8 @@ class Table:
                     continue
                 raise InputError(f"{self.place(row)}: {self.heading(name)} is empty. Fill it in or remove the row.")
             try:
-                values[row] = value = parse(cell) if isinstance(cell, str) else cell
-                if not abs(value) < 1e100:
+                values[row] = parse(cell) if isinstance(cell, str) else cell
+                if not abs(values[row]) < 1e100:
                     raise ValueError("which is not a finite number. Correct it.")
             except ValueError as error:
                 gap = self.remedy("", gaps=[_text(cell)]) if optional and not re.search(r"\d", str(cell)) else ""
@@ -281,6 +306,7 @@ class Table:
         return InputError(f'{self.place(row)}: {self.heading(name)} is "{self.text(name)[row][:60]}", {rest}')
 
     def _label(self, row: int) -> str:
+        """The row's id or name, without counting that column as read."""
         position = next((self._found[name][0][1] for name in ("id", "name") if name in self), None)
         cells = self._rows[row][1]
         return _text(cells[position]) if position is not None and position < len(cells) else ""
@@ -288,8 +314,8 @@ class Table:
     def _chosen(self, name: str) -> tuple[Match, int]:
         """Two columns of numbers that fit alike are both refused. Among names, the order of our words decides."""
         (best, position), *others = self._found[name]
-        column, headings = self._columns[name], self._head.headings
-        alike = slice(1 if column.unit else 2)
+        headings = self._head.headings
+        alike = slice(1 if self._columns[name].unit else 2)
         rivals = [
             at
             for match, at in others
@@ -307,6 +333,7 @@ class Table:
         return [cells[position] if position < len(cells) else "" for _, cells in self._rows]
 
     def _cells(self, name: str) -> list[Cell]:
+        """A column's cells with its gaps emptied. It counts as read from here on."""
         if name not in self:
             return [""] * len(self)
         position = self._chosen(name)[1]
@@ -342,12 +369,14 @@ class Table:
                 raise InputError(f'{self.where}: did you mean "{absent[near[0]]}" by "{heading}"? Rename that column.')
 
     def _close(self) -> None:
+        """Enter the rows and every column in the account."""
         if not self._rows:
             return
         account.used(self.where, account.numbered(self._sheet.row_word, self.row_numbers), self.what)
         if hidden := [number for number in self.row_numbers if number in self._sheet.hidden]:
             account.doubt(self.where, f"{account.numbered('row', hidden)}: hidden, but read. Delete what is not meant.")
-        headings, word = self._head.headings, "column" if self._sheet.row_word == "row" else "property"
+        headings = self._head.headings
+        word = "column" if self._sheet.row_word == "row" else "property"
         for (position, _), taken_as in sorted(self._read.items()):
             account.used(self.where, f'{word} "{headings[position]}"', taken_as)
         read = {position for position, _ in self._read}
@@ -371,30 +400,31 @@ class Table:
                 reason = f'"{self._head.headings[chosen]}" is taken as {name}.'
                 if sure or self._at(position) == self._at(chosen):
                     return reason, False
-                return f"{reason} Is it this one? {self.remedy('Then rename it.', columns={name: heading})}", True
-        for name, column in self._columns.items():
-            if name not in self and column.hinted(heading) and any(map(_has_digit, self._at(position))):
-                plain = f'Then head it "{name}".'
-                return f"its heading is not known. Is it {name}? {self.remedy(plain, columns={name: heading})}", True
+                return f"{reason} Is it this one? {self._offer(name, heading)}", True
         cells = list(map(_text, self._at(position)))
+        for name, column in self._columns.items():
+            if name not in self and column.hinted(heading) and re.search(r"\d", "".join(cells)):
+                return f"its heading is not known. Is it {name}? {self._offer(name, heading)}", True
         if self.compared is not None:
             cells = list(compress(cells, self.compared))
-        if suspect := suspect_of(heading, cells, self._columns):
-            values = [value for value, _ in Counter(cells).most_common()]
-            if suspect.keep:
-                remedy = self.remedy("Then remove the others.", keep={heading: values[0]})
-            else:
-                remedy = self.remedy("", skip=[heading]).replace("Say", "If it does not matter, say")
-            return f"it holds {account.listing(values)}. {suspect.question} {remedy}".strip(), True
-        return "not needed." if is_harmless(heading) else "not known, and nothing in it looks as if it counts.", False
+        suspect = suspect_of(heading, cells, self._columns, self)
+        if suspect is None:
+            return "not needed." if is_harmless(heading) else "not known, and like nothing that counts.", False
+        values = [value for value, _ in Counter(cells).most_common()]
+        if suspect.absent:
+            remedy = self._offer(suspect.absent, heading)
+        elif suspect.keep:
+            remedy = self.remedy("Then remove the others.", keep={heading: values[0]})
+        else:
+            remedy = self.remedy("", skip=[heading]).replace("Say", "If it does not matter, say")
+        return f"it holds {account.listing(values)}. {suspect.question} {remedy}".strip(), True
+
+    def _offer(self, name: str, heading: str) -> str:
+        return self.remedy(f'Then head it "{name}".', columns={name: heading})
 
 
 def _text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def _has_digit(cell: Cell) -> bool:
-    return any(map(str.isdigit, _text(cell)))
 
 
 def _plain(text: str) -> str | float:

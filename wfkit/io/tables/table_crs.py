@@ -38,7 +38,7 @@ def in_one_crs(table: Table, points: Floats, crs: CRS | None) -> tuple[Floats, C
     """Points that were read in `crs`, moved to where each row's own CRS or UTM zone puts them; and their CRS."""
     codes = np.array(_codes(table))
     for code in set(codes) - set(codes[:1]):
-        points[codes == code] = transform(points[codes == code], str(code), codes[0])
+        points[codes == code] = transform(points[codes == code], str(code), str(codes[0]))
     own_zone = _utm_zone(crs)
     zones = np.array([int(re.sub(r"\D", "", text) or own_zone) for text in table.text("utm_zone")])
     prefixes = points[:, 0] // 1e6

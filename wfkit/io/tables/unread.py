@@ -12,8 +12,9 @@ When a table closes, each column that no reader took gets the first of these tha
 A question is a warning, with the lines for the study file that settle it. `skip` always does.
 """
 
+import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,7 +33,10 @@ class Suspect:
         unless: words that rule a heading out.
         cells: what every filled cell must be.
         idle: a column whose cells are all like this changes nothing.
-        rows: `differ` if it counts only where rows differ, and `grouped` if some must also be alike.
+        rows: `differ` if it counts only where rows differ, `grouped` if some must also be alike, and `few` if it has
+            at most half as many values as rows.
+        most_values: a column with more different values is none of this kind.
+        absent: it is looked for only where the table lacks this column, and is offered as that one.
         keep: whether to offer the lines that keep only the rows with the commonest value.
     """
 
@@ -42,7 +46,9 @@ class Suspect:
     unless: str = ""
     cells: str = ".*"
     idle: str = ""
-    rows: Literal["any", "differ", "grouped"] = "any"
+    rows: Literal["any", "differ", "grouped", "few"] = "any"
+    most_values: float = math.inf
+    absent: str = ""
     keep: bool = False
 
     def fits(self, heading: str, cells: Sequence[str]) -> bool:
@@ -52,7 +58,9 @@ class Suspect:
         if not is_named or says(self.unless, words):
             return False
         values = set(cells)
-        if (self.rows != "any" and len(values) < 2) or (self.rows == "grouped" and len(values) == len(cells)):
+        fewest = 2 if self.rows in ("differ", "grouped") else 1
+        most = {"grouped": len(cells) - 1, "few": len(cells) / 2}.get(self.rows, math.inf)
+        if not fewest <= len(values) <= min(most, self.most_values):
             return False
         return _all_like(self.cells, values) and not _all_like(self.idle, values)
 
@@ -65,10 +73,11 @@ def is_harmless(heading: str) -> bool:
     return says(vocabulary("unread")["harmless"], words_of(heading))
 
 
-def suspect_of(heading: str, cells: Sequence[str], known: Collection[str]) -> Suspect | None:
-    """The first suspect that fits an unread column. `known` are the columns that its table's reader knows."""
+def suspect_of(heading: str, cells: Sequence[str], known: Collection[str], found: Container[str]) -> Suspect | None:
+    """The first suspect that fits an unread column, in a table that has `found` some of the columns `known`."""
     for suspect in SUSPECTS.values():
-        if (not suspect.beside or any(name in known for name in suspect.beside)) and suspect.fits(heading, cells):
+        is_sought = not suspect.beside or any(name in known for name in suspect.beside)
+        if is_sought and suspect.absent not in found and suspect.fits(heading, cells):
             return suspect
     return None
 
