@@ -338,6 +338,10 @@ def test_a_voltage_in_the_title_counts(load):
     [
         ("site", "No. of Turbines", [6, 3, 8, 4, 2, 2, 0], "whole wind farm"),
         ("site", "Anzahl Anlagen", [6, 3, 8, 4, 2, 2, 0], "whole wind farm"),
+        ("site", "Antall turbiner", [6, 3, 8, 4, 2, 2, 0], "whole wind farm"),
+        ("site", "Wind farm name", [*"ABCDEFG"], "a farm of its own"),
+        ("site", "Remark", "EPSG:2263", "the CRS of the positions"),
+        ("cables", "Basis", "per foot", "the unit of another column"),
         ("site", "Windpark", [*"AAABBB", ""], "Are only some meant"),
         ("site", "Site", ["Nord"] * 3 + ["Süd"] * 4, "Are only some meant"),
         ("site", "Mukana", ["yes"] * 5 + ["no", "yes"], "Are only some meant"),
@@ -358,6 +362,18 @@ def test_a_column_that_could_count_is_asked_about_until_it_is_skipped(key, headi
     study = load(**{key: (FARM if key == "site" else CABLES).assign(**{heading: cells})})
     assert heading in only_warning(study) and question in only_warning(study)
     assert not study.replace({f"{key}.skip": heading}).account.warnings
+
+
+@pytest.mark.parametrize(
+    "tables, title, question",
+    [
+        ({"site": FARM.copy()}, "Coordinates in units of 10 m", "No number is scaled"),
+        ({"cables": CABLES.copy()}, "Prices in thousands", "No number is scaled"),
+        ({"cables": priced_as("Single-core price (EUR/m)", 1)}, "", "that of one core"),
+    ],
+)
+def test_a_title_or_heading_that_leaves_a_factor_open_is_asked_about(tables, title, question, load):
+    assert question in only_warning(load(**tables, title=title))
 
 
 def test_what_is_harmless_is_skipped_quietly(load):

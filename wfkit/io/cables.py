@@ -108,9 +108,12 @@ def _rating(table: Table) -> str:
 def _prices(table: Table) -> Floats:
     """Of the whole circuit, which is three times a price per phase."""
     prices = table.numbers("cost_per_m")
-    if any(says(_WORDS["per_phase"], words_of(text)) for text in table.statements("cost_per_m")):
+    said = "; ".join(map(words_of, table.statements("cost_per_m")))
+    if says(_WORDS["per_phase"], said):
         account.used(table.where, f'column "{table.heading("cost_per_m")}"', "per phase, so multiplied by 3")
         return 3 * prices
+    if says(_WORDS["single_core"], said):
+        account.doubt(table.where, 'is the price that of one core, not of the circuit? Then add "per phase" to it.')
     return prices
 
 

@@ -375,6 +375,9 @@ class Table:
         account.used(self.where, account.numbered(self._sheet.row_word, self.row_numbers), self.what)
         if hidden := [number for number in self.row_numbers if number in self._sheet.hidden]:
             account.doubt(self.where, f"{account.numbered('row', hidden)}: hidden, but read. Delete what is not meant.")
+        for note in self.notes:
+            if says(vocabulary("unread")["odd_scale"], words_of(note)) and not note.startswith("#"):
+                account.doubt(self.where, f'a note says "{note}". No number is scaled by it: convert them first.')
         headings = self._head.headings
         word = "column" if self._sheet.row_word == "row" else "property"
         for (position, _), taken_as in sorted(self._read.items()):

@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from wfkit.io import account
-from wfkit.io.gis.crs import parse_crs, transform
+from wfkit.io.gis.crs import WGS84, parse_crs, transform
 from wfkit.io.tables.table import Table
 from wfkit.model import InputError
 from wfkit.model.base import Floats
@@ -59,9 +59,10 @@ def in_one_crs(table: Table, points: Floats, crs: CRS | None) -> tuple[Floats, C
     if np.ptp(zones):
         account.doubt(table.where, "the positions lie in two UTM zones. Each is read in its own.")
     # The zones are alike, but for a turn of 6° about the Earth's axis.
-    lonlat = transform(points, crs, crs.geodetic_crs)
+    datum = crs.geodetic_crs or WGS84
+    lonlat = transform(points, crs, datum)
     lonlat[:, 0] += 6 * (zones - own_zone)
-    return transform(lonlat, crs.geodetic_crs, crs), crs
+    return transform(lonlat, datum, crs), crs
 
 
 def _codes(table: Table) -> list[str]:
@@ -74,6 +75,6 @@ def _utm_zone(crs: CRS | None) -> int:
     """The zone of a CRS that is UTM under any name, such as Australia's MGA; or else 0."""
     if crs is None or not crs.is_projected:
         return 0
-    meridian = transform(np.array([[_CENTRAL_EASTING_M, 5e6]]), crs, crs.geodetic_crs)[0, 0]
+    meridian = transform(np.array([[_CENTRAL_EASTING_M, 5e6]]), crs, crs.geodetic_crs or WGS84)[0, 0]
     zone = (meridian + 183) / 6
     return round(zone) if np.isfinite(zone) and abs(zone - round(zone)) < 1e-6 else 0
