@@ -35,7 +35,8 @@ from wfkit.model.site import MAX_SUBSTATIONS, MAX_TURBINES
 _COLUMNS = known_columns("site", "positions")
 _WORDS = vocabulary("kinds")["words"]
 _OPTIONAL = {"rated_mw": "turbine", "cost": "substation", "max_turbines": "substation", "max_feeders": "substation"}
-_MOST_ROWS = 0.7
+# The share of a column's cells that must be like ids, since a substation is often named otherwise.
+_MOST_ROWS = 0.6
 _LIMITS = {"turbine": MAX_TURBINES, "substation": MAX_SUBSTATIONS}
 
 
