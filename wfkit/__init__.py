@@ -16,8 +16,10 @@ if TYPE_CHECKING:
         Limits,
         Problem,
         Routes,
+        Scope,
         Site,
         Tariff,
+        Termination,
         Turbine,
         Walkway,
     )

@@ -90,10 +90,14 @@ def test_a_bound_above_the_cost_is_false():
 
 
 @pytest.mark.parametrize(
-    ("figure", "wrong", "rule"),
-    [("total_cost", 1.0, "cost"), ("loads", [2, 2, 1, 2], "cost"), ("cable_indices", [0, 1, 0, 0], "capacity")],
+    ("figure", "wrong", "broken"),
+    [
+        ("total_cost", 1.0, ["cost"]),
+        ("loads", [2, 2, 1, 2], ["cost"]),
+        ("cable_indices", [0, 1, 0, 0], ["capacity", "cost"]),
+    ],
 )
-def test_a_layouts_own_figures_are_not_trusted(figure, wrong, rule):
+def test_a_layouts_own_figures_are_not_trusted(figure, wrong, broken):
     cables = [
         Cable(name=str(amps), cost_per_m=amps, ampacity_a=amps, resistance_ohm_per_km=0.3, inductance_mh_per_km=0.5)
         for amps in (70, 140)
@@ -103,7 +107,7 @@ def test_a_layouts_own_figures_are_not_trusted(figure, wrong, rule):
     layout = Layout(Problem(SQUARE, Routes.straight(SQUARE), tariff), STRINGS)
     assert rules(layout) == []
     vars(layout)[figure] = np.array(wrong)
-    assert rules(layout) == [rule]
+    assert rules(layout) == broken
 
 
 def test_a_matrix_is_read_from_turbine_towards_substation():

@@ -1,5 +1,6 @@
 """The optimum of a small problem, by listing every layout. Its geometry is exact on whole-number positions."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import combinations, pairwise, permutations, product
 
@@ -12,7 +13,10 @@ COMPASS = [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)]
 
 
 class Enumeration:
-    """Every layout of the problem's topology. `cost` is infinite for those that break a rule."""
+    """Every layout of the problem's topology. `cost` is infinite for those that break a rule.
+
+    It has each link's cheapest cable for its load. `true_cost` also heeds charging and the voltage limit.
+    """
 
     def __init__(self, problem):
         self.problem = problem
@@ -23,6 +27,11 @@ class Enumeration:
             self.column[i, j] = self.column[j, i] = column
         routes = problem.routes
         self.priced_m = np.where(routes.length_m <= (problem.limits.max_link_m or 1e308), routes.priced_m, np.inf)
+        tariff = problem.tariff
+        self._cables = range(len(tariff.cables))
+        self._type_sets = [*combinations(self._cables, min(len(self._cables), problem.limits.max_cable_types or 99))]
+        self._is_tied = problem.limits.max_voltage_pu or any(cable.capacitance_nf_per_km for cable in tariff.cables)
+        self._sized = cache(self._size)
         listing = self._chains if problem.limits.topology in ("ring", "mixed") else self._trees
         self.parent, self._other, self._load, self._peak, self._in_ring, laid, home, sizes = listing()
         self.cost = self._node_cost(laid) + self._substation_cost(laid, home)
@@ -31,7 +40,48 @@ class Enumeration:
 
     @property
     def optimum(self):
-        return float(self.cost.min())
+        least = np.inf
+        for row in np.argsort(self.cost, kind="stable"):
+            if self.cost[row] >= least:
+                break
+            least = min(least, self.true_cost(row))
+        return float(least)
+
+    def true_cost(self, row):
+        """With the best of all ways to give the links their cables."""
+        if not self._is_tied or np.isinf(self.cost[row]):
+            return self.cost[row]
+        return self._fixed_cost[row] + sum(self._sized(*feeder)[0] for feeder in self._feeders_of(row)).min()
+
+    def highest_voltage_pu(self, row):
+        """With the cheapest cables."""
+        return max(self._sized(*feeder)[1] for feeder in self._feeders_of(row))
+
+    def _feeders_of(self, row):
+        """Each as rows of (turbine, other end, load, peak load), and whether it is a ring."""
+        other, group = self._other[row].tolist(), list(range(self.n))
+        links = [(slot % self.n, end, slot) for slot, end in enumerate(other) if end >= 0]
+        for a, b, _ in links:
+            group = [group[a] if b < self.n and each == group[b] else each for each in group]
+        for name in set(group):
+            own = [(a, b, self._load[row, slot], self._peak[row, slot]) for a, b, slot in links if group[a] == name]
+            yield tuple(own), len(own) > group.count(name)
+
+    def _size(self, links, is_ring):
+        """Per allowed set of types, the least cost of a feeder's links; and its voltage with the cheapest cables."""
+        tariff = self.problem.tariff
+        a, b, load, peak = np.array(links).T
+        costs = np.array([self._link_costs((a, b), load, peak, is_ring, [cable])[0] for cable in self._cables])
+        cables = np.array([*product(*(np.flatnonzero(np.isfinite(column)) for column in costs.T))])
+        cost = costs[cables, np.arange(len(links))].sum(axis=1)
+        closed = load > 0
+        voltage_pu = _highest_voltage(self.problem, a[closed], b[closed], cables[:, closed])
+        keeps = voltage_pu <= (self.problem.limits.max_voltage_pu or np.inf)
+        ampacity_a = np.array([cable.ampacity_a for cable in tariff.cables])[cables]
+        for fault in range(len(links)) if is_ring else [None]:
+            keeps &= (_currents_a(self.problem, a, b, cables, fault) <= ampacity_a).all(axis=1)
+        least = [cost[keeps & np.isin(cables, among).all(axis=1)].min(initial=np.inf) for among in self._type_sets]
+        return np.array(least), voltage_pu[cost.argmin()]
 
     def layout(self, row):
         opened = [(turbine, other) for turbine, other in enumerate(self._other[row, self.n :]) if other >= 0]
@@ -39,21 +89,13 @@ class Enumeration:
 
     def _add_links(self, rows):
         """Each layout takes its cheapest set of types, and each link its cheapest cable of those."""
-        count, limits = len(self.problem.tariff.cables), self.problem.limits
         other = self._other[rows]
         ends, least = (np.arange(other.shape[1]) % self.n, other), np.full(len(rows), np.inf)
-        cables = np.zeros((len(rows), self.n), dtype=int)
-        for among in combinations(range(count), min(count, limits.max_cable_types or count)):
-            cost, best = self._link_costs(ends, self._load[rows], self._peak[rows], self._in_ring[rows], among)
-            cost = np.where(other >= 0, cost, 0).sum(axis=1)
-            cables[cost < least] = best[cost < least, : self.n]
-            least = np.minimum(least, cost)
+        for among in self._type_sets:
+            cost, _ = self._link_costs(ends, self._load[rows], self._peak[rows], self._in_ring[rows], among)
+            least = np.minimum(least, np.where(other >= 0, cost, 0).sum(axis=1))
+        self._fixed_cost = self.cost.copy()
         self.cost[rows] += least
-        self.voltage_pu = np.full(len(self.cost), np.inf)
-        if limits.max_voltage_pu:
-            rows, cables = rows[np.isfinite(least)], cables[np.isfinite(least)]
-            self.voltage_pu[rows] = _highest_voltage(self.problem, self.parent[rows], cables)
-            self.cost[self.voltage_pu > limits.max_voltage_pu] = np.inf
 
     def _link_costs(self, ends, load, peak, in_ring, among):
         tariff, money, rates = self.problem.tariff, self.problem.tariff.economics, self.problem.tariff.failures
@@ -111,7 +153,7 @@ class Enumeration:
         if limits.topology == "mixed":
             yield row(turbines, stops[:-2], passed[-1] - passed[:-1], passed[-1] - passed[:-1], False)
         cuts = range(len(passed) if order[0] < order[-1] else order[0] == order[-1])
-        if cuts and not (limits.max_voltage_pu or limits.max_cable_types):  # then only the cheapest matters
+        if cuts and not (self._is_tied or limits.max_cable_types):  # then only the cheapest matters
             cables = range(len(self.problem.tariff.cables))
             cuts = [self._link_costs((stops[:-1], stops[1:]), load_if_out, peak, True, cables)[0].sum(axis=1).argmin()]
         for cut in cuts:
@@ -149,6 +191,12 @@ class Enumeration:
             feeders = laid[:, self.column[node, : self.n]].sum(axis=1)
             in_use += feeders > 0
             cost += (feeders > 0) * site.opening_cost.get(name, 0)
+            for link in self.problem.exports[node - self.n :][:1]:
+                units, inverse = np.unique((home == node) @ self.problem.units, return_inverse=True)
+                tariff = self.problem.tariff
+                cost += np.array([_export_cost(link, tariff, each / tariff.units_per_turbine) for each in units])[
+                    inverse
+                ]
             cost[feeders > site.max_feeders.get(name, limits.max_feeders or np.inf)] = np.inf
             cost[(home == node).sum(axis=1) > site.max_turbines.get(name, np.inf)] = np.inf
         return np.where(in_use <= (limits.max_substations or np.inf), cost, np.inf)
@@ -178,6 +226,15 @@ class Enumeration:
         return keeps
 
 
+def with_binding_voltage(problem, seed):
+    """The enumeration of the problem, with any voltage limit put where it rules out the optimum's cheapest cables."""
+    every = Enumeration(problem)
+    if not problem.limits.max_voltage_pu or np.isinf(every.cost.min()):
+        return every
+    rise = (every.highest_voltage_pu(every.cost.argmin()) - 1) * np.random.default_rng(seed).uniform(0.5, 0.999)
+    return Enumeration(replace(problem, limits=problem.limits.replace(max_voltage_pu=1 + max(rise, 1e-6))))
+
+
 def _times(price, length_m):
     """Their product, infinite where either is, even at a length of 0."""
     return np.where(np.isfinite(price), np.nan_to_num(price, posinf=1) * length_m, np.inf)
@@ -199,22 +256,73 @@ def _forests(n, nodes, radial):
     return parent[keep], passes[keep], at[keep]
 
 
-def _highest_voltage(problem, parent, cables):
-    """Per layout, from complex currents: each node injects one, and each link carries those behind it."""
-    tariff, (count, n), money = problem.tariff, parent.shape, problem.tariff.economics
-    km = (problem.routes.length_m[np.arange(n), parent] * (1 + money.slack) + 2 * money.end_allowance_m) / 1000
+def _export_cost(link, tariff, turbines):
+    """By trying each cable in each number of circuits."""
+    export, money = link.export, tariff.economics
+    if not turbines or not export.cables:
+        return export.cost_per_m * link.priced_m * bool(turbines)
+    least = np.inf
+    for cable, circuits in product(export.cables, range(1, 40)):
+        cost = circuits * (cable.cost_per_m + export.cost_per_m) * link.priced_m
+        if cable.ampacity_a is None:
+            fits = turbines <= circuits * cable.capacity_turbines + 1e-9
+        else:
+            mva = turbines * tariff.turbine.rated_mw * (1 + 1j * np.tan(np.arccos(tariff.turbine.power_factor)))
+            amperes = 1e3 * mva / 3**0.5 / export.voltage_kv / circuits
+            siemens = 2 * np.pi * money.frequency_hz * cable.capacitance_nf_per_km * link.length_m / 1e12
+            fits = abs(amperes + 0.5j * siemens * 1e3 * export.voltage_kv / 3**0.5) <= cable.ampacity_a
+            lost_mw = 3 * abs(amperes) ** 2 * cable.resistance_ohm_per_km * link.length_m / 1e9
+            cost += circuits * lost_mw * money.loss_hours * money.energy_price_per_mwh
+        least = min(least, cost) if fits else least
+    return least
+
+
+def _lines(problem, a, b, cables):
+    """By [way to choose the cables, link]: the impedance, and the admittance to earth."""
+    tariff, money = problem.tariff, problem.tariff.economics
+    km = (problem.routes.length_m[a, b] * (1 + money.slack) + 2 * money.end_allowance_m) / 1000
     omega = 2j * np.pi * money.frequency_hz
-    ohm = km * np.array([c.resistance_ohm_per_km + omega * c.inductance_mh_per_km / 1e3 for c in tariff.cables])[cables]
-    half = km * np.array([omega * cable.capacitance_nf_per_km / 2e9 for cable in tariff.cables])[cables]
-    child = (parent[:, None, :] == np.arange(n)[:, None]).astype(float)
-    behind = np.linalg.inv(np.eye(n) - child)
-    impedance = behind.transpose(0, 2, 1) @ (ohm[:, :, None] * behind)
-    siemens = half + (child @ half[:, :, None])[:, :, 0]
-    mva = problem.rated_mw * (1 + 1j * np.tan(np.arccos(tariff.turbine.power_factor)))
-    kv = np.full((count, n), complex(tariff.turbine.voltage_kv))
-    for _ in range(15):
-        kv = tariff.turbine.voltage_kv + np.einsum("lij,lj->li", impedance, np.conj(mva / kv) - siemens * kv)
-    return abs(kv).max(axis=1) / tariff.turbine.voltage_kv
+    ohm = np.array([cable.resistance_ohm_per_km + omega * cable.inductance_mh_per_km / 1e3 for cable in tariff.cables])
+    return km * ohm[cables], km * np.array([omega * cable.capacitance_nf_per_km / 1e9 for cable in tariff.cables])[
+        cables
+    ]
+
+
+def _mva(problem):
+    return problem.rated_mw * (1 + 1j * np.tan(np.arccos(problem.tariff.turbine.power_factor)))
+
+
+def _currents_a(problem, a, b, cables, fault):
+    """At rated voltage and each link's inner end, with one link out. Leaves are plucked until none is left."""
+    kv = problem.tariff.turbine.voltage_kv
+    charging = _lines(problem, a, b, cables)[1] * kv**2
+    at_node = dict(enumerate(_mva(problem)))
+    through = np.zeros(cables.shape)
+    left = set(range(len(a))) - {fault}
+    while left:
+        ends = [end for link in left for end in (a[link], b[link])]
+        leaf = next(end for end in ends if end in at_node and ends.count(end) == 1)
+        link = next(link for link in left if leaf in (a[link], b[link]))
+        mva = at_node[leaf] + charging[:, link]
+        through[:, link] = 1e3 * abs(mva) / 3**0.5 / kv
+        if (inner := a[link] + b[link] - leaf) in at_node:
+            at_node[inner] = at_node[inner] + mva
+        left.remove(link)
+    return through
+
+
+def _highest_voltage(problem, turbines, parents, cables):
+    """Per way to choose the cables, from complex currents: each node injects one, and links carry those behind."""
+    rated_kv = problem.tariff.turbine.voltage_kv
+    ohm, earth = _lines(problem, turbines, parents, cables)
+    child = (parents == turbines[:, None]).astype(float)
+    behind = np.linalg.inv(np.eye(len(turbines)) - child)
+    impedance = behind.T @ (ohm[:, :, None] * behind)
+    siemens = (earth + earth @ child.T) / 2
+    kv = np.full(cables.shape, complex(rated_kv))
+    for _ in range(20):
+        kv = rated_kv + np.einsum("lij,lj->li", impedance, np.conj(_mva(problem)[turbines] / kv) - siemens * kv)
+    return abs(kv).max(axis=1) / rated_kv
 
 
 def _distance_m(xy, path):

@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from wfkit.model import Cable, Economics, Failures, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway
+from wfkit.model.export import Export, ExportLink
 
 STEP_M = 400
 TOPOLOGIES = ("branched", "radial", "ring")
@@ -164,20 +165,20 @@ RULES = {
     "max_voltage_pu": lambda rng: 1.9,
     "topology": lambda rng: "mixed",
 }
-KEYS = (*PRICES, "priced", *RULES)
+KEYS = (*PRICES, "priced", *RULES, "charging", "export")
 
 
-def with_keys(seed, keys):
+def with_keys(seed, keys, geometry=None):
     """A random problem with values at those of `KEYS` that are likely to change its best layout.
 
     A voltage limit is left for the caller to tighten.
     """
     rng = np.random.default_rng([seed, 1])
-    is_large = not {"topology", "max_voltage_pu", "max_cable_types"} & set(keys)
-    problem = random_problem(seed, int(rng.integers(4, 6 + is_large)))
+    is_large = not {"topology", "max_voltage_pu", "max_cable_types", "charging"} & set(keys)
+    problem = random_problem(seed, int(rng.integers(4, 6 + is_large)), geometry=geometry)
     tariff = problem.tariff
-    if {"max_voltage_pu", "max_cable_types"} & set(keys):
-        tariff = _catalogue(rng, problem.site.n_turbines)
+    if {"max_voltage_pu", "max_cable_types", "charging"} & set(keys):
+        tariff = _catalogue(rng, problem.site.n_turbines, 5000 if "charging" in keys else 0)
     money = tariff.economics.replace(**{name: PRICES[name](rng) for name in keys if name in PRICES})
     if "priced" in keys:
         rates = {"faults_per_km_year": 10 ** rng.uniform(-2.5, -0.5), "switching_h": rng.choice([0, 1, 400])}
@@ -187,20 +188,42 @@ def with_keys(seed, keys):
         )
     limits = problem.limits.replace(**{name: RULES[name](rng) for name in keys if name in RULES})
     if limits.topology == "mixed":
-        problem = replace(problem, routes=random_problem(seed, problem.site.n_turbines, "ring").routes)
-    return replace(problem, tariff=replace(tariff, economics=money), limits=limits)
+        problem = replace(problem, routes=random_problem(seed, problem.site.n_turbines, "ring", geometry).routes)
+    problem = replace(problem, tariff=replace(tariff, economics=money), limits=limits)
+    return _with_export(rng, problem) if "export" in keys else problem
 
 
-def _catalogue(rng, n):
+def _with_export(rng, problem):
+    """Its circuits carry a few turbines each, so that it pays to move one from a substation to another."""
+    site, turbine_a = problem.site, problem.tariff.turbine.replace(voltage_kv=60).rated_a
+    sizes = rng.choice([1, 2, 3, 4], 2, replace=False).tolist()
+    cables = [
+        Cable(name=f"for {size}", cost_per_m=rng.uniform(20, 40) * size**0.7, capacity_turbines=size) for size in sizes
+    ]
+    if rng.random() < 0.5:
+        electrics = {"capacity_turbines": None, "resistance_ohm_per_km": 2.0, "capacitance_nf_per_km": 300}
+        cables = [
+            cable.replace(ampacity_a=(cable.capacity_turbines + 0.2) * turbine_a, **electrics) for cable in cables
+        ]
+    export = Export((rng.uniform(-3000, 5000), -4000.0), rng.choice([0.0, 15.0]), cables, 60)
+    links = []
+    for node in range(site.n_turbines, len(site.ids)):
+        path = np.array([site.xy[node] if site.has_geometry else (0, 0), export.grid_xy])
+        length_m = float(np.hypot(*(path[0] - path[1])))
+        links.append(ExportLink(export, path, length_m, length_m))
+    return replace(problem, exports=tuple(links))
+
+
+def _catalogue(rng, n, most_nf_per_km):
     turbine = Turbine(rated_mw=2.0, voltage_kv=20, power_factor=rng.choice([1, 0.9]))
     cables = [
         Cable(
             name=f"type {number}",
             cost_per_m=size * rng.uniform(10, 20),
-            ampacity_a=(size + 0.5) * turbine.rated_a,
+            ampacity_a=(size + rng.uniform(0.02, 0.5)) * turbine.rated_a,
             resistance_ohm_per_km=rng.uniform(0.8, 1.6) / size,
             inductance_mh_per_km=0.5,
-            capacitance_nf_per_km=rng.choice([0, 3000]),
+            capacitance_nf_per_km=most_nf_per_km * rng.choice([0, 0.5, 1]),
         )
         for number, size in enumerate([*rng.integers(1, n, 3), rng.integers(3, n + 1)])
     ]

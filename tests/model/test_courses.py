@@ -18,7 +18,9 @@ LINKS = [("T1", "S1"), ("S1", "T2"), ("T3", "T2")]
 
 
 def problem_of(site=SITE, routes=None, **limits):
-    return Problem(site, routes or Routes.straight(site), Tariff.price_list([3], [2.0]), Limits(**limits))
+    return Problem(
+        site, routes or Routes.straight(site), Tariff.price_list([3], [2.0]), Limits(allow_bends=True, **limits)
+    )
 
 
 def bent(*corners, problem=None):
@@ -89,7 +91,7 @@ def test_bad_courses_are_refused(courses):
 
 
 def test_courses_are_stored_exported_and_reloaded_exactly(tmp_path):
-    own = study(POINTS.to_crs(4326), crs=CRS)
+    own = study(POINTS.to_crs(4326), crs=CRS, limits={"allow_bends": True})
     xy = own.site.xy
     course = np.array([xy[0], (X0 + 250.123456789, Y0 - 300.987654321), xy[5]])
     layout = Layout.from_links(own.problem, FORK, [course, *[None] * 4])

@@ -14,8 +14,8 @@ from scipy.special import jv
 from wfkit import Cable, Electrical, InputError, Layout, Site, Study, check, load_layout, save_results
 from wfkit.io import read_cables, read_links
 from wfkit.solvers import solve_model
+from wfkit.study.digest import digest
 from wfkit.study.review import review
-from wfkit.study.sweep_store import CaseStore
 
 SHIPPED = Path(__file__).parents[2] / "data/cables/xlpe_33_66kv.csv"
 SITE = Site.from_xy([(0, 900), (100, 1800), (-50, 2700), (900, 900), (1000, 1900)], [(0, 0)])
@@ -134,12 +134,11 @@ def test_results_keep_the_catalogue_and_the_keys(tmp_path):
     assert first["r_ohm_per_km"] == pytest.approx(cable.resistance_ohm_per_km * 1.1572 / 1.2751)
 
 
-def test_a_sweeps_key_follows_the_keys_but_not_the_idle_columns():
+def test_a_sweeps_key_follows_the_keys_but_not_the_name():
     def key(study):
-        return CaseStore(None).key(study.problem, None, {})
+        return digest(study.problem)
 
-    idle = dict.fromkeys(("section_mm2", "conductor", "resistance_at_c")) | {"capacitance_nf_per_km": 0}
-    assert key(study_of([cable.replace(**idle) for cable in study_of().cables])) == key(study_of())
+    assert key(study_of().replace({"name": "other"})) == key(study_of())
     assert len({key(study_of()), *(key(study_of(**{name: value})) for name, value in ALL.items())}) == 4
 
 

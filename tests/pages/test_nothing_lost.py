@@ -18,7 +18,8 @@ from wfkit import InputError, Layout, Study, atomic, load_layout, save_results, 
 from wfkit.atomic import files_under
 from wfkit.own_files import LEDGER, OwnFiles
 from wfkit.pages import report_folder
-from wfkit.study.sweep_store import CaseStore, Outcome
+from wfkit.study.record import Record
+from wfkit.study.sweep_store import CaseStore
 
 RELEASED = Path(__file__).parents[1] / "released/format1"
 PLAIN = OwnFiles("test", lambda folder: [])
@@ -201,7 +202,7 @@ def test_printing_costs_no_solve(stream, cli, monkeypatch):
 
 
 def test_a_sweep_keeps_its_cases_and_table_when_its_folder_fails(monkeypatch, caplog):
-    store, outcome = CaseStore(Path("s")), Outcome.of(priced(study()))
+    store, outcome = CaseStore(Path("s")), Record.of(priced(study()))
     failing(monkeypatch, "write_bytes", lambda path, _: path.is_relative_to(Path("s").resolve()), errno.ENOSPC)
     store.write("first", {}, outcome)
     store.write("second", {}, outcome)
@@ -298,9 +299,9 @@ def test_a_rewritten_file_keeps_its_mode_and_a_new_case_follows_the_others():
     atomic.write_text(Path("study.yaml"), "changed")
     assert Path("study.yaml").stat().st_mode & 0o777 == 0o660
     store = CaseStore(Path("s"))
-    store.write("first", {}, Outcome.of(priced(study())))
+    store.write("first", {}, Record.of(priced(study())))
     Path("s/cases/first.json").chmod(0o600)
-    store.write("second", {}, Outcome.of(priced(study())))
+    store.write("second", {}, Record.of(priced(study())))
     assert Path("s/cases/second.json").stat().st_mode & 0o777 == 0o600
 
 

@@ -92,7 +92,7 @@ def test_each_control_solves_its_study_from_the_last_layout(key, value, same_as,
         calls.append((problem, options["start"], solve(problem, **options)))
         return calls[-1][-1]
 
-    monkeypatch.setattr(study_panels, "solve_in_place", watched)
+    monkeypatch.setattr(study_panels, "solve", watched)
     panel, expected = study_panel(farm(), gap=1e-8), farm(**same_as)
     panel.wait(PATIENCE_S)
     panel.controls[key].value = value

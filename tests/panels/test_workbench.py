@@ -15,7 +15,7 @@ from farms import CABLES, CRS, FORK, NODES, POINTS, X0, Y0, priced, study, study
 from jupyter_client.kernelspec import KernelSpecManager
 
 from wfkit import Study, check, load_layout
-from wfkit.panels import Desk, Workbench
+from wfkit.panels import Workbench
 from wfkit.replication.workspace import shipped_root
 from wfkit.study.editing import gestures
 from wfkit.study.editing.draft import last_layout
@@ -31,19 +31,20 @@ def upload(desk, key, *paths):
 
 
 def test_uploads_replace_the_farm_and_a_bad_one_is_explained(tmp_path):
-    desk = Desk(study(limits={"fixed_links": [["08", "OSS"]]}), {})
+    bench = Workbench(study(limits={"fixed_links": [["08", "OSS"]]}))
+    desk = bench.files
     upload(desk, "site.turbines", write(tmp_path / "bad.csv", "id,x,y\n<b>,1,\n"))
     assert "y is empty" in desk.status.value and "<b>" not in desk.status.value
-    desk.prepare()
-    assert "no layout to download" in desk.download.value
+    bench.results.prepare()
+    assert "no layout to download" in bench.results.download.value
 
     POINTS[:3].to_file(tmp_path / "three.shp")
     upload(desk, "site.turbines", *tmp_path.glob("three.*"))
     assert "has no substation" in desk.status.value
     upload(desk, "site.substations", write(tmp_path / "hub.geojson", POINTS[5:].to_json(to_wgs84=True)))
     upload(desk, "cables", write(tmp_path / "thick.csv", CABLES[1:].to_csv()))
-    assert desk.study.site.ids == ("01", "1", "NA", "OSS")
-    assert [cable.name for cable in desk.study.cables] == ["thick"]
+    assert bench.session.draft.last.site.ids == ("01", "1", "NA", "OSS")
+    assert [cable.name for cable in bench.session.draft.last.cables] == ["thick"]
 
 
 def test_every_key_has_a_control_that_edits_the_file_and_no_other_key(tmp_path):

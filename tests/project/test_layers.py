@@ -9,7 +9,7 @@ from pathlib import Path
 import wfkit
 
 LAYERS = (
-    ("atomic", "inert", "kernel", "names", "templates"),
+    ("atomic", "inert", "kernel", "migrations", "names", "templates"),
     ("model", "own_files", "replication"),
     ("routing", "solvers", "wind", "analysis", "io"),
     ("study", "siting"),

@@ -51,7 +51,7 @@ def arguments(function):
     plain = [
         parameter.replace(annotation=parameter.empty, default=_plain(parameter.default))
         for parameter in inspect.signature(function).parameters.values()
-        if parameter.name != "self"
+        if parameter.name != "self" and not parameter.name.startswith("_")
     ]
     return str(inspect.Signature(plain)).replace("Ellipsis", "...")
 
@@ -62,7 +62,8 @@ def _plain(default):
 
 def described(path, value):
     yield f"{path}{arguments(value)}" if callable(value) and value is not wfkit.InputError else path
-    for name, member in sorted(vars(value).items()) if inspect.isclass(value) else ():
+    bases = [base for base in getattr(value, "__mro__", ())[::-1] if base.__module__.startswith("wfkit")]
+    for name, member in sorted({name: member for base in bases for name, member in vars(base).items()}.items()):
         if not name.startswith(("_", "model_")) and hasattr(member, "__get__"):
             yield from described(f"{path}.{name}", getattr(value, name))
 

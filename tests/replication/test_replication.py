@@ -67,7 +67,7 @@ def test_a_time_limit_counts_only_when_it_bites():
     layout = solve(Problem.from_matrix([[0, 1], [1, 0]], 1))
     assert paper.guard("A", layout) is layout
     paper.compare("Table 1", "before", 10, 10)
-    paper.require("A", replace(layout, message="Stopped at the time limit of 1 s."))
+    paper.require("A", replace(layout, termination="time_limit"))
     paper.depending_on("gap").compare("Table 1", "after", 10, 11)
     paper.depending_on().compare("Table 1", "printed alone", 10, 10)
     paper.guard("A", layout)

@@ -11,7 +11,7 @@ from random_farms import random_problem, seeds
 from wfkit.model import InputError, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.checker.rules import check
 from wfkit.model.export import Export
-from wfkit.siting.substations.export import solve_in_place, with_exports
+from wfkit.siting.substations.export import with_exports
 from wfkit.siting.turbines.cables import Effort, cheapest_sites, design_jointly, on_sites
 from wfkit.wind import TurbineCurves, WindRose, Winds, farm_energy
 
@@ -87,7 +87,7 @@ def test_the_export_cable_is_priced_for_the_chosen_turbines(substations):
         site = Site.from_xy(xy[list(rows)], substations)
         return with_exports(Problem(site, Routes.straight(site), tariff), export, Routes.straight)
 
-    least = min(solve_in_place(exporting(rows), time_limit_s=5).total_cost for rows in combinations(range(6), 3))
+    least = min(Enumeration(exporting(rows)).optimum for rows in combinations(range(6), 3))
     layout = cheapest_sites(exporting(range(6)), 3, effort=QUICK)
     assert layout.lower_bound <= least * (1 + 1e-9) and layout.total_cost == pytest.approx(least)
     assert layout.cost_split["export"] > 1e6 and not check(layout)

@@ -11,7 +11,7 @@ from wfkit.model.checker.rules import check
 from wfkit.model.terrain import Terrain
 from wfkit.routing.obstacles import around_obstacles
 from wfkit.routing.terrain import over_terrain
-from wfkit.siting.substations.search import Export, cost_map, place_substations
+from wfkit.siting import Export, cost_map, place_substations
 from wfkit.views.substations import cost_map_figure
 
 TRIANGLE = np.array([(1000 * math.cos(angle), 1000 * math.sin(angle)) for angle in np.radians([90, 210, 330])])
@@ -38,7 +38,7 @@ def test_the_export_cable_pulls_the_substation_to_where_the_forces_balance():
     layout = place(farm([(-1000, 0), (1000, 0)]), export=Export((0, -3000), math.sqrt(2)))
     assert positions(layout)[0] == pytest.approx([0, -1000], abs=5)
     assert layout.total_cost == pytest.approx(4000 * math.sqrt(2), rel=1e-5)
-    assert layout.cost_split["substations"] == pytest.approx(2000 * math.sqrt(2), abs=10)
+    assert layout.cost_split["export"] == pytest.approx(2000 * math.sqrt(2), abs=10)
 
 
 def test_it_stays_clear_of_turbines_and_obstacles_and_inside_the_boundary():

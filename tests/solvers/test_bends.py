@@ -11,6 +11,7 @@ from brute_force import Enumeration
 from random_farms import TOPOLOGIES, random_problem, seeds, some_keys, with_keys
 
 from wfkit import Layout, Limits, Problem, Routes, Site, Tariff, check, solve
+from wfkit.model import Scope, Termination
 from wfkit.routing import Terrain, around_obstacles, over_terrain
 from wfkit.siting import place_substations
 from wfkit.solvers.bends.laying import Layer
@@ -84,7 +85,9 @@ def test_under_every_rule_the_result_lies_between_brute_force_without_geometry_a
 def test_among_obstacles_and_over_terrain_courses_are_sound_and_never_dearer(seed):
     problem = zoned(seed)
     layout, unbent = (solve(bending(problem, allowed), max_iterations=3) for allowed in (True, False))
-    assert layout.lower_bound <= layout.total_cost <= unbent.total_cost
+    assert layout.total_cost <= unbent.total_cost
+    # The bound is the relaxation's, which is taken here before anything could clamp it to a cost.
+    assert solve(relaxed(bending(problem)), max_iterations=3).lower_bound <= layout.total_cost * (1 + 1e-9)
     assert layout.exists or problem.limits.topology == "ring"
     if layout.exists:
         assert_sound(layout)
@@ -123,9 +126,9 @@ def test_the_key_is_not_suggested_where_counting_rules_a_layout_out():
 
 
 def test_each_result_says_what_its_bound_covers():
-    assert "for unbent routes" in solve(bending(row(3, 3), False)).message
-    layout = solve(row(3, 3))
-    assert layout.status == "optimal" and layout.courses == () and "all layouts with bends" in layout.message
+    for allowed in (True, False):
+        layout = solve(bending(row(3, 3), allowed))
+        assert (layout.status, layout.courses, layout.scope) == ("optimal", (), ())
 
 
 def test_the_bound_knows_the_way_round_a_node():
@@ -162,13 +165,13 @@ def test_a_start_keeps_its_courses_and_a_stop_keeps_the_best():
     start = solve(problem, max_iterations=1, progress=shown.append)
     assert shown and all(check(each) == [] and each.problem is problem for each in shown)
     stop.set()
-    layout = solve(problem, start=start, stop=stop)
-    assert layout.total_cost <= start.total_cost and layout.message.startswith("Interrupted.")
+    layout = solve(problem, start=start, stop=stop, gap=0)
+    assert layout.total_cost <= start.total_cost and layout.termination is Termination.INTERRUPTED
 
 
 def test_the_pyomo_model_says_that_it_has_no_bends(caplog):
     layout = solve_model(row(2, 2))
-    assert not layout.problem.limits.allow_bends and "no bends" in caplog.text
+    assert (layout.status, layout.scope) == ("feasible", (Scope.ROUTES,)) and "no bends" in caplog.text
 
 
 def test_a_substation_slides_although_its_feeders_bend():

@@ -12,6 +12,7 @@ from test_solver_properties import GAP, assert_solved, optimum_of
 from wfkit.model import Cable, Layout, Routes, Turbine
 from wfkit.model.checker.rules import check
 from wfkit.solvers.driver import solve
+from wfkit.solvers.feeders import layout_of
 from wfkit.solvers.formulation import solve_model
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
@@ -123,4 +124,4 @@ def test_the_exact_cover_finds_a_layout_exactly_if_there_is_one(seed, monkeypatc
         while True:
             assert next(steps) > 0
     parent = end.value.value
-    assert np.isinf(optimum_of(seed)) if parent is None else check(instance.layout(parent)) == []
+    assert np.isinf(optimum_of(seed)) if parent is None else check(layout_of(instance, parent)) == []

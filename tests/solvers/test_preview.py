@@ -14,9 +14,10 @@ def test_the_first_layout_keeps_the_rules_and_claims_no_bound(monkeypatch):
     monkeypatch.setattr(preview, "PATIENCE_S", 120)
     shown = []
     preview.preview(PROBLEM, shown.append)
-    (layout,) = shown
+    (attempt,) = shown
+    layout = attempt.best
     assert layout.problem is PROBLEM and wfkit.check(layout) == []
-    assert (layout.status, layout.lower_bound, len(layout.open_links)) == ("feasible", 0, 2)
+    assert (layout.status, attempt.bound, len(layout.open_links)) == ("feasible", 0, 2)
 
 
 def test_a_problem_that_cannot_be_sent_has_no_preview():

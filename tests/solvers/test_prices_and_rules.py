@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from brute_force import Enumeration
+from brute_force import Enumeration, with_binding_voltage
 from random_farms import KEYS, PRICES, seeds, some_keys, with_keys
 from test_solver_properties import GAP, assert_solved
 
@@ -18,12 +18,7 @@ from wfkit.solvers.search.searcher import Searcher
 
 @cache
 def enumerated(seed, *keys):
-    """A voltage limit is put where it rules out the optimum."""
-    every = Enumeration(problem := with_keys(seed, keys or some_keys(seed)))
-    if not problem.limits.max_voltage_pu or np.isinf(every.optimum):
-        return every
-    rise = (every.voltage_pu[every.cost.argmin()] - 1) * np.random.default_rng(seed).uniform(0.8, 0.999)
-    return Enumeration(replace(problem, limits=problem.limits.replace(max_voltage_pu=1 + max(rise, 1e-6))))
+    return with_binding_voltage(with_keys(seed, keys or some_keys(seed)), seed)
 
 
 @pytest.mark.parametrize("key", KEYS)
@@ -70,8 +65,10 @@ def test_the_checker_the_cost_split_and_the_pyomo_model_agree_with_brute_force(s
     every, rng = enumerated(seed), np.random.default_rng(seed)
     for row in rng.permutation(np.flatnonzero(np.isfinite(every.cost)))[:5]:
         layout = every.layout(row)
-        assert check(layout) == []
-        assert [layout.total_cost, sum(layout.cost_split.values())] == pytest.approx([every.cost[row]] * 2, rel=1e-9)
+        cost = every.true_cost(row)
+        assert layout.status == ("feasible" if cost < np.inf else "invalid")
+        if cost < np.inf:
+            assert [layout.total_cost, sum(layout.cost_split.values())] == pytest.approx([cost] * 2, rel=1e-9)
     for row in rng.permutation(np.flatnonzero(np.isinf(every.cost)))[:10]:
         assert check(every.layout(row))
     if not every.problem.limits.max_voltage_pu:

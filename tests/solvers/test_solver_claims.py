@@ -8,7 +8,7 @@ import shapely
 
 from wfkit.model import Cable, InputError, Layout, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway
 from wfkit.model.checker.rules import check
-from wfkit.solvers import driver, formulation
+from wfkit.solvers import core, formulation
 from wfkit.solvers.driver import solve
 from wfkit.solvers.proof.prover import Prover
 
@@ -45,7 +45,7 @@ def test_a_bound_above_a_checked_layout_raises(fault, monkeypatch):
     if fault == "bound":
         monkeypatch.setattr(Prover, "_prove", lambda self: setattr(self, "bound", 1601 * self.instance.scale))
     else:
-        monkeypatch.setattr(driver, "obvious_cause", lambda *_: "No layout exists.")
+        monkeypatch.setattr(core, "obvious_cause", lambda *_: "No layout exists.")
     with pytest.raises(RuntimeError, match="a layout of 1600 passes the checker"):
         solve(problem, start=Layout(problem, [2, 2]))
 
@@ -141,5 +141,5 @@ def test_a_start_must_be_a_layout():
 
 @pytest.mark.parametrize("problem", [grid(5, 4, 5, topology="ring"), grid(6, 4, 3, topology="radial", max_feeders=8)])
 def test_a_grid_without_a_layout_is_proven_to_have_none(problem, monkeypatch):
-    monkeypatch.setattr(driver.Searcher, "run", lambda self, *_: self._port.spend(np.inf))  # to save time
+    monkeypatch.setattr(core.Searcher, "run", lambda self, *_: self._port.spend(np.inf))  # to save time
     assert solve(problem, time_limit_s=120).status == "infeasible"

@@ -16,7 +16,7 @@ from random_farms import PRICES, seeds, with_keys
 import wfkit.solvers
 from wfkit.model import Layout, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.checker.rules import check
-from wfkit.solvers import driver
+from wfkit.solvers import core
 from wfkit.solvers.driver import solve
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
@@ -114,7 +114,7 @@ def test_one_core_reaches_the_same_result_as_two():
 
 @pytest.mark.parametrize("topology", ["branched", "ring"])
 def test_more_workers_than_cores_repeat_their_result_and_all_search(topology, monkeypatch):
-    monkeypatch.setattr(driver, "JOIN_EVERY_S", 0.02)
+    monkeypatch.setattr(core, "JOIN_EVERY_S", 0.02)
     blend, heard = Searcher._blend, set()
     monkeypatch.setattr(Searcher, "_blend", lambda self, other: (heard.add(self._port._number), blend(self, other)))
     first, second = (solve(scattered(120, 4, topology=topology), max_iterations=5, gap=0, cores=5) for _ in range(2))
@@ -126,7 +126,7 @@ def test_a_searcher_takes_the_cheaper_feeders_of_another():
     site = Site.from_xy([(100, 0), (200, 10), (-100, 0), (-200, 10)], [(0, 0)])
     instance = Instance(Problem(site, Routes.straight(site), Tariff.price_list([2], [1.0]), Limits(clearance_m=0)))
     found = []
-    searcher = Searcher(instance, Mock(), [0], lambda _: True, found.append)
+    searcher = Searcher(instance, Mock(), [0], found.append)
     searcher._assess(np.array([4, 0, 4, 4]), (4,))
     searcher._blend(np.array([4, 4, 4, 2]))
     assert found[-1].parent.tolist() == [4, 0, 4, 2]

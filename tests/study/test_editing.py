@@ -10,11 +10,11 @@ from farms import CABLES, CRS, NODES, POINTS, X0, Y0, box, study, study_file, wr
 from wfkit import InputError, Study
 from wfkit.study.changes import with_changes
 from wfkit.study.editing import gestures, layers
-from wfkit.study.editing.design import Design
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.limit_prices import limit_prices
 from wfkit.study.editing.opening import apply_parameters, workspace_study
 from wfkit.study.editing.text import as_read, edited, values_of
+from wfkit.study.record import Record
 
 TEXT = """\
 # 1 the head
@@ -76,7 +76,7 @@ def draft(tmp_path):
 def test_history_and_pins_outlive_the_draft_and_no_file_is_lost(draft):
     first, farm = draft.path.read_text(), (draft.folder / "farm.csv").read_text()
     assert sorted(path.name for path in draft.folder.iterdir()) == ["cables.csv", "farm.csv", "study.yaml"]
-    draft.history.pin("a/b", draft.step, Design.of(draft.study.solve()))
+    draft.history.pin("a/b", draft.step, Record.of(draft.study.solve()))
     gestures.remove(draft, "01")
     draft.edit({"economics.trench_per_m": 70})
     draft.undo()

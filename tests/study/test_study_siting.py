@@ -15,7 +15,8 @@ from wfkit import Cable, Economics, InputError, Site, Study, Tariff, Turbine
 from wfkit.panels.workbench.compare_tab import _difference_html
 from wfkit.siting import Export
 from wfkit.siting.substations.export import relaid
-from wfkit.study.editing.design import Design
+from wfkit.solvers.attempt import SolveOptions
+from wfkit.study.record import Record
 from wfkit.study.siting import rival
 
 ARRAY = [{"name": "a", "capacity_turbines": 1, "cost_per_m": 100}]
@@ -47,7 +48,7 @@ def test_the_export_cable_is_the_cheapest_of_all_types_and_numbers(price):
     export = Export((0, 0), 0, [Cable(**THIN), Cable(**THICK)], 66)
     tariff = Tariff([Cable(**ARRAY[0])], Turbine(rated_mw=10), Economics(**MONEY | {"energy_price_per_mwh": price}))
     for turbines in range(1, 12):
-        assert export.sized(tariff, turbines).price_per_m == pytest.approx(best_per_m(10 * turbines, price))
+        assert export.least_cost(tariff, turbines, 1, 1) == pytest.approx(best_per_m(10 * turbines, price))
 
 
 def test_a_free_substation_moves_and_its_result_reopens_there(tmp_path):
@@ -75,7 +76,7 @@ def test_each_of_several_export_cables_is_sized_for_its_own_load(tmp_path):
     layout = fixed.solve(max_iterations=2)
     assert layout.exports["turbines"].tolist() == [3, 1] and not wfkit.check(layout)
     assert layout.cost_split["export"] == pytest.approx(math.hypot(9000, 3000) * (best_per_m(30) + best_per_m(10)))
-    assert "this load on each export cable" in layout.message and "positions" not in layout.message
+    assert (layout.status, layout.scope) == ("optimal", ())
     wfkit.save_results(fixed, layout, tmp_path)
     assert wfkit.load_layout(tmp_path).cost_split == pytest.approx(layout.cost_split)
 
@@ -142,19 +143,19 @@ def test_a_boundary_and_the_wind_are_enough_for_a_whole_farm(tmp_path):
     assert free.check(out).cost == pytest.approx(layout.total_cost)
     summary = json.loads((out / "summary.json").read_text())
     assert summary["cost_per_mwh"] == pytest.approx((4e7 + layout.total_cost) / 20 / summary["annual_mwh"])
-    design = Design.of(layout, free)
+    design = Record.of(layout, free)
     assert design.cost_per_mwh == pytest.approx(summary["cost_per_mwh"])
     assert f"<td>{design.cost_per_mwh:,.2f}</td>" in _difference_html(design, design)
     moved = free.problem_at(xy + (1, 0))
-    best = rival(free, relaid(layout, moved), time_limit_s=5)
+    best = rival(free, relaid(layout, moved), SolveOptions(time_limit_s=5), None)
     assert np.array_equal(best.problem.site.xy, moved.site.xy)
-    assert best.status == "optimal" and "positions returned" in best.message
+    assert (best.status, best.scope) == ("feasible", (wfkit.Scope.POSITIONS,)) and best.gap <= 1e-4
     assert free.replace({"siting.count": 6}).site.n_turbines == 6
 
 
 def test_ctrl_c_ends_the_whole_run_with_its_best(tmp_path):
     layout = windy(tmp_path).solve(max_iterations=1, progress=lambda _: signal.raise_signal(signal.SIGINT))
-    assert layout.message.startswith("Interrupted.") and layout.exists and not wfkit.check(layout)
+    assert layout.termination is wfkit.Termination.INTERRUPTED and layout.exists and not wfkit.check(layout)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 

@@ -115,7 +115,7 @@ def test_a_case_that_kills_its_worker_fails_alone(study):
         fatal = workers.submit(study.problem, Fatal(), {})
         neighbour = workers.submit(study.problem, None, {})
         assert "killed 3 times" in str(workers.result(fatal)[1])
-        assert workers.result(neighbour)[0].status == "optimal"
+        assert workers.result(neighbour)[0].verdict["status"] == "optimal"
 
 
 def test_a_failed_case_fails_the_command_but_not_the_others(study_file, cli, tmp_path):
@@ -203,9 +203,10 @@ def test_a_case_is_stored_in_format_1_under_a_stable_key(tmp_path):
     site = wfkit.Site.from_xy([(0, 300), (400, 300)], [(0, 0)])
     study = wfkit.Study(site, [{"name": "a", "capacity_turbines": 2, "cost_per_m": 1}])
     wfkit.sweep(study, {FEEDERS: [1]}, out=tmp_path, progress_bar=False)
-    assert list(stored(tmp_path)) == ["49e736b183d241f5d0b31d4b5a5b5d75.json"]
+    assert list(stored(tmp_path)) == ["1e456879b9ef857c592a75d018d2f842.json"]
     saved = json.loads(next((tmp_path / "cases").iterdir()).read_text())
-    assert saved.items() >= {"format": 1, "values": {FEEDERS: 1}, "status": "optimal", "parent": [2, 0]}.items()
+    assert saved.items() >= {"format": 1, "values": {FEEDERS: 1}}.items()
+    assert (saved["layout"]["verdict"]["status"], saved["layout"]["links"]) == ("optimal", [["T1", "S1"], ["T2", "T1"]])
 
 
 def test_regret_reprices_the_cables_that_were_built(study):

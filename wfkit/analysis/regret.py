@@ -1,12 +1,11 @@
 """What it costs to have built for one forecast when another comes true."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from wfkit.model import InputError, Layout, Tariff
+from wfkit.model import InputError, Layout
 
 _FIXED = "site, cables, their capacities, turbine, limits or export"
 
@@ -27,25 +26,10 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
             raise InputError(f"The case {name} has no layout. Leave it out.")
         if _fixed_part(layout) != _fixed_part(first):
             raise InputError(f"The case {name} differs in {_FIXED}. Vary only economics.")
-    tariffs = [layout.problem.tariff for layout in built.values()]
-    costs = np.array([_costs_as_built(layout, tariffs) for layout in built.values()])
+    problems = [layout.problem for layout in built.values()]
+    costs = np.array([[each._in(case, **each._laid_cables).total_cost for case in problems] for each in built.values()])
     names = layouts.index if isinstance(layouts, pd.Series) else pd.Index(list(built))
     return pd.DataFrame(costs - costs.min(axis=0), index=names, columns=names)
-
-
-def _costs_as_built(layout: Layout, tariffs: list[Tariff]) -> list[float]:
-    """What the layout costs under each tariff, with its links and cables unchanged."""
-    own = layout._opening_cost - _export_as_built(layout, layout.problem.tariff)
-    return [
-        own + float(layout._priced(tariff, layout.cable_indices).sum()) + _export_as_built(layout, tariff)
-        for tariff in tariffs
-    ]
-
-
-def _export_as_built(layout: Layout, tariff: Tariff) -> float:
-    problem = layout.problem
-    in_use = np.unique(layout.substation_of) - problem.site.n_turbines if problem.exports else ()
-    return sum(problem.exports[index].cost(tariff, built_for=problem.tariff) for index in in_use)
 
 
 def _fixed_part(layout: Layout) -> tuple[object, ...]:
@@ -68,8 +52,7 @@ def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:
     if len({_fixed_part(layout) for _, layout in built}) > 1:
         raise InputError(f"The cases differ in {_FIXED}. Vary only economics.")
     costs = [
-        [replace(layout, problem=replace(case.problem, exports=layout.problem.exports)).total_cost for _, case in built]
-        for _, layout in built
+        [layout._in(case.problem, cables=(), export_cables={}).total_cost for _, case in built] for _, layout in built
     ]
     serves = np.array(costs) <= np.diag(costs) * (1 + within) if built else np.zeros((0, 0), dtype=bool)
     chosen: dict[Hashable, Hashable] = {}

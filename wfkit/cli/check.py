@@ -41,17 +41,17 @@ def check(
     if compare or out:
         from wfkit.pages.report import headline
         from wfkit.pages.report_folder import check_folder, write_results
+        from wfkit.solvers.attempt import SolveOptions
         from wfkit.study.siting import rival
 
         inputs = given.files
+        study = study.replace({"limits.allow_bends": given.layout.problem.limits.allow_bends})
         if out:
             check_folder(study, out, inputs=inputs)
         # The solver begins only from a network of a shape that it could have made itself.
         start = None if given.faults and given.layout.open_links else given.layout
         with progress_line(study) as progress:
-            best = rival(
-                study, given.layout, time_limit_s=time_limit_s, gap=gap, seed=seed, start=start, progress=progress
-            )
+            best = rival(study, given.layout, SolveOptions(time_limit_s, gap, seed, progress=progress), start)
         try:
             if out:
                 write_results(study, best, out, (), solver_record(time_limit_s, gap, seed), inputs)
@@ -62,7 +62,7 @@ def check(
                 verb = "save" if round(saving) >= 0 else "keep the rules for a further"
                 amount = f"{abs(saving):,.0f} {currency} ({abs(saving) / (given.cost or 1):.2%})"
                 if round(saving) < 0 and not given.faults:
-                    why = ", since drawn cables may bend or stop short where the study's do not" * as_drawn
+                    why = ", since drawn cables may stop short where the study's do not" * as_drawn
                     say(f"It costs {amount} more{why}.")
                 else:
                     say(f"It would {verb} {amount}.")

@@ -39,15 +39,14 @@ def solve(
 
     from wfkit.pages.report import headline
     from wfkit.pages.report_folder import check_folder, save_results
-    from wfkit.solvers.driver import usable_cores
+    from wfkit.solvers.attempt import SolveOptions
     from wfkit.study.editing.draft import last_layout
-    from wfkit.study.siting import scope
 
     formats = picture_formats(figures)
     check_folder(study, out, formats)
     if start := None if changes else last_layout(study_file, study):
         say("Starting from the workbench's layout.", err=True)
-    cores = usable_cores(cores)
+    cores = SolveOptions(cores=cores).usable_cores
     with progress_line(study) as progress:
         layout = study.solve(time_limit_s=time_limit_s, gap=gap, seed=seed, start=start, progress=progress, cores=cores)
     options = solver_record(time_limit_s, gap, seed) | {"cores": cores}
@@ -55,7 +54,7 @@ def solve(
         save_results(study, layout, out, figures=formats, solver=options)
     finally:
         say(headline(layout), err=not layout.exists)
-        if layout.message and (layout.status == "feasible" or scope(study, layout)):
+        if layout.status == "feasible" or (layout.exists and layout.problem.exports):
             say(layout.message)
     if not layout.exists:
         raise typer.Exit(NO_LAYOUT)

@@ -48,10 +48,10 @@ class Links:
     skipped_m: float = 0.0
     short_m: float = 0.0
 
-    def layout(self, problem: Problem) -> Layout:
+    def layout(self, problem: Problem, with_courses: bool = False) -> Layout:
         """The links as a layout of that problem. A refusal names their file."""
         try:
-            return Layout.from_links(problem, self.table)
+            return Layout.from_links(problem, self.table, self.courses if with_courses else ())
         except InputError as error:
             raise InputError(f"{self.where}: {error}") from None
 

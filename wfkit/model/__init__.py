@@ -2,12 +2,13 @@
 
 from wfkit.model.cable import Cable, Electrical
 from wfkit.model.errors import InputError
-from wfkit.model.layout import Layout, Status
+from wfkit.model.layout import Layout
 from wfkit.model.limits import Limits, Topology, Walkway
 from wfkit.model.problem import Problem
 from wfkit.model.routes import Routes
 from wfkit.model.site import Site
 from wfkit.model.tariff import Economics, Failures, Tariff, Turbine
+from wfkit.model.verdict import Scope, Status, Termination
 
 __all__ = [
     "Cable",
@@ -19,9 +20,11 @@ __all__ = [
     "Limits",
     "Problem",
     "Routes",
+    "Scope",
     "Site",
     "Status",
     "Tariff",
+    "Termination",
     "Topology",
     "Turbine",
     "Walkway",

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
+from wfkit.migrations.pickles import upgraded_settings
 from wfkit.model.errors import InputError, suggestion
 
 Floats = NDArray[np.float64]
@@ -45,9 +46,7 @@ class Settings(BaseModel):
         __init__.__pydantic_base_init__ = True
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from an earlier release lacks the later keys."""
-        defaults = {name: field.default for name, field in type(self).model_fields.items()}
-        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+        super().__setstate__(upgraded_settings(type(self), state))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other values, checked like the first."""

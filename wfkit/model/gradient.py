@@ -7,17 +7,15 @@ not move. On terrain the slope changes from cell to cell, so the pull is found b
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from wfkit.model.base import Floats, Ints
+from wfkit.model.priced import PricedNetwork
 from wfkit.model.surface import Surface
 from wfkit.model.tariff import PER_PRICED_M, PER_ROUTE_M
-
-if TYPE_CHECKING:
-    from wfkit.model.layout import Layout
 
 STEP_M = 0.01  # of the central differences
 HELD = -1  # in place of a node, for a point that stays where it is
@@ -45,7 +43,7 @@ class CableRun(NamedTuple):
     rise_m: float = 0.0
 
 
-def runs(layout: "Layout") -> Iterator[CableRun]:
+def runs(layout: PricedNetwork) -> Iterator[CableRun]:
     """The cables of a layout: its links in order, and then the export cables that are in use."""
     layout.require("move")
     problem = layout.problem
@@ -64,11 +62,7 @@ def runs(layout: "Layout") -> Iterator[CableRun]:
         rise_m = 0.0 if site.z is None else site.z[end] - site.z[start]
         yield CableRun(points, nodes, metres[row], rates[row, [PER_ROUTE_M, PER_PRICED_M]], rise_m)
 
-    if not problem.exports:
-        return
-    for substation in np.unique(layout.substation_of):
-        export = problem.exports[substation - site.n_turbines]
-        size = export.sizing(problem.tariff)
+    for substation, (export, _, size) in layout._built_exports.items():
         nodes = np.full(len(export.path), HELD)
         nodes[0] = substation
         yield CableRun(
@@ -79,7 +73,7 @@ def runs(layout: "Layout") -> Iterator[CableRun]:
         )
 
 
-def cost_gradient(layout: "Layout") -> Floats:
+def cost_gradient(layout: PricedNetwork) -> Floats:
     """Per node, what the layout's cost gains for each metre that the node moves along x and along y."""
     surface = layout.problem.routes.surface
     gradient = np.zeros_like(layout.problem.site.xy)

@@ -1,66 +1,115 @@
-"""A cable network, priced."""
+"""The result of every method: a priced network, and what is known of how good it is."""
 
-from collections.abc import Iterable, Iterator, Set
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wfkit.model.base import Bools, Floats, Ints, read_only
+from wfkit.migrations.pickles import upgraded_layout
+from wfkit.model.base import Floats, Ints
+from wfkit.model.checker.rules import Violation, check
 from wfkit.model.courses import Courses, as_courses, measured, rows_of
 from wfkit.model.errors import InputError
-from wfkit.model.export import export_table
+from wfkit.model.export import Circuits
 from wfkit.model.gradient import cost_gradient
-from wfkit.model.network import Pair, branches, heads_and_loads, orient, peak_loads, ring_links
+from wfkit.model.network import Pair, orient
+from wfkit.model.priced import PricedNetwork
 from wfkit.model.problem import Problem
-from wfkit.model.tariff import COST_PARTS, PER_PRICED_M, PER_ROUTE_M, Tariff
+from wfkit.model.verdict import Scope, Status, Termination
 
-Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
+History = tuple[tuple[float, float, float], ...]  # seconds, cost and bound
+_WITHOUT_LINKS = ("infeasible", "no_solution")
+
+
+class _CheckedStatus:
+    """A status that is a claim until it is read. The checker then has the last word on a layout that has links."""
+
+    def __set__(self, layout: "Layout", claim: Status) -> None:
+        vars(layout)["status"] = claim
+
+    def __get__(self, layout: "Layout | None", owner: type) -> Status:
+        if layout is None:
+            return "feasible"  # the field's default
+        claim: Status = vars(layout)["status"]
+        if not layout.exists:
+            return claim
+        if layout._violations:
+            return "invalid"
+        return "optimal" if claim == "optimal" and not layout.scope else "feasible"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Layout:
-    """The result of every method. Building one prices it; `wfkit.check` says whether it keeps the rules.
+class Layout(PricedNetwork):
+    """The result of every method. It has one price, `total_cost`, and `wfkit.check` lists the rules that it breaks.
 
     Attributes:
+        problem: the site, routes, prices and rules.
         parent: per turbine, the next node towards its substation in normal running. Empty if there is no layout.
         open_links: the normally open link of each ring, as node indices.
-        status: `optimal` (proven within the asked gap), `feasible`, `infeasible` (proven) or `no_solution`.
-        lower_bound: no layout of the problem costs less, whichever links it uses.
-        message: why there is no layout, or why the solver stopped.
+        status: with links, `optimal` (proven within the asked gap), `feasible` (it keeps every rule) or `invalid` (it
+            breaks one). Without, `infeasible` (proven) or `no_solution`.
+        lower_bound: no layout that `check` passes costs less, within `scope`.
+        message: the status and the end of the solve, in words for a person. Programs read the other attributes.
         elapsed_s: the time that the solver took.
         courses: per link in the order of `ends`, its own polyline in the site's plane, or None where it takes its
             route. Empty if all take their routes. A link is priced, drawn and checked along its course.
+        cables: per link in the order of `ends`, the name of its own cable, or None for the cheapest that keeps the
+            rules. Empty if all take that. `links` names the cables that are laid.
+        export_cables: by substation, the name of its own export cable and the number of circuits. Any other
+            substation gets the cheapest for its load.
+        termination: why the solve ended; None if no solve made the layout.
+        scope: what the bound takes as given, such as searched positions. Empty if it holds for all that is open.
     """
 
     problem: Problem
     parent: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     open_links: tuple[Pair, ...] = ()
-    status: Status = "feasible"
+    status: _CheckedStatus = _CheckedStatus()
     lower_bound: float = 0.0
     message: str = ""
     elapsed_s: float = 0.0
     courses: Courses = ()
+    _: KW_ONLY
+    cables: tuple[str | None, ...] = ()
+    export_cables: Mapping[str, Circuits] = field(default_factory=dict)
+    termination: Termination | None = None
+    scope: tuple[Scope, ...] = ()
+    _history: History = ()
+    _proof_of: tuple[Problem, float] | None = None  # the problem and the cost of which the status and bound speak
 
     def __post_init__(self) -> None:
-        site = self.problem.site
-        nodes = f"the {len(site.ids)} nodes"
-        parent, opened = _indices(self.parent, len(site.ids)), _indices(self.open_links, len(site.ids))
-        if self.status not in get_args(Status):
-            raise InputError(f'status is "{self.status}"; it must be one of {", ".join(get_args(Status))}.')
-        is_empty = self.status in ("infeasible", "no_solution")
-        if is_empty and not (parent is not None and opened is not None and parent.size == opened.size == 0):
-            raise InputError(f"A layout whose status is {self.status} has no links. Leave out the status or the links.")
-        if parent is None or parent.shape != (0 if is_empty else site.n_turbines,):
-            raise InputError(f"parent must give one of {nodes}, by index, for each of {site.n_turbines} turbines.")
-        if opened is None or (opened.size and opened.shape[1:] != (2,)):
-            raise InputError(f"open_links must give two of {nodes}, by index, for each open link.")
-        object.__setattr__(self, "parent", parent)
-        object.__setattr__(self, "open_links", tuple((a, b) for a, b in opened.reshape(-1, 2).tolist()))
-        object.__setattr__(self, "courses", as_courses(self.problem, self.ends, self.courses))
+        self._check_links()
+        claim = vars(self)["status"]
+        if claim not in get_args(Status):
+            raise InputError(f'status is "{claim}"; it must be one of {", ".join(get_args(Status))}.')
+        if claim in _WITHOUT_LINKS and (self.exists or self.open_links):
+            raise InputError(f"A layout whose status is {claim} has no links. Leave out the status or the links.")
+        if claim not in _WITHOUT_LINKS and not self.exists:
+            raise InputError(f"parent must give a node, by index, for each of {self.problem.site.n_turbines} turbines.")
+
+        if self.termination is not None:
+            object.__setattr__(self, "termination", Termination(self.termination))
+        object.__setattr__(self, "scope", tuple(map(Scope, self.scope)))
+        self._drop_stale_proof()
+
+    def _drop_stale_proof(self) -> None:
+        """A copy with another problem keeps no part of the proof, and one with dearer links is not optimal."""
+        if self._proof_of is None:
+            return
+        problem, cost = self._proof_of
+        own = vars(self)
+        if problem is not self.problem:
+            own.update(lower_bound=0.0, message="", termination=None, scope=(), _history=(), _proof_of=None)
+            own.update(status="feasible" if self.exists else "no_solution")
+        elif own["status"] == "optimal" and self.total_cost > cost:
+            own.update(status="feasible", message="")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(upgraded_layout(type(self), state))
 
     @classmethod
     def from_links(
@@ -68,200 +117,60 @@ class Layout:
         problem: Problem,
         links: pd.DataFrame | Iterable[tuple[str, str]],
         courses: Iterable[ArrayLike | None] = (),
+        *,
+        cables: Iterable[str | None] = (),
     ) -> Self:
-        """Price a layout given as pairs of ids in any order, or as a table with columns `from` and `to`.
+        """Price and judge a layout that is given by its links.
 
-        Each link gets its best cable. A ring is opened at the link whose `load` in the table is 0, or else where
-        that costs least. `courses` gives each link a polyline of its own, in either direction, or None for its route.
+        Args:
+            problem: the site, routes, prices and rules.
+            links: pairs of ids in any order, or a table with the columns `from` and `to`. A ring is opened at the link
+                whose `load` in the table is 0, or else where that costs least.
+            courses: per link, a polyline of its own in metres, in either direction, or None for its route.
+            cables: per link, the name of its cable. Without one, a link gets the cheapest that keeps the rules.
+
+        Returns:
+            The layout. Its status is `feasible`, or `invalid` if it breaks a rule.
         """
-        is_open: list[bool] = []
+        opened: set[int] = set()
         if isinstance(links, pd.DataFrame):
             if not {"from", "to"} <= set(links.columns):
                 raise InputError(f'The links need columns "from" and "to", but have {list(links.columns)}.')
-            is_open = list(links["load"] == 0) if "load" in links else []
+            if "load" in links:
+                opened = set(np.flatnonzero(links["load"] == 0).tolist())
             links = zip(links["from"], links["to"], strict=True)
-        pairs = []
-        for row, link in enumerate(links, start=1):
-            if isinstance(link, str) or not isinstance(link, Iterable) or len(ends := tuple(link)) != 2:
-                raise InputError(f"link {row} is {link!r}; it must be a pair of ids.")
-            pairs.append((problem.site.index(ends[0], f"link {row}"), problem.site.index(ends[1], f"link {row}")))
-        opened = {row for row, flag in enumerate(is_open) if flag}
-        if not (own := as_courses(problem, np.array(pairs), courses)):
+        pairs = [_pair(problem, number, link) for number, link in enumerate(links, start=1)]
+        own_courses = as_courses(problem, np.array(pairs), courses)
+        own_cables = tuple(cables)
+        if not own_courses and not own_cables:
             return cls(problem, *orient(problem, pairs, opened))
-        lengths = measured(problem, np.array(pairs), own)
-        layout = cls(problem, *orient(problem, pairs, opened, lengths))
-        return replace(layout, courses=tuple(own[row] for row in rows_of(layout.ends, pairs, opened, lengths[1])))
+        if len(own_cables) not in (0, len(pairs)):
+            raise InputError(f"There are {len(own_cables)} cables for {len(pairs)} links. Give one, or None, for each.")
 
-    @property
-    def exists(self) -> bool:
-        return len(self.parent) > 0
-
-    def require(self, purpose: str) -> None:
-        if not self.exists:
-            raise InputError(f"There is no layout to {purpose} ({self.status}). {self.message}".strip())
-
-    @cached_property
-    def ends(self) -> Ints:
-        """The `from` and `to` of each link as node indices: one row per turbine, then the open links."""
-        closed = np.column_stack([np.arange(len(self.parent)), self.parent])
-        return np.vstack([closed, np.sort(np.array(self.open_links, dtype=np.int64).reshape(-1, 2))])
-
-    @cached_property
-    def _heads_and_loads(self) -> tuple[Ints, Ints]:
-        return heads_and_loads(self.problem, self.parent)
-
-    @property
-    def feeder_of(self) -> Ints:
-        """Per turbine, the turbine at which its power enters a feeder."""
-        return self._heads_and_loads[0]
-
-    @property
-    def substation_of(self) -> Ints:
-        """Per turbine, the node index of its substation."""
-        return self.parent[self.feeder_of]
-
-    @cached_property
-    def loads(self) -> Ints:
-        """Per link, the units that it carries in normal running."""
-        return np.concatenate([self._heads_and_loads[1], np.zeros(len(self.open_links), dtype=np.int64)])
-
-    @cached_property
-    def cable_indices(self) -> Ints:
-        """Per link, its place in the tariff's cables. In a ring it can carry the load after any one fault.
-
-        Under `max_cable_types`, the cables are of those types with which these links cost least.
-        """
-        peak = peak_loads(self.parent, self._heads_and_loads[1], self.open_links)
-        tariff, most = self.problem.tariff, self.problem.limits.max_cable_types
-        among = tariff.best_types(self.loads, peak, self.priced_m, most) if most else ()
-        return tariff.best_cable(self.loads, peak, among)
-
-    @cached_property
-    def _in_ring(self) -> Bools:
-        return ring_links(self.parent, self._heads_and_loads[0], self.open_links)
-
-    @property
-    def _bays(self) -> Ints:
-        return (self.ends >= self.problem.site.n_turbines).sum(axis=1)
-
-    @property
-    def _branches(self) -> Ints:
-        return branches(self.ends, self.loads, self.problem.site.n_turbines)
-
-    def _priced(self, tariff: Tariff, cables: Ints) -> Floats:
-        """Per link, with its bay and its branch, what it costs with these cables of this tariff."""
-        money = tariff.economics
-        costs = tariff.link_costs(cables, self.loads, self._in_ring, self._lengths_m, self.priced_m)
-        return costs + money.feeder_cost * self._bays + money.branch_cost * self._branches
-
-    @cached_property
-    def _link_costs(self) -> Floats:
-        return self._priced(self.problem.tariff, self.cable_indices)
-
-    @property
-    def bought_m(self) -> Floats:
-        """Per link, the cable to order: its route with slack and both end allowances."""
-        return self.problem.tariff.bought_m(self._lengths_m)
-
-    @property
-    def paths(self) -> list[Floats]:
-        """Per link, its course in the site's plane, from `from` to `to`."""
-        own = zip(self.ends, self.courses or [None] * len(self.ends), strict=True)
-        return [self.problem.routes.path(*link) if course is None else course for link, course in own]
-
-    @cached_property
-    def _measured(self) -> tuple[Floats, Floats]:
-        return measured(self.problem, self.ends, self.courses)
-
-    @property
-    def priced_m(self) -> Floats:
-        """Per link, what its price per metre is multiplied by."""
-        return self._measured[1]
-
-    @property
-    def _lengths_m(self) -> Floats:
-        return self._measured[0]
-
-    @property
-    def _opening_cost(self) -> float:
-        in_use = np.unique(self.ends) - self.problem.site.n_turbines
-        return float(self.problem.opening_cost[in_use[in_use >= 0]].sum())
-
-    @property
-    def links(self) -> pd.DataFrame:
-        """`from, to, load, cable, length_m, cost` per link. `to` is nearer the substation; an open link has load 0."""
-        ids = np.array(self.problem.site.ids)
-        names = np.array([cable.name for cable in self.problem.tariff.cables])
-        return pd.DataFrame(
-            {
-                "from": ids[self.ends[:, 0]],
-                "to": ids[self.ends[:, 1]],
-                "load": self.loads,
-                "cable": names[self.cable_indices],
-                "length_m": self._lengths_m,
-                "cost": self._link_costs,
-            }
+        lengths = measured(problem, np.array(pairs), own_courses)
+        parent, open_links = orient(problem, pairs, opened, lengths)
+        rows = rows_of(cls(problem, parent, open_links).ends, pairs, opened, lengths[1])
+        return cls(
+            problem,
+            parent,
+            open_links,
+            courses=tuple(own_courses[row] for row in rows if own_courses),
+            cables=tuple(own_cables[row] for row in rows if own_cables),
         )
 
-    @property
-    def substations(self) -> pd.DataFrame:
-        """`id, feeders, turbines` per substation in use."""
-        site = self.problem.site
-        feeders = np.bincount(self.ends.ravel(), minlength=len(site.ids))[site.n_turbines :]
-        turbines = np.bincount(self.substation_of, minlength=len(site.ids))[site.n_turbines :]
-        table = pd.DataFrame({"id": site.substations, "feeders": feeders, "turbines": turbines})
-        return table[feeders > 0].reset_index(drop=True)
-
-    @property
-    def exports(self) -> pd.DataFrame:
-        """The export cable of each substation in use. Its `cost` includes its `losses_cost`."""
-        return export_table(self.problem.exports, self.problem.site, self.problem.tariff, self.substation_of)
-
-    @property
-    def length_m(self) -> float:
-        return float(self._lengths_m.sum())
+    def _in(self, problem: Problem, **changes: Any) -> Self:
+        """The same links, courses and cables in a problem of the same nodes, with no claim made for them."""
+        own: dict[str, Any] = {"courses": self.courses, "cables": self.cables, "export_cables": self.export_cables}
+        return type(self)(problem, self.parent, self.open_links, **own | changes)
 
     @cached_property
-    def total_cost(self) -> float:
-        """The lifetime cost of the links and of opening their substations; infinite if there is no layout."""
-        return float(self._link_costs.sum()) + self._opening_cost if self.exists else np.inf
+    def _violations(self) -> list[Violation]:
+        return check(self)
 
-    @property
-    def cost_split(self) -> dict[str, float]:
-        """`total_cost` by part: trench, cable, active and reactive losses, dearer ground, and substations.
-
-        Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches` and
-        `outages`. The first two are the price of that cable; its losses are with the others. So has any `export`.
-        """
-        tariff, money, length_m = self.problem.tariff, self.problem.tariff.economics, self._lengths_m
-        per_m = tariff.parts_per_m(self.cable_indices, self.loads)
-        rates = tariff.link_rates(self.cable_indices, self.loads, self._in_ring)
-        parts = [*(length_m @ per_m)[:2], *(self.bought_m @ per_m)[2:]]
-        split = dict(zip(COST_PARTS, parts, strict=True))
-        split |= {"ground": (self.priced_m - length_m) @ rates[:, PER_PRICED_M], "substations": self._opening_cost}
-        if self.problem.exports:
-            split["export"] = float(self.exports["cost"].sum())
-            split["substations"] = sum(self.problem.site.opening_cost.get(node, 0.0) for node in self.substations["id"])
-        priced = {
-            "slack": (money.slack, split["cable"]),
-            "end_allowances": (money.end_allowance_m, 2 * per_m[:, 1].sum()),
-            "links": (money.link_cost, len(length_m)),
-            "feeders": (money.feeder_cost, self._bays.sum()),
-            "branches": (money.branch_cost, self._branches.sum()),
-            "outages": (tariff.failures.priced, length_m @ rates[:, PER_ROUTE_M]),
-        }
-        split |= {part: price * amount for part, (price, amount) in priced.items() if price}
-        return {part: float(cost) for part, cost in split.items()}
-
-    @property
-    def cost_gradient(self) -> Floats:
-        """Per node, the change in `total_cost` per metre that it moves in x and in y, with the links held."""
-        return cost_gradient(self)
-
-    @property
-    def lost_mwh_per_year(self) -> float:
-        """The energy that the cables turn into heat. A cable of a price list loses none."""
-        return float(self.bought_m @ self.problem.tariff.lost_mwh_per_m_year(self.cable_indices, self.loads))
+    def require(self, purpose: str) -> None:
+        """Raise an `InputError` that gives the reason, if there are no links to do that with."""
+        if not self.exists:
+            raise InputError(f"There is no layout to {purpose} ({self.status}). {self.message}".strip())
 
     @property
     def gap(self) -> float:
@@ -269,6 +178,16 @@ class Layout:
         if not self.exists:
             return np.inf
         return max(0.0, 1 - self.lower_bound / self.total_cost) if self.total_cost else 0.0
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """`seconds, cost, bound` at each moment when the solve improved either. Empty if no solve made the layout."""
+        return pd.DataFrame(self._history, columns=["seconds", "cost", "bound"], dtype=float)
+
+    @property
+    def cost_gradient(self) -> Floats:
+        """Per node, the change in `total_cost` per metre that it moves in x and in y, with the links held."""
+        return cost_gradient(self)
 
     def __repr__(self) -> str:
         if not self.exists:
@@ -278,12 +197,8 @@ class Layout:
         return f"Layout({self.status}, {cost}{proof}, {self.length_m / 1e3:.2f} km in {len(self.ends)} links)"
 
 
-def _indices(values: Any, nodes: int) -> Ints | None:
-    """None unless all are whole numbers from 0 to below `nodes`."""
-    try:
-        array = np.asarray(list(values) if isinstance(values, Iterator | Set) else values)
-    except ValueError:
-        return None
-    if array.dtype.kind not in "iuf" or not ((array >= 0) & (array < nodes) & (array == np.floor(array))).all():
-        return None
-    return read_only(array, np.int64)
+def _pair(problem: Problem, number: int, link: Any) -> Pair:
+    ends = tuple(link) if isinstance(link, Iterable) and not isinstance(link, str) else ()
+    if len(ends) != 2:
+        raise InputError(f"link {number} is {link!r}; it must be a pair of ids.")
+    return problem.site.index(ends[0], f"link {number}"), problem.site.index(ends[1], f"link {number}")

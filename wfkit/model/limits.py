@@ -32,7 +32,7 @@ class Limits(Settings):
     )
     max_cable_types: int | None = key(None, "The most types of cable in the farm. The solver chooses which.", ge=1)
     max_voltage_pu: float | None = key(
-        None, "At full power, with 1.0 at the substations and the cheapest cable on each link", "pu", gt=1, lt=2
+        None, "At full power, with 1.0 at the substations. Thicker cables are laid where that pays.", "pu", gt=1, lt=2
     )
     walkways: tuple[Walkway, ...] = key((), "A list, as in `[{turbines: [17, 18], max_cables: 2}]`")
     allow_crossings: bool = key(False, "Whether a cable may pass from one side of another to the opposite side")

@@ -12,17 +12,17 @@ Pair = tuple[int, int]
 Lengths = tuple[Floats, Floats]  # along the route, and as priced
 
 
-def heads_and_loads(problem: Problem, parent: Ints) -> tuple[Ints, Ints]:
-    """Per turbine, the last turbine on its way to a substation, and the load on the link that leaves it."""
+def heads_and_loads(problem: Problem, parent: Ints, units: Ints) -> tuple[Ints, Ints]:
+    """Per turbine, the last turbine on its way to a substation, and the sum of `units` on the link that leaves it."""
     count = len(parent)
     heads = np.arange(count)
-    loads = problem.units[:count].copy()
+    loads = units[:count].copy()
     for _ in range(count + 1):
         climbing = np.flatnonzero(parent[heads] < count)
         if not len(climbing):
             return heads, loads
         heads[climbing] = parent[heads[climbing]]
-        np.add.at(loads, heads[climbing], problem.units[climbing])
+        np.add.at(loads, heads[climbing], units[climbing])
     raise InputError(f"The links from {problem.site.describe(climbing[0])} run in a loop and reach no substation.")
 
 

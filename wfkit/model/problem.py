@@ -37,6 +37,7 @@ class Problem:
         self._choose_unit()
         self._check_cables()
         self._check_limits()
+        self._check_exports()
 
     @classmethod
     def from_matrix(
@@ -77,15 +78,36 @@ class Problem:
         """Per substation; infinite where there is no limit."""
         return np.array([self.site.max_turbines.get(node, np.inf) for node in self.site.substations], dtype=float)
 
-    @cached_property
+    @property
+    def most_substations(self) -> int:
+        """How many substations a layout may use."""
+        return min(self.limits.max_substations or self.site.n_substations, self.site.n_substations)
+
+    @property
     def opening_cost(self) -> Floats:
-        """Per substation, paid if any cable ends there. It includes `export_cost`."""
-        return np.array([self.site.opening_cost.get(node, 0.0) for node in self.site.substations]) + self.export_cost
+        """Per substation, what is paid if any cable ends there. Its export cable comes on top."""
+        return np.array([self.site.opening_cost.get(node, 0.0) for node in self.site.substations], dtype=float)
+
+    def export_cost_at(self, units: int) -> Floats:
+        """Per substation, the lifetime cost of the best export cable for that load."""
+        turbines = units / self.tariff.units_per_turbine
+        return np.array([link.least_cost(self.tariff, turbines) for link in self.exports] or 0 * self.opening_cost)
+
+    @property
+    def ties_exports(self) -> bool:
+        """Whether the cost of the export cables depends on how the turbines are shared among the substations."""
+        return any(link.export.cables for link in self.exports) and self.most_substations > 1
 
     @cached_property
-    def export_cost(self) -> Floats:
-        """Per substation, the lifetime cost of its export cable."""
-        return np.array([link.cost(self.tariff) for link in self.exports] or [0.0] * self.site.n_substations)
+    def least_opening_cost(self) -> Floats:
+        """Per substation, `opening_cost` and the least that its export cable can cost if it is in use."""
+        least_load = self.units.min() if self.ties_exports else self.units.sum()
+        return self.opening_cost + self.export_cost_at(least_load)
+
+    @property
+    def ties_cables(self) -> bool:
+        """Whether a link's best cable can depend on the rest of its feeder, through charging or the voltage limit."""
+        return bool(self.limits.max_voltage_pu or self.tariff.charging_per_m.any())
 
     @cached_property
     def fixed_links(self) -> frozenset[tuple[int, int]]:
@@ -111,7 +133,8 @@ class Problem:
         if len(routes.length_m) != len(site.ids):
             raise InputError(f"The routes join {len(routes.length_m)} nodes, but the site has {len(site.ids)}.")
         starts, substations = np.array([link.path[0] for link in self.exports]), site.xy[site.n_turbines :]
-        if self.exports and (starts.shape != substations.shape or abs(starts - substations).max() > SAME_POSITION_M):
+        is_astray = len(self.exports) not in (0, site.n_substations)
+        if is_astray or (self.exports and site.has_geometry and abs(starts - substations).max() > SAME_POSITION_M):
             raise InputError("The export cables do not start at the site's substations. Route them again for it.")
         if site.has_geometry and routes.has_geometry:
             apart_m = np.hypot(*(site.xy - routes.xy).T)
@@ -176,6 +199,14 @@ class Problem:
             f'{self.site.describe(largest)} makes {rated_mw:g} MW, but the largest cable, "{cable.name}", carries '
             f"{turbines * tariff.turbine.rated_mw:.4g} MW. Add a larger cable or raise the voltage."
         )
+
+    def _check_exports(self) -> None:
+        for node in np.flatnonzero(np.isinf(self.export_cost_at(1))).tolist():
+            raise InputError(
+                f"export: over the {self.exports[node].length_m / 1e3:,.1f} km from "
+                f"{self.site.describe(self.site.n_turbines + node)}, the charging current alone overloads every cable, "
+                "even with reactors at both ends. Lower voltage_kv, or add a cable of more ampacity."
+            )
 
     def _check_limits(self) -> None:
         for number, walkway in enumerate(self.limits.walkways):

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from wfkit.model.base import Floats, Ints, Settings, key
 from wfkit.model.cable import Cable, Electrical
-from wfkit.model.cable_types import cheapest_types
 from wfkit.model.errors import InputError
 
 COST_PARTS = ("trench", "cable", "active_losses", "reactive_losses")
@@ -39,6 +38,11 @@ class Turbine(Settings):
         if self.voltage_kv is None:
             raise InputError("turbine.voltage_kv is missing. Cables rated in amperes need it.")
         return 1e3 * self.rated_mw / (math.sqrt(3) * self.voltage_kv * self.power_factor)
+
+    @property
+    def reactive_ratio(self) -> float:
+        """The Mvar that it feeds in with each MW."""
+        return math.tan(math.acos(self.power_factor))
 
 
 class Economics(Settings):
@@ -127,6 +131,20 @@ class Tariff:
             raise InputError("turbine is missing. Cables rated in amperes need its rated_mw and voltage_kv.")
         return self.turbine.rated_a / self.units_per_turbine
 
+    @property
+    def unit_mw(self) -> float:
+        """The rated power of one unit of load; NaN without a `turbine`."""
+        return self.turbine.rated_mw / self.units_per_turbine if self.turbine else math.nan
+
+    @cached_property
+    def charging_per_m(self) -> Floats:
+        """Per cable, the Mvar that a metre makes at rated voltage, over `unit_mw`. A price list has no charging."""
+        nf_per_km = np.array([cable.capacitance_nf_per_km if cable.ampacity_a else 0.0 for cable in self.cables])
+        if not nf_per_km.any() or self.turbine is None or self.turbine.voltage_kv is None:
+            return np.zeros(len(self.cables))
+        siemens_per_m = math.tau * self.economics.frequency_hz * nf_per_km * 1e-12
+        return siemens_per_m * self.turbine.voltage_kv**2 / self.unit_mw
+
     @cached_property
     def installed(self) -> tuple[Cable, ...]:
         """The cables with their derated ampacities and their resistances at the conductor's temperature."""
@@ -190,20 +208,15 @@ class Tariff:
         only the cables with those indices.
         """
         indices = np.array(among or range(len(self.cables)))
-        return indices[self._prices(indices, load, load if peak_load is None else peak_load).argmin(axis=-1)]
+        return indices[self.prices_per_m(load, load if peak_load is None else peak_load, among).argmin(axis=-1)]
 
-    def _prices(self, cables: Ints, load: ArrayLike, peak_load: ArrayLike) -> Floats:
-        """Per metre of each of `cables`, along a new last axis; infinite for one that is too small."""
+    def prices_per_m(self, load: ArrayLike, peak_load: ArrayLike, among: Sequence[int] = ()) -> Floats:
+        """The price of each cable, or of those `among`, along a new last axis; infinite for one that is too small."""
+        cables = np.array(among or range(len(self.cables)))
         capacities = self.capacities[cables]
         price = self.parts_per_m(cables, np.asarray(load)[..., None]).sum(axis=-1)
-        return np.where(capacities >= np.minimum(np.asarray(peak_load)[..., None], capacities.max()), price, np.inf)
-
-    def best_types(self, load: Ints, peak_load: Ints, priced_m: Floats, most: int) -> tuple[int, ...]:
-        """The indices of at most `most` cables with which these links cost least."""
-        prices = self._prices(np.arange(len(self.cables)), load, peak_load).T
-        bought_m = self.bought_m(np.where(np.isfinite(priced_m), priced_m, 0.0))
-        fits = np.isfinite(prices)
-        return cheapest_types(np.where(fits, np.where(fits, prices, 0.0) * bought_m, np.inf), most)
+        needed = np.minimum(np.asarray(peak_load)[..., None], capacities.max())
+        return np.where(capacities >= needed, price, np.inf)
 
     def price_per_m(self, load: ArrayLike, peak_load: ArrayLike | None = None) -> Floats:
         """The lifetime price of a metre of the best cable (Eq. 14)."""

@@ -24,9 +24,7 @@ from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
 from wfkit.pages.page import figure_html, page
 from wfkit.pages.report_tables import fitted_table
-from wfkit.solvers.bends.relaxation import may_bend
 from wfkit.study import Study
-from wfkit.study.siting import LOADS, POSITIONS
 from wfkit.views.costs import cost_figure, part_name
 from wfkit.views.layout import add_area, layout_figure
 from wfkit.views.map import layout_map
@@ -86,13 +84,7 @@ def headline(layout: Layout) -> str:
     cost = f"Lifetime cost {layout.total_cost:,.0f} {currency}, with {layout.length_m / 1e3:.2f} km of cable"
     if not layout.lower_bound:
         return f"{cost} ({layout.status}; no bound is proven)."
-    scope = ""
-    if may_bend(layout.problem) and not layout.problem.limits.allow_bends:
-        scope += "with unbent routes, "
-    if POSITIONS in layout.message:
-        scope += "for these positions, "
-    if LOADS in layout.message:
-        scope += "at these export loads, "
+    scope = "".join(f"for {given}, " for given in layout.scope)
     return (
         f"{cost} ({layout.status}). Proven gap {layout.gap:.4%}: {scope}no layout costs less "
         f"than {layout.lower_bound:,.0f} {currency}."

@@ -23,6 +23,7 @@ from wfkit.model.site import SAME_POSITION_M
 from wfkit.own_files import OwnFiles, explained, retold, save_somewhere, saved_elsewhere
 from wfkit.pages.pictures import FORMATS, check_formats, write_pictures
 from wfkit.pages.report import feeder_table, report_html, settings_table
+from wfkit.solvers.finish import no_layout
 from wfkit.study import Study
 from wfkit.study.saved import solved_study_files, summary
 from wfkit.views.costs import cost_figure
@@ -127,7 +128,7 @@ def check_folder(study: Study, folder: Path, figures: Collection[str] = (), inpu
         InputError: if a file that is not wfkit's is in the way.
         OSError: if the folder cannot be written.
     """
-    bare = Layout(study.problem, status="no_solution")
+    bare = no_layout(study.problem)
     names = [SUMMARY, LINKS, REPORT, *solved_study_files(study, bare), *_design_writers(study, bare, {})]
     names += [f"{name}.{ending}" for name in _PICTURES for ending in figures]
     _own_files(study, inputs).check(folder, names)

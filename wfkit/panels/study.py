@@ -11,7 +11,8 @@ from wfkit.model.errors import counted
 from wfkit.panels.controls import NO_LIMIT, choice, front_settings, key_named, loss_factor_at, set_knob
 from wfkit.panels.knob import Knob
 from wfkit.panels.live import Frame, Job, LivePanel
-from wfkit.siting.substations.export import solve_in_place
+from wfkit.solvers.driver import solve
+from wfkit.solvers.finish import no_layout
 from wfkit.study import Study
 from wfkit.views.costs import cost_figure
 from wfkit.views.layout import layout_figure
@@ -53,11 +54,11 @@ def study_panel(
             return layout_frame(layout)
 
         if values["topology"] not in solved:
-            plan = _plan(last or Layout(base, status="no_solution"))
+            plan = _plan(last or no_layout(base))
             job.show(
                 Frame("Solving…\nAfter installing, the first solve of a topology may compile for a minute.", *plan)
             )
-        layout = solve_in_place(
+        layout = solve(
             _moved(base, values),
             time_limit_s=time_limit_s,
             gap=gap,

@@ -15,7 +15,7 @@ from IPython.display import HTML, display
 from numpy.typing import ArrayLike
 
 from wfkit.inert import csv_text
-from wfkit.model import InputError, Layout
+from wfkit.model import InputError, Layout, Termination
 from wfkit.model.errors import suggestion
 from wfkit.replication.notebooks import find_notebooks
 from wfkit.replication.scorecard import (
@@ -97,12 +97,12 @@ class Replication:
         """Pass on a solve's result, keep its time for the page, and say so if a time limit ended it.
 
         Args:
-            stopped: whether one did. By default the result's `message` tells, as a `Layout`'s does.
+            stopped: whether one did. By default the result's `termination` tells, as a `Layout`'s does.
         """
         if stopped is None:
-            if not hasattr(result, "message"):
+            if not hasattr(result, "termination"):
                 raise InputError(f"{case}: a {type(result).__name__} does not say why it ended. Give `stopped`.")
-            stopped = bool(re.search("time ?limit", result.message, re.IGNORECASE))
+            stopped = result.termination == Termination.TIME_LIMIT
         if hasattr(result, "elapsed_s"):
             self._seconds[case] = result.elapsed_s
         self._findings.cut_short.pop(case, None)

@@ -149,7 +149,7 @@ class Bender:
 
             new = self._rings_at(course) - met
             if not new:
-                return course, max(0.0, priced_m - route_m)
+                return _without_loops(course), max(0.0, priced_m - route_m)
             if self._routes.wider_area and new & self._window_rings:
                 # The course has met the window's edge, which is no boundary. Start again in a larger window.
                 self._use_area(self._routes.wider_area(np.vstack([self._window, course])))
@@ -191,6 +191,18 @@ def legs(polylines: Iterable[Floats]) -> Floats:
     """The straight pieces of some polylines, in order, as rows of x0, y0, x1, y1."""
     pieces = [np.hstack([points[:-1], points[1:]]) for points in polylines]
     return np.vstack([np.empty((0, 4)), *pieces])
+
+
+def _without_loops(course: Floats) -> Floats:
+    """The course, cut short wherever it crosses itself. Beside cheap ground, the search may double back at a node."""
+    if len(course) < 4 or shapely.LineString(course).is_simple:
+        return course
+    pieces = shapely.linestrings(legs([course]).reshape(-1, 2, 2))
+    first, last = next(iter(np.argwhere(np.triu(shapely.crosses(pieces[:, None], pieces), 2))), (0, 0))
+    if first == last:
+        return course
+    crossing = shapely.get_coordinates(pieces[first] & pieces[last])
+    return _without_loops(np.vstack([course[: first + 1], crossing, course[last + 1 :]]))
 
 
 def _pegs_round_nodes(xy: Floats, clearance_m: float) -> Floats:

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from wfkit.names import flat
 
 if TYPE_CHECKING:
-    from wfkit.siting.substations.search import Export, cost_map, place_substations
+    from wfkit.model.export import Export
+    from wfkit.siting.substations.cost_map import cost_map
+    from wfkit.siting.substations.search import place_substations
     from wfkit.siting.turbines.cables import Effort, cheapest_sites, design_jointly
     from wfkit.siting.turbines.candidates import allowed_candidates, grid_candidates
     from wfkit.siting.turbines.choice import mosetti_cost, site_turbines

@@ -11,10 +11,10 @@ from wfkit.solvers.links import LinkTable
 
 
 def obvious_cause(instance: Instance, table: LinkTable) -> str | None:
-    """Why no layout exists, or None if counting cannot tell."""
+    """Why no layout exists, as a clause, or None if counting cannot tell."""
     for test in (_feeders, _substations, _walkways, _fixed_links, _reach):
         if cause := test(instance, table):
-            return f"No layout exists: {cause}."
+            return cause
     return None
 
 
@@ -79,7 +79,7 @@ def _fixed_links(instance: Instance, table: LinkTable) -> str | None:
     groups = DisjointSet(range(instance.n + 1))
     for name, (a, b) in zip(names, instance.fixed, strict=True):
         if table.barred[a, b] and table.barred[b, a]:
-            return f"the fixed link {name} has no route, is longer than max_link_m or breaks clearance_m"
+            return f"the fixed link {name} cannot be laid"
         if not (instance.has_rings and b >= instance.n) and not groups.merge(a, min(b, instance.n)):
             return f"the fixed link {name} closes a loop"
     for first, second in table.crossings(ends) if instance.no_crossings else ():
@@ -99,8 +99,5 @@ def _reach(instance: Instance, table: LinkTable) -> str | None:
         joins = ~table.barred[np.ix_(waiting, reached)].all(axis=1)
         waiting, reached = waiting[~joins], waiting[joins]
     if len(waiting):
-        return (
-            f"no allowed links lead from {instance.problem.site.describe(waiting[0])} to a substation; "
-            "see max_link_m, clearance_m and forbidden_links"
-        )
+        return f"no allowed links lead from {instance.problem.site.describe(waiting[0])} to a substation"
     return None

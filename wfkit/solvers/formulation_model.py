@@ -55,7 +55,8 @@ def _build(problem: Problem) -> pyo.ConcreteModel:
 
     model.cost = pyo.Objective(  # Eq. 15
         expr=_link_costs(model, problem, peaks)
-        + sum(float(problem.opening_cost[i - n]) * model.w[i] for i in model.S)
+        + sum(float(problem.least_opening_cost[i - n]) * model.w[i] for i in model.S)
+        + (_add_exports(model, problem) if problem.ties_exports else 0)
         + (money.branch_cost * _add_branches(model) if money.branch_cost and limits.topology == "branched" else 0)
     )
     _require(model, "one_way_in", (_count(model, product(range(nodes), [j])) == 1 for j in model.N))  # Eq. 18
@@ -130,6 +131,21 @@ def _link_costs(model: pyo.ConcreteModel, problem: Problem, peaks: dict[Index, i
     return sum(cost(index[0], index[1:]) * laid for index, laid in model.laid.items())
 
 
+def _add_exports(model: pyo.ConcreteModel, problem: Problem) -> Any:
+    """`collects[s, t]` is 1 if substation s collects a load of t. Returns what that adds to its least export cost."""
+    n = problem.site.n_turbines
+    loads = _possible_loads(problem, int(problem.units.sum()))[1:]
+    _refuse_beyond_limit(len(loads) * len(model.S), "variables")
+    model.collects = pyo.Var(model.S, loads, domain=pyo.Binary)
+    arriving = defaultdict(list)
+    for (i, _, *state), x in model.x.items():
+        arriving[i].append(state[-1] * x)  # a tree's load, or all that lies ahead on a ring
+    _require(model, "one_load", (sum(model.collects[s, t] for t in loads) <= model.w[s] for s in model.S))
+    _require(model, "export", (sum(t * model.collects[s, t] for t in loads) == sum(arriving[s]) for s in model.S))
+    added = {t: (problem.export_cost_at(t) - problem.export_cost_at(loads[0])).tolist() for t in loads}
+    return sum(added[t][s - n] * collects for (s, t), collects in model.collects.items())
+
+
 def _add_least_load(model: pyo.ConcreteModel, least: int) -> None:
     """`served[i, j]` counts the turbines from j on, whatever their ratings."""
     arcs = [(i, j) for i, j in model.A if j in model.N]
@@ -167,9 +183,9 @@ def _usable_arcs(problem: Problem) -> list[Pair]:
     return arcs + [(j, i) for i, j in arcs if i >= n and _has_rings(problem)]
 
 
-def _possible_loads(problem: Problem) -> list[int]:
-    """The loads up to Q that some turbines make together, from 0."""
-    loads, capacity = {0}, problem.tariff.capacity
+def _possible_loads(problem: Problem, capacity: int) -> list[int]:
+    """The loads up to `capacity` that some turbines make together, from 0."""
+    loads = {0}
     for units in problem.units.tolist():
         loads |= {load + units for load in loads if load + units <= capacity}
     return sorted(loads)
@@ -181,7 +197,11 @@ def _units_per_node(problem: Problem) -> list[int]:
 
 def _tree_states(problem: Problem, arcs: list[Pair]) -> Iterator[tuple[tuple[int, ...], int]]:
     """Each index of x, with the load that its cable is sized for."""
-    units, loads, capacity = _units_per_node(problem), _possible_loads(problem), problem.tariff.capacity
+    units, loads, capacity = (
+        _units_per_node(problem),
+        _possible_loads(problem, problem.tariff.capacity),
+        problem.tariff.capacity,
+    )
     for (i, j), t in product(arcs, loads):
         if 0 < units[j] <= t <= capacity - units[i]:  # Eq. 10
             yield (i, j, t), t
@@ -194,7 +214,11 @@ def _ring_states(problem: Problem, arcs: list[Pair]) -> Iterator[tuple[tuple[int
     come make `ahead`; a fault sends either along this cable. In normal running it carries t against the walk, which is
     0 on the open link and negative beyond it. The walk starts on the more heavily loaded side.
     """
-    n, units, loads = problem.site.n_turbines, _units_per_node(problem), _possible_loads(problem)
+    n, units, loads = (
+        problem.site.n_turbines,
+        _units_per_node(problem),
+        _possible_loads(problem, problem.tariff.capacity),
+    )
     possible = set(loads)
     for behind, ahead in product(loads, loads):
         if behind + ahead not in possible:

@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from wfkit.model import InputError, Layout, Limits, Problem, Topology
 from wfkit.model.base import Bools, Floats, Ints, read_only
-from wfkit.model.network import orient, ring_openings
+from wfkit.model.sizing.feeder import Catalogue, new_catalogue
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
+from wfkit.solvers.exports import ExportBound, ExportSurcharge, LoadRange
 from wfkit.solvers.scaling import MOST_COST, USUAL, scaled
-from wfkit.solvers.voltage import Grid, new_grid, within_limit
 
 # Among mixed feeders, a ring's first turbine has its substation + CLOSED for a parent.
 CLOSED = 1 << 13
@@ -39,7 +38,8 @@ class Instance:
 
     def __init__(self, problem: Problem, floor: float = 0.0) -> None:
         self.problem = problem
-        site, limits, tariff = problem.site, problem.limits, problem.tariff
+        site = problem.site
+        limits = problem.limits
         self.n = n = site.n_turbines
         self.nodes = len(site.ids)
         self.branched, self.ring, self.mixed = (topology_of(limits) == each for each in ("branched", "ring", "mixed"))
@@ -71,9 +71,11 @@ class Instance:
             self.walkways[row, members] = True
         self.max_cables = np.array([min(most, 2 * n) for _, most in sets], dtype=np.int64)
 
-        self._use(tuple(np.flatnonzero(tariff.capacities).tolist()))
+        self.true_length_m = _finite(problem.routes.length_m if problem.ties_cables else np.empty((0, 0)))
+        self._capacities = self._capacities_with_charging()
+        self._use(tuple(np.flatnonzero(self._capacities).tolist()))
         self.most_types = limits.max_cable_types or len(self.cables)
-        self.chooses_cables = len(self.used_cables) > self.most_types
+        self.chooses_cables = len(self.cables if limits.max_voltage_pu else self.used_cables) > self.most_types
         self._set_scale(floor)
         self._set_rates()
 
@@ -83,19 +85,38 @@ class Instance:
             return self
         other = copy(self)
         vars(other).pop("_room", None)
+        vars(other).pop("catalogue", None)
         other._use(tuple(cables))
         other._set_rates()
         return other
 
+    def _capacities_with_charging(self) -> Ints:
+        """Per cable, the most steps of load that it could carry with the least charging that so many turbines need."""
+        tariff = self.problem.tariff
+        capacities = tariff.capacities // self._step
+        least_per_m = tariff.charging_per_m[capacities > 0].min() / self._step
+        if not least_per_m or tariff.turbine is None:
+            return capacities
+        shortest_m = np.min(self.true_length_m[: self.n], axis=1, where=~self.barred[: self.n], initial=np.inf)
+        least_m = np.r_[0, tariff.bought_m(np.sort(np.nan_to_num(shortest_m, posinf=0))).cumsum()]
+        loads = np.arange(min(capacities.max(), self.demand.sum()) + 1)
+        charging = least_per_m * least_m[-(-loads // self.demand.max())]
+        needed = np.hypot(loads, loads * tariff.turbine.reactive_ratio + charging)
+        carried = np.searchsorted(needed, new_catalogue(self.problem, capacities, self._step).ampacity, "right") - 1
+        # Every turbine must still fit a cable here. If one truly does not, its feeders are found wanting later.
+        return np.where(carried < loads[-1], np.minimum(capacities, np.maximum(carried, self.demand.max())), capacities)
+
     def _use(self, cables: tuple[int, ...]) -> None:
         tariff, step = self.problem.tariff, self._step
-        self.cables, capacities = cables, tariff.capacities[list(cables)] // step
+        self.cables, capacities = cables, self._capacities[list(cables)]
         self.capacity = int(min(capacities.max(), self.demand.sum()))
         self.most_per_feeder = int(np.searchsorted(np.sort(self.demand).cumsum(), self.capacity, side="right"))
         loads, sizes = np.arange(self.capacity + 1), np.unique(np.minimum(capacities, self.capacity))
         self.tier: Ints = np.searchsorted(sizes, loads)
         with np.errstate(all="ignore"):  # By [tier of the load after a fault, load in normal running].
-            self._best_cable = np.array([tariff.best_cable(loads * step, size * step, cables) for size in sizes])
+            prices = tariff.prices_per_m(loads * step, 0, cables)
+        by_tier = [np.where(capacities >= size, prices, np.inf).argmin(axis=1) for size in sizes]
+        self._best_cable = np.array(cables)[by_tier]
         used = self._best_cable[loads <= sizes[:, None]] if self.has_rings else self._best_cable[self.tier, loads][1:]
         self.used_cables = sorted(set(used.tolist()), key=lambda cable: (-tariff.capacities[cable], cable))
 
@@ -116,22 +137,24 @@ class Instance:
         length = _finite(problem.routes.priced_m)
         self.nearest = _nearest(length, n)
         short = length[np.arange(n)[:, None], self.nearest[:, :3]] if n > 1 else length[:1, 1:]
-        opening = problem.opening_cost[[node - n for node in self.substations]]
+        opening = problem.least_opening_cost[[node - n for node in self.substations]]
         bay, branch = tariff.economics.feeder_cost, tariff.economics.branch_cost * self.branched
         least = n * rates[1:, PER_LINK].min() + bay + (opening.min() if len(opening) else 0.0)
-        lumps = np.r_[least, opening, branch, rates[:, PER_LINK]]
+        exports = problem.export_cost_at(problem.units.sum()) if problem.ties_exports else np.empty(0)
+        lumps = np.r_[least, opening, branch, rates[:, PER_LINK], exports]
         prices = rates[:, :PER_LINK].sum(axis=1)
         if self.mixed:  # Dear outages are avoided by rings, whose prices should then set the scale.
             prices = np.r_[prices, ring_rates[-1, :, :PER_LINK].sum(axis=1).repeat(10)]
         self._scaled = costs = scaled(length, short, prices, lumps, floor)
         self.length, self.spacing, self.scale = costs.length, costs.spacing, costs.scale
-        self.route_m = self._true_m = self.length
+        self.route_m = self.length
         if rates[:, PER_ROUTE_M].any():
             self.route_m = read_only(np.minimum(_finite(problem.routes.length_m), costs.most_m))
-        if problem.limits.max_voltage_pu:
-            self._true_m = _finite(problem.routes.length_m)
+        self.exports: ExportSurcharge | None = None
+        if problem.ties_exports:
+            self.exports = ExportSurcharge(problem, self._step, self.scale, costs.most_opening)
         self.bay_cost, self.branch_cost = (min(cost, costs.most_opening) * self.scale for cost in (bay, branch))
-        self.opening = self._per_node(np.minimum(problem.opening_cost, costs.most_opening)) * self.scale
+        self.opening = self._per_node(np.minimum(problem.least_opening_cost, costs.most_opening)) * self.scale
         self._dearest = self._in_scale(np.maximum(rates.max(axis=0), ring_rates.max(axis=(0, 1))))
 
     def _set_rates(self) -> None:
@@ -156,29 +179,38 @@ class Instance:
         """By load, those below which no link that runs at it comes."""
         return self.ring_rates[self.tier, np.arange(self.capacity + 1)] if self.has_rings else self.rates
 
-    @property
-    def knows_voltages(self) -> bool:
-        """Whether there is a voltage limit, and a layout of its cables has those that the solver would give it.
-
-        Where types are chosen, a layout could take another of two that cost the same.
-        """
-        prices = {self.problem.tariff.cables[index].cost_per_m for index in self.cables}
-        is_clear = len(self.used_cables) <= self.most_types and len(prices) == len(self.cables)
-        return bool(self.problem.limits.max_voltage_pu) and (is_clear or not self.chooses_cables)
-
-    def grid(self) -> Grid:
-        return new_grid(self.problem, self._true_m, self.demand, self.tier, self._best_cable)
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        """Its cables, as the sizing of whole feeders needs them."""
+        capacities = np.where(np.isin(range(len(self._capacities)), self.cables), self._capacities, 0)
+        return new_catalogue(self.problem, capacities, self._step, self.scale)
 
     def _per_node(self, per_substation: Floats) -> Floats:
         return np.concatenate([np.zeros(self.n), per_substation])
 
     @property
+    def pays_to_open(self) -> bool:
+        """Whether a layout could be cheaper for leaving a substation out."""
+        return bool(self.opening.any()) or self.exports is not None
+
+    @property
     def chooses_substations(self) -> bool:
-        return self.max_open < len(self.substations) or bool(self.opening.any())
+        return self.max_open < len(self.substations) or self.pays_to_open
 
     @cached_property
     def ceiling(self) -> float:
         """More than any layout costs, so a bound that reaches it proves that none exists."""
+        surcharges = self.exports.total(dict.fromkeys(self.substations, self.demand.sum())) if self.exports else 0.0
+        if self.problem.ties_cables:
+            cables = self.catalogue
+            dearest = (cables.price + cables.loss_price * self.capacity**2)[cables.capacity > 0].max()
+            longest_m = self.problem.tariff.bought_m(self.length[: self.n].max(axis=1))
+            surcharges += dearest * longest_m.sum() * (1 + self.has_rings)
+        return float(self.plain_ceiling + surcharges)
+
+    @cached_property
+    def plain_ceiling(self) -> float:
+        """More than any layout costs without its surcharges."""
         measures = np.array([*(each[: self.n].max(axis=1).sum() for each in (self.length, self.route_m)), self.n])
         links = (measures @ self._dearest + self.n * (self.bay_cost + self.branch_cost)) * (1 + self.has_rings)
         return float(1.01 * (links + self.opening.sum()) + 1)
@@ -199,6 +231,18 @@ class Instance:
     def room_turbines(self) -> Ints:
         """Per node, the most turbines that it can take as a substation."""
         return self._room[0]
+
+    def load_range(self, substations: tuple[int, ...]) -> LoadRange:
+        """The loads that any one of these substations could collect if it is in use."""
+        return LoadRange(substations, int(self.demand.min()), int(self._room[1][list(substations)].max()))
+
+    def export_bound(self, ranges: Sequence[LoadRange]) -> ExportBound:
+        """The least surcharge of the export cables for loads within those ranges."""
+        return self.exports.bound(ranges) if self.exports else ExportBound(0.0, ())
+
+    def substation_loads(self, parent: Ints) -> Ints:
+        """Per node, the load that it collects in a solution."""
+        return np.bincount(parent[heads(parent)] & NODE, self.demand, self.nodes).astype(np.int64)
 
     def can_serve(self, substations: Sequence[int]) -> bool:
         """Whether counting allows these substations to take the whole farm."""
@@ -227,39 +271,14 @@ class Instance:
                 turbines += children[turbine]
             yield [int(parent[head] & NODE), *turbines], self.ring or bool(parent[head] >= CLOSED)
 
-    def within_voltage(self, parent: Ints, nodes: list[int], closed: bool) -> Bools:
-        """Whether one of `feeders` keeps the voltage limit: a ring by the place of its open link, others at place 0."""
-        above = [0, *(nodes.index(node) for node in (parent[nodes[1:]] & NODE).tolist())]
-        return within_limit(self.grid(), np.array([nodes]), np.array([above]), np.array([closed]))[0]
-
-    def keeps_voltage(self, parent: Ints) -> bool:
-        return all(self.within_voltage(parent, *feeder).any() for feeder in self.feeders(parent))
-
-    def layout(self, parent: Ints) -> Layout:
-        """Each ring is opened where that costs least, among the places that keep the voltage limit if any does."""
-        return next(self.layouts(parent))
-
-    def layouts(self, parent: Ints) -> Iterator[Layout]:
-        """`layout`, and then the same links with the rings opened in each other way."""
-        if not self.has_rings:
-            yield Layout(self.problem, parent)
-            return
-        links = [(a, b) for a, b in self.links(parent).tolist()]
-        returns, options = {tail: row for row, (tail, _) in enumerate(links)}, []
-        for nodes in (nodes for nodes, closed in self.feeders(parent) if closed):
-            places = ring_openings(self.problem, [*nodes, nodes[0]], among=self.cables)
-            if self.problem.limits.max_voltage_pu:
-                places = places[np.argsort(~self.within_voltage(parent, nodes, True)[places], kind="stable")]
-            rows = np.array([*nodes[1:], returns[nodes[-1]]])[places].tolist()
-            options.append(rows if len(rows) > 2 else rows[:1])  # the two cables to one turbine are alike
-        for opened in product(*options):
-            yield Layout(self.problem, *orient(self.problem, links, set(opened)))
-
     def cost(self, layout: Layout) -> float:
         rates = self._in_scale(self._rates(layout.cable_indices, layout.loads, layout._in_ring))
         ends = tuple(layout.ends.T)
         links = (rates * np.column_stack([self.length[ends], self.route_m[ends], np.ones(len(rates))])).sum()
         links += self.bay_cost * layout._bays.sum() + self.branch_cost * layout._branches.sum()
+        if self.exports:
+            loads = enumerate((layout.substation_loads // self._step).tolist(), start=self.n)
+            links += self.exports.total({node: load for node, load in loads if load})
         return float(links + self.opening[np.unique(layout.ends)].sum())
 
     def solution(self, layout: Layout) -> Ints:
@@ -301,7 +320,7 @@ def _barred(problem: Problem) -> Bools:
 
 def _finite(length: Floats) -> Floats:
     """Missing routes get a large length, so that a first layout which uses one can be priced and mended."""
-    if length.max() < np.inf and length.flags.c_contiguous:
+    if length.max(initial=0) < np.inf and length.flags.c_contiguous:
         return read_only(length)  # An unpickled array is not, and would have every kernel compiled again.
     exists = np.isfinite(length)
     return read_only(np.where(exists, length, 2 * min(length[exists].max(initial=0.0) or 1.0, 1e300)))

@@ -6,8 +6,9 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from wfkit.model import Layout, Problem
+from wfkit.model import Layout, Problem, Termination
 from wfkit.model.checker.rules import check
+from wfkit.solvers.attempt import Attempt
 from wfkit.solvers.counting import obvious_cause
 from wfkit.solvers.exchange import Port, Solution
 from wfkit.solvers.instance import Instance
@@ -18,7 +19,7 @@ from wfkit.solvers.warm_up import python
 PATIENCE_S = 8
 
 
-def preview(problem: Problem, progress: Callable[[Layout], None]) -> None:
+def preview(problem: Problem, report: Callable[[Attempt], None]) -> None:
     """Show one if it comes soon. The solve does not build on it, so its result is the same with or without."""
     try:
         sent = pickle.dumps(replace(problem, limits=problem.limits.replace(allow_bends=False)))
@@ -31,9 +32,9 @@ def preview(problem: Problem, progress: Callable[[Layout], None]) -> None:
             return
     if answer:
         parent, open_links = pickle.loads(answer)
-        layout = Layout(problem, parent, open_links, status="feasible", message="Compiling the solver.")
+        layout = Layout(problem, parent, open_links)
         if not check(layout):
-            progress(layout)
+            report(Attempt(layout, 0.0, (), Termination.SOLVING, remark="The solver is compiling."))
 
 
 def _send_first(solution: Solution) -> None:
@@ -45,4 +46,4 @@ def _send_first(solution: Solution) -> None:
 if __name__ == "__main__":  # The search runs alone, since a proof would only slow it.
     instance, port = Instance(pickle.load(sys.stdin.buffer)), Port.lone()
     if not obvious_cause(instance, LinkTable(instance)):
-        Searcher(instance, port, [0], lambda layout: not check(layout), _send_first).run(None, None)
+        Searcher(instance, port, [0], _send_first).run(None, None)

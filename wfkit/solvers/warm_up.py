@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import get_args
 
@@ -16,6 +17,7 @@ from numba.core.event import Event, Listener, install_listener
 
 from wfkit.kernel import uncached
 from wfkit.model import Limits, Problem, Routes, Site, Tariff, Topology
+from wfkit.solvers.feeders import Shapes, price_feeders
 from wfkit.solvers.instance import Instance, topology_of
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
@@ -45,10 +47,13 @@ class _FirstCompile(Listener):
         pass
 
 
-def prepare(limits: Limits | None = None, meanwhile: Callable[[], None] | None = None) -> None:
+def prepare(
+    limits: Limits | None = None, meanwhile: Callable[[], None] | None = None, sizes_feeders: bool = True
+) -> None:
     """Compile the kernels that these limits need, or all, or load them from numba's cache.
 
     With `meanwhile`, a second process shares the compiling, and that function is called once it has begun.
+    Without `sizes_feeders`, the kernel that chooses the cables of a whole feeder is left out.
     """
     wanted = list(get_args(Topology)) if limits is None else [topology_of(limits)]
     if wanted == ["ring"]:
@@ -76,6 +81,8 @@ def prepare(limits: Limits | None = None, meanwhile: Callable[[], None] | None =
         for each in missing:
             _call_the_proof(each)
             _call_the_search(each)
+        if sizes_feeders:
+            _call_the_sizing()
         for helper in helpers:
             helper.communicate()
         for each in missing:
@@ -105,6 +112,13 @@ def _spend(work_s: float) -> None:
     pass
 
 
+@cache
+def _call_the_sizing() -> None:
+    instance, _ = _small("radial")
+    no_feeders = np.empty((0, 2), dtype=np.int64)
+    price_feeders(instance, Shapes(no_feeders, no_feeders, np.empty(0, dtype=np.bool_)))
+
+
 def _call_the_annealing(topology: Topology) -> None:
     instance, table = _small(topology)
     Annealer(instance, table, np.random.default_rng(0), _spend).compile(
@@ -123,8 +137,7 @@ def _call_the_search(topology: Topology) -> None:
 
 def _call_the_proof(topology: Topology) -> None:
     instance, table = _small(topology)
-    opened, star = instance.substations, np.full(instance.n, instance.n)
-    instance.within_voltage(star, [instance.n], False)  # With no turbine, since there are no electrical cables.
+    opened = instance.substations
     QuickBound(instance, table.barred)(opened, instance.n, instance.ceiling, 1)
     states = make_states(instance)
     relaxation = (RingRelaxation if states.by_whole_rings else LinkRelaxation)(instance, states, table, opened, _spend)

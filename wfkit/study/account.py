@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from itertools import groupby
 from textwrap import indent
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,9 @@ from wfkit.io.account import Entry
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.model import Tariff
 from wfkit.model.errors import counted
+from wfkit.study.farm import Farm
 from wfkit.study.plausibility import spacings_m
 from wfkit.study.siting import TURBINE_KEYS
-
-if TYPE_CHECKING:
-    from wfkit.study.study import Study
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +59,7 @@ class Account:
         return "\n".join([*lines, *(f"- {indent(warning, '  ').lstrip()}" for warning in self.warnings)])
 
 
-def of_keys(study: "Study", values: Mapping[str, Any], file: str) -> Iterator[Entry]:
+def of_keys(study: Farm, values: Mapping[str, Any], file: str) -> Iterator[Entry]:
     """Which of the given keys count, and which have no effect on this study."""
     keys = study.settings
     idle = {
@@ -87,7 +85,7 @@ def of_keys(study: "Study", values: Mapping[str, Any], file: str) -> Iterator[En
         yield Entry("site", "", "the heights z", "skipped", "the terrain gives the heights.")
 
 
-def facts(study: "Study") -> Iterator[tuple[str, str]]:
+def facts(study: Farm) -> Iterator[tuple[str, str]]:
     """Each subject of `Account.facts`, with its sentence."""
     site = study.site
     keys = study.settings

@@ -17,6 +17,7 @@ from wfkit.io import account
 from wfkit.io.cables import Listed, cable_of, read_catalogue
 from wfkit.io.gis.crs import parse_crs
 from wfkit.io.links import Links, read_links
+from wfkit.io.results.names import LINKS
 from wfkit.io.site.nodes import Node
 from wfkit.io.site.reader import read_nodes, site_of
 from wfkit.io.tables.directions import Directions
@@ -27,6 +28,7 @@ from wfkit.model.terrain import Terrain
 from wfkit.siting.substations.export import GRID_POINT
 from wfkit.study import first_guess
 from wfkit.study.changes import plain
+from wfkit.study.own_results import links_of, results_folder, stored_positions, with_stored
 from wfkit.study.settings import Circle, StudySettings
 from wfkit.study.siting import grid_xy
 from wfkit.wind import TurbineCurves, WindRose
@@ -127,8 +129,14 @@ class Inputs:
         """The links that the solve starts from, if the study names any."""
         if (start := self._keys.start) is None:
             return None
-        with self._open("start", start.links if isinstance(start, Layout) else start) as source:
-            return read_links(source, site, self._keys.crs)
+        if isinstance(start, Layout):
+            return links_of(start, site)
+        with self._open("start", start) as source:
+            folder = results_folder(source)
+            if folder is None:
+                return read_links(source, site, self._keys.crs)
+            xy = stored_positions(folder, site) if self._keys.siting.moves else None
+            return with_stored(read_links(folder / LINKS, site), folder, xy)
 
     def terrain(self, site: Site) -> Terrain:
         """The ground under the site, and under its export cable."""

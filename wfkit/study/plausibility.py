@@ -8,7 +8,7 @@ import math
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -19,10 +19,8 @@ from wfkit.io.wind.heights import height_fault
 from wfkit.model import Cable, Site
 from wfkit.model.base import Floats
 from wfkit.siting.turbines.placement import cost_doubt
+from wfkit.study.farm import Farm
 from wfkit.wind.climate import BinnedRose
-
-if TYPE_CHECKING:
-    from wfkit.study.study import Study
 
 # Roughly how many units of a currency buy what a euro does. Only the order of magnitude counts.
 _PER_EURO = dict.fromkeys(("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD"), 1.0)
@@ -65,7 +63,7 @@ _SLIPS = {
 }
 
 
-def judge(study: "Study", stated_currency: str, export_currency: str = "") -> list[Doubt]:
+def judge(study: Farm, stated_currency: str, export_currency: str = "") -> list[Doubt]:
     """The doubts about a study.
 
     Args:
@@ -98,7 +96,7 @@ def spacings_m(site: Site) -> tuple[Floats, np.ndarray]:
 class _Checks:
     """Each public method adds to `doubts`."""
 
-    def __init__(self, study: "Study") -> None:
+    def __init__(self, study: Farm) -> None:
         self.doubts: list[Doubt] = []
         self._study = study
         self._keys = study.settings

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -14,23 +13,19 @@ from wfkit.analysis.meshes import openings
 from wfkit.io.account import Reading, listing, reading
 from wfkit.io.drawn import EXACT_M
 from wfkit.io.links import Links, read_network
-from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, DRAWING, LINKS, SITE, SOLVED_STUDY
-from wfkit.io.site.reader import read_site
+from wfkit.io.results.names import DRAWING, LINKS
 from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.find import Source
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Floats
-from wfkit.model.checker.cables import unfit
-from wfkit.model.checker.rules import check, check_choice
 from wfkit.model.courses import as_courses, measured, rows_of
 from wfkit.model.errors import counted
-from wfkit.model.network import peak_loads
-from wfkit.siting.substations.export import resized
+from wfkit.study.farm import Farm
+from wfkit.study.own_results import OwnLinks, links_of, results_folder, stored_positions, with_stored
 
-if TYPE_CHECKING:
-    from wfkit.study.study import Study
-
-SAME_COURSE_M = 0.02  # Seven decimals of a degree are a centimetre.
+ROUNDING_M = 0.02  # Seven decimals of a degree are a centimetre.
+SAME_COURSE_M = 1e-6
+_OF_CABLES = ("capacity", "voltage_kv", "fault_current_ka")  # rules whose messages do not name them
 _STRAIGHTENED = (
     "Here each link takes the study's route instead, so lengths and crossings may not be the real ones. "
     "To judge what was drawn, add --as-drawn, or as_drawn=True."
@@ -39,24 +34,29 @@ _STRAIGHTENED = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Review:
-    """`layout` has the best cable on each link; `cost` and `faults` are those of the cables that the file names.
-
-    Print it to see all. It is `complete` unless the file names a cable that the catalogue lacks.
+    """A network that was brought, priced and judged with the cables that its file names. Print it to see all.
 
     Attributes:
+        layout: the network. A link whose cable is not named, or is not in the catalogue, has its best.
+        faults: the rules that it breaks.
         notes: what was joined, skipped or assumed.
+        complete: False if the file names a cable that the catalogue lacks.
         skipped_m: the drawn length that is part of no link.
         files: those that were read.
     """
 
     layout: Layout
-    cost: float
     faults: list[str]
     notes: list[str]
     complete: bool
     where: str = ""
     skipped_m: float = 0.0
     files: tuple[Path, ...] = ()
+
+    @property
+    def cost(self) -> float:
+        """The layout's `total_cost`."""
+        return self.layout.total_cost
 
     def __repr__(self) -> str:
         money = f"{self.cost:,.0f} {self.layout.problem.tariff.economics.currency}"
@@ -65,84 +65,93 @@ class Review:
         return "\n".join([head, *self.notes, *([f"Breaks a rule. {fault}" for fault in self.faults] or [verdict])])
 
 
-def review_file(study: "Study", source: Source | Layout, as_drawn: bool, tolerance_m: float) -> Review:
+def review_file(study: Farm, source: Source | Layout, as_drawn: bool, tolerance_m: float) -> Review:
     """`Study.check`."""
-    notes, problem = [], study.problem
     if isinstance(source, Layout):
         source.require("check")
-        if study.settings.siting.moves and source.problem.site.ids == study.site.ids:
-            problem = study.problem_at(source.problem.site.xy)
-        table = source.links[["from", "to", "load", "cable"]]
-        return review(Links("the layout", table, tuple(source.paths)), problem, as_drawn)
+        own = links_of(source, study.site)
+        return review(replace(own, courses=tuple(source.paths)) if as_drawn else own, problem_of(study, own), as_drawn)
+
+    folder = results_folder(source)
     if isinstance(source, str | Path) and Path(source).is_dir():
         source = Path(source, DRAWING if as_drawn else LINKS)
-    if isinstance(source, str | Path) and (name := Path(source).name) in (LINKS, DRAWING):
-        solved = Path(source).with_name(SOLVED_STUDY)
-        if study.settings.siting.moves and (solved / SITE).exists():
-            site = read_site(solved / SITE, study.site.crs or "local", max_isolation_m=ANY_ISOLATION_M)
-            if site.ids == study.site.ids:
-                problem = study.problem_at(site.xy)
-                notes.append("The nodes are taken where these results have them.")
-        if name == LINKS and (solved / COURSES).exists():
-            notes.append("These results have bends, which links.csv lacks. Check their folder with --as-drawn.")
-    if study.settings.siting.moves and problem is study.problem:
+    notes = []
+    xy = stored_positions(folder, study.site) if folder and study.settings.siting.moves else None
+    if xy is not None:
+        notes.append("The nodes are taken where these results have them.")
+    elif study.settings.siting.moves:
         notes.append("The nodes are taken where the study gives them. For results that moved them, check their folder.")
+    problem = study.problem if xy is None else study.problem_at(xy)
+
     with reading(Reading()) as read:
         links = read_network(source, problem.site, study.settings.crs, tolerance_m, as_drawn)
     notes += [str(entry) for entry in read.entries if entry.fate == "skipped" and not entry.warning]
+    if folder and Path(str(source)).name == LINKS:
+        links = with_stored(links, folder, xy)
     found = review(links, problem, as_drawn)
     return replace(found, notes=[*notes, *found.notes], files=tuple(read.files))
 
 
+def problem_of(study: Farm, links: Links) -> Problem:
+    """The study's problem, with its free nodes where a network that wfkit made has them."""
+    if isinstance(links, OwnLinks) and links.xy is not None and study.settings.siting.moves:
+        return study.problem_at(links.xy)
+    return study.problem
+
+
 def review(links: Links, problem: Problem, as_drawn: bool = False) -> Review:
-    """Of any network that reaches every turbine. With `as_drawn`, each link takes the course that the file gives it."""
-    notes, tariff = list(links.notes), problem.tariff
+    """Of any network that reaches every turbine. With `as_drawn`, each link takes the course that the file gives it.
+
+    A course that is the study's route but for rounding may touch an obstacle, where the route does not. Yet taking the
+    route in its place may cross a cable that was laid a millimetre beside it. So both are tried.
+    """
+    found = _review(links, problem, as_drawn, SAME_COURSE_M if isinstance(links, OwnLinks) else ROUNDING_M)
+    if found.faults and as_drawn:
+        return min(found, _review(links, problem, as_drawn, SAME_COURSE_M), key=lambda each: len(each.faults))
+    return found
+
+
+def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Review:
+    notes = list(links.notes)
     try:
-        layout, given = _as_run(links, problem, as_drawn, notes)
+        best, given = _as_run(links, problem, as_drawn, same_m, notes)
     except InputError as error:
         advice = ["If a line misses its node, raise the tolerance.", *notes] if links.courses else []
         raise InputError("\n".join([f"{links.where}: {error}", *advice])) from None
-    layout = resized(layout)
-    # A course that stops short was joined with a note. The other two are judged below, with the file's cables.
-    apart = ("course", "max_cable_types", "max_voltage_pu")
-    faults = [str(violation) for violation in check(layout) if violation.rule not in apart]
-    names = [cable.name for cable in tariff.cables]
-    place = {name: index for name in set(given) - {""} if (index := _place(name, names)) is not None}
-    for name in sorted(place.keys() - {*names}):
-        notes.append(f'"{name}" is taken as the catalogue\'s cable "{names[place[name]]}".')
-    if unknown := sorted(set(given) - {"", *place}):
+
+    names = [cable.name for cable in problem.tariff.cables]
+    meant = {name: names[index] for name in set(given) - {""} if (index := _place(name, names)) is not None}
+    for name in sorted(meant.keys() - {*names}):
+        notes.append(f'"{name}" is taken as the catalogue\'s cable "{meant[name]}".')
+    if unknown := sorted(set(given) - {"", *meant}):
         notes.append(
             f"The catalogue has no cable {listing(unknown)}, so such links are priced with their best cable, and "
             f"their capacity is not checked. It has {listing(names)}."
         )
+    layout = best._in(best.problem, cables=tuple(map(meant.get, given)), export_cables=_export_cables(links, problem))
 
-    ends, best = layout.links[["from", "to"]].to_numpy(), layout.cable_indices
-    chosen = np.array([place.get(name, index) for name, index in zip(given, best, strict=True)])
-    peak = peak_loads(layout.parent, layout.loads[: len(layout.parent)], layout.open_links)
-    changed = np.flatnonzero(chosen != best)
-    for row in changed[tariff.capacities[chosen[changed]] < peak[changed]]:
-        if broken := unfit(tariff, cable := tariff.cables[chosen[row]]):
-            link = f'the link "{ends[row, 0]}" to "{ends[row, 1]}"'
-            faults.append(f'{broken[0]}: cable "{cable.name}" on {link} {broken[1]}.')
-            continue
-        carried, most = np.array([peak[row], tariff.capacities[chosen[row]]]) / tariff.units_per_turbine
-        faults.append(
-            f'capacity: the link "{ends[row, 0]}" to "{ends[row, 1]}" must carry {carried:g} turbines, but its cable '
-            f'"{tariff.cables[chosen[row]].name}" carries {most:g}.'
-        )
-    vars(laid := replace(layout))["cable_indices"] = chosen
-    faults += map(str, check_choice(laid))
-    extra = float((layout._priced(tariff, chosen)[changed] - layout._priced(tariff, best)[changed]).sum())
-    cost = layout.total_cost + extra if np.isfinite(layout.total_cost) else np.inf
-    if len(changed):
+    changed = np.count_nonzero(layout.cable_indices != best.cable_indices)
+    if changed:
         notes.append(
-            f"With the best cable on every link ({len(changed)} would change), the same links cost "
-            f"{layout.total_cost:,.0f} {tariff.economics.currency}."
+            f"With the best cable on every link ({changed} would change), the same links cost "
+            f"{best.total_cost:,.0f} {problem.tariff.economics.currency}."
         )
-    return Review(layout, cost, faults, notes, not unknown, links.where, links.skipped_m)
+    # A course that stops short of its node was joined, with a note.
+    broken = [violation for violation in layout._violations if violation.rule != "course"]
+    faults = [f"{each.rule}: {each}" if each.rule in _OF_CABLES else str(each) for each in broken]
+    return Review(layout, faults, notes, not unknown, links.where, links.skipped_m)
 
 
-def _as_run(links: Links, problem: Problem, as_drawn: bool, notes: list[str]) -> tuple[Layout, list[str]]:
+def _export_cables(links: Links, problem: Problem) -> dict[str, tuple[str, int]]:
+    """Those that wfkit's own results name, if the study has them."""
+    known = {cable.name for link in problem.exports for cable in link.export.cables}
+    built = links.export_cables.items() if isinstance(links, OwnLinks) else ()
+    return {node: own for node, own in built if own[0] in known and node in problem.site.substations}
+
+
+def _as_run(
+    links: Links, problem: Problem, as_drawn: bool, same_m: float, notes: list[str]
+) -> tuple[Layout, list[str]]:
     """The network with its loops opened, and the cable that the file names for each of its links."""
     site, table = problem.site, links.table
     ends = np.array([[site.index(node) for node in table[side]] for side in ("from", "to")]).T
@@ -158,9 +167,12 @@ def _as_run(links: Links, problem: Problem, as_drawn: bool, notes: list[str]) ->
             between = " and ".join(f'"{site.ids[node]}"' for node in sorted(pair))
             notes.append(f"{times} cables join {between}, and each is priced. Remove any that is a duplicate.")
     drawn = [course for course, keep in zip(links.courses, kept, strict=False) if keep]
-    own = [_unless_the_route(problem, pair, course) for pair, course in zip(pairs, drawn, strict=False)]
-    notes += _on_courses(links, own, as_drawn)
-    courses = as_courses(problem, ends, own if as_drawn else ())
+    own = [_unless_the_route(problem, pair, course, same_m) for pair, course in zip(pairs, drawn, strict=False)]
+    is_exact = isinstance(links, OwnLinks)
+    notes += [] if is_exact else _on_courses(links, own, as_drawn)
+    courses = as_courses(problem, ends, own if as_drawn or is_exact else ())
+    if courses and as_drawn:  # A drawn network is judged, and compared, with bends allowed.
+        problem = replace(problem, limits=problem.limits.replace(allow_bends=True))
     lengths, opened = measured(problem, ends, courses), set(np.flatnonzero(table["load"] == 0).tolist())
     try:
         layout = Layout.from_links(problem, table, courses)
@@ -179,14 +191,16 @@ def _as_run(links: Links, problem: Problem, as_drawn: bool, notes: list[str]) ->
     return layout, list(table["cable"].iloc[rows_of(layout.ends, pairs, opened, lengths[1])])
 
 
-def _unless_the_route(problem: Problem, pair: tuple[int, int], course: Floats | None) -> Floats | None:
-    """A course that is the study's route but for rounding is that route, which may touch an obstacle."""
+def _unless_the_route(problem: Problem, pair: tuple[int, int], course: Floats | None, same_m: float) -> Floats | None:
+    """A course that lies within `same_m` of the study's route is that route."""
     if course is None or not problem.routes.has_geometry:
         return None
     if not np.isfinite(problem.routes.length_m[pair]):
         return course
     drawn, route = shapely.LineString(course), shapely.LineString(problem.routes.path(*pair))
-    return None if drawn.hausdorff_distance(route) < SAME_COURSE_M > abs(drawn.length - route.length) / 10 else course
+    is_close = drawn.hausdorff_distance(route) < same_m
+    has_same_length = abs(drawn.length - route.length) < 10 * same_m
+    return None if is_close and has_same_length else course
 
 
 def _on_courses(links: Links, own: list[Floats | None], as_drawn: bool) -> Iterator[str]:

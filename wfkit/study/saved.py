@@ -21,11 +21,13 @@ from wfkit.io.links import read_links
 from wfkit.io.results.export import geojson_text
 from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, LINKS, SITE, SOLVED_STUDY, STUDY, SUMMARY
 from wfkit.io.results.schedule import catalogue, node_table
+from wfkit.migrations.claims import upgraded_claims
 from wfkit.model import InputError, Layout, Site, Status
 from wfkit.model.courses import listed
 from wfkit.model.terrain import Terrain
 from wfkit.names import VERSION
-from wfkit.siting.substations.export import resized
+from wfkit.study.own_results import with_stored
+from wfkit.study.record import Record, finite_or_none, verdict_of
 from wfkit.study.siting import yields
 from wfkit.study.study import Study
 
@@ -37,16 +39,14 @@ def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str
         numbers["length_m"] = math.inf
     return {
         "format": 1,
-        "status": layout.status,
-        **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
+        **verdict_of(layout),
+        **{name: finite_or_none(value) for name, value in numbers.items()},
         **({"bent_links": sum(course is not None for course in layout.courses)} if layout.courses else {}),
         "currency": layout.problem.tariff.economics.currency,
         "cost_split": layout.cost_split if layout.exists else None,
         "substations": layout.substations.to_dict("records") if layout.exists else [],
         **({"export": layout.exports.to_dict("records")} if layout.problem.exports and layout.exists else {}),
         **yields(study, layout),
-        "message": layout.message,
-        "elapsed_s": layout.elapsed_s,
         "account": study.account.as_json(),
         "settings": dict(solver) | _described(dict(study.settings) | _as_solved(study, layout) | _tiles(study)),
         "versions": {"wfkit": VERSION, "python": platform.python_version()}
@@ -142,38 +142,45 @@ def _geotiff(terrain: Terrain, crs: str | None) -> bytes:
 
 
 def load_layout(folder: str | Path) -> Layout:
-    """The layout in a folder of results, with its problem, status and bound. It needs no file outside the folder."""
+    """Open a folder of results again. It needs no file outside the folder.
+
+    Args:
+        folder: one that `wfkit solve` or `save_results` wrote, or its `summary.json`.
+
+    Returns:
+        The layout, with its problem, its own cables and bends, and its status and bound.
+    """
     folder = Path(folder)
     folder = folder.parent if folder.name == SUMMARY else folder
     try:
         saved = json.loads(File.at(folder / SUMMARY).read())
         known = saved["format"] == 1 and saved["status"] in get_args(Status)
-        result = {name: saved[name] for name in ("status", "message", "elapsed_s")}
-        cost, result["lower_bound"] = saved["total_cost"], float(saved["lower_bound"] or 0)
+        verdict = {name: saved[name] for name in ("status", "message", "elapsed_s", "lower_bound")}
+        cost = saved["total_cost"]
     except InputError:
         raise
     except (ValueError, LookupError, TypeError):
         known = False
     if not known:
         raise InputError(f"{folder / SUMMARY} is not a summary of format 1. Solve the study again.")
-    study = Study._load(folder / SOLVED_STUDY / STUDY, {}, stored=True)
+
+    problem = Study._load(folder / SOLVED_STUDY / STUDY, {}, stored=True).problem
+    if "termination" in saved:
+        verdict |= {name: saved.get(name, ()) for name in ("termination", "scope", "history")}
+    else:
+        verdict |= upgraded_claims(verdict, problem)
+    record = Record([], 0, verdict, lower_bound=verdict.pop("lower_bound"))
     if cost is None:
-        return Layout(study.problem, **result)
-    layout = resized(read_links(folder / LINKS, study.site).layout(study.problem))
-    if saved.get("bent_links"):
-        layout = _with_courses(layout, folder / SOLVED_STUDY / COURSES)
-    if not math.isclose(layout.total_cost, cost, rel_tol=1e-6):
+        return record.layout(problem)
+
+    links = with_stored(read_links(folder / LINKS, problem.site), folder, None)
+    laid = Layout.from_links(
+        problem, links.table, links.courses, cables=[name or None for name in links.table["cable"]]
+    )
+    laid = laid._in(problem, export_cables=links.export_cables)
+    if not math.isclose(laid.total_cost, cost, rel_tol=1e-6):
         raise InputError(
-            f"{folder}: the links cost {layout.total_cost:,.2f}, but the summary says {cost:,.2f}, so a file has "
+            f"{folder}: the links cost {laid.total_cost:,.2f}, but the summary says {cost:,.2f}, so a file has "
             "changed and the proof no longer holds. Price the links with wfkit check."
         )
-    result["lower_bound"] = min(result["lower_bound"], layout.total_cost)
-    return replace(layout, **result)
-
-
-def _with_courses(layout: Layout, path: Path) -> Layout:
-    text = File.at(path).read()
-    try:
-        return replace(layout, courses=json.loads(text)["courses"])
-    except (ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path} does not hold the courses of these links ({error}). Solve the study again.") from None
+    return replace(Record.of(laid), verdict=verdict, lower_bound=record.lower_bound).layout(problem)

@@ -243,7 +243,7 @@ class StudySettings(Settings):
     )
     start: Annotated[Any, _file_or(Layout)] = key(
         None,
-        "Links to begin from, without their bends. If they keep the limits, the result is no worse.",
+        "Links, or a folder of results, to begin from. If they keep the limits, the result is no worse.",
         affects="start",
     )
     map_tiles: Annotated[str, AfterValidator(check_tiles)] | None = key(

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from wfkit.model import Economics, Layout, Problem
-from wfkit.model.checker.rules import check
-from wfkit.siting.substations.export import resized
 from wfkit.solvers.driver import solve
+from wfkit.solvers.finish import no_layout
 
 
 def shortest_layout(problem: Problem, **options: Any) -> Layout:
@@ -26,10 +25,10 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
     )
     found = solve(by_length, **options)
     if not found.exists:
-        return Layout(problem, status=found.status, message=found.message)
-    layout = resized(Layout.from_links(problem, found.links[["from", "to"]], found.courses))
-    if faults := check(layout):  # Its voltages were judged with the largest cable.
-        return Layout(problem, status="no_solution", message=f"The shortest layout breaks a rule. {faults[0]}")
+        return no_layout(problem, found.message)  # It had only the largest cable, so this proves nothing.
+    layout = Layout.from_links(problem, found.links[["from", "to"]], found.courses)
+    if layout._violations:  # Its rings may be open elsewhere than where they kept the voltage limit.
+        layout = found._in(problem, cables=())
     return layout
 
 

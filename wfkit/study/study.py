@@ -3,35 +3,29 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
-import numpy as np
 import pandas as pd
 from pydantic import BaseModel
-from shapely.geometry.base import BaseGeometry
 
 from wfkit.io.account import Entry, Reading, log, reading, skipped
 from wfkit.io.drawn import TOLERANCE_M
 from wfkit.io.yaml_file import Lines, read_yaml
-from wfkit.model import InputError, Layout, Problem, Routes, Site, Tariff
-from wfkit.model.base import Floats
-from wfkit.model.export import Export
-from wfkit.routing.geodesic import at_true_scale, straight_routes
-from wfkit.siting.substations.export import moved_site, resized, with_exports
-from wfkit.siting.substations.search import cost_map
-from wfkit.solvers.driver import usable_cores
+from wfkit.migrations.pickles import upgraded_study
+from wfkit.model import InputError, Layout
+from wfkit.siting.substations.cost_map import cost_map
+from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, facts, of_keys
 from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
-from wfkit.study.first_guess import open_ground
+from wfkit.study.farm import Farm, _Origin, _Part
+from wfkit.study.first_guess import FIRST_GUESS, open_ground
 from wfkit.study.inputs import Inputs, array_cables, export_cables
 from wfkit.study.keys import declared
 from wfkit.study.plausibility import judge
-from wfkit.study.review import Review, review_file
-from wfkit.wind import FarmEnergy, farm_energy
+from wfkit.study.review import Review, problem_of, review_file
 from wfkit.wind.shear import hubs
 
 T = TypeVar("T")
@@ -50,32 +44,10 @@ _READ = (
 )
 
 
-class _Part:
-    """Something read or computed, which studies share until a key that affects it changes."""
-
-    def __init__(self) -> None:
-        self.readings: list[Reading] = []
-        self._made: list[Any] = []
-
-    def get(self, make: Callable[[], T]) -> T:
-        if not self._made:
-            self._made.append(make())
-        return self._made[0]
-
-
-class _Origin(NamedTuple):
-    """Where a study's keys came from. A `stored` one was solved before, so it opens whatever its values."""
-
-    folder: Path
-    file: str = ""
-    reading: Reading = Reading()
-    stored: bool = False
-
-
-class Study:
+class Study(Farm):
     """The inputs of a design. Its keys are those of the study file; in place of a file, give what it would hold.
 
-    Files are read at once and never again, so a study can be pickled and solved where they are not.
+    Files are read at once and never again, so a study can be sent to a worker and solved where they are not.
 
     Attributes:
         settings: the validated keys.
@@ -83,9 +55,6 @@ class Study:
         export: the grid point and the cable to it, or None.
         area: where the turbines may stand, if they are free.
     """
-
-    export: Export | None = None
-    area: BaseGeometry | None = None
 
     def __init__(self, site: Any, cables: Any, **keys: Any) -> None:
         self._origin = _Origin(Path.cwd())
@@ -138,59 +107,12 @@ class Study:
         return Account((*of_keys(self, self._values, self._origin.file), *read, *self._doubts), dict(facts(self)))
 
     @property
-    def routes(self) -> Routes:
-        """Computed on first use."""
-        with self._naming_the_file():
-            return self._parts["routes"].get(lambda: self.route(self.site))
-
-    @property
-    def energy(self) -> FarmEnergy | None:
-        """The farm's output in its wind climate, if the study has one."""
-        return self._parts["energy"].get(lambda: self.energy_of(self.site))
-
-    def energy_of(self, site: Site) -> FarmEnergy | None:
-        """The same for this study's turbines at other positions, such as those of a layout that moved them."""
-        wind, curve, climate = self.settings.wind, self.power_curve, self.climate
-        if wind is None or curve is None or climate is None:
-            return None
-        with self._naming_the_file():
-            return farm_energy(site, curve, climate, wind.wake, hub_height_m=wind.heights_m(site), shear=wind.shear)
-
-    @cached_property
-    def tariff(self) -> Tariff:
-        """A wind climate sets its load factor and loss factor."""
-        return self._tariff_for(self.energy)
-
-    def _tariff_for(self, energy: FarmEnergy | None) -> Tariff:
-        prices = self.settings.economics
-        return Tariff(
-            self.cables,
-            self.settings.turbine,
-            energy.economics(prices) if energy else prices,
-            electrical=self.settings.electrical,
-            failures=self.settings.failures,
-        )
-
-    @cached_property
-    def problem(self) -> Problem:
-        """At the given positions, even where `siting` lets them move."""
-        return self._exporting(Problem(self.site, self.routes, self.tariff, self.settings.limits))
-
-    def problem_at(self, xy: Floats) -> Problem:
-        """`problem` with its nodes at other positions, one row each."""
-        site = moved_site(self.site, np.asarray(xy, dtype=float))
-        turbines_stay = np.array_equal(site.xy[: site.n_turbines], self.site.xy[: site.n_turbines])
-        tariff = self.tariff if turbines_stay else self._tariff_for(self.energy_of(site))
-        return self._exporting(Problem(site, self.route(site), tariff, self.settings.limits))
-
-    def _exporting(self, problem: Problem) -> Problem:
-        with self._naming_the_file():
-            return problem if self.export is None else with_exports(problem, self.export, self.route)
-
-    @property
     def start(self) -> Layout | None:
-        """The study's own start layout, priced."""
-        return None if self._start is None else resized(self._start.layout(self.problem))
+        """The study's own start layout, priced. It keeps its bends and positions where the study allows that."""
+        if self._start is None:
+            return None
+        problem = problem_of(self, self._start)
+        return self._start.layout(problem, with_courses=problem.limits.allow_bends)
 
     def solve(
         self,
@@ -204,21 +126,21 @@ class Study:
         stop: threading.Event | None = None,
         cores: int | None = None,
     ) -> Layout:
-        """`wfkit.solve` on `problem`, by default from the study's own start layout.
+        """The cheapest layout that can be found, with a lower bound on all that `check` passes.
 
-        Where `siting` frees the nodes, the result is a layout of the moved site, and its bound holds for that site.
+        Args:
+            time_limit_s, gap, seed, max_iterations, progress, stop, cores: as in `wfkit.solve`.
+            start: a layout to begin from; by default the study's own.
+
+        Returns:
+            A layout as from `wfkit.solve`. Where `siting` frees the nodes, it is one of the moved site. Its bound then
+            holds for those positions, as its `scope` says, and it is never `optimal`.
         """
-        return siting.solve(
-            self,
-            time_limit_s=time_limit_s,
-            gap=gap,
-            seed=seed,
-            max_iterations=max_iterations,
-            start=start or self.start,
-            progress=progress,
-            stop=stop,
-            cores=usable_cores(cores),
+        options = SolveOptions(time_limit_s, gap, seed, max_iterations, cores, progress, stop)
+        is_guessed = self.area is not None and any(
+            entry.text == FIRST_GUESS and "turbines" in entry.what for entry in self.account.entries
         )
+        return siting.solve(self, options, start or self.start, is_guessed)
 
     def check(self, layout: Any, *, as_drawn: bool = False, tolerance_m: float = TOLERANCE_M) -> Review:
         """Price a network of any shape and list the rules that it breaks, as `wfkit check` does.
@@ -233,23 +155,6 @@ class Study:
     def cost_map(self, layout: Layout | None = None, **options: Any) -> pd.DataFrame:
         """`wfkit.siting.cost_map` on this study's ground, with the other nodes where `layout` has them."""
         return cost_map(layout.problem if layout else self.problem, **siting.ground(self) | options)
-
-    def route(self, site: Site) -> Routes:
-        """The routes of any site in this study's plane, over its terrain and within its zones."""
-        settings, ground = self.settings, self.settings.terrain
-        zones = (self.boundary, self.obstacles, settings.buffer_m)
-        if self.terrain is not None and ground is not None:
-            from wfkit.routing.terrain import over_terrain
-
-            options = {"max_slope_deg": ground.max_slope_deg, "dear_ground": self.dear_ground, "method": ground.method}
-            routes = over_terrain(site, self.terrain, *zones, **options)  # type: ignore[arg-type]
-        elif self.boundary is not None or self.obstacles is not None:
-            from wfkit.routing.obstacles import around_obstacles
-
-            routes = around_obstacles(site, *zones)
-        else:
-            return straight_routes(site, settings.earth_radius_m)
-        return at_true_scale(routes, site, settings.earth_radius_m)
 
     def __repr__(self) -> str:
         return f"Study({self.name}: {self.site}, {len(self.cables)} cables)"
@@ -270,7 +175,7 @@ class Study:
         unrated = isinstance(values.get("turbine"), dict) and "rated_mw" not in values["turbine"]
         rated = with_changes(values, {"turbine.rated_mw": 1}) if unrated else values
         self.settings = keys = validate(rated, where)
-        self._parts: dict[str, _Part] = dict(before._parts) if before else {}
+        self._parts = dict(before._parts) if before else {}
         for key in declared():
             if key.affects and not (before and _same(key.value(keys), key.value(before.settings))):
                 self._parts |= {name: _Part() for name in sorted(key.affects)}
@@ -308,30 +213,14 @@ class Study:
             self._check()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from the first release has no account of its inputs."""
-        vars(self).update(state)
-        self._parts = {"export_cables": _Part(), "area": _Part()} | self._parts
-        if "_origin" not in state:
-            self._origin, self._doubts = _Origin(state["_folder"], state["_file"], stored=True), []
-            self._parts = {name: _Part() for name in (*_READ, "energy")} | self._parts
-            self._parts["cables"] = _Part()
-            self._parts["cables"].get(lambda: (self.cables, ""))
-            for part in self._parts.values():
-                part.readings = []
+        vars(self).update(upgraded_study(state, _Part, _Origin, (*_READ, "energy")))
 
     def _readings(self) -> list[Reading]:
         return [self._origin.reading, *(each for name in _READ for each in self._parts[name].readings)]
 
-    @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self._origin.file}: {error}" if self._origin.file else str(error)) from None
-
     def _check(self) -> None:
         """Refuse now what `problem` would refuse only after the routes are computed."""
-        keys, count = self.settings, len(self.site.ids)
+        keys = self.settings
         for factor in {"load_factor", "loss_factor"} & keys.economics.model_fields_set if keys.wind else ():
             raise InputError(f"wind sets economics.{factor}, so both cannot be given. Remove one.")
         if keys.wind and self.power_curve:
@@ -340,13 +229,7 @@ class Study:
             raise InputError("Free turbines are all of one type, but the site rates them differently. Rate all alike.")
         if keys.siting.moves:
             self.site.require_geometry("siting cannot move its nodes")
-        anywhere = Routes(np.broadcast_to(0.0, (count, count)))
-        Problem(
-            self.site,
-            anywhere,
-            Tariff(self.cables, keys.turbine, keys.economics, electrical=keys.electrical, failures=keys.failures),
-            keys.limits,
-        )
+        self._unrouted(self._tariff_for(None))
 
     @property
     def _all_rated(self) -> bool:

@@ -9,12 +9,12 @@ from typing import Any, Self
 
 import loky
 
-from wfkit.model import InputError, Layout, Problem
+from wfkit.model import InputError, Layout, Problem, Termination
 from wfkit.model.errors import require_at_least
-from wfkit.solvers.driver import INTERRUPTED, solve
+from wfkit.solvers.driver import solve
 from wfkit.solvers.warm_up import prepare
+from wfkit.study.record import Record
 from wfkit.study.study import Study
-from wfkit.study.sweep_store import Outcome
 
 CONNECT_S = 10
 IDLE_S = 60
@@ -22,8 +22,8 @@ RETRIES = 2  # of a case whose process died
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Outcome:
-    """Runs on a worker. The problem brings its routes, and a study with `siting` its inputs, so no file is read.
+def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Record:
+    """Runs on a worker. The problem brings its routes, and a study with free nodes its inputs, so no file is read.
 
     Args:
         problem: the case.
@@ -35,9 +35,9 @@ def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[
     """
     run = problem.solve if isinstance(problem, Study) else partial(solve, problem)
     layout = run(start=start, cores=1, **options)
-    if layout.message.startswith(INTERRUPTED):  # not to be stored as finished
+    if layout.termination == Termination.INTERRUPTED:  # not to be stored as finished
         raise InterruptedError("The worker was interrupted.")
-    return Outcome.of(layout, isinstance(problem, Study) and problem.settings.siting.moves)
+    return Record.of(layout, problem if isinstance(problem, Study) else None)
 
 
 class Workers:
@@ -91,7 +91,7 @@ class Workers:
             return self._processes + 1  # one waits in line, so no process idles between cases
         return self._count or 1 + sum(self._client.nthreads().values())
 
-    def submit(self, problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Future[Outcome]:
+    def submit(self, problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Future[Record]:
         """Start `solve_case` with these arguments. Returns the future to give to `result` once it is done."""
         if self._client is not None:
             return self._remote.submit(solve_case, problem, start, options)
@@ -99,7 +99,7 @@ class Workers:
         prepare(limits)  # once here, rather than in every process
         return self._attendants.submit(self._solve_locally, partial(solve_case, problem, start, options))
 
-    def _solve_locally(self, case: Callable[[], Outcome]) -> Outcome:
+    def _solve_locally(self, case: Callable[[], Record]) -> Record:
         """One process that dies takes all the cases of its pool with it, and nothing says which was to blame.
 
         So each is tried again in a process of its own, where it can harm no other. They take turns, since the cause
@@ -113,7 +113,7 @@ class Workers:
                     return self._attempt(case, partial(loky.ProcessPoolExecutor, 1, timeout=1))
         raise ChildProcessError(f"Its process was killed {1 + RETRIES} times. It may need more memory than is free.")
 
-    def _attempt(self, case: Callable[[], Outcome], get_pool: Callable[..., Any]) -> Outcome:
+    def _attempt(self, case: Callable[[], Record], get_pool: Callable[..., Any]) -> Record:
         with self._starting:
             if self._has_ended:
                 raise CancelledError
@@ -122,7 +122,7 @@ class Workers:
             future = pool.submit(case)
         return future.result()
 
-    def result(self, future: Future[Outcome]) -> tuple[Outcome | None, BaseException | None]:
+    def result(self, future: Future[Record]) -> tuple[Record | None, BaseException | None]:
         """The outcome of a `future` that is done and None, or else None and the error that ended the case."""
         try:
             error = future.exception()

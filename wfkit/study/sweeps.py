@@ -13,11 +13,13 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from wfkit.model import InputError, Layout, Problem
-from wfkit.solvers.driver import check_options
+from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.changes import plain
+from wfkit.study.digest import digest
+from wfkit.study.record import Record
 from wfkit.study.study import Study
-from wfkit.study.sweep_store import CaseStore, Outcome
+from wfkit.study.sweep_store import CaseStore
 from wfkit.study.sweep_workers import Workers
 
 # Changing a key under these leaves the site and the routes as they are.
@@ -43,11 +45,16 @@ class _Case:
     values: dict[str, Any]
     options: dict[str, Any]
     problem: Problem | None = None
-    sited: Study | None = None  # where `siting` makes the case more than its problem
+    study: Study | None = None
     start: Layout | None = None
     key: str = ""
     layout: Layout | None = None
     error: BaseException | None = None
+
+    @property
+    def solved(self) -> Any:
+        """What a worker needs: the problem, or the whole study where nodes are free."""
+        return self.study if self.study and self.study.settings.siting.moves else self.problem
 
 
 def sweep(
@@ -75,45 +82,42 @@ def sweep(
         time_limit_s, gap, seed, max_iterations: for each case, as in `solve`.
         progress_bar: whether to show one.
     """
-    check_options(time_limit_s, gap, seed, max_iterations)
+    SolveOptions(time_limit_s, gap, seed, max_iterations)
     grid = _grid(vary)
     options = {"time_limit_s": float(time_limit_s), "gap": float(gap), "seed": seed, "max_iterations": max_iterations}
     store = CaseStore(None if out is None else Path(out), study.files)
     done: dict[Place, _Case] = {}
     latest: dict[int, Layout] = {}  # by seed
-    running: dict[Future[Outcome], _Case] = {}
+    running: dict[Future[Record], _Case] = {}
 
-    def finish(case: _Case, outcome: Outcome | None) -> None:
-        if outcome and case.problem:
-            moved = case.sited.problem_at(np.array(outcome.xy)) if case.sited and outcome.xy else None
-            case.layout = outcome.layout(moved or case.problem)
-            if case.layout.exists:
-                latest[case.options["seed"]] = case.layout
+    def finish(case: _Case) -> None:
+        if case.layout and case.layout.exists:
+            latest[case.options["seed"]] = case.layout
         done[case.place] = case
         bar.update()
 
     def collect() -> None:
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             case = running.pop(future)
-            outcome, case.error = pool.result(future)
-            if outcome:
-                store.write(case.key, case.values, outcome)
-            finish(case, outcome)
+            record, case.error = pool.result(future)
+            if record and case.study:
+                store.write(case.key, case.values, record)
+                case.layout = record.layout(record.problem_in(case.study))
+            finish(case)
 
     total = math.prod(map(len, grid.values()))
     with Workers(scheduler, workers, total) as pool, tqdm(total=total, unit="case", disable=not progress_bar) as bar:
         for case in _cases(study, grid, options):
-            if case.problem is None:
-                finish(case, None)
-                continue
-            case.key = store.key(case.problem, case.start, case.options | siting.fingerprint(case.sited))
-            if stored := store.read(case.key, case.problem):
-                finish(case, stored)
+            if case.study:
+                case.key = digest(case.solved, case.start, case.options)
+                case.layout = store.read(case.key, case.study, case.options)
+            if case.error or case.layout:
+                finish(case)
                 continue
             while running and len(running) >= pool.slots:
                 collect()
             start = _warm_start(case, done, latest.get(case.options["seed"]))
-            running[pool.submit(case.sited or case.problem, start, case.options)] = case
+            running[pool.submit(case.solved, start, case.options)] = case
         while running:
             collect()
 
@@ -159,12 +163,12 @@ def _cases(study: Study, grid: dict[str, list[Any]], options: dict[str, Any]) ->
         values = {key: grid[key][index[key]] for key in grid}
         case = _Case(tuple(index[key] for key in grid), values, options | {"seed": values.get("seed", options["seed"])})
         try:
-            check_options(**case.options)
+            SolveOptions(**case.options)
             if dear and place[: len(dear)] != base_place:
                 base, base_place = study.replace({key: values[key] for key in dear}), place[: len(dear)]
             changed = base.replace({key: values[key] for key in order[len(dear) :] if key != "seed"})
             case.start, case.problem = changed.start, changed.problem
-            case.sited = changed if changed.export or changed.settings.siting.moves else None
+            case.study = changed
         except InputError as error:
             case.error = error
         yield case
@@ -206,7 +210,7 @@ def _row(case: _Case) -> dict[str, Any]:
     losses += float(exports["losses_cost"].sum())
     return (
         row
-        | siting.yields(case.sited, layout)
+        | siting.yields(case.study, layout)
         | {
             "total_cost": layout.total_cost,
             "gap": layout.gap,

@@ -2,7 +2,8 @@
 
 import math
 
-from wfkit.model import Cable, Tariff
+from wfkit.model.cable import Cable
+from wfkit.model.tariff import Tariff
 
 # Per conductor: the temperature coefficient at 20 °C, and K and β of IEC 60949.
 _CONSTANTS = {"copper": (3.93e-3, 226.0, 234.5), "aluminium": (4.03e-3, 148.0, 228.0)}

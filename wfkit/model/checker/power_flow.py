@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats
+from wfkit.model.errors import InputError
+from wfkit.model.priced import PricedNetwork
 
 MAX_SWEEPS = 500
 TOLERANCE = 1e-12
@@ -53,7 +54,7 @@ class PowerFlow:
         )
 
 
-def power_flow(layout: Layout, output: ArrayLike = 1.0, *, substation_voltage_pu: float = 1.0) -> PowerFlow:
+def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_voltage_pu: float = 1.0) -> PowerFlow:
     """The balanced power flow of `layout`, with half of each cable's capacitance at either end of its impedance.
 
     `output` is the share of rated power that the turbines make: one number, or one per turbine. Each also feeds in
@@ -106,7 +107,7 @@ def power_flow(layout: Layout, output: ArrayLike = 1.0, *, substation_voltage_pu
 
 
 def _sweep(
-    layout: Layout, made: Floats, ohm: Floats, end_siemens: Floats, substation_kv: float
+    layout: PricedNetwork, made: Floats, ohm: Floats, end_siemens: Floats, substation_kv: float
 ) -> tuple[Floats, Floats, Floats]:
     """Per turbine, the power sent into its link's impedance and lost there (MW and Mvar), and its voltage in kV.
 
@@ -136,7 +137,7 @@ def _sweep(
     )
 
 
-def _feeders(layout: Layout, closed: pd.DataFrame, arriving: Floats) -> pd.DataFrame:
+def _feeders(layout: PricedNetwork, closed: pd.DataFrame, arriving: Floats) -> pd.DataFrame:
     groups = closed.groupby(layout.feeder_of)
     first = np.unique(layout.feeder_of)
     table = pd.DataFrame(

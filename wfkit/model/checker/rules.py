@@ -1,4 +1,4 @@
-"""Whether a layout keeps every rule. Loads, cable sizes and cost are worked out afresh from the inputs."""
+"""Whether a layout keeps every rule. Loads, currents and cost are worked out afresh from the inputs."""
 
 import math
 from collections import Counter
@@ -6,16 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from scipy.cluster.hierarchy import DisjointSet
 
-from wfkit.model import Cable, Economics, InputError, Layout, Problem, Tariff
-from wfkit.model.base import Floats
-from wfkit.model.checker.cables import carried_a, unfit, warm_ohm_per_km
-from wfkit.model.checker.geometry import Courses, lengths_m
+from wfkit.model.checker import costs
+from wfkit.model.checker.cables import unfit
+from wfkit.model.checker.currents import RELATIVE_TOLERANCE, Network, charging_a, export_loading, rated_a
+from wfkit.model.checker.geometry import TOLERANCE_M, Courses
 from wfkit.model.checker.power_flow import power_flow
-from wfkit.model.errors import counted
-
-RELATIVE_TOLERANCE = 1e-9
+from wfkit.model.errors import InputError, counted
+from wfkit.model.priced import PricedNetwork
+from wfkit.model.site import SAME_POSITION_M
 
 
 @dataclass(frozen=True)
@@ -29,161 +30,47 @@ class Violation:
         return self.message
 
 
-def check(layout: Layout) -> list[Violation]:
-    """Every way in which `layout` breaks the rules of its problem; empty if it keeps them all."""
-    if not layout.exists:
-        return [Violation("exists", f"There is no layout to check ({layout.status}). {layout.message}".strip())]
-    network = _Network(layout)
-    flow = [*_connection(network), *_topology(network), *_capacity(network)]
-    links = [*_links(network)]
+def check(layout: PricedNetwork) -> list[Violation]:
+    """Every way in which a layout, with its own courses and cables, breaks the rules of its problem.
+
+    Args:
+        layout: a `Layout`, whoever made it.
+
+    Returns:
+        The violations, each with the name of its `rule` and a `message`. The list is empty if it keeps every rule.
+    """
+    try:
+        layout.require("check")
+    except InputError as error:
+        return [Violation("exists", str(error))]
+    network = Network(layout)
+    disconnected = [*_connection(network)]
+    of_flow = [*disconnected, *_topology(network), *_capacity(network)]
     found = [
-        *flow,
-        *links,
+        *of_flow,
+        *_links(network),
         *_substations(network),
         *_feeders(network),
         *_turbines(network),
         *_walkways(network),
         *_geometry(network),
     ]
-    if not flow and network.routed.all():
-        found += [*_cable_types(network, layout), *_voltage(network, layout)]
+    if disconnected or not network.routed.all():  # Without loads or lengths, its cables cannot be judged.
+        return found
+    found += [*_cables(network, layout), *_exports(network, layout)]
+    found += [*_cable_types(network, layout), *_voltage(network, layout)]
+    if not of_flow:
         found += _figures(network, layout, keeps_rules=not found)
     return found
 
 
-def check_choice(layout: Layout) -> list[Violation]:
-    """Of the rules that depend on which cables are laid, whatever the network's shape."""
-    network = _Network(layout)
-    return [*_cable_types(network, layout), *_voltage(network, layout)] if network.routed.all() else []
-
-
-class _Network:
-    """A layout's links and what they carry, counted in turbines of the tariff's rating."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.problem = problem = layout.problem
-        self.site, self.limits = problem.site, problem.limits
-        self.count = count = problem.site.n_turbines
-        self.parent: list[int] = layout.parent.tolist()
-        self.links = [*enumerate(self.parent), *((min(pair), max(pair)) for pair in layout.open_links)]
-        self.ends = np.array(self.links)
-        self.degree = np.bincount(self.ends.ravel(), minlength=len(self.site.ids))
-        self.courses = layout.courses or (None,) * len(self.links)
-        self.length_m, self.priced_m = lengths_m(problem, self.ends, self.courses)
-        self.routed = np.isfinite(self.length_m) & np.isfinite(self.priced_m)
-
-        children: list[list[int]] = [[] for _ in self.site.ids]
-        for turbine, parent in enumerate(self.parent):
-            children[parent].append(turbine)
-        outwards = list(range(count, len(children)))
-        self.substation_of = {node: node for node in outwards}
-        for node in outwards:
-            outwards += children[node]
-            self.substation_of.update(dict.fromkeys(children[node], self.substation_of[node]))
-
-        self.output = _outputs(problem)
-        self.load = np.zeros(len(self.links))
-        for node in reversed(outwards[self.site.n_substations :]):
-            self.load[node] += self.output[node]
-            if self.parent[node] < count:
-                self.load[self.parent[node]] += self.load[node]
-        self.peak = self.load.copy()
-        self.in_ring = np.zeros(len(self.links), dtype=bool)
-        for row in range(count, len(self.links)):
-            self._size_ring(row)
-
-    def _size_ring(self, open_row: int) -> None:
-        """A fault next to either substation end sends the whole ring's power out through the other."""
-        if not all(node in self.substation_of for node in self.links[open_row]):
-            return
-        one, other = (self._way_home(node) for node in self.links[open_row])
-        while one and other and one[-1] == other[-1]:
-            del one[-1], other[-1]
-        rows = [*one[::-1], open_row, *other]
-        self.in_ring[rows] = True
-        # What enters the loop at each turbine: its own power, and that of any spur there.
-        inner, outer = (np.diff(self.load[way], prepend=0.0) for way in (one, other))
-        passed = np.append(0.0, np.append(inner[::-1], outer).cumsum())
-        self.peak[rows] = np.maximum(self.peak[rows], np.maximum(passed, passed[-1] - passed))
-
-    def _way_home(self, node: int) -> list[int]:
-        turbines = []
-        while node < self.count:
-            turbines.append(node)
-            node = self.parent[node]
-        return turbines
-
-    def name(self, row: int) -> str:
-        start, end = self.links[row]
-        return f'{"open " if row >= self.count else ""}link "{self.site.ids[start]}" to "{self.site.ids[end]}"'
-
-
-def _outputs(problem: Problem) -> Floats:
-    """Each turbine's rating over the tariff's. Where that makes no whole units, both are taken in whole kW."""
-    site, turbine = problem.site, problem.tariff.turbine
-    if turbine is None:
-        return np.ones(site.n_turbines)
-    rated_mw = np.array([*(site.rated_mw.get(node, turbine.rated_mw) for node in site.turbines), turbine.rated_mw])
-    units = rated_mw / turbine.rated_mw * problem.tariff.units_per_turbine
-    counted = np.rint(units if np.allclose(units, np.rint(units), 1e-11, 0) else 1e3 * rated_mw)
-    return counted[:-1] / counted[-1]
-
-
-def _rated_a(tariff: Tariff) -> float:
-    turbine = tariff.turbine
-    assert turbine is not None and turbine.voltage_kv is not None  # Problem refuses electrical cables without them.
-    return turbine.rated_mw * 1e6 / (math.sqrt(3) * turbine.voltage_kv * 1e3 * turbine.power_factor)
-
-
-def _turbines_carried(tariff: Tariff) -> Floats:
-    """Per cable. One that is unfit for the voltage or the fault current carries nothing."""
-    fit = [not unfit(tariff, cable) for cable in tariff.cables]
-    carried = [cable.capacity_turbines or carried_a(tariff, cable) / _rated_a(tariff) for cable in tariff.cables]
-    return np.array([min(turbines, 1e300) for turbines in carried]) * fit * (1 + RELATIVE_TOLERANCE)
-
-
-def _discounted_years(money: Economics) -> float:
-    rate = money.discount_rate
-    return -math.expm1(-money.years * math.log1p(rate)) / rate if rate else money.years
-
-
-def _cost(network: _Network, per_m: Floats) -> float:
-    """Of the whole layout, given what a metre of each link's cable costs."""
-    site, tariff, count = network.site, network.problem.tariff, network.count
-    money, faults = tariff.economics, tariff.failures
-    cost = per_m @ (network.priced_m * (1 + money.slack) + 2 * money.end_allowance_m)
-    cost += money.trench_per_m * network.priced_m.sum() + money.link_cost * len(network.links)
-    cost += money.feeder_cost * network.degree[count:].sum()
-    cost += money.branch_cost * np.maximum(network.degree[:count] - 2, 0).sum()
-    if faults.priced and tariff.turbine:
-        hours = np.where(network.in_ring, min(faults.switching_h, faults.repair_h), faults.repair_h)
-        mwh_per_fault = hours * network.load * tariff.turbine.rated_mw * money.load_factor
-        mwh_per_year = faults.faults_per_km_year * 1e-3 * network.length_m @ mwh_per_fault
-        cost += mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
-    return float(cost + sum(price for name, price in site.opening_cost.items() if network.degree[site.index(name)]))
-
-
-def _price_per_m(tariff: Tariff, cable: Cable, load: Floats) -> Floats:
-    """Of a metre of the cable itself, with its losses."""
-    money = tariff.economics
-    price = np.full(len(load), cable.cost_per_m)
-    if cable.ampacity_a is None:
-        return price
-    years = _discounted_years(money)
-    mean_square = money.load_factor**2 if money.loss_factor is None else money.loss_factor
-    mwh_per_ohm = 3 * mean_square * (load * _rated_a(tariff)) ** 2 * money.hours_per_year * years * 1e-6
-    active = warm_ohm_per_km(tariff, cable) * 1e-3 * money.energy_price_per_mwh
-    reactive = math.tau * money.frequency_hz * cable.inductance_mh_per_km * 1e-6 * money.reactive_price_per_mvarh
-    return price + mwh_per_ohm * (active + reactive)
-
-
-def _connection(network: _Network) -> Iterator[Violation]:
+def _connection(network: Network) -> Iterator[Violation]:
     for turbine in range(network.count):
         if turbine not in network.substation_of:
             yield Violation("connected", f"No links lead from {network.site.describe(turbine)} to a substation.")
 
 
-def _topology(network: _Network) -> Iterator[Violation]:
+def _topology(network: Network) -> Iterator[Violation]:
     site, topology = network.site, network.limits.topology
     for row, (start, end) in enumerate(network.links[network.count :], start=network.count):
         homes = [network.substation_of.get(node) for node in (start, end)]
@@ -206,9 +93,9 @@ def _topology(network: _Network) -> Iterator[Violation]:
         yield Violation("topology", f"{cables} at {site.describe(int(turbine))}; {allowed}.")
 
 
-def _capacity(network: _Network) -> Iterator[Violation]:
+def _capacity(network: Network) -> Iterator[Violation]:
     tariff = network.problem.tariff
-    most = _turbines_carried(tariff).max()
+    most = network.carried.max()
     scale, unit = (tariff.turbine.rated_mw, "MW") if tariff.turbine else (1, "turbines")
     for row in np.flatnonzero(network.peak > most):
         when = " after a fault" if network.peak[row] > network.load[row] else ""
@@ -219,7 +106,59 @@ def _capacity(network: _Network) -> Iterator[Violation]:
         )
 
 
-def _links(network: _Network) -> Iterator[Violation]:
+def _cables(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
+    """Each link's own cable, unless the link is too heavily loaded for any."""
+    tariff = network.problem.tariff
+    cables = [tariff.cables[index] for index in layout.cable_indices]
+    carried = network.carried[layout.cable_indices]
+    for row in np.flatnonzero((network.peak > carried) & (network.peak <= network.carried.max())).tolist():
+        if broken := unfit(tariff, cables[row]):
+            yield Violation(broken[0], f'Cable "{cables[row].name}" on the {network.name(row)} {broken[1]}.')
+        else:
+            yield Violation(
+                "capacity",
+                f"The {network.name(row)} must carry {network.peak[row]:.6g} turbines, "
+                f'but its cable "{cables[row].name}" carries {carried[row]:.6g}.',
+            )
+
+    if not any(cable.ampacity_a and cable.capacitance_nf_per_km for cable in set(cables)):
+        return
+    assert tariff.turbine is not None
+    money = tariff.economics
+    bought_m = network.length_m * (1 + money.slack) + 2 * money.end_allowance_m
+    own_a = [charging_a(tariff, cable, tariff.turbine.voltage_kv) for cable in cables] * bought_m
+    current_a = network.most_through(network.output * rated_a(tariff), 1j * own_a)
+    ampacity_a = carried * abs(rated_a(tariff))
+    for row in np.flatnonzero((current_a > ampacity_a) & (network.peak <= carried)).tolist():
+        if cables[row].ampacity_a:
+            when = " after a fault" if network.in_ring[row] else ""
+            yield Violation(
+                "capacity",
+                f"With the charging current, the {network.name(row)} carries {current_a[row]:.6g} A{when}, "
+                f'but cable "{cables[row].name}" has a capacity of {ampacity_a[row]:.6g} A.',
+            )
+
+
+def _exports(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
+    for node, built in _built_exports(network, layout):
+        export = network.problem.exports[node - network.count]
+        loading = export_loading(network.problem.tariff, export, *built, network.collected(node))
+        if loading > 1 + 10 * RELATIVE_TOLERANCE:
+            yield Violation(
+                "export",
+                f'The export cable of {network.site.describe(node)}, {counted(built[1], "circuit")} of "{built[0]}", '
+                + (f"is loaded to {loading:.1%}." if loading < math.inf else "is not rated for its voltage."),
+            )
+
+
+def _built_exports(network: Network, layout: PricedNetwork) -> Iterator[tuple[int, tuple[str, int]]]:
+    """Each substation with an export cable, and the cable and the number of circuits that the layout gives it."""
+    if network.problem.exports:
+        for name, cable, circuits in layout.exports[["substation", "cable", "circuits"]].itertuples(index=False):
+            yield network.site.index(name), (cable, circuits)
+
+
+def _links(network: Network) -> Iterator[Violation]:
     site, limits = network.site, network.limits
     for row in np.flatnonzero(~network.routed):
         yield Violation("route", f"The {network.name(int(row))} has no route.")
@@ -238,7 +177,7 @@ def _links(network: _Network) -> Iterator[Violation]:
             yield Violation("forbidden_links", f"The {network.name(link)} is forbidden.")
 
 
-def _substations(network: _Network) -> Iterator[Violation]:
+def _substations(network: Network) -> Iterator[Violation]:
     site, limits = network.site, network.limits
     served = Counter(home for node, home in network.substation_of.items() if node != home)
     in_use = []
@@ -260,7 +199,7 @@ def _substations(network: _Network) -> Iterator[Violation]:
         )
 
 
-def _feeders(network: _Network) -> Iterator[Violation]:
+def _feeders(network: Network) -> Iterator[Violation]:
     site, limits = network.site, network.limits
     if (total := network.degree[network.count :].sum()) > (limits.max_total_feeders or np.inf):
         yield Violation(
@@ -282,7 +221,7 @@ def _feeders(network: _Network) -> Iterator[Violation]:
             )
 
 
-def _turbines(network: _Network) -> Iterator[Violation]:
+def _turbines(network: Network) -> Iterator[Violation]:
     most = network.limits.max_cables_per_turbine
     for turbine in np.flatnonzero(network.degree[: network.count] > (most or np.inf)).tolist():
         yield Violation(
@@ -292,7 +231,7 @@ def _turbines(network: _Network) -> Iterator[Violation]:
         )
 
 
-def _cable_types(network: _Network, layout: Layout) -> Iterator[Violation]:
+def _cable_types(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
     most = network.limits.max_cable_types
     names = [f'"{network.problem.tariff.cables[index].name}"' for index in sorted(set(layout.cable_indices.tolist()))]
     if len(names) > (most or np.inf):
@@ -301,7 +240,7 @@ def _cable_types(network: _Network, layout: Layout) -> Iterator[Violation]:
         )
 
 
-def _voltage(network: _Network, layout: Layout) -> Iterator[Violation]:
+def _voltage(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
     """One violation for each feeder that passes the limit, at its highest turbine."""
     if not (most := network.limits.max_voltage_pu):
         return
@@ -319,7 +258,7 @@ def _voltage(network: _Network, layout: Layout) -> Iterator[Violation]:
         )
 
 
-def _walkways(network: _Network) -> Iterator[Violation]:
+def _walkways(network: Network) -> Iterator[Violation]:
     for number, walkway in enumerate(network.limits.walkways):
         beyond = np.isin(network.ends, [network.site.index(turbine) for turbine in walkway.turbines])
         cables = np.count_nonzero(beyond[:, 0] != beyond[:, 1])
@@ -331,7 +270,7 @@ def _walkways(network: _Network) -> Iterator[Violation]:
             )
 
 
-def _geometry(network: _Network) -> Iterator[Violation]:
+def _geometry(network: Network) -> Iterator[Violation]:
     routes, limits = network.problem.routes, network.limits
     rows = np.flatnonzero(network.routed & (network.ends[:, 0] != network.ends[:, 1]))
     if not routes.has_geometry or not len(rows):
@@ -354,34 +293,47 @@ def _geometry(network: _Network) -> Iterator[Violation]:
                 f"The {network.name(rows[link])} passes {distance_m:.2f} m from {network.site.describe(node)}; "
                 f"clearance_m is {limits.clearance_m:g}.",
             )
-    if routes.area is not None:
-        for link, length_m in courses.outside():
-            yield Violation(
-                "area",
-                f"The {network.name(rows[link])} runs for {length_m:,.2f} m outside the boundary or in an obstacle.",
-            )
+    outside = courses.outside() if routes.area is not None else []
+    for link, length_m in outside:
+        yield Violation(
+            "area",
+            f"The {network.name(rows[link])} runs for {length_m:,.2f} m outside the boundary or in an obstacle.",
+        )
+    astray = {link for link, *_ in (*outside, *courses.loose_ends())}
+    for link, row in enumerate(rows.tolist()):
+        if network.courses[row] is not None:
+            yield from _bend(network, row, is_astray=link in astray)
 
 
-def _figures(network: _Network, layout: Layout, keeps_rules: bool) -> Iterator[Violation]:
-    """What the layout says of itself: its loads, cables, cost and bound."""
+def _bend(network: Network, row: int, is_astray: bool) -> Iterator[Violation]:
+    """Of a link that has a course of its own. One that `is_astray` is short for a reason that is listed already."""
+    routes = network.problem.routes
+    course = shapely.LineString(network.courses[row])
+    if not network.limits.allow_bends:
+        route = shapely.LineString(routes.path(*network.links[row]))
+        if max(course.hausdorff_distance(route), abs(course.length - route.length)) > TOLERANCE_M:
+            yield Violation("allow_bends", f"The {network.name(row)} leaves its route, but allow_bends is false.")
+        return
+    saved_m = routes.priced_m[network.links[row]] - network.priced_m[row]
+    if saved_m > 2 * SAME_POSITION_M and not is_astray:
+        yield Violation(
+            "route",
+            f"The course of the {network.name(row)} is {saved_m:,.2f} m shorter than its route, which is the shortest "
+            "way that the problem knows between those nodes.",
+        )
+
+
+def _figures(network: Network, layout: PricedNetwork, keeps_rules: bool) -> Iterator[Violation]:
+    """What the layout says of itself: its loads, its cost and its bound."""
     tariff = network.problem.tariff
     units = np.rint(network.load * tariff.units_per_turbine)
     for row in np.flatnonzero(layout.loads != units):
         yield Violation("cost", f"The {network.name(int(row))} has load {units[row]:g}, not {layout.loads[row]}.")
-    fits = _turbines_carried(tariff)[:, None] >= network.peak
-    for row in np.flatnonzero(~fits[layout.cable_indices, np.arange(len(units))]):
-        cable = tariff.cables[layout.cable_indices[row]]
-        if broken := unfit(tariff, cable):
-            yield Violation(broken[0], f'Cable "{cable.name}" on the {network.name(int(row))} {broken[1]}.')
-        else:
-            yield Violation("capacity", f'Cable "{cable.name}" is too small for the {network.name(int(row))}.')
 
-    prices = np.array([_price_per_m(tariff, cable, network.load) for cable in tariff.cables])
-    if network.limits.max_cable_types:
-        fits &= np.isin(range(len(fits)), layout.cable_indices)[:, None]
-    cost = _cost(network, np.where(fits, prices, np.inf).min(axis=0))
-    for node, link in enumerate(network.problem.exports, start=network.site.n_turbines):
-        cost += link.cost(tariff) if network.degree[node] else 0.0
+    cost = costs.of_array(network, layout.cable_indices)
+    for node, built in _built_exports(network, layout):
+        export = network.problem.exports[node - network.count]
+        cost += costs.of_export(tariff, export, *built, network.collected(node))
     if not math.isclose(cost, layout.total_cost, rel_tol=RELATIVE_TOLERANCE):
         yield Violation("cost", f"The layout costs {cost:,.2f}, but its total_cost is {layout.total_cost:,.2f}.")
     if keeps_rules and not layout.lower_bound <= cost * (1 + RELATIVE_TOLERANCE):

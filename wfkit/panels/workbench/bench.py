@@ -16,7 +16,7 @@ from wfkit.panels.workbench.parts import alert, button, row
 from wfkit.panels.workbench.plan import Plan
 from wfkit.panels.workbench.results_tab import ResultsTab
 from wfkit.panels.workbench.session import UNREADABLE, Event, Session
-from wfkit.solvers.driver import check_options
+from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import Study
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.layers import shipped_catalogues
@@ -46,7 +46,7 @@ class Workbench(widgets.VBox):
         time_limit_s: float = 30,
         gap: float = 1e-4,
     ) -> None:
-        check_options(time_limit_s, gap)
+        SolveOptions(time_limit_s, gap)
         draft = Draft.of(study) if isinstance(study, Study) else Draft(Path(study or workspace_study()))
         self.session = session = Session(draft, time_limit_s, gap)
         session.notice = apply_parameters(draft, changes or {})

@@ -12,11 +12,10 @@ from wfkit.panels.live import failure_text
 from wfkit.panels.workbench.parts import alert, button, heading, pieces, row, signed, table
 from wfkit.panels.workbench.session import Event, Session
 from wfkit.panels.worker import Worker
-from wfkit.siting.substations.export import loads_decide
-from wfkit.study.editing.design import Design
 from wfkit.study.editing.history import Step
 from wfkit.study.editing.layers import own_design, own_layouts
 from wfkit.study.editing.limit_prices import LimitPrice, limit_prices
+from wfkit.study.record import Record
 from wfkit.views.costs import part_name
 
 LISTED_STEPS = 50
@@ -27,9 +26,9 @@ class CompareTab(widgets.VBox):
 
     def __init__(self, session: Session, on_reference: Callable[[], None]) -> None:
         self._session, self._draft, self._on_reference = session, session.draft, on_reference
-        self.reference: Design | None = None
+        self.reference: Record | None = None
         self._worker, self._showing = Worker(), False
-        self._own: tuple[object, Design | None, list[str]] = (None, None, [])
+        self._own: tuple[object, Record | None, list[str]] = (None, None, [])
         self.name = widgets.Text(placeholder="A name for this design", layout={"flex": "1"})
         self.against = widgets.Dropdown(description="Against", style={"description_width": "4em"}, layout={"flex": "1"})
         self.against.observe(lambda _: None if self._showing else session.aside(lambda: None), "value")
@@ -90,8 +89,6 @@ class CompareTab(widgets.VBox):
                 found.append(price)
                 show(_prices_html(found, currency) + "Solving…")
             claim = "Each range is proven, with the nodes where they stand."
-            if loads_decide(layout.problem):
-                claim = "The ranges are not proven, since the export cables' loads may differ."
             show(_prices_html(found, currency) + claim)
         except Exception as error:  # A thread's traceback would land under whichever cell ran last.
             show(alert(failure_text(error).partition("\n")[2]))
@@ -157,7 +154,7 @@ class CompareTab(widgets.VBox):
         present = next((place for place, (_, step) in enumerate(steps) if step is draft.step), None)
         self.designs.value = table(("Design", f"Cost, {money}", "Gap", "km"), rows, present)
 
-    def _own_design(self) -> tuple[Design | None, list[str]]:
+    def _own_design(self) -> tuple[Record | None, list[str]]:
         if self._own[0] != (asked := (self._draft.study, self.against.value)):
             try:
                 self._own = (asked, *own_design(self._draft, self.against.value))
@@ -166,7 +163,7 @@ class CompareTab(widgets.VBox):
         return self._own[1:]
 
 
-def _figures(design: Design | None, currency: str) -> tuple[str, str, str]:
+def _figures(design: Record | None, currency: str) -> tuple[str, str, str]:
     if design is None:
         return "no layout", "", ""
     gap = f"{max(0, 1 - design.lower_bound / design.cost):.2%}" if design.lower_bound else ""
@@ -177,7 +174,7 @@ def _figures(design: Design | None, currency: str) -> tuple[str, str, str]:
     )
 
 
-def _difference_html(now: Design, other: Design) -> str:
+def _difference_html(now: Record, other: Record) -> str:
     comparable = now.currency == other.currency
     amounts = [(part_name(part), now.split.get(part, 0), other.split.get(part, 0)) for part in now.split | other.split]
     amounts = [*(each for each in amounts if round(each[1]) or round(each[2])), ("Total", now.cost, other.cost)]

@@ -8,12 +8,12 @@ from typing import Any
 import ipywidgets as widgets
 
 from wfkit.io.tables.find import Source
-from wfkit.model import Layout
 from wfkit.pages.page import figure_html
 from wfkit.panels.controls import key_named, label, meaning
 from wfkit.panels.workbench.keys_tab import Fields
 from wfkit.panels.workbench.parts import button, fold, heading, pieces, replace_children, row
 from wfkit.panels.workbench.session import Event, Session
+from wfkit.solvers.finish import no_layout
 from wfkit.study.editing import layers
 from wfkit.study.editing.layers import Layer
 from wfkit.study.editing.text import one_line
@@ -118,7 +118,7 @@ class FilesTab(widgets.VBox):
         self.status.value = pieces.study_status(study, draft.error)
         self._account.value = pieces.account(study)
         if mapped and study and study.site.crs:
-            bare = Layout(study.problem, status="no_solution")
+            bare = no_layout(study.problem)
             self._map.value = figure_html(layout_map(bare, study.settings.map_tiles))
         else:
             self._map.value = "A map needs a site with a CRS."

@@ -14,8 +14,8 @@ from wfkit.panels.workbench.session import Event, Session
 from wfkit.panels.worker import Worker
 from wfkit.study import Study
 from wfkit.study.editing import gestures
-from wfkit.study.editing.design import Design
 from wfkit.study.editing.limit_prices import crossing
+from wfkit.study.record import Record
 
 MAP_POINTS = 64
 _HERE = files("wfkit.panels.workbench")
@@ -37,7 +37,7 @@ class Plan(anywidget.AnyWidget):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self.reference: Design | None = None
+        self.reference: Record | None = None
         self._session = session
         self._drawn: tuple[Any, ...] = ()
         self._grounded: object = None

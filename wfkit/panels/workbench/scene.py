@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.io.results.schedule import full_power_flow
 from wfkit.model import Layout
 from wfkit.study import Study
-from wfkit.study.editing.design import Design
+from wfkit.study.record import Record
 from wfkit.views.costs import part_name
 from wfkit.views.layout import cable_styles, link_labels
 from wfkit.views.theme import COLOURS
@@ -41,7 +41,7 @@ def ground(study: Study) -> dict[str, Any]:
     }
 
 
-def network(study: Study, layout: Layout | None, design: Design | None, reference: Design | None) -> dict[str, Any]:
+def network(study: Study, layout: Layout | None, design: Record | None, reference: Record | None) -> dict[str, Any]:
     """The nodes, and the links with a colour for each way of colouring them."""
     site = layout.problem.site if layout else study.site
     used = set(layout.ends.ravel().tolist()) if layout and design else set(range(len(site.ids)))

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -12,10 +11,11 @@ from wfkit.model.checker.rules import check
 from wfkit.panels.live import failure_text
 from wfkit.panels.study import layout_text
 from wfkit.panels.worker import Worker
+from wfkit.solvers.finish import unproven
 from wfkit.study import Study
-from wfkit.study.editing.design import Design
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.history import Step
+from wfkit.study.record import Record
 
 UNREADABLE = "The study cannot be read yet. See Files, or undo."
 Event = Literal["edited", "layout", "notice"]
@@ -35,12 +35,12 @@ class Session:
     def __init__(self, draft: Draft, time_limit_s: float, gap: float) -> None:
         self.draft, self.time_limit_s, self.gap = draft, time_limit_s, gap
         self.layout: Layout | None = None
-        self.design: Design | None = None
+        self.design: Record | None = None
         self.text, self.notice, self.refused, self.solving, self.version = "Starting…", "", False, False, 0
         self.listeners: list[Callable[[Event], None]] = []
         self._worker = Worker()
         self.lock = self._worker.lock
-        self._last: Design | None = None
+        self._last: Record | None = None
 
     def act(self, action: Callable[[], str | None], *, raising: bool = False) -> None:
         """Do something to the draft, and solve what results. `action` may return a notice."""
@@ -109,7 +109,7 @@ class Session:
 
     def _solve(self, study: Study | None, step: Step, stop: threading.Event) -> None:
         def show(layout: Layout | None, text: str = "", done: bool = False) -> None:
-            design = Design.of(layout, study) if layout and layout.exists else None
+            design = Record.of(layout, study) if layout and layout.exists else None
             with self.lock:
                 if self._worker.is_newest(stop):
                     self.layout, self.design, self.solving = layout, design, not done
@@ -124,7 +124,7 @@ class Session:
             earlier = step.design or self._last
             start = earlier.carried_into(study) if earlier else None
             if start and not check(start):
-                show(replace(start, message="Solving."))
+                show(unproven(start))
             else:
                 show(None, "Solving…\nAfter installing, the first solve of a topology may compile for a minute.")
             own = study.start

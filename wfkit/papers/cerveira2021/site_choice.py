@@ -1,7 +1,6 @@
 """The cheapest turbine sites to cable, among more candidates (Cerveira 2021, Section 3.7)."""
 
 import math
-import time
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -9,8 +8,9 @@ import pyomo.environ as pyo
 from pyomo.contrib.appsi.base import TerminationCondition
 from pyomo.contrib.appsi.solvers import Highs
 
-from wfkit.model import InputError, Problem
-from wfkit.solvers.driver import check_options
+from wfkit.model import InputError, Problem, Termination
+from wfkit.solvers.attempt import SolveOptions
+from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.formulation_model import build_model
 
 
@@ -26,6 +26,7 @@ class SiteChoice:
     lower_bound: float
     message: str
     elapsed_s: float
+    termination: Termination = Termination.PROVEN
 
 
 def choose_sites(
@@ -36,8 +37,10 @@ def choose_sites(
     Eq. 16 counts the chosen turbines. Eq. 18 becomes "at most one cable in", and in Eq. 19 a site adds a load only if
     a cable reaches it. With `as_printed`, only Eq. 16 changes, as the paper proposes.
     """
-    check_options(time_limit_s, gap)
-    site, limits, started = problem.site, problem.limits, time.perf_counter()
+    SolveOptions(time_limit_s, gap)
+    site = problem.site
+    limits = problem.limits
+    deadline = Deadline(time_limit_s)
     if count not in range(1, site.n_turbines + 1):
         raise InputError(f"{count} of {site.n_turbines} sites cannot be chosen. Ask for 1 to {site.n_turbines}.")
     has_rings = limits.topology in ("ring", "mixed")
@@ -66,12 +69,13 @@ def choose_sites(
     highs.config.load_solution, highs.config.time_limit, highs.config.mip_gap = False, time_limit_s, gap
     results = highs.solve(model)
     ended, cost = results.termination_condition, results.best_feasible_objective
-    message, elapsed_s = f"HiGHS stopped with {ended.name}.", time.perf_counter() - started
+    message, elapsed_s = f"HiGHS stopped with {ended.name}.", deadline.elapsed_s
     if ended in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
         return SiteChoice((), math.inf, math.inf, "No choice of sites keeps the limits, as proven by HiGHS.", elapsed_s)
+    termination = Termination.TIME_LIMIT if ended == TerminationCondition.maxTimeLimit else Termination.PROVEN
     bound = max(0.0, results.best_objective_bound or 0.0)
     if cost is None:
-        return SiteChoice((), math.inf, bound, message, elapsed_s)
+        return SiteChoice((), math.inf, bound, message, elapsed_s, termination)
     results.solution_loader.load_vars()
     chosen = tuple(site.ids[j] for j in model.N if sum(x.value for x in reached[j]) > 0.5)
-    return SiteChoice(chosen, cost, min(bound, cost), message, elapsed_s)
+    return SiteChoice(chosen, cost, min(bound, cost), message, elapsed_s, termination)

@@ -11,7 +11,10 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import require_at_least
 from wfkit.model.limits import Topology
 from wfkit.papers.elmokhi2020.run import Run
-from wfkit.solvers.driver import solve
+from wfkit.solvers.attempt import Attempt, SolveOptions
+from wfkit.solvers.deadline import Deadline
+from wfkit.solvers.driver import run_stage, solve_cables
+from wfkit.solvers.finish import no_layout
 
 
 def salesmen_problem(site: Site, topology: Topology, salesmen: int, capacity: int | None = None) -> Problem:
@@ -36,11 +39,17 @@ def solve_salesmen(problem: Problem, salesmen: int, *, gap: float = 1e-4, **opti
     weighted_m = length_m + toll_m * np.pad(1 - np.eye(count), (0, 1))
     least_m = length_m[:count][~np.eye(count, count + 1, dtype=bool)].reshape(count, -1).min(axis=1).sum()
     tolled = replace(problem, routes=replace(problem.routes, weighted_m=weighted_m))
-    found = solve(tolled, gap=gap * least_m / (least_m + tolls_m), **options)
-    if found.exists and found.substations["feeders"].item() < problem.max_feeders[0]:
-        message = f"{found.message} No layout of {salesmen} routes was found."
-        return Layout(problem, status="no_solution", message=message, elapsed_s=found.elapsed_s)
-    return replace(found, problem=problem, lower_bound=max(0.0, found.lower_bound - tolls_m))
+
+    def with_tolls(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
+        own = replace(options, gap=gap * least_m / (least_m + tolls_m), report=None)
+        found = solve_cables(tolled, own, deadline, start)
+        untolled = found._replace(best=no_layout(problem), bound=max(0.0, found.bound - tolls_m), history=())
+        if found.best.exists and found.best.substations["feeders"].item() == problem.max_feeders[0]:
+            return untolled._replace(best=found.best._in(problem))
+        return untolled
+
+    start = options.pop("start", None)
+    return run_stage(with_tolls, problem, SolveOptions(gap=gap, **options), start)
 
 
 def genetic_salesmen(
@@ -83,7 +92,7 @@ def genetic_salesmen(
 
     if np.isinf(lengths_m[0]):
         message = f"No order that was tried splits into {salesmen} usable routes. Add generations or salesmen."
-        return Run(Layout(problem, status="no_solution", message=message), np.array(history_m))
+        return Run(no_layout(problem, message), np.array(history_m))
     tours = np.split(orders[0], _best_cuts(orders[:1], *rules)[1][0, 1:])
     ids = problem.site.ids
     stops = [[count, *tour, count] if returning else [count, *tour] for tour in tours]

@@ -8,6 +8,7 @@ import numpy as np
 from wfkit.kernel import kernel
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.base import Floats, Ints
+from wfkit.solvers.finish import no_layout
 
 
 def minimum_spanning_tree(problem: Problem) -> Layout:
@@ -42,7 +43,7 @@ def _tree(problem: Problem, price: Floats, seed: int | None) -> Layout:
     order = np.arange(count) if seed is None else np.random.default_rng(seed).permutation(count)
     grown, cost = _grow(priced_m[np.ix_(order, order)], priced_m[order, count], problem.units[order], price)
     if np.isinf(cost):
-        return Layout(problem, status="no_solution", message="The tree cannot reach every turbine.")
+        return no_layout(problem, "The tree cannot reach every turbine.")
     return Layout(problem, np.append(order, count)[grown][order.argsort()])
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -15,9 +16,23 @@ from wfkit.model.export import Export
 from wfkit.model.site import numbered
 from wfkit.routing.obstacles import around_obstacles, hull_of_routes
 from wfkit.routing.zones import Zones, merged
-from wfkit.siting.substations.export import GRID_POINT, Router, farm_load, most_in_use, with_exports, with_points
+from wfkit.siting.substations.export import GRID_POINT, Router, with_exports, with_points
 
 APART_M = 1.0
+
+
+class Survey(NamedTuple):
+    """Positions that a substation could take.
+
+    Attributes:
+        priced_m: the priced lengths among some turbines and, after them, these positions.
+        export_length_m, export_priced_m: of each one's route to the grid point, if there is an export cable.
+    """
+
+    xy: Floats
+    priced_m: Floats
+    export_length_m: Floats
+    export_priced_m: Floats
 
 
 class SubstationGround:
@@ -80,13 +95,10 @@ class SubstationGround:
             "boundary."
         )
 
-    def survey(
-        self, xy: Floats, turbines: Ints | None = None, load: float | None = None
-    ) -> tuple[Floats, Floats, Floats]:
-        """The positions that routes can serve, the priced metres among `turbines` and them, and their export cost.
+    def survey(self, xy: Floats, turbines: Ints | None = None) -> Survey:
+        """Route those positions to `turbines`, by default all, and to the grid point.
 
-        A position that the router refuses by name, as on steep ground, is left out. The export cable carries
-        `load` turbines, or else an even share of the farm.
+        A position is left out if the router refuses it by name, as on steep ground, or if no cable can serve it.
         """
         turbines = np.arange(self.problem.site.n_turbines) if turbines is None else turbines
         while len(xy):
@@ -99,30 +111,31 @@ class SubstationGround:
                     raise
                 xy = xy[~np.array(refused)]
                 continue
-            priced_m, places = routes.priced_m, len(turbines) + np.arange(len(xy))
-            export_m = np.zeros(len(xy)) if self.export is None else priced_m[places, -1]
-            served = np.isfinite(export_m) & np.isfinite(priced_m[: len(turbines), places]).any(axis=0)
+            places = len(turbines) + np.arange(len(xy))
+            whole = Survey(xy, routes.priced_m, routes.length_m[places, -1], routes.priced_m[places, -1])
+            served = np.isfinite(routes.priced_m[: len(turbines), places]).any(axis=0)
+            served &= np.isfinite(self.export_cost(whole, units=1))
             nodes = np.r_[: len(turbines), places[served]]
-            cost = np.zeros(served.sum())
-            if self.export is not None:
-                size = self.export.sized(
-                    self.problem.tariff, load or farm_load(self.problem) / most_in_use(self.problem)
-                )
-                cost = size.cost_per_m * export_m[served] + size.losses_per_m * routes.length_m[places[served], -1]
-            return xy[served], priced_m[np.ix_(nodes, nodes)], cost
-        return xy, np.empty((0, 0)), np.empty(0)
+            priced_m = routes.priced_m[np.ix_(nodes, nodes)]
+            return Survey(xy[served], priced_m, whole.export_length_m[served], whole.export_priced_m[served])
+        return Survey(xy, np.empty((0, 0)), np.empty(0), np.empty(0))
 
-    def problem_at(self, xy: Floats, export_cost: Floats, loads: Floats | None = None) -> Problem:
-        """The problem with its substations there, each dearer to open by its export cable."""
-        names = self.problem.site.substations
-        site = self._site(np.arange(self.problem.site.n_turbines), xy, names, with_grid=False)
-        if self.export is not None and self.export.own_line:
-            site = replace(self.problem.site, xy=site.xy, z=site.z, lonlat=site.lonlat)
-            problem = replace(self.problem, site=site, routes=self._router(site))
-            return with_exports(problem, self.export, self._router, loads)
-        opening_cost = dict(zip(names, (self.problem.opening_cost + export_cost).tolist(), strict=True))
-        site = replace(self.problem.site, xy=site.xy, z=site.z, lonlat=site.lonlat, opening_cost=opening_cost)
-        return replace(self.problem, site=site, routes=self._router(site))
+    def export_cost(self, survey: Survey, units: int) -> Floats:
+        """Per surveyed position, the cost of its export cable at that load."""
+        if self.export is None:
+            return np.zeros(len(survey.xy))
+        tariff = self.problem.tariff
+        turbines = units / tariff.units_per_turbine
+        with np.errstate(invalid="ignore"):  # No route, at no price, is no number.
+            return self.export.least_cost(tariff, turbines, survey.export_length_m, survey.export_priced_m)
+
+    def problem_at(self, xy: Floats) -> Problem:
+        """The problem with its substations at those positions, and their export cables routed."""
+        site = self.problem.site
+        moved = self._site(np.arange(site.n_turbines), xy, site.substations, with_grid=False)
+        site = replace(site, xy=moved.xy, z=moved.z, lonlat=moved.lonlat)
+        problem = replace(self.problem, site=site, routes=self._router(site))
+        return problem if self.export is None else with_exports(problem, self.export, self._router)
 
     def _site(self, turbines: Ints, xy: Floats, names: tuple[str, ...], with_grid: bool) -> Site:
         if with_grid and self.export is not None:

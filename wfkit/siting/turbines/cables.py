@@ -10,17 +10,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from wfkit.model import InputError, Layout, Problem, Routes, Site, Status
+from wfkit.model import InputError, Layout, Problem, Routes, Scope, Site, Status, Termination
 from wfkit.model.base import Floats, Ints, Settings
 from wfkit.model.errors import require_at_least
-from wfkit.siting.budget import Budget
-from wfkit.siting.substations.export import farm_load, loaded, most_in_use, resized, solve_sized
 from wfkit.siting.turbines.bound import Group, wake_groups
 from wfkit.siting.turbines.choice import Count, checked_start, cost_by_count, default_moves
 from wfkit.siting.turbines.milp import relax
 from wfkit.siting.turbines.search import Search, prepare_search
 from wfkit.siting.turbines.tree import no_wiring, wiring
 from wfkit.siting.turbines.wakes import WakeTable, no_wakes, wake_table
+from wfkit.solvers.attempt import Attempt, SolveOptions
+from wfkit.solvers.deadline import Deadline
+from wfkit.solvers.driver import solve_cables
+from wfkit.solvers.finish import cut_short, finish, status_of
 from wfkit.solvers.warm_up import prepare
 from wfkit.wind import FarmEnergy, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.energy import HOURS_PER_YEAR
@@ -31,7 +33,7 @@ MAX_CABLE_GAP = 2e-3
 
 
 class Effort(Settings):
-    """How hard to search and prove. A run repeats exactly unless its `message` says that the time limit hurried it.
+    """How hard to search and prove. A run repeats exactly unless its `termination` is `time_limit`.
 
     Attributes:
         gap: stop proving once no design can be better by more than this share.
@@ -62,6 +64,7 @@ class FarmDesign:
         in_turn: the design that siting the turbines first and the cables second gives.
         message: why there is no design, or that the time limit cut a step short; otherwise empty.
         elapsed_s: the wall time of the run.
+        termination: why it ended.
     """
 
     chosen: Ints
@@ -73,6 +76,7 @@ class FarmDesign:
     in_turn: "FarmDesign | None" = None
     message: str = ""
     elapsed_s: float = 0.0
+    termination: Termination | None = None
 
     @property
     def cost_per_mwh(self) -> float:
@@ -111,9 +115,8 @@ def cheapest_sites(problem: Problem, count: int, *, spacing_m: float = 0.0, effo
     run = _Run(problem, xy, spacing_m, cost, no_wakes(), lambda _: 1.0, effort or Effort())
     run.explore()
     bound = run.prove([])
-    layout, budget = run.best.layout, run.budget
-    message = budget.explained(layout)
-    return replace(layout, status=run.status(bound), lower_bound=bound, message=message, elapsed_s=budget.elapsed_s)
+    attempt = Attempt(run.best.layout, bound, (), run.termination(bound), run.best.cause)
+    return finish(attempt, run.gap, run.deadline)
 
 
 def design_jointly(
@@ -146,7 +149,7 @@ def design_jointly(
         return replace(farm_energy(xy[chosen], turbine, wind, wake), ids=ids)
 
     def design(trial: _Trial) -> FarmDesign:
-        status: Status = "feasible" if trial.layout.exists else "no_solution"
+        status = status_of(trial.ratio, 0.0, 0.0, (Scope.POSITIONS,), Termination.EXHAUSTED)
         return FarmDesign(trial.chosen, trial.layout, energy(trial.chosen), float(cost[len(trial.chosen)]), status)
 
     table = wake_table(turbine, wind, wake)
@@ -157,7 +160,7 @@ def design_jointly(
         run.wire(first)
     run.explore(first)
     groups = wake_groups(xy, turbine, wind, wake, spacing_m)
-    bound = run.prove(groups) if groups else 0.0
+    bound = run.prove(groups or []) if groups or run.too_many else 0.0
     bound_per_mwh = bound / (problem.tariff.economics.annuity * HOURS_PER_YEAR / 1e3)
     best = design(run.best)
     return replace(
@@ -165,13 +168,14 @@ def design_jointly(
         status=run.status(bound),
         lower_bound_per_mwh=bound_per_mwh,
         in_turn=design(in_turn),
-        message=run.budget.message if best.layout.exists else run.budget.explained(best.layout),
-        elapsed_s=run.budget.elapsed_s,
+        message=cut_short(run.deadline) if best.layout.exists else best.layout.message,
+        termination=run.termination(bound),
+        elapsed_s=run.deadline.elapsed_s,
     )
 
 
 def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
-    """`problem` with only the turbines in those rows, and the export cables sized for them."""
+    """`problem` with only the turbines in those rows."""
     site, routes, limits = problem.site, problem.routes, problem.limits
     nodes = np.concatenate([chosen, np.arange(site.n_turbines, len(site.ids))])
     turbines = tuple(site.turbines[row] for row in chosen)
@@ -196,8 +200,7 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
         key: tuple(link for link in getattr(limits, key) if kept.issuperset(link))
         for key in ("fixed_links", "forbidden_links")
     } | {"walkways": tuple(way.replace(turbines=nodes) for way, nodes in beyond if nodes)}
-    smaller = Problem(part, ways, problem.tariff, limits.replace(**rules), problem.exports)
-    return loaded(smaller, farm_load(smaller) / most_in_use(smaller))
+    return Problem(part, ways, problem.tariff, limits.replace(**rules), problem.exports)
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +208,7 @@ class _Trial:
     chosen: Ints
     layout: Layout
     ratio: float
+    cause: str
 
 
 class _Run:
@@ -226,17 +230,19 @@ class _Run:
             raise InputError("limits.fixed_links: siting cannot fix a link to a turbine that may not be built.")
         if (problem.units != 1).any():
             raise InputError("Siting places one kind of turbine. Remove rated_mw from the candidates.")
-        prepare(problem.limits)
+        prepare(problem.limits, sizes_feeders=problem.ties_cables)
         prepare_search()
         self.problem, self.power_kw, self.effort = problem, power_kw, effort
-        self.budget = Budget(effort.time_limit_s, stop)
+        self.deadline = Deadline(effort.time_limit_s, stop)
         feeders = np.floor(problem.max_feeders / 2) if problem.limits.topology == "ring" else problem.max_feeders
         served = np.sort(np.minimum(feeders * problem.tariff.capacity, problem.max_turbines))[::-1]
         most, least = served[: problem.limits.max_substations].sum(), int(np.isfinite(turbine_cost).argmax())
         self.too_many = least > most
         allowed = turbine_cost[: int(min(len(turbine_cost), max(least, most))) + 1]
-        lightest = loaded(problem, least if most_in_use(problem) == 1 else 1)  # so that the bound holds at any load
-        self.search = Search(xy, float(spacing_m), allowed, table, wiring(lightest))
+        self.gap = effort.gap + 1e-9  # The program's bound is that exact.
+        lightest = least if problem.most_substations == 1 else 1  # so that the bound holds at any load
+        net = wiring(problem, problem.opening_cost + problem.export_cost_at(lightest))
+        self.search = Search(xy, float(spacing_m), allowed, table, net)
         self.moves = -(-(effort.moves or default_moves(self.search)) // effort.searches)
         self.rng = np.random.default_rng(effort.seed)
         self.trials: dict[bytes, _Trial] = {}
@@ -246,9 +252,11 @@ class _Run:
         return min(self.trials.values(), key=lambda trial: trial.ratio)
 
     def status(self, bound: float) -> Status:
-        if not self.best.layout.exists:
-            return "infeasible" if self.too_many else "no_solution"
-        return "optimal" if bound >= self.best.ratio * (1 - self.effort.gap - 1e-9) else "feasible"
+        return status_of(self.best.ratio, bound, self.gap, (), Termination.EXHAUSTED)
+
+    def termination(self, bound: float) -> Termination:
+        is_proven = self.status(bound) in ("optimal", "infeasible")
+        return self.deadline.termination(Termination.PROVEN if is_proven else Termination.EXHAUSTED)
 
     def site_then_wire(self, start: Ints | None) -> _Trial:
         """Site the turbines with no thought for the cables, as thoroughly as the joint search does."""
@@ -263,10 +271,12 @@ class _Run:
 
     def prove(self, groups: list[Group]) -> float:
         """Dinkelbach's method: bound the best ratio, and begin again while the program finds a better design."""
+        if self.too_many:
+            return np.inf
         bound, ratio, effort = 0.0, np.inf, self.effort
         while self.best.ratio < ratio and self.status(bound) == "feasible":
             ratio = self.best.ratio
-            relaxed = relax(self.problem, self.search, groups, ratio, effort.gap, effort.max_nodes, self.budget)
+            relaxed = relax(self.problem, self.search, groups, ratio, effort.gap, effort.max_nodes, self.deadline)
             bound = max(bound, relaxed.bound)
             if relaxed.chosen is not None:
                 self.wire(relaxed.chosen, relaxed.parent)
@@ -277,25 +287,22 @@ class _Run:
         part, start = on_sites(self.problem, chosen), None
         if parent is not None:
             nodes = np.concatenate([chosen, np.arange(len(parent), len(self.problem.site.ids))])
-            start = resized(Layout(part, np.searchsorted(nodes, parent[chosen])))
+            start = Layout(part, np.searchsorted(nodes, parent[chosen]))
         fixed_cost, known = self.search.turbine_cost[len(chosen)], self.trials.get(chosen.tobytes())
         if known and (start is None or start.total_cost >= known.layout.total_cost * (1 - 1e-9)):
             return known
-        layout = solve_sized(
-            part,
-            cores=2,  # so that the result is the same on any machine
-            time_limit_s=max(0.1, self.budget.share_s(0.15)),
-            gap=min(MAX_CABLE_GAP, self.effort.gap / 2 * (1 + fixed_cost / start.total_cost))
-            if start and start.total_cost
-            else self.effort.gap,
-            seed=self.effort.seed,
-            max_iterations=self.effort.cable_iterations,
-            start=start,
-        )
-        trial = _Trial(chosen, self.budget.noted(layout), (fixed_cost + layout.total_cost) / self.power_kw(chosen))
+        gap = self.effort.gap
+        if start and start.total_cost:
+            gap = min(MAX_CABLE_GAP, gap / 2 * (1 + fixed_cost / start.total_cost))
+        # Two cores, so that the result is the same on any machine.
+        options = SolveOptions(gap=gap, seed=self.effort.seed, max_iterations=self.effort.cable_iterations, cores=2)
+        attempt = solve_cables(part, options, self.deadline.share(0.15, at_least_s=0.1), start)
+        self.deadline.note(attempt.termination)
+        ratio = (fixed_cost + attempt.cost) / self.power_kw(chosen)
+        trial = _Trial(chosen, finish(attempt, gap, self.deadline), ratio, attempt.cause)
         self.trials[chosen.tobytes()] = known if known and known.ratio <= trial.ratio else trial
         return trial
 
     def _anneal(self, search: Search, start: Ints | None, share: float) -> tuple[Ints, Ints]:
         first = search.pack(self.rng) if start is None else start
-        return search.anneal(first, self.moves, self.budget, share, self.rng)
+        return search.anneal(first, self.moves, self.deadline, share, self.rng)

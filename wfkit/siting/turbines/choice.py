@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
-from wfkit.model import InputError
+from wfkit.model import InputError, Termination
 from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import require_at_least, require_positive, suggestion
-from wfkit.siting.budget import Budget
 from wfkit.siting.turbines.bound import most_power_kw, wake_groups
 from wfkit.siting.turbines.search import SPACING_SLACK_M, Search, prepare_search
 from wfkit.siting.turbines.tree import no_wiring
 from wfkit.siting.turbines.wakes import wake_table
+from wfkit.solvers.deadline import Deadline
+from wfkit.solvers.finish import cut_short
 from wfkit.wind import FarmEnergy, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.inputs import positions
 from wfkit.wind.wakes import Wake, own_wake
@@ -35,12 +36,14 @@ class Siting:
         chosen: their rows among the candidates, in order.
         power_bound_kw: no choice of as many candidates makes more. Known for one steady wind and a constant thrust.
         message: empty unless the time limit hurried the search.
+        termination: why the search ended.
     """
 
     chosen: Ints
     energy: FarmEnergy
     power_bound_kw: float | None = None
     message: str = ""
+    termination: Termination = Termination.EXHAUSTED
 
     @property
     def xy(self) -> Floats:
@@ -96,15 +99,15 @@ def site_turbines(
     cost = cost_by_count(count, len(xy), mosetti_cost if objective == "cost_per_power" else lambda _: 1.0)
     search = Search(xy, float(spacing_m), cost, wake_table(turbine, wind, wake), no_wiring())
     prepare_search()
-    budget = Budget(time_limit_s)
+    deadline = Deadline(time_limit_s)
     groups = wake_groups(xy, turbine, wind, wake, spacing_m)
     rng = np.random.default_rng(seed)
     first = search.pack(rng) if start is None else checked_start(search, start)
-    found, _ = search.anneal(first, moves or default_moves(search), budget, 1.0, rng)
+    found, _ = search.anneal(first, moves or default_moves(search), deadline, 1.0, rng)
     results = [(rows, farm_energy(xy[rows], turbine, wind, wake)) for rows in (found, np.sort(first))]
     chosen, energy = max(results, key=lambda result: result[1].total_power_kw / cost[len(result[0])])
     bound_kw = None if groups is None else max(energy.total_power_kw, float(most_power_kw(groups)[len(chosen)]))
-    return Siting(chosen, energy, bound_kw, budget.message)
+    return Siting(chosen, energy, bound_kw, cut_short(deadline), deadline.termination(Termination.EXHAUSTED))
 
 
 def default_moves(search: Search) -> int:

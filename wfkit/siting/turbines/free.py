@@ -86,23 +86,23 @@ class FreeTurbines:
 
     def most_energy(self, area: BaseGeometry, work: Work, seed: int, cores: int, known: Floats | None) -> FarmEnergy:
         """Of the search's best results and the `known` positions, those that the full model prefers."""
-        land, budget, options = self.landscape(area, seed, Landscape), work.budget, []
+        land, deadline, options = self.landscape(area, seed, Landscape), work.deadline, []
         if known is not None and self.keeps_rules(known, area):
             options.append(known)
-        end_s = budget.elapsed_s + work.seconds
+        end_s = deadline.elapsed_s + work.seconds
         land.fit_to(work)
         land.stiffen_if_crowded(np.random.default_rng(seed))
-        left = Work(budget, max(0.0, end_s - budget.elapsed_s), work.descents)
+        left = Work(deadline, max(0.0, end_s - deadline.elapsed_s), work.descents)
         states = explore(
             land, left.part(SEARCH_SHARE, 1), seed, cores, None if known is None else self.frame.to_own(known)
         )
         for first in range(0, len(states), 2):
-            last = Work(budget, (end_s - budget.elapsed_s) * cores / 2, work.descents)
+            last = Work(deadline, (end_s - deadline.elapsed_s) * cores / 2, work.descents)
             jobs = [
                 partial(land.finished, state.xy, no_wires(), land.fine, 300, last)
                 for state in states[first : first + 2]
             ]
-            ready = (self.frame.to_metres(state.xy) for state in side_by_side(jobs, cores, budget) if state)
+            ready = (self.frame.to_metres(state.xy) for state in side_by_side(jobs, cores, deadline) if state)
             if found := [xy for xy in ready if self.keeps_rules(xy, area)]:
                 options += found
                 break

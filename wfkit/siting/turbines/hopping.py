@@ -16,10 +16,10 @@ from scipy.spatial.distance import cdist
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model.base import Floats, Ints
-from wfkit.siting.budget import Budget
 from wfkit.siting.turbines.area import outline_of, pull_inside, scattered
 from wfkit.siting.turbines.descent import Rules, Wires, descend, mend, no_wires, objective
 from wfkit.siting.turbines.field import Field, farm_power, gains
+from wfkit.solvers.deadline import Deadline
 
 STIFFNESS = 0.5
 POOL = 20_000
@@ -61,20 +61,20 @@ class Frame(NamedTuple):
 class Work:
     """A share of the work: that many descents if the caller counts them, or else that much time."""
 
-    budget: Budget
+    deadline: Deadline
     seconds: float
     descents: float | None
 
     def part(self, of_time: float, of_descents: float) -> "Work":
-        return Work(self.budget, self.seconds * of_time, self.descents and self.descents * of_descents)
+        return Work(self.deadline, self.seconds * of_time, self.descents and self.descents * of_descents)
 
     def steps(self, most: float) -> Iterator[float]:
         """The share that is done, before each descent. Work that is not counted ends after `most` at the latest."""
-        began = self.budget.elapsed_s
+        began = self.deadline.elapsed_s
         for done in range(math.ceil(self.descents or most)):
-            timed = (self.budget.elapsed_s - began) / max(self.seconds, 1e-9)
-            if timed >= 1 or self.budget.is_spent():
-                self.budget.has_bitten = True
+            timed = (self.deadline.elapsed_s - began) / max(self.seconds, 1e-9)
+            if timed >= 1 or self.deadline.is_spent():
+                self.deadline.timed_out = True
                 return
             yield done / self.descents if self.descents else max(timed, done / most)
 
@@ -91,11 +91,11 @@ class Landscape:
 
     def fit_to(self, work: Work) -> None:
         """Shorten the starts and the descents of a farm so large that a few whole ones would use up the time."""
-        began_s, xy = work.budget.elapsed_s, self.pool[: self.count].copy()
+        began_s, xy = work.deadline.elapsed_s, self.pool[: self.count].copy()
         objective(self.field, self.rules, no_wires(), xy, self.level, np.empty_like(xy))
-        affordable = work.seconds / max(work.budget.elapsed_s - began_s, 1e-9) / (10 * STEPS)
+        affordable = work.seconds / max(work.deadline.elapsed_s - began_s, 1e-9) / (10 * STEPS)
         if affordable < 1 and not work.descents:
-            self.pace, work.budget.has_bitten = max(affordable, LEAST_STEPS / STEPS), True
+            self.pace, work.deadline.timed_out = max(affordable, LEAST_STEPS / STEPS), True
 
     def stiffen_if_crowded(self, rng: Rng) -> None:
         """Where soft springs give positions that cannot be mended, fitting the turbines in comes first."""
@@ -131,11 +131,13 @@ class Landscape:
         """With ever stiffer springs, and then within the rules; None if the turbines do not fit like this."""
         xy = xy.copy()
         if work is not None:
-            began_s = work.budget.elapsed_s
+            began_s = work.deadline.elapsed_s
             objective(field, self.rules, wires, xy, self.level, np.empty_like(xy))
-            affordable = work.seconds / 4 / max(work.budget.elapsed_s - began_s, 1e-9) * (not work.budget.stop.is_set())
+            affordable = (
+                work.seconds / 4 / max(work.deadline.elapsed_s - began_s, 1e-9) * (not work.deadline.is_interrupted)
+            )
             if affordable < (LEAST_STEPS if work.descents else steps):
-                steps, work.budget.has_bitten = max(LEAST_STEPS, int(affordable)), True
+                steps, work.deadline.timed_out = max(LEAST_STEPS, int(affordable)), True
         for stiffness in self.rules.stiffness * np.array([1e1, 3e2, 1e4]):
             descend(field, self.rules._replace(stiffness=stiffness), wires, xy, self.level, steps, 1e-7, np.inf)
         if not mend(self.rules, xy):
@@ -221,14 +223,14 @@ class Landscape:
         return best
 
 
-def side_by_side(jobs: Sequence[Callable[[], T]], cores: int, budget: Budget) -> list[T]:
+def side_by_side(jobs: Sequence[Callable[[], T]], cores: int, deadline: Deadline) -> list[T]:
     """Ctrl-C ends the jobs early, with their best so far."""
     with ThreadPoolExecutor(cores) as pool:
         futures = [pool.submit(job) for job in jobs]
         try:
             return [future.result() for future in futures]
         except KeyboardInterrupt:
-            budget.stop.set()
+            deadline.interrupt()
             return [future.result() for future in futures]
 
 
@@ -236,14 +238,14 @@ def explore(land: Landscape, work: Work, seed: int, cores: int, known: Floats | 
     """The best states found, the best first. Counted work gives the same ones on any number of cores."""
     seeds, most = np.random.SeedSequence(seed), land.most_descents
     states = [] if known is None else [land.settled(known.copy(), State(0, known).parent)]
-    end_s = work.budget.elapsed_s + work.seconds
+    end_s = work.deadline.elapsed_s + work.seconds
 
     def starts(rng: Rng) -> list[State]:
         part = work.part(START_SHARE * cores / 2, START_SHARE / 2)
         return [land.start(rng) for _ in part.steps(START_SHARE * most / 2)] or [land.start(rng)]
 
     for found in side_by_side(
-        [partial(starts, np.random.default_rng(own)) for own in seeds.spawn(2)], cores, work.budget
+        [partial(starts, np.random.default_rng(own)) for own in seeds.spawn(2)], cores, work.deadline
     ):
         states += found
     values = np.sort([state.value for state in states])
@@ -253,12 +255,12 @@ def explore(land: Landscape, work: Work, seed: int, cores: int, known: Floats | 
         states.sort(key=lambda state: state.value)
         states = [state for rank, state in enumerate(states) if not rank or state.value > states[rank - 1].value + 1e-4]
         share, left = (1 - START_SHARE) / len(CHAINS) / chains, len(CHAINS) - number
-        seconds = (end_s - work.budget.elapsed_s) / left / chains * cores
-        part = Work(work.budget, seconds, work.descents and work.descents * share)
+        seconds = (end_s - work.deadline.elapsed_s) / left / chains * cores
+        part = Work(work.deadline, seconds, work.descents and work.descents * share)
         heat = left / len(CHAINS), (left - 1) / len(CHAINS)
         jobs = [
             partial(land.chain, states[rank % len(states)], part, np.random.default_rng(own), heat, share * most)
             for rank, own in enumerate(seeds.spawn(chains))
         ]
-        states = side_by_side(jobs, cores, work.budget) + states[chains:][:4]
+        states = side_by_side(jobs, cores, work.deadline) + states[chains:][:4]
     return sorted(states, key=lambda state: state.value)

@@ -15,9 +15,9 @@ from scipy import sparse
 
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
-from wfkit.siting.budget import Budget
 from wfkit.siting.turbines.bound import Group, most_power_kw
 from wfkit.siting.turbines.search import Search
+from wfkit.solvers.deadline import Deadline
 
 MAX_COLUMNS = 400_000
 PAIRED_NEIGHBOURS = 8
@@ -52,12 +52,12 @@ class _Program:
         self.lower = np.concatenate([self.lower, np.full(count, lower)])
         self.upper = np.concatenate([self.upper, np.broadcast_to(upper, count)])
 
-    def solve(self, kept: Ints, whole: bool, budget: Budget, **options: float) -> highspy.Highs:
+    def solve(self, kept: Ints, whole: bool, deadline: Deadline, **options: float) -> highspy.Highs:
         values, rows, columns = (np.concatenate(part) for part in zip(*self.entries, strict=True))
         matrix = sparse.csc_array((values, (rows, columns)), shape=(len(self.lower), len(self.cost)))[:, kept]
         highs, zeros = highspy.Highs(), np.zeros(len(kept))
         highs.silent()
-        highs.setOptionValue("time_limit", budget.share_s(TIME_SHARE))
+        highs.setOptionValue("time_limit", TIME_SHARE * deadline.left_s)
         for name, value in options.items():
             highs.setOptionValue(name, value)
         highs.addRows(len(self.lower), self.lower, self.upper, 0, [], [], np.empty(0))
@@ -67,12 +67,12 @@ class _Program:
         if whole:
             highs.changeColsIntegrality(len(kept), np.arange(len(kept)), np.ones(len(kept), dtype=np.uint8))
         highs.run()
-        budget.has_bitten |= highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
+        deadline.timed_out |= highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
         return highs
 
 
 def relax(
-    problem: Problem, search: Search, groups: list[Group], ratio: float, gap: float, max_nodes: int, budget: Budget
+    problem: Problem, search: Search, groups: list[Group], ratio: float, gap: float, max_nodes: int, deadline: Deadline
 ) -> Relaxed:
     """One step of Dinkelbach's method from a known `ratio`. Without groups the power is 1, so the ratio is a cost."""
     candidates, priced_m = len(search.xy), search.net.priced_m[: len(search.xy)]
@@ -104,14 +104,14 @@ def relax(
     scale = 1e4  # Keeps the cost of a link well above the solver's tolerances.
     program.cost *= scale / unit
 
-    highs = program.solve(np.arange(len(program.cost)), False, budget)
+    highs = program.solve(np.arange(len(program.cost)), False, deadline)
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return Relaxed(ratio) if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible else plain
     least, found = highs.getInfo().objective_function_value, np.empty(0, dtype=np.int64)
     if least < -gap * scale and max_nodes:
         kept = np.flatnonzero(np.array(highs.getSolution().col_dual) < 1e-6 - least)
         options = {"mip_abs_gap": gap * scale / 2, "mip_rel_gap": 0.0, "objective_bound": 0.0}
-        highs = program.solve(kept, True, budget, mip_max_nodes=max_nodes, **options)
+        highs = program.solve(kept, True, deadline, mip_max_nodes=max_nodes, **options)
         info = highs.getInfo()
         least = (
             0.0 if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible else max(least, info.mip_dual_bound)

@@ -10,17 +10,18 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff
+from wfkit.model import InputError, Layout, Limits, Problem, Routes, Scope, Site, Tariff, Termination
 from wfkit.model.base import Floats, Ints
-from wfkit.model.checker.rules import check
 from wfkit.model.errors import require_at_least
 from wfkit.routing.zones import Zones
-from wfkit.siting.budget import Budget
-from wfkit.siting.substations.export import Router, relaid, solve_in_place, solve_sized
+from wfkit.siting.substations.export import Router, relaid
 from wfkit.siting.turbines.free import FreeTurbines
 from wfkit.siting.turbines.hopping import Work, side_by_side
 from wfkit.siting.turbines.wired import WiredLandscape, held_wires
-from wfkit.solvers.driver import check_options
+from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage
+from wfkit.solvers.deadline import Deadline
+from wfkit.solvers.driver import solve_cables
+from wfkit.solvers.finish import cut_short, finish
 from wfkit.solvers.warm_up import prepare
 from wfkit.wind import FarmEnergy, Shear, TurbineCurves, WindRose, Winds
 from wfkit.wind.inputs import positions
@@ -39,10 +40,12 @@ class Placement:
     """Turbines at free positions. That no others are better is not proven.
 
     Attributes:
-        layout: their cables, if a tariff was given. Its status and bound hold for these positions.
+        layout: their cables, if a tariff was given. Its bound holds for these positions, as its `scope` says.
         turbine_cost: the present value of all the turbines.
         in_turn: the design from which the joint search began: turbines for energy first, and cables second.
-        message: whether the time limit cut the search short. If not, or if there is no layout, the layout's message.
+        message: whether the time limit cut the search short. If there are cables, it is their layout's.
+        elapsed_s: the wall time of the search.
+        termination: why it ended.
     """
 
     energy: FarmEnergy
@@ -51,6 +54,7 @@ class Placement:
     in_turn: "Placement | None" = None
     message: str = ""
     elapsed_s: float = 0.0
+    termination: Termination | None = None
 
     @property
     def xy(self) -> Floats:
@@ -83,7 +87,7 @@ class Cabling:
 
     Attributes:
         problem_at: for the positions of all nodes.
-        move: `place_substations` on the farm's ground, where the substations are free too.
+        move: the stage that lays the cables where the substations are free too.
         turbine_cost: of one turbine.
     """
 
@@ -91,9 +95,7 @@ class Cabling:
     substations_xy: Floats
     turbine_cost: float
     clearance_m: float
-    move: Callable[..., Layout] | None = None
-    gap: float = 1e-4
-    progress: Callable[[Layout], None] | None = None
+    move: Stage | None = None
 
 
 def place_turbines(
@@ -132,11 +134,11 @@ def place_turbines(
         start: positions to begin from. If they keep the rules, the result is no worse.
         time_limit_s: the search uses most of it, unless the farm is small. Compiling, on first use, comes on top.
         max_iterations: do that many descents instead. The result then repeats exactly, on any number of cores,
-            unless its `message` says that the time limit cut a step short.
+            unless its `termination` is `time_limit`.
         stop: set it to end the search and keep the best so far.
     """
-    check_options(time_limit_s, 0, seed, max_iterations)
-    require_at_least(1, cores=cores, clearance_m=clearance_m)
+    options = SolveOptions(time_limit_s, seed=seed, max_iterations=max_iterations, cores=cores)
+    require_at_least(1, clearance_m=clearance_m)
     farm = FreeTurbines(area, turbine, wind, wake, count, spacing_m, hub_height_m, shear)
     cabling = None
     if tariff is not None and substations is not None:
@@ -153,7 +155,13 @@ def place_turbines(
         cabling = Cabling(problem_at, positions(np.atleast_2d(substations), "substation"), turbine_cost, clearance_m)
     elif any(each is not None for each in (tariff, substations, turbine_cost, limits, router)):
         raise InputError("Cables need both tariff and substations. Give both, or none of the cables' arguments.")
-    return place(farm, cabling, start, time_limit_s, max_iterations, seed, cores, stop)
+    with Deadline(time_limit_s, stop) as deadline:
+        found, attempt = place(farm, cabling, options, deadline, start)
+    found = replace(found, elapsed_s=deadline.elapsed_s, termination=deadline.termination(Termination.EXHAUSTED))
+    if attempt is None:
+        return replace(found, message=f"{farm.note} {cut_short(deadline)}".strip())
+    layout = finish(attempt, options.gap, deadline)
+    return replace(found, layout=layout, message=layout.message)
 
 
 def usual_cost(turbine: TurbineCurves) -> float:
@@ -170,29 +178,31 @@ def cost_doubt(key: str, turbine: TurbineCurves, currency: str) -> str:
 def place(
     farm: FreeTurbines,
     cabling: Cabling | None,
+    options: SolveOptions,
+    deadline: Deadline,
     start: ArrayLike | None,
-    time_limit_s: float,
-    descents: int | None,
-    seed: int,
-    cores: int,
-    stop: threading.Event | None,
     start_layout: Layout | None = None,
-) -> Placement:
+) -> tuple[Placement, Attempt | None]:
+    """The best positions and, if there is `cabling`, the attempt at their cables. `max_iterations` counts descents."""
     known = None if start is None else positions(start, "start")
     if known is not None and len(known) != farm.count:
         raise InputError(f"start has {len(known)} positions, but count is {farm.count}. Give one for each turbine.")
     area = farm.area if cabling is None or cabling.move else _clear_of(farm, cabling, cabling.substations_xy)
-    if cabling is not None:  # Bad limits or routes are refused before the search, not after.
-        prepare(cabling.problem_at(np.vstack([farm.anywhere(area), cabling.substations_xy])).limits)
-    farm.prepare()
-    budget, cores = Budget(time_limit_s, stop), min(cores, 2)
-    work, share = Work(budget, time_limit_s, descents), 1 if cabling is None else ENERGY_SHARE
-    best = Placement(farm.most_energy(area, work.part(share, share), seed, cores, known))
-    if cabling is not None:
-        known = known if known is not None and farm.keeps_rules(known, area) else None
-        best = _Joint(farm, cabling, work, seed, cores).run(best.xy, known, start_layout)
-    message = budget.message if best.layout is None else budget.explained(best.layout)
-    return replace(best, message=f"{farm.note} {message}".strip(), elapsed_s=budget.elapsed_s)
+    # Bad limits or routes are refused before the search, not after.
+    problem = cabling and cabling.problem_at(np.vstack([farm.anywhere(area), cabling.substations_xy]))
+    with deadline.paused():
+        if problem:
+            prepare(problem.limits, sizes_feeders=problem.ties_cables)
+        farm.prepare()
+
+    cores = min(options.usable_cores, 2)
+    work = Work(deadline, deadline.time_limit_s, options.max_iterations)
+    share = 1 if cabling is None else ENERGY_SHARE
+    best = Placement(farm.most_energy(area, work.part(share, share), options.seed, cores, known))
+    if cabling is None:
+        return best, None
+    known = known if known is not None and farm.keeps_rules(known, area) else None
+    return _Joint(farm, cabling, work, replace(options, cores=cores)).run(best.xy, known, start_layout)
 
 
 def _clear_of(farm: FreeTurbines, cabling: Cabling, substations_xy: Floats) -> shapely.Geometry:
@@ -207,36 +217,46 @@ def _clear_of(farm: FreeTurbines, cabling: Cabling, substations_xy: Floats) -> s
 class _Joint:
     """Cycles in which the turbines hop with a tree of cables, the solver lays real ones, and the turbines slide."""
 
-    def __init__(self, farm: FreeTurbines, cabling: Cabling, work: Work, seed: int, cores: int) -> None:
-        self.farm, self.cabling, self.work, self.budget, self.seed, self.cores = (
-            farm,
-            cabling,
-            work,
-            work.budget,
-            seed,
-            cores,
-        )
+    def __init__(self, farm: FreeTurbines, cabling: Cabling, work: Work, options: SolveOptions) -> None:
+        self.farm = farm
+        self.cabling = cabling
+        self.work = work
+        self.deadline = work.deadline
+        self.seed = options.seed
+        self.cores = options.usable_cores
         self.turbine_cost = cabling.turbine_cost * farm.count
         self.rounds = None if work.descents is None else max(BRIEF_ROUNDS, int(work.descents) // DESCENTS_PER_ROUND)
+        self._options = replace(options, max_iterations=self.rounds, report=None)
+        self._reporter = Reporter(options, self.deadline)
+        self._cause = ""  # why the first positions have no layout
 
-    def run(self, xy: Floats, known: Floats | None, known_layout: Layout | None) -> Placement:
+    def run(self, xy: Floats, known: Floats | None, known_layout: Layout | None) -> tuple[Placement, Attempt]:
+        best = self._search(xy, known, known_layout)
+        return best, self._attempt(best)._replace(history=self._reporter.history)
+
+    def _attempt(self, design: Placement) -> Attempt:
+        assert design.layout is not None
+        termination = self.deadline.termination(Termination.MAX_ITERATIONS if self.rounds else Termination.EXHAUSTED)
+        bound = design.layout.lower_bound
+        return Attempt(design.layout, bound, (Scope.POSITIONS,), termination, self._cause, self.farm.note)
+
+    def _search(self, xy: Floats, known: Floats | None, known_layout: Layout | None) -> Placement:
         cabling = self.cabling
         best = in_turn = self._shown(self._wired(self._problem(xy, cabling.substations_xy), None, 0.3))
         if known is not None and (known_layout or not np.array_equal(known, xy)):
             best = _cheaper(best, self._wired(self._problem(known, cabling.substations_xy), known_layout, 0.15))
         assert best.layout is not None and in_turn.layout is not None
-        if not best.layout.exists:
-            reason = f"At the positions of most energy: {best.layout.message}"
-            return replace(best, layout=replace(best.layout, status="no_solution", lower_bound=0.0, message=reason))
+        if not best.layout.exists or self.deadline.is_spent():
+            return best
         proven = best
         area = _clear_of(self.farm, cabling, best.layout.problem.site.xy[self.farm.count :])
         land = self.farm.landscape(area, self.seed, WiredLandscape)
         land.fit_to(self.work.part(0.2, 1))
         best = self._slid(land, best)
         for cycle, seeds in enumerate(np.random.SeedSequence([self.seed, 1]).spawn(CYCLES)):
-            if self.budget.is_spent(0.85):
+            if self.deadline.is_spent(0.85):
                 break
-            left_s = 0.85 * self.budget.time_limit_s - self.budget.elapsed_s
+            left_s = 0.85 * self.deadline.time_limit_s - self.deadline.elapsed_s
             best = self._shown(self._cycle(land, best, seeds, cycle, 0.6 * left_s / (CYCLES - cycle)))
         if best is not proven:
             assert best.layout is not None
@@ -251,9 +271,9 @@ class _Joint:
         layout, frame = best.layout, self.farm.frame
         state, heat = land.connect(layout, frame, self.turbine_cost), (1 - cycle / CYCLES, 0.0)
         descents = self.work.descents and self.work.descents * (1 - ENERGY_SHARE) / CYCLES / 2
-        work, most = Work(self.budget, seconds * self.cores / 2, descents), land.most_descents / CYCLES / 4
+        work, most = Work(self.deadline, seconds * self.cores / 2, descents), land.most_descents / CYCLES / 4
         jobs = [partial(land.chain, state, work, np.random.default_rng(own), heat, most) for own in seeds.spawn(2)]
-        for found in side_by_side(jobs, self.cores, self.budget):
+        for found in side_by_side(jobs, self.cores, self.deadline):
             ready = (
                 land.finished(found.xy, land.wires(found.parent), land.field, 40, self.work.part(0.01, 1))
                 if found is not state
@@ -266,7 +286,7 @@ class _Joint:
     def _slid(self, land: WiredLandscape, design: Placement) -> Placement:
         """The turbines moved downhill with the layout's own cables held, if that is truly cheaper."""
         layout, frame = design.layout, self.farm.frame
-        if layout is None or self.budget.is_spent(0.9):
+        if layout is None or self.deadline.is_spent(0.9):
             return design
         ready = land.finished(
             frame.to_own(design.xy),
@@ -283,34 +303,29 @@ class _Joint:
     ) -> Placement | None:
         """The turbines there, with cables from a brief solve that begins from `parent` or the layout's links."""
         xy = self.farm.frame.to_metres(own_xy)
-        if not self.farm.keeps_rules(xy, self.farm.area) or self.budget.is_spent(0.9):
+        if not self.farm.keeps_rules(xy, self.farm.area) or self.deadline.is_spent(0.9):
             return None
         try:
             problem = self._problem(xy, layout.problem.site.xy[len(xy) :])
         except InputError:  # The router refuses a position, as on steep ground.
             return None
         links = relaid(layout if parent is None else Layout(layout.problem, parent), problem)
-        if not if_broken_only or check(links):
-            limit_s = self.budget.time_limit_s * (0.015 if self.rounds is None else 0.1)
-            options = {"max_iterations": BRIEF_ROUNDS, "seed": self.seed, "cores": self.cores, "stop": self.budget.stop}
-            links = self.budget.noted(solve_sized(problem, links, BRIEF_GAP, time_limit_s=limit_s, **options))
+        if not if_broken_only or links._violations:
+            deadline = self.deadline.within(self.deadline.time_limit_s * (0.015 if self.rounds is None else 0.1))
+            brief = replace(self._options, gap=BRIEF_GAP, max_iterations=BRIEF_ROUNDS)
+            links = self._finished(solve_cables(problem, brief, deadline, links))
         return self._design(links) if links.exists else None
 
     def _wired(self, problem: Problem, start: Layout | None, share: float) -> Placement:
-        """In that share of the time left. Even after a stop, it takes long enough for a first layout."""
-        layout = (self.cabling.move or solve_in_place)(
-            problem,
-            time_limit_s=max(
-                self.budget.share_s(share), 0.05 * self.budget.time_limit_s * (not self.budget.stop.is_set()), 0.2
-            ),
-            gap=self.cabling.gap,
-            max_iterations=self.rounds,
-            seed=self.seed,
-            start=start,
-            stop=None if self.budget.stop.is_set() else self.budget.stop,
-            cores=self.cores,
-        )
-        return self._design(self.budget.noted(layout))
+        """In that share of the time left."""
+        stage = self.cabling.move or solve_cables
+        attempt = stage(problem, self._options, self.deadline.share(share, at_least_s=0.2), start)
+        self._cause = self._cause or attempt.cause
+        return self._design(self._finished(attempt))
+
+    def _finished(self, attempt: Attempt) -> Layout:
+        self.deadline.note(attempt.termination)
+        return finish(attempt._replace(scope=(Scope.POSITIONS,)), self._options.gap, self.deadline)
 
     def _problem(self, xy: Floats, substations_xy: Floats) -> Problem:
         return self.cabling.problem_at(np.vstack([xy, substations_xy]))
@@ -319,8 +334,8 @@ class _Joint:
         return Placement(self.farm.energy(layout.problem.site), layout, self.turbine_cost)
 
     def _shown(self, design: Placement) -> Placement:
-        if self.cabling.progress and design.layout:
-            self.cabling.progress(replace(design.layout, elapsed_s=self.budget.elapsed_s))
+        if design.layout:  # The history has no bound, since each one holds for other positions.
+            self._reporter.update(design.layout.total_cost, 0.0, lambda: self._attempt(design))
         return design
 
 

@@ -14,9 +14,9 @@ from scipy.spatial import cKDTree
 from wfkit.kernel import kernel
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
-from wfkit.siting.budget import Budget
 from wfkit.siting.turbines.tree import Wiring, cheapest_hook, hook_on, no_wiring, rehang, tree_cost, unhook
 from wfkit.siting.turbines.wakes import WakeTable, no_wakes, power_gain_kw
+from wfkit.solvers.deadline import Deadline
 
 SPACING_SLACK_M = 1e-6
 NEIGHBOURS = 12
@@ -76,7 +76,7 @@ class Search:
         )
 
     def anneal(
-        self, start: Ints, moves: int, budget: Budget, share: float, rng: np.random.Generator
+        self, start: Ints, moves: int, deadline: Deadline, share: float, rng: np.random.Generator
     ) -> tuple[Ints, Ints]:
         """The chosen candidates in order, and every candidate's parent. Cools faster to keep to `share` of the time."""
         xy, slots = np.array(self.xy), len(self.turbine_cost)
@@ -93,11 +93,11 @@ class Search:
 
         power_kw, _ = run(power_kw or 1.0, 0.0, FINES[0], 10 * len(start))
         power_kw, scale = run(power_kw, 0.0, FINES[0])
-        begun_s, allowed_s = budget.elapsed_s, budget.share_s(share)
+        begun_s, allowed_s = deadline.elapsed_s, deadline.share(share).left_s
         for done in range(0, moves, BATCH):
-            used = (budget.elapsed_s - begun_s) / allowed_s if allowed_s else 1.0
+            used = (deadline.elapsed_s - begun_s) / allowed_s if allowed_s else 1.0
             progress = max(done / moves, (used - PATIENCE) / (1 - PATIENCE))
-            budget.has_bitten |= progress > done / moves
+            deadline.timed_out |= progress > done / moves
             if progress >= 1:
                 break
             heat, fine = (first * (last / first) ** progress for first, last in (HEAT, FINES))
@@ -116,7 +116,7 @@ class Search:
 def prepare_search() -> None:
     """Compile the kernels, or load them from numba's cache, so that no time limit pays for it."""
     search = Search(np.eye(2), 0.0, np.array([np.inf, 1.0]), no_wakes(), no_wiring())
-    search.anneal(np.zeros(1, dtype=np.int64), 1, Budget(math.inf), 1.0, np.random.default_rng(0))
+    search.anneal(np.zeros(1, dtype=np.int64), 1, Deadline(math.inf), 1.0, np.random.default_rng(0))
 
 
 @kernel

@@ -29,7 +29,7 @@ class Wiring(NamedTuple):
     opening_cost: Floats
 
 
-def wiring(problem: Problem) -> Wiring:
+def wiring(problem: Problem, opening_cost: Floats) -> Wiring:
     """A ring counts as two strings of half the capacity."""
     limits, capacity = problem.limits, problem.tariff.capacity
     loads = np.arange((max(1, capacity // 2) if limits.topology == "ring" else capacity) + 1)
@@ -42,7 +42,7 @@ def wiring(problem: Problem) -> Wiring:
         limits.max_substations or problem.site.n_substations,
         problem.max_feeders,
         problem.max_turbines,
-        problem.opening_cost,
+        opening_cost,
     )
 
 

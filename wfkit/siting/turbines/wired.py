@@ -52,7 +52,7 @@ class WiredLandscape(Landscape):
             np.where(in_use & (not ringed), problem.max_feeders, 0),
             problem.max_turbines,
         )
-        self._fixed = (other_cost + layout._opening_cost) / total
+        self._fixed = (other_cost + layout._opening_cost + sum(layout._export_costs)) / total
         return self.settled(frame.to_own(problem.site.xy[:count]), layout.parent.copy())
 
     def wires(self, parent: Ints) -> Wires:

@@ -59,7 +59,11 @@ class Region:
         cables = np.bincount(others.ravel(), minlength=len(site.ids))[count:]
         served = np.bincount(layout.substation_of[~inside], minlength=len(site.ids))[count:]
         ids = [site.ids[node] for node in nodes]
-        kept, opening = set(ids), zip(site.substations, (free.opening_cost * (cables == 0)).tolist(), strict=True)
+        kept, opening = set(ids), zip(site.substations, (free.least_opening_cost * (cables == 0)).tolist(), strict=True)
+
+        most_turbines = free.max_turbines
+        if free.ties_exports and len(others):  # The region does not price them, so their loads must stay.
+            most_turbines = np.bincount(layout.substation_of, minlength=len(site.ids))[count:].astype(float)
 
         def left(most: Floats, taken: Ints) -> dict[str, int]:
             rows = zip(site.substations, most - taken, strict=True)
@@ -74,7 +78,7 @@ class Region:
             z=None,
             rated_mw={name: rated_mw for name, rated_mw in site.rated_mw.items() if name in kept},
             opening_cost={name: cost for name, cost in opening if name in kept},
-            max_turbines=left(free.max_turbines, served),
+            max_turbines=left(most_turbines, served),
             max_feeders=left(free.max_feeders, cables),
         )
         changes: dict[str, Any] = {

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from wfkit.kernel import kernel
 from wfkit.model import Problem
@@ -11,12 +12,22 @@ from wfkit.model.base import Floats, Ints
 from wfkit.solvers.geometry import TOLERANCE_M
 
 ALL_PAIRS_UP_TO = 400  # nodes; beyond, only the links to substations are measured
+LEAST_MAP_SCALE = 0.99  # True lengths are at least this share of those in the site's plane.
 
 
 def may_bend(problem: Problem) -> bool:
-    """Whether any rule applies that a bend could help to keep."""
+    """Whether a bend could help to keep a rule, or to save on a price."""
+    routes = problem.routes
     limits = problem.limits
-    return problem.routes.has_geometry and bool(limits.clearance_m or not limits.allow_crossings)
+    may_leave_area = routes.area is not None and routes.trace is None
+    is_ruled = bool(limits.clearance_m) or not limits.allow_crossings or may_leave_area
+    return routes.has_geometry and (is_ruled or _prefers_short_courses(problem))
+
+
+def _prefers_short_courses(problem: Problem) -> bool:
+    """Whether length itself counts, on ground where a route is the cheapest way and need not be the shortest."""
+    counts_length = problem.limits.max_link_m or problem.ties_cables or problem.tariff.failures.priced
+    return problem.routes.surface is not None and problem.routes.weighted_m is not None and bool(counts_length)
 
 
 def unbent(problem: Problem) -> Problem:
@@ -39,6 +50,9 @@ def relaxed(problem: Problem) -> Problem:
         for ends in ((a, b), (b, a)):
             weighted_m[ends] = np.where(np.isinf(stretch), np.inf, weighted_m[ends] * np.nan_to_num(stretch, posinf=1))
         routes = replace(routes, weighted_m=weighted_m)
+    if _prefers_short_courses(problem):
+        straight_m = np.minimum(routes.length_m, LEAST_MAP_SCALE * cdist(routes.xy, routes.xy))
+        routes = replace(routes, length_m=np.where(np.isinf(routes.length_m), np.inf, straight_m))
     free = limits.replace(allow_bends=False, allow_crossings=True, clearance_m=0)
     # Straight routes may leave their area, which a bend can mend.
     return replace(problem, routes=replace(routes, area=None), limits=free)

@@ -3,17 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from wfkit.model import InputError, Layout, Problem
+from wfkit.model import InputError, Layout, Problem, Termination
 from wfkit.model.base import Bools, Ints
-from wfkit.model.checker.rules import check
+from wfkit.solvers.attempt import Attempt
 from wfkit.solvers.bends.laying import Layer, conflicts
 from wfkit.solvers.bends.region import Region, blame, groups
+from wfkit.solvers.finish import no_layout
 
-Solver = Callable[[Problem, Layout, int], Layout]  # of a problem, from a start, for some rounds
+Solver = Callable[[Problem, Layout, int], Attempt]  # of a problem, from a start, for some rounds
 
 DIVES = 3
 FEWEST_TURBINES, USUAL_TURBINES, MOST_TURBINES = 25, 60, 150
@@ -28,7 +28,7 @@ class Search:
 
     def __init__(self, problem: Problem, free: Problem, seed: int, is_over: Callable[[], bool]) -> None:
         self.problem, self._free = problem, free
-        self.best = Layout(problem, status="no_solution")
+        self.best = no_layout(problem)
         self.layer = Layer(problem, is_over)
         self.failures = 0  # regions in a row that brought nothing
         self._rng = np.random.default_rng(seed)
@@ -37,14 +37,10 @@ class Search:
 
     def keep(self, layout: Layout | None) -> bool:
         """Make it the best if it is cheaper and keeps every rule."""
-        if layout is None or not layout.total_cost < self.best.total_cost * (1 - 1e-12) or not self.is_valid(layout):
+        if layout is None or not layout.total_cost < self.best.total_cost * (1 - 1e-12) or layout._violations:
             return False
         self.best = layout
         return True
-
-    def is_valid(self, layout: Layout) -> bool:
-        """Routes of your own need not be the shortest. The bound holds only for courses that do not undercut them."""
-        return layout.total_cost >= replace(layout, courses=()).total_cost * (1 - 1e-10) and not check(layout)
 
     def _links(self, ends: Ints) -> Layout:
         ids = self.problem.site.ids
@@ -88,7 +84,7 @@ class Search:
         region.extra_m[tuple(ends.T)] += (
             self._rng.uniform(0, 0.3, len(ends)) * self._free.routes.priced_m[tuple(ends.T)]
         )
-        found = solver(region.problem(limits.allow_crossings or self._rng.random() < 0.4, 0), links, rounds)
+        found = solver(region.problem(limits.allow_crossings or self._rng.random() < 0.4, 0), links, rounds).best
         self.adopt(found)
         return found if found.exists else links
 
@@ -118,9 +114,10 @@ class Search:
         for dive in range(DIVES):
             problem = region.problem(crossing, clearance_m)
             start = region.part_of_layout(problem)
-            found = solver(problem, start, rounds)
+            attempt = solver(problem, start, rounds)
+            found = attempt.best
             if is_large and not dive:
-                growth = 1.15 if found.status == "optimal" else 0.93
+                growth = 1.15 if attempt.termination == Termination.PROVEN else 0.93
                 self._large = float(np.clip(growth * self._large, FEWEST_TURBINES, MOST_TURBINES))
             if not found.exists or sorted(np.sort(found.ends).tolist()) == sorted(np.sort(start.ends).tolist()):
                 return

@@ -18,24 +18,37 @@ class Quantity(NamedTuple):
 
     `link`: whether nodes a and b are linked. `state`: whether turbine a's link is in state b or a later one.
     `feeders`: how many links in state b or a later one end at substation a. `ring`: whether turbine a is in a ring,
-    or how many rings substation a has.
+    or how many rings substation a has. `load`: the load that substation a collects. `tree` and `loop`: how many of
+    `links` are laid, where all count only if they make a whole feeder of that shape.
     """
 
     kind: str
     a: int
     b: int
+    links: tuple[tuple[int, int], ...] = ()
 
 
 class Branch(NamedTuple):
+    """Bounds on a quantity. Each layout that keeps them pays `surcharge` on top of its links' plain prices."""
+
     quantity: Quantity
     lower: float
     upper: float
+    surcharge: float = 0.0
 
     def row(self, maker: RowMaker) -> Rows:
-        kind, a, b = self.quantity
+        kind, a, b, links = self.quantity
         if kind == "link":
             return maker.over_links([(a, b)], self.lower, self.upper, self)
+        if kind == "loop":
+            return maker.over_links(links, self.lower, self.upper, self)
         states = maker.states
+        if kind == "load":
+            return maker.over_set([a], 0, states.units, self.lower, self.upper, self)
+        if kind == "tree":  # A link counts against it if it is part of a ring, or carries more than these turbines.
+            row = maker.over_arcs(links, self.lower, self.upper, self)
+            row.enter[0] -= states.closed | (states.units > sum(maker.instance.demand[j] for j, _ in links))
+            return row
         counted = (states.closed if kind == "ring" else np.arange(len(states.price)) >= b) & ~states.returns
         enter, leave = (counted, 0) if a < maker.instance.n else (0, counted)
         return maker.over_set([a], enter, leave, self.lower, self.upper, self)

@@ -1,7 +1,7 @@
 """Whether a small farm has any layout at all: every possible feeder is listed, and an exact cover combines them.
 
 A relaxation sees little of what crossings and clearance rule out together, as on an exact grid. It sees even less
-of a voltage limit, so under one the cover also finds the cheapest layout.
+of the dearer cables that a feeder may need, so where those matter, the cover also finds the cheapest layout.
 """
 
 import math
@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.base import Floats, Ints
+from wfkit.solvers.feeders import Shapes, price_feeders
 from wfkit.solvers.instance import CLOSED, Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.exact_cover import bit_rows, exact_cover
-from wfkit.solvers.voltage import within_limit
 
 MOST_NODES = 64
 MOST_BYTES = 100_000_000  # of feeders
 MOST_PRICED = 400_000  # feeders of the largest size
+PRICED_AT_ONCE = 2000  # feeders; the proof can be halted between such batches
 EFFORT = 50_000_000
 Bits = NDArray[np.uint64]
 
@@ -37,6 +38,7 @@ class Feeders(NamedTuple):
     has: Bits
     excludes: Bits  # its turbines, and the links that cross its own
     takes: NDArray[np.int32]  # of each limit; the load is first
+    price: Floats  # the least that it costs, where feeders can need dearer cables
 
     def take(self, rows: np.ndarray) -> "Feeders":
         return Feeders(*(part[rows] for part in self))
@@ -79,57 +81,42 @@ class Cover:
         shapes = size ** (size - 1) if instance.branched else math.factorial(size) * (1 + instance.mixed)
         return math.comb(instance.n, size) * shapes * len(opened) <= MOST_PRICED
 
-    def cheapest(self, opened: Sequence[int], ceiling: float) -> Generator[float, None, tuple[float, Ints | None]]:
-        """A bound on the links of any layout on these substations, and the layout that has it if it is below `ceiling`.
+    def cheapest(self, feeders: Feeders, most_loads: Sequence[int], ceiling: float) -> tuple[float, Ints | None, float]:
+        """The cheapest combination of the feeders that gives no open substation more than its entry of `most_loads`.
 
-        The bound is 0 if that is too much work.
+        Returns:
+            A bound on its cost, which is 0 if that is too much work; its solution, if that is below `ceiling`; and the
+            work done.
         """
-        feeders = yield from self._usable(list(opened))
-        items, prices = feeders.nodes[:, 1:].astype(np.int64), self._prices(feeders)
+        items = feeders.nodes[:, 1:].astype(np.int64)
+        prices = feeders.price
         share = np.r_[np.full(self.instance.n, np.inf), 0.0]  # the least that each turbine costs
         np.minimum.at(share, items, np.where(items < 0, 0, (prices / (items >= 0).sum(axis=1))[:, None]))
         if not share.sum() < ceiling:
-            return ceiling, None
+            return ceiling, None, 1e-4
         reduced = prices - share[items].sum(axis=1)
         order = np.argsort(reduced, kind="stable")
         feeders = feeders.take(order)
-        columns = items[order], feeders.has, feeders.excludes, feeders.takes[:, 1:].astype(float, order="C")
-        costs = prices[order], reduced[order], float(share.sum()), float(ceiling)
-        rows, work = exact_cover(*columns, self._room[1:], *costs, 10 * EFFORT)
-        yield 1e-6 * len(prices) + 2e-9 * work
-        bound = min(ceiling, prices[order[rows]].sum() - 1e-6 if len(rows) else np.inf) if work < 10 * EFFORT else 0.0
-        return bound, self._parents(feeders, rows) if len(rows) else None
+        loads = feeders.takes[:, :1] * (feeders.nodes[:, :1] == self._opened)
+        takes = np.hstack([feeders.takes[:, 1:], loads]).astype(float, order="C")
+        rows, work = exact_cover(
+            items[order],
+            feeders.has,
+            feeders.excludes,
+            takes,
+            np.r_[self._room[1:], most_loads],
+            feeders.price,
+            reduced[order],
+            float(share.sum()),
+            float(ceiling),
+            10 * EFFORT,
+        )
+        bound = min(ceiling, feeders.price[rows].sum() - 1e-6) if len(rows) else ceiling
+        parent = self._parents(feeders, rows) if len(rows) else None
+        return bound if work < 10 * EFFORT else 0.0, parent, 1e-4 + 1e-6 * len(prices) + 2e-9 * work
 
-    def _prices(self, feeders: Feeders) -> Floats:
-        """Per feeder. A ring is open where that costs least and keeps the voltage limit."""
-        instance, closed = self.instance, self._closed(feeders)
-        nodes, above = (part.astype(np.int64, order="C") for part in feeders[:2])
-        rows, laid, size = np.arange(len(nodes)), nodes[:, 1:] >= 0, (nodes >= 0).sum(axis=1)
-        load = np.where(laid, instance.demand[nodes[:, 1:]], 0)
-        before = np.column_stack([0 * rows, load.cumsum(axis=1)])
-
-        def price(ends: tuple[Ints, Ints], rates: Floats, counted: Bools) -> Floats:
-            measures = np.stack([instance.length[ends], instance.route_m[ends], np.ones(counted.shape)], axis=-1)
-            return ((measures * rates).sum(axis=-1) * counted).sum(axis=1)
-
-        carried = np.column_stack([0 * rows, load])
-        for place in range(nodes.shape[1] - 1, 0, -1):
-            carried[rows, above[:, place]] += carried[:, place]
-        ends = nodes[:, 1:], np.take_along_axis(nodes, above[:, 1:], axis=1)
-        prices = price(ends, instance.rates[carried[:, 1:]], laid) + instance.bay_cost
-        prices += instance.branch_cost * (((carried[:, 1:] == load) & laid).sum(axis=1) - 1)
-        prices[closed] = np.inf
-        keeps = within_limit(instance.grid(), nodes, above, closed) & closed[:, None] if closed.any() else above < 0
-        places = np.arange(nodes.shape[1])
-        ends = nodes, np.take_along_axis(nodes, (places + 1) % size[:, None], axis=1)
-        tier = instance.tier[np.maximum(before, before[:, -1:] - before)]
-        for place in np.flatnonzero(keeps.any(axis=0)).tolist():
-            rates = instance.ring_rates[tier, abs(before - before[:, [place]])]
-            ring = price(ends, rates, nodes >= 0) + 2 * instance.bay_cost
-            prices = np.where(keeps[:, place], np.minimum(prices, ring), prices)
-        return prices
-
-    def _usable(self, opened: list[int]) -> Generator[float, None, Feeders]:
+    def usable(self, opened: list[int]) -> Generator[float, None, Feeders]:
+        """Yields the work of each step. Returns all feeders on these substations that keep the rules."""
         feeders = yield from self._list(opened)
         for a, b in self.instance.fixed:
             feeders = feeders.take(self._holds(feeders.has, self._bit[a, b]) | ~self._holds(feeders.has, a))
@@ -137,7 +124,7 @@ class Cover:
 
     def _on(self, opened: list[int]) -> Generator[float, None, Ints | None]:
         instance = self.instance
-        feeders = yield from self._usable(opened)
+        feeders = yield from self.usable(opened)
         feeders = feeders.take(np.argsort((feeders.nodes < 0).sum(axis=1), kind="stable"))
         most = instance.max_feeders[opened].sum() // (2 if instance.ring else 1)
         rows = yield from self._combine(feeders, np.arange(len(feeders.has)), instance.n, self._room[1:], int(most))
@@ -157,17 +144,20 @@ class Cover:
     def _closed(self, feeders: Feeders) -> np.ndarray:
         return feeders.takes[:, 1 : 1 + len(self._opened)].sum(axis=1) == 2
 
-    def _finished(self, grown: Feeders, size: int) -> Feeders:
+    def _finished(self, grown: Feeders, size: int) -> Generator[float, None, Feeders]:
         """Those of the trees, strings or rings on these links that keep the rules for a whole feeder."""
         instance = self.instance
         grown = grown.take(np.arange(len(grown.has) * (size >= instance.least_per_feeder)))
         feeders = _joined([grown] * (not instance.ring) + ([self._close(grown, size)] if instance.has_rings else []))
-        if not instance.knows_voltages:
+        if not instance.problem.ties_cables:
             return feeders
-        nodes, above = (part.astype(np.int64, order="C") for part in feeders[:2])
-        return feeders.take(
-            np.flatnonzero(within_limit(instance.grid(), nodes, above, self._closed(feeders)).any(axis=1))
-        )
+        shapes = Shapes(feeders.nodes.astype(np.int64), feeders.above.astype(np.int64), self._closed(feeders))
+        for first in range(0, len(feeders.price), PRICED_AT_ONCE):
+            rows = slice(first, first + PRICED_AT_ONCE)
+            prices = price_feeders(instance, Shapes._make(part[rows] for part in shapes))
+            feeders.price[rows] = prices.bound
+            yield prices.work_s
+        return feeders.take(np.isfinite(feeders.price))
 
     def _holds(self, bits: Bits, bit: int | Ints) -> np.ndarray:
         word = self._own.argmax(axis=1)[bit]
@@ -183,7 +173,8 @@ class Cover:
         nodes = np.full((count, instance.most_per_feeder + 1), -1, dtype=np.int8)
         nodes[:, 0] = opened
         bits = np.zeros((count, self._own.shape[1]), dtype=np.uint64)
-        level = Feeders(nodes, np.zeros_like(nodes), bits, bits, np.zeros((count, len(self._room)), dtype=np.int32))
+        takes = np.zeros((count, len(self._room)), dtype=np.int32)
+        level = Feeders(nodes, np.zeros_like(nodes), bits, bits, takes, np.zeros(count))
         row_bytes = sum(part[0].nbytes for part in level)
         found, held = [], 0
         for size in range(1, instance.most_per_feeder + 1):
@@ -191,7 +182,7 @@ class Cover:
             for place in range(1, size) if instance.branched and size > 1 else [size - 1]:
                 for turbine in range(instance.n):
                     grown = self._grow(level, size, place, turbine)
-                    found.append(self._finished(grown, size))
+                    found.append((yield from self._finished(grown, size)))
                     growing += [grown] * (size < instance.most_per_feeder)
                     held += len(found[-1].has)
                     if (held + sum(len(part.has) for part in growing)) * row_bytes > MOST_BYTES:

@@ -4,14 +4,15 @@ import heapq
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import cache
-from itertools import combinations, count
+from itertools import count
 
 import numpy as np
 
 from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats, Ints
-from wfkit.model.cable_types import Types
+from wfkit.model.sizing.types import Types
 from wfkit.solvers.exchange import Hint, Port, Solution
+from wfkit.solvers.feeders import layout_of
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
@@ -19,6 +20,7 @@ from wfkit.solvers.proof.cover import MOST_NODES, Cover, TooManyFeeders
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
 from wfkit.solvers.proof.ring_relaxation import RingRelaxation
 from wfkit.solvers.proof.states import States, make_states
+from wfkit.solvers.proof.surcharges import Path, load_branches, load_ranges
 from wfkit.solvers.proof.tree import Tree
 from wfkit.solvers.quick_bounds import QuickBound, spanning_bound
 
@@ -52,17 +54,18 @@ class Prover:
         table: LinkTable,
         port: Port,
         gap: float,
-        is_valid: Callable[[Layout], bool],
         publish: Callable[[Solution], None],
     ) -> None:
         self.instance, self._table, self._port, self._gap = instance, table, port, gap
-        self._is_valid, self._publish = is_valid, publish
+        self._publish = publish
         self.best: Solution | None = None
         self.bound = 0.0
         self._closed = np.inf
         self._queue: list[tuple[float, int, tuple[Choice, Types, Floats | None] | tuple[Tree, Iterator[None]]]] = []
         self._order = count()
         self._paused: set[Tree] = set()
+        self._origins: dict[Tree, tuple[Choice, Types]] = {}
+        self._listed: set[tuple[tuple[int, ...], tuple[int, ...]]] = set()  # the cables and substations of each cover
         self._quick: dict[tuple[int, ...], QuickBound] = {}  # by cables, as are the states and their cuts
         self._states: dict[tuple[int, ...], tuple[States, CapacityCuts]] = {}
         self._halves, self._extremes = cache(self._halve), cache(self._at_best)
@@ -89,15 +92,13 @@ class Prover:
         return better
 
     def offer(self, instance: Instance, parent: Ints) -> float:
-        if instance.knows_voltages and not instance.keeps_voltage(parent):
-            return np.inf
         try:
-            return self.offer_layout(instance.layout(parent), parent)
+            return self.offer_layout(layout_of(instance, parent), parent)
         except InputError:  # the links run in a loop
             return np.inf
 
     def offer_layout(self, layout: Layout, parent: Ints) -> float:
-        if not self._is_valid(layout):
+        if layout._violations:
             return np.inf
         solution = Solution(self.instance.cost(layout), parent, lambda: layout)
         if self._adopt(solution):
@@ -133,25 +134,18 @@ class Prover:
             self._cover_due_s -= work_s
 
     def _covering(self) -> Generator[float, None, None]:
-        """Only voltages can make one set of types do where the largest cables will not."""
-        whole, sets = self.instance, iter([self.instance.cables])
-        if whole.chooses_cables and whole.problem.limits.max_voltage_pu:
-            sets = combinations(whole.cables, whole.most_types)
-        if whole.nodes > MOST_NODES:
+        """Look for any layout at all. With more types of cable than are allowed, the one found may not be one."""
+        if self.instance.nodes > MOST_NODES:
             return
-        exists = False
         with suppress(TooManyFeeders):
-            for instance in map(whole.with_cables, sets):
-                if (parent := (yield from Cover(instance, self._table).steps())) is not None:
-                    exists = True
-                    if self.offer(instance, parent) < np.inf:
-                        return
-            if not exists:
+            parent = yield from Cover(self.instance, self._table).steps()
+            if parent is None:
                 raise _NoCover
+            self.offer(self.instance, parent)
 
     def _prove(self) -> None:
         instance = self.instance
-        sizes = range(1, instance.max_open + 1) if instance.opening.any() else [instance.max_open]
+        sizes = range(1, instance.max_open + 1) if instance.pays_to_open else [instance.max_open]
         self.bound = floor = spanning_bound(instance)
         for size in sizes:
             self._consider(((instance.substations, size),), Types(instance.cables), floor)
@@ -173,7 +167,7 @@ class Prover:
             for fewer in types.split(instance.used_cables, instance.most_types):
                 self._consider(choice, fewer, bound)
         else:
-            self._plant(instance, tuple(sorted(node for group, _ in choice for node in group)), bound)
+            self._plant(instance, choice, types, bound)
 
     def _report(self, in_hand: float) -> None:
         self.bound = max(self.bound, min(self._closed, in_hand, self._queue[0][0] if self._queue else np.inf))
@@ -193,10 +187,14 @@ class Prover:
             return
         if is_named and not instance.can_serve(members):
             return
+        export = instance.export_bound([instance.load_range(group) for group, size in choice for _ in range(size)])
+        if export.surcharge == np.inf:
+            return
+        fixed_cost = opening + export.surcharge
         patience = PATIENCE_IF_NAMED if is_named else PATIENCE
-        quick = self._quick[types.allowed](members, int(feeders), self.cutoff - opening, patience, start)
-        self._spend(quick.work_s + 5e-5)
-        bound = max(bound, quick.bound + opening)
+        quick = self._quick[types.allowed](members, int(feeders), self.cutoff - fixed_cost, patience, start)
+        self._spend(quick.work_s + export.work_s + 5e-5)
+        bound = max(bound, quick.bound + fixed_cost)
         if bound < self.cutoff:
             values = quick.values if len(self._queue) * quick.values.size < MOST_VALUES else None
             heapq.heappush(self._queue, (bound, next(self._order), (choice, types, values)))
@@ -227,10 +225,10 @@ class Prover:
         ordered = [group[index] for index in np.argsort(from_pole - from_opposite, kind="stable")]
         return tuple(ordered[: len(group) // 2]), tuple(ordered[len(group) // 2 :])
 
-    def _plant(self, instance: Instance, opened: tuple[int, ...], bound: float) -> None:
-        if instance.knows_voltages and Cover.can_price(instance, opened):
-            with suppress(TooManyFeeders):
-                bound = max(bound, self._list(instance, opened))
+    def _plant(self, instance: Instance, choice: Choice, types: Types, bound: float) -> None:
+        opened = tuple(sorted(node for group, _ in choice for node in group))
+        if instance.problem.limits.max_voltage_pu:
+            bound = max(bound, self._enumerate_feeders(instance, opened))
             if bound >= self.cutoff:
                 self._closed = min(self._closed, bound)
                 return
@@ -239,26 +237,52 @@ class Prover:
         states, cuts = self._states[instance.cables]
         kind = RingRelaxation if states.by_whole_rings else LinkRelaxation
         tree = Tree(kind(instance, states, self._table, opened, self._spend), cuts, self, bound)
+        self._origins[tree] = choice, types
         self._advance(tree, tree.steps())
 
-    def _list(self, instance: Instance, opened: tuple[int, ...]) -> float:
-        """The bound from all feeders that keep the voltage limit."""
-        opening = float(instance.opening[list(opened)].sum())
-        steps = Cover(instance, self._table).cheapest(opened, self.cutoff - opening + 1e-6)
+    def _enumerate_feeders(self, instance: Instance, opened: tuple[int, ...]) -> float:
+        """A bound from listing all feeders at their true prices; 0 if they are too many, or were listed before."""
+        if (instance.cables, opened) in self._listed or not Cover.can_price(instance, opened):
+            return 0.0
+        self._listed.add((instance.cables, opened))
+        cover = Cover(instance, self._table)
+        steps = cover.usable(list(opened))
         try:
             while True:
                 self._spend(next(steps))
         except StopIteration as end:
-            bound, parent = end.value
-        if parent is not None:
-            self.offer(instance, parent)
-        return bound + opening
+            feeders = end.value
+        except TooManyFeeders:
+            return 0.0
+
+        # The export cables are decided as in a tree, by splitting the ranges of the substations' loads.
+        least = np.inf
+        waiting: list[Path] = [()]
+        while waiting:
+            path = waiting.pop()
+            ranges = load_ranges(instance, opened, path)
+            fixed = instance.opening[list(opened)].sum() + instance.export_bound(ranges).surcharge
+            if fixed == np.inf:
+                continue
+            links, parent, work_s = cover.cheapest(feeders, [each.most for each in ranges], self.cutoff - fixed + 1e-6)
+            self._spend(work_s)
+            branches: Path = ()
+            if parent is not None:
+                self.offer(instance, parent)
+                branches = load_branches(instance, opened, path, instance.substation_loads(parent), 0.0)
+            if branches and links + fixed < self.cutoff:
+                waiting += [(*path, branch) for branch in reversed(branches)]
+            else:
+                least = min(least, links + fixed)
+        return float(least)
 
     def _advance(self, tree: Tree, steps: Iterator[None]) -> None:
         """Work on a tree until it is settled or another has a clearly lower bound."""
         self._paused.discard(tree)
         for _ in steps:
             self._report(tree.bound)
+            if tree.surcharged and self._hand_over(tree):
+                return
             cutoff = self.cutoff
             rival = min(self._queue[0][0], cutoff) if self._queue else cutoff
             may_pause = len(self._paused) < MOST_LIVE_TREES or tree.nodes > 1
@@ -267,3 +291,22 @@ class Prover:
                 heapq.heappush(self._queue, (tree.bound, next(self._order), (tree, steps)))
                 return
         self._closed = min(self._closed, tree.bound)
+        del self._origins[tree]
+
+    def _hand_over(self, tree: Tree) -> bool:
+        """A tree has met feeders that need dearer cables. Returns whether its work is now done in a better way."""
+        assert tree.surcharged is not None
+        instance = tree.relaxation.instance
+        used = tree.surcharged.types
+        tree.surcharged = None
+        choice, types = self._origins[tree]
+        bound = max(tree.bound, self._enumerate_feeders(instance, tree.relaxation.opened))
+        if bound >= self.cutoff:
+            self._closed = min(self._closed, bound)
+        elif len(used) > instance.most_types:
+            for fewer in types.split(used, instance.most_types):
+                self._consider(choice, fewer, bound)
+        else:
+            return False
+        del self._origins[tree]
+        return True

@@ -51,7 +51,7 @@ class Relaxation(ABC):
         self.highs = highs = new_highs(side, side)
         highs.setOptionValue("simplex_scale_strategy", 0)
         highs.setOptionValue("simplex_dual_edge_weight_strategy", 2 if count < 300 else 1)
-        self._artificial_cost = min(2 * instance.ceiling, MOST_COST)
+        self._artificial_cost = min(2 * instance.plain_ceiling, MOST_COST)
         highs.addCol(self._artificial_cost, 0, np.inf, count, np.flatnonzero(side).astype(np.int32), np.ones(count))
         self.add_rows(self.maker.limits(opened))
         self.add_columns(self._first_columns())

@@ -1,12 +1,12 @@
 """What a solution of the relaxation says about links: crossings to cut off, and the layout if it is whole."""
 
 from collections import defaultdict
-from itertools import combinations, pairwise, product
+from itertools import combinations, product
 
 import numpy as np
 
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.instance import CLOSED, NODE
+from wfkit.solvers.instance import CLOSED
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import MOST_ARCS, Rows
 
@@ -101,20 +101,10 @@ class Support:
         links += product(ends, np.unique(laid[laid >= instance.n]).tolist())
         return [("link", a, b) for a, b in links] + [("ring", end, 0) for end in ends]
 
-    def voltage_cuts(self, parent: Ints) -> list[Rows]:
-        """Against each feeder of a solution that passes the voltage limit: not all its links, with nothing added."""
-        instance, states, cuts = self.instance, self.maker.states, []
-        for nodes, closed in instance.feeders(parent) if instance.knows_voltages else ():
-            turbines = nodes[1:]
-            if len(nodes) * (1 + closed) > MOST_ARCS or instance.within_voltage(parent, nodes, closed).any():
-                continue
-            if not closed:
-                arcs = np.column_stack([turbines, parent[turbines] & NODE]).tolist()
-                cuts.append(self.maker.over_arcs(arcs, -np.inf, len(arcs) - 1, "limit"))
-                cuts[-1].enter[0] -= states.closed | (states.units > instance.demand[turbines].sum())
-            elif len(turbines) > 1:
-                cuts.append(self.maker.over_links(pairwise([*nodes, nodes[0]]), -np.inf, len(turbines), "limit"))
-        return cuts
+    def loads(self) -> Floats:
+        """Per node, the load that arrives there."""
+        _, i, state = self.columns.T
+        return np.bincount(i, self.x * self.maker.states.units[state], self.instance.nodes).astype(float)
 
     def _chains(self) -> list[list[int]] | None:
         """For whole links: the nodes from substation to substation, or to a string's end and one back.

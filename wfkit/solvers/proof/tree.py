@@ -2,14 +2,14 @@
 
 import heapq
 from collections.abc import Generator, Iterator
-from itertools import count, islice
+from itertools import count
 from typing import Protocol
 
 import numpy as np
 
-from wfkit.model import Layout
 from wfkit.model.base import Ints
 from wfkit.solvers.exchange import Hint
+from wfkit.solvers.feeders import Prices, Shapes, price_feeders, shapes_of
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.proof.branching import CLOSE, Branch, Brancher, Quantity, split
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
@@ -17,10 +17,10 @@ from wfkit.solvers.proof.pricing import Duals
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import join
 from wfkit.solvers.proof.support import Support
+from wfkit.solvers.proof.surcharges import Path, feeder_branches, feeder_cuts, load_branches, load_ranges
 from wfkit.solvers.proof.turbine_cuts import turbine_cuts
 
-Path = tuple[Branch, ...]
-MOST_OPENINGS = 200
+LOAD_BRANCH_SHARE = 0.2  # of a node's gap: a shortfall in the export cables beyond it is branched on before any link
 
 
 class Incumbent(Protocol):
@@ -31,15 +31,16 @@ class Incumbent(Protocol):
     def offer(self, instance: Instance, parent: Ints) -> float:
         """Take a solution if it keeps every rule and is better. Returns its cost, or infinity if it breaks one."""
 
-    def offer_layout(self, layout: Layout, parent: Ints) -> float:
-        """The same, for a solution whose rings are opened as in `layout`."""
-
     def hint(self, hint: Hint) -> None:
         """Take the links of a relaxation, the most used first, as a lead."""
 
 
 class Tree:
-    """`bound` holds, at every moment, for all layouts on these substations and cables, their opening costs included."""
+    """`bound` holds, at every moment, for all layouts on these substations and cables, their opening costs included.
+
+    Attributes:
+        surcharged: the prices of the last solution whose feeders needed dearer cables, for the prover to look at.
+    """
 
     def __init__(self, relaxation: Relaxation, cuts: CapacityCuts, incumbent: Incumbent, bound: float) -> None:
         self.relaxation, self._cuts, self._incumbent = relaxation, cuts, incumbent
@@ -51,6 +52,8 @@ class Tree:
         self._closed = np.inf  # the least bound of what was discarded
         self._root: tuple[float, Duals] | None = None
         self._fixed_at = np.inf
+        self._surcharge = self._certain_surcharge(())  # of the node in hand
+        self.surcharged: Prices | None = None
         self.nodes = 0
 
     @property
@@ -66,10 +69,24 @@ class Tree:
     def _cutoff(self) -> float:
         return self._incumbent.cutoff - self._opening
 
+    @property
+    def _link_cutoff(self) -> float:
+        """The same for the relaxation of the node in hand, which leaves out the surcharges."""
+        return self._cutoff - self._surcharge
+
+    def _certain_surcharge(self, path: Path) -> float:
+        instance = self.relaxation.instance
+        surcharge = sum(branch.surcharge for branch in path)
+        if instance.exports:
+            export = instance.exports.bound(load_ranges(instance, self.relaxation.opened, path))
+            self.relaxation.spend(export.work_s)
+            surcharge += export.surcharge
+        return surcharge
+
     def steps(self) -> Iterator[None]:
         """Explore the tree, pausing whenever the bound may have risen."""
         for bound in self.relaxation.ascend():
-            self._current = max(self._current, bound)
+            self._current = max(self._current, bound + self._surcharge)
             yield
             if self._current >= self._cutoff:
                 break
@@ -100,35 +117,50 @@ class Tree:
         """Raise the bound of the node in hand. Returns its children; none if it is settled."""
         if self._current >= self._cutoff:
             return ()
-        relaxation, instance = self.relaxation, self.relaxation.instance
+        relaxation = self.relaxation
+        instance = relaxation.instance
+        if path:
+            self._surcharge = self._certain_surcharge(path)
+        if self._surcharge == np.inf:
+            self._current = np.inf
+            return ()
         self._move_to(path)
         self._fix()
+        depth = sum(branch.quantity.kind != "load" for branch in path)  # Other loads call for as many cuts as the root.
         history: list[float] = []
         while True:
             bound = yield from self._price_out()
             if self._current >= self._cutoff:
                 return ()
             if not path:
-                self._root, self._fixed_at = (bound, relaxation.duals), np.inf
+                self._root = bound, relaxation.duals
+                self._fixed_at = np.inf
                 self._fix()
             support = Support(relaxation)
             history.append(relaxation.objective)
             if len(history) > 2 or path:
                 cables = tuple(sorted(instance.used_cables)) if instance.chooses_cables else instance.cables
+                if instance.problem.limits.max_voltage_pu and len(instance.cables) <= instance.most_types:
+                    cables = instance.cables
                 self._incumbent.hint(Hint(relaxation.opened, cables, support.leads()))
+
             whole = np.abs(support.y - support.y.round()).max(initial=0) < 1e-4 and relaxation.artificial < 0.5
-            parent, cost = support.parents() if whole else None, np.inf
-            if parent is not None:
-                cost = self._incumbent.offer(instance, parent) - self._opening
-                if self._current >= self._cutoff:
-                    return ()
+            parent = support.parents() if whole else None
+            cost = np.inf if parent is None else self._incumbent.offer(instance, parent) - self._opening
+            if self._current >= self._cutoff:
+                return ()
+            if sized := self._size(parent):
+                yield
+
             relaxation.tidy(3 if not path else 8)
-            if not self._add_cuts(
-                support, self._still_gaining(history, len(path)), whole, parent if cost == np.inf else None
-            ):
+            tolerance = 0.0 if whole else LOAD_BRANCH_SHARE * (self._cutoff - self._current)
+            on_loads = load_branches(instance, relaxation.opened, path, support.loads(), tolerance)
+            is_gaining = self._still_gaining(history, depth) and not (on_loads and len(history) > 3)
+            if not self._add_cuts(support, is_gaining, whole, sized):
                 break
-        branches = self._brancher.choose(support, len(path), self._cutoff)
-        if branches:
+
+        branches = on_loads or (feeder_branches(*sized, path) if sized else ())
+        if branches := branches or self._brancher.choose(support, depth, self._link_cutoff) or ():
             return branches
         # Every quantity is whole, but the relaxation prices this layout too low or cannot see its fault.
         # Decide its links one by one, until no other layout is left in the node.
@@ -136,19 +168,21 @@ class Tree:
             down, up = split(Quantity(*quantity), 0.5)
             if down not in path and up not in path:
                 return up, down
-        self._current = cost if parent is None or cost < np.inf else self._opened_otherwise(parent)
+        if sized is None or sized[1].is_exact:
+            self._current = cost
         return ()
 
     def _price_out(self) -> Generator[None, None, float]:
         """Solve the node's relaxation over all columns, or until its bound reaches the cutoff.
 
-        Returns the bound of the last duals.
+        Returns the bound of the last duals, with the node's surcharge.
         """
         relaxation = self.relaxation
         early = True
         while True:
-            finished = relaxation.solve(self._cutoff + 1e-3 if early and self._root else np.inf)
+            finished = relaxation.solve(self._link_cutoff + 1e-3 if early and self._root else np.inf)
             bound, columns = relaxation.price()
+            bound += self._surcharge
             self._current = max(self._current, bound)
             yield
             if self._current >= self._cutoff:
@@ -163,19 +197,19 @@ class Tree:
 
     def _still_gaining(self, history: list[float], depth: int) -> bool:
         """Whether the last rounds of cuts closed enough of the gap to go on."""
-        rounds, share = (6 if history[-1] < (1 - CLOSE) * self._cutoff else 3, 0.025) if depth == 0 else (1, 0.15)
+        rounds, share = (6 if history[-1] < (1 - CLOSE) * self._link_cutoff else 3, 0.025) if depth == 0 else (1, 0.15)
         if len(history) <= rounds:
             return True
-        gap = min(self._cutoff - history[-1], 0.03 * history[-1])
+        gap = min(self._link_cutoff - history[-1], 0.03 * history[-1])
         return history[-1] - history[-1 - rounds] > share * gap
 
-    def _add_cuts(self, support: Support, optional: bool, whole: bool, refused: Ints | None) -> bool:
-        """`refused` is the support as a solution, if it is one and breaks a rule."""
+    def _add_cuts(self, support: Support, optional: bool, whole: bool, sized: tuple[Shapes, Prices] | None) -> bool:
+        """`sized` holds the support's feeders, if it is a solution and they can need dearer cables."""
         if not (optional or whole) or not len(support.x):
             return False
         most = max(40, self.relaxation.instance.n // 2)
         rows = support.crossing_cuts(most) + support.stray_ring_cuts()
-        rows += [] if refused is None else support.voltage_cuts(refused)
+        rows += feeder_cuts(self.relaxation.maker, *sized) if sized else []
         at_turbines = turbine_cuts(self.relaxation.maker, support.columns, support.x)
         rows += [at_turbines] * bool(at_turbines.size)
         work_s = 3e-6 * len(support.x) + 3e-5 * len(rows)
@@ -187,15 +221,18 @@ class Tree:
             self.relaxation.add_rows(join(rows))
         return bool(rows)
 
-    def _opened_otherwise(self, parent: Ints) -> float:
-        """A bound on refused links. With its rings opened elsewhere, a layout may take other types and voltages."""
+    def _size(self, parent: Ints | None) -> tuple[Shapes, Prices] | None:
+        """The feeders of a solution with their prices, if any of them needs dearer cables."""
         instance = self.relaxation.instance
-        if not (instance.has_rings and instance.chooses_cables and instance.problem.limits.max_voltage_pu):
-            return np.inf
-        layouts = instance.layouts(parent)
-        costs = [self._incumbent.offer_layout(layout, parent) for layout in islice(layouts, MOST_OPENINGS)]
-        self.relaxation.spend(5e-3 * len(costs))
-        return self._current if next(layouts, None) else min(costs) - self._opening
+        if parent is None or not instance.problem.ties_cables:
+            return None
+        shapes = shapes_of(instance, parent)
+        prices = price_feeders(instance, shapes)
+        if not prices.surcharge.any():
+            return None
+        self.relaxation.spend(prices.work_s + 5e-3)  # with the check of its layout
+        self.surcharged = prices
+        return shapes, prices
 
     def _move_to(self, path: Path) -> None:
         """Enforce the branches of `path` and release all others."""

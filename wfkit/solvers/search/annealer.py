@@ -11,6 +11,7 @@ from wfkit.solvers.instance import NODE, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search import rules, strings, trees
 from wfkit.solvers.search.cooling import Record
+from wfkit.solvers.search.judge import SURCHARGE, new_judge
 from wfkit.solvers.search.rules import Farm, Ledger, Region
 
 NEIGHBOURS = 14
@@ -45,12 +46,18 @@ class Visit(NamedTuple):
 
 class Annealer:
     def __init__(
-        self, instance: Instance, table: LinkTable, rng: np.random.Generator, spend: Callable[[float], None]
+        self,
+        instance: Instance,
+        table: LinkTable,
+        rng: np.random.Generator,
+        spend: Callable[[float], None],
+        sizes_feeders: bool = False,
     ) -> None:
         self.instance, self.table, self.rng, self.spend = instance, table, rng, spend
         self._kernels: Any = trees if instance.branched else strings
         self._new_state = trees.new_forest if instance.branched else strings.new_strings
-        self._grid = instance.grid()
+        self._judge = new_judge(instance, sizes_feeders)
+        self._export_table, self._export_shift = instance.exports.table() if instance.exports else (np.empty((0, 0)), 0)
         self._weight = np.full(rules.RULES, 100.0)
         count = instance.n
         self._demand = np.zeros(instance.nodes, dtype=np.int64)
@@ -107,6 +114,8 @@ class Annealer:
             max_degree=np.r_[np.full(instance.n, instance.max_degree), instance.max_feeders[instance.n :]],
             limits_turbines=instance.branched and instance.max_degree < instance.most_per_feeder + 4,
             max_turbines=instance.max_turbines,
+            export_surcharge=self._export_table,
+            export_shift=self._export_shift,
             walkways=instance.walkways,
             max_cables=instance.max_cables,
             barred=table.barred,
@@ -176,8 +185,9 @@ class Annealer:
             xy, box = instance.problem.routes.xy[region.active], farm.courses.box[farm.number[tuple(links.T)]]
             watched = ((box[:, :2] <= xy.max(axis=0)) & (box[:, 2:] >= xy.min(axis=0))).all(axis=1)
         rules.open_ledger(farm, region, ledger, links, watched)
-        self._grid.over[:] = 0
-        state = self._new_state(farm, parent, self._grid)
+        self._judge.kept[:] = 0
+        self._judge.totals[:] = 0
+        state = self._new_state(farm, parent, self._judge)
         self._kernels.plant(farm, region, state, ledger)
         self.spend(5e-4 + 1.5e-6 * instance.n + 2e-6 * len(turbines) + SECONDS_PER_SCAN * ledger.sizes[rules.SCANNED])
         return farm, region, state, ledger
@@ -185,12 +195,16 @@ class Annealer:
     def compile(self, parent: Ints, opened: tuple[int, ...]) -> None:
         """Call the annealing loop, and no other kernel of the search, with nothing to do."""
         farm, region = self._farm(), self._region(np.arange(self.instance.n), opened)
-        state, record = self._new_state(farm, parent, self._grid), _new_record(parent, (0, 0))
+        state, record = self._new_state(farm, parent, self._judge), _new_record(parent, (0, 0))
         self._kernels.anneal(farm, region, state, self._ledger(parent), record, np.ones(0), 0, 0.0)
 
     def assess(self, parent: Ints, opened: tuple[int, ...]) -> Draft:
         farm, _, state, ledger = self._start(parent, np.arange(self.instance.n), opened)
-        return Draft(float(ledger.broken.sum()), self._kernels.total_cost(farm, state) + self._opening(parent), parent)
+        cost = self._kernels.total_cost(farm, state) + self._opening(parent) + self._judge.kept[:, SURCHARGE].sum()
+        if self.instance.exports:
+            loads = self.instance.substation_loads(parent)[self.instance.n :]
+            cost += self._export_table[np.arange(len(loads)), loads >> self._export_shift].sum()
+        return Draft(float(ledger.broken.sum()), float(cost), parent)
 
     def _opening(self, parent: Ints) -> float:
         return float(self.instance.opening[np.unique(parent & NODE)].sum())

@@ -19,7 +19,7 @@ def sweep(
 
     Sectors do not overlap, so straight links rarely cross.
     """
-    home = _assign(instance, opened)
+    home = _assign(instance, opened, _room(instance, opened, rng))
     table.admit(np.column_stack([np.arange(instance.n), home]))
     parent = np.empty(instance.n, dtype=np.int64)
     groups = [
@@ -66,10 +66,28 @@ def greedy(instance: Instance, links: Ints, opened: tuple[int, ...]) -> Ints:
     return parent
 
 
-def _assign(instance: Instance, opened: tuple[int, ...]) -> Ints:
+def _room(instance: Instance, opened: tuple[int, ...], rng: np.random.Generator) -> Ints:
+    """The most turbines that each open substation is to get.
+
+    Annealing hardly moves the many turbines that it takes to save an export circuit. So the loads are chosen here, to
+    cost little in export cables and to stay near those of the nearest turbines. How near is left to chance.
+    """
+    room = instance.room_turbines[list(opened)]
+    if instance.exports is None or len(opened) == 1:
+        return room
+    nearest = np.bincount(instance.length[: instance.n, list(opened)].argmin(axis=1), instance.demand, len(opened))
+    mean_demand = instance.demand.mean()
+    stiffness = 10 ** rng.uniform(-0.5, 1.5) / mean_demand**2
+    ranges = [instance.load_range((node,)) for node in opened]
+    loads = instance.exports.bound(ranges, lambda place, loads: stiffness * (loads - nearest[place]) ** 2).loads
+    if not loads:
+        return room
+    return np.minimum(room, np.ceil(np.array(loads) * instance.n / sum(loads)).astype(np.int64))
+
+
+def _assign(instance: Instance, opened: tuple[int, ...], room: Ints) -> Ints:
     """Each turbine's substation: the nearest, after full ones were made to look farther away."""
     length = instance.length[: instance.n, list(opened)]
-    room = instance.room_turbines[list(opened)]
     choice = length.argmin(axis=1)
     for _ in range(50 * len(opened) if len(opened) > 1 else 0):
         surplus = np.bincount(choice, minlength=len(opened)) - room

@@ -39,9 +39,14 @@ class Openings:
         near = [opened for (lack, _), opened in sorted(self._around(best)) if not lack and opened not in self._seen]
         for opened in near[: max(4, 3000 // instance.n)]:
             self._seen.add(opened)
-            opening = instance.opening[list(opened)].sum()
-            bound, work_s, _ = self._quick(opened, int(instance.max_feeders[list(opened)].sum()), cost - opening, 30)
-            self._spend(work_s)
+            export = instance.export_bound([instance.load_range((node,)) for node in opened])
+            opening = instance.opening[list(opened)].sum() + export.surcharge
+            if opening == np.inf:
+                continue
+            # Without a finite target, the bound of a set that cannot serve the farm would grow until it overflows.
+            target = min(cost, instance.ceiling) - opening
+            bound, work_s, _ = self._quick(opened, int(instance.max_feeders[list(opened)].sum()), target, 30)
+            self._spend(work_s + export.work_s)
             heapq.heappush(self._queue, (bound + opening, opened))
         return heapq.heappop(self._queue)[1] if self._queue and self._queue[0][0] < cost else None
 
@@ -58,7 +63,7 @@ class Openings:
         for base in bases + [opened] * (len(opened) < instance.max_open):
             distance = instance.length[: instance.n, list(base)].min(axis=1, initial=np.inf)
             lack, opening = instance.n - instance.room_turbines[list(base)].sum(), instance.opening[list(base)].sum()
-            if base and base != opened and instance.opening.any():
+            if base and base != opened and instance.pays_to_open:
                 yield (max(0, lack), opening + weight @ distance), base
             costs = (
                 opening

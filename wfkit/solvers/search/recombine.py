@@ -93,7 +93,9 @@ class Recombiner:
         counts = np.vstack([ends[:, 1] == opened[:, None], crosses])
         taken = counts[:, self._table.number[others[:, 0], others[:, 1]]].sum(axis=1)
         served = np.bincount(parent[heads(parent)[np.unique(others[:, 0])]], minlength=instance.nodes)
-        most = np.r_[instance.max_feeders[opened], instance.max_cables, instance.max_turbines[opened]]
+        # The feeders' prices leave out the export cables, so each substation must keep its number of turbines.
+        most_turbines = np.bincount(parent[heads(parent)]) if instance.exports else instance.max_turbines
+        most = np.r_[instance.max_feeders[opened], instance.max_cables, most_turbines[opened]]
         binding = most < instance.n * np.r_[np.full(len(counts), 2), np.ones(len(opened))]
         sizes = (feeders[:, :, 1].max(axis=1)[:, None] & NODE == opened) * (feeders[:, :, 0] >= 0).sum(axis=1)[:, None]
         takes = np.hstack([uses @ counts[binding[: len(counts)]].T.astype(float), sizes[:, binding[len(counts) :]]])

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
-from wfkit.solvers import voltage
 from wfkit.solvers.geometry import Courses, cross
+from wfkit.solvers.search import judge as judging
+from wfkit.solvers.search.judge import CHANGE, HIGHEST, STEPS, SURCHARGE, Judge
 
-LOAD, TURBINES, VOLTAGE, CABLES, WALKWAYS, FIXED, BARRED, CROSSINGS = range(8)
+LOAD, TURBINES, ELECTRICS, CABLES, WALKWAYS, FIXED, BARRED, CROSSINGS = range(8)
 RULES = 8
 
 # A load is packed as units << SHIFT | turbines, so that one addition counts both.
@@ -42,6 +43,8 @@ class Farm(NamedTuple):
     max_degree: Ints  # cables, by node
     limits_turbines: bool  # whether that of a turbine can be passed
     max_turbines: Ints
+    export_surcharge: Floats  # [substation, units >> export_shift]; no rows if the exports do not depend on the loads
+    export_shift: int
     walkways: Bools
     max_cables: Ints
     barred: Bools
@@ -125,10 +128,21 @@ def serve(farm: Farm, ledger: Ledger, substation: int, load: int) -> int:
 
 
 @inlined
-def link_penalty(ledger: Ledger) -> float:
-    """The most that changing links could save in penalties."""
-    total = 0.0
-    for rule in range(VOLTAGE, RULES):
+def export_change(farm: Farm, ledger: Ledger, substation: int, load: int) -> float:
+    """What adding a packed load to a substation would add to the cost of its export cable."""
+    if len(farm.export_surcharge) == 0:
+        return 0.0
+    last = farm.export_surcharge.shape[1] - 1  # Halfway through a move, a turbine may be counted twice.
+    before = min(ledger.served[substation] >> SHIFT >> farm.export_shift, last)
+    after = min((ledger.served[substation] + load) >> SHIFT >> farm.export_shift, last)
+    return farm.export_surcharge[substation - farm.n, after] - farm.export_surcharge[substation - farm.n, before]
+
+
+@inlined
+def link_penalty(ledger: Ledger, judge: Judge) -> float:
+    """About the most that changing links could save in penalties and surcharges."""
+    total = judge.totals[HIGHEST]
+    for rule in range(ELECTRICS, RULES):
         total += ledger.weight[rule] * ledger.broken[rule]
     return total
 
@@ -150,7 +164,7 @@ def misfit(farm: Farm, load: int) -> int:
 @inlined
 def begin_move(ledger: Ledger) -> None:
     ledger.sizes[REMOVED] = ledger.sizes[ADDED] = 0
-    for rule in range(VOLTAGE, RULES):
+    for rule in range(ELECTRICS, RULES):
         ledger.change[rule] = 0
 
 
@@ -289,32 +303,35 @@ def _relay_within(farm: Farm, ledger: Ledger, budget: float) -> bool:
 
 
 @inlined
-def settle_move(farm: Farm, ledger: Ledger, grid: voltage.Grid, budget: float) -> bool:
-    """Make the noted changes of links if their penalties come to at most `budget`.
+def settle_move(farm: Farm, ledger: Ledger, judge: Judge, budget: float) -> bool:
+    """Make the noted changes of links if their penalties and surcharges come to at most `budget`.
 
-    Under a voltage limit, `grid` holds the feeders that the move changes.
+    If the judge is on, it must have sized the feeders that the move changes.
     """
-    if grid.limit < np.inf:
-        ledger.change[VOLTAGE] = voltage.excess(grid)
-        ledger.sizes[SCANNED] += 30 * grid.order[0]
-    settled = _settle_links(farm, ledger, budget)
+    if not judge.is_on:
+        return _settle_links(farm, ledger, budget)
+    ledger.change[ELECTRICS] = judging.change(judge, STEPS)
+    judge.totals[CHANGE] = judging.change(judge, SURCHARGE)
+    ledger.sizes[SCANNED] += 60 * judge.noted[0]
+    settled = _settle_links(farm, ledger, budget - judge.totals[CHANGE])
     if settled:
-        voltage.keep(grid)
-    grid.order[0] = 0
+        judging.keep(judge)
+    judge.noted[0] = 0
     return settled
 
 
 @inlined
-def count_voltage(ledger: Ledger, grid: voltage.Grid) -> None:
-    """Count a feeder of the first layout, which `grid` holds."""
-    ledger.broken[VOLTAGE] += voltage.excess(grid)
-    voltage.keep(grid)
+def count_sized(ledger: Ledger, judge: Judge) -> None:
+    """Count a feeder of the first layout, which the judge has sized."""
+    ledger.broken[ELECTRICS] += judging.change(judge, STEPS)
+    judging.keep(judge)
+    judge.noted[0] = 0
 
 
 @called
 def _settle_links(farm: Farm, ledger: Ledger, budget: float) -> bool:
     _count_move(farm, ledger, 1)
-    for rule in range(VOLTAGE, CROSSINGS):
+    for rule in range(ELECTRICS, CROSSINGS):
         budget -= ledger.weight[rule] * ledger.change[rule]
     crossings = budget / ledger.weight[CROSSINGS]
     if crossings < -ledger.broken[CROSSINGS] or (farm.no_crossings and not _relay_within(farm, ledger, crossings)):
@@ -338,7 +355,7 @@ def open_ledger(farm: Farm, region: Region, ledger: Ledger, links: Ints, watched
                 ledger.change[BARRED] += inside and farm.barred[turbine, parent]
                 if farm.no_crossings and watched[row]:
                     ledger.change[CROSSINGS] += lay(farm, ledger, link, inside)
-    for rule in range(VOLTAGE, RULES):
+    for rule in range(ELECTRICS, RULES):
         ledger.broken[rule] += ledger.change[rule]
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from wfkit.model import Layout
 from wfkit.model.base import Ints
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.solvers.exchange import Hint, Port, Solution
+from wfkit.solvers.feeders import layout_of, price_feeders, shapes_of
 from wfkit.solvers.instance import NODE, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.annealer import SECONDS_PER_MOVE, Annealer, Draft
@@ -39,10 +39,13 @@ class Searcher:
         instance: Instance,
         port: Port,
         seed: list[int],
-        is_valid: Callable[[Layout], bool],
         publish: Callable[[Solution], None],
     ) -> None:
-        self._whole, self._port, self._is_valid, self._publish = instance, port, is_valid, publish
+        self._whole = instance
+        self._port = port
+        self._publish = publish
+        # Sizing each move's feeders is slow. Charging rarely calls for it, so there it waits until a layout does.
+        self._sizes_feeders = bool(instance.problem.limits.max_voltage_pu)
         self._rng = np.random.default_rng(seed)
         self._table = LinkTable(instance)
         self._tools: dict[tuple[int, ...], tuple[Instance, Annealer, Pool, Recombiner]] = {}
@@ -60,7 +63,8 @@ class Searcher:
         """Work with these cables from now on."""
         if (tools := self._tools.pop(cables, None)) is None:
             instance, spend = self._whole.with_cables(cables), self._port.spend
-            annealer, pool = Annealer(instance, self._table, self._rng, spend), Pool(instance, self._rng)
+            annealer = Annealer(instance, self._table, self._rng, spend, self._sizes_feeders)
+            pool = Pool(instance, self._rng)
             tools = instance, annealer, pool, Recombiner(instance, self._table, pool, spend)
         self._tools = dict([*self._tools.items()][1 - MOST_TOOLS :]) | {cables: tools}
         self.instance, self._annealer, self._pool, self._recombiner = tools
@@ -69,8 +73,10 @@ class Searcher:
         """Use the types of cable that suit a layout, and the largest others if there is room."""
         whole = self._whole
         if whole.chooses_cables:
-            own = np.unique(self.instance.layout(parent).cable_indices).tolist()
-            self._use(tuple(sorted(list(dict.fromkeys(own + whole.used_cables))[: whole.most_types])))
+            own = np.unique(layout_of(self.instance, parent).cable_indices).tolist()
+            self._use(
+                tuple(sorted(list(dict.fromkeys(own + whole.used_cables + list(whole.cables)))[: whole.most_types]))
+            )
             self._port.spend(1e-3 + 1e-5 * whole.n)
 
     def _other_cables(self) -> tuple[int, ...]:
@@ -152,21 +158,42 @@ class Searcher:
         self._assess(parent, opened if instance.chooses_substations else self._opened)
 
     def _keep(self, draft: Draft, opened: Opened) -> Draft:
+        """Make a draft the best if it is, and then publish it if it keeps the rules. Returns it at its true cost."""
+        if self._is_better(draft) and not draft.broken and self.instance.problem.ties_cables:
+            draft = self._sized(draft, opened)
+        if not self._is_better(draft):
+            return draft
         instance = self.instance
-        # A layout takes the types that cost it least, and with those its voltages may be others.
-        is_doubtful = instance.problem.limits.max_voltage_pu and not draft.broken and draft.rank < self._best.rank
-        if is_doubtful and not self._is_valid(instance.layout(draft.parent)):
-            draft = draft._replace(broken=0.5)
-        if (draft.broken, draft.cost + 1e-7) < self._best.rank:
-            self._best, self._opened, self._cables = draft, opened, instance.cables
-            if not draft.broken:
-                # Where costs differ vastly, a running sum of them is too rough for a proof.
-                layout = partial(instance.layout, draft.parent)
-                cost = draft.cost if instance.reach == np.inf else instance.cost(layout())
-                solution = Solution(cost, draft.parent, layout)
-                self._publish(solution)
-                self._port.send(solution)
+        self._best = draft
+        self._opened = opened
+        self._cables = instance.cables
+        if not draft.broken:
+            layout = partial(layout_of, instance, draft.parent)
+            # Where costs differ vastly, a running sum of them is too rough for a proof, as is the table of exports.
+            is_exact = instance.reach == np.inf and instance.exports is None
+            solution = Solution(draft.cost if is_exact else instance.cost(layout()), draft.parent, layout)
+            self._publish(solution)
+            self._port.send(solution)
         return draft
+
+    def _is_better(self, draft: Draft) -> bool:
+        return (draft.broken, draft.cost + 1e-7) < self._best.rank
+
+    def _sized(self, draft: Draft, opened: Opened) -> Draft:
+        """The draft at its cost with the best cables that keep the rules, of which annealing has only an estimate."""
+        if not self._sizes_feeders:
+            prices = price_feeders(self.instance, shapes_of(self.instance, draft.parent))
+            if not prices.surcharge.any():
+                return draft
+            self._sizes_feeders = True
+            self._tools.clear()  # The feeders that they remember were priced without surcharges.
+            self._use(self.instance.cables)
+            draft = self._annealer.assess(draft.parent, opened)
+        layout = layout_of(self.instance, draft.parent)
+        self._port.spend(2e-3 + 3e-5 * self.instance.n)
+        if layout._violations:
+            return draft._replace(broken=draft.broken or 0.5)
+        return Draft(0.0, self.instance.cost(layout), draft.parent)
 
     def _assess(self, parent: Ints, opened: Opened) -> Draft:
         self._port.spend(1e-5 * self.instance.n)

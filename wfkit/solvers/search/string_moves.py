@@ -6,8 +6,8 @@ import numpy as np
 
 from wfkit.kernel import called, inlined
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers import voltage
 from wfkit.solvers.search.cooling import below, order
+from wfkit.solvers.search.judge import Judge
 from wfkit.solvers.search.rules import SCANNED, SHIFT, Farm, Ledger, Region
 
 DRAFTS = 14
@@ -28,7 +28,7 @@ class Strings(NamedTuple):
     place: Ints
     origin: Ints  # by draft, the row that it replaces
     loose: Ints  # turbines that a move has taken out
-    grid: voltage.Grid
+    judge: Judge
 
 
 @inlined

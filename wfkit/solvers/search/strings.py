@@ -5,23 +5,24 @@ import numpy as np
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_PRICED_M
-from wfkit.solvers import voltage
 from wfkit.solvers.instance import CLOSED, NODE
+from wfkit.solvers.search import judge as judging
 from wfkit.solvers.search import rules
 from wfkit.solvers.search.cooling import allowance, annealing, below, partner
+from wfkit.solvers.search.judge import CHANGE, STEPS, SURCHARGE, Judge
 from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region
 from wfkit.solvers.search.string_moves import DRAFTS, Strings, exchange, rebuild
 
 STRING, RING, CHEAPER = range(3)
 
 
-def new_strings(farm: Farm, parent: Ints, grid: voltage.Grid) -> Strings:
+def new_strings(farm: Farm, parent: Ints, judge: Judge) -> Strings:
     rows = farm.n + 1 + DRAFTS
     nodes = np.empty((rows, 2 * (farm.most_per_feeder + 4)), dtype=np.int64)
     size, load, opened = np.zeros((3, rows), dtype=np.int64)
     row, place, loose = np.zeros((3, farm.n), dtype=np.int64)
     origin = np.zeros(DRAFTS, dtype=np.int64)
-    return Strings(parent.copy(), nodes, size, load, opened, np.zeros(rows), row, place, origin, loose, grid)
+    return Strings(parent.copy(), nodes, size, load, opened, np.zeros(rows), row, place, origin, loose, judge)
 
 
 def total_cost(farm: Farm, strings: Strings) -> float:
@@ -138,26 +139,27 @@ def _step(farm: Farm, region: Region, strings: Strings, ledger: Ledger, temperat
         _price(farm, strings, new, _shape(farm, strings, ledger, old))
         cost += strings.cost[new] - strings.cost[old]
         overload += rules.misfit(farm, strings.load[new]) - rules.misfit(farm, strings.load[old])
+        cost += rules.export_change(farm, ledger, strings.nodes[old, 0], strings.load[new] - strings.load[old])
         turbines += rules.serve(farm, ledger, strings.nodes[old, 0], strings.load[new] - strings.load[old])
     ledger.change[LOAD], ledger.change[TURBINES] = overload, turbines
     budget = allowance(ledger, temperature) - cost - rules.load_penalty(farm, ledger)
 
-    allowed = budget >= -rules.link_penalty(ledger)
+    allowed = budget >= -rules.link_penalty(ledger, strings.judge)
     if allowed:
         rules.begin_move(ledger)
         for step in range(2 * drafts):
             row = strings.origin[step] if step < drafts else first + 2 * drafts - 1 - step
             allowed = allowed and _note_links(farm, strings, ledger, row, step >= drafts)
-    for new in range(first, first + (drafts if allowed and strings.grid.limit < np.inf else 0)):
-        voltage.add_chain(strings.grid, strings.nodes[new], strings.size[new], strings.opened[new])
-    allowed = allowed and rules.settle_move(farm, ledger, strings.grid, budget)
+    for new in range(first, first + (drafts if allowed and strings.judge.is_on else 0)):
+        judging.size_chain(strings.judge, strings.nodes[new], strings.size[new], strings.opened[new])
+    allowed = allowed and rules.settle_move(farm, ledger, strings.judge, budget)
     for draft in range(drafts):
         old, new = strings.origin[draft], first + draft
         if allowed:
             _adopt(farm, strings, old, new)
         else:
             ledger.served[strings.nodes[old, 0]] += strings.load[old] - strings.load[new]
-    return cost if allowed else np.nan
+    return cost + strings.judge.totals[CHANGE] if allowed else np.nan
 
 
 @kernel
@@ -181,9 +183,9 @@ def plant(farm: Farm, region: Region, strings: Strings, ledger: Ledger) -> None:
             _price(farm, strings, row, RING if farm.ring or strings.parent[turbine] >= CLOSED else STRING)
             _adopt(farm, strings, row, row)
             ledger.broken[LOAD] += rules.misfit(farm, strings.load[row])
-            if strings.grid.limit < np.inf:
-                voltage.add_chain(strings.grid, strings.nodes[row], strings.size[row], strings.opened[row])
-                rules.count_voltage(ledger, strings.grid)
+            if strings.judge.is_on:
+                judging.size_chain(strings.judge, strings.nodes[row], strings.size[row], strings.opened[row])
+                rules.count_sized(ledger, strings.judge)
             row += 1
 
 
@@ -191,11 +193,13 @@ def plant(farm: Farm, region: Region, strings: Strings, ledger: Ledger) -> None:
 def _snapshot(farm: Farm, region: Region, strings: Strings, ledger: Ledger, parents: Ints, costs: Floats) -> None:
     for place, turbine in enumerate(region.turbines):
         parent, row = strings.parent[turbine], strings.row[turbine]
-        sound = not (rules.misfit(farm, strings.load[row]) or strings.grid.over[turbine])
+        sound = not (rules.misfit(farm, strings.load[row]) or strings.judge.kept[turbine, STEPS])
         sound = sound and rules.is_sound(farm, ledger, turbine, parent & NODE)
         if strings.opened[row] >= 0 and strings.place[turbine] == strings.size[row] - 1:
             sound = sound and rules.is_sound(farm, ledger, turbine, strings.nodes[row, 0])
-        parents[place], costs[place] = parent, strings.cost[row] / (strings.size[row] - 1) if sound else np.inf
+        cost = strings.cost[row] / (strings.size[row] - 1) + strings.judge.kept[turbine, SURCHARGE]
+        parents[place] = parent
+        costs[place] = cost if sound else np.inf
 
 
 anneal = annealing(_step, _snapshot)

@@ -6,8 +6,8 @@ import numpy as np
 
 from wfkit.kernel import called, inlined
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers import voltage
 from wfkit.solvers.search.cooling import below, order
+from wfkit.solvers.search.judge import Judge
 from wfkit.solvers.search.rules import COUNT, SCANNED, SHIFT, Farm, Ledger, Region
 
 PLANNED, LOGGED = range(2)
@@ -41,7 +41,7 @@ class Forest(NamedTuple):
     log: Ints  # [entry, (node, its parent or -2, its load)] before the change
     sizes: Ints  # of plan and log
     draft: Regrouping
-    grid: voltage.Grid
+    judge: Judge
 
 
 @inlined

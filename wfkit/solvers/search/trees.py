@@ -5,9 +5,10 @@ import numpy as np
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_PRICED_M
-from wfkit.solvers import voltage
+from wfkit.solvers.search import judge as judging
 from wfkit.solvers.search import rules
 from wfkit.solvers.search.cooling import allowance, annealing, below, partner
+from wfkit.solvers.search.judge import CHANGE, STEPS, SURCHARGE, Judge
 from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region
 from wfkit.solvers.search.tree_moves import (
     GROUPS,
@@ -26,7 +27,7 @@ FOLLOW_UPS = 4
 FOLLOW_UP_STRETCH = 10.0
 
 
-def new_forest(farm: Farm, parent: Ints, grid: voltage.Grid) -> Forest:
+def new_forest(farm: Farm, parent: Ints, judge: Judge) -> Forest:
     nodes, steps = len(farm.max_degree), 4 * farm.n + 16
     group, above, members, loose, load, home = np.full((6, max(farm.n, GROUPS + 1)), UNTOUCHED)
     return Forest(
@@ -40,7 +41,7 @@ def new_forest(farm: Farm, parent: Ints, grid: voltage.Grid) -> Forest:
         np.empty((2 * steps + 4096, 3), dtype=np.int64),
         np.zeros(2, dtype=np.int64),
         Regrouping(group, above, members, loose, load, home, np.zeros(farm.n)),
-        grid,
+        judge,
     )
 
 
@@ -83,6 +84,7 @@ def _carry(farm: Farm, forest: Forest, ledger: Ledger, origin: int, node: int, l
         node = above
     if node >= farm.n:
         _log(forest, node, -2, ledger.served[node])
+        cost += rules.export_change(farm, ledger, node, load)
         ledger.change[TURBINES] += rules.serve(farm, ledger, node, load)
         ledger.change[LOAD] += overload
     return cost
@@ -154,9 +156,11 @@ def _is_last_step_for_turbine(forest: Forest, step: int) -> bool:
 
 
 @called
-def _note_feeders(forest: Forest) -> None:
-    """Put the feeders that the plan touches into the grid, as they are with it."""
-    grid, order, count = forest.grid, forest.grid.order, len(forest.parent)
+def _size_feeders(forest: Forest) -> None:
+    """Have the judge size the feeders that the plan touches, as they are with it."""
+    judge = forest.judge
+    order = judge.noted
+    count = len(forest.parent)
     for end in range(2 * forest.sizes[PLANNED]):
         head = forest.plan[end // 2, end % 2]
         while head < count and forest.kept[head] < count:
@@ -166,26 +170,26 @@ def _note_feeders(forest: Forest) -> None:
             is_new &= order[place] != head
         place = order[0] + 1
         if is_new:
-            voltage.add(grid, head)
+            judging.note(judge, head)
         while place <= order[0]:
             child = forest.child[order[place]]
             while child >= 0:
-                voltage.add(grid, child)
+                judging.note(judge, child)
                 child = forest.sibling[child]
             place += 1
     for last in range(1, order[0] + 1):  # by falling load, which puts parents first
         turbine, place = order[last], last
         while place > 1 and forest.load[order[place - 1]] < forest.load[turbine]:
             order[place], place = order[place - 1], place - 1
-        order[place], load = turbine, forest.load[turbine] >> SHIFT
-        voltage.connect(grid, turbine, forest.parent[turbine], load, load)
+        order[place] = turbine
+    judging.size_trees(judge, forest.parent)
 
 
 @inlined
 def _accept(farm: Farm, forest: Forest, ledger: Ledger, budget: float) -> bool:
     """Keep the tried plan if its penalties come to at most `budget`."""
     budget -= rules.load_penalty(farm, ledger)
-    if budget < -rules.link_penalty(ledger):
+    if budget < -rules.link_penalty(ledger, forest.judge):
         return False
     rules.begin_move(ledger)
     for adding in range(2):
@@ -197,9 +201,9 @@ def _accept(farm: Farm, forest: Forest, ledger: Ledger, budget: float) -> bool:
                 rules.add_link(farm, ledger, turbine, forest.parent[turbine])
             else:
                 rules.remove_link(farm, ledger, turbine, forest.kept[turbine])
-    if forest.grid.limit < np.inf:
-        _note_feeders(forest)
-    if not rules.settle_move(farm, ledger, forest.grid, budget):
+    if forest.judge.is_on:
+        _size_feeders(forest)
+    if not rules.settle_move(farm, ledger, forest.judge, budget):
         return False
     for step in range(forest.sizes[PLANNED]):
         turbine = forest.plan[step, 0]
@@ -266,7 +270,7 @@ def _step(farm: Farm, region: Region, forest: Forest, ledger: Ledger, temperatur
             ledger.change[LOAD], ledger.change[TURBINES] = overload, turbines
             cost = first_cost + _try(farm, forest, ledger, planned)
             if cost < np.inf and _accept(farm, forest, ledger, budget - cost):
-                return cost
+                return cost + forest.judge.totals[CHANGE]
         if attempt:
             _undo(farm, forest, ledger, logged)
             continue
@@ -291,11 +295,11 @@ def plant(farm: Farm, region: Region, forest: Forest, ledger: Ledger) -> None:
     for turbine in region.turbines:
         if forest.parent[turbine] >= farm.n:
             ledger.broken[LOAD] += rules.misfit(farm, forest.load[turbine])
-            if forest.grid.limit < np.inf:
+            if forest.judge.is_on:
                 forest.sizes[PLANNED] = 0
                 plan_link(forest, turbine, forest.parent[turbine])
-                _note_feeders(forest)
-                rules.count_voltage(ledger, forest.grid)
+                _size_feeders(forest)
+                rules.count_sized(ledger, forest.judge)
 
 
 @called
@@ -303,8 +307,10 @@ def _snapshot(farm: Farm, region: Region, forest: Forest, ledger: Ledger, parent
     for place, turbine in enumerate(region.turbines):
         parent, load = forest.parent[turbine], forest.load[turbine]
         fits = load >> SHIFT <= farm.capacity if parent < farm.n else not rules.misfit(farm, load)
-        sound = fits and not forest.grid.over[turbine] and rules.is_sound(farm, ledger, turbine, parent)
-        parents[place], costs[place] = parent, _cost(farm, forest, turbine, parent) if sound else np.inf
+        sound = fits and not forest.judge.kept[turbine, STEPS] and rules.is_sound(farm, ledger, turbine, parent)
+        cost = _cost(farm, forest, turbine, parent) + forest.judge.kept[turbine, SURCHARGE]
+        parents[place] = parent
+        costs[place] = cost if sound else np.inf
 
 
 anneal = annealing(_step, _snapshot)

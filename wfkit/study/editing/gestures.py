@@ -14,9 +14,9 @@ import shapely
 
 from wfkit.io.results.export import geojson_text
 from wfkit.model import InputError, Site
-from wfkit.study.editing.design import is_free
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.layers import entries, own_design, own_layouts
+from wfkit.study.record import is_free
 
 Point = Sequence[float]
 Nodes = dict[str, dict[str, Any]]

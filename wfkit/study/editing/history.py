@@ -10,7 +10,8 @@ from typing import Any
 
 from wfkit.atomic import write_text
 from wfkit.io.gis.tiles import keyless_urls
-from wfkit.study.editing.design import Design
+from wfkit.migrations.claims import upgraded_pin
+from wfkit.study.record import Record
 
 LOADED_STEPS = 200
 
@@ -32,7 +33,7 @@ class Step:
     id: str
     label: str
     text: str
-    design: Design | None = None
+    design: Record | None = None
 
 
 class History:
@@ -64,7 +65,7 @@ class History:
     def present(self) -> Step | None:
         return self.steps[self.past[-1]] if self.past else None
 
-    def add(self, label: str, text: str, design: Design | None = None) -> Step:
+    def add(self, label: str, text: str, design: Record | None = None) -> Step:
         step = Step(self._new_id(), label, text, design)
         self.steps[step.id] = self._unsaved[self._folder / "history" / step.id] = step
         self.go(step)
@@ -80,11 +81,11 @@ class History:
     def back_to(self, mark: dict[str, Any]) -> None:
         vars(self).update(mark)
 
-    def solved(self, step: Step, design: Design | None) -> None:
+    def solved(self, step: Step, design: Record | None) -> None:
         step.design = design
         self._unsaved[self._folder / "history" / step.id] = step
 
-    def pin(self, name: str, step: Step, design: Design) -> Step:
+    def pin(self, name: str, step: Step, design: Record) -> Step:
         """A name that is taken gets a number."""
         names = (name, *(f"{name} ({number})" for number in range(2, len(self.pins) + 3)))
         pin = replace(step, id=self._new_id(), label=next(n for n in names if n not in self.pins), design=design)
@@ -127,5 +128,6 @@ class History:
                     step.text = step.text.replace(keyless, url)
                 with suppress(ValueError, LookupError, TypeError):
                     facts = json.loads(path.read_bytes())
-                    step.design, step.label = facts["design"] and Design(**facts["design"]), facts["label"]
+                    step.design = facts["design"] and Record(**upgraded_pin(facts["design"], step.text))
+                    step.label = facts["label"]
         return steps

@@ -23,10 +23,10 @@ from wfkit.io.yaml_file import parse_yaml
 from wfkit.model import InputError
 from wfkit.replication.workspace import data_path
 from wfkit.study.changes import plain
-from wfkit.study.editing.design import Design
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.text import one_line
 from wfkit.study.keys import Key, declared
+from wfkit.study.record import Record
 from wfkit.study.review import Review, review
 
 ROUTED, AS_DRAWN = "Your layout", "Your layout, as drawn"
@@ -222,7 +222,7 @@ def own_layouts(draft: Draft) -> list[str]:
     )
 
 
-def own_design(draft: Draft, way: str) -> tuple[Design, list[str]]:
+def own_design(draft: Draft, way: str) -> tuple[Record, list[str]]:
     """Priced with the cables that it names, and with what `wfkit check` says of it."""
     study = draft.require()
     if way == AS_DRAWN:
@@ -231,8 +231,8 @@ def own_design(draft: Draft, way: str) -> tuple[Design, list[str]]:
     return _judged(review(study._start, study.problem))
 
 
-def _judged(found: Review) -> tuple[Design, list[str]]:
-    design = Design.of(found.layout)
+def _judged(found: Review) -> tuple[Record, list[str]]:
+    design = Record.of(found.layout)
     split = design.split | {"other_cables": found.cost - design.cost}
     remarks = [*found.notes, *(f"Breaks a rule. {fault}" for fault in found.faults)]
     return replace(design, cost=found.cost, split=split), remarks

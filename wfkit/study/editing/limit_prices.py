@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from wfkit.model import Layout, Problem
-from wfkit.siting.substations.export import solve_in_place
-from wfkit.study.editing.design import Design
+from wfkit.solvers.driver import solve
+from wfkit.study.record import Record
 
 
 class LimitPrice(NamedTuple):
@@ -29,7 +29,7 @@ def limit_prices(layout: Layout, **options: Any) -> Iterator[LimitPrice]:
             continue
         if (stop := options.get("stop")) and stop.is_set():
             return
-        other = solve_in_place(problem, start=Design.of(layout).carried_to(problem), **options)
+        other = solve(problem, start=Record.of(layout).carried_to(problem), **options)
         # A bound of the looser problem holds for the tighter, and a layout of the tighter for the looser.
         least = math.inf if other.status == "infeasible" else other.lower_bound - layout.total_cost
         most = other.total_cost - layout.lower_bound

@@ -1,0 +1,67 @@
+"""A layout's lifetime cost, as the checker works it out from the prices."""
+
+import math
+
+import numpy as np
+
+from wfkit.model.base import Floats, Ints
+from wfkit.model.cable import Cable
+from wfkit.model.checker.cables import warm_ohm_per_km
+from wfkit.model.checker.currents import Network, rated_a
+from wfkit.model.export import ExportLink
+from wfkit.model.tariff import Economics, Tariff
+
+
+def of_array(network: Network, cable_indices: Ints) -> float:
+    """All but the export cables, with those cables of the tariff on the links."""
+    tariff = network.problem.tariff
+    money = tariff.economics
+    faults = tariff.failures
+
+    per_m = np.zeros(len(network.links))
+    for index in np.unique(cable_indices).tolist():
+        cable = tariff.cables[index]
+        rows = cable_indices == index
+        per_m[rows] = cable.cost_per_m
+        if cable.ampacity_a:
+            current_a = network.load[rows] * abs(rated_a(tariff))
+            per_m[rows] += _losses_per_m(money, cable, warm_ohm_per_km(tariff, cable), current_a)
+
+    cost = per_m @ (network.priced_m * (1 + money.slack) + 2 * money.end_allowance_m)
+    cost += money.trench_per_m * network.priced_m.sum() + money.link_cost * len(network.links)
+    cost += money.feeder_cost * network.degree[network.count :].sum()
+    cost += money.branch_cost * np.maximum(network.degree[: network.count] - 2, 0).sum()
+    if faults.priced and tariff.turbine:
+        hours = np.where(network.in_ring, min(faults.switching_h, faults.repair_h), faults.repair_h)
+        mwh_per_fault = hours * network.load * tariff.turbine.rated_mw * money.load_factor
+        mwh_per_year = faults.faults_per_km_year * 1e-3 * network.length_m @ mwh_per_fault
+        cost += mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
+    site = network.site
+    return float(cost + sum(price for name, price in site.opening_cost.items() if network.degree[site.index(name)]))
+
+
+def of_export(tariff: Tariff, link: ExportLink, name: str, circuits: int, turbines: float) -> float:
+    """One substation's export, built of that many circuits of the named cable, at a load of that many turbines."""
+    export = link.export
+    if not export.cables:
+        return export.cost_per_m * link.priced_m
+    cable = export.cable_named(name)
+    each = (export.cost_per_m + cable.cost_per_m) * link.priced_m
+    if cable.ampacity_a:
+        current_a = np.array(turbines / circuits * abs(rated_a(tariff, export.voltage_kv)))
+        each += link.length_m * float(_losses_per_m(tariff.economics, cable, cable.resistance_ohm_per_km, current_a))
+    return circuits * each
+
+
+def _losses_per_m(money: Economics, cable: Cable, ohm_per_km: float, current_a: Floats) -> Floats:
+    """The worth of what a metre of one circuit loses over the farm's life, given its current at full power."""
+    mean_square = money.load_factor**2 if money.loss_factor is None else money.loss_factor
+    mwh_per_ohm = 3 * mean_square * current_a**2 * money.hours_per_year * _discounted_years(money) * 1e-6
+    active = ohm_per_km * 1e-3 * money.energy_price_per_mwh
+    reactive = math.tau * money.frequency_hz * cable.inductance_mh_per_km * 1e-6 * money.reactive_price_per_mvarh
+    return mwh_per_ohm * (active + reactive)
+
+
+def _discounted_years(money: Economics) -> float:
+    rate = money.discount_rate
+    return -math.expm1(-money.years * math.log1p(rate)) / rate if rate else money.years

@@ -1,0 +1,1 @@
+"""Which cable each link of a given network gets."""

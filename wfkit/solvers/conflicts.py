@@ -1,0 +1,71 @@
+"""Which keys conflict in a problem that has no layout.
+
+It is a deletion filter (Chinneck and Dravnieks 1991): each limit in turn is lifted, and stays lifted if the problem
+still provably has no layout. So the limits that remain always rule out every layout together. If each trial was
+settled, none of them can be spared.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from wfkit.model import Limits, Problem
+from wfkit.solvers.attempt import SolveOptions
+from wfkit.solvers.bends.relaxation import may_bend, relaxed
+from wfkit.solvers.core import solve_unbent
+from wfkit.solvers.deadline import Deadline
+
+TRIAL = SolveOptions(gap=0.999, max_iterations=20, cores=2)  # Any layout settles a trial.
+NO_LIMITS = Limits(allow_crossings=True, clearance_m=0)
+OF_GEOMETRY = {"limits.allow_crossings", "limits.clearance_m"}
+
+
+def conflict_of(problem: Problem, deadline: Deadline) -> str:
+    """Sentences that name the keys which together leave this problem without a layout."""
+    keys = []
+    for key, lift in list(_lifts(problem)):
+        looser = lift(problem)
+        if not deadline.must_end() and _has_no_layout(looser, deadline):
+            problem = looser
+        else:
+            keys.append(key)
+
+    if not keys:
+        return "No limit is to blame. Look at the routes: the boundary, the obstacles and the terrain."
+    if len(keys) == 1:
+        text = f"The key to blame is {keys[0]}. Loosen it."
+    else:
+        text = f"These keys conflict: {', '.join(keys[:-1])} and {keys[-1]}. Loosen one."
+    if OF_GEOMETRY & set(keys) and not problem.limits.allow_bends:
+        text += " Or set limits.allow_bends: true, so that cables may bend round what is in their way."
+    return text
+
+
+def _has_no_layout(problem: Problem, deadline: Deadline) -> bool:
+    if problem.limits.allow_bends and may_bend(problem):
+        problem = relaxed(problem)
+    return solve_unbent(problem, TRIAL, deadline.share(0.5), None).rules_out_all
+
+
+def _lifts(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
+    """Each limit that is set, with the function that lifts it.
+
+    Those that hold by default come first. They are then lifted before a user's own limit could be found needless.
+    """
+    names = sorted(Limits.model_fields, key=lambda name: (f"limits.{name}" not in OF_GEOMETRY, name == "topology"))
+    for name in names:
+        if name != "allow_bends" and getattr(problem.limits, name) != getattr(NO_LIMITS, name):
+            yield f"limits.{name}", partial(_with_limit, name, getattr(NO_LIMITS, name))
+    for name in ("max_feeders", "max_turbines"):
+        if getattr(problem.site, name):
+            yield f"the site's {name}", partial(_without_column, name)
+
+
+def _with_limit(name: str, value: Any, problem: Problem) -> Problem:
+    return replace(problem, limits=problem.limits.replace(**{name: value}))
+
+
+def _without_column(name: str, problem: Problem) -> Problem:
+    unlimited: dict[str, Any] = {name: dict.fromkeys(getattr(problem.site, name), 2 * problem.site.n_turbines)}
+    return replace(problem, site=replace(problem.site, **unlimited))

@@ -1,0 +1,132 @@
+"""What the export cables cost beyond their least, as a function of the substations' loads.
+
+The least that a substation's export can cost is part of its opening cost. The rest is its *surcharge*, which never
+falls as the load rises. The proof bounds it over a range of loads for each substation, knowing that the loads add up to
+the farm's, and splits a range where the bound falls short.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wfkit.model import Problem
+from wfkit.model.base import Floats, Ints
+
+TABLE_WORK = 2e6  # entries that one bound may look at. Beyond that, loads are taken in coarser steps.
+SEARCH_COLUMNS = 4096  # of the search's table
+
+
+class LoadRange(NamedTuple):
+    """One of these substations is in use, and collects a load from `least` to `most`."""
+
+    substations: tuple[int, ...]
+    least: int
+    most: int
+
+
+class ExportBound(NamedTuple):
+    """The least surcharge within some ranges, and per range a load at which it is reached."""
+
+    surcharge: float
+    loads: tuple[int, ...]
+    work_s: float = 0.0
+
+
+class ExportSurcharge:
+    """Loads are counted in steps of `step` units. Costs are cut down to `most_cost`, and then scaled."""
+
+    def __init__(self, problem: Problem, step: int, scale: float, most_cost: float) -> None:
+        self._problem = problem
+        self._step = step
+        self._scale = scale
+        self._most_cost = most_cost
+        self._least_cost = problem.export_cost_at(problem.units.min())
+        self.total_load = int(problem.units.sum()) // step
+        self._curve = lru_cache(4096)(self._least_of_group)
+
+    def at(self, substation: int, loads: Ints | int) -> Floats:
+        """The surcharge of that node at each load."""
+        problem = self._problem
+        place = substation - problem.site.n_turbines
+        turbines = np.asarray(loads) * self._step / problem.tariff.units_per_turbine
+        cost = problem.exports[place].least_cost(problem.tariff, turbines)
+        return np.clip(cost - self._least_cost[place], 0, self._most_cost) * self._scale
+
+    def total(self, loads: Mapping[int, int]) -> float:
+        """The surcharge of all substations, given the load of each by node."""
+        return float(sum(self.at(substation, load) for substation, load in loads.items()))
+
+    def table(self) -> tuple[Floats, int]:
+        """For the search: the surcharge by [substation, load >> shift], and that shift."""
+        shift = (self.total_load // SEARCH_COLUMNS).bit_length()
+        loads = np.arange((self.total_load >> shift) + 1) << shift
+        site = self._problem.site
+        return np.array([self.at(node, loads) for node in range(site.n_turbines, len(site.ids))]), shift
+
+    def _least_of_group(self, substations: tuple[int, ...], loads: range) -> Floats:
+        if len(substations) == 1:
+            return self.at(substations[0], np.array(loads))
+        return np.min([self._curve((substation,), loads) for substation in substations], axis=0)
+
+    def narrowed(self, ranges: Sequence[LoadRange]) -> list[LoadRange]:
+        """The same ranges without the loads that would leave too much or too little for the others."""
+        spare = self.total_load - sum(each.least for each in ranges)
+        surplus = sum(each.most for each in ranges) - self.total_load
+        return [
+            each._replace(least=max(each.least, each.most - surplus), most=min(each.most, each.least + spare))
+            for each in ranges
+        ]
+
+    def bound(self, ranges: Sequence[LoadRange], penalty: Callable[[int, Ints], Floats] | None = None) -> ExportBound:
+        """The least surcharge of any loads within the ranges that add up to the farm's, by dynamic programming.
+
+        Loads are rounded down to a step, which keeps the bound true since no surcharge falls as its load rises.
+
+        Args:
+            penalty: a further cost of the loads in the range at each place, with which the search steers them.
+        """
+        ranges = self.narrowed(ranges)
+        if any(each.least > each.most for each in ranges):
+            return ExportBound(math.inf, ())
+        left = self.total_load - sum(each.least for each in ranges)
+        step = 1 + int(left / math.sqrt(TABLE_WORK / len(ranges)))
+        needed = max(0, math.ceil((left - len(ranges) * (step - 1)) / step))
+
+        least = np.r_[0.0, np.full(needed, np.inf)]  # by the steps that the ranges so far take at least
+        choices = []
+        for place, each in enumerate(ranges):
+            loads = range(each.least, each.most + 1, step)
+            costs = self._curve(each.substations, loads) + (penalty(place, np.array(loads)) if penalty else 0.0)
+            before = np.maximum(np.arange(needed + 1)[:, None] - np.arange(len(loads)), 0)
+            options = least[before] + costs
+            choices.append(options.argmin(axis=1))
+            least = options.min(axis=1)
+        surcharge = float(least[needed])
+        work_s = len(ranges) * (1e-4 + 1e-8 * needed**2)
+
+        chosen = []
+        for each, choice in zip(ranges[::-1], choices[::-1], strict=True):
+            chosen.append(each.least + step * int(choice[needed]))
+            needed = max(0, needed - int(choice[needed]))
+        return ExportBound(surcharge, tuple(chosen[::-1]), work_s)
+
+    def split(self, ranges: Sequence[LoadRange], loads: Sequence[int], tolerance: float) -> tuple[int, int] | None:
+        """Where to split ranges of one substation each, whose bound falls short of the surcharge at those loads.
+
+        Returns:
+            The place of a range and the last load of its lower part; None if the bound is within `tolerance`. The split
+            lies halfway up the shortfall, so that it falls on the step where one more circuit is needed.
+        """
+        cheapest = self.bound(ranges).loads
+        pairs = zip(ranges, loads, cheapest, strict=True)
+        costs = np.array([self.at(each.substations[0], np.array([own, load])) for each, load, own in pairs])
+        shortfall = costs[:, 1] - costs[:, 0]
+        if shortfall.sum() <= tolerance:
+            return None
+        place = int(shortfall.argmax())
+        between = np.arange(cheapest[place], loads[place])
+        is_lower = self.at(ranges[place].substations[0], between) <= costs[place].mean()
+        return place, int(between[is_lower][-1])

@@ -1,0 +1,158 @@
+"""Whole feeders at their true price, with the dearer cables that charging or the voltage limit may call for.
+
+The relaxation and the search price a link by its load alone, which is never too much. What a feeder truly costs beyond
+that is its surcharge. It is infinite for one that no cables can make keep the rules.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wfkit.model import Layout
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.network import orient, ring_openings
+from wfkit.model.sizing.exact import FeederRows, size_feeders
+from wfkit.model.sizing.feeder import TREE
+from wfkit.solvers.instance import NODE, Instance
+
+SECONDS_PER_BRANCH = 1e-7
+
+
+class Shapes(NamedTuple):
+    """Feeders, a row each.
+
+    Attributes:
+        nodes: the substation, and then the turbines, each after its parent; filled up with -1.
+        above: per entry of `nodes`, the place of its parent there.
+        closed: whether it is a ring.
+    """
+
+    nodes: Ints
+    above: Ints
+    closed: Bools
+
+
+class Prices(NamedTuple):
+    """By [feeder, place of its open link]. A tree or a string has only place 0; at the others, `plain` is infinite.
+
+    Attributes:
+        plain: with each link priced by its load alone.
+        surcharge: of the best cables that were found.
+        least_surcharge: a bound on that of any cables. It is `surcharge` unless their search was cut short.
+        cables: those best cables, by [feeder, place, link].
+    """
+
+    plain: Floats
+    surcharge: Floats
+    least_surcharge: Floats
+    cables: Ints
+    work_s: float
+
+    @property
+    def bound(self) -> Floats:
+        """Per feeder, the least that it can cost."""
+        return (self.plain + self.least_surcharge).min(axis=1)
+
+    @property
+    def proven_surcharge(self) -> Floats:
+        """Per feeder, the least by which it costs more than its plain price."""
+        return self.bound - self.plain.min(axis=1)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether each feeder's bound is met by cables that were found."""
+        return bool(np.array_equal(self.surcharge, self.least_surcharge))
+
+    @property
+    def types(self) -> list[int]:
+        """The cables that the feeders use at their best, the commonest first."""
+        best = self.cables[np.arange(len(self.plain)), (self.plain + self.surcharge).argmin(axis=1)]
+        used, links = np.unique(best[best >= 0], return_counts=True)
+        return used[np.argsort(-links, kind="stable")].tolist()
+
+
+def shapes_of(instance: Instance, parent: Ints) -> Shapes:
+    """The feeders of a solution."""
+    feeders = list(instance.feeders(parent))
+    nodes = np.full((len(feeders), max((len(own) for own, _ in feeders), default=2)), -1)
+    place = np.zeros(instance.nodes, dtype=np.int64)
+    for row, (own, _) in enumerate(feeders):
+        nodes[row, : len(own)] = own
+        place[own] = np.arange(len(own))
+    above = np.zeros_like(nodes)
+    above[:, 1:] = np.where(nodes[:, 1:] >= 0, place[parent[nodes[:, 1:]] & NODE], 0)
+    return Shapes(nodes, above, np.array([closed for _, closed in feeders], dtype=np.bool_))
+
+
+def price_feeders(instance: Instance, shapes: Shapes) -> Prices:
+    """Each feeder, and each ring with each of its links open, at the instance's scale and with its cables."""
+    nodes, above, closed = shapes
+    count, width = nodes.shape
+    rows = np.arange(count)
+    turbines = (nodes >= 0).sum(axis=1) - 1
+
+    # Link r leads from the feeder's turbine r to its parent. A ring's return comes after its last turbine.
+    outer = np.roll(nodes, -1, axis=1)
+    inner_place = np.roll(above, -1, axis=1)
+    outer[rows, turbines] = nodes[:, 0]
+    inner_place[rows, turbines] = turbines
+    inner = np.take_along_axis(nodes, inner_place, axis=1)
+    is_own = np.arange(width) < turbines[:, None]
+    is_laid = np.arange(width) < (turbines + closed)[:, None]
+    demand = np.where(is_own, instance.demand[np.where(is_own, outer, 0)], 0)
+    measures = np.stack([instance.length[outer, inner], instance.route_m[outer, inner], np.ones(outer.shape)], axis=-1)
+    measures *= is_laid[:, :, None]
+
+    carried = demand.copy()
+    for link in range(width - 1, 0, -1):
+        carried[rows, inner_place[:, link] - 1] += carried[:, link]
+    behind = carried[:, :1] - carried
+    leaves = ((carried == demand) & is_own).sum(axis=1)
+
+    places = width if closed.any() else 1
+    plain = np.full((count, places), np.inf)
+    as_tree = (measures * instance.rates[carried.clip(0, instance.capacity)]).sum(axis=(1, 2))
+    plain[~closed, 0] = (as_tree + instance.bay_cost + instance.branch_cost * (leaves - 1))[~closed]
+    tier = instance.tier[np.maximum(carried, behind).clip(0, instance.capacity)]
+    for place in range(places):
+        rings = closed & is_laid[:, place]
+        loads = abs(behind[rings] - behind[rings, place, None]).clip(0, instance.capacity)
+        as_ring = (measures[rings] * instance.ring_rates[tier[rings], loads]).sum(axis=(1, 2))
+        plain[rings, place] = as_ring + 2 * instance.bay_cost
+
+    feeder, place_of = np.nonzero(np.isfinite(plain))
+    described = FeederRows(
+        above=inner_place[feeder] - 1,
+        demand=demand[feeder],
+        length_m=instance.true_length_m[outer[feeder], inner[feeder]],
+        priced_m=measures[feeder, :, 0],
+        links=(turbines + closed)[feeder],
+        opened=np.where(closed[feeder], place_of, TREE),
+    )
+    sized = size_feeders(instance.catalogue, described)
+    work_s = 3e-4 + 2e-8 * described.above.size + SECONDS_PER_BRANCH * sized.branches
+    prices = Prices(plain, np.zeros(plain.shape), np.zeros(plain.shape), np.full((*plain.shape, width), -1), work_s)
+    prices.surcharge[feeder, place_of] = sized.surcharge
+    prices.least_surcharge[feeder, place_of] = sized.bound
+    prices.cables[feeder, place_of] = np.where(is_laid[feeder], sized.cables, -1)
+    return prices
+
+
+def layout_of(instance: Instance, parent: Ints) -> Layout:
+    """A solution as a layout, with each ring open where that costs least."""
+    problem = instance.problem
+    if not instance.has_rings:
+        return Layout(problem, parent)
+    links = [(a, b) for a, b in instance.links(parent).tolist()]
+    return_of = {tail: row for row, (tail, _) in enumerate(links)}
+    shapes = shapes_of(instance, parent)
+    prices = price_feeders(instance, shapes) if problem.ties_cables else None
+
+    opened = set()
+    for row in np.flatnonzero(shapes.closed).tolist():
+        substation, *turbines = shapes.nodes[row, shapes.nodes[row] >= 0].tolist()
+        place = ring_openings(problem, [substation, *turbines, substation], among=instance.cables)[0]
+        if prices is not None and prices.surcharge[row, place] > 0:
+            place = (prices.plain[row] + prices.surcharge[row]).argmin()
+        opened.add([*turbines, return_of[turbines[-1]]][place])
+    return Layout(problem, *orient(problem, links, opened))

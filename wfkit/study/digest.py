@@ -1,0 +1,68 @@
+"""A short code for everything that a result was solved from. It follows the inputs' content, not their names."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from hashlib import sha256
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from pydantic import BaseModel
+from shapely.geometry.base import BaseGeometry
+
+from wfkit.model import Layout, Routes
+from wfkit.study.farm import Farm
+from wfkit.study.keys import declared
+
+DECIMALS = 5  # of arrays, so that another machine's last digits do not count
+NOT_SOLVED_FROM = ("format", "name", "map_tiles")
+_INPUTS = [name for name in Farm.__annotations__ if name != "settings" and not name.startswith("_")]
+_of_routes: WeakKeyDictionary[Routes, Any] = WeakKeyDictionary()  # They are large, and many cases share them.
+
+
+def digest(*values: Any) -> str:
+    """Of problems, studies, layouts and plain values. Every field counts, so a new input needs no entry here."""
+    return sha256(json.dumps(_content(values), sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _content(value: Any) -> Any:
+    if isinstance(value, Routes):
+        if value not in _of_routes:
+            _of_routes[value] = _fields(value)
+        return _of_routes[value]
+    if isinstance(value, Layout):
+        return _content([value.ends, value.courses, value.cables, value.problem.site.xy])
+    if isinstance(value, Farm):
+        return _content([_keys(value), {name: getattr(value, name) for name in _INPUTS}])
+    if isinstance(value, BaseModel):  # Defaults are left out, so that adding a key changes no code.
+        defaults = type(value).model_fields
+        return {name: _content(item) for name, item in value if item != defaults[name].default}
+    if is_dataclass(value):
+        return _fields(value)
+    if isinstance(value, Mapping):
+        return {str(name): _content(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_content, value))
+    if isinstance(value, np.ndarray):
+        return sha256((value.round(DECIMALS) + 0.0).tobytes()).hexdigest()
+    if isinstance(value, BaseGeometry):
+        return sha256(value.wkb).hexdigest()
+    if isinstance(value, int | float | np.number):
+        return float(value)
+    # What is left are the routes' trace and surface, for which their lengths stand.
+    return value if isinstance(value, str | None) else "computed"
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    return {field.name: _content(getattr(value, field.name)) for field in fields(value)}
+
+
+def _keys(study: Farm) -> dict[str, Any]:
+    """The values of a study's keys, but for those that only say what to read, and how."""
+    return {
+        key.name: value
+        for key in declared()
+        if key.kind not in (dict, object) and key.affects <= {"routes", "energy"} and key.name not in NOT_SOLVED_FROM
+        if (value := key.value(study.settings)) not in (None, key.default)
+    }

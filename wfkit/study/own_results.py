@@ -1,0 +1,71 @@
+"""A network that wfkit made, with what a table of its links leaves out: its bends, positions and export cables."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from wfkit.io.links import Links
+from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, DRAWING, LINKS, SITE, SOLVED_STUDY, SUMMARY
+from wfkit.io.site.reader import read_site
+from wfkit.model import InputError, Layout, Site
+from wfkit.model.base import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OwnLinks(Links):
+    """Its `courses` are exact, and are None for a link that takes its route.
+
+    Attributes:
+        xy: where it has the site's nodes, if that is known.
+        export_cables: as in `Layout`.
+    """
+
+    xy: Floats | None = None
+    export_cables: Mapping[str, Any] = field(default_factory=dict)
+
+
+def links_of(layout: Layout, site: Site) -> OwnLinks:
+    """A layout's links, for a study of that site."""
+    own = layout.problem.site
+    return OwnLinks(
+        "the layout",
+        layout.links[["from", "to", "load", "cable"]],
+        layout.courses,
+        xy=own.xy if own.ids == site.ids else None,
+        export_cables=layout._laid_cables["export_cables"],
+    )
+
+
+def results_folder(source: Any) -> Path | None:
+    """The folder of wfkit's results that `source` is, or whose links or drawing it is."""
+    if not isinstance(source, str | Path):
+        return None
+    path = Path(source)
+    folder = path.parent if path.name in (LINKS, DRAWING) else path
+    return folder if (folder / SOLVED_STUDY / SITE).is_file() else None
+
+
+def stored_positions(folder: Path, site: Site) -> Floats | None:
+    """Where those results have the site's nodes; None if they are of other nodes."""
+    stored = read_site(folder / SOLVED_STUDY / SITE, site.crs or "local", max_isolation_m=ANY_ISOLATION_M)
+    return stored.xy if stored.ids == site.ids else None
+
+
+def with_stored(links: Links, folder: Path, xy: Floats | None) -> OwnLinks:
+    """The links that were read from the folder's `links.csv`, with the rest of what the folder holds."""
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_bytes()) if path.exists() else {}
+        built = {row["substation"]: (row["cable"], row["circuits"]) for row in summary.get("export", [])}
+        path = folder / SOLVED_STUDY / COURSES
+        courses = json.loads(path.read_bytes())["courses"] if summary.get("bent_links") else []
+        if len(courses) not in (0, len(links.table)):
+            raise ValueError(f"it has {len(courses)}")
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path} does not hold the courses and cables of these links ({error}). Solve the study again, or copy "
+            f"{LINKS} elsewhere to use it alone."
+        ) from None
+    return OwnLinks(links.where, links.table, tuple(courses), links.notes, xy=xy, export_cables=built)
