@@ -11,7 +11,7 @@ from farms import CRS, FORK, POINTS, X0, Y0, study
 
 from wfkit import InputError, Layout, Limits, Problem, Routes, Site, Tariff, check, load_layout, save_results
 from wfkit.routing import Terrain, over_terrain
-from wfkit.study.sweep_store import Outcome
+from wfkit.study.record import Record
 
 SITE = Site.from_xy([(600, 0), (300, 100), (300, 400)], [(0, 0)])
 LINKS = [("T1", "S1"), ("S1", "T2"), ("T3", "T2")]
@@ -101,7 +101,7 @@ def test_courses_are_stored_exported_and_reloaded_exactly(tmp_path):
     assert again.total_cost == pytest.approx(layout.total_cost, rel=1e-9) and check(again) == []
     for lines in (gpd.read_file(tmp_path / "layout.geojson"), gpd.read_file(tmp_path / "layout.gpkg", layer="links")):
         assert abs(shapely.get_coordinates(lines.to_crs(own.site.crs).geometry[0]) - course).max() < 1e-6
-    stored = Outcome(**json.loads(json.dumps(Outcome.of(layout)._asdict())))
+    stored = Record(**json.loads(json.dumps(vars(Record.of(layout)))))
     assert stored.layout(own.problem).total_cost == layout.total_cost
 
     (tmp_path / "solved_study/courses.json").write_text('{"courses": [[[0, 0], [1, 1]]]}')
