@@ -142,9 +142,9 @@ def test_ruin_and_recreation_keeps_its_books(seed):
     table, opened = LinkTable(instance), instance.substations
     annealer = Annealer(instance, table, rng, lambda _: None)
     start = annealer.assess(sweep(instance, table, opened, rng, instance.ring), opened)
-    result, _ = annealer.anneal(start, np.arange(instance.n), opened, 200, 100, 5, rebuilds=True)
+    result, _ = annealer.anneal(start, np.arange(instance.n_turbines), opened, 200, 100, 5, rebuilds=True)
     assert result.rank == pytest.approx(annealer.assess(result.parent, opened).rank)
-    assert result.cost < start.cost or instance.n == 3
+    assert result.cost < start.cost or instance.n_turbines == 3
 
 
 @pytest.mark.parametrize("seed", seeds(6))

@@ -37,7 +37,7 @@ def solve_unbent(problem: Problem, options: SolveOptions, deadline: Deadline, st
     while True:
         instance = Instance(problem, floor)
         attempt = _Race(instance, options, deadline, reporter, attempt).run(start)
-        floor = max(attempt.bound, instance.reach / instance.scale)
+        floor = max(attempt.bound, instance.max_trusted_cost / instance.scale)
         if attempt.termination != Termination.EXHAUSTED or floor >= USUAL * attempt.cost:
             return attempt._replace(history=reporter.history)
 
@@ -91,7 +91,7 @@ class _Race:
             return self._before._replace(bound=math.inf, termination=Termination.PROVEN, cause=cause)
 
         start = self._best if self._best.exists else start
-        first = instance.solution(start) if start and start.exists else None
+        first = instance.parents_of(start) if start and start.exists else None
         halt = threading.Event()
         proving, *searching = connect(halt, self._workers())
         prover = Prover(instance, table, proving, max(options.gap, LEAST_GAP), self._publish)
@@ -133,7 +133,7 @@ class _Race:
         cores = self._options.usable_cores
         rounds = self._options.max_iterations
         joining = cores if rounds is None else int((rounds - 1) * ROUND_S / JOIN_EVERY_S)
-        further = min(cores - 2, MOST_PAIRS // self._instance.nodes**2, joining)
+        further = min(cores - 2, MOST_PAIRS // self._instance.n_nodes**2, joining)
         return min(cores, 2 + max(0, further))
 
     def _watch(self, proof: Future[bool], searches: list[Future[None]], prover: Prover) -> Termination | None:
@@ -159,7 +159,7 @@ class _Race:
         if self._options.gap <= REPEATING_GAP:  # What was built for `report` depends on timing.
             self._best = self._before.best
             self._built = None
-        if prover.best is None and max(prover.bound, instance.reach) >= instance.ceiling:
+        if prover.best is None and max(prover.bound, instance.max_trusted_cost) >= instance.ceiling:
             # A layout that was published all the same shows a fault in the proof, which `finish` then raises.
             return self._attempt(self._published, prover.bound, Termination.PROVEN)._replace(bound=math.inf)
         attempt = self._attempt(prover.best, prover.bound, Termination.EXHAUSTED)

@@ -24,7 +24,7 @@ def _cables_needed(instance: Instance, demand: np.ndarray) -> int:
 
 
 def _feeders(instance: Instance, table: LinkTable) -> str | None:
-    limits, count, kind = instance.problem.limits, instance.n, "ring" if instance.ring else "feeder"
+    limits, count, kind = instance.problem.limits, instance.n_turbines, "ring" if instance.ring else "feeder"
     if instance.ring and instance.max_degree < 2:
         return "a ring has 2 cables at each turbine, but max_cables_per_turbine=1"
     cables = count if instance.max_degree < 2 else _cables_needed(instance, instance.demand)
@@ -38,8 +38,8 @@ def _feeders(instance: Instance, table: LinkTable) -> str | None:
 
 
 def _substations(instance: Instance, table: LinkTable) -> str | None:
-    problem, count = instance.problem, instance.n
-    usable = min(problem.limits.max_substations or instance.nodes, problem.site.n_substations)
+    problem, count = instance.problem, instance.n_turbines
+    usable = min(problem.limits.max_substations or instance.n_nodes, problem.site.n_substations)
     allowed = np.sort(problem.max_feeders)[::-1][:usable]
     needed = _cables_needed(instance, instance.demand)
     offered = np.sort(instance.max_feeders)[::-1][:usable].sum()
@@ -61,7 +61,7 @@ def _substations(instance: Instance, table: LinkTable) -> str | None:
 def _walkways(instance: Instance, table: LinkTable) -> str | None:
     for number in range(1, len(instance.problem.limits.walkways) + 1):
         inside, most = instance.walkways[number - 1], instance.max_cables[number - 1]
-        needed = _cables_needed(instance, instance.demand[inside[: instance.n]])
+        needed = _cables_needed(instance, instance.demand[inside[: instance.n_turbines]])
         if needed > most:
             return (
                 f"the {counted(inside.sum(), 'turbine')} beyond walkway {number} need at least "
@@ -71,30 +71,30 @@ def _walkways(instance: Instance, table: LinkTable) -> str | None:
 
 
 def _fixed_links(instance: Instance, table: LinkTable) -> str | None:
-    if not instance.fixed:
+    if not instance.fixed_links:
         return None
-    site, ends = instance.problem.site, np.array(instance.fixed)
-    names = [f'"{site.ids[a]}" to "{site.ids[b]}"' for a, b in instance.fixed]
+    site, ends = instance.problem.site, np.array(instance.fixed_links)
+    names = [f'"{site.ids[a]}" to "{site.ids[b]}"' for a, b in instance.fixed_links]
     table.admit(ends)
-    groups = DisjointSet(range(instance.n + 1))
-    for name, (a, b) in zip(names, instance.fixed, strict=True):
+    groups = DisjointSet(range(instance.n_turbines + 1))
+    for name, (a, b) in zip(names, instance.fixed_links, strict=True):
         if table.barred[a, b] and table.barred[b, a]:
             return f"the fixed link {name} cannot be laid"
-        if not (instance.has_rings and b >= instance.n) and not groups.merge(a, min(b, instance.n)):
+        if not (instance.has_rings and b >= instance.n_turbines) and not groups.merge(a, min(b, instance.n_turbines)):
             return f"the fixed link {name} closes a loop"
     for first, second in table.crossings(ends) if instance.no_crossings else ():
         return f"the fixed links {names[first]} and {names[second]} cross"
-    degree = np.bincount(ends.ravel(), minlength=instance.nodes)
-    most = np.r_[np.full(instance.n, instance.max_degree), instance.max_feeders[instance.n :]]
+    degree = np.bincount(ends.ravel(), minlength=instance.n_nodes)
+    most = np.r_[np.full(instance.n_turbines, instance.max_degree), instance.max_feeders[instance.n_turbines :]]
     for node in np.flatnonzero(degree > most).tolist():
         return f"{site.describe(node)} has {degree[node]} fixed links, but can have {most[node]}"
-    if (named := np.count_nonzero(degree[instance.n :])) > instance.max_open:
+    if (named := np.count_nonzero(degree[instance.n_turbines :])) > instance.max_open:
         return f"fixed links end at {named} substations, but max_substations={instance.max_open}"
     return None
 
 
 def _reach(instance: Instance, table: LinkTable) -> str | None:
-    waiting, reached = np.arange(instance.n), np.array(instance.substations)
+    waiting, reached = np.arange(instance.n_turbines), np.array(instance.substations)
     while len(reached) and len(waiting):
         joins = ~table.barred[np.ix_(waiting, reached)].all(axis=1)
         waiting, reached = waiting[~joins], waiting[joins]

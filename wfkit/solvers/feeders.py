@@ -13,7 +13,7 @@ from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.network import orient, ring_openings
 from wfkit.model.sizing.exact import FeederRows, size_feeders
 from wfkit.model.sizing.feeder import TREE
-from wfkit.solvers.instance import NODE, Instance
+from wfkit.solvers.instance import NODE_MASK, Instance
 
 SECONDS_PER_BRANCH = 1e-7
 
@@ -75,12 +75,12 @@ def shapes_of(instance: Instance, parent: Ints) -> Shapes:
     """The feeders of a solution."""
     feeders = list(instance.feeders(parent))
     nodes = np.full((len(feeders), max((len(own) for own, _ in feeders), default=2)), -1)
-    place = np.zeros(instance.nodes, dtype=np.int64)
+    place = np.zeros(instance.n_nodes, dtype=np.int64)
     for row, (own, _) in enumerate(feeders):
         nodes[row, : len(own)] = own
         place[own] = np.arange(len(own))
     above = np.zeros_like(nodes)
-    above[:, 1:] = np.where(nodes[:, 1:] >= 0, place[parent[nodes[:, 1:]] & NODE], 0)
+    above[:, 1:] = np.where(nodes[:, 1:] >= 0, place[parent[nodes[:, 1:]] & NODE_MASK], 0)
     return Shapes(nodes, above, np.array([closed for _, closed in feeders], dtype=np.bool_))
 
 

@@ -15,7 +15,7 @@ from wfkit.solvers.scaling import MOST_COST, USUAL, scaled
 
 # Among mixed feeders, a ring's first turbine has its substation + CLOSED for a parent.
 CLOSED = 1 << 13
-NODE = CLOSED - 1
+NODE_MASK = CLOSED - 1
 
 
 def topology_of(limits: Limits) -> Topology:
@@ -40,13 +40,13 @@ class Instance:
         self.problem = problem
         site = problem.site
         limits = problem.limits
-        self.n = n = site.n_turbines
-        self.nodes = len(site.ids)
+        self.n_turbines = n = site.n_turbines
+        self.n_nodes = len(site.ids)
         self.branched, self.ring, self.mixed = (topology_of(limits) == each for each in ("branched", "ring", "mixed"))
         self.has_rings = self.ring or self.mixed
         self.no_crossings = problem.routes.has_geometry and not limits.allow_crossings
-        self.fixed = sorted(problem.fixed_links)
-        self.fixed_substations = {node for _, node in self.fixed if node >= n}
+        self.fixed_links = sorted(problem.fixed_links)
+        self.fixed_substations = {node for _, node in self.fixed_links if node >= n}
         self._step = int(np.gcd.reduce(problem.units))
         self.demand: Ints = problem.units // self._step
 
@@ -59,14 +59,14 @@ class Instance:
             self.max_feeders -= self.max_feeders % 2
             self.total_feeders -= self.total_feeders % 2
         self.max_turbines = self._per_node(np.minimum(problem.max_turbines, n)).astype(np.int64)
-        self.substations = tuple(s for s in range(n, self.nodes) if self.max_feeders[s] and self.max_turbines[s])
-        self.max_open = min(limits.max_substations or self.nodes, len(self.substations))
+        self.substations = tuple(s for s in range(n, self.n_nodes) if self.max_feeders[s] and self.max_turbines[s])
+        self.max_open = min(limits.max_substations or self.n_nodes, len(self.substations))
 
         # The limit on all feeders is one more walkway, round the substations.
         sets = [([site.index(node) for node in way.turbines], way.max_cables) for way in limits.walkways]
         if self.total_feeders < min(2 * n, self.max_feeders.sum()):
-            sets.append((list(range(n, self.nodes)), self.total_feeders))
-        self.walkways = np.zeros((len(sets), self.nodes), dtype=np.bool_)
+            sets.append((list(range(n, self.n_nodes)), self.total_feeders))
+        self.walkways = np.zeros((len(sets), self.n_nodes), dtype=np.bool_)
         for row, (members, _) in enumerate(sets):
             self.walkways[row, members] = True
         self.max_cables = np.array([min(most, 2 * n) for _, most in sets], dtype=np.int64)
@@ -97,7 +97,9 @@ class Instance:
         least_per_m = tariff.charging_per_m[capacities > 0].min() / self._step
         if not least_per_m or tariff.turbine is None:
             return capacities
-        shortest_m = np.min(self.true_length_m[: self.n], axis=1, where=~self.barred[: self.n], initial=np.inf)
+        shortest_m = np.min(
+            self.true_length_m[: self.n_turbines], axis=1, where=~self.barred[: self.n_turbines], initial=np.inf
+        )
         least_m = np.r_[0, tariff.bought_m(np.sort(np.nan_to_num(shortest_m, posinf=0))).cumsum()]
         loads = np.arange(min(capacities.max(), self.demand.sum()) + 1)
         charging = least_per_m * least_m[-(-loads // self.demand.max())]
@@ -126,7 +128,7 @@ class Instance:
         return rates, self._rates(self._best_cable, loads * self._step, True)
 
     def _set_scale(self, floor: float) -> None:
-        problem, tariff, n = self.problem, self.problem.tariff, self.n
+        problem, tariff, n = self.problem, self.problem.tariff, self.n_turbines
         rates, ring_rates = self._true_rates()
         if self.chooses_cables:  # any cable may then have to do
             full = np.minimum(tariff.capacities[list(self.cables)], self.capacity * self._step)
@@ -154,7 +156,7 @@ class Instance:
         if problem.ties_exports:
             self.exports = ExportSurcharge(problem, self._step, self.scale, costs.most_opening)
         self.bay_cost, self.branch_cost = (min(cost, costs.most_opening) * self.scale for cost in (bay, branch))
-        self.opening = self._per_node(np.minimum(problem.least_opening_cost, costs.most_opening)) * self.scale
+        self.opening_cost = self._per_node(np.minimum(problem.least_opening_cost, costs.most_opening)) * self.scale
         self._dearest = self._in_scale(np.maximum(rates.max(axis=0), ring_rates.max(axis=(0, 1))))
 
     def _set_rates(self) -> None:
@@ -186,12 +188,12 @@ class Instance:
         return new_catalogue(self.problem, capacities, self._step, self.scale)
 
     def _per_node(self, per_substation: Floats) -> Floats:
-        return np.concatenate([np.zeros(self.n), per_substation])
+        return np.concatenate([np.zeros(self.n_turbines), per_substation])
 
     @property
     def pays_to_open(self) -> bool:
         """Whether a layout could be cheaper for leaving a substation out."""
-        return bool(self.opening.any()) or self.exports is not None
+        return bool(self.opening_cost.any()) or self.exports is not None
 
     @property
     def chooses_substations(self) -> bool:
@@ -204,19 +206,21 @@ class Instance:
         if self.problem.ties_cables:
             cables = self.catalogue
             dearest = (cables.price + cables.loss_price * self.capacity**2)[cables.capacity > 0].max()
-            longest_m = self.problem.tariff.bought_m(self.length[: self.n].max(axis=1))
+            longest_m = self.problem.tariff.bought_m(self.length[: self.n_turbines].max(axis=1))
             surcharges += dearest * longest_m.sum() * (1 + self.has_rings)
         return float(self.plain_ceiling + surcharges)
 
     @cached_property
     def plain_ceiling(self) -> float:
         """More than any layout costs without its surcharges."""
-        measures = np.array([*(each[: self.n].max(axis=1).sum() for each in (self.length, self.route_m)), self.n])
-        links = (measures @ self._dearest + self.n * (self.bay_cost + self.branch_cost)) * (1 + self.has_rings)
-        return float(1.01 * (links + self.opening.sum()) + 1)
+        measures = np.array(
+            [*(each[: self.n_turbines].max(axis=1).sum() for each in (self.length, self.route_m)), self.n_turbines]
+        )
+        links = (measures @ self._dearest + self.n_turbines * (self.bay_cost + self.branch_cost)) * (1 + self.has_rings)
+        return float(1.01 * (links + self.opening_cost.sum()) + 1)
 
     @cached_property
-    def reach(self) -> float:
+    def max_trusted_cost(self) -> float:
         """The cost up to which this scale serves. Beyond it, a proof must go on at another."""
         is_wide = self._scaled.is_wide or self.route_m.max() >= self._scaled.most_m or 2 * self.ceiling > MOST_COST
         return USUAL * self._scaled.floor * self.scale if is_wide else np.inf
@@ -242,34 +246,36 @@ class Instance:
 
     def substation_loads(self, parent: Ints) -> Ints:
         """Per node, the load that it collects in a solution."""
-        return np.bincount(parent[heads(parent)] & NODE, self.demand, self.nodes).astype(np.int64)
+        return np.bincount(parent[heads(parent)] & NODE_MASK, self.demand, self.n_nodes).astype(np.int64)
 
     def can_serve(self, substations: Sequence[int]) -> bool:
         """Whether counting allows these substations to take the whole farm."""
         turbines, load = (int(room[list(substations)].sum()) for room in self._room)
         feeders = self.total_feeders // (2 if self.ring else 1)
         fits = self.capacity >= self.demand.max() and self.most_per_feeder >= self.least_per_feeder
-        return bool(fits and min(turbines, feeders * self.most_per_feeder) >= self.n and load >= self.demand.sum())
+        return bool(
+            fits and min(turbines, feeders * self.most_per_feeder) >= self.n_turbines and load >= self.demand.sum()
+        )
 
     def links(self, parent: Ints) -> Ints:
         """The ends of each link of a solution, the returns of rings last."""
-        ends = np.column_stack([np.arange(self.n), parent & NODE])
+        ends = np.column_stack([np.arange(self.n_turbines), parent & NODE_MASK])
         if not self.has_rings:
             return ends
-        tails = np.setdiff1d(np.arange(self.n), parent)
+        tails = np.setdiff1d(np.arange(self.n_turbines), parent)
         homes = parent[heads(parent)[tails]]
-        return np.vstack([ends, np.column_stack([tails, homes & NODE])[self.ring | (homes >= CLOSED)]])
+        return np.vstack([ends, np.column_stack([tails, homes & NODE_MASK])[self.ring | (homes >= CLOSED)]])
 
     def feeders(self, parent: Ints) -> Iterator[tuple[list[int], bool]]:
         """Each feeder's substation and turbines, parents first; and whether it is a ring."""
-        children: list[list[int]] = [[] for _ in range(self.nodes)]
-        for turbine, above in enumerate((parent & NODE).tolist()):
+        children: list[list[int]] = [[] for _ in range(self.n_nodes)]
+        for turbine, above in enumerate((parent & NODE_MASK).tolist()):
             children[above].append(turbine)
-        for head in np.flatnonzero(parent >= self.n).tolist():
+        for head in np.flatnonzero(parent >= self.n_turbines).tolist():
             turbines = [head]
             for turbine in turbines:
                 turbines += children[turbine]
-            yield [int(parent[head] & NODE), *turbines], self.ring or bool(parent[head] >= CLOSED)
+            yield [int(parent[head] & NODE_MASK), *turbines], self.ring or bool(parent[head] >= CLOSED)
 
     def cost(self, layout: Layout) -> float:
         rates = self._in_scale(self._rates(layout.cable_indices, layout.loads, layout._in_ring))
@@ -277,20 +283,20 @@ class Instance:
         links = (rates * np.column_stack([self.length[ends], self.route_m[ends], np.ones(len(rates))])).sum()
         links += self.bay_cost * layout._bays.sum() + self.branch_cost * layout._branches.sum()
         if self.exports:
-            loads = enumerate((layout.substation_loads // self._step).tolist(), start=self.n)
+            loads = enumerate((layout.substation_loads // self._step).tolist(), start=self.n_turbines)
             links += self.exports.total({node: load for node, load in loads if load})
-        return float(links + self.opening[np.unique(layout.ends)].sum())
+        return float(links + self.opening_cost[np.unique(layout.ends)].sum())
 
-    def solution(self, layout: Layout) -> Ints:
+    def parents_of(self, layout: Layout) -> Ints:
         """The parents of any layout on this site. For rings, the two sides of each open link become one string."""
         parent = layout.parent.copy()
         for previous, node in layout.open_links if self.has_rings else ():
-            for _ in range(self.n):  # a layout's links may run in a loop
-                if node >= self.n or previous >= self.n:
+            for _ in range(self.n_turbines):  # a layout's links may run in a loop
+                if node >= self.n_turbines or previous >= self.n_turbines:
                     break
                 parent[node], previous, node = previous, node, layout.parent[node]
         for ends in layout.open_links if self.mixed else ():
-            if min(ends) < self.n and parent[top := heads(parent)[min(ends)]] >= self.n:
+            if min(ends) < self.n_turbines and parent[top := heads(parent)[min(ends)]] >= self.n_turbines:
                 parent[top] |= CLOSED
         return parent
 

@@ -22,7 +22,7 @@ class LinkTable:
         self._routes = problem.routes
         self._reach_m = problem.limits.clearance_m - TOLERANCE_M if self._routes.has_geometry else 0.0
         self._traced = self._routes.trace is not None and (instance.no_crossings or self._reach_m > 0)
-        self._xy = self._routes.xy if self._routes.has_geometry else np.zeros((instance.nodes, 2))
+        self._xy = self._routes.xy if self._routes.has_geometry else np.zeros((instance.n_nodes, 2))
         self._area = None  # A trace keeps to the area of its own accord, and a straight line need not.
         if self._routes.area is not None and self._routes.trace is None:
             self._area = self._routes.area.buffer(TOLERANCE_M, join_style="mitre")
@@ -30,11 +30,11 @@ class LinkTable:
         self._by_x = np.argsort(self._xy[:, 0])
 
         self.barred = instance.barred.copy()
-        self.number = np.zeros((instance.nodes, instance.nodes), dtype=np.int32)  # 0: not admitted
+        self.number = np.zeros((instance.n_nodes, instance.n_nodes), dtype=np.int32)  # 0: not admitted
         self.ends = np.zeros((1, 2), dtype=np.int64)
         memo = np.zeros(1 << 21 if self._traced else 1, dtype=np.int64)
         self.courses = Courses(np.array([0, 2]), np.zeros((2, 2)), np.zeros((1, 4)), memo)
-        if instance.nodes <= (30 if self._traced else ADMIT_ALL_UP_TO):
+        if instance.n_nodes <= (30 if self._traced else ADMIT_ALL_UP_TO):
             self.admit(np.argwhere(~self.barred))
 
     def admit(self, ends: Ints) -> None:

@@ -34,8 +34,8 @@ class QuickBound:
         self._hulls = [_lower_hulls(loads, rates) for loads, rates in _tree_rates(instance)]
         self._per_unit = [float((hull[:, PRICE] / hull[:, LOAD]).min()) for hull in self._hulls]
         self.price_per_unit = max(self._per_unit)
-        self._distance = instance.length[: instance.n, instance.n :].T.copy()
-        self._feeder_length = np.where(barred[: instance.n, instance.n :].T, np.inf, self._distance)
+        self._distance = instance.length[: instance.n_turbines, instance.n_turbines :].T.copy()
+        self._feeder_length = np.where(barred[: instance.n_turbines, instance.n_turbines :].T, np.inf, self._distance)
 
     def __call__(
         self, substations: Sequence[int], feeders: int, target: float, patience: float, start: Floats | None = None
@@ -44,9 +44,9 @@ class QuickBound:
 
         It ends at `target`, or once `patience` more steps like the last would not get there or gain 5 %.
         """
-        instance, rows = self.instance, np.array(substations) - self.instance.n
+        instance, rows = self.instance, np.array(substations) - self.instance.n_turbines
         distance, feeder_length = self._distance[rows].min(axis=0), self._feeder_length[rows].min(axis=0)
-        values = np.zeros((len(self._hulls), instance.n + 1)) if start is None else start.astype(float)
+        values = np.zeros((len(self._hulls), instance.n_turbines + 1)) if start is None else start.astype(float)
         bound, work_s = -np.inf, 5e-5
         for hull, per_unit, value in zip(self._hulls, self._per_unit, values, strict=True):
             value[:-1] += per_unit * distance
@@ -54,7 +54,10 @@ class QuickBound:
             limits = min(int(feeders), instance.total_feeders), float(target), float(patience)
             found, rounds = _ascend(*links, instance.demand, hull, instance.bay_cost, value, *limits)
             value[:-1] -= per_unit * distance
-            bound, work_s = max(bound, found), work_s + instance.n * (3e-8 * rounds + 2e-9 * instance.n)
+            bound, work_s = (
+                max(bound, found),
+                work_s + instance.n_turbines * (3e-8 * rounds + 2e-9 * instance.n_turbines),
+            )
         return Estimate(bound, work_s, values.astype(np.float32))
 
 
@@ -69,9 +72,9 @@ def _tree_rates(instance: Instance) -> Iterator[tuple[Ints, Floats]]:
 
 def spanning_bound(instance: Instance) -> float:
     """The shortest tree that joins all turbines to any substations, at the lowest price."""
-    length = spanning_length(instance.length, instance.n, list(instance.substations))
+    length = spanning_length(instance.length, instance.n_turbines, list(instance.substations))
     rates = instance.least_rates[instance.demand.min()]
-    return float(length * rates[PER_PRICED_M] + instance.n * rates[PER_LINK])
+    return float(length * rates[PER_PRICED_M] + instance.n_turbines * rates[PER_LINK])
 
 
 def _lower_hulls(loads: Ints, rates: Floats) -> Floats:

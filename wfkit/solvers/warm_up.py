@@ -122,15 +122,19 @@ def _call_the_sizing() -> None:
 def _call_the_annealing(topology: Topology) -> None:
     instance, table = _small(topology)
     Annealer(instance, table, np.random.default_rng(0), _spend).compile(
-        np.full(instance.n, instance.n), instance.substations
+        np.full(instance.n_turbines, instance.n_turbines), instance.substations
     )
 
 
 def _call_the_search(topology: Topology) -> None:
     instance, table = _small(topology)
-    rng, turbines, star = np.random.default_rng(0), np.arange(instance.n), np.full(instance.n, instance.n)
+    rng, turbines, star = (
+        np.random.default_rng(0),
+        np.arange(instance.n_turbines),
+        np.full(instance.n_turbines, instance.n_turbines),
+    )
     Annealer(instance, table, rng, _spend).assess(star, instance.substations)
-    pool, costs = Pool(instance, rng), np.ones((1, instance.n))
+    pool, costs = Pool(instance, rng), np.ones((1, instance.n_turbines))
     pool.add(Visit(turbines, star[None], costs))
     Recombiner(instance, table, pool, _spend).improve(star, 2 * costs[0], turbines)
 
@@ -138,7 +142,7 @@ def _call_the_search(topology: Topology) -> None:
 def _call_the_proof(topology: Topology) -> None:
     instance, table = _small(topology)
     opened = instance.substations
-    QuickBound(instance, table.barred)(opened, instance.n, instance.ceiling, 1)
+    QuickBound(instance, table.barred)(opened, instance.n_turbines, instance.ceiling, 1)
     states = make_states(instance)
     relaxation = (RingRelaxation if states.by_whole_rings else LinkRelaxation)(instance, states, table, opened, _spend)
     list(relaxation.ascend())

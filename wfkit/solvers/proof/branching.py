@@ -50,7 +50,7 @@ class Branch(NamedTuple):
             row.enter[0] -= states.closed | (states.units > sum(maker.instance.demand[j] for j, _ in links))
             return row
         counted = (states.closed if kind == "ring" else np.arange(len(states.price)) >= b) & ~states.returns
-        enter, leave = (counted, 0) if a < maker.instance.n else (0, counted)
+        enter, leave = (counted, 0) if a < maker.instance.n_turbines else (0, counted)
         return maker.over_set([a], enter, leave, self.lower, self.upper, self)
 
 
@@ -107,13 +107,13 @@ class Brancher:
         for (a, b), y, span in zip(support.links.tolist(), support.y.tolist(), spans.tolist(), strict=True):
             consider(Quantity("link", a, b), y, span)
         for node, rings in enumerate(support.rings.tolist() if instance.mixed else ()):
-            consider(Quantity("ring", node, 0), rings, 1.5 if node < instance.n else 3.0)
+            consider(Quantity("ring", node, 0), rings, 1.5 if node < instance.n_turbines else 3.0)
         at_node = defaultdict(list)
         for (j, i, state), x in zip(
             support.columns[~support.returns].tolist(), support.x[~support.returns].tolist(), strict=True
         ):
             at_node[j].append((state, x))
-            if i >= instance.n:
+            if i >= instance.n_turbines:
                 at_node[i].append((state, x))
         for node, parts in at_node.items():
             parts.sort(reverse=True)
@@ -124,7 +124,7 @@ class Brancher:
                 if lower == state:
                     continue
                 threshold = (state + lower) // 2 + 1 if lower >= 0 else 0
-                if node >= instance.n:
+                if node >= instance.n_turbines:
                     consider(Quantity("feeders", node, threshold), total, 3.0)
                 elif lower >= 0:
                     consider(Quantity("state", node, threshold), total, 1.0)

@@ -35,7 +35,7 @@ class CapacityCuts:
         """Up to `most` violated cuts, given the columns in use; and the work that it took."""
         instance = self.instance
         order = np.argsort(ends := np.r_[columns[:, 0], columns[:, 1]], kind="stable")
-        level, count = self._level[columns[:, 2]], instance.n
+        level, count = self._level[columns[:, 2]], instance.n_turbines
         usual = min(count, max(12, int(3.3 * instance.most_per_feeder)), 60)
         plans = [(turbine, usual, careful, 3) for turbine in range(count) for careful in (1, 0)]
         if usual < count <= LARGEST_SET:
@@ -43,8 +43,8 @@ class CapacityCuts:
             sizes = np.minimum(count, usual + extra)
             plans += [(start, size, 0, size // 2) for start, size in zip(starts, sizes, strict=True)]
         members, ratio, score, work = _grow_sets(
-            np.searchsorted(ends[order], np.arange(instance.n + 1)),
-            np.minimum(np.r_[columns[:, 1], columns[:, 0]], instance.n)[order],
+            np.searchsorted(ends[order], np.arange(instance.n_turbines + 1)),
+            np.minimum(np.r_[columns[:, 1], columns[:, 0]], instance.n_turbines)[order],
             np.r_[level, level + self._levels][order],
             np.r_[x, x][order].astype(np.float32),
             instance.demand,
@@ -55,13 +55,15 @@ class CapacityCuts:
             np.array(plans),
             seed,
         )
-        chosen = _spread(members, np.argsort(-score, kind="stable")[: np.count_nonzero(score)], most, instance.n)
+        chosen = _spread(
+            members, np.argsort(-score, kind="stable")[: np.count_nonzero(score)], most, instance.n_turbines
+        )
         members, ratio = members[chosen], ratio[chosen]
         rows = self.maker.blank(len(chosen))
         at_row, place = np.nonzero(members >= 0)
         rows.members[at_row, members[at_row, place]] = True
         whole, rest = np.divmod(
-            rows.members[:, : instance.n] @ instance.demand * self._numerator[ratio], self._denominator[ratio]
+            rows.members[:, : instance.n_turbines] @ instance.demand * self._numerator[ratio], self._denominator[ratio]
         )
         coefficients = (self._whole[:, ratio] + np.minimum(self._rest[:, ratio].astype(float) / rest, 1)).T
         rows.enter[:], rows.leave[:] = coefficients[:, self._level], coefficients[:, self._level + self._levels]

@@ -53,12 +53,12 @@ class Cover:
         self.instance, self._table = instance, table
         table.admit(np.argwhere(~table.barred))
         self._allowed = ~table.barred
-        self._bit = instance.nodes + table.number
-        size = instance.nodes + len(table.ends)
+        self._bit = instance.n_nodes + table.number
+        size = instance.n_nodes + len(table.ends)
         crossing = np.zeros((size, size), dtype=np.bool_)
         if instance.no_crossings:
             links = np.flatnonzero((self._allowed | self._allowed.T)[tuple(table.ends.T)])
-            one, other = instance.nodes + links[table.crossings(table.ends[links])].T
+            one, other = instance.n_nodes + links[table.crossings(table.ends[links])].T
             crossing[one, other] = crossing[other, one] = True
         self._own, self._crossed = bit_rows(np.eye(size, dtype=np.bool_)), bit_rows(crossing)
 
@@ -75,11 +75,11 @@ class Cover:
 
     @staticmethod
     def can_price(instance: Instance, opened: Sequence[int]) -> bool:
-        if instance.nodes > MOST_NODES:
+        if instance.n_nodes > MOST_NODES:
             return False
         size = instance.most_per_feeder
         shapes = size ** (size - 1) if instance.branched else math.factorial(size) * (1 + instance.mixed)
-        return math.comb(instance.n, size) * shapes * len(opened) <= MOST_PRICED
+        return math.comb(instance.n_turbines, size) * shapes * len(opened) <= MOST_PRICED
 
     def cheapest(self, feeders: Feeders, most_loads: Sequence[int], ceiling: float) -> tuple[float, Ints | None, float]:
         """The cheapest combination of the feeders that gives no open substation more than its entry of `most_loads`.
@@ -90,7 +90,7 @@ class Cover:
         """
         items = feeders.nodes[:, 1:].astype(np.int64)
         prices = feeders.price
-        share = np.r_[np.full(self.instance.n, np.inf), 0.0]  # the least that each turbine costs
+        share = np.r_[np.full(self.instance.n_turbines, np.inf), 0.0]  # the least that each turbine costs
         np.minimum.at(share, items, np.where(items < 0, 0, (prices / (items >= 0).sum(axis=1))[:, None]))
         if not share.sum() < ceiling:
             return ceiling, None, 1e-4
@@ -118,7 +118,7 @@ class Cover:
     def usable(self, opened: list[int]) -> Generator[float, None, Feeders]:
         """Yields the work of each step. Returns all feeders on these substations that keep the rules."""
         feeders = yield from self._list(opened)
-        for a, b in self.instance.fixed:
+        for a, b in self.instance.fixed_links:
             feeders = feeders.take(self._holds(feeders.has, self._bit[a, b]) | ~self._holds(feeders.has, a))
         return feeders
 
@@ -127,12 +127,14 @@ class Cover:
         feeders = yield from self.usable(opened)
         feeders = feeders.take(np.argsort((feeders.nodes < 0).sum(axis=1), kind="stable"))
         most = instance.max_feeders[opened].sum() // (2 if instance.ring else 1)
-        rows = yield from self._combine(feeders, np.arange(len(feeders.has)), instance.n, self._room[1:], int(most))
+        rows = yield from self._combine(
+            feeders, np.arange(len(feeders.has)), instance.n_turbines, self._room[1:], int(most)
+        )
         return None if rows is None else self._parents(feeders, np.array(rows))
 
     def _parents(self, feeders: Feeders, rows: Ints) -> Ints:
         instance = self.instance
-        parent = np.empty(instance.n, dtype=np.int64)
+        parent = np.empty(instance.n_turbines, dtype=np.int64)
         for nodes, above, closed in zip(
             feeders.nodes[rows], feeders.above[rows], self._closed(feeders)[rows], strict=True
         ):
@@ -180,7 +182,7 @@ class Cover:
         for size in range(1, instance.most_per_feeder + 1):
             growing = [level.take(np.arange(0))]
             for place in range(1, size) if instance.branched and size > 1 else [size - 1]:
-                for turbine in range(instance.n):
+                for turbine in range(instance.n_turbines):
                     grown = self._grow(level, size, place, turbine)
                     found.append((yield from self._finished(grown, size)))
                     growing += [grown] * (size < instance.most_per_feeder)

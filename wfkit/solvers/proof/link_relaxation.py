@@ -22,12 +22,18 @@ class LinkRelaxation(Relaxation):
     def _first_columns(self) -> Ints:
         """A spread of states on the links to each turbine's nearest neighbours and nearest substation."""
         instance, states = self.instance, self.states
-        turbines, opened = np.arange(instance.n), np.array(self.opened)
-        ends = np.column_stack([instance.nearest[:, :4], opened[instance.length[: instance.n, opened].argmin(axis=1)]])
-        spread = np.unique(np.linspace(0, len(states.price) - 1, 12 if instance.n < 300 else 4).round().astype(int))
+        turbines, opened = np.arange(instance.n_turbines), np.array(self.opened)
+        ends = np.column_stack(
+            [instance.nearest[:, :4], opened[instance.length[: instance.n_turbines, opened].argmin(axis=1)]]
+        )
+        spread = np.unique(
+            np.linspace(0, len(states.price) - 1, 12 if instance.n_turbines < 300 else 4).round().astype(int)
+        )
         j, i, state = (part.ravel() for part in np.broadcast_arrays(turbines[:, None, None], ends[:, :, None], spread))
         fits_up = np.where(
-            i < instance.n, states.fits_up[states.kind[np.minimum(i, instance.n - 1)], state], states.feeds[state]
+            i < instance.n_turbines,
+            states.fits_up[states.kind[np.minimum(i, instance.n_turbines - 1)], state],
+            states.feeds[state],
         )
         return np.column_stack([j, i, state])[states.fits_own[states.kind[j], state] & fits_up]
 
@@ -40,7 +46,9 @@ class LinkRelaxation(Relaxation):
     def _in_equations(self, columns: Ints) -> Entries:
         states, width = self.states, self.states.up.shape[1]
         j, i, state = columns.T
-        values = np.hstack([states.own[states.kind[j], state], states.up[state] * (i < self.instance.n)[:, None]])
+        values = np.hstack(
+            [states.own[states.kind[j], state], states.up[state] * (i < self.instance.n_turbines)[:, None]]
+        )
         at_column, place = np.nonzero(values)
         at_row = np.where(place < width, j[at_column], i[at_column] - 1) * width + place
         return at_row, at_column, values[at_column, place]
@@ -67,5 +75,5 @@ class LinkRelaxation(Relaxation):
         self.spend(1e-4 + 4e-9 * self._price(duals, 0, 0.0, slack)[2])
 
     def _price(self, duals: Duals, wanted: int, below: float, slack: float) -> tuple[float, Ints, int]:
-        instance, skips = self.instance, self.instance.n >= SKIPS_FROM
+        instance, skips = self.instance, self.instance.n_turbines >= SKIPS_FROM
         return price(self.states, duals, instance.length, instance.route_m, self.alive, skips, wanted, below, slack)

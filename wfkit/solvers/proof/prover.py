@@ -71,13 +71,13 @@ class Prover:
         self._halves, self._extremes = cache(self._halve), cache(self._at_best)
         self._cover = self._covering()
         # Whether a layout exists does not depend on the scale, so the cover goes first if that may change.
-        self._cover_due_s = COVER_AFTER_S * COVER_SHARE * (-1 if instance.reach == np.inf else 1)
+        self._cover_due_s = COVER_AFTER_S * COVER_SHARE * (-1 if instance.max_trusted_cost == np.inf else 1)
 
     @property
     def cutoff(self) -> float:
         self._listen()
         wanted = self.best.cost * (1 - 0.999 * self._gap) if self.best else self.instance.ceiling
-        return min(wanted, self.instance.reach)
+        return min(wanted, self.instance.max_trusted_cost)
 
     def _listen(self) -> None:
         for message in self._port.receive():
@@ -135,7 +135,7 @@ class Prover:
 
     def _covering(self) -> Generator[float, None, None]:
         """Look for any layout at all. With more types of cable than are allowed, the one found may not be one."""
-        if self.instance.nodes > MOST_NODES:
+        if self.instance.n_nodes > MOST_NODES:
             return
         with suppress(TooManyFeeders):
             parent = yield from Cover(self.instance, self._table).steps()
@@ -183,7 +183,7 @@ class Prover:
         members = [node for group, _ in choice for node in group]
         is_named = len(members) == sum(size for _, size in choice)
         room, feeders, opening = map(sum, zip(*(self._extremes(instance, *part) for part in choice), strict=True))
-        if room < instance.n or not instance.fixed_substations <= set(members):
+        if room < instance.n_turbines or not instance.fixed_substations <= set(members):
             return
         if is_named and not instance.can_serve(members):
             return
@@ -204,7 +204,7 @@ class Prover:
     @staticmethod
     def _at_best(instance: Instance, group: tuple[int, ...], size: int) -> tuple[float, float, float]:
         """The most turbines and feeders, and the least opening cost, of `size` of these substations."""
-        limits = np.array([instance.room_turbines, instance.max_feeders, instance.opening])
+        limits = np.array([instance.room_turbines, instance.max_feeders, instance.opening_cost])
         turbines, feeders, opening = np.sort(limits[:, list(group)])
         return float(turbines[-size:].sum()), float(feeders[-size:].sum()), float(opening[:size].sum())
 
@@ -218,7 +218,9 @@ class Prover:
             yield choice[:place] + halves + choice[place + 1 :]
 
     def _halve(self, group: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        seen_from = self.instance.length[: self.instance.n : max(1, self.instance.n // 50), list(group)]
+        seen_from = self.instance.length[
+            : self.instance.n_turbines : max(1, self.instance.n_turbines // 50), list(group)
+        ]
         pole = seen_from[:, np.abs(seen_from - seen_from.mean(axis=1, keepdims=True)).sum(axis=0).argmax()]
         from_pole = np.linalg.norm(seen_from - pole[:, None], axis=0)
         from_opposite = np.linalg.norm(seen_from - seen_from[:, [from_pole.argmax()]], axis=0)
@@ -261,7 +263,7 @@ class Prover:
         while waiting:
             path = waiting.pop()
             ranges = load_ranges(instance, opened, path)
-            fixed = instance.opening[list(opened)].sum() + instance.export_bound(ranges).surcharge
+            fixed = instance.opening_cost[list(opened)].sum() + instance.export_bound(ranges).surcharge
             if fixed == np.inf:
                 continue
             links, parent, work_s = cover.cheapest(feeders, [each.most for each in ranges], self.cutoff - fixed + 1e-6)

@@ -35,15 +35,15 @@ class Relaxation(ABC):
     ) -> None:
         self.instance, self.states, self.table, self.opened, self.spend = instance, states, table, opened, spend
         self.maker = RowMaker(instance, states)
-        count, width = instance.n, states.up.shape[1]
+        count, width = instance.n_turbines, states.up.shape[1]
         self.equations = count * width
         self.columns = self._no_columns()
         self.rows = self.maker.blank(0)
         self.idle_rows = np.empty(0, dtype=np.int64)
         self.x, self.reduced, self.objective, self.artificial = np.empty(0), np.empty(0), np.inf, 1.0
 
-        self.alive = np.zeros((count, instance.nodes, 2), dtype=np.int32)
-        usable = np.zeros(instance.nodes, dtype=np.bool_)
+        self.alive = np.zeros((count, instance.n_nodes, 2), dtype=np.int32)
+        usable = np.zeros(instance.n_nodes, dtype=np.bool_)
         usable[:count] = usable[list(opened)] = True
         np.multiply(usable & ~table.barred[:count], np.int32(len(states.price)), out=self.alive[:, :, 1])
 
@@ -106,14 +106,14 @@ class Relaxation(ABC):
     def _link_costs(self, links: Ints) -> Floats:
         instance, states, (j, i, state) = self.instance, self.states, links.T
         costs = instance.length[j, i] * states.price[state] + instance.route_m[j, i] * states.route_price[state]
-        return costs + states.lump[states.kind[j], state] + states.feeder_cost * (i >= instance.n)
+        return costs + states.lump[states.kind[j], state] + states.feeder_cost * (i >= instance.n_turbines)
 
     def _struck_out(self, links: Ints) -> Bools:
         first, beyond = self.alive[links[:, 0], links[:, 1]].T
         return (links[:, 2] < first) | (links[:, 2] >= beyond)
 
     def _keys(self, links: Ints) -> Ints:
-        return (links[:, 0] * self.instance.nodes + links[:, 1]) * len(self.states.price) + links[:, 2]
+        return (links[:, 0] * self.instance.n_nodes + links[:, 1]) * len(self.states.price) + links[:, 2]
 
     def add_columns(self, columns: Ints) -> None:
         columns = columns[self._allowed(columns)]
@@ -191,7 +191,7 @@ class Relaxation(ABC):
 
     def _duals(self, multipliers: Floats) -> Duals:
         rows = self.rows
-        of_equations = multipliers[: self.equations].reshape(self.instance.n, -1)
+        of_equations = multipliers[: self.equations].reshape(self.instance.n_turbines, -1)
         of_rows = multipliers[self.equations :]
         side = np.where(of_rows > 0, rows.lower, rows.upper)
         used = np.flatnonzero((of_rows != 0) & np.isfinite(side))
@@ -225,7 +225,7 @@ class Relaxation(ABC):
             self.highs.deleteRows(idle.sum(), (np.flatnonzero(idle) + self.equations).astype(np.int32))
             self.rows, self.idle_rows = self.rows.take(~idle), self.idle_rows[~idle]
         unwanted = self._dead()
-        most_columns = max(1000, 25 * self.instance.n, 6 * self.equations)
+        most_columns = max(1000, 25 * self.instance.n_turbines, 6 * self.equations)
         if len(self.columns) > 1.3 * most_columns:
             unwanted |= self.reduced > np.partition(self.reduced, most_columns)[most_columns]
         self._drop_columns(unwanted & (self.reduced > TOLERANCE))

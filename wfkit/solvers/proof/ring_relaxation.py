@@ -63,18 +63,18 @@ class RingRelaxation(Relaxation):
 
         Each substation joins the group whose nearest member is farthest from it.
         """
-        instance, home = self.instance, np.zeros(self.instance.nodes, dtype=np.int64)
-        groups = max(1, min(MOST_HOMES, MOST_LABELS // (instance.n * len(self.states.price))))
-        apart = np.full((groups, instance.nodes), np.inf)
+        instance, home = self.instance, np.zeros(self.instance.n_nodes, dtype=np.int64)
+        groups = max(1, min(MOST_HOMES, MOST_LABELS // (instance.n_turbines * len(self.states.price))))
+        apart = np.full((groups, instance.n_nodes), np.inf)
         for node in self.opened:
             home[node] = apart[:, node].argmax()
-            beside = instance.length[: instance.n, node].argmin()
+            beside = instance.length[: instance.n_turbines, node].argmin()
             apart[home[node]] = np.minimum(apart[home[node]], instance.length[beside])
         return home
 
     def _listed(self, j: Ints, first: Ints) -> Links:
         instance = self.instance
-        flat = j * instance.nodes + np.repeat(np.arange(instance.nodes), np.diff(first))
+        flat = j * instance.n_nodes + np.repeat(np.arange(instance.n_nodes), np.diff(first))
         length = instance.length.take(flat)
         return Links(
             Lists(first, j),
@@ -85,29 +85,29 @@ class RingRelaxation(Relaxation):
 
     def _with_near(self, pairs: Ints) -> Links:
         instance = self.instance
-        pairs = np.vstack([pairs, pairs[pairs[:, 1] < instance.n, ::-1]])
-        pairs = np.column_stack(np.divmod(np.unique(pairs[:, 0] * instance.nodes + pairs[:, 1]), instance.nodes))
+        pairs = np.vstack([pairs, pairs[pairs[:, 1] < instance.n_turbines, ::-1]])
+        pairs = np.column_stack(np.divmod(np.unique(pairs[:, 0] * instance.n_nodes + pairs[:, 1]), instance.n_nodes))
         j, i = pairs[self._admit(pairs)].T
         order = np.lexsort((instance.length[j, i], i))
         self.spend(2e-4 + 3e-7 * len(j))
-        return self._listed(j[order], np.searchsorted(i[order], np.arange(instance.nodes + 1)))
+        return self._listed(j[order], np.searchsorted(i[order], np.arange(instance.n_nodes + 1)))
 
     @cached_property
     def _near_links(self) -> Links:
         """Those of the quick pricing, which finds most rings and proves nothing. Full pricing adds what it needs."""
         instance, opened = self.instance, np.array(self.opened)
-        substations = opened[instance.length[: instance.n, opened].argsort(axis=1)[:, :3]]
+        substations = opened[instance.length[: instance.n_turbines, opened].argsort(axis=1)[:, :3]]
         ends = np.hstack([instance.nearest[:, :NEIGHBOURS], substations])
-        return self._with_near(np.column_stack([np.arange(instance.n).repeat(ends.shape[1]), ends.ravel()]))
+        return self._with_near(np.column_stack([np.arange(instance.n_turbines).repeat(ends.shape[1]), ends.ravel()]))
 
     @cached_property
     def _all_links(self) -> Links:
         parts = []
-        for i in range(self.instance.nodes):
+        for i in range(self.instance.n_nodes):
             turbines = np.flatnonzero(self.alive[:, i, 1])
             parts.append(turbines[self.instance.length[turbines, i].argsort(kind="stable")])
             if i % 100 == 0:
-                self.spend(1e-5 * self.instance.n)
+                self.spend(1e-5 * self.instance.n_turbines)
         return self._listed(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
 
     def _first_columns(self) -> Ints:
@@ -115,15 +115,15 @@ class RingRelaxation(Relaxation):
 
     def ascend(self) -> Iterator[float]:
         """The volume algorithm (Barahona and Anbil 2000) on the turbines' duals. Its last walks become columns."""
-        instance, rounds = self.instance, min(max(10, self.instance.n // 2), MOST_ROUNDS)
-        far = instance.length[: instance.n, list(self.opened)].min(axis=1)
-        near = instance.length[np.arange(instance.n)[:, None], instance.nearest[:, :2]].sum(axis=1) / 2
+        instance, rounds = self.instance, min(max(10, self.instance.n_turbines // 2), MOST_ROUNDS)
+        far = instance.length[: instance.n_turbines, list(self.opened)].min(axis=1)
+        near = instance.length[np.arange(instance.n_turbines)[:, None], instance.nearest[:, :2]].sum(axis=1) / 2
         *per_m, per_link = instance.ring_rates[-1].mean(axis=0)
         feeders = 2 * instance.demand / instance.capacity
         centre = trial = sum(per_m) * (near + far * feeders) + per_link + (instance.bay_cost + per_link / 2) * feeders
-        best, pace, direction, found = -np.inf, 0.3, np.zeros(instance.n), list[Ints]()
+        best, pace, direction, found = -np.inf, 0.3, np.zeros(instance.n_turbines), list[Ints]()
         for done in range(1, rounds + 1):
-            self._homeless = instance.n * len(self.states.price) > MANY_LABELS and done <= rounds // 3
+            self._homeless = instance.n_turbines * len(self.states.price) > MANY_LABELS and done <= rounds // 3
             if is_full := done in (rounds // 8, rounds // 3, 2 * rounds // 3, rounds):
                 trial, best = centre, -np.inf
             duals = self._duals(np.r_[trial, np.zeros(self.rows.size)])
@@ -134,13 +134,13 @@ class RingRelaxation(Relaxation):
             found = [*found[-30:], walks.rings[has_walk]]
             turbines = np.where(self.states.returns[found[-1][:, :, 2]], -1, found[-1][:, :, 0])
             share = instance.demand[has_walk] / np.r_[instance.demand, 0][turbines].sum(axis=1)
-            cover = np.bincount(turbines.ravel() + 1, share.repeat(turbines.shape[1]), instance.n + 1)[1:]
+            cover = np.bincount(turbines.ravel() + 1, share.repeat(turbines.shape[1]), instance.n_turbines + 1)[1:]
             direction += max(0.1, 1 / done) * (has_walk - cover - direction)
             value = (trial + instance.demand * walks.per_unit)[has_walk].sum()
             pace *= 1.1 if value > best else 0.93
             if value > best:
                 best, centre = value, trial
-            length = min(pace, 2) * 0.05 * np.abs(centre).sum() / (direction @ direction + 1e-3 * instance.n)
+            length = min(pace, 2) * 0.05 * np.abs(centre).sum() / (direction @ direction + 1e-3 * instance.n_turbines)
             trial = centre + length * direction
         self.add_columns(_distinct(np.concatenate(found)))
 
@@ -180,9 +180,9 @@ class RingRelaxation(Relaxation):
 
     def _label(self, duals: Duals, links: Links) -> tuple[Web, Labels, Labels, float]:
         home = np.zeros_like(self._home) if self._homeless else self._home
-        states, count, homes = self.states, self.instance.n, home.max() + 1
+        states, count, homes = self.states, self.instance.n_turbines, home.max() + 1
         alive = self.alive.reshape(-1, 2).take(links.flat, axis=0)
-        room = np.zeros(self.instance.nodes)
+        room = np.zeros(self.instance.n_nodes)
         web = Web(links.lists, *links[2:], alive, self._levels, home, *potentials(states, duals), room)
         rest, work_s = new_labels(homes, count, np.diff(self._levels).max()), 0.0
         back, on = (new_labels(homes, count, len(states.price)) for _ in range(2))
@@ -198,7 +198,7 @@ class RingRelaxation(Relaxation):
     def _cheapest(self, duals: Duals, links: Links) -> Walks:
         instance, whole = self.instance, self.states.whole
         _, back, on, work_s = self._label(duals, links)
-        best, rings = np.full(instance.n, np.inf), np.full((instance.n, *self.columns.shape[1:]), -1)
+        best, rings = np.full(instance.n_turbines, np.inf), np.full((instance.n_turbines, *self.columns.shape[1:]), -1)
         best_rings(self.states, back, on, np.where(whole, whole, instance.capacity), best, rings)
         # A ring's reduced cost is shared among its units of load. Where that is unknown, any turbine may bear it all.
         shares = instance.demand * best if whole.all() else np.minimum(0, instance.capacity * best)
@@ -207,8 +207,8 @@ class RingRelaxation(Relaxation):
     def _full_pricing(self, duals: Duals) -> Walks:
         walks = self._cheapest(duals, self._all_links)
         used = self._links(walks.rings)[0]
-        if not np.isin(used[:, 0] * self.instance.nodes + used[:, 1], self._near_links.flat).all():
-            known = np.column_stack(np.divmod(self._near_links.flat, self.instance.nodes))
+        if not np.isin(used[:, 0] * self.instance.n_nodes + used[:, 1], self._near_links.flat).all():
+            known = np.column_stack(np.divmod(self._near_links.flat, self.instance.n_nodes))
             self._near_links = self._with_near(np.vstack([known, used[:, :2]]))
         return walks
 

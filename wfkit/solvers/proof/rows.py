@@ -63,7 +63,7 @@ class RowMaker:
         keys = np.empty(count, dtype=object)
         keys.fill(key)
         return Rows(
-            np.zeros((count, self.instance.nodes), dtype=np.bool_),
+            np.zeros((count, self.instance.n_nodes), dtype=np.bool_),
             np.zeros((count, len(self.states.price))),
             np.zeros((count, len(self.states.price))),
             np.full((count, MOST_ARCS), -1),
@@ -89,7 +89,7 @@ class RowMaker:
         row = self.blank(1, lower, upper, key)
         for place, (j, i) in enumerate(arcs):
             row.members[0, j] = row.members[0, i] = True
-            row.arcs[0, place] = j * self.instance.nodes + i
+            row.arcs[0, place] = j * self.instance.n_nodes + i
         return row
 
     def over_links(self, links: Iterable[Sequence[int]], lower: float, upper: float, key: Hashable = None) -> Rows:
@@ -100,15 +100,15 @@ class RowMaker:
         instance, states = self.instance, self.states
         rows = [self.blank(0)]
         for node in opened:
-            if instance.max_feeders[node] < instance.n * (1 + instance.has_rings):
+            if instance.max_feeders[node] < instance.n_turbines * (1 + instance.has_rings):
                 rows.append(self.over_set([node], 0, 1, -np.inf, instance.max_feeders[node], "limit"))
-            if instance.max_turbines[node] < instance.n:
+            if instance.max_turbines[node] < instance.n_turbines:
                 rows.append(self.over_set([node], 0, states.turbines, -np.inf, instance.max_turbines[node], "limit"))
             if instance.has_rings and len(opened) > 1:
                 rows.append(self.over_set([node], 0, states.closed * (1 - 2 * states.returns), 0, 0, "limit"))
         for inside, most in zip(instance.walkways, instance.max_cables, strict=True):
             rows.append(self.over_set(inside, 1, 1, -np.inf, most, "limit"))
-        return join(rows + [self.over_links([link], 1, np.inf, "limit") for link in instance.fixed])
+        return join(rows + [self.over_links([link], 1, np.inf, "limit") for link in instance.fixed_links])
 
 
 def entries(states: States, rows: Rows, columns: Ints) -> tuple[Ints, Ints, Floats]:

@@ -48,7 +48,9 @@ class States(NamedTuple):
 
 def make_states(instance: Instance) -> States:
     """Where a limit counts turbines of unequal rating, a load is units × base + turbines, to count both."""
-    counts = instance.max_turbines[list(instance.substations)].min() < instance.n or instance.least_per_feeder > 1
+    counts = (
+        instance.max_turbines[list(instance.substations)].min() < instance.n_turbines or instance.least_per_feeder > 1
+    )
     counted = np.ptp(instance.demand) > 0 and counts
     base = instance.most_per_feeder + 1 if counted else 1
     sizes, kind, numbers = np.unique(instance.demand * base + counted, return_inverse=True, return_counts=True)
@@ -125,7 +127,7 @@ def _tree_states(instance: Instance, loads: Ints, base: int) -> tuple[Ints, Ints
 
 def _most_states(instance: Instance) -> int:
     """Small farms can afford more."""
-    count = max(instance.n, 24)
+    count = max(instance.n_turbines, 24)
     return min(max(MOST_RING_STATES, QUICK_STEPS // count**2), MOST_RING_LABELS // count)
 
 
@@ -171,7 +173,7 @@ def _features(instance: Instance, load: Ints, state_load: Ints, most: int) -> Fl
     """
     if instance.branched:
         return (load / instance.demand.min() * (instance.capacity / most))[:, None]
-    if len(load) <= MOST_INDICATORS and instance.n * len(load) <= MOST_INDICATOR_ROWS:
+    if len(load) <= MOST_INDICATORS and instance.n_turbines * len(load) <= MOST_INDICATOR_ROWS:
         return (load[:, None] == state_load).astype(float)
     share = load / most
     return np.column_stack([(load > 0) | instance.ring, share, share**2]).astype(float)

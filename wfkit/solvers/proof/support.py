@@ -20,17 +20,17 @@ class Support:
         j, i, state = self.columns.T
         states = relaxation.states
         self.returns = states.returns[state]
-        self.counted = self.x * ~((i >= self.instance.n) & states.alone[states.kind[j], state])
+        self.counted = self.x * ~((i >= self.instance.n_turbines) & states.alone[states.kind[j], state])
         self.links, self.y, self.link_of = self._sums(np.minimum(j, i), np.maximum(j, i), self.counted)
         self._in_ring = states.closed[state] & ~self.returns
-        ringed, count = self.x * self._in_ring, self.instance.n
+        ringed, count = self.x * self._in_ring, self.instance.n_turbines
         # By node: how far a turbine is in a ring, and how many rings a substation has.
-        self.rings = np.r_[np.bincount(j, ringed, count), np.bincount(i, ringed, self.instance.nodes)[count:]]
+        self.rings = np.r_[np.bincount(j, ringed, count), np.bincount(i, ringed, self.instance.n_nodes)[count:]]
 
     def _sums(self, first: Ints, second: Ints, weights: Floats) -> tuple[Ints, Floats, Ints]:
-        keys, inverse = np.unique(first * self.instance.nodes + second, return_inverse=True)
+        keys, inverse = np.unique(first * self.instance.n_nodes + second, return_inverse=True)
         return (
-            np.column_stack(np.divmod(keys, self.instance.nodes)),
+            np.column_stack(np.divmod(keys, self.instance.n_nodes)),
             np.bincount(inverse, weights).astype(float),
             inverse,
         )
@@ -68,20 +68,20 @@ class Support:
             return self.links[np.argsort(-self.y, kind="stable")]
         j, i, _ = self.columns.T
         links, y, link_of = self._sums(np.minimum(j, i), np.maximum(j, i), self.x * ~self.returns)
-        links[:, 1] += CLOSED * (np.bincount(link_of, self.x * self._in_ring * (i >= self.instance.n)) > y / 2)
+        links[:, 1] += CLOSED * (np.bincount(link_of, self.x * self._in_ring * (i >= self.instance.n_turbines)) > y / 2)
         return links[np.argsort(-y, kind="stable")[: np.count_nonzero(y)]]
 
     def parents(self) -> Ints | None:
         """The solution that whole links make; None if they make neither trees nor rings."""
         instance = self.instance
         arcs, flow, _ = self._sums(self.columns[:, 0], self.columns[:, 1], self.x * ~self.returns)
-        parent = np.zeros(instance.n, dtype=np.int64)
+        parent = np.zeros(instance.n_turbines, dtype=np.int64)
         order = np.argsort(flow, kind="stable")
         parent[arcs[order, 0]] = arcs[order, 1]
         if (chains := self._chains() if instance.has_rings else []) is None:
             return None
         for chain in chains:
-            if chain[0] != chain[-1] and (instance.ring or chain[-1] >= instance.n):
+            if chain[0] != chain[-1] and (instance.ring or chain[-1] >= instance.n_turbines):
                 return None
             parent[chain[1:-1]] = chain[:-2]
             if instance.mixed and chain[0] == chain[-1] and (len(chain) > 3 or self.rings[chain[1]] > 0.5):
@@ -94,24 +94,26 @@ class Support:
         They are the links that are laid, those that could close a string or join two, and the shapes of feeders.
         """
         instance, laid = self.instance, self.links[self.y > 0.5]
-        ends = np.flatnonzero(np.bincount(laid.ravel())[: instance.n] == 1).tolist() if instance.has_rings else []
+        ends = (
+            np.flatnonzero(np.bincount(laid.ravel())[: instance.n_turbines] == 1).tolist() if instance.has_rings else []
+        )
         links = [*laid.tolist(), *combinations(ends, 2)]
         if not instance.mixed:
             return [("link", a, b) for a, b in links]
-        links += product(ends, np.unique(laid[laid >= instance.n]).tolist())
+        links += product(ends, np.unique(laid[laid >= instance.n_turbines]).tolist())
         return [("link", a, b) for a, b in links] + [("ring", end, 0) for end in ends]
 
     def loads(self) -> Floats:
         """Per node, the load that arrives there."""
         _, i, state = self.columns.T
-        return np.bincount(i, self.x * self.maker.states.units[state], self.instance.nodes).astype(float)
+        return np.bincount(i, self.x * self.maker.states.units[state], self.instance.n_nodes).astype(float)
 
     def _chains(self) -> list[list[int]] | None:
         """For whole links: the nodes from substation to substation, or to a string's end and one back.
 
         None if some form a loop apart.
         """
-        count = self.instance.n
+        count = self.instance.n_turbines
         linked = defaultdict(list)
         for a, b in self.links[self.y > 0.5].tolist():
             linked[a].append(b)
@@ -129,7 +131,7 @@ class Support:
 
     def stray_ring_cuts(self) -> list[Rows]:
         """Cuts against chains of links that lead from one substation to another."""
-        count = self.instance.n
+        count = self.instance.n_turbines
         if not self.instance.has_rings:
             return []
         strong = defaultdict(list)

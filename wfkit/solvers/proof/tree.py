@@ -45,7 +45,7 @@ class Tree:
     def __init__(self, relaxation: Relaxation, cuts: CapacityCuts, incumbent: Incumbent, bound: float) -> None:
         self.relaxation, self._cuts, self._incumbent = relaxation, cuts, incumbent
         self._brancher = Brancher(relaxation)
-        self._opening = float(relaxation.instance.opening[list(relaxation.opened)].sum())
+        self._opening = float(relaxation.instance.opening_cost[list(relaxation.opened)].sum())
         self._open: list[tuple[float, int, Path]] = []
         self._order = count()
         self._current = bound - self._opening  # of the node in hand
@@ -207,7 +207,7 @@ class Tree:
         """`sized` holds the support's feeders, if it is a solution and they can need dearer cables."""
         if not (optional or whole) or not len(support.x):
             return False
-        most = max(40, self.relaxation.instance.n // 2)
+        most = max(40, self.relaxation.instance.n_turbines // 2)
         rows = support.crossing_cuts(most) + support.stray_ring_cuts()
         rows += feeder_cuts(self.relaxation.maker, *sized) if sized else []
         at_turbines = turbine_cuts(self.relaxation.maker, support.columns, support.x)

@@ -23,8 +23,8 @@ def _too_many(maker: RowMaker, columns: Ints, x: Floats) -> Rows:
     def room(behind: Ints) -> Ints:
         return np.clip(behind // instance.demand.min(), 0, instance.max_degree - 1)
 
-    children = np.bincount(i, x, instance.nodes)[: instance.n]
-    allowed = np.bincount(j, x * room(units[state] - instance.demand[j]), instance.n)
+    children = np.bincount(i, x, instance.n_nodes)[: instance.n_turbines]
+    allowed = np.bincount(j, x * room(units[state] - instance.demand[j]), instance.n_turbines)
     turbines = np.flatnonzero(children - allowed > LEAST_VIOLATION)
     rows = maker.blank(len(turbines), upper=0)
     rows.members[np.arange(len(turbines)), turbines] = True
@@ -38,7 +38,7 @@ def _too_few(maker: RowMaker, columns: Ints, x: Floats) -> Rows:
     That number is never negative, and is at least 1 unless one child brings all that the turbine passes on.
     """
     instance, units = maker.instance, maker.states.units
-    count, (j, i, state) = instance.n, columns.T
+    count, (j, i, state) = instance.n_turbines, columns.T
     inner = i < count
     leaf = units[state] == instance.demand[j]
     beyond = np.bincount(i[inner], x[inner], count) - 1 + np.bincount(j, x * leaf, count)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_ROUTE_M
-from wfkit.solvers.instance import NODE, Instance, heads
+from wfkit.solvers.instance import NODE_MASK, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search import rules, strings, trees
 from wfkit.solvers.search.cooling import Record
@@ -59,10 +59,10 @@ class Annealer:
         self._judge = new_judge(instance, sizes_feeders)
         self._export_table, self._export_shift = instance.exports.table() if instance.exports else (np.empty((0, 0)), 0)
         self._weight = np.full(rules.RULES, 100.0)
-        count = instance.n
-        self._demand = np.zeros(instance.nodes, dtype=np.int64)
+        count = instance.n_turbines
+        self._demand = np.zeros(instance.n_nodes, dtype=np.int64)
         self._demand[:count] = instance.demand << rules.SHIFT | 1
-        self._fixed = np.array(instance.fixed, dtype=np.int64).reshape(-1, 2)
+        self._fixed = np.array(instance.fixed_links, dtype=np.int64).reshape(-1, 2)
         nearest = instance.nearest[:, : 24 if instance.problem.routes.trace or count > 1500 else None]
         table.admit(np.column_stack([np.repeat(np.arange(count), nearest.shape[1]), nearest.ravel()]))
         table.admit(self._fixed)
@@ -71,7 +71,7 @@ class Annealer:
 
     def _with_fixed_partners(self, nearest: Ints) -> Ints:
         nearest = nearest.copy()
-        for a, b in self._fixed[self._fixed[:, 1] < self.instance.n]:
+        for a, b in self._fixed[self._fixed[:, 1] < self.instance.n_turbines]:
             for turbine, other in ((a, b), (b, a)):
                 nearest[turbine] = np.r_[other, nearest[turbine][nearest[turbine] != other]][: nearest.shape[1]]
         return nearest
@@ -79,13 +79,15 @@ class Annealer:
     def _substations(self, opened: tuple[int, ...]) -> Ints:
         """Per turbine, the nearest open substations, with that of a fixed link first."""
         if opened not in self._near_substations:
-            length = self.instance.length[: self.instance.n, list(opened)]
+            length = self.instance.length[: self.instance.n_turbines, list(opened)]
             for turbine, node in self._fixed:
                 if node in opened:
                     length[turbine, opened.index(node)] = -1
-            limited = self.instance.max_turbines[list(opened)].min() < self.instance.n
+            limited = self.instance.max_turbines[list(opened)].min() < self.instance.n_turbines
             near = np.array(opened)[np.argsort(length, axis=1, kind="stable")[:, : SUBSTATIONS * (1 + limited)]]
-            self.table.admit(np.column_stack([np.repeat(np.arange(self.instance.n), near.shape[1]), near.ravel()]))
+            self.table.admit(
+                np.column_stack([np.repeat(np.arange(self.instance.n_turbines), near.shape[1]), near.ravel()])
+            )
             self._near_substations[opened] = near
         return self._near_substations[opened]
 
@@ -94,7 +96,7 @@ class Annealer:
         fixed = np.zeros(len(table.ends), dtype=np.bool_)
         fixed[table.number[self._fixed[:, 0], self._fixed[:, 1]]] = True
         return Farm(
-            n=instance.n,
+            n=instance.n_turbines,
             capacity=instance.capacity,
             most_per_feeder=instance.most_per_feeder,
             least_per_feeder=instance.least_per_feeder,
@@ -111,7 +113,9 @@ class Annealer:
             branch_cost=instance.branch_cost,
             by_length=not (instance.rates[:, PER_ROUTE_M:].any() or instance.bay_cost or instance.branch_cost),
             tier=instance.tier,
-            max_degree=np.r_[np.full(instance.n, instance.max_degree), instance.max_feeders[instance.n :]],
+            max_degree=np.r_[
+                np.full(instance.n_turbines, instance.max_degree), instance.max_feeders[instance.n_turbines :]
+            ],
             limits_turbines=instance.branched and instance.max_degree < instance.most_per_feeder + 4,
             max_turbines=instance.max_turbines,
             export_surcharge=self._export_table,
@@ -127,12 +131,12 @@ class Annealer:
 
     def _region(self, turbines: Ints, opened: tuple[int, ...]) -> Region:
         near = self._substations(opened)
-        active = np.zeros(self.instance.nodes, dtype=np.bool_)
+        active = np.zeros(self.instance.n_nodes, dtype=np.bool_)
         active[turbines] = active[near[turbines].ravel()] = True
         lists = []
         for nodes, most in ((self._nearest, NEIGHBOURS), (near, near.shape[1])):
             usable = active[nodes[turbines]] & ~self.table.barred[turbines[:, None], nodes[turbines]]
-            packed, counts = np.zeros_like(nodes), np.zeros(self.instance.n, dtype=np.int64)
+            packed, counts = np.zeros_like(nodes), np.zeros(self.instance.n_turbines, dtype=np.int64)
             packed[turbines] = np.take_along_axis(nodes[turbines], np.argsort(~usable, axis=1, kind="stable"), axis=1)
             counts[turbines] = np.minimum(usable.sum(axis=1), most)
             lists += [packed, counts]
@@ -140,8 +144,10 @@ class Annealer:
 
     def _ledger(self, parent: Ints) -> Ledger:
         """A ledger with the substations' turbines counted, and no link yet."""
-        instance, links, room = self.instance, len(self.table.ends), 4 * self.instance.n + 16
-        served = np.bincount(parent[heads(parent)] & NODE, self._demand[: instance.n], instance.nodes).astype(np.int64)
+        instance, links, room = self.instance, len(self.table.ends), 4 * self.instance.n_turbines + 16
+        served = np.bincount(
+            parent[heads(parent)] & NODE_MASK, self._demand[: instance.n_turbines], instance.n_nodes
+        ).astype(np.int64)
         broken = np.zeros(rules.RULES)
         broken[rules.FIXED] = len(self._fixed)
         broken[rules.TURBINES] = np.maximum((served & rules.COUNT) - instance.max_turbines, 0).sum()
@@ -157,7 +163,7 @@ class Annealer:
             weight=np.maximum(self._weight, least),
             least_weight=least,
             change=np.zeros(rules.RULES),
-            degree=zeros(instance.nodes),
+            degree=zeros(instance.n_nodes),
             served=served,
             walking=zeros(len(instance.max_cables)),
             uses=zeros(links),
@@ -177,7 +183,7 @@ class Annealer:
         links = instance.links(parent)
         self.table.admit(links)
         region = self._region(turbines, opened)
-        region.active[parent[turbines] & NODE] = True
+        region.active[parent[turbines] & NODE_MASK] = True
         farm = self._farm()
         ledger = self._ledger(parent)
         watched = np.ones(len(links), dtype=np.bool_)
@@ -189,29 +195,31 @@ class Annealer:
         self._judge.totals[:] = 0
         state = self._new_state(farm, parent, self._judge)
         self._kernels.plant(farm, region, state, ledger)
-        self.spend(5e-4 + 1.5e-6 * instance.n + 2e-6 * len(turbines) + SECONDS_PER_SCAN * ledger.sizes[rules.SCANNED])
+        self.spend(
+            5e-4 + 1.5e-6 * instance.n_turbines + 2e-6 * len(turbines) + SECONDS_PER_SCAN * ledger.sizes[rules.SCANNED]
+        )
         return farm, region, state, ledger
 
     def compile(self, parent: Ints, opened: tuple[int, ...]) -> None:
         """Call the annealing loop, and no other kernel of the search, with nothing to do."""
-        farm, region = self._farm(), self._region(np.arange(self.instance.n), opened)
+        farm, region = self._farm(), self._region(np.arange(self.instance.n_turbines), opened)
         state, record = self._new_state(farm, parent, self._judge), _new_record(parent, (0, 0))
         self._kernels.anneal(farm, region, state, self._ledger(parent), record, np.ones(0), 0, 0.0)
 
     def assess(self, parent: Ints, opened: tuple[int, ...]) -> Draft:
-        farm, _, state, ledger = self._start(parent, np.arange(self.instance.n), opened)
+        farm, _, state, ledger = self._start(parent, np.arange(self.instance.n_turbines), opened)
         cost = self._kernels.total_cost(farm, state) + self._opening(parent) + self._judge.kept[:, SURCHARGE].sum()
         if self.instance.exports:
-            loads = self.instance.substation_loads(parent)[self.instance.n :]
+            loads = self.instance.substation_loads(parent)[self.instance.n_turbines :]
             cost += self._export_table[np.arange(len(loads)), loads >> self._export_shift].sum()
         return Draft(float(ledger.broken.sum()), float(cost), parent)
 
     def _opening(self, parent: Ints) -> float:
-        return float(self.instance.opening[np.unique(parent & NODE)].sum())
+        return float(self.instance.opening_cost[np.unique(parent & NODE_MASK)].sum())
 
     def link_costs(self, parent: Ints, opened: tuple[int, ...]) -> Floats:
         """Each turbine's share of the cost; infinite where it or its link breaks a rule."""
-        count = self.instance.n
+        count = self.instance.n_turbines
         record = _new_record(parent, (1, count))
         self._kernels.anneal(*self._start(parent, np.arange(count), opened), record, np.ones(1), 0, 0.0)
         return record.costs[0]
@@ -248,7 +256,7 @@ class Annealer:
         if not len(faults):
             return draft
         focus = np.r_[np.tile(faults, 4), np.flatnonzero(np.isin(top, top[faults])), self._nearest[faults, :3].ravel()]
-        farm, region, state, ledger = self._start(draft.parent, np.arange(instance.n), opened)
+        farm, region, state, ledger = self._start(draft.parent, np.arange(instance.n_turbines), opened)
         ledger.weight[:] = ledger.least_weight[:] = 2e4
         return self._cool(draft, farm, region._replace(focus=focus), state, ledger, 20, np.geomspace(30, 3, 8))[0]
 

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from wfkit.model.base import Floats, Ints
 from wfkit.model.network import orient
 from wfkit.model.tariff import PER_LINK
-from wfkit.solvers.instance import CLOSED, NODE, Instance
+from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance
 from wfkit.solvers.links import LinkTable
 
 
@@ -20,8 +20,8 @@ def sweep(
     Sectors do not overlap, so straight links rarely cross.
     """
     home = _assign(instance, opened, _room(instance, opened, rng))
-    table.admit(np.column_stack([np.arange(instance.n), home]))
-    parent = np.empty(instance.n, dtype=np.int64)
+    table.admit(np.column_stack([np.arange(instance.n_turbines), home]))
+    parent = np.empty(instance.n_turbines, dtype=np.int64)
     groups = [
         group
         for substation in np.unique(home)
@@ -35,7 +35,7 @@ def sweep(
             _trees(instance, table, members, home[members[:, 0]], parent)
         else:
             _strings(instance, members, home[members[:, 0]], closed, parent)
-    return parent + CLOSED * (parent >= instance.n) * (closed and instance.mixed)
+    return parent + CLOSED * (parent >= instance.n_turbines) * (closed and instance.mixed)
 
 
 def greedy(instance: Instance, links: Ints, opened: tuple[int, ...]) -> Ints:
@@ -43,10 +43,10 @@ def greedy(instance: Instance, links: Ints, opened: tuple[int, ...]) -> Ints:
 
     A link to a substation that is marked `CLOSED` stays so.
     """
-    count, closed, links = instance.n, links[links[:, 1] >= CLOSED], links & NODE
+    count, closed, links = instance.n_turbines, links[links[:, 1] >= CLOSED], links & NODE_MASK
     length = instance.length[:count, list(opened)]
     feeders = np.column_stack([np.arange(count), np.array(opened)[length.argmin(axis=1)]])
-    groups, degree = DisjointSet(range(count)), [0] * instance.nodes
+    groups, degree = DisjointSet(range(count)), [0] * instance.n_nodes
     fed: set[int] = set()  # the groups that reach a substation
     taken = []
     for a, b in np.vstack([links, feeders[np.argsort(length.min(axis=1), kind="stable")]]).tolist():
@@ -62,7 +62,7 @@ def greedy(instance: Instance, links: Ints, opened: tuple[int, ...]) -> Ints:
         degree[a], degree[b] = degree[a] + 1, degree[b] + 1
         taken.append((a, b))
     parent = orient(instance.problem, taken)[0]
-    parent[np.unique(closed[parent[closed[:, 0]] == closed[:, 1] & NODE, 0])] += CLOSED
+    parent[np.unique(closed[parent[closed[:, 0]] == closed[:, 1] & NODE_MASK, 0])] += CLOSED
     return parent
 
 
@@ -75,19 +75,21 @@ def _room(instance: Instance, opened: tuple[int, ...], rng: np.random.Generator)
     room = instance.room_turbines[list(opened)]
     if instance.exports is None or len(opened) == 1:
         return room
-    nearest = np.bincount(instance.length[: instance.n, list(opened)].argmin(axis=1), instance.demand, len(opened))
+    nearest = np.bincount(
+        instance.length[: instance.n_turbines, list(opened)].argmin(axis=1), instance.demand, len(opened)
+    )
     mean_demand = instance.demand.mean()
     stiffness = 10 ** rng.uniform(-0.5, 1.5) / mean_demand**2
     ranges = [instance.load_range((node,)) for node in opened]
     loads = instance.exports.bound(ranges, lambda place, loads: stiffness * (loads - nearest[place]) ** 2).loads
     if not loads:
         return room
-    return np.minimum(room, np.ceil(np.array(loads) * instance.n / sum(loads)).astype(np.int64))
+    return np.minimum(room, np.ceil(np.array(loads) * instance.n_turbines / sum(loads)).astype(np.int64))
 
 
 def _assign(instance: Instance, opened: tuple[int, ...], room: Ints) -> Ints:
     """Each turbine's substation: the nearest, after full ones were made to look farther away."""
-    length = instance.length[: instance.n, list(opened)]
+    length = instance.length[: instance.n_turbines, list(opened)]
     choice = length.argmin(axis=1)
     for _ in range(50 * len(opened) if len(opened) > 1 else 0):
         surplus = np.bincount(choice, minlength=len(opened)) - room
@@ -130,7 +132,7 @@ def _sectors(instance: Instance, order: Ints, substation: int, closed: bool) -> 
     price = (instance.least_rates if closed else instance.rates)[1:, :PER_LINK].sum(axis=1)
     cheap = loads[((reach * price + instance.bay_cost + instance.spacing * price.cumsum()) / loads).argmin()]
     demand = instance.demand[order]
-    cables = min(instance.max_feeders[substation], instance.total_feeders * len(order) // instance.n)
+    cables = min(instance.max_feeders[substation], instance.total_feeders * len(order) // instance.n_turbines)
     feeders = max(1, min(cables // (1 + closed), len(order) // instance.least_per_feeder))
     size = min(instance.capacity, max(cheap, math.ceil(demand.sum() / feeders) + np.ptp(demand)))
     cuts, load = [], 0

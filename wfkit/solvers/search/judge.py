@@ -45,7 +45,7 @@ CHANGE, HIGHEST = range(2)
 
 
 def new_judge(instance: Instance, is_on: bool) -> Judge:
-    count = instance.n
+    count = instance.n_turbines
     return Judge(
         is_on=is_on,
         catalogue=instance.catalogue,
@@ -56,7 +56,7 @@ def new_judge(instance: Instance, is_on: bool) -> Judge:
         noted=np.zeros(count + 1, dtype=np.int64),
         kept=np.zeros((count, 2)),
         tried=np.zeros((count, 2)),
-        link_of=np.full(instance.nodes, NONE),
+        link_of=np.full(instance.n_nodes, NONE),
         totals=np.zeros(2),
     )
 

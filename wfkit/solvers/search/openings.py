@@ -37,10 +37,10 @@ class Openings:
         """An untried set that could cost less than `cost`, after a further look round the `best` so far."""
         instance = self.instance
         near = [opened for (lack, _), opened in sorted(self._around(best)) if not lack and opened not in self._seen]
-        for opened in near[: max(4, 3000 // instance.n)]:
+        for opened in near[: max(4, 3000 // instance.n_turbines)]:
             self._seen.add(opened)
             export = instance.export_bound([instance.load_range((node,)) for node in opened])
-            opening = instance.opening[list(opened)].sum() + export.surcharge
+            opening = instance.opening_cost[list(opened)].sum() + export.surcharge
             if opening == np.inf:
                 continue
             # Without a finite target, the bound of a set that cannot serve the farm would grow until it overflows.
@@ -61,16 +61,19 @@ class Openings:
             if leaving not in self.instance.fixed_substations
         ]
         for base in bases + [opened] * (len(opened) < instance.max_open):
-            distance = instance.length[: instance.n, list(base)].min(axis=1, initial=np.inf)
-            lack, opening = instance.n - instance.room_turbines[list(base)].sum(), instance.opening[list(base)].sum()
+            distance = instance.length[: instance.n_turbines, list(base)].min(axis=1, initial=np.inf)
+            lack, opening = (
+                instance.n_turbines - instance.room_turbines[list(base)].sum(),
+                instance.opening_cost[list(base)].sum(),
+            )
             if base and base != opened and instance.pays_to_open:
                 yield (max(0, lack), opening + weight @ distance), base
             costs = (
                 opening
-                + instance.opening[closed]
-                + weight @ np.minimum(distance[:, None], instance.length[: instance.n, closed])
+                + instance.opening_cost[closed]
+                + weight @ np.minimum(distance[:, None], instance.length[: instance.n_turbines, closed])
             )
-            self._spend(5e-5 + 4e-9 * instance.n * len(closed))
+            self._spend(5e-5 + 4e-9 * instance.n_turbines * len(closed))
             lacks = np.maximum(0, lack - instance.room_turbines[closed])
             for place in np.lexsort((costs, lacks))[:60].tolist():
                 yield (lacks[place], costs[place]), tuple(sorted((*base, int(closed[place]))))

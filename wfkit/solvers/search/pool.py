@@ -4,7 +4,7 @@ import numpy as np
 
 from wfkit.kernel import kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.instance import CLOSED, NODE, Instance, heads
+from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance, heads
 from wfkit.solvers.search.annealer import Visit
 
 SLOTS = 1 << 17
@@ -15,18 +15,18 @@ class Pool:
 
     def __init__(self, instance: Instance, rng: np.random.Generator) -> None:
         self.instance = instance
-        self._codes = rng.integers(1, 2**62, instance.nodes)
-        slots = min(SLOTS, 64 * instance.n**2, (1 << 23) // instance.most_per_feeder)
+        self._codes = rng.integers(1, 2**62, instance.n_nodes)
+        slots = min(SLOTS, 64 * instance.n_turbines**2, (1 << 23) // instance.most_per_feeder)
         self._keys, self._prices = np.zeros(slots, dtype=np.int64), np.zeros(slots)
         self._links = np.zeros((slots, instance.most_per_feeder, 2), dtype=np.int16)
 
     def add(self, visit: Visit) -> None:
-        _harvest(*visit, self._codes, self.instance.n, self._keys, self._prices, self._links)
+        _harvest(*visit, self._codes, self.instance.n_turbines, self._keys, self._prices, self._links)
 
     def feeders(self, parent: Ints, costs: Floats, turbines: Ints) -> tuple[np.ndarray, Floats, int]:
         """The present feeders of `turbines`, then all that could replace them; the prices; how many are present."""
         inside = np.zeros(2 * CLOSED, dtype=np.bool_)
-        opened = parent[parent >= self.instance.n] & NODE
+        opened = parent[parent >= self.instance.n_turbines] & NODE_MASK
         inside[turbines] = inside[opened] = inside[opened + CLOSED] = inside[-1] = True
         stored = np.flatnonzero(self._keys)
         stored = stored[inside[self._links[stored]].all(axis=(1, 2))]
@@ -54,7 +54,7 @@ def _harvest(
     for state in range(len(parents)):
         for place, turbine in enumerate(turbines):
             parent[turbine], cost[turbine] = parents[state, place], 0.0
-            key[turbine] = codes[parent[turbine] & NODE] ^ (codes[turbine] >> 1) ^ (parent[turbine] & CLOSED)
+            key[turbine] = codes[parent[turbine] & NODE_MASK] ^ (codes[turbine] >> 1) ^ (parent[turbine] & CLOSED)
         for place, turbine in enumerate(turbines):
             top = turbine
             while parent[top] < count:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.highs import PRIMAL_SIMPLEX, add_columns, new_highs
-from wfkit.solvers.instance import CLOSED, NODE, Instance, heads
+from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.exact_cover import bit_rows, exact_cover
 from wfkit.solvers.search.pool import Pool
@@ -26,7 +26,7 @@ class Recombiner:
         """A valid layout cheaper than `parent`, differing only in the feeders that hold `turbines`; or None."""
         instance = self.instance
         feeders, prices, present = self._pool.feeders(parent, costs, turbines)
-        place_of = np.full(instance.n + 1, -1)
+        place_of = np.full(instance.n_turbines + 1, -1)
         place_of[turbines] = np.arange(len(turbines))
         items = place_of[feeders[:, :, 0]]
         covers = _incidence(items, len(turbines))
@@ -76,7 +76,7 @@ class Recombiner:
 
     def _link_numbers(self, feeders: np.ndarray) -> Ints:
         """Per feeder, its links, filled up with -1."""
-        turbine, parent = feeders[:, :, 0], np.where(feeders[:, :, 0] >= 0, feeders[:, :, 1] & NODE, -1)
+        turbine, parent = feeders[:, :, 0], np.where(feeders[:, :, 0] >= 0, feeders[:, :, 1] & NODE_MASK, -1)
         numbers = np.where(turbine >= 0, self._table.number[turbine, parent], -1)
         if not self.instance.has_rings:
             return numbers
@@ -87,23 +87,25 @@ class Recombiner:
     def _limits(self, parent: Ints, others: Ints, uses: sparse.csr_array, feeders: np.ndarray) -> tuple[Floats, Floats]:
         """What each feeder takes of each limit on feeders, walkways and turbines, and what the `others` leave."""
         instance, ends = self.instance, self._table.ends
-        parent = parent & NODE
-        opened = np.unique(parent[parent >= instance.n])
+        parent = parent & NODE_MASK
+        opened = np.unique(parent[parent >= instance.n_turbines])
         crosses = instance.walkways[:, ends[:, 0]] != instance.walkways[:, ends[:, 1]]
         counts = np.vstack([ends[:, 1] == opened[:, None], crosses])
         taken = counts[:, self._table.number[others[:, 0], others[:, 1]]].sum(axis=1)
-        served = np.bincount(parent[heads(parent)[np.unique(others[:, 0])]], minlength=instance.nodes)
+        served = np.bincount(parent[heads(parent)[np.unique(others[:, 0])]], minlength=instance.n_nodes)
         # The feeders' prices leave out the export cables, so each substation must keep its number of turbines.
         most_turbines = np.bincount(parent[heads(parent)]) if instance.exports else instance.max_turbines
         most = np.r_[instance.max_feeders[opened], instance.max_cables, most_turbines[opened]]
-        binding = most < instance.n * np.r_[np.full(len(counts), 2), np.ones(len(opened))]
-        sizes = (feeders[:, :, 1].max(axis=1)[:, None] & NODE == opened) * (feeders[:, :, 0] >= 0).sum(axis=1)[:, None]
+        binding = most < instance.n_turbines * np.r_[np.full(len(counts), 2), np.ones(len(opened))]
+        sizes = (feeders[:, :, 1].max(axis=1)[:, None] & NODE_MASK == opened) * (feeders[:, :, 0] >= 0).sum(axis=1)[
+            :, None
+        ]
         takes = np.hstack([uses @ counts[binding[: len(counts)]].T.astype(float), sizes[:, binding[len(counts) :]]])
         return np.ascontiguousarray(takes), (most - np.r_[taken, served[opened]])[binding].astype(float)
 
     def _keeps_fixed_links(self, covers: sparse.csr_array, uses: sparse.csr_array, place_of: Ints) -> Bools:
         keeps = np.ones(covers.shape[0], dtype=np.bool_)
-        for turbine, other in self.instance.fixed:
+        for turbine, other in self.instance.fixed_links:
             if place_of[turbine] >= 0:
                 link = self._table.number[turbine, other]
                 keeps &= (uses[:, [link]].toarray() >= covers[:, [place_of[turbine]]].toarray()).ravel()

@@ -11,7 +11,7 @@ from wfkit.model.base import Ints
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.solvers.exchange import Hint, Port, Solution
 from wfkit.solvers.feeders import layout_of, price_feeders, shapes_of
-from wfkit.solvers.instance import NODE, Instance, heads
+from wfkit.solvers.instance import NODE_MASK, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.annealer import SECONDS_PER_MOVE, Annealer, Draft
 from wfkit.solvers.search.construct import greedy, sweep
@@ -53,7 +53,7 @@ class Searcher:
         self._fitted: Draft | None = None  # the last layout whose own cables were tried
         self._use(instance.cables)
         self._openings = Openings(instance, port.spend)
-        self._everything = np.arange(instance.n)
+        self._everything = np.arange(instance.n_turbines)
         self._hint: Hint | None = None
         self._best = Draft(np.inf, np.inf, self._everything)
         self._opened: Opened = ()
@@ -77,7 +77,7 @@ class Searcher:
             self._use(
                 tuple(sorted(list(dict.fromkeys(own + whole.used_cables + list(whole.cables)))[: whole.most_types]))
             )
-            self._port.spend(1e-3 + 1e-5 * whole.n)
+            self._port.spend(1e-3 + 1e-5 * whole.n_turbines)
 
     def _other_cables(self) -> tuple[int, ...]:
         """Those of the best layout with one exchanged at random, unless counting rules that out."""
@@ -97,7 +97,7 @@ class Searcher:
         self._use(self._cables)
         self._mend(self._best, self._opened)
         # The share of the work that each task gets. On a large farm a new start rarely catches up with the best.
-        restarts = 1.0 if self.instance.chooses_substations else min(1.0, (110 / self.instance.n) ** 1.5)
+        restarts = 1.0 if self.instance.chooses_substations else min(1.0, (110 / self.instance.n_turbines) ** 1.5)
         restarts = max(restarts, 0.5 * self._rebuild_share**2)
         shares = {self._restart: restarts, self._improve_best: 0.6, self._recombine: 0.3}
         spent = dict.fromkeys(shares, 0.0)
@@ -137,8 +137,8 @@ class Searcher:
 
     def _blend(self, other: Ints) -> None:
         """Take from another searcher's layout each group of feeders that it lays more cheaply than the best does."""
-        count, best, opened = self.instance.n, self._best.parent, self._opened
-        if self._whole.chooses_cables or not np.isin(other[other >= count] & NODE, opened).all():
+        count, best, opened = self.instance.n_turbines, self._best.parent, self._opened
+        if self._whole.chooses_cables or not np.isin(other[other >= count] & NODE_MASK, opened).all():
             return
         ends = np.tile(self._everything, 2), np.r_[heads(best), heads(other)]
         group = connected_components(coo_array((np.ones(2 * count), ends), (count, count)), directed=False)[1]
@@ -150,10 +150,10 @@ class Searcher:
         """Consider a layout from elsewhere, in a shape that the annealer can hold."""
         instance = self._whole
         links = np.column_stack([self._everything, parent])
-        used, feeders = np.unique(parent[parent >= instance.n] & NODE, return_counts=True)
+        used, feeders = np.unique(parent[parent >= instance.n_turbines] & NODE_MASK, return_counts=True)
         opened = tuple(np.sort(used[np.argsort(-feeders, kind="stable")[: instance.max_open]]).tolist())
         opened = opened or self._opened
-        parent = greedy(instance, links[(parent < instance.n) | np.isin(parent & NODE, opened)], opened)
+        parent = greedy(instance, links[(parent < instance.n_turbines) | np.isin(parent & NODE_MASK, opened)], opened)
         self._fit(parent)
         self._assess(parent, opened if instance.chooses_substations else self._opened)
 
@@ -170,7 +170,7 @@ class Searcher:
         if not draft.broken:
             layout = partial(layout_of, instance, draft.parent)
             # Where costs differ vastly, a running sum of them is too rough for a proof, as is the table of exports.
-            is_exact = instance.reach == np.inf and instance.exports is None
+            is_exact = instance.max_trusted_cost == np.inf and instance.exports is None
             solution = Solution(draft.cost if is_exact else instance.cost(layout()), draft.parent, layout)
             self._publish(solution)
             self._port.send(solution)
@@ -190,13 +190,13 @@ class Searcher:
             self._use(self.instance.cables)
             draft = self._annealer.assess(draft.parent, opened)
         layout = layout_of(self.instance, draft.parent)
-        self._port.spend(2e-3 + 3e-5 * self.instance.n)
+        self._port.spend(2e-3 + 3e-5 * self.instance.n_turbines)
         if layout._violations:
             return draft._replace(broken=draft.broken or 0.5)
         return Draft(0.0, self.instance.cost(layout), draft.parent)
 
     def _assess(self, parent: Ints, opened: Opened) -> Draft:
-        self._port.spend(1e-5 * self.instance.n)
+        self._port.spend(1e-5 * self.instance.n_turbines)
         return self._keep(self._annealer.assess(parent, opened), opened)
 
     def _sweep(self, opened: Opened) -> Draft:
@@ -224,10 +224,10 @@ class Searcher:
     def _restart(self) -> None:
         """Start from the proof's relaxation, other substations or cables, or scratch; polish what is near the best."""
         instance, rng = self.instance, self._rng
-        sweeps, hot, opened = self._sweeps(instance.n, 0.3), HOT * rng.uniform(0.6, 1.4), self._opened
+        sweeps, hot, opened = self._sweeps(instance.n_turbines, 0.3), HOT * rng.uniform(0.6, 1.4), self._opened
         if rebuilds := self._rebuilds():
-            sweeps = self._sweeps(instance.n, 0.6, 8 * MOST_SWEEPS)
-        if self._hint and (rng.random() < 0.6 or instance.n > 200):
+            sweeps = self._sweeps(instance.n_turbines, 0.6, 8 * MOST_SWEEPS)
+        if self._hint and (rng.random() < 0.6 or instance.n_turbines > 200):
             opened, cables, links = self._hint
             self._use(cables)
             draft, self._hint = self._assess(greedy(self.instance, links, opened), opened), None
@@ -244,7 +244,12 @@ class Searcher:
             draft = self._sweep(opened)
         draft = self._mend(self._anneal(draft, self._everything, opened, sweeps, hot, rebuilds), opened)
         failures = 0
-        while failures < 3 and draft is not self._best and draft.cost < 1.006 * self._best.cost and instance.n <= 200:
+        while (
+            failures < 3
+            and draft is not self._best
+            and draft.cost < 1.006 * self._best.cost
+            and instance.n_turbines <= 200
+        ):
             result = self._improve(draft, opened)
             failures += (result.broken, result.cost + 1e-3) >= draft.rank
             draft = min(draft, result, key=lambda draft: draft.rank)
@@ -262,7 +267,7 @@ class Searcher:
         rebuilds = self._rebuilds()
         size = rng.uniform(1.5, 4.5) * max(instance.most_per_feeder, 8) * (3.5 if rebuilds else 1)
         turbines = self._region(draft.parent, centre, size)
-        sweeps = min(self._sweeps(instance.n, 0.1) * max(1, instance.n / 400), 1200)
+        sweeps = min(self._sweeps(instance.n_turbines, 0.1) * max(1, instance.n_turbines / 400), 1200)
         return self._anneal(draft, turbines, opened, sweeps, HOT * rng.uniform(0.3, 1), rebuilds)
 
     def _rebuilds(self) -> bool:
@@ -273,8 +278,11 @@ class Searcher:
         instance = self.instance
         top = heads(parent)
         members = np.flatnonzero(top == top[centre])
-        distance = instance.length[members, : instance.n].min(axis=0) + 0.3 * instance.length[centre, : instance.n]
-        distance *= self._rng.uniform(0.7, 1.3, instance.n)
+        distance = (
+            instance.length[members, : instance.n_turbines].min(axis=0)
+            + 0.3 * instance.length[centre, : instance.n_turbines]
+        )
+        distance *= self._rng.uniform(0.7, 1.3, instance.n_turbines)
         distance[members] = -1
         in_order = top[np.argsort(distance, kind="stable")]
         feeders = in_order[np.sort(np.unique(in_order, return_index=True)[1])]
@@ -284,7 +292,7 @@ class Searcher:
     def _recombine(self) -> None:
         parent, opened = self._best.parent, self._opened
         size = RECOMBINED_TURBINES * self._rng.choice([0.5, 1])
-        turbines = self._region(parent, int(self._rng.integers(self.instance.n)), size)
+        turbines = self._region(parent, int(self._rng.integers(self.instance.n_turbines)), size)
         better = self._recombiner.improve(parent, self._annealer.link_costs(parent, opened), turbines)
         if better is not None:
             self._assess(better, opened)

@@ -5,7 +5,7 @@ import numpy as np
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_PRICED_M
-from wfkit.solvers.instance import CLOSED, NODE
+from wfkit.solvers.instance import CLOSED, NODE_MASK
 from wfkit.solvers.search import judge as judging
 from wfkit.solvers.search import rules
 from wfkit.solvers.search.cooling import allowance, annealing, below, partner
@@ -174,7 +174,7 @@ def plant(farm: Farm, region: Region, strings: Strings, ledger: Ledger) -> None:
     row = 0
     for turbine in region.turbines:
         if strings.parent[turbine] >= farm.n:
-            strings.nodes[row, 0], strings.size[row] = strings.parent[turbine] & NODE, 1
+            strings.nodes[row, 0], strings.size[row] = strings.parent[turbine] & NODE_MASK, 1
             node = turbine
             while node >= 0:
                 strings.nodes[row, strings.size[row]] = node
@@ -194,7 +194,7 @@ def _snapshot(farm: Farm, region: Region, strings: Strings, ledger: Ledger, pare
     for place, turbine in enumerate(region.turbines):
         parent, row = strings.parent[turbine], strings.row[turbine]
         sound = not (rules.misfit(farm, strings.load[row]) or strings.judge.kept[turbine, STEPS])
-        sound = sound and rules.is_sound(farm, ledger, turbine, parent & NODE)
+        sound = sound and rules.is_sound(farm, ledger, turbine, parent & NODE_MASK)
         if strings.opened[row] >= 0 and strings.place[turbine] == strings.size[row] - 1:
             sound = sound and rules.is_sound(farm, ledger, turbine, strings.nodes[row, 0])
         cost = strings.cost[row] / (strings.size[row] - 1) + strings.judge.kept[turbine, SURCHARGE]
