@@ -23,6 +23,7 @@ dependencies:
       - latex2mathml>=3.77
       - loky>=3.4
       - markupsafe>=2.1.3
+      - matplotlib>=3.9
       - nbconvert>=7.16.6
       - nbformat>=5.10
       - numba>=0.60

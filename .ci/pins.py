@@ -24,6 +24,7 @@ HELD_BACK = {
     "nbconvert": (*INTEL_MAC, "7.17.2"),
     "numba": (*INTEL_MAC, "0.62.1"),
     "numpy": (*INTEL_MAC, "2.3.5"),
+    "pymdown-extensions": (*OLD_PYTHON, "12.3"),
     "rasterio": (*INTEL_MAC, "1.4.3"),
     "soupsieve": (*OLD_PYTHON, "2.10"),
 }
