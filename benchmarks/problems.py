@@ -31,7 +31,9 @@ def fischetti_pisinger(folder: Path) -> dict[str, Record]:
         site = read_site(folder / f"{case.name.partition('_')[0]}.csv")
         prices = pd.read_csv(folder / f"{case.name}.csv")
         tariff = Tariff.price_list(prices["capacity_turbines"].tolist(), prices["cost_per_m"].tolist())
-        limits = Limits(max_feeders=None if math.isnan(case.max_feeders) else case.max_feeders, clearance_m=0)
+        limits = Limits(
+            max_feeders=None if math.isnan(case.max_feeders) else case.max_feeders, allow_bends=False, clearance_m=0
+        )
         records[case.name] = Record(Problem(site, Routes.straight(site), tariff, limits), case.best_known_eur)
     return records
 
@@ -68,7 +70,7 @@ def synthetic(n_turbines: int, n_substations: int, seed: int = 0, **limits: Any)
     centres, _ = kmeans2(turbines, n_substations, minit="++", seed=rng)
     cells = grid + SPACING_M / 2
     site = Site.from_xy(turbines, cells[linear_sum_assignment(cdist(centres, cells))[1]])
-    return Problem(site, Routes.straight(site), cerveira_tariff(), Limits(**limits))
+    return Problem(site, Routes.straight(site), cerveira_tariff(), Limits(**{"allow_bends": False} | limits))
 
 
 def cvrplib(folder: Path) -> dict[str, Record]:

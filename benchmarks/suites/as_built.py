@@ -19,7 +19,7 @@ def run(bench: Bench) -> None:
     errors, invented = [], 0
     for farm in bench.select(index.index):
         cables = [{"name": "any", "capacity_turbines": int(index["turbines"][farm]), "cost_per_m": 1}]
-        study = Study(folder / f"{farm}.csv", cables, limits={"clearance_m": 0})
+        study = Study(folder / f"{farm}.csv", cables, limits={"allow_bends": False, "clearance_m": 0})
         file = folder / f"{farm}_cables.geojson"
         drawn, straightened = study.check(file, as_drawn=True), study.check(file)
         drawn_m, points = _measure(file, study.site)

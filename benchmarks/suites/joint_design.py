@@ -7,11 +7,12 @@ import shapely
 
 from benchmarks.harness import Bench
 from benchmarks.suites.wind_energy import horns_rev
-from wfkit import Economics, Problem, Routes, Site, Tariff, check, solve
+from wfkit import Economics, Limits, Problem, Routes, Site, Tariff, check, solve
 from wfkit.siting import place_turbines
 from wfkit.wind import Gaussian
 
 COUNT, TURBINE_COST = 30, 8e6
+LIMITS = Limits(allow_bends=False)
 # The side of the square lease, and the price of a metre of the smaller cable with its laying.
 CASES = {
     f"{room}, {kind} cables": (side_m, price)
@@ -29,10 +30,10 @@ def run(bench: Bench) -> None:
         tariff, middle = Tariff(cables, economics=Economics(years=25, discount_rate=0.06)), np.full((1, 2), side_m / 2)
         area = shapely.box(0, 0, side_m, side_m) - shapely.Point(*middle[0]).buffer(100)
         place = partial(place_turbines, area, turbine, rose, Gaussian(), count=COUNT, spacing_m=320, seed=bench.seed)
-        joint = place(tariff=tariff, substations=middle, turbine_cost=TURBINE_COST, time_limit_s=limit_s)
+        joint = place(tariff=tariff, limits=LIMITS, substations=middle, turbine_cost=TURBINE_COST, time_limit_s=limit_s)
         alone = place(time_limit_s=0.75 * limit_s)
         site = Site.from_xy(alone.xy, middle)
-        after = solve(Problem(site, Routes.straight(site), tariff), time_limit_s=0.25 * limit_s)
+        after = solve(Problem(site, Routes.straight(site), tariff, LIMITS), time_limit_s=0.25 * limit_s)
         in_turn = (COUNT * TURBINE_COST + after.total_cost) / alone.energy.annual_mwh / tariff.economics.annuity
         assert joint.layout is not None
         faults += len(check(joint.layout))

@@ -33,7 +33,10 @@ def run(bench: Bench) -> None:
             routes = around_obstacles(site, border, obstacles)
             cells: dict[str, object] = {"site": name, "turbines": site.n_turbines, "obstacles": len(obstacles)}
             passes = True
-            for label, limits in (("ours", Limits()), ("ours, no clearance", Limits(clearance_m=0))):
+            for label, limits in (
+                ("ours", Limits(allow_bends=False)),
+                ("ours, no clearance", Limits(allow_bends=False, clearance_m=0)),
+            ):
                 problem = Problem(site, routes, Tariff.price_list([CAPACITY], [1.0]), limits)
                 layout, _ = timed_solve(problem, time_limit_s=limit_s, gap=GAP, seed=bench.seed)
                 passes &= not check(layout)

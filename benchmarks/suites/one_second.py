@@ -16,7 +16,7 @@ def run(bench: Bench) -> None:
         cases[name] = replace(problem, limits=rules)
     with suppress(Skipped):
         for name, (problem, _) in fischetti_pisinger(bench.folder("fischetti_pisinger")).items():
-            cases[name.partition("_")[0]] = replace(problem, tariff=cerveira_tariff(), limits=Limits())
+            cases[name.partition("_")[0]] = replace(problem, tariff=cerveira_tariff(), limits=Limits(allow_bends=False))
     limit_s = bench.limit(15)
     bench.note(
         "Cerveira's tariff, no crossings, the default clearance. The best known layout is the result of a further "

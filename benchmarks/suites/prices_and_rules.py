@@ -39,7 +39,14 @@ FARMS = {
 def study(site: Path, rated_mw: float, voltage_kv: float, **limits: Any) -> Study:
     cables = [cable for cable in read_cables(DATA / "cables" / "xlpe_33_66kv.csv") if cable.withstands(voltage_kv)]
     turbine = {"rated_mw": rated_mw, "voltage_kv": voltage_kv}
-    return Study(site, cables, turbine=turbine, economics=ECONOMICS, failures={"priced": True}, limits=LIMITS | limits)
+    return Study(
+        site,
+        cables,
+        turbine=turbine,
+        economics=ECONOMICS,
+        failures={"priced": True},
+        limits={"allow_bends": False} | LIMITS | limits,
+    )
 
 
 def run(bench: Bench) -> None:

@@ -34,7 +34,7 @@ def run(bench: Bench) -> None:
 
     bench.note("A farm of one turbine, so that nearly all the time is overhead; each case is stored.")
     site = wfkit.Site.from_xy([(0, 500)], [(0, 0)])
-    study, each_ms = wfkit.Study(site, study.cables, turbine=study.settings.turbine), []
+    study, each_ms = wfkit.Study(site, study.cables, turbine=study.settings.turbine, limits={"allow_bends": False}), []
     _timed(study, 10, 2)
     for cases in (100, 1000):
         each_ms.append(1e3 * _timed(study, cases, 2) / cases)

@@ -28,13 +28,13 @@ def run(bench: Bench) -> None:
         xy = pd.read_csv(folder / f"{name}.csv")[["x", "y"]].to_numpy()
         site = Site.from_xy(xy, xy[np.argmin(xy[:, 1])] - (0, SETBACK_M), "EPSG:27700")
         terrain = read_terrain(folder / "south_pennines_dem_50m.tif", site)
-        flat = Problem(site, Routes.straight(site), TARIFF)
+        flat = Problem(site, Routes.straight(site), TARIFF, Limits(allow_bends=False))
         over = replace(flat, routes=over_terrain(site, terrain))
         cases = {
             "flat": flat,
             "terrain": over,
-            "terrain, radial": replace(over, limits=Limits(topology="radial")),
-            "terrain, ring": replace(over, limits=Limits(topology="ring")),
+            "terrain, radial": replace(over, limits=Limits(topology="radial", allow_bends=False)),
+            "terrain, ring": replace(over, limits=Limits(topology="ring", allow_bends=False)),
             "terrain, grid method": replace(flat, routes=over_terrain(site, terrain, method="grid")),
         }
         for case, problem in cases.items():

@@ -1,6 +1,6 @@
 # WF-102-S2-W of Cerveira et al. 2021: Walney, with two cables over the walkway.
 # "Inferred" marks an input that is not as printed; docs/papers/cerveira2021.md gives the evidence.
-format: 1
+format: 2
 site: wf102.csv  # as printed; wf102_single.csv, which is inferred, meets the costs to their last digit
 earth_radius_m: 6378137  # inferred: great circles on this sphere
 cables: cables.csv  # Table 1, at three conductors a circuit
@@ -11,6 +11,7 @@ economics:
   energy_price_per_mwh: 102.52
   reactive_price_per_mvarh: 51.26
   load_factor: 0.35
+  loss_exponent: 2  # Eqs. 11 and 12 square the mean current
   years: 20
   frequency_hz: 49.97465213  # inferred: 314 rad/s, in place of the printed 100 pi
 limits:
@@ -19,4 +20,5 @@ limits:
     - turbines: [17, 18, 19, 20, 36, 37, 38, 53, 54, 69, 70, 71, 86, 87, 102]  # inferred
       max_cables: 2
   allow_crossings: true
+  allow_bends: false
   clearance_m: 0

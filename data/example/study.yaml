@@ -1,6 +1,6 @@
 # Westermost Rough's real positions (© OpenStreetMap contributors), with illustrative cables and prices.
 # Try: wfkit solve study.yaml --out results
-format: 1
+format: 2
 name: Westermost Rough
 site: farm.csv  # id,kind,lat,lon or id,kind,x,y; also Excel, GIS formats and windIO
 # crs: EPSG:32631  # for x,y
@@ -30,4 +30,4 @@ limits:
   max_feeders: 6
   max_cables_per_turbine: 3
   # max_cable_types: 3  # the solver chooses which
-  allow_bends: true
+  # allow_bends: false  # every cable keeps to its shortest route

@@ -145,7 +145,7 @@ def _limits(rng, site, routes, topology, capacity):
         limits["fixed_links"] = [named.pop(rng.integers(len(named))) for _ in range(min(n, rng.integers(1, 3)))]
     if rng.random() < 0.25:
         limits["forbidden_links"] = named[: rng.integers(1, 4)]
-    return Limits(**limits)
+    return Limits(**{"allow_bends": False} | limits)
 
 
 PRICES = {

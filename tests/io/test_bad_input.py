@@ -65,7 +65,7 @@ def test_a_bad_site(refusal, old, new, message):
         ("turbine: {rated_mw: 22, voltage_kv: 19.245}", 'makes 22 MW, but the largest cable, "thick", carries 20 MW'),
         ("turbine: {rated_mw: 2}", "voltage_kv is missing"),
         ("crs: EPSG:999999", "is no known CRS"),
-        ("format: 2", "reads format 1"),
+        ("format: 3", "reads formats 1 and 2"),
         ("site: other.csv", '"site" was already given on line 1'),
         ("boundary: farms.csv", 'there is no such file. Did you mean "farm.csv"?'),
         ("boundary: https://example.invalid/a.geojson", "reads nothing from the network"),

@@ -205,7 +205,7 @@ def test_a_case_is_stored_in_format_1_under_a_stable_key(tmp_path):
     wfkit.sweep(study, {FEEDERS: [1]}, out=tmp_path, progress_bar=False)
     assert list(stored(tmp_path)) == ["1e456879b9ef857c592a75d018d2f842.json"]
     saved = json.loads(next((tmp_path / "cases").iterdir()).read_text())
-    assert saved.items() >= {"format": 1, "values": {FEEDERS: 1}}.items()
+    assert saved.items() >= {"format": 2, "values": {FEEDERS: 1}}.items()
     assert (saved["layout"]["verdict"]["status"], saved["layout"]["links"]) == ("optimal", [["T1", "S1"], ["T2", "T1"]])
 
 

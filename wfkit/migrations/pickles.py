@@ -3,12 +3,21 @@
 from typing import Any
 
 from wfkit.migrations.claims import cables_as_laid, upgraded_claims
+from wfkit.migrations.defaults import defaults_of
 
 
 def upgraded_settings(kind: Any, state: dict[str, Any]) -> dict[str, Any]:
-    """Keys that were added since take their defaults."""
+    """Keys that were added since take the values that change nothing.
+
+    A default of format 1 counts as given, so that a copy keeps it too.
+    """
+    stored = state["__dict__"]
     defaults = {name: field.default for name, field in kind.model_fields.items()}
-    return state | {"__dict__": defaults | state["__dict__"]}
+    values = defaults | defaults_of(kind) | stored
+    given = {name for name in defaults_of(kind) if values[name] != defaults[name]}
+    if stored.get("loss_factor") is not None and "loss_exponent" not in stored:
+        given.add("load_factor")
+    return state | {"__dict__": values, "__pydantic_fields_set__": state["__pydantic_fields_set__"] | given}
 
 
 def upgraded_layout(kind: Any, state: dict[str, Any]) -> dict[str, Any]:
@@ -21,13 +30,18 @@ def upgraded_layout(kind: Any, state: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgraded_study(state: dict[str, Any], part: Any, origin: Any, names: tuple[str, ...]) -> dict[str, Any]:
-    """A study of the first release has no account of its inputs, and fewer parts.
+    """The study stays one of its format. One of the first release has no account of its inputs, and fewer parts.
 
     Args:
+        state: its attributes.
         part, origin: the classes that hold something that was read, and where the study came from.
         names: of today's parts.
     """
     state = {name: value for name, value in state.items() if name != "tariff"}  # It did not count in the site's units.
+    if state["settings"].format == 1:
+        state["_values"] = {"format": 1} | state["_values"]
+    if state["climate"] is not None:
+        vars(state["climate"]).setdefault("on_grid", True)
     parts = {name: part() for name in names} | state["_parts"]
     if "_origin" in state:
         return state | {"_parts": parts}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wfkit.migrations.claims import upgraded_claims
+from wfkit.migrations.defaults import defaults_of
 
 
 def format_1_key(study: Any, options: Mapping[str, Any]) -> str:
@@ -26,7 +27,7 @@ def format_1_key(study: Any, options: Mapping[str, Any]) -> str:
     facts = [
         [site.turbines, site.substations, site.rated_mw, site.opening_cost, site.max_turbines, site.max_feeders],
         of_routes.hexdigest(),
-        [part and part.model_dump(exclude_defaults=True) for part in settings],
+        [part and _beyond_defaults(part) for part in settings],
         study.start and study.start.ends.tolist(),
         {**options, "siting": _siting(study)} if is_sited else options,
     ]
@@ -40,6 +41,16 @@ def upgraded_case(stored: Mapping[str, Any], problem: Any) -> dict[str, Any] | N
     if set(claims["scope"]) - {"the positions returned"}:
         return None
     return claims | {name: stored[name] for name in ("parent", "open_links", "elapsed_s", "courses") if name in stored}
+
+
+def _beyond_defaults(settings: Any) -> dict[str, Any]:
+    """The keys whose values are not the defaults of format 1."""
+    values: dict[str, Any] = settings.model_dump(exclude_defaults=True)
+    for name, default in defaults_of(type(settings)).items():
+        values[name] = getattr(settings, name)
+        if values[name] == default:
+            del values[name]
+    return values
 
 
 def _cables(problem: Any) -> Iterator[Any]:

@@ -36,7 +36,7 @@ class Limits(Settings):
     )
     walkways: tuple[Walkway, ...] = key((), "A list, as in `[{turbines: [17, 18], max_cables: 2}]`")
     allow_crossings: bool = key(False, "Whether a cable may pass from one side of another to the opposite side")
-    allow_bends: bool = key(False, "Whether a cable may leave its route, to bend round nodes and other cables")
+    allow_bends: bool = key(True, "Whether a cable may leave its route, to bend round nodes and other cables")
     clearance_m: float = key(10.0, "From a cable to any node that it does not end at. 0 turns it off.", "m", ge=0)
     max_link_m: float | None = key(None, "The longest link", "m", gt=0)
     fixed_links: tuple[tuple[str, str], ...] = key((), "Pairs of ids that are joined, as in `[[T1, T2], [T2, OSS]]`")

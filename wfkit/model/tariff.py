@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pydantic import model_validator
 
 from wfkit.model.base import Floats, Ints, Settings, key
 from wfkit.model.cable import Cable, Electrical
@@ -57,14 +58,34 @@ class Economics(Settings):
     branch_cost: float = key(0.0, "Per cable at a turbine beyond the second", "{currency}", ge=0)
     energy_price_per_mwh: float = key(0.0, "The worth of active losses", "{currency}/MWh", ge=0)
     reactive_price_per_mvarh: float = key(0.0, "The worth of reactive losses", "{currency}/Mvarh", ge=0)
-    load_factor: float = key(0.35, "Mean over rated current", ge=0, le=1)
+    load_factor: float = key(
+        0.35, "Mean over rated current. If only `loss_factor` is given, it follows from that.", ge=0, le=1
+    )
     loss_factor: float | None = key(
-        None, "Mean squared over squared rated current. Without it, the load factor squared.", ge=0, le=1
+        None, "Mean squared over squared rated current. Without it, it follows from `load_factor`.", ge=0, le=1
+    )
+    loss_exponent: float = key(
+        1.4,
+        "The loss factor is the load factor to this power: 1.4 in real wind, and 2 for a steady current",
+        ge=1,
+        le=2,
     )
     years: float = key(20.0, "The farm's life", "years", gt=0)
     discount_rate: float = key(0.0, "0.05 for 5 %. Losses are paid at the end of each year.", ge=0, lt=1)
     frequency_hz: float = key(50.0, "Of the grid", "Hz", gt=0)
     hours_per_year: float = key(8760.0, "In operation", "h", gt=0, le=8784)
+
+    @model_validator(mode="after")
+    def _derive_load_factor(self) -> Self:
+        """It does not count as given, so a copy with another loss factor derives it again."""
+        if self.loss_factor is not None and "load_factor" not in self.model_fields_set:
+            vars(self)["load_factor"] = self.loss_factor ** (1 / self.loss_exponent)
+        return self
+
+    @property
+    def mean_square(self) -> float:
+        """The loss factor that is priced: the given one, or else the one that follows from the load factor."""
+        return self.load_factor**self.loss_exponent if self.loss_factor is None else self.loss_factor
 
     @property
     def annuity(self) -> float:
@@ -75,8 +96,7 @@ class Economics(Settings):
     @property
     def loss_hours(self) -> float:
         """The hours at rated current whose losses are worth as much as those of the whole life."""
-        loss_factor = self.load_factor**2 if self.loss_factor is None else self.loss_factor
-        return self.hours_per_year * self.annuity * loss_factor
+        return self.hours_per_year * self.annuity * self.mean_square
 
 
 class Failures(Settings):

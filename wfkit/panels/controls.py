@@ -86,10 +86,13 @@ def front_settings(site: Site, tariff: Tariff, limits: Limits) -> list[Setting]:
 
 
 def loss_factor_at(money: Economics, load_factor: float) -> float | None:
-    """A given loss factor follows the load factor with its square, but stays below it."""
+    """A given loss factor follows the load factor to the power `loss_exponent`, but stays below it."""
     if money.loss_factor is None or not money.load_factor:
         return money.loss_factor or None
-    return min(money.loss_factor * (load_factor / money.load_factor) ** 2, max(load_factor, money.loss_factor))
+    return min(
+        money.loss_factor * (load_factor / money.load_factor) ** money.loss_exponent,
+        max(load_factor, money.loss_factor),
+    )
 
 
 def set_knob(knob: Knob, state: dict[str, Any]) -> Knob:

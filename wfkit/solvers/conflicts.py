@@ -17,7 +17,7 @@ from wfkit.solvers.core import solve_unbent
 from wfkit.solvers.deadline import Deadline
 
 TRIAL = SolveOptions(gap=0.999, max_iterations=20, cores=2)  # Any layout settles a trial.
-NO_LIMITS = Limits(allow_crossings=True, clearance_m=0)
+NO_LIMITS = Limits(allow_crossings=True, allow_bends=False, clearance_m=0)
 OF_GEOMETRY = {"limits.allow_crossings", "limits.clearance_m"}
 
 

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 from wfkit.io.gis.tiles import without_key
 from wfkit.io.tables.directions import Directions
 from wfkit.io.yaml_file import Include
+from wfkit.migrations.defaults import upgraded_keys
 from wfkit.model import InputError
 from wfkit.model.base import explain
 from wfkit.model.errors import nearest_word, suggestion
@@ -108,7 +109,8 @@ def unknown_key(place: Place) -> str:
 def validate(values: Mapping[str, Any], where: Callable[[Place], str]) -> StudySettings:
     """The settings, or a refusal that lists their faults. `where` gives the start of the message about a key."""
     try:
-        return StudySettings.model_validate(values)
+        settings = StudySettings.model_validate(values)
+        return StudySettings.model_validate(upgraded_keys(values)) if settings.format == 1 else settings
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n".join(f"{where(fault['loc'])}{_explain(fault)}" for fault in faults[:10])) from None
@@ -118,7 +120,7 @@ def _explain(fault: ErrorDetails) -> str:
     if fault["type"] == "extra_forbidden":
         return unknown_key(fault["loc"])
     if fault["loc"] == ("format",):
-        return f"format is {fault['input']!s:.80}; this version of wfkit reads format 1."
+        return f"format is {fault['input']!s:.80}; this version of wfkit reads formats 1 and 2."
     if fault["loc"] == ("map_tiles",):
         fault["input"] = without_key(str(fault["input"]))
     return explain(fault)

@@ -59,6 +59,7 @@ class Farm:
     area: BaseGeometry | None = None
 
     settings: StudySettings
+    _values: dict[str, Any]  # the keys as they were given
     _parts: dict[str, _Part]
     _origin: _Origin
 

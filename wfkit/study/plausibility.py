@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 
 from wfkit.io.account import listing
 from wfkit.io.wind.heights import height_fault
+from wfkit.migrations.defaults import notice
 from wfkit.model import Cable, Site
 from wfkit.model.base import Floats
 from wfkit.siting.turbines.placement import cost_doubt
@@ -83,6 +84,7 @@ def judge(study: Farm, stated_currency: str, export_currency: str = "") -> list[
     checks.currency("cables", "cables", stated_currency)
     checks.currency("siting.export.cables", "export cables", export_currency)
     checks.siting()
+    checks.old_format()
     return checks.doubts
 
 
@@ -210,12 +212,9 @@ class _Checks:
         for name in ("years", "discount_rate", "frequency_hz"):
             self._slip(name, getattr(money, name))
         mean = money.load_factor
-        square = money.loss_factor
-        if (
-            square is not None
-            and "load_factor" in money.model_fields_set
-            and not 0.95 * mean**2 <= square <= 1.05 * mean
-        ):
+        square = money.mean_square
+        are_both_given = {"load_factor", "loss_factor"} <= self._study._values["economics"].keys()
+        if are_both_given and not 0.95 * mean**2 <= square <= 1.05 * mean:
             self._slip("swapped_factors", square, mean=mean, least=mean**2)
 
     def siting(self) -> None:
@@ -233,6 +232,11 @@ class _Checks:
                 self._slip("turbine_in_millions")
             if (siting.spacing_m or 0) < curve.rotor_diameter_m:
                 self._slip("spacing_in_diameters", curve.rotor_diameter_m)
+
+    def old_format(self) -> None:
+        study = self._study
+        if self._keys.format == 1 and not study._origin.stored and (text := notice(study, study._values)):
+            self.doubts.append(Doubt("format", text))
 
     def spacing(self) -> None:
         site = self._study.site

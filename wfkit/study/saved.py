@@ -38,7 +38,7 @@ def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str
     if not layout.exists:
         numbers["length_m"] = math.inf
     return {
-        "format": 1,
+        "format": 2,
         **verdict_of(layout),
         **{name: finite_or_none(value) for name, value in numbers.items()},
         **({"bent_links": sum(course is not None for course in layout.courses)} if layout.courses else {}),
@@ -96,7 +96,7 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
         files[name] = geojson_text(shapes, properties or [{}] * len(shapes), site.crs or "local")
         return name
 
-    keys: dict[str, Any] = {"format": 1, "name": study.name, "site": table(SITE, node_table(layout))}
+    keys: dict[str, Any] = {"format": 2, "name": study.name, "site": table(SITE, node_table(layout))}
     keys |= {"crs": site.crs or "local", "cables": table("cables.csv", catalogue(layout))}
     keys |= settings.model_dump(
         include={"earth_radius_m", "max_isolation_m", "buffer_m", "failures"}, exclude_unset=True
@@ -126,7 +126,7 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
         keys["siting"] = {"export": own | ({"cables": cables} if cables else {})}
     files[STUDY] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
     if layout.courses:
-        files[COURSES] = json.dumps({"format": 1, "courses": listed(layout.courses)}) + "\n"
+        files[COURSES] = json.dumps({"format": 2, "courses": listed(layout.courses)}) + "\n"
     return {f"{SOLVED_STUDY}/{name}": content for name, content in files.items()}
 
 
@@ -154,7 +154,7 @@ def load_layout(folder: str | Path) -> Layout:
     folder = folder.parent if folder.name == SUMMARY else folder
     try:
         saved = json.loads(File.at(folder / SUMMARY).read())
-        known = saved["format"] == 1 and saved["status"] in get_args(Status)
+        known = saved["format"] in (1, 2) and saved["status"] in get_args(Status)
         verdict = {name: saved[name] for name in ("status", "message", "elapsed_s", "lower_bound")}
         cost = saved["total_cost"]
     except InputError:
@@ -162,7 +162,7 @@ def load_layout(folder: str | Path) -> Layout:
     except (ValueError, LookupError, TypeError):
         known = False
     if not known:
-        raise InputError(f"{folder / SUMMARY} is not a summary of format 1. Solve the study again.")
+        raise InputError(f"{folder / SUMMARY} is not a summary of format 1 or 2. Solve the study again.")
 
     problem = Study._load(folder / SOLVED_STUDY / STUDY, {}, stored=True).problem
     if "termination" in saved:

@@ -205,7 +205,7 @@ class Siting(Settings):
 class StudySettings(Settings):
     """The study file. In Python, an input may be loaded already."""
 
-    format: int = key(1, "The version of this format", ge=1, le=1)
+    format: int = key(2, "The version of this format. A study that says 1 keeps the defaults of format 1.", ge=1, le=2)
     name: str | None = key(None, "The report's title. Without it, the file's name.")
     site: Annotated[SiteFiles, _short_for("turbines"), BeforeValidator(site_in_full)] = key(
         SiteFiles(),

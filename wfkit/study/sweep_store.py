@@ -53,11 +53,11 @@ class CaseStore:
         if self._folder is None or not (path := self._folder / CASES / f"{key}.json").is_file():
             return None
         saved = json.loads(path.read_bytes())
-        return saved if saved["format"] == 1 else None
+        return saved if saved["format"] in (1, 2) else None
 
     def write(self, key: str, values: Mapping[str, Any], record: Record) -> None:
         """A case that cannot be stored does not end the sweep, whose table may yet be."""
-        text = json.dumps({"format": 1, "values": values, "layout": asdict(record)}, default=str) + "\n"
+        text = json.dumps({"format": 2, "values": values, "layout": asdict(record)}, default=str) + "\n"
 
         def save(place: Path) -> None:
             (place / CASES).mkdir(parents=True, exist_ok=True)
@@ -74,7 +74,7 @@ class CaseStore:
 
     def write_table(self, table: pd.DataFrame) -> None:
         if self._folder is not None:
-            files = {TABLE: csv_text(table.assign(format=1))}
+            files = {TABLE: csv_text(table.assign(format=2))}
             place, trouble = save_somewhere(self._folder, lambda place: self._table.replace(place, files))
             if trouble:
                 raise saved_elsewhere(self._folder, place, trouble, f"{TABLE} is") from trouble

@@ -55,7 +55,7 @@ def of_export(tariff: Tariff, link: ExportLink, name: str, circuits: int, turbin
 
 def _losses_per_m(money: Economics, cable: Cable, ohm_per_km: float, current_a: Floats) -> Floats:
     """The worth of what a metre of one circuit loses over the farm's life, given its current at full power."""
-    mean_square = money.load_factor**2 if money.loss_factor is None else money.loss_factor
+    mean_square = money.load_factor**money.loss_exponent if money.loss_factor is None else money.loss_factor
     mwh_per_ohm = 3 * mean_square * current_a**2 * money.hours_per_year * _discounted_years(money) * 1e-6
     active = ohm_per_km * 1e-3 * money.energy_price_per_mwh
     reactive = math.tau * money.frequency_hz * cable.inductance_mh_per_km * 1e-6 * money.reactive_price_per_mvarh

@@ -118,7 +118,7 @@ class KeysTab(widgets.VBox):
             if key == "economics.load_factor" and money.loss_factor is not None:
                 scaled = loss_factor_at(money, value)
                 changes["economics.loss_factor"] = scaled = scaled and round(scaled, 5)
-                note = f"The loss factor follows, to {value**2 if scaled is None else scaled:.3g}."
+                note = f"The loss factor follows, to {value**money.loss_exponent if scaled is None else scaled:.3g}."
             draft.edit(changes, f"{self.knobs[key].description} = {one_line(value)}")
             return note
 

@@ -20,7 +20,7 @@ from wfkit.solvers.finish import no_layout
 def salesmen_problem(site: Site, topology: Topology, salesmen: int, capacity: int | None = None) -> Problem:
     """The paper's problem: a metre costs 1, cables may cross, and without a `capacity` a route takes any load."""
     feeders = salesmen * (2 if topology == "ring" else 1)
-    limits = Limits(topology=topology, max_feeders=feeders, allow_crossings=True, clearance_m=0)
+    limits = Limits(topology=topology, max_feeders=feeders, allow_crossings=True, allow_bends=False, clearance_m=0)
     return Problem(site, Routes.straight(site), Tariff.price_list([capacity or site.n_turbines], [1.0]), limits)
 
 

@@ -55,7 +55,7 @@ class SlopedFarm:
         export_cost = self.export_per_m * float(self._lengths_m(xy[-1:])[0, -1])
         site = Site(self.site.turbines, ("S",), xy, z=self.height_m(xy))
         routes = self.routes(site)
-        limits = Limits(allow_crossings=True, clearance_m=0)
+        limits = Limits(allow_crossings=True, allow_bends=False, clearance_m=0)
         return Problem(replace(site, opening_cost={"S": export_cost}), routes, self.tariff, limits)
 
     def priced(self, layout: Layout) -> Layout:
@@ -107,7 +107,7 @@ class SlopedFarm:
 
     @cached_property
     def _to_grid(self) -> Problem:
-        return Problem(self.site, self.routes(self.site), self.tariff)
+        return Problem(self.site, self.routes(self.site), self.tariff, Limits(allow_bends=False))
 
     def _free(self, xy: Floats, clearance_m: float) -> Floats:
         free = cdist(xy, self.site.xy[:-1]).min(axis=1) >= clearance_m

@@ -11,6 +11,7 @@ from typing import Any
 from wfkit.atomic import write_text
 from wfkit.io.gis.tiles import keyless_urls
 from wfkit.migrations.claims import upgraded_pin
+from wfkit.study.editing.text import edited
 from wfkit.study.record import Record
 
 LOADED_STEPS = 200
@@ -101,12 +102,12 @@ class History:
     def save(self, state: bool = True) -> None:
         for stem, step in list(self._unsaved.items()):
             stem.parent.mkdir(parents=True, exist_ok=True)
-            facts = {"format": 1, "label": _without_keys(step.label), "design": step.design and asdict(step.design)}
+            facts = {"format": 2, "label": _without_keys(step.label), "design": step.design and asdict(step.design)}
             write_text(stem.with_suffix(".yaml"), _without_keys(step.text))
             write_text(stem.with_suffix(".json"), json.dumps(facts))
             del self._unsaved[stem]
         if state:
-            order = {"format": 1, "past": self.past, "future": self.future, "parameters": self.parameters}
+            order = {"format": 2, "past": self.past, "future": self.future, "parameters": self.parameters}
             write_text(self._folder / "state.json", json.dumps(order))
 
     def _new_id(self) -> str:
@@ -130,4 +131,6 @@ class History:
                     facts = json.loads(path.read_bytes())
                     step.design = facts["design"] and Record(**upgraded_pin(facts["design"], step.text))
                     step.label = facts["label"]
+                    if facts["format"] == 1:  # Without this line, its text would get today's defaults.
+                        step.text = edited(step.text, {"format": 1}, text.name)
         return steps
