@@ -1,4 +1,8 @@
-"""What it costs to have built for one forecast when another comes true."""
+"""What it costs to have built for one forecast when another comes true.
+
+Each layout of a sweep is priced again at the prices of every other case. That is fair only if the cases differ in
+nothing but prices, so that each layout keeps the rules of all of them; both functions refuse any other sweep.
+"""
 
 from collections.abc import Hashable, Mapping
 
@@ -11,11 +15,17 @@ _FIXED = "site, cables, their capacities, turbine, limits or export"
 
 
 def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
-    """Per layout (row) and forecast (column), the extra cost over the best of the layouts for that forecast.
+    """The extra cost of each layout under each forecast, over the best of the layouts for that forecast.
 
     Each layout stands for the forecast that it was solved for: the prices of its problem. Once built it keeps its
-    links and its cables, so only its price is worked out anew. `table.max(axis=1).idxmin()` names the layout whose
-    worst regret is least.
+    links and its cables, so only its price is worked out anew.
+
+    Args:
+        layouts: by the name of their case. They may differ only in economics.
+
+    Returns:
+        A table in the tariff's currency, with a row per layout and a column per forecast.
+        `table.max(axis=1).idxmin()` names the layout whose worst regret is least.
     """
     built = dict(layouts.items())
     if not built:
@@ -33,32 +43,50 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
 
 
 def _fixed_part(layout: Layout) -> tuple[object, ...]:
-    problem, site, tariff = layout.problem, layout.problem.site, layout.problem.tariff
+    """All that must be the same in two cases for a layout of one to be a layout of the other."""
+    problem = layout.problem
+    site = problem.site
+    tariff = problem.tariff
     exports = tuple(
         (link.export.cost_per_m, link.export.cables, link.export.voltage_kv, link.priced_m) for link in problem.exports
     )
-    cables = tariff.cables, tariff.capacities.tobytes()
-    return site.ids, site.xy.tobytes(), cables, tariff.turbine, problem.limits, exports
+    return (
+        site.ids,
+        site.xy.tobytes(),
+        tariff.cables,
+        tariff.capacities.tobytes(),
+        tariff.turbine,
+        problem.limits,
+        exports,
+    )
 
 
 def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:
-    """Per case, the label of a layout whose links cost at most the share `within` more than the case's own.
+    """A few networks that between them serve every case nearly as well as its own optimum.
 
-    On a large farm a few links differ between almost any two optima. This covers the cases with few networks, greedily,
-    and so shows the changes that matter. Unlike in `regret`, each case chooses its cables afresh. A case without a
-    layout gets None.
+    On a large farm a few links differ between almost any two optima. This covers the cases by the greedy rule for set
+    cover, and so shows the changes that matter. Unlike in `regret`, each case chooses its cables afresh.
+
+    Args:
+        layouts: by the label of their case. They may differ only in economics.
+        within: the share by which a network may cost more than a case's own, such as 0.001.
+
+    Returns:
+        Per case, the label of the layout whose links serve it. A case without a layout gets None.
     """
-    built = [(label, layout) for label, layout in layouts.items() if layout is not None and layout.exists]
-    if len({_fixed_part(layout) for _, layout in built}) > 1:
+    built = {label: layout for label, layout in layouts.items() if layout is not None and layout.exists}
+    if len(set(map(_fixed_part, built.values()))) > 1:
         raise InputError(f"The cases differ in {_FIXED}. Vary only economics.")
+    labels = list(built)
     costs = [
-        [layout._in(case.problem, cables=(), export_cables={}).total_cost for _, case in built] for _, layout in built
+        [layout._in(case.problem, cables=(), export_cables={}).total_cost for case in built.values()]
+        for layout in built.values()
     ]
-    serves = np.array(costs) <= np.diag(costs) * (1 + within) if built else np.zeros((0, 0), dtype=bool)
-    chosen: dict[Hashable, Hashable] = {}
+    serves = np.array(costs) <= np.diag(costs) * (1 + within)  # A row per network, and a column per case.
+    chosen = {}
     while serves.any():
         best = serves.sum(axis=1).argmax()
-        cases = np.flatnonzero(serves[best])
-        chosen |= {built[case][0]: built[best][0] for case in cases}
-        serves[:, cases] = False
+        for case in np.flatnonzero(serves[best]):
+            chosen[labels[case]] = labels[best]
+            serves[:, case] = False
     return pd.Series([chosen.get(label) for label in layouts.index], layouts.index, dtype=object)

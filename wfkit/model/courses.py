@@ -1,4 +1,8 @@
-"""The courses that links take in place of their routes."""
+"""The courses that links take in place of their routes.
+
+A *route* is the way that the problem offers between two nodes. A *course* is a polyline that one layout gives a link
+instead, because a user drew it or the solver bent it round another cable. Most links have none.
+"""
 
 import math
 from collections.abc import Iterable, Sequence, Set
@@ -10,11 +14,21 @@ from wfkit.model.base import Floats, Ints, read_only
 from wfkit.model.errors import InputError
 from wfkit.model.problem import Problem
 
-Courses = tuple[Floats | None, ...]
+Courses = tuple[Floats | None, ...]  # Per link, rows of x and y in metres, or None where it takes its route.
 
 
 def as_courses(problem: Problem, ends: Ints, courses: Iterable[ArrayLike | None]) -> Courses:
-    """Per row of `ends`, a polyline that starts at its first node's end, or None. Empty if no link has one."""
+    """Check courses as a user gives them, and put them in their usual form.
+
+    Args:
+        problem: gives the positions of the nodes.
+        ends: per link, its two nodes.
+        courses: per link, its points in either direction, or None.
+
+    Returns:
+        Per link, a read-only polyline that runs from its first node to its second, or None. It is empty if no link
+        has a course.
+    """
     courses = list(courses)
     if all(course is None for course in courses):
         return ()
@@ -22,43 +36,71 @@ def as_courses(problem: Problem, ends: Ints, courses: Iterable[ArrayLike | None]
         raise InputError(f"There are {len(courses)} courses for {len(ends)} links. Give one, or None, for each.")
     if not problem.routes.has_geometry:
         raise InputError("The routes have no positions, so a link can have no course. Give Routes(length_m, site.xy).")
-    pairs = zip(ends.tolist(), courses, strict=True)
-    return tuple(None if course is None else _polyline(problem, a, b, course) for (a, b), course in pairs)
+    pairs = zip(ends, courses, strict=True)
+    return tuple(None if course is None else _polyline(problem, link, course) for link, course in pairs)
 
 
-def _polyline(problem: Problem, start: int, end: int, course: ArrayLike) -> Floats:
+def _polyline(problem: Problem, link: Ints, course: ArrayLike) -> Floats:
+    """The course without repeated points, turned so that its ends are nearest to the link's two nodes."""
     try:
         points = np.array(course, dtype=float)
     except (TypeError, ValueError):
         points = np.empty(0)
-    if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all() or not (points != points[:1]).any():
+    if points.shape[1:] != (2,) or not np.isfinite(points).all() or (points == points[:1]).all():
         ids = problem.site.ids
         raise InputError(
-            f'The course of link "{ids[start]}" to "{ids[end]}" must be two or more different points, each a finite '
-            "x and y in the site's plane."
+            f'The course of link "{ids[link[0]]}" to "{ids[link[1]]}" must be two or more different points, each a '
+            "finite x and y in the site's plane."
         )
     points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
-    nodes = problem.routes.xy[[start, end]]
-    forwards, backwards = (np.hypot(*(points[order] - nodes).T).sum() for order in ([0, -1], [-1, 0]))
-    return read_only(points if forwards <= backwards else points[::-1])
+    start, end = problem.routes.xy[link]
+    missed_m = math.dist(points[0], start) + math.dist(points[-1], end)
+    if math.dist(points[-1], start) + math.dist(points[0], end) < missed_m:
+        points = points[::-1]
+    return read_only(points)
 
 
 def measured(problem: Problem, ends: Ints, courses: Courses) -> tuple[Floats, Floats]:
-    """Per link, its length and its priced length: along its own course, or else along its route."""
-    routes, z = problem.routes, problem.site.z
-    length_m, priced_m = routes.length_m[tuple(ends.T)], routes.priced_m[tuple(ends.T)]
+    """Measure each link along its own course, or else along its route.
+
+    Args:
+        problem: gives the routes and the heights.
+        ends: per link, its two nodes.
+        courses: as `as_courses` returns them.
+
+    Returns:
+        Per link, its length and its priced length, in metres.
+    """
+    routes = problem.routes
+    z = problem.site.z
+    pairs = tuple(ends.T)
+    length_m = routes.length_m[pairs]
+    priced_m = routes.priced_m[pairs]
     for row, course in enumerate(courses):
         if course is not None:
             start, end = ends[row].tolist()
-            length_m[row], priced_m[row] = routes.along(start, end, course, 0.0 if z is None else z[end] - z[start])
+            rise_m = 0.0 if z is None else z[end] - z[start]
+            length_m[row], priced_m[row] = routes.along(start, end, course, rise_m)
     if problem.limits.allow_bends and routes.surface is not None:
         # Routes over terrain are only near the cheapest. A bend gains nothing by that, so the bound holds.
-        priced_m = np.maximum(priced_m, routes.priced_m[tuple(ends.T)])
+        priced_m = np.maximum(priced_m, routes.priced_m[pairs])
     return read_only(length_m), read_only(priced_m)
 
 
 def rows_of(ends: Ints, pairs: Sequence[tuple[int, int]], open_rows: Set[int], priced_m: Floats) -> list[int]:
-    """Per row of `ends`, its place in `pairs`. Of two links between the same nodes, the shorter is the closed one."""
+    """Match the links of a layout with the list that it was made from.
+
+    A ring of one turbine has two links between the same nodes. The shorter of them is taken as the closed one.
+
+    Args:
+        ends: per link of the layout, its two nodes.
+        pairs: the same links as they were given, in any order and direction.
+        open_rows: the places in `pairs` of the links that were given as open.
+        priced_m: per pair, its priced length.
+
+    Returns:
+        Per row of `ends`, its place in `pairs`.
+    """
     places: dict[frozenset[int], list[int]] = {}
     for row in sorted(range(len(pairs)), key=lambda row: math.inf if row in open_rows else priced_m[row]):
         places.setdefault(frozenset(pairs[row]), []).append(row)
@@ -66,5 +108,5 @@ def rows_of(ends: Ints, pairs: Sequence[tuple[int, int]], open_rows: Set[int], p
 
 
 def listed(courses: Courses) -> list[list[list[float]] | None]:
-    """As plain values, from which a `Layout` takes them back exactly."""
+    """The courses as nested lists of metres, for JSON. A `Layout` takes them back exactly."""
     return [None if course is None else course.tolist() for course in courses]

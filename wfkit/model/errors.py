@@ -13,7 +13,15 @@ class InputError(ValueError):
 
 
 def nearest_word(word: str, known: Iterable[str]) -> str:
-    """The known word that this one misspells or is a whole part of, as "trench" is of "trench_per_m"; or empty."""
+    """Guess which word the user meant. Case is ignored.
+
+    Args:
+        word: what the user wrote.
+        known: the words that would have been understood.
+
+    Returns:
+        The known word that this one misspells or is a whole part of, as "trench" is of "trench_per_m"; or "".
+    """
     spellings = {name.lower(): name for name in known}
     near = get_close_matches(word.lower(), spellings, n=1, cutoff=_LEAST_LIKENESS)
     near += [name for name in spellings if f"_{word.lower()}_" in f"_{name}_"]
@@ -21,7 +29,7 @@ def nearest_word(word: str, known: Iterable[str]) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence, led by a space, that offers the nearest known word; empty if none is near."""
+    """A sentence to append to an error, led by a space, that offers the `nearest_word`. It is "" if none is near."""
     nearest = nearest_word(word, known)
     return f' Did you mean "{nearest}"?' if nearest else ""
 
@@ -32,14 +40,14 @@ def counted(number: int, noun: str) -> str:
 
 
 def require_positive(**values: float | None) -> None:
-    """Refuse a value that is given and is not a finite number above 0."""
+    """Raise an `InputError` that names the keyword of any value that is neither None nor a finite number above 0."""
     for name, value in values.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} is {value}; it must be above 0.")
 
 
 def require_at_least(least: float, /, **values: float | None) -> None:
-    """Refuse a value that is given and is not a finite number of `least` or more."""
+    """Raise an `InputError` that names the keyword of any value that is neither None nor finite and `least` or more."""
     for name, value in values.items():
         if value is not None and not least <= value < math.inf:
             raise InputError(f"{name} is {value}; it must be {least:g} or more.")

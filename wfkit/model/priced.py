@@ -1,7 +1,15 @@
-"""A cable network and its one price."""
+"""A cable network and its one price.
+
+Every method's result is priced here, from its links alone: the links give the loads, the loads give the cables, and
+the tariff prices each cable at its load. No solver reports a cost of its own. The checker works the cost out a second
+time, with code of its own.
+
+Arrays that run "per link" have the link that leaves each turbine first, in the site's order, and then the open links.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -54,14 +62,14 @@ class PricedNetwork:
         if opened is None or (opened.size and opened.shape[1:] != (2,)):
             raise InputError(f"open_links must give two of {nodes}, by index, for each open link.")
         object.__setattr__(self, "parent", parent)
-        object.__setattr__(self, "open_links", tuple((a, b) for a, b in opened.reshape(-1, 2).tolist()))
+        object.__setattr__(self, "open_links", tuple(map(tuple, opened.reshape(-1, 2).tolist())))
         object.__setattr__(self, "courses", as_courses(self.problem, self.ends, self.courses))
         object.__setattr__(self, "cables", self._checked_cables(self.cables))
         object.__setattr__(self, "export_cables", self._checked_circuits(self.export_cables))
 
     def _checked_cables(self, given: Iterable[str | None]) -> tuple[str | None, ...]:
         names = tuple(given)
-        if all(name is None for name in names):
+        if set(names) <= {None}:
             return ()
         if len(names) != len(self.ends):
             raise InputError(f"There are {len(names)} cables for {len(self.ends)} links. Give one, or None, for each.")
@@ -83,7 +91,14 @@ class PricedNetwork:
         return len(self.parent) > 0
 
     def require(self, purpose: str) -> None:
-        """Raise an `InputError` if there are no links to do that with."""
+        """Refuse to go on with a layout that has no links.
+
+        Args:
+            purpose: what the caller is about to do. It completes the message "There is no layout to …".
+
+        Raises:
+            InputError: unless the layout `exists`.
+        """
         if not self.exists:
             raise InputError(f"There is no layout to {purpose}.")
 
@@ -99,7 +114,7 @@ class PricedNetwork:
 
     @property
     def feeder_of(self) -> Ints:
-        """Per turbine, the turbine at which its power enters a feeder."""
+        """Per turbine, the index of the head of its feeder: the last turbine on its way to the substation."""
         return self._heads_and_loads[0]
 
     @property
@@ -114,6 +129,7 @@ class PricedNetwork:
 
     @property
     def _peak_loads(self) -> Ints:
+        """Per link, the most units that it carries, even after a fault in its ring."""
         return peak_loads(self.parent, self._heads_and_loads[1], self.open_links)
 
     @cached_property
@@ -133,10 +149,11 @@ class PricedNetwork:
 
     @cached_property
     def _in_ring(self) -> Bools:
-        return ring_links(self.parent, self._heads_and_loads[0], self.open_links)
+        return ring_links(self.parent, self.open_links)
 
     @property
     def _bays(self) -> Ints:
+        """Per link, the switchgear bays that it takes up: 1 if it ends at a substation."""
         return (self.ends >= self.problem.site.n_turbines).sum(axis=1)
 
     @property
@@ -152,14 +169,16 @@ class PricedNetwork:
 
     @property
     def bought_m(self) -> Floats:
-        """Per link, the cable to order: its route with slack and both end allowances."""
+        """Per link, the metres of cable to order: its route with slack and both end allowances."""
         return self.problem.tariff.bought_m(self._lengths_m)
 
     @property
     def paths(self) -> list[Floats]:
-        """Per link, its course in the site's plane, from `from` to `to`."""
-        own = zip(self.ends, self.courses or [None] * len(self.ends), strict=True)
-        return [self.problem.routes.path(*link) if course is None else course for link, course in own]
+        """Per link, its course: rows of x and y in metres in the site's plane, from `from` to `to`."""
+        routes = self.problem.routes
+        return [
+            routes.path(*link) if course is None else course for link, course in zip_longest(self.ends, self.courses)
+        ]
 
     @cached_property
     def _measured(self) -> tuple[Floats, Floats]:
@@ -167,7 +186,7 @@ class PricedNetwork:
 
     @property
     def priced_m(self) -> Floats:
-        """Per link, what its price per metre is multiplied by."""
+        """Per link, the metres that its price per metre is paid on: its length, weighted where the ground is dear."""
         return self._measured[1]
 
     @property
@@ -188,19 +207,16 @@ class PricedNetwork:
 
     @cached_property
     def _built_exports(self) -> dict[int, tuple[ExportLink, Circuits, ExportRates]]:
-        """By node, for each substation that has a load."""
+        """By node, for each substation that has a load: its export route, the circuits laid, and their rates."""
         problem = self.problem
+        tariff = problem.tariff
         built = {}
-        for place in np.flatnonzero(self.substation_loads).tolist() if problem.exports else ():
-            link = problem.exports[place]
-            turbines = self.substation_loads[place] / problem.tariff.units_per_turbine
-            own = self.export_cables.get(problem.site.substations[place])
-            circuits = own or link.export.best_circuits(problem.tariff, turbines, link.length_m, link.priced_m)
-            built[problem.site.n_turbines + place] = (
-                link,
-                circuits,
-                link.export.rates(problem.tariff, turbines, circuits),
-            )
+        for place, (link, units) in enumerate(zip(problem.exports, self.substation_loads, strict=False)):
+            if units:
+                turbines = units / tariff.units_per_turbine
+                own = self.export_cables.get(problem.site.substations[place])
+                circuits = own or link.export.best_circuits(tariff, turbines, link.length_m, link.priced_m)
+                built[problem.site.n_turbines + place] = (link, circuits, link.export.rates(tariff, turbines, circuits))
         return built
 
     @property
@@ -221,7 +237,10 @@ class PricedNetwork:
 
     @property
     def links(self) -> pd.DataFrame:
-        """`from, to, load, cable, length_m, cost` per link. `to` is nearer the substation; an open link has load 0.
+        """A table with a row per link: `from, to, load, cable, length_m, cost`.
+
+        `to` is nearer the substation. `load` counts turbines, and is 0 on an open link. `cost` is the lifetime cost in
+        the tariff's currency, with the link's bay and branch.
 
         Where ratings differ, `load` counts the tariff's units, and `turbines` and `rated_mw` say what that comes to.
         """
@@ -244,7 +263,7 @@ class PricedNetwork:
 
     @property
     def substations(self) -> pd.DataFrame:
-        """`id, feeders, turbines` per substation in use."""
+        """A table with a row per substation in use: its `id`, and the numbers of its `feeders` and `turbines`."""
         site = self.problem.site
         feeders = np.bincount(self.ends.ravel(), minlength=len(site.ids))[site.n_turbines :]
         turbines = np.bincount(self.substation_of, minlength=len(site.ids))[site.n_turbines :]
@@ -253,9 +272,11 @@ class PricedNetwork:
 
     @property
     def exports(self) -> pd.DataFrame:
-        """The export cable of each substation in use. Its `cost` includes its `losses_cost`.
+        """A table with a row for the export cable of each substation in use.
 
-        `reactor_mvar` is the charging that a reactor at each of its two ends is taken to absorb.
+        The columns are `substation, turbines, cable, circuits, length_m, lost_mwh_per_year, losses_cost, cost` and
+        `reactor_mvar`. The `cost` includes the `losses_cost`. `reactor_mvar` is the charging power that a reactor at
+        each of the cable's two ends is taken to absorb.
         """
         rows = []
         for (node, (link, built, rates)), cost in zip(self._built_exports.items(), self._export_costs, strict=True):
@@ -263,15 +284,18 @@ class PricedNetwork:
             reactor_mvar = 0.0
             if export.cables and export.voltage_kv:
                 charging_a = export.charging_a(export.cable_named(built.cable), self.problem.tariff, link.length_m)
+                # The three-phase power of the charging current, in Mvar, is shared between the two ends.
                 reactor_mvar = float(3**0.5 * export.voltage_kv * built.circuits * charging_a / 2e3)
             turbines = int((self.substation_of == node).sum())
-            losses = link.length_m * rates.lost_mwh_per_m_year, link.length_m * rates.losses_per_m
-            rows.append((self.problem.site.ids[node], turbines, *built, link.length_m, *losses, cost, reactor_mvar))
+            lost_mwh = link.length_m * rates.lost_mwh_per_m_year
+            losses_cost = link.length_m * rates.losses_per_m
+            name = self.problem.site.ids[node]
+            rows.append((name, turbines, *built, link.length_m, lost_mwh, losses_cost, cost, reactor_mvar))
         return pd.DataFrame(rows, columns=EXPORT_COLUMNS)
 
     @property
     def length_m(self) -> float:
-        """Of all links, along their courses."""
+        """The length of all links together, in metres along their courses. Export cables are not counted."""
         return float(self._lengths_m.sum())
 
     @cached_property
@@ -288,15 +312,20 @@ class PricedNetwork:
         Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches` and
         `outages`. The first two are the price of that cable; its losses are with the others. So has any `export`.
         """
-        tariff, money, length_m = self.problem.tariff, self.problem.tariff.economics, self._lengths_m
+        tariff = self.problem.tariff
+        money = tariff.economics
+        length_m = self._lengths_m
         per_m = tariff.parts_per_m(self.cable_indices, self.loads)
         rates = tariff.link_rates(self.cable_indices, self.loads, self._in_ring)
+
+        # Trench and cable are priced along the route. The two kinds of losses arise in all the cable that is bought.
         parts = [*(length_m @ per_m)[:2], *(self.bought_m @ per_m)[2:]]
         split = dict(zip(COST_PARTS, parts, strict=True))
-        split |= {"ground": (self.priced_m - length_m) @ rates[:, PER_PRICED_M], "substations": self._opening_cost}
+        split["ground"] = (self.priced_m - length_m) @ rates[:, PER_PRICED_M]
+        split["substations"] = self._opening_cost
         if self.problem.exports:
             split["export"] = sum(self._export_costs)
-        priced = {
+        price_and_amount = {
             "slack": (money.slack, split["cable"]),
             "end_allowances": (money.end_allowance_m, 2 * per_m[:, 1].sum()),
             "links": (money.link_cost, len(length_m)),
@@ -304,20 +333,20 @@ class PricedNetwork:
             "branches": (money.branch_cost, self._branches.sum()),
             "outages": (tariff.failures.priced, length_m @ rates[:, PER_ROUTE_M]),
         }
-        split |= {part: price * amount for part, (price, amount) in priced.items() if price}
+        split |= {part: price * amount for part, (price, amount) in price_and_amount.items() if price}
         return {part: float(cost) for part, cost in split.items()}
 
     @property
     def lost_mwh_per_year(self) -> float:
-        """The energy that the cables turn into heat. A cable of a price list loses none."""
+        """The MWh that the array cables turn into heat in a year. A cable of a price list loses none."""
         return float(self.bought_m @ self.problem.tariff.lost_mwh_per_m_year(self.cable_indices, self.loads))
 
 
 def _indices(values: Any, nodes: int) -> Ints | None:
-    """None unless all are whole numbers from 0 to below `nodes`."""
+    """The values as a read-only array of node indices, or None unless all are whole numbers from 0 to below `nodes`."""
     try:
         array = np.asarray(list(values) if isinstance(values, Iterator | Set) else values)
-    except ValueError:
+    except ValueError:  # Rows of different lengths.
         return None
     if array.dtype.kind not in "iuf" or not ((array >= 0) & (array < nodes) & (array == np.floor(array))).all():
         return None

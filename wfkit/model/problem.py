@@ -1,4 +1,8 @@
-"""Everything that a solver needs."""
+"""Everything that a solver needs, checked once so that no solver has to.
+
+Loads are whole numbers, since the proofs count them. Their *unit* is the largest power that divides every turbine's
+rating, which is one turbine where all are alike. Nodes are numbered with the turbines first and the substations last.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -23,7 +27,16 @@ class Problem:
     """Join every turbine to a substation. A link costs its route's length times the tariff's price at its load.
 
     Where the routes have no positions, the crossing and clearance rules have no meaning and do not apply.
-    `exports` is empty, or holds each substation's export cable.
+
+    Attributes:
+        site: the turbines and the substations.
+        routes: the way that a link between any two nodes would take, and its length in metres.
+        tariff: what a link costs at each load. The problem keeps a copy that counts loads in this site's unit.
+        limits: the rules that a layout must keep.
+        exports: each substation's export cable, in the site's order; or empty.
+
+    Raises:
+        InputError: if the parts do not fit together, as when no cable can carry a turbine.
     """
 
     site: Site
@@ -45,8 +58,15 @@ class Problem:
     ) -> Self:
         """A problem without geometry, over turbines T1, T2, … and then substations S1, S2, ….
 
-        `cost[i, j]` stands for the length of the link from i to j, where j is nearer the substation; inf forbids it.
-        A whole number in place of a tariff is the capacity of one cable whose price is 1.
+        Args:
+            cost: a square matrix. `cost[i, j]` stands for the length of the link from i to j, where j is nearer the
+                substation. An infinite entry forbids the link.
+            tariff: the prices, or a whole number: the capacity, in turbines, of one cable whose price is 1.
+            limits: the rules; by default those of `Limits()`.
+            n_substations: how many of the last rows and columns are substations.
+
+        Returns:
+            The problem. With a whole number as its tariff, it is the capacitated minimum spanning tree problem.
         """
         routes = Routes(cost)  # type: ignore[arg-type]
         site = Site(numbered("T", len(routes.length_m) - n_substations), numbered("S", n_substations))
@@ -55,27 +75,27 @@ class Problem:
 
     @cached_property
     def units(self) -> Ints:
-        """The load that each turbine makes."""
-        if self.tariff.turbine is None:
-            return np.full(self.site.n_turbines, self.tariff.units_per_turbine)
+        """Per turbine, the load that it makes, in whole units. It is 1 where all turbines have the tariff's rating."""
         per_turbine = self.tariff.units_per_turbine
-        return np.array([int(self._shares[rated_mw] * per_turbine) for rated_mw in self.rated_mw.tolist()])
+        if self.tariff.turbine is None:
+            return np.full(self.site.n_turbines, per_turbine)
+        return np.array([int(self._rating_ratios[rated_mw] * per_turbine) for rated_mw in self.rated_mw.tolist()])
 
     @cached_property
     def rated_mw(self) -> Floats:
-        """Per turbine; NaN where neither the site nor the tariff says."""
+        """Per turbine, its rated power in MW: the site's, or else the tariff's. It is NaN where neither gives one."""
         usual_mw = self.tariff.turbine.rated_mw if self.tariff.turbine else np.nan
         return np.array([self.site.rated_mw.get(node, usual_mw) for node in self.site.turbines], dtype=float)
 
     @cached_property
     def max_feeders(self) -> Floats:
-        """Per substation; infinite where there is no limit."""
+        """Per substation, the most feeders that may end there: its own limit, or else the farm's, or infinity."""
         usual = self.limits.max_feeders or np.inf
         return np.array([self.site.max_feeders.get(node, usual) for node in self.site.substations], dtype=float)
 
     @cached_property
     def max_turbines(self) -> Floats:
-        """Per substation; infinite where there is no limit."""
+        """Per substation, the most turbines that it may serve. It is infinite where there is no limit."""
         return np.array([self.site.max_turbines.get(node, np.inf) for node in self.site.substations], dtype=float)
 
     @property
@@ -89,7 +109,14 @@ class Problem:
         return np.array([self.site.opening_cost.get(node, 0.0) for node in self.site.substations], dtype=float)
 
     def export_cost_at(self, units: int) -> Floats:
-        """Per substation, the lifetime cost of the best export cable for that load."""
+        """What the export cable would cost if a substation collected a given load.
+
+        Args:
+            units: the load, in the units of `Problem.units`.
+
+        Returns:
+            Per substation, the lifetime cost of the best circuits for that load. It is 0 without export cables.
+        """
         turbines = units / self.tariff.units_per_turbine
         return np.array([link.least_cost(self.tariff, turbines) for link in self.exports] or 0 * self.opening_cost)
 
@@ -111,12 +138,12 @@ class Problem:
 
     @cached_property
     def fixed_links(self) -> frozenset[tuple[int, int]]:
-        """As node indices, the lower first."""
+        """The links that every layout must have, as pairs of node indices with the lower first."""
         return self._pairs("fixed_links")
 
     @cached_property
     def forbidden_links(self) -> frozenset[tuple[int, int]]:
-        """As node indices, the lower first."""
+        """The links that no layout may have, as pairs of node indices with the lower first."""
         return self._pairs("forbidden_links")
 
     def _pairs(self, key: str) -> frozenset[tuple[int, int]]:
@@ -129,13 +156,17 @@ class Problem:
         return frozenset(pairs)
 
     def _check_routes(self) -> None:
-        site, routes = self.site, self.routes
+        """The routes and the export cables must have been made for these very positions."""
+        site = self.site
+        routes = self.routes
         if len(routes.length_m) != len(site.ids):
             raise InputError(f"The routes join {len(routes.length_m)} nodes, but the site has {len(site.ids)}.")
-        starts, substations = np.array([link.path[0] for link in self.exports]), site.xy[site.n_turbines :]
-        is_astray = len(self.exports) not in (0, site.n_substations)
-        if is_astray or (self.exports and site.has_geometry and abs(starts - substations).max() > SAME_POSITION_M):
-            raise InputError("The export cables do not start at the site's substations. Route them again for it.")
+        if self.exports:
+            starts = np.array([link.path[0] for link in self.exports])
+            if len(starts) != site.n_substations or (
+                site.has_geometry and abs(starts - site.xy[site.n_turbines :]).max() > SAME_POSITION_M
+            ):
+                raise InputError("The export cables do not start at the site's substations. Route them again for it.")
         if site.has_geometry and routes.has_geometry:
             apart_m = np.hypot(*(site.xy - routes.xy).T)
             if apart_m.max() > SAME_POSITION_M:
@@ -145,24 +176,29 @@ class Problem:
                 )
 
     @cached_property
-    def _shares(self) -> dict[float, Fraction]:
-        """Each rating over the tariff's: exactly if that needs few enough steps, or else with both in whole kW."""
+    def _rating_ratios(self) -> dict[float, Fraction]:
+        """By rating in MW, its ratio to the tariff's rating.
+
+        The ratios are exact if a cable then carries few enough units. Otherwise the ratings are rounded to whole kW.
+        """
         assert self.tariff.turbine is not None
-        usual_mw = Fraction(self.tariff.turbine.rated_mw)
-        ratings = {self.tariff.turbine.rated_mw, *map(float, self.site.rated_mw.values())}
-        shares = {mw: (Fraction(mw) / usual_mw).limit_denominator(MAX_UNITS_PER_LINK) for mw in ratings}
-        if all(abs(share * usual_mw / Fraction(mw) - 1) < 1e-12 for mw, share in shares.items()) and (
-            self._counting_in(shares).capacity <= MAX_UNITS_PER_LINK or len(ratings) == 1
-        ):
-            return shares
-        whole_kw = {mw: round(1e3 * min(mw, 1e300)) for mw in ratings}
+        usual_mw = self.tariff.turbine.rated_mw
+        ratings = {usual_mw, *map(float, self.site.rated_mw.values())}
+        exact = {mw: Fraction(mw) / Fraction(usual_mw) for mw in ratings}
+        ratios = {mw: exact[mw].limit_denominator(MAX_UNITS_PER_LINK) for mw in ratings}
+        is_exact = all(abs(ratios[mw] / exact[mw] - 1) < 1e-12 for mw in ratings)
+        if is_exact and (len(ratings) == 1 or self._tariff_for(ratios).capacity <= MAX_UNITS_PER_LINK):
+            return ratios
+
+        whole_kw = {mw: round(1e3 * min(mw, 1e300)) for mw in ratings}  # The cap keeps the product finite.
         for mw, kw in whole_kw.items():
             if abs(kw / 1e3 - mw) > 0.01 * mw:
                 raise InputError(f"rated_mw of {mw:g} shares no step with the other ratings. Round it to fewer digits.")
-        return {mw: Fraction(kw, whole_kw[self.tariff.turbine.rated_mw]) for mw, kw in whole_kw.items()}
+        return {mw: Fraction(kw, whole_kw[usual_mw]) for mw, kw in whole_kw.items()}
 
-    def _counting_in(self, shares: dict[float, Fraction]) -> Tariff:
-        return replace(self.tariff, units_per_turbine=math.lcm(*(share.denominator for share in shares.values())))
+    def _tariff_for(self, ratios: dict[float, Fraction]) -> Tariff:
+        """The tariff with the coarsest unit in which each of these ratios is a whole load."""
+        return replace(self.tariff, units_per_turbine=math.lcm(*(ratio.denominator for ratio in ratios.values())))
 
     def _choose_unit(self) -> None:
         """Make the unit of load the largest power that divides every rating."""
@@ -171,8 +207,8 @@ class Problem:
             if len(set(self.site.rated_mw.values())) > 1:
                 raise InputError("The turbines differ in rating. Give turbine.rated_mw, the one that cables count in.")
             return
-        object.__setattr__(self, "tariff", self._counting_in(self._shares))
-        if len(set(self._shares.values())) > 1 and self.tariff.capacity > MAX_UNITS_PER_LINK:
+        object.__setattr__(self, "tariff", self._tariff_for(self._rating_ratios))
+        if len(set(self._rating_ratios.values())) > 1 and self.tariff.capacity > MAX_UNITS_PER_LINK:
             unit_kw = 1e3 * turbine.rated_mw / self.tariff.units_per_turbine
             raise InputError(
                 f"The ratings share no step larger than {unit_kw:.3g} kW, so a cable carries {self.tariff.capacity:,} "
@@ -180,24 +216,28 @@ class Problem:
             )
 
     def _check_cables(self) -> None:
-        largest, tariff = int(self.units.argmax()), self.tariff
+        """Some cable must withstand the voltage and the fault current, and carry the largest turbine."""
+        tariff = self.tariff
         voltage_kv = tariff.turbine.voltage_kv if tariff.turbine else None
-        if not (insulated := [cable for cable in tariff.cables if cable.withstands(voltage_kv)]):
+        insulated = [cable for cable in tariff.cables if cable.withstands(voltage_kv)]
+        if not insulated:
             raise InputError(f"No cable is rated for {voltage_kv:g} kV. Add one or lower the voltage.")
-        if not (usable := [cable for cable in tariff.installed if cable.name not in tariff.ruled_out]):
+        usable = [cable for cable in tariff.installed if cable.name not in tariff.ruled_out]
+        if not usable:
             name = max(insulated, key=lambda cable: cable.section_mm2 or 0).name
             raise InputError(
                 f'No cable withstands the fault, not even "{name}": {tariff.ruled_out[name]}. Add a thicker one, or '
                 "check electrical.fault_current_ka, which is in kA, and electrical.fault_clearing_s."
             )
+        largest = int(self.units.argmax())
         if self.units[largest] <= tariff.capacity or tariff.turbine is None:
             return
         cable = max(usable, key=lambda cable: cable.ampacity_a or cable.capacity_turbines or 0)
         turbines = cable.ampacity_a / tariff.turbine.rated_a if cable.ampacity_a else cable.capacity_turbines or 0
-        rated_mw = self.rated_mw[largest]
         raise InputError(
-            f'{self.site.describe(largest)} makes {rated_mw:g} MW, but the largest cable, "{cable.name}", carries '
-            f"{turbines * tariff.turbine.rated_mw:.4g} MW. Add a larger cable or raise the voltage."
+            f"{self.site.describe(largest)} makes {self.rated_mw[largest]:g} MW, but the largest cable, "
+            f'"{cable.name}", carries {turbines * tariff.turbine.rated_mw:.4g} MW. Add a larger cable or raise the '
+            "voltage."
         )
 
     def _check_exports(self) -> None:
@@ -223,7 +263,7 @@ class Problem:
                 "limits.max_voltage_pu needs electrical cables, not a price list. Give each cable ampacity_a, "
                 "resistance_ohm_per_km and inductance_mh_per_km, or remove the limit."
             )
-        has_rings = self.limits.topology in ("ring", "mixed")
-        for matrix in (self.routes.length_m, self.routes.weighted_m) if has_rings else ():
-            if matrix is not None and not np.allclose(matrix, matrix.T, 1e-9, 0):
-                raise InputError("Power runs both ways round a ring, so a ring needs a symmetric cost matrix.")
+        if self.limits.topology in ("ring", "mixed"):
+            for matrix in (self.routes.length_m, self.routes.priced_m):
+                if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
+                    raise InputError("Power runs both ways round a ring, so a ring needs a symmetric cost matrix.")

@@ -122,7 +122,7 @@ class Courses:
         return sorted(found.union(self._crossings_at_nodes()))
 
     def loose_ends(self) -> Iterator[tuple[int, int, float]]:
-        """The link, the node and the distance in metres, wherever a course does not reach the node that it ends at."""
+        """Yield the link, the node and the metres between them, wherever a course misses the node that it ends at."""
         for link, course in self._own.items():
             for node, point in zip(self._ends[link].tolist(), course[[0, -1]], strict=True):
                 distance_m = math.dist(point, self._routes.xy[node])
@@ -130,7 +130,14 @@ class Courses:
                     yield link, node, distance_m
 
     def on_closed_ground(self, surface: Surface | None) -> Iterator[tuple[int, float]]:
-        """The link and the metres, wherever a course runs through cells of `surface` that are too steep or unknown."""
+        """Find the courses that run through cells that are too steep or have no height.
+
+        Args:
+            surface: the terrain and its steepest allowed slope, or None on flat ground.
+
+        Yields:
+            The link, and the metres of it that lie in such cells.
+        """
         if surface is None or not self._own:
             return
         terrain = surface.terrain
@@ -138,7 +145,7 @@ class Courses:
         is_open = np.pad(is_open, 1)  # A border of closed cells stands for all that is off the grid.
         tolerance = TOLERANCE_M / terrain.cell_m
         for link, course in self._own.items():
-            points = terrain.drape(course)[:, :2]  # Each piece now lies in one cell.
+            points = terrain.drape(course)[:, :2]  # It is cut so that each piece lies in one cell.
             middles = terrain.in_cells((points[:-1] + points[1:]) / 2)
             beside_open = np.zeros(len(middles), dtype=bool)  # A cable may run along the edge of a closed cell.
             for nudge in product((-tolerance, tolerance), repeat=2):
@@ -151,7 +158,14 @@ class Courses:
                 yield link, length_m
 
     def too_near(self, clearance_m: float) -> list[tuple[int, int, float]]:
-        """The link, the node and the metres between them, wherever a link is within `clearance_m` of another node."""
+        """Find the links that pass too near a node at which they do not end.
+
+        Args:
+            clearance_m: the least distance allowed.
+
+        Returns:
+            The link, the node and the metres between them, for each such pair.
+        """
         nodes = shapely.points(self._routes.xy)
         link, node = shapely.STRtree(nodes).query(self._lines, "dwithin", clearance_m)
         distance_m = shapely.distance(self._lines[link], nodes[node])

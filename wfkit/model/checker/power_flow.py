@@ -1,4 +1,11 @@
-"""Voltages, currents and losses in normal running (Cerveira 2021, Eqs. 1-7)."""
+"""Voltages, currents and losses in normal running (Cerveira 2021, Eqs. 1-7).
+
+With its rings open a layout is a forest, so the branch flow equations can be solved by a backward and forward sweep:
+powers are summed towards the substation, and then voltages away from it. Each pass uses the losses of the one before.
+A result is returned only once a pass changes nothing, and then it satisfies the equations, with no linearisation.
+
+Powers are three-phase, in rows of MW and Mvar. Voltages are between lines, in kV.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +21,7 @@ from wfkit.model.errors import InputError
 from wfkit.model.priced import PricedNetwork
 
 MAX_SWEEPS = 500
-TOLERANCE = 1e-12
+TOLERANCE = 1e-12  # The sweeps have converged when squared voltages and currents change by less than this share.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,12 +45,12 @@ class PowerFlow:
 
     @property
     def loss_kw(self) -> float:
-        """The active part of Eq. 7."""
+        """The active power that all array cables lose, in kW (Eq. 7)."""
         return float(self.links["loss_kw"].sum())
 
     @property
     def loss_kvar(self) -> float:
-        """The reactive part of Eq. 7, less `charging_kvar`."""
+        """The reactive power that all array cables take up (Eq. 7), less `charging_kvar`, in kvar."""
         return float(self.links["loss_kvar"].sum())
 
     def __repr__(self) -> str:
@@ -57,12 +64,23 @@ class PowerFlow:
 def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_voltage_pu: float = 1.0) -> PowerFlow:
     """The balanced power flow of `layout`, with half of each cable's capacitance at either end of its impedance.
 
-    `output` is the share of rated power that the turbines make: one number, or one per turbine. Each also feeds in
-    the reactive power that its power factor implies. Substations hold `substation_voltage_pu`.
+    Args:
+        layout: one with electrical cables, not a price list.
+        output: the share of rated power that the turbines make: one number, or one per turbine. Each also feeds in
+            the reactive power that its power factor implies.
+        substation_voltage_pu: the voltage that the substations hold, as a share of the rated one.
+
+    Returns:
+        The tables of nodes, links and feeders.
+
+    Raises:
+        InputError: if the electrical data are missing, or no steady state is found.
     """
     layout.require("compute a power flow for")
-    site, tariff = layout.problem.site, layout.problem.tariff
-    count, turbine = site.n_turbines, tariff.turbine
+    site = layout.problem.site
+    tariff = layout.problem.tariff
+    count = site.n_turbines
+    turbine = tariff.turbine
     cables = [tariff.installed[index] for index in layout.cable_indices]
     if turbine is None or turbine.voltage_kv is None or any(cable.ampacity_a is None for cable in cables):
         raise InputError(
@@ -77,33 +95,37 @@ def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_vol
             f"substation_voltage_pu is {substation_voltage_pu}. Give a share of the rated voltage, near 1."
         )
 
-    links = layout.links
+    cables = cables[:count]  # Open links carry nothing.
     length_km = layout.bought_m[:count] / 1e3
     if not np.isfinite(length_km).all():
         raise InputError(f"The link from {site.describe(int(length_km.argmax()))} has no route. Mend the layout first.")
-    ohm_per_mh = math.tau * tariff.economics.frequency_hz / 1e3
-    ohm_per_km = np.array([(cable.resistance_ohm_per_km, ohm_per_mh * cable.inductance_mh_per_km) for cable in cables])
-    made_mw = share * layout.problem.rated_mw
-    made = np.outer(made_mw, [1, math.tan(math.acos(turbine.power_factor))])
+    radians_per_s = math.tau * tariff.economics.frequency_hz
+    ohm_per_km = [(cable.resistance_ohm_per_km, radians_per_s / 1e3 * cable.inductance_mh_per_km) for cable in cables]
+    ohm = ohm_per_km * length_km[:, None]
+    nf = [cable.capacitance_nf_per_km for cable in cables] * length_km
+    end_siemens = radians_per_s / 2 * nf / 1e9
+    made = np.outer(share * layout.problem.rated_mw, [1, math.tan(math.acos(turbine.power_factor))])
     substation_kv = substation_voltage_pu * turbine.voltage_kv
-    nf = np.array([cable.capacitance_nf_per_km for cable in cables[:count]]) * length_km
-    end_siemens = math.pi * tariff.economics.frequency_hz * nf / 1e9
-    sent, lost, voltage_kv = _sweep(layout, made, ohm_per_km[:count] * length_km[:, None], end_siemens, substation_kv)
-    far_kv = np.append(voltage_kv, np.full(site.n_substations, substation_kv))[layout.parent]
-    near, far = (np.outer(end_siemens * kv**2, [0, 1]) for kv in (voltage_kv, far_kv))
-    sent, lost = sent - near, lost - near - far
-    ka = np.maximum(np.hypot(*sent.T) / voltage_kv, np.hypot(*(sent - lost).T) / far_kv) / math.sqrt(3)
+    sent, lost, voltage_kv = _sweep(layout, made, ohm, end_siemens, substation_kv)
+
+    # The sweep gives the powers at a link's impedance. Those at its terminals include its own charging.
+    node_kv = np.pad(voltage_kv, (0, site.n_substations), constant_values=substation_kv)
+    far_kv = node_kv[layout.parent]
+    near_charging, far_charging = (np.outer(end_siemens * kv**2, [0, 1]) for kv in (voltage_kv, far_kv))
+    sent = sent - near_charging
+    lost = lost - near_charging - far_charging
+    arriving = sent - lost
+    current_ka = np.maximum(np.hypot(*sent.T) / voltage_kv, np.hypot(*arriving.T) / far_kv) / math.sqrt(3)
 
     closed = pd.DataFrame(np.hstack([sent, 1e3 * lost]), columns=["p_mw", "q_mvar", "loss_kw", "loss_kvar"])
-    closed.insert(2, "current_a", 1e3 * ka)
-    closed.insert(3, "loading", closed["current_a"] / [cable.ampacity_a for cable in cables[:count]])
-    in_use = np.unique(layout.substation_of)
-    node_kv = np.append(voltage_kv, np.full(len(in_use), substation_kv))
-    ids = [*site.turbines, *(site.ids[node] for node in in_use)]
-    nodes = pd.DataFrame({"id": ids, "voltage_pu": node_kv / turbine.voltage_kv, "voltage_kv": node_kv})
-    flows = links[["from", "to", "cable"]].join(closed.reindex(links.index, fill_value=0.0))
-    feeders = _feeders(layout, flows[:count].join(nodes["voltage_pu"]), sent - lost)
-    return PowerFlow(nodes, flows, feeders, 1e3 * float((near + far).sum()))
+    closed.insert(2, "current_a", 1e3 * current_ka)
+    closed.insert(3, "loading", closed["current_a"] / [cable.ampacity_a for cable in cables])
+    nodes = pd.DataFrame({"id": site.ids, "voltage_pu": node_kv / turbine.voltage_kv, "voltage_kv": node_kv})
+    nodes = nodes.iloc[np.union1d(range(count), layout.parent)].reset_index(drop=True)  # Less idle substations.
+    links = layout.links[["from", "to", "cable"]]
+    links = links.join(closed.reindex(links.index, fill_value=0.0))
+    feeders = _feeders(layout, links[:count].join(nodes["voltage_pu"]), arriving)
+    return PowerFlow(nodes, links, feeders, 1e3 * float((near_charging + far_charging).sum()))
 
 
 def _sweep(
@@ -111,11 +133,13 @@ def _sweep(
 ) -> tuple[Floats, Floats, Floats]:
     """Per turbine, the power sent into its link's impedance and lost there (MW and Mvar), and its voltage in kV.
 
-    Powers are summed towards the substation and voltages away from it, until currents and voltages stop changing.
+    `made` is each turbine's power, `ohm` its link's resistance and reactance, and `end_siemens` the susceptance at
+    either end of that link.
     """
     count = len(made)
     inner = np.flatnonzero(layout.parent < count)
     children = sparse.csc_array((np.ones(len(inner)), (layout.parent[inner], inner)), shape=(count, count))
+    # Solving with this matrix sums over each subtree. Solving with its transpose sums along each way to the root.
     tree = splu(sparse.eye_array(count, format="csc") - children)
     squared_ka = np.zeros(count)  # Three times the squared phase current.
     squared_kv = np.full(count, substation_kv**2)
@@ -124,17 +148,22 @@ def _sweep(
         lost = ohm * squared_ka[:, None]  # Eqs. 5 and 6
         sent = tree.solve(made + siemens * squared_kv[:, None] - children @ lost)  # Eqs. 1 and 2
         rise = 2 * (ohm * sent).sum(axis=1) - (ohm**2).sum(axis=1) * squared_ka
-        before, squared_kv = squared_kv, substation_kv**2 + tree.solve(rise, trans="T")  # Eq. 3
+        last_squared_kv = squared_kv
+        squared_kv = substation_kv**2 + tree.solve(rise, trans="T")  # Eq. 3
         if not ((squared_kv > 0) & (squared_kv < 1e4 * substation_kv**2)).all():
-            break
-        previous, squared_ka = squared_ka, (sent**2).sum(axis=1) / squared_kv  # Eq. 4
-        steady = abs(squared_kv - before).max() <= TOLERANCE * squared_kv.max()
-        if steady and abs(squared_ka - previous).max() <= TOLERANCE * squared_ka.max():
+            break  # It diverges.
+        last_squared_ka = squared_ka
+        squared_ka = (sent**2).sum(axis=1) / squared_kv  # Eq. 4
+        if _is_steady(squared_kv, last_squared_kv) and _is_steady(squared_ka, last_squared_ka):
             return sent, lost, np.sqrt(squared_kv)
     raise InputError(
         "The power flow does not converge: the cables are too long for this power and voltage. "
         "Check turbine.voltage_kv, and that impedances and capacitances are per km and positions in metres."
     )
+
+
+def _is_steady(values: Floats, last: Floats) -> bool:
+    return abs(values - last).max() <= TOLERANCE * values.max()
 
 
 def _feeders(layout: PricedNetwork, closed: pd.DataFrame, arriving: Floats) -> pd.DataFrame:

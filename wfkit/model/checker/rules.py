@@ -1,4 +1,11 @@
-"""Whether a layout keeps every rule. Loads, currents and cost are worked out afresh from the inputs."""
+"""Whether a layout keeps every rule.
+
+This is the definition of the problem: whatever `check` passes is a layout, and no lower bound may pass its cost. Loads,
+currents and cost are worked out afresh from the inputs, by code that the solvers do not use, so that a fault in a
+solver cannot hide itself.
+
+Each private function judges one family of rules, and yields a `Violation` for every breach that it finds.
+"""
 
 import math
 from collections import Counter
@@ -15,13 +22,19 @@ from wfkit.model.checker.currents import RELATIVE_TOLERANCE, Network, charging_a
 from wfkit.model.checker.geometry import TOLERANCE_M, Courses
 from wfkit.model.checker.power_flow import power_flow
 from wfkit.model.errors import InputError, counted
+from wfkit.model.export import ExportLink
 from wfkit.model.priced import PricedNetwork
 from wfkit.model.site import SAME_POSITION_M
 
 
 @dataclass(frozen=True)
 class Violation:
-    """One broken rule. docs/reference/models.md lists the names that `rule` takes."""
+    """One broken rule.
+
+    Attributes:
+        rule: its name, which is often that of a key of `Limits`. docs/reference/models.md lists them.
+        message: a sentence that says where it is broken, and by how much.
+    """
 
     rule: str
     message: str
@@ -45,9 +58,9 @@ def check(layout: PricedNetwork) -> list[Violation]:
         return [Violation("exists", str(error))]
     network = Network(layout)
     disconnected = [*_connection(network)]
-    of_flow = [*disconnected, *_topology(network), *_capacity(network)]
+    flow_faults = [*disconnected, *_topology(network), *_capacity(network)]
     found = [
-        *of_flow,
+        *flow_faults,
         *_links(network),
         *_substations(network),
         *_feeders(network),
@@ -59,8 +72,8 @@ def check(layout: PricedNetwork) -> list[Violation]:
         return found
     found += [*_cables(network, layout), *_exports(network, layout)]
     found += [*_cable_types(network, layout), *_voltage(network, layout)]
-    if not of_flow:
-        found += _figures(network, layout, keeps_rules=not found)
+    if not flow_faults:  # With one of those, the cost has no meaning.
+        found += _claims(network, layout, keeps_rules=not found)
     return found
 
 
@@ -71,29 +84,32 @@ def _connection(network: Network) -> Iterator[Violation]:
 
 
 def _topology(network: Network) -> Iterator[Violation]:
-    site, topology = network.site, network.limits.topology
+    """Open links must close proper rings, and a turbine may have only as many cables as the topology allows."""
+    site = network.site
+    topology = network.limits.topology
     for row, (start, end) in enumerate(network.links[network.count :], start=network.count):
-        homes = [network.substation_of.get(node) for node in (start, end)]
+        home = network.substation_of.get(start)
+        far_home = network.substation_of.get(end)
         if topology not in ("ring", "mixed"):
             yield Violation("topology", f"The {network.name(row)} closes a ring, but the topology is {topology}.")
         elif start == end or start >= network.count:
             yield Violation("topology", f"The {network.name(row)} must join a turbine to another node.")
-        elif homes[0] != homes[1] and None not in homes:
-            names = " and ".join(f'"{site.ids[home]}"' for home in homes if home is not None)
+        elif home is not None and far_home is not None and home != far_home:
             yield Violation(
-                "topology", f"The {network.name(row)} joins {names}; a ring returns to the substation that it left."
+                "topology",
+                f'The {network.name(row)} joins "{site.ids[home]}" and "{site.ids[far_home]}"; a ring returns to the '
+                "substation that it left.",
             )
-    degree = network.degree[: network.count]
-    wrong = {"radial": degree > 2, "mixed": degree > 2, "ring": degree != 2}.get(topology, degree < 0)
-    for turbine in np.flatnonzero(wrong):
-        cables = f"{degree[turbine]} cable{'s meet' if degree[turbine] > 1 else ' ends'}"
-        allowed = {"ring": "a ring needs 2", "mixed": "a ring or a string allows 2"}.get(
-            topology, "a radial string allows 2"
-        )
-        yield Violation("topology", f"{cables} at {site.describe(int(turbine))}; {allowed}.")
+
+    rules = {"ring": "a ring needs 2", "mixed": "a ring or a string allows 2", "radial": "a radial string allows 2"}
+    for turbine, degree in enumerate(network.degree[: network.count]):
+        if (degree > 2 and topology in rules) or (degree < 2 and topology == "ring"):
+            cables = "cables meet" if degree > 1 else "cable ends"
+            yield Violation("topology", f"{degree} {cables} at {site.describe(turbine)}; {rules[topology]}.")
 
 
 def _capacity(network: Network) -> Iterator[Violation]:
+    """No link may carry more than the largest cable can, even after a fault in its ring."""
     tariff = network.problem.tariff
     most = network.carried.max()
     scale, unit = (tariff.turbine.rated_mw, "MW") if tariff.turbine else (1, "turbines")
@@ -107,13 +123,14 @@ def _capacity(network: Network) -> Iterator[Violation]:
 
 
 def _cables(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
-    """Each link's own cable, unless the link is too heavily loaded for any."""
+    """Each link's own cable must be fit for use and carry its load. A load too heavy for any is `_capacity`'s."""
     tariff = network.problem.tariff
     cables = [tariff.cables[index] for index in layout.cable_indices]
     carried = network.carried[layout.cable_indices]
     for row in np.flatnonzero((network.peak > carried) & (network.peak <= network.carried.max())).tolist():
         if broken := unfit(tariff, cables[row]):
-            yield Violation(broken[0], f'Cable "{cables[row].name}" on the {network.name(row)} {broken[1]}.')
+            rule, reason = broken
+            yield Violation(rule, f'Cable "{cables[row].name}" on the {network.name(row)} {reason}.')
         else:
             yield Violation(
                 "capacity",
@@ -121,6 +138,7 @@ def _cables(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
                 f'but its cable "{cables[row].name}" carries {carried[row]:.6g}.',
             )
 
+    # Cables with capacitance also carry the charging current of those behind them, a quarter of a cycle ahead.
     if not any(cable.ampacity_a and cable.capacitance_nf_per_km for cable in set(cables)):
         return
     assert tariff.turbine is not None
@@ -140,26 +158,28 @@ def _cables(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
 
 
 def _exports(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
-    for node, built in _built_exports(network, layout):
-        export = network.problem.exports[node - network.count]
-        loading = export_loading(network.problem.tariff, export, *built, network.collected(node))
+    for node, export, cable, circuits in _built_exports(network, layout):
+        loading = export_loading(network.problem.tariff, export, cable, circuits, network.collected(node))
         if loading > 1 + 10 * RELATIVE_TOLERANCE:
+            fault = f"is loaded to {loading:.1%}" if loading < math.inf else "is not rated for its voltage"
             yield Violation(
                 "export",
-                f'The export cable of {network.site.describe(node)}, {counted(built[1], "circuit")} of "{built[0]}", '
-                + (f"is loaded to {loading:.1%}." if loading < math.inf else "is not rated for its voltage."),
+                f'The export cable of {network.site.describe(node)}, {counted(circuits, "circuit")} of "{cable}", '
+                f"{fault}.",
             )
 
 
-def _built_exports(network: Network, layout: PricedNetwork) -> Iterator[tuple[int, tuple[str, int]]]:
-    """Each substation with an export cable, and the cable and the number of circuits that the layout gives it."""
+def _built_exports(network: Network, layout: PricedNetwork) -> Iterator[tuple[int, ExportLink, str, int]]:
+    """Each substation with an export cable: its node, its route, and the layout's cable and number of circuits."""
     if network.problem.exports:
-        for name, cable, circuits in layout.exports[["substation", "cable", "circuits"]].itertuples(index=False):
-            yield network.site.index(name), (cable, circuits)
+        for row in layout.exports.itertuples():
+            node = network.site.index(row.substation)
+            yield node, network.problem.exports[node - network.count], row.cable, row.circuits
 
 
 def _links(network: Network) -> Iterator[Violation]:
-    site, limits = network.site, network.limits
+    site = network.site
+    limits = network.limits
     for row in np.flatnonzero(~network.routed):
         yield Violation("route", f"The {network.name(int(row))} has no route.")
     for row in np.flatnonzero(network.routed & (network.length_m > (limits.max_link_m or np.inf))):
@@ -178,11 +198,13 @@ def _links(network: Network) -> Iterator[Violation]:
 
 
 def _substations(network: Network) -> Iterator[Violation]:
-    site, limits = network.site, network.limits
+    site = network.site
+    limits = network.limits
     served = Counter(home for node, home in network.substation_of.items() if node != home)
     in_use = []
     for node, name in enumerate(site.substations, start=network.count):
-        feeders, most = network.degree[node], site.max_feeders.get(name, limits.max_feeders)
+        feeders = network.degree[node]
+        most = site.max_feeders.get(name, limits.max_feeders)
         if feeders:
             in_use.append(f'"{name}"')
         if most is not None and feeders > most:
@@ -200,23 +222,25 @@ def _substations(network: Network) -> Iterator[Violation]:
 
 
 def _feeders(network: Network) -> Iterator[Violation]:
-    site, limits = network.site, network.limits
-    if (total := network.degree[network.count :].sum()) > (limits.max_total_feeders or np.inf):
+    limits = network.limits
+    total = network.degree[network.count :].sum()
+    if total > (limits.max_total_feeders or np.inf):
         yield Violation(
             "max_total_feeders", f"The farm has {total} feeders; max_total_feeders is {limits.max_total_feeders}."
         )
     if not limits.min_feeder_turbines:
         return
-    groups = DisjointSet(range(network.count))
+    groups = DisjointSet(range(network.count))  # An open link joins its two strings, so a ring counts as a whole.
     for start, end in network.links:
         if end < network.count:
             groups.merge(start, end)
     heads = {groups[turbine]: turbine for turbine, parent in enumerate(network.parent) if parent >= network.count}
     for turbine in heads.values():
-        if (size := groups.subset_size(turbine)) < limits.min_feeder_turbines:
+        size = groups.subset_size(turbine)
+        if size < limits.min_feeder_turbines:
             yield Violation(
                 "min_feeder_turbines",
-                f"The feeder to {site.describe(turbine)} serves {counted(size, 'turbine')}; "
+                f"The feeder to {network.site.describe(turbine)} serves {counted(size, 'turbine')}; "
                 f"min_feeder_turbines is {limits.min_feeder_turbines}.",
             )
 
@@ -242,7 +266,8 @@ def _cable_types(network: Network, layout: PricedNetwork) -> Iterator[Violation]
 
 def _voltage(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
     """One violation for each feeder that passes the limit, at its highest turbine."""
-    if not (most := network.limits.max_voltage_pu):
+    most = network.limits.max_voltage_pu
+    if not most:
         return
     try:
         voltage_pu = power_flow(layout).nodes["voltage_pu"][: network.count]
@@ -271,7 +296,9 @@ def _walkways(network: Network) -> Iterator[Violation]:
 
 
 def _geometry(network: Network) -> Iterator[Violation]:
-    routes, limits = network.problem.routes, network.limits
+    """Where the cables run: their ends, the ground, crossings, clearance and the area."""
+    routes = network.problem.routes
+    limits = network.limits
     rows = np.flatnonzero(network.routed & (network.ends[:, 0] != network.ends[:, 1]))
     if not routes.has_geometry or not len(rows):
         return
@@ -306,7 +333,10 @@ def _geometry(network: Network) -> Iterator[Violation]:
 
 
 def _bend(network: Network, row: int, is_astray: bool) -> Iterator[Violation]:
-    """Of a link that has a course of its own. One that `is_astray` is short for a reason that is listed already."""
+    """A link's own course must follow its route where bends are forbidden, and may never be shorter than its route.
+
+    A course that `is_astray` leaves the area or misses a node. That explains why it is short, and is reported already.
+    """
     routes = network.problem.routes
     course = shapely.LineString(network.courses[row])
     if not network.limits.allow_bends:
@@ -323,7 +353,7 @@ def _bend(network: Network, row: int, is_astray: bool) -> Iterator[Violation]:
         )
 
 
-def _figures(network: Network, layout: PricedNetwork, keeps_rules: bool) -> Iterator[Violation]:
+def _claims(network: Network, layout: PricedNetwork, keeps_rules: bool) -> Iterator[Violation]:
     """What the layout says of itself: its loads, its cost and its bound."""
     tariff = network.problem.tariff
     units = np.rint(network.load * tariff.units_per_turbine)
@@ -331,9 +361,8 @@ def _figures(network: Network, layout: PricedNetwork, keeps_rules: bool) -> Iter
         yield Violation("cost", f"The {network.name(int(row))} has load {units[row]:g}, not {layout.loads[row]}.")
 
     cost = costs.of_array(network, layout.cable_indices)
-    for node, built in _built_exports(network, layout):
-        export = network.problem.exports[node - network.count]
-        cost += costs.of_export(tariff, export, *built, network.collected(node))
+    for node, export, cable, circuits in _built_exports(network, layout):
+        cost += costs.of_export(tariff, export, cable, circuits, network.collected(node))
     if not math.isclose(cost, layout.total_cost, rel_tol=RELATIVE_TOLERANCE):
         yield Violation("cost", f"The layout costs {cost:,.2f}, but its total_cost is {layout.total_cost:,.2f}.")
     if keeps_rules and not layout.lower_bound <= cost * (1 + RELATIVE_TOLERANCE):
