@@ -18,8 +18,8 @@ import numpy as np
 
 from benchmarks.harness import Bench, Skipped
 from wfkit import Study
-from wfkit.replication.workspace import create_workspace
 from wfkit.study.editing.text import edited
+from wfkit.workspace import create_workspace
 
 # Walney's 102 turbines, with two substations and a walkway.
 CASES: dict[str, dict[str, object]] = {

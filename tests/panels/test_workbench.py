@@ -16,10 +16,10 @@ from jupyter_client.kernelspec import KernelSpecManager
 
 from wfkit import Study, check, load_layout
 from wfkit.panels import Workbench
-from wfkit.replication.workspace import shipped_root
 from wfkit.study.editing import gestures
 from wfkit.study.editing.draft import last_layout
 from wfkit.study.keys import declared
+from wfkit.workspace import shipped_root
 
 PATIENCE_S = 300
 EXAMPLE = "id,kind,x,y\nA,turbine,0,800\nS,substation,0,0\n"

@@ -10,11 +10,11 @@ import wfkit
 
 LAYERS = (
     ("atomic", "inert", "kernel", "migrations", "names", "templates"),
-    ("model", "own_files", "replication"),
+    ("model", "own_files", "workspace"),
     ("routing", "solvers", "wind", "analysis", "io"),
     ("study", "siting"),
     ("views",),
-    ("pages",),
+    ("pages", "replication"),
     ("panels",),
     ("cli", "papers"),
 )

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 import pytest
 
 import wfkit
-from wfkit.replication.workspace import create_workspace
+from wfkit.workspace import create_workspace
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.relative_to(ROOT).as_posix(): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}

@@ -11,8 +11,8 @@ import pytest
 
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.scorecard import JUDGED, read_scorecard
-from wfkit.replication.workspace import create_workspace, shipped_root
 from wfkit.solvers.warm_up import prepare
+from wfkit.workspace import create_workspace, shipped_root
 
 FOLDER = shipped_root() / "notebooks"
 NAMES = sorted(

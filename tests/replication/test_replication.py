@@ -10,7 +10,7 @@ import pytest
 from wfkit import InputError, Problem, solve
 from wfkit.replication import Replication, data_path
 from wfkit.replication.notebooks import Notebook, assign, find_notebooks, select
-from wfkit.replication.workspace import shipped_root
+from wfkit.workspace import shipped_root
 
 SHIPPED = find_notebooks([shipped_root()])
 

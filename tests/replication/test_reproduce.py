@@ -13,7 +13,7 @@ from wfkit import InputError
 from wfkit.cli import main
 from wfkit.replication import data_path
 from wfkit.replication.notebooks import assign, select
-from wfkit.replication.workspace import shipped_root
+from wfkit.workspace import shipped_root
 
 GOOD = """
 import pandas as pd

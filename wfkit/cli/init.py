@@ -13,7 +13,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", file_okay=False, 
 
     Files that are already there are left as they are.
     """
-    from wfkit.replication.workspace import create_workspace
+    from wfkit.workspace import create_workspace
 
     if kept := create_workspace(folder):
         say(f"Left as they were: {len(kept)} of the files, such as {kept[0]}.")

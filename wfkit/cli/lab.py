@@ -29,7 +29,7 @@ def lab(
     Files that are already there are left as they are. Further options, such as --port=9000, go to JupyterLab.
     """
     from wfkit.model.errors import InputError
-    from wfkit.replication.workspace import create_workspace
+    from wfkit.workspace import create_workspace
 
     root = Path(folder)
     options = context.args

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wfkit.model.errors import InputError, suggestion
-from wfkit.replication.workspace import roots
+from wfkit.workspace import roots
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,8 @@ from wfkit.replication.scorecard import (
     scorecard_table,
 )
 from wfkit.replication.tables import MAX_ROWS_UNSCROLLED, table_html, table_markdown, with_index
-from wfkit.replication.workspace import roots
 from wfkit.templates import macros
+from wfkit.workspace import roots
 
 FOLDER_VARIABLE = "WFKIT_REPORT_FOLDER"
 ROWS_FILE = "rows.jsonl"

@@ -21,7 +21,7 @@ from wfkit.atomic import write_text
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.record import CONTENTS_FILE, FINDINGS_FILE, FOLDER_VARIABLE, ROWS_FILE, Content
 from wfkit.replication.scorecard import Row
-from wfkit.replication.workspace import shipped_root
+from wfkit.workspace import shipped_root
 
 WIDGET_TYPE = "application/vnd.jupyter.widget-view+json"
 RUN_FILE = "run.json"

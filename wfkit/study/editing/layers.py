@@ -21,13 +21,13 @@ from wfkit.io.tables.directions import Directions
 from wfkit.io.tables.find import Source, read_tables
 from wfkit.io.yaml_file import parse_yaml
 from wfkit.model import InputError
-from wfkit.replication.workspace import data_path
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.text import one_line
 from wfkit.study.keys import Key, declared
 from wfkit.study.record import Record
 from wfkit.study.review import Review, review
+from wfkit.workspace import data_path
 
 ROUTED, AS_DRAWN = "Your layout", "Your layout, as drawn"
 ZONES = ("boundary", "obstacles", "siting.area")

@@ -6,11 +6,11 @@ from typing import Any
 
 from wfkit.atomic import write_text
 from wfkit.io.files import File
-from wfkit.replication.workspace import roots, shipped_root
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft, store_beside
 from wfkit.study.editing.layers import input_keys, new_farm
 from wfkit.study.editing.text import as_read, edited, values_of
+from wfkit.workspace import roots, shipped_root
 
 
 def workspace_study() -> Path:

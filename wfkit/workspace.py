@@ -12,7 +12,7 @@ FOLDERS = ("notebooks", "data")
 
 def shipped_root() -> Path:
     """The folder that holds the package's own `notebooks/` and `data/`: inside a wheel, or the checkout."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parent
     return package / "shipped" if (package / "shipped").is_dir() else package.parent
 
 
