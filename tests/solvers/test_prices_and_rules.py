@@ -73,3 +73,18 @@ def test_the_checker_the_cost_split_and_the_pyomo_model_agree_with_brute_force(s
         assert check(every.layout(row))
     if not every.problem.limits.max_voltage_pu:
         assert_solved(solve_model(every.problem, gap=GAP), every.optimum)
+
+
+ENTANGLED = ("max_voltage_pu", "charging", "export", "max_cable_types", "topology", "priced", "end_allowance_m")
+
+
+@pytest.mark.parametrize("seed", seeds(8))
+def test_the_keys_that_tie_cables_and_substations_together(seed, monkeypatch):
+    """Where they meet, the proof must hold without the search to find the optimum for it."""
+    chances = np.random.default_rng([seed, 3]).random(len(ENTANGLED))
+    every = enumerated(
+        seed, "charging", *(key for key, chance in zip(ENTANGLED, chances, strict=True) if chance < 0.55)
+    )
+    assert_solved(solve(every.problem, gap=GAP), every.optimum)
+    monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
+    assert_solved(solve(every.problem, gap=GAP), every.optimum)
