@@ -11,7 +11,7 @@ PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-pc-windows-msvc
 PYTHONS := 3.11.0 3.11.9 3.12 3.13
 SAMPLE ?= tests
 
-.PHONY: help reports test lab lint records pins platforms lowest exports
+.PHONY: help reports test lab docs pictures lint records pins platforms lowest exports
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /make \1: /p' Makefile
@@ -25,6 +25,12 @@ test: $(READY) ## Run the tests
 
 lab: $(READY) ## Open the notebooks in JupyterLab
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/wfkit lab
+
+docs: $(READY) ## Build the manual as a site; then open build/manual/index.html
+	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" mkdocs build
+
+pictures: $(READY) ## Draw the manual's pictures again, from its examples
+	for script in docs/pictures/draw_*.py; do $(BIN)/python $$script || exit; done
 
 lint: $(READY) ## Run ruff and mypy
 	$(BIN)/ruff check

@@ -1,7 +1,10 @@
-"""The examples and links of the README and the manual."""
+"""The examples and links of the README and the manual, the docstrings behind its API page, and the site."""
 
 import re
 import runpy
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import plotly.graph_objects as go
@@ -12,6 +15,7 @@ from wfkit.workspace import create_workspace
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.relative_to(ROOT).as_posix(): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+SURFACE = runpy.run_path(str(ROOT / "tests/released/surface.py"))
 EXAMPLES = {
     name: blocks
     for name, path in PAGES.items()
@@ -55,3 +59,44 @@ def test_the_tables_of_keys_are_those_of_the_declarations():
     page = runpy.run_path(str(ROOT / ".ci/key_tables.py"))["page"]()
     assert page == PAGES["docs/reference/keys.md"].read_text(encoding="utf-8"), "Run make records."
     assert "| `clearance_m` | 10 | m | ≥ 0 |" in page
+
+
+def test_the_sites_api_reference_has_exactly_the_public_names():
+    pytest.importorskip("mkdocs", reason="The site needs the extra `docs`.")
+    by_module = runpy.run_path(str(ROOT / ".ci/manual/pages.py"))["public_names"]()
+    assert {(module, name) for module, names in by_module.items() for name in names} == SURFACE["listed"]()
+
+
+def test_the_site_works_from_disk_and_asks_no_other_host(tmp_path, offline_page):
+    """The project's own settings and hooks, on a manual of a few lines. `make docs` builds the real one."""
+    pytest.importorskip("mkdocs", reason="The site needs the extra `docs`.")
+    shutil.copytree(ROOT / ".ci/manual", tmp_path / ".ci/manual")
+    files = {
+        "mkdocs.yml": f"INHERIT: {ROOT / 'mkdocs.yml'}\nnav: [index.md, {{Guides: [guides/old.md]}}]",
+        "docs/index.md": "# Home\n\nSee the [figures](../results/runs.csv).",
+        "docs/api.md": "# API",
+        "docs/manual.css": "",
+        "docs/guides/old.md": "# Old guide",
+        "docs/guides/new.md": "# New guide\n\nA cable has an ampacity.",
+        "results/runs.csv": "case,seconds\n<b>first</b>,12",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--quiet"], cwd=tmp_path, check=True)
+
+    page = offline_page
+    requested = []
+    page.context.on("request", lambda request: requested.append(request.url))
+    page.goto((tmp_path / "build/manual/index.html").as_uri())
+    guides = page.locator("nav[aria-labelledby] .md-nav__link").all_text_contents()
+    assert [title.strip() for title in guides] == ["Old guide", "New guide"]
+
+    page.get_by_role("link", name="figures").click()
+    page.wait_for_url("**/runs.csv.html")
+    assert page.locator("td").all_text_contents() == ["<b>first</b>", "12"]
+
+    page.get_by_role("textbox", name="Search").press_sequentially("ampacity")
+    page.locator(".md-search-result__link").first.click()
+    page.wait_for_url("**/guides/new.html*")
+    assert {url.partition(":")[0] for url in requested} - {"blob", "data"} == {"file"}

@@ -1,48 +1,19 @@
-"""Draws the pictures of routing.md and terrain.md from their examples. Run it in a folder made by `wfkit init`."""
-
-import re
-from pathlib import Path
+"""Draws the pictures of guides/routing.md and guides/terrain.md from their examples."""
 
 import matplotlib.pyplot as plt
-import numpy as np
 import shapely
+from drawing import BLUE, GREY, ORANGE, draw_lines, draw_nodes, example, save
 from shapely.plotting import plot_polygon
-
-GUIDES = Path(__file__).parent
-BLUE = "#0072B2"
-ORANGE = "#D55E00"
-GREY = "#777777"
-
-
-def example(page, containing):
-    """The variables of the page's first example that has this text."""
-    blocks = re.findall(r"^```python\n(.*?)^```", (GUIDES / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
-    names = {}
-    exec(next(block for block in blocks if containing in block), names)
-    return names
-
-
-def draw_lines(ax, lines, label, **style):
-    with_gaps = np.vstack([np.vstack([line, [np.nan, np.nan]]) for line in lines])
-    ax.plot(*with_gaps.T, label=label, **style)
 
 
 def finish(ax, site, name, with_ids=True):
-    """Add the nodes, axes in km and the legend, and save the picture."""
-    ax.plot(*site.xy[: site.n_turbines].T, "o", color="black", markersize=5, label="Turbine")
-    ax.plot(*site.xy[site.n_turbines :].T, "s", color="black", markersize=8, label="Substation")
-    if with_ids:
-        for node, xy in zip(site.ids, site.xy, strict=True):
-            ax.annotate(node, xy, xytext=(0, 17), textcoords="offset points", ha="center")
-    ax.set(aspect="equal", xlabel="East (km)", ylabel="North (km)")
-    ax.xaxis.set_major_formatter(lambda x, _: f"{x / 1e3:g}")
-    ax.yaxis.set_major_formatter(lambda y, _: f"{y / 1e3:g}")
+    draw_nodes(ax, site, with_ids)
     ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
-    ax.figure.savefig(GUIDES / name, dpi=90, bbox_inches="tight")
+    save(ax.figure, f"guides/{name}")
 
 
 def obstacles():
-    made = example("routing.md", "wreck")
+    made = example("guides/routing.md", "wreck")
     _, ax = plt.subplots(figsize=(7, 4))
     plot_polygon(made["lease"], ax, add_points=False, facecolor="#F2F2F2", edgecolor=GREY, label="Boundary")
     zones = shapely.buffer([made["reef"], made["wreck"]], 100)
@@ -54,7 +25,7 @@ def obstacles():
 
 
 def route_and_course():
-    made = example("routing.md", "layout.courses")
+    made = example("guides/routing.md", "layout.courses")
     layout = made["layout"]
     site = made["site"]
     _, ax = plt.subplots(figsize=(7, 3))
@@ -68,7 +39,7 @@ def route_and_course():
 
 
 def terrain():
-    made = example("terrain.md", "read_terrain")
+    made = example("guides/terrain.md", "read_terrain")
     ground = made["terrain"]
     site = made["site"]
     _, ax = plt.subplots(figsize=(7, 5))
