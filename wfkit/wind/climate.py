@@ -51,9 +51,12 @@ class Climate:
         vars(self)["direction_deg"] = read_only(column(self.direction_deg, "direction_deg") % 360)
 
     def on_plane(self, site: object) -> Self:
-        """This climate with its directions counted from the +y axis of a `Site`.
+        """This climate with its directions counted from the +y axis of a site's plane.
 
-        It stays as it is if it is `on_grid` already, or if `site` has no CRS or is only a list of positions.
+        A climate that is `on_grid` already stays as it is.
+
+        Args:
+            site: a `Site` with a CRS. Anything else, such as a list of positions, leaves the climate as it is.
         """
         if self.on_grid or not (isinstance(site, Site) and site.crs):
             return self
@@ -98,7 +101,12 @@ class Winds(Climate):
 
     @classmethod
     def steady(cls, direction_deg: float, speed_ms: float) -> Self:
-        """One wind that blows all year, from `direction_deg` clockwise from north, at `speed_ms` in m/s."""
+        """One wind that blows all year.
+
+        Args:
+            direction_deg: where the wind comes from, clockwise from north.
+            speed_ms: of the free wind.
+        """
         return cls(np.array(direction_deg), np.array(speed_ms), np.ones((1, 1)))
 
 
@@ -165,7 +173,14 @@ class WindRose(Climate):
         return float(self.frequency @ (self.scale_ms * gamma(1 + 1 / self.shape)))
 
     def exceeded(self, speed_ms: Floats) -> Floats:
-        """Per sector (rows) and speed in m/s (columns), the share of the sector's time in which the wind is faster."""
+        """The share of each sector's time in which the wind is faster than each speed.
+
+        Args:
+            speed_ms: the speeds.
+
+        Returns:
+            A row per sector and a column per speed.
+        """
         with np.errstate(over="ignore"):  # A huge power means a share of 0, which is right.
             return np.exp(-((speed_ms / self.scale_ms[:, None]) ** self.shape[:, None]))
 

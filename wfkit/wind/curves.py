@@ -107,11 +107,19 @@ class TurbineCurves:
         return float(self.power_kw.max())
 
     def power_at(self, speed_ms: ArrayLike) -> Floats:
-        """The power in kW at each of those speeds in m/s, in an array of the same shape."""
+        """The power in kW at each speed.
+
+        Args:
+            speed_ms: one wind speed at the hub, or an array of them. Outside the curve the result is 0.
+        """
         return np.interp(np.asarray(speed_ms, dtype=float), self.speed_ms, self.power_kw, left=0, right=0)
 
     def thrust_at(self, speed_ms: ArrayLike) -> Floats:
-        """The thrust coefficient at each of those speeds in m/s, in an array of the same shape."""
+        """The thrust coefficient at each speed.
+
+        Args:
+            speed_ms: one wind speed at the hub, or an array of them. Outside the curve the result is 0.
+        """
         return np.interp(np.asarray(speed_ms, dtype=float), self.speed_ms, self.thrust, left=0, right=0)
 
     def __repr__(self) -> str:

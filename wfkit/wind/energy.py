@@ -81,7 +81,11 @@ class FarmEnergy:
         return table.assign(annual_mwh=self.power_kw * HOURS_PER_YEAR / 1e3, efficiency=efficiency)
 
     def economics(self, prices: Economics) -> Economics:
-        """A copy of `prices` with this farm's load factor and loss factor, for pricing its cables' losses."""
+        """A copy of `prices` with this farm's load factor and loss factor, for pricing its cables' losses.
+
+        Args:
+            prices: the economics to copy. Any factors of its own are replaced.
+        """
         return prices.replace(load_factor=self.load_factor, loss_factor=self.loss_factor)
 
     def __repr__(self) -> str:

@@ -38,7 +38,11 @@ class Shear(Settings):
         return self
 
     def speedup(self, height_m: Floats) -> Floats:
-        """For each height in metres, the factor by which the wind there is faster than the climate's."""
+        """The factor by which the wind at each height is faster than the climate's.
+
+        Args:
+            height_m: heights above the ground.
+        """
         if self.roughness_m is None:
             return (height_m / self.height_m) ** (self.exponent or 0.0)
         return np.log(np.maximum(1, height_m / self.roughness_m)) / np.log(self.height_m / self.roughness_m)

@@ -16,9 +16,15 @@ from wfkit.solvers.formulation_model import build_model
 
 @dataclass(frozen=True)
 class SiteChoice:
-    """The chosen turbines' ids and the cost of their cables: none and infinite if no choice was found.
+    """The turbine sites that `choose_sites` chose, and the cost of their cables.
 
-    No choice of as many sites has a layout that costs less than `lower_bound`.
+    Attributes:
+        turbines: the ids of the chosen sites; none if no choice was found.
+        total_cost: of their cables, in the tariff's currency; infinite if no choice was found.
+        lower_bound: no choice of as many sites has a layout that costs less.
+        message: the outcome, in words for a person.
+        elapsed_s: the time that the solve took.
+        termination: why it ended.
     """
 
     turbines: tuple[str, ...]
@@ -32,10 +38,17 @@ class SiteChoice:
 def choose_sites(
     problem: Problem, count: int, *, as_printed: bool = False, time_limit_s: float = 60.0, gap: float = 1e-4
 ) -> SiteChoice:
-    """Take the problem's turbines as candidates, and connect `count` of them at least cost, on HiGHS.
+    """Take the problem's turbines as candidates, and connect some of them at least cost, on HiGHS.
 
     Eq. 16 counts the chosen turbines. Eq. 18 becomes "at most one cable in", and in Eq. 19 a site adds a load only if
-    a cable reaches it. With `as_printed`, only Eq. 16 changes, as the paper proposes.
+    a cable reaches it.
+
+    Args:
+        problem: it must have the paper's rules: like turbines, and no rings, clearance, `max_turbines` or export cable.
+        count: the number of sites to choose.
+        as_printed: change only Eq. 16, as the paper proposes.
+        time_limit_s: the wall time after which the best choice so far is returned.
+        gap: stop once no layout can be cheaper by more than this share.
     """
     SolveOptions(time_limit_s, gap)
     site = problem.site

@@ -13,7 +13,16 @@ Choice = Literal["optimum", "cheapest", "dearest"]
 
 
 def choose_cable(tariff: Tariff, load: ArrayLike, choice: Choice = "optimum") -> Ints:
-    """Per load, the cable with the best net present value, or the cheapest or dearest to buy that carries it."""
+    """Per load, the cable that a rule chooses among those that carry it.
+
+    Args:
+        tariff: the cables and their prices.
+        load: in turbines; one number or an array.
+        choice: `optimum` for the best net present value, or the `cheapest` or `dearest` to buy.
+
+    Returns:
+        Places in `tariff.cables`, in the shape of `load`.
+    """
     if choice == "optimum":
         return tariff.best_cable(load)
     price = np.array([cable.cost_per_m for cable in tariff.cables]) * {"cheapest": 1, "dearest": -1}[choice]
@@ -22,24 +31,51 @@ def choose_cable(tariff: Tariff, load: ArrayLike, choice: Choice = "optimum") ->
 
 
 def yearly_loss_cost(tariff: Tariff) -> pd.DataFrame:
-    """What a metre loses in a year, in money, by cable and load (Eq. 2.9 times the energy price)."""
+    """What a metre loses in a year, in money, by cable and load (Eq. 2.9 times the energy price).
+
+    Args:
+        tariff: the cables and their prices.
+
+    Returns:
+        A table in the tariff's currency per metre and year.
+    """
     return _by_cable_and_load(tariff, np.array([0, 0, 1, 1]) / tariff.economics.annuity)
 
 
 def present_value(tariff: Tariff, trench_share: float = 0.0) -> pd.DataFrame:
-    """f of a metre, by cable and load (Eq. 2.8), less a share of the trench's price."""
+    """The thesis's f: the net present value of a metre of cable, which is minus its lifetime cost (Eq. 2.8).
+
+    Args:
+        tariff: the cables and their prices.
+        trench_share: the share of the trench's price that is counted as a cost.
+
+    Returns:
+        A table by cable and load, in the tariff's currency per metre.
+    """
     return _by_cable_and_load(tariff, -np.array([trench_share, 1, 1, 1]))
 
 
 def present_value_at(tariff: Tariff, mean_a: ArrayLike) -> pd.DataFrame:
-    """f of a metre, with a row per mean current iCF and a column per cable (Eq. 3.1)."""
+    """The net present value f of a metre of each cable, at given currents (Eq. 3.1).
+
+    Args:
+        tariff: the cables and their prices.
+        mean_a: mean currents in amperes, which the thesis calls iCF.
+
+    Returns:
+        A table with a row per current and a column per cable, in the tariff's currency per metre.
+    """
     mean_a = np.asarray(mean_a, dtype=float)
     price, loss = _price_and_loss(tariff)
     return pd.DataFrame(-price - loss * mean_a[:, None] ** 2, pd.Index(mean_a, name="iCF"), _names(tariff))
 
 
 def break_evens(tariff: Tariff) -> pd.Series:
-    """The mean current iCF, in amperes, above which each cable gives way to the next; NaN if it never does."""
+    """The mean current iCF, in amperes, above which each cable gives way to the next; NaN if it never does.
+
+    Args:
+        tariff: its cables are compared in their order.
+    """
     price, loss = _price_and_loss(tariff)
     with np.errstate(divide="ignore", invalid="ignore"):
         return pd.Series(np.sqrt(np.diff(price) / -np.diff(loss)), _names(tariff)[:-1], name="iCF")

@@ -16,7 +16,12 @@ from wfkit.papers.deveci2018.evolution import evolve
 
 @dataclass(frozen=True, eq=False)
 class Sectors:
-    """The dividing lines, clockwise from north, and each turbine's sector."""
+    """A division of the farm into sectors round the substation.
+
+    Attributes:
+        bearings_deg: of the dividing lines, clockwise from north.
+        groups: per turbine, the number of its sector.
+    """
 
     bearings_deg: Floats
     groups: Ints
@@ -31,7 +36,16 @@ def radial_clusters(
     generations: int = 40,
     seed: int = 0,
 ) -> Sectors:
-    """Sectors that hold as equal numbers of turbines as a genetic algorithm finds (Eqs. 2.16 and 2.17)."""
+    """Sectors that hold as equal numbers of turbines as a genetic algorithm finds (Eqs. 2.16 and 2.17).
+
+    Args:
+        site: the turbines and one substation.
+        count: the number of sectors.
+        max_turbines: the most in one sector; by default any number.
+        population: the number of individuals in each generation.
+        generations: the number that are bred.
+        seed: of the random numbers. The same seed gives the same result.
+    """
     require_at_least(1, count=count)
     bearings = _bearings_deg(site)
 
@@ -59,7 +73,15 @@ def radial_clusters(
 
 
 def equal_sectors(site: Site, count: int) -> list[Ints]:
-    """Every grouping into sectors whose sizes differ by one at most: all the optima of Eq. 2.16."""
+    """Every grouping into sectors whose sizes differ by one at most: all the optima of Eq. 2.16.
+
+    Args:
+        site: the turbines and one substation.
+        count: the number of sectors.
+
+    Returns:
+        For each grouping, an array with each turbine's sector.
+    """
     require_at_least(1, count=count)
     rank = _bearings_deg(site).argsort(kind="stable").argsort()
     size, larger = divmod(site.n_turbines, count)
@@ -77,7 +99,13 @@ def _bearings_deg(site: Site) -> Floats:
 
 
 def kmeans_clusters(xy: Floats, count: int, seed: int = 0) -> Ints:
-    """Each position's cluster, from the best of 20 runs of k-means, numbered from north to south."""
+    """Each position's cluster, from the best of 20 runs of k-means, numbered from north to south.
+
+    Args:
+        xy: a row of x and y per turbine, in metres.
+        count: the number of clusters.
+        seed: of the random numbers. The same seed gives the same result.
+    """
     if not 1 <= count <= len(xy):
         raise InputError(f"{len(xy)} turbines cannot form {count} clusters. Ask for 1 to {len(xy)}.")
     centres = kmeans(xy, count, seed=seed)[0]
@@ -85,7 +113,15 @@ def kmeans_clusters(xy: Floats, count: int, seed: int = 0) -> Ints:
 
 
 def groups_from(site: Site, clusters: Iterable[Iterable[str]]) -> Ints:
-    """Each turbine's cluster, from lists of ids."""
+    """Each turbine's cluster, from lists of ids.
+
+    Args:
+        site: the turbines and one substation.
+        clusters: for each cluster, the ids of its turbines. Every turbine must be in one.
+
+    Returns:
+        Per turbine, the place of its cluster in that list.
+    """
     groups = np.full(len(site.ids), -1)
     for number, cluster in enumerate(clusters):
         groups[[site.index(node, f"cluster {number + 1}") for node in cluster]] = number
@@ -95,12 +131,24 @@ def groups_from(site: Site, clusters: Iterable[Iterable[str]]) -> Ints:
 
 
 def members(site: Site, groups: Ints) -> list[list[str]]:
-    """The ids in each cluster."""
+    """The ids in each cluster.
+
+    Args:
+        site: the turbines and one substation.
+        groups: per turbine, the number of its group.
+    """
     return [[site.turbines[turbine] for turbine in np.flatnonzero(groups == group)] for group in np.unique(groups)]
 
 
 def only_substation(site: Site) -> Floats:
-    """The position of the one substation that the thesis's methods assume."""
+    """The position of the one substation that the thesis's methods assume.
+
+    Args:
+        site: it is refused if it has several substations, or no positions.
+
+    Returns:
+        x and y in metres.
+    """
     if site.n_substations != 1 or not site.has_geometry:
         raise InputError(f"This method needs positions and one substation, but the site has {site.n_substations}.")
     return site.xy[-1]

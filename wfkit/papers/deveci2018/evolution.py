@@ -25,7 +25,19 @@ def evolve(
     seed: int,
     excess: Score | None = None,
 ) -> Result:
-    """Minimise `objectives`, which has a row per individual and a column per objective, keeping `excess` at 0."""
+    """Run one of pymoo's algorithms on functions that score a whole population at once.
+
+    Args:
+        algorithm: such as `GA`, `NSGA2` or `PSO`, with its population size set.
+        objectives: takes a row of variables per individual, and gives a row of the objectives to minimise.
+        bounds: the least and the greatest value of each variable.
+        generations: the number that are bred.
+        seed: of the random numbers. The same seed gives the same result.
+        excess: gives, per individual, by how much it breaks the constraints. At 0 or below it keeps them.
+
+    Returns:
+        pymoo's result, with the best variables in `X` and their objectives in `F`.
+    """
     require_at_least(4, population=algorithm.pop_size)
     require_at_least(1, generations=generations)
     require_at_least(0, seed=seed)

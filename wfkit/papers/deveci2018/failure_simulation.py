@@ -10,7 +10,17 @@ from wfkit.model.errors import require_at_least
 
 
 def simulate_faults(lines: pd.DataFrame, faults: int, lifetimes: int = 1, seed: int = 0) -> Ints:
-    """Per lifetime and fault, the `load` of the line that fails. The lines are laid end to end by their `length_m`."""
+    """Draw faults at random places along the cables, every metre being as likely as any other.
+
+    Args:
+        lines: a row per line, with its `length_m` and its `load` in turbines.
+        faults: the number in one lifetime.
+        lifetimes: the number of lifetimes to draw.
+        seed: of the random numbers. The same seed gives the same result.
+
+    Returns:
+        The load of the line that fails, with a row per lifetime and a column per fault.
+    """
     require_at_least(1, faults=faults, lifetimes=lifetimes)
     ends_m = lines["length_m"].cumsum().to_numpy()
     places_m = np.random.default_rng(seed).uniform(0, ends_m[-1], (lifetimes, faults))
@@ -18,14 +28,26 @@ def simulate_faults(lines: pd.DataFrame, faults: int, lifetimes: int = 1, seed: 
 
 
 def mean_cut_off(lines: pd.DataFrame) -> float:
-    """The exact expectation of one draw of `simulate_faults`."""
+    """The mean number of turbines that one fault cuts off: the exact expectation of a draw of `simulate_faults`.
+
+    Args:
+        lines: a row per line, with its `length_m` and its `load` in turbines.
+    """
     return float(np.average(lines["load"], weights=lines["length_m"]))
 
 
 def outage_cost(tariff: Tariff, cut_off: ArrayLike, years: ArrayLike, repair_h: float, output: float) -> Floats:
-    """The present value of the energy lost. The last axis of `cut_off` holds the load that fails in each of `years`.
+    """The present value of the energy that faults lose.
 
-    `output` is the turbines' share of their rated power during a repair.
+    Args:
+        tariff: gives the turbine's rating, the price of energy and the discount rate.
+        cut_off: the load that each fault cuts off. Its last axis runs over the faults.
+        years: per fault, the year in which it occurs.
+        repair_h: the length of each outage.
+        output: the turbines' share of their rated power during a repair.
+
+    Returns:
+        The sum over the faults, in the tariff's currency.
     """
     if tariff.turbine is None:
         raise InputError("The lost energy depends on the turbines' power. Give turbine.rated_mw.")

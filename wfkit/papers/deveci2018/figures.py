@@ -22,7 +22,13 @@ from wfkit.views.theme import COLOURS, GREY, INK, TEMPLATE, escape, new_figure, 
 
 
 def present_value_figure(values: pd.DataFrame, break_even_a: float, currency: str) -> go.Figure:
-    """f against the mean current, a curve per column, with the break-even marked if there is one."""
+    """The net present value of a metre against the mean current, with a curve for each cable.
+
+    Args:
+        values: a table from `present_value_at`.
+        break_even_a: the current to mark, or NaN for none.
+        currency: its code, for the axes.
+    """
     figure = new_figure("", "iCF (A)", f"f ({currency}/m)")
     for name in values:
         figure.add_scatter(x=values.index, y=values[name], mode="lines", name=escape(name))
@@ -32,7 +38,12 @@ def present_value_figure(values: pd.DataFrame, break_even_a: float, currency: st
 
 
 def string_figure(tariff: Tariff, turbines: int) -> go.Figure:
-    """A single-line diagram of turbines in series, with each line's mean current and best cable."""
+    """A single-line diagram of turbines in series, with each line's mean current and best cable.
+
+    Args:
+        tariff: the cables and their prices.
+        turbines: the number in the string.
+    """
     hidden = {"visible": False}
     figure = new_figure(height=170, showlegend=False, xaxis=hidden, yaxis=hidden | {"range": [-1, 1.5]})
     loads = np.arange(1, turbines + 1)
@@ -53,7 +64,12 @@ def string_figure(tariff: Tariff, turbines: int) -> go.Figure:
 
 
 def sectors_figure(site: Site, sectors: Sectors) -> go.Figure:
-    """The turbines by sector, and the lines between the sectors."""
+    """The turbines by sector, and the lines between the sectors.
+
+    Args:
+        site: the turbines and one substation.
+        sectors: as from `radial_clusters`.
+    """
     figure, hub = plan_figure(), site.xy[-1]
     reach_m, angles = np.linalg.norm(site.xy - hub, axis=1).max(), np.radians(sectors.bearings_deg)
     tips = hub + reach_m * np.column_stack([np.sin(angles), np.cos(angles)])
@@ -64,7 +80,11 @@ def sectors_figure(site: Site, sectors: Sectors) -> go.Figure:
 
 
 def trench_figure(layout: Layout) -> go.Figure:
-    """The trenches, by the number of cables in them."""
+    """The trenches, by the number of cables in them.
+
+    Args:
+        layout: its cables share a trench wherever they run together.
+    """
     figure = plan_figure()
     for cables, lines in shared_trenches(layout).stretches.groupby("cables")["geometry"]:
         name = counted(cables, "cable")
@@ -74,7 +94,12 @@ def trench_figure(layout: Layout) -> go.Figure:
 
 
 def changes_figure(layout: Layout, other: Layout) -> go.Figure:
-    """A layout's links, with those marked that the other lacks."""
+    """A layout's links, with those marked that the other lacks.
+
+    Args:
+        layout: the one that is drawn.
+        other: a layout of the same site to compare it with.
+    """
     figure, theirs = plan_figure(), {frozenset(ends) for ends in other.ends.tolist()}
     for name, shared, colour in (("In both", True, COLOURS[0]), ("Only here", False, COLOURS[3])):
         links = [ends for ends in layout.ends.tolist() if (frozenset(ends) in theirs) == shared]
@@ -84,7 +109,11 @@ def changes_figure(layout: Layout, other: Layout) -> go.Figure:
 
 
 def parallel_figure(design: ParallelCables) -> go.Figure:
-    """The paths by subtree, each line marked with the loads on its two cables."""
+    """The paths by subtree, each line marked with the loads on its two cables.
+
+    Args:
+        design: as from `nsga2_parallel` or `exact_parallel`.
+    """
     figure, paths, lines = plan_figure(), design.paths, design.lines
     courses = paths.paths
     feeders = sorted(lines.groupby("feeder"), key=lambda feeder: -len(feeder[1]))
@@ -99,7 +128,12 @@ def parallel_figure(design: ParallelCables) -> go.Figure:
 
 
 def front_figure(found: Floats, exact: Floats, currency: str) -> go.Figure:
-    """The Pareto front that NSGA-II found, over the exact one."""
+    """The Pareto front that NSGA-II found, over the exact one.
+
+    Args:
+        found, exact: each front as rows of overnight cost and the present value of losses.
+        currency: its code, for the axes.
+    """
     figure = new_figure("", f"Overnight cost ({currency})", f"Present value of losses ({currency})")
     for name, points, marker in (
         ("Exact front", exact, {"size": 12, "symbol": "circle-open"}),
@@ -111,7 +145,13 @@ def front_figure(found: Floats, exact: Floats, currency: str) -> go.Figure:
 
 
 def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> go.Figure:
-    """Each turbine's line to its hub, and each hub's to the substation."""
+    """Each turbine's line to its hub, and each hub's to the substation.
+
+    Args:
+        site: the turbines and one substation.
+        groups: per turbine, the number of its group.
+        hubs: as from `cluster_hubs` for those groups.
+    """
     figure, lines = plan_figure(), hubs.lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
     add_lines(figure, lines[: site.n_turbines], "Turbine to hub", GREY, 1.5)
     add_lines(figure, lines[site.n_turbines :], "Hub to substation", INK, 3)
@@ -124,7 +164,13 @@ def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> go.Figure:
 
 
 def route_figure(site: Site, routes: Mapping[str, Routes], zone: BaseGeometry) -> go.Figure:
-    """The route between a site's first two nodes under each routing, and a zone."""
+    """The route between a site's first two nodes under each routing, and a zone.
+
+    Args:
+        site: its first two nodes are the ends of the route.
+        routes: by their name in the legend.
+        zone: ground that may not be trenched, in metres in the site's plane.
+    """
     figure = plan_figure()
     add_area(figure, zone, "No trenching", COLOURS[5])
     for (name, own), colour in zip(routes.items(), cycle(COLOURS)):
@@ -134,7 +180,11 @@ def route_figure(site: Site, routes: Mapping[str, Routes], zone: BaseGeometry) -
 
 
 def side_by_side(figures: Mapping[str, go.Figure]) -> go.Figure:
-    """Plan figures in a row under their titles, with one legend."""
+    """Plan figures in a row under their titles, with one legend.
+
+    Args:
+        figures: by title, from left to right.
+    """
     row = make_subplots(1, len(figures), subplot_titles=[escape(title) for title in figures], shared_yaxes=True)
     named = set()
     for column, figure in enumerate(figures.values(), start=1):

@@ -21,7 +21,12 @@ CABLES_PER_TRENCH = 2
 
 
 def along_paths(paths: Layout, groups: Ints) -> Layout:
-    """Each turbine's cable follows the paths to the next turbine of its own group, or to the substation."""
+    """Each turbine's cable follows the paths to the next turbine of its own group, or to the substation.
+
+    Args:
+        paths: a layout whose links are the trenches that all cables follow.
+        groups: per turbine, the number of its group.
+    """
     ways = []
     for turbine in range(len(paths.parent)):
         ways.append([turbine, int(paths.parent[turbine])])
@@ -31,7 +36,13 @@ def along_paths(paths: Layout, groups: Ints) -> Layout:
 
 
 def bypass(layout: Layout, turbine: str, via: str) -> Layout:
-    """The cable that leaves `turbine` runs to `via`, and from there beside the other cables to the substation."""
+    """The cable that leaves `turbine` runs to `via`, and from there beside the other cables to the substation.
+
+    Args:
+        layout: the layout to change.
+        turbine: the id of the turbine whose cable is laid anew.
+        via: the id of the node at which that cable joins the trenches of the others.
+    """
     start, host = (layout.problem.site.index(node, "bypass") for node in (turbine, via))
     way = [start, host]
     while way[-1] < len(layout.parent):
@@ -42,7 +53,11 @@ def bypass(layout: Layout, turbine: str, via: str) -> Layout:
 
 
 def subtrees(paths: Layout) -> Layout:
-    """Where a path would need a third cable, the largest branch gets its own run to the substation (Section 3.3.2)."""
+    """Where a path would need a third cable, the largest branch gets its own run to the substation (Section 3.3.2).
+
+    Args:
+        paths: a layout whose links are the trenches that all cables follow.
+    """
     most = CABLES_PER_TRENCH * paths.problem.tariff.capacity
     groups, loads = paths.feeder_of.copy(), paths.problem.units.copy()
     behind = [[turbine] for turbine in range(len(loads))]
@@ -57,7 +72,12 @@ def subtrees(paths: Layout) -> Layout:
 
 
 def kmeans_on_paths(paths: Layout, seed: int = 0) -> Layout:
-    """Split each feeder by k-means into the fewest groups that one cable each can carry (Table 3.11)."""
+    """Split each feeder by k-means into the fewest groups that one cable each can carry (Table 3.11).
+
+    Args:
+        paths: a layout whose links are the trenches that all cables follow.
+        seed: of the random numbers. The same seed gives the same result.
+    """
     problem = paths.problem
     groups = np.empty(len(paths.parent), dtype=np.int64)
     for head in np.unique(paths.feeder_of):
@@ -70,7 +90,17 @@ def kmeans_on_paths(paths: Layout, seed: int = 0) -> Layout:
 
 
 def appraise(layout: Layout, extra_cable_share: float, choice: Choice = "optimum") -> pd.Series:
-    """`overnight` cost with shared trenches, lifetime `losses`, their `total` (the thesis's -f), and `trench_m`."""
+    """Price a layout as the thesis does, with cables that run together sharing a trench.
+
+    Args:
+        layout: the layout to price.
+        extra_cable_share: what a second cable adds to a trench, as a share of the trench's price.
+        choice: the rule by which `choose_cable` gives each link its cable.
+
+    Returns:
+        The `overnight` cost, the lifetime `losses` and their `total` (the thesis's -f), in the tariff's currency; and
+        the length of all trenches, `trench_m`.
+    """
     tariff = layout.problem.tariff
     trenches = shared_trenches(layout, extra_cable_share=extra_cable_share, max_cables=CABLES_PER_TRENCH)
     parts_per_m = tariff.parts_per_m(choose_cable(tariff, layout.loads, choice), layout.loads)

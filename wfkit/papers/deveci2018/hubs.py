@@ -42,6 +42,14 @@ def cluster_hubs(
     """Place the hubs by NSGA-II, and take the least sum of overnight cost and losses from its front.
 
     The cluster nearest to the substation uses that as its hub. A hub's line has two cables where that pays.
+
+    Args:
+        problem: a farm with one substation. Lines are straight, whatever its routes are.
+        groups: per turbine, the number of its cluster. There must be two clusters or more.
+        extra_cable_share: what a second cable adds to a trench, as a share of the trench's price.
+        population: the number of individuals in each generation.
+        generations: the number that are bred.
+        seed: of the random numbers. The same seed gives the same result.
     """
     substation, xy = only_substation(problem.site), problem.site.xy[:-1]
     _, groups = np.unique(groups, return_inverse=True)

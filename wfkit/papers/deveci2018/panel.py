@@ -18,6 +18,12 @@ def terrain_panel(problem: Problem, terrain: Terrain, *, time_limit_s: float = 2
     """Solve the problem over the terrain, with controls for the relief, the slope limit, the routing and prices.
 
     The routes are found anew within the problem's allowed area, with all ground alike in price.
+
+    Args:
+        problem: gives the site, the allowed area, the rules and the first prices.
+        terrain: the ground's heights.
+        time_limit_s: the wall time of each solve.
+        gap: stop once no layout can be cheaper by more than this share.
     """
     site, money = problem.site, problem.tariff.economics
 

@@ -31,6 +31,7 @@ class ParallelCables:
     """The design with the least sum of both objectives, and the fronts that it was taken from.
 
     Attributes:
+        paths: a layout whose links are the trenches that all cables follow.
         second: per turbine, whether it feeds the second cable.
         fronts: by the id of a feeder's first turbine, its Pareto front as rows of overnight cost and losses.
     """
@@ -58,7 +59,16 @@ class ParallelCables:
 
 
 def line_prices(tariff: Tariff, first: Ints, second: Ints, extra_cable_share: float) -> Floats:
-    """Overnight cost and losses of a metre with those loads on its two cables, along a new last axis."""
+    """The overnight cost and the lifetime losses of a metre of trench that holds up to two cables.
+
+    Args:
+        tariff: the cables and their prices.
+        first, second: the load on each cable, in turbines. A cable with a load of 0 is not laid.
+        extra_cable_share: what a second cable adds to a trench, as a share of the trench's price.
+
+    Returns:
+        An array in the shape of the loads, with a last axis for the two prices, in the tariff's currency per metre.
+    """
     loads = np.stack(np.broadcast_arrays(first, second))
     parts = tariff.parts_per_m(tariff.best_cable(loads), loads) * (loads > 0)[..., None]
     trench = tariff.economics.trench_per_m * (1 + extra_cable_share * (loads > 0).all(axis=0))
@@ -66,7 +76,16 @@ def line_prices(tariff: Tariff, first: Ints, second: Ints, extra_cable_share: fl
 
 
 def best_split(tariff: Tariff, load: int, extra_cable_share: float) -> tuple[int, Floats]:
-    """The load on the second cable that makes a metre cheapest, 0 if one cable is best, and the two prices."""
+    """The cheapest way to share a load between two cables in one trench.
+
+    Args:
+        tariff: the cables and their prices.
+        load: in turbines.
+        extra_cable_share: what a second cable adds to a trench, as a share of the trench's price.
+
+    Returns:
+        The load on the second cable, which is 0 if one cable is best; and the `line_prices` of that split.
+    """
     second = np.arange(max(0, load - tariff.capacity), load // 2 + 1)
     if not len(second):
         raise InputError(f"Two cables carry {2 * tariff.capacity} turbines, not {load}. Use smaller groups.")
@@ -77,7 +96,15 @@ def best_split(tariff: Tariff, load: int, extra_cable_share: float) -> tuple[int
 def nsga2_parallel(
     paths: Layout, extra_cable_share: float, *, population: int = 100, generations: int = 40, seed: int = 0
 ) -> ParallelCables:
-    """The fronts as NSGA-II finds them, with one bit per turbine."""
+    """Choose which turbines feed a second cable by NSGA-II, with one bit per turbine.
+
+    Args:
+        paths: a layout whose links are the trenches that all cables follow.
+        extra_cable_share: what a second cable adds to a trench, as a share of the trench's price.
+        population: the number of individuals in each generation.
+        generations: the number that are bred.
+        seed: of the random numbers. The same seed gives the same result.
+    """
     costs, behind, problem = _line_costs(paths, extra_cable_share), _behind(paths), paths.problem
 
     def front(turbines: Ints) -> Front:
@@ -112,7 +139,12 @@ def nsga2_parallel(
 
 
 def exact_parallel(paths: Layout, extra_cable_share: float) -> ParallelCables:
-    """The true fronts, by dynamic programming from the leaves on the load of the second cable."""
+    """The true fronts, by dynamic programming from the leaves on the load of the second cable.
+
+    Args:
+        paths: a layout whose links are the trenches that all cables follow.
+        extra_cable_share: what a second cable adds to a trench, as a share of the trench's price.
+    """
     costs, capacity = _line_costs(paths, extra_cable_share), paths.problem.tariff.capacity
     count = len(costs)
     # Per turbine and load on the second cable as it leaves: the front of all that lies behind.

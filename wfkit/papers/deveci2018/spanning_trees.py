@@ -17,7 +17,12 @@ from wfkit.papers.deveci2018.evolution import evolve
 
 
 def exact_tree(problem: Problem, groups: Ints | None = None) -> Layout:
-    """The shortest tree over each group of turbines and the substation; by default all form one group."""
+    """The shortest tree over each group of turbines and the substation; by default all form one group.
+
+    Args:
+        problem: a farm with one substation.
+        groups: per turbine, the number of its group.
+    """
 
     def span(length_m: Floats) -> Ints:
         return breadth_first_order(minimum_spanning_tree(length_m), len(length_m) - 1, directed=False)[1][:-1]
@@ -33,6 +38,13 @@ def swarm_tree(
     The thesis gives no encoding. Here a particle ranks the turbines, and each joins the nearest of the substation
     and the turbines ranked before it. So every particle is a tree, and some particle is the shortest. The swarm
     starts from the order of distance to the substation, shaken at random.
+
+    Args:
+        problem: a farm with one substation.
+        groups: per turbine, the number of its group.
+        particles: the size of the swarm.
+        generations: the number of its steps.
+        seed: of the random numbers. The same seed gives the same result.
     """
 
     def span(length_m: Floats) -> Ints:

@@ -20,11 +20,22 @@ def anneal_turbines(
     cooling: float,
     seed: int = 0,
 ) -> Run[Ints]:
-    """The indices of `turbines` among `cells` with a small `objective`, from a random start.
+    """Choose cells for the turbines by simulated annealing, from a random start.
 
-    At each temperature step every turbine tries one random free cell. A worse layout is accepted with the
-    probability of Eq. 18, and the temperature then falls by the factor `cooling`. `start_temperature` is kB T as a
-    share of the first layout's objective, so it has no unit.
+    At each temperature every turbine tries one random free cell. A worse layout is accepted with the probability of
+    Eq. 18.
+
+    Args:
+        objective: takes the indices of the chosen cells, and gives the value to minimise.
+        cells: the number to choose among.
+        turbines: the number to place.
+        steps: the number of temperatures.
+        start_temperature: kB T as a share of the first layout's objective, so it has no unit.
+        cooling: the factor by which the temperature falls at each step.
+        seed: of the random numbers. The same seed gives the same result.
+
+    Returns:
+        The run, whose `best` holds the indices of the chosen cells.
     """
     require_at_least(1, turbines=turbines, steps=steps)
     require_at_least(0, start_temperature=start_temperature)

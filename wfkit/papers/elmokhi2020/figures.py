@@ -13,9 +13,13 @@ from wfkit.views.theme import COLOURS, escape, new_figure
 def convergence_figure(
     runs: Sequence[Run], y_title: str, levels: Mapping[str, float] | None = None, *, unit: float = 1.0
 ) -> go.Figure:
-    """The best objective so far: a thin curve per seed, their median, and named `levels` to compare with.
+    """The best objective so far against the iteration: a thin curve per seed, and their median.
 
-    All values are divided by `unit`.
+    Args:
+        runs: one per seed, all of the same length.
+        y_title: the heading of the vertical axis.
+        levels: by name, values to draw as level lines for comparison.
+        unit: all values are divided by it, such as 1000 to show metres as km.
     """
     curves = np.array([run.history for run in runs]) / unit
     figure = new_figure("", "Iteration", y_title, height=360)

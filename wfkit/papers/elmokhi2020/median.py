@@ -13,7 +13,13 @@ MAX_STEPS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Median:
-    """A position and its sum of distances. No position has a smaller sum than `lower_bound_m`."""
+    """The position with the least sum of distances to the turbines.
+
+    Attributes:
+        xy: in metres in the site's plane.
+        distance_sum_m: the sum from that position.
+        lower_bound_m: no position has a smaller sum.
+    """
 
     xy: Floats
     distance_sum_m: float
@@ -21,7 +27,11 @@ class Median:
 
 
 def geometric_median(site: Site) -> Median:
-    """Weiszfeld's iteration, with Vardi and Zhang's step off a turbine. The median may be a turbine's own position."""
+    """Weiszfeld's iteration, with Vardi and Zhang's step off a turbine. The median may be a turbine's own position.
+
+    Args:
+        site: only its turbines count.
+    """
     site.require_geometry("it has no median")
     turbines_xy = site.xy[: site.n_turbines]
     origin = turbines_xy.mean(axis=0)

@@ -20,6 +20,13 @@ def steady_power(
     """A function from rows of the candidates to their total power in kW (El Mokhi 2020, Eqs. 10 and 12).
 
     The deficit of every pair is tabulated once. It agrees with `farm_energy` while no turbine falls below cut-in.
+
+    Args:
+        candidates_xy: a row of x and y per candidate, in metres.
+        turbine: its power curve, and a thrust that is the same at all speeds.
+        direction_deg: where the wind comes from, clockwise from north.
+        speed_ms: of the free wind.
+        wake: Jensen's wake, with `coverage="hub"`.
     """
     if wake.coverage != "hub" or np.ptp(turbine.thrust) > 0:
         raise InputError('A table of pairs needs coverage="hub" and a constant thrust. Use farm_energy otherwise.')

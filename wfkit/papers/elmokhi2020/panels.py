@@ -31,9 +31,17 @@ def annealing_panel(
     annealing: Mapping[str, Any],
     moves: int | None = None,
 ) -> LivePanel:
-    """Sliders for the wind direction and the number of turbines.
+    """A panel that sets the paper's annealing beside `site_turbines`, for a wind and a number of turbines.
 
-    `annealing` goes to `anneal_turbines`, and `moves` to `site_turbines`.
+    Args:
+        cells_xy: a row of x and y per cell, in metres.
+        turbine: its power curve, and a thrust that is the same at all speeds.
+        wake: Jensen's wake, with `coverage="hub"`.
+        turbines: the number that the slider starts at.
+        direction_deg: where the wind comes from, clockwise from north.
+        speed_ms: of the free wind.
+        annealing: keyword arguments for `anneal_turbines`.
+        moves: the length of the search of `site_turbines`.
     """
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
@@ -71,7 +79,11 @@ def salesmen_panel(
 ) -> LivePanel:
     """Choose a farm, a topology and the turbines per route, for the fewest routes that will do.
 
-    `genetic` goes to `genetic_salesmen`.
+    Args:
+        farms: by the name to offer.
+        capacity: the turbines per route that the slider starts at.
+        genetic: keyword arguments for `genetic_salesmen`.
+        time_limit_s: the wall time of each solve.
     """
 
     def compute(values: dict[str, Any], job: Job) -> Frame:

@@ -10,7 +10,17 @@ DRAWS_PER_TURBINE = 200
 
 
 def scatter_turbines(turbines: int, side_m: float, spacing_m: float, seed: int = 0) -> Floats:
-    """Positions drawn uniformly in a square, each at least `spacing_m` from those before it."""
+    """Positions drawn uniformly in a square, and kept apart.
+
+    Args:
+        turbines: the number of positions.
+        side_m: the side of the square, which has a corner at the origin.
+        spacing_m: the least distance between two positions.
+        seed: of the random numbers. The same seed gives the same result.
+
+    Returns:
+        A row of x and y per turbine, in metres.
+    """
     require_at_least(1, turbines=turbines, side_m=side_m)
     require_at_least(0, spacing_m=spacing_m)
     xy = np.empty((0, 2))

@@ -13,7 +13,12 @@ Solution = TypeVar("Solution")
 
 @dataclass(frozen=True, eq=False)
 class Run(Generic[Solution]):
-    """The best solution found, and the least objective at the start and after each iteration."""
+    """One run of a metaheuristic.
+
+    Attributes:
+        best: the best solution that it found.
+        history: the least objective at the start and after each iteration.
+    """
 
     best: Solution
     history: Floats
@@ -29,10 +34,21 @@ class Run(Generic[Solution]):
 
 
 def best_of(runs: Sequence[Run[Solution]]) -> Solution:
-    """The solution of the run with the least objective."""
+    """The solution of the run with the least objective.
+
+    Args:
+        runs: one per seed.
+    """
     return min(runs, key=lambda run: run.objective).best
 
 
 def spread(values: Iterable[float]) -> dict[str, float]:
-    """The least, median and greatest of one value per seed."""
+    """Summarise a figure over the seeds.
+
+    Args:
+        values: one per seed.
+
+    Returns:
+        The `least`, the `median` and the `greatest`.
+    """
     return dict(zip(("least", "median", "greatest"), np.quantile(list(values), [0, 0.5, 1]).tolist(), strict=True))

@@ -18,7 +18,14 @@ from wfkit.solvers.finish import no_layout
 
 
 def salesmen_problem(site: Site, topology: Topology, salesmen: int, capacity: int | None = None) -> Problem:
-    """The paper's problem: a metre costs 1, cables may cross, and without a `capacity` a route takes any load."""
+    """The paper's problem, in which a metre costs 1 and cables may cross.
+
+    Args:
+        site: the turbines and one substation.
+        topology: `radial` for strings, or `ring`.
+        salesmen: the number of routes. The paper's *route* is a string or a ring.
+        capacity: the most turbines on a route; by default any number.
+    """
     feeders = salesmen * (2 if topology == "ring" else 1)
     limits = Limits(topology=topology, max_feeders=feeders, allow_crossings=True, allow_bends=False, clearance_m=0)
     return Problem(site, Routes.straight(site), Tariff.price_list([capacity or site.n_turbines], [1.0]), limits)
@@ -29,6 +36,12 @@ def solve_salesmen(problem: Problem, salesmen: int, *, gap: float = 1e-4, **opti
 
     With n turbines, m routes have n - m links between turbines. A toll on each of those links makes every route worth
     having, and adds the same sum to all layouts of m routes, so it comes off the bound again.
+
+    Args:
+        problem: as from `salesmen_problem`.
+        salesmen: the number of routes. The paper's *route* is a string or a ring.
+        gap: stop once no layout can be cheaper by more than this share.
+        options: further arguments of `wfkit.solve`.
     """
     _check(problem, salesmen)
     length_m, count = problem.routes.length_m, problem.site.n_turbines
@@ -67,6 +80,14 @@ def genetic_salesmen(
     A chromosome is the order q of the turbines; it is scored with the best cuts for that order. No salesman takes
     more than the largest cable carries, so a cable for the whole farm gives the printed model. Like the paper, the
     method heeds no other limit and no price: `wfkit.check` lists what its layout breaks. The history is in metres.
+
+    Args:
+        problem: as from `salesmen_problem`.
+        salesmen: the number of routes. The paper's *route* is a string or a ring.
+        generations: the number that are bred.
+        population: the number of individuals in each generation.
+        crossover_rate, mutation_rate: the chance of each, for every child.
+        seed: of the random numbers. The same seed gives the same result.
     """
     _check(problem, salesmen)
     require_at_least(1, generations=generations)

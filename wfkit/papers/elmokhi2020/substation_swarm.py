@@ -10,7 +10,12 @@ from wfkit.papers.elmokhi2020.run import Run
 
 
 def distance_sum_m(site: Site, substation_xy: Floats) -> Floats:
-    """Per position given, the sum of its distances to the turbines (Eq. 19)."""
+    """Per position given, the sum of its distances to the turbines (Eq. 19).
+
+    Args:
+        site: only its turbines count.
+        substation_xy: one position, or a row for each of several, in metres.
+    """
     return cdist(np.atleast_2d(substation_xy), site.xy[: site.n_turbines]).sum(axis=1)
 
 
@@ -25,10 +30,23 @@ def swarm_substation(
     noise_m: float,
     seed: int = 0,
 ) -> Run[Floats]:
-    """A position with a small sum of distances to the turbines, by Eqs. 22 and 23.
+    """A position with a small sum of distances to the turbines, by the particle swarm of Eqs. 22 and 23.
 
-    `inertia`, `own_pull`, `swarm_pull` and `noise_m` are C1 to C4. As printed, the pulls are not random, unlike in the
-    usual swarm: chance enters only by the start, anywhere in the site's bounding box, and by C4 σ with σ in [0, 1].
+    As printed, the pulls are not random, unlike in the usual swarm. Chance enters only by the start, which is anywhere
+    in the site's bounding box, and by the noise.
+
+    Args:
+        site: its turbines are measured to.
+        particles: the size of the swarm.
+        iterations: the number of its steps.
+        inertia: C1, the share of its velocity that a particle keeps.
+        own_pull: C2, the pull towards the particle's own best position.
+        swarm_pull: C3, the pull towards the swarm's best position.
+        noise_m: C4. Each step adds a random share of it to the velocity in x and in y.
+        seed: of the random numbers. The same seed gives the same result.
+
+    Returns:
+        The run. Its `best` is x and y, and its `history` the sums of distances, all in metres.
     """
     site.require_geometry("no substation can be placed")
     require_at_least(1, particles=particles, iterations=iterations)

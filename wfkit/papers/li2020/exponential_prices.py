@@ -8,7 +8,14 @@ from wfkit.model import Cable, Economics, InputError, Tariff, Turbine
 
 
 def cable_price(ampacity_a: float, voltage_kv: float, coefficients: Sequence[float], squared: bool = False) -> float:
-    """Eqs. 1 and 2, in the unit of the coefficients A, B, C. `squared` squares the exponent, as Eq. 1 is printed."""
+    """A cable's price per length by Eqs. 1 and 2, in the unit of the coefficients.
+
+    Args:
+        ampacity_a: its rated current.
+        voltage_kv: between phases.
+        coefficients: A, B and C of Eq. 1.
+        squared: square the exponent, as Eq. 1 is printed.
+    """
     if len(coefficients) != 3:
         raise InputError(f"The price coefficients are {list(coefficients)}. Give the three of Eq. 1: A, B and C.")
     a, b, c = coefficients
@@ -29,9 +36,15 @@ def parallel_tariff(
 ) -> Tariff:
     """Each section, alone or as equal cables in parallel (Eq. 3), wherever it is the cheapest for some load.
 
-    `ampacity_a` is by section in mm², which with the conductor's `ohm_mm2_per_km` gives the resistance. The
-    coefficients are in millions per km, and one link can carry all `n_turbines`. `economics` prices the losses, in
-    its own currency.
+    Args:
+        ampacity_a: by section in mm².
+        turbine: its rating and the array's voltage.
+        n_turbines: the most that one link must be able to carry.
+        coefficients: A, B and C of Eq. 1, for a price in millions per km.
+        squared: square the exponent, as Eq. 1 is printed.
+        currency: that of the coefficients, unless `economics` names its own.
+        economics: prices the losses.
+        ohm_mm2_per_km: the conductor's resistivity, which with the section gives the resistance.
     """
     if not ampacity_a or min(ampacity_a.values()) <= 0:
         raise InputError("ampacity_a must give at least one section, each with a rating above 0.")
@@ -52,5 +65,10 @@ def parallel_tariff(
 
 
 def transformer_cost(apparent_mva: float, factor: float, exponent: float) -> float:
-    """Eq. 4."""
+    """A transformer's price by Eq. 4, for which the paper states no unit.
+
+    Args:
+        apparent_mva: its rating.
+        factor, exponent: the price is `factor * apparent_mva**exponent`.
+    """
     return float(factor * apparent_mva**exponent)

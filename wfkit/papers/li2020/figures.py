@@ -18,7 +18,13 @@ from wfkit.views.theme import COLOURS, GREY, INK, new_figure, plan_figure
 
 
 def design_figure(farm: SlopedFarm, layout: Layout, title: str = "") -> go.Figure:
-    """The layout among the farm's obstacles, and the export cable as it leaves the picture."""
+    """The layout among the farm's obstacles, and the export cable as it leaves the picture.
+
+    Args:
+        farm: gives the obstacles and the grid point.
+        layout: a layout of one of that farm's problems.
+        title: the figure's heading.
+    """
     figure, xy = plan_figure(title), layout.problem.site.xy
     if farm.obstacles is not None:
         add_area(figure, farm.obstacles, "Restricted area (stand-in)")
@@ -31,7 +37,13 @@ def design_figure(farm: SlopedFarm, layout: Layout, title: str = "") -> go.Figur
 
 
 def burial_figure(along_m: Floats, ground_m: Floats, depth_m: float) -> go.Figure:
-    """A section of ground, with a cable laid in one plane and another laid at one depth."""
+    """A section of ground, with a cable laid in one plane and another laid at one depth.
+
+    Args:
+        along_m: distances along the section.
+        ground_m: the ground's height at each.
+        depth_m: the least depth of a cable.
+    """
     figure = new_figure("", "Distance (m)", "Height (m)")
     figure.add_scatter(x=along_m, y=ground_m, name="Ground", line={"color": GREY, "width": 3})
     courses = {"(a) In one plane": np.full_like(ground_m, ground_m.min()), "(b) At one depth": ground_m}
@@ -50,7 +62,15 @@ def sloped_farm_panel(
     clearance_m: float = 180,
     seed: int = 0,
 ) -> LivePanel:
-    """The dynamic MST at its best substation site, and the solver's layout at the same site."""
+    """The dynamic MST at its best substation site, and the solver's layout at the same site.
+
+    Args:
+        farms: by the name to offer.
+        step_m: between the substation positions that are scanned.
+        time_limit_s: the wall time of each solve.
+        clearance_m: the distance from the substation to the nearest turbine that the slider starts at.
+        seed: of the solver.
+    """
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
         farm = farms[values["farm"]]

@@ -12,20 +12,34 @@ from wfkit.solvers.finish import no_layout
 
 
 def minimum_spanning_tree(problem: Problem) -> Layout:
-    """The shortest tree, with its cables chosen afterwards."""
+    """The shortest tree, with its cables chosen afterwards.
+
+    Args:
+        problem: a farm with one substation.
+    """
     return _tree(problem, np.ones(problem.units.sum() + 1), None)
 
 
 def dynamic_mst(problem: Problem, seed: int | None = None) -> Layout:
     """At each step the link that adds least cost, counting the thicker cables needed on the way to the substation.
 
-    Ties go to the node listed first, or with a `seed` to the first in a shuffled order.
+    Args:
+        problem: a farm with one substation.
+        seed: shuffles the order in which ties are broken. Without it, a tie goes to the node listed first.
     """
     return _tree(problem, _prices(problem), seed)
 
 
 def dynamic_mst_costs(problem: Problem, feeder_m: Floats) -> Floats:
-    """The dynamic MST's cost for each row of `feeder_m`, a substation's priced metres to every turbine."""
+    """The dynamic MST's cost for each of many positions of the substation.
+
+    Args:
+        problem: gives the prices, and the lengths between turbines.
+        feeder_m: a row per position, with its priced length to every turbine.
+
+    Returns:
+        A cost per row, in the tariff's currency.
+    """
     count, price = problem.site.n_turbines, _prices(problem)
     among_m = np.array(problem.routes.priced_m[:count, :count])
     return np.array([_grow(among_m, np.array(row), problem.units, price)[1] for row in feeder_m])

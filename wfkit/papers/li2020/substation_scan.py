@@ -26,7 +26,10 @@ class SlopedFarm:
 
     Attributes:
         site: the turbines, with the grid point as its only substation. Its heights are not used.
+        tariff: the cables and their prices.
         export_per_m: the price of the cable from the substation to the grid point.
+        obstacles: ground that cables and the substation keep out of, in metres.
+        slope_deg: of the ground beyond y = 0.
     """
 
     site: Site
@@ -40,16 +43,28 @@ class SlopedFarm:
             raise InputError(f"slope_deg is {self.slope_deg}; it must be from 0 to below 90.")
 
     def height_m(self, xy: Floats) -> Floats:
+        """The ground's height at each position.
+
+        Args:
+            xy: in metres, with x and y along the last axis.
+        """
         return np.maximum(xy[..., 1], 0) * math.tan(math.radians(self.slope_deg))
 
     def routes(self, site: Site) -> Routes:
-        """The routes of any nodes on this ground."""
+        """The routes of any nodes on this ground.
+
+        Args:
+            site: the nodes. Their heights are taken from this ground.
+        """
         return around_obstacles(replace(site, z=self.height_m(site.xy)), obstacles=self.obstacles)
 
     def problem(self, substation_xy: ArrayLike) -> Problem:
         """The cabling problem with the substation there. Its opening cost is that of the export cable.
 
         As in the paper, no rule bars a crossing or a cable that passes a turbine.
+
+        Args:
+            substation_xy: in metres.
         """
         xy = np.vstack([self.site.xy[:-1], substation_xy])
         export_cost = self.export_per_m * float(self._lengths_m(xy[-1:])[0, -1])
@@ -59,11 +74,19 @@ class SlopedFarm:
         return Problem(replace(site, opening_cost={"S": export_cost}), routes, self.tariff, limits)
 
     def priced(self, layout: Layout) -> Layout:
-        """The same substation and links on this ground."""
+        """The same substation and links on this ground.
+
+        Args:
+            layout: a layout of these turbines and one substation.
+        """
         return Layout(self.problem(layout.problem.site.xy[-1]), layout.parent)
 
     def scan(self, step_m: float) -> pd.DataFrame:
-        """`x, y, total_cost` of the dynamic MST and the export cable, at each free point among the turbines."""
+        """`x, y, total_cost` of the dynamic MST and the export cable, at each free point among the turbines.
+
+        Args:
+            step_m: between the points of the grid that is scanned.
+        """
         turbines = self.site.xy[:-1]
         if not step_m > 0 or np.prod(np.ptp(turbines, axis=0) / step_m + 1) > MAX_POSITIONS:
             raise InputError(f"step_m is {step_m}; it must be above 0 and give at most {MAX_POSITIONS:,} positions.")
@@ -74,11 +97,20 @@ class SlopedFarm:
         return pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "total_cost": cost})
 
     def design(self, scan: pd.DataFrame) -> Layout:
-        """The dynamic MST at the cheapest point of a scan."""
+        """The dynamic MST at the cheapest point of a scan.
+
+        Args:
+            scan: a table from `scan`.
+        """
         return dynamic_mst(self.problem(scan[["x", "y"]].to_numpy()[scan["total_cost"].argmin()]))
 
     def adjusted(self, layout: Layout, clearance_m: float) -> Layout:
-        """Steps 2 to 4: a substation too near a turbine moves, with its links, to the best point at the clearance."""
+        """Steps 2 to 4: a substation too near a turbine moves, with its links, to the best point at the clearance.
+
+        Args:
+            layout: a layout of these turbines and one substation.
+            clearance_m: the least distance from the substation to a turbine.
+        """
         xy = layout.problem.site.xy
         apart_m = np.hypot(*(xy[:-1] - xy[-1]).T)
         if apart_m.min() >= clearance_m:
@@ -92,7 +124,11 @@ class SlopedFarm:
         return Layout(self.problem(circle[cost.argmin()]), layout.parent)
 
     def summary(self, layout: Layout) -> dict[str, float]:
-        """A column of Tables II and III, in km and millions. CS is the collection system, TS the export cable."""
+        """A column of Tables II and III, in km and millions. CS is the collection system, TS the export cable.
+
+        Args:
+            layout: a layout of these turbines and one substation.
+        """
         site, export_cost = layout.problem.site, layout.cost_split["substations"]
         points = np.column_stack([site.xy, self.height_m(site.xy)])
         return {

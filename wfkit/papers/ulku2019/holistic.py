@@ -26,7 +26,12 @@ class Parameters:
     """What the model needs beside a `Problem` whose turbines are the cells.
 
     Attributes:
+        direction_deg: where the wind comes from, clockwise from north.
+        speed_ms: of the free wind.
         kw_per_ms3: ½ η ρ A of Eq. 7.
+        thrust: the thrust coefficient.
+        rotor_radius_m, hub_height_m: of every turbine.
+        roughness_m: the ground's roughness length, which with the hub's height sets how fast a wake widens.
         turbine_cost: TCost, a year.
         min_turbines: MTN.
         max_link_m: tng, the longest link between two turbines.
@@ -45,14 +50,28 @@ class Parameters:
 
 
 def cell_number(cell: Sequence[int], cells_per_side: int, name: str) -> int:
-    """The place, row by row, of the cell at a row and a column that both count from 1. `name` is for the error."""
+    """The place of a cell, counted row by row from 0.
+
+    Args:
+        cell: its row and its column, which both count from 1.
+        cells_per_side: of the square grid.
+        name: what an error calls the cell.
+    """
     if len(cell) != 2 or not all(place in range(1, cells_per_side + 1) for place in cell):
         raise InputError(f"{name} is {list(cell)}; it must be a row and a column, each from 1 to {cells_per_side}.")
     return int((cell[0] - 1) * cells_per_side + cell[1] - 1)
 
 
 def grid_problem(cells_xy: Floats, transmitter: int, tariff: Tariff, limits: Limits, max_link_m: float) -> Problem:
-    """A problem whose turbines are all cells but the transmitter's. As in Eq. 20, feeders may have any length."""
+    """A problem whose turbines are all cells but the transmitter's. As in Eq. 20, feeders may have any length.
+
+    Args:
+        cells_xy: a row of x and y per cell, in metres.
+        transmitter: the place of the cell that holds the substation.
+        tariff: the cables and their prices.
+        limits: the rules.
+        max_link_m: the longest link between two turbines.
+    """
     site = Site.from_xy(np.delete(cells_xy, transmitter, axis=0), cells_xy[transmitter])
     length_m = Routes.straight(site).length_m.copy()
     between_turbines_m = length_m[:-1, :-1]
@@ -61,7 +80,12 @@ def grid_problem(cells_xy: Floats, transmitter: int, tariff: Tariff, limits: Lim
 
 
 def build_model(problem: Problem, given: Parameters) -> pyo.ConcreteModel:
-    """The mixed-integer nonlinear program. Eqs. 29, 30, 31, 33 and 34 lie in the index sets and domains."""
+    """The mixed-integer nonlinear program. Eqs. 29, 30, 31, 33 and 34 lie in the index sets and domains.
+
+    Args:
+        problem: as from `grid_problem`.
+        given: the wind, the turbine and the limits that the problem does not hold.
+    """
     if problem.site.n_substations != 1:
         raise InputError(f"The holistic model has one transmitter, but the site has {problem.site.n_substations}.")
     hub, xy, tariff = problem.site.n_turbines, problem.site.xy, problem.tariff
@@ -122,9 +146,17 @@ def build_model(problem: Problem, given: Parameters) -> pyo.ConcreteModel:
 
 
 def verify(model: pyo.ConcreteModel, problem: Problem, layout: Layout) -> pd.DataFrame:
-    """Set the model's variables to a layout on some of the cells of `problem`, and count what it breaks.
+    """Set the model's variables to a layout, and count the constraints that it breaks.
 
-    Returns `constraints` and `violated` per equation. `model.eq11()` is then the layout's cost per power.
+    `model.eq11()` is then the layout's cost per power.
+
+    Args:
+        model: as from `build_model`.
+        problem: the one that the model was built from.
+        layout: a tree on some of that problem's cells.
+
+    Returns:
+        A row per equation, with its numbers of `constraints` and of those `violated`.
     """
     if not layout.exists or layout.open_links:
         raise InputError("The holistic model takes a tree of cables, but this layout is missing or has rings.")
