@@ -89,6 +89,7 @@ plugins:
             separate_signature: true
             line_length: 90
             show_bases: false
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false

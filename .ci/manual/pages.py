@@ -17,6 +17,7 @@ from mkdocs.structure.pages import Page
 ROOT = Path(__file__).resolve().parents[2]
 COPIES = "repository/"
 RELATIVE_LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[\w./-]+(?=(#[\w-]*)?\))")
+RANKED_LOW = "---\nsearch:\n  boost: 0.1\n---\n"  # so that a search finds the guides first
 NOT_SEARCHED = "---\nsearch:\n  exclude: true\n---\n"
 
 
@@ -59,7 +60,7 @@ def _api_row(line: str) -> tuple[str, str] | None:
 
 
 def _api_page(module: str, names: list[str]) -> str:
-    return f"# {module}\n\n" + "".join(f"::: {module}.{name}\n\n" for name in names)
+    return f"{RANKED_LOW}# {module}\n\n" + "".join(f"::: {module}.{name}\n\n" for name in names)
 
 
 def _with_linked_names(markdown: str) -> str:
