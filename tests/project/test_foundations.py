@@ -54,8 +54,8 @@ def test_kernels_run_where_no_folder_can_be_written(tmp_path):
         (module.parent / "__pycache__").touch()
     (home := tmp_path / "home").touch()
     code = (
-        "import numpy, wfkit.solvers.driver; from wfkit.solvers.proof.capacity_cuts import _spread;"
-        "print(*_spread(numpy.arange(2).reshape(2, 1), numpy.arange(2), 2, 2), '_spread' in wfkit.kernel.uncached)"
+        "import numpy, wfkit.solvers.driver; from wfkit.solvers.proof.capacity_cuts import _unlike_sets as unlike;"
+        "print(*unlike(numpy.arange(2).reshape(2, 1), numpy.arange(2), 2, 2), '_unlike_sets' in wfkit.kernel.uncached)"
     )
     assert run(code, tmp_path, HOME=str(home), XDG_CACHE_HOME=str(home)) == ["0", "1", "True"]
 

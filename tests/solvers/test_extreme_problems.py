@@ -16,7 +16,8 @@ from wfkit.solvers.feeders import layout_of
 from wfkit.solvers.formulation import solve_model
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.proof import cover
+from wfkit.solvers.proof.cover import any_cover
+from wfkit.solvers.proof.parameters import CoverParameters
 
 
 def with_lengths(problem, rng, values):
@@ -117,9 +118,10 @@ def test_any_links_at_all_can_be_checked_and_started_from(seed):
 
 @pytest.mark.parametrize("seed", seeds(60))
 def test_the_exact_cover_finds_a_layout_exactly_if_there_is_one(seed, monkeypatch):
-    monkeypatch.setattr(cover, "EFFORT", cover.EFFORT if seed % 2 else 1)
+    if seed % 2 == 0:  # The search is then split at every step.
+        monkeypatch.setattr(CoverParameters, "effort", 1)
     instance = Instance(random_problem(seed))
-    steps = cover.Cover(instance, LinkTable(instance)).steps()
+    steps = any_cover(instance, LinkTable(instance))
     with pytest.raises(StopIteration) as end:
         while True:
             assert next(steps) > 0

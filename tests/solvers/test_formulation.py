@@ -65,7 +65,7 @@ def test_infeasible_differs_from_out_of_time():
     assert solve_model(scattered(3, max_link_m=1)).status == "infeasible"
     late = solve_model(scattered(7), time_limit_s=1e-9)
     assert (late.status, late.exists) == ("no_solution", False)
-    assert "time limit" in late.message
+    assert late.termination == "time_limit"
 
 
 def test_a_solver_that_stops_early_is_not_called_optimal():

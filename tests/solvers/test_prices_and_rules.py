@@ -13,6 +13,7 @@ from wfkit.model.checker.rules import check
 from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
 from wfkit.solvers.proof import states
+from wfkit.solvers.proof.parameters import CoverParameters
 from wfkit.solvers.search.searcher import Searcher
 
 
@@ -34,7 +35,7 @@ def test_random_keys_together(seed, monkeypatch):
     every = enumerated(seed)
     assert_solved(solve(every.problem, gap=GAP), every.optimum)
     if every.problem.site.n_substations == 1:  # with more, cuts against single feeders take seconds
-        monkeypatch.setattr("wfkit.solvers.proof.cover.MOST_PRICED", 0)
+        monkeypatch.setattr(CoverParameters, "max_priced", 0)
     monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
     assert_solved(solve(every.problem, gap=GAP), every.optimum)
 
@@ -52,9 +53,10 @@ def test_huge_prices_are_solved_and_proven(seed):
 
 @pytest.mark.parametrize("seed", seeds(6))
 def test_states_for_ranges_of_open_links_keep_the_bound_true(seed, monkeypatch):
-    exact, every = states._by_opening, enumerated(seed, "topology", "priced", "end_allowance_m")
+    exact = states._feeder_states
+    every = enumerated(seed, "topology", "priced", "end_allowance_m")
     monkeypatch.setattr(
-        states, "_by_opening", lambda loads, ranges, most: exact(loads, min(ranges, 1 + seed % 2), most)
+        states, "_feeder_states", lambda instance, loads, n_ranges: exact(instance, loads, min(n_ranges, 1 + seed % 2))
     )
     monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
     assert_solved(solve(every.problem, gap=GAP), every.optimum)

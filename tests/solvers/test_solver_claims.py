@@ -61,7 +61,7 @@ def test_a_proof_that_ends_short_of_the_gap_does_not_say_proven(monkeypatch):
     monkeypatch.setattr(Prover, "_prove", lambda self: setattr(self, "bound", 1400 * self.instance.scale))
     layout = solve(problem, start=Layout(problem, [2, 2]))
     assert (layout.status, layout.gap) == ("feasible", pytest.approx(1 / 8))
-    assert "proven" not in layout.message
+    assert layout.termination == "exhausted"
 
 
 @pytest.mark.parametrize("huge", [1e20, np.finfo(float).max])

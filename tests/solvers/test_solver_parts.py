@@ -22,7 +22,7 @@ from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
-from wfkit.solvers.proof.rows import entries
+from wfkit.solvers.proof.rows import coefficients
 from wfkit.solvers.proof.states import make_states
 from wfkit.solvers.search.annealer import Annealer
 from wfkit.solvers.search.construct import sweep
@@ -64,7 +64,7 @@ def test_nothing_is_compiled_once_the_clock_runs():
 def test_a_farm_whose_links_are_admitted_on_demand(topology):
     layout = solve(scattered(260, 4, topology=topology, clearance_m=5), max_iterations=20)
     assert check(layout) == []
-    assert layout.message.startswith("Stopped at max_iterations.")
+    assert layout.termination == "max_iterations"
     assert 0 < layout.lower_bound < layout.total_cost
 
 
@@ -161,10 +161,10 @@ def test_cuts_on_large_sets_hold_for_any_layout(seed):
             pool.submit(relaxation.solve).result()
             relaxation.add_columns(relaxation.price()[1])
             pool.submit(relaxation.solve).result()
-            relaxation.add_rows(cuts.separate(*relaxation.in_use(), 100, turn)[0])
+            relaxation.add_rows(cuts.separate(*relaxation.arcs_in_use(), 100, turn)[0])
     rows = relaxation.rows
     assert rows.members.sum(axis=1).max() > 3.3 * instance.most_per_feeder
     for parent in (sweep(instance, table, opened, np.random.default_rng(turn), False) for turn in range(10)):
         columns = np.column_stack([np.arange(50), parent, Layout(problem, parent).loads - 1])
-        at_row, _, values = entries(states, rows, columns)
+        at_row, _, values = coefficients(states, rows, columns)
         assert (np.bincount(at_row, values, rows.size) >= rows.lower - 1e-6).all()

@@ -69,24 +69,24 @@ def test_finds_and_proves_the_optimum_of_brute_force(seed):
 @pytest.mark.parametrize(
     "setting",
     [
-        "ring_relaxation.NEIGHBOURS=1",
-        "ring_relaxation.MOST_HOMES=1",
-        "states.MOST_RING_LABELS=0",
-        "states.MOST_RING_LABELS=0 states.LONGEST_FLAT_RING=0",
+        "RingParameters.neighbours=1",
+        "RingParameters.max_homes=1",
+        "StateParameters.max_labels=0",
+        "StateParameters.max_labels=0 StateParameters.longest_flat_ring=0",
     ],
 )
 @pytest.mark.parametrize("seed", [seed for seed in seeds(36) if TOPOLOGIES[seed % 3] == "ring"])
 def test_the_ways_of_bounding_large_rings_prove_the_optimum_of_brute_force(seed, setting, monkeypatch):
     """The search is left out, so a wrong bound or a wrongly struck link would lose the optimum."""
     for name, value in (part.split("=") for part in setting.split()):
-        monkeypatch.setattr(f"wfkit.solvers.proof.{name}", int(value))
+        monkeypatch.setattr(f"wfkit.solvers.proof.parameters.{name}", int(value))
     monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
     assert_solved(solve(random_problem(seed), gap=GAP, time_limit_s=60), optimum_of(seed))
 
 
 @pytest.mark.parametrize("seed", [seed for seed in seeds(36) if TOPOLOGIES[seed % 3] != "ring"])
 def test_skipping_long_links_in_pricing_keeps_the_bound_true(seed, monkeypatch):
-    monkeypatch.setattr("wfkit.solvers.proof.link_relaxation.SKIPS_FROM", 0)
+    monkeypatch.setattr("wfkit.solvers.proof.parameters.MasterParameters.skip_long_links_from", 0)
     monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
     assert_solved(solve(random_problem(seed), gap=GAP, time_limit_s=60), optimum_of(seed))
 

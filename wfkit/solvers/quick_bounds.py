@@ -1,4 +1,15 @@
-"""Bounds that need no linear program."""
+"""Bounds that need no linear program. The proof prunes choices of substations by them, and the search ranks choices.
+
+`QuickBound` is a Lagrangian relaxation of each turbine's balance of load (Eq. 19 of Cerveira et al. 2021) and of the
+limit on feeders. Give each turbine a multiplier: the worth of a unit of load there. A link then earns its load times
+the difference between its two ends, and each turbine picks its best parent and load on its own. The volume algorithm
+(Barahona and Anbil 2000) improves the multipliers.
+
+Invariant: in a tree, what the links earn is exactly what the turbines' demands are charged. So the sum of the best
+picks is a bound for any multipliers, provided that it is taken over all links, as the last round does. Prices enter by
+their lower convex hull, and those per metre of route and per branch are left out, so none is overstated. Every layout
+with rings holds a tree that costs no more, so the bound is true for every topology.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -11,104 +22,171 @@ from wfkit.model.tariff import PER_LINK, PER_PRICED_M
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.scaling import spanning_length
 
-LOAD, PRICE, LUMP, PRICE_SLOPE, LUMP_SLOPE = range(5)  # of a hull's corner; the slopes lead to the next
-MOST_ROUNDS = 400
+# The columns of a hull, which has a row for each corner. The slopes lead to the next corner.
+LOAD, PRICE_PER_M, LINK_COST, PRICE_PER_M_SLOPE, LINK_COST_SLOPE = range(5)
+
+# The volume algorithm. More neighbours and rounds give a higher bound, in more time.
+NEIGHBOURS = 10  # the nearest turbines, which are a turbine's only parents in all rounds but the last
+MAX_ROUNDS = 400
+ROUNDS_PER_CHECK = 10  # of the progress
+WORTHWHILE_GAIN = 0.05  # as a share of the bound
+NEW_WEIGHT = 0.15  # of the newest subgradient in the direction; less is steadier, and slower to turn
+FIRST_PACE = 0.6  # the factor on the step
+SPEED_UP = 1.1  # multiplies the pace after a round that gains
+SLOW_DOWN = 0.93  # and after one that does not
+MIN_AIM = 0.02  # A step aims at the target, but for a gain between these shares of the bound.
+MAX_AIM = 0.15
+
+# For the work clock, in estimated seconds: a call, a turbine in one round, and a pair of turbines in the last.
+CALL_S = 5e-5
+TURBINE_ROUND_S = 3e-8
+PAIR_S = 2e-9
 
 
 class Estimate(NamedTuple):
+    """What a `QuickBound` found.
+
+    Attributes:
+        bound: on the cost of the links and bays, at the instance's scale.
+        work_s: for the work clock.
+        multipliers: by [hull, turbine or last the limit on feeders], less what the distance to the substations
+            explains. They are a good start for similar substations.
+    """
+
     bound: float
     work_s: float
-    values: Floats  # [hull, turbine or last the feeders], less what distance explains: a start for similar substations
+    multipliers: Floats
 
 
 class QuickBound:
-    """Lagrangian relaxation of the load balance (Eq. 19) and of the total of feeders.
+    """Bounds an instance for any set of substations.
 
-    With a value per unit of load at each turbine, each picks its best link and load on its own. A ring holds a tree,
-    so the bound holds for every topology.
+    Args:
+        barred: by [child, parent], the links that no layout uses.
+
+    Attributes:
+        price_per_unit: the least that carrying a unit of load for a metre costs.
     """
 
     def __init__(self, instance: Instance, barred: Bools) -> None:
-        self.instance, self._barred = instance, barred
-        self._nearest = instance.nearest[:, :10].copy()
-        self._hulls = [_lower_hulls(loads, rates) for loads, rates in _tree_rates(instance)]
-        self._per_unit = [float((hull[:, PRICE] / hull[:, LOAD]).min()) for hull in self._hulls]
-        self.price_per_unit = max(self._per_unit)
-        self._distance = instance.length[: instance.n_turbines, instance.n_turbines :].T.copy()
-        self._feeder_length = np.where(barred[: instance.n_turbines, instance.n_turbines :].T, np.inf, self._distance)
+        self.instance = instance
+        self._barred = barred
+        self._nearest = instance.nearest[:, :NEIGHBOURS].copy()
+        self._hulls = [_price_hull(loads, rates) for loads, rates in _tree_rates(instance)]
+        self._unit_prices = [float((hull[:, PRICE_PER_M] / hull[:, LOAD]).min()) for hull in self._hulls]
+        self.price_per_unit = max(self._unit_prices)
+
+        # By [substation, turbine].
+        n_turbines = instance.n_turbines
+        self._distance = instance.length[:n_turbines, n_turbines:].T.copy()
+        self._feeder_length = np.where(barred[:n_turbines, n_turbines:].T, np.inf, self._distance)
 
     def __call__(
-        self, substations: Sequence[int], feeders: int, target: float, patience: float, start: Floats | None = None
+        self,
+        substations: Sequence[int],
+        max_feeders: int,
+        target: float,
+        patience: float,
+        start: Floats | None = None,
     ) -> Estimate:
-        """A bound on the links of any layout with at most `feeders` at these substations.
+        """Bound the layouts that use no other substations than these.
 
-        It ends at `target`, or once `patience` more steps like the last would not get there or gain 5 %.
+        Args:
+            substations: their nodes.
+            max_feeders: at all of them together.
+            target: the bound at which to stop.
+            patience: it also stops once so many more checks, at the last one's progress, would neither reach the
+                target nor make a worthwhile gain.
+            start: the multipliers of an earlier estimate.
         """
-        instance, rows = self.instance, np.array(substations) - self.instance.n_turbines
-        distance, feeder_length = self._distance[rows].min(axis=0), self._feeder_length[rows].min(axis=0)
-        values = np.zeros((len(self._hulls), instance.n_turbines + 1)) if start is None else start.astype(float)
-        bound, work_s = -np.inf, 5e-5
-        for hull, per_unit, value in zip(self._hulls, self._per_unit, values, strict=True):
-            value[:-1] += per_unit * distance
-            links = instance.length, self._barred, self._nearest, feeder_length
-            limits = min(int(feeders), instance.total_feeders), float(target), float(patience)
-            found, rounds = _ascend(*links, instance.demand, hull, instance.bay_cost, value, *limits)
-            value[:-1] -= per_unit * distance
-            bound, work_s = (
-                max(bound, found),
-                work_s + instance.n_turbines * (3e-8 * rounds + 2e-9 * instance.n_turbines),
+        instance = self.instance
+        n_turbines = instance.n_turbines
+        places = np.array(substations) - n_turbines
+        distance = self._distance[places].min(axis=0)
+        feeder_length = self._feeder_length[places].min(axis=0)
+        by_hull = np.zeros((len(self._hulls), n_turbines + 1)) if start is None else start.astype(float)
+        bound = -np.inf
+        work_s = CALL_S
+        for hull, unit_price, multipliers in zip(self._hulls, self._unit_prices, by_hull, strict=True):
+            multipliers[:-1] += unit_price * distance
+            hull_bound, rounds = _volume_algorithm(
+                instance.length,
+                self._barred,
+                self._nearest,
+                feeder_length,
+                instance.demand,
+                hull,
+                instance.bay_cost,
+                multipliers,
+                min(int(max_feeders), instance.total_feeders),
+                float(target),
+                float(patience),
             )
-        return Estimate(bound, work_s, values.astype(np.float32))
-
-
-def _tree_rates(instance: Instance) -> Iterator[tuple[Ints, Floats]]:
-    """Loads and rates at which some tree within each layout costs no more than the layout."""
-    loads, largest = np.arange(instance.demand.min(), instance.capacity + 1), instance.demand.max()
-    yield loads, instance.least_rates[loads]
-    if instance.ring:  # Cut it in the middle. After a fault, a link that serves t of its half carries the other too.
-        loads = loads[2 * loads - largest <= instance.capacity]
-        yield loads, instance.ring_rates[instance.tier[np.maximum(loads, 2 * loads - largest)], 0]
+            multipliers[:-1] -= unit_price * distance
+            bound = max(bound, hull_bound)
+            work_s += n_turbines * (TURBINE_ROUND_S * rounds + PAIR_S * n_turbines)
+        return Estimate(bound, work_s, by_hull.astype(np.float32))
 
 
 def spanning_bound(instance: Instance) -> float:
-    """The shortest tree that joins all turbines to any substations, at the lowest price."""
+    """The cost of the shortest forest that joins all turbines to any substations, at the price of the lightest load."""
     length = spanning_length(instance.length, instance.n_turbines, list(instance.substations))
     rates = instance.least_rates[instance.demand.min()]
     return float(length * rates[PER_PRICED_M] + instance.n_turbines * rates[PER_LINK])
 
 
-def _lower_hulls(loads: Ints, rates: Floats) -> Floats:
-    """A row for each load at which the convex hull of the price per metre, or of the lump per link, has a corner."""
+def _tree_rates(instance: Instance) -> Iterator[tuple[Ints, Floats]]:
+    """Loads and their rates, at which some tree within each layout costs no more than the layout.
+
+    A ring holds two such trees. One is the ring without its open link. The other is the ring cut in the middle: a link
+    that serves a load t of its half must also carry the other half after a fault, which makes at least 2t less one
+    turbine. Its losses are then unknown, and count as none.
+    """
+    loads = np.arange(instance.demand.min(), instance.capacity + 1)
+    yield loads, instance.least_rates[loads]
+    if instance.ring:
+        after_fault = np.maximum(loads, 2 * loads - instance.demand.max())
+        fits = after_fault <= instance.capacity
+        yield loads[fits], instance.ring_rates[instance.tier[after_fault[fits]], 0]
+
+
+def _price_hull(loads: Ints, rates: Floats) -> Floats:
+    """The lower convex hulls of the price per metre and of the cost per link, at each load where either has a corner.
+
+    The last slope is infinite, which ends the walk of `_best_load`.
+    """
     hulls = [_lower_hull(loads, rates[:, rate]) for rate in (PER_PRICED_M, PER_LINK)]
     corners = np.union1d(hulls[0][0], hulls[1][0])
-    values = np.column_stack([np.interp(corners, *hull) for hull in hulls])
-    slopes = np.vstack([np.diff(values, axis=0) / np.diff(corners)[:, None], [0, np.inf]])
-    return np.column_stack([corners, values, slopes])
+    prices = np.column_stack([np.interp(corners, *hull) for hull in hulls])
+    slopes = np.vstack([np.diff(prices, axis=0) / np.diff(corners)[:, None], [0, np.inf]])
+    return np.column_stack([corners, prices, slopes])
 
 
-def _lower_hull(x: Ints, y: Floats) -> tuple[Floats, Floats]:
-    hull: list[int] = []
-    for c in range(len(x)):
-        while len(hull) > 1:
-            a, b = hull[-2:]
-            if (y[b] - y[a]) * (x[c] - x[a]) < (y[c] - y[a]) * (x[b] - x[a]):
-                break
-            hull.pop()
-        hull.append(c)
-    return x[hull].astype(float), y[hull]
+def _lower_hull(x: Ints, y: Floats) -> tuple[Ints, Floats]:
+    """The corners of the lower convex hull of points in order of x, by Andrew's monotone chain."""
+    corners: list[int] = []
+    for new in range(len(x)):
+        while len(corners) > 1:
+            before, last = corners[-2:]
+            if (y[last] - y[before]) * (x[new] - x[before]) < (y[new] - y[before]) * (x[last] - x[before]):
+                break  # The last corner lies below the chord to the new point.
+            corners.pop()
+        corners.append(new)
+    return x[corners], y[corners]
 
 
 @inlined
-def _best_load(length: float, gain: float, hull: Floats) -> tuple[float, float]:
-    """The least of length × price + lump - gain × load, and the load that gives it."""
+def _best_load(length: float, earning: float, hull: Floats) -> tuple[float, float]:
+    """The least that a link costs beyond its `earning` on each unit of load, and the load that gives it."""
     corner = np.uint64(0)  # An unsigned index needs no test for wrapping round.
-    while length * hull[corner, PRICE_SLOPE] + hull[corner, LUMP_SLOPE] < gain:
+    while length * hull[corner, PRICE_PER_M_SLOPE] + hull[corner, LINK_COST_SLOPE] < earning:
         corner += np.uint64(1)
-    return length * hull[corner, PRICE] + hull[corner, LUMP] - gain * hull[corner, LOAD], hull[corner, LOAD]
+    load = hull[corner, LOAD]
+    return length * hull[corner, PRICE_PER_M] + hull[corner, LINK_COST] - earning * load, load
 
 
 @kernel
-def _ascend(
+def _volume_algorithm(
     length: Floats,
     barred: Bools,
     nearest: Ints,
@@ -116,51 +194,74 @@ def _ascend(
     demand: Ints,
     hull: Floats,
     bay_cost: float,
-    best_value: Floats,
-    feeders: int,
+    centre: Floats,
+    max_feeders: int,
     target: float,
     patience: float,
 ) -> tuple[float, int]:
-    """Improve `best_value` by the volume algorithm on links to near turbines, then evaluate it on all links.
+    """Improve the multipliers on the links to near turbines, and then evaluate them on all links.
 
-    Its last entry is the price of a feeder. Returns the bound and the number of rounds.
+    Args:
+        feeder_length: by turbine, of its shortest link to a substation; infinite if it has none.
+        centre: the best multipliers so far, which are improved in place. The last is the price of a feeder.
+
+    Returns:
+        The bound, and the number of rounds.
     """
-    count = len(demand)
-    value, direction, slope = np.zeros(count + 1), np.zeros(count + 1), np.zeros(count + 1)
-    best, earlier, pace, step, final = -np.inf, -np.inf, 0.6, 0.0, False
-    for attempt in range(MOST_ROUNDS + 1):
-        if attempt % 10 == 0 and attempt and not final:
-            final, earlier = (best - earlier) * patience < min(target - best, 0.05 * abs(best)), best
-        final |= best >= target or attempt == MOST_ROUNDS
-        for j in range(count + 1):
-            value[j], slope[j] = best_value[j] + (0.0 if final else step * direction[j]), 0.0
-        value[count] = max(0.0, value[count])
-        total = -value[count] * feeders
-        slope[count] = -feeders
-        for j in range(count):
-            least, load, parent = np.inf, 0.0, count
-            if feeder_length[j] < np.inf:
-                least, load = _best_load(feeder_length[j], value[j], hull)
-                least += value[count] + bay_cost
-            for place in range(count if final else nearest.shape[1]):
-                i = place if final else nearest[j, place]
-                if not barred[j, i]:
-                    cost, carried = _best_load(length[j, i], value[j] - value[i], hull)
+    n_turbines = feeders = len(demand)  # `feeders` is the place of the last multiplier.
+    trial = np.zeros(len(centre))
+    subgradient = np.zeros(len(centre))
+    direction = np.zeros(len(centre))
+    best = best_at_check = -np.inf
+    pace = FIRST_PACE
+    step = 0.0
+    is_last = False
+    for done in range(MAX_ROUNDS + 1):
+        if done and done % ROUNDS_PER_CHECK == 0:
+            is_last |= (best - best_at_check) * patience < min(target - best, WORTHWHILE_GAIN * abs(best))
+            best_at_check = best
+        is_last |= best >= target or done == MAX_ROUNDS
+        for place in range(len(centre)):
+            trial[place] = centre[place] + (0.0 if is_last else step * direction[place])
+            subgradient[place] = 0.0
+        trial[feeders] = max(0.0, trial[feeders])  # It belongs to an inequality.
+
+        # Each turbine picks its best parent and load.
+        value = -trial[feeders] * max_feeders
+        subgradient[feeders] = -max_feeders
+        for child in range(n_turbines):
+            least = np.inf
+            best_load = 0.0
+            best_parent = feeders
+            if feeder_length[child] < np.inf:
+                least, best_load = _best_load(feeder_length[child], trial[child], hull)
+                least += trial[feeders] + bay_cost
+            for place in range(n_turbines if is_last else nearest.shape[1]):
+                parent = place if is_last else nearest[child, place]
+                if not barred[child, parent]:
+                    cost, load = _best_load(length[child, parent], trial[child] - trial[parent], hull)
                     if cost < least:
-                        least, load, parent = cost, carried, i
-            total += least + demand[j] * value[j]
-            slope[j] += demand[j] - load
-            slope[parent] += load if parent < count else 1
-        if final:
+                        least = cost
+                        best_load = load
+                        best_parent = parent
+            value += least + demand[child] * trial[child]
+            subgradient[child] += demand[child] - best_load
+            subgradient[best_parent] += 1 if best_parent == feeders else best_load
+        if is_last:
             break
-        final = total == np.inf
-        share = 0.15 if attempt else 1.0
-        pace *= 1.1 if total > best else 0.93
-        is_better, best, norm = best < total < np.inf, max(best, total), 1e-9
-        for j in range(count + 1):
-            best_value[j] = value[j] if is_better else best_value[j]
-            direction[j] += share * (slope[j] - direction[j])
-            if j < count or direction[j] > 0 or best_value[j] > 0:
-                norm += direction[j] ** 2
-        step = pace * min(max(target - best, 0.02 * abs(best)), 0.15 * abs(best)) / norm
-    return total, attempt
+
+        # Move the centre if the trial was better, and turn the direction towards the subgradient.
+        is_last = value == np.inf  # Some turbine has no near parent.
+        is_better = best < value < np.inf
+        pace *= SPEED_UP if value > best else SLOW_DOWN
+        best = max(best, value)
+        weight = NEW_WEIGHT if done else 1.0
+        squared_norm = 1e-9
+        for place in range(len(centre)):
+            if is_better:
+                centre[place] = trial[place]
+            direction[place] += weight * (subgradient[place] - direction[place])
+            if place != feeders or direction[place] > 0 or centre[place] > 0:  # Otherwise it is held at 0.
+                squared_norm += direction[place] ** 2
+        step = pace * min(max(target - best, MIN_AIM * abs(best)), MAX_AIM * abs(best)) / squared_norm
+    return value, done

@@ -145,11 +145,11 @@ def _call_the_proof(topology: Topology) -> None:
     QuickBound(instance, table.barred)(opened, instance.n_turbines, instance.ceiling, 1)
     states = make_states(instance)
     relaxation = (RingRelaxation if states.by_whole_rings else LinkRelaxation)(instance, states, table, opened, _spend)
-    list(relaxation.ascend())
+    list(relaxation.first_bounds())
     relaxation.solve()
     relaxation.price()
     relaxation.fix(relaxation.duals, instance.ceiling)
-    CapacityCuts(instance, states).separate(*relaxation.in_use(), 1, 0)
+    CapacityCuts(instance, states).separate(*relaxation.arcs_in_use(), 1, 0)
 
 
 if __name__ == "__main__":

@@ -1,31 +1,45 @@
-"""Choosing how to split a node of the search tree."""
+"""Splitting a branching node in two.
+
+Invariant: a branch bounds a `Quantity` that is a whole number in every layout. One branch allows at most k and the
+other at least k + 1, so each layout lies in exactly one of them. Each branch is one row, which pricing understands.
+
+The quantity is chosen in the manner of reliability branching (Achterberg, Koch and Martin 2005). Candidates are probed
+by strong branching, and their gains are remembered as pseudocosts, which say which are worth probing again.
+"""
 
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Sequence
+from heapq import nlargest
+from itertools import combinations, pairwise, product
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from wfkit.model.base import Floats
+from wfkit.solvers.proof.parameters import BranchingParameters, NodeParameters
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import RowMaker, Rows, join
 from wfkit.solvers.proof.support import Support
-
-FRACTIONAL = 1e-4
-CLOSE = 0.002  # a gap that few nodes will close, so that probing hardly pays
 
 
 class Quantity(NamedTuple):
     """Something that is a whole number in every layout.
 
-    `link`: whether nodes a and b are linked. `state`: whether turbine a's link is in state b or a later one.
-    `feeders`: how many links in state b or a later one end at substation a. `ring`: whether turbine a is in a ring,
-    or how many rings substation a has. `load`: the load that substation a collects. `tree` and `loop`: how many of
-    `links` are laid, where all count only if they make a whole feeder of that shape.
+    Attributes:
+        kind: what is counted.
+            `links`: how many of `links` are laid.
+            `state`: whether a turbine's arc is in `state` or a later one; or how many such arcs a substation has.
+            `rings`: whether a turbine is in a ring; or how many rings a substation has.
+            `load`: the load that a substation collects.
+            `feeder`: how many of `links` are laid as arcs, less the arcs of their turbines that are in a ring or carry
+                more than those turbines make. It counts them all only if they are a whole tree or string.
+        node: that turbine or substation.
     """
 
-    kind: str
-    a: int
-    b: int
-    links: tuple[tuple[int, int], ...] = ()
+    kind: Literal["links", "state", "rings", "load", "feeder"]
+    node: int = 0
+    state: int = 0
+    links: tuple[tuple[int, ...], ...] = ()
 
 
 class Branch(NamedTuple):
@@ -37,99 +51,161 @@ class Branch(NamedTuple):
     surcharge: float = 0.0
 
     def row(self, maker: RowMaker) -> Rows:
-        kind, a, b, links = self.quantity
-        if kind == "link":
-            return maker.over_links([(a, b)], self.lower, self.upper, self)
-        if kind == "loop":
-            return maker.over_links(links, self.lower, self.upper, self)
+        """The row that enforces the branch, and has it for a tag."""
+        kind, node, state, links = self.quantity
         states = maker.states
+        bounds_and_tag = self.lower, self.upper, self
+        if kind == "links":
+            return maker.over_links(links, *bounds_and_tag)
         if kind == "load":
-            return maker.over_set([a], 0, states.units, self.lower, self.upper, self)
-        if kind == "tree":  # A link counts against it if it is part of a ring, or carries more than these turbines.
-            row = maker.over_arcs(links, self.lower, self.upper, self)
-            row.enter[0] -= states.closed | (states.units > sum(maker.instance.demand[j] for j, _ in links))
+            return maker.over_set([node], 0, states.load, *bounds_and_tag)
+        if kind == "feeder":
+            row = maker.over_arcs(links, *bounds_and_tag)
+            feeder_load = sum(maker.instance.demand[child] for child, _ in links)
+            row.as_child[0, states.in_ring | (states.load > feeder_load)] = -1
             return row
-        counted = (states.closed if kind == "ring" else np.arange(len(states.price)) >= b) & ~states.returns
-        enter, leave = (counted, 0) if a < maker.instance.n_turbines else (0, counted)
-        return maker.over_set([a], enter, leave, self.lower, self.upper, self)
+        counted = states.in_ring if kind == "rings" else np.arange(len(states.load)) >= state
+        counted = counted & ~states.is_return
+        if node < maker.instance.n_turbines:
+            return maker.over_set([node], counted, 0, *bounds_and_tag)
+        return maker.over_set([node], 0, counted, *bounds_and_tag)
+
+
+Branches = tuple[Branch, ...]  # the path from the root to a branching node, or the branches to a node's children
 
 
 def split(quantity: Quantity, value: float) -> tuple[Branch, Branch]:
-    return Branch(quantity, -np.inf, np.floor(value)), Branch(quantity, np.floor(value) + 1, np.inf)
+    """The branch down to the whole numbers up to `value`, and the branch up to those above it."""
+    below = np.floor(value)
+    return Branch(quantity, -np.inf, below), Branch(quantity, below + 1, np.inf)
+
+
+def _is_laid(link: Sequence[int]) -> Quantity:
+    return Quantity("links", links=(tuple(link),))
+
+
+def deciding_branches(support: Support, path: Branches) -> Branches:
+    """For a solution of whole links, two branches that lead towards a branching node with no other layout.
+
+    The quantities that decide it are the links that are laid, the links that could close a string or join two, and
+    the shapes of mixed feeders. Returns no branches if the path has decided them all.
+    """
+    instance = support.instance
+    laid = support.links[support.laid > 0.5]
+    ends = np.flatnonzero(np.bincount(laid.ravel())[: instance.n_turbines] == 1).tolist() if instance.has_rings else []
+    quantities = [*map(_is_laid, [*laid.tolist(), *combinations(ends, 2)])]
+    if instance.mixed:
+        substations = np.unique(laid[laid >= instance.n_turbines]).tolist()
+        quantities += map(_is_laid, product(ends, substations))
+        quantities += [Quantity("rings", end) for end in ends]
+    for quantity in quantities:
+        down, up = split(quantity, 0)
+        if down not in path and up not in path:
+            return up, down
+    return ()
 
 
 class Brancher:
-    """Reliability branching: promising quantities are probed until their effect on the bound is known."""
+    """Chooses the fractional quantity to branch on, and learns pseudocosts over all branching nodes of a relaxation."""
 
     def __init__(self, relaxation: Relaxation) -> None:
-        self.relaxation = relaxation
-        self._gains: dict[Quantity, list[np.ndarray]] = defaultdict(list)
+        self._relaxation = relaxation
+        self._unit_gains: dict[Quantity, list[Floats]] = defaultdict(list)  # by probe: down and up, per unit of change
 
-    def choose(self, support: Support, depth: int, cutoff: float) -> tuple[Branch, Branch] | None:
-        """Two branches that both exclude the present solution, the more promising first; None if it is whole."""
-        values, sizes = self._fractional(support)
+    def choose(self, support: Support, depth: int, cutoff: float) -> Branches:
+        """Two branches that both exclude the present solution.
+
+        Args:
+            support: of that solution.
+            depth: of the branching node. Choices near the root are worth more probes.
+            cutoff: for the relaxation's objective.
+
+        Returns:
+            The branches, first the one that raises the bound less; none if every quantity is whole.
+        """
+        values, guesses = _fractional_quantities(support)
         if not values:
-            return None
-        relaxation = self.relaxation
-        scores: dict[Quantity, np.ndarray] = {}
-        for quantity, value in values.items():
-            if quantity in self._gains:
-                scores[quantity] = np.mean(self._gains[quantity][-3:], axis=0) * [value % 1, -value % 1]
-        known = sorted(scores, key=lambda quantity: -_merit(scores[quantity]))
-        fresh = sorted(
-            (quantity for quantity in values if quantity not in scores), key=lambda quantity: -sizes[quantity]
-        )
-        is_close = cutoff - relaxation.objective < CLOSE * cutoff
-        effort = 8 if depth < 3 and not is_close else 4 if depth < 8 else 2
-        probed = known[: effort // 2] + fresh[:effort]
-        rows = join(
-            [branch.row(relaxation.maker) for quantity in probed for branch in split(quantity, values[quantity])]
-        )
-        bounds = relaxation.probe(rows, 20 if is_close else 40, cutoff).reshape(-1, 2)
-        gains = np.maximum(bounds - relaxation.objective, 0)
+            return ()
+        relaxation = self._relaxation
+        is_close = cutoff - relaxation.objective < NodeParameters.close_gap * cutoff
+        n_probes = BranchingParameters.deep_probes
+        if depth < BranchingParameters.top_depth and not is_close:
+            n_probes = BranchingParameters.top_probes
+        elif depth < BranchingParameters.middle_depth:
+            n_probes = BranchingParameters.middle_probes
+
+        def changes(quantity: Quantity) -> list[float]:
+            """How far each branch moves the quantity."""
+            return [values[quantity] % 1, -values[quantity] % 1]
+
+        def expected_score(quantity: Quantity) -> float:
+            pseudocosts = np.mean(self._unit_gains[quantity][-BranchingParameters.remembered_probes :], axis=0)
+            return _score(pseudocosts * changes(quantity))
+
+        known = nlargest(n_probes // 2, (each for each in values if each in self._unit_gains), expected_score)
+        untried = nlargest(n_probes, (each for each in values if each not in self._unit_gains), guesses.__getitem__)
+        probed = known + untried
+        candidates = [split(quantity, values[quantity]) for quantity in probed]
+
+        rows = join(branch.row(relaxation.maker) for pair in candidates for branch in pair)
+        iterations = BranchingParameters.close_iterations if is_close else BranchingParameters.iterations
+        gains = np.maximum(relaxation.probe(rows, iterations, cutoff).reshape(-1, 2) - relaxation.objective, 0)
         for quantity, gain in zip(probed, gains, strict=True):
-            self._gains[quantity].append(gain / [values[quantity] % 1, -values[quantity] % 1])
-        best = int(np.argmax([_merit(gain) for gain in gains]))
-        down, up = split(probed[best], values[probed[best]])
+            self._unit_gains[quantity].append(gain / changes(quantity))
+
+        best = np.argmax([*map(_score, gains)])
+        down, up = candidates[best]
         return (down, up) if gains[best, 0] < gains[best, 1] else (up, down)
 
-    def _fractional(self, support: Support) -> tuple[dict[Quantity, float], dict[Quantity, float]]:
-        """The quantities that are not whole, and a guess at how much each matters."""
-        instance = self.relaxation.instance
-        values, sizes = {}, {}
 
-        def consider(quantity: Quantity, value: float, weight: float) -> None:
-            distance = abs(value - round(value))
-            if distance > FRACTIONAL:
-                values[quantity], sizes[quantity] = value, distance * weight
-
-        spans = np.sqrt(instance.length[tuple(support.links.T)] / instance.spacing)
-        for (a, b), y, span in zip(support.links.tolist(), support.y.tolist(), spans.tolist(), strict=True):
-            consider(Quantity("link", a, b), y, span)
-        for node, rings in enumerate(support.rings.tolist() if instance.mixed else ()):
-            consider(Quantity("ring", node, 0), rings, 1.5 if node < instance.n_turbines else 3.0)
-        at_node = defaultdict(list)
-        for (j, i, state), x in zip(
-            support.columns[~support.returns].tolist(), support.x[~support.returns].tolist(), strict=True
-        ):
-            at_node[j].append((state, x))
-            if i >= instance.n_turbines:
-                at_node[i].append((state, x))
-        for node, parts in at_node.items():
-            parts.sort(reverse=True)
-            total = 0.0
-            for place, (state, x) in enumerate(parts):
-                total += x
-                lower = parts[place + 1][0] if place + 1 < len(parts) else -1
-                if lower == state:
-                    continue
-                threshold = (state + lower) // 2 + 1 if lower >= 0 else 0
-                if node >= instance.n_turbines:
-                    consider(Quantity("feeders", node, threshold), total, 3.0)
-                elif lower >= 0:
-                    consider(Quantity("state", node, threshold), total, 1.0)
-        return values, sizes
+def _score(gains: Floats) -> float:
+    """The product rule, which favours a quantity whose branches both raise the bound."""
+    return np.maximum(gains, BranchingParameters.least_gain).prod()
 
 
-def _merit(gains: np.ndarray) -> float:
-    return max(gains[0], 1e-3) * max(gains[1], 1e-3)
+def _fractional_quantities(support: Support) -> tuple[dict[Quantity, float], dict[Quantity, float]]:
+    """The value of each quantity that is not whole, and a guess at how much it matters."""
+    instance = support.instance
+    values = {}
+    guesses = {}
+
+    def consider(quantity: Quantity, value: float, weight: float) -> None:
+        fraction = abs(value - round(value))
+        if fraction > NodeParameters.integrality:
+            values[quantity] = value
+            guesses[quantity] = fraction * weight
+
+    weights = np.sqrt(instance.length[*support.links.T] / instance.spacing)  # Long links matter more.
+    for link, laid, weight in zip(support.links.tolist(), support.laid.tolist(), weights.tolist(), strict=True):
+        consider(_is_laid(link), laid, weight)
+
+    if instance.mixed:
+        for node, rings in enumerate(support.rings.tolist()):
+            weight = (
+                BranchingParameters.ring_weight if node < instance.n_turbines else BranchingParameters.substation_weight
+            )
+            consider(Quantity("rings", node), rings, weight)
+
+    # The states and values of each turbine's own arcs, and of each substation's feeders.
+    in_use = defaultdict(list)
+    outward = ~support.is_return
+    for (child, parent, state), value in zip(
+        support.arcs[outward].tolist(), support.values[outward].tolist(), strict=True
+    ):
+        in_use[child].append((state, value))
+        if parent >= instance.n_turbines:
+            in_use[parent].append((state, value))
+
+    # Split halfway between each two states in use. A substation can also be split on all its feeders.
+    for node, arcs in in_use.items():
+        is_substation = node >= instance.n_turbines
+        weight = BranchingParameters.substation_weight if is_substation else 1.0
+        arcs.sort(reverse=True)
+        total = 0.0
+        for (state, value), (lower_state, _) in pairwise(arcs):
+            total += value
+            if lower_state < state:
+                consider(Quantity("state", node, (state + lower_state) // 2 + 1), total, weight)
+        if is_substation:
+            consider(Quantity("state", node), total + arcs[-1][1], weight)
+    return values, guesses

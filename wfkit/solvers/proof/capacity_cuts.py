@@ -1,218 +1,344 @@
 """Extended capacity cuts (Uchoa et al. 2008), strengthened by mixed-integer rounding.
 
-The load that enters a set of turbines, less the load that leaves, is the set's own. Multiplying that equation by a
-ratio and rounding gives a cut.
+Take a set of turbines with demand D. The load on the arcs that leave it towards the substation, less the load on those
+that enter it, is D:
+
+    sum of t × x = D,    where t is an arc's load, negative if only its parent is in the set.
+
+Multiply that by a ratio r, and let f be the fractional part of r × D, which must not be 0. Since each x is a whole
+number and not negative, mixed-integer rounding gives
+
+    sum of (floor(r × t) + min(1, frac(r × t) / f)) × x >= floor(r × D) + 1.
+
+With r = 1 / capacity, this is at least as strong as the usual cut on the number of cables that the set needs.
+
+Invariant: that holds for every set and every ratio. Both are found by a heuristic, which works in single precision and
+can only miss cuts. The rows themselves are built from exact quotients and remainders.
 """
 
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import Instance
+from wfkit.solvers.proof.parameters import CutParameters, Work
 from wfkit.solvers.proof.rows import RowMaker, Rows
 from wfkit.solvers.proof.states import States
 
-MOST_RATIOS = 48
-LARGEST_SET, LARGE_SETS = 400, 32
-ALIKE = 4  # sets that differ in fewer turbines, and in under a fifth of them
-LEAST_VIOLATION = 0.02
+# A cut is kept if it is violated by more than this. It is ranked by violation / (turbines + 2) ** SIZE_PENALTY, since
+# a small set makes a sparser row.
+MIN_VIOLATION = 0.02
+SIZE_PENALTY = 0.25
+
+# Two sets are alike if they differ in fewer than this many turbines, and in less than this share of them.
+ALIKE_TURBINES = 4
+ALIKE_SHARE = 0.2
+
+# A set takes the neighbour with the highest value of links to it, or with the most violated cut and that value at
+# LINK_WEIGHT. Random noise of up to these sizes makes it grow differently in each round.
+LINK_NOISE = 0.3
+VIOLATION_NOISE = 0.05
+LINK_WEIGHT = 0.1
+
+BANDS = 3  # of size. A growing set gives its best cut in each, so that large sets are not all outranked.
+NEGLIGIBLE_VALUE = 1e-4  # of the arcs of one load across a set's boundary
+CANDIDATE_STEPS = 300  # what the work clock counts for each neighbour that is tried
+RANDOM_RANGE = 2**31
+
+
+class Incidence(NamedTuple):
+    """The arcs in use at each turbine. Those of turbine v are entries `first[v]` to `first[v + 1]`.
+
+    Attributes:
+        other_end: by entry. All substations count as one node after the turbines.
+        term: by entry, the place of its signed load in `Rounding`: the second half if v is the parent.
+        value: by entry.
+    """
+
+    first: Ints
+    other_end: Ints
+    term: Ints
+    value: np.ndarray
+
+
+class Rounding(NamedTuple):
+    """The ratios, and what they make of each signed load: first all loads, and then their negatives.
+
+    Attributes:
+        numerator, denominator: by ratio.
+        quotient, remainder: by [signed load, ratio], of load × numerator / denominator.
+    """
+
+    numerator: Ints
+    denominator: Ints
+    quotient: np.ndarray
+    remainder: np.ndarray
 
 
 class CapacityCuts:
-    def __init__(self, instance: Instance, states: States) -> None:
-        self.instance, self.maker = instance, RowMaker(instance, states)
-        loads, self._level = np.unique(states.units, return_inverse=True)
-        self._levels = len(loads)
-        ratios = _ratios(instance, loads[loads > 1])
-        self._numerator = np.array([ratio.numerator for ratio in ratios], dtype=np.int64)
-        self._denominator = np.array([ratio.denominator for ratio in ratios], dtype=np.int64)
-        whole, rest = np.divmod(np.r_[loads, -loads][:, None] * self._numerator, self._denominator)
-        self._whole, self._rest = whole.astype(np.float32), rest.astype(np.float32)
+    """Separates capacity cuts for any relaxation with this instance and these states."""
 
-    def separate(self, columns: Ints, x: Floats, most: int, seed: int) -> tuple[Rows, float]:
-        """Up to `most` violated cuts, given the columns in use; and the work that it took."""
-        instance = self.instance
-        order = np.argsort(ends := np.r_[columns[:, 0], columns[:, 1]], kind="stable")
-        level, count = self._level[columns[:, 2]], instance.n_turbines
-        usual = min(count, max(12, int(3.3 * instance.most_per_feeder)), 60)
-        plans = [(turbine, usual, careful, 3) for turbine in range(count) for careful in (1, 0)]
-        if usual < count <= LARGEST_SET:
-            starts, extra = np.random.default_rng(seed).integers(count, size=(2, LARGE_SETS))
-            sizes = np.minimum(count, usual + extra)
-            plans += [(start, size, 0, size // 2) for start, size in zip(starts, sizes, strict=True)]
-        members, ratio, score, work = _grow_sets(
-            np.searchsorted(ends[order], np.arange(instance.n_turbines + 1)),
-            np.minimum(np.r_[columns[:, 1], columns[:, 0]], instance.n_turbines)[order],
-            np.r_[level, level + self._levels][order],
-            np.r_[x, x][order].astype(np.float32),
-            instance.demand,
-            self._whole,
-            self._rest,
-            self._numerator,
-            self._denominator,
-            np.array(plans),
-            seed,
+    def __init__(self, instance: Instance, states: States) -> None:
+        self._instance = instance
+        self._maker = RowMaker(instance, states)
+        loads, self._as_child = np.unique(states.load, return_inverse=True)  # by state, the place of its signed load
+        self._as_parent = self._as_child + len(loads)
+        ratios = _ratios(instance, loads[loads > 1])
+        numerator, denominator = np.array([ratio.as_integer_ratio() for ratio in ratios]).T.copy()
+        divided = np.divmod(np.r_[loads, -loads][:, None] * numerator, denominator)
+        self._rounding = Rounding(numerator, denominator, *np.array(divided, np.float32))
+
+    def separate(self, arcs: Ints, values: Floats, max_cuts: int, seed: int) -> tuple[Rows, float]:
+        """Find violated cuts.
+
+        Args:
+            arcs: those in use.
+            values: by arc.
+            max_cuts: the most to return.
+            seed: varies the sets that are tried.
+
+        Returns:
+            The cuts, the best first; and the work in estimated seconds.
+        """
+        demand = self._instance.demand
+        n_turbines = len(demand)
+        child, parent, state = arcs.T
+        ends = np.r_[child, parent]
+        order = ends.argsort(kind="stable")
+        incidence = Incidence(
+            first=ends[order].searchsorted(np.arange(n_turbines + 1)),
+            other_end=np.minimum(np.r_[parent, child], n_turbines)[order],
+            term=np.r_[self._as_child[state], self._as_parent[state]][order],
+            value=np.tile(values, 2)[order].astype(np.float32),
         )
-        chosen = _spread(
-            members, np.argsort(-score, kind="stable")[: np.count_nonzero(score)], most, instance.n_turbines
-        )
-        members, ratio = members[chosen], ratio[chosen]
-        rows = self.maker.blank(len(chosen))
-        at_row, place = np.nonzero(members >= 0)
-        rows.members[at_row, members[at_row, place]] = True
-        whole, rest = np.divmod(
-            rows.members[:, : instance.n_turbines] @ instance.demand * self._numerator[ratio], self._denominator[ratio]
-        )
-        coefficients = (self._whole[:, ratio] + np.minimum(self._rest[:, ratio].astype(float) / rest, 1)).T
-        rows.enter[:], rows.leave[:] = coefficients[:, self._level], coefficients[:, self._level + self._levels]
-        rows.lower[:] = whole + 1
-        return rows, 5e-4 + 6e-10 * work
+        members, ratio, score, work = _grow_sets(incidence, self._rounding, demand, self._plans(seed), seed)
+        ranked = np.argsort(-score, kind="stable")[: np.count_nonzero(score)]
+        chosen = _unlike_sets(members, ranked, max_cuts, n_turbines)
+        members = members[chosen]
+
+        rows = self._maker.blank(len(chosen))
+        row, place = np.nonzero(members >= 0)
+        rows.members[row, members[row, place]] = True
+        numerator, denominator, quotient, remainder = (table[..., ratio[chosen]] for table in self._rounding)
+        set_quotient, set_remainder = np.divmod(rows.members[:, :n_turbines] @ demand * numerator, denominator)
+        rounded = quotient + np.minimum(remainder.astype(float) / set_remainder, 1)  # by [signed load, row]
+        rows.as_child[:] = rounded[self._as_child].T
+        rows.as_parent[:] = rounded[self._as_parent].T
+        rows.lower[:] = set_quotient + 1
+        return rows, Work.separation_s + Work.separation_step_s * work
+
+    def _plans(self, seed: int) -> Ints:
+        """The sets to grow, as `_grow_sets` takes them: two from each turbine, and some large ones at random."""
+        n_turbines = self._instance.n_turbines
+        usual = int(CutParameters.set_feeders * self._instance.most_per_feeder)
+        usual = min(n_turbines, max(CutParameters.min_set, usual), CutParameters.max_set)
+        plans = [(start, usual, greedy, CutParameters.small_set) for start in range(n_turbines) for greedy in (1, 0)]
+        if usual < n_turbines <= CutParameters.large_sets_up_to:
+            for start, extra in np.random.default_rng(seed).integers(n_turbines, size=(2, CutParameters.large_sets)).T:
+                size = min(n_turbines, usual + extra)
+                plans.append((start, size, 0, size // 2))
+        return np.array(plans)
 
 
 def _ratios(instance: Instance, loads: Ints) -> list[Fraction]:
-    """Fractions whose denominator is a load: the simplest first, and those of loads at which the cable changes."""
-    steps = set(np.flatnonzero(np.diff(instance.tier)).tolist()) | {instance.capacity, int(loads.max(initial=1))}
-    unit = int(instance.demand.min())
+    """Fractions whose denominator is a load: the simplest first, and those of loads at which a cable is full."""
+    full_loads = {*np.flatnonzero(np.diff(instance.tier)), instance.capacity, loads.max(initial=1)}
+    least_demand = instance.demand.min()
     ranked = sorted(
-        (numerator / (4 if load in steps else 1), -load, Fraction(numerator, load))
+        (numerator / (CutParameters.step_preference if load in full_loads else 1), -load, Fraction(numerator, load))
         for load in loads.tolist()
-        for numerator in range(1, min(load, load // unit + 2, MOST_RATIOS))
+        for numerator in range(1, min(load, load // least_demand + 2, CutParameters.max_ratios))
     )
-    return list(dict.fromkeys(ratio for *_, ratio in ranked))[:MOST_RATIOS] or [Fraction(1, 2)]
+    distinct = list(dict.fromkeys(ratio for *_, ratio in ranked))
+    return distinct[: CutParameters.max_ratios] or [Fraction(1, 2)]
 
 
 @kernel
-def _spread(members: Ints, order: Ints, most: int, count: int) -> Ints:
-    """The first sets in `order`, skipping each that mostly repeats an earlier one."""
-    chosen = np.empty(most, np.int64)
-    inside: Bools = np.zeros((most, count), np.bool_)
-    sizes = np.zeros(most, np.int64)
+def _unlike_sets(members: Ints, ranked: Ints, max_sets: int, n_turbines: int) -> Ints:
+    """The first of the `ranked` rows of `members`, skipping each that is like one taken before."""
+    chosen = np.empty(max_sets, np.int64)
+    sizes = np.zeros(max_sets, np.int64)
+    inside = np.zeros((max_sets, n_turbines), np.bool_)
     found = 0
-    for candidate in order:
+    for candidate in ranked:
         size = np.count_nonzero(members[candidate] >= 0)
-        repeats = False
+        turbines = members[candidate, :size]
         for earlier in range(found):
             shared = 0
-            for node in members[candidate, :size]:
-                shared += inside[earlier, node]
-            if size + sizes[earlier] - 2 * shared < min(0.2 * (size + sizes[earlier] - shared), ALIKE):
-                repeats = True
+            for turbine in turbines:
+                shared += inside[earlier, turbine]
+            in_either = size + sizes[earlier] - shared
+            if in_either - shared < min(ALIKE_SHARE * in_either, ALIKE_TURBINES):
                 break
-        if not repeats:
-            for node in members[candidate, :size]:
-                inside[found, node] = True
-            chosen[found], sizes[found] = candidate, size
+        else:
+            for turbine in turbines:
+                inside[found, turbine] = True
+            chosen[found] = candidate
+            sizes[found] = size
             found += 1
-            if found == most:
+            if found == max_sets:
                 break
     return chosen[:found]
 
 
 @kernel
 def _grow_sets(
-    first: Ints,
-    other: Ints,
-    level: Ints,
-    x: np.ndarray,
-    demand: Ints,
-    whole: np.ndarray,
-    rest: np.ndarray,
-    numerator: Ints,
-    denominator: Ints,
-    plans: Ints,
-    seed: int,
+    incidence: Incidence, rounding: Rounding, demand: Ints, plans: Ints, seed: int
 ) -> tuple[Ints, Ints, Floats, int]:
-    """Grow a set along the columns in use for each plan, and keep the best cut of each of three bands of size.
+    """Grow sets a turbine at a time along the arcs in use, and keep the best cut of each in each band of size.
 
-    A plan is a first turbine; a size; whether each step takes the neighbour with the most violated cut instead of the
-    most strongly linked; and the size at which the first band ends. Entries `first[v]` to `first[v + 1]` are the
-    columns at turbine v; the upper half of the levels stands for leaving it.
+    Args:
+        plans: a row for each set: its first turbine; its final size; whether it is greedy; and the size at which its
+            first band ends. A greedy set tries all neighbours for the most violated cut. The others take the most
+            strongly linked neighbour, which is much quicker.
+
+    Returns:
+        By set and band: the members, filled up with -1; the ratio; and the score, which is 0 without a cut. Last, the
+        steps of work.
     """
-    count, levels, ratios = len(demand), len(whole), len(numerator)
-    members = np.full((3 * len(plans), plans[:, 1].max()), -1)
-    best_ratio, best_score = np.zeros(len(members), np.int64), np.zeros(len(members))
-    flow, trial, sums = np.zeros(levels, np.float32), np.zeros(levels, np.float32), np.zeros(ratios, np.float32)
-    inverse, side = np.zeros(ratios, np.float32), np.zeros(ratios, np.float32)
-    inside, pull = np.zeros(count + 1, np.bool_), np.zeros(count)
-    grown, frontier = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    work, known = 0, -1
-    for plan in range(len(plans)):
-        flow[:] = 0
-        frontier[0], largest, waiting, load, size = plans[plan, 0], plans[plan, 1], 1, 0, 0
-        while waiting and size < largest:
-            pick, pick_merit, pick_ratio, pick_violation = 0, -np.inf, 0, 0.0
-            start, stop = 0, waiting
-            for place in range(0 if plans[plan, 2] else waiting):
-                seed = _shuffled(seed)
-                merit = pull[frontier[place]] + 0.3 * seed / 2**31
-                if merit > pick_merit:
-                    start, stop, pick_merit = place, place + 1, merit
-            pick_merit = -np.inf
-            for place in range(start, stop):
-                node = frontier[place]
-                _cross_boundary(flow, trial, first, other, level, x, inside, node)
-                if known != load + demand[node]:
-                    known = load + demand[node]
-                    for ratio in range(ratios):
-                        quotient, remainder = divmod(known * numerator[ratio], denominator[ratio])
-                        inverse[ratio], side[ratio] = 1 / max(remainder, 1), quotient + 1 if remainder else -1e9
-                for ratio in range(ratios):
-                    sums[ratio] = side[ratio]
-                for row in range(levels):
-                    if trial[row] > 1e-4:
-                        work += ratios
-                        for ratio in range(ratios):
-                            sums[ratio] -= trial[row] * (
-                                whole[row, ratio] + min(rest[row, ratio] * inverse[ratio], np.float32(1))
-                            )
-                best, violation, seed, work = 0, sums[0], _shuffled(seed), work + 300
-                for ratio in range(ratios):
-                    if sums[ratio] > violation:
-                        best, violation = ratio, sums[ratio]
-                merit = violation + 0.1 * pull[node] + 0.05 * seed / 2**31
-                if merit > pick_merit:
-                    pick, pick_merit, pick_ratio, pick_violation = place, merit, best, violation
+    n_turbines = len(demand)
+    n_terms, n_ratios = rounding.quotient.shape
+    members = np.full((BANDS * len(plans), plans[:, 1].max()), -1)
+    ratios = np.zeros(len(members), np.int64)
+    scores = np.zeros(len(members))
 
-            node = frontier[pick]
-            waiting -= 1
-            frontier[pick] = frontier[waiting]
-            _cross_boundary(flow, flow, first, other, level, x, inside, node)
-            inside[node], grown[size], load, size = True, node, load + demand[node], size + 1
-            for entry in range(first[node], first[node + 1]):
-                if other[entry] < count and not inside[other[entry]]:
-                    if pull[other[entry]] == 0:
-                        frontier[waiting] = other[entry]
-                        waiting += 1
-                    pull[other[entry]] += x[entry]
-            slot = 3 * plan + (size > plans[plan, 3]) + (size > plans[plan, 3] + largest // 4)
-            score = pick_violation / (size + 2) ** 0.25
-            if pick_violation > LEAST_VIOLATION and score > best_score[slot]:
-                best_score[slot], best_ratio[slot] = score, pick_ratio
+    # The set that is being grown.
+    grown = np.zeros(n_turbines, np.int64)  # its members in order
+    inside = np.zeros(n_turbines + 1, np.bool_)
+    frontier = np.zeros(n_turbines, np.int64)  # its neighbours
+    linked = np.zeros(n_turbines)  # by neighbour, the value of its arcs to and from the set
+    boundary = np.zeros(n_terms, np.float32)  # by signed load, the value of the arcs that cross its boundary
+
+    # The same set with one neighbour more. The last three are by ratio.
+    trial_boundary = np.zeros(n_terms, np.float32)
+    trial_demand = -1
+    right_side = np.zeros(n_ratios, np.float32)
+    per_remainder = np.zeros(n_ratios, np.float32)
+    violations = np.zeros(n_ratios, np.float32)
+
+    work = 0
+    for plan in range(len(plans)):
+        frontier[0], final_size, is_greedy, first_band = plans[plan]
+        boundary[:] = 0
+        n_neighbours = 1
+        set_demand = size = 0
+        while n_neighbours and size < final_size:
+            candidates = range(n_neighbours)  # as places in the frontier
+            if not is_greedy:
+                best_merit = -np.inf
+                for place in range(n_neighbours):
+                    seed = _next_random(seed)
+                    merit = linked[frontier[place]] + LINK_NOISE * seed / RANDOM_RANGE
+                    if merit > best_merit:
+                        best_merit = merit
+                        candidates = range(place, place + 1)
+
+            best_merit = -np.inf
+            best_place = best_ratio = 0
+            best_violation = 0.0
+            for place in candidates:
+                turbine = frontier[place]
+                _boundary_with(incidence, inside, turbine, boundary, trial_boundary)
+                if trial_demand != set_demand + demand[turbine]:
+                    trial_demand = set_demand + demand[turbine]
+                    _round_demand(rounding, trial_demand, right_side, per_remainder)
+                ratio, steps = _most_violated(rounding, trial_boundary, right_side, per_remainder, violations)
+                work += steps
+                seed = _next_random(seed)
+                merit = violations[ratio] + LINK_WEIGHT * linked[turbine] + VIOLATION_NOISE * seed / RANDOM_RANGE
+                if merit > best_merit:
+                    best_merit = merit
+                    best_place = place
+                    best_ratio = ratio
+                    best_violation = violations[ratio]
+
+            # Move the best candidate from the frontier into the set.
+            turbine = frontier[best_place]
+            n_neighbours -= 1
+            frontier[best_place] = frontier[n_neighbours]
+            _boundary_with(incidence, inside, turbine, boundary, boundary)
+            inside[turbine] = True
+            grown[size] = turbine
+            size += 1
+            set_demand += demand[turbine]
+            for entry in range(incidence.first[turbine], incidence.first[turbine + 1]):
+                neighbour = incidence.other_end[entry]
+                if neighbour < n_turbines and not inside[neighbour]:
+                    if linked[neighbour] == 0:
+                        frontier[n_neighbours] = neighbour
+                        n_neighbours += 1
+                    linked[neighbour] += incidence.value[entry]
+
+            band = 0 if size <= first_band else 1 if size <= first_band + final_size // 4 else 2
+            slot = BANDS * plan + band
+            score = best_violation / (size + 2) ** SIZE_PENALTY
+            if best_violation > MIN_VIOLATION and score > scores[slot]:
+                scores[slot] = score
+                ratios[slot] = best_ratio
                 for place in range(size):
                     members[slot, place] = grown[place]
-        for place in range(size + waiting):
-            node = grown[place] if place < size else frontier[place - size]
-            inside[node], pull[node] = False, 0
-    return members, best_ratio, best_score, work
+
+        # Clear only what this set has touched.
+        for turbine in grown[:size]:
+            inside[turbine] = False
+            linked[turbine] = 0
+        for turbine in frontier[:n_neighbours]:
+            linked[turbine] = 0
+    return members, ratios, scores, work
 
 
 @inlined
-def _shuffled(seed: int) -> int:
-    return (seed * 1103515245 + 12345) & (2**31 - 1)
+def _next_random(seed: int) -> int:
+    """A linear congruential generator, whose numbers lie below `RANDOM_RANGE`."""
+    return (seed * 1103515245 + 12345) & (RANDOM_RANGE - 1)
 
 
 @inlined
-def _cross_boundary(
-    flow: np.ndarray, out: np.ndarray, first: Ints, other: Ints, level: Ints, x: np.ndarray, inside: Bools, node: int
-) -> None:
-    """Write to `out` how much of each level enters and leaves the set once `node` has joined it."""
-    for row in range(len(flow)):
-        out[row] = flow[row]
-    half = len(flow) // 2
-    for entry in range(first[node], first[node + 1]):
-        if inside[other[entry]]:
-            out[level[entry] + (half if level[entry] < half else -half)] -= x[entry]
+def _boundary_with(incidence: Incidence, inside: Bools, turbine: int, boundary: np.ndarray, out: np.ndarray) -> None:
+    """Write to `out` what `boundary` becomes once the turbine has joined the set."""
+    for term in range(len(boundary)):
+        out[term] = boundary[term]
+    half = len(boundary) // 2
+    for entry in range(incidence.first[turbine], incidence.first[turbine + 1]):
+        term = incidence.term[entry]
+        if inside[incidence.other_end[entry]]:  # The arc was counted from its other end, with the other sign.
+            out[term + half if term < half else term - half] -= incidence.value[entry]
         else:
-            out[level[entry]] += x[entry]
+            out[term] += incidence.value[entry]
+
+
+@inlined
+def _round_demand(rounding: Rounding, demand: int, right_side: np.ndarray, per_remainder: np.ndarray) -> None:
+    """Write by ratio the cut's right side, and 1 / the remainder. A ratio without a remainder gives no cut."""
+    for ratio in range(len(right_side)):
+        quotient, remainder = divmod(demand * rounding.numerator[ratio], rounding.denominator[ratio])
+        right_side[ratio] = quotient + 1 if remainder else -1e9
+        per_remainder[ratio] = 1 / max(remainder, 1)
+
+
+@inlined
+def _most_violated(
+    rounding: Rounding, boundary: np.ndarray, right_side: np.ndarray, per_remainder: np.ndarray, violations: np.ndarray
+) -> tuple[int, int]:
+    """Write each ratio's violation to `violations`. Returns the ratio of the largest, and the steps of work."""
+    n_ratios = len(violations)
+    work = CANDIDATE_STEPS
+    for ratio in range(n_ratios):
+        violations[ratio] = right_side[ratio]
+    for term in range(len(boundary)):
+        value = boundary[term]
+        if value > NEGLIGIBLE_VALUE:
+            work += n_ratios
+            for ratio in range(n_ratios):
+                fraction = min(rounding.remainder[term, ratio] * per_remainder[ratio], np.float32(1))
+                violations[ratio] -= value * (rounding.quotient[term, ratio] + fraction)
+    best = 0
+    largest = violations[0]
+    for ratio in range(n_ratios):
+        if violations[ratio] > largest:
+            best = ratio
+            largest = violations[ratio]
+    return best, work

@@ -1,258 +1,164 @@
-"""Whether a small farm has any layout at all: every possible feeder is listed, and an exact cover combines them.
+"""Settling a small farm by exact cover: choosing, from all its feeders, some that hold each turbine once.
 
-A relaxation sees little of what crossings and clearance rule out together, as on an exact grid. It sees even less
-of the dearer cables that a feeder may need, so where those matter, the cover also finds the cheapest layout.
+A relaxation sees little of what crossings and clearance rule out together, as on an exact grid. `any_cover` then finds
+a layout, or proves that none exists. A relaxation sees even less of the dearer cables that a feeder may need.
+`cheapest_cover` then finds the best layout at the feeders' true prices.
+
+Invariant: `enumeration` lists every feeder, and the search is exhaustive. One that runs out of effort is either split
+into parts or proves nothing.
 """
 
 import math
 from collections.abc import Generator, Sequence
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.feeders import Shapes, price_feeders
-from wfkit.solvers.instance import CLOSED, Instance
+from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.search.exact_cover import bit_rows, exact_cover
+from wfkit.solvers.proof.enumeration import Enumeration, Feeders
+from wfkit.solvers.proof.parameters import CoverParameters, Work
+from wfkit.solvers.search.exact_cover import exact_cover
 
-MOST_NODES = 64
-MOST_BYTES = 100_000_000  # of feeders
-MOST_PRICED = 400_000  # feeders of the largest size
-PRICED_AT_ONCE = 2000  # feeders; the proof can be halted between such batches
-EFFORT = 50_000_000
-Bits = NDArray[np.uint64]
+ROUNDING = 1e-6  # by which the search may miss a cheaper cover, at the instance's scale
 
 
-class TooManyFeeders(Exception):  # noqa: N818
-    """The question stays open."""
+def any_cover(instance: Instance, table: LinkTable) -> Generator[float, None, Ints | None]:
+    """Look for a layout on each largest set of substations.
+
+    Yields:
+        The work of each step, in estimated seconds.
+
+    Returns:
+        Each turbine's parent, or None if no layout exists.
+
+    Raises:
+        TooManyFeeders: if they cannot be listed.
+    """
+    enumeration = Enumeration(instance, table)
+    for opened in map(list, combinations(instance.substations, instance.max_open)):
+        yield Work.combination_s
+        if not (instance.fixed_substations <= set(opened) and instance.can_serve(opened)):
+            continue
+        feeders = yield from enumeration.feeders(opened)
+        feeders = feeders.take((feeders.nodes < 0).sum(axis=1).argsort(kind="stable"))  # the largest first
+        max_feeders = instance.max_feeders[opened].sum() // (2 if instance.ring else 1)
+        room = enumeration.room.astype(float)
+        chosen = yield from _cover_rest(feeders, np.arange(len(feeders.has)), instance.n_turbines, room, max_feeders)
+        if chosen is not None:
+            return enumeration.parents(feeders.take(np.array(chosen)))
+    return None
 
 
-class Feeders(NamedTuple):
-    """One row each. There is a bit for each node, then one for each link."""
+def _cover_rest(
+    feeders: Feeders, usable: Ints, n_uncovered: int, room: Floats, max_feeders: int
+) -> Generator[float, None, list[int] | None]:
+    """Cover the turbines that are left.
 
-    nodes: NDArray[np.int8]  # the substation, then the turbines in the order of their parents; filled up with -1
-    above: NDArray[np.int8]  # the place in `nodes` of each one's parent
-    has: Bits
-    excludes: Bits  # its turbines, and the links that cross its own
-    takes: NDArray[np.int32]  # of each limit; the load is first
-    price: Floats  # the least that it costs, where feeders can need dearer cables
+    Args:
+        feeders: the largest first.
+        usable: those that can stand beside the ones chosen so far.
+        n_uncovered: the turbines that are left.
+        room: what is left of each limit.
+        max_feeders: that may still be chosen.
 
-    def take(self, rows: np.ndarray) -> "Feeders":
-        return Feeders(*(part[rows] for part in self))
-
-
-def _joined(parts: list[Feeders]) -> Feeders:
-    return Feeders(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-class Cover:
-    def __init__(self, instance: Instance, table: LinkTable) -> None:
-        self.instance, self._table = instance, table
-        table.admit(np.argwhere(~table.barred))
-        self._allowed = ~table.barred
-        self._bit = instance.n_nodes + table.number
-        size = instance.n_nodes + len(table.ends)
-        crossing = np.zeros((size, size), dtype=np.bool_)
-        if instance.no_crossings:
-            links = np.flatnonzero((self._allowed | self._allowed.T)[tuple(table.ends.T)])
-            one, other = instance.n_nodes + links[table.crossings(table.ends[links])].T
-            crossing[one, other] = crossing[other, one] = True
-        self._own, self._crossed = bit_rows(np.eye(size, dtype=np.bool_)), bit_rows(crossing)
-
-    def steps(self) -> Generator[float, None, Ints | None]:
-        """Yields the work of each step. Returns the parents of a layout, or None if none exists."""
-        instance = self.instance
-        for opened in combinations(instance.substations, instance.max_open):
-            yield 1e-5
-            if instance.fixed_substations <= set(opened) and instance.can_serve(opened):
-                parent = yield from self._on(list(opened))
-                if parent is not None:
-                    return parent
+    Returns:
+        The feeders of a cover, or None if there is none.
+    """
+    if not n_uncovered:
+        return []
+    turbines = feeders.nodes[usable, 1:].astype(np.int64, order="C")
+    is_turbine = turbines >= 0
+    n_options = np.bincount(turbines[is_turbine])  # by turbine
+    yield Work.short_call_s + Work.feeder_copy_s * len(usable)
+    if np.count_nonzero(n_options) < n_uncovered or max_feeders * is_turbine[0].sum() < n_uncovered:
         return None
 
-    @staticmethod
-    def can_price(instance: Instance, opened: Sequence[int]) -> bool:
-        if instance.n_nodes > MOST_NODES:
-            return False
-        size = instance.most_per_feeder
-        shapes = size ** (size - 1) if instance.branched else math.factorial(size) * (1 + instance.mixed)
-        return math.comb(instance.n_turbines, size) * shapes * len(opened) <= MOST_PRICED
+    # Number the uncovered turbines from 0. At a price of 1 a feeder, the ceiling limits their number.
+    items = np.r_[np.cumsum(n_options > 0) - 1, -1][turbines]
+    has = feeders.has[usable]
+    excludes = feeders.excludes[usable]
+    takes = feeders.takes[usable].astype(float)
+    ones = np.ones(len(usable))
+    chosen, work = exact_cover(
+        items, has, excludes, takes, room, ones, ones, 0.0, max_feeders + 0.5, CoverParameters.effort
+    )
+    yield Work.kernel_step_s * work
+    if len(chosen) or work < CoverParameters.effort:
+        return usable[chosen].tolist() or None
 
-    def cheapest(self, feeders: Feeders, most_loads: Sequence[int], ceiling: float) -> tuple[float, Ints | None, float]:
-        """The cheapest combination of the feeders that gives no open substation more than its entry of `most_loads`.
+    # That was too much for one go. Try each feeder of the turbine that has the fewest.
+    scarcest = n_options[n_options > 0].argmin()
+    for feeder in np.flatnonzero((items == scarcest).any(axis=1)):
+        room_left = room - takes[feeder]
+        rest = np.flatnonzero((has[:, 0] & excludes[feeder, 0]) == 0)  # The first word has the turbines: a quick sieve.
+        rest = rest[~(has[rest] & excludes[feeder]).any(axis=1) & (takes[rest] <= room_left).all(axis=1)]
+        yield Work.feeder_filter_s * len(usable)
+        n_left = n_uncovered - is_turbine[feeder].sum()
+        others = yield from _cover_rest(feeders, usable[rest], n_left, room_left, max_feeders - 1)
+        if others is not None:
+            return [usable[feeder], *others]
+    return None
 
-        Returns:
-            A bound on its cost, which is 0 if that is too much work; its solution, if that is below `ceiling`; and the
-            work done.
-        """
-        items = feeders.nodes[:, 1:].astype(np.int64)
-        prices = feeders.price
-        share = np.r_[np.full(self.instance.n_turbines, np.inf), 0.0]  # the least that each turbine costs
-        np.minimum.at(share, items, np.where(items < 0, 0, (prices / (items >= 0).sum(axis=1))[:, None]))
-        if not share.sum() < ceiling:
-            return ceiling, None, 1e-4
-        reduced = prices - share[items].sum(axis=1)
-        order = np.argsort(reduced, kind="stable")
-        feeders = feeders.take(order)
-        loads = feeders.takes[:, :1] * (feeders.nodes[:, :1] == self._opened)
-        takes = np.hstack([feeders.takes[:, 1:], loads]).astype(float, order="C")
-        rows, work = exact_cover(
-            items[order],
-            feeders.has,
-            feeders.excludes,
-            takes,
-            np.r_[self._room[1:], most_loads],
-            feeders.price,
-            reduced[order],
-            float(share.sum()),
-            float(ceiling),
-            10 * EFFORT,
-        )
-        bound = min(ceiling, feeders.price[rows].sum() - 1e-6) if len(rows) else ceiling
-        parent = self._parents(feeders, rows) if len(rows) else None
-        return bound if work < 10 * EFFORT else 0.0, parent, 1e-4 + 1e-6 * len(prices) + 2e-9 * work
 
-    def usable(self, opened: list[int]) -> Generator[float, None, Feeders]:
-        """Yields the work of each step. Returns all feeders on these substations that keep the rules."""
-        feeders = yield from self._list(opened)
-        for a, b in self.instance.fixed_links:
-            feeders = feeders.take(self._holds(feeders.has, self._bit[a, b]) | ~self._holds(feeders.has, a))
-        return feeders
+def can_price_all(instance: Instance, opened: Sequence[int]) -> bool:
+    """Whether these substations have few enough feeders for `cheapest_cover`."""
+    if instance.n_nodes > CoverParameters.max_nodes:
+        return False
+    size = instance.most_per_feeder
+    shapes = size ** (size - 1) if instance.branched else math.factorial(size)  # rooted trees, or orders
+    if instance.mixed:
+        shapes *= 2
+    return math.comb(instance.n_turbines, size) * shapes * len(opened) <= CoverParameters.max_priced
 
-    def _on(self, opened: list[int]) -> Generator[float, None, Ints | None]:
-        instance = self.instance
-        feeders = yield from self.usable(opened)
-        feeders = feeders.take(np.argsort((feeders.nodes < 0).sum(axis=1), kind="stable"))
-        most = instance.max_feeders[opened].sum() // (2 if instance.ring else 1)
-        rows = yield from self._combine(
-            feeders, np.arange(len(feeders.has)), instance.n_turbines, self._room[1:], int(most)
-        )
-        return None if rows is None else self._parents(feeders, np.array(rows))
 
-    def _parents(self, feeders: Feeders, rows: Ints) -> Ints:
-        instance = self.instance
-        parent = np.empty(instance.n_turbines, dtype=np.int64)
-        for nodes, above, closed in zip(
-            feeders.nodes[rows], feeders.above[rows], self._closed(feeders)[rows], strict=True
-        ):
-            places = np.flatnonzero(nodes >= 0)[1:]
-            parent[nodes[places]] = nodes[above[places]]
-            parent[nodes[1]] += CLOSED * bool(instance.mixed and closed)
-        return parent
+def cheapest_cover(
+    enumeration: Enumeration, feeders: Feeders, max_loads: Sequence[int], cutoff: float
+) -> tuple[float, Ints | None, float]:
+    """Find the cover whose feeders cost least.
 
-    def _closed(self, feeders: Feeders) -> np.ndarray:
-        return feeders.takes[:, 1 : 1 + len(self._opened)].sum(axis=1) == 2
+    Args:
+        feeders: the last that the enumeration listed.
+        max_loads: by open substation, the most that it may collect.
+        cutoff: the cost from which a cover is of no interest.
 
-    def _finished(self, grown: Feeders, size: int) -> Generator[float, None, Feeders]:
-        """Those of the trees, strings or rings on these links that keep the rules for a whole feeder."""
-        instance = self.instance
-        grown = grown.take(np.arange(len(grown.has) * (size >= instance.least_per_feeder)))
-        feeders = _joined([grown] * (not instance.ring) + ([self._close(grown, size)] if instance.has_rings else []))
-        if not instance.problem.ties_cables:
-            return feeders
-        shapes = Shapes(feeders.nodes.astype(np.int64), feeders.above.astype(np.int64), self._closed(feeders))
-        for first in range(0, len(feeders.price), PRICED_AT_ONCE):
-            rows = slice(first, first + PRICED_AT_ONCE)
-            prices = price_feeders(instance, Shapes._make(part[rows] for part in shapes))
-            feeders.price[rows] = prices.bound
-            yield prices.work_s
-        return feeders.take(np.isfinite(feeders.price))
+    Returns:
+        A bound on the cost of any cover, which is at most `cutoff`, and 0 if the search gave up; each turbine's parent
+        in the best cover found below `cutoff`, if any; and the work in estimated seconds.
+    """
+    turbines = feeders.nodes[:, 1:].astype(np.int64)
+    is_turbine = turbines >= 0
 
-    def _holds(self, bits: Bits, bit: int | Ints) -> np.ndarray:
-        word = self._own.argmax(axis=1)[bit]
-        return bits[np.arange(len(bits)), word] & self._own[bit, word] != 0
+    # Each turbine costs at least the least price per turbine of any of its feeders. These shares are feasible duals,
+    # so a cover costs their sum plus its feeders' reduced costs. The last share is 0, for the -1 that fills up a row.
+    share = np.r_[np.full(enumeration.instance.n_turbines, np.inf), 0.0]
+    np.minimum.at(share, turbines, np.where(is_turbine, (feeders.price / is_turbine.sum(axis=1))[:, None], 0))
+    least = float(share.sum())
+    if not least < cutoff:
+        return cutoff, None, Work.short_call_s
+    reduced_costs = feeders.price - share[turbines].sum(axis=1)
+    order = reduced_costs.argsort(kind="stable")
+    feeders = feeders.take(order)
 
-    def _list(self, opened: list[int]) -> Generator[float, None, Feeders]:
-        """Grow feeders a turbine at a time, each in one order only: breadth first, and siblings by number."""
-        instance, count = self.instance, len(opened)
-        self._opened = np.array(opened)
-        self._room = np.r_[
-            instance.capacity, instance.max_feeders[opened], instance.max_turbines[opened], instance.max_cables
-        ].astype(float)
-        nodes = np.full((count, instance.most_per_feeder + 1), -1, dtype=np.int8)
-        nodes[:, 0] = opened
-        bits = np.zeros((count, self._own.shape[1]), dtype=np.uint64)
-        takes = np.zeros((count, len(self._room)), dtype=np.int32)
-        level = Feeders(nodes, np.zeros_like(nodes), bits, bits, takes, np.zeros(count))
-        row_bytes = sum(part[0].nbytes for part in level)
-        found, held = [], 0
-        for size in range(1, instance.most_per_feeder + 1):
-            growing = [level.take(np.arange(0))]
-            for place in range(1, size) if instance.branched and size > 1 else [size - 1]:
-                for turbine in range(instance.n_turbines):
-                    grown = self._grow(level, size, place, turbine)
-                    found.append((yield from self._finished(grown, size)))
-                    growing += [grown] * (size < instance.most_per_feeder)
-                    held += len(found[-1].has)
-                    if (held + sum(len(part.has) for part in growing)) * row_bytes > MOST_BYTES:
-                        raise TooManyFeeders
-                    yield 3e-4 + 3e-8 * len(level.has) + 3e-7 * len(grown.has)
-            level = _joined(growing)
-        return _joined(found)
-
-    def _grow(self, level: Feeders, size: int, place: int, turbine: int) -> Feeders:
-        """The feeders with `turbine` hung on the node at `place`."""
-        last = level.above[:, size - 1]
-        fits = (last < place) | ((last == place) & (level.nodes[:, size - 1] < turbine)) | (size == 1)
-        fits &= self._allowed[turbine, level.nodes[:, place]] & ~self._holds(level.has, turbine)
-        fits &= ~self._holds(level.excludes, self._bit[turbine, level.nodes[:, place]])
-        if place:
-            fits &= (level.above[:, 1:size] == place).sum(axis=1) < self.instance.max_degree - 1
-        grown = level.take(fits)
-        grown.nodes[:, size], grown.above[:, size] = turbine, place
-        grown.has[:] |= self._own[turbine]
-        grown.excludes[:] |= self._own[turbine]
-        grown.takes[:, 0] += self.instance.demand[turbine]
-        grown.takes[:, 1 + len(self._opened) : 1 + 2 * len(self._opened)] += grown.nodes[:, :1] == self._opened
-        return self._lay(grown, grown.nodes[:, size], grown.nodes[:, place])
-
-    def _close(self, level: Feeders, size: int) -> Feeders:
-        """The strings whose tails can return. Of a ring and its reverse, one is kept."""
-        home, head, tail = level.nodes[:, [0, 1, size]].T
-        rings = level.take(
-            (head <= tail) & self._allowed[tail, home] & ~self._holds(level.excludes, self._bit[tail, home])
-        )
-        return self._lay(rings, rings.nodes[:, size], rings.nodes[:, 0])
-
-    def _lay(self, feeders: Feeders, turbine: np.ndarray, parent: np.ndarray) -> Feeders:
-        """Add a link to each feeder, and keep those that stay within the limits."""
-        walkways, count = self.instance.walkways, len(self._opened)
-        feeders.has[:] |= self._own[self._bit[turbine, parent]]
-        feeders.excludes[:] |= self._crossed[self._bit[turbine, parent]]
-        feeders.takes[:, 1 : 1 + count] += parent[:, None] == self._opened
-        feeders.takes[:, 1 + 2 * count :] += (walkways[:, turbine] != walkways[:, parent]).T
-        return feeders.take((feeders.takes <= self._room).all(axis=1))
-
-    def _combine(
-        self, feeders: Feeders, rows: Ints, left: int, room: Floats, most: int
-    ) -> Generator[float, None, list[int] | None]:
-        """At most `most` of `rows` that cover the `left` turbines; None if there are none.
-
-        What `exact_cover` cannot settle in one go is split by the feeder of the turbine that has the fewest.
-        """
-        if not left:
-            return []
-        items, has = feeders.nodes[rows, 1:].astype(np.int64, order="C"), feeders.has[rows]
-        takes = feeders.takes[rows, 1:].astype(float, order="C")
-        options = np.bincount(items[items >= 0])
-        yield 1e-4 + 3e-7 * len(rows)
-        if np.count_nonzero(options) < left or most * np.count_nonzero(items[0] >= 0) < left:
-            return None
-        items = np.r_[np.cumsum(options > 0) - 1, -1][items]
-        ones = np.ones(len(rows))
-        chosen, work = exact_cover(items, has, feeders.excludes[rows], takes, room, ones, ones, 0.0, most + 0.5, EFFORT)
-        yield 2e-9 * work
-        if len(chosen) or work < EFFORT:
-            return rows[chosen].tolist() or None
-        for place in np.flatnonzero((items == options[options > 0].argmin()).any(axis=1)):
-            spare, size = room - takes[place], np.count_nonzero(items[place] >= 0)
-            rest = np.flatnonzero(has[:, 0] & feeders.excludes[rows[place], 0] == 0)
-            rest = rest[~(has[rest] & feeders.excludes[rows[place]]).any(axis=1) & (takes[rest] <= spare).all(axis=1)]
-            yield 2e-8 * len(rows)
-            others = yield from self._combine(feeders, rows[rest], left - int(size), spare, most - 1)
-            if others is not None:
-                return [int(rows[place]), *others]
-        return None
+    loads = np.where(feeders.nodes[:, :1] == enumeration.opened, feeders.load[:, None], 0)
+    chosen, work = exact_cover(
+        turbines[order],
+        feeders.has,
+        feeders.excludes,
+        np.hstack([feeders.takes, loads]).astype(float, order="C"),
+        np.r_[enumeration.room, max_loads].astype(float),
+        feeders.price,
+        reduced_costs[order],
+        least,
+        float(cutoff),
+        CoverParameters.cheapest_effort,
+    )
+    bound = cutoff
+    parent = None
+    if len(chosen):
+        bound = min(cutoff, feeders.price[chosen].sum() - ROUNDING)
+        parent = enumeration.parents(feeders.take(chosen))
+    if work >= CoverParameters.cheapest_effort:
+        bound = 0.0
+    return bound, parent, Work.short_call_s + Work.feeder_ranking_s * len(order) + Work.kernel_step_s * work

@@ -1,79 +1,91 @@
-"""The relaxation with a column per link and load: for trees, strings, and long rings at a flat price."""
+"""The relaxation with a column for each arc and state: for trees, strings, and long rings at a flat price.
+
+The turbines' equations tie the arcs together. `link_pricing` says why the bound is true.
+"""
 
 import numpy as np
 
-from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.proof.pricing import Duals, price
-from wfkit.solvers.proof.relaxation import TOLERANCE, Entries, Relaxation
-from wfkit.solvers.proof.rows import Rows, entries
-
-COLUMNS_PER_TURBINE = 4
-SKIPS_FROM = 400  # turbines
+from wfkit.model.base import Floats, Ints
+from wfkit.solvers.proof.duals import Duals, potentials
+from wfkit.solvers.proof.link_pricing import ArcPricing, fix_arcs, price_arcs
+from wfkit.solvers.proof.parameters import MasterParameters, Work
+from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
+from wfkit.solvers.proof.rows import Entries, Rows, coefficients
 
 
 class LinkRelaxation(Relaxation):
-    """A column is (j, i, state): turbine j's link to node i."""
+    """A column is one arc, as (child, parent, state). `Relaxation` explains the methods."""
 
-    most_touched = 45_000
-
-    def _no_columns(self) -> Ints:
-        return np.empty((0, 3), dtype=np.int64)
+    _max_touched = Work.max_link_coefficients
 
     def _first_columns(self) -> Ints:
-        """A spread of states on the links to each turbine's nearest neighbours and nearest substation."""
-        instance, states = self.instance, self.states
-        turbines, opened = np.arange(instance.n_turbines), np.array(self.opened)
-        ends = np.column_stack(
-            [instance.nearest[:, :4], opened[instance.length[: instance.n_turbines, opened].argmin(axis=1)]]
+        """A spread of states on the arcs to each turbine's nearest neighbours and nearest substation."""
+        instance = self.instance
+        states = self.states
+        n_turbines = instance.n_turbines
+        nearest_substation = np.take(self.opened, instance.length[:n_turbines, self.opened].argmin(axis=1))
+        parents = np.column_stack([instance.nearest[:, : MasterParameters.first_neighbours], nearest_substation])
+        count = (
+            MasterParameters.first_states
+            if n_turbines < MasterParameters.large_farm
+            else MasterParameters.large_first_states
         )
-        spread = np.unique(
-            np.linspace(0, len(states.price) - 1, 12 if instance.n_turbines < 300 else 4).round().astype(int)
-        )
-        j, i, state = (part.ravel() for part in np.broadcast_arrays(turbines[:, None, None], ends[:, :, None], spread))
-        fits_up = np.where(
-            i < instance.n_turbines,
-            states.fits_up[states.kind[np.minimum(i, instance.n_turbines - 1)], state],
-            states.feeds[state],
-        )
-        return np.column_stack([j, i, state])[states.fits_own[states.kind[j], state] & fits_up]
+        spread = np.unique(np.linspace(0, len(states.load) - 1, count).round().astype(int))
 
-    def _allowed(self, columns: Ints) -> Bools:
-        return self._admit(columns)
+        # By [node, state of the spread], and then by [child, place among its parents, state of the spread].
+        fits_parent = np.tile(states.may_feed[spread], (instance.n_nodes, 1))
+        fits_parent[:n_turbines] = states.fits_parent[:, spread][states.rating]
+        child, place, state = np.nonzero(states.fits_child[:, spread][states.rating, None] & fits_parent[parents])
+        return np.column_stack([child, parents[child, place], spread[state]])
 
-    def _costs(self, columns: Ints) -> Floats:
-        return self._link_costs(columns)
+    def _arcs(self, columns: Ints) -> tuple[Ints, Ints]:
+        return columns, np.arange(len(columns))
 
     def _in_equations(self, columns: Ints) -> Entries:
-        states, width = self.states, self.states.up.shape[1]
-        j, i, state = columns.T
-        values = np.hstack(
-            [states.own[states.kind[j], state], states.up[state] * (i < self.instance.n_turbines)[:, None]]
-        )
-        at_column, place = np.nonzero(values)
-        at_row = np.where(place < width, j[at_column], i[at_column] - 1) * width + place
-        return at_row, at_column, values[at_column, place]
+        states = self.states
+        child, parent, state = columns.T
+        in_parent = states.in_parent[state]
+        in_parent[parent >= self.instance.n_turbines] = 0  # A substation has no equations.
+        values = np.hstack([states.in_child[states.rating[child], state], in_parent])
+        column, place = np.nonzero(values)
+        per_turbine = in_parent.shape[1]
+        end, equation = np.divmod(place, per_turbine)
+        return columns[column, end] * per_turbine + equation, column, values[column, place]
 
     def _in_rows(self, rows: Rows, columns: Ints) -> Entries:
-        return entries(self.states, rows, columns)
+        return coefficients(self.states, rows, columns)
 
-    def _dead(self) -> Bools:
-        return self._struck_out(self.columns)
-
-    def in_use(self) -> tuple[Ints, Floats]:
-        used = self.x > TOLERANCE
-        return self.columns[used], self.x[used]
+    def arcs_in_use(self) -> tuple[Ints, Floats]:
+        used = self.values > TOLERANCE
+        return self.columns[used], self.values[used]
 
     def price(self) -> tuple[float, Ints]:
-        total, columns, work = self._price(self.duals, COLUMNS_PER_TURBINE, -TOLERANCE, np.inf)
-        self.spend(1e-4 + 2e-9 * work)
-        if len(columns):  # the simplex method's own tolerance can leave a present column slightly negative
-            present = self.columns[self.reduced < 0]
-            columns = columns[~np.isin(self._keys(columns), self._keys(present))]
-        return self.duals.value + total, columns
+        duals = self.duals
+        total, arcs, work = price_arcs(
+            self.states, duals, self._pricing(duals), MasterParameters.new_per_turbine, -TOLERANCE
+        )
+        self.spend(Work.short_call_s + Work.kernel_step_s * work)
+        if len(arcs):  # The simplex method's own tolerance can leave a column of the master slightly negative.
+            present = self.columns[self.reduced_costs < 0]
+            arcs = arcs[~np.isin(self._keys(arcs), self._keys(present))]
+        return duals.value + total, arcs
 
     def fix(self, duals: Duals, slack: float) -> None:
-        self.spend(1e-4 + 4e-9 * self._price(duals, 0, 0.0, slack)[2])
+        work = fix_arcs(self.states, duals, self._pricing(duals), slack)
+        self.spend(Work.short_call_s + Work.fixing_step_s * work)
 
-    def _price(self, duals: Duals, wanted: int, below: float, slack: float) -> tuple[float, Ints, int]:
-        instance, skips = self.instance, self.instance.n_turbines >= SKIPS_FROM
-        return price(self.states, duals, instance.length, instance.route_m, self.alive, skips, wanted, below, slack)
+    def _pricing(self, duals: Duals) -> ArcPricing:
+        instance = self.instance
+        at_child, at_parent = potentials(self.states, duals)
+        return ArcPricing(
+            length=instance.length,
+            route_m=instance.route_m,
+            live=self.live,
+            at_child=at_child,
+            at_parent=at_parent,
+            best_parent=at_parent[: instance.n_turbines].max(axis=0),
+            has_route_price=bool(self.states.route_price_per_m.any()),
+            skips_long_links=instance.n_turbines >= MasterParameters.skip_long_links_from,
+            parents=np.empty(instance.n_nodes, np.int64),
+            reduced=np.empty_like(at_child),
+        )

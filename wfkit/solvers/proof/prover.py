@@ -1,10 +1,22 @@
-"""The proof over all choices of substations and of types of cable."""
+"""The proof over all choices of substations and of types of cable.
+
+Half-open substations make a linear relaxation useless, and so do half-used types of cable. Both are therefore decided
+outside it, by a best-first search over *subproblems*. A subproblem is split until it names its substations, then until
+its relaxation uses no more types of cable than are allowed, and only then gets a `BranchAndBound`. Until then it has a
+`QuickBound`, which prunes most.
+
+While no layout is known, the exact cover takes turns with all this, since it may prove that none exists.
+
+Invariant: every layout lies in a subproblem that is queued, in hand or closed. `Prover.bound` is never more than the
+least of their bounds.
+"""
 
 import heapq
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,21 +27,32 @@ from wfkit.solvers.exchange import Hint, Port, Solution
 from wfkit.solvers.feeders import layout_of
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
+from wfkit.solvers.proof.branch_and_bound import BranchAndBound
+from wfkit.solvers.proof.branching import Branches
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
-from wfkit.solvers.proof.cover import MOST_NODES, Cover, TooManyFeeders
+from wfkit.solvers.proof.cover import any_cover, can_price_all, cheapest_cover
+from wfkit.solvers.proof.enumeration import Enumeration, TooManyFeeders
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
+from wfkit.solvers.proof.parameters import CoverParameters, ProverParameters, Work
 from wfkit.solvers.proof.ring_relaxation import RingRelaxation
 from wfkit.solvers.proof.states import States, make_states
-from wfkit.solvers.proof.surcharges import Path, load_branches, load_ranges
-from wfkit.solvers.proof.tree import Tree
+from wfkit.solvers.proof.substation_choices import Choice, best_case, candidates, halve, is_decided, split_choice
+from wfkit.solvers.proof.surcharges import NEGLIGIBLE, load_branches, load_ranges
 from wfkit.solvers.quick_bounds import QuickBound, spanning_bound
 
-Choice = tuple[tuple[tuple[int, ...], int], ...]  # groups of substations, and how many of each group are open
-MOST_LIVE_TREES = 24
-MOST_VALUES = 30_000_000  # kept in the queue, for its choices' parts to start from
-PATIENCE, PATIENCE_IF_NAMED = 4, 100
-COVER_AFTER_S = 0.3  # of work without a layout
-COVER_SHARE = 3.0  # of the relaxations' work
+
+class Subproblem(NamedTuple):
+    """The layouts with some substations and some types of cable.
+
+    Attributes:
+        multipliers: of its quick bound, for those of its parts to start from.
+        started: its branch and bound with the steps that are left, once it has one.
+    """
+
+    choice: Choice
+    types: Types
+    multipliers: Floats | None = None
+    started: tuple[BranchAndBound, Iterator[None]] | None = None
 
 
 class _SearchEnded(Exception):
@@ -41,11 +64,17 @@ class _NoCover(Exception):
 
 
 class Prover:
-    """Best-first over choices. A choice is split until it names its substations and then its cables, and only
-    then gets a `Tree`.
+    """Raises a bound on all layouts of an instance, and keeps the incumbent.
 
-    Half-open substations make a linear relaxation useless, so they never enter one. A group of nearby candidates is
-    bounded as if each turbine could use the nearest of them.
+    Args:
+        table: the proof's own.
+        port: counts the work, and trades layouts and hints with the search.
+        gap: the share of the incumbent's cost by which the bound may stay below it.
+        publish: is called with each better layout that the proof itself finds.
+
+    Attributes:
+        best: the incumbent, if there is one.
+        bound: at the instance's scale. It never falls, and another thread may read it at any time.
     """
 
     def __init__(
@@ -56,48 +85,66 @@ class Prover:
         gap: float,
         publish: Callable[[Solution], None],
     ) -> None:
-        self.instance, self._table, self._port, self._gap = instance, table, port, gap
-        self._publish = publish
+        self.instance = instance
         self.best: Solution | None = None
         self.bound = 0.0
-        self._closed = np.inf
-        self._queue: list[tuple[float, int, tuple[Choice, Types, Floats | None] | tuple[Tree, Iterator[None]]]] = []
-        self._order = count()
-        self._paused: set[Tree] = set()
-        self._origins: dict[Tree, tuple[Choice, Types]] = {}
-        self._listed: set[tuple[tuple[int, ...], tuple[int, ...]]] = set()  # the cables and substations of each cover
-        self._quick: dict[tuple[int, ...], QuickBound] = {}  # by cables, as are the states and their cuts
+        self._table = table
+        self._port = port
+        self._gap = gap
+        self._publish = publish
+
+        self._queue: list[tuple[float, int, Subproblem]] = []  # a heap by bound, with the oldest first among equals
+        self._counter = count()
+        self._closed_bound = np.inf  # the least of all that was pruned or settled
+        self._paused: set[BranchAndBound] = set()
+
+        # What is worked out once. The first two are by cables, and the third holds cables and substations.
+        self._quick_bounds: dict[tuple[int, ...], QuickBound] = {}
         self._states: dict[tuple[int, ...], tuple[States, CapacityCuts]] = {}
-        self._halves, self._extremes = cache(self._halve), cache(self._at_best)
-        self._cover = self._covering()
-        # Whether a layout exists does not depend on the scale, so the cover goes first if that may change.
-        self._cover_due_s = COVER_AFTER_S * COVER_SHARE * (-1 if instance.max_trusted_cost == np.inf else 1)
+        self._enumerated: set[tuple[tuple[int, ...], tuple[int, ...]]] = set()
+        self._halves = cache(partial(halve, instance))
+        self._best_case = cache(best_case)
+
+        # Whether a layout exists does not depend on the scale, so the cover goes first if that may have to change.
+        self._cover_steps = self._seek_any_layout()
+        head_start_s = ProverParameters.cover_delay_s * ProverParameters.cover_share
+        self._cover_due_s = head_start_s if instance.max_trusted_cost < np.inf else -head_start_s
 
     @property
     def cutoff(self) -> float:
-        self._listen()
-        wanted = self.best.cost * (1 - 0.999 * self._gap) if self.best else self.instance.ceiling
-        return min(wanted, self.instance.max_trusted_cost)
+        """The bound at which a part of the problem is pruned, after hearing what the search has sent."""
+        self._receive()
+        cutoff = self.best.cost * (1 - ProverParameters.gap_share * self._gap) if self.best else self.instance.ceiling
+        return min(cutoff, self.instance.max_trusted_cost)
 
-    def _listen(self) -> None:
+    def _receive(self) -> None:
         for message in self._port.receive():
             if isinstance(message, Solution):
                 self._adopt(message)
 
     def _adopt(self, solution: Solution) -> bool:
-        """Keep a solution if it is the best so far, and say whether it was."""
-        better = self.best is None or solution.cost < self.best.cost
-        if better:
+        """Keep a solution if it is the best so far, and return whether it was."""
+        is_better = self.best is None or solution.cost < self.best.cost
+        if is_better:
             self.best = solution
-        return better
+        return is_better
 
     def offer(self, instance: Instance, parent: Ints) -> float:
+        """`offer_layout` for each turbine's parent, with any rings open where that suits this instance's cables."""
         try:
             return self.offer_layout(layout_of(instance, parent), parent)
-        except InputError:  # the links run in a loop
+        except InputError:  # The links run in a loop.
             return np.inf
 
     def offer_layout(self, layout: Layout, parent: Ints) -> float:
+        """Make a layout the incumbent if it keeps every rule and is better.
+
+        Args:
+            parent: the same layout as a solution of the instance.
+
+        Returns:
+            Its cost at the instance's scale, or infinity if it breaks a rule.
+        """
         if layout._violations:
             return np.inf
         solution = Solution(self.instance.cost(layout), parent, lambda: layout)
@@ -107,6 +154,7 @@ class Prover:
         return solution.cost
 
     def hint(self, hint: Hint) -> None:
+        """Pass the links of a relaxation on to the search."""
         self._port.send(hint)
 
     def run(self) -> bool:
@@ -118,137 +166,177 @@ class Prover:
         except _NoCover:
             self.bound = np.inf
         finally:
-            self._cover.close()
+            self._cover_steps.close()
         return True
 
     def _spend(self, work_s: float) -> None:
-        """Count work done. While no layout is known, the exact cover then gets its turn."""
-        self._cover_due_s += COVER_SHARE * work_s
+        """Count work done. While no layout is known, the exact cover then works off its share."""
+        self._cover_due_s += ProverParameters.cover_share * work_s
         while work_s:
             self._port.spend(work_s)
             if self._port.alone:
                 raise _SearchEnded
-            if self._cover_due_s > 0 and not self.best:
-                self._listen()
-            work_s = next(self._cover, 0.0) if self._cover_due_s > 0 and not self.best else 0.0
+            if self.best or self._cover_due_s <= 0:
+                return
+            self._receive()
+            work_s = 0.0 if self.best else next(self._cover_steps, 0.0)
             self._cover_due_s -= work_s
 
-    def _covering(self) -> Generator[float, None, None]:
-        """Look for any layout at all. With more types of cable than are allowed, the one found may not be one."""
-        if self.instance.n_nodes > MOST_NODES:
+    def _seek_any_layout(self) -> Generator[float, None, None]:
+        """Run the exact cover, and yield the work of each step.
+
+        It ignores the limit on types of cable, so what it finds may be refused. If it finds nothing, no layout exists.
+        """
+        if self.instance.n_nodes > CoverParameters.max_nodes:
             return
         with suppress(TooManyFeeders):
-            parent = yield from Cover(self.instance, self._table).steps()
+            parent = yield from any_cover(self.instance, self._table)
             if parent is None:
                 raise _NoCover
             self.offer(self.instance, parent)
 
     def _prove(self) -> None:
         instance = self.instance
-        sizes = range(1, instance.max_open + 1) if instance.pays_to_open else [instance.max_open]
-        self.bound = floor = spanning_bound(instance)
-        for size in sizes:
-            self._consider(((instance.substations, size),), Types(instance.cables), floor)
-        self._report(np.inf)
+        self.bound = spanning_bound(instance)
+        # If opening is free, a layout on fewer substations is also one on more.
+        fewest_open = 1 if instance.pays_to_open else instance.max_open
+        for n_open in range(fewest_open, instance.max_open + 1):
+            self._consider(((instance.substations, n_open),), Types(instance.cables), self.bound)
+        self._raise_bound()
         while self._queue and self._queue[0][0] < self.cutoff:
-            bound, _, task = heapq.heappop(self._queue)
-            if isinstance(task[0], Tree):
-                self._advance(*task)
+            bound, _, subproblem = heapq.heappop(self._queue)
+            if subproblem.started:
+                self._advance(subproblem, *subproblem.started)
             else:
-                self._refine(*task, bound)
-            self._report(np.inf)
+                self._refine(subproblem, bound)
+            self._raise_bound()
 
-    def _refine(self, choice: Choice, types: Types, values: Floats | None, bound: float) -> None:
-        instance = self._quick[types.allowed].instance
-        if any(len(group) > size for group, size in choice):
-            for part in self._split(choice):
-                self._consider(part, types, bound, values)
-        elif len(instance.used_cables) > instance.most_types:
-            for fewer in types.split(instance.used_cables, instance.most_types):
-                self._consider(choice, fewer, bound)
-        else:
-            self._plant(instance, choice, types, bound)
+    @property
+    def _queued_bound(self) -> float:
+        return self._queue[0][0] if self._queue else np.inf
 
-    def _report(self, in_hand: float) -> None:
-        self.bound = max(self.bound, min(self._closed, in_hand, self._queue[0][0] if self._queue else np.inf))
+    def _raise_bound(self, in_hand: float = np.inf) -> None:
+        """Update `bound`, given that of the subproblem in hand."""
+        self.bound = max(self.bound, min(self._closed_bound, in_hand, self._queued_bound))
 
-    def _consider(self, choice: Choice, types: Types, bound: float, start: Floats | None = None) -> None:
-        """Queue a choice with its quick bound, unless counting rules it out."""
-        if types.allowed not in self._quick:
+    def _enqueue(self, subproblem: Subproblem, bound: float) -> None:
+        heapq.heappush(self._queue, (bound, next(self._counter), subproblem))
+
+    def _prune(self, bound: float) -> bool:
+        """Close the subproblem in hand if its bound reaches the cutoff, and return whether it does."""
+        if bound < self.cutoff:
+            return False
+        self._closed_bound = min(self._closed_bound, bound)
+        return True
+
+    def _refine(self, subproblem: Subproblem, bound: float) -> None:
+        """Split a subproblem by its substations, or else by its cables, or else start its branch and bound."""
+        choice, types, multipliers, _ = subproblem
+        instance = self._quick_bounds[types.allowed].instance
+        if not is_decided(choice):
+            for part in split_choice(choice, self._halves):
+                self._consider(part, types, bound, multipliers)
+        elif not self._split_types(subproblem, instance.used_cables, bound):
+            self._start_branch_and_bound(subproblem, instance, bound)
+
+    def _split_types(self, subproblem: Subproblem, used: list[int], bound: float) -> bool:
+        """Split a subproblem if its solution has used too many types of cable, and return whether it has."""
+        max_types = self.instance.most_types
+        if len(used) <= max_types:
+            return False
+        for types in subproblem.types.split(used, max_types):
+            self._consider(subproblem.choice, types, bound)
+        return True
+
+    def _consider(self, choice: Choice, types: Types, bound: float, multipliers: Floats | None = None) -> None:
+        """Queue a new subproblem with its quick bound, unless that or counting rules it out.
+
+        Args:
+            bound: that of the subproblem of which it is a part.
+            multipliers: for the quick bound to start from.
+        """
+        if types.allowed not in self._quick_bounds:
             instance = self.instance.with_cables(types.allowed)
             if not instance.can_serve(instance.substations):
                 return
-            self._quick[types.allowed] = QuickBound(instance, self._table.barred)
-        instance = self._quick[types.allowed].instance
-        members = [node for group, _ in choice for node in group]
-        is_named = len(members) == sum(size for _, size in choice)
-        room, feeders, opening = map(sum, zip(*(self._extremes(instance, *part) for part in choice), strict=True))
-        if room < instance.n_turbines or not instance.fixed_substations <= set(members):
+            self._quick_bounds[types.allowed] = QuickBound(instance, self._table.barred)
+        quick_bound = self._quick_bounds[types.allowed]
+        instance = quick_bound.instance
+
+        substations = candidates(choice)
+        by_group = (self._best_case(instance, *part) for part in choice)
+        max_turbines, max_feeders, opening_cost = map(sum, zip(*by_group, strict=True))
+        if max_turbines < instance.n_turbines or not instance.fixed_substations <= set(substations):
             return
-        if is_named and not instance.can_serve(members):
+        if is_decided(choice) and not instance.can_serve(substations):
             return
-        export = instance.export_bound([instance.load_range(group) for group, size in choice for _ in range(size)])
+        export = instance.export_bound([instance.load_range(group) for group, n_open in choice for _ in range(n_open)])
         if export.surcharge == np.inf:
             return
-        fixed_cost = opening + export.surcharge
-        patience = PATIENCE_IF_NAMED if is_named else PATIENCE
-        quick = self._quick[types.allowed](members, int(feeders), self.cutoff - fixed_cost, patience, start)
-        self._spend(quick.work_s + export.work_s + 5e-5)
-        bound = max(bound, quick.bound + fixed_cost)
-        if bound < self.cutoff:
-            values = quick.values if len(self._queue) * quick.values.size < MOST_VALUES else None
-            heapq.heappush(self._queue, (bound, next(self._order), (choice, types, values)))
-        else:
-            self._closed = min(self._closed, bound)
 
-    @staticmethod
-    def _at_best(instance: Instance, group: tuple[int, ...], size: int) -> tuple[float, float, float]:
-        """The most turbines and feeders, and the least opening cost, of `size` of these substations."""
-        limits = np.array([instance.room_turbines, instance.max_feeders, instance.opening_cost])
-        turbines, feeders, opening = np.sort(limits[:, list(group)])
-        return float(turbines[-size:].sum()), float(feeders[-size:].sum()), float(opening[:size].sum())
+        fixed_cost = opening_cost + export.surcharge
+        patience = ProverParameters.decided_patience if is_decided(choice) else ProverParameters.group_patience
+        links = quick_bound(substations, max_feeders, self.cutoff - fixed_cost, patience, multipliers)
+        self._spend(links.work_s + export.work_s + Work.choice_s)
+        bound = max(bound, links.bound + fixed_cost)
+        if not self._prune(bound):
+            has_room = len(self._queue) * links.multipliers.size < ProverParameters.max_stored_multipliers
+            self._enqueue(Subproblem(choice, types, links.multipliers if has_room else None), bound)
 
-    def _split(self, choice: Choice) -> Iterator[Choice]:
-        """Halve the largest undecided group, in each way that its open substations can be shared out."""
-        undecided = [len(group) * (len(group) > size) for group, size in choice]
-        place = undecided.index(max(undecided))
-        (first, second), size = self._halves(choice[place][0]), choice[place][1]
-        for share in range(max(0, size - len(second)), min(size, len(first)) + 1):
-            halves = tuple(part for part in ((first, share), (second, size - share)) if part[1])
-            yield choice[:place] + halves + choice[place + 1 :]
-
-    def _halve(self, group: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        seen_from = self.instance.length[
-            : self.instance.n_turbines : max(1, self.instance.n_turbines // 50), list(group)
-        ]
-        pole = seen_from[:, np.abs(seen_from - seen_from.mean(axis=1, keepdims=True)).sum(axis=0).argmax()]
-        from_pole = np.linalg.norm(seen_from - pole[:, None], axis=0)
-        from_opposite = np.linalg.norm(seen_from - seen_from[:, [from_pole.argmax()]], axis=0)
-        ordered = [group[index] for index in np.argsort(from_pole - from_opposite, kind="stable")]
-        return tuple(ordered[: len(group) // 2]), tuple(ordered[len(group) // 2 :])
-
-    def _plant(self, instance: Instance, choice: Choice, types: Types, bound: float) -> None:
-        opened = tuple(sorted(node for group, _ in choice for node in group))
-        if instance.problem.limits.max_voltage_pu:
-            bound = max(bound, self._enumerate_feeders(instance, opened))
-            if bound >= self.cutoff:
-                self._closed = min(self._closed, bound)
+    def _start_branch_and_bound(self, subproblem: Subproblem, instance: Instance, bound: float) -> None:
+        opened = tuple(sorted(candidates(subproblem.choice)))
+        if instance.problem.limits.max_voltage_pu:  # The relaxation sees nothing of it.
+            bound = max(bound, self._bound_by_enumeration(instance, opened))
+            if self._prune(bound):
                 return
         if instance.cables not in self._states:
-            self._states[instance.cables] = (states := make_states(instance)), CapacityCuts(instance, states)
-        states, cuts = self._states[instance.cables]
+            states = make_states(instance)
+            self._states[instance.cables] = states, CapacityCuts(instance, states)
+        states, capacity_cuts = self._states[instance.cables]
         kind = RingRelaxation if states.by_whole_rings else LinkRelaxation
-        tree = Tree(kind(instance, states, self._table, opened, self._spend), cuts, self, bound)
-        self._origins[tree] = choice, types
-        self._advance(tree, tree.steps())
+        relaxation = kind(instance, states, self._table, opened, self._spend)
+        branch_and_bound = BranchAndBound(relaxation, capacity_cuts, self, bound)
+        self._advance(subproblem, branch_and_bound, branch_and_bound.steps())
 
-    def _enumerate_feeders(self, instance: Instance, opened: tuple[int, ...]) -> float:
+    def _advance(self, subproblem: Subproblem, branch_and_bound: BranchAndBound, steps: Iterator[None]) -> None:
+        """Work on a branch and bound until it is settled or replaced, or another subproblem's bound is clearly less."""
+        self._paused.discard(branch_and_bound)
+        for _ in steps:
+            self._raise_bound(branch_and_bound.bound)
+            if self._replace_if_surcharged(subproblem, branch_and_bound):
+                return
+            cutoff = self.cutoff
+            rival = min(self._queued_bound, cutoff)
+            is_ahead = rival + ProverParameters.pause_share * (cutoff - rival) < branch_and_bound.open_bound < cutoff
+            if is_ahead and (len(self._paused) < ProverParameters.max_paused or branch_and_bound.explored > 1):
+                self._paused.add(branch_and_bound)
+                self._enqueue(subproblem._replace(started=(branch_and_bound, steps)), branch_and_bound.bound)
+                return
+        self._closed_bound = min(self._closed_bound, branch_and_bound.bound)
+
+    def _replace_if_surcharged(self, subproblem: Subproblem, branch_and_bound: BranchAndBound) -> bool:
+        """If a branch and bound has just met feeders that need dearer cables, try two better ways.
+
+        Listing all feeders may settle the subproblem. Or the dearer cables may be too many types, and split it.
+
+        Returns:
+            Whether either did, so that the branch and bound is not needed any more.
+        """
+        prices = branch_and_bound.surcharged
+        if prices is None:
+            return False
+        branch_and_bound.surcharged = None
+        relaxation = branch_and_bound.relaxation
+        bound = max(branch_and_bound.bound, self._bound_by_enumeration(relaxation.instance, relaxation.opened))
+        return self._prune(bound) or self._split_types(subproblem, prices.types, bound)
+
+    def _bound_by_enumeration(self, instance: Instance, opened: tuple[int, ...]) -> float:
         """A bound from listing all feeders at their true prices; 0 if they are too many, or were listed before."""
-        if (instance.cables, opened) in self._listed or not Cover.can_price(instance, opened):
+        if (instance.cables, opened) in self._enumerated or not can_price_all(instance, opened):
             return 0.0
-        self._listed.add((instance.cables, opened))
-        cover = Cover(instance, self._table)
-        steps = cover.usable(list(opened))
+        self._enumerated.add((instance.cables, opened))
+        enumeration = Enumeration(instance, self._table)
+        steps = enumeration.feeders(list(opened))
         try:
             while True:
                 self._spend(next(steps))
@@ -257,58 +345,27 @@ class Prover:
         except TooManyFeeders:
             return 0.0
 
-        # The export cables are decided as in a tree, by splitting the ranges of the substations' loads.
+        # The export cables are decided by a small branch and bound on the substations' loads, depth first.
         least = np.inf
-        waiting: list[Path] = [()]
-        while waiting:
-            path = waiting.pop()
+        stack: list[Branches] = [()]
+        while stack:
+            path = stack.pop()
             ranges = load_ranges(instance, opened, path)
-            fixed = instance.opening_cost[list(opened)].sum() + instance.export_bound(ranges).surcharge
-            if fixed == np.inf:
+            fixed_cost = instance.opening_cost[list(opened)].sum() + instance.export_bound(ranges).surcharge
+            if fixed_cost == np.inf:
                 continue
-            links, parent, work_s = cover.cheapest(feeders, [each.most for each in ranges], self.cutoff - fixed + 1e-6)
+            max_loads = [each.most for each in ranges]
+            bound, parent, work_s = cheapest_cover(
+                enumeration, feeders, max_loads, self.cutoff - fixed_cost + NEGLIGIBLE
+            )
             self._spend(work_s)
-            branches: Path = ()
+            bound += fixed_cost
+            branches: Branches = ()
             if parent is not None:
                 self.offer(instance, parent)
                 branches = load_branches(instance, opened, path, instance.substation_loads(parent), 0.0)
-            if branches and links + fixed < self.cutoff:
-                waiting += [(*path, branch) for branch in reversed(branches)]
+            if branches and bound < self.cutoff:
+                stack += [(*path, branch) for branch in reversed(branches)]
             else:
-                least = min(least, links + fixed)
+                least = min(least, bound)
         return float(least)
-
-    def _advance(self, tree: Tree, steps: Iterator[None]) -> None:
-        """Work on a tree until it is settled or another has a clearly lower bound."""
-        self._paused.discard(tree)
-        for _ in steps:
-            self._report(tree.bound)
-            if tree.surcharged and self._hand_over(tree):
-                return
-            cutoff = self.cutoff
-            rival = min(self._queue[0][0], cutoff) if self._queue else cutoff
-            may_pause = len(self._paused) < MOST_LIVE_TREES or tree.nodes > 1
-            if may_pause and rival + 0.3 * (cutoff - rival) < tree.open_bound < cutoff:
-                self._paused.add(tree)
-                heapq.heappush(self._queue, (tree.bound, next(self._order), (tree, steps)))
-                return
-        self._closed = min(self._closed, tree.bound)
-        del self._origins[tree]
-
-    def _hand_over(self, tree: Tree) -> bool:
-        """A tree has met feeders that need dearer cables. Returns whether its work is now done in a better way."""
-        assert tree.surcharged is not None
-        instance = tree.relaxation.instance
-        used = tree.surcharged.types
-        tree.surcharged = None
-        choice, types = self._origins[tree]
-        bound = max(tree.bound, self._enumerate_feeders(instance, tree.relaxation.opened))
-        if bound >= self.cutoff:
-            self._closed = min(self._closed, bound)
-        elif len(used) > instance.most_types:
-            for fewer in types.split(used, instance.most_types):
-                self._consider(choice, fewer, bound)
-        else:
-            return False
-        del self._origins[tree]
-        return True

@@ -1,29 +1,63 @@
-"""The linear relaxation for one set of open substations, held in HiGHS with only the columns that matter."""
+"""The linear relaxation for one set of open substations, solved by column generation.
+
+The model is Eqs. 15-22 of Cerveira et al. (2021), with the `States` as its loads. HiGHS holds the *restricted master*:
+the turbines' equations, then the `Rows`, over only those columns that pricing has asked for. Its objective is no bound,
+since columns are missing.
+
+Invariant: every bound comes from `price`, which evaluates the Lagrangian of the duals over all columns. That is true
+for any duals of the right signs. So it depends neither on HiGHS's tolerances, nor on whether HiGHS finished, nor on
+which columns and cuts were dropped.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
-import highspy
 import numpy as np
+from highspy import HighsModelStatus as Status
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.proof.pricing import Duals
-from wfkit.solvers.proof.rows import RowMaker, Rows, join, marked
+from wfkit.solvers.proof.duals import Duals
+from wfkit.solvers.proof.parameters import MasterParameters, Work
+from wfkit.solvers.proof.rows import Entries, RowMaker, Rows, join, true_places
 from wfkit.solvers.proof.states import States
 from wfkit.solvers.scaling import MOST_COST
 
-TOLERANCE = 1e-6
-Entries = tuple[Ints, Ints, Floats]  # row, column and value, with no place twice
-Status = highspy.HighsModelStatus
+TOLERANCE = 1e-6  # below which a column's value or reduced cost counts as 0
+
+# Values of HiGHS's options.
+NO_SCALING = 0
+EQUILIBRATION = 2
+DEVEX = 1
+STEEPEST_EDGE = 2
 
 
 class Relaxation(ABC):
-    """Column 0 is an artificial that meets every row on its own at a high cost, so that duals always exist."""
+    """The restricted master. A subclass says what a column is, and prices the columns.
 
-    most_touched = 1 << 30  # of the non-zero coefficients, by one step of the simplex method
+    HiGHS's first column is an artificial one that meets every row on its own at a high cost. So the master is always
+    feasible and has duals, and a branching node without layouts shows as a bound above the cutoff.
+
+    Args:
+        table: tells which links keep their clearance.
+        opened: the substations that may be used.
+        spend: counts work, in estimated seconds.
+
+    Attributes:
+        columns: those in the master, without the artificial one.
+        rows: those in the master, without the equations.
+        live: by [child, parent], the first state that the arc may still have and the one after the last. It is empty
+            for a barred link. Reduced-cost fixing narrows it, and nothing widens it.
+        values: by column, in the last solution.
+        reduced_costs: likewise.
+        artificial: the value of the artificial column in it.
+        objective: its cost.
+        duals: its duals.
+    """
+
+    _max_touched = np.inf  # of the coefficients, by one simplex iteration; for the work clock
 
     def __init__(
         self,
@@ -33,221 +67,264 @@ class Relaxation(ABC):
         opened: tuple[int, ...],
         spend: Callable[[float], None],
     ) -> None:
-        self.instance, self.states, self.table, self.opened, self.spend = instance, states, table, opened, spend
+        self.instance = instance
+        self.states = states
+        self.table = table
+        self.opened = opened
+        self.spend = spend
         self.maker = RowMaker(instance, states)
-        count, width = instance.n_turbines, states.up.shape[1]
-        self.equations = count * width
-        self.columns = self._no_columns()
-        self.rows = self.maker.blank(0)
-        self.idle_rows = np.empty(0, dtype=np.int64)
-        self.x, self.reduced, self.objective, self.artificial = np.empty(0), np.empty(0), np.inf, 1.0
+        n_turbines = instance.n_turbines
 
-        self.alive = np.zeros((count, instance.n_nodes, 2), dtype=np.int32)
-        usable = np.zeros(instance.n_nodes, dtype=np.bool_)
-        usable[:count] = usable[list(opened)] = True
-        np.multiply(usable & ~table.barred[:count], np.int32(len(states.price)), out=self.alive[:, :, 1])
+        usable = ~table.barred[:n_turbines] & np.isin(range(instance.n_nodes), [*range(n_turbines), *opened])
+        self.live = np.zeros((*usable.shape, 2), np.int32)
+        np.copyto(self.live[:, :, 1], len(states.load), where=usable)
 
-        side = np.tile(np.eye(1, width).ravel(), count)
-        self.highs = highs = new_highs(side, side)
-        highs.setOptionValue("simplex_scale_strategy", 0)
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", 2 if count < 300 else 1)
+        # A turbine's first equation adds up to its one arc, and the others to 0.
+        right_side = np.tile(np.eye(1, states.in_parent.shape[1]).ravel(), n_turbines)
+        self._n_equations = len(right_side)
+        self._highs = highs = new_highs(right_side, right_side)
+        highs.setOptionValue("simplex_scale_strategy", NO_SCALING)
+        edge_weights = STEEPEST_EDGE if n_turbines < MasterParameters.large_farm else DEVEX
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", edge_weights)
         self._artificial_cost = min(2 * instance.plain_ceiling, MOST_COST)
-        highs.addCol(self._artificial_cost, 0, np.inf, count, np.flatnonzero(side).astype(np.int32), np.ones(count))
+        highs.addCol(self._artificial_cost, 0, np.inf, n_turbines, np.flatnonzero(right_side), np.ones(n_turbines))
+
+        first_columns = self._first_columns()
+        self.columns = first_columns[:0]
+        self.rows = self.maker.blank(0)
+        self._idle_solves = np.empty(0, int)  # by row: in how many of the last solves it was slack
         self.add_rows(self.maker.limits(opened))
-        self.add_columns(self._first_columns())
-        self._strategy = DUAL_SIMPLEX
+        self.add_columns(first_columns)
+        self._simplex = DUAL_SIMPLEX
 
     @abstractmethod
-    def _no_columns(self) -> Ints: ...
+    def _first_columns(self) -> Ints:
+        """The columns to start from. There may be none."""
 
     @abstractmethod
-    def _first_columns(self) -> Ints: ...
+    def _arcs(self, columns: Ints) -> tuple[Ints, Ints]:
+        """The arcs of all these columns, and the column of each."""
 
     @abstractmethod
-    def _allowed(self, columns: Ints) -> Bools:
-        """Which keep their clearance."""
+    def _in_equations(self, columns: Ints) -> Entries:
+        """The coefficients of these columns in the turbines' equations."""
 
     @abstractmethod
-    def _costs(self, columns: Ints) -> Floats: ...
+    def _in_rows(self, rows: Rows, columns: Ints) -> Entries:
+        """The coefficients of these columns in these rows."""
 
     @abstractmethod
-    def _in_equations(self, columns: Ints) -> Entries: ...
-
-    @abstractmethod
-    def _in_rows(self, rows: Rows, columns: Ints) -> Entries: ...
-
-    @abstractmethod
-    def _dead(self) -> Bools:
-        """Which of the present columns have a link that was struck out."""
-
-    @abstractmethod
-    def in_use(self) -> tuple[Ints, Floats]:
-        """The last solution, as rows of (j, i, state) and their values."""
+    def arcs_in_use(self) -> tuple[Ints, Floats]:
+        """The arcs that have a value in the last solution, and those values."""
 
     @abstractmethod
     def price(self) -> tuple[float, Ints]:
-        """The bound of `duals` over all columns, and some that could lower the objective. With some, it may be -inf."""
+        """Price all live columns at the last duals.
+
+        Returns:
+            A bound on the links of every layout that keeps the rows and has only live arcs; and some new columns of
+            negative reduced cost. If there are any, the bound may be -inf.
+        """
 
     @abstractmethod
     def fix(self, duals: Duals, slack: float) -> None:
-        """Strike out each link and state whose use would raise the bound of `duals` by more than `slack`."""
+        """Reduced-cost fixing: strike from `live` what would raise the bound of `duals` by more than `slack`."""
 
-    def ascend(self) -> Iterator[float]:
-        """Bounds that come before any linear program is solved."""
+    def first_bounds(self) -> Iterator[float]:
+        """Bounds on the links that come before any linear program is solved."""
         return iter(())
 
-    def _admit(self, links: Ints) -> Bools:
-        """Which rows of (j, i, state) keep their clearance. The others are struck out for good."""
-        self.table.admit(links[:, :2])
-        barred = self.table.barred[links[:, 0], links[:, 1]]
-        self.alive[links[barred, 0], links[barred, 1]] = 0
+    def _admit(self, arcs: Ints) -> Bools:
+        """Which arcs keep their clearance. The others are struck from `live`."""
+        self.table.admit(arcs[:, :2])
+        barred = self.table.barred[arcs[:, 0], arcs[:, 1]]
+        self.live[arcs[barred, 0], arcs[barred, 1]] = 0
         return ~barred
 
-    def _link_costs(self, links: Ints) -> Floats:
-        instance, states, (j, i, state) = self.instance, self.states, links.T
-        costs = instance.length[j, i] * states.price[state] + instance.route_m[j, i] * states.route_price[state]
-        return costs + states.lump[states.kind[j], state] + states.feeder_cost * (i >= instance.n_turbines)
+    def _keys(self, arcs: Ints) -> Ints:
+        """One number for each arc and state."""
+        child, parent, state = arcs.T
+        return (child * self.instance.n_nodes + parent) * len(self.states.load) + state
 
-    def _struck_out(self, links: Ints) -> Bools:
-        first, beyond = self.alive[links[:, 0], links[:, 1]].T
-        return (links[:, 2] < first) | (links[:, 2] >= beyond)
-
-    def _keys(self, links: Ints) -> Ints:
-        return (links[:, 0] * self.instance.n_nodes + links[:, 1]) * len(self.states.price) + links[:, 2]
+    def _costs(self, columns: Ints) -> Floats:
+        instance = self.instance
+        states = self.states
+        arcs, column = self._arcs(columns)
+        child, parent, state = arcs.T
+        costs = (
+            instance.length[child, parent] * states.price_per_m[state]
+            + instance.route_m[child, parent] * states.route_price_per_m[state]
+            + states.link_cost[states.rating[child], state]
+        )
+        costs[parent >= instance.n_turbines] += states.feeder_cost
+        return np.bincount(column, costs).astype(float)
 
     def add_columns(self, columns: Ints) -> None:
-        columns = columns[self._allowed(columns)]
-        at_row, at_column, values = self._in_equations(columns)
-        more_rows, more_columns, more_values = self._in_rows(self.rows, columns)
-        order = np.argsort(owner := np.concatenate([at_column, more_columns]), kind="stable")
-        add_columns(
-            self.highs,
-            self._costs(columns),
-            np.searchsorted(owner[order], np.arange(len(columns))),
-            np.concatenate([at_row, more_rows + self.equations])[order],
-            np.concatenate([values, more_values])[order],
-        )
+        """Add those of the columns whose links all keep their clearance."""
+        arcs, column = self._arcs(columns)
+        columns = np.delete(columns, column[~self._admit(arcs)], axis=0)
+        in_equations = self._in_equations(columns)
+        row, column, value = self._in_rows(self.rows, columns)
+        in_rows = row + self._n_equations, column, value
+        row, column, value = map(np.concatenate, zip(in_equations, in_rows, strict=True))
+        add_columns(self._highs, self._costs(columns), *_compressed(len(columns), column, row, value))
         self.columns = np.concatenate([self.columns, columns])
-        self._strategy = PRIMAL_SIMPLEX
-        self.spend(2e-4 + 1e-7 * len(order))
+        self._simplex = PRIMAL_SIMPLEX  # The basis is still primal feasible.
+        self.spend(Work.call_s + Work.coefficient_s * len(value))
 
     def add_rows(self, rows: Rows) -> None:
-        at_row, at_column, values = self._in_rows(rows, self.columns)
+        """Add rows, in each of which the artificial column gets the smallest coefficient that meets it."""
+        row, column, value = self._in_rows(rows, self.columns)
         artificial = np.clip(0, rows.lower, rows.upper)
-        needs = np.flatnonzero(artificial)
-        order = np.argsort(owner := np.concatenate([needs, at_row]), kind="stable")
-        self.highs.addRows(
-            rows.size,
-            rows.lower,
-            rows.upper,
-            len(order),
-            np.searchsorted(owner[order], np.arange(rows.size)).astype(np.int32),
-            np.concatenate([np.zeros_like(needs), at_column + 1])[order].astype(np.int32),
-            np.concatenate([artificial[needs], values])[order],
-        )
+        unmet = np.flatnonzero(artificial)
+        of_artificial = unmet, np.zeros_like(unmet), artificial[unmet]
+        row, column, value = map(np.concatenate, zip(of_artificial, (row, column + 1, value), strict=True))
+        self._highs.addRows(rows.size, rows.lower, rows.upper, len(value), *_compressed(rows.size, row, column, value))
         self.rows = join([self.rows, rows])
-        self.idle_rows = np.concatenate([self.idle_rows, np.zeros(rows.size, dtype=np.int64)])
-        self._strategy = DUAL_SIMPLEX
-        self.spend(2e-4 + 1e-7 * len(order) + 5e-8 * len(self.columns))
+        self._idle_solves = np.append(self._idle_solves, np.zeros(rows.size, int))
+        self._simplex = DUAL_SIMPLEX  # The basis is still dual feasible.
+        self.spend(Work.call_s + Work.coefficient_s * len(value) + Work.column_scan_s * len(self.columns))
 
-    def set_bounds(self, row: int, lower: float, upper: float) -> None:
-        self.rows.lower[row], self.rows.upper[row], self.idle_rows[row] = lower, upper, 0
-        self.highs.changeRowBounds(self.equations + row, lower, upper)
-        self._strategy = DUAL_SIMPLEX
+    def set_bounds(self, row: int, lower: float = -np.inf, upper: float = np.inf) -> None:
+        """Change the bounds of one of `rows`. Without any, it is released."""
+        self.rows.lower[row] = lower
+        self.rows.upper[row] = upper
+        self._idle_solves[row] = 0
+        self._highs.changeRowBounds(self._n_equations + row, lower, upper)
+        self._simplex = DUAL_SIMPLEX
 
-    def _run(self, iterations: int, cutoff: float) -> Status:
-        highs = self.highs
-        highs.setOptionValue("simplex_strategy", self._strategy)
-        highs.setOptionValue("simplex_iteration_limit", iterations)
+    def _run_simplex(self, max_iterations: int, cutoff: float) -> Status:
+        highs = self._highs
+        highs.setOptionValue("simplex_strategy", self._simplex)
+        highs.setOptionValue("simplex_iteration_limit", max_iterations)
         highs.setOptionValue("objective_bound", cutoff)
         highs.run()
-        size = min(highs.getNumNz(), self.most_touched) + 50 * min(highs.getNumRow(), 700)
-        self.spend(2e-4 + size * (3e-8 + 2e-9 * highs.getInfoValue("simplex_iteration_count")[1]))
+        size = min(highs.getNumNz(), self._max_touched) + Work.row_size * min(highs.getNumRow(), Work.max_rows)
+        iterations = highs.getInfoValue("simplex_iteration_count")[1]
+        self.spend(Work.call_s + size * (Work.simplex_setup_s + Work.simplex_iteration_s * iterations))
         return highs.getModelStatus()
 
     def solve(self, cutoff: float = np.inf) -> bool:
-        """Solve over the present columns. Returns False if it stopped on passing `cutoff`."""
+        """Solve the master, and keep its solution in the attributes.
+
+        Returns:
+            Whether that is optimal. If not, the simplex method stopped when its objective passed `cutoff`.
+        """
+        highs = self._highs
+        max_iterations = max(MasterParameters.min_iterations, MasterParameters.iterations_by_rows // highs.getNumRow())
         restarts = 0
-        while (status := self._run(max(500, 600_000 // self.highs.getNumRow()), cutoff)) not in (
-            Status.kOptimal,
-            Status.kObjectiveBound,
-        ):
-            if status != Status.kIterationLimit:  # numerical trouble, since the artificial makes it feasible
+        while (status := self._run_simplex(max_iterations, cutoff)) not in (Status.kOptimal, Status.kObjectiveBound):
+            if status != Status.kIterationLimit:  # The master is feasible and bounded, so this is numerical trouble.
                 restarts += 1
-                if restarts > 3:
+                if restarts > MasterParameters.max_restarts:
                     raise ArithmeticError(f"HiGHS ended a relaxation with {status}.")
-                self.highs.clearSolver()
-                self.highs.setOptionValue("simplex_scale_strategy", 2)
-                self._strategy = PRIMAL_SIMPLEX if restarts % 2 else DUAL_SIMPLEX
-        solution = self.highs.getSolution()
-        x, multipliers = np.array(solution.col_value), np.array(solution.row_dual)
-        self.artificial, self.x, self.reduced = x[0], x[1:], np.array(solution.col_dual)[1:]
-        self.objective = self.highs.getObjectiveValue()
-        self.duals = self._duals(multipliers)
-        activity = np.array(solution.row_value)[self.equations :]
-        slack = (activity > self.rows.lower + 1e-5) & (activity < self.rows.upper - 1e-5)
-        self.idle_rows = (self.idle_rows + 1) * slack
+                highs.clearSolver()
+                highs.setOptionValue("simplex_scale_strategy", EQUILIBRATION)
+                self._simplex = PRIMAL_SIMPLEX if restarts % 2 else DUAL_SIMPLEX
+
+        solution = highs.getSolution()
+        values = np.array(solution.col_value)
+        self.artificial = values[0]
+        self.values = values[1:]
+        self.reduced_costs = np.array(solution.col_dual)[1:]
+        self.objective = highs.getObjectiveValue()
+        self.duals = self._as_duals(*np.split(np.array(solution.row_dual), [self._n_equations]))
+
+        activity = np.array(solution.row_value)[self._n_equations :]
+        is_slack = (activity > self.rows.lower + MasterParameters.slack) & (
+            activity < self.rows.upper - MasterParameters.slack
+        )
+        self._idle_solves = np.where(is_slack, self._idle_solves + 1, 0)
         return status == Status.kOptimal
 
-    def _duals(self, multipliers: Floats) -> Duals:
+    def _as_duals(self, of_equations: Floats, of_rows: Floats) -> Duals:
+        """A multiplier whose sign calls for a bound that its row lacks is left out, which keeps the Lagrangian true."""
+        of_equations = of_equations.reshape(self.instance.n_turbines, -1)
         rows = self.rows
-        of_equations = multipliers[: self.equations].reshape(self.instance.n_turbines, -1)
-        of_rows = multipliers[self.equations :]
-        side = np.where(of_rows > 0, rows.lower, rows.upper)
-        used = np.flatnonzero((of_rows != 0) & np.isfinite(side))
-        weight, members = of_rows[used], rows.members[used]
+        right_side = np.where(of_rows > 0, rows.lower, rows.upper)
+        used = np.flatnonzero((of_rows != 0) & np.isfinite(right_side))
+        of_rows = of_rows[used]
+        members = rows.members[used]
         return Duals(
-            equations=of_equations,
-            nodes_of=marked(members, 0),
-            rows_of=marked(members, 1),
-            enter=rows.enter[used] * weight[:, None],
-            leave=rows.leave[used] * weight[:, None],
+            of_equations=of_equations,
+            of_rows=of_rows,
+            nodes_of=true_places(members, 0),
+            rows_of=true_places(members, 1),
+            as_child=rows.as_child[used] * of_rows[:, None],
+            as_parent=rows.as_parent[used] * of_rows[:, None],
             arcs=rows.arcs[used],
-            rows=weight,
-            value=float(of_equations[:, 0].sum() + weight @ side[used]),
+            value=float(of_equations[:, 0].sum() + of_rows @ right_side[used]),
         )
 
     def raise_artificial_cost(self) -> bool:
-        """Make the artificial dearer if it is in use and can be."""
-        if self.artificial < TOLERANCE or self._artificial_cost > 1e9:
+        """Make the artificial column dearer if it is in use and can be. Returns whether it was."""
+        if self.artificial < TOLERANCE or self._artificial_cost > MasterParameters.max_artificial_cost:
             return False
-        self._artificial_cost *= 20
-        self.highs.changeColCost(0, self._artificial_cost)
-        self._strategy = PRIMAL_SIMPLEX
+        self._artificial_cost *= MasterParameters.artificial_growth
+        self._highs.changeColCost(0, self._artificial_cost)
+        self._simplex = PRIMAL_SIMPLEX
         return True
 
-    def tidy(self, most_idle: int) -> None:
-        """Drop rows that were slack in the last solves, dead columns, and the dearest. Pricing brings back any."""
-        is_cut = np.array([key is None for key in self.rows.key], dtype=np.bool_)
-        is_released = np.isinf(self.rows.lower) & np.isinf(self.rows.upper)
-        idle = (self.idle_rows >= most_idle) & (is_cut | is_released)
-        if idle.any():
-            self.highs.deleteRows(idle.sum(), (np.flatnonzero(idle) + self.equations).astype(np.int32))
-            self.rows, self.idle_rows = self.rows.take(~idle), self.idle_rows[~idle]
-        unwanted = self._dead()
-        most_columns = max(1000, 25 * self.instance.n_turbines, 6 * self.equations)
-        if len(self.columns) > 1.3 * most_columns:
-            unwanted |= self.reduced > np.partition(self.reduced, most_columns)[most_columns]
-        self._drop_columns(unwanted & (self.reduced > TOLERANCE))
+    def drop_idle_rows(self, idle_solves: int) -> None:
+        """Drop the cuts and the released branches that were slack in so many solves in a row."""
+        rows = self.rows
+        is_cut = np.array([tag is None for tag in rows.tag], bool)
+        is_released = np.isinf(rows.lower) & np.isinf(rows.upper)
+        self._drop_rows((self._idle_solves >= idle_solves) & (is_cut | is_released))
 
-    def _drop_columns(self, drop: Bools) -> None:
+    def _drop_rows(self, drop: Bools) -> None:
         if drop.any():
-            self.highs.deleteCols(drop.sum(), (np.flatnonzero(drop) + 1).astype(np.int32))
-            self.columns, self.x, self.reduced = self.columns[~drop], self.x[~drop], self.reduced[~drop]
+            self._highs.deleteRows(drop.sum(), np.flatnonzero(drop) + self._n_equations)
+            self.rows = self.rows.take(~drop)
+            self._idle_solves = self._idle_solves[~drop]
 
-    def probe(self, rows: Rows, iterations: int, cutoff: float) -> Floats:
-        """An estimate of the objective under each of `rows` alone. The relaxation is left as it was."""
+    def drop_dear_columns(self) -> None:
+        """Drop non-basic columns that are no longer live or, if there are many, the dearest. Pricing can renew them."""
+        reduced_costs = self.reduced_costs
+        drop = np.zeros(len(reduced_costs), bool)
+        kept = max(
+            MasterParameters.min_columns,
+            MasterParameters.columns_per_turbine * self.instance.n_turbines,
+            MasterParameters.columns_per_equation * self._n_equations,
+        )
+        if len(drop) > MasterParameters.column_excess * kept:
+            drop = reduced_costs > np.partition(reduced_costs, kept)[kept]
+        arcs, column = self._arcs(self.columns)
+        child, parent, state = arcs.T
+        start, stop = self.live[child, parent].T
+        drop[column[(state < start) | (state >= stop)]] = True
+        drop &= reduced_costs > TOLERANCE
+        if drop.any():
+            self._highs.deleteCols(drop.sum(), np.flatnonzero(drop) + 1)
+            self.columns = self.columns[~drop]
+            self.values = self.values[~drop]
+            self.reduced_costs = reduced_costs[~drop]
+
+    def probe(self, rows: Rows, max_iterations: int, cutoff: float) -> Floats:
+        """Strong branching: try each of `rows` alone for a few iterations, and leave the master as it was.
+
+        Returns:
+            By row, the objective that was reached, up to `cutoff`. It is an estimate and no bound.
+        """
+        highs = self._highs
         first = self.rows.size
         self.add_rows(rows)
-        for row in range(first, self.rows.size):
-            self.set_bounds(row, -np.inf, np.inf)
-        basis, estimates = self.highs.getBasis(), np.empty(rows.size)
-        for row in range(rows.size):
-            self.set_bounds(first + row, rows.lower[row], rows.upper[row])
-            status = self._run(iterations, cutoff)
-            estimates[row] = min(cutoff, self.highs.getObjectiveValue()) if status != Status.kInfeasible else cutoff
-            self.set_bounds(first + row, -np.inf, np.inf)
-            self.highs.setBasis(basis)
-        self.highs.deleteRows(rows.size, np.arange(first, first + rows.size, dtype=np.int32) + self.equations)
-        self.rows, self.idle_rows = self.rows.take(np.arange(first)), self.idle_rows[:first]
-        return estimates
+        added = range(first, self.rows.size)
+        for row in added:
+            self.set_bounds(row)
+        basis = highs.getBasis()
+        estimates = []
+        for row, lower, upper in zip(added, rows.lower, rows.upper, strict=True):
+            self.set_bounds(row, lower, upper)
+            status = self._run_simplex(max_iterations, cutoff)
+            estimates.append(cutoff if status == Status.kInfeasible else min(cutoff, highs.getObjectiveValue()))
+            self.set_bounds(row)
+            highs.setBasis(basis)
+        self._drop_rows(np.arange(self.rows.size) >= first)
+        return np.array(estimates)
+
+
+def _compressed(count: int, owner: Ints, index: Ints, value: Floats) -> Entries:
+    """Coefficients as HiGHS takes them: where those of each of `count` owners start, and their indices and values."""
+    order = owner.argsort(kind="stable")
+    return owner[order].searchsorted(np.arange(count)), index[order], value[order]

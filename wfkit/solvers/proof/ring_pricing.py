@@ -1,244 +1,379 @@
-"""The rings of least reduced cost, through each turbine, by dynamic programming from both ends.
+"""Pricing and reduced-cost fixing of whole rings, by dynamic programming from both ends.
 
-A walk may meet a turbine twice, though never straight after leaving it (the q-routes of Christofides et al. 1981).
-Every true ring is such a walk, so a bound over walks holds for rings.
+The cheapest true ring is hard to find, so pricing is over *walks*. A walk leaves a substation and returns to it, and
+may meet a turbine twice, though never straight after leaving it. These are the q-routes of Christofides, Mingozzi and
+Toth (1981). The load to come falls with each turbine, so the states form *levels* of equal load, and one pass over the
+levels labels them all. One pass finds the cheapest way from the substation to each turbine and state, and another the
+cheapest way on from there. Joining the two gives the best walk through each turbine, or along each arc.
+
+To forbid turning straight back, a label also keeps the best way through any other neighbour.
+
+Invariant: every ring is a walk, and so is every string among mixed feeders. What is least over walks is therefore no
+more than the least over feeders.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.proof.pricing import Duals
-from wfkit.solvers.proof.rows import Lists
+from wfkit.solvers.proof.duals import Duals
+from wfkit.solvers.proof.rows import Lists, is_doubled, write_arc
 from wfkit.solvers.proof.states import States
 
+# The steps that the work clock counts for each label, for each arc beyond its states, and for an arc that has none.
+LABEL_STEPS = 12
+ARC_STEPS = 12
+DEAD_ARC_STEPS = 2
 
-class Web(NamedTuple):
-    """The links that a walk may take, and what the duals pay for them."""
 
-    links: Lists  # by node i, the turbines j that may be linked to it
-    length: Floats  # by place in `links`, as are the next two
+class WalkGraph(NamedTuple):
+    """The arcs that a walk may take, and what the duals pay for them. An arc's number is its place in `children`.
+
+    Attributes:
+        children: by node, the turbines that may have it as their parent.
+        length: by arc, in priced metres.
+        route_m: by arc, in metres of route.
+        live: by arc, the range of states that it may have.
+        levels: the first state of each level, and last the number of states. The returns are level 0.
+        home: by node, the group of a substation. A walk must end in the group where it began.
+        at_child, at_parent: the `potentials`.
+        correction: scratch for `_correct`, by child.
+    """
+
+    children: Lists
+    length: Floats
     route_m: Floats
-    alive: NDArray[np.int32]
-    levels: Ints  # where the states of each load to come begin; the returns are first
-    home: Ints  # by node: for a substation, the group that a walk from it must return to
-    at_own: Floats
-    at_up: Floats
-    correction: Floats  # room for `_corrections`
+    live: NDArray[np.int32]
+    levels: Ints
+    home: Ints
+    at_child: Floats
+    at_parent: Floats
+    correction: Floats
 
 
 class Labels(NamedTuple):
-    """By [home, turbine, state]: the cheapest way to a substation, and the cheapest whose next node is another.
+    """By [home, turbine, state], the two best ways between a turbine and a substation.
 
-    The way back begins with the turbine's own link in that state, and the way on with the link after it.
+    A *backward* label leads to the walk's start, and begins with the turbine's own arc in that state. A *forward* label
+    leads to the walk's end, and begins with the next arc in that state.
+
+    Attributes:
+        cost: the least reduced cost of such a way.
+        node: the first node on it.
+        second_cost: the least of a way whose first node is another.
+        second_node: that node.
     """
 
     cost: Floats
     node: NDArray[np.int16]
-    other_cost: Floats
-    other_node: NDArray[np.int16]
+    second_cost: Floats
+    second_node: NDArray[np.int16]
 
 
 def new_labels(*shape: int) -> Labels:
-    cost, node = np.full((2, *shape), np.inf), np.zeros((2, *shape), np.int16)
-    return Labels(cost[0], node[0], cost[1], node[1])
+    """Labels of that shape which know no way yet."""
+    cost, second_cost = np.full((2, *shape), np.inf)
+    node, second_node = np.zeros((2, *shape), np.int16)
+    return Labels(cost, node, second_cost, second_node)
+
+
+@inlined
+def _places(lists: Lists, index: int) -> range:
+    return range(lists.first[index], lists.first[index + 1])
+
+
+@inlined
+def _live_states(graph: WalkGraph, arc: int, low: int, high: int) -> range:
+    """Those of an arc within the level that runs from state `low` to before `high`."""
+    return range(max(low, graph.live[arc, 0]), min(high, graph.live[arc, 1]))
 
 
 @called
-def _corrections(duals: Duals, web: Web, i: int, state: int) -> None:
-    """Per turbine, what its link to i costs beyond the two nodes' potentials.
+def _correct(duals: Duals, graph: WalkGraph, parent: int, state: int) -> None:
+    """Write to `correction` what each child's arc to `parent` costs beyond its length and the two potentials.
 
-    A row over several nodes counts all states of one level alike.
+    It holds for the whole level of `state`, since a set row of several nodes counts all states of one load alike.
     """
-    nodes, out, (first, member) = len(web.home), web.correction, duals.nodes_of
-    for j in web.links.items[web.links.first[i] : web.links.first[i + 1]]:
-        out[j] = 0.0
-    for row in duals.rows_of.items[duals.rows_of.first[i] : duals.rows_of.first[i + 1]]:
-        if duals.arcs[row, 0] < 0:  # a link within the set neither enters nor leaves it
-            for j in member[first[row] : first[row + 1]]:
-                out[j] += duals.enter[row, state] + duals.leave[row, state]
-        for arc in duals.arcs[row]:
-            if arc < 0:
+    n_nodes = len(graph.home)
+    correction = graph.correction
+    for arc in _places(graph.children, parent):
+        correction[graph.children.items[arc]] = 0.0
+    for place in _places(duals.rows_of, parent):
+        row = duals.rows_of.items[place]
+        if duals.arcs[row, 0] < 0:  # An arc within the set does not count, so take back what both potentials paid.
+            refund = duals.as_child[row, state] + duals.as_parent[row, state]
+            for member in _places(duals.nodes_of, row):
+                correction[duals.nodes_of.items[member]] += refund
+        for listed in duals.arcs[row]:
+            if listed < 0:
                 break
-            if arc % nodes == i:
-                out[arc // nodes] -= duals.rows[row]
+            if listed % n_nodes == parent:
+                correction[listed // n_nodes] -= duals.of_rows[row]
 
 
 @inlined
-def _by_length(states: States, length: float, route_m: float, state: int) -> float:
-    return length * states.price[state] + route_m * states.route_price[state]
+def _length_cost(states: States, length: float, route_m: float, state: int) -> float:
+    return length * states.price_per_m[state] + route_m * states.route_price_per_m[state]
 
 
 @inlined
-def _link(states: States, web: Web, place: int, i: int, state: int) -> float:
-    """A link's reduced cost, but for its turbine's potential. Rows count a ring of one turbine by its return."""
-    j = web.links.items[place]
-    cost = _by_length(states, web.length[place], web.route_m[place], state) - web.at_up[i, state]
-    return cost if i >= len(states.kind) and states.alone[states.kind[j], state] else cost + web.correction[j]
+def _arc_cost(states: States, graph: WalkGraph, arc: int, parent: int, state: int) -> float:
+    """An arc's reduced cost but for its child's potential, once `_correct` has run for the parent."""
+    child = graph.children.items[arc]
+    cost = _length_cost(states, graph.length[arc], graph.route_m[arc], state) - graph.at_parent[parent, state]
+    return cost if is_doubled(states, child, parent, state) else cost + graph.correction[child]
 
 
 @inlined
-def _offer(labels: Labels, home: int, turbine: int, state: int, cost: float, node: int) -> None:
-    """Written without branches, which would be guessed wrongly half the time."""
-    best, other = labels.cost[home, turbine, state], labels.other_cost[home, turbine, state]
-    best_node, other_node = labels.node[home, turbine, state], labels.other_node[home, turbine, state]
-    other_node += (cost < other) * (node - other_node)
-    labels.other_node[home, turbine, state] = other_node + (cost < best) * (best_node - other_node)
-    labels.node[home, turbine, state] = best_node + (cost < best) * (node - best_node)
-    labels.cost[home, turbine, state] = min(best, cost)
-    labels.other_cost[home, turbine, state] = min(other, max(best, cost))
+def _offer(labels: Labels, at: tuple, cost: float, node: int) -> None:
+    """Keep a way through `node` if it is one of the best two of the label `at`.
+
+    It multiplies by comparisons to avoid branches, which the processor would guess wrongly half the time.
+    """
+    best = labels.cost[at]
+    second = labels.second_cost[at]
+    best_node = labels.node[at]
+    second_node = labels.second_node[at]
+    second_node += (cost < second) * (node - second_node)
+    labels.second_node[at] = second_node + (cost < best) * (best_node - second_node)
+    labels.node[at] = best_node + (cost < best) * (node - best_node)
+    labels.cost[at] = min(best, cost)
+    labels.second_cost[at] = min(second, max(best, cost))
 
 
 @inlined
-def _avoiding(labels: Labels, home: int, turbine: int, state: int, node: int) -> float:
-    best, other = labels.cost[home, turbine, state], labels.other_cost[home, turbine, state]
-    return other if labels.node[home, turbine, state] == node else best
+def _cost_avoiding(labels: Labels, at: tuple, avoided: int) -> float:
+    """The cost of the best way that does not begin with that node. Both costs are read first, to avoid a branch."""
+    best = labels.cost[at]
+    second = labels.second_cost[at]
+    return second if labels.node[at] == avoided else best
 
 
 @inlined
-def _next(labels: Labels, home: int, turbine: int, state: int, avoided: int) -> int:
-    node = labels.node[home, turbine, state]
-    return labels.other_node[home, turbine, state] if node == avoided else node
+def _node_avoiding(labels: Labels, at: tuple, avoided: int) -> int:
+    """The first node of that way."""
+    return labels.second_node[at] if labels.node[at] == avoided else labels.node[at]
 
 
 @inlined
 def _extend(
-    states: States, web: Web, place: int, source: int, target: int, low: int, high: int, rest: Labels, labels: Labels
+    states: States,
+    graph: WalkGraph,
+    arc: int,
+    source: Any,
+    target: Any,
+    low: int,
+    high: int,
+    through: Labels,
+    labels: Labels,
 ) -> int:
-    """Offer the ways from `source` to the labels of `target`, along a link in the states of one level.
+    """Offer the ways `through` one end of an arc to the labels of its other end, in the states of one level.
 
-    Most links improve none, which a first loop finds out in vector instructions. Unsigned indices let it.
+    Most arcs improve no label, which a first loop finds out in vector instructions. Unsigned indices allow those, since
+    they need no test for wrapping round. Returns the steps of work.
     """
-    first, last = np.uint64(max(low, web.alive[place, 0])), np.uint64(min(high, web.alive[place, 1]))
-    length, route_m, correction = web.length[place], web.route_m[place], web.correction[web.links.items[place]]
-    source, target = np.uint64(source), np.uint64(target)  # type: ignore[assignment]
-    for home in range(np.uint64(len(labels.cost) if first < last else 0)):
-        useful = False
-        for state in range(first, last):
-            cost = _by_length(states, length, route_m, state) + correction
-            useful |= cost + rest.cost[home, source, state - np.uint64(low)] < labels.other_cost[home, target, state]
-        for state in range(first, last if useful else first):
-            cost = _by_length(states, length, route_m, state) + correction
-            cost += _avoiding(rest, home, source, state - np.uint64(low), np.int64(target))  # type: ignore[arg-type]
-            _offer(labels, home, target, state, cost, np.int64(source))  # type: ignore[arg-type]
-    return len(labels.cost) * (np.int64(last - first) + 12) if first < last else 2  # type: ignore[return-value]
+    start = uint64(max(low, graph.live[arc, 0]))
+    stop = uint64(min(high, graph.live[arc, 1]))
+    if start >= stop:
+        return DEAD_ARC_STEPS
+    length = graph.length[arc]
+    route_m = graph.route_m[arc]
+    correction = graph.correction[graph.children.items[arc]]
+    for home in range(uint64(len(labels.cost))):
+        improves = False
+        for state in range(start, stop):
+            cost = _length_cost(states, length, route_m, state) + correction
+            cost += through.cost[home, uint64(source), state - uint64(low)]
+            improves |= cost < labels.second_cost[home, uint64(target), state]
+        if improves:
+            for state in range(start, stop):
+                cost = _length_cost(states, length, route_m, state) + correction
+                cost += _cost_avoiding(through, (home, uint64(source), state - uint64(low)), target)
+                _offer(labels, (home, uint64(target), state), cost, source)
+    return len(labels.cost) * (int64(stop - start) + ARC_STEPS)  # type: ignore[return-value]
 
 
 @kernel
-def label(states: States, duals: Duals, web: Web, labels: Labels, rest: Labels, back: bool) -> int:
-    """Fill in the ways `back`, or those on, and return the work done. `rest` is room for one level."""
-    count, homes, levels, work = len(states.kind), len(labels.cost), len(web.levels) - 1, 0
-    beside = states.earlier if back else states.onward
-    at_source, at_target = (web.at_up, web.at_own) if back else (web.at_own, web.at_up)
-    for step in range(levels - back):
-        level = levels - 1 - step if back else step
-        low, high = web.levels[level], web.levels[level + 1]
-        for home in range(homes if level else 0):
-            for j in range(count):
-                for state in range(low, high):
-                    other = beside[states.kind[j], state]
-                    passing = np.inf if other < 0 else -at_source[j, state]
-                    rest.cost[home, j, state - low] = passing + labels.cost[home, j, other]
-                    rest.other_cost[home, j, state - low] = passing + labels.other_cost[home, j, other]
-                    rest.node[home, j, state - low] = labels.node[home, j, other]
-        for i in range(0 if level else count, len(web.home) if back or not level else count):
-            _corrections(duals, web, i, low)
-            for place in range(web.links.first[i], web.links.first[i + 1]):
-                j = web.links.items[place]
-                if i < count:
-                    work += _extend(states, web, place, i if back else j, j if back else i, low, high, rest, labels)
+def fill_labels(states: States, duals: Duals, graph: WalkGraph, labels: Labels, through: Labels, backward: bool) -> int:
+    """Compute the labels of one direction, level by level.
+
+    Args:
+        labels: new ones, which are filled in.
+        through: scratch, for the ways that pass through each turbine into one level.
+        backward: whether they are the backward labels, which begin at the highest load and have no returns. The forward
+            ones begin at the returns.
+
+    Returns:
+        The steps of work.
+    """
+    n_homes, n_turbines, _ = labels.cost.shape
+    n_levels = len(graph.levels) - 1
+    levels = range(n_levels - 1, 0, -1) if backward else range(n_levels)
+    source_state = states.previous_state if backward else states.next_state
+    at_source = graph.at_parent if backward else graph.at_child
+    at_target = graph.at_child if backward else graph.at_parent
+    work = 0
+    for level in levels:
+        low = graph.levels[level]
+        high = graph.levels[level + 1]
+
+        # Carry the finished labels across each turbine into this level.
+        if level:
+            for home in range(n_homes):
+                for turbine in range(n_turbines):
+                    for state in range(low, high):
+                        beyond = source_state[states.rating[turbine], state]
+                        passing = np.inf if beyond < 0 else -at_source[turbine, state]
+                        old = home, turbine, beyond
+                        new = home, turbine, state - low
+                        through.cost[new] = passing + labels.cost[old]
+                        through.second_cost[new] = passing + labels.second_cost[old]
+                        through.node[new] = labels.node[old]
+
+        # Extend them along the arcs. A return leads only to a substation, and no other forward label does.
+        first_parent = 0 if level else n_turbines
+        parents_end = len(graph.home) if backward or not level else n_turbines
+        for parent in range(first_parent, parents_end):
+            _correct(duals, graph, parent, low)
+            for arc in _places(graph.children, parent):
+                child = graph.children.items[arc]
+                if parent < n_turbines:
+                    source = parent if backward else child
+                    target = child if backward else parent
+                    work += _extend(states, graph, arc, source, target, low, high, through, labels)
                     continue
-                for state in range(max(low, web.alive[place, 0]), min(high, web.alive[place, 1])):
-                    cost = _link(states, web, place, i, state) - (0.0 if back else web.at_own[j, state])
-                    _offer(labels, web.home[i], j, state, cost, i)
-        for home in range(homes):
-            for j in range(count):
+                for state in _live_states(graph, arc, low, high):
+                    cost = _arc_cost(states, graph, arc, parent, state)
+                    if not backward:
+                        cost -= graph.at_child[child, state]
+                    _offer(labels, (graph.home[parent], child, state), cost, parent)
+
+        # The potential of the labelled turbine is the same for all its ways, so it comes last.
+        for home in range(n_homes):
+            for turbine in range(n_turbines):
                 for state in range(low, high):
+                    at = home, turbine, state
                     if level:
-                        labels.cost[home, j, state] -= at_target[j, state]
-                        labels.other_cost[home, j, state] -= at_target[j, state]
-                    elif not states.closed[state]:  # a string ends anywhere for nothing
-                        labels.cost[home, j, state], labels.node[home, j, state] = 0.0, -1
-        work += 12 * homes * count * (high - low)
+                        labels.cost[at] -= at_target[turbine, state]
+                        labels.second_cost[at] -= at_target[turbine, state]
+                    elif not states.in_ring[state]:  # A string ends anywhere, for nothing.
+                        labels.cost[at] = 0.0
+                        labels.node[at] = -1
+        work += LABEL_STEPS * n_homes * n_turbines * (high - low)
     return work
 
 
 @kernel
-def best_rings(states: States, back: Labels, on: Labels, loads: Ints, best: Floats, out: Ints) -> None:
-    """Per turbine, lower `best` to the least reduced cost of a walk through it, divided by `loads` of its states.
+def best_walks(states: States, backward: Labels, forward: Labels, loads: Ints, per_load: Floats, walks: Ints) -> None:
+    """Find, through each turbine, the walk of least reduced cost per unit of load.
 
-    Write the (j, i, state) of that walk's links to `out`.
+    Args:
+        loads: by state, the load of the whole walk.
+        per_load: by turbine, infinite. It is lowered to that least value.
+        walks: by turbine, filled with -1. The arcs of its walk are written there, in order.
     """
-    count = len(states.kind)
-    for turbine in range(count):
-        home, own, before = -1, 0, 0
-        for group in range(len(back.cost)):
-            for state in range(len(states.price)):
-                onward, node = states.onward[states.kind[turbine], state], back.node[group, turbine, state]
-                if onward < 0:
+    n_homes, n_turbines, n_states = backward.cost.shape
+    for turbine in range(n_turbines):
+        best_home = best_state = best_parent = -1
+        for home in range(n_homes):
+            for state in range(n_states):
+                next_state = states.next_state[states.rating[turbine], state]
+                if next_state < 0:
                     continue
-                cost = back.cost[group, turbine, state] + on.cost[group, turbine, onward]
-                if cost < best[turbine] * loads[state] and node < count and node == on.node[group, turbine, onward]:
-                    other = back.other_cost[group, turbine, state] + on.cost[group, turbine, onward]
-                    cost = back.cost[group, turbine, state] + on.other_cost[group, turbine, onward]
-                    if other < cost:
-                        cost, node = other, back.other_node[group, turbine, state]
-                if cost < best[turbine] * loads[state]:
-                    best[turbine], home, own, before = cost / loads[state], group, state, node
-        if home >= 0:
-            _follow(states, back, on, home, turbine, before, own, out[turbine])
+                behind = home, turbine, state
+                ahead = home, turbine, next_state
+                parent = backward.node[behind]
+                cost = backward.cost[behind] + forward.cost[ahead]
+                to_beat = per_load[turbine] * loads[state]
+                if cost < to_beat and parent < n_turbines and parent == forward.node[ahead]:
+                    # The walk would turn straight back, so one side must take its second way.
+                    cost = backward.cost[behind] + forward.second_cost[ahead]
+                    with_other_parent = backward.second_cost[behind] + forward.cost[ahead]
+                    if with_other_parent < cost:
+                        cost = with_other_parent
+                        parent = backward.second_node[behind]
+                if cost < to_beat:
+                    per_load[turbine] = cost / loads[state]
+                    best_home = home
+                    best_state = state
+                    best_parent = parent
+        if best_home >= 0:
+            _trace(states, backward, forward, best_home, (turbine, best_parent, best_state), walks[turbine])
 
 
 @called
-def _follow(
-    states: States, back: Labels, on: Labels, home: int, turbine: int, before: int, own: int, out: Ints
-) -> None:
-    count, size = len(states.kind), 0
-    j, i, state = turbine, before, own
+def _trace(states: States, backward: Labels, forward: Labels, home: int, arc: tuple, walk: Ints) -> None:
+    """Write to `walk` the arcs of the best walk along `arc`, which is (child, parent, state)."""
+    # Back to the start. These arcs come in reverse order, so each moves the others on by one.
+    child, parent, state = arc
+    size = 0
     while True:
-        out[size, 0], out[size, 1], out[size, 2] = j, i, state
+        for step in range(size, 0, -1):
+            for part in range(3):
+                walk[step, part] = walk[step - 1, part]
+        write_arc(walk, 0, child, parent, state)
         size += 1
-        if i >= count:
+        if parent >= len(states.rating):
             break
-        state = states.earlier[states.kind[i], state]
-        j, i = i, _next(back, home, i, state, j)
-    for step in range(size // 2):
-        for part in range(3):
-            out[step, part], out[size - 1 - step, part] = out[size - 1 - step, part], out[step, part]
-    j, i, state = turbine, before, states.onward[states.kind[turbine], own]
-    while not states.returns[state]:
-        j, i = _next(on, home, j, state, i), j
-        out[size, 0], out[size, 1], out[size, 2] = j, i, state
-        size, state = size + 1, states.onward[states.kind[j], state]
-    if states.closed[state]:
-        out[size, 0], out[size, 1], out[size, 2] = j, on.node[home, j, state], state
+        state = states.previous_state[states.rating[parent], state]
+        grandparent = _node_avoiding(backward, (home, parent, state), child)
+        child = parent
+        parent = grandparent
+
+    # On to the end.
+    child, parent, state = arc
+    while True:
+        state = states.next_state[states.rating[child], state]
+        if states.is_return[state]:
+            break
+        grandchild = _node_avoiding(forward, (home, child, state), parent)
+        parent = child
+        child = grandchild
+        write_arc(walk, size, child, parent, state)
+        size += 1
+    if states.in_ring[state]:
+        write_arc(walk, size, child, forward.node[home, child, state], state)
 
 
 @kernel
-def strike_out(
-    states: States, duals: Duals, web: Web, back: Labels, on: Labels, slack: float, kept: NDArray[np.int32]
+def fix_walk_arcs(
+    states: States,
+    duals: Duals,
+    graph: WalkGraph,
+    backward: Labels,
+    forward: Labels,
+    slack: float,
+    kept: NDArray[np.int32],
 ) -> None:
-    """Widen `kept`, which is like `web.alive`, to the states in which some walk of at most `slack` takes each link."""
-    count = len(states.kind)
-    for level in range(len(web.levels) - 1):
-        low, high = web.levels[level], web.levels[level + 1]
-        for i in range(0 if level else count, len(web.home)):
-            _corrections(duals, web, i, low)
-            for place in range(web.links.first[i], web.links.first[i + 1]):
-                j = web.links.items[place]
-                for state in range(max(low, web.alive[place, 0]), min(high, web.alive[place, 1])):
-                    onward, least = states.onward[states.kind[j], state], np.inf
-                    earlier = states.earlier[states.kind[i if i < count else j], state]
-                    if not level and earlier >= 0:
-                        least = back.cost[web.home[i], j, earlier]
-                    elif onward >= 0 and i >= count:
-                        least = on.cost[web.home[i], j, onward]
-                    elif onward >= 0 and earlier >= 0:
-                        for home in range(len(back.cost)):
-                            least = min(least, _avoiding(back, home, i, earlier, j) + _avoiding(on, home, j, onward, i))
-                    if least + _link(states, web, place, i, state) - web.at_own[j, state] <= slack:
-                        kept[place, 0] = kept[place, 0] if kept[place, 1] else state
-                        kept[place, 1] = state + 1
+    """Find the states in which each arc lies on some walk whose reduced cost is at most `slack`.
+
+    Args:
+        kept: by arc, empty ranges like those of `graph.live`. They are widened to hold those states.
+    """
+    n_homes, n_turbines, _ = backward.cost.shape
+    for level in range(len(graph.levels) - 1):
+        low = graph.levels[level]
+        for parent in range(0 if level else n_turbines, len(graph.home)):
+            _correct(duals, graph, parent, low)
+            for arc in _places(graph.children, parent):
+                child = graph.children.items[arc]
+                for state in _live_states(graph, arc, low, graph.levels[level + 1]):
+                    after = states.next_state[states.rating[child], state]
+                    before = states.previous_state[states.rating[parent if parent < n_turbines else child], state]
+                    rest = np.inf  # the least reduced cost of the rest of the walk
+                    if not level and before >= 0:  # a return
+                        rest = backward.cost[graph.home[parent], child, before]
+                    elif after >= 0 and parent >= n_turbines:  # a first arc
+                        rest = forward.cost[graph.home[parent], child, after]
+                    elif after >= 0 and before >= 0:
+                        for home in range(n_homes):
+                            behind = _cost_avoiding(backward, (home, parent, before), child)
+                            rest = min(rest, behind + _cost_avoiding(forward, (home, child, after), parent))
+                    if rest + _arc_cost(states, graph, arc, parent, state) - graph.at_child[child, state] <= slack:
+                        if not kept[arc, 1]:
+                            kept[arc, 0] = state
+                        kept[arc, 1] = state + 1

@@ -1,254 +1,319 @@
-"""The relaxation of rings, with a column per whole ring.
+"""The relaxation with a column for each whole ring, or for each whole feeder where they are mixed.
 
-A ring's cables and losses depend on all its turbines, which equations between single links capture badly.
+A ring's cables and losses depend on all its turbines, which equations between single arcs capture badly. So the master
+is a set partitioning problem: each turbine lies on one walk (see `ring_pricing`). Cuts and branches stay on arcs, and
+a column's coefficient is the sum of those of its arcs.
+
+Invariant: share a ring's reduced cost among its turbines by their load. A turbine's part is then at least its load
+times the least reduced cost per unit of load of any walk through it. The duals' value plus those least parts is
+therefore a bound on every layout, whatever the duals are.
+
+The duals of a set partitioning problem swing widely at first. So the volume algorithm (Barahona and Anbil 2000) raises
+that bound before HiGHS begins, and its last walks become the first columns.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.proof.pricing import Duals, potentials
-from wfkit.solvers.proof.relaxation import TOLERANCE, Entries, Relaxation
-from wfkit.solvers.proof.ring_pricing import Labels, Web, best_rings, label, new_labels, strike_out
-from wfkit.solvers.proof.rows import Lists, Rows, entries
-
-NEIGHBOURS = 8
-MOST_HOMES, MOST_LABELS = 4, 3_000_000
-MOST_ROUNDS = 400
-MANY_LABELS = 100_000  # for one home: beyond that, the ascent begins without homes
-SECONDS_PER_STEP = 2e-9
+from wfkit.model.base import Floats, Ints
+from wfkit.solvers.proof.duals import Duals, potentials
+from wfkit.solvers.proof.parameters import RingParameters, VolumeParameters, Work
+from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
+from wfkit.solvers.proof.ring_pricing import Labels, WalkGraph, best_walks, fill_labels, fix_walk_arcs, new_labels
+from wfkit.solvers.proof.rows import Entries, Lists, Rows, coefficients
 
 
-class Links(NamedTuple):
-    """By node, the turbines that may be linked to it, the nearest first; and the measures of those links."""
+class ArcList(NamedTuple):
+    """The arcs that a pricing looks at, by parent and then by length.
 
-    lists: Lists
-    flat: Ints  # j × nodes + i
+    Attributes:
+        children: by parent.
+        keys: by arc, child × nodes + parent.
+        length: by arc, in priced metres.
+        route_m: by arc, in metres of route.
+    """
+
+    children: Lists
+    keys: Ints
     length: Floats
     route_m: Floats
 
 
 class Walks(NamedTuple):
-    """The best through each turbine, at some duals."""
+    """The best walk through each turbine, at some duals.
 
-    bound: float  # over the links that they could take
-    per_unit: Floats  # reduced cost
-    rings: Ints
+    Attributes:
+        bound: on the layouts that use only the arcs that were looked at.
+        per_load: by turbine, its walk's reduced cost per unit of load; infinite if it has none.
+        columns: by turbine, its walk.
+        work_s: what the pricing took.
+    """
+
+    bound: float
+    per_load: Floats
+    columns: Ints
     work_s: float
 
 
 class RingRelaxation(Relaxation):
-    """A column lists the (j, i, state) of a ring's links, filled up with -1. Its rows are the sums of theirs."""
+    """A column lists the arcs of a walk, filled up with -1. `Relaxation` explains the public methods.
 
-    _owed_s = 0.0  # the quick pricing that is due before the next full one
-    _homeless = False  # whether a walk may end at any substation, which is quicker to price and proves less
+    *Heuristic* pricing looks only at arcs between near nodes, finds most columns and proves nothing. *Exact* pricing
+    looks at all live arcs.
+    """
 
-    def _no_columns(self) -> Ints:
-        longest = min(self.instance.capacity // int(self.instance.demand.min()), len(self._levels) - 2)
-        return np.empty((0, longest + 1, 3), dtype=np.int64)
+    _heuristic_due_s = 0.0  # the work of heuristic pricing that is to come before the next exact one
+    _has_one_home = False  # whether a walk may end at any substation, which is quicker to price and proves less
 
     @cached_property
     def _levels(self) -> Ints:
+        """The first state of each load to come, and last the number of states."""
         states = self.states
-        changes = np.flatnonzero(np.diff(states.units) | np.diff(states.turbines)) + 1
-        return np.r_[0, changes, len(states.price)]
+        changes = np.flatnonzero(np.diff(states.load) | np.diff(states.turbines)) + 1
+        return np.r_[0, changes, len(states.load)]
 
     @cached_property
     def _home(self) -> Ints:
-        """Walks are priced apart for a few groups of substations, and may end at another in their group.
+        """By node, the group of each open substation. Walks are priced apart for each group.
 
-        Each substation joins the group whose nearest member is farthest from it.
+        A walk may end at any substation of its group. To make that a poor bargain, each substation joins the group
+        whose nearest member is farthest from it.
         """
-        instance, home = self.instance, np.zeros(self.instance.n_nodes, dtype=np.int64)
-        groups = max(1, min(MOST_HOMES, MOST_LABELS // (instance.n_turbines * len(self.states.price))))
-        apart = np.full((groups, instance.n_nodes), np.inf)
+        instance = self.instance
+        n_homes = np.clip(
+            RingParameters.max_labels // (instance.n_turbines * len(self.states.load)), 1, RingParameters.max_homes
+        )
+        home = np.zeros(instance.n_nodes, np.int64)
+        distance = np.full((n_homes, instance.n_nodes), np.inf)  # from the nearest member of each group
         for node in self.opened:
-            home[node] = apart[:, node].argmax()
-            beside = instance.length[: instance.n_turbines, node].argmin()
-            apart[home[node]] = np.minimum(apart[home[node]], instance.length[beside])
+            group = home[node] = distance[:, node].argmax()
+            nearest_turbine = instance.length[: instance.n_turbines, node].argmin()  # stands in for the substation
+            distance[group] = np.minimum(distance[group], instance.length[nearest_turbine])
         return home
 
-    def _listed(self, j: Ints, first: Ints) -> Links:
+    def _arc_list(self, children: Lists) -> ArcList:
         instance = self.instance
-        flat = j * instance.n_nodes + np.repeat(np.arange(instance.n_nodes), np.diff(first))
-        length = instance.length.take(flat)
-        return Links(
-            Lists(first, j),
-            flat,
-            length,
-            length if instance.route_m is instance.length else instance.route_m.take(flat),
+        keys = children.items * instance.n_nodes + np.arange(instance.n_nodes).repeat(np.diff(children.first))
+        length = instance.length.take(keys)
+        route_m = length if instance.route_m is instance.length else instance.route_m.take(keys)
+        return ArcList(children, keys, length, route_m)
+
+    def _both_ways(self, keys: Ints) -> ArcList:
+        """The arcs with these keys and their reverses, where they keep their clearance."""
+        instance = self.instance
+        n_nodes = instance.n_nodes
+        child, parent = np.divmod(keys, n_nodes)
+        keys = np.union1d(keys, (parent * n_nodes + child)[parent < instance.n_turbines])
+        arcs = np.column_stack(np.divmod(keys, n_nodes))
+        child, parent = arcs[self._admit(arcs)].T
+        order = np.lexsort((instance.length[child, parent], parent))
+        self.spend(Work.call_s + Work.near_arc_s * len(child))
+        return self._arc_list(Lists(parent[order].searchsorted(np.arange(n_nodes + 1)), child[order]))
+
+    @cached_property
+    def _near_arcs(self) -> ArcList:
+        """Those of heuristic pricing. Exact pricing adds the ones that its walks take."""
+        instance = self.instance
+        by_distance = np.take(self.opened, instance.length[: instance.n_turbines, self.opened].argsort(axis=1))
+        parents = np.hstack(
+            [instance.nearest[:, : RingParameters.neighbours], by_distance[:, : RingParameters.substations]]
         )
+        return self._both_ways(np.ravel(np.arange(instance.n_turbines)[:, None] * instance.n_nodes + parents))
 
-    def _with_near(self, pairs: Ints) -> Links:
+    @cached_property
+    def _live_arcs(self) -> ArcList:
+        """Those of exact pricing."""
         instance = self.instance
-        pairs = np.vstack([pairs, pairs[pairs[:, 1] < instance.n_turbines, ::-1]])
-        pairs = np.column_stack(np.divmod(np.unique(pairs[:, 0] * instance.n_nodes + pairs[:, 1]), instance.n_nodes))
-        j, i = pairs[self._admit(pairs)].T
-        order = np.lexsort((instance.length[j, i], i))
-        self.spend(2e-4 + 3e-7 * len(j))
-        return self._listed(j[order], np.searchsorted(i[order], np.arange(instance.n_nodes + 1)))
-
-    @cached_property
-    def _near_links(self) -> Links:
-        """Those of the quick pricing, which finds most rings and proves nothing. Full pricing adds what it needs."""
-        instance, opened = self.instance, np.array(self.opened)
-        substations = opened[instance.length[: instance.n_turbines, opened].argsort(axis=1)[:, :3]]
-        ends = np.hstack([instance.nearest[:, :NEIGHBOURS], substations])
-        return self._with_near(np.column_stack([np.arange(instance.n_turbines).repeat(ends.shape[1]), ends.ravel()]))
-
-    @cached_property
-    def _all_links(self) -> Links:
-        parts = []
-        for i in range(self.instance.n_nodes):
-            turbines = np.flatnonzero(self.alive[:, i, 1])
-            parts.append(turbines[self.instance.length[turbines, i].argsort(kind="stable")])
-            if i % 100 == 0:
-                self.spend(1e-5 * self.instance.n_turbines)
-        return self._listed(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
+        lists = []
+        for parent in range(instance.n_nodes):
+            children = np.flatnonzero(self.live[:, parent, 1])
+            lists.append(children[instance.length[children, parent].argsort(kind="stable")])
+            if parent % 100 == 0:
+                self.spend(Work.sorting_s * instance.n_turbines)
+        return self._arc_list(Lists(np.cumsum([0, *map(len, lists)]), np.concatenate(lists)))
 
     def _first_columns(self) -> Ints:
-        return self._no_columns()
+        max_turbines = min(self.instance.capacity // self.instance.demand.min(), len(self._levels) - 2)
+        return np.empty((0, max_turbines + 1, 3), np.int64)
 
-    def ascend(self) -> Iterator[float]:
-        """The volume algorithm (Barahona and Anbil 2000) on the turbines' duals. Its last walks become columns."""
-        instance, rounds = self.instance, min(max(10, self.instance.n_turbines // 2), MOST_ROUNDS)
-        far = instance.length[: instance.n_turbines, list(self.opened)].min(axis=1)
-        near = instance.length[np.arange(instance.n_turbines)[:, None], instance.nearest[:, :2]].sum(axis=1) / 2
+    def _guess_duals(self) -> Floats:
+        """What each turbine roughly costs: a link to a neighbour, and its share of a ring's two feeders."""
+        instance = self.instance
+        to_substation = instance.length[: instance.n_turbines, self.opened].min(axis=1)
+        to_neighbour = (
+            np.take_along_axis(instance.length[: instance.n_turbines], instance.nearest[:, :2], 1).sum(axis=1) / 2
+        )
         *per_m, per_link = instance.ring_rates[-1].mean(axis=0)
         feeders = 2 * instance.demand / instance.capacity
-        centre = trial = sum(per_m) * (near + far * feeders) + per_link + (instance.bay_cost + per_link / 2) * feeders
-        best, pace, direction, found = -np.inf, 0.3, np.zeros(instance.n_turbines), list[Ints]()
+        cables = sum(per_m) * (to_neighbour + to_substation * feeders) + per_link
+        return cables + (instance.bay_cost + per_link / 2) * feeders
+
+    def first_bounds(self) -> Iterator[float]:
+        """The volume algorithm on the turbines' duals. Four of its rounds price exactly, and yield a bound."""
+        n_turbines = self.instance.n_turbines
+        demand = self.instance.demand
+        rounds = np.clip(n_turbines // 2, VolumeParameters.min_rounds, VolumeParameters.max_rounds)
+        has_many_labels = n_turbines * len(self.states.load) > RingParameters.many_labels
+        centre = trial = self._guess_duals()  # the best duals so far, and the next to try
+        best = -np.inf
+        pace = VolumeParameters.first_pace
+        direction = np.zeros(n_turbines)
+        recent: list[Ints] = []
         for done in range(1, rounds + 1):
-            self._homeless = instance.n_turbines * len(self.states.price) > MANY_LABELS and done <= rounds // 3
-            if is_full := done in (rounds // 8, rounds // 3, 2 * rounds // 3, rounds):
-                trial, best = centre, -np.inf
-            duals = self._duals(np.r_[trial, np.zeros(self.rows.size)])
-            walks = self._full_pricing(duals) if is_full else self._cheapest(duals, self._near_links)
-            if is_full:
+            self._has_one_home = has_many_labels and done <= rounds // 3
+            no_rows = np.zeros(self.rows.size)
+            if done in (rounds // 8, rounds // 3, 2 * rounds // 3, rounds):
+                trial = centre
+                best = -np.inf  # The near arcs may grow, and earlier values are then too high to compare with.
+                walks = self._price_exactly(self._as_duals(trial, no_rows))
                 yield walks.bound
-            has_walk = np.isfinite(walks.per_unit)
-            found = [*found[-30:], walks.rings[has_walk]]
-            turbines = np.where(self.states.returns[found[-1][:, :, 2]], -1, found[-1][:, :, 0])
-            share = instance.demand[has_walk] / np.r_[instance.demand, 0][turbines].sum(axis=1)
-            cover = np.bincount(turbines.ravel() + 1, share.repeat(turbines.shape[1]), instance.n_turbines + 1)[1:]
-            direction += max(0.1, 1 / done) * (has_walk - cover - direction)
-            value = (trial + instance.demand * walks.per_unit)[has_walk].sum()
-            pace *= 1.1 if value > best else 0.93
+            else:
+                walks = self._best_walks(self._as_duals(trial, no_rows), self._near_arcs)
+            has_walk = np.isfinite(walks.per_load)
+            columns = walks.columns[has_walk]
+            recent = [*recent[-VolumeParameters.kept_rounds :], columns]
+
+            # Each turbine takes its own share of its walk. The subgradient is how far that leaves each one uncovered.
+            turbines, column = self._visits(columns)
+            share = demand[has_walk] / np.bincount(column, demand[turbines])
+            covered = np.bincount(turbines, share[column], n_turbines)
+            direction += max(VolumeParameters.least_weight, 1 / done) * (has_walk - covered - direction)
+
+            value = (trial + demand * walks.per_load)[has_walk].sum()
             if value > best:
-                best, centre = value, trial
-            length = min(pace, 2) * 0.05 * np.abs(centre).sum() / (direction @ direction + 1e-3 * instance.n_turbines)
-            trial = centre + length * direction
-        self.add_columns(_distinct(np.concatenate(found)))
+                best = value
+                centre = trial
+                pace *= VolumeParameters.speed_up
+            else:
+                pace *= VolumeParameters.slow_down
+            aim = min(pace, VolumeParameters.max_pace) * VolumeParameters.aim * abs(centre).sum()
+            trial = centre + aim / (direction @ direction + VolumeParameters.damping * n_turbines) * direction
+        self.add_columns(_distinct(np.concatenate(recent)))
 
-    def _links(self, columns: Ints) -> tuple[Ints, Ints]:
-        """The links of all columns, and the column of each."""
-        owner, step = np.nonzero(columns[:, :, 0] >= 0)
-        return columns[owner, step], owner
+    def _arcs(self, columns: Ints) -> tuple[Ints, Ints]:
+        column, step = np.nonzero(columns[:, :, 0] >= 0)
+        return columns[column, step], column
 
-    def _allowed(self, columns: Ints) -> Bools:
-        links, owner = self._links(columns)
-        return np.bincount(owner, ~self._admit(links), len(columns)) == 0
-
-    def _costs(self, columns: Ints) -> Floats:
-        links, owner = self._links(columns)
-        return np.bincount(owner, self._link_costs(links), len(columns)).astype(float)
+    def _visits(self, columns: Ints) -> tuple[Ints, Ints]:
+        """The turbines of all these walks, as often as they are visited, and the column of each."""
+        arcs, column = self._arcs(columns)
+        is_visit = ~self.states.is_return[arcs[:, 2]]
+        return arcs[is_visit, 0], column[is_visit]
 
     def _in_equations(self, columns: Ints) -> Entries:
-        links, owner = self._links(columns)
-        is_own = ~self.states.returns[links[:, 2]]
-        return _summed((links[:, 0], owner, is_own.astype(float)), self.equations, len(columns))
+        turbines, column = self._visits(columns)
+        return _summed(turbines, column, np.ones(len(column)), (self.instance.n_turbines, len(columns)))
 
     def _in_rows(self, rows: Rows, columns: Ints) -> Entries:
-        links, owner = self._links(columns)
-        at_row, at_link, values = entries(self.states, rows, links)
-        self.spend(4e-4 + 1e-7 * len(values))
-        return _summed((at_row, owner[at_link], values), rows.size, len(columns))
+        arcs, column = self._arcs(columns)
+        row, arc, value = coefficients(self.states, rows, arcs)
+        self.spend(Work.long_call_s + Work.coefficient_s * len(value))
+        return _summed(row, column[arc], value, (rows.size, len(columns)))
 
-    def _dead(self) -> Bools:
-        links, owner = self._links(self.columns)
-        return np.bincount(owner, self._struck_out(links), len(self.columns)) > 0
+    def arcs_in_use(self) -> tuple[Ints, Floats]:
+        used = self.values > TOLERANCE
+        arcs, column = self._arcs(self.columns[used])
+        _, first, inverse = np.unique(self._keys(arcs), return_index=True, return_inverse=True)
+        return arcs[first], np.bincount(inverse, self.values[used][column]).astype(float)
 
-    def in_use(self) -> tuple[Ints, Floats]:
-        used = self.x > TOLERANCE
-        links, owner = self._links(self.columns[used])
-        _, first, inverse = np.unique(self._keys(links), return_index=True, return_inverse=True)
-        return links[first], np.bincount(inverse, self.x[used][owner]).astype(float)
+    def _label(self, duals: Duals, arcs: ArcList) -> tuple[WalkGraph, Labels, Labels, float]:
+        """The graph of these arcs, its backward and its forward labels, and the work that they took."""
+        states = self.states
+        levels = self._levels
+        home = np.zeros_like(self._home) if self._has_one_home else self._home
+        at_child, at_parent = potentials(states, duals)
+        graph = WalkGraph(
+            children=arcs.children,
+            length=arcs.length,
+            route_m=arcs.route_m,
+            live=self.live.reshape(-1, 2).take(arcs.keys, axis=0),
+            levels=levels,
+            home=home,
+            at_child=at_child,
+            at_parent=at_parent,
+            correction=np.zeros(len(home)),
+        )
+        shape = home.max() + 1, self.instance.n_turbines
+        backward = new_labels(*shape, len(states.load))
+        forward = new_labels(*shape, len(states.load))
+        scratch = new_labels(*shape, np.diff(levels).max())
 
-    def _label(self, duals: Duals, links: Links) -> tuple[Web, Labels, Labels, float]:
-        home = np.zeros_like(self._home) if self._homeless else self._home
-        states, count, homes = self.states, self.instance.n_turbines, home.max() + 1
-        alive = self.alive.reshape(-1, 2).take(links.flat, axis=0)
-        room = np.zeros(self.instance.n_nodes)
-        web = Web(links.lists, *links[2:], alive, self._levels, home, *potentials(states, duals), room)
-        rest, work_s = new_labels(homes, count, np.diff(self._levels).max()), 0.0
-        back, on = (new_labels(homes, count, len(states.price)) for _ in range(2))
-        for labels in (back, on):
-            work = label(states, duals, web, labels, rest, labels is back)
-            work += len(duals.nodes_of.items) * len(states.price) + (np.diff(duals.nodes_of.first) ** 2).sum() * len(
-                self._levels
-            )
-            self.spend(part_s := 2e-4 + SECONDS_PER_STEP * work)
-            work_s += part_s
-        return web, back, on, work_s
+        members = np.diff(duals.nodes_of.first)
+        row_steps = members.sum() * len(states.load) + members @ members * len(levels)
+        work_s = 0.0
+        for labels in (backward, forward):
+            steps = fill_labels(states, duals, graph, labels, scratch, labels is backward) + row_steps
+            pass_s = Work.call_s + Work.kernel_step_s * steps
+            self.spend(pass_s)
+            work_s += pass_s
+        return graph, backward, forward, work_s
 
-    def _cheapest(self, duals: Duals, links: Links) -> Walks:
-        instance, whole = self.instance, self.states.whole
-        _, back, on, work_s = self._label(duals, links)
-        best, rings = np.full(instance.n_turbines, np.inf), np.full((instance.n_turbines, *self.columns.shape[1:]), -1)
-        best_rings(self.states, back, on, np.where(whole, whole, instance.capacity), best, rings)
-        # A ring's reduced cost is shared among its units of load. Where that is unknown, any turbine may bear it all.
-        shares = instance.demand * best if whole.all() else np.minimum(0, instance.capacity * best)
-        return Walks(duals.value + shares.sum(), best, rings, work_s)
+    def _best_walks(self, duals: Duals, arcs: ArcList) -> Walks:
+        instance = self.instance
+        loads = self.states.feeder_load
+        _, backward, forward, work_s = self._label(duals, arcs)
+        per_load = np.full(instance.n_turbines, np.inf)
+        columns = np.full((instance.n_turbines, *self.columns.shape[1:]), -1)
+        best_walks(self.states, backward, forward, np.where(loads, loads, instance.capacity), per_load, columns)
+        # Where the states do not know a ring's load, any one turbine may bear all of a negative reduced cost.
+        parts = instance.demand * per_load if loads.all() else np.minimum(0, instance.capacity * per_load)
+        return Walks(duals.value + parts.sum(), per_load, columns, work_s)
 
-    def _full_pricing(self, duals: Duals) -> Walks:
-        walks = self._cheapest(duals, self._all_links)
-        used = self._links(walks.rings)[0]
-        if not np.isin(used[:, 0] * self.instance.n_nodes + used[:, 1], self._near_links.flat).all():
-            known = np.column_stack(np.divmod(self._near_links.flat, self.instance.n_nodes))
-            self._near_links = self._with_near(np.vstack([known, used[:, :2]]))
+    def _price_exactly(self, duals: Duals) -> Walks:
+        walks = self._best_walks(duals, self._live_arcs)
+        child, parent, _ = self._arcs(walks.columns)[0].T
+        taken = child * self.instance.n_nodes + parent
+        if not np.isin(taken, self._near_arcs.keys).all():
+            self._near_arcs = self._both_ways(np.append(self._near_arcs.keys, taken))
         return walks
 
-    def _new(self, walks: Walks) -> Ints:
-        """The simplex method's own tolerance can leave a present column slightly negative."""
-        return _distinct(walks.rings[walks.per_unit < -TOLERANCE], self.columns[self.reduced < 0])
+    def _new_columns(self, walks: Walks) -> Ints:
+        """The simplex method's own tolerance can leave a column of the master slightly negative. It is not new."""
+        return _distinct(walks.columns[walks.per_load < -TOLERANCE], self.columns[self.reduced_costs < 0])
 
     def price(self) -> tuple[float, Ints]:
-        """Quick pricing goes first where it saves much. Full pricing waits until its bound could be of use."""
-        if len(self._all_links.flat) > 2 * len(self._near_links.flat):
-            walks = self._cheapest(self.duals, self._near_links)
-            rings, self._owed_s = self._new(walks), self._owed_s - walks.work_s
-            if len(rings) and (self._owed_s > 0 or walks.bound < 0.9 * self.objective):
-                return -np.inf, rings
-        walks = self._full_pricing(self.duals)
-        self._owed_s = 2 * walks.work_s
-        if len(rings := self._new(walks)):
-            return walks.bound, rings
-        # `fix` adds a whole ring's reduced cost to this bound, which must therefore hold no part of it yet.
-        negative = float(self.instance.demand @ np.minimum(walks.per_unit, 0))
-        return min(walks.bound, self.duals.value + negative), rings
+        duals = self.duals
+        if len(self._live_arcs.keys) > RingParameters.heuristic_saving * len(self._near_arcs.keys):
+            walks = self._best_walks(duals, self._near_arcs)
+            columns = self._new_columns(walks)
+            self._heuristic_due_s -= walks.work_s
+            if len(columns) and (
+                self._heuristic_due_s > 0 or walks.bound < RingParameters.useful_bound * self.objective
+            ):
+                return -np.inf, columns
+
+        walks = self._price_exactly(duals)
+        self._heuristic_due_s = RingParameters.heuristic_share * walks.work_s
+        columns = self._new_columns(walks)
+        if len(columns):
+            return walks.bound, columns
+        # `fix` adds a whole ring's reduced cost to this last bound, which must therefore hold no positive part of it.
+        negative_parts = float(self.instance.demand @ np.minimum(walks.per_load, 0))
+        return min(walks.bound, duals.value + negative_parts), columns
 
     def fix(self, duals: Duals, slack: float) -> None:
-        links = self._all_links
-        web, back, on, work_s = self._label(duals, links)
-        kept = np.zeros_like(web.alive)
-        strike_out(self.states, duals, web, back, on, slack, kept)
-        self.alive.reshape(-1, 2)[links.flat] = kept
-        del self._all_links
+        graph, backward, forward, work_s = self._label(duals, self._live_arcs)
+        kept = np.zeros_like(graph.live)
+        fix_walk_arcs(self.states, duals, graph, backward, forward, slack, kept)
+        self.live.reshape(-1, 2)[self._live_arcs.keys] = kept
+        del self._live_arcs  # It is listed anew when it is next needed.
         self.spend(2 * work_s)
 
 
-def _distinct(rings: Ints, known: Ints | None = None) -> Ints:
-    rows = {ring.tobytes(): row for row, ring in enumerate(rings)}
-    for ring in () if known is None else known:
-        rows.pop(ring.tobytes(), None)
-    return rings[list(rows.values())]
+def _distinct(columns: Ints, known: Iterable[Ints] = ()) -> Ints:
+    """Each of the columns once, but for the known ones."""
+    places = {column.tobytes(): place for place, column in enumerate(columns)}
+    for column in known:
+        places.pop(column.tobytes(), None)
+    return columns[list(places.values())]
 
 
-def _summed(parts: Entries, rows: int, columns: int) -> Entries:
-    matrix = sparse.csr_array((parts[2], (parts[0], parts[1])), (rows, columns)).tocoo()
+def _summed(row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> Entries:
+    """The coefficients with those in one place added up, and without those that cancel."""
+    matrix = sparse.csr_array((value, (row, column)), shape).tocoo()
     kept = abs(matrix.data) > 1e-12
     return matrix.row[kept], matrix.col[kept], matrix.data[kept]

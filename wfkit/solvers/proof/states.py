@@ -1,4 +1,16 @@
-"""What a link can carry. The relaxation has a column for each link in each state."""
+"""What an arc can carry. The relaxation has a variable for each arc in each state.
+
+A link's price depends on its load. With the load in the variable's index, as in Cerveira et al. (2021), that price is
+a constant, and the rest of the model is linear.
+
+- In a tree or a string, the state is the load.
+- A ring is followed from its substation round to its *return*. The state holds the load still to come, the ring's
+  whole load and where the ring is open, since these decide the cable and its losses.
+- Among mixed feeders a string is followed likewise, to a return that is never laid.
+
+Invariant: every layout can be written in these states, and they then price it at no more than its cost. Where exact
+states would be too many, several are merged into one, which takes the least of their prices.
+"""
 
 from typing import NamedTuple
 
@@ -7,173 +19,231 @@ import numpy as np
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
 from wfkit.solvers.instance import Instance
+from wfkit.solvers.proof.parameters import StateParameters
 
-MOST_RING_STATES, MOST_RING_LABELS, QUICK_STEPS = 6000, 2_000_000, 60_000_000
-LONGEST_FLAT_RING = 32
-OPENING_RANGES = (6, 4, 3, 2, 1)
-MOST_INDICATORS, MOST_INDICATOR_ROWS = 20, 1500
+# By state: the load to come, the feeder's load, the load before the open link, whether it is in a ring, and its rates.
+StateTable = tuple[Ints, Ints, Ints, Bools, Floats]
 
 
 class States(NamedTuple):
-    """Column (j, i, state) links turbine j to node i, which is nearer the substation.
+    """The states in order of load, so the returns come first. Arrays are by state unless they say otherwise.
 
-    A tree's state is its load, as in Cerveira 2021. A ring is followed from the substation round to its return, and
-    the state adds the ring's whole load and where it is open, since these decide cable and losses.
-    Among mixed feeders, a string is followed likewise, to a return that is not `closed` and is never laid.
+    Each turbine has the same equations. The first says that it has one arc to a parent, and whole rings need no more.
+    The others say that what its arc carries, less its own part, is what the arcs of its children carry.
 
-    Each turbine has equations that make what arrives, less the turbine's own part, equal to what leaves. A column
-    enters those of j with `own` and those of i with `up`. The first says that j has one link; whole rings need no more.
+    Attributes:
+        by_whole_rings: whether a column is a whole feeder, and not one arc.
+        price_per_m: per priced metre.
+        route_price_per_m: per metre of route.
+        link_cost: by [child's rating, state], whatever the length. A leaf's includes the price of a branch.
+        feeder_cost: added for an arc to a substation. It refunds one branch, since a tree has as many branches as
+            leaves less feeders.
+        load: of the child and all turbines beyond it.
+        feeder_load: of the whole feeder; 0 for any.
+        turbines: the number that make `load`.
+        is_return: the last link of a ring. It leads to a substation, and is not the child's one arc to a parent.
+        in_ring: whether the feeder is a ring.
+        may_feed: whether the parent may be a substation.
+        rating: by turbine, which of the distinct ratings it has.
+        is_ring_end: by [child's rating, state], whether the child is the last turbine of a ring. If its parent is a
+            substation too, the ring has one turbine, and the return doubles this link.
+        fits_child: by [child's rating, state], whether such a turbine can have its arc in that state.
+        fits_parent: by [parent's rating, state], whether such a turbine can be the parent.
+        next_state: by [child's rating, state], that of the next arc round a ring; -1 if there is none.
+        previous_state: by [parent's rating, state], that of the arc before; -1 if there is none.
+        in_child: by [child's rating, state, equation], the arc's coefficient in the equations of its child.
+        in_parent: by [state, equation], its coefficient in those of its parent.
     """
 
-    by_whole_rings: bool  # whether the columns are whole rings or mixed feeders, not links
-    price: Floats  # per priced metre
-    route_price: Floats  # per metre of route
-    lump: Floats  # [kind of j, state]
-    feeder_cost: float  # on top, for a link to a substation
-    units: Ints
-    whole: Ints  # the units of the whole feeder; 0 for any
-    turbines: Ints  # served through this link
-    returns: Bools  # a ring's last link: it leads to a substation and is not j's one link
-    closed: Bools  # of a ring
-    feeds: Bools  # may end at a substation
-    kind: Ints  # by turbine: which of the distinct ratings it has
-    alone: Bools  # [kind, state]: j is the only turbine served, in a ring whose return then doubles this link
-    fits_own: Bools  # [kind of j, state]
-    fits_up: Bools  # [kind of i, state]
-    onward: Ints  # [kind of j, state]: in a ring, the state of the next link; -1 if there is none
-    earlier: Ints  # [kind of i, state]: likewise, that of the link before
-    own: Floats  # [kind of j, state, equation]
-    up: Floats  # [state, equation]
+    by_whole_rings: bool
+    price_per_m: Floats
+    route_price_per_m: Floats
+    link_cost: Floats
+    feeder_cost: float
+    load: Ints
+    feeder_load: Ints
+    turbines: Ints
+    is_return: Bools
+    in_ring: Bools
+    may_feed: Bools
+    rating: Ints
+    is_ring_end: Bools
+    fits_child: Bools
+    fits_parent: Bools
+    next_state: Ints
+    previous_state: Ints
+    in_child: Floats
+    in_parent: Floats
 
 
 def make_states(instance: Instance) -> States:
-    """Where a limit counts turbines of unequal rating, a load is units × base + turbines, to count both."""
-    counts = (
+    """The states of an instance with its present cables."""
+    # A limit on turbines of unequal rating cannot be read from the load. A load is then coded, throughout this module,
+    # as load × base + turbines, which adds up in the same way and holds both.
+    limits_turbines = (
         instance.max_turbines[list(instance.substations)].min() < instance.n_turbines or instance.least_per_feeder > 1
     )
-    counted = np.ptp(instance.demand) > 0 and counts
-    base = instance.most_per_feeder + 1 if counted else 1
-    sizes, kind, numbers = np.unique(instance.demand * base + counted, return_inverse=True, return_counts=True)
-    most = (instance.capacity + 1) * base - 1
-    loads = _sums(sizes, numbers, most)
-    shapes = [] if instance.ring else [_tree_states(instance, loads, base)]
-    shapes += [_ring_states(instance, loads, base)] if instance.has_rings else []
-    parts = [np.concatenate(each) for each in zip(*shapes, strict=True)]
-    left, whole, opened, closed, rates = (part[np.argsort(parts[0], kind="stable")] for part in parts)
+    is_coded = limits_turbines and np.ptp(instance.demand) > 0
+    base = 1
+    demand = instance.demand
+    if is_coded:
+        base = instance.most_per_feeder + 1
+        demand = demand * base + 1
+    ratings, rating, counts = np.unique(demand, return_inverse=True, return_counts=True)
+    max_load = (instance.capacity + 1) * base - 1
+    loads = _subset_sums(ratings, counts, max_load)
 
-    after = left - sizes[:, None]
-    returns = left == 0
-    turbines = left % base if counted else left // sizes[0]
-    splits_turbine = (whole - left < opened) & (opened < whole - after)
-    fits_own = returns | (np.isin(after, loads) & ~splits_turbine)
-    fits_up = ~returns & np.isin(left + sizes[:, None], loads) & ((whole == 0) | (left + sizes[:, None] <= whole))
+    tables = [] if instance.ring else [_tree_states(instance, loads, base)]
+    if instance.has_rings:
+        tables.append(_ring_states(instance, loads, base))
+    fields = [np.concatenate(field) for field in zip(*tables, strict=True)]
+    order = fields[0].argsort(kind="stable")
+    load, feeder_load, opening, in_ring, rates = (field[order] for field in fields)
+
+    # By [rating, state]: the load to come after such a child, and before such a parent.
+    after = load - ratings[:, None]
+    before = load + ratings[:, None]
+    is_return = load == 0
+    is_last = after == 0
+    any_feeder = feeder_load == 0
+    turbines = load % base if is_coded else load // ratings[0]
+    opens_within_child = (feeder_load - load < opening) & (opening < feeder_load - after)
+    fits_child = is_return | (np.isin(after, loads) & ~opens_within_child)
+    may_be_first = (any_feeder | (load == feeder_load)) & (turbines >= instance.least_per_feeder)
 
     # Long rings make very many columns, and at a flat price single links tell all that matters.
-    is_short = instance.most_per_feeder <= LONGEST_FLAT_RING
-    by_whole_rings = instance.mixed or (instance.ring and bool(whole.any() or is_short))
+    by_whole_rings = instance.mixed or (instance.ring and bool(feeder_load.any() or _has_short_feeders(instance)))
 
-    def features(load: Ints) -> Floats:
-        return np.empty((len(load), 0)) if by_whole_rings else _features(instance, load, left, most)
+    def along_feeder(to_come: Ints) -> Ints:
+        """By state, that of the same feeder with another load to come."""
+        return np.array([index.get(key, -1) for key in zip(to_come, feeder_load, opening, in_ring, strict=True)])
 
-    place = {
-        state: index for index, state in enumerate(zip(left, whole, opened, closed, strict=True)) if by_whole_rings
-    }
-    onward, earlier = (
-        np.array([[place.get(state, -1) for state in zip(load, whole, opened, closed, strict=True)] for load in beside])
-        for beside in (after, left + sizes[:, None])
-    )
-    # A return is what leaves the tail; it has no equation of its own.
-    passing = np.array([np.where(returns[:, None], -features(left), features(rest)) for rest in after])
-    own = np.concatenate([np.broadcast_to(~returns[None, :, None], (len(sizes), len(left), 1)), passing], axis=2)
-    up = np.column_stack([np.zeros(len(left)), -features(left)])
+    def conserved(carried: Ints) -> Floats:
+        return np.empty((len(load), 0)) if by_whole_rings else _conserved(instance, carried, load, max_load)
+
+    keys = zip(load, feeder_load, opening, in_ring, strict=True)
+    index = {key: state for state, key in enumerate(keys) if by_whole_rings}
+
+    # A return counts as a child of the ring's last turbine, and not as that turbine's one arc.
+    in_parent = np.column_stack([np.zeros(len(load)), -conserved(load)])
+    in_child = np.array([np.column_stack([np.ones(len(load)), conserved(rest)]) for rest in after])
+    in_child[:, is_return] = in_parent[is_return]
+    in_child[~fits_child] = 0
     return States(
         by_whole_rings=by_whole_rings,
-        price=rates[:, PER_PRICED_M].copy(),
-        route_price=rates[:, PER_ROUTE_M].copy(),
-        lump=rates[:, PER_LINK] + (after == 0) * instance.branch_cost,
+        price_per_m=rates[:, PER_PRICED_M].copy(),
+        route_price_per_m=rates[:, PER_ROUTE_M].copy(),
+        link_cost=rates[:, PER_LINK] + np.where(is_last, instance.branch_cost, 0),
         feeder_cost=instance.bay_cost - instance.branch_cost,
-        units=left // base,
-        whole=whole // base,
+        load=load // base,
+        feeder_load=feeder_load // base,
         turbines=turbines,
-        returns=returns,
-        closed=closed,
-        feeds=np.where(returns, closed, ((whole == 0) | (left == whole)) & (turbines >= instance.least_per_feeder)),
-        kind=kind,
-        alone=(after == 0) & closed,
-        fits_own=fits_own,
-        fits_up=fits_up,
-        onward=onward,
-        earlier=earlier,
-        own=np.ascontiguousarray(own * fits_own[:, :, None]),
-        up=up,
+        is_return=is_return,
+        in_ring=in_ring,
+        may_feed=np.where(is_return, in_ring, may_be_first),
+        rating=rating,
+        is_ring_end=is_last & in_ring,
+        fits_child=fits_child,
+        fits_parent=~is_return & np.isin(before, loads) & (any_feeder | (before <= feeder_load)),
+        next_state=np.array([*map(along_feeder, after)]),
+        previous_state=np.array([*map(along_feeder, before)]),
+        in_child=np.ascontiguousarray(in_child),
+        in_parent=in_parent,
     )
 
 
-def _sums(sizes: Ints, numbers: Ints, most: int) -> Ints:
-    """The loads, 0 among them, that some set of turbines makes."""
-    reached = 1
-    for size, number in zip(sizes.tolist(), numbers.tolist(), strict=True):
-        for _ in range(min(number, most // size)):
-            reached |= (reached << size) & ((2 << most) - 1)
+def _has_short_feeders(instance: Instance) -> bool:
+    return instance.most_per_feeder <= StateParameters.longest_flat_ring
+
+
+def _subset_sums(ratings: Ints, counts: Ints, max_load: int) -> Ints:
+    """The loads up to `max_load` that some set of turbines makes, from 0."""
+    reached = 1  # Bit k says whether a load of k can be made.
+    for rating, count in zip(ratings.tolist(), counts.tolist(), strict=True):
+        for _ in range(min(count, max_load // rating)):
+            reached |= (reached << rating) & ((2 << max_load) - 1)
     return np.flatnonzero([digit == "1" for digit in reversed(f"{reached:b}")])
 
 
-def _tree_states(instance: Instance, loads: Ints, base: int) -> tuple[Ints, Ints, Ints, Bools, Floats]:
-    left, whole = np.outer([1, 0], loads if instance.mixed else loads[1:])
-    if instance.mixed and (states := _by_opening(loads, 0, _most_states(instance))):
-        left, whole, *_ = np.array(sorted(states)).T.copy()
-    return left, whole, np.zeros_like(left), left < 0, instance.rates[left // base]
+def _tree_states(instance: Instance, loads: Ints, base: int) -> StateTable:
+    """The states of trees and strings. Among mixed feeders they know the string's load, if that is affordable."""
+    load = loads if instance.mixed else loads[1:]
+    feeder_load = np.zeros_like(load)
+    if instance.mixed and (states := _feeder_states(instance, loads, 0)):
+        load, feeder_load, *_ = np.transpose(states)
+    return load, feeder_load, np.zeros_like(load), np.zeros(len(load), bool), instance.rates[load // base]
 
 
-def _most_states(instance: Instance) -> int:
-    """Small farms can afford more."""
-    count = max(instance.n_turbines, 24)
-    return min(max(MOST_RING_STATES, QUICK_STEPS // count**2), MOST_RING_LABELS // count)
+def _ring_states(instance: Instance, loads: Ints, base: int) -> StateTable:
+    """The finest states of rings that are affordable.
 
-
-def _ring_states(instance: Instance, loads: Ints, base: int) -> tuple[Ints, Ints, Ints, Bools, Floats]:
-    """The load still to come, the whole load, the load before the open link, True, and the rates.
-
-    Where exact states would be too many, one stands for a range of open links, and is marked by a negative number.
-    Failing that, or for long rings at a flat price, a whole load of 0 stands for any. The price is the least that the
-    link could have.
+    A state that stands for a range of open links has a negative opening, which no turbine's load can straddle.
     """
-    prices = instance.ring_rates
-    has_losses = bool((prices[:, 0] != prices[:, -1]).any())
-    is_short = instance.most_per_feeder <= LONGEST_FLAT_RING
-    attempts = [len(loads), *OPENING_RANGES * is_short] if has_losses else [0]
-    for ranges in attempts if has_losses or is_short or np.ptp(prices[:, 0], axis=0).any() else ():
-        if states := _by_opening(loads, ranges, _most_states(instance)):
-            left, whole, first, last = np.array(sorted(states)).T.copy()
-            before = (whole - left) // base
-            load = np.maximum(0, np.maximum(first // base - before, before - last // base))
-            rates = prices[instance.tier[np.maximum(before, left // base)], load]
-            return left, whole, np.where(first == last, first, -1 - first), left >= 0, rates
-    return loads, np.zeros_like(loads), np.zeros_like(loads), loads >= 0, prices[instance.tier[loads // base], 0]
+    rates = instance.ring_rates
+    is_short = _has_short_feeders(instance)
+    range_counts = []  # to try, the finest first
+    if (rates[:, 0] != rates[:, -1]).any():  # There are losses, so the open link matters.
+        range_counts = [len(loads), *StateParameters.opening_ranges] if is_short else [len(loads)]
+    elif is_short or np.ptp(rates[:, 0], axis=0).any():
+        range_counts = [0]
+
+    for n_ranges in range_counts:
+        if states := _feeder_states(instance, loads, n_ranges):
+            load, feeder_load, first, last = np.transpose(states)
+            # In normal running a link carries what lies between it and the open link; after a fault, either side.
+            passed = (feeder_load - load) // base
+            least_running = np.maximum(0, np.maximum(first // base - passed, passed - last // base))
+            tier = instance.tier[np.maximum(passed, load // base)]
+            opening = np.where(first == last, first, -1 - first)
+            return load, feeder_load, opening, np.ones(len(load), bool), rates[tier, least_running]
+
+    # Only the load to come is known. The cable must carry that much, and no losses are certain.
+    unknown = np.zeros_like(loads)
+    return loads, unknown, unknown, np.ones(len(loads), bool), rates[instance.tier[loads // base], 0]
 
 
-def _by_opening(loads: Ints, ranges: int, most: int) -> list[tuple[int, int, int, int]]:
-    """The load to come, the whole load, and the least and most before the open link; none if they are over `most`."""
-    known, states = set(loads.tolist()), list[tuple[int, int, int, int]]()
-    for whole in loads[1:].tolist():
-        parts = [part for part in loads.tolist() if whole - part in known]
-        openings = [part for part in parts if 2 * part <= whole] if ranges else [0]  # the rest are mirror images
-        groups = np.array_split(openings, min(ranges or 1, len(openings)))
-        states += [(left, whole, int(group[0]), int(group[-1])) for left in parts for group in groups]
-        if len(states) > most:
+def _feeder_states(instance: Instance, loads: Ints, n_ranges: int) -> list[tuple[int, ...]]:
+    """States that know their feeder's load, in order; none if they are more than the farm can afford.
+
+    Args:
+        loads: all that are possible.
+        n_ranges: into how many ranges the places of the open link are merged; 0 to ignore the open link.
+
+    Returns:
+        For each, the load to come, the feeder's load, and the least and the most load before the open link.
+    """
+    size = max(instance.n_turbines, StateParameters.min_turbines)
+    affordable = min(
+        max(StateParameters.ring_states, StateParameters.pricing_steps // size**2), StateParameters.max_labels // size
+    )
+    ascending = loads.tolist()
+    possible = set(ascending)
+    states: list[tuple[int, ...]] = []
+    for feeder_load in ascending[1:]:
+        parts = [part for part in ascending if feeder_load - part in possible]
+        # A ring that is open in its second half is the mirror image of one that is open in its first.
+        openings = [part for part in parts if 2 * part <= feeder_load] if n_ranges else [0]
+        ranges = np.array_split(openings, min(n_ranges or 1, len(openings)))
+        states += [(load, feeder_load, each[0], each[-1]) for load in parts for each in ranges]
+        if len(states) > affordable:
             return []
-    return states
+    return sorted(states)
 
 
-def _features(instance: Instance, load: Ints, state_load: Ints, most: int) -> Floats:
-    """The quantities that each turbine passes on.
+def _conserved(instance: Instance, load: Ints, state_loads: Ints, max_load: int) -> Floats:
+    """By [entry of `load`, equation], the functions of the load that a turbine's equations balance.
 
-    A branched tree passes on its load alone. A string has one link after each turbine, so it passes on any function
-    of its load: an indicator of each where that makes few equations, or else the first moments.
+    In a branched tree the children's loads add up, so only the load itself balances. In a string a turbine has one
+    child at most, so any function of the load does. An indicator of each load is the strongest, and is taken where it
+    makes few equations. Otherwise they are 1, the load and its square.
     """
     if instance.branched:
-        return (load / instance.demand.min() * (instance.capacity / most))[:, None]
-    if len(load) <= MOST_INDICATORS and instance.n_turbines * len(load) <= MOST_INDICATOR_ROWS:
-        return (load[:, None] == state_load).astype(float)
-    share = load / most
-    return np.column_stack([(load > 0) | instance.ring, share, share**2]).astype(float)
+        return (load / instance.demand.min() * (instance.capacity / max_load))[:, None]
+    if (
+        len(load) <= StateParameters.max_indicators
+        and instance.n_turbines * len(load) <= StateParameters.max_indicator_rows
+    ):
+        return (load[:, None] == state_loads).astype(float)
+    share = load / max_load
+    has_link = (load > 0) | instance.ring
+    return np.column_stack([has_link, share, share**2])

@@ -1,58 +1,88 @@
-"""Cuts on the cables that meet at one turbine of a tree."""
+"""Cuts on the cables that meet at one turbine of a tree.
+
+The equations balance only a turbine's load, so a fractional solution can give it any number of children. That matters
+where their number is limited, or where branches have a price. Each cut is a set row of one turbine, which ties the
+arcs of its children to the state of its own arc. Below, a turbine's *inflow* is the load that its children bring.
+"""
 
 import numpy as np
 
-from wfkit.model.base import Floats, Ints
+from wfkit.model.base import Ints
+from wfkit.solvers.proof.parameters import CutParameters
+from wfkit.solvers.proof.relaxation import TOLERANCE
 from wfkit.solvers.proof.rows import RowMaker, Rows, join
+from wfkit.solvers.proof.support import Support
 
-LEAST_VIOLATION = 1e-3
 
-
-def turbine_cuts(maker: RowMaker, columns: Ints, x: Floats) -> Rows:
-    """The violated ones, where branches are priced or limited."""
+def turbine_cuts(maker: RowMaker, support: Support) -> list[Rows]:
+    """The violated cuts, all in one `Rows`; an empty list if there are none."""
     instance = maker.instance
-    limited = instance.branched and instance.max_degree < instance.most_per_feeder
-    makers = [_too_many] * limited + [_too_few] * bool(instance.branch_cost)
-    return join([maker.blank(0), *(make(maker, columns, x) for make in makers)])
+    parts = [maker.blank(0)]
+    if instance.branched and instance.max_degree < instance.most_per_feeder:
+        parts.append(_too_many_children(maker, support))
+    if instance.branch_cost:
+        parts.append(_too_few_branches(maker, support))
+    cuts = join(parts)
+    return [cuts] if cuts.size else []
 
 
-def _too_many(maker: RowMaker, columns: Ints, x: Floats) -> Rows:
-    """A turbine has no more children than it may, nor than its load leaves room for."""
-    instance, units, (j, i, state) = maker.instance, maker.states.units, columns.T
+def _too_many_children(maker: RowMaker, support: Support) -> Rows:
+    """A turbine has no more children than the limit allows, nor than its inflow has turbines."""
+    instance = maker.instance
+    demand = instance.demand
+    load = maker.states.load
+    child, parent, state = support.arcs.T
 
-    def room(behind: Ints) -> Ints:
-        return np.clip(behind // instance.demand.min(), 0, instance.max_degree - 1)
+    def max_children(inflow: Ints) -> Ints:
+        return np.clip(inflow // demand.min(), 0, instance.max_degree - 1)
 
-    children = np.bincount(i, x, instance.n_nodes)[: instance.n_turbines]
-    allowed = np.bincount(j, x * room(units[state] - instance.demand[j]), instance.n_turbines)
-    turbines = np.flatnonzero(children - allowed > LEAST_VIOLATION)
+    children = np.bincount(parent, support.values, instance.n_turbines)[: instance.n_turbines]
+    allowed = np.bincount(child, support.values * max_children(load[state] - demand[child]), instance.n_turbines)
+    turbines = np.flatnonzero(children - allowed > CutParameters.turbine_violation)
+
     rows = maker.blank(len(turbines), upper=0)
-    rows.members[np.arange(len(turbines)), turbines] = True
-    rows.enter[:], rows.leave[:] = -room(units - instance.demand[turbines, None]), 1
+    rows.members[np.arange(rows.size), turbines] = True
+    rows.as_child[:] = -max_children(load - demand[turbines, None])
+    rows.as_parent[:] = 1
     return rows
 
 
-def _too_few(maker: RowMaker, columns: Ints, x: Floats) -> Rows:
-    """A turbine has children - 1 + leaf cables beyond the second, which the relaxation would make too few.
+def _too_few_branches(maker: RowMaker, support: Support) -> Rows:
+    """A turbine has children - 1 branches, or 0 if it is a leaf. The relaxation would make them fewer than they are.
 
-    That number is never negative, and is at least 1 unless one child brings all that the turbine passes on.
+    Take any set L of loads. If the turbine's inflow is in L and no child brings a load in L, then it has several
+    children, and so a branch. Therefore
+
+        children - 1 + [is a leaf] >= [inflow in L] - children whose load is in L.
+
+    The most violated L holds the loads that add to the right side.
     """
-    instance, units = maker.instance, maker.states.units
-    count, (j, i, state) = instance.n_turbines, columns.T
-    inner = i < count
-    leaf = units[state] == instance.demand[j]
-    beyond = np.bincount(i[inner], x[inner], count) - 1 + np.bincount(j, x * leaf, count)
-    # By turbine and load: how often it has that much behind it, less how often a child brings that much.
-    width = instance.capacity + 1
-    wanted = (j * width + units[state] - instance.demand[j])[~leaf]
-    keys, inverse = np.unique(np.r_[wanted, (i * width + units[state])[inner]], return_inverse=True)
-    lack = np.bincount(inverse, np.r_[x[~leaf], -x[inner]], len(keys))
-    keys, lack = keys[lack > 1e-6], lack[lack > 1e-6]
-    turbines = np.flatnonzero(np.bincount(keys // width, lack, count) - beyond > LEAST_VIOLATION)
+    instance = maker.instance
+    n_turbines = instance.n_turbines
+    load = maker.states.load
+    values = support.values
+    child, parent, state = support.arcs.T
+    inflow = load[state] - instance.demand[child]
+    is_leaf = inflow == 0
+    to_turbine = parent < n_turbines
+    children = np.bincount(parent, values, n_turbines)[:n_turbines]
+    branches = children - 1 + np.bincount(child[is_leaf], values[is_leaf], n_turbines)
 
-    rows, first = maker.blank(len(turbines), lower=1), turbines[:, None] * width
-    behind = units - instance.demand[turbines, None]
-    rows.members[np.arange(len(turbines)), turbines] = True
-    rows.enter[:] = (behind == 0) * 1.0 - ((behind > 0) & np.isin(first + behind, keys))
-    rows.leave[:] = 1 + np.isin(first + units, keys)
+    # By turbine × width + load: how often that is its inflow, less how often one child brings it.
+    width = instance.capacity + 1
+    keys = np.r_[(child * width + inflow)[~is_leaf], (parent * width + load[state])[to_turbine]]
+    keys, key_of = np.unique(keys, return_inverse=True)
+    excess = np.bincount(key_of, np.r_[values[~is_leaf], -values[to_turbine]])
+    is_chosen = excess > TOLERANCE
+    chosen = keys[is_chosen]
+    violation = np.bincount(chosen // width, excess[is_chosen], n_turbines) - branches
+    turbines = np.flatnonzero(violation > CutParameters.turbine_violation)
+
+    rows = maker.blank(len(turbines), lower=1)
+    first_key = turbines[:, None] * width
+    inflows = load - instance.demand[turbines, None]  # by [row, state]
+    rows.members[np.arange(rows.size), turbines] = True
+    rows.as_child[inflows == 0] = 1
+    rows.as_child[(inflows > 0) & np.isin(first_key + inflows, chosen)] = -1
+    rows.as_parent[:] = np.where(np.isin(first_key + load, chosen), 2, 1)
     return rows

@@ -1,0 +1,125 @@
+"""Which variables `x` the Pyomo model has.
+
+The load is part of a variable's index, so each variable has a fixed price and the model is linear. As in Cerveira et
+al. (2021), an arc (i, j) leads away from the substation.
+
+- In a tree or a string, `x[i, j, t]` is 1 if the cable from i to j carries a load of t.
+- A ring is walked once round, starting on its more heavily loaded side. On the step `x[i, j, t, behind, ahead]`, the
+  turbines passed make a load of `behind`, and those to come make `ahead`. A fault sends either along this cable. In
+  normal running it carries t against the walk, which is 0 on the open link and negative beyond it.
+
+Invariant: an index is left out only if no layout that keeps the rules could use it.
+"""
+
+from collections.abc import Iterator
+from itertools import chain, product
+
+import numpy as np
+
+from wfkit.model import InputError, Problem
+from wfkit.model.checker.geometry import Courses
+from wfkit.model.network import Pair
+
+MAX_VARIABLES = 2_000_000
+
+Index = tuple[int, ...]  # of x: three numbers for a tree or a string, and five for a ring
+
+
+def peak_loads(problem: Problem) -> dict[Index, int]:
+    """Each index of x, with the load in units that its cable must be able to carry.
+
+    Raises:
+        InputError: if there are more than `MAX_VARIABLES`.
+    """
+    arcs = _usable_arcs(problem)
+    units = problem.units.tolist() + [0] * problem.site.n_substations  # by node
+    loads = possible_loads(problem, problem.tariff.capacity)
+    of_trees = _tree_indices(problem, arcs, units, loads) if problem.limits.topology != "ring" else ()
+    of_rings = _ring_indices(problem, arcs, units, loads) if has_rings(problem) else ()
+    peaks = {}
+    for index, peak in chain(of_trees, of_rings):
+        peaks[index] = peak
+        refuse_if_too_many(len(peaks))
+    return peaks
+
+
+def is_in_ring(index: Index) -> bool:
+    """Whether an index of x is a step round a ring."""
+    return len(index) > 3
+
+
+def has_rings(problem: Problem) -> bool:
+    """Whether any feeder may be a ring."""
+    return problem.limits.topology in ("ring", "mixed")
+
+
+def possible_loads(problem: Problem, max_load: int) -> list[int]:
+    """The loads in units, from 0 to `max_load`, that some of the turbines make together."""
+    loads = {0}
+    for units in problem.units.tolist():
+        loads |= {load + units for load in loads if load + units <= max_load}
+    return sorted(loads)
+
+
+def refuse_if_too_many(count: int, what: str = "variables") -> None:
+    """Raise `InputError` before a model outgrows the memory. `what` names the things that were counted."""
+    if count > MAX_VARIABLES:
+        raise InputError(f"The Pyomo model would have more than {MAX_VARIABLES:,} {what}. Use wfkit.solve.")
+
+
+def _usable_arcs(problem: Problem) -> list[Pair]:
+    """All arcs, less the links that break a rule on their own. Only a ring has arcs that end at a substation."""
+    routes = problem.routes
+    limits = problem.limits
+    n_turbines = problem.site.n_turbines
+    usable = np.isfinite(routes.priced_m) & np.isfinite(routes.length_m)
+    usable &= routes.length_m <= (limits.max_link_m or np.inf)
+    np.fill_diagonal(usable, False)
+
+    barred = list(problem.forbidden_links)
+    links = np.argwhere(np.triu(usable | usable.T)[:n_turbines])
+    if routes.has_geometry and len(links):
+        courses = Courses(routes, links)
+        barred += [links[row] for row, _, _ in courses.too_near(limits.clearance_m)]
+        if routes.area is not None:
+            barred += [links[row] for row, _ in courses.outside()]
+    for i, j in barred:
+        usable[i, j] = usable[j, i] = False
+
+    arcs = [(i, j) for j, i in np.argwhere(usable[:n_turbines]).tolist()]
+    if has_rings(problem):
+        arcs += [(j, i) for i, j in arcs if i >= n_turbines]
+    return arcs
+
+
+def _tree_indices(
+    problem: Problem, arcs: list[Pair], units: list[int], loads: list[int]
+) -> Iterator[tuple[Index, int]]:
+    """A cable carries at least the turbine at its end, and leaves room for the one at its start (Eq. 10)."""
+    capacity = problem.tariff.capacity
+    for (i, j), load in product(arcs, loads):
+        if 0 < units[j] <= load <= capacity - units[i]:
+            yield (i, j, load), load
+
+
+def _ring_indices(
+    problem: Problem, arcs: list[Pair], units: list[int], loads: list[int]
+) -> Iterator[tuple[Index, int]]:
+    """Every step of every ring whose whole load fits a cable."""
+    n_turbines = problem.site.n_turbines
+    possible = set(loads)
+    for behind, ahead in product(loads, loads):
+        ring_load = behind + ahead
+        if ring_load not in possible:
+            continue
+        # The side that is walked first, up to the open link, has at least half of the load.
+        running_loads = [side - behind for side in loads if ring_load / 2 <= side <= ring_load]
+        for i, j in arcs:
+            fits_start = behind >= units[i] if i < n_turbines else behind == 0
+            fits_end = ahead >= units[j] if j < n_turbines else ahead == 0
+            if not (fits_start and fits_end):
+                continue
+            for load in running_loads:
+                sender = j if load > 0 else i
+                if load == 0 or abs(load) >= units[sender]:
+                    yield (i, j, load, behind, ahead), max(behind, ahead)

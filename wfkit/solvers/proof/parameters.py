@@ -1,0 +1,303 @@
+"""The tuning constants of the proof, and the constants of its work clock.
+
+None of them decides whether a bound is true, only how soon it is reached. Changing any changes the course of a seeded
+solve. Compiled kernels cannot read a class, so theirs stand at the top of their own modules.
+"""
+
+
+class ProverParameters:
+    """How the choices of substations and cables share the work.
+
+    Attributes:
+        gap_share: of the requested gap, the part that sets the cutoff. The rest absorbs rounding.
+        group_patience: the patience of a quick bound for groups of substations. It is low, since halving a group
+            gains more than further steps would.
+        decided_patience: the same once the substations are decided, when the next step is a costly relaxation.
+        max_stored_multipliers: in the queue. They save the parts of a choice most of their steps, and cost memory.
+        max_paused: searches that may be paused at their root. Each holds a linear program in memory.
+        pause_share: a search is paused once its bound leads the next choice's by this share of that one's gap. Less
+            raises the overall bound sooner, and switches more often.
+        cover_delay_s: the work that the relaxations do before the exact cover starts, where it need not go first.
+        cover_share: the work of the exact cover for each unit of theirs, while no layout is known.
+        sampled_turbines: about so many turbines' distances tell which substations are alike.
+    """
+
+    gap_share = 0.999
+    group_patience = 4
+    decided_patience = 100
+    max_stored_multipliers = 30_000_000
+    max_paused = 24
+    pause_share = 0.3
+    cover_delay_s = 0.3
+    cover_share = 3.0
+    sampled_turbines = 50
+
+
+class NodeParameters:
+    """How long a branching node is worked on, and which comes next.
+
+    Attributes:
+        integrality: a value this near to a whole number counts as whole.
+        dive_share: a child is explored at once if its bound is within this share of the gap from the least bound.
+            Diving keeps the basis warm and finds layouts; the least bound first raises the proof.
+        cutoff_margin: the simplex method stops this far beyond the cutoff, so that pricing can confirm it.
+        close_gap: a relative gap that few branching nodes will close, so that cuts and probing hardly pay.
+        root_rounds, root_gain: at the root, cutting goes on while so many rounds close this share of the gap.
+        close_root_rounds: replaces `root_rounds` within `close_gap`.
+        node_rounds, node_gain: the same below the root, where cuts serve fewer layouts.
+        max_gap: a wider relative gap counts as this, so that a poor incumbent does not end the cutting.
+        rounds_before_hint: rounds at the root whose solutions are too loose to guide the search.
+        load_branch_share: a shortfall in the export cables beyond this share of the gap is branched on before any link.
+        rounds_before_load_branch: the rounds of cuts that such a branch waits for.
+        root_idle_solves, node_idle_solves: a cut is dropped once it was slack in so many solves in a row. More keeps
+            the linear program larger, and separates the same cut less often.
+    """
+
+    integrality = 1e-4
+    dive_share = 0.4
+    cutoff_margin = 1e-3
+    close_gap = 0.002
+    root_rounds = 6
+    root_gain = 0.025
+    close_root_rounds = 3
+    node_rounds = 1
+    node_gain = 0.15
+    max_gap = 0.03
+    rounds_before_hint = 2
+    load_branch_share = 0.2
+    rounds_before_load_branch = 3
+    root_idle_solves = 3
+    node_idle_solves = 8
+
+
+class BranchingParameters:
+    """How much is spent on choosing a branch. More probing makes fewer branching nodes, and each takes longer.
+
+    Attributes:
+        top_depth, top_probes: above this depth, so many untried quantities are probed, and half as many known ones.
+        middle_depth, middle_probes: the same further down, and at the top once the gap is close.
+        deep_probes: the same below that.
+        iterations, close_iterations: of the simplex method in one probe; and the same once the gap is close.
+        remembered_probes: the last so many gains of a quantity make its pseudocost.
+        least_gain: a smaller gain counts as this, so that the other branch still tells candidates apart.
+        substation_weight, ring_weight: how much an untried count at a substation, and a turbine's being in a ring,
+            are guessed to matter. A link of usual length, or its state, weighs 1.
+    """
+
+    top_depth = 3
+    top_probes = 8
+    middle_depth = 8
+    middle_probes = 4
+    deep_probes = 2
+    iterations = 40
+    close_iterations = 20
+    remembered_probes = 3
+    least_gain = 1e-3
+    substation_weight = 3.0
+    ring_weight = 1.5
+
+
+class CutParameters:
+    """Which cuts are added. More of them raise the bound in fewer rounds, and slow each linear program.
+
+    Attributes:
+        per_round: crossing cuts, and as many capacity cuts; or one for every two turbines if that is more.
+        crossing_sum: links that exclude each other are cut off once their values add up to more than this.
+        turbine_violation: the least violation of a cut at one turbine.
+        path_shortfall: a path between substations is followed while its links lack at most this much of being whole.
+        path_steps_per_turbine: bounds the search for such paths.
+        max_path_cuts: in one round.
+        max_ratios: the multipliers that are tried on each set of a capacity cut.
+        step_preference: how much a multiplier is favoured whose denominator is a cable's capacity.
+        set_feeders, min_set, max_set: a usual set grows to the turbines of so many feeders, within these sizes.
+        small_set: the turbines in the first band of size of a usual set.
+        large_sets, large_sets_up_to: so many sets grow beyond the usual size, on farms of up to so many turbines.
+            Flat and stepped prices need them.
+    """
+
+    per_round = 40
+    crossing_sum = 1.01
+    turbine_violation = 1e-3
+    path_shortfall = 0.9
+    path_steps_per_turbine = 40
+    max_path_cuts = 50
+    max_ratios = 48
+    step_preference = 4
+    set_feeders = 3.3
+    min_set = 12
+    max_set = 60
+    small_set = 3
+    large_sets = 32
+    large_sets_up_to = 400
+
+
+class MasterParameters:
+    """The size of the restricted master, and how HiGHS solves it.
+
+    Attributes:
+        large_farm: from so many turbines, the simplex method takes cheaper steps, and starts with fewer columns.
+        first_neighbours: the nearest turbines to which each has columns at the start.
+        first_states, large_first_states: the states of each such arc; and the same on a large farm.
+        new_per_turbine: the columns that one pricing adds. More take fewer rounds, each with a larger master.
+        skip_long_links_from: turbines. Skipping saves most of a pricing, but weakens the bound until the last one.
+        min_columns, columns_per_turbine, columns_per_equation: the largest of these is the number of columns kept.
+        column_excess: columns are dropped once there are this many times as many.
+        slack: a row that is further than this from its bounds is idle.
+        min_iterations, iterations_by_rows: HiGHS pauses for the work clock after the larger of `min_iterations` and
+            `iterations_by_rows` / rows. Pausing more often lets a solve stop sooner, and refactorises more.
+        max_restarts: after numerical trouble.
+        artificial_growth, max_artificial_cost: an artificial column in use is made so many times dearer, until it
+            passes that cost. Dearer ones prove infeasibility sooner, and make the arithmetic worse.
+    """
+
+    large_farm = 300
+    first_neighbours = 4
+    first_states = 12
+    large_first_states = 4
+    new_per_turbine = 4
+    skip_long_links_from = 400
+    min_columns = 1000
+    columns_per_turbine = 25
+    columns_per_equation = 6
+    column_excess = 1.3
+    slack = 1e-5
+    min_iterations = 500
+    iterations_by_rows = 600_000
+    max_restarts = 3
+    artificial_growth = 20
+    max_artificial_cost = 1e9
+
+
+class StateParameters:
+    """How finely states tell arcs apart. Finer states give a higher bound, and slower pricing.
+
+    Attributes:
+        ring_states: the number that is allowed on any farm, memory permitting.
+        pricing_steps: more are allowed while turbines² × states stays below this.
+        max_labels: turbines × states stays below this, for memory.
+        min_turbines: a smaller farm counts as this large in those two.
+        longest_flat_ring: at a flat price, rings of more turbines are priced link by link.
+        opening_ranges: where exact states are too many, the places of the open link are merged into so many ranges.
+        max_indicators, max_indicator_rows: strings get an equation for each state if they have no more states than
+            the first, and the farm then has no more equations than the second.
+    """
+
+    ring_states = 6000
+    pricing_steps = 60_000_000
+    max_labels = 2_000_000
+    min_turbines = 24
+    longest_flat_ring = 32
+    opening_ranges = (6, 4, 3, 2, 1)
+    max_indicators = 20
+    max_indicator_rows = 1500
+
+
+class RingParameters:
+    """How whole rings are priced.
+
+    Attributes:
+        neighbours, substations: the nearest of each that a turbine may link to in heuristic pricing.
+        heuristic_saving: heuristic pricing is used if exact pricing has this many times its arcs.
+        heuristic_share: the work of heuristic pricing for each unit of exact pricing.
+        useful_bound: exact pricing waits until the heuristic suggests a bound of this share of the objective.
+        max_homes, max_labels: groups of substations that are priced apart, and labels for all of them together. More
+            groups let fewer walks end at the wrong substation, and each takes a pricing of its own.
+        many_labels: with more than this for one group, the volume algorithm starts with one group.
+    """
+
+    neighbours = 8
+    substations = 3
+    heuristic_saving = 2
+    heuristic_share = 2
+    useful_bound = 0.9
+    max_homes = 4
+    max_labels = 3_000_000
+    many_labels = 100_000
+
+
+class VolumeParameters:
+    """The volume algorithm that finds the first duals of the ring relaxation.
+
+    Attributes:
+        min_rounds, max_rounds: it makes a round for every two turbines, within these.
+        kept_rounds: the walks of the last round, and of so many before it, become the first columns.
+        least_weight: of the newest subgradient in the direction. Less is steadier, and slower to turn.
+        first_pace, max_pace: of the factor on the step.
+        speed_up, slow_down: multiply the pace after a round that gains, and after one that does not.
+        aim: at a pace of 1, a step aims to gain this share of the duals' value.
+        damping: per turbine, keeps the step finite as the direction vanishes.
+    """
+
+    min_rounds = 10
+    max_rounds = 400
+    kept_rounds = 30
+    least_weight = 0.1
+    first_pace = 0.3
+    max_pace = 2
+    speed_up = 1.1
+    slow_down = 0.93
+    aim = 0.05
+    damping = 1e-3
+
+
+class CoverParameters:
+    """When it pays to list every feeder.
+
+    Attributes:
+        max_nodes: of the farm. It cannot be raised, since one 64-bit word must hold a bit for each node.
+        max_bytes: of feeders, beyond which the listing gives up.
+        max_priced: feeders of the largest size, beyond which no cheapest cover is sought.
+        batch: the feeders that are priced at once. The proof can be halted between batches.
+        effort: the steps after which a search for any cover is split into parts.
+        cheapest_effort: the steps after which a search for the cheapest cover gives up.
+    """
+
+    max_nodes = 64
+    max_bytes = 100_000_000
+    max_priced = 400_000
+    batch = 2000
+    effort = 50_000_000
+    cheapest_effort = 500_000_000
+
+
+class Work:
+    """Estimated seconds, which the work clock counts in place of real ones so that a seeded solve repeats.
+
+    A poor estimate only makes the proof and the search wait for one another.
+    """
+
+    # The overhead of one step in Python, by how much it does.
+    short_call_s = 1e-4
+    call_s = 2e-4
+    long_call_s = 4e-4
+    choice_s = 5e-5
+
+    # The restricted master. A run of HiGHS costs its size times the setup and the iterations.
+    coefficient_s = 1e-7  # to compute or to pass on
+    column_scan_s = 5e-8  # per column, when rows are added
+    simplex_setup_s = 3e-8
+    simplex_iteration_s = 2e-9
+    row_size = 50  # a row counts as so many coefficients
+    max_rows = 700  # an iteration touches no more rows
+    max_link_coefficients = 45_000  # nor more coefficients, where the columns are single arcs
+
+    # Pricing.
+    kernel_step_s = 2e-9  # one step that a kernel counts
+    fixing_step_s = 4e-9
+    near_arc_s = 3e-7  # to admit and sort one arc
+    sorting_s = 1e-5  # per turbine, to sort the arcs of a hundred nodes
+
+    # Cuts.
+    support_arc_s = 3e-6
+    cut_s = 3e-5
+    separation_s = 5e-4
+    separation_step_s = 6e-10
+    layout_check_s = 5e-3
+
+    # The exact cover.
+    combination_s = 1e-5  # of substations
+    growth_s = 3e-4  # to try one turbine at one place of all feeders
+    feeder_test_s = 3e-8
+    feeder_copy_s = 3e-7
+    feeder_filter_s = 2e-8
+    feeder_ranking_s = 1e-6
