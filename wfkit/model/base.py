@@ -49,7 +49,11 @@ class Settings(BaseModel):
         super().__setstate__(upgraded_settings(type(self), state))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with other values, checked like the first."""
+        """A copy with other values, checked like the first.
+
+        Args:
+            changes: new values, by key.
+        """
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
 

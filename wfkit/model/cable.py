@@ -69,6 +69,9 @@ class Cable(Settings):
 
         The limit is the highest voltage Um of its class: 36 kV for a rating of 30, 33 or 36 kV, and 145 kV for 132 kV.
         A rating that lies between the classes allows 1.2 times itself at most.
+
+        Args:
+            voltage_kv: between phases. With None, no voltage is ruled out.
         """
         if not (self.voltage_kv and voltage_kv):
             return True
@@ -123,13 +126,22 @@ class Electrical(Settings):
         return cable.model_copy(update=changes | {"resistance_ohm_per_km": ohm_per_km, "resistance_is_dc": False})
 
     def least_section_mm2(self, conductor: str) -> float:
-        """The section that the fault heats from 90 to 250 °C, the limits of XLPE (IEC 60949, adiabatic)."""
+        """The section that the fault heats from 90 to 250 °C, the limits of XLPE (IEC 60949, adiabatic).
+
+        Args:
+            conductor: `copper` or `aluminium`.
+        """
         metal = METALS[conductor]
         k = metal.k * math.sqrt(math.log((metal.beta_k + XLPE_FAULT_C) / (metal.beta_k + XLPE_RUNNING_C)))
         return 1e3 * (self.fault_current_ka or 0) * math.sqrt(self.fault_clearing_s) / k
 
     def objection(self, cable: Cable, voltage_kv: float | None) -> str:
-        """Why the cable cannot be used at that voltage; empty if it can."""
+        """Why the cable cannot be used at that voltage; empty if it can.
+
+        Args:
+            cable: it is judged by its rated voltage, and by its section against the fault current.
+            voltage_kv: between phases. With None, no voltage is ruled out.
+        """
         if not cable.withstands(voltage_kv):
             return f"it is rated for {cable.voltage_kv:g} kV, not for {voltage_kv:g} kV"
         if self.fault_current_ka is None:

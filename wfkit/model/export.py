@@ -75,6 +75,7 @@ class Export:
         """The lifetime cost of the best circuits; infinite where their charging alone overloads every cable.
 
         Args:
+            tariff: the array's, which gives the turbine, the frequency and the worth of losses.
             turbines: the load, counted in the tariff's turbine. It is broadcast against the two lengths.
             length_m, priced_m: of the route, as it is and as it is priced.
         """
@@ -83,7 +84,13 @@ class Export:
         return np.min([self._best_of(cable, tariff, turbines, length_m, priced_m)[1] for cable in self._usable], axis=0)
 
     def best_circuits(self, tariff: Tariff, turbines: float, length_m: float, priced_m: float) -> Circuits:
-        """Those that have the `least_cost`."""
+        """The cable and the number of circuits that have the `least_cost`.
+
+        Args:
+            tariff: the array's, which gives the turbine, the frequency and the worth of losses.
+            turbines: the load, counted in the tariff's turbine.
+            length_m, priced_m: of the route, as it is and as it is priced.
+        """
         if not self.cables:
             return Circuits(UNSIZED, 1)
         options = {cable.name: self._best_of(cable, tariff, turbines, length_m, priced_m) for cable in self._usable}
@@ -91,7 +98,13 @@ class Export:
         return Circuits(name, int(options[name][0]))
 
     def rates(self, tariff: Tariff, turbines: float, built: Circuits) -> ExportRates:
-        """What a metre of those circuits costs and loses, at a load of that many of the tariff's turbine."""
+        """What a metre of some circuits costs and loses.
+
+        Args:
+            tariff: the array's, which gives the turbine, the frequency and the worth of losses.
+            turbines: the load, counted in the tariff's turbine.
+            built: the cable's name and the number of circuits.
+        """
         if not self.cables:
             return ExportRates(self.cost_per_m, 0.0, 0.0)
         cable = self.cable_named(built.cable)
@@ -101,14 +114,24 @@ class Export:
         return ExportRates(cost_per_m, losses * share, lost_mwh * share / tariff.economics.annuity)
 
     def cable_named(self, name: str) -> Cable:
-        """The cable of that name in the catalogue."""
+        """A cable of the catalogue. An `InputError` is raised if there is none of that name.
+
+        Args:
+            name: exactly as the catalogue has it.
+        """
         for cable in self.cables:
             if cable.name == name:
                 return cable
         raise InputError(f'export: the catalogue has no cable "{name}".')
 
     def charging_a(self, cable: Cable, tariff: Tariff, length_m: ArrayLike) -> Floats:
-        """The charging current of one circuit of that length. A cable of a price list has none."""
+        """The charging current of one circuit, in amperes.
+
+        Args:
+            cable: one of a price list has no charging current.
+            tariff: the array's, which gives the turbine, the frequency and the worth of losses.
+            length_m: of the circuit.
+        """
         if cable.ampacity_a is None or self.voltage_kv is None:
             return np.zeros(np.shape(length_m))
         siemens_per_m = math.tau * tariff.economics.frequency_hz * cable.capacitance_nf_per_km * 1e-12

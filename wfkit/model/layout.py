@@ -168,7 +168,11 @@ class Layout(PricedNetwork):
         return check(self)
 
     def require(self, purpose: str) -> None:
-        """Raise an `InputError` that gives the reason, if there are no links to do that with."""
+        """Raise an `InputError` that gives the reason, if the layout has no links.
+
+        Args:
+            purpose: a verb that completes "There is no layout to …", such as `draw`.
+        """
         if not self.exists:
             raise InputError(f"There is no layout to {purpose} ({self.status}). {self.message}".strip())
 

@@ -112,8 +112,14 @@ class Failures(Settings):
 class Tariff:
     """The best cable, and its lifetime price per metre, at each load (Cerveira 2021, Eqs. 8-14).
 
-    Loads are whole units, and `turbine` makes `units_per_turbine` of them. `Problem` raises that number above 1 where
-    the site's ratings differ.
+    Attributes:
+        cables: the catalogue, as it was given. `installed` has the same cables derated and warm.
+        turbine: the rating and voltage from which currents follow. A plain price list needs none.
+        economics: the prices of everything but the cables, and the farm's life.
+        units_per_turbine: the whole units of load that `turbine` makes. `Problem` raises it above 1 where the site's
+            ratings differ.
+        electrical: derating, the conductors' temperature and the fault current.
+        failures: how often cables fail and for how long, and whether that is priced.
     """
 
     cables: tuple[Cable, ...]
@@ -138,7 +144,12 @@ class Tariff:
 
     @classmethod
     def price_list(cls, capacity_turbines: Sequence[int], cost_per_m: Sequence[float]) -> Self:
-        """A tariff of plain prices, each cable named after its capacity."""
+        """A tariff of plain prices, each cable named after its capacity.
+
+        Args:
+            capacity_turbines: per cable, the most turbines that it carries.
+            cost_per_m: per cable, its price.
+        """
         if len(capacity_turbines) != len(cost_per_m):
             raise InputError(f"The price list has {len(capacity_turbines)} capacities but {len(cost_per_m)} prices.")
         rows = zip(capacity_turbines, cost_per_m, strict=True)
@@ -214,24 +225,53 @@ class Tariff:
         return np.array(rows)
 
     def lost_mwh_per_m_year(self, cable: Ints, load: Ints) -> Floats:
-        """The active losses of a metre of the cable with that index."""
+        """The active losses of a metre of cable in a year.
+
+        Args:
+            cable: places in `cables`. All arrays are broadcast against one another.
+            load: the units that it carries in normal running.
+        """
         return self._lifetime_losses[cable, 0] * load**2 / self.economics.annuity
 
     def parts_per_m(self, cable: ArrayLike, load: ArrayLike) -> Floats:
-        """The `COST_PARTS` of a metre of the cable with that index, along a new last axis (Eqs. 11 and 12)."""
+        """The lifetime price of a metre of cable, part by part (Eqs. 11 and 12).
+
+        Args:
+            cable: places in `cables`. All arrays are broadcast against one another.
+            load: the units that it carries in normal running.
+
+        Returns:
+            The trench, the cable, and the active and reactive losses, along a new last axis.
+        """
         return self._coefficients[np.asarray(cable)] * np.asarray(load, dtype=float)[..., None] ** [0, 0, 2, 2]
 
     def best_cable(self, load: ArrayLike, peak_load: ArrayLike | None = None, among: Sequence[int] = ()) -> Ints:
-        """The index of the cheapest cable that runs at `load` and can carry `peak_load` (Eq. 13).
+        """The cheapest cable that runs at a load and can carry a peak load (Eq. 13).
 
-        Where none can, it is the largest, so that an overloaded layout can still be priced and shown. `among` leaves
-        only the cables with those indices.
+        Where none can, it is the largest, so that an overloaded layout can still be priced and shown.
+
+        Args:
+            load: the units that it carries in normal running.
+            peak_load: the most units that it must carry after a fault; by default `load`.
+            among: the places in `cables` to choose among; by default all.
+
+        Returns:
+            Places in `cables`, in the shape of the loads.
         """
         indices = np.array(among or range(len(self.cables)))
         return indices[self.prices_per_m(load, load if peak_load is None else peak_load, among).argmin(axis=-1)]
 
     def prices_per_m(self, load: ArrayLike, peak_load: ArrayLike, among: Sequence[int] = ()) -> Floats:
-        """The price of each cable, or of those `among`, along a new last axis; infinite for one that is too small."""
+        """The lifetime price of a metre of each cable.
+
+        Args:
+            load: the units that it carries in normal running.
+            peak_load: the most units that it must carry after a fault.
+            among: the places in `cables` to choose among; by default all.
+
+        Returns:
+            The prices along a new last axis. A cable that is too small has an infinite one.
+        """
         cables = np.array(among or range(len(self.cables)))
         capacities = self.capacities[cables]
         price = self.parts_per_m(cables, np.asarray(load)[..., None]).sum(axis=-1)
@@ -239,15 +279,29 @@ class Tariff:
         return np.where(capacities >= needed, price, np.inf)
 
     def price_per_m(self, load: ArrayLike, peak_load: ArrayLike | None = None) -> Floats:
-        """The lifetime price of a metre of the best cable (Eq. 14)."""
+        """The lifetime price of a metre of the best cable (Eq. 14).
+
+        Args:
+            load: the units that it carries in normal running.
+            peak_load: the most units that it must carry after a fault; by default `load`.
+        """
         return self.parts_per_m(self.best_cable(load, peak_load), load).sum(axis=-1)
 
     def bought_m(self, length_m: Floats) -> Floats:
-        """The cable that is ordered for links whose routes are that long."""
+        """The metres of cable that are ordered for links, with slack and end allowances.
+
+        Args:
+            length_m: of each link on the ground.
+        """
         return length_m * (1 + self.economics.slack) + 2 * self.economics.end_allowance_m
 
     def outage_mwh_per_m_year(self, load: ArrayLike, in_ring: ArrayLike) -> Floats:
-        """The energy that faults on a metre of route are expected to cost (Deveci 2018, Section 2.5)."""
+        """The energy that faults on a metre of route are expected to cost (Deveci 2018, Section 2.5).
+
+        Args:
+            load: the units that it carries in normal running.
+            in_ring: whether the link is in a ring, where an outage lasts only until the switching is done.
+        """
         assert self.turbine is not None
         rates = self.failures
         outage_h = np.where(in_ring, min(rates.switching_h, rates.repair_h), rates.repair_h)
@@ -259,6 +313,11 @@ class Tariff:
 
         These are all that a solver knows of the prices, besides those of a bay and a branch. The best cable is the
         same at any length, since its price and its losses both follow the bought length.
+
+        Args:
+            cable: places in `cables`. All arrays are broadcast against one another.
+            load: the units that it carries in normal running.
+            in_ring: whether the link is in a ring, where an outage lasts only until the switching is done.
         """
         money, parts = self.economics, self.parts_per_m(cable, load)
         rates, conductor = np.zeros((*parts.shape[:-1], 3)), parts[..., 1:].sum(axis=-1)
@@ -272,7 +331,14 @@ class Tariff:
     def link_costs(
         self, cable: ArrayLike, load: ArrayLike, in_ring: ArrayLike, length_m: ArrayLike, priced_m: ArrayLike
     ) -> Floats:
-        """The lifetime cost of links, bays and branches aside."""
+        """The lifetime cost of links, bays and branches aside.
+
+        Args:
+            cable: places in `cables`. All arrays are broadcast against one another.
+            load: the units that it carries in normal running.
+            in_ring: whether the link is in a ring, where an outage lasts only until the switching is done.
+            length_m, priced_m: of the route, as it is and as it is priced.
+        """
         rates = self.link_rates(cable, load, in_ring)
         outages = _times(length_m, rates[..., PER_ROUTE_M])
         return np.asarray(priced_m) * rates[..., PER_PRICED_M] + outages + rates[..., PER_LINK]

@@ -75,7 +75,11 @@ class Farm:
         return self._parts["energy"].get(lambda: self.energy_of(self.site))
 
     def energy_of(self, site: Site) -> FarmEnergy | None:
-        """The same for this study's turbines at other positions, such as those of a layout that moved them."""
+        """The energy of this study's turbines at other positions; None if the study has no wind.
+
+        Args:
+            site: the positions, such as those of a layout that moved the turbines.
+        """
         wind, curve, climate = self.settings.wind, self.power_curve, self.climate
         if wind is None or curve is None or climate is None:
             return None
@@ -107,7 +111,11 @@ class Farm:
         return self._exporting(Problem(self.site, self.routes, self.tariff, self.settings.limits))
 
     def problem_at(self, xy: Floats) -> Problem:
-        """`problem` with its nodes at other positions, one row each."""
+        """The study's `problem` with its nodes at other positions.
+
+        Args:
+            xy: a row per node, in metres in the site's plane.
+        """
         site = moved_site(self.site, np.asarray(xy, dtype=float))
         turbines_stay = np.array_equal(site.xy[: site.n_turbines], self.site.xy[: site.n_turbines])
         tariff = self.tariff if turbines_stay else self._tariff_for(self.energy_of(site))
@@ -118,7 +126,11 @@ class Farm:
             return problem if self.export is None else with_exports(problem, self.export, self.route)
 
     def route(self, site: Site) -> Routes:
-        """The routes of any site in this study's plane, over its terrain and within its zones."""
+        """The routes of any site, over this study's terrain and within its zones.
+
+        Args:
+            site: its positions must be in the study's plane.
+        """
         settings, ground = self.settings, self.settings.terrain
         zones = (self.boundary, self.obstacles, settings.buffer_m)
         if self.terrain is not None and ground is not None:

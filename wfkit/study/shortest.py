@@ -13,7 +13,11 @@ from wfkit.solvers.finish import no_layout
 def shortest_layout(problem: Problem, **options: Any) -> Layout:
     """The layout of least length under the same rules, with the best cable on each link and at its true cost.
 
-    `options` go to `solve`. The result carries no bound, since the one on its length says nothing of its cost.
+    The result carries no bound, since the one on its length says nothing of its cost.
+
+    Args:
+        problem: the site, routes, prices and rules.
+        options: further arguments of `wfkit.solve`, such as `time_limit_s`.
     """
     tariff = problem.tariff
     largest = tariff.cables[int(tariff.capacities.argmax())].replace(cost_per_m=1.0)
@@ -33,7 +37,15 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
 
 
 def compare_with_shortest(layout: Layout, **options: Any) -> pd.DataFrame:
-    """The length and lifetime cost of a layout and of the shortest that `solve(**options)` finds from it."""
+    """Set a layout beside the shortest one that can be found for its problem.
+
+    Args:
+        layout: the search for the shortest starts from it.
+        options: further arguments of `wfkit.solve`, such as `time_limit_s`.
+
+    Returns:
+        A row for each of the two, with its length in km and its lifetime cost.
+    """
     both = {"this layout": layout, "shortest found": shortest_layout(layout.problem, **{"start": layout} | options)}
     table = pd.DataFrame(
         [(name, other.length_m / 1e3, other.total_cost) for name, other in both.items() if other.exists],

@@ -75,6 +75,7 @@ def sweep(
     A case that has no layout, or that fails, is a row with that `status` and a `message`.
 
     Args:
+        study: the base case, whose keys are varied.
         vary: values by dotted key, as in `Study.replace`, or under `seed`.
         out: a folder for `sweep.csv` and for each case as it ends. A case that is already there is not solved again.
         scheduler: the address of a dask scheduler, or a dask client. Without it, cases run in local processes.

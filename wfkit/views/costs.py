@@ -19,7 +19,12 @@ def part_name(part: str) -> str:
 
 
 def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.Figure:
-    """One stacked bar per layout, with each part's cost and share written on it."""
+    """One stacked bar per layout, with each part's cost and share written on it.
+
+    Args:
+        layouts: one layout, or several by their labels. Those without links are left out.
+        title: the figure's heading.
+    """
     given = {"": layouts} if isinstance(layouts, Layout) else layouts
     priced = {label: layout for label, layout in given.items() if layout.exists}
     if not priced:

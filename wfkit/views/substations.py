@@ -10,7 +10,13 @@ from wfkit.views.theme import INK, escape, plan_figure
 
 
 def cost_map_figure(table: pd.DataFrame, layout: Layout, title: str = "") -> go.Figure:
-    """A `cost_map` under a layout's cables. Positions that are barred, or have no layout, stay blank."""
+    """A `cost_map` under a layout's cables. Positions that are barred, or have no layout, stay blank.
+
+    Args:
+        table: as from `cost_map`, with the columns `x`, `y` and `total_cost`.
+        layout: the cables to draw over it.
+        title: the figure's heading.
+    """
     table = table[np.isfinite(table["total_cost"])]
     if table.empty:
         raise InputError("No position of the map has a layout. Allow more time or loosen a limit.")

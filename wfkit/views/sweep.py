@@ -9,7 +9,13 @@ from wfkit.views.theme import COLOURS, GREY, INK, escape, new_figure
 
 
 def region_figure(table: pd.DataFrame, x: str, y: str, title: str = "") -> go.Figure:
-    """Cost over two varied keys. Cells with the same `network` get the same number, and lines part the others."""
+    """Cost over two varied keys. Cells with the same `network` get the same number, and lines part the others.
+
+    Args:
+        table: as from `sweep`, with a row per case.
+        x, y: the varied keys on the two axes, as their columns are headed.
+        title: the figure's heading.
+    """
     if table.duplicated([x, y]).any():
         raise InputError(f"Several rows share their {x} and {y}. Select one value of each other key first.")
     numbers = pd.factorize(table["network"])[0] + 1
@@ -38,7 +44,13 @@ def region_figure(table: pd.DataFrame, x: str, y: str, title: str = "") -> go.Fi
 
 
 def steps_figure(table: pd.DataFrame, key: str, title: str = "") -> go.Figure:
-    """What each value of one key saves against the value before it."""
+    """What each value of one key saves against the value before it.
+
+    Args:
+        table: as from `sweep`, with a row per case.
+        key: the varied key, as its column is headed.
+        title: the figure's heading.
+    """
     saving = -table["total_cost"].diff()
     notes = [
         f"{value:,.0f}" if pd.notna(value) else "first layout" if pd.notna(cost) else status.replace("_", " ")
@@ -50,7 +62,13 @@ def steps_figure(table: pd.DataFrame, key: str, title: str = "") -> go.Figure:
 
 
 def trade_off_figure(table: pd.DataFrame, key: str, title: str = "") -> go.Figure:
-    """The energy that each layout loses against what it costs to build, labelled with the value of `key`."""
+    """The energy that each layout loses against what it costs to build, labelled with the value of `key`.
+
+    Args:
+        table: as from `sweep`, with a row per case.
+        key: the varied key, as its column is headed.
+        title: the figure's heading.
+    """
     rows = table[table["total_cost"].notna()]
     figure = new_figure(title, f"Investment ({_currency(table)})", "Losses (MWh a year)")
     return figure.add_scatter(
@@ -65,7 +83,13 @@ def trade_off_figure(table: pd.DataFrame, key: str, title: str = "") -> go.Figur
 
 
 def regret_figure(regrets: pd.DataFrame, title: str = "", currency: str = "") -> go.Figure:
-    """A line per layout across the forecasts, from the table of `regret`. The one of least worst regret stands out."""
+    """A line per layout across the forecasts, from the table of `regret`. The one of least worst regret stands out.
+
+    Args:
+        regrets: a row per layout and a column per forecast.
+        title: the figure's heading.
+        currency: its code, for the axis.
+    """
     safest = int(regrets.max(axis=1).to_numpy().argmin())
     axis = ", ".join(_label(str(name)) for name in regrets.columns.names if name)
     figure = new_figure(

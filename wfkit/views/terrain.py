@@ -18,7 +18,14 @@ KM = np.array([1e-3, 1e-3, 1.0])
 
 
 def terrain_figure(terrain: Terrain, farm: Layout | Site, title: str = "", *, exaggeration: float = 1.5) -> go.Figure:
-    """A 3D view of a layout's cables, or of a bare site, on the ground. Heights are stretched by `exaggeration`."""
+    """A 3D view of a farm on the ground.
+
+    Args:
+        terrain: the ground's heights.
+        farm: a layout, whose cables are drawn, or a bare site.
+        title: the figure's heading.
+        exaggeration: the factor by which heights are stretched.
+    """
     require_positive(exaggeration=exaggeration)
     site = farm if isinstance(farm, Site) else farm.problem.site
     heights = terrain.node_heights(site)

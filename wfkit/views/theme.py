@@ -45,7 +45,13 @@ def escape(text: object) -> str:
 
 
 def new_figure(title: str = "", x_title: str = "", y_title: str = "", **layout: Any) -> go.Figure:
-    """An empty figure in the theme. The titles are plain text; `layout` goes to plotly."""
+    """An empty figure in the theme. Its titles are plain text.
+
+    Args:
+        title: the figure's heading.
+        x_title, y_title: the headings of the axes.
+        layout: further arguments of plotly's layout, such as `height`.
+    """
     base = {
         "template": TEMPLATE,
         "height": 420,

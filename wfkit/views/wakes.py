@@ -14,7 +14,12 @@ MARGIN_ROTORS = 6
 
 
 def curves_figure(turbine: TurbineCurves, title: str = "") -> go.Figure:
-    """Power and thrust coefficient against the wind speed."""
+    """Power and thrust coefficient against the wind speed.
+
+    Args:
+        turbine: its power and thrust curves, and its rotor.
+        title: the figure's heading.
+    """
     thrust_axis = {"title": {"text": "Thrust coefficient"}, "overlaying": "y", "side": "right", "showgrid": False}
     figure = new_figure(title, "Wind speed (m/s)", "Power (kW)", yaxis2=thrust_axis | {"tickmode": "auto"})
     figure.add_scatter(x=turbine.speed_ms, y=turbine.power_kw, name="Power", mode="lines", line_color=COLOURS[0])
@@ -31,7 +36,16 @@ def wake_figure(
     wake: Wake | None = None,
     title: str = "",
 ) -> go.Figure:
-    """The speed at hub height in one wind. Hovering over a turbine gives its power."""
+    """The speed at hub height in one wind. Hovering over a turbine gives its power.
+
+    Args:
+        farm: a site, or a row of x and y per turbine in metres.
+        turbine: its power and thrust curves, and its rotor.
+        direction_deg: where the wind comes from, clockwise from north.
+        speed_ms: of the free wind.
+        wake: the wake model; by default that of `farm_energy`.
+        title: the figure's heading.
+    """
     energy = farm_energy(farm, turbine, Winds.steady(direction_deg, speed_ms), wake)
     margin_m = MARGIN_ROTORS * turbine.rotor_diameter_m
     low, high = energy.xy.min(axis=0) - margin_m, energy.xy.max(axis=0) + margin_m

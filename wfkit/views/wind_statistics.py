@@ -14,13 +14,24 @@ COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 def series_figure(speed_ms: ArrayLike, title: str = "") -> go.Figure:
-    """The readings in their order. Gaps stay open."""
+    """The readings in their order. Gaps stay open.
+
+    Args:
+        speed_ms: the readings, with NaN for a gap.
+        title: the figure's heading.
+    """
     figure = new_figure(title, "Reading", "Wind speed (m/s)", height=320)
     return figure.add_scatter(y=np.asarray(speed_ms, dtype=np.float32), x0=1, mode="lines", line={"width": 0.5})
 
 
 def weibull_figure(speed_ms: ArrayLike, fit: Weibull, title: str = "") -> go.Figure:
-    """The histogram of the readings, in bins of 1 m/s, under the fitted density."""
+    """The histogram of the readings, in bins of 1 m/s, under the fitted density.
+
+    Args:
+        speed_ms: the readings, with NaN for a gap.
+        fit: as from `fit_weibull`.
+        title: the figure's heading.
+    """
     speeds = np.asarray(speed_ms, dtype=float)
     edges_ms = np.arange(np.nanmax(speeds) // 1 + 2)
     density, _ = np.histogram(speeds[~np.isnan(speeds)], edges_ms, density=True)
@@ -32,7 +43,12 @@ def weibull_figure(speed_ms: ArrayLike, fit: Weibull, title: str = "") -> go.Fig
 
 
 def rose_figure(rose: WindRose, title: str = "") -> go.Figure:
-    """A petal per sector, pointing to where the wind comes from and split by speed."""
+    """A petal per sector, pointing to where the wind comes from and split by speed.
+
+    Args:
+        rose: each sector's frequency and its distribution of speeds.
+        title: the figure's heading.
+    """
     exceeded = rose.exceeded(np.array(SPEED_CLASSES_MS)).T
     percent = -100 * np.diff(exceeded, axis=0, append=0) * rose.frequency
     names = [f"{low} to {high}" for low, high in zip(SPEED_CLASSES_MS, SPEED_CLASSES_MS[1:], strict=False)]
