@@ -14,7 +14,7 @@ from wfkit import Layout, Limits, Problem, Routes, Site, Tariff, check, solve
 from wfkit.model import Scope, Termination
 from wfkit.routing import Terrain, around_obstacles, over_terrain
 from wfkit.siting import place_substations
-from wfkit.solvers.bends.laying import Layer
+from wfkit.solvers.bends.laying import CableLayer
 from wfkit.solvers.bends.relaxation import relaxed
 from wfkit.solvers.formulation import solve_model
 
@@ -102,7 +102,7 @@ def test_any_tree_can_be_laid_and_costs_no_less_than_the_relaxation_says(seed):
     problem = replace(
         problem, tariff=Tariff.price_list([20], [1.0]), limits=problem.limits.replace(topology="branched")
     )
-    count, layer, free = problem.site.n_turbines, Layer(problem), relaxed(problem)
+    count, layer, free = problem.site.n_turbines, CableLayer(problem), relaxed(problem)
     laid = [layer.lay(Layout(problem, rng.integers(np.arange(count) + 1, count + 3).clip(max=count))) for _ in range(4)]
     assert all(laid) or (seed % 2 and any(laid))  # A boundary may wall a link in.
     for layout in filter(None, laid):
@@ -145,7 +145,7 @@ def test_the_cheaper_cable_gives_way():
     bent = {}
     for price in (1.0, 1000.0):
         problem = Problem(site, Routes.straight(site), Tariff.price_list([2, 3], [1, price]), Limits(allow_bends=True))
-        layout = Layer(problem).lay(Layout.from_links(problem, links))
+        layout = CableLayer(problem).lay(Layout.from_links(problem, links))
         assert_sound(layout)
         bent[price] = [course is not None for course in layout.courses].index(True)
     assert bent == {1.0: 0, 1000.0: 3}
@@ -154,7 +154,7 @@ def test_the_cheaper_cable_gives_way():
 def test_the_search_beats_bending_the_relaxation_afterwards_and_repeats():
     problem = farm(np.random.default_rng(9).uniform(0, 4000, (24, 2)) * [1.5, 0.5], (-500, 1000), 3)
     links = solve(relaxed(problem))
-    repaired = Layer(problem).lay(Layout(problem, links.parent))
+    repaired = CableLayer(problem).lay(Layout(problem, links.parent))
     layout, again = (solve(problem, max_iterations=8, cores=cores) for cores in (1, 2))
     assert layout.total_cost < 0.99 * min(repaired.total_cost, solve(bending(problem, False)).lower_bound)
     assert all(map(np.array_equal, layout.paths, again.paths))

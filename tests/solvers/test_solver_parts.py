@@ -14,9 +14,10 @@ from numba.extending import is_jitted
 from random_farms import PRICES, seeds, with_keys
 
 import wfkit.solvers
-from wfkit.model import Layout, Limits, Problem, Routes, Site, Tariff
+from wfkit.model import Layout, Limits, Problem, Routes, Site, Tariff, Termination
 from wfkit.model.checker.rules import check
 from wfkit.solvers import core
+from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
@@ -25,7 +26,7 @@ from wfkit.solvers.proof.link_relaxation import LinkRelaxation
 from wfkit.solvers.proof.rows import coefficients
 from wfkit.solvers.proof.states import make_states
 from wfkit.solvers.search.annealer import Annealer
-from wfkit.solvers.search.construct import sweep
+from wfkit.solvers.search.construct import from_sectors
 from wfkit.solvers.search.exact_cover import bit_rows, exact_cover
 from wfkit.solvers.search.searcher import Searcher
 from wfkit.solvers.warm_up import prepare
@@ -45,6 +46,7 @@ def scattered(n_turbines, n_substations=1, **limits):
 
 def test_nothing_is_compiled_once_the_clock_runs():
     prepare()
+    prepare_bends()
     compiled = {kernel: len(kernel.signatures) for kernel in cached_kernels()}
     for topology in ("branched", "radial", "ring", "mixed"):
         solve(scattered(25, 4, topology=topology, max_substations=2, max_feeders=6), max_iterations=5)
@@ -64,7 +66,7 @@ def test_nothing_is_compiled_once_the_clock_runs():
 def test_a_farm_whose_links_are_admitted_on_demand(topology):
     layout = solve(scattered(260, 4, topology=topology, clearance_m=5), max_iterations=20)
     assert check(layout) == []
-    assert layout.termination == "max_iterations"
+    assert layout.termination == Termination.MAX_ITERATIONS
     assert 0 < layout.lower_bound < layout.total_cost
 
 
@@ -123,6 +125,7 @@ def test_more_workers_than_cores_repeat_their_result_and_all_search(topology, mo
 
 
 def test_a_searcher_takes_the_cheaper_feeders_of_another():
+    """Each of two layouts has one side of the farm right."""
     site = Site.from_xy([(100, 0), (200, 10), (-100, 0), (-200, 10)], [(0, 0)])
     instance = Instance(Problem(site, Routes.straight(site), Tariff.price_list([2], [1.0]), Limits(clearance_m=0)))
     found = []
@@ -139,9 +142,10 @@ def test_ruin_and_recreation_keeps_its_books(seed):
     topology = ["ring", "radial", "mixed", "branched"][seed // 2 % 4]
     limits = {"allow_crossings": bool(seed % 2), "max_feeders": int(rng.integers(8, 40))}
     instance = Instance(scattered(int(rng.choice([3, 30, 230])), 3, topology=topology, **limits))
-    table, opened = LinkTable(instance), instance.substations
+    table = LinkTable(instance)
+    opened = instance.substations
     annealer = Annealer(instance, table, rng, lambda _: None)
-    start = annealer.assess(sweep(instance, table, opened, rng, instance.ring), opened)
+    start = annealer.assess(from_sectors(instance, table, opened, rng, instance.ring), opened)
     result, _ = annealer.anneal(start, np.arange(instance.n_turbines), opened, 200, 100, 5, rebuilds=True)
     assert result.rank == pytest.approx(annealer.assess(result.parent, opened).rank)
     assert result.cost < start.cost or instance.n_turbines == 3
@@ -164,7 +168,7 @@ def test_cuts_on_large_sets_hold_for_any_layout(seed):
             relaxation.add_rows(cuts.separate(*relaxation.arcs_in_use(), 100, turn)[0])
     rows = relaxation.rows
     assert rows.members.sum(axis=1).max() > 3.3 * instance.most_per_feeder
-    for parent in (sweep(instance, table, opened, np.random.default_rng(turn), False) for turn in range(10)):
+    for parent in (from_sectors(instance, table, opened, np.random.default_rng(turn), False) for turn in range(10)):
         columns = np.column_stack([np.arange(50), parent, Layout(problem, parent).loads - 1])
         at_row, _, values = coefficients(states, rows, columns)
         assert (np.bincount(at_row, values, rows.size) >= rows.lower - 1e-6).all()

@@ -1,4 +1,12 @@
-"""Lets the searches and the proof trade results while all run, without losing repeatability."""
+"""Lets the searches and the proof trade results while all run, without losing repeatability.
+
+Threads that read each other's results as they came would depend on timing. So each worker counts its work, in estimated
+seconds, on a *work clock* of its own, and stamps its messages with it.
+
+Invariant: at time t on its own clock, a worker has received exactly what each other one sent up to a fixed share of t.
+It waits if the other has not got that far. What it sees therefore depends on no real timing. The shares are below 1, so
+the worker whose clock is furthest behind never waits, and the others wait only for one that falls far behind.
+"""
 
 import math
 import threading
@@ -10,21 +18,39 @@ from typing import NamedTuple
 from wfkit.model import Layout
 from wfkit.model.base import Ints
 
-# The share of a worker's own clock up to which it hears another.
-PROOF_HEARS_SEARCH, SEARCH_HEARS_PROOF, SEARCH_HEARS_SEARCH = 0.7, 0.4, 0.8
+PROOF = 0  # the number of the worker that proves; all others search
+
+# The share of its own clock up to which a worker hears another. A larger one brings news sooner, and more waiting.
+PROOF_HEARS_SEARCH = 0.7
+SEARCH_HEARS_PROOF = 0.4
+SEARCH_HEARS_SEARCH = 0.8
+
+HALT_POLL_S = 0.05  # how often a waiting worker looks whether the solve is over
 
 
 class Solution(NamedTuple):
-    """A layout that keeps every rule. It is built only when it is asked for."""
+    """A layout that keeps every rule.
+
+    Attributes:
+        cost: at the instance's scale.
+        parent: its parent array.
+        layout: builds the `Layout`, which is slow and mostly not needed.
+        sender: the number of the worker that found it, which the port sets.
+    """
 
     cost: float
     parent: Ints
     layout: Callable[[], Layout]
-    sender: int = 0  # the proof is 0; set by the port
+    sender: int = PROOF
 
 
 class Hint(NamedTuple):
-    """Substations and cables whose bound is promising, and the links of their relaxation, the most used first."""
+    """A start that the proof suggests to the search.
+
+    Attributes:
+        substations, cables: a choice of them whose bound is promising.
+        links: the ends of the links that its relaxation uses, the most used first.
+    """
 
     substations: tuple[int, ...]
     cables: tuple[int, ...]
@@ -39,82 +65,113 @@ class Halt(Exception):  # noqa: N818
 
 
 @dataclass
-class _Side:
+class _Worker:
+    """What the others see of a worker. `mail_from` has, by sender, the messages not yet due, with their stamps."""
+
     clock: float = 0.0
     finished: bool = False
     mail_from: defaultdict[int, deque[tuple[float, Message]]] = field(default_factory=lambda: defaultdict(deque))
 
 
 class Port:
-    """One worker's end of the exchange. Worker 0 proves, and the others search.
+    """One worker's end of the exchange. `connect` makes them.
 
-    Each worker counts its work, in estimated seconds, on a clock of its own. At time t it receives exactly what another
-    sent before a fixed share of t on that one's clock. What it sees so depends on no real timing, and it waits only if
-    another falls far behind. On one core they also take turns: the one whose clock is behind runs.
+    Args:
+        number: the worker's place in `workers`.
+        workers: all of them.
+        most_lead_s: how far its clock may be ahead of another's. With 0 they take turns, as suits one core.
+        changed: guards `workers`, and is notified when a clock moves.
+        halt: is set when the solve is over.
+
+    Attributes:
+        inbox: the messages that are due and not yet taken by `receive`.
     """
 
     def __init__(
-        self, number: int, sides: list[_Side], lead: float, changed: threading.Condition, halt: threading.Event
+        self,
+        number: int,
+        workers: list[_Worker],
+        most_lead_s: float,
+        changed: threading.Condition,
+        halt: threading.Event,
     ) -> None:
-        self._number, self._sides, self._lead, self._changed, self.halt = number, sides, lead, changed, halt
-        self._own = sides[number]
-        self._others = [(other, side, _lag(number, other)) for other, side in enumerate(sides) if other != number]
+        self._number = number
+        self._own = workers[number]
+        self._others = [
+            (other, worker, _heard_share(number, other)) for other, worker in enumerate(workers) if other != number
+        ]
+        self._most_lead_s = most_lead_s
+        self._changed = changed
+        self.halt = halt
         self.inbox: list[Message] = []
 
     @classmethod
     def lone(cls) -> "Port":
-        """For a worker that hears no other and is never halted."""
-        return cls(0, [_Side()], math.inf, threading.Condition(), threading.Event())
+        """A port for a worker that hears no other and is never halted."""
+        return cls(0, [_Worker()], math.inf, threading.Condition(), threading.Event())
 
     @property
     def clock(self) -> float:
+        """The worker's work so far, in estimated seconds."""
         return self._own.clock
 
     @property
     def alone(self) -> bool:
         """Whether the other workers have finished and all that they sent is in the inbox."""
-        return all(side.finished and side.clock <= lag * self.clock for _, side, lag in self._others)
+        return all(other.finished and other.clock <= share * self.clock for _, other, share in self._others)
 
     def send(self, message: Message) -> None:
-        message = message._replace(sender=self._number) if isinstance(message, Solution) else message
+        """Post a message to all other workers."""
+        if isinstance(message, Solution):
+            message = message._replace(sender=self._number)
         with self._changed:
-            for _, side, _ in self._others:
-                side.mail_from[self._number].append((self.clock, message))
+            for _, other, _ in self._others:
+                other.mail_from[self._number].append((self.clock, message))
 
     def spend(self, work_s: float) -> None:
-        """Count work done, and receive what is due. Raises `Halt` when the solve is over."""
+        """Count work done, in estimated seconds, and move the messages that are then due to the inbox.
+
+        Raises:
+            Halt: if the solve is over.
+        """
         own = self._own
         with self._changed:
             own.clock += work_s
             self._changed.notify_all()
-            for number, side, lag in self._others:
-                horizon, mail = lag * own.clock, own.mail_from[number]
-                while (side.clock <= horizon or own.clock > side.clock + self._lead) and not (
-                    side.finished or self.halt.is_set()
-                ):
-                    self._changed.wait(0.05)
+            for sender, other, share in self._others:
+                heard_until_s = share * own.clock
+                while other.clock <= heard_until_s or own.clock > other.clock + self._most_lead_s:
+                    if other.finished or self.halt.is_set():
+                        break
+                    self._changed.wait(HALT_POLL_S)
                 if self.halt.is_set():
                     raise Halt
-                while mail and mail[0][0] <= horizon:
+                mail = own.mail_from[sender]
+                while mail and mail[0][0] <= heard_until_s:
                     self.inbox.append(mail.popleft()[1])
 
     def receive(self) -> list[Message]:
-        messages, self.inbox = self.inbox, []
+        """Take all messages out of the inbox."""
+        messages = self.inbox
+        self.inbox = []
         return messages
 
     def close(self) -> None:
+        """Tell the others that this worker has finished, so that none waits for it."""
         with self._changed:
             self._own.finished = True
             self._changed.notify_all()
 
 
-def _lag(listener: int, sender: int) -> float:
-    if listener:
-        return SEARCH_HEARS_SEARCH if sender else SEARCH_HEARS_PROOF
-    return PROOF_HEARS_SEARCH
+def _heard_share(listener: int, sender: int) -> float:
+    if listener == PROOF:
+        return PROOF_HEARS_SEARCH
+    return SEARCH_HEARS_PROOF if sender == PROOF else SEARCH_HEARS_SEARCH
 
 
 def connect(halt: threading.Event, cores: int) -> list[Port]:
-    """The ports of the proof and of the searches, of which there is at least one."""
-    sides, changed = [_Side() for _ in range(max(2, cores))], threading.Condition()
-    return [Port(number, sides, math.inf if cores > 1 else 0.0, changed, halt) for number in range(len(sides))]
+    """A port for each of `cores` workers, but at least two: the proof's first. Setting `halt` ends them all."""
+    workers = [_Worker() for _ in range(max(2, cores))]
+    changed = threading.Condition()
+    most_lead_s = math.inf if cores > 1 else 0.0
+    return [Port(number, workers, most_lead_s, changed, halt) for number in range(len(workers))]

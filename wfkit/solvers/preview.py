@@ -1,4 +1,8 @@
-"""A first layout while the solver compiles, from a process that runs the kernels as plain Python."""
+"""A first layout while the solver compiles, from a process that runs the kernels as plain Python.
+
+That is slow, but a sector start needs little work. The process gets the problem on its standard input, and answers with
+the first valid layout on its standard output. The solve does not build on it, so its result is the same without.
+"""
 
 import pickle
 import subprocess
@@ -14,18 +18,18 @@ from wfkit.solvers.exchange import Port, Solution
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.searcher import Searcher
-from wfkit.solvers.warm_up import python
+from wfkit.solvers.warm_up import python_process
 
-PATIENCE_S = 8
+PATIENCE_S = 8  # A layout that takes longer is not waited for.
 
 
 def preview(problem: Problem, report: Callable[[Attempt], None]) -> None:
-    """Show one if it comes soon. The solve does not build on it, so its result is the same with or without."""
+    """Call `report` with a first layout, if one comes soon and passes the checker."""
     try:
         sent = pickle.dumps(replace(problem, limits=problem.limits.replace(allow_bends=False)))
     except (pickle.PicklingError, AttributeError, TypeError):  # Routes may hold any function.
         return
-    with python(__name__, NUMBA_DISABLE_JIT="1") as process:
+    with python_process(__name__, NUMBA_DISABLE_JIT="1") as process:
         try:
             answer = process.communicate(sent, PATIENCE_S)[0]
         except subprocess.TimeoutExpired:
@@ -38,12 +42,13 @@ def preview(problem: Problem, report: Callable[[Attempt], None]) -> None:
 
 
 def _send_first(solution: Solution) -> None:
+    """Answer with this layout, and end the process."""
     layout = solution.layout()
     sys.stdout.buffer.write(pickle.dumps((layout.parent, layout.open_links)))
     sys.exit()
 
 
 if __name__ == "__main__":  # The search runs alone, since a proof would only slow it.
-    instance, port = Instance(pickle.load(sys.stdin.buffer)), Port.lone()
+    instance = Instance(pickle.load(sys.stdin.buffer))
     if not obvious_cause(instance, LinkTable(instance)):
-        Searcher(instance, port, [0], _send_first).run(None, None)
+        Searcher(instance, Port.lone(), seed=[0], publish=_send_first).run(start=None, rounds=None)

@@ -1,4 +1,8 @@
-"""Compiles every kernel before a solve's clock starts."""
+"""Compiles every kernel before a solve's clock starts.
+
+numba compiles a kernel when it is first called, for the types of those arguments. So each is called here through the
+solver's own classes, on a farm of four turbines. A test makes sure that no solve compiles anything after that.
+"""
 
 import logging
 import os
@@ -25,12 +29,14 @@ from wfkit.solvers.proof.link_relaxation import LinkRelaxation
 from wfkit.solvers.proof.ring_relaxation import RingRelaxation
 from wfkit.solvers.proof.states import make_states
 from wfkit.solvers.quick_bounds import QuickBound
-from wfkit.solvers.search.annealer import Annealer, Visit
+from wfkit.solvers.search.annealer import Annealer, Snapshots
 from wfkit.solvers.search.pool import Pool
 from wfkit.solvers.search.recombine import Recombiner
 
 _lock = threading.RLock()
-_ready: set[Topology] = set()
+_ready: set[Topology] = set()  # the topologies whose kernels this process has
+
+_STAR = np.full(4, 4)  # the parent array of the small farm in which each turbine is a feeder
 
 
 class _FirstCompile(Listener):
@@ -52,15 +58,18 @@ def prepare(
 ) -> None:
     """Compile the kernels that these limits need, or all, or load them from numba's cache.
 
-    With `meanwhile`, a second process shares the compiling, and that function is called once it has begun.
-    Without `sizes_feeders`, the kernel that chooses the cables of a whole feeder is left out.
+    Args:
+        limits: those of the problem to be solved, or None for every topology.
+        meanwhile: is called once compiling has begun, if it does. A second process then shares the work, and hands
+            its kernels over through the cache.
+        sizes_feeders: whether to include the kernel that chooses the cables of a whole feeder.
     """
     wanted = list(get_args(Topology)) if limits is None else [topology_of(limits)]
     if wanted == ["ring"]:
         wanted.append("radial")  # for the rings whose relaxation is by links
     helpers: list[subprocess.Popen[bytes]] = []
 
-    def begin() -> None:
+    def on_first_compile() -> None:
         log = logging.getLogger("wfkit")
         if uncached:
             log.warning(
@@ -70,30 +79,35 @@ def prepare(
         else:
             log.info("Compiling the solver. That takes up to a minute, once for each topology.")
         if meanwhile:
-            helpers.extend([] if uncached else [stack.enter_context(python(__name__, wanted[0]))])
+            if not uncached:
+                helpers.append(stack.enter_context(python_process(__name__, wanted[0])))
             meanwhile()
 
-    with _lock, ExitStack() as stack, install_listener("numba:compile", _FirstCompile(begin)):
-        if missing := [each for each in wanted if each not in _ready]:
+    with _lock, ExitStack() as stack, install_listener("numba:compile", _FirstCompile(on_first_compile)):
+        if missing := [topology for topology in wanted if topology not in _ready]:
             # HiGHS fixes its number of threads for each calling thread. The caller's own use of it may want another.
             highspy.Highs.resetGlobalScheduler(True)
             stack.callback(highspy.Highs.resetGlobalScheduler, True)
-        for each in missing:
-            _call_the_proof(each)
-            _call_the_search(each)
+        for topology in missing:
+            _call_the_proof(topology)
+            _call_the_search(topology)
         if sizes_feeders:
             _call_the_sizing()
-        for helper in helpers:
+        for helper in helpers:  # Wait for it, so that the annealing loop is then found in the cache.
             helper.communicate()
-        for each in missing:
-            _call_the_annealing(each)
-            _ready.add(each)
+        for topology in missing:
+            _call_the_annealing(topology)
+            _ready.add(topology)
 
 
 @contextmanager
-def python(module: str, *arguments: str, **variables: str) -> Iterator[subprocess.Popen[bytes]]:
-    """Run a module in a process that ends with the block. Only time is lost if it fails, so its errors are dropped."""
-    command, pipe = [sys.executable, "-P", "-m", module, *arguments], subprocess.PIPE
+def python_process(module: str, *arguments: str, **variables: str) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a module of this wfkit in a process that ends with the block, with more environment `variables`.
+
+    Only time is lost if it fails, so its errors are dropped.
+    """
+    command = [sys.executable, "-P", "-m", module, *arguments]
+    pipe = subprocess.PIPE
     variables = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2]), **variables}
     with subprocess.Popen(command, env=variables, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as process:
         try:
@@ -109,7 +123,7 @@ def _small(topology: Topology) -> tuple[Instance, LinkTable]:
 
 
 def _spend(work_s: float) -> None:
-    pass
+    """No clock counts this work."""
 
 
 @cache
@@ -120,23 +134,23 @@ def _call_the_sizing() -> None:
 
 
 def _call_the_annealing(topology: Topology) -> None:
+    """The annealing loop alone. It takes about as long to compile as all else, so it is the second process's part."""
     instance, table = _small(topology)
-    Annealer(instance, table, np.random.default_rng(0), _spend).compile(
-        np.full(instance.n_turbines, instance.n_turbines), instance.substations
-    )
+    Annealer(instance, table, np.random.default_rng(0), _spend).compile(_STAR, instance.substations)
 
 
 def _call_the_search(topology: Topology) -> None:
+    """All other kernels of the search."""
     instance, table = _small(topology)
-    rng, turbines, star = (
-        np.random.default_rng(0),
-        np.arange(instance.n_turbines),
-        np.full(instance.n_turbines, instance.n_turbines),
-    )
-    Annealer(instance, table, rng, _spend).assess(star, instance.substations)
-    pool, costs = Pool(instance, rng), np.ones((1, instance.n_turbines))
-    pool.add(Visit(turbines, star[None], costs))
-    Recombiner(instance, table, pool, _spend).improve(star, 2 * costs[0], turbines)
+    rng = np.random.default_rng(0)
+    Annealer(instance, table, rng, _spend).assess(_STAR, instance.substations)
+
+    # The pool must hold cheaper feeders than the layout has, or the exact cover would not be called.
+    turbines = np.arange(len(_STAR))
+    costs = np.ones(len(_STAR))
+    pool = Pool(instance, rng)
+    pool.add(Snapshots(turbines, _STAR[None], costs[None]))
+    Recombiner(instance, table, pool, _spend).improve(_STAR, 2 * costs, turbines)
 
 
 def _call_the_proof(topology: Topology) -> None:

@@ -21,7 +21,7 @@ from wfkit.routing.zones import Zones
 from wfkit.siting.substations.export import Router, relaid
 from wfkit.siting.substations.ground import APART_M, SubstationGround, Survey, spread
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions
-from wfkit.solvers.bends.laying import Layer
+from wfkit.solvers.bends.laying import CableLayer
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import run_stage, solve_cables
 
@@ -229,7 +229,7 @@ class _SubstationSearch:
         moved = relaid(layout, self._ground.problem_at(positions))
         if not layout.courses:
             return moved
-        return Layer(moved.problem, self._deadline.must_end).lay(moved._in(moved.problem, courses=())) or moved
+        return CableLayer(moved.problem, self._deadline.must_end).lay(moved._in(moved.problem, courses=())) or moved
 
 
 def _among_candidates(ground: SubstationGround, xy: Floats) -> Problem:

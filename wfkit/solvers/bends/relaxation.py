@@ -1,4 +1,11 @@
-"""The problem whose bound holds for every layout with bends."""
+"""The problem whose bound holds for every layout with bends.
+
+In it, cables may cross and may graze nodes. Take any valid layout with bends, and put each link back on its route: that
+is a layout of the relaxation, and costs no more, since a route is the cheapest way between its ends.
+
+Where routes are straight lines, the bound is tightened. A link whose line passes too near a node must at least go round
+that node's circle of clearance, whatever the other cables do, and is priced so.
+"""
 
 import math
 from dataclasses import replace
@@ -31,52 +38,75 @@ def _prefers_short_courses(problem: Problem) -> bool:
 
 
 def unbent(problem: Problem) -> Problem:
+    """The same problem with each link along its route. It is a restriction, so its bound does not hold with bends."""
     return replace(problem, limits=problem.limits.replace(allow_bends=False))
 
 
 def relaxed(problem: Problem) -> Problem:
-    """Cables may cross and graze. No course costs less than its route, or than the way round a node that it grazes."""
-    routes, limits, site = problem.routes, problem.limits, problem.site
+    """The problem without bends in which cables may cross and graze. Its bound holds for `problem`."""
+    routes = problem.routes
+    limits = problem.limits
     if routes.trace is None and routes.surface is None and limits.clearance_m > TOLERANCE_M:
-        first = 0 if len(site.ids) <= ALL_PAIRS_UP_TO else site.n_turbines
-        pairs = np.argwhere(np.arange(site.n_turbines)[:, None] < np.arange(first, len(site.ids)))
-        pairs[:, 1] += first
-        a, b = pairs.T
-        apart_m, rise_m = np.hypot(*(routes.xy[a] - routes.xy[b]).T), 0 if site.z is None else site.z[a] - site.z[b]
-        clear_m = _round_one_node(np.array(routes.xy), np.ascontiguousarray(pairs), limits.clearance_m - TOLERANCE_M)
-        grazing = clear_m > 0
-        a, b, stretch = a[grazing], b[grazing], (np.hypot(clear_m, rise_m) / np.hypot(apart_m, rise_m))[grazing]
-        weighted_m = routes.priced_m.copy()
-        for ends in ((a, b), (b, a)):
-            weighted_m[ends] = np.where(np.isinf(stretch), np.inf, weighted_m[ends] * np.nan_to_num(stretch, posinf=1))
-        routes = replace(routes, weighted_m=weighted_m)
-    if _prefers_short_courses(problem):
+        routes = replace(routes, weighted_m=_priced_round_nodes_m(problem))
+    if _prefers_short_courses(problem):  # A course may be shorter than its route, but not than the straight line.
         straight_m = np.minimum(routes.length_m, LEAST_MAP_SCALE * cdist(routes.xy, routes.xy))
         routes = replace(routes, length_m=np.where(np.isinf(routes.length_m), np.inf, straight_m))
-    free = limits.replace(allow_bends=False, allow_crossings=True, clearance_m=0)
+    loose_limits = limits.replace(allow_bends=False, allow_crossings=True, clearance_m=0)
     # Straight routes may leave their area, which a bend can mend.
-    return replace(problem, routes=replace(routes, area=None), limits=free)
+    return replace(problem, routes=replace(routes, area=None), limits=loose_limits)
+
+
+def _priced_round_nodes_m(problem: Problem) -> Floats:
+    """The priced metres of straight routes, each stretched by the least that it takes to clear any one node."""
+    site = problem.site
+    xy = problem.routes.xy
+    first = 0 if len(xy) <= ALL_PAIRS_UP_TO else site.n_turbines
+    pairs = np.argwhere(np.arange(site.n_turbines)[:, None] < np.arange(first, len(xy)))
+    pairs[:, 1] += first
+    radius_m = problem.limits.clearance_m - TOLERANCE_M
+    round_m = _round_one_node_m(np.array(xy), np.ascontiguousarray(pairs), radius_m)
+
+    grazes = round_m > 0
+    low, high = pairs[grazes].T
+    apart_m = np.hypot(*(xy[low] - xy[high]).T)
+    rise_m = 0 if site.z is None else site.z[low] - site.z[high]
+    stretch = np.hypot(round_m[grazes], rise_m) / np.hypot(apart_m, rise_m)
+    priced_m = problem.routes.priced_m.copy()
+    for ends in ((low, high), (high, low)):  # A link that cannot clear a node is barred, even if it is free.
+        priced_m[ends] = np.where(np.isinf(stretch), np.inf, priced_m[ends] * np.nan_to_num(stretch, posinf=1))
+    return priced_m
 
 
 @kernel
-def _round_one_node(xy: Floats, pairs: Ints, radius_m: float) -> Floats:
-    """Per pair, 0 or the longest of the shortest ways round each circle that its line cuts: tangents and an arc."""
-    longest = np.zeros(len(pairs))
-    for row in range(len(pairs)):
-        a, b = pairs[row, 0], pairs[row, 1]
-        dx, dy = xy[b, 0] - xy[a, 0], xy[b, 1] - xy[a, 1]
+def _round_one_node_m(xy: Floats, pairs: Ints, radius_m: float) -> Floats:
+    """Per pair of nodes, the longest of the shortest ways round each other node's circle that its line cuts.
+
+    Such a way is a tangent, an arc and a tangent. The result is 0 if the line cuts no circle, and infinite if an end
+    lies within one.
+    """
+    longest_m = np.zeros(len(pairs))
+    for row, (start, end) in enumerate(pairs):
+        dx = xy[end, 0] - xy[start, 0]
+        dy = xy[end, 1] - xy[start, 1]
         apart_m = math.hypot(dx, dy)
         for node in range(len(xy)):
-            x, y = xy[node, 0] - xy[a, 0], xy[node, 1] - xy[a, 1]
-            if abs(dx * y - dy * x) >= radius_m * apart_m or node in (a, b):
+            x = xy[node, 0] - xy[start, 0]
+            y = xy[node, 1] - xy[start, 1]
+            area = abs(dx * y - dy * x)
+            if area >= radius_m * apart_m or node in (start, end):
                 continue
-            aside_m, along_m = abs(dx * y - dy * x) / apart_m, (dx * x + dy * y) / apart_m
-            one_m, other_m = math.hypot(along_m, aside_m), math.hypot(apart_m - along_m, aside_m)
-            if min(one_m, other_m) < radius_m:
-                longest[row] = np.inf
-            elif 0 < along_m < apart_m:
-                arc = math.atan2(along_m, aside_m) + math.atan2(apart_m - along_m, aside_m)
-                arc -= math.acos(radius_m / one_m) + math.acos(radius_m / other_m)
-                tangents_m = math.sqrt(one_m**2 - radius_m**2) + math.sqrt(other_m**2 - radius_m**2)
-                longest[row] = max(longest[row], tangents_m + radius_m * max(arc, 0.0))
-    return longest
+            # The node's distance from the line, and how far along the line it lies from either end.
+            aside_m = area / apart_m
+            before_m = (dx * x + dy * y) / apart_m
+            after_m = apart_m - before_m
+            to_start_m = math.hypot(before_m, aside_m)
+            to_end_m = math.hypot(after_m, aside_m)
+            if min(to_start_m, to_end_m) < radius_m:
+                longest_m[row] = np.inf
+            elif 0 < before_m < apart_m:
+                # The arc is the angle between the two ends, seen from the node, less what the tangents cover.
+                arc = math.atan2(before_m, aside_m) + math.atan2(after_m, aside_m)
+                arc -= math.acos(radius_m / to_start_m) + math.acos(radius_m / to_end_m)
+                tangents_m = math.sqrt(to_start_m**2 - radius_m**2) + math.sqrt(to_end_m**2 - radius_m**2)
+                longest_m[row] = max(longest_m[row], tangents_m + radius_m * max(arc, 0.0))
+    return longest_m

@@ -1,4 +1,11 @@
-"""Looks for the layout that is cheapest with its bends."""
+"""Looks for the layout that is cheapest with its bends.
+
+This is a large neighbourhood search (Shaw 1998). It takes a few neighbouring feeders of the best layout, mostly at a
+bend, and has them solved anew as a `Subproblem`, at prices that include their bends. The new links are then laid.
+
+Invariant: those prices are only estimates, and decide nothing. A layout becomes the best only through `keep`: with
+its courses laid, at its true cost, and after the checker has passed it.
+"""
 
 import math
 from collections import Counter
@@ -9,140 +16,170 @@ import numpy as np
 from wfkit.model import InputError, Layout, Problem, Termination
 from wfkit.model.base import Bools, Ints
 from wfkit.solvers.attempt import Attempt
-from wfkit.solvers.bends.laying import Layer, conflicts
-from wfkit.solvers.bends.region import Region, blame, groups
+from wfkit.solvers.bends.laying import CableLayer, conflicts, named_links
+from wfkit.solvers.bends.parameters import BENDS
+from wfkit.solvers.bends.subproblem import Subproblem, blame_bends
 from wfkit.solvers.finish import no_layout
+from wfkit.solvers.search.regions import feeders_near, linked_groups
 
-Solver = Callable[[Problem, Layout, int], Attempt]  # of a problem, from a start, for some rounds
-
-DIVES = 3
-FEWEST_TURBINES, USUAL_TURBINES, MOST_TURBINES = 25, 60, 150
-SLACK = 1.5  # on what bends may cost while they are laid, since a later link may make an earlier one's cheaper
+Solver = Callable[[Problem, Layout, int], Attempt]  # of a problem without bends, from a start, for some rounds
 
 
-class Search:
-    """Keeps the best layout, and solves a few of its feeders anew at prices that include their bends.
+class BendSearch:
+    """Keeps the best layout with bends, and improves it.
 
-    Those prices are estimates. What counts is the cost of the courses as they are then laid, and the checker.
+    Args:
+        problem: the problem with bends.
+        relaxed: its relaxation, in which cables may cross and graze.
+        seed: of its random generator.
+        is_over: tells it to give up laying.
+
+    Attributes:
+        best: the cheapest valid layout so far, which at first does not exist.
+        failures: the subproblems in a row that have brought nothing.
     """
 
-    def __init__(self, problem: Problem, free: Problem, seed: int, is_over: Callable[[], bool]) -> None:
-        self.problem, self._free = problem, free
+    def __init__(self, problem: Problem, relaxed: Problem, seed: int, is_over: Callable[[], bool]) -> None:
         self.best = no_layout(problem)
-        self.layer = Layer(problem, is_over)
-        self.failures = 0  # regions in a row that brought nothing
+        self.failures = 0
+        self._problem = problem
+        self._relaxed = relaxed
+        self._layer = CableLayer(problem, is_over)
         self._rng = np.random.default_rng(seed)
-        self._whole: Region | None = None
-        self._large = float(USUAL_TURBINES)  # about the largest region that its rounds still prove
-
-    def keep(self, layout: Layout | None) -> bool:
-        """Make it the best if it is cheaper and keeps every rule."""
-        if layout is None or not layout.total_cost < self.best.total_cost * (1 - 1e-12) or layout._violations:
-            return False
-        self.best = layout
-        return True
-
-    def _links(self, ends: Ints) -> Layout:
-        ids = self.problem.site.ids
-        return Layout.from_links(self.problem, [(ids[a], ids[b]) for a, b in ends.tolist()])
-
-    def laid(self, ends: Ints, slack: float = SLACK) -> Layout | None:
-        """These links with courses, if they could beat the best."""
-        links = self._links(ends)
-        if not links.total_cost < self.best.total_cost * (1 - 1e-12):
-            return None
-        return self.layer.lay(links, slack * (self.best.total_cost - links.total_cost), self.best)
-
-    def combine(self, ends: Ints) -> bool:
-        """Take from other links whichever feeders make the best cheaper. Returns whether any did."""
-        count, before = self.problem.site.n_turbines, self.best
-        ends = np.sort(ends)
-        part_of = groups(np.vstack([ends, before.ends]), count)
-        new = Counter(map(tuple, ends.tolist())) - Counter(map(tuple, np.sort(before.ends).tolist()))
-        parts = sorted({int(part_of[turbine]) for turbine, _ in new})
-        for part in parts if len(parts) > 1 else ():
-            old = self.best.ends
-            self.keep(self.laid(np.vstack([old[part_of[old.min(axis=1)] != part], ends[part_of[ends[:, 0]] == part]])))
-        return bool(parts and self.keep(self.laid(ends))) or self.best is not before
-
-    def adopt(self, found: Layout) -> None:
-        """Consider another problem's layout of the same site: as a whole, and feeder by feeder."""
-        if found.exists:
-            before = self.best
-            self.keep(links := Layout(self.problem, found.parent, found.open_links))
-            self.keep(self.layer.lay(links))
-            if before.exists:
-                self.combine(found.ends if self.best is before else before.ends)
-
-    def untangle(self, links: Layout, solver: Solver, rounds: int) -> Layout:
-        """While there is no layout: make the links in trouble dearer, solve again, and return the new links."""
-        links, limits = self._links(links.ends), self.problem.limits
-        region = self._whole = self._whole or Region(self._free, self.layer, links, np.ones(len(links.parent), bool))
-        pairs, troubled = conflicts([self.layer.route(*link) for link in links.ends.tolist()], links.ends, self.problem)
-        troubled[pairs.ravel()] = True
-        ends = np.sort(links.ends[troubled] if troubled.any() else links.ends)
-        region.extra_m[tuple(ends.T)] += (
-            self._rng.uniform(0, 0.3, len(ends)) * self._free.routes.priced_m[tuple(ends.T)]
-        )
-        found = solver(region.problem(limits.allow_crossings or self._rng.random() < 0.4, 0), links, rounds).best
-        self.adopt(found)
-        return found if found.exists else links
+        self._whole_farm: Subproblem | None = None  # with the markups of `untangle`
+        self._large_turbines: float = BENDS.usual_turbines  # about the largest subproblem that its rounds still prove
 
     @property
     def is_stale(self) -> bool:
         """Whether each feeder has had its chances since the last improvement."""
-        return self.best.exists and self.failures >= 6 + 6 * len(np.unique(self.best.feeder_of))
+        if not self.best.exists:
+            return False
+        return self.failures >= BENDS.failures_per_feeder * (1 + len(np.unique(self.best.feeder_of)))
+
+    def keep(self, layout: Layout | None) -> bool:
+        """Make a layout the best if it is cheaper and keeps every rule. Returns whether."""
+        if layout is None or not self._beats_best(layout) or layout._violations:
+            return False
+        self.best = layout
+        return True
+
+    def adopt(self, found: Layout) -> None:
+        """Consider another problem's layout of the same site: as it is, with bends, and feeder by feeder."""
+        if not found.exists:
+            return
+        before = self.best
+        links = Layout(self._problem, found.parent, found.open_links)
+        self.keep(links)
+        self.keep(self._layer.lay(links))
+        if before.exists:  # The loser of the two may still have better parts.
+            self._combine(found.ends if self.best is before else before.ends)
+
+    def untangle(self, links: Layout, solver: Solver, rounds: int) -> Layout:
+        """While there is no layout: make those of `links` dearer that cross or graze, and solve the farm again.
+
+        The markups add up from call to call. Returns the new links, for the next call.
+        """
+        rng = self._rng
+        links = self._without_courses(links.ends)
+        if self._whole_farm is None:
+            self._whole_farm = Subproblem(self._relaxed, self._layer, links, np.ones(len(links.parent), bool))
+        pairs, in_trouble = conflicts(self._layer.routes(links), links.ends, self._problem)
+        in_trouble[pairs] = True
+        ends = np.sort(links.ends[in_trouble] if in_trouble.any() else links.ends)
+        markup = rng.uniform(0, BENDS.untangling_markup, len(ends))
+        self._whole_farm.extra_m[tuple(ends.T)] += markup * self._relaxed.routes.priced_m[tuple(ends.T)]
+
+        may_cross = self._problem.limits.allow_crossings or rng.random() < BENDS.untangling_crossing_chance
+        found = solver(self._whole_farm.problem(may_cross, clearance_m=0), links, rounds).best
+        self.adopt(found)
+        return found if found.exists else links
 
     def improve(self, solver: Solver, at_bends: float) -> None:
-        """Solve one region anew. It lies at a bend with the chance `at_bends`."""
-        rng, limits, before = self._rng, self.problem.limits, self.best
-        is_large = self.failures >= 6 and rng.random() < 0.2
-        feeder = max(np.bincount(before.feeder_of).max(), 7)
-        inside = self._choose(
-            at_bends, self._large if is_large else min(rng.uniform(0.7, 4.5) * feeder, USUAL_TURBINES)
-        )
+        """Solve one subproblem of the best layout. It lies at a bend with the chance `at_bends`."""
+        rng = self._rng
+        limits = self._problem.limits
+        before = self.best
+        is_large = self.failures >= BENDS.large_after_failures and rng.random() < BENDS.large_chance
+        size = self._large_turbines
+        if not is_large:
+            feeder_turbines = max(np.bincount(before.feeder_of).max(), BENDS.least_feeder_turbines)
+            size = min(rng.uniform(*BENDS.feeders) * feeder_turbines, BENDS.usual_turbines)
+        inside = self._choose_feeders(at_bends, size)
         self.failures += 1
         try:
-            region = Region(self._free, self.layer, before, inside)
+            subproblem = Subproblem(self._relaxed, self._layer, before, inside)
         except InputError:  # These turbines alone make no problem, as when their ratings need another unit of load.
             return
-        region.price_bends()
-        region.charge(before, rng, rng.choice([0.5, 1.0, 1.0, 1.5]))
-        crossing = limits.allow_crossings or rng.random() < 0.75
-        clearance_m = limits.clearance_m if not crossing and rng.random() < 0.5 else 0
-        rounds = math.ceil(inside.sum() / 15)
-        for dive in range(DIVES):
-            problem = region.problem(crossing, clearance_m)
-            start = region.part_of_layout(problem)
-            attempt = solver(problem, start, rounds)
-            found = attempt.best
-            if is_large and not dive:
-                growth = 1.15 if attempt.termination == Termination.PROVEN else 0.93
-                self._large = float(np.clip(growth * self._large, FEWEST_TURBINES, MOST_TURBINES))
-            if not found.exists or sorted(np.sort(found.ends).tolist()) == sorted(np.sort(start.ends).tolist()):
-                return
-            if self.combine(region.whole(found)):
-                self.failures *= self.best.total_cost > before.total_cost * (1 - 1e-7)
-                return
-            if (tried := self.laid(region.whole(found), math.inf)) is None:
-                return
-            region.charge(tried, rng, 1.0)
+        subproblem.price_detours()
+        subproblem.charge_for_bends(before, rng, rng.choice(BENDS.blame_factors))
+        may_cross = limits.allow_crossings or rng.random() < BENDS.crossing_chance
+        clearance_m = limits.clearance_m if not may_cross and rng.random() < BENDS.clearance_chance else 0
+        rounds = math.ceil(inside.sum() / BENDS.turbines_per_round)
 
-    def _choose(self, at_bends: float, size: float) -> Bools:
-        """At least `size` turbines, in feeders that lie side by side."""
-        rng, layout = self._rng, self.best
-        count = len(layout.parent)
-        group = groups(layout.ends, count)
-        pairs, shares_m = blame(self.layer, layout)
-        seeds = rng.integers(count, size=1)
+        for turn in range(BENDS.most_solves):
+            problem = subproblem.problem(may_cross, clearance_m)
+            start = subproblem.start(problem)
+            attempt = solver(problem, start, rounds)
+            if is_large and turn == 0:
+                factor = BENDS.large_growth if attempt.termination == Termination.PROVEN else BENDS.large_shrinkage
+                self._large_turbines = np.clip(factor * size, *BENDS.large_turbines)
+            if not attempt.best.exists or _link_counts(attempt.best.ends) == _link_counts(start.ends):
+                return
+            ends = subproblem.farm_links(attempt.best)
+            if self._combine(ends):
+                if self.best.total_cost <= before.total_cost * (1 - 1e-7):  # A smaller gain is no new hope.
+                    self.failures = 0
+                return
+            # The new links need dearer bends than their prices said. Learn those, and solve again.
+            laid = self._lay(ends, slack=math.inf)
+            if laid is None:
+                return
+            subproblem.charge_for_bends(laid, rng, 1.0)
+
+    def _beats_best(self, layout: Layout) -> bool:
+        return layout.total_cost < self.best.total_cost * (1 - 1e-12)
+
+    def _without_courses(self, ends: Ints) -> Layout:
+        return Layout.from_links(self._problem, named_links(self._problem, ends))
+
+    def _lay(self, ends: Ints, slack: float = BENDS.laying_slack) -> Layout | None:
+        """These links with courses, if those cost at most `slack` times what the links alone save on the best."""
+        links = self._without_courses(ends)
+        if not self._beats_best(links):
+            return None
+        return self._layer.lay(links, slack * (self.best.total_cost - links.total_cost), like=self.best)
+
+    def _combine(self, ends: Ints) -> bool:
+        """Take from the links of another layout whichever feeders make the best cheaper. Returns whether any did."""
+        before = self.best
+        ends = np.sort(ends)
+        group_of = linked_groups(np.vstack([ends, before.ends]), len(before.parent))
+        new_links = _link_counts(ends) - _link_counts(before.ends)
+        changed = sorted({group_of[turbine] for turbine, _ in new_links})
+        if len(changed) > 1:
+            for group in changed:
+                old = self.best.ends
+                staying = old[group_of[old.min(axis=1)] != group]
+                coming = ends[group_of[ends[:, 0]] == group]
+                self.keep(self._lay(np.vstack([staying, coming])))
+        if changed:  # Some groups may pay only together.
+            self.keep(self._lay(ends))
+        return self.best is not before
+
+    def _choose_feeders(self, at_bends: float, size: float) -> Bools:
+        """At least `size` turbines, in feeders round a random turbine, or round one or both links of a bend."""
+        rng = self._rng
+        ends = self.best.ends
+        n_turbines = len(self.best.parent)
+        pairs, shares_m = blame_bends(self._layer, self.best)
+        centres = rng.integers(n_turbines, size=1)
         if len(pairs) and rng.random() < at_bends:
-            pair = pairs[rng.choice(len(pairs), p=np.sqrt(shares_m) / np.sqrt(shares_m).sum())]
-            seeds = layout.ends[rng.permutation(pair)[: rng.integers(1, 3)]].min(axis=1)
-        members, length_m = np.flatnonzero(np.isin(group, group[seeds])), self.problem.routes.length_m
-        distance_m = length_m[members, :count].min(axis=0) + 0.3 * length_m[seeds, :count].min(axis=0)
-        distance_m *= rng.uniform(0.7, 1.3, count)
-        distance_m[members] = -1
-        in_order = group[np.argsort(distance_m, kind="stable")]
-        near = in_order[np.sort(np.unique(in_order, return_index=True)[1])]
-        sizes = np.bincount(group)
-        return np.isin(group, near[: np.searchsorted(sizes[near].cumsum(), max(size, len(members))) + 1])
+            weights = np.sqrt(shares_m)  # Dear bends are likelier, but do not get all the work.
+            pair = pairs[rng.choice(len(pairs), p=weights / weights.sum())]
+            centres = ends[rng.permutation(pair)[: rng.integers(1, 3)]].min(axis=1)
+        return feeders_near(self._problem.routes.length_m, linked_groups(ends, n_turbines), centres, size, rng)
+
+
+def _link_counts(ends: Ints) -> Counter[tuple[int, ...]]:
+    """How often each link occurs, whichever way round. A ring of one turbine has its link twice."""
+    return Counter(map(tuple, np.sort(ends).tolist()))

@@ -12,9 +12,9 @@ from itertools import count
 
 from wfkit.model import Layout, Problem, Termination
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, is_within
-from wfkit.solvers.bends.laying import Layer
+from wfkit.solvers.bends.laying import CableLayer
 from wfkit.solvers.bends.relaxation import relaxed, unbent
-from wfkit.solvers.bends.search import Search
+from wfkit.solvers.bends.search import BendSearch
 from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.core import solve_unbent, valid_start
 from wfkit.solvers.deadline import Deadline
@@ -47,7 +47,7 @@ class _BentSolve:
         self._deadline = deadline
         self._reporter = Reporter(options, deadline)
         self._relaxed = relaxed(problem)
-        self._search = Search(problem, self._relaxed, options.seed, self._is_overdue)
+        self._search = BendSearch(problem, self._relaxed, options.seed, self._is_overdue)
         self._bound = 0.0
         self._rounds = 0  # of the solves of regions
 
@@ -135,7 +135,7 @@ class _BentSolve:
         left_s = self._deadline.left_s
         deadline = self._deadline.within(min(share * left_s, max(left_s - LAYING_S, left_s / 2)))
         decide_at_s = (1 - RELAXED_SHARE_IF_TANGLED) * left_s if share < 1 else -math.inf
-        preview = cache(lambda: Layer(self._problem, self._is_overdue))  # The search's own layer must not see it.
+        preview = cache(lambda: CableLayer(self._problem, self._is_overdue))  # The search's own layer must not see it.
         met: dict[float, Layout] = {}  # by cost
 
         def watch(attempt: Attempt) -> None:

@@ -1,5 +1,13 @@
-"""Runs the annealing kernels on a part of a layout."""
+"""Runs the annealing kernels on a region of a layout.
 
+This is the Python side of an anneal. It builds the kernels' arrays, calls the loop in `cooling` a few stages at a time,
+and in between counts the work and admits the links that moves have asked for.
+
+A kernel sees only its region, and sums only changes. The result's cost and violation are therefore those of the start
+plus those changes, and equal what `Annealer.assess` would find for it afresh, but for rounding.
+"""
+
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,41 +18,68 @@ from wfkit.model.tariff import PER_ROUTE_M
 from wfkit.solvers.instance import NODE_MASK, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search import rules, strings, trees
-from wfkit.solvers.search.cooling import Record
-from wfkit.solvers.search.judge import SURCHARGE, new_judge
-from wfkit.solvers.search.rules import Farm, Ledger, Region
+from wfkit.solvers.search.cooling import AnnealLog
+from wfkit.solvers.search.data import UNITS_SHIFT, InstanceData, Region
+from wfkit.solvers.search.parameters import ANNEALING
+from wfkit.solvers.search.regions import Neighbourhoods, Opened
+from wfkit.solvers.search.sizer import SURCHARGE, Sizer, new_bookings, new_sizer
 
-NEIGHBOURS = 14
-SUBSTATIONS = 4
-STAGES = 240
-MOVES_PER_CALL = 20_000
-MOVES_PER_REBUILD = 8
-MOST_WISHES = 1024
+# For the work clock.
 SECONDS_PER_MOVE = 4e-7
-SECONDS_PER_SCAN = 2e-9
+SECONDS_PER_REBUILD = 4 * SECONDS_PER_MOVE  # besides the work that it counts itself
+SECONDS_PER_SCANNED_BOX = 2e-9
 
 
-class Draft(NamedTuple):
-    """A layout that may break rules. Drafts compare by how much they do, then by cost."""
+class Trial(NamedTuple):
+    """A layout that may break rules.
 
-    broken: float
+    Attributes:
+        violation: the sum over all rules; 0 if it keeps them.
+        cost: at the instance's scale, without penalties.
+        parent: its parent array.
+    """
+
+    violation: float
     cost: float
     parent: Ints
 
     @property
     def rank(self) -> tuple[float, float]:
-        return self.broken, self.cost
+        """Of two trials, the one with the lower rank is the better."""
+        return self.violation, self.cost
 
 
-class Visit(NamedTuple):
-    """The states that an anneal passed through."""
+class Snapshots(NamedTuple):
+    """Layouts that an anneal passed through: the `turbines` of its region, and rows of its `AnnealLog`."""
 
     turbines: Ints
     parents: Ints
     costs: Floats
 
 
+class _Workspace(NamedTuple):
+    """The first arguments of the kernels. `state` is a `Forest` or `Strings`."""
+
+    data: InstanceData
+    region: Region
+    state: Any
+    tracker: rules.RuleTracker
+    sizer: Sizer
+
+
 class Annealer:
+    """Prices, anneals and mends the layouts of one instance. Each thread needs its own.
+
+    Its methods take a parent array or a `Trial`, and the substations that are `opened` to it.
+
+    Args:
+        instance: the problem.
+        table: the thread's links, to which more are admitted.
+        rng: seeds each anneal.
+        spend: is told the estimated seconds of each piece of work, and may raise to end it.
+        sizes_feeders: whether each move's feeders are sized for charging and the voltage limit.
+    """
+
     def __init__(
         self,
         instance: Instance,
@@ -53,50 +88,110 @@ class Annealer:
         spend: Callable[[float], None],
         sizes_feeders: bool = False,
     ) -> None:
-        self.instance, self.table, self.rng, self.spend = instance, table, rng, spend
+        self._instance = instance
+        self._table = table
+        self._rng = rng
+        self._spend = spend
+        self._sizes_feeders = sizes_feeders
         self._kernels: Any = trees if instance.branched else strings
-        self._new_state = trees.new_forest if instance.branched else strings.new_strings
-        self._judge = new_judge(instance, sizes_feeders)
-        self._export_table, self._export_shift = instance.exports.table() if instance.exports else (np.empty((0, 0)), 0)
-        self._weight = np.full(rules.RULES, 100.0)
-        count = instance.n_turbines
-        self._demand = np.zeros(instance.n_nodes, dtype=np.int64)
-        self._demand[:count] = instance.demand << rules.SHIFT | 1
-        self._fixed = np.array(instance.fixed_links, dtype=np.int64).reshape(-1, 2)
-        nearest = instance.nearest[:, : 24 if instance.problem.routes.trace or count > 1500 else None]
-        table.admit(np.column_stack([np.repeat(np.arange(count), nearest.shape[1]), nearest.ravel()]))
-        table.admit(self._fixed)
-        self._nearest = self._with_fixed_partners(nearest)
-        self._near_substations: dict[tuple[int, ...], Ints] = {}
+        self._sizer = new_sizer(instance)
+        self._neighbourhoods = Neighbourhoods(instance, table)
+        self._all_turbines = np.arange(instance.n_turbines)
+        self._export_table = instance.exports.table() if instance.exports else (np.empty((0, 0)), 0)
+        self._weight = np.full(rules.N_RULES, ANNEALING.first_weight)  # with which the next anneal begins
 
-    def _with_fixed_partners(self, nearest: Ints) -> Ints:
-        nearest = nearest.copy()
-        for a, b in self._fixed[self._fixed[:, 1] < self.instance.n_turbines]:
-            for turbine, other in ((a, b), (b, a)):
-                nearest[turbine] = np.r_[other, nearest[turbine][nearest[turbine] != other]][: nearest.shape[1]]
-        return nearest
+    def assess(self, parent: Ints, opened: Opened) -> Trial:
+        """Price a parent array, and count the rules that it breaks."""
+        instance = self._instance
+        data, _, state, tracker, _ = self._start(parent, self._all_turbines, opened)
+        cost = self._kernels.total_cost(data, state) + self._opening_cost(parent)
+        cost += tracker.bookings.kept[:, SURCHARGE].sum()
+        if instance.exports:
+            loads = instance.substation_loads(parent)[instance.n_turbines :]
+            cost += data.export_surcharge[np.arange(len(loads)), loads >> data.export_shift].sum()
+        return Trial(float(tracker.violation.sum()), float(cost), parent)
 
-    def _substations(self, opened: tuple[int, ...]) -> Ints:
-        """Per turbine, the nearest open substations, with that of a fixed link first."""
-        if opened not in self._near_substations:
-            length = self.instance.length[: self.instance.n_turbines, list(opened)]
-            for turbine, node in self._fixed:
-                if node in opened:
-                    length[turbine, opened.index(node)] = -1
-            limited = self.instance.max_turbines[list(opened)].min() < self.instance.n_turbines
-            near = np.array(opened)[np.argsort(length, axis=1, kind="stable")[:, : SUBSTATIONS * (1 + limited)]]
-            self.table.admit(
-                np.column_stack([np.repeat(np.arange(self.instance.n_turbines), near.shape[1]), near.ravel()])
-            )
-            self._near_substations[opened] = near
-        return self._near_substations[opened]
+    def turbine_costs(self, parent: Ints, opened: Opened) -> Floats:
+        """Each turbine's share of its feeder's cost; infinite where it or its link breaks a rule."""
+        log = _new_log(parent, 1, len(parent))
+        workspace = self._start(parent, self._all_turbines, opened)
+        self._kernels.anneal(*workspace, log, np.ones(1), 0, 0.0)  # A stage without moves only takes the snapshot.
+        return log.costs[0]
 
-    def _farm(self) -> Farm:
-        instance, table = self.instance, self.table
-        fixed = np.zeros(len(table.ends), dtype=np.bool_)
-        fixed[table.number[self._fixed[:, 0], self._fixed[:, 1]]] = True
-        return Farm(
-            n=instance.n_turbines,
+    def faulty_turbines(self, trial: Trial, opened: Opened) -> Ints:
+        """The turbines that break a rule, or whose links do."""
+        return np.flatnonzero(np.isinf(self.turbine_costs(trial.parent, opened)) if trial.violation else [])
+
+    def anneal(
+        self,
+        trial: Trial,
+        turbines: Ints,
+        opened: Opened,
+        moves_per_turbine: float,
+        hot: float,
+        cold: float,
+        rebuilds: bool = False,
+    ) -> tuple[Trial, Snapshots]:
+        """Anneal a region.
+
+        Args:
+            trial: the layout to start from.
+            turbines: those of the region, which must be whole feeders.
+            opened: the substations that they may use.
+            moves_per_turbine: the length of the anneal, in small moves.
+            hot, cold: the first and the last temperature.
+            rebuilds: whether to make fewer moves of ruin and recreate, in about the same time.
+
+        Returns:
+            The best layout of the anneal's second half, which may be worse than `trial`; and snapshots for the pool.
+        """
+        workspace = self._start(trial.parent, turbines, opened)
+        workspace = workspace._replace(region=workspace.region._replace(rebuilds=rebuilds))
+        n_stages = int(np.clip(moves_per_turbine, *ANNEALING.stages))
+        result = self._cool(trial, workspace, moves_per_turbine, np.geomspace(hot, cold, n_stages))
+        # The next anneal begins with weights halfway, by ratio, to those that this one ended with.
+        last_weight = np.clip(workspace.tracker.weight, ANNEALING.low_weight, ANNEALING.high_weight)
+        self._weight = np.sqrt(self._weight * last_weight)
+        return result
+
+    def mend(self, trial: Trial, opened: Opened) -> Trial:
+        """Try to mend broken rules, by moves at the faulty turbines, in their feeders and at their neighbours."""
+        faulty = self.faulty_turbines(trial, opened)
+        if not len(faulty):
+            return trial
+        head = heads(trial.parent)
+        focus = np.r_[
+            np.tile(faulty, ANNEALING.mending_emphasis),
+            np.flatnonzero(np.isin(head, head[faulty])),
+            self._neighbourhoods.nearest[faulty, : ANNEALING.mending_neighbours].ravel(),
+        ]
+        workspace = self._start(trial.parent, self._all_turbines, opened)
+        workspace = workspace._replace(region=workspace.region._replace(focus=focus))
+        workspace.tracker.weight[:] = workspace.tracker.least_weight[:] = ANNEALING.mending_weight
+        temperatures = np.geomspace(*ANNEALING.mending_temperatures, ANNEALING.mending_stages)
+        return self._cool(trial, workspace, ANNEALING.mending_moves_per_turbine, temperatures)[0]
+
+    def compile(self, parent: Ints, opened: Opened) -> None:
+        """Call the annealing loop, and no other kernel of the search, with nothing to do."""
+        workspace = self._new_workspace(parent, self._all_turbines, opened)
+        self._kernels.anneal(*workspace, _new_log(parent, 0, 0), np.ones(0), 0, 0.0)
+
+    def _opening_cost(self, parent: Ints) -> float:
+        return float(self._instance.opening_cost[np.unique(parent & NODE_MASK)].sum())
+
+    def _instance_data(self) -> InstanceData:
+        """It holds the table's arrays, and so is out of date once more links are admitted."""
+        instance = self._instance
+        table = self._table
+        is_fixed = np.zeros(len(table.ends), dtype=np.bool_)
+        is_fixed[table.number[tuple(self._neighbourhoods.fixed_links.T)]] = True
+        packed_demand = np.zeros(instance.n_nodes, dtype=np.int64)
+        packed_demand[: instance.n_turbines] = instance.demand << UNITS_SHIFT | 1
+        max_degree = instance.max_feeders.copy()
+        max_degree[: instance.n_turbines] = instance.max_degree
+        export_surcharge, export_shift = self._export_table
+        return InstanceData(
+            n_turbines=instance.n_turbines,
             capacity=instance.capacity,
             most_per_feeder=instance.most_per_feeder,
             least_per_feeder=instance.least_per_feeder,
@@ -104,7 +199,7 @@ class Annealer:
             ring=instance.ring,
             mixed=instance.mixed,
             no_crossings=instance.no_crossings,
-            demand=self._demand,
+            demand=packed_demand,
             length=instance.length,
             route_m=instance.route_m,
             rates=instance.rates,
@@ -113,187 +208,116 @@ class Annealer:
             branch_cost=instance.branch_cost,
             by_length=not (instance.rates[:, PER_ROUTE_M:].any() or instance.bay_cost or instance.branch_cost),
             tier=instance.tier,
-            max_degree=np.r_[
-                np.full(instance.n_turbines, instance.max_degree), instance.max_feeders[instance.n_turbines :]
-            ],
-            limits_turbines=instance.branched and instance.max_degree < instance.most_per_feeder + 4,
+            max_degree=max_degree,
+            # A turbine has at most as many cables as its feeder has turbines, which an overload makes a few more.
+            limits_degree=instance.branched and instance.max_degree < instance.most_per_feeder + 4,
             max_turbines=instance.max_turbines,
-            export_surcharge=self._export_table,
-            export_shift=self._export_shift,
+            export_surcharge=export_surcharge,
+            export_shift=export_shift,
             walkways=instance.walkways,
             max_cables=instance.max_cables,
             barred=table.barred,
             number=table.number,
             ends=table.ends,
-            fixed=fixed,
+            is_fixed=is_fixed,
             courses=table.courses,
         )
 
-    def _region(self, turbines: Ints, opened: tuple[int, ...]) -> Region:
-        near = self._substations(opened)
-        active = np.zeros(self.instance.n_nodes, dtype=np.bool_)
-        active[turbines] = active[near[turbines].ravel()] = True
-        lists = []
-        for nodes, most in ((self._nearest, NEIGHBOURS), (near, near.shape[1])):
-            usable = active[nodes[turbines]] & ~self.table.barred[turbines[:, None], nodes[turbines]]
-            packed, counts = np.zeros_like(nodes), np.zeros(self.instance.n_turbines, dtype=np.int64)
-            packed[turbines] = np.take_along_axis(nodes[turbines], np.argsort(~usable, axis=1, kind="stable"), axis=1)
-            counts[turbines] = np.minimum(usable.sum(axis=1), most)
-            lists += [packed, counts]
-        return Region._make([turbines, turbines, active, *lists, False])
+    def _new_workspace(self, parent: Ints, turbines: Ints, opened: Opened) -> _Workspace:
+        """With nothing counted yet."""
+        region = self._neighbourhoods.region(turbines, opened)
+        region.active[parent[turbines] & NODE_MASK] = True  # A feeder may be at a substation that is far from it.
+        data = self._instance_data()
 
-    def _ledger(self, parent: Ints) -> Ledger:
-        """A ledger with the substations' turbines counted, and no link yet."""
-        instance, links, room = self.instance, len(self.table.ends), 4 * self.instance.n_turbines + 16
-        served = np.bincount(
-            parent[heads(parent)] & NODE_MASK, self._demand[: instance.n_turbines], instance.n_nodes
-        ).astype(np.int64)
-        broken = np.zeros(rules.RULES)
-        broken[rules.FIXED] = len(self._fixed)
-        broken[rules.TURBINES] = np.maximum((served & rules.COUNT) - instance.max_turbines, 0).sum()
-        least = np.full(rules.RULES, 20.0)
-        least[[rules.FIXED, rules.BARRED]] = 1e3
-        least[[rules.LOAD, rules.CROSSINGS]] = self.rng.choice([20.0, 100.0, 1e3], 2)  # no value suits all farms
+        least_weight = np.full(rules.N_RULES, ANNEALING.low_weight)
+        least_weight[[rules.FIXED, rules.BARRED]] = ANNEALING.high_weight
+        floors = [ANNEALING.low_weight, ANNEALING.first_weight, ANNEALING.high_weight]
+        least_weight[[rules.LOAD, rules.CROSSINGS]] = self._rng.choice(floors, 2)
+        seed = self._rng.integers(1, 2**63, 1, dtype=np.uint64)
+        bookings = new_bookings(len(parent), self._sizes_feeders)
+        tracker = rules.new_tracker(data, parent, self._weight, least_weight, bookings, seed)
+        return _Workspace(data, region, self._kernels.new_state(data, parent), tracker, self._sizer)
 
-        def zeros(size: int) -> Ints:
-            return np.zeros(size, dtype=np.int64)
-
-        return Ledger(
-            broken=broken,
-            weight=np.maximum(self._weight, least),
-            least_weight=least,
-            change=np.zeros(rules.RULES),
-            degree=zeros(instance.n_nodes),
-            served=served,
-            walking=zeros(len(instance.max_cables)),
-            uses=zeros(links),
-            laid=zeros(room),
-            place=zeros(links),
-            box=np.zeros((4, room)),
-            crossed=zeros(room),
-            removed=zeros(room),
-            added=zeros(room),
-            wishes=np.zeros((MOST_WISHES, 2), dtype=np.int64),
-            sizes=zeros(5),
-            seed=self.rng.integers(1, 2**63, 1, dtype=np.uint64),
-        )
-
-    def _start(self, parent: Ints, turbines: Ints, opened: tuple[int, ...]) -> tuple[Farm, Region, Any, Ledger]:
-        instance = self.instance
+    def _start(self, parent: Ints, turbines: Ints, opened: Opened) -> _Workspace:
+        """A workspace that holds this layout, with all its violations counted that the region could mend."""
+        instance = self._instance
         links = instance.links(parent)
-        self.table.admit(links)
-        region = self._region(turbines, opened)
-        region.active[parent[turbines] & NODE_MASK] = True
-        farm = self._farm()
-        ledger = self._ledger(parent)
-        watched = np.ones(len(links), dtype=np.bool_)
+        self._table.admit(links)
+        workspace = self._new_workspace(parent, turbines, opened)
+        data, region, _, tracker, _ = workspace
+
+        # Straight links stay within the box round the region's nodes, and cannot cross a link outside it.
+        is_near = np.ones(len(links), dtype=np.bool_)
         if instance.no_crossings and instance.problem.routes.trace is None:
-            xy, box = instance.problem.routes.xy[region.active], farm.courses.box[farm.number[tuple(links.T)]]
-            watched = ((box[:, :2] <= xy.max(axis=0)) & (box[:, 2:] >= xy.min(axis=0))).all(axis=1)
-        rules.open_ledger(farm, region, ledger, links, watched)
-        self._judge.kept[:] = 0
-        self._judge.totals[:] = 0
-        state = self._new_state(farm, parent, self._judge)
-        self._kernels.plant(farm, region, state, ledger)
-        self.spend(
-            5e-4 + 1.5e-6 * instance.n_turbines + 2e-6 * len(turbines) + SECONDS_PER_SCAN * ledger.sizes[rules.SCANNED]
-        )
-        return farm, region, state, ledger
-
-    def compile(self, parent: Ints, opened: tuple[int, ...]) -> None:
-        """Call the annealing loop, and no other kernel of the search, with nothing to do."""
-        farm, region = self._farm(), self._region(np.arange(self.instance.n_turbines), opened)
-        state, record = self._new_state(farm, parent, self._judge), _new_record(parent, (0, 0))
-        self._kernels.anneal(farm, region, state, self._ledger(parent), record, np.ones(0), 0, 0.0)
-
-    def assess(self, parent: Ints, opened: tuple[int, ...]) -> Draft:
-        farm, _, state, ledger = self._start(parent, np.arange(self.instance.n_turbines), opened)
-        cost = self._kernels.total_cost(farm, state) + self._opening(parent) + self._judge.kept[:, SURCHARGE].sum()
-        if self.instance.exports:
-            loads = self.instance.substation_loads(parent)[self.instance.n_turbines :]
-            cost += self._export_table[np.arange(len(loads)), loads >> self._export_shift].sum()
-        return Draft(float(ledger.broken.sum()), float(cost), parent)
-
-    def _opening(self, parent: Ints) -> float:
-        return float(self.instance.opening_cost[np.unique(parent & NODE_MASK)].sum())
-
-    def link_costs(self, parent: Ints, opened: tuple[int, ...]) -> Floats:
-        """Each turbine's share of the cost; infinite where it or its link breaks a rule."""
-        count = self.instance.n_turbines
-        record = _new_record(parent, (1, count))
-        self._kernels.anneal(*self._start(parent, np.arange(count), opened), record, np.ones(1), 0, 0.0)
-        return record.costs[0]
-
-    def faults(self, draft: Draft, opened: tuple[int, ...]) -> Ints:
-        """The turbines that break a rule, or whose links do."""
-        return np.flatnonzero(np.isinf(self.link_costs(draft.parent, opened)) if draft.broken else [])
-
-    def anneal(
-        self,
-        draft: Draft,
-        turbines: Ints,
-        opened: tuple[int, ...],
-        sweeps: float,
-        hot: float,
-        cold: float,
-        rebuilds: bool = False,
-    ) -> tuple[Draft, Visit]:
-        """Cool the feeders that hold exactly `turbines`, with `sweeps` moves for each. The result may be worse.
-
-        If it `rebuilds`, it makes fewer and larger moves in about the same time.
-        """
-        farm, region, state, ledger = self._start(draft.parent, turbines, opened)
-        region = region._replace(rebuilds=rebuilds)
-        stages = int(np.clip(sweeps, STAGES // 4, STAGES))
-        result, visit = self._cool(draft, farm, region, state, ledger, sweeps, np.geomspace(hot, cold, stages))
-        self._weight = np.sqrt(self._weight * np.clip(ledger.weight, 20.0, 1e3))
-        return result, visit
-
-    def mend(self, draft: Draft, opened: tuple[int, ...]) -> Draft:
-        """Move only turbines at and beside the links that break a rule, with every rule at a high price."""
-        instance, top = self.instance, heads(draft.parent)
-        faults = self.faults(draft, opened)
-        if not len(faults):
-            return draft
-        focus = np.r_[np.tile(faults, 4), np.flatnonzero(np.isin(top, top[faults])), self._nearest[faults, :3].ravel()]
-        farm, region, state, ledger = self._start(draft.parent, np.arange(instance.n_turbines), opened)
-        ledger.weight[:] = ledger.least_weight[:] = 2e4
-        return self._cool(draft, farm, region._replace(focus=focus), state, ledger, 20, np.geomspace(30, 3, 8))[0]
+            xy = instance.problem.routes.xy[region.active]
+            box = data.courses.box[data.number[tuple(links.T)]]
+            is_near = ((box[:, :2] <= xy.max(axis=0)) & (box[:, 2:] >= xy.min(axis=0))).all(axis=1)
+        rules.count_first_links(data, region, tracker, links, is_near)
+        self._kernels.fill_state(*workspace)
+        self._spend(5e-4 + 1.5e-6 * len(parent) + 2e-6 * len(turbines) + SECONDS_PER_SCANNED_BOX * tracker.work[0])
+        return workspace
 
     def _cool(
-        self, draft: Draft, farm: Farm, region: Region, state: Any, ledger: Ledger, sweeps: float, temperatures: Floats
-    ) -> tuple[Draft, Visit]:
-        outside, count = draft.broken - ledger.broken.sum(), len(temperatures)
-        moves = max(1, int(sweeps * len(region.focus) / count))
-        tries = -(-moves // MOVES_PER_REBUILD // (1 + self.instance.branched)) if region.rebuilds else moves
-        shape = (count, len(region.turbines))
-        record = _new_record(draft.parent, shape)
-        cost, stride = 0.0, min(max(1, MOVES_PER_CALL // moves), count // 2)
-        for first in range(0, count, stride):
-            part = slice(first, first + stride)
-            if first <= count // 2:  # what counts is where the anneal settles, not where it began
-                record.score[:], record.best[:] = (ledger.broken.sum(), cost), state.parent
-            stages = record._replace(parents=record.parents[part], costs=record.costs[part])
-            ledger.sizes[rules.SCANNED] = 0
-            cost = self._kernels.anneal(farm, region, state, ledger, stages, temperatures[part], tries, cost)
-            work_s = (SECONDS_PER_MOVE * tries * (1 + 3 * region.rebuilds) + 3e-8 * shape[1]) * len(stages.costs)
-            self.spend(1e-4 + work_s + SECONDS_PER_SCAN * ledger.sizes[rules.SCANNED])
-            if ledger.sizes[rules.WISHED] >= (MOST_WISHES if first + stride < count else 1):
-                farm, ledger = self._grant(farm, ledger)
-        cost = draft.cost + record.score[1] + self._opening(record.best) - self._opening(draft.parent)
-        visit = Visit(region.turbines, record.parents[count // 3 :], record.costs[count // 3 :])
-        return Draft(outside + record.score[0], cost, record.best), visit
+        self, trial: Trial, workspace: _Workspace, moves_per_turbine: float, temperatures: Floats
+    ) -> tuple[Trial, Snapshots]:
+        """Go through the temperatures, from a workspace that holds `trial`."""
+        _, region, state, tracker, _ = workspace
+        violation_outside = trial.violation - tracker.violation.sum()
+        n_stages = len(temperatures)
+        n_turbines = len(region.turbines)
+        moves = max(1, int(moves_per_turbine * len(region.focus) / n_stages))  # in each stage
+        stages_per_call = min(max(1, ANNEALING.moves_per_call // moves), n_stages // 2)
+        move_s = SECONDS_PER_MOVE
+        if region.rebuilds:
+            move_s = SECONDS_PER_REBUILD
+            moves = math.ceil(moves / ANNEALING.moves_per_rebuild / (2 if self._instance.branched else 1))
 
-    def _grant(self, farm: Farm, ledger: Ledger) -> tuple[Farm, Ledger]:
-        """Admit the links that moves have lacked, unless each would have to be traced."""
-        wishes, ledger.sizes[rules.WISHED] = ledger.wishes[: ledger.sizes[rules.WISHED]], 0
-        if self.instance.problem.routes.trace:
-            return farm, ledger
-        self.table.admit(wishes)
-        self.spend(3e-4 + 2e-8 * len(self.table.ends))
-        more = 0, len(self.table.ends) - len(ledger.uses)
-        return self._farm(), ledger._replace(uses=np.pad(ledger.uses, more), place=np.pad(ledger.place, more))
+        log = _new_log(trial.parent, n_stages, n_turbines)
+        added_cost = 0.0
+        for first in range(0, n_stages, stages_per_call):
+            # Forget the best until halfway. Otherwise a good start would come back, and not where the anneal settles.
+            if first <= n_stages // 2:
+                log.score[:] = tracker.violation.sum(), added_cost
+                log.best[:] = state.parent
+            stages = slice(first, first + stages_per_call)
+            part = log._replace(parents=log.parents[stages], costs=log.costs[stages])
+            tracker.work[0] = 0
+            added_cost = self._kernels.anneal(*workspace, part, temperatures[stages], moves, added_cost)
+            stage_s = move_s * moves + 3e-8 * n_turbines
+            self._spend(1e-4 + stage_s * len(part.costs) + SECONDS_PER_SCANNED_BOX * tracker.work[0])
+            # Admitting links is slow, so requests wait until their list is full or the anneal is over.
+            if tracker.n_requested[0] >= (rules.MOST_REQUESTS if stages.stop < n_stages else 1):
+                workspace = self._admit_requested(workspace)
+
+        violation, added_cost = log.score
+        cost = trial.cost + added_cost + self._opening_cost(log.best) - self._opening_cost(trial.parent)
+        first_cool = n_stages // 3  # The feeders of hotter stages are not worth remembering.
+        snapshots = Snapshots(region.turbines, log.parents[first_cool:], log.costs[first_cool:])
+        return Trial(violation_outside + violation, cost, log.best), snapshots
+
+    def _admit_requested(self, workspace: _Workspace) -> _Workspace:
+        """Admit the links that moves have lacked, unless each would have to be traced.
+
+        The new workspace shares all arrays with the old, but for those that have an entry per link.
+        """
+        tracker = workspace.tracker
+        requested = tracker.requested_links[: tracker.n_requested[0]]
+        tracker.n_requested[0] = 0
+        if self._instance.problem.routes.trace:
+            return workspace
+        self._table.admit(requested)
+        n_links = len(self._table.ends)
+        self._spend(3e-4 + 2e-8 * n_links)
+        padding = (0, n_links - len(tracker.uses))
+        laid = tracker.laid._replace(place=np.pad(tracker.laid.place, padding))
+        tracker = tracker._replace(uses=np.pad(tracker.uses, padding), laid=laid)
+        return workspace._replace(data=self._instance_data(), tracker=tracker)
 
 
-def _new_record(parent: Ints, shape: tuple[int, int]) -> Record:
-    return Record(parent.copy(), np.full(2, np.inf), np.empty(shape, dtype=np.int64), np.empty(shape))
+def _new_log(parent: Ints, n_stages: int, n_turbines: int) -> AnnealLog:
+    return AnnealLog(
+        best=parent.copy(),
+        score=np.full(2, np.inf),
+        parents=np.empty((n_stages, n_turbines), dtype=np.int64),
+        costs=np.empty((n_stages, n_turbines)),
+    )

@@ -1,4 +1,12 @@
-"""Layouts to start from, in milliseconds. Rules that they break are left for annealing to mend."""
+"""Layouts to start from, in milliseconds.
+
+`from_sectors` is the sweep heuristic of vehicle routing (Gillett and Miller 1974). It orders the turbines by their
+angle round a substation, and cuts that order into feeders. Sectors do not overlap, so straight links rarely cross.
+`from_links` follows a list of preferred links, as Kruskal's algorithm does.
+
+Both return a parent array that the annealer can hold: every turbine reaches a substation, strings do not branch, and no
+feeder is much too long. Any other rule may be broken, and is left for annealing to mend.
+"""
 
 import math
 
@@ -10,63 +18,70 @@ from wfkit.model.network import orient
 from wfkit.model.tariff import PER_LINK
 from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance
 from wfkit.solvers.links import LinkTable
+from wfkit.solvers.search.parameters import START
+from wfkit.solvers.search.regions import Opened
 
 
-def sweep(
-    instance: Instance, table: LinkTable, opened: tuple[int, ...], rng: np.random.Generator, closed: bool
-) -> Ints:
-    """One feeder per sector round each substation, a ring if `closed`.
+def from_sectors(instance: Instance, table: LinkTable, opened: Opened, rng: np.random.Generator, rings: bool) -> Ints:
+    """A parent array with one feeder for each sector round each of the `opened` substations; all `rings`, or none."""
+    n_turbines = instance.n_turbines
+    home = _assign(instance, opened, _quotas(instance, opened, rng))
+    table.admit(np.column_stack([np.arange(n_turbines), home]))
+    sectors = []
+    for substation in np.unique(home):
+        order = _order_round(instance, np.flatnonzero(home == substation), substation, rng)
+        sectors += _cut_into_sectors(instance, order, substation, rings)
 
-    Sectors do not overlap, so straight links rarely cross.
-    """
-    home = _assign(instance, opened, _room(instance, opened, rng))
-    table.admit(np.column_stack([np.arange(instance.n_turbines), home]))
-    parent = np.empty(instance.n_turbines, dtype=np.int64)
-    groups = [
-        group
-        for substation in np.unique(home)
-        for group in _sectors(
-            instance, _circle(instance, np.flatnonzero(home == substation), substation, rng), substation, closed
-        )
-    ]
-    for size in {len(group) for group in groups}:
-        members = np.array([group for group in groups if len(group) == size])
+    parent = np.empty(n_turbines, dtype=np.int64)
+    for size in set(map(len, sectors)):  # Sectors of one size are linked at once, as the rows of an array.
+        members = np.array([sector for sector in sectors if len(sector) == size])
         if instance.branched:
-            _trees(instance, table, members, home[members[:, 0]], parent)
+            _link_trees(instance, table, members, home[members[:, 0]], parent)
         else:
-            _strings(instance, members, home[members[:, 0]], closed, parent)
-    return parent + CLOSED * (parent >= instance.n_turbines) * (closed and instance.mixed)
-
-
-def greedy(instance: Instance, links: Ints, opened: tuple[int, ...]) -> Ints:
-    """Take each of `links` in turn that keeps the topology, then link what is left to the nearest substation.
-
-    A link to a substation that is marked `CLOSED` stays so.
-    """
-    count, closed, links = instance.n_turbines, links[links[:, 1] >= CLOSED], links & NODE_MASK
-    length = instance.length[:count, list(opened)]
-    feeders = np.column_stack([np.arange(count), np.array(opened)[length.argmin(axis=1)]])
-    groups, degree = DisjointSet(range(count)), [0] * instance.n_nodes
-    fed: set[int] = set()  # the groups that reach a substation
-    taken = []
-    for a, b in np.vstack([links, feeders[np.argsort(length.min(axis=1), kind="stable")]]).tolist():
-        ends = [a, b] if b < count else [a]
-        roots = {groups[end] for end in ends}
-        loops = len(roots) < len(ends) or len(roots & fed) + (b >= count) > 1
-        too_long = sum(groups.subset_size(root) for root in roots) > instance.most_per_feeder + 2
-        if loops or too_long or (not instance.branched and any(degree[end] > 1 for end in ends)):
-            continue
-        groups.merge(a, ends[-1])
-        if b >= count or roots & fed:
-            fed.add(groups[a])
-        degree[a], degree[b] = degree[a] + 1, degree[b] + 1
-        taken.append((a, b))
-    parent = orient(instance.problem, taken)[0]
-    parent[np.unique(closed[parent[closed[:, 0]] == closed[:, 1] & NODE_MASK, 0])] += CLOSED
+            _link_strings(instance, members, home[members[:, 0]], rings, parent)
+    if rings and instance.mixed:
+        parent[parent >= n_turbines] += CLOSED
     return parent
 
 
-def _room(instance: Instance, opened: tuple[int, ...], rng: np.random.Generator) -> Ints:
+def from_links(instance: Instance, links: Ints, opened: Opened) -> Ints:
+    """A parent array with each of `links` in turn that keeps the topology.
+
+    What is then left without a substation is linked to the nearest of the `opened`. A link is a row of a turbine and
+    another node. One to a substation that is marked `CLOSED` stays so.
+    """
+    n_turbines = instance.n_turbines
+    length = instance.length[:n_turbines, opened]
+    to_nearest = np.column_stack([np.arange(n_turbines), np.array(opened)[length.argmin(axis=1)]])
+    last_resorts = to_nearest[np.argsort(length.min(axis=1), kind="stable")]
+
+    groups = DisjointSet(range(n_turbines))
+    fed: set[int] = set()  # the roots of the groups that reach a substation
+    degree = [0] * instance.n_nodes
+    taken = []
+    for turbine, other in np.vstack([links & NODE_MASK, last_resorts]).tolist():
+        is_feeder = other >= n_turbines
+        ends = [turbine] if is_feeder else [turbine, other]
+        roots = {groups[end] for end in ends}
+        n_supplies = len(roots & fed) + is_feeder
+        closes_loop = len(roots) < len(ends) or n_supplies > 1
+        is_too_long = sum(map(groups.subset_size, roots)) > instance.most_per_feeder + START.most_excess_turbines
+        if closes_loop or is_too_long or (not instance.branched and any(degree[end] > 1 for end in ends)):
+            continue
+        groups.merge(turbine, ends[-1])
+        if n_supplies:
+            fed.add(groups[turbine])
+        degree[turbine] += 1
+        degree[other] += 1
+        taken.append((turbine, other))
+
+    parent = orient(instance.problem, taken)[0]
+    ring_heads, marked = links[links[:, 1] >= CLOSED].T
+    parent[ring_heads[parent[ring_heads] == marked & NODE_MASK]] |= CLOSED
+    return parent
+
+
+def _quotas(instance: Instance, opened: Opened, rng: np.random.Generator) -> Ints:
     """The most turbines that each open substation is to get.
 
     Annealing hardly moves the many turbines that it takes to save an export circuit. So the loads are chosen here, to
@@ -75,39 +90,41 @@ def _room(instance: Instance, opened: tuple[int, ...], rng: np.random.Generator)
     room = instance.room_turbines[list(opened)]
     if instance.exports is None or len(opened) == 1:
         return room
-    nearest = np.bincount(
-        instance.length[: instance.n_turbines, list(opened)].argmin(axis=1), instance.demand, len(opened)
-    )
-    mean_demand = instance.demand.mean()
-    stiffness = 10 ** rng.uniform(-0.5, 1.5) / mean_demand**2
+    nearest = instance.length[: instance.n_turbines, opened].argmin(axis=1)
+    natural_loads = np.bincount(nearest, instance.demand, len(opened))
+    stiffness = 10 ** rng.uniform(*START.log_stiffness) / instance.demand.mean() ** 2
     ranges = [instance.load_range((node,)) for node in opened]
-    loads = instance.exports.bound(ranges, lambda place, loads: stiffness * (loads - nearest[place]) ** 2).loads
+    loads = instance.exports.bound(ranges, lambda place, loads: stiffness * (loads - natural_loads[place]) ** 2).loads
     if not loads:
         return room
     return np.minimum(room, np.ceil(np.array(loads) * instance.n_turbines / sum(loads)).astype(np.int64))
 
 
-def _assign(instance: Instance, opened: tuple[int, ...], room: Ints) -> Ints:
-    """Each turbine's substation: the nearest, after full ones were made to look farther away."""
-    length = instance.length[: instance.n_turbines, list(opened)]
+def _assign(instance: Instance, opened: Opened, quotas: Ints) -> Ints:
+    """Each turbine's substation: the nearest, as far as the quotas allow.
+
+    As in an auction, the fullest substation sheds the turbines that lose least by leaving. It is then made to look so
+    much farther away that they do not come back.
+    """
+    length = instance.length[: instance.n_turbines, opened]
     choice = length.argmin(axis=1)
-    for _ in range(50 * len(opened) if len(opened) > 1 else 0):
-        surplus = np.bincount(choice, minlength=len(opened)) - room
-        full = surplus.argmax()
-        if surplus[full] <= 0:
+    for _ in range(START.auction_rounds * len(opened)):
+        surplus = np.bincount(choice, minlength=len(opened)) - quotas
+        fullest = surplus.argmax()
+        if surplus[fullest] <= 0 or len(opened) == 1:
             break
-        own = np.flatnonzero(choice == full)
-        others = length[own]
-        others[:, full] = np.inf
-        regret = others.min(axis=1) - length[own, full]
-        leaving = np.argsort(regret, kind="stable")[: surplus[full]]
-        choice[own[leaving]] = others[leaving].argmin(axis=1)
-        length[:, full] += regret[leaving[-1]] + 0.02 * instance.spacing
+        own = np.flatnonzero(choice == fullest)
+        elsewhere = length[own]
+        elsewhere[:, fullest] = np.inf
+        regret = elsewhere.min(axis=1) - length[own, fullest]
+        leaving = np.argsort(regret, kind="stable")[: surplus[fullest]]
+        choice[own[leaving]] = elsewhere[leaving].argmin(axis=1)
+        length[:, fullest] += regret[leaving[-1]] + START.auction_step * instance.spacing
     return np.array(opened)[choice]
 
 
-def _circle(instance: Instance, turbines: Ints, substation: int, rng: np.random.Generator) -> Ints:
-    """The turbines in order round the substation; without geometry, along a nearest-neighbour tour."""
+def _order_round(instance: Instance, turbines: Ints, substation: int, rng: np.random.Generator) -> Ints:
+    """The turbines by their angle round the substation; without geometry, along a nearest-neighbour tour."""
     routes = instance.problem.routes
     if not routes.has_geometry:
         tour: list[int] = []
@@ -118,58 +135,71 @@ def _circle(instance: Instance, turbines: Ints, substation: int, rng: np.random.
             waiting = np.delete(waiting, place)
         return np.array(tour)
     x, y = (routes.xy[turbines] - routes.xy[substation]).T
-    angle = np.arctan2(y, x).round(9)
+    angle = np.arctan2(y, x).round(9)  # so that turbines in line with the substation are ordered by distance
     order = np.lexsort((np.hypot(x, y), angle))
-    gaps = np.diff(angle[order], append=angle[order[0]] + 2 * np.pi)
-    first = gaps.argmax() + 1 if gaps.max() > 1 else rng.integers(len(order))
+    gaps = np.diff(angle[order], append=angle[order[0]] + math.tau)
+    first = gaps.argmax() + 1 if gaps.max() > START.wide_gap_rad else rng.integers(len(order))
     return np.roll(turbines[order], -first)
 
 
-def _sectors(instance: Instance, order: Ints, substation: int, closed: bool) -> list[Ints]:
-    """Runs of `order`, each as large as is cheap, or as the limits on feeders demand."""
+def _cut_into_sectors(instance: Instance, order: Ints, substation: int, rings: bool) -> list[Ints]:
+    """Runs of `order`, each with the load that is cheapest, or with more if the limits on feeders demand it."""
+    # A model feeder has one link of the mean distance at its full load, and a short link at each load up to that.
     loads = np.arange(1, instance.capacity + 1)
-    reach = instance.length[order, substation].mean()
-    price = (instance.least_rates if closed else instance.rates)[1:, :PER_LINK].sum(axis=1)
-    cheap = loads[((reach * price + instance.bay_cost + instance.spacing * price.cumsum()) / loads).argmin()]
+    price = (instance.least_rates if rings else instance.rates)[1:, :PER_LINK].sum(axis=1)
+    distance = instance.length[order, substation].mean()
+    feeder_cost = distance * price + instance.bay_cost + instance.spacing * price.cumsum()
+    cheapest_load = loads[(feeder_cost / loads).argmin()]
+
     demand = instance.demand[order]
-    cables = min(instance.max_feeders[substation], instance.total_feeders * len(order) // instance.n_turbines)
-    feeders = max(1, min(cables // (1 + closed), len(order) // instance.least_per_feeder))
-    size = min(instance.capacity, max(cheap, math.ceil(demand.sum() / feeders) + np.ptp(demand)))
-    cuts, load = [], 0
+    bays = min(instance.max_feeders[substation], instance.total_feeders * len(order) // instance.n_turbines)
+    most_feeders = max(1, min(bays // 2 if rings else bays, len(order) // instance.least_per_feeder))
+    needed_load = math.ceil(demand.sum() / most_feeders) + np.ptp(demand)  # Mixed ratings leave some room unused.
+    most_load = min(instance.capacity, max(cheapest_load, needed_load))
+
+    cuts = []
+    load = 0
     for place, units in enumerate(demand):
-        if load and load + units > size:
+        if load and load + units > most_load:
             cuts.append(place)
             load = 0
         load += units
-    if cuts and len(order) - cuts[-1] < instance.least_per_feeder:
+    if cuts and len(order) - cuts[-1] < instance.least_per_feeder:  # The last would be too small, so even them out.
         return np.array_split(order, len(cuts) + 1)
     return np.split(order, cuts)
 
 
-def _trees(instance: Instance, table: LinkTable, members: Ints, home: Ints, parent: Ints) -> None:
-    """For each row of turbines, Prim's tree from the nearest that may be linked to the row's substation."""
+def _link_trees(instance: Instance, table: LinkTable, members: Ints, home: Ints, parent: Ints) -> None:
+    """Write into `parent` each row's shortest tree (Prim's algorithm), from the turbine nearest to the row's `home`."""
 
-    def lengths(nodes: Ints) -> Floats:
+    def lengths_to(nodes: Ints) -> Floats:
+        """From each member to its row's node. A barred link is so long that it is taken only if no other is left."""
         ends = members, nodes[:, None]
-        return instance.length[ends] + table.barred[ends] * 1e6 * instance.spacing
+        return instance.length[ends] + np.where(table.barred[ends], 1e6 * instance.spacing, 0)
 
-    rows = np.arange(len(members))
-    best, source = np.full(members.shape, np.inf), np.repeat(home[:, None], members.shape[1], axis=1)
+    n_rows, size = members.shape
+    rows = np.arange(n_rows)
+    distance = np.full(members.shape, np.inf)
+    above = np.repeat(home[:, None], size, axis=1)
     waiting = np.ones(members.shape, dtype=np.bool_)
-    joined = lengths(home).argmin(axis=1)
-    for _ in range(members.shape[1] - 1):
-        waiting[rows, joined], best[rows, joined] = False, np.inf
-        length = lengths(members[rows, joined])
-        closer = waiting & (length < best)
-        best, source = np.where(closer, length, best), np.where(closer, members[rows, joined][:, None], source)
-        joined = best.argmin(axis=1)
-    parent[members] = source
+    place = lengths_to(home).argmin(axis=1)
+    for _ in range(size - 1):
+        waiting[rows, place] = False
+        distance[rows, place] = np.inf
+        joined = members[rows, place]
+        length = lengths_to(joined)
+        is_closer = waiting & (length < distance)
+        distance = np.where(is_closer, length, distance)
+        above = np.where(is_closer, joined[:, None], above)
+        place = distance.argmin(axis=1)
+    parent[members] = above
 
 
-def _strings(instance: Instance, members: Ints, home: Ints, closed: bool, parent: Ints) -> None:
-    """Each row outwards by distance; a ring goes out along one half of its sector and back along the other."""
-    distance = instance.length[members, home[:, None]]
-    if closed:
-        distance = np.where(np.arange(members.shape[1]) < members.shape[1] / 2, distance, 3 * distance.max() - distance)
-    chains = np.take_along_axis(members, np.argsort(distance, axis=1, kind="stable"), axis=1)
-    parent[chains] = np.column_stack([home, chains[:, :-1]])
+def _link_strings(instance: Instance, members: Ints, home: Ints, rings: bool, parent: Ints) -> None:
+    """Write into `parent` each row as a string, outwards by distance from the row's `home`."""
+    sort_key = instance.length[members, home[:, None]]
+    if rings:  # Go out along the first half of the sector, and then back along the second.
+        size = members.shape[1]
+        sort_key = np.where(np.arange(size) < size / 2, sort_key, 3 * sort_key.max() - sort_key)
+    strings = np.take_along_axis(members, np.argsort(sort_key, axis=1, kind="stable"), axis=1)
+    parent[strings] = np.column_stack([home, strings[:, :-1]])

@@ -1,4 +1,11 @@
-"""Which sets of substations the search tries."""
+"""Which sets of substations the search tries, where it has a choice.
+
+Annealing a set takes long, so sets pass two cheaper tests first. A rough cost joins each turbine straight to its
+nearest substation, as in facility location, and ranks the sets that are one addition, removal or exchange away from the
+best. The first few get a `QuickBound`, and wait in the order of that bound.
+
+No set is offered twice, nor one whose bound shows that it cannot win. The proof covers those that are never offered.
+"""
 
 import heapq
 from collections.abc import Callable, Iterator
@@ -7,73 +14,81 @@ import numpy as np
 
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.quick_bounds import QuickBound
+from wfkit.solvers.search.parameters import START
+from wfkit.solvers.search.regions import Opened
 
-Opened = tuple[int, ...]
+Score = tuple[float, float]  # the turbines for which a set has no room, and its rough cost
 
 
 class Openings:
-    """Sets are ranked by distance to the turbines, which is cheap, and the best of those by `QuickBound`."""
+    """Proposes sets of substations, and tells `spend` the estimated seconds of its work."""
 
     def __init__(self, instance: Instance, spend: Callable[[float], None]) -> None:
-        self.instance, self._spend = instance, spend
-        self._quick = QuickBound(instance, instance.barred)
+        self._instance = instance
+        self._spend = spend
+        self._quick_bound = QuickBound(instance, instance.barred)
         self._seen: set[Opened] = set()
-        self._queue: list[tuple[float, Opened]] = []
+        self._queue: list[tuple[float, Opened]] = []  # a heap, by bound
 
     def first(self) -> Opened:
-        """Greedy additions and exchanges on the distance to the turbines."""
-        if not self.instance.chooses_substations:
-            return self.instance.substations
-        opened, score = tuple(sorted(self.instance.fixed_substations)), (np.inf, np.inf)
-        for _ in range(3 * self.instance.max_open + 10):
-            best_score, best = min(self._around(opened), default=(score, opened))
+        """The set at which a descent on the rough cost ends. It begins with the substations of fixed links."""
+        instance = self._instance
+        if not instance.chooses_substations:
+            return instance.substations
+        opened = tuple(sorted(instance.fixed_substations))
+        score = (np.inf, np.inf)
+        for _ in range(3 * instance.max_open + 10):  # enough to add each substation, and exchange it twice
+            best_score, best = min(self._neighbours(opened), default=(score, opened))
             if best_score >= score:
                 break
-            score, opened = best_score, best
+            score = best_score
+            opened = best
         self._seen.add(opened)
         return opened
 
     def next(self, best: Opened, cost: float) -> Opened | None:
-        """An untried set that could cost less than `cost`, after a further look round the `best` so far."""
-        instance = self.instance
-        near = [opened for (lack, _), opened in sorted(self._around(best)) if not lack and opened not in self._seen]
-        for opened in near[: max(4, 3000 // instance.n_turbines)]:
+        """An untried set that could cost less than `cost`, if a further look round the `best` set leaves any."""
+        instance = self._instance
+        ranked = sorted(self._neighbours(best))
+        untried = [opened for (unserved, _), opened in ranked if not unserved and opened not in self._seen]
+        for opened in untried[: max(START.least_bounded_sets, START.bounded_turbines // instance.n_turbines)]:
             self._seen.add(opened)
             export = instance.export_bound([instance.load_range((node,)) for node in opened])
-            opening = instance.opening_cost[list(opened)].sum() + export.surcharge
-            if opening == np.inf:
+            fixed_cost = instance.opening_cost[list(opened)].sum() + export.surcharge
+            if fixed_cost == np.inf:
                 continue
             # Without a finite target, the bound of a set that cannot serve the farm would grow until it overflows.
-            target = min(cost, instance.ceiling) - opening
-            bound, work_s, _ = self._quick(opened, int(instance.max_feeders[list(opened)].sum()), target, 30)
+            target = min(cost, instance.ceiling) - fixed_cost
+            most_feeders = int(instance.max_feeders[list(opened)].sum())
+            bound, work_s, _ = self._quick_bound(opened, most_feeders, target, START.bound_patience)
             self._spend(work_s + export.work_s)
-            heapq.heappush(self._queue, (bound + opening, opened))
-        return heapq.heappop(self._queue)[1] if self._queue and self._queue[0][0] < cost else None
+            heapq.heappush(self._queue, (bound + fixed_cost, opened))
+        if self._queue and self._queue[0][0] < cost:
+            return heapq.heappop(self._queue)[1]
+        return None
 
-    def _around(self, opened: Opened) -> Iterator[tuple[tuple[float, float], Opened]]:
-        """The sets one addition, removal or exchange away, with the turbines each lacks room for and a rough cost."""
-        instance = self.instance
-        closed = np.setdiff1d(instance.substations, opened)
-        weight = instance.demand * self._quick.price_per_unit
-        bases = [
-            tuple(node for node in opened if node != leaving)
-            for leaving in opened
-            if leaving not in self.instance.fixed_substations
-        ]
-        for base in bases + [opened] * (len(opened) < instance.max_open):
-            distance = instance.length[: instance.n_turbines, list(base)].min(axis=1, initial=np.inf)
-            lack, opening = (
-                instance.n_turbines - instance.room_turbines[list(base)].sum(),
-                instance.opening_cost[list(base)].sum(),
-            )
-            if base and base != opened and instance.pays_to_open:
-                yield (max(0, lack), opening + weight @ distance), base
-            costs = (
-                opening
-                + instance.opening_cost[closed]
-                + weight @ np.minimum(distance[:, None], instance.length[: instance.n_turbines, closed])
-            )
-            self._spend(5e-5 + 4e-9 * instance.n_turbines * len(closed))
-            lacks = np.maximum(0, lack - instance.room_turbines[closed])
-            for place in np.lexsort((costs, lacks))[:60].tolist():
-                yield (lacks[place], costs[place]), tuple(sorted((*base, int(closed[place]))))
+    def _neighbours(self, opened: Opened) -> Iterator[tuple[Score, Opened]]:
+        """The sets that are one removal, exchange or addition away, with their scores."""
+        instance = self._instance
+        length = instance.length[: instance.n_turbines]
+        others = np.setdiff1d(instance.substations, opened)
+        price = instance.demand * self._quick_bound.price_per_unit  # by turbine, of a metre to its substation
+
+        # Each base is the set without one substation, or the whole set. One of the others is then added to it.
+        removable = [node for node in opened if node not in instance.fixed_substations]
+        bases = [[node for node in opened if node != leaving] for leaving in removable]
+        if len(opened) < instance.max_open:
+            bases.append(list(opened))
+        for base in bases:
+            distance = length[:, base].min(axis=1, initial=np.inf)
+            unserved = instance.n_turbines - instance.room_turbines[base].sum()
+            opening_cost = instance.opening_cost[base].sum()
+            if 0 < len(base) < len(opened) and instance.pays_to_open:
+                yield (max(0, unserved), opening_cost + price @ distance), tuple(base)
+
+            link_costs = price @ np.minimum(distance[:, None], length[:, others])
+            costs = opening_cost + instance.opening_cost[others] + link_costs
+            still_unserved = np.maximum(0, unserved - instance.room_turbines[others])
+            self._spend(5e-5 + 4e-9 * instance.n_turbines * len(others))
+            for place in np.lexsort((costs, still_unserved))[: START.ranked_additions]:
+                yield (still_unserved[place], costs[place]), tuple(sorted([*base, int(others[place])]))

@@ -1,367 +1,348 @@
-"""What the two annealers share: their data, and the rules that are priced rather than forbidden."""
+"""The rules that annealing may break at a price. Trees and strings share them.
+
+Tight rules leave few ways from one valid layout to another, so the search passes through invalid ones. Each rule has a
+*violation*, such as units of overload or a number of crossings, and a *weight*, the price of one unit of that. A move
+is accepted if its cost and its weighted change of violations together stay within the annealing threshold.
+
+A move goes through these steps, the cheapest test first:
+
+1. The annealer prices it, and sets the change of the two rules on loads (`serve`, `load_penalty`).
+2. It is dropped if mending every other rule could not make up for that (`most_saving`).
+3. Its links are noted (`begin_move`, `remove_link`, `add_link`).
+4. `settle_move` counts the other rules, crossings last, and either books the move or takes its counts back.
+
+Invariant: between moves, `RuleTracker.violation` is what counting afresh would give for the present layout. Moves only
+add their changes to it, so every rejected move must undo all that it has counted.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
-from wfkit.solvers.geometry import Courses, cross
-from wfkit.solvers.search import judge as judging
-from wfkit.solvers.search.judge import CHANGE, HIGHEST, STEPS, SURCHARGE, Judge
+from wfkit.solvers.instance import NODE_MASK, heads
+from wfkit.solvers.search.crossings import LaidLinks, count_crossings, lay, lift, place_of
+from wfkit.solvers.search.data import TURBINES_MASK, UNITS_SHIFT, InstanceData, Region
+from wfkit.solvers.search.draws import Rng
+from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Bookings, book, figure_change
 
-LOAD, TURBINES, ELECTRICS, CABLES, WALKWAYS, FIXED, BARRED, CROSSINGS = range(8)
-RULES = 8
+# The rules, and what their violations count. Loops rely on the order: the two on loads first, and crossings last.
+LOAD = 0  # units by which feeders are too large or too small
+TURBINES = 1  # turbines beyond the limits of substations
+ELECTRICS = 2  # steps by which feeders pass their ampacity or the voltage limit
+CABLES = 3  # cables beyond the limits of nodes
+WALKWAYS = 4  # cables beyond the limits of walkways
+FIXED = 5  # fixed links that are missing
+BARRED = 6  # barred links in use
+CROSSINGS = 7  # pairs of links that cross
+N_RULES = 8
 
-# A load is packed as units << SHIFT | turbines, so that one addition counts both.
-SHIFT = 16
-COUNT = (1 << SHIFT) - 1
-
-
-class Farm(NamedTuple):
-    """The problem, and the links that the search may use."""
-
-    n: int
-    capacity: int
-    most_per_feeder: int
-    least_per_feeder: int
-    mean_demand: float
-    ring: bool
-    mixed: bool
-    no_crossings: bool
-    demand: Ints  # packed
-    length: Floats
-    route_m: Floats
-    rates: Floats
-    ring_rates: Floats
-    bay_cost: float
-    branch_cost: float
-    by_length: bool  # whether a link costs its length times a price, and no more
-    tier: Ints
-    max_degree: Ints  # cables, by node
-    limits_turbines: bool  # whether that of a turbine can be passed
-    max_turbines: Ints
-    export_surcharge: Floats  # [substation, units >> export_shift]; no rows if the exports do not depend on the loads
-    export_shift: int
-    walkways: Bools
-    max_cables: Ints
-    barred: Bools
-    number: NDArray[np.int32]
-    ends: Ints
-    fixed: Bools  # by link number
-    courses: Courses
+MOST_REQUESTS = 1024  # links that can wait to be admitted; later ones overwrite the first
+WORK_PER_SIZED_TURBINE = 60  # in scanned boxes
 
 
-class Region(NamedTuple):
-    """The whole feeders that one anneal may change."""
+class RuleTracker(NamedTuple):
+    """All that an anneal counts about its layout. An array of one element stands for a number that kernels change.
 
-    turbines: Ints
-    focus: Ints  # the turbines at which moves begin
-    active: Bools  # by node
-    neighbours: Ints  # by turbine, nearest first
-    n_neighbours: Ints
-    substations: Ints  # by turbine, nearest first
-    n_substations: Ints
-    rebuilds: bool = False  # whether the moves are ruin and recreate
+    Attributes:
+        violation, weight, least_weight: by rule.
+        change: by rule, what the move in hand adds to `violation`.
+        degree: by node, its cables.
+        served: by node, the packed load that it collects as a substation.
+        walkway_cables: by walkway, the cables that use it.
+        uses: by link number, how often the layout has it. A ring of one turbine has its link twice.
+        laid: the links that could be crossed.
+        bookings: the surcharges of the feeders.
+        removed, added: the numbers of the links that the move in hand takes away, and of those that it brings.
+        requested_links: by [request, turbine or parent], links that moves lacked because they were never admitted.
+        work: for the work clock, in scanned boxes or their equivalent. `laid` adds to the same array.
+        rng: the anneal's random generator.
+    """
 
-
-class Ledger(NamedTuple):
-    """The links that are laid, and by how much they break each rule."""
-
-    broken: Floats  # by rule
+    violation: Floats
     weight: Floats
     least_weight: Floats
-    change: Floats  # to `broken`, by the move in hand
-    degree: Ints  # by node
-    served: Ints  # packed, by node
-    walking: Ints  # cables, by walkway
-    uses: Ints  # by link number
-    laid: Ints  # link numbers that the region's links could cross
-    place: Ints  # in laid, by link number; may be out of date for a doubled link
-    box: Floats  # [4, place in laid]
-    crossed: Ints  # by place in laid
+    change: Floats
+    degree: Ints
+    served: Ints
+    walkway_cables: Ints
+    uses: Ints
+    laid: LaidLinks
+    bookings: Bookings
     removed: Ints
+    n_removed: Ints
     added: Ints
-    wishes: Ints  # [wish, (turbine, parent)]: links that a move needed and that were never admitted
-    sizes: Ints  # of laid, removed and added; how many laid links were looked at; and of wishes
-    seed: NDArray[np.uint64]
+    n_added: Ints
+    requested_links: Ints
+    n_requested: Ints
+    work: Ints
+    rng: Rng
 
 
-LAID, REMOVED, ADDED, SCANNED, WISHED = range(5)
+def new_tracker(
+    data: InstanceData, parent: Ints, weight: Floats, least_weight: Floats, bookings: Bookings, rng: Rng
+) -> RuleTracker:
+    """A tracker that has counted the turbines at each substation of a parent array, and none of its links yet."""
 
+    def zeros(*shape: int) -> Ints:
+        return np.zeros(shape, dtype=np.int64)
 
-@inlined
-def usable(farm: Farm, turbine: int, parent: int) -> bool:
-    return farm.number[turbine, parent] > 0 and not farm.barred[turbine, parent]
-
-
-@inlined
-def link_cost(farm: Farm, turbine: int, parent: int, length: float, load: int) -> float:
-    """Of a link of a tree or a string, of that length and packed load."""
-    units = min(load >> SHIFT, farm.capacity)
-    cost = length * farm.rates[units, PER_PRICED_M]
-    if farm.by_length:
-        return cost
-    cost += farm.route_m[turbine, parent] * farm.rates[units, PER_ROUTE_M] + farm.rates[units, PER_LINK]
-    return cost + (load & COUNT == 1) * farm.branch_cost + (parent >= farm.n) * (farm.bay_cost - farm.branch_cost)
-
-
-@inlined
-def ring_link_cost(farm: Farm, node: int, other: int, units: int, peak: int) -> float:
-    """Of a link of a ring, without its bay. It runs at `units` and must carry `peak`."""
-    tier, units = farm.tier[min(peak, farm.capacity)], min(units, farm.capacity)
-    cost = farm.length[node, other] * farm.ring_rates[tier, units, PER_PRICED_M]
-    if farm.by_length:
-        return cost
-    cost += farm.route_m[node, other] * farm.ring_rates[tier, units, PER_ROUTE_M]
-    return cost + farm.ring_rates[tier, units, PER_LINK]
-
-
-@inlined
-def serve(farm: Farm, ledger: Ledger, substation: int, load: int) -> int:
-    """Add a packed load to a substation. Returns the change in turbines beyond its limit."""
-    before = max(0, (ledger.served[substation] & COUNT) - farm.max_turbines[substation])
-    ledger.served[substation] += load
-    return max(0, (ledger.served[substation] & COUNT) - farm.max_turbines[substation]) - before
-
-
-@inlined
-def export_change(farm: Farm, ledger: Ledger, substation: int, load: int) -> float:
-    """What adding a packed load to a substation would add to the cost of its export cable."""
-    if len(farm.export_surcharge) == 0:
-        return 0.0
-    last = farm.export_surcharge.shape[1] - 1  # Halfway through a move, a turbine may be counted twice.
-    before = min(ledger.served[substation] >> SHIFT >> farm.export_shift, last)
-    after = min((ledger.served[substation] + load) >> SHIFT >> farm.export_shift, last)
-    return farm.export_surcharge[substation - farm.n, after] - farm.export_surcharge[substation - farm.n, before]
-
-
-@inlined
-def link_penalty(ledger: Ledger, judge: Judge) -> float:
-    """About the most that changing links could save in penalties and surcharges."""
-    total = judge.totals[HIGHEST]
-    for rule in range(ELECTRICS, RULES):
-        total += ledger.weight[rule] * ledger.broken[rule]
-    return total
-
-
-@inlined
-def load_penalty(farm: Farm, ledger: Ledger) -> float:
-    """What the move in hand adds in penalties for the loads of feeders and substations."""
-    penalty = ledger.weight[LOAD] * ledger.change[LOAD] / farm.mean_demand
-    return penalty + ledger.weight[TURBINES] * ledger.change[TURBINES]
-
-
-@inlined
-def misfit(farm: Farm, load: int) -> int:
-    """The units by which a feeder's packed load is too large or too small."""
-    lack = farm.least_per_feeder - (load & COUNT) if load else 0
-    return max(0, (load >> SHIFT) - farm.capacity) + max(0, lack) * int(farm.mean_demand)
-
-
-@inlined
-def begin_move(ledger: Ledger) -> None:
-    ledger.sizes[REMOVED] = ledger.sizes[ADDED] = 0
-    for rule in range(ELECTRICS, RULES):
-        ledger.change[rule] = 0
-
-
-@inlined
-def remove_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
-    """Note a link that the move takes away. All of them are noted before any that it adds."""
-    ledger.change[BARRED] -= farm.barred[turbine, parent]
-    ledger.removed[ledger.sizes[REMOVED]] = farm.number[turbine, parent]
-    ledger.sizes[REMOVED] += 1
-
-
-@inlined
-def add_link(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> None:
-    ledger.change[BARRED] += farm.barred[turbine, parent]
-    link = farm.number[turbine, parent]
-    for place in range(ledger.sizes[REMOVED] - 1, -1, -1):
-        if ledger.removed[place] == link:
-            ledger.sizes[REMOVED] -= 1
-            ledger.removed[place] = ledger.removed[ledger.sizes[REMOVED]]
-            return
-    ledger.added[ledger.sizes[ADDED]] = link
-    ledger.sizes[ADDED] += 1
-
-
-@inlined
-def _count_end(farm: Farm, ledger: Ledger, node: int, sign: int) -> None:
-    ledger.change[CABLES] += sign * (ledger.degree[node] + max(sign, 0) > farm.max_degree[node])
-    ledger.degree[node] += sign
-
-
-@inlined
-def count_link(farm: Farm, ledger: Ledger, link: int, sign: int) -> None:
-    """Count one use of a link more, or less, against the cables at a node, walkways and fixed links."""
-    low, high = farm.ends[link, 0], farm.ends[link, 1]
-    if high >= farm.n or farm.limits_turbines:
-        _count_end(farm, ledger, high, sign)
-    if farm.limits_turbines:
-        _count_end(farm, ledger, low, sign)
-    for walkway in range(len(farm.max_cables)):
-        if farm.walkways[walkway, low] != farm.walkways[walkway, high]:
-            ledger.change[WALKWAYS] += sign * (ledger.walking[walkway] + max(sign, 0) > farm.max_cables[walkway])
-            ledger.walking[walkway] += sign
-    if farm.fixed[link] and ledger.uses[link] + min(sign, 0) == 0:
-        ledger.change[FIXED] -= sign
-    ledger.uses[link] += sign
-
-
-@inlined
-def _count_move(farm: Farm, ledger: Ledger, sign: int) -> None:
-    for place in range(ledger.sizes[REMOVED]):
-        count_link(farm, ledger, ledger.removed[place], -sign)
-    for place in range(ledger.sizes[ADDED]):
-        count_link(farm, ledger, ledger.added[place], sign)
-
-
-@called
-def _crossings(farm: Farm, ledger: Ledger, link: int, mark: int, enough: float) -> int:
-    """How many laid links cross `link`, counted until there are more than `enough`. Each gets `mark` added."""
-    own, box = farm.courses.box, ledger.box
-    left, low, right, high = own[link, 0], own[link, 1], own[link, 2], own[link, 3]
-    total = 0
-    ledger.sizes[SCANNED] += ledger.sizes[LAID]
-    for place in range(ledger.sizes[LAID]):
-        if (box[0, place] <= right) & (left <= box[2, place]) & (box[1, place] <= high) & (low <= box[3, place]):
-            other = ledger.laid[place]
-            if other != link and cross(farm.courses, link, other):
-                total += 1
-                ledger.crossed[place] += mark
-                if total > enough:
-                    break
-    return total
-
-
-@called
-def lay(farm: Farm, ledger: Ledger, link: int, mark: int) -> int:
-    """Add a link to those that can be crossed. With `mark` 1, count and return its crossings."""
-    place = ledger.sizes[LAID]
-    ledger.crossed[place] = _crossings(farm, ledger, link, 1, np.inf) if mark else 0
-    ledger.laid[place], ledger.place[link] = link, place
-    for side in range(4):
-        ledger.box[side, place] = farm.courses.box[link, side]
-    ledger.sizes[LAID] += 1
-    return ledger.crossed[place]
-
-
-@inlined
-def place_of(ledger: Ledger, link: int) -> int:
-    place = ledger.place[link]
-    if place < ledger.sizes[LAID] and ledger.laid[place] == link:
-        return place
-    place = ledger.sizes[LAID] - 1
-    while ledger.laid[place] != link:
-        place -= 1
-    return place
-
-
-@called
-def _lift(farm: Farm, ledger: Ledger, link: int) -> int:
-    place = place_of(ledger, link)
-    crossed = ledger.crossed[place]
-    last = ledger.sizes[LAID] = ledger.sizes[LAID] - 1
-    ledger.laid[place], ledger.crossed[place] = ledger.laid[last], ledger.crossed[last]
-    ledger.place[ledger.laid[place]] = place
-    for side in range(4):
-        ledger.box[side, place] = ledger.box[side, last]
-    return _crossings(farm, ledger, link, -1, np.inf) if crossed else 0
-
-
-@called
-def _relay_within(farm: Farm, ledger: Ledger, budget: float) -> bool:
-    """Lay the move's links if that adds at most `budget` crossings."""
-    change = 0
-    for place in range(ledger.sizes[REMOVED] if budget < 0 else 0):
-        change -= ledger.crossed[place_of(ledger, ledger.removed[place])]
-    if change > budget:
-        return False
-    change = 0
-    for place in range(ledger.sizes[REMOVED]):
-        change -= _lift(farm, ledger, ledger.removed[place])
-    done = 0
-    while done < ledger.sizes[ADDED]:
-        link = ledger.added[done]
-        found = _crossings(farm, ledger, link, 0, budget - change)
-        if change + found > budget:
-            break
-        change += lay(farm, ledger, link, min(found, 1))
-        done += 1
-    if done == ledger.sizes[ADDED] and change <= budget:
-        ledger.change[CROSSINGS] = change
-        return True
-    for place in range(done):
-        _lift(farm, ledger, ledger.added[place])
-    for place in range(ledger.sizes[REMOVED]):
-        lay(farm, ledger, ledger.removed[place], int(ledger.broken[CROSSINGS] > 0))
-    return False
-
-
-@inlined
-def settle_move(farm: Farm, ledger: Ledger, judge: Judge, budget: float) -> bool:
-    """Make the noted changes of links if their penalties and surcharges come to at most `budget`.
-
-    If the judge is on, it must have sized the feeders that the move changes.
-    """
-    if not judge.is_on:
-        return _settle_links(farm, ledger, budget)
-    ledger.change[ELECTRICS] = judging.change(judge, STEPS)
-    judge.totals[CHANGE] = judging.change(judge, SURCHARGE)
-    ledger.sizes[SCANNED] += 60 * judge.noted[0]
-    settled = _settle_links(farm, ledger, budget - judge.totals[CHANGE])
-    if settled:
-        judging.keep(judge)
-    judge.noted[0] = 0
-    return settled
-
-
-@inlined
-def count_sized(ledger: Ledger, judge: Judge) -> None:
-    """Count a feeder of the first layout, which the judge has sized."""
-    ledger.broken[ELECTRICS] += judging.change(judge, STEPS)
-    judging.keep(judge)
-    judge.noted[0] = 0
-
-
-@called
-def _settle_links(farm: Farm, ledger: Ledger, budget: float) -> bool:
-    _count_move(farm, ledger, 1)
-    for rule in range(ELECTRICS, CROSSINGS):
-        budget -= ledger.weight[rule] * ledger.change[rule]
-    crossings = budget / ledger.weight[CROSSINGS]
-    if crossings < -ledger.broken[CROSSINGS] or (farm.no_crossings and not _relay_within(farm, ledger, crossings)):
-        _count_move(farm, ledger, -1)
-        return False
-    for rule in range(RULES):
-        ledger.broken[rule] += ledger.change[rule]
-    return True
+    n_nodes = len(data.demand)
+    n_links = len(data.ends)
+    room = 4 * data.n_turbines + 16  # more links than a layout or a move has
+    served = np.bincount(parent[heads(parent)] & NODE_MASK, data.demand[: len(parent)], n_nodes).astype(np.int64)
+    violation = np.zeros(N_RULES)
+    violation[FIXED] = data.is_fixed.sum()
+    violation[TURBINES] = np.maximum((served & TURBINES_MASK) - data.max_turbines, 0).sum()
+    work = zeros(1)
+    return RuleTracker(
+        violation=violation,
+        weight=np.maximum(weight, least_weight),
+        least_weight=least_weight,
+        change=np.zeros(N_RULES),
+        degree=zeros(n_nodes),
+        served=served,
+        walkway_cables=zeros(len(data.max_cables)),
+        uses=zeros(n_links),
+        laid=LaidLinks(
+            size=zeros(1),
+            links=zeros(room),
+            box=np.zeros((4, room)),
+            n_crossings=zeros(room),
+            place=zeros(n_links),
+            work=work,
+        ),
+        bookings=bookings,
+        removed=zeros(room),
+        n_removed=zeros(1),
+        added=zeros(room),
+        n_added=zeros(1),
+        requested_links=zeros(MOST_REQUESTS, 2),
+        n_requested=zeros(1),
+        work=work,
+        rng=rng,
+    )
 
 
 @kernel
-def open_ledger(farm: Farm, region: Region, ledger: Ledger, links: Ints, watched: Bools) -> None:
-    """Count all `links`, and lay those that are `watched`. Crossings outside the region are left out."""
-    begin_move(ledger)
-    for inside in range(2):
+def count_first_links(data: InstanceData, region: Region, tracker: RuleTracker, links: Ints, is_near: Bools) -> None:
+    """Count the `links` of the layout that an anneal starts from, and lay each that `is_near` the region.
+
+    The anneal cannot mend a barred link or a crossing that lies wholly outside its region, so those are left out. To
+    that end the links outside are laid first, without a look at their crossings.
+    """
+    for inside in (False, True):
         for row in range(len(links)):
-            turbine, parent = links[row, 0], links[row, 1]
-            if region.active[turbine] == inside:
-                link = farm.number[turbine, parent]
-                count_link(farm, ledger, link, 1)
-                ledger.change[BARRED] += inside and farm.barred[turbine, parent]
-                if farm.no_crossings and watched[row]:
-                    ledger.change[CROSSINGS] += lay(farm, ledger, link, inside)
-    for rule in range(ELECTRICS, RULES):
-        ledger.broken[rule] += ledger.change[rule]
+            turbine = links[row, 0]
+            parent = links[row, 1]
+            if region.active[turbine] != inside:
+                continue
+            link = data.number[turbine, parent]
+            _count_link(data, tracker, link, 1)
+            if inside and data.barred[turbine, parent]:
+                tracker.change[BARRED] += 1
+            if data.no_crossings and is_near[row]:
+                tracker.change[CROSSINGS] += lay(data.courses, tracker.laid, link, inside)
+    _book_changes(tracker)
+
+
+@inlined
+def count_first_feeder(tracker: RuleTracker) -> None:
+    """Count a feeder of the layout that an anneal starts from, which has just been sized."""
+    tracker.violation[ELECTRICS] += figure_change(tracker.bookings, VIOLATION)
+    book(tracker.bookings)
+
+
+@inlined
+def serve(data: InstanceData, served: Ints, substation: int, load: int) -> int:
+    """Add a packed load to what a substation has `served`. Returns the change in turbines beyond its limit."""
+    limit = data.max_turbines[substation]
+    excess_before = max(0, (served[substation] & TURBINES_MASK) - limit)
+    served[substation] += load
+    return max(0, (served[substation] & TURBINES_MASK) - limit) - excess_before
+
+
+@inlined
+def export_change(data: InstanceData, served: Ints, substation: int, load: int) -> float:
+    """What adding a packed load to a substation would add to the cost of its export cable."""
+    surcharge = data.export_surcharge
+    if len(surcharge) == 0:
+        return 0.0
+    last = surcharge.shape[1] - 1  # Halfway through a move, a turbine may be counted twice.
+    shift = UNITS_SHIFT + data.export_shift
+    before = min(served[substation] >> shift, last)
+    after = min((served[substation] + load) >> shift, last)
+    row = substation - data.n_turbines
+    return surcharge[row, after] - surcharge[row, before]
+
+
+@inlined
+def load_penalty(data: InstanceData, tracker: RuleTracker) -> float:
+    """What the move in hand adds in penalties for the loads of feeders and substations. Both weigh per turbine."""
+    penalty = tracker.weight[LOAD] * tracker.change[LOAD] / data.mean_demand
+    return penalty + tracker.weight[TURBINES] * tracker.change[TURBINES]
+
+
+@inlined
+def most_saving(tracker: RuleTracker) -> float:
+    """About the most that a move could save in surcharges and in the penalties of the rules on links."""
+    total = tracker.bookings.highest_surcharge[0]
+    for rule in range(ELECTRICS, N_RULES):
+        total += tracker.weight[rule] * tracker.violation[rule]
+    return total
+
+
+@inlined
+def begin_move(tracker: RuleTracker) -> None:
+    """Forget the links of the last move."""
+    tracker.n_removed[0] = 0
+    tracker.n_added[0] = 0
+    for rule in range(ELECTRICS, N_RULES):
+        tracker.change[rule] = 0
+
+
+@inlined
+def remove_link(data: InstanceData, tracker: RuleTracker, turbine: int, parent: int) -> None:
+    """Note a link that the move takes away. All of them must be noted before any that it adds."""
+    tracker.change[BARRED] -= data.barred[turbine, parent]
+    tracker.removed[tracker.n_removed[0]] = data.number[turbine, parent]
+    tracker.n_removed[0] += 1
+
+
+@inlined
+def add_link(data: InstanceData, tracker: RuleTracker, turbine: int, parent: int) -> None:
+    """Note a link that the move brings. If it also takes that link away, the two cancel."""
+    tracker.change[BARRED] += data.barred[turbine, parent]
+    link = data.number[turbine, parent]
+    last = tracker.n_removed[0] - 1
+    for place in range(last, -1, -1):
+        if tracker.removed[place] == link:
+            tracker.removed[place] = tracker.removed[last]
+            tracker.n_removed[0] = last
+            return
+    tracker.added[tracker.n_added[0]] = link
+    tracker.n_added[0] += 1
+
+
+@inlined
+def request_link(tracker: RuleTracker, turbine: int, parent: int) -> None:
+    """Ask for a link to be admitted, which only Python code can do."""
+    request = tracker.n_requested[0] % MOST_REQUESTS
+    tracker.requested_links[request, 0] = turbine
+    tracker.requested_links[request, 1] = parent
+    tracker.n_requested[0] += 1
+
+
+@inlined
+def _count_cable(cables: Ints, limits: Ints, index: int, sign: int) -> int:
+    """Count one cable more, or with `sign` -1 one less, against a limit. Returns the change in cables beyond it."""
+    larger_count = cables[index] + max(sign, 0)
+    cables[index] += sign
+    return sign if larger_count > limits[index] else 0
+
+
+@inlined
+def _count_link(data: InstanceData, tracker: RuleTracker, link: int, sign: int) -> None:
+    """Count one use of a link more, or with `sign` -1 one less, against nodes, walkways and fixed links."""
+    change = tracker.change
+    low = data.ends[link, 0]
+    high = data.ends[link, 1]
+    if high >= data.n_turbines or data.limits_degree:
+        change[CABLES] += _count_cable(tracker.degree, data.max_degree, high, sign)
+    if data.limits_degree:
+        change[CABLES] += _count_cable(tracker.degree, data.max_degree, low, sign)
+    for walkway in range(len(data.max_cables)):
+        if data.walkways[walkway, low] != data.walkways[walkway, high]:
+            change[WALKWAYS] += _count_cable(tracker.walkway_cables, data.max_cables, walkway, sign)
+    if data.is_fixed[link] and tracker.uses[link] + min(sign, 0) == 0:  # its first use comes, or its last goes
+        change[FIXED] -= sign
+    tracker.uses[link] += sign
+
+
+@inlined
+def _count_move(data: InstanceData, tracker: RuleTracker, sign: int) -> None:
+    """Count the noted links, or with `sign` -1 take that back."""
+    for link in tracker.removed[: tracker.n_removed[0]]:
+        _count_link(data, tracker, link, -sign)
+    for link in tracker.added[: tracker.n_added[0]]:
+        _count_link(data, tracker, link, sign)
+
+
+@inlined
+def _book_changes(tracker: RuleTracker) -> None:
+    for rule in range(N_RULES):
+        tracker.violation[rule] += tracker.change[rule]
 
 
 @called
-def is_sound(farm: Farm, ledger: Ledger, turbine: int, parent: int) -> bool:
-    """Whether a laid link is allowed and uncrossed, and its turbine has room for it."""
-    if farm.barred[turbine, parent] or ledger.degree[turbine] > farm.max_degree[turbine]:
+def _lay_move(data: InstanceData, tracker: RuleTracker, most_crossings: float) -> bool:
+    """Lift and lay the noted links if that adds at most `most_crossings`, which may be negative. Returns whether."""
+    courses = data.courses
+    laid = tracker.laid
+    removed = tracker.removed[: tracker.n_removed[0]]
+    added = tracker.added[: tracker.n_added[0]]
+
+    if most_crossings < 0:  # The move must remove crossings. Whether it can is seen without a scan.
+        removable = 0
+        for link in removed:
+            removable += laid.n_crossings[place_of(laid, link)]
+        if -removable > most_crossings:
+            return False
+
+    change = 0
+    for link in removed:
+        change -= lift(courses, laid, link)
+    n_laid = 0
+    for link in added:
+        found = count_crossings(courses, laid, link, 0, most_crossings - change)
+        if change + found > most_crossings:
+            break
+        change += lay(courses, laid, link, found > 0)
+        n_laid += 1
+    if n_laid == len(added) and change <= most_crossings:
+        tracker.change[CROSSINGS] = change
+        return True
+
+    for link in added[:n_laid]:
+        lift(courses, laid, link)
+    for link in removed:
+        lay(courses, laid, link, tracker.violation[CROSSINGS] > 0)
+    return False
+
+
+@called
+def settle_move(data: InstanceData, tracker: RuleTracker, budget: float) -> bool:
+    """Book the noted move if its surcharges and the penalties of its links come to at most `budget`. Returns whether.
+
+    If the bookings are on, the feeders that the move changes must have been sized.
+    """
+    bookings = tracker.bookings
+    if bookings.is_on:
+        tracker.change[ELECTRICS] = figure_change(bookings, VIOLATION)
+        tracker.work[0] += WORK_PER_SIZED_TURBINE * bookings.n_noted[0]
+        bookings.added_surcharge[0] = figure_change(bookings, SURCHARGE)
+        budget -= bookings.added_surcharge[0]
+
+    _count_move(data, tracker, 1)
+    for rule in range(ELECTRICS, CROSSINGS):
+        budget -= tracker.weight[rule] * tracker.change[rule]
+    most_crossings = budget / tracker.weight[CROSSINGS]
+    is_hopeless = most_crossings < -tracker.violation[CROSSINGS]
+    if is_hopeless or (data.no_crossings and not _lay_move(data, tracker, most_crossings)):
+        _count_move(data, tracker, -1)
+        bookings.n_noted[0] = 0
         return False
-    return ledger.broken[CROSSINGS] == 0 or ledger.crossed[place_of(ledger, farm.number[turbine, parent])] == 0
+    _book_changes(tracker)
+    book(bookings)
+    return True
+
+
+@called
+def link_keeps_rules(data: InstanceData, tracker: RuleTracker, turbine: int, parent: int) -> bool:
+    """Whether a link of the layout is allowed and uncrossed, and its turbine has room for it."""
+    if data.barred[turbine, parent] or tracker.degree[turbine] > data.max_degree[turbine]:
+        return False
+    if tracker.violation[CROSSINGS] == 0:
+        return True
+    return tracker.laid.n_crossings[place_of(tracker.laid, data.number[turbine, parent])] == 0

@@ -1,4 +1,11 @@
-"""Strings, and the two kinds of move that are drafted for them."""
+"""The moves for strings and rings, which are those of vehicle routing.
+
+`draft_exchange` makes a small move: it moves, swaps or reverses pieces, so that two nearby nodes become adjacent.
+`draft_rebuild` makes a large one, by ruin and recreate (Christiaens and Vanden Berghe 2020).
+
+Invariant: a move never changes the layout. It writes *drafts*, each a new version of one row, in spare rows, and the
+drafts together hold exactly the turbines of the rows that they replace. So a rejected move leaves nothing to undo.
+"""
 
 from typing import NamedTuple
 
@@ -6,223 +13,319 @@ import numpy as np
 
 from wfkit.kernel import called, inlined
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.search.cooling import below, order
-from wfkit.solvers.search.judge import Judge
-from wfkit.solvers.search.rules import SCANNED, SHIFT, Farm, Ledger, Region
+from wfkit.solvers.search.data import InstanceData, Region, has_room
+from wfkit.solvers.search.draws import Rng, draw, draw_order
+from wfkit.solvers.search.rules import RuleTracker
 
-DRAFTS = 14
-MOST_RUINED, MOST_OFFERED = 6, 11  # rows
-REMOVED, LONGEST_PIECE = 10, 10  # turbines; the first is a mean
+NOT_A_RING = -1
+MOST_DRAFTS = 14
+MOST_EXCESS_NODES = 4  # An exchange may make a row this much longer than a full feeder has turbines.
+RESHAPE_ONE_IN = 32  # exchanges among mixed feeders only offer a feeder another shape
+
+# Ruin and recreate. Larger values let one move change more, and make it slower.
+MOST_RUINED_ROWS = 6
+MOST_OTHER_ROWS = 4  # that are not ruined, but may take turbines
+MOST_OFFERED_ROWS = 11  # both kinds together; the remaining drafts are for new feeders
+MEAN_REMOVED_TURBINES = 10
+LONGEST_PIECE = 10  # turbines
+OVERLOOK_ONE_IN = 64  # places for a turbine, so that the same ruin can end in different layouts
+WORK_PER_LOOSE_TURBINE = 40  # in scanned boxes
 
 
 class Strings(NamedTuple):
-    """One row per string: its substation, then its turbines. A move is drafted in the last `DRAFTS` rows."""
+    """A layout with a row for each string or ring. Rows up to `n_turbines` are the layout's, and the rest are drafts.
+
+    Attributes:
+        parent: the layout as a parent array.
+        nodes: by [row, place], the substation and then the turbines in order.
+        size: by row, its nodes with the substation: 1 if it has been emptied, and 0 if it was never used.
+        load: by row, packed.
+        first_side: by row, the units before a ring's open link; or `NOT_A_RING`.
+        cost: by row.
+        row, place: by turbine, where it is in `nodes`.
+        replaces: by draft, the row of which it is a new version.
+        loose: the turbines that a ruin has taken out.
+    """
 
     parent: Ints
     nodes: Ints
-    size: Ints  # nodes in the row, the substation included
-    load: Ints  # packed
-    opened: Ints  # in a ring, the units before its open link; -1 for a string
+    size: Ints
+    load: Ints
+    first_side: Ints
     cost: Floats
-    row: Ints  # by turbine
+    row: Ints
     place: Ints
-    origin: Ints  # by draft, the row that it replaces
-    loose: Ints  # turbines that a move has taken out
-    judge: Judge
+    replaces: Ints
+    loose: Ints
 
 
 @inlined
-def _empty_row(strings: Strings, drafts: int, substation: int) -> int:
-    """A row for a new feeder, which none of the first `drafts` replaces."""
-    row = 0
-    while strings.size[row] > 1 or _is_drafted(strings, drafts, row):
-        row += 1
-    strings.nodes[row, 0], strings.size[row], strings.load[row], strings.cost[row] = substation, 1, 0, 0.0
-    strings.opened[row] = -1
-    return row
+def draft_row(strings: Strings, draft: int) -> int:
+    """The row in which a draft is written."""
+    return len(strings.parent) + 1 + draft
 
 
 @inlined
-def _is_drafted(strings: Strings, drafts: int, row: int) -> bool:
+def _is_drafted(strings: Strings, n_drafts: int, row: int) -> bool:
     found = False
-    for draft in range(drafts):
-        found |= strings.origin[draft] == row
+    for draft in range(n_drafts):
+        found |= strings.replaces[draft] == row
     return found
 
 
 @inlined
-def _append(strings: Strings, draft: int, row: int, start: int, stop: int, backwards: int) -> None:
-    size = strings.size[draft]
+def _empty_row(strings: Strings, n_drafts: int, substation: int) -> int:
+    """A row for a new feeder at a substation, which none of the drafts so far replaces."""
+    row = 0
+    while strings.size[row] > 1 or _is_drafted(strings, n_drafts, row):
+        row += 1
+    strings.nodes[row, 0] = substation
+    strings.size[row] = 1
+    strings.load[row] = 0
+    strings.cost[row] = 0.0
+    strings.first_side[row] = NOT_A_RING
+    return row
+
+
+@inlined
+def _append(strings: Strings, new: int, row: int, start: int, stop: int, backwards: bool) -> None:
+    """Append the nodes of `row` from `start` up to `stop` to the row `new`."""
+    size = strings.size[new]
     for offset in range(stop - start):
-        strings.nodes[draft, size + offset] = strings.nodes[row, stop - 1 - offset if backwards else start + offset]
-    strings.size[draft] = size + stop - start
+        place = stop - 1 - offset if backwards else start + offset
+        strings.nodes[new, size + offset] = strings.nodes[row, place]
+    strings.size[new] = size + stop - start
 
 
 @inlined
-def _extent(ledger: Ledger, least: int, most: int) -> int:
-    """How many turbines a moved piece has: a few, or all up to the end."""
-    kind = below(ledger, 8)
-    return most if kind < 3 else min(most, least + (0 if kind < 6 else kind - 5))
+def _draw_piece_size(rng: Rng, least: int, most: int) -> int:
+    """How many turbines a moved piece has: all up to the end of the string, the fewest, or one or two more."""
+    eighth = draw(rng, 8)
+    if eighth < 3:
+        return most
+    return min(most, least + max(0, eighth - 5))
 
 
 @inlined
-def exchange(farm: Farm, strings: Strings, ledger: Ledger, turbine: int, target: int) -> int:
-    """Draft a move that makes `turbine` and `target` adjacent. Returns how many rows it changes."""
-    first, second = farm.n + 1, farm.n + 2
-    own, here = strings.row[turbine], strings.place[turbine]
+def draft_exchange(data: InstanceData, strings: Strings, rng: Rng, turbine: int, target: int) -> int:
+    """Draft a move that makes `turbine` and `target` adjacent. Returns the number of drafts; 0 if there is no move.
+
+    A piece that ends at `turbine` goes beside `target`. On another row it takes the place of a second piece, which may
+    be empty, and that one goes where the first was. This covers relocation, swaps and the exchange of tails.
+    """
+    first = draft_row(strings, 0)
+    second = first + 1
+    own = strings.row[turbine]
+    here = strings.place[turbine]
     size = strings.size[own]
-    strings.size[first] = strings.size[second] = 0
-    strings.origin[0] = own
-    if farm.mixed and not below(ledger, 32):  # only its shape may change
-        _append(strings, first, own, 0, size, 0)
+    strings.size[first] = 0
+    strings.size[second] = 0
+    strings.replaces[0] = own
+    if data.mixed and not draw(rng, RESHAPE_ONE_IN):
+        _append(strings, first, own, 0, size, False)
         return 1
-    backwards = below(ledger, 2)
-    count = _extent(ledger, 1, here if backwards else size - here)
-    start = here + 1 - count if backwards else here
+
+    # The piece reaches from `turbine` either towards the substation or away from it.
+    inwards = draw(rng, 2)
+    count = _draw_piece_size(rng, 1, here if inwards else size - here)
+    start = here + 1 - count if inwards else here
     stop = start + count
 
-    if target >= farm.n and target == strings.nodes[own, 0] and below(ledger, 2):
-        other, there = own, 0
-    elif target >= farm.n:
-        other, there = _empty_row(strings, 0, target), 0
+    there = 0
+    if target < data.n_turbines:
+        other = strings.row[target]
+        there = strings.place[target]
+    elif target == strings.nodes[own, 0] and draw(rng, 2):
+        other = own
     else:
-        other, there = strings.row[target], strings.place[target]
-    after, strings.origin[1] = 1 if there == 0 else below(ledger, 2), other
+        other = _empty_row(strings, 0, target)
+    strings.replaces[1] = other
+    after = draw(rng, 2) if there else 1  # 1 if the piece goes after `target`, and 0 if before
+    turned = inwards == after  # so that `turbine` is the end that meets `target`
 
     if other == own:
         gap = there + after
-        if start <= gap <= stop or below(ledger, 2):  # reverse the stretch between the two
-            start, stop = min(here, there) + after, max(here, there) + after
-            gap, backwards, after = start, 1, 1
-        _append(strings, first, own, 0, min(start, gap), 0)
-        _append(strings, first, own, stop, max(stop, gap), 0)
-        _append(strings, first, own, start, stop, int(backwards == after))
-        _append(strings, first, own, min(start, gap), start, 0)
-        _append(strings, first, own, max(stop, gap), size, 0)
+        if start <= gap <= stop or draw(rng, 2):  # Reverse the stretch between the two instead (2-opt).
+            start = min(here, there) + after
+            stop = max(here, there) + after
+            gap = start
+            turned = True
+        # Of the second and the fourth stretch, one is what the piece jumps over, and the other is empty.
+        _append(strings, first, own, 0, min(start, gap), False)
+        _append(strings, first, own, stop, max(stop, gap), False)
+        _append(strings, first, own, start, stop, turned)
+        _append(strings, first, own, min(start, gap), start, False)
+        _append(strings, first, own, max(stop, gap), size, False)
         return 1
 
-    traded = _extent(ledger, 0, strings.size[other] - there - 1 if after else there - 1)
-    low = there + 1 if after else there - traded
-    _append(strings, first, own, 0, start, 0)
-    _append(strings, first, other, low, low + traded, below(ledger, 2))
-    _append(strings, first, own, stop, size, 0)
-    _append(strings, second, other, 0, low, 0)
-    _append(strings, second, own, start, stop, int(backwards == after))
-    _append(strings, second, other, low + traded, strings.size[other], 0)
-    return 2 if max(strings.size[first], strings.size[second]) <= farm.most_per_feeder + 4 else 0
+    traded = _draw_piece_size(rng, 0, strings.size[other] - there - 1 if after else there - 1)
+    other_start = there + 1 if after else there - traded
+    other_stop = other_start + traded
+    _append(strings, first, own, 0, start, False)
+    _append(strings, first, other, other_start, other_stop, draw(rng, 2) == 1)
+    _append(strings, first, own, stop, size, False)
+    _append(strings, second, other, 0, other_start, False)
+    _append(strings, second, own, start, stop, turned)
+    _append(strings, second, other, other_stop, strings.size[other], False)
+    longest = max(strings.size[first], strings.size[second])
+    return 2 if longest <= data.most_per_feeder + MOST_EXCESS_NODES else 0
 
 
 @inlined
-def _copy(farm: Farm, strings: Strings, drafts: int, row: int) -> int:
-    new = farm.n + 1 + drafts
-    strings.origin[drafts], strings.size[new], strings.load[new] = row, 0, strings.load[row]
-    _append(strings, new, row, 0, strings.size[row], 0)
-    return drafts + 1
+def _write_draft(strings: Strings, draft: int, source: int, replaced: int) -> int:
+    """Make a copy of the row `source` the draft for the row `replaced`. Returns the row of that copy."""
+    new = draft_row(strings, draft)
+    strings.replaces[draft] = replaced
+    strings.size[new] = 0
+    strings.load[new] = strings.load[source]
+    _append(strings, new, source, 0, strings.size[source], False)
+    return new
 
 
 @inlined
-def _ruin(farm: Farm, strings: Strings, ledger: Ledger, draft: int, turbine: int, loose: int) -> int:
-    """Take out a piece that spans `turbine`, perhaps but for its middle. Returns how many are loose then."""
-    size, here = strings.size[draft], strings.place[turbine]
-    count, kept = 1 + below(ledger, min(size - 1, LONGEST_PIECE)), 0
-    if count > 1 and below(ledger, 2):
-        kept = size - 1 - count if below(ledger, 2) else below(ledger, size - count)
-    earliest = max(1, here + 1 - count - kept)
-    start = earliest + below(ledger, min(here, size - count - kept) - earliest + 1)
-    gap, filled = start + 1 + below(ledger, count - 1), start
+def _ruin(data: InstanceData, strings: Strings, rng: Rng, row: int, turbine: int, n_loose: int) -> int:
+    """Take a piece that spans `turbine` out of a draft's row, perhaps sparing its middle. Returns the new `n_loose`."""
+    size = strings.size[row]
+    here = strings.place[turbine]
+    n_taken = 1 + draw(rng, min(size - 1, LONGEST_PIECE))
+    n_spared = 0
+    if n_taken > 1 and draw(rng, 2):
+        n_spared = size - 1 - n_taken if draw(rng, 2) else draw(rng, size - n_taken)
+    span = n_taken + n_spared
+    earliest = max(1, here + 1 - span)
+    start = earliest + draw(rng, min(here, size - span) - earliest + 1)
+    first_spared = start + 1 + draw(rng, n_taken - 1)
+
+    filled = start
     for place in range(start, size):
-        node = strings.nodes[draft, place]
-        if gap <= place < gap + kept or place >= start + count + kept:
-            strings.nodes[draft, filled] = node
+        node = strings.nodes[row, place]
+        if first_spared <= place < first_spared + n_spared or place >= start + span:
+            strings.nodes[row, filled] = node
             filled += 1
         else:
-            strings.loose[loose], loose = node, loose + 1
-            strings.load[draft] -= farm.demand[node]
-    strings.size[draft] = filled
-    return loose
+            strings.loose[n_loose] = node
+            n_loose += 1
+            strings.load[row] -= data.demand[node]
+    strings.size[row] = filled
+    return n_loose
 
 
 @inlined
-def _insert(farm: Farm, region: Region, strings: Strings, ledger: Ledger, drafts: int, turbine: int) -> int:
-    """Put a turbine where it adds the least length, overlooking a few places. Returns the drafts; 0 on failure."""
-    nodes, least, row, place, home = strings.nodes, np.inf, -1, 1, region.substations[turbine, 0]
-    may_open = drafts < DRAFTS and strings.size[farm.n - 1] == 0 and region.n_substations[turbine] > 0
-    if may_open and ledger.degree[home] + farm.ring < farm.max_degree[home] and not farm.bay_cost:
-        least = (1.001 + farm.ring) * farm.length[turbine, home]
-    for draft in range(drafts):
-        new = farm.n + 1 + draft
-        if (strings.load[new] + farm.demand[turbine]) >> SHIFT > farm.capacity:
+def _insert(
+    data: InstanceData, region: Region, strings: Strings, tracker: RuleTracker, n_drafts: int, turbine: int
+) -> int:
+    """Put a turbine where it adds the least length, in a draft or alone. Returns the new `n_drafts`; 0 on failure."""
+    nodes = strings.nodes
+    length = data.length
+    home = region.substations[turbine, 0]
+    least_added = np.inf
+    best_row = -1
+    best_place = 1
+
+    # A new feeder is the last resort, unless its bays are free. Then it competes, but loses a tie.
+    has_spare_row = n_drafts < MOST_DRAFTS and strings.size[data.n_turbines - 1] == 0
+    may_open = has_spare_row and region.n_substations[turbine] > 0
+    returns = 1 if data.ring else 0
+    if may_open and tracker.degree[home] + returns < data.max_degree[home] and not data.bay_cost:
+        least_added = (1.001 + returns) * length[turbine, home]
+
+    for draft in range(n_drafts):
+        row = draft_row(strings, draft)
+        if not has_room(data, strings.load[row], turbine):
             continue
-        size, closed = strings.size[new], farm.ring or strings.opened[strings.origin[draft]] >= 0
-        before = nodes[new, 0]
-        to_before = farm.length[turbine, before]
-        for there in range(1, size + 1):
-            after = nodes[new, there if there < size else 0]
-            to_after = farm.length[turbine, after]
-            goes_on = there < size or closed
-            added = to_before + (to_after - farm.length[before, after] if goes_on else 0.0)
-            is_better = added < least and below(ledger, 64) > 0
-            if is_better and not (farm.barred[turbine, before] | (farm.barred[turbine, after] & goes_on)):
-                least, row, place = added, new, there
-            before, to_before = after, to_after
-        ledger.sizes[SCANNED] += size
-    if row < 0:
+        size = strings.size[row]
+        is_ring = data.ring or strings.first_side[strings.replaces[draft]] != NOT_A_RING
+        before = nodes[row, 0]
+        to_before = length[turbine, before]
+        for place in range(1, size + 1):
+            after = nodes[row, place if place < size else 0]
+            to_after = length[turbine, after]
+            goes_on = place < size or is_ring
+            added = to_before + (to_after - length[before, after] if goes_on else 0.0)
+            is_better = added < least_added and draw(tracker.rng, OVERLOOK_ONE_IN) > 0
+            if is_better and not (data.barred[turbine, before] or (goes_on and data.barred[turbine, after])):
+                least_added = added
+                best_row = row
+                best_place = place
+            before = after
+            to_before = to_after
+        tracker.work[0] += size
+
+    if best_row < 0:
         if not may_open:
             return 0
-        row = farm.n + 1 + drafts
-        drafts = _copy(farm, strings, drafts, _empty_row(strings, drafts, home))
-    for there in range(strings.size[row], place, -1):
-        nodes[row, there] = nodes[row, there - 1]
-    nodes[row, place] = turbine
-    strings.size[row] += 1
-    strings.load[row] += farm.demand[turbine]
-    return drafts
+        empty = _empty_row(strings, n_drafts, home)
+        best_row = _write_draft(strings, n_drafts, empty, empty)
+        n_drafts += 1
+    for place in range(strings.size[best_row], best_place, -1):
+        nodes[best_row, place] = nodes[best_row, place - 1]
+    nodes[best_row, best_place] = turbine
+    strings.size[best_row] += 1
+    strings.load[best_row] += data.demand[turbine]
+    return n_drafts
+
+
+@inlined
+def _rows_differ(strings: Strings, row: int, other: int) -> bool:
+    if strings.size[row] != strings.size[other]:
+        return True
+    differs = False
+    for place in range(strings.size[row]):
+        differs |= strings.nodes[row, place] != strings.nodes[other, place]
+    return differs
+
+
+@inlined
+def _drop_unchanged(strings: Strings, n_drafts: int) -> int:
+    """Keep only the drafts that differ from their rows, and return their number."""
+    n_kept = 0
+    for draft in range(n_drafts):
+        old = strings.replaces[draft]
+        new = draft_row(strings, draft)
+        if _rows_differ(strings, old, new):
+            if n_kept < draft:
+                _write_draft(strings, n_kept, new, old)
+            n_kept += 1
+    return n_kept
 
 
 @called
-def rebuild(farm: Farm, region: Region, strings: Strings, ledger: Ledger, turbine: int) -> int:
-    """Draft a ruin and recreation round `turbine` (Christiaens and Vanden Berghe 2020).
+def draft_rebuild(data: InstanceData, region: Region, strings: Strings, tracker: RuleTracker, turbine: int) -> int:
+    """Draft a ruin and recreate round `turbine`. Returns the number of drafts; 0 if there is no move."""
+    rng = tracker.rng
 
-    Returns how many rows it changes.
-    """
-    wanted = 1 + below(ledger, min(MOST_RUINED, 4 * REMOVED // (1 + min(LONGEST_PIECE, farm.most_per_feeder))))
-    drafts = loose = 0
+    # Ruin the rows of the turbine and of its nearest neighbours: the more of them, the shorter their pieces can be.
+    longest_piece = min(LONGEST_PIECE, data.most_per_feeder)
+    n_ruined = 1 + draw(rng, min(MOST_RUINED_ROWS, 4 * MEAN_REMOVED_TURBINES // (1 + longest_piece)))
+    n_drafts = 0
+    n_loose = 0
     for rank in range(-1, region.neighbours.shape[1]):
         node = turbine if rank < 0 else region.neighbours[turbine, rank]
-        if region.active[node] and not _is_drafted(strings, drafts, strings.row[node]):
-            drafts = _copy(farm, strings, drafts, strings.row[node])
-            loose = _ruin(farm, strings, ledger, farm.n + drafts, node, loose)
-            if drafts == wanted:
+        row = strings.row[node]
+        if region.active[node] and not _is_drafted(strings, n_drafts, row):
+            new = _write_draft(strings, n_drafts, row, row)
+            n_loose = _ruin(data, strings, rng, new, node, n_loose)
+            n_drafts += 1
+            if n_drafts == n_ruined:
                 break
-    rows = 0
-    while strings.size[rows] and rows < farm.n:
-        rows += 1
-    first, most = below(ledger, rows), min(drafts + 4, MOST_OFFERED)
-    for offset in range(rows):  # Others that have room may take turbines too.
-        row = first + offset - rows * (first + offset >= rows)
-        has_room = strings.size[row] > 1 and (strings.load[row] + farm.demand[turbine]) >> SHIFT <= farm.capacity
-        if has_room and drafts < most and not _is_drafted(strings, drafts, row):
-            drafts = _copy(farm, strings, drafts, row)
-    order(farm, region, ledger, strings.loose, loose)
-    for place in range(loose):
-        drafts = _insert(farm, region, strings, ledger, drafts, strings.loose[place])
-        if not drafts:
+
+    # Offer a few other rows that have room, going round from a random one.
+    n_rows = 0
+    while strings.size[n_rows] and n_rows < data.n_turbines:
+        n_rows += 1
+    first = draw(rng, n_rows)
+    most_drafts = min(n_drafts + MOST_OTHER_ROWS, MOST_OFFERED_ROWS)
+    for turn in range(first, first + n_rows):
+        row = turn if turn < n_rows else turn - n_rows
+        can_take = strings.size[row] > 1 and has_room(data, strings.load[row], turbine)
+        if can_take and n_drafts < most_drafts and not _is_drafted(strings, n_drafts, row):
+            _write_draft(strings, n_drafts, row, row)
+            n_drafts += 1
+
+    draw_order(data.length, region, rng, strings.loose, n_loose)
+    for loose in strings.loose[:n_loose]:
+        n_drafts = _insert(data, region, strings, tracker, n_drafts, loose)
+        if not n_drafts:
             return 0
-    ledger.sizes[SCANNED] += rows + 40 * loose
-    return _changed(farm, strings, drafts)
-
-
-@inlined
-def _changed(farm: Farm, strings: Strings, drafts: int) -> int:
-    """Keep only the drafts that differ from their rows."""
-    kept = 0
-    for draft in range(drafts):
-        old, new = strings.origin[draft], farm.n + 1 + draft
-        differs = strings.size[old] != strings.size[new]
-        for place in range(0 if differs else strings.size[new]):
-            differs |= strings.nodes[old, place] != strings.nodes[new, place]
-        if differs and kept < draft:
-            strings.origin[kept], strings.size[farm.n + 1 + kept] = old, 0
-            _append(strings, farm.n + 1 + kept, new, 0, strings.size[new], 0)
-        kept += differs
-    return kept
+    tracker.work[0] += n_rows + WORK_PER_LOOSE_TURBINE * n_loose
+    return _drop_unchanged(strings, n_drafts)

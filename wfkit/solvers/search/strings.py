@@ -1,4 +1,11 @@
-"""Annealing of radial strings, of rings, and of both together."""
+"""Annealing of radial strings, of rings, and of both together.
+
+A move from `string_moves` drafts new versions of a few feeders. Each draft is priced whole, since a link's cost depends
+on all turbines beyond it, and in a ring on all others too. If `rules` accepts the move, the drafts replace their rows.
+
+Invariant: between moves, each row's load and cost are those of its nodes, and `parent`, `row` and `place` agree with
+the rows. Only `_adopt` changes a feeder of the layout.
+"""
 
 import numpy as np
 
@@ -6,200 +13,287 @@ from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.solvers.instance import CLOSED, NODE_MASK
-from wfkit.solvers.search import judge as judging
 from wfkit.solvers.search import rules
-from wfkit.solvers.search.cooling import allowance, annealing, below, partner
-from wfkit.solvers.search.judge import CHANGE, STEPS, SURCHARGE, Judge
-from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region
-from wfkit.solvers.search.string_moves import DRAFTS, Strings, exchange, rebuild
+from wfkit.solvers.search.cooling import annealing
+from wfkit.solvers.search.data import UNITS_SHIFT, InstanceData, Region, link_cost, load_violation, ring_link_cost
+from wfkit.solvers.search.draws import Rng, draw, draw_target, draw_threshold
+from wfkit.solvers.search.rules import LOAD, TURBINES, RuleTracker
+from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Sizer, size_string
+from wfkit.solvers.search.string_moves import (
+    MOST_DRAFTS,
+    MOST_EXCESS_NODES,
+    NOT_A_RING,
+    Strings,
+    draft_exchange,
+    draft_rebuild,
+    draft_row,
+)
 
-STRING, RING, CHEAPER = range(3)
-
-
-def new_strings(farm: Farm, parent: Ints, judge: Judge) -> Strings:
-    rows = farm.n + 1 + DRAFTS
-    nodes = np.empty((rows, 2 * (farm.most_per_feeder + 4)), dtype=np.int64)
-    size, load, opened = np.zeros((3, rows), dtype=np.int64)
-    row, place, loose = np.zeros((3, farm.n), dtype=np.int64)
-    origin = np.zeros(DRAFTS, dtype=np.int64)
-    return Strings(parent.copy(), nodes, size, load, opened, np.zeros(rows), row, place, origin, loose, judge)
-
-
-def total_cost(farm: Farm, strings: Strings) -> float:
-    return float(strings.cost[: farm.n + 1].sum())
-
-
-@inlined
-def _ring_cost(farm: Farm, strings: Strings, row: int, total: int, opened: int) -> float:
-    """The cost of a ring that is open after `opened` units."""
-    nodes, size = strings.nodes, strings.size[row]
-    cost, before = 2 * farm.bay_cost, 0
-    for place in range(1, size + 1):
-        node = nodes[row, place if place < size else 0]
-        peak = max(before, total - before)
-        cost += rules.ring_link_cost(farm, node, nodes[row, place - 1], abs(before - opened), peak)
-        before += farm.demand[node] >> SHIFT
-    return cost
+# The shapes in which a row can be priced.
+STRING = 0
+RING = 1
+CHEAPER_OF_BOTH = 2
 
 
-@inlined
-def _price(farm: Farm, strings: Strings, row: int, shape: int) -> None:
-    """Set a row's load and cost in that shape. A ring is tried open on both sides of its centre of length."""
-    nodes, size = strings.nodes, strings.size[row]
-    load, cost, length, moment = 0, 0.0, 0.0, 0.0
-    for place in range(size - 1, 0, -1):
-        load += farm.demand[nodes[row, place]]
-        span = farm.length[nodes[row, place], nodes[row, place - 1]]
-        if shape != RING:
-            cost += rules.link_cost(farm, nodes[row, place], nodes[row, place - 1], span, load)
-        length += span
-        moment += span * (load >> SHIFT)
-    opened = -1
-    if shape != STRING and size > 1:
-        total = load >> SHIFT
-        centre = total - moment / max(length + farm.length[nodes[row, size - 1], nodes[row, 0]], 1e-300)
-        before = after = 0
-        for place in range(1, size):
-            before, after = after, after + (farm.demand[nodes[row, place]] >> SHIFT)
-            if after >= centre:
-                break
-        least, opened = _ring_cost(farm, strings, row, total, before), before
-        if not farm.by_length or farm.ring_rates[-1, 0, PER_PRICED_M] != farm.ring_rates[-1, -1, PER_PRICED_M]:
-            other = _ring_cost(farm, strings, row, total, after)
-            if other < least:
-                least, opened = other, after
-        cost, opened = (least, opened) if shape == RING or least < cost else (cost, -1)
-    strings.load[row], strings.cost[row], strings.opened[row] = load, cost, opened
-
-
-@inlined
-def _note_links(farm: Farm, strings: Strings, ledger: Ledger, row: int, adding: int) -> bool:
-    """Note a row's links as removed or added. Returns False if one was never admitted."""
-    nodes, size = strings.nodes, strings.size[row]
-    links = size - 1 + (strings.opened[row] >= 0)
-    for step in range(links):
-        place = links - step if adding else step + 1  # so that a link that stays is soon found among the removed
-        turbine, parent = (
-            (nodes[row, place], nodes[row, place - 1]) if place < size else (nodes[row, size - 1], nodes[row, 0])
-        )
-        if not adding:
-            rules.remove_link(farm, ledger, turbine, parent)
-        elif farm.number[turbine, parent] == 0:
-            wish = ledger.sizes[rules.WISHED] % len(ledger.wishes)
-            ledger.wishes[wish, 0], ledger.wishes[wish, 1] = turbine, parent
-            ledger.sizes[rules.WISHED] += 1
-            return False
-        else:
-            rules.add_link(farm, ledger, turbine, parent)
-    return True
-
-
-@inlined
-def _adopt(farm: Farm, strings: Strings, row: int, draft: int) -> None:
-    strings.size[row], strings.load[row], strings.cost[row] = (
-        strings.size[draft],
-        strings.load[draft],
-        strings.cost[draft],
+def new_state(data: InstanceData, parent: Ints) -> Strings:
+    """Room for a layout, which `fill_state` then writes into it."""
+    n_rows = data.n_turbines + 1 + MOST_DRAFTS
+    width = 2 * (data.most_per_feeder + MOST_EXCESS_NODES)  # An exchange may join two rows before it sees the size.
+    size, load, first_side, row, place, replaces, loose = np.zeros((7, n_rows), dtype=np.int64)
+    return Strings(
+        parent=parent.copy(),
+        nodes=np.empty((n_rows, width), dtype=np.int64),
+        size=size,
+        load=load,
+        first_side=first_side,
+        cost=np.zeros(n_rows),
+        row=row,
+        place=place,
+        replaces=replaces,
+        loose=loose,
     )
-    for place in range(1, strings.size[row]):
-        turbine = strings.nodes[row, place] = strings.nodes[draft, place]
-        strings.row[turbine], strings.place[turbine], strings.parent[turbine] = (
-            row,
-            place,
-            strings.nodes[row, place - 1],
-        )
-    strings.opened[row] = strings.opened[draft]
-    if farm.mixed and strings.opened[row] >= 0:
-        strings.parent[strings.nodes[row, 1]] += CLOSED
-
-
-@inlined
-def _shape(farm: Farm, strings: Strings, ledger: Ledger, row: int) -> int:
-    """For the draft that replaces a row. Among mixed feeders it mostly keeps its shape, which the rules may need."""
-    if not farm.mixed:
-        return RING if farm.ring else STRING
-    drawn = below(ledger, 8)
-    return min(drawn, CHEAPER) if drawn < 4 else RING if strings.opened[row] >= 0 else STRING
-
-
-@inlined
-def _step(farm: Farm, region: Region, strings: Strings, ledger: Ledger, temperature: float) -> float:
-    """Try one move. Returns the added cost, or NaN if it is not kept."""
-    turbine = region.focus[below(ledger, len(region.focus))]
-    if region.rebuilds:
-        drafts = rebuild(farm, region, strings, ledger, turbine)
-    else:
-        target = partner(region, ledger, turbine)
-        drafts = exchange(farm, strings, ledger, turbine, target) if target >= 0 else 0
-    if not drafts:
-        return np.nan
-    cost, overload, turbines, first = 0.0, 0, 0, farm.n + 1
-    for draft in range(drafts):
-        old, new = strings.origin[draft], first + draft
-        _price(farm, strings, new, _shape(farm, strings, ledger, old))
-        cost += strings.cost[new] - strings.cost[old]
-        overload += rules.misfit(farm, strings.load[new]) - rules.misfit(farm, strings.load[old])
-        cost += rules.export_change(farm, ledger, strings.nodes[old, 0], strings.load[new] - strings.load[old])
-        turbines += rules.serve(farm, ledger, strings.nodes[old, 0], strings.load[new] - strings.load[old])
-    ledger.change[LOAD], ledger.change[TURBINES] = overload, turbines
-    budget = allowance(ledger, temperature) - cost - rules.load_penalty(farm, ledger)
-
-    allowed = budget >= -rules.link_penalty(ledger, strings.judge)
-    if allowed:
-        rules.begin_move(ledger)
-        for step in range(2 * drafts):
-            row = strings.origin[step] if step < drafts else first + 2 * drafts - 1 - step
-            allowed = allowed and _note_links(farm, strings, ledger, row, step >= drafts)
-    for new in range(first, first + (drafts if allowed and strings.judge.is_on else 0)):
-        judging.size_chain(strings.judge, strings.nodes[new], strings.size[new], strings.opened[new])
-    allowed = allowed and rules.settle_move(farm, ledger, strings.judge, budget)
-    for draft in range(drafts):
-        old, new = strings.origin[draft], first + draft
-        if allowed:
-            _adopt(farm, strings, old, new)
-        else:
-            ledger.served[strings.nodes[old, 0]] += strings.load[old] - strings.load[new]
-    return cost + strings.judge.totals[CHANGE] if allowed else np.nan
 
 
 @kernel
-def plant(farm: Farm, region: Region, strings: Strings, ledger: Ledger) -> None:
-    """Write the region's strings into rows."""
+def fill_state(data: InstanceData, region: Region, strings: Strings, tracker: RuleTracker, sizer: Sizer) -> None:
+    """Write the region's feeders into rows, price them, and count the rules that they break as a whole."""
     child = strings.place  # borrowed until the turbine gets its place
     for turbine in region.turbines:
         child[turbine] = -1
     for turbine in region.turbines:
-        if strings.parent[turbine] < farm.n:
+        if strings.parent[turbine] < data.n_turbines:
             child[strings.parent[turbine]] = turbine
+
     row = 0
-    for turbine in region.turbines:
-        if strings.parent[turbine] >= farm.n:
-            strings.nodes[row, 0], strings.size[row] = strings.parent[turbine] & NODE_MASK, 1
-            node = turbine
-            while node >= 0:
-                strings.nodes[row, strings.size[row]] = node
-                strings.size[row] += 1
-                node = child[node]
-            _price(farm, strings, row, RING if farm.ring or strings.parent[turbine] >= CLOSED else STRING)
-            _adopt(farm, strings, row, row)
-            ledger.broken[LOAD] += rules.misfit(farm, strings.load[row])
-            if strings.judge.is_on:
-                judging.size_chain(strings.judge, strings.nodes[row], strings.size[row], strings.opened[row])
-                rules.count_sized(ledger, strings.judge)
-            row += 1
+    for head in region.turbines:
+        parent = strings.parent[head]
+        if parent < data.n_turbines:
+            continue
+        strings.nodes[row, 0] = parent & NODE_MASK
+        size = 1
+        turbine = head
+        while turbine >= 0:
+            strings.nodes[row, size] = turbine
+            size += 1
+            turbine = child[turbine]
+        strings.size[row] = size
+        _price(data, strings, row, RING if data.ring or parent >= CLOSED else STRING)
+        _adopt(data, strings, row, row)
+        tracker.violation[LOAD] += load_violation(data, strings.load[row])
+        if tracker.bookings.is_on:
+            size_string(sizer, tracker.bookings, strings.nodes[row], size, strings.first_side[row])
+            rules.count_first_feeder(tracker)
+        row += 1
+
+
+def total_cost(data: InstanceData, strings: Strings) -> float:
+    """The cost of the links and bays of all rows of the layout, without surcharges."""
+    return float(strings.cost[: data.n_turbines + 1].sum())
+
+
+@inlined
+def _ring_cost(data: InstanceData, strings: Strings, row: int, total_units: int, first_side: int) -> float:
+    """The cost of a row as a ring that is open after `first_side` units.
+
+    In normal running, a link carries what lies between it and the open link. After a fault at one end of the ring, it
+    carries all that lies on that side of it.
+    """
+    nodes = strings.nodes
+    size = strings.size[row]
+    cost = 2 * data.bay_cost
+    units_before = 0
+    for place in range(1, size + 1):
+        node = nodes[row, place if place < size else 0]
+        peak_units = max(units_before, total_units - units_before)
+        cost += ring_link_cost(data, node, nodes[row, place - 1], abs(units_before - first_side), peak_units)
+        units_before += data.demand[node] >> UNITS_SHIFT
+    return cost
+
+
+@inlined
+def _price(data: InstanceData, strings: Strings, row: int, shape: int) -> None:
+    """Set a row's load, cost and open link for that shape.
+
+    Losses grow with the square of the load, so they are least if a ring is open at the mean, weighted by length, of
+    the units before each link. That `centre` mostly falls within a turbine, so the links on both its sides are tried.
+    """
+    nodes = strings.nodes
+    size = strings.size[row]
+    load = 0
+    cost = 0.0
+    total_length = 0.0
+    moment = 0.0  # the sum of each link's length times the units beyond it
+    for place in range(size - 1, 0, -1):
+        turbine = nodes[row, place]
+        parent = nodes[row, place - 1]
+        length = data.length[turbine, parent]
+        load += data.demand[turbine]
+        if shape != RING:
+            cost += link_cost(data, turbine, parent, length, load)
+        total_length += length
+        moment += length * (load >> UNITS_SHIFT)
+    strings.load[row] = load
+    strings.cost[row] = cost
+    strings.first_side[row] = NOT_A_RING
+    if shape == STRING or size < 2:
+        return
+
+    total_units = load >> UNITS_SHIFT
+    total_length += data.length[nodes[row, size - 1], nodes[row, 0]]
+    centre = total_units - moment / max(total_length, 1e-300)
+    first_side = 0
+    next_side = 0
+    for place in range(1, size):
+        first_side = next_side
+        next_side += data.demand[nodes[row, place]] >> UNITS_SHIFT
+        if next_side >= centre:
+            break
+    ring_cost = _ring_cost(data, strings, row, total_units, first_side)
+    # Unless the load changes a link's price, any open link will do.
+    if not data.by_length or data.ring_rates[-1, 0, PER_PRICED_M] != data.ring_rates[-1, -1, PER_PRICED_M]:
+        next_cost = _ring_cost(data, strings, row, total_units, next_side)
+        if next_cost < ring_cost:
+            ring_cost = next_cost
+            first_side = next_side
+    if shape == RING or ring_cost < cost:
+        strings.cost[row] = ring_cost
+        strings.first_side[row] = first_side
+
+
+@inlined
+def _count_links(strings: Strings, row: int) -> int:
+    """A row has a link for each turbine, and as a ring one more."""
+    size = strings.size[row]
+    return size - 1 if strings.first_side[row] == NOT_A_RING else size
+
+
+@inlined
+def _link_ends(strings: Strings, row: int, place: int) -> tuple[int, int]:
+    """The turbine at a place, and its parent. One place past the end, the ends of a ring's return."""
+    nodes = strings.nodes
+    if place < strings.size[row]:
+        return nodes[row, place], nodes[row, place - 1]
+    return nodes[row, place - 1], nodes[row, 0]
+
+
+@inlined
+def _note_links(data: InstanceData, strings: Strings, tracker: RuleTracker, n_drafts: int) -> bool:
+    """Note the links that the drafts remove and add. Returns False, and requests it, if one was never admitted."""
+    rules.begin_move(tracker)
+    for row in strings.replaces[:n_drafts]:
+        for place in range(1, _count_links(strings, row) + 1):
+            turbine, parent = _link_ends(strings, row, place)
+            rules.remove_link(data, tracker, turbine, parent)
+    # Backwards, since a link that stays is looked for from the end of the removed ones, and so is soon found.
+    for draft in range(n_drafts - 1, -1, -1):
+        row = draft_row(strings, draft)
+        for place in range(_count_links(strings, row), 0, -1):
+            turbine, parent = _link_ends(strings, row, place)
+            if not data.number[turbine, parent]:
+                rules.request_link(tracker, turbine, parent)
+                return False
+            rules.add_link(data, tracker, turbine, parent)
+    return True
+
+
+@inlined
+def _adopt(data: InstanceData, strings: Strings, row: int, source: int) -> None:
+    """Make the priced row `source` the layout's `row`. Both have the same substation."""
+    nodes = strings.nodes
+    strings.size[row] = strings.size[source]
+    strings.load[row] = strings.load[source]
+    strings.cost[row] = strings.cost[source]
+    strings.first_side[row] = strings.first_side[source]
+    for place in range(1, strings.size[row]):
+        turbine = nodes[source, place]
+        nodes[row, place] = turbine
+        strings.row[turbine] = row
+        strings.place[turbine] = place
+        strings.parent[turbine] = nodes[row, place - 1]
+    if data.mixed and strings.first_side[row] != NOT_A_RING:
+        strings.parent[nodes[row, 1]] += CLOSED
+
+
+@inlined
+def _draw_shape(data: InstanceData, strings: Strings, rng: Rng, row: int) -> int:
+    """The shape of the draft that replaces a row.
+
+    A mixed feeder keeps its shape half of the time, since the rules may need the dearer one. Otherwise it becomes a
+    string (1 in 8), a ring (1 in 8) or the cheaper of both.
+    """
+    if not data.mixed:
+        return RING if data.ring else STRING
+    eighth = draw(rng, 8)
+    if eighth < 4:
+        return min(eighth, CHEAPER_OF_BOTH)
+    return STRING if strings.first_side[row] == NOT_A_RING else RING
+
+
+@inlined
+def _try_move(
+    data: InstanceData, region: Region, strings: Strings, tracker: RuleTracker, sizer: Sizer, temperature: float
+) -> float:
+    """Draft, price and judge one move. Returns the cost that it added, or NaN if it was rejected."""
+    rng = tracker.rng
+    turbine = region.focus[draw(rng, len(region.focus))]
+    if region.rebuilds:
+        n_drafts = draft_rebuild(data, region, strings, tracker, turbine)
+    else:
+        target = draw_target(region, rng, turbine)
+        n_drafts = draft_exchange(data, strings, rng, turbine, target) if target >= 0 else 0
+    if not n_drafts:
+        return np.nan
+
+    cost = 0.0
+    load_change = 0
+    turbines_change = 0
+    for draft in range(n_drafts):
+        old = strings.replaces[draft]
+        new = draft_row(strings, draft)
+        _price(data, strings, new, _draw_shape(data, strings, rng, old))
+        substation = strings.nodes[old, 0]
+        added_load = strings.load[new] - strings.load[old]
+        cost += strings.cost[new] - strings.cost[old]
+        cost += rules.export_change(data, tracker.served, substation, added_load)
+        load_change += load_violation(data, strings.load[new]) - load_violation(data, strings.load[old])
+        turbines_change += rules.serve(data, tracker.served, substation, added_load)
+    tracker.change[LOAD] = load_change
+    tracker.change[TURBINES] = turbines_change
+    budget = draw_threshold(rng, temperature) - cost - rules.load_penalty(data, tracker)
+
+    is_accepted = False
+    if budget >= -rules.most_saving(tracker) and _note_links(data, strings, tracker, n_drafts):
+        if tracker.bookings.is_on:
+            for new in range(draft_row(strings, 0), draft_row(strings, n_drafts)):
+                size_string(sizer, tracker.bookings, strings.nodes[new], strings.size[new], strings.first_side[new])
+        is_accepted = rules.settle_move(data, tracker, budget)
+
+    for draft in range(n_drafts):
+        old = strings.replaces[draft]
+        new = draft_row(strings, draft)
+        if is_accepted:
+            _adopt(data, strings, old, new)
+        else:  # Take back what `serve` counted.
+            tracker.served[strings.nodes[old, 0]] += strings.load[old] - strings.load[new]
+    return cost + tracker.bookings.added_surcharge[0] if is_accepted else np.nan
 
 
 @called
-def _snapshot(farm: Farm, region: Region, strings: Strings, ledger: Ledger, parents: Ints, costs: Floats) -> None:
+def _snapshot(
+    data: InstanceData, region: Region, strings: Strings, tracker: RuleTracker, parents: Ints, costs: Floats
+) -> None:
+    """Write down a row of the `AnnealLog`. A feeder's turbines share its cost equally."""
+    booked = tracker.bookings.kept
     for place, turbine in enumerate(region.turbines):
-        parent, row = strings.parent[turbine], strings.row[turbine]
-        sound = not (rules.misfit(farm, strings.load[row]) or strings.judge.kept[turbine, STEPS])
-        sound = sound and rules.is_sound(farm, ledger, turbine, parent & NODE_MASK)
-        if strings.opened[row] >= 0 and strings.place[turbine] == strings.size[row] - 1:
-            sound = sound and rules.is_sound(farm, ledger, turbine, strings.nodes[row, 0])
-        cost = strings.cost[row] / (strings.size[row] - 1) + strings.judge.kept[turbine, SURCHARGE]
+        parent = strings.parent[turbine]
+        row = strings.row[turbine]
+        n_turbines = strings.size[row] - 1
+        is_valid = not (load_violation(data, strings.load[row]) or booked[turbine, VIOLATION])
+        is_valid = is_valid and rules.link_keeps_rules(data, tracker, turbine, parent & NODE_MASK)
+        if strings.first_side[row] != NOT_A_RING and strings.place[turbine] == n_turbines:  # It also has the return.
+            is_valid = is_valid and rules.link_keeps_rules(data, tracker, turbine, strings.nodes[row, 0])
         parents[place] = parent
-        costs[place] = cost if sound else np.inf
+        costs[place] = strings.cost[row] / n_turbines + booked[turbine, SURCHARGE] if is_valid else np.inf
 
 
-anneal = annealing(_step, _snapshot)
+anneal = annealing(_try_move, _snapshot)

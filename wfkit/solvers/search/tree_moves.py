@@ -1,233 +1,167 @@
-"""Forests, and the two kinds of move that are planned for them."""
+"""A layout of trees as annealing holds it, and the small moves for it.
+
+A move is a *plan*: a list of turbines, each with a new parent. Planning only reads the forest, and need not be careful.
+A plan that would close a loop or use a barred link is rejected when `trees` carries it out.
+"""
 
 from typing import NamedTuple
 
-import numpy as np
-
-from wfkit.kernel import called, inlined
+from wfkit.kernel import inlined
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.search.cooling import below, order
-from wfkit.solvers.search.judge import Judge
-from wfkit.solvers.search.rules import COUNT, SCANNED, SHIFT, Farm, Ledger, Region
+from wfkit.solvers.search.data import InstanceData
+from wfkit.solvers.search.draws import Rng, draw
 
-PLANNED, LOGGED = range(2)
-MOST_RUINED, MOST_OFFERED, GROUPS = 4, 6, 10  # feeders
-UNTOUCHED, LOOSE, LOOSE_TREE = -1, -2, -3
-DETERRENT = 1e3  # times a link's length
+NO_NODE = -1
+
+# The kinds of small move. A draw of 0 to 15 gives the first kind whose value it is below.
+REHANG = 4  # a subtree gets another parent
+REROOT = 8  # the same, by another of its turbines
+RELOCATE = 11  # one turbine moves without its subtree
+SWAP = 13  # two turbines trade places
+TRADE_WITH_TARGET = 14  # two subtrees trade parents: the turbine's and the target's
+TRADE_WITH_CHILD = 16  # or the turbine's and that of one of the target's children
 
 
 class Regrouping(NamedTuple):
-    """Room for a ruin and recreation. A group is a feeder to be."""
+    """Room for `tree_rebuild`. A *group* is a set of turbines that is to become a feeder.
 
-    group: Ints  # by turbine; or UNTOUCHED, or LOOSE
-    above: Ints  # by turbine
-    members: Ints  # of all groups
-    loose: Ints
-    load: Ints  # packed, by group
-    home: Ints  # by group
-    reach: Floats  # by turbine
+    Attributes:
+        group: by turbine, its group, or a negative mark.
+        above: by turbine, its parent within the group.
+        members: the turbines of all groups, and the loose ones.
+        waiting: turbines that wait to be put into a group, or into its tree.
+        load: by group, packed.
+        home: by group, its substation.
+        distance: by turbine, its shortest link to the tree that is growing.
+    """
+
+    group: Ints
+    above: Ints
+    members: Ints
+    waiting: Ints
+    load: Ints
+    home: Ints
+    distance: Floats
 
 
 class Forest(NamedTuple):
-    """A move is a plan of new parents. Trying it changes `parent` and `load`; `kept` and the children follow later."""
+    """A layout of trees. An array of one element stands for a number that kernels change.
+
+    Attributes:
+        parent: the parent array, with the move in hand.
+        load: by turbine, the packed load of its link, with the move in hand.
+        link_length: by turbine, the length of its link, with the move in hand.
+        kept_parent: the parent array without the move in hand.
+        child, sibling: by node, its first child and its parent's next, or `NO_NODE`. They follow `kept_parent`.
+        plan: by [step, turbine or new parent], the move in hand.
+        undo_log: by [entry; node, parent or load], what a node had before the move changed it. The parent is
+            `NO_NODE` if only the load changed.
+    """
 
     parent: Ints
-    kept: Ints
-    load: Ints  # packed
-    span: Floats  # the length of each turbine's link
-    child: Ints  # the first; -1 for none
+    load: Ints
+    link_length: Floats
+    kept_parent: Ints
+    child: Ints
     sibling: Ints
-    plan: Ints  # [step, (turbine, new parent)]
-    log: Ints  # [entry, (node, its parent or -2, its load)] before the change
-    sizes: Ints  # of plan and log
-    draft: Regrouping
-    judge: Judge
+    plan: Ints
+    n_planned: Ints
+    undo_log: Ints
+    n_logged: Ints
+    regrouping: Regrouping
 
 
 @inlined
 def plan_link(forest: Forest, turbine: int, parent: int) -> None:
-    forest.plan[forest.sizes[PLANNED], 0], forest.plan[forest.sizes[PLANNED], 1] = turbine, parent
-    forest.sizes[PLANNED] += 1
+    """Add a step to the plan."""
+    step = forest.n_planned[0]
+    forest.plan[step, 0] = turbine
+    forest.plan[step, 1] = parent
+    forest.n_planned[0] += 1
 
 
 @inlined
-def any_child(forest: Forest, ledger: Ledger, turbine: int) -> int:
+def draw_child(forest: Forest, rng: Rng, turbine: int) -> int:
+    """A random child of a turbine, or `NO_NODE`."""
     child = forest.child[turbine]
-    while child >= 0 and forest.sibling[child] >= 0 and below(ledger, 2):
+    while child >= 0 and forest.sibling[child] >= 0 and draw(rng, 2):
         child = forest.sibling[child]
     return child
 
 
 @inlined
-def _plan_rehang(farm: Farm, forest: Forest, turbine: int, target: int, climb: int) -> None:
-    """Cut the link `climb` steps above `turbine`, and hang what falls off on `target`, by `turbine`."""
+def _plan_reroot(forest: Forest, turbine: int, target: int, climb: int) -> None:
+    """Cut the link `climb` steps above `turbine`, and hang what falls off on `target`, by `turbine`.
+
+    The links between `turbine` and the cut stay, and are turned round.
+    """
     plan_link(forest, turbine, target)
     for _ in range(climb):
         above = forest.parent[turbine]
-        if above >= farm.n or above == target:
+        if above >= len(forest.parent) or above == target:
             break
         plan_link(forest, above, turbine)
         turbine = above
 
 
 @inlined
-def _plan_swap(forest: Forest, first: int, second: int) -> None:
-    """Two turbines trade places."""
-    for _ in range(2):
-        plan_link(forest, first, second if forest.parent[second] == first else forest.parent[second])
-        child = forest.child[first]
-        while child >= 0:
-            if child != second:
-                plan_link(forest, child, second)
-            child = forest.sibling[child]
-        first, second = second, first
+def _plan_replace(forest: Forest, turbine: int, other: int) -> None:
+    """Half of a swap: `turbine` takes the parent of `other`, and leaves its children to it."""
+    parent = forest.parent[other]
+    plan_link(forest, turbine, other if parent == turbine else parent)
+    child = forest.child[turbine]
+    while child >= 0:
+        if child != other:
+            plan_link(forest, child, other)
+        child = forest.sibling[child]
 
 
 @inlined
-def _plan_relocate(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, target: int) -> None:
-    """A turbine leaves its children behind and goes beside `target`: as a leaf, above it or below it."""
-    heir = any_child(forest, ledger, turbine)
+def _plan_relocate(forest: Forest, rng: Rng, turbine: int, target: int) -> None:
+    """A turbine leaves its children behind and goes beside `target`."""
+    # One child, the heir, takes the turbine's place. The others go to the heir or to the turbine's parent.
+    parent = forest.parent[turbine]
+    heir = draw_child(forest, rng, turbine)
+    adopter = heir if draw(rng, 2) else parent
     child = forest.child[turbine]
-    adopter = heir if below(ledger, 2) else forest.parent[turbine]
     while child >= 0:
-        plan_link(forest, child, forest.parent[turbine] if child == heir else adopter)
+        plan_link(forest, child, parent if child == heir else adopter)
         child = forest.sibling[child]
-    way = below(ledger, 3) if target < farm.n and forest.parent[target] != turbine else 0
+
+    # The turbine becomes a leaf of the target (0), or goes into the link above it (1) or into one below it (2).
+    way = 0
+    if target < len(forest.parent) and forest.parent[target] != turbine:
+        way = draw(rng, 3)
     if way == 1:
         plan_link(forest, turbine, forest.parent[target])
         plan_link(forest, target, turbine)
         return
     plan_link(forest, turbine, target)
-    child = any_child(forest, ledger, target) if way == 2 else -1
-    if child >= 0 and child != turbine:
-        plan_link(forest, child, turbine)
+    if way == 2:
+        child = draw_child(forest, rng, target)
+        if child >= 0 and child != turbine:
+            plan_link(forest, child, turbine)
 
 
 @inlined
-def plan_move(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, target: int) -> None:
-    kind = below(ledger, 16)
-    if kind < 4:
-        _plan_rehang(farm, forest, turbine, target, 0)
-    elif kind < 8 or (target >= farm.n and kind >= 11):
-        _plan_rehang(farm, forest, turbine, target, 1 + below(ledger, 1 + below(ledger, farm.most_per_feeder)))
-    elif kind < 11:
-        _plan_relocate(farm, forest, ledger, turbine, target)
-    elif kind < 13:
-        _plan_swap(forest, turbine, target)
-    else:  # two subtrees trade parents
-        other = any_child(forest, ledger, target)
-        if other < 0 or kind == 13:
-            other, target = target, forest.parent[target]
+def plan_small_move(data: InstanceData, forest: Forest, rng: Rng, turbine: int, target: int) -> None:
+    """Plan a random move that takes `turbine` to `target`. A substation cannot swap or trade, so there it reroots."""
+    kind = draw(rng, TRADE_WITH_CHILD)
+    if kind < REHANG:
+        plan_link(forest, turbine, target)
+    elif kind < REROOT or (target >= data.n_turbines and kind >= RELOCATE):
+        most_climb = 1 + draw(rng, data.most_per_feeder)  # Drawing twice favours short climbs.
+        _plan_reroot(forest, turbine, target, 1 + draw(rng, most_climb))
+    elif kind < RELOCATE:
+        _plan_relocate(forest, rng, turbine, target)
+    elif kind < SWAP:
+        _plan_replace(forest, turbine, target)
+        _plan_replace(forest, target, turbine)
+    else:
+        other = draw_child(forest, rng, target)
+        if other < 0 or kind < TRADE_WITH_TARGET:
+            other = target
+            target = forest.parent[target]
         plan_link(forest, turbine, target)
         if other != turbine:
             plan_link(forest, other, forest.parent[turbine])
-
-
-@inlined
-def _ruin(farm: Farm, forest: Forest, ledger: Ledger, turbine: int) -> None:
-    """Mark a few turbines from `turbine` up as loose, or a subtree that holds it."""
-    if below(ledger, 2):
-        for _ in range(1 + below(ledger, 4)):
-            if turbine < farm.n:
-                forest.draft.group[turbine], turbine = LOOSE, forest.parent[turbine]
-        return
-    most = 1 + below(ledger, min(farm.most_per_feeder, 12))
-    while forest.parent[turbine] < farm.n and forest.load[forest.parent[turbine]] & COUNT <= most:
-        turbine = forest.parent[turbine]
-    forest.draft.group[turbine] = LOOSE_TREE
-
-
-@inlined
-def _enrol(farm: Farm, forest: Forest, head: int, group: int, members: int) -> int:
-    """Make a group of a feeder's turbines that are not loose. Returns the new number of members."""
-    draft, place = forest.draft, members
-    draft.members[members], draft.load[group], draft.home[group] = head, 0, forest.parent[head]
-    draft.above[head], members = forest.parent[head], members + 1
-    while place < members:
-        turbine, place = draft.members[place], place + 1
-        mark, child = draft.group[turbine], forest.child[turbine]
-        draft.group[turbine] = group if mark == UNTOUCHED else LOOSE
-        draft.load[group] += farm.demand[turbine] * (mark == UNTOUCHED)
-        while child >= 0:
-            draft.members[members], members = child, members + 1
-            draft.above[child] = turbine if mark == UNTOUCHED else draft.above[turbine]
-            draft.group[child] = mark if mark == LOOSE_TREE else draft.group[child]
-            child = forest.sibling[child]
-    return members
-
-
-@inlined
-def _insert(farm: Farm, draft: Regrouping, ledger: Ledger, members: int, turbine: int, least: float) -> bool:
-    """Put a turbine below or above the member where it adds the least length, if that is under `least`."""
-    best, is_above, room = -1, False, ((farm.capacity + 1) << SHIFT) - farm.demand[turbine]
-    for place in range(members):
-        other = draft.members[place]
-        if draft.group[other] >= 0 and draft.load[draft.group[other]] < room:
-            more = farm.length[turbine, draft.above[other]] - farm.length[other, draft.above[other]]
-            added = farm.length[turbine, other] + min(0.0, more)
-            if added < least and below(ledger, 32):
-                least, best, is_above = added, other, more < 0
-    if best >= 0:
-        draft.group[turbine], draft.above[turbine] = draft.group[best], draft.above[best] if is_above else best
-        draft.above[best] = turbine if is_above else draft.above[best]
-    return best >= 0
-
-
-@inlined
-def _span(farm: Farm, forest: Forest, members: int, group: int, surcharge: float) -> None:
-    """Plan a group's shortest tree (Prim). `surcharge` is a factor on the links to its substation."""
-    draft, waiting, joined = forest.draft, 0, forest.draft.home[group]
-    for place in range(members):
-        if draft.group[draft.members[place]] == group:
-            draft.loose[waiting], waiting = draft.members[place], waiting + 1
-            draft.reach[draft.members[place]] = np.inf
-    while waiting:
-        least, nearest = np.inf, 0
-        for place in range(waiting):
-            turbine = draft.loose[place]
-            length = farm.length[turbine, joined] * surcharge * (1 + DETERRENT * farm.barred[turbine, joined])
-            if length < draft.reach[turbine]:
-                draft.reach[turbine], draft.above[turbine] = length, joined
-            if draft.reach[turbine] < least:
-                least, nearest = draft.reach[turbine], place
-        joined, waiting, surcharge = draft.loose[nearest], waiting - 1, 1.0
-        draft.loose[nearest] = draft.loose[waiting]
-        if draft.above[joined] != forest.parent[joined]:
-            plan_link(forest, joined, draft.above[joined])
-
-
-@called
-def rebuild(farm: Farm, region: Region, forest: Forest, ledger: Ledger, turbine: int) -> None:
-    """Plan a ruin and recreation round `turbine`, after which each feeder is the shortest tree on its turbines."""
-    draft, wanted, groups, members, loose = forest.draft, 2 + below(ledger, MOST_RUINED - 1), 0, 0, 0
-    for rank in range(-1, min(region.neighbours.shape[1], 24)):
-        head = node = turbine if rank < 0 else region.neighbours[turbine, rank]
-        if groups == MOST_OFFERED or not region.active[node] or draft.group[node] != UNTOUCHED:
-            continue
-        while forest.parent[head] < farm.n:
-            head = forest.parent[head]
-        if groups < wanted:
-            _ruin(farm, forest, ledger, node)
-        if groups < wanted or (forest.load[head] + farm.demand[turbine]) >> SHIFT <= farm.capacity:
-            members, groups = _enrol(farm, forest, head, groups, members), groups + 1
-    for place in range(members):
-        if draft.group[draft.members[place]] == LOOSE:
-            draft.loose[loose], loose = draft.members[place], loose + 1
-    order(farm, region, ledger, draft.loose, loose)
-    spare = farm.max_degree[draft.home[0]] - ledger.degree[draft.home[0]]  # feeders
-    for group in range(groups):
-        spare += draft.load[group] == 0
-    for place in range(loose):
-        turbine = draft.loose[place]
-        home = region.substations[turbine, 0]
-        alone = farm.length[turbine, home] if spare > 0 and groups < GROUPS else np.inf
-        if not _insert(farm, draft, ledger, members, turbine, alone):
-            groups, spare = min(groups + 1, GROUPS + 1), spare - 1
-            draft.group[turbine], draft.above[turbine] = groups - 1, home
-            draft.load[groups - 1], draft.home[groups - 1] = 0, home
-        draft.load[draft.group[turbine]] += farm.demand[turbine]
-    for group in range(groups if groups <= GROUPS else 0):
-        _span(farm, forest, members, group, 1.0 if spare > 0 else DETERRENT)
-    for place in range(members):
-        draft.group[draft.members[place]] = UNTOUCHED
-    ledger.sizes[SCANNED] += 500 + 3 * members * (loose + farm.most_per_feeder)

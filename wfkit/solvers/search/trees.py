@@ -1,223 +1,251 @@
-"""Annealing of branched layouts."""
+"""Annealing of branched layouts.
+
+A move is a plan of new parents, from `tree_moves` or `tree_rebuild`. It is priced by carrying it out: each of its
+turbines is cut off with its subtree, and then each is hung on its new parent. Only the loads on the ways from there to
+the substation change, so the work grows with the depth of a tree and not with its size.
+
+Good layouts have full feeders, so most moves overload one. Such a move gets a few *follow-ups*: second moves out of the
+feeder that it entered, which are judged together with it. That is an ejection chain of two steps.
+
+Invariant: every change of a parent or a load is logged first, so `_undo` restores the forest exactly. `kept_parent` and
+the lists of children change only when a move is accepted.
+"""
 
 import numpy as np
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_PRICED_M
-from wfkit.solvers.search import judge as judging
 from wfkit.solvers.search import rules
-from wfkit.solvers.search.cooling import allowance, annealing, below, partner
-from wfkit.solvers.search.judge import CHANGE, STEPS, SURCHARGE, Judge
-from wfkit.solvers.search.rules import LOAD, SHIFT, TURBINES, Farm, Ledger, Region
-from wfkit.solvers.search.tree_moves import (
-    GROUPS,
-    LOGGED,
-    PLANNED,
-    UNTOUCHED,
-    Forest,
-    Regrouping,
-    any_child,
-    plan_link,
-    plan_move,
-    rebuild,
-)
+from wfkit.solvers.search.cooling import annealing
+from wfkit.solvers.search.data import UNITS_SHIFT, InstanceData, Region, link_cost, load_violation
+from wfkit.solvers.search.draws import Rng, draw, draw_target, draw_threshold
+from wfkit.solvers.search.rules import LOAD, TURBINES, RuleTracker
+from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Bookings, Sizer, note, size_trees
+from wfkit.solvers.search.tree_moves import NO_NODE, Forest, Regrouping, draw_child, plan_link, plan_small_move
+from wfkit.solvers.search.tree_rebuild import MOST_GROUPS, UNTOUCHED, plan_rebuild
 
+# More follow-ups, and more slack, save more first moves and leave time for fewer.
 FOLLOW_UPS = 4
-FOLLOW_UP_STRETCH = 10.0
+FOLLOW_UP_SLACK = 10.0  # A follow-up is priced only if its added length alone passes the threshold by less than this.
 
 
-def new_forest(farm: Farm, parent: Ints, judge: Judge) -> Forest:
-    nodes, steps = len(farm.max_degree), 4 * farm.n + 16
-    group, above, members, loose, load, home = np.full((6, max(farm.n, GROUPS + 1)), UNTOUCHED)
+def new_state(data: InstanceData, parent: Ints) -> Forest:
+    """A forest with these parents, whose loads and children `fill_state` then adds."""
+    n_turbines = data.n_turbines
+    most_steps = 4 * n_turbines + 16
+    child, sibling = np.full((2, len(data.demand)), NO_NODE)
+    group, above, members, waiting, load, home = np.full((6, max(n_turbines, MOST_GROUPS + 1)), UNTOUCHED)
     return Forest(
-        parent.copy(),
-        parent.copy(),
-        np.zeros(farm.n, dtype=np.int64),
-        farm.length[np.arange(farm.n), parent],
-        np.full(nodes, -1),
-        np.full(nodes, -1),
-        np.empty((steps, 2), dtype=np.int64),
-        np.empty((2 * steps + 4096, 3), dtype=np.int64),
-        np.zeros(2, dtype=np.int64),
-        Regrouping(group, above, members, loose, load, home, np.zeros(farm.n)),
-        judge,
+        parent=parent.copy(),
+        load=np.zeros(n_turbines, dtype=np.int64),
+        link_length=data.length[np.arange(n_turbines), parent],
+        kept_parent=parent.copy(),
+        child=child,
+        sibling=sibling,
+        plan=np.empty((most_steps, 2), dtype=np.int64),
+        n_planned=np.zeros(1, dtype=np.int64),
+        undo_log=np.empty((2 * most_steps + 4096, 3), dtype=np.int64),
+        n_logged=np.zeros(1, dtype=np.int64),
+        regrouping=Regrouping(group, above, members, waiting, load, home, distance=np.zeros(n_turbines)),
     )
 
 
+@kernel
+def fill_state(data: InstanceData, region: Region, forest: Forest, tracker: RuleTracker, sizer: Sizer) -> None:
+    """Fill in the region's loads and children, and count the rules that its feeders break as a whole."""
+    for turbine in region.turbines:
+        _join_parent(forest, turbine)
+        node = turbine
+        while node < data.n_turbines:
+            forest.load[node] += data.demand[turbine]
+            node = forest.parent[node]
+    for head in region.turbines:
+        if forest.parent[head] < data.n_turbines:
+            continue
+        tracker.violation[LOAD] += load_violation(data, forest.load[head])
+        if tracker.bookings.is_on:  # A plan that changes nothing names the feeder to be sized.
+            forest.n_planned[0] = 0
+            plan_link(forest, head, forest.parent[head])
+            _size_feeders(forest, sizer, tracker.bookings)
+            rules.count_first_feeder(tracker)
+
+
 @inlined
-def _cost(farm: Farm, forest: Forest, turbine: int, parent: int) -> float:
-    return rules.link_cost(farm, turbine, parent, forest.span[turbine], forest.load[turbine])
+def _own_link_cost(data: InstanceData, forest: Forest, turbine: int, parent: int) -> float:
+    return link_cost(data, turbine, parent, forest.link_length[turbine], forest.load[turbine])
 
 
 @kernel
-def total_cost(farm: Farm, forest: Forest) -> float:
+def total_cost(data: InstanceData, forest: Forest) -> float:
+    """The cost of all links, bays and branches, without surcharges. The region must be the whole farm."""
     total = 0.0
-    for turbine in range(farm.n):
-        total += _cost(farm, forest, turbine, forest.parent[turbine])
+    for turbine, parent in enumerate(forest.parent):
+        total += _own_link_cost(data, forest, turbine, parent)
     return total
 
 
 @inlined
 def _log(forest: Forest, node: int, parent: int, load: int) -> None:
-    entry = forest.sizes[LOGGED]
-    forest.log[entry, 0], forest.log[entry, 1], forest.log[entry, 2] = node, parent, load
-    forest.sizes[LOGGED] += 1
+    entry = forest.n_logged[0]
+    forest.undo_log[entry, 0] = node
+    forest.undo_log[entry, 1] = parent
+    forest.undo_log[entry, 2] = load
+    forest.n_logged[0] += 1
 
 
 @inlined
-def _carry(farm: Farm, forest: Forest, ledger: Ledger, origin: int, node: int, load: int) -> float:
-    """Add `load` to every link from `node` up. Returns the added cost; infinite if the way leads to `origin`."""
-    cost, overload = 0.0, 0
-    while 0 <= node < farm.n:
-        if node == origin or forest.sizes[LOGGED] + len(forest.plan) >= len(forest.log):
+def _undo(data: InstanceData, forest: Forest, served: Ints, n_kept: int) -> None:
+    """Take back all but the first `n_kept` entries of the log, the last first."""
+    log = forest.undo_log
+    for entry in range(forest.n_logged[0] - 1, n_kept - 1, -1):
+        node = log[entry, 0]
+        parent = log[entry, 1]
+        load = log[entry, 2]
+        if node >= data.n_turbines:
+            served[node] = load
+            continue
+        forest.load[node] = load
+        if parent >= 0:
+            forest.parent[node] = parent
+            forest.link_length[node] = data.length[node, parent]
+    forest.n_logged[0] = n_kept
+
+
+@inlined
+def _carry(data: InstanceData, forest: Forest, tracker: RuleTracker, origin: int, node: int, load: int) -> float:
+    """Add a packed load to every link from `node` up, as far as a substation or a turbine that is cut off.
+
+    Returns the added cost. It is infinite if the way leads back to `origin`, which is a loop, or if the log is full.
+    """
+    cost = 0.0
+    load_change = 0
+    while 0 <= node < data.n_turbines:
+        if node == origin or forest.n_logged[0] + len(forest.plan) >= len(forest.undo_log):
             return np.inf
-        _log(forest, node, -2, forest.load[node])
         before = forest.load[node]
-        after = forest.load[node] = before + load
+        after = before + load
+        _log(forest, node, NO_NODE, before)
+        forest.load[node] = after
         above = forest.parent[node]
         if above >= 0:
-            span = forest.span[node]
-            cost += rules.link_cost(farm, node, above, span, after) - rules.link_cost(farm, node, above, span, before)
-        if above >= farm.n:
-            overload = rules.misfit(farm, after) - rules.misfit(farm, before)
+            length = forest.link_length[node]
+            cost += link_cost(data, node, above, length, after) - link_cost(data, node, above, length, before)
+        if above >= data.n_turbines:
+            load_change = load_violation(data, after) - load_violation(data, before)
         node = above
-    if node >= farm.n:
-        _log(forest, node, -2, ledger.served[node])
-        cost += rules.export_change(farm, ledger, node, load)
-        ledger.change[TURBINES] += rules.serve(farm, ledger, node, load)
-        ledger.change[LOAD] += overload
+    if node >= data.n_turbines:
+        _log(forest, node, NO_NODE, tracker.served[node])
+        cost += rules.export_change(data, tracker.served, node, load)
+        tracker.change[TURBINES] += rules.serve(data, tracker.served, node, load)
+        tracker.change[LOAD] += load_change
     return cost
 
 
 @inlined
-def _hang(farm: Farm, forest: Forest, ledger: Ledger, turbine: int, parent: int, sign: int) -> float:
-    """The cost of adding, or with `sign` -1 of removing, the link from `turbine` to `parent` with all it carries."""
+def _hang(data: InstanceData, forest: Forest, tracker: RuleTracker, turbine: int, parent: int, sign: int) -> float:
+    """Hang a turbine's subtree on `parent`, or with `sign` -1 cut it off. Returns the added cost."""
     load = forest.load[turbine]
-    if parent >= farm.n:
-        ledger.change[LOAD] += sign * rules.misfit(farm, load)
-    own = _cost(farm, forest, turbine, parent)
-    return sign * own + _carry(farm, forest, ledger, turbine, parent, sign * load)
+    if parent >= data.n_turbines:
+        tracker.change[LOAD] += sign * load_violation(data, load)
+    own_cost = _own_link_cost(data, forest, turbine, parent)
+    return sign * own_cost + _carry(data, forest, tracker, turbine, parent, sign * load)
 
 
 @inlined
-def _stretch(farm: Farm, region: Region, forest: Forest, first: int) -> float:
-    """How much longer the plan's steps from `first` on make the links; infinite if it is void or not allowed."""
-    stretch, changes = 0.0, False
-    for step in range(first, forest.sizes[PLANNED]):
-        turbine, parent = forest.plan[step, 0], forest.plan[step, 1]
-        if not (region.active[parent] and rules.usable(farm, turbine, parent)):
+def _added_length(data: InstanceData, region: Region, forest: Forest, first: int) -> float:
+    """The length that the plan's steps from `first` on add; infinite if they change nothing or are not allowed."""
+    added = 0.0
+    changes = False
+    for step in range(first, forest.n_planned[0]):
+        turbine = forest.plan[step, 0]
+        parent = forest.plan[step, 1]
+        if not region.active[parent] or not data.number[turbine, parent] or data.barred[turbine, parent]:
             return np.inf
-        stretch += farm.length[turbine, parent] - forest.span[turbine]
+        added += data.length[turbine, parent] - forest.link_length[turbine]
         changes |= parent != forest.parent[turbine]
-    return stretch if changes else np.inf
+    return added if changes else np.inf
 
 
 @inlined
-def _try(farm: Farm, forest: Forest, ledger: Ledger, first: int) -> float:
-    """Carry out the plan's steps from `first` on. Returns the added cost; infinite for a loop."""
+def _carry_out(data: InstanceData, forest: Forest, tracker: RuleTracker, first: int) -> float:
+    """Carry out the plan's steps from `first` on. Returns the added cost; infinite if they make no forest.
+
+    All turbines are cut off before any is hung. So a loop that is met on the way is one of the finished plan.
+    """
     cost = 0.0
-    for step in range(first, forest.sizes[PLANNED]):
+    for step in range(first, forest.n_planned[0]):
         turbine = forest.plan[step, 0]
         parent = forest.parent[turbine]
-        if parent < 0:
+        if parent < 0:  # The steps name this turbine twice.
             return np.inf
         _log(forest, turbine, parent, forest.load[turbine])
-        forest.parent[turbine] = -1
-        cost += _hang(farm, forest, ledger, turbine, parent, -1)
-    for step in range(first, forest.sizes[PLANNED]):
-        turbine, parent = forest.plan[step, 0], forest.plan[step, 1]
-        forest.parent[turbine], forest.span[turbine] = parent, farm.length[turbine, parent]
-        cost += _hang(farm, forest, ledger, turbine, parent, 1)
+        forest.parent[turbine] = NO_NODE
+        cost += _hang(data, forest, tracker, turbine, parent, -1)
+    for step in range(first, forest.n_planned[0]):
+        turbine = forest.plan[step, 0]
+        parent = forest.plan[step, 1]
+        forest.parent[turbine] = parent
+        forest.link_length[turbine] = data.length[turbine, parent]
+        cost += _hang(data, forest, tracker, turbine, parent, 1)
         if cost == np.inf:
             break
     return cost
 
 
 @inlined
-def _undo(farm: Farm, forest: Forest, ledger: Ledger, keep: int) -> None:
-    for entry in range(forest.sizes[LOGGED] - 1, keep - 1, -1):
-        node, parent, load = forest.log[entry, 0], forest.log[entry, 1], forest.log[entry, 2]
-        if node >= farm.n:
-            ledger.served[node] = load
-        else:
-            forest.load[node] = load
-            if parent >= 0:
-                forest.parent[node], forest.span[node] = parent, farm.length[node, parent]
-    forest.sizes[LOGGED] = keep
-
-
-@inlined
 def _is_last_step_for_turbine(forest: Forest, step: int) -> bool:
-    for later in range(step + 1, forest.sizes[PLANNED]):  # noqa: SIM110
+    """A follow-up may move a turbine again. Its link must then be counted once."""
+    for later in range(step + 1, forest.n_planned[0]):  # noqa: SIM110
         if forest.plan[later, 0] == forest.plan[step, 0]:
             return False
     return True
 
 
 @called
-def _size_feeders(forest: Forest) -> None:
-    """Have the judge size the feeders that the plan touches, as they are with it."""
-    judge = forest.judge
-    order = judge.noted
-    count = len(forest.parent)
-    for end in range(2 * forest.sizes[PLANNED]):
+def _size_feeders(forest: Forest, sizer: Sizer, bookings: Bookings) -> None:
+    """Size the feeders that the plan touches, as they are with it.
+
+    The plan only regroups the turbines of the feeders that it names, so they are collected from the forest without it.
+    """
+    noted = bookings.noted
+    n_noted = bookings.n_noted
+    n_turbines = len(forest.parent)
+    for end in range(2 * forest.n_planned[0]):
         head = forest.plan[end // 2, end % 2]
-        while head < count and forest.kept[head] < count:
-            head = forest.kept[head]
-        is_new = head < count
-        for place in range(1, order[0] + 1):
-            is_new &= order[place] != head
-        place = order[0] + 1
+        while head < n_turbines and forest.kept_parent[head] < n_turbines:
+            head = forest.kept_parent[head]
+        place = n_noted[0]
+        is_new = head < n_turbines
+        for turbine in noted[:place]:
+            is_new &= turbine != head
         if is_new:
-            judging.note(judge, head)
-        while place <= order[0]:
-            child = forest.child[order[place]]
+            note(bookings, head)
+        while place < n_noted[0]:  # The noted turbines are their own queue of a breadth-first walk.
+            child = forest.child[noted[place]]
             while child >= 0:
-                judging.note(judge, child)
+                note(bookings, child)
                 child = forest.sibling[child]
             place += 1
-    for last in range(1, order[0] + 1):  # by falling load, which puts parents first
-        turbine, place = order[last], last
-        while place > 1 and forest.load[order[place - 1]] < forest.load[turbine]:
-            order[place], place = order[place - 1], place - 1
-        order[place] = turbine
-    judging.size_trees(judge, forest.parent)
 
-
-@inlined
-def _accept(farm: Farm, forest: Forest, ledger: Ledger, budget: float) -> bool:
-    """Keep the tried plan if its penalties come to at most `budget`."""
-    budget -= rules.load_penalty(farm, ledger)
-    if budget < -rules.link_penalty(ledger, forest.judge):
-        return False
-    rules.begin_move(ledger)
-    for adding in range(2):
-        for step in range(forest.sizes[PLANNED]):
-            turbine = forest.plan[step, 0]
-            if not _is_last_step_for_turbine(forest, step):
-                continue
-            if adding:
-                rules.add_link(farm, ledger, turbine, forest.parent[turbine])
-            else:
-                rules.remove_link(farm, ledger, turbine, forest.kept[turbine])
-    if forest.judge.is_on:
-        _size_feeders(forest)
-    if not rules.settle_move(farm, ledger, forest.judge, budget):
-        return False
-    for step in range(forest.sizes[PLANNED]):
-        turbine = forest.plan[step, 0]
-        if forest.kept[turbine] != forest.parent[turbine]:
-            _leave_parent(forest, turbine)
-            _join_parent(forest, turbine)
-    return True
+    # An insertion sort by falling load puts each turbine after its new parent.
+    for last in range(n_noted[0]):
+        turbine = noted[last]
+        place = last
+        while place and forest.load[noted[place - 1]] < forest.load[turbine]:
+            noted[place] = noted[place - 1]
+            place -= 1
+        noted[place] = turbine
+    size_trees(sizer, bookings, forest.parent)
 
 
 @inlined
 def _leave_parent(forest: Forest, turbine: int) -> None:
-    other = forest.child[forest.kept[turbine]]
+    """Take a turbine off the list of its old parent's children."""
+    parent = forest.kept_parent[turbine]
+    other = forest.child[parent]
     if other == turbine:
-        forest.child[forest.kept[turbine]] = forest.sibling[turbine]
+        forest.child[parent] = forest.sibling[turbine]
         return
     while forest.sibling[other] != turbine:
         other = forest.sibling[other]
@@ -226,91 +254,131 @@ def _leave_parent(forest: Forest, turbine: int) -> None:
 
 @inlined
 def _join_parent(forest: Forest, turbine: int) -> None:
-    parent = forest.kept[turbine] = forest.parent[turbine]
-    forest.sibling[turbine], forest.child[parent] = forest.child[parent], turbine
+    """Make a turbine its new parent's first child."""
+    parent = forest.parent[turbine]
+    forest.kept_parent[turbine] = parent
+    forest.sibling[turbine] = forest.child[parent]
+    forest.child[parent] = turbine
 
 
 @inlined
-def _wander(farm: Farm, forest: Forest, ledger: Ledger, turbine: int) -> int:
-    """A random turbine of the same feeder."""
-    for _ in range(below(ledger, farm.most_per_feeder)):
-        if forest.kept[turbine] >= farm.n:
+def _accept(data: InstanceData, forest: Forest, tracker: RuleTracker, sizer: Sizer, budget: float) -> bool:
+    """Keep the plan that was carried out if its penalties and surcharges come to at most `budget`. Returns whether."""
+    budget -= rules.load_penalty(data, tracker)
+    if budget < -rules.most_saving(tracker):
+        return False
+    moved = forest.plan[: forest.n_planned[0], 0]
+    rules.begin_move(tracker)
+    for step, turbine in enumerate(moved):
+        if _is_last_step_for_turbine(forest, step):
+            rules.remove_link(data, tracker, turbine, forest.kept_parent[turbine])
+    for step, turbine in enumerate(moved):
+        if _is_last_step_for_turbine(forest, step):
+            rules.add_link(data, tracker, turbine, forest.parent[turbine])
+    if tracker.bookings.is_on:
+        _size_feeders(forest, sizer, tracker.bookings)
+    if not rules.settle_move(data, tracker, budget):
+        return False
+    for turbine in moved:
+        if forest.kept_parent[turbine] != forest.parent[turbine]:
+            _leave_parent(forest, turbine)
+            _join_parent(forest, turbine)
+    return True
+
+
+@inlined
+def _draw_feeder_mate(data: InstanceData, forest: Forest, rng: Rng, turbine: int) -> int:
+    """A random turbine of the same feeder: some steps up, and then some down."""
+    for _ in range(draw(rng, data.most_per_feeder)):
+        if forest.kept_parent[turbine] >= data.n_turbines:
             break
-        turbine = forest.kept[turbine]
-    for _ in range(below(ledger, 2 * farm.most_per_feeder)):
+        turbine = forest.kept_parent[turbine]
+    for _ in range(draw(rng, 2 * data.most_per_feeder)):
         if forest.child[turbine] < 0:
             break
-        turbine = any_child(forest, ledger, turbine)
+        turbine = draw_child(forest, rng, turbine)
     return turbine
 
 
 @inlined
-def _step(farm: Farm, region: Region, forest: Forest, ledger: Ledger, temperature: float) -> float:
-    """Try a move; if only its load stands in the way, try it together with moves that make room.
+def _try_move(
+    data: InstanceData, region: Region, forest: Forest, tracker: RuleTracker, sizer: Sizer, temperature: float
+) -> float:
+    """Try a move, and if its load may be what stands in the way, try it again with each of a few follow-ups.
 
-    Returns the added cost, or NaN if nothing is kept.
+    One loop serves both, so that its parts are compiled into it once.
+
+    Returns:
+        The cost that was added, or NaN if all was rejected.
     """
-    turbine = region.focus[below(ledger, len(region.focus))]
-    budget = allowance(ledger, temperature)
-    planned = logged = overload = turbines = 0
-    first_target, first_stretch, first_cost = 0, 0.0, 0.0
-    forest.sizes[LOGGED] = 0
-    for attempt in range(1 + FOLLOW_UPS):
-        if attempt:
-            turbine = _wander(farm, forest, ledger, first_target)
-        target = farm.n if region.rebuilds else partner(region, ledger, turbine)
-        forest.sizes[PLANNED] = planned
+    rng = tracker.rng
+    turbine = region.focus[draw(rng, len(region.focus))]
+    threshold = draw_threshold(rng, temperature)
+    forest.n_logged[0] = 0
+
+    # What the first move has done. Each follow-up starts from there.
+    first_steps = 0
+    first_logged = 0
+    first_load_change = 0
+    first_turbines_change = 0
+    first_target = 0
+    first_estimate = 0.0
+    first_cost = 0.0
+
+    for follow_up in range(1 + FOLLOW_UPS):
+        if follow_up:
+            turbine = _draw_feeder_mate(data, forest, rng, first_target)
+        forest.n_planned[0] = first_steps
         if region.rebuilds:
-            rebuild(farm, region, forest, ledger, turbine)
-        elif target >= 0:
-            plan_move(farm, forest, ledger, turbine, target)
-        stretch = first_stretch + _stretch(farm, region, forest, planned) * farm.rates[1, PER_PRICED_M]
+            target = data.n_turbines  # Like a move to a substation, it gets no follow-up.
+            plan_rebuild(data, region, forest, tracker, turbine)
+        else:
+            target = draw_target(region, rng, turbine)
+            if target >= 0:
+                plan_small_move(data, forest, rng, turbine, target)
+
+        # The added length at the lowest price is a quick estimate of the cost.
+        estimate = first_estimate + _added_length(data, region, forest, first_steps) * data.rates[1, PER_PRICED_M]
         cost = np.inf
-        if stretch < (budget + FOLLOW_UP_STRETCH if attempt else np.inf):
-            ledger.change[LOAD], ledger.change[TURBINES] = overload, turbines
-            cost = first_cost + _try(farm, forest, ledger, planned)
-            if cost < np.inf and _accept(farm, forest, ledger, budget - cost):
-                return cost + forest.judge.totals[CHANGE]
-        if attempt:
-            _undo(farm, forest, ledger, logged)
+        if estimate < (threshold + FOLLOW_UP_SLACK if follow_up else np.inf):
+            tracker.change[LOAD] = first_load_change
+            tracker.change[TURBINES] = first_turbines_change
+            cost = first_cost + _carry_out(data, forest, tracker, first_steps)
+            if cost < np.inf and _accept(data, forest, tracker, sizer, threshold - cost):
+                return cost + tracker.bookings.added_surcharge[0]
+        if follow_up:
+            _undo(data, forest, tracker.served, first_logged)
             continue
-        planned, logged = forest.sizes[PLANNED], forest.sizes[LOGGED]
-        overload, turbines = int(ledger.change[LOAD]), int(ledger.change[TURBINES])
-        first_target, first_stretch, first_cost = target, stretch, cost
-        if cost == np.inf or target >= farm.n or stretch > budget or (overload <= 0 and cost <= budget):
+
+        first_steps = forest.n_planned[0]
+        first_logged = forest.n_logged[0]
+        first_load_change = int(tracker.change[LOAD])
+        first_turbines_change = int(tracker.change[TURBINES])
+        first_target = target
+        first_estimate = estimate
+        first_cost = cost
+        broke_another_rule = first_load_change <= 0 and cost <= threshold
+        if cost == np.inf or target >= data.n_turbines or estimate > threshold or broke_another_rule:
             break
-    _undo(farm, forest, ledger, 0)
+    _undo(data, forest, tracker.served, 0)
     return np.nan
 
 
-@kernel
-def plant(farm: Farm, region: Region, forest: Forest, ledger: Ledger) -> None:
-    """Fill in the region's loads and children."""
-    for turbine in region.turbines:
-        _join_parent(forest, turbine)
-        node = turbine
-        while node < farm.n:
-            forest.load[node] += farm.demand[turbine]
-            node = forest.parent[node]
-    for turbine in region.turbines:
-        if forest.parent[turbine] >= farm.n:
-            ledger.broken[LOAD] += rules.misfit(farm, forest.load[turbine])
-            if forest.judge.is_on:
-                forest.sizes[PLANNED] = 0
-                plan_link(forest, turbine, forest.parent[turbine])
-                _size_feeders(forest)
-                rules.count_sized(ledger, forest.judge)
-
-
 @called
-def _snapshot(farm: Farm, region: Region, forest: Forest, ledger: Ledger, parents: Ints, costs: Floats) -> None:
+def _snapshot(
+    data: InstanceData, region: Region, forest: Forest, tracker: RuleTracker, parents: Ints, costs: Floats
+) -> None:
+    """Write down a row of the `AnnealLog`. A turbine's share of the cost is its own link."""
+    booked = tracker.bookings.kept
     for place, turbine in enumerate(region.turbines):
-        parent, load = forest.parent[turbine], forest.load[turbine]
-        fits = load >> SHIFT <= farm.capacity if parent < farm.n else not rules.misfit(farm, load)
-        sound = fits and not forest.judge.kept[turbine, STEPS] and rules.is_sound(farm, ledger, turbine, parent)
-        cost = _cost(farm, forest, turbine, parent) + forest.judge.kept[turbine, SURCHARGE]
+        parent = forest.parent[turbine]
+        load = forest.load[turbine]
+        # Only a whole feeder can be too small.
+        fits = load >> UNITS_SHIFT <= data.capacity if parent < data.n_turbines else not load_violation(data, load)
         parents[place] = parent
-        costs[place] = cost if sound else np.inf
+        costs[place] = np.inf
+        if fits and not booked[turbine, VIOLATION] and rules.link_keeps_rules(data, tracker, turbine, parent):
+            costs[place] = _own_link_cost(data, forest, turbine, parent) + booked[turbine, SURCHARGE]
 
 
-anneal = annealing(_step, _snapshot)
+anneal = annealing(_try_move, _snapshot)

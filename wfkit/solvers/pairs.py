@@ -1,0 +1,54 @@
+"""The tables over pairs of nodes that an `Instance` derives from a problem's routes."""
+
+import numpy as np
+
+from wfkit.model import Problem
+from wfkit.model.base import Bools, Floats, Ints, read_only
+
+MOST_NEAREST = 40  # turbines that are listed for each
+ROWS_AT_ONCE = 256  # so that a large farm needs no second table of all pairs
+
+
+def barred_links(problem: Problem) -> Bools:
+    """By [node, its parent], whether no layout may have that link. Clearance is left to the `LinkTable`."""
+    routes = problem.routes
+    limits = problem.limits
+    n_turbines = problem.site.n_turbines
+    barred = np.ascontiguousarray(routes.length_m > (limits.max_link_m or np.finfo(float).max))
+    if routes.weighted_m is not None:
+        barred |= np.isinf(routes.weighted_m)
+    for one, other in problem.forbidden_links:
+        barred[one, other] = barred[other, one] = True
+    np.fill_diagonal(barred, True)
+    barred[n_turbines:] = True  # A substation has no parent.
+    if limits.max_cables_per_turbine == 1:
+        barred[:, :n_turbines] = True
+    return barred
+
+
+def finite_lengths(length: Floats) -> Floats:
+    """Missing routes get twice the longest length, so that a first layout which uses one can be priced and mended.
+
+    The result is always read-only and contiguous, since numba compiles every kernel again for another kind of array.
+    """
+    if length.max(initial=0) < np.inf and length.flags.c_contiguous:
+        return read_only(length)
+    exists = np.isfinite(length)
+    longest = length[exists].max(initial=0.0) or 1.0
+    return read_only(np.where(exists, length, 2 * min(longest, 1e300)))
+
+
+def nearest_turbines(length: Floats, n_turbines: int) -> Ints:
+    """Per turbine, the nearest other turbines in order."""
+    width = min(MOST_NEAREST, n_turbines - 1)
+    nearest = np.empty((n_turbines, width), dtype=np.int64)
+    if not width:
+        return nearest
+    for first in range(0, n_turbines, ROWS_AT_ONCE):
+        rows = np.arange(first, min(first + ROWS_AT_ONCE, n_turbines))
+        block = length[rows, :n_turbines]
+        np.fill_diagonal(block[:, first:], np.inf)
+        close = np.argpartition(block, width - 1, axis=1)[:, :width]
+        order = np.lexsort((close, np.take_along_axis(block, close, axis=1)))
+        nearest[rows] = np.take_along_axis(close, order, axis=1)
+    return nearest

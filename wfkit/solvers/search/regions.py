@@ -1,0 +1,132 @@
+"""Picks the parts of a farm that are searched on their own, and the links that moves propose there.
+
+A region is always made of whole feeders. So no load outside it changes, and its cost can be reckoned alone.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.instance import Instance
+from wfkit.solvers.links import LinkTable
+from wfkit.solvers.search.data import Region
+from wfkit.solvers.search.parameters import ANNEALING, SEARCH
+
+Opened = tuple[int, ...]  # the substations that a layout may use, in rising order
+
+
+def linked_groups(ends: Ints, n_turbines: int) -> Ints:
+    """Per turbine, a number that it shares with all that the links with these `ends` join it to, substations aside.
+
+    The groups of one layout's links are its feeders. Those of two layouts' links together are the smallest sets of
+    turbines that are whole feeders in both, so each can be taken from either layout.
+    """
+    inner = ends[ends.max(axis=1) < n_turbines]
+    graph = coo_array((np.ones(len(inner)), tuple(inner.T)), (n_turbines, n_turbines))
+    return connected_components(graph, directed=False)[1]
+
+
+def feeders_near(length: Floats, feeder_of: Ints, centres: Ints, size: float, rng: np.random.Generator) -> Bools:
+    """The feeders of some turbines, and those that lie nearest to them.
+
+    Args:
+        length: by pair of nodes.
+        feeder_of: by turbine, any number that only the turbines of its feeder have.
+        centres: the turbines to begin from.
+        size: feeders are added until they have this many turbines.
+        rng: blurs the distances.
+
+    Returns:
+        Per turbine, whether it is in one of those feeders.
+    """
+    n_turbines = len(feeder_of)
+    members = np.flatnonzero(np.isin(feeder_of, feeder_of[centres]))
+    distance = length[members, :n_turbines].min(axis=0)
+    distance += SEARCH.centre_pull * length[centres, :n_turbines].min(axis=0)
+    distance *= rng.uniform(*SEARCH.distance_noise, n_turbines)
+    distance[members] = -1
+
+    # A feeder is as near as its nearest turbine.
+    in_order = feeder_of[np.argsort(distance, kind="stable")]
+    feeders = in_order[np.sort(np.unique(in_order, return_index=True)[1])]
+    last = np.searchsorted(np.bincount(feeder_of)[feeders].cumsum(), max(size, len(members)))
+    return np.isin(feeder_of, feeders[: last + 1])
+
+
+class Neighbourhoods:
+    """Each turbine's nearest turbines and substations, whose links it admits to the table.
+
+    The other end of a fixed link counts as the nearest, so that moves propose that link however long it is.
+
+    Attributes:
+        fixed_links: their ends, a row each.
+        nearest: by turbine, other turbines in order.
+    """
+
+    def __init__(self, instance: Instance, table: LinkTable) -> None:
+        self._instance = instance
+        self._table = table
+        self._substations: dict[Opened, Ints] = {}
+        self.fixed_links = np.array(instance.fixed_links, dtype=np.int64).reshape(-1, 2)
+
+        nearest = instance.nearest.copy()
+        if instance.problem.routes.trace or instance.n_turbines > ANNEALING.large_farm_turbines:
+            nearest = nearest[:, : ANNEALING.few_admitted].copy()
+        self._admit(nearest)
+        table.admit(self.fixed_links)
+        for low, high in instance.fixed_links:
+            if high < instance.n_turbines:
+                for turbine, other in ((low, high), (high, low)):
+                    row = nearest[turbine]
+                    row[:] = np.r_[other, row[row != other]][: len(row)]
+        self.nearest = nearest
+
+    def region(self, turbines: Ints, opened: Opened) -> Region:
+        """The region of these turbines, which must be whole feeders, with moves that begin at any of them."""
+        near_substations = self._nearest_substations(opened)
+        active = np.zeros(self._instance.n_nodes, dtype=np.bool_)
+        active[turbines] = True
+        active[near_substations[turbines]] = True
+        neighbours, n_neighbours = self._usable_first(self.nearest, turbines, active)
+        substations, n_substations = self._usable_first(near_substations, turbines, active)
+        return Region(
+            turbines=turbines,
+            focus=turbines,
+            active=active,
+            neighbours=neighbours,
+            n_neighbours=np.minimum(n_neighbours, ANNEALING.neighbours),
+            substations=substations,
+            n_substations=n_substations,
+        )
+
+    def _admit(self, nodes: Ints) -> None:
+        """Admit the links from each turbine to its row of `nodes`."""
+        turbines = np.repeat(np.arange(len(nodes)), nodes.shape[1])
+        self._table.admit(np.column_stack([turbines, nodes.ravel()]))
+
+    def _nearest_substations(self, opened: Opened) -> Ints:
+        """By turbine, a few of the open substations in order."""
+        if opened not in self._substations:
+            instance = self._instance
+            length = instance.length[: instance.n_turbines, opened]
+            for turbine, node in instance.fixed_links:
+                if node in opened:
+                    length[turbine, opened.index(node)] = -1
+            count = ANNEALING.substations
+            if instance.max_turbines[list(opened)].min() < instance.n_turbines:
+                count *= 2
+            nearest = np.array(opened)[np.argsort(length, axis=1, kind="stable")[:, :count]]
+            self._admit(nearest)
+            self._substations[opened] = nearest
+        return self._substations[opened]
+
+    def _usable_first(self, nodes: Ints, turbines: Ints, active: Bools) -> tuple[Ints, Ints]:
+        """The `turbines`' rows of `nodes`, with the active ones that are not barred first; and how many those are."""
+        rows = nodes[turbines]
+        usable = active[rows] & ~self._table.barred[turbines[:, None], rows]
+        ordered = np.zeros_like(nodes)
+        ordered[turbines] = np.take_along_axis(rows, np.argsort(~usable, axis=1, kind="stable"), axis=1)
+        counts = np.zeros(len(nodes), dtype=np.int64)
+        counts[turbines] = usable.sum(axis=1)
+        return ordered, counts
