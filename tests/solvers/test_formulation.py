@@ -16,7 +16,9 @@ PRINTED = {"allow_crossings": True, "clearance_m": 0}
 def scattered(n_turbines, n_substations=1, capacity=4, **limits):
     xy = np.random.default_rng(1).uniform(0, 5000, (n_turbines + n_substations, 2))
     site = Site.from_xy(xy[:n_turbines], xy[n_turbines:])
-    return Problem(site, Routes.straight(site), Tariff.price_list([capacity], [1.0]), Limits(**limits))
+    return Problem(
+        site, Routes.straight(site), Tariff.price_list([capacity], [1.0]), Limits(allow_bends=False, **limits)
+    )
 
 
 def tempted_to_cross(**limits):
