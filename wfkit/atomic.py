@@ -19,7 +19,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 LOCK = ".wfkit-lock"
 PATIENCE_S = 60
-_ENDING_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+ENDING_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 def write_text(path: Path, text: str) -> None:
@@ -184,7 +184,7 @@ def _prune(folder: Path, paths: Iterable[Path]) -> None:
 def _uninterrupted() -> Iterator[None]:
     """Ignore Ctrl-C, a request to terminate and a closed terminal, for the instant that renaming takes."""
     on_main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in _ENDING_SIGNALS if on_main}
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in ENDING_SIGNALS if on_main}
     try:
         yield
     finally:

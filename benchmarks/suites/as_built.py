@@ -21,9 +21,9 @@ def run(bench: Bench) -> None:
         cables = [{"name": "any", "capacity_turbines": int(index["turbines"][farm]), "cost_per_m": 1}]
         study = Study(folder / f"{farm}.csv", cables, limits={"allow_bends": False, "clearance_m": 0})
         file = folder / f"{farm}_cables.geojson"
-        drawn, straightened = study.check(file, as_drawn=True), study.check(file)
+        drawn, straightened = study.check(file), study.check(file, as_drawn=False)
         drawn_m, points = _measure(file, study.site)
-        errors.append(drawn.cost / (drawn_m - drawn.skipped_m) - 1)
+        errors.append((drawn.cost - drawn.added_m) / (drawn_m - drawn.skipped_m) - 1)
         lines = [shapely.LineString(path) for path in drawn.layout.paths]
         rows = {
             f'"{start}" to "{end}"': row for row, (start, end) in enumerate(drawn.layout.links[["from", "to"]].values)
@@ -37,6 +37,7 @@ def run(bench: Bench) -> None:
                 "case": farm,
                 "drawn (m)": f"{drawn_m:,.0f}",
                 "skipped (m)": f"{drawn.skipped_m:,.0f}",
+                "added (m)": f"{drawn.added_m:,.0f}",
                 "priced (m)": f"{drawn.cost:,.0f}",
                 "differs": f"{errors[-1]:+.3%}",
                 "loops": len(drawn.layout.open_links),
@@ -46,7 +47,9 @@ def run(bench: Bench) -> None:
             }
         )
     worst = max(map(abs, errors))
-    bench.target("Each is priced within 0.2 % of its drawn length", worst <= 0.002, f"{len(errors)} within {worst:.3%}")
+    bench.target(
+        "Each is priced within 0.2 % of its drawn and added length", worst <= 0.002, f"{len(errors)} within {worst:.3%}"
+    )
     bench.target("No crossing is reported that is not drawn", not invented, f"{invented} such")
 
 

@@ -23,8 +23,12 @@ def check(
     seed: Seed = 0,
     changes: Changes = None,
     as_drawn: Annotated[
-        bool, typer.Option("--as-drawn", help="Price and judge each cable along the course that the file gives it.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--as-drawn/--along-routes",
+            help="Judge each cable along its drawn course, as by default for a map, or along the study's route.",
+        ),
+    ] = None,
     tolerance_m: Annotated[
         float,
         typer.Option("--tolerance", metavar="M", help="Metres by which a line may miss a turbine or another line."),
@@ -42,6 +46,7 @@ def check(
         from wfkit.pages.report import headline
         from wfkit.pages.report_folder import check_folder, write_results
         from wfkit.solvers.attempt import SolveOptions
+        from wfkit.solvers.deadline import HeldSignals
         from wfkit.study.siting import rival
 
         inputs = given.files
@@ -50,22 +55,22 @@ def check(
             check_folder(study, out, inputs=inputs)
         # The solver begins only from a network of a shape that it could have made itself.
         start = None if given.faults and given.layout.open_links else given.layout
-        with progress_line(study) as progress:
-            best = rival(study, given.layout, SolveOptions(time_limit_s, gap, seed, progress=progress), start)
-        try:
-            if out:
-                write_results(study, best, out, (), solver_record(time_limit_s, gap, seed), inputs)
-        finally:
-            say(f"Best layout. {headline(best)}")
-            if best.exists and given.cost < float("inf"):
-                saving = given.cost - best.total_cost
-                verb = "save" if round(saving) >= 0 else "keep the rules for a further"
-                amount = f"{abs(saving):,.0f} {currency} ({abs(saving) / (given.cost or 1):.2%})"
-                if round(saving) < 0 and not given.faults:
-                    why = ", since drawn cables may stop short where the study's do not" * as_drawn
-                    say(f"It costs {amount} more{why}.")
-                else:
-                    say(f"It would {verb} {amount}.")
+        with HeldSignals():
+            with progress_line(study) as progress:
+                best = rival(study, given.layout, SolveOptions(time_limit_s, gap, seed, progress=progress), start)
+            try:
+                if out:
+                    write_results(study, best, out, (), solver_record(time_limit_s, gap, seed), inputs)
+            finally:
+                say(f"Best layout. {headline(best)}")
+                if best.exists and given.cost < float("inf"):
+                    saving = given.cost - best.total_cost
+                    verb = "save" if round(saving) >= 0 else "keep the rules for a further"
+                    amount = f"{abs(saving):,.0f} {currency} ({abs(saving) / (given.cost or 1):.2%})"
+                    if round(saving) < 0 and not given.faults:
+                        say(f"It costs {amount} more.")
+                    else:
+                        say(f"It would {verb} {amount}.")
         if out:
             say(f"Open {out / 'report.html'}")
     raise typer.Exit(FAILED if given.faults else 0)

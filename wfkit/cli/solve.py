@@ -1,7 +1,7 @@
 """`wfkit solve`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,6 +20,9 @@ from wfkit.cli.options import (
 )
 from wfkit.cli.status import NO_LAYOUT
 
+if TYPE_CHECKING:
+    from wfkit import Layout
+
 
 def solve(
     study_file: StudyFile,
@@ -33,29 +36,51 @@ def solve(
 ) -> None:
     """Find the cheapest layout and write its result files.
 
-    Ctrl-C ends the search and keeps the best layout so far.
+    Ctrl-C ends the search and saves the best layout so far. A rerun of the same problem starts from that.
     """
     study = load_study(study_file, changes)
 
     from wfkit.pages.report import headline
     from wfkit.pages.report_folder import check_folder, save_results
     from wfkit.solvers.attempt import SolveOptions
+    from wfkit.solvers.deadline import HeldSignals
     from wfkit.study.editing.draft import last_layout
+    from wfkit.study.rerun import Rerun
 
     formats = picture_formats(figures)
     check_folder(study, out, formats)
-    if start := None if changes else last_layout(study_file, study):
-        say("Starting from the workbench's layout.", err=True)
+    rerun = Rerun(study, out)
+    starts = {
+        "": study.start,
+        "the workbench's layout": None if changes else last_layout(study_file, study),
+        f"the layout in {out}": rerun.earlier,
+        f"the checkpoint in {out}": rerun.checkpoint,
+    }
+    source = min(starts, key=lambda source: rerun.aim(starts[source]))
+    if source:
+        say(f"Starting from {source}.", err=True)
     cores = SolveOptions(cores=cores).usable_cores
-    with progress_line(study) as progress:
-        layout = study.solve(time_limit_s=time_limit_s, gap=gap, seed=seed, start=start, progress=progress, cores=cores)
-    options = solver_record(time_limit_s, gap, seed) | {"cores": cores}
-    try:
-        save_results(study, layout, out, figures=formats, solver=options)
-    finally:
-        say(headline(layout), err=not layout.exists)
-        if layout.status == "feasible" or (layout.exists and layout.problem.exports):
-            say(layout.message)
+
+    with HeldSignals(), rerun.checkpointing():
+        with progress_line(study) as show:
+
+            def progress(layout: "Layout") -> None:
+                rerun.latest = layout
+                show(layout)
+
+            found = study.solve(
+                time_limit_s=time_limit_s, gap=gap, seed=seed, start=starts[source], progress=progress, cores=cores
+            )
+        layout = rerun.better_of(found)
+        if layout is not found:
+            say("This run found nothing better, so the earlier layout and its bound stand.", err=True)
+        options = solver_record(time_limit_s, gap, seed) | {"cores": cores}
+        try:
+            save_results(study, layout, out, figures=formats, solver=options)
+        finally:
+            say(headline(layout), err=not layout.exists)
+            if layout.status == "feasible" or (layout.exists and layout.problem.exports):
+                say(layout.message)
     if not layout.exists:
         raise typer.Exit(NO_LAYOUT)
     say(f"Open {out / 'report.html'}")

@@ -109,7 +109,6 @@ class Tracing:
     Attributes:
         pieces: the links that were traced.
         skipped_m: the drawn length that is part of no link.
-        short_m: the sum of the gaps that are left between links and their nodes.
     """
 
     def __init__(
@@ -128,7 +127,7 @@ class Tracing:
         self._nodes = cKDTree(site.xy)
         self._reach_m = tolerance_m * np.where(np.arange(len(site.ids)) < site.n_turbines, 1, PLATFORM_REACH)
         self._noted: dict[str, list[str]] = defaultdict(list)
-        self.skipped_m = self.short_m = 0.0
+        self.skipped_m = 0.0
         self._runs = list(self._chain(lines, self._joints(lines))) if lines else []
         for run in self._runs:
             self._meet_nodes(run)
@@ -325,11 +324,9 @@ class Tracing:
         site = self._site
         if (off_m := math.dist(point, site.xy[node])) <= self._exact_m:
             return site.xy[node]
-        if station not in run.tees:
-            self.short_m += off_m
-            if station in run.stations[[0, -1]]:
-                whose = "their turbines" if node < site.n_turbines else f'substation "{site.ids[node]}"'
-                to = f' to "{site.ids[node]}"' if node < site.n_turbines else ""
-                short = f"{self._name(run, station)}{to} ({off_m:,.0f} m)"
-                self._noted[f"Joined lines that stop short of {whose}"].append(short)
+        if station not in run.tees and station in run.stations[[0, -1]]:
+            whose = "their turbines" if node < site.n_turbines else f'substation "{site.ids[node]}"'
+            to = f' to "{site.ids[node]}"' if node < site.n_turbines else ""
+            short = f"{self._name(run, station)}{to} ({off_m:,.0f} m)"
+            self._noted[f"Joined lines that stop short of {whose}"].append(short)
         return point

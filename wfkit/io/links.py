@@ -38,7 +38,6 @@ class Links:
         courses: per link, its line in the site's plane, if the file has one.
         notes: which lines were joined, and which skipped.
         skipped_m: the drawn length that is part of no link.
-        short_m: by how much, in all, the courses stop short of their nodes.
     """
 
     where: str
@@ -46,7 +45,6 @@ class Links:
     courses: tuple[Floats | None, ...] = ()
     notes: tuple[str, ...] = ()
     skipped_m: float = 0.0
-    short_m: float = 0.0
 
     def layout(self, problem: Problem, with_courses: bool = False) -> Layout:
         """The links as a layout of that problem. A refusal names their file."""
@@ -163,11 +161,6 @@ def _mapped(layers: list[Layer], site: Site, crs: CRS | None, tolerance_m: float
             labels += [(name, loads[row], cables[row]) for _ in own]
 
     known = [(site.index(start), site.index(end)) for start, end, _, _ in rows]
-    short_m = sum(
-        float(np.hypot(*(course[[0, -1]] - site.xy[list(pair)]).T).sum())
-        for course, pair in zip(courses, known, strict=True)
-        if course is not None
-    )
     tracing = Tracing(lines, [name for name, _, _ in labels], site, tolerance_m, known)
     notes = tracing.notes
     for start, end, course, drawn_with in tracing.pieces:
@@ -178,7 +171,7 @@ def _mapped(layers: list[Layer], site: Site, crs: CRS | None, tolerance_m: float
         if len(set(cables)) > 1:
             link = f'The link "{site.ids[start]}" to "{site.ids[end]}" is drawn with the cables'
             notes.append(f"{link} {account.listing(list(dict.fromkeys(cables)))}. All of it is taken as the first.")
-    return Links("", _table(rows), tuple(courses), tuple(notes), tracing.skipped_m, short_m + tracing.short_m)
+    return Links("", _table(rows), tuple(courses), tuple(notes), tracing.skipped_m)
 
 
 def _parts(table: Table, shapes: list[BaseGeometry | None]) -> list[list[Floats]]:

@@ -1,5 +1,6 @@
 """Where the turbines and substations stand."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -54,7 +55,7 @@ class Site:
             object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
         _check_count("turbine", self.n_turbines, MAX_TURBINES)
         _check_count("substation", self.n_substations, MAX_SUBSTATIONS)
-        self._check_ids_differ()
+        self._check_ids()
 
         nodes = len(self.ids)
         self._freeze_array("xy", (nodes, 2))
@@ -140,7 +141,10 @@ class Site:
     def __repr__(self) -> str:
         return f"Site({self.n_turbines} turbines, {self.n_substations} substations)"
 
-    def _check_ids_differ(self) -> None:
+    def _check_ids(self) -> None:
+        for node in self.ids:
+            if re.search(r"[\x00-\x1f]", node):
+                raise InputError(f"The id {node!r} holds a control character. Remove it.")
         node, count = Counter(self.ids).most_common(1)[0]
         if count > 1:
             raise InputError(f'The id "{node}" is used {count} times. Give each node its own.')

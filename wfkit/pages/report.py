@@ -70,25 +70,36 @@ def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str
 
 
 def headline(layout: Layout) -> str:
-    """The cost, and what is proven about it.
+    """The cost, what is proven about it, and what it leaves out.
 
     Args:
         layout: any result.
 
     Returns:
-        One or two sentences of plain text. Without a layout, they say why there is none.
+        A few sentences of plain text. Without a layout, they say why there is none.
     """
     if not layout.exists:
         return layout.message or "No layout was found."
     currency = layout.problem.tariff.economics.currency
     cost = f"Lifetime cost {layout.total_cost:,.0f} {currency}, with {layout.length_m / 1e3:.2f} km of cable"
     if not layout.lower_bound:
-        return f"{cost} ({layout.status}; no bound is proven)."
+        return f"{cost} ({layout.status}; no bound is proven).{_left_out(layout)}"
     scope = "".join(f"for {given}, " for given in layout.scope)
     return (
         f"{cost} ({layout.status}). Proven gap {layout.gap:.4%}: {scope}no layout costs less "
-        f"than {layout.lower_bound:,.0f} {currency}."
+        f"than {layout.lower_bound:,.0f} {currency}.{_left_out(layout)}"
     )
+
+
+def _left_out(layout: Layout) -> str:
+    """A sentence, after a space, on the large parts of a lifetime cost that have no price. Empty if all have one."""
+    tariff = layout.problem.tariff
+    parts = []
+    if not tariff.economics.energy_price_per_mwh and any(cable.ampacity_a for cable in tariff.cables):
+        parts.append("the losses (no energy price is given)")
+    if not layout.cost_split["trench"]:
+        parts.append("the trench (unless the cables' prices include it)")
+    return f" The cost leaves out {' and '.join(parts)}." if parts else ""
 
 
 def feeder_table(layout: Layout) -> pd.DataFrame | None:
@@ -208,10 +219,9 @@ def _yearly_losses(layout: Layout) -> str:
             f", {100 * lost_mwh / made_mwh:.2f} % of the {made_mwh:,.0f} MWh made at a load factor of "
             f"{economics.load_factor:.3g}"
         )
-    if economics.loss_factor is None:
-        text += ". This takes the output as steady; a varying wind loses more."
-    else:
-        text += f". The loss factor is {economics.loss_factor:.3g}."
+    text += f". The loss factor is {economics.mean_square:.3g}."
+    if economics.loss_factor is None and economics.loss_exponent == 2:
+        text += " This takes the output as steady; a varying wind loses more."
     if not economics.energy_price_per_mwh:
         text += " They are not priced."
     return text

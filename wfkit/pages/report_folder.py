@@ -25,6 +25,7 @@ from wfkit.pages.pictures import FORMATS, check_formats, write_pictures
 from wfkit.pages.report import feeder_table, report_html, settings_table
 from wfkit.solvers.finish import no_layout
 from wfkit.study import Study
+from wfkit.study.rerun import supersedes
 from wfkit.study.saved import solved_study_files, summary
 from wfkit.views.costs import cost_figure
 from wfkit.views.layout import cable_styles, layout_figure
@@ -52,7 +53,8 @@ def save_results(
 ) -> list[str]:
     """Write the result files of docs/reference/results.md to `folder`.
 
-    Earlier results stay whole until the new ones are complete. If there is no new layout, they move to `previous/`.
+    Earlier results stay whole until the new ones are complete. They then move to `previous/`, unless the new layout is
+    of the same problem and no dearer.
     If `folder` cannot take them, or only by replacing a file that is not wfkit's, they are saved in a new folder, and
     an `OSError` or an `InputError` names it.
 
@@ -91,7 +93,7 @@ def write_results(
         if failure and (place / SUMMARY).exists():
             raise failure  # Part of a result does not replace a whole one.
         text = json.dumps(facts | {"files": _names(files)}, indent=2, allow_nan=False) + "\n"
-        keep_earlier = not layout.exists and (place / LINKS).exists()
+        keep_earlier = not supersedes(facts, place)
         _own_files(study, inputs).replace(place, files | {SUMMARY: text}, claimed=[LINKS], keep_earlier=keep_earlier)
 
     # Try all the files, then only the essentials, and at last put the links into the error's message.

@@ -1,4 +1,4 @@
-"""The one clock of a solve: its time limit, `stop`, Ctrl-C and the grace period."""
+"""The one clock of a solve: its time limit, `stop`, signals and the grace period."""
 
 import math
 import signal
@@ -7,8 +7,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
+from wfkit.atomic import ENDING_SIGNALS
 from wfkit.model import Termination
 
 GRACE_S = 0.5  # past the end, for a first layout
@@ -21,18 +22,53 @@ class _Clock:
     stop: threading.Event | None
     began: float
     stopped_at_s: float = math.inf
-    is_paused: bool = False
+    gives_up_after_s: float = math.inf  # A signal that comes later ends the solve at once, without a result.
 
     @property
     def now_s(self) -> float:
         return time.perf_counter() - self.began
 
 
+class HeldSignals:
+    """Within a `with` block, Ctrl-C, SIGTERM and SIGHUP only end a solve, however often they come.
+
+    A command solves and saves within one, so that it exits with its layout on disk. A signal that is ignored, as under
+    nohup, stays so.
+
+    Attributes:
+        has_heard: whether one came while no solve was running. The next solve then ends at once.
+    """
+
+    has_heard = False
+
+    def __enter__(self) -> None:
+        self._before = {number: handler for number, handler in _handlers().items() if handler is not signal.SIG_IGN}
+        _install(dict.fromkeys(self._before, self))
+
+    def __exit__(self, *_: object) -> None:
+        _install(self._before)
+
+    def __call__(self, *_: object) -> None:
+        self.has_heard = True
+
+
+def _handlers() -> dict[signal.Signals, Any]:
+    """Those of the signals that end a process. Only the main thread may change them, so any other gets none."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return {number: signal.getsignal(number) for number in ENDING_SIGNALS if is_main}
+
+
+def _install(handlers: dict[signal.Signals, Any]) -> None:
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
+
+
 class Deadline:
     """When a solve, or one of its steps, must end. The public entry makes it, and each step gets a share.
 
     A share never ends after the deadline that it is part of. So however deeply steps are nested, all end by the time
-    limit, or by `GRACE_S` later if there is no layout yet. Within a `with` block, Ctrl-C acts like `stop`.
+    limit, or by `GRACE_S` later if there is no layout yet. Within a `with` block, Ctrl-C acts like `stop`, and
+    so do the other signals that `HeldSignals` holds.
 
     Attributes:
         time_limit_s: from its beginning to its end.
@@ -46,21 +82,24 @@ class Deadline:
         self._began_s = 0.0
         self._parent: Deadline | None = None
         self._is_cancelled = False
-        self._hears_ctrl_c = False
+        self._handlers: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> Self:
-        is_main = threading.current_thread() is threading.main_thread()
-        self._hears_ctrl_c = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if self._hears_ctrl_c:
-            signal.signal(signal.SIGINT, self._on_ctrl_c)
+        self._handlers = {
+            number: handler
+            for number, handler in _handlers().items()
+            if handler is signal.default_int_handler or isinstance(handler, HeldSignals)
+        }
+        _install(dict.fromkeys(self._handlers, self._on_signal))
+        if any(getattr(handler, "has_heard", False) for handler in self._handlers.values()):
+            self.interrupt()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._hears_ctrl_c:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        _install(self._handlers)
 
-    def _on_ctrl_c(self, *_: object) -> None:
-        if self._clock.is_paused:  # Compiling would go on for up to a minute.
+    def _on_signal(self, *_: object) -> None:
+        if self._clock.now_s > self._clock.gives_up_after_s:
             raise KeyboardInterrupt
         self.interrupt()
 
@@ -78,14 +117,18 @@ class Deadline:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """The time that passes within the block does not count. It is for compiling."""
+        """The time that passes within the block does not count. It is for compiling.
+
+        That may go on for a minute, so a signal breaks it off, unless the solve has work to lose by then.
+        """
         clock = self._clock
         began = time.perf_counter()
-        clock.is_paused = True
+        if clock.now_s < GRACE_S:
+            clock.gives_up_after_s = clock.now_s + GRACE_S
         try:
             yield
         finally:
-            clock.is_paused = False
+            clock.gives_up_after_s = math.inf
             clock.began += time.perf_counter() - began
 
     def interrupt(self) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import groupby
 from textwrap import indent
 from typing import Any
@@ -27,10 +27,12 @@ class Account:
     Attributes:
         entries: for each column, row, sheet, layer, feature and key, what it was taken as or why it was skipped.
         facts: counts, spacing, ratings, capacities and wind, as sentences by subject.
+        defaults: by dotted key, each default that shapes the result.
     """
 
     entries: tuple[Entry, ...]
     facts: dict[str, str]
+    defaults: dict[str, str] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -42,8 +44,8 @@ class Account:
         return pd.DataFrame(map(asdict, self.entries), columns=list(Entry.__dataclass_fields__))
 
     def as_json(self) -> dict[str, Any]:
-        """The warnings, facts and entries, as `summary.json` holds them."""
-        return {"warnings": self.warnings, "facts": self.facts, "entries": list(map(asdict, self.entries))}
+        """The warnings, entries, facts and defaults, as `summary.json` holds them."""
+        return {"warnings": self.warnings, **asdict(self), "entries": list(map(asdict, self.entries))}
 
     def __repr__(self) -> str:
         lines = []
@@ -55,6 +57,7 @@ class Account:
                 lead = "skipped: " if entry.fate == "skipped" else ""
                 lines.append(f"  {entry.what or 'all of it'}: {lead}{text}")
         lines += ["", *(f"{subject}: {fact}" for subject, fact in self.facts.items()), ""]
+        lines += ["Defaults that shape the result:", *(f"  {key}: {text}" for key, text in self.defaults.items()), ""]
         lines.append(f"{counted(len(self.warnings), 'warning')}:" if self.warnings else "No warnings.")
         return "\n".join([*lines, *(f"- {indent(warning, '  ').lstrip()}" for warning in self.warnings)])
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.model import Layout, Routes
+from wfkit.model import Layout, Problem, Routes
 from wfkit.study.farm import Farm
 from wfkit.study.keys import declared
 
@@ -24,6 +24,14 @@ _of_routes: WeakKeyDictionary[Routes, Any] = WeakKeyDictionary()  # They are lar
 def digest(*values: Any) -> str:
     """Of problems, studies, layouts and plain values. Every field counts, so a new input needs no entry here."""
     return sha256(json.dumps(_content(values), sort_keys=True).encode()).hexdigest()[:32]
+
+
+def solved_from(study: Farm, problem: Problem) -> str:
+    """The digest of a study, with the prices and rules of `problem`, which a panel may have changed.
+
+    Where turbines are free, the tariff follows their positions, so it is left out.
+    """
+    return digest(study, problem.limits, problem.tariff if study.area is None else None)
 
 
 def _content(value: Any) -> Any:

@@ -12,24 +12,24 @@ import shapely
 from wfkit.analysis.meshes import openings
 from wfkit.io.account import Reading, listing, reading
 from wfkit.io.drawn import EXACT_M
+from wfkit.io.gis.layers import is_gis
 from wfkit.io.links import Links, read_network
 from wfkit.io.results.names import DRAWING, LINKS
 from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.find import Source
 from wfkit.model import InputError, Layout, Problem
-from wfkit.model.base import Floats
+from wfkit.model.base import Floats, Ints
 from wfkit.model.courses import as_courses, measured, rows_of
 from wfkit.model.errors import counted
+from wfkit.model.terrain import Terrain
 from wfkit.study.farm import Farm
+from wfkit.study.loose_ends import continued
 from wfkit.study.own_results import OwnLinks, links_of, results_folder, stored_positions, with_stored
 
 ROUNDING_M = 0.02  # Seven decimals of a degree are a centimetre.
 SAME_COURSE_M = 1e-6
 _OF_CABLES = ("capacity", "voltage_kv", "fault_current_ka")  # rules whose messages do not name them
-_STRAIGHTENED = (
-    "Here each link takes the study's route instead, so lengths and crossings may not be the real ones. "
-    "To judge what was drawn, add --as-drawn, or as_drawn=True."
-)
+_STRAIGHTENED = "Here each link takes the study's route instead, so lengths and crossings may not be the real ones."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,8 +41,10 @@ class Review:
         faults: the rules that it breaks.
         notes: what was joined, skipped or assumed.
         complete: False if the file names a cable that the catalogue lacks.
+        where: the name of the file.
         skipped_m: the drawn length that is part of no link.
         files: those that were read.
+        added_m: the length that is priced though not drawn, where lines stop short of their nodes.
     """
 
     layout: Layout
@@ -52,6 +54,7 @@ class Review:
     where: str = ""
     skipped_m: float = 0.0
     files: tuple[Path, ...] = ()
+    added_m: float = 0.0
 
     @property
     def cost(self) -> float:
@@ -65,8 +68,10 @@ class Review:
         return "\n".join([head, *self.notes, *([f"Breaks a rule. {fault}" for fault in self.faults] or [verdict])])
 
 
-def review_file(study: Farm, source: Source | Layout, as_drawn: bool, tolerance_m: float) -> Review:
-    """`Study.check`."""
+def review_file(study: Farm, source: Source | Layout, as_drawn: bool | None, tolerance_m: float) -> Review:
+    """`Study.check`, which explains the arguments."""
+    if as_drawn is None:
+        as_drawn = is_gis(source)
     if isinstance(source, Layout):
         source.require("check")
         own = links_of(source, study.site)
@@ -105,10 +110,25 @@ def review(links: Links, problem: Problem, as_drawn: bool = False) -> Review:
     A course that is the study's route but for rounding may touch an obstacle, where the route does not. Yet taking the
     route in its place may cross a cable that was laid a millimetre beside it. So both are tried.
     """
+    drawn_m = _length_m(links)
+    if as_drawn and links.courses:
+        links = replace(links, courses=continued(problem, _ends(links, problem), links.courses))
     found = _review(links, problem, as_drawn, SAME_COURSE_M if isinstance(links, OwnLinks) else ROUNDING_M)
     if found.faults and as_drawn:
-        return min(found, _review(links, problem, as_drawn, SAME_COURSE_M), key=lambda each: len(each.faults))
-    return found
+        found = min(found, _review(links, problem, as_drawn, SAME_COURSE_M), key=lambda each: len(each.faults))
+    added_m = _length_m(links) - drawn_m
+    if added_m >= EXACT_M:
+        found.notes.append(f"Lines that do not reach their nodes are continued there. That adds {added_m:,.0f} m.")
+    return replace(found, added_m=added_m)
+
+
+def _length_m(links: Links) -> float:
+    return sum(shapely.LineString(course).length for course in links.courses if course is not None)
+
+
+def _ends(links: Links, problem: Problem) -> Ints:
+    """Per link, the indices of its two nodes."""
+    return np.array([[problem.site.index(node) for node in links.table[side]] for side in ("from", "to")]).T
 
 
 def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Review:
@@ -136,10 +156,18 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
             f"With the best cable on every link ({changed} would change), the same links cost "
             f"{best.total_cost:,.0f} {problem.tariff.economics.currency}."
         )
-    # A course that stops short of its node was joined, with a note.
-    broken = [violation for violation in layout._violations if violation.rule != "course"]
-    faults = [f"{each.rule}: {each}" if each.rule in _OF_CABLES else str(each) for each in broken]
+    surface = problem.routes.surface
+    if surface is not None and any(_leaves(surface.terrain, course) for course in layout.courses if course is not None):
+        notes.append(
+            "A cable runs beyond the part of the DEM that was read. If the DEM reaches there, raise terrain.margin_m."
+        )
+    faults = [f"{each.rule}: {each}" if each.rule in _OF_CABLES else str(each) for each in layout._violations]
     return Review(layout, faults, notes, not unknown, links.where, links.skipped_m)
+
+
+def _leaves(terrain: Terrain, course: Floats) -> bool:
+    grid = shapely.box(terrain.x_m[0], terrain.y_m[0], terrain.x_m[-1], terrain.y_m[-1])
+    return not grid.covers(shapely.LineString(course))
 
 
 def _export_cables(links: Links, problem: Problem) -> dict[str, tuple[str, int]]:
@@ -153,11 +181,12 @@ def _as_run(
     links: Links, problem: Problem, as_drawn: bool, same_m: float, notes: list[str]
 ) -> tuple[Layout, list[str]]:
     """The network with its loops opened, and the cable that the file names for each of its links."""
-    site, table = problem.site, links.table
-    ends = np.array([[site.index(node) for node in table[side]] for side in ("from", "to")]).T
+    site = problem.site
+    ends = _ends(links, problem)
     kept = (ends.min(axis=1) < site.n_turbines) | (ends[:, 0] == ends[:, 1])
     notes += [f'Skipped the link between substations "{site.ids[a]}" and "{site.ids[b]}".' for a, b in ends[~kept]]
-    ends, table = ends[kept], table[kept]
+    ends = ends[kept]
+    table = links.table[kept]
     pairs = [(a, b) for a, b in ends.tolist()]
     for a, b in pairs:
         if a == b:
@@ -169,11 +198,14 @@ def _as_run(
     drawn = [course for course, keep in zip(links.courses, kept, strict=False) if keep]
     own = [_unless_the_route(problem, pair, course, same_m) for pair, course in zip(pairs, drawn, strict=False)]
     is_exact = isinstance(links, OwnLinks)
-    notes += [] if is_exact else _on_courses(links, own, as_drawn)
+    if not is_exact:
+        notes += _on_courses(links, own, as_drawn)
     courses = as_courses(problem, ends, own if as_drawn or is_exact else ())
     if courses and as_drawn:  # A drawn network is judged, and compared, with bends allowed.
         problem = replace(problem, limits=problem.limits.replace(allow_bends=True))
-    lengths, opened = measured(problem, ends, courses), set(np.flatnonzero(table["load"] == 0).tolist())
+    lengths = measured(problem, ends, courses)
+    opened = set(np.flatnonzero(table["load"] == 0).tolist())
+    stated_open = [{*pairs[row]} for row in opened]
     try:
         layout = Layout.from_links(problem, table, courses)
     except InputError:
@@ -181,11 +213,7 @@ def _as_run(
         layout = Layout.from_links(
             problem, table.assign(load=[row not in opened for row in range(len(pairs))]), courses
         )
-    if unstated := [
-        pair
-        for pair in layout.open_links
-        if not any({*pairs[row]} == {*pair} for row in np.flatnonzero(table["load"] == 0))
-    ]:
+    if unstated := [pair for pair in layout.open_links if {*pair} not in stated_open]:
         names = ", ".join(f'"{site.ids[a]}" to "{site.ids[b]}"' for a, b in unstated)
         notes.append(f"The file does not say where its loops are open. Taken as open, to cost least: {names}.")
     return layout, list(table["cable"].iloc[rows_of(layout.ends, pairs, opened, lengths[1])])
@@ -197,7 +225,8 @@ def _unless_the_route(problem: Problem, pair: tuple[int, int], course: Floats | 
         return None
     if not np.isfinite(problem.routes.length_m[pair]):
         return course
-    drawn, route = shapely.LineString(course), shapely.LineString(problem.routes.path(*pair))
+    drawn = shapely.LineString(course)
+    route = shapely.LineString(problem.routes.path(*pair))
     is_close = drawn.hausdorff_distance(route) < same_m
     has_same_length = abs(drawn.length - route.length) < 10 * same_m
     return None if is_close and has_same_length else course
@@ -206,8 +235,6 @@ def _unless_the_route(problem: Problem, pair: tuple[int, int], course: Floats | 
 def _on_courses(links: Links, own: list[Floats | None], as_drawn: bool) -> Iterator[str]:
     if as_drawn and not links.courses:
         yield "The file draws no courses, so each link takes the study's route."
-    elif as_drawn and links.short_m >= 1:
-        yield f"Only what is drawn is priced. Reaching the nodes would take up to {links.short_m:,.0f} m more."
     elif not as_drawn:
         lines = [shapely.LineString(course) for course in own if course is not None]
         if bent := sum(len(line.simplify(EXACT_M).coords) > 2 for line in lines):

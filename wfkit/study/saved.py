@@ -26,6 +26,7 @@ from wfkit.model import InputError, Layout, Site, Status
 from wfkit.model.courses import listed
 from wfkit.model.terrain import Terrain
 from wfkit.names import VERSION
+from wfkit.study.digest import solved_from
 from wfkit.study.own_results import with_stored
 from wfkit.study.record import Record, finite_or_none, verdict_of
 from wfkit.study.siting import yields
@@ -39,6 +40,7 @@ def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str
         numbers["length_m"] = math.inf
     return {
         "format": 2,
+        "digest": solved_from(study, layout.problem),
         **verdict_of(layout),
         **{name: finite_or_none(value) for name, value in numbers.items()},
         **({"bent_links": sum(course is not None for course in layout.courses)} if layout.courses else {}),

@@ -20,6 +20,7 @@ from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, facts, of_keys
 from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
+from wfkit.study.defaults import defaults_in_force
 from wfkit.study.farm import Farm, _Origin, _Part
 from wfkit.study.first_guess import FIRST_GUESS, open_ground
 from wfkit.study.inputs import Inputs, array_cables, export_cables
@@ -104,7 +105,8 @@ class Study(Farm):
     def account(self) -> Account:
         """What was taken for what, what was skipped and why, and what is in doubt."""
         read = (entry for each in self._readings() for entry in each.entries)
-        return Account((*of_keys(self, self._values, self._origin.file), *read, *self._doubts), dict(facts(self)))
+        entries = (*of_keys(self, self._values, self._origin.file), *read, *self._doubts)
+        return Account(entries, dict(facts(self)), defaults_in_force(self))
 
     @property
     def start(self) -> Layout | None:
@@ -142,13 +144,17 @@ class Study(Farm):
         )
         return siting.solve(self, options, start or self.start, is_guessed)
 
-    def check(self, layout: Any, *, as_drawn: bool = False, tolerance_m: float = TOLERANCE_M) -> Review:
+    def check(self, layout: Any, *, as_drawn: bool | None = None, tolerance_m: float = TOLERANCE_M) -> Review:
         """Price a network of any shape and list the rules that it breaks, as `wfkit check` does.
 
         Args:
             layout: a file of links or lines, a table, a folder of results, or a `Layout` of the same site.
-            as_drawn: whether each link takes the course that was drawn, and not the study's route.
+            as_drawn: whether each link takes the course that was drawn, and not the study's route. By default the
+                lines of a map do, and wfkit's own results keep their bends.
             tolerance_m: by how much a line may miss a turbine or another line. For a substation, five times that.
+
+        Returns:
+            The network as a layout, with its cost, the rules that it breaks, and notes on how it was read.
         """
         return review_file(self, layout, as_drawn, tolerance_m)
 

@@ -87,7 +87,8 @@ class _BentSolve:
             return found
         is_hard = found.termination != Termination.PROVEN and self._options.max_iterations is None
         self._improve_regions(FIRST_REGIONS_SHARE, most=FIRST_REGIONS)
-        if not self._is_overdue() and search.best.total_cost > self._bound * (1 + 1e-9):
+        is_settled = self._is_proven and not search.best.courses  # Solving without bends would only prove it again.
+        if not (is_settled or self._is_overdue()) and search.best.total_cost > self._bound * (1 + 1e-9):
             self._solve_unbent(search.best if is_hard and search.best.exists else start, is_hard)
 
         links = found.best
