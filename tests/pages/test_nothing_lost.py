@@ -105,7 +105,7 @@ def test_a_new_solve_removes_its_stale_files_and_no_others(cli):
     assert Path("r/layout.kml").exists()
     assert cli("solve", "study.yaml", "--out", "r")[0] == 0
     assert {path.read_text() for path in yours} == {"mine"}
-    assert not Path("r/layout.kml").exists() and not Path("r/previous").exists()
+    assert not Path("r/layout.kml").exists() and Path("r/previous/layout.kml").exists()
 
 
 def test_results_of_the_release_make_way_whole(cli):

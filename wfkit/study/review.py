@@ -70,16 +70,17 @@ class Review:
 
 def review_file(study: Farm, source: Source | Layout, as_drawn: bool | None, tolerance_m: float) -> Review:
     """`Study.check`, which explains the arguments."""
+    is_folder = isinstance(source, str | Path) and Path(source).is_dir()
     if as_drawn is None:
-        as_drawn = is_gis(source)
+        as_drawn = not is_folder and is_gis(source)
     if isinstance(source, Layout):
         source.require("check")
         own = links_of(source, study.site)
         return review(replace(own, courses=tuple(source.paths)) if as_drawn else own, problem_of(study, own), as_drawn)
 
     folder = results_folder(source)
-    if isinstance(source, str | Path) and Path(source).is_dir():
-        source = Path(source, DRAWING if as_drawn else LINKS)
+    if is_folder:
+        source = Path(str(source), DRAWING if as_drawn else LINKS)
     notes = []
     xy = stored_positions(folder, study.site) if folder and study.settings.siting.moves else None
     if xy is not None:
