@@ -134,7 +134,11 @@ class Site:
             raise InputError(f"The site has no positions, so {consequence}. Give coordinates.")
 
     def describe(self, index: int) -> str:
-        """The node with this index as messages name it, such as `turbine "T7"`."""
+        """A node as messages name it, such as `turbine "T7"`.
+
+        Args:
+            index: its place in `ids`.
+        """
         kind = "turbine" if index < self.n_turbines else "substation"
         return f'{kind} "{self.ids[index]}"'
 
