@@ -7,11 +7,11 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 from winds import ROSE, TURBINE
 
-from wfkit import Economics, InputError, Limits, Tariff, check
+from wfkit import Economics, InputError, Limits, Tariff, Termination, check
 from wfkit.routing import around_obstacles
 from wfkit.siting import place_turbines
 from wfkit.siting.turbines.area import outline_of, pull_inside
-from wfkit.siting.turbines.descent import Rules, Wires, objective
+from wfkit.siting.turbines.descent import Segments, Springs, objective
 from wfkit.siting.turbines.field import farm_power, field_of, gains
 from wfkit.wind import Gaussian, Jensen, Shear, TurbineCurves, Winds, farm_energy
 
@@ -24,7 +24,8 @@ place = partial(place_turbines, max_iterations=60)
 
 
 def two_levels(wake):
-    heights_m, shear = np.array([70.0, 110.0]), Shear(height_m=80, exponent=0.2)
+    heights_m = np.array([70.0, 110.0])
+    shear = Shear(height_m=80, exponent=0.2)
     xy = np.random.default_rng(1).uniform(0, 12, (9, 2))
     return field_of(IDEAL, WINDS, wake, heights_m, shear.speedup(heights_m)), xy, heights_m, shear
 
@@ -38,7 +39,8 @@ def power(field, xy, level):
 def test_at_a_constant_thrust_the_search_has_the_full_models_power(wake):
     field, xy, heights_m, shear = two_levels(wake)
     full = farm_energy(80 * xy, IDEAL, WINDS, wake, hub_height_m=heights_m[LEVEL], shear=shear)
-    total, (without, squares) = power(field, xy, LEVEL)[0], power(field, xy[1:], LEVEL[1:])
+    total, _ = power(field, xy, LEVEL)
+    without, squares = power(field, xy[1:], LEVEL[1:])
     assert full.efficiency < 0.97
     assert total * full.lone_kw[:2].mean() == pytest.approx(full.total_power_kw, rel=2e-5)
     assert gains(field, xy[1:], LEVEL[1:], squares, xy[:1], 0)[0] == pytest.approx(total - without)
@@ -48,11 +50,12 @@ def test_at_a_constant_thrust_the_search_has_the_full_models_power(wake):
 @pytest.mark.parametrize("widening", [1.0, 2.0])
 def test_the_gradient_matches_finite_differences(wake, widening):
     field, xy, _, _ = two_levels(wake)
-    field, rules = field._replace(widening=widening), Rules(outline_of(shapely.Point(6, 6).buffer(5, 2)), 3.0, 0.01)
-    wires = Wires(np.array([[0, 1], [1, 9], [4, 9]]), np.array([0.01, 0.02, 0.01]), np.array([[3.0, 3.0]]), 0.7)
+    field = field._replace(widening=widening)
+    rules = Springs(outline_of(shapely.Point(6, 6).buffer(5, 2)), 3.0, 0.01)
+    cables = Segments(np.array([[0, 1], [1, 9], [4, 9]]), np.array([0.01, 0.02, 0.01]), np.array([[3.0, 3.0]]), 0.7)
     gradient = np.empty_like(xy)
-    objective(field, rules, wires, xy, LEVEL, gradient)
-    value = partial(objective, field, rules, wires, level=LEVEL, gradient=np.empty_like(xy))
+    objective(field, rules, cables, xy, LEVEL, gradient)
+    value = partial(objective, field, rules, cables, level=LEVEL, gradient=np.empty_like(xy))
     slopes = [(value(xy + step) - value(xy - step)) / 2e-7 for step in 1e-7 * np.eye(18).reshape(18, 9, 2)]
     assert gradient.ravel() == pytest.approx(slopes, abs=1e-6)
 
@@ -67,7 +70,7 @@ def test_points_are_pulled_to_the_nearest_edge_of_any_part_or_hole():
 def test_it_keeps_the_rules_and_repeats_on_any_number_of_cores():
     area = shapely.transform(ISLANDS, lambda xy: xy + (4e5, 6e6))
     first, second = (place(area, TURBINE, ROSE, Gaussian(), count=9, spacing_m=380, cores=cores) for cores in (1, 2))
-    assert np.array_equal(first.xy, second.xy) and first.message == ""
+    assert np.array_equal(first.xy, second.xy) and first.termination is Termination.EXHAUSTED
     assert shapely.intersects_xy(area, *first.xy.T).all() and pdist(first.xy).min() >= 380
     assert first.energy.annual_mwh == farm_energy(first.xy, TURBINE, ROSE, Gaussian()).annual_mwh
     again = place(area, TURBINE, ROSE, Gaussian(), count=9, spacing_m=380, start=first.xy, max_iterations=1, seed=3)
@@ -91,14 +94,16 @@ def test_turbines_that_only_just_fit_are_placed_and_more_are_refused():
 
 
 def test_after_a_stop_there_is_still_a_placement():
-    (stop := threading.Event()).set()
+    stop = threading.Event()
+    stop.set()
     found = place_turbines(SQUARE, IDEAL, WINDS, count=6, spacing_m=200, stop=stop)
-    assert found.message == "Interrupted." and pdist(found.xy).min() >= 200
+    assert found.termination is Termination.INTERRUPTED and pdist(found.xy).min() >= 200
 
 
 @pytest.mark.parametrize("topology", ["branched", "ring"])
 def test_dear_cables_draw_the_turbines_together_and_cheap_ones_do_not(topology):
-    area, pond = shapely.box(0, 0, 2500, 2500), shapely.Point(700, 700).buffer(150, 2)
+    area = shapely.box(0, 0, 2500, 2500)
+    pond = shapely.Point(700, 700).buffer(150, 2)
     tariff = Tariff(Tariff.price_list([4], [300]).cables, economics=Economics(link_cost=2e4, slack=0.02))
     cables = {"tariff": tariff, "substations": [(300, 300)], "limits": Limits(topology=topology)}
     cables["router"] = partial(around_obstacles, obstacles=pond)

@@ -11,8 +11,9 @@ from random_farms import random_problem, seeds
 from wfkit.model import InputError, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.checker.rules import check
 from wfkit.model.export import Export
+from wfkit.siting import Effort, cheapest_sites, design_jointly
 from wfkit.siting.substations.export import with_exports
-from wfkit.siting.turbines.cables import Effort, cheapest_sites, design_jointly, on_sites
+from wfkit.siting.turbines.cables import on_sites
 from wfkit.wind import TurbineCurves, WindRose, Winds, farm_energy
 
 CUBE = TurbineCurves.cube_law(1.0, thrust=0.8, rotor_diameter_m=150)

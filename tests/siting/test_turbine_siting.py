@@ -8,9 +8,8 @@ import pytest
 import shapely
 from scipy.spatial.distance import pdist
 
-from wfkit.model import InputError
-from wfkit.siting.turbines.candidates import allowed_candidates, grid_candidates
-from wfkit.siting.turbines.choice import mosetti_cost, site_turbines
+from wfkit import InputError
+from wfkit.siting import allowed_candidates, grid_candidates, mosetti_cost, site_turbines
 from wfkit.siting.turbines.wakes import STEP_DEG, power_gain_kw, wake_table
 from wfkit.wind import Jensen, TurbineCurves, WindRose, Winds, farm_energy
 
@@ -30,7 +29,7 @@ def test_turbines_stay_inside_an_l_and_outside_obstacles():
     points = shapely.points(siting.xy)
     assert len(points) == 12 and pdist(siting.xy).min() >= 400
     assert shapely.within(points, boundary.buffer(-99)).all() and shapely.distance(points, pond).min() >= 100
-    assert siting.power_bound_kw is None
+    assert siting.power_bound_kw is None and siting.gap == 1
     listed = allowed_candidates([(2000, 2000), (300, 500), (2000, 500)], boundary, pond)
     assert listed.tolist() == [[2000, 500]]
 
@@ -69,6 +68,7 @@ def test_the_bound_is_tight_on_a_grid_in_line_with_the_wind_and_holds_for_a_poor
     best = site_turbines(SQUARE, CUBE, NORTH, count=18)
     assert best.energy.efficiency < 0.9
     assert best.energy.total_power_kw == pytest.approx(best.power_bound_kw, 1e-5)
+    assert 0 <= best.gap < 1e-5
     hurried = site_turbines(SQUARE, CUBE, NORTH, count=18, start=best.chosen, moves=10**12, time_limit_s=0.01)
     assert hurried.energy.total_power_kw >= best.energy.total_power_kw
 

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from wfkit.siting.substations.search import place_substations
     from wfkit.siting.turbines.cables import Effort, cheapest_sites, design_jointly
     from wfkit.siting.turbines.candidates import allowed_candidates, grid_candidates
-    from wfkit.siting.turbines.choice import mosetti_cost, site_turbines
+    from wfkit.siting.turbines.choice import site_turbines
     from wfkit.siting.turbines.placement import place_turbines
+    from wfkit.siting.turbines.result import mosetti_cost
 
 flat(__name__)

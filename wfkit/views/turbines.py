@@ -7,14 +7,13 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from wfkit.model import Layout, Problem
-from wfkit.siting.turbines.cables import FarmDesign
-from wfkit.siting.turbines.choice import Siting
+from wfkit.siting.turbines.result import Placement
 from wfkit.views.layout import layout_figure
 from wfkit.views.theme import COLOURS, GREY, new_figure
 from wfkit.views.wakes import energy_figure
 
 
-def siting_figure(candidates_xy: ArrayLike, siting: Siting, title: str = "") -> go.Figure:
+def siting_figure(candidates_xy: ArrayLike, siting: Placement, title: str = "") -> go.Figure:
     """The chosen turbines, coloured by their energy, over all candidates."""
     return _over_candidates(energy_figure(siting.energy, title), candidates_xy)
 
@@ -24,7 +23,7 @@ def sites_figure(problem: Problem, layout: Layout, title: str = "") -> go.Figure
     return _over_candidates(layout_figure(layout, title), problem.site.xy[: problem.site.n_turbines])
 
 
-def gain_figure(designs: Mapping[float, FarmDesign], title: str = "") -> go.Figure:
+def gain_figure(designs: Mapping[float, Placement], title: str = "") -> go.Figure:
     """The saving over turbines-then-cables against a factor on the cable prices, and the most that it could be."""
     figure = new_figure(title, "Factor on the cable prices", "Saving in cost of energy (%)")
     factors, gains = list(designs), np.array([design.gain for design in designs.values()])

@@ -18,7 +18,6 @@ from wfkit.solvers.driver import solve_cables
 from wfkit.solvers.finish import cut_short, finish
 
 MAX_POINTS = 10_000
-SURVEYED_AT_ONCE = 100
 
 
 def cost_map(
@@ -47,7 +46,7 @@ def cost_map(
         substation: the id of the one that moves; by default the first.
         boundary, obstacles, router, export, clearance_m, setback_m: as in `place_substations`.
         points: about how many positions to try.
-        time_limit_s, stop: for the whole map. Positions that are not reached by then are left out.
+        time_limit_s, stop: for the whole map, with its routing. Positions that are not reached by then are left out.
         gap, max_iterations, seed: as in `solve`, for each position.
 
     Returns:
@@ -68,21 +67,21 @@ def cost_map(
 
     lattice, _ = ground.lattice(points)
     lattice = lattice[(cdist(lattice, others) >= clearance_m).all(axis=1)]
-    batches = (lattice[first : first + SURVEYED_AT_ONCE] for first in range(0, len(lattice), SURVEYED_AT_ONCE))
-    places = [xy for batch in batches for xy in ground.survey(batch).xy]
-
     rows: list[tuple[float, ...]] = []
     solved: list[Layout] = []
     with Deadline(time_limit_s, stop) as deadline:
-        for xy in places:
+        for number, xy in enumerate(lattice):
             if rows and deadline.is_spent():
                 break
+            if not len(ground.survey(xy[None]).xy):  # No cable can serve this position.
+                continue
             case = ground.problem_at(np.insert(others, moving, xy, axis=0))
             start = solved[cdist([xy], np.array(rows)[:, :2]).argmin()] if rows else None
-            attempt = solve_cables(case, options, deadline.share(1 / (len(places) - len(rows))), start)
+            attempt = solve_cables(case, options, deadline.share(1 / (len(lattice) - number)), start)
             deadline.note(attempt.termination)
             layout = finish(attempt, gap, deadline)
             solved.append(replace(layout, problem=problem, cables=()))  # Keeps the links, and lets the routes go.
+            # A substation that is left idle is shown with the export cable of an even share.
             load = layout.substation_loads[moving] or problem.units.sum() // problem.most_substations
             rows.append((*xy, layout.total_cost, layout.lower_bound, case.export_cost_at(load)[moving]))
     table = pd.DataFrame(rows, columns=["x", "y", "total_cost", "lower_bound", "export_cost"])

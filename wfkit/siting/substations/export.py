@@ -9,17 +9,19 @@ from scipy.spatial.distance import cdist
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.model import InputError, Layout, Problem, Routes, Site
 from wfkit.model.base import Floats, Ints
+from wfkit.model.courses import Courses
 from wfkit.model.export import Export, ExportLink
 from wfkit.model.gradient import runs
 
-Router = Callable[[Site], Routes]
+Router = Callable[[Site], Routes]  # Such as `Routes.straight`, or `around_obstacles` with its zones.
 
 GRID_POINT = "grid point"
 
 
 def moved_site(site: Site, xy: Floats) -> Site:
-    """The same nodes elsewhere. Their heights are interpolated from the old ones."""
-    z, lonlat = site.z, site.lonlat
+    """The same nodes at `xy`, in metres. The heights of those that have moved are interpolated from the old ones."""
+    z = site.z
+    lonlat = site.lonlat
     moved = (xy != site.xy).any(axis=1)
     if z is not None:
         z = np.where(moved, heights(site.xy, z, xy), z)
@@ -29,8 +31,14 @@ def moved_site(site: Site, xy: Floats) -> Site:
 
 
 def with_points(site: Site, turbines: Ints, xy: Floats, names: tuple[str, ...]) -> Site:
-    """A site to route on: some of the turbines, and those points as its substations."""
-    z = None if site.z is None else np.r_[site.z[turbines], heights(site.xy, site.z, xy)]
+    """A site to route on, which has some of the turbines, and other points as its substations.
+
+    Args:
+        site: gives the turbines, the plane and the heights.
+        turbines: the indices of those to keep.
+        xy, names: of the points.
+    """
+    z = None if site.z is None else np.append(site.z[turbines], heights(site.xy, site.z, xy))
     lonlat = None
     if site.lonlat is not None and site.crs is not None:
         lonlat = np.vstack([site.lonlat[turbines], transform(xy, site.crs, WGS84)])
@@ -39,11 +47,20 @@ def with_points(site: Site, turbines: Ints, xy: Floats, names: tuple[str, ...]) 
 
 
 def with_exports(problem: Problem, export: Export, router: Router) -> Problem:
-    """The problem with a route from each substation to the grid point."""
+    """The problem with an export cable from each substation to the grid point.
+
+    Args:
+        problem: any export cables that it has are replaced.
+        export: the grid point, and the cable's prices.
+        router: finds the routes.
+
+    Raises:
+        InputError: if a substation has no route to the grid point.
+    """
     site = problem.site
     points = np.vstack([site.xy[site.n_turbines :], export.grid_xy])
     routes = router(with_points(site, np.arange(1), points, (*site.substations, GRID_POINT)))  # A site needs a turbine.
-    grid = len(points)
+    grid = len(points)  # The last node, after that turbine and the substations.
     links = []
     for node in range(1, grid):
         length_m = float(routes.length_m[node, grid])
@@ -58,18 +75,27 @@ def with_exports(problem: Problem, export: Export, router: Router) -> Problem:
 
 def relaid(layout: Layout, problem: Problem) -> Layout:
     """The same links in another problem of the same nodes. A bend round a node moves with it."""
-    courses = layout.courses if problem.limits.allow_bends else ()
-    if courses:
+    courses: Courses = ()
+    if layout.courses and problem.limits.allow_bends:
         shift = np.vstack([problem.site.xy - layout.problem.site.xy, (0, 0)])  # The last row is for `HELD`.
-        pairs = zip(courses, runs(layout), strict=False)
+        pairs = zip(layout.courses, runs(layout), strict=False)  # The runs end with the export cables.
         courses = tuple(None if course is None else run.points + shift[run.nodes] for course, run in pairs)
     return Layout(problem, layout.parent, layout.open_links, courses=courses)
 
 
 def heights(known_xy: Floats, known_z: Floats, xy: Floats) -> Floats:
-    """The plane that best fits the known heights, plus their departures from it by inverse squared distance."""
-    centre, mean_z = known_xy.mean(axis=0), known_z.mean()
-    grade = np.linalg.lstsq(known_xy - centre, known_z - mean_z, rcond=1e-3)[0]
+    """Interpolate heights: the plane that best fits the known ones, plus their departures from it.
+
+    The departures are weighted by inverse squared distance, so at a known point the result is its own height.
+
+    Args:
+        known_xy, known_z: the points whose heights are known, in metres.
+        xy: the points whose heights are wanted.
+    """
+    centre = known_xy.mean(axis=0)
+    mean_z = known_z.mean()
+    known_offsets = known_xy - centre
+    grade = np.linalg.lstsq(known_offsets, known_z - mean_z, rcond=1e-3)[0]  # Points in a row give no grade across it.
     weights = 1 / np.maximum(cdist(xy, known_xy, "sqeuclidean"), 1e-12)
-    departures = known_z - mean_z - (known_xy - centre) @ grade
+    departures = known_z - mean_z - known_offsets @ grade
     return mean_z + (xy - centre) @ grade + weights @ departures / weights.sum(axis=1)

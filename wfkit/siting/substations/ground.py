@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from wfkit.model import InputError, Problem, Site
+from wfkit.model import InputError, Problem
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.errors import require_at_least
 from wfkit.model.export import Export
@@ -18,13 +18,14 @@ from wfkit.routing.obstacles import around_obstacles, hull_of_routes
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.substations.export import GRID_POINT, Router, with_exports, with_points
 
-APART_M = 1.0
+APART_M = 1.0  # Positions that are nearer than this count as the same.
 
 
 class Survey(NamedTuple):
     """Positions that a substation could take.
 
     Attributes:
+        xy: in metres.
         priced_m: the priced lengths among some turbines and, after them, these positions.
         export_length_m, export_priced_m: of each one's route to the grid point, if there is an export cable.
     """
@@ -36,7 +37,12 @@ class Survey(NamedTuple):
 
 
 class SubstationGround:
-    """The positions open to a problem's substations, and their routes."""
+    """The positions open to a problem's substations, and their routes. The arguments are those of `place_substations`.
+
+    Attributes:
+        problem: without its export cables, which are routed again for each position.
+        export: the one given, or else the problem's own.
+    """
 
     def __init__(
         self,
@@ -57,7 +63,8 @@ class SubstationGround:
                 "The problem's routes bend, and a moved substation needs new ones. Give its boundary and obstacles, "
                 "or a router."
             )
-        self.problem, self.clearance_m = replace(problem, exports=()), clearance_m
+        self.problem = replace(problem, exports=())
+        self.clearance_m = clearance_m
         self.export = export = export or next((link.export for link in problem.exports), None)
         self._router = router or partial(around_obstacles, boundary=boundary, obstacles=obstacles)
         self._turbines = cKDTree(site.xy[: site.n_turbines])
@@ -72,7 +79,9 @@ class SubstationGround:
     def allows(self, xy: Floats) -> Bools:
         """Whether each position is in the area, and clear of the turbines and the grid point."""
         allowed = shapely.intersects_xy(self._area, *xy.T) & (self._turbines.query(xy)[0] >= self.clearance_m - 1e-9)
-        return allowed if self.export is None else allowed & (np.hypot(*(xy - self.export.grid_xy).T) >= APART_M)
+        if self.export is not None:
+            allowed &= np.hypot(*(xy - self.export.grid_xy).T) >= APART_M
+        return allowed
 
     def pushed_clear(self, xy: Floats) -> Floats:
         """The positions, with each that is too near a turbine moved straight out to the clearance."""
@@ -82,13 +91,15 @@ class SubstationGround:
         return centre + (xy - centre) * stretch[:, None]
 
     def lattice(self, points: int) -> tuple[Floats, float]:
-        """About that many allowed positions on a square grid, row by row, and the grid's step."""
+        """About that many allowed positions on a square grid, row by row, and the grid's step in metres."""
         west, south, east, north = self._area.bounds
-        for refinement in (1, 2, 4, 8):
+        for refinement in (1, 2, 4, 8):  # A coarse grid can miss a thin area altogether.
             step_m = math.sqrt(self._area.area / points) / refinement
-            x, y = np.arange(west + step_m / 2, east, step_m), np.arange(south + step_m / 2, north, step_m)
-            xy = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-            if len(xy := xy[self.allows(xy)]):
+            x = np.arange(west + step_m / 2, east, step_m)
+            y = np.arange(south + step_m / 2, north, step_m)
+            xy = np.dstack(np.meshgrid(x, y)).reshape(-1, 2)
+            xy = xy[self.allows(xy)]
+            if len(xy):
                 return xy, step_m
         raise InputError(
             f"No position in the area is {self.clearance_m:g} m from every turbine. Lower clearance_m or widen the "
@@ -102,7 +113,12 @@ class SubstationGround:
         """
         turbines = np.arange(self.problem.site.n_turbines) if turbines is None else turbines
         while len(xy):
-            site = self._site(turbines, xy, numbered("candidate ", len(xy)), with_grid=True)
+            points = xy
+            names = numbered("candidate ", len(xy))
+            if self.export is not None:
+                points = np.vstack([xy, self.export.grid_xy])
+                names += (GRID_POINT,)
+            site = with_points(self.problem.site, turbines, points, names)
             try:
                 routes = self._router(site)
             except InputError as error:
@@ -121,7 +137,7 @@ class SubstationGround:
         return Survey(xy, np.empty((0, 0)), np.empty(0), np.empty(0))
 
     def export_cost(self, survey: Survey, units: int) -> Floats:
-        """Per surveyed position, the cost of its export cable at that load."""
+        """Per surveyed position, the lifetime cost of its export cable at that load, in the tariff's units."""
         if self.export is None:
             return np.zeros(len(survey.xy))
         tariff = self.problem.tariff
@@ -132,15 +148,10 @@ class SubstationGround:
     def problem_at(self, xy: Floats) -> Problem:
         """The problem with its substations at those positions, and their export cables routed."""
         site = self.problem.site
-        moved = self._site(np.arange(site.n_turbines), xy, site.substations, with_grid=False)
+        moved = with_points(site, np.arange(site.n_turbines), xy, site.substations)
         site = replace(site, xy=moved.xy, z=moved.z, lonlat=moved.lonlat)
         problem = replace(self.problem, site=site, routes=self._router(site))
         return problem if self.export is None else with_exports(problem, self.export, self._router)
-
-    def _site(self, turbines: Ints, xy: Floats, names: tuple[str, ...], with_grid: bool) -> Site:
-        if with_grid and self.export is not None:
-            xy, names = np.vstack([xy, self.export.grid_xy]), (*names, GRID_POINT)
-        return with_points(self.problem.site, turbines, xy, names)
 
 
 def spread(xy: Floats) -> Floats:

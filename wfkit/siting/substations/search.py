@@ -1,12 +1,20 @@
 """Where the substations go, by the cost of the array cables and the export cable together.
 
-It is a local search round the cable solver. Each set of positions is a restriction of the whole question, so the bound
-that is returned holds only for the positions that are returned, and its scope says so.
+It is a local search round the cable solver, in three steps:
+
+1. The solver chooses among candidates spread over the area. That choice and the given positions are solved.
+2. Each substation *hops* to neighbouring positions, each solved briefly, while the cost falls: a compass search.
+3. Each substation *slides* downhill with its links held, and the cables are solved again, until they stay the same.
+
+A move is kept only if a layout that keeps the rules costs less, so the cost never rises. Each set of positions is a
+restriction of the whole question, so the bound that is returned holds only for the positions that are returned, and its
+scope says so.
 """
 
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -25,23 +33,37 @@ from wfkit.solvers.bends.laying import CableLayer
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import run_stage, solve_cables
 
-CANDIDATES = 60
-MAX_PASSES = 6  # of sliding and solving
-HOP_ROUNDS = 2
-HOP_GAP = 5e-3
 
-# Shares of the time left, for the solves.
-GIVEN_SHARE = 0.1
-CHOICE_SHARE = 0.2
-CHOSEN_SHARE = 0.15
-AFTER_SLIDE_SHARE = 0.5
-# Shares of the whole time. What is left after the slides is for the bound at the last positions.
-HOP_SHARE = 0.03
-HOPS_END_AT = 0.75
-SLIDES_END_AT = 0.9
+class SubstationParameters(NamedTuple):
+    """How the search shares out its work.
 
+    Attributes:
+        candidates: about how many positions the first step chooses among.
+        given_share, choice_share, chosen_share, after_slide_share: of the time left, for the solve at the given
+            positions, among the candidates, at the chosen ones, and after each slide.
+        hop_share, hop_rounds, hop_gap: of the solve at one neighbouring position. The share is of the whole time.
+        hops_end_at, slides_end_at: shares of the whole time. What is left is for the bound at the last positions.
+        passes: the most, of sliding and solving.
+    """
+
+    candidates: int = 60
+    given_share: float = 0.1
+    choice_share: float = 0.2
+    chosen_share: float = 0.15
+    after_slide_share: float = 0.5
+    hop_share: float = 0.03
+    hop_rounds: int = 2
+    hop_gap: float = 5e-3
+    hops_end_at: float = 0.75
+    slides_end_at: float = 0.9
+    passes: int = 6
+
+
+TUNING = SubstationParameters()
+
+# The offsets that a hop and a slide try, in units of their reach.
 COMPASS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)])
-STENCIL = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3)]) / 2
+STENCIL = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, -1).T
 
 
 def place_substations(
@@ -75,7 +97,7 @@ def place_substations(
         router: makes the routes of a site, in place of `around_obstacles`; for terrain, a buffer or geodesics.
         export: the cable that each substation in use needs to the grid. It is routed like the others.
         clearance_m, setback_m: the least distance from a substation to a turbine, and to an obstacle.
-        time_limit_s: for all steps together. The result repeats exactly unless its `termination` is `time_limit`.
+        time_limit_s: for all steps and their routing. The result repeats unless its `termination` is `time_limit`.
         gap, max_iterations, seed, stop, cores: as in `solve`, for each solve.
         start: a layout at the given positions. If they are allowed and it keeps the rules, the result is no worse.
         progress: called with the best layout so far.
@@ -93,7 +115,16 @@ def place_substations(
 def move_substations(
     ground: SubstationGround, given_xy: Floats, options: SolveOptions, deadline: Deadline, start: Layout | None
 ) -> Attempt:
-    """The stage for the substations of `ground`, from a first guess at their positions."""
+    """The search of `place_substations`, as a stage within a caller's deadline.
+
+    Args:
+        ground: the problem, and where its substations may stand.
+        given_xy: a first guess at their positions, in metres.
+        options, deadline, start: as for any stage.
+
+    Returns:
+        The best layout of a moved site, with a bound whose scope is its positions.
+    """
     return _SubstationSearch(ground, options, deadline).run(given_xy, start)
 
 
@@ -108,26 +139,27 @@ class _SubstationSearch:
         ground = self._ground
         deadline = self._deadline
         allowed_xy = given_xy[ground.allows(given_xy)]
-        lattice, step_m = ground.lattice(max(CANDIDATES, 4 * len(given_xy)))
+        lattice, step_m = ground.lattice(max(TUNING.candidates, 4 * len(given_xy)))
 
-        attempts = []
+        best = None
         if len(ground.survey(allowed_xy).xy) == len(given_xy):
-            attempts.append(self._shown(self._solve(ground.problem_at(given_xy), start, GIVEN_SHARE)))
-        if not (attempts and attempts[0].best.exists and deadline.is_spent()):
-            rough = self._solve(_among_candidates(ground, np.vstack([allowed_xy, lattice])), None, CHOICE_SHARE)
-            attempts.insert(0, self._solve(*_at_the_chosen(ground, rough.best), CHOSEN_SHARE))
-        best = self._shown(min(attempts, key=lambda attempt: attempt.cost))
+            best = self._shown(self._solve(ground.problem_at(given_xy), start, TUNING.given_share))
+        if not (best and deadline.is_spent() and deadline.must_end(best.best.exists)):
+            rough = self._solve(_among_candidates(ground, np.vstack([allowed_xy, lattice])), None, TUNING.choice_share)
+            chosen = self._solve(*_at_the_chosen(ground, rough.best), TUNING.chosen_share)
+            if best is None or chosen.cost <= best.cost:
+                best = self._shown(chosen)
 
         if best.best.exists:
-            for reach_m in (step_m, step_m / 2):
-                best = self._hop(best, reach_m)
-            best = self._slide_and_solve(best, step_m / 2)
+            best = self._hop(best, step_m)
+            best = self._slide_and_solve(self._hop(best, step_m / 2), step_m / 2)
         usual = Termination.EXHAUSTED if best.termination == Termination.PROVEN else best.termination
-        history = self._reporter.history
-        return best._replace(scope=(Scope.POSITIONS,), termination=deadline.termination(usual), history=history)
+        return best._replace(
+            scope=(Scope.POSITIONS,), termination=deadline.termination(usual), history=self._reporter.history
+        )
 
     def _shown(self, attempt: Attempt) -> Attempt:
-        """The history has no bound, since each one holds for other positions."""
+        """Report the attempt. The history has no bound, since each one holds for other positions."""
         self._reporter.update(attempt.cost, 0.0, lambda: attempt._replace(scope=(Scope.POSITIONS,)))
         return attempt
 
@@ -138,12 +170,12 @@ class _SubstationSearch:
 
     def _solve_briefly(self, start: Layout) -> Attempt:
         options = self._options
-        limit_s = HOP_SHARE * self._deadline.time_limit_s
-        rounds = HOP_ROUNDS
+        limit_s = TUNING.hop_share * self._deadline.time_limit_s
+        rounds = TUNING.hop_rounds
         if options.max_iterations is not None:  # That caller wants the same result on any machine, however slow.
             limit_s = max(limit_s, self._deadline.left_s / 4)
             rounds = min(rounds, options.max_iterations)
-        brief = replace(options, gap=max(options.gap, HOP_GAP), max_iterations=rounds)
+        brief = replace(options, gap=max(options.gap, TUNING.hop_gap), max_iterations=rounds)
         attempt = solve_cables(start.problem, brief, self._deadline.within(limit_s), start)
         self._deadline.note(attempt.termination)
         return attempt
@@ -152,33 +184,33 @@ class _SubstationSearch:
         """A compass search on the true cost: each substation moves while solving at a neighbouring position gains."""
         for node in np.unique(best.best.substation_of).tolist():
             tried = [best.best.problem.site.xy[node]]
-            has_gained = True
-            while has_gained and not self._deadline.is_spent(HOPS_END_AT):
-                has_gained = False
+            while not self._deadline.is_spent(TUNING.hops_end_at):
                 layout = best.best
                 for xy in self._around(layout.problem, node, reach_m * COMPASS, np.unique(layout.feeder_of)).xy:
-                    if cdist([xy], tried).min() < reach_m / 4 or self._deadline.is_spent(HOPS_END_AT):
+                    if cdist([xy], tried).min() < reach_m / 4 or self._deadline.is_spent(TUNING.hops_end_at):
                         continue
                     tried.append(xy)
                     trial = self._solve_briefly(self._moved(layout, node, xy))
                     if trial.cost < best.cost:
                         best = self._shown(trial)
-                        has_gained = True
                         break
+                else:  # No neighbour gains.
+                    break
         return best
 
     def _slide_and_solve(self, best: Attempt, step_m: float) -> Attempt:
-        for _ in range(MAX_PASSES):
+        """Positions for the links and links for the positions, by turns, until the links stay the same."""
+        for _ in range(TUNING.passes):
             if self._deadline.is_spent():
                 break
             slid = best.best
             for node in np.unique(slid.substation_of).tolist():
                 slid = self._slide(slid, node, step_m)
-            solved = self._solve(slid.problem, slid, AFTER_SLIDE_SHARE)
+            solved = self._solve(slid.problem, slid, TUNING.after_slide_share)
             if slid is best.best:  # The positions are the same, so the earlier bound holds too.
                 solved = solved._replace(bound=max(solved.bound, best.bound))
             best = self._shown(solved)
-            if np.array_equal(best.best.parent, slid.parent) or self._deadline.is_spent(SLIDES_END_AT):
+            if np.array_equal(best.best.parent, slid.parent) or self._deadline.is_spent(TUNING.slides_end_at):
                 break
         return best
 
@@ -191,7 +223,8 @@ class _SubstationSearch:
         rates = layout.problem.tariff.link_rates(layout.cable_indices, layout.loads, layout._in_ring)
         prices = (rates[:, PER_PRICED_M] + rates[:, PER_ROUTE_M])[feeders]
 
-        while reach_m >= APART_M and not self._deadline.is_spent(SLIDES_END_AT):
+        while reach_m >= APART_M and not self._deadline.is_spent(TUNING.slides_end_at):
+            # Only its feeders and its export cable change, so routing those is enough to rank the positions.
             problem = layout.problem
             survey = self._around(problem, node, reach_m * STENCIL, heads)
             costs = self._ground.export_cost(survey, load)
@@ -199,15 +232,17 @@ class _SubstationSearch:
                 # A free cable on a missing route gives no number, which no comparison below takes for a gain.
                 with np.errstate(invalid="ignore"):
                     costs = prices @ survey.priced_m[head_of, len(heads) :] + costs
-            now = prices @ problem.routes.priced_m[heads[head_of], node] + problem.export_cost_at(load)[place]
-            promising = [option for option in costs.argsort() if costs[option] < now - 1e-8 * layout.total_cost]
+            cost_here = prices @ problem.routes.priced_m[heads[head_of], node] + problem.export_cost_at(load)[place]
 
+            # The best three are tried in full. The reach shrinks fast if none gains, and stays if a far one does.
             shrink = 3.0
-            for xy in survey.xy[promising[:3]]:
+            for option in costs.argsort()[:3]:
+                if not costs[option] < cost_here - 1e-8 * layout.total_cost or self._deadline.is_spent():
+                    break
+                xy = survey.xy[option]
                 trial = self._moved(layout, node, xy)
                 if trial.total_cost < layout.total_cost and not trial._violations:
-                    is_at_rim = abs(xy - problem.site.xy[node]).max() > 0.75 * reach_m
-                    shrink = 1.0 if is_at_rim else 2.0
+                    shrink = 1.0 if abs(xy - problem.site.xy[node]).max() > 0.75 * reach_m else 2.0
                     layout = trial
                     break
             reach_m /= shrink
@@ -216,17 +251,17 @@ class _SubstationSearch:
     def _around(self, problem: Problem, node: int, offsets: Floats, turbines: Ints) -> Survey:
         """The survey, from `turbines`, of the allowed positions at those offsets from a substation."""
         ground = self._ground
-        count = problem.site.n_turbines
-        xy = spread(ground.pushed_clear(problem.site.xy[node] + offsets))
-        apart_m = cdist(xy, np.delete(problem.site.xy[count:], node - count, axis=0))
+        site = problem.site
+        xy = spread(ground.pushed_clear(site.xy[node] + offsets))
+        apart_m = cdist(xy, np.delete(site.xy, node, axis=0)[site.n_turbines :])
         return ground.survey(xy[ground.allows(xy) & (apart_m >= ground.clearance_m).all(axis=1)], turbines)
 
     def _moved(self, layout: Layout, node: int, xy: Floats) -> Layout:
-        """The same links with one substation elsewhere."""
-        count = layout.problem.site.n_turbines
-        positions = layout.problem.site.xy[count:].copy()
-        positions[node - count] = xy
-        moved = relaid(layout, self._ground.problem_at(positions))
+        """The same links with one substation elsewhere. Any bends are laid afresh, if that can be done in time."""
+        site = layout.problem.site
+        positions = site.xy.copy()
+        positions[node] = xy
+        moved = relaid(layout, self._ground.problem_at(positions[site.n_turbines :]))
         if not layout.courses:
             return moved
         return CableLayer(moved.problem, self._deadline.must_end).lay(moved._in(moved.problem, courses=())) or moved
@@ -258,10 +293,7 @@ def _among_candidates(ground: SubstationGround, xy: Floats) -> Problem:
         max_turbines=loosest(problem.max_turbines),
         max_feeders=loosest(problem.max_feeders),
     )
-    between_turbines = {
-        key: tuple(ends for ends in getattr(limits, key) if not set(ends) & set(site.substations))
-        for key in ("fixed_links", "forbidden_links")
-    }
+    is_between_turbines = set(site.substations).isdisjoint
     limits = limits.replace(
         max_substations=problem.most_substations,
         max_feeders=None,
@@ -269,7 +301,8 @@ def _among_candidates(ground: SubstationGround, xy: Floats) -> Problem:
         allow_bends=False,
         clearance_m=0.0,
         max_link_m=limits.max_link_m if problem.routes.weighted_m is None else None,  # Priced metres are no lengths.
-        **between_turbines,
+        fixed_links=tuple(filter(is_between_turbines, limits.fixed_links)),
+        forbidden_links=tuple(filter(is_between_turbines, limits.forbidden_links)),
     )
     exports = []
     if ground.export is not None:
@@ -289,9 +322,10 @@ def _at_the_chosen(ground: SubstationGround, rough: Layout) -> tuple[Problem, La
     apart_m = cdist(problem.site.xy[count:], xy)
     overload = np.maximum(0, served - problem.max_turbines[:, None])
     dearer = problem.opening_cost[:, None] / (1 + problem.opening_cost.max())
+    # The large negative term makes sure that every chosen candidate is assigned.
     misfit = apart_m / (1 + apart_m.sum()) + np.where(served > 0, dearer + overload - 2 * (count + 1), 0)
     case = ground.problem_at(xy[linear_sum_assignment(misfit)[1]])
     if not rough.exists:
         return case, None
-    number = cdist(rough.problem.site.xy, case.site.xy).argmin(axis=1)
-    return case, Layout(case, number[rough.parent], tuple((number[a], number[b]) for a, b in rough.open_links))
+    new_index = cdist(rough.problem.site.xy, case.site.xy).argmin(axis=1)
+    return case, Layout(case, new_index[rough.parent], tuple(new_index.take(rough.open_links)))

@@ -1,24 +1,31 @@
-"""Choose turbine sites together with their cables.
+"""Choose turbines among candidates together with their cables.
 
-The candidates are the turbines of a `Problem`, so any routes, tariff and limits apply.
+The candidates are the turbines of a `Problem`, so any routes, tariff and limits apply. The annealing proposes choices
+of sites by the cable estimate, and the cable solver lays real links for each. The integer program then bounds all
+choices from below, and proposes any that it finds to be better.
+
+Every cost that is compared or reported is that of a checked layout, with the power of the full wake model.
 """
 
+import math
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from wfkit.model import InputError, Layout, Problem, Routes, Scope, Site, Status, Termination
-from wfkit.model.base import Floats, Ints, Settings
+from wfkit.model import InputError, Layout, Problem, Scope, Status, Termination
+from wfkit.model.base import Ints, Settings
 from wfkit.model.errors import require_at_least
-from wfkit.siting.turbines.bound import Group, wake_groups
-from wfkit.siting.turbines.choice import Count, checked_start, cost_by_count, default_moves
-from wfkit.siting.turbines.milp import relax
-from wfkit.siting.turbines.search import Search, prepare_search
-from wfkit.siting.turbines.tree import no_wiring, wiring
-from wfkit.siting.turbines.wakes import WakeTable, no_wakes, wake_table
+from wfkit.siting.turbines.annealing import SiteChoice, prepare_annealing
+from wfkit.siting.turbines.bound import WakeGroup, wake_groups
+from wfkit.siting.turbines.choice import Count, checked_start, cost_by_count
+from wfkit.siting.turbines.estimate import CableEstimate, estimate_cables
+from wfkit.siting.turbines.milp import bound_ratio
+from wfkit.siting.turbines.result import Placement
+from wfkit.siting.turbines.wakes import wake_table
 from wfkit.solvers.attempt import Attempt, SolveOptions
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import solve_cables
@@ -29,16 +36,20 @@ from wfkit.wind.energy import HOURS_PER_YEAR
 from wfkit.wind.inputs import positions
 from wfkit.wind.wakes import Wake, own_wake
 
-MAX_CABLE_GAP = 2e-3
+MAX_CABLE_GAP = 2e-3  # However dear the turbines are, their cables are solved to this gap.
+IN_TURN_SHARE = 0.25  # Of the time, for the searches that ignore the cables.
+CABLES_SHARE = 0.15  # Of the time left, for the cables of one choice of sites.
 
 
 class Effort(Settings):
     """How hard to search and prove. A run repeats exactly unless its `termination` is `time_limit`.
 
     Attributes:
+        time_limit_s: for everything but compiling. A search that would take longer cools faster.
         gap: stop proving once no design can be better by more than this share.
-        searches: independent runs of the annealing, whose results the cable solver then wires.
-        moves: of all those runs together.
+        seed: of the annealing and of the cable solver.
+        searches: independent runs of the annealing, for each of which the cable solver then lays the cables.
+        moves: of all those runs together; by default up to 4,000 a turbine.
         cable_iterations: `max_iterations` of each call of the cable solver.
         max_nodes: of the branch and bound behind the lower bound. With 0, the bound is the linear program's.
     """
@@ -52,71 +63,30 @@ class Effort(Settings):
     max_nodes: int = Field(default=10_000, ge=0)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class FarmDesign:
-    """Turbines on some of the candidates, and their cables.
-
-    Attributes:
-        chosen: the rows of the turbines among the candidates.
-        layout: the cables. Its own status and bound speak of these turbines only.
-        status: as for a layout, but over every choice of sites.
-        lower_bound_per_mwh: no design costs less. It is 0 unless the wind is steady and the thrust constant.
-        in_turn: the design that siting the turbines first and the cables second gives.
-        message: why there is no design, or that the time limit cut a step short; otherwise empty.
-        elapsed_s: the wall time of the run.
-        termination: why it ended.
-    """
-
-    chosen: Ints
-    layout: Layout
-    energy: FarmEnergy
-    turbine_cost: float
-    status: Status = "feasible"
-    lower_bound_per_mwh: float = 0.0
-    in_turn: "FarmDesign | None" = None
-    message: str = ""
-    elapsed_s: float = 0.0
-    termination: Termination | None = None
-
-    @property
-    def cost_per_mwh(self) -> float:
-        """The lifetime cost of turbines and cables over the discounted lifetime energy."""
-        lifetime_mwh = self.energy.annual_mwh * self.layout.problem.tariff.economics.annuity
-        return (self.turbine_cost + self.layout.total_cost) / lifetime_mwh
-
-    @property
-    def gap(self) -> float:
-        """The share of `cost_per_mwh` that a better design could save at most."""
-        return max(0.0, 1 - self.lower_bound_per_mwh / self.cost_per_mwh) if self.cost_per_mwh else 0.0
-
-    @property
-    def gain(self) -> float:
-        """The share of the cost of energy that joint design saves."""
-        return 1 - self.cost_per_mwh / self.in_turn.cost_per_mwh if self.in_turn else 0.0
-
-    def __repr__(self) -> str:
-        if not self.layout.exists:
-            return f"FarmDesign({self.status}: {self.layout.message})"
-        cost = f"{self.cost_per_mwh:,.2f} {self.layout.problem.tariff.economics.currency}/MWh"
-        proof = f", gap {self.gap:.3%}" if self.lower_bound_per_mwh else ""
-        return f"FarmDesign({self.status}, {len(self.chosen)} turbines, {cost}{proof})"
-
-
 def cheapest_sites(problem: Problem, count: int, *, spacing_m: float = 0.0, effort: Effort | None = None) -> Layout:
-    """The layout of the `count` turbines of `problem` that are cheapest to connect (Cerveira 2021, section 3.7).
+    """The `count` turbines of `problem` that are cheapest to connect (Cerveira 2021, section 3.7).
 
-    Its site holds the chosen turbines. Its status and lower bound hold over every choice of them.
+    Args:
+        problem: its turbines are the candidates.
+        count: how many to build.
+        spacing_m: the least distance between two of them.
+        effort: the time limit, the gap and the length of the search. Ctrl-C ends the run with the best so far.
+
+    Returns:
+        A layout whose site holds the chosen turbines. Its status and lower bound hold over every choice of them.
     """
     site = problem.site
     if spacing_m:
         site.require_geometry("spacing_m cannot apply")
+    # Without positions, any distinct points will do for the search.
     xy = site.xy[: site.n_turbines] if site.has_geometry else np.arange(2.0 * site.n_turbines).reshape(-1, 2)
-    cost = cost_by_count(count, len(xy), lambda _: 0.0)
-    run = _Run(problem, xy, spacing_m, cost, no_wakes(), lambda _: 1.0, effort or Effort())
-    run.explore()
-    bound = run.prove([])
-    attempt = Attempt(run.best.layout, bound, (), run.termination(bound), run.best.cause)
-    return finish(attempt, run.gap, run.deadline)
+    choice = SiteChoice(xy, spacing_m, cost_by_count(count, len(xy), lambda _: 0.0))
+    search = _SitesAndCables(problem, choice, lambda _: 1.0, effort or Effort())
+    with search.deadline as deadline:
+        search.explore()
+        bound = search.prove([])
+        attempt = Attempt(search.best.layout, bound, (), search.termination(bound), search.best.cause)
+        return finish(attempt, search.gap, deadline)
 
 
 def design_jointly(
@@ -131,16 +101,25 @@ def design_jointly(
     start: Sequence[int] | Ints | None = None,
     effort: Effort | None = None,
     stop: threading.Event | None = None,
-) -> FarmDesign:
-    """The sites, among the turbines of `problem`, and the cables with the least cost of energy.
+) -> Placement:
+    """The sites and the cables with the least cost of energy.
 
     Args:
+        problem: its turbines are the candidates.
+        turbine, wind, wake: as in `farm_energy`. The wake must be `Jensen`, the default, or `Gaussian`.
         count: the number of turbines, or the least and the most.
         turbine_cost: the present value of all costs but the cables': per turbine, or as a function of their number.
+        spacing_m: the least distance between two turbines.
         start: rows of the candidates. The result is no worse than these with their cables, nor than `in_turn`.
-        stop: set it to end the run after the step in hand, with the best so far.
+        effort: the time limit, the gap and the length of the search.
+        stop: set it to end the run with the best so far, as Ctrl-C does.
+
+    Returns:
+        The `chosen` rows with their `layout`, `energy` and `cost_per_mwh`. If the wind is steady and the thrust
+        constant, `lower_bound_per_mwh` holds over every choice of sites.
     """
-    xy, wake = positions(problem.site, "candidate"), own_wake(wake, "siting among candidates")
+    xy = positions(problem.site, "candidate")
+    wake = own_wake(wake, "siting among candidates")
     wind = wind.on_plane(problem.site)
     cost = cost_by_count(count, len(xy), turbine_cost if callable(turbine_cost) else lambda n: n * turbine_cost)
 
@@ -148,39 +127,42 @@ def design_jointly(
         ids = tuple(problem.site.turbines[row] for row in chosen)
         return replace(farm_energy(xy[chosen], turbine, wind, wake), ids=ids)
 
-    def design(trial: _Trial) -> FarmDesign:
+    def design(trial: _Trial) -> Placement:
         status = status_of(trial.ratio, 0.0, 0.0, (Scope.POSITIONS,), Termination.EXHAUSTED)
-        return FarmDesign(trial.chosen, trial.layout, energy(trial.chosen), float(cost[len(trial.chosen)]), status)
+        return Placement(energy(trial.chosen), trial.layout, float(cost[len(trial.chosen)]), trial.chosen, status)
 
-    table = wake_table(turbine, wind, wake)
-    run = _Run(problem, xy, spacing_m, cost, table, lambda rows: energy(rows).total_power_kw, effort or Effort(), stop)
-    first = None if start is None else np.sort(checked_start(run.search, start))
-    in_turn = run.site_then_wire(first)
-    if first is not None:
-        run.wire(first)
-    run.explore(first)
-    groups = wake_groups(xy, turbine, wind, wake, spacing_m)
-    bound = run.prove(groups or []) if groups or run.too_many else 0.0
-    bound_per_mwh = bound / (problem.tariff.economics.annuity * HOURS_PER_YEAR / 1e3)
-    best = design(run.best)
+    choice = SiteChoice(xy, spacing_m, cost, wake_table(turbine, wind, wake))
+    search = _SitesAndCables(problem, choice, lambda rows: energy(rows).total_power_kw, effort or Effort(), stop)
+    first = None if start is None else np.sort(checked_start(search.choice, start))
+    with search.deadline as deadline:
+        groups = wake_groups(choice, turbine, wind, wake, deadline)
+        in_turn = search.design_in_turn(first)
+        if first is not None:
+            search.lay_cables(first)
+        search.explore(first)
+        bound = search.prove(groups) if groups or search.has_too_many else 0.0
+    layout = search.best.layout
     return replace(
-        best,
-        status=run.status(bound),
-        lower_bound_per_mwh=bound_per_mwh,
+        design(search.best),
+        status=search.status(bound),
+        lower_bound_per_mwh=bound / (problem.tariff.economics.annuity * HOURS_PER_YEAR / 1e3),
         in_turn=design(in_turn),
-        message=cut_short(run.deadline) if best.layout.exists else best.layout.message,
-        termination=run.termination(bound),
-        elapsed_s=run.deadline.elapsed_s,
+        message=cut_short(deadline) if layout.exists else layout.message,
+        termination=search.termination(bound),
+        elapsed_s=deadline.elapsed_s,
     )
 
 
 def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
-    """`problem` with only the turbines in those rows."""
-    site, routes, limits = problem.site, problem.routes, problem.limits
-    nodes = np.concatenate([chosen, np.arange(site.n_turbines, len(site.ids))])
+    """The problem with only the turbines in the rows `chosen`. Rules that name any of the others are dropped."""
+    site = problem.site
+    routes = problem.routes
+    limits = problem.limits
+    nodes = np.append(chosen, range(site.n_turbines, len(site.ids)))
     turbines = tuple(site.turbines[row] for row in chosen)
-    kept, pairs = {*turbines, *site.substations}, np.ix_(nodes, nodes)
-    part: Site = replace(
+    kept = {*turbines, *site.substations}
+    pairs = np.ix_(nodes, nodes)
+    own_site = replace(
         site,
         turbines=turbines,
         xy=site.xy[nodes] if site.has_geometry else site.xy,
@@ -188,68 +170,82 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
         z=None if site.z is None else site.z[nodes],
         rated_mw={node: rated_mw for node, rated_mw in site.rated_mw.items() if node in kept},
     )
-    ways: Routes = replace(
+    own_routes = replace(
         routes,
         length_m=routes.length_m[pairs],
-        xy=part.xy,
+        xy=own_site.xy,
         trace=None if routes.trace is None else lambda a, b: routes.path(int(nodes[a]), int(nodes[b])),
         weighted_m=None if routes.weighted_m is None else routes.weighted_m[pairs],
     )
-    beyond = [(way, tuple(node for node in way.turbines if node in kept)) for way in limits.walkways]
-    rules = {
-        key: tuple(link for link in getattr(limits, key) if kept.issuperset(link))
-        for key in ("fixed_links", "forbidden_links")
-    } | {"walkways": tuple(way.replace(turbines=nodes) for way, nodes in beyond if nodes)}
-    return Problem(part, ways, problem.tariff, limits.replace(**rules), problem.exports)
+    own_limits = limits.replace(
+        fixed_links=tuple(filter(kept.issuperset, limits.fixed_links)),
+        forbidden_links=tuple(filter(kept.issuperset, limits.forbidden_links)),
+        walkways=tuple(
+            walkway.replace(turbines=beyond)
+            for walkway in limits.walkways
+            if (beyond := tuple(node for node in walkway.turbines if node in kept))
+        ),
+    )
+    return Problem(own_site, own_routes, problem.tariff, own_limits, problem.exports)
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
+class _Trial(NamedTuple):
+    """A choice of sites with real cables. `ratio` is its cost per kW, and `cause` says why it has no layout."""
+
     chosen: Ints
     layout: Layout
     ratio: float
     cause: str
 
 
-class _Run:
-    """The choices of sites that have been wired so far. A search or a wiring may take a share of the time left."""
+class _SitesAndCables:
+    """The search among choices of sites, and the trials so far. Its deadline starts once the kernels are compiled.
+
+    Args:
+        problem: its turbines are the candidates.
+        choice: the same candidates, as yet without cables.
+        power_kw: of some rows, by the full model.
+    """
 
     def __init__(
         self,
         problem: Problem,
-        xy: Floats,
-        spacing_m: float,
-        turbine_cost: Floats,
-        table: WakeTable,
+        choice: SiteChoice,
         power_kw: Callable[[Ints], float],
         effort: Effort,
         stop: threading.Event | None = None,
     ) -> None:
-        require_at_least(0, spacing_m=spacing_m)
+        require_at_least(0, spacing_m=choice.spacing_m)
         if problem.fixed_links:
             raise InputError("limits.fixed_links: siting cannot fix a link to a turbine that may not be built.")
         if (problem.units != 1).any():
             raise InputError("Siting places one kind of turbine. Remove rated_mw from the candidates.")
         prepare(problem.limits, sizes_feeders=problem.ties_cables)
-        prepare_search()
-        self.problem, self.power_kw, self.effort = problem, power_kw, effort
+        prepare_annealing()
         self.deadline = Deadline(effort.time_limit_s, stop)
-        feeders = np.floor(problem.max_feeders / 2) if problem.limits.topology == "ring" else problem.max_feeders
-        served = np.sort(np.minimum(feeders * problem.tariff.capacity, problem.max_turbines))[::-1]
-        most, least = served[: problem.limits.max_substations].sum(), int(np.isfinite(turbine_cost).argmax())
-        self.too_many = least > most
-        allowed = turbine_cost[: int(min(len(turbine_cost), max(least, most))) + 1]
         self.gap = effort.gap + 1e-9  # The program's bound is that exact.
-        lightest = least if problem.most_substations == 1 else 1  # so that the bound holds at any load
-        net = wiring(problem, problem.opening_cost + problem.export_cost_at(lightest))
-        self.search = Search(xy, float(spacing_m), allowed, table, net)
-        self.moves = -(-(effort.moves or default_moves(self.search)) // effort.searches)
-        self.rng = np.random.default_rng(effort.seed)
-        self.trials: dict[bytes, _Trial] = {}
+        self._problem = problem
+        self._power_kw = power_kw
+        self._effort = effort
+        self._rng = np.random.default_rng(effort.seed)
+        self._trials: dict[bytes, _Trial] = {}
+
+        # No more turbines are tried than the largest substations can serve. A ring takes two feeders.
+        feeders = np.floor(problem.max_feeders / 2) if problem.limits.topology == "ring" else problem.max_feeders
+        served = np.minimum(feeders * problem.tariff.capacity, problem.max_turbines)
+        most = np.sort(served)[-problem.most_substations :].sum()
+        least = choice.counts[0]
+        self.has_too_many = least > most
+        turbine_cost = choice.turbine_cost[: int(np.clip(most, least, choice.counts[-1])) + 1]
+
+        # An export cable is priced at the least load that it can have, so that the bound holds at any other.
+        least_load = least if problem.most_substations == 1 else 1
+        cables = estimate_cables(problem, problem.opening_cost + problem.export_cost_at(least_load))
+        self.choice = replace(choice, turbine_cost=turbine_cost, cables=cables)
 
     @property
     def best(self) -> _Trial:
-        return min(self.trials.values(), key=lambda trial: trial.ratio)
+        return min(self._trials.values(), key=lambda trial: trial.ratio)
 
     def status(self, bound: float) -> Status:
         return status_of(self.best.ratio, bound, self.gap, (), Termination.EXHAUSTED)
@@ -258,51 +254,66 @@ class _Run:
         is_proven = self.status(bound) in ("optimal", "infeasible")
         return self.deadline.termination(Termination.PROVEN if is_proven else Termination.EXHAUSTED)
 
-    def site_then_wire(self, start: Ints | None) -> _Trial:
-        """Site the turbines with no thought for the cables, as thoroughly as the joint search does."""
-        cost = self.search.turbine_cost
-        blind = replace(self.search, net=no_wiring(), turbine_cost=np.maximum(cost, 1e-6))
-        found = [self._anneal(blind, start, 0.25 / self.effort.searches)[0] for _ in range(self.effort.searches)]
-        return self.wire(min(found, key=lambda chosen: blind.turbine_cost[len(chosen)] / self.power_kw(chosen)))
+    def design_in_turn(self, start: Ints | None) -> _Trial:
+        """Site the turbines with no thought for the cables, as thoroughly as the joint search does. Then lay those."""
+        cost = np.maximum(self.choice.turbine_cost, 1e-6)  # Free turbines must still be sited for their power.
+        without_cables = replace(self.choice, cables=CableEstimate(), turbine_cost=cost)
+        found = []
+        for _ in range(self._effort.searches):
+            found.append(self._anneal(without_cables, start, IN_TURN_SHARE / self._effort.searches)[0])
+            if self.deadline.is_spent():
+                break
+        return self.lay_cables(min(found, key=lambda chosen: cost[len(chosen)] / self._power_kw(chosen)))
 
     def explore(self, start: Ints | None = None) -> None:
-        for left in range(self.effort.searches, 0, -1):
-            self.wire(*self._anneal(self.search, start, 1 / (left + 2)))
+        """Anneal with the cable estimate, and lay real cables for each result. Two shares of the time are kept back."""
+        for searches_left in range(self._effort.searches, 0, -1):
+            if self._trials and self.deadline.is_spent():
+                break
+            self.lay_cables(*self._anneal(self.choice, start, 1 / (searches_left + 2)))
 
-    def prove(self, groups: list[Group]) -> float:
+    def prove(self, groups: list[WakeGroup]) -> float:
         """Dinkelbach's method: bound the best ratio, and begin again while the program finds a better design."""
-        if self.too_many:
+        if self.has_too_many:
             return np.inf
-        bound, ratio, effort = 0.0, np.inf, self.effort
+        bound = 0.0
+        ratio = np.inf
         while self.best.ratio < ratio and self.status(bound) == "feasible":
             ratio = self.best.ratio
-            relaxed = relax(self.problem, self.search, groups, ratio, effort.gap, effort.max_nodes, self.deadline)
-            bound = max(bound, relaxed.bound)
-            if relaxed.chosen is not None:
-                self.wire(relaxed.chosen, relaxed.parent)
+            step = bound_ratio(self.choice, groups, ratio, self._effort.gap, self._effort.max_nodes, self.deadline)
+            bound = max(bound, step.bound)
+            if step.chosen is not None:
+                self.lay_cables(step.chosen, step.parent)
         return min(bound, self.best.ratio)
 
-    def wire(self, chosen: Ints, parent: Ints | None = None) -> _Trial:
-        """Solve the cables of these sites, from a tree over the candidates if there is one."""
-        part, start = on_sites(self.problem, chosen), None
+    def lay_cables(self, chosen: Ints, parent: Ints | None = None) -> _Trial:
+        """Solve the cables of these sites, from a tree over the candidates if there is one, and keep the trial."""
+        effort = self._effort
+        problem = on_sites(self._problem, chosen)
+        start = None
         if parent is not None:
-            nodes = np.concatenate([chosen, np.arange(len(parent), len(self.problem.site.ids))])
-            start = Layout(part, np.searchsorted(nodes, parent[chosen]))
-        fixed_cost, known = self.search.turbine_cost[len(chosen)], self.trials.get(chosen.tobytes())
+            nodes = np.append(chosen, range(len(parent), len(self._problem.site.ids)))
+            start = Layout(problem, np.searchsorted(nodes, parent[chosen]))
+        known = self._trials.get(chosen.tobytes())
         if known and (start is None or start.total_cost >= known.layout.total_cost * (1 - 1e-9)):
             return known
-        gap = self.effort.gap
+
+        # The cables may use half of the gap, which is a share of the whole cost and so a larger one of theirs.
+        turbine_cost = self.choice.turbine_cost[len(chosen)]
+        gap = effort.gap
         if start and start.total_cost:
-            gap = min(MAX_CABLE_GAP, gap / 2 * (1 + fixed_cost / start.total_cost))
+            gap = min(MAX_CABLE_GAP, gap / 2 * (1 + turbine_cost / start.total_cost))
         # Two cores, so that the result is the same on any machine.
-        options = SolveOptions(gap=gap, seed=self.effort.seed, max_iterations=self.effort.cable_iterations, cores=2)
-        attempt = solve_cables(part, options, self.deadline.share(0.15, at_least_s=0.1), start)
+        options = SolveOptions(gap=gap, seed=effort.seed, max_iterations=effort.cable_iterations, cores=2)
+        attempt = solve_cables(problem, options, self.deadline.share(CABLES_SHARE, at_least_s=0.1), start)
         self.deadline.note(attempt.termination)
-        ratio = (fixed_cost + attempt.cost) / self.power_kw(chosen)
+        ratio = (turbine_cost + attempt.cost) / self._power_kw(chosen)
         trial = _Trial(chosen, finish(attempt, gap, self.deadline), ratio, attempt.cause)
-        self.trials[chosen.tobytes()] = known if known and known.ratio <= trial.ratio else trial
+        if not known or ratio < known.ratio:
+            self._trials[chosen.tobytes()] = trial
         return trial
 
-    def _anneal(self, search: Search, start: Ints | None, share: float) -> tuple[Ints, Ints]:
-        first = search.pack(self.rng) if start is None else start
-        return search.anneal(first, self.moves, self.deadline, share, self.rng)
+    def _anneal(self, choice: SiteChoice, start: Ints | None, share: float) -> tuple[Ints, Ints]:
+        first = choice.pack(self._rng) if start is None else start
+        moves = math.ceil((self._effort.moves or choice.usual_moves) / self._effort.searches)
+        return choice.anneal(first, moves, self.deadline, share, self._rng)

@@ -18,7 +18,16 @@ MAX_GRID_CELLS = 1_000_000
 def grid_candidates(
     boundary: BaseGeometry, step_m: float, obstacles: BaseGeometry | None = None, setback_m: float = 0.0
 ) -> Floats:
-    """The allowed centres of square cells laid over `boundary`, row by row from the north-west."""
+    """Candidates at the centres of square cells, which are laid symmetrically over an area.
+
+    Args:
+        boundary: a shapely polygon or multipolygon, in metres.
+        step_m: the side of a cell.
+        obstacles, setback_m: as in `allowed_candidates`.
+
+    Returns:
+        A row of x and y in metres for each centre that is allowed, row by row from the north-west.
+    """
     require_positive(step_m=step_m)
     _check_area(boundary)
     west, south, east, north = boundary.bounds
@@ -35,7 +44,20 @@ def grid_candidates(
 def allowed_candidates(
     xy: ArrayLike, boundary: BaseGeometry | None = None, obstacles: BaseGeometry | None = None, setback_m: float = 0.0
 ) -> Floats:
-    """The positions that lie inside `boundary` and outside `obstacles`, at least `setback_m` from the edge of both."""
+    """Drop the positions at which no turbine may stand.
+
+    Args:
+        xy: a row of x and y in metres for each position.
+        boundary: a shapely polygon or multipolygon that they must lie in.
+        obstacles: a shapely geometry that they must lie outside.
+        setback_m: the least distance from the edge of either.
+
+    Returns:
+        The allowed rows of `xy`, in their order.
+
+    Raises:
+        InputError: if none is allowed.
+    """
     require_at_least(0, setback_m=setback_m)
     xy = positions(xy, "candidate")
     points = shapely.points(xy)

@@ -1,4 +1,8 @@
-"""A farm whose turbines may stand anywhere: its inputs, its rules, and the search for the most energy."""
+"""A farm whose turbines may stand anywhere: its inputs, its rules, and the search for the most energy.
+
+The search works on tabulated wakes, with the rules as springs. What it returns has been checked against the true area
+and spacing, in metres, and ranked by the full wake model.
+"""
 
 import math
 from functools import cache, partial
@@ -16,24 +20,36 @@ from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.turbines.area import spread_over
-from wfkit.siting.turbines.descent import no_wires
+from wfkit.siting.turbines.cabled import Coordinates
+from wfkit.siting.turbines.descent import Segments
+from wfkit.siting.turbines.estimate import CableEstimate, rehook_at_best_place
 from wfkit.siting.turbines.field import coarsened, field_of
-from wfkit.siting.turbines.hopping import Frame, Landscape, Work, explore, side_by_side
+from wfkit.siting.turbines.hopping import Allowance, Landscape, explore, in_threads
 from wfkit.siting.turbines.wakes import STEP_DEG
+from wfkit.solvers.deadline import Deadline
 from wfkit.wind import FarmEnergy, Gaussian, Jensen, Shear, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.pywake import FarmModel
 from wfkit.wind.shear import hubs
 from wfkit.wind.wakes import Wake
 
 MAX_COUNT = 1000
-MAX_LEVELS = 8
-SLACK_M = 1e-6
-SEARCH_SHARE = 0.95
+MAX_LEVELS = 8  # Each hub height has a table of its own.
+SLACK_M = 1e-6  # By which the rules may be missed, for rounding.
+SEARCH_SHARE = 0.95  # Of the time. The rest is for polishing the results.
+POLISH_STEPS = 300
 
 Land = TypeVar("Land", bound=Landscape)
 
 
 class FreeTurbines:
+    """The turbines to be placed, and their wind. The arguments are those of `place_turbines`.
+
+    Attributes:
+        coordinates: those of the search.
+        energy: gives the `FarmEnergy` of a site or of positions in metres, by the full model.
+        note: a sentence for the message if the search cannot use the given wake model; otherwise empty.
+    """
+
     def __init__(
         self,
         area: Zones,
@@ -45,20 +61,26 @@ class FreeTurbines:
         hub_height_m: ArrayLike | None = None,
         shear: Shear | None = None,
     ) -> None:
-        self.area, self.count, self.spacing_m = merged(area, "area"), count, spacing_m
+        self.area = merged(area, "area")
+        self.count = count
+        self.spacing_m = spacing_m
         check_room(self.area, count, spacing_m)
-        self.frame = Frame(np.reshape(self.area.bounds, (2, 2)).mean(axis=0), turbine.rotor_diameter_m)
-        winds, wake = wind.winds() if isinstance(wind, WindRose) else wind, Jensen() if wake is None else wake
+        self.coordinates = Coordinates(np.reshape(self.area.bounds, (2, 2)).mean(axis=0), turbine.rotor_diameter_m)
+        winds = wind.winds() if isinstance(wind, WindRose) else wind
+        if wake is None:
+            wake = Jensen()
         self.energy = partial(
             farm_energy, turbine=turbine, wind=winds, wake=wake, hub_height_m=hub_height_m, shear=shear
         )
         self.note = ""
         if not isinstance(wake, Wake):
-            self.energy(self.anywhere(self.area))  # A model that cannot be used is refused before the search.
+            self.energy(spread_over(self.area, count))  # A model that cannot be used is refused before the search.
             self.note = (
                 "The search used the Gaussian wake; the given model chose among its results and gives the energy."
             )
-            wake, hub_height_m = Gaussian(), None
+            wake = Gaussian()
+            hub_height_m = None
+
         heights_m, speedups = hubs(count, turbine, hub_height_m, shear)
         levels_m, first, self._level = np.unique(heights_m, return_index=True, return_inverse=True)
         if len(levels_m) > MAX_LEVELS:
@@ -69,42 +91,41 @@ class FreeTurbines:
         self._fine = field_of(turbine, winds, wake, levels_m, speedups[first])
         self._coarse = self._fine if coarse is winds else field_of(turbine, coarse, wake, levels_m, speedups[first])
 
-    @staticmethod
-    def prepare() -> None:
-        _compile()
-
-    def anywhere(self, area: BaseGeometry) -> Floats:
-        return spread_over(area, self.count)
-
     def keeps_rules(self, xy: Floats, area: BaseGeometry) -> bool:
-        inside = shapely.dwithin(area, shapely.points(xy), SLACK_M).all()
-        return bool(inside and pdist(xy).min(initial=np.inf) >= self.spacing_m - SLACK_M)
+        """Whether these positions, in metres, lie in that area and keep the spacing."""
+        is_inside = shapely.dwithin(area, shapely.points(xy), SLACK_M).all()
+        return bool(is_inside and pdist(xy).min(initial=np.inf) >= self.spacing_m - SLACK_M)
 
     def landscape(self, area: BaseGeometry, seed: int, kind: type[Land]) -> Land:
-        own, spacing = shapely.transform(area, self.frame.to_own), self.spacing_m / self.frame.unit_m
-        return kind(own, spacing, self._coarse, self._fine, self._level.astype(np.int64), seed)
+        """A landscape of that `kind` over an area in metres."""
+        own_area = shapely.transform(area, self.coordinates.from_metres)
+        return kind(own_area, self.spacing_m / self.coordinates.unit_m, self._coarse, self._fine, self._level, seed)
 
-    def most_energy(self, area: BaseGeometry, work: Work, seed: int, cores: int, known: Floats | None) -> FarmEnergy:
-        """Of the search's best results and the `known` positions, those that the full model prefers."""
-        land, deadline, options = self.landscape(area, seed, Landscape), work.deadline, []
-        if known is not None and self.keeps_rules(known, area):
-            options.append(known)
-        end_s = deadline.elapsed_s + work.seconds
-        land.fit_to(work)
-        land.stiffen_if_crowded(np.random.default_rng(seed))
-        left = Work(deadline, max(0.0, end_s - deadline.elapsed_s), work.descents)
-        states = explore(
-            land, left.part(SEARCH_SHARE, 1), seed, cores, None if known is None else self.frame.to_own(known)
-        )
-        for first in range(0, len(states), 2):
-            last = Work(deadline, (end_s - deadline.elapsed_s) * cores / 2, work.descents)
-            jobs = [
-                partial(land.finished, state.xy, no_wires(), land.fine, 300, last)
-                for state in states[first : first + 2]
-            ]
-            ready = (self.frame.to_metres(state.xy) for state in side_by_side(jobs, cores, deadline) if state)
-            if found := [xy for xy in ready if self.keeps_rules(xy, area)]:
-                options += found
+    def most_energy(
+        self, area: BaseGeometry, allowance: Allowance, seed: int, cores: int, known: Floats | None
+    ) -> FarmEnergy:
+        """Of the search's best results and the `known` positions, those that the full model prefers.
+
+        Raises:
+            InputError: if no way is found to fit the turbines in.
+        """
+        step = allowance.deadline.within(allowance.seconds)
+        options = [known] if known is not None and self.keeps_rules(known, area) else []
+        land = self.landscape(area, seed, Landscape)
+        land.fit_to(allowance)
+        land.stiffen_if_crowded(np.random.default_rng(seed), allowance)
+        searching = allowance._replace(seconds=SEARCH_SHARE * step.left_s)
+        minima = explore(land, searching, seed, cores, None if known is None else self.coordinates.from_metres(known))
+
+        # Polish the best two, and further pairs only while none can be brought within the rules.
+        for first in range(0, len(minima), 2):
+            each = allowance._replace(seconds=step.left_s * cores / 2)
+            polish = partial(land.polish, cables=Segments(), field=land.fine, steps=POLISH_STEPS, allowance=each)
+            polished = in_threads(cores, polish, [minimum.xy for minimum in minima[first : first + 2]])
+            found = [self.coordinates.to_metres(xy) for xy in polished if xy is not None]
+            found = [xy for xy in found if self.keeps_rules(xy, area)]
+            options += found
+            if found or allowance.deadline.must_end(has_layout=False):
                 break
         if not options:
             raise InputError(
@@ -115,16 +136,21 @@ class FreeTurbines:
 
 
 def check_room(area: BaseGeometry, count: int, spacing_m: float) -> None:
-    """Refuse a count that cannot fit: discs of half the spacing fill the widened area no better than a honeycomb."""
+    """Raise an `InputError` if `count` turbines provably do not fit `spacing_m` apart in an area in metres.
+
+    Oler's inequality bounds the points in a convex region, here the hull of the area or of each of its parts. Besides,
+    discs of half the spacing round the turbines do not overlap, and lie in the area widened by that much.
+    """
     if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= MAX_COUNT:
         raise InputError(f"count is {count}; it must be a whole number from 1 to {MAX_COUNT:,}.")
     require_at_least(1, spacing_m=spacing_m)
     if not area.area:
         raise InputError("The area for the turbines is empty. Give polygons in metres that the obstacles leave open.")
-    convex = shapely.convex_hull([area, *shapely.get_parts(area)])
-    oler = 2 * shapely.area(convex) / (math.sqrt(3) * spacing_m**2) + shapely.length(convex) / (2 * spacing_m) + 1
+    hulls = shapely.convex_hull([area, *shapely.get_parts(area)])
+    by_oler = 2 * shapely.area(hulls) / (math.sqrt(3) * spacing_m**2) + shapely.length(hulls) / (2 * spacing_m) + 1
     by_discs = 1.001 * area.buffer(spacing_m / 2, quad_segs=32).area / (math.pi * spacing_m**2 / 4)
-    if count > (most := int(min(oler[0], np.floor(oler[1:] + 1e-6).sum(), by_discs) + 1e-6)):
+    most = int(min(by_oler[0], np.floor(by_oler[1:] + 1e-6).sum(), by_discs) + 1e-6)
+    if count > most:
         raise InputError(
             f"{count} turbines do not fit {spacing_m:g} m apart: the area of {area.area / 1e6:.3g} km² holds at most "
             f"{most}. Lower count or spacing_m, and check that the area is in metres."
@@ -132,11 +158,12 @@ def check_room(area: BaseGeometry, count: int, spacing_m: float) -> None:
 
 
 @cache
-def _compile() -> None:
-    farm = FreeTurbines(
-        shapely.box(0, 0, 900, 900), TurbineCurves.cube_law(0.3, 0.8, 80), Winds.steady(0, 9), None, 2, 99
-    )
-    land, rng = farm.landscape(farm.area, 0, Landscape), np.random.default_rng(0)
-    xy = land.put_back(land.start(rng).xy, np.arange(1), rng, np.empty((0, 2)))
-    land.finished(xy, no_wires(), land.fine, 1)
-    farm.energy(Site.from_xy(farm.frame.to_metres(xy), [(-9, -9)]))
+def prepare_hopping() -> None:
+    """Compile the kernels, or load them from numba's cache, by placing two turbines. No time limit pays for it."""
+    area = shapely.box(0, 0, 900, 900)
+    farm = FreeTurbines(area, TurbineCurves.cube_law(0.3, 0.8, 80), Winds.steady(0, 9), None, 2, 99)
+    xy = farm.most_energy(area, Allowance(Deadline(math.inf), math.inf, 1), 0, 1, None).xy
+    farm.energy(Site.from_xy(xy, [(-9, -9)]))
+    land = farm.landscape(area, 0, Landscape)
+    land.put_back(land.pool[:2], np.arange(1), np.random.default_rng(0), xy[:0])
+    rehook_at_best_place(CableEstimate(), np.arange(0), np.arange(1), 0, np.empty((0, 0)), np.empty(0))
