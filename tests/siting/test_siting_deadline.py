@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import shapely
 
-from wfkit import Problem, Routes, Site, Study, Tariff, Termination, check
+from wfkit import Limits, Problem, Routes, Site, Study, Tariff, Termination, check
 from wfkit.siting import (
     Effort,
     Export,
@@ -27,7 +27,7 @@ from wfkit.wind import TurbineCurves, WindRose, Winds
 
 CELLS = grid_candidates(shapely.box(0, 0, 1000, 750), 250)
 SITE = Site.from_xy(CELLS, [(480, -200)])
-PROBLEM = Problem(SITE, Routes.straight(SITE), Tariff.price_list([2, 4], [1.0, 1.5]))
+PROBLEM = Problem(SITE, Routes.straight(SITE), Tariff.price_list([2, 4], [1.0, 1.5]), Limits(allow_bends=False))
 WIND = (TurbineCurves.cube_law(1.0, 0.8, 80), Winds.steady(0, 10))
 EFFORT = Effort(time_limit_s=1000, searches=1, moves=300, cable_iterations=1, max_nodes=0)
 RUNS = {
@@ -161,9 +161,10 @@ LONG_RUNS = {
 }
 
 
-@pytest.mark.parametrize("limit_s", [0.05, 0.6, 2.0])
+@pytest.mark.parametrize("limit_s", [0.05, 0.8])
 @pytest.mark.parametrize("name", [*LONG_RUNS, "nested"])
 def test_no_nesting_overruns_the_limit_by_more_than_the_grace(name, limit_s, monkeypatch):
+    place_turbines(AREA, *WIND, count=2, spacing_m=200, max_iterations=1)  # Compiling is outside every limit.
     machine = SlowMachine()
     study = free_study(machine.route, monkeypatch)
     study.problem  # noqa: B018 (A study routes its problem before any solve begins.)

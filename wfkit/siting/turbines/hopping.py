@@ -339,6 +339,8 @@ def explore(land: Landscape, allowance: Allowance, seed: int, cores: int, known:
     rounds = len(TUNING.chains)
     affordable = 2 * int(len(minima) / TUNING.start_share / rounds / land.count)
     for number, usual in enumerate(TUNING.chains):
+        if allowance.deadline.is_spent():
+            break
         minima.sort(key=lambda minimum: minimum.value)
         minima[1:] = [worse for better, worse in pairwise(minima) if worse.value > better.value + 1e-4]  # No twins.
         chains = max(2, min(usual, affordable))

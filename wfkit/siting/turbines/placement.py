@@ -248,8 +248,12 @@ class _JointSearch:
         """The best design, from the positions of most energy `xy` and any that the user knows."""
         deadline = self._deadline
         substations_xy = self._cabling.substations_xy
+        if known is not None and deadline.elapsed_s > deadline.time_limit_s:
+            # The grace is for one layout. It goes to the user's positions, so that the result is no worse than those.
+            return self._solve(self._problem(known, substations_xy), known_layout, 1.0)
         best = in_turn = self._shown(self._solve(self._problem(xy, substations_xy), None, TUNING.in_turn_share))
-        if known is not None and (known_layout or not np.array_equal(known, xy)):
+        is_over = deadline.must_end(has_layout=False)
+        if known is not None and (known_layout or not (np.array_equal(known, xy) or is_over)):
             best = _cheaper(best, self._solve(self._problem(known, substations_xy), known_layout, TUNING.known_share))
         if not best._cables.exists or deadline.is_spent():
             return best
