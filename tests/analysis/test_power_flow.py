@@ -68,7 +68,7 @@ def test_a_ring_runs_as_its_two_strings():
 
 
 def test_losses_are_slightly_below_those_that_the_tariff_prices():
-    layout = layout_on(SITE, FORKED, energy_price_per_mwh=100, load_factor=0.35, years=20)
+    layout = layout_on(SITE, FORKED, energy_price_per_mwh=100, load_factor=0.35, loss_exponent=2, years=20)
     cost = power_flow(layout, 0.35).loss_kw / 1e3 * 8760 * 20 * 100
     assert 0.99 < cost / layout.cost_split["active_losses"] < 1
 

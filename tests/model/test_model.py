@@ -25,7 +25,7 @@ def problem_on(site=SITE, tariff=TARIFF, **limits):
 def test_the_price_of_a_metre_follows_the_equations():
     assert TURBINE.rated_a == pytest.approx(57.735, abs=1e-3)
     assert list(TARIFF.capacities) == [3, 7]
-    wh_per_ohm = 3 * 8760 * 20 * (5 * 0.35 * TURBINE.rated_a) ** 2
+    wh_per_ohm = 3 * 8760 * 20 * 0.35**1.4 * (5 * TURBINE.rated_a) ** 2
     parts = [20, 45, wh_per_ohm * 0.125e-3 * 100e-6, wh_per_ohm * 100 * math.pi * 0.5e-6 * 50e-6]
     assert list(TARIFF.table().iloc[4]) == pytest.approx([5, "thick", *parts, sum(parts)])
 

@@ -88,3 +88,18 @@ def test_pins_and_history_open_whole(case, tmp_path):
         assert record.cost == pytest.approx(stored_cost(case))
         assert tuple(record.verdict["scope"]) == CLAIMS[case][1]
         assert record.carried_into(draft.study).total_cost == pytest.approx(stored_cost(case))
+
+
+def test_a_study_with_wind_keeps_the_grids_north():
+    study = wfkit.Study.load(STORED / "wind" / "study.yaml")
+    kept = pickle.loads(lzma.decompress((STORED / "wind" / "study.pickle.xz").read_bytes()))
+    studies = [study, kept, kept.replace({"wind.wake": "jensen"})]
+    for layout in (wfkit.load_layout(STORED / "wind" / "results"), *(each.solve() for each in studies)):
+        assert layout.total_cost == pytest.approx(stored_cost("wind"))
+    assert study.replace({"format": 2}).solve().total_cost != pytest.approx(stored_cost("wind"), rel=1e-5)
+
+
+@pytest.mark.parametrize("case", ["voltage_in_name", "voltage_class"])
+def test_a_result_opens_though_todays_rules_on_voltage_bar_its_cables(case):
+    layout = wfkit.load_layout(STORED / case / "results")
+    assert layout.total_cost == pytest.approx(stored_cost(case)) and wfkit.check(layout) == []

@@ -83,7 +83,7 @@ def test_each_of_several_export_cables_is_sized_for_its_own_load(tmp_path):
 
 def test_a_bent_start_is_straightened_where_bends_are_off():
     site = Site.from_xy([(1000, 0), (2000, 0)], [(0, 0), (-9000, 0)])
-    straight = study(site, export=SIZED)
+    straight = study(site, export=SIZED).replace({"limits.allow_bends": False})
     bent = straight.replace({"limits.allow_bends": True}).solve(max_iterations=2)
     assert any(course is not None for course in bent.courses)
     assert not straight.solve(start=bent, max_iterations=2).exists

@@ -64,8 +64,9 @@ def load_study(path: Path, changes: list[str] | None) -> "Study":
 @contextmanager
 def progress_line(study: "Study") -> Iterator[Callable[["Layout"], None]]:
     """Shows the best so far on stderr: as one line that updates on a terminal, else as a line every few seconds."""
-    site, live, shown_at = study.site, sys.stderr.isatty(), -float("inf")
-    say(f"Solving {study.name}: {site.n_turbines} turbines.", err=True)
+    live = sys.stderr.isatty()
+    shown_at = -float("inf")
+    say(f"Solving {study.name}: {study.site.n_turbines} turbines.", err=True)
 
     def show(layout: "Layout") -> None:
         nonlocal shown_at

@@ -69,3 +69,13 @@ def upgraded_pin(design: dict[str, Any], study_text: str) -> dict[str, Any]:
         "this load on each export cable": "export" in design["split"] and "cables" in study_text.partition("export")[2],
     }
     return design | {"verdict": {"status": "feasible", "scope": [given for given in applies if applies[given]]}}
+
+
+def rated_as_then(cables: Any, voltage_kv: float | None) -> tuple[Any, ...]:
+    """The cables of a format-1 result, which could run at 1.2 times their rating. One that did so is left unrated."""
+    return tuple(
+        cable.replace(voltage_kv=None)
+        if not cable.withstands(voltage_kv) and voltage_kv <= 1.2 * cable.voltage_kv
+        else cable
+        for cable in cables
+    )

@@ -64,7 +64,9 @@ def _fault_in(settings: type[Settings], fault: ErrorDetails) -> str:
 
 def explain(fault: ErrorDetails) -> str:
     """One of pydantic's findings, as a sentence that names the dotted key."""
-    key, value, kind = ".".join(map(str, fault["loc"])), fault["input"], fault["type"]
+    key = ".".join(map(str, fault["loc"]))
+    value = fault["input"]
+    kind = fault["type"]
     if kind == "extra_forbidden":
         return f'"{key}" is not a known key.'
     if kind == "missing":

@@ -319,8 +319,10 @@ class Tariff:
             load: the units that it carries in normal running.
             in_ring: whether the link is in a ring, where an outage lasts only until the switching is done.
         """
-        money, parts = self.economics, self.parts_per_m(cable, load)
-        rates, conductor = np.zeros((*parts.shape[:-1], 3)), parts[..., 1:].sum(axis=-1)
+        money = self.economics
+        parts = self.parts_per_m(cable, load)
+        conductor = parts[..., 1:].sum(axis=-1)  # all but the trench
+        rates = np.zeros((*parts.shape[:-1], 3))
         rates[..., PER_PRICED_M] = parts.sum(axis=-1) + _times(conductor, money.slack)
         rates[..., PER_LINK] = money.link_cost + _times(conductor, 2 * money.end_allowance_m)
         if self.failures.priced:

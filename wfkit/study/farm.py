@@ -65,7 +65,7 @@ class Farm:
 
     @property
     def routes(self) -> Routes:
-        """Computed on first use."""
+        """The routes between all of the site's nodes. They are computed on first use."""
         with self._naming_the_file():
             return self._parts["routes"].get(lambda: self.route(self.site))
 
@@ -80,7 +80,9 @@ class Farm:
         Args:
             site: the positions, such as those of a layout that moved the turbines.
         """
-        wind, curve, climate = self.settings.wind, self.power_curve, self.climate
+        wind = self.settings.wind
+        curve = self.power_curve
+        climate = self.climate
         if wind is None or curve is None or climate is None:
             return None
         with self._naming_the_file():
@@ -131,7 +133,8 @@ class Farm:
         Args:
             site: its positions must be in the study's plane.
         """
-        settings, ground = self.settings, self.settings.terrain
+        settings = self.settings
+        ground = settings.terrain
         zones = (self.boundary, self.obstacles, settings.buffer_m)
         if self.terrain is not None and ground is not None:
             from wfkit.routing.terrain import over_terrain

@@ -60,14 +60,16 @@ def model_at(place: Sequence[str | int]) -> type[BaseModel] | None:
 
 def _key(place: tuple[str, ...]) -> Key:
     field = model_at(place[:-1]).model_fields[place[-1]]  # type: ignore[union-attr]
-    types, extra = list(_types(field.annotation)), dict(field.json_schema_extra)  # type: ignore[arg-type]
+    types = list(_types(field.annotation))
+    extra = dict(field.json_schema_extra)  # type: ignore[arg-type]
     choices = next((get_args(each) for each in types if get_origin(each) is Literal), ())
     kinds = (dict if _is_model(each) else get_origin(each) or each for each in types)
     kind = str if choices else next((each for each in kinds if each in (bool, int, float, str, tuple, dict)), object)
     sides = ("ge", "gt", "le", "lt")
     bounds = {side: getattr(rule, side) for rule in field.metadata for side in sides if hasattr(rule, side)}
     default = ... if field.is_required() else field.default
-    unit, affects = str(extra["unit"]), frozenset(str(extra["affects"]).split())
+    unit = str(extra["unit"])
+    affects = frozenset(str(extra["affects"]).split())
     return Key(".".join(place), kind, default, str(field.description), unit, bounds, choices, affects)
 
 

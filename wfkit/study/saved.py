@@ -87,7 +87,8 @@ def _described(value: Any) -> Any:
 def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
     """The layout's problem as a study file with its inputs beside it, needing nothing else."""
     files: dict[str, str | bytes] = {}
-    site, settings = layout.problem.site, study.settings
+    site = layout.problem.site
+    settings = study.settings
 
     def table(name: str, rows: pd.DataFrame) -> str:
         like_comments = rows.iloc[:, 0].str.startswith("#").any()
@@ -135,7 +136,8 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
 def _geotiff(terrain: Terrain, crs: str | None) -> bytes:
     import rasterio
 
-    cell_m, (rows, columns) = terrain.cell_m, terrain.z.shape
+    cell_m = terrain.cell_m
+    rows, columns = terrain.z.shape
     corner = rasterio.Affine(cell_m, 0, terrain.x_m[0] - cell_m / 2, 0, -cell_m, terrain.y_m[-1] + cell_m / 2)
     with rasterio.MemoryFile() as file:
         with file.open("GTiff", columns, rows, 1, crs, corner, "float64", compress="deflate") as raster:

@@ -254,7 +254,8 @@ class StudySettings(Settings):
     def _has_nodes(self) -> Self:
         if self.siting.turbines == "fixed":
             if self.site.turbines is None:
-                raise ValueError(f"site{'.turbines' * (self.site.substations is not None)} is missing. Add it")
+                lacking = "site" if self.site.substations is None else "site.turbines"
+                raise ValueError(f"{lacking} is missing. Add it")
             return self
         needs = {
             "wind": self.wind,

@@ -27,7 +27,8 @@ def grid_xy(keys: Any, site: Site) -> tuple[float, float]:
     given = keys.siting.export
     site.require_geometry("siting.export cannot apply")
     if given.lat is None:
-        point, crs = np.array([[given.x, given.y]]), parse_crs(keys.crs)
+        point = np.array([[given.x, given.y]])
+        crs = parse_crs(keys.crs)
         point = transform(point, crs, site.crs) if crs and site.crs else point
     elif site.crs is None:
         raise InputError("siting.export is in degrees, but the site has no CRS. Give x and y, or the study's crs.")

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from wfkit.io.account import Entry, Reading, log, reading, skipped
 from wfkit.io.drawn import TOLERANCE_M
 from wfkit.io.yaml_file import Lines, read_yaml
+from wfkit.migrations.claims import rated_as_then
 from wfkit.migrations.pickles import upgraded_study
 from wfkit.model import InputError, Layout
 from wfkit.siting.substations.cost_map import cost_map
@@ -63,7 +64,15 @@ class Study(Farm):
 
     @classmethod
     def load(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> Self:
-        """Read a study file, with `changes` as in `replace`. Its paths are relative to it."""
+        """Read a study file and the inputs that it names.
+
+        Args:
+            path: of the study file. The paths within it are relative to it.
+            changes: values by dotted key, as in `replace`.
+
+        Returns:
+            The study. A file that says `format: 1` keeps the defaults of that format.
+        """
         return cls._load(Path(path), changes or {}, stored=False)
 
     @classmethod
@@ -86,6 +95,12 @@ class Study(Farm):
         """A study with other values at dotted keys, such as `limits.walkways.0.max_cables`. None restores a default.
 
         The site, the routes and the farm's energy are shared, not computed again, unless a change affects them.
+
+        Args:
+            changes: values by dotted key. In a list, the entries count from 0.
+
+        Returns:
+            A new study of the same format, unless `format` is among the changes.
         """
         study = type(self).__new__(type(self))
         study._origin = self._origin
@@ -94,6 +109,7 @@ class Study(Farm):
 
     @property
     def name(self) -> str:
+        """The key `name`, or else the study file's name without its ending."""
         return self.settings.name or Path(self._origin.file).stem or "study"
 
     @property
@@ -159,13 +175,28 @@ class Study(Farm):
         return review_file(self, layout, as_drawn, tolerance_m)
 
     def cost_map(self, layout: Layout | None = None, **options: Any) -> pd.DataFrame:
-        """`wfkit.siting.cost_map` on this study's ground, with the other nodes where `layout` has them."""
+        """What the farm would cost with a substation at each of many positions on this study's ground.
+
+        Args:
+            layout: has the other nodes where they are to stand. Without it, they stand where the study gives them.
+            options: as in `wfkit.siting.cost_map`.
+
+        Returns:
+            That function's table, with a row for each position.
+        """
         return cost_map(layout.problem if layout else self.problem, **siting.ground(self) | options)
 
     def __repr__(self) -> str:
         return f"Study({self.name}: {self.site}, {len(self.cables)} cables)"
 
     def _build(self, values: dict[str, Any], lines: Mapping[Any, int], before: "Study | None") -> None:
+        """Check the keys, read the inputs and judge them.
+
+        Args:
+            values: the keys, as they were given.
+            lines: by a key's parts, its line in the study file.
+            before: the study that this one varies. It lends each input that no changed key affects.
+        """
         self._values = values
         folder, file, _, stored = self._origin
 
@@ -195,6 +226,9 @@ class Study(Farm):
 
         listed, currency = read("cables", Inputs.cables)
         self.cables = array_cables(listed, keys)
+        is_old_result = stored and keys.format == 1
+        if is_old_result and keys.turbine:
+            self.cables = rated_as_then(self.cables, keys.turbine.voltage_kv)
         self.boundary = read("boundary", Inputs.zones, "boundary", site)
         self.obstacles = read("obstacles", Inputs.zones, "obstacles", site)
         if keys.siting.turbines == "free":
@@ -208,7 +242,10 @@ class Study(Farm):
         sized = keys.siting.export is not None and keys.siting.export.cables is not None
         listed, export_currency = read("export_cables", Inputs.cables, "siting.export.cables") if sized else ((), "")
         with self._naming_the_file():
-            self.export = siting.export_of(self, export_cables(listed, keys))
+            to_the_grid = export_cables(listed, keys)
+            if is_old_result and keys.siting.export:
+                to_the_grid = rated_as_then(to_the_grid, keys.siting.export.voltage_kv)
+            self.export = siting.export_of(self, to_the_grid)
 
         doubts = list(judge(self, currency, export_currency)) if self.cables else []
         if impossible := [doubt for doubt in doubts if doubt.impossible and not stored]:
