@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 UV := $(VENV)-uv/bin/uv
 LOWEST := $(VENV)-lowest
 # odfpy, which only the tests use, is pure Python and has no wheel.
-WHEELS := --extra cluster --extra dev --extra docs --extra png --only-binary :all: --no-binary odfpy
+WHEELS := --extra cluster --extra dev --extra docs --only-binary :all: --no-binary odfpy
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin x86_64-apple-darwin
 PYTHONS := 3.11.0 3.11.9 3.12 3.13
 SAMPLE ?= tests
@@ -69,7 +69,7 @@ $(UV):
 $(READY): pyproject.toml pins.txt
 	@test -x $(BIN)/python || $(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('wfkit needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12')"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[cluster,dev,docs,png]"
+	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[cluster,dev,docs]"
 	@echo "Compiling the solver; this takes about a minute, once."
 	$(BIN)/python .ci/compile.py
 	touch $@

@@ -1,6 +1,5 @@
 import csv
 import json
-import logging
 import os
 import re
 import shutil
@@ -251,14 +250,11 @@ def test_a_power_flow_that_fails_costs_no_results(tmp_path):
     assert "The power flow does not converge" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_without_chrome_a_note_replaces_the_pictures(tmp_path, monkeypatch, caplog):
-    def no_chrome(*_, **__):
-        raise RuntimeError("not found")
-
-    monkeypatch.setattr("plotly.io.write_images", no_chrome)
-    with caplog.at_level(logging.WARNING):
-        names = save_results(study(), priced(study()), tmp_path, figures=["png"])
-    assert "Chrome" in caplog.text and "report.html" in names and "layout.png" not in names
+def test_pictures_need_no_browser(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    save_results(study(), priced(study()), tmp_path, figures=["svg", "png", "pdf"])
+    openings = [(tmp_path / name).read_bytes()[:4] for name in ("layout.svg", "layout.png", "costs.pdf")]
+    assert openings == [b"<svg", b"\x89PNG", b"%PDF"]
 
 
 def test_solve_then_a_run_with_no_layout(cli, tmp_path):

@@ -117,6 +117,8 @@ def test_parameters_take_their_defaults_kind(tmp_path):
         (["cerveira2021", "-p", "load_facter", "0.4"], 'Did you mean "load_factor"?'),
         (["cerveira2021", "-p", "load_factor", "high"], "must be a number"),
         (["cerveira2021", "-p", "load_factor"], "a name and a value"),
+        (["cerveira2021", "--width-mm", "0"], "Give 40 to 1000 mm"),
+        (["cerveira2021", "-p", "out_dir", "x"], "with --out"),
         (["cervera2021"], 'Did you mean "cerveira2021"?'),
     ],
 )

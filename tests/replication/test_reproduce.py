@@ -1,6 +1,8 @@
 """`wfkit reproduce` on small notebooks in a workspace, and its pages in a browser."""
 
 import contextlib
+import re
+import shutil
 import sys
 from xml.etree import ElementTree
 
@@ -11,6 +13,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from wfkit import InputError
 from wfkit.cli import main
+from wfkit.pages.scorecard_page import index_pages
 from wfkit.replication import data_path
 from wfkit.replication.notebooks import assign, select
 from wfkit.workspace import shipped_root
@@ -25,6 +28,7 @@ site = Site(["<b>1</b>"], ["S"], [(500e3, 6e6), (501e3, 6e6)], "EPSG:32631")
 layout = Layout(Problem(site, Routes.straight(site), Tariff.price_list([1], [price])), [1])
 paper.table("Table 1", layout.links)
 paper.figure("Figure 1", layout_figure(layout, labels=True), "The plan.", main=True)
+paper.figure("Wakes", layout_figure(layout))
 paper.figure("Map", layout_map(layout))
 paper.compare("Table 1", "cost", 2000, layout.total_cost, 0.1)
 LivePanel({}, lambda values, job: open("computed", "w"))
@@ -55,7 +59,7 @@ def mixed_run(tmp_path_factory):
     workspace = tmp_path_factory.mktemp("workspace")
     write_paper(workspace, "broken", "paper.omitted('Figure 9', 'A flowchart.')\nimport wfkit\nwfkit.Site([], [])")
     write_paper(workspace, "good", GOOD)
-    return workspace / "reports", *reproduce(workspace, "broken", "good")
+    return workspace / "reports", *reproduce(workspace, "broken", "good", "--figures", "pdf", "--width-mm", "127")
 
 
 def test_one_failed_notebook_does_not_lose_the_others(mixed_run):
@@ -68,13 +72,28 @@ def test_one_failed_notebook_does_not_lose_the_others(mixed_run):
     nbformat.validate(nbformat.read(reports / "good/good.ipynb", as_version=4))
 
 
-def test_the_papers_page_shows_its_main_figures_beside_its_tables(mixed_run):
+def test_the_papers_page_shows_every_figure_beside_its_tables(mixed_run):
     reports = mixed_run[0]
     assert "(good/README.md)" in (reports / "README.md").read_text(encoding="utf-8")
     table, _, figure = (reports / "good/README.md").read_text(encoding="utf-8").partition("**Figure 1.** The plan.")
-    assert r"| \<b>1\</b> | S | 1 | 1 | 1,000.00 | 2,000.00 |" in table and "(pictures/figure_1.svg)" in figure
-    (picture,) = (reports / "good/pictures").iterdir()
-    assert "<b>1</b>" in ElementTree.parse(picture).getroot().itertext()
+    assert r"| \<b>1\</b> | S | 1 | 1 | 1,000 | 2,000 |" in table and "(pictures/figure_1.svg)" in figure
+    assert "(pictures/wakes.svg)" in figure
+    assert "<b>1</b>" in ElementTree.parse(reports / "good/pictures/figure_1.svg").getroot().itertext()
+    assert b"/MediaBox [ 0 0 360 " in (reports / "good/figures/figure_1.pdf").read_bytes()
+
+
+def assert_links_lead_somewhere(page, pattern):
+    targets = re.findall(pattern, page.read_text(encoding="utf-8"))
+    assert targets
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_index_shows_a_paper_of_which_only_the_committed_files_are_there(mixed_run, tmp_path):
+    ignored = shutil.ignore_patterns("*.html", "*.ipynb", "figures", ".*")
+    shutil.copytree(mixed_run[0], tmp_path, ignore=ignored, dirs_exist_ok=True)
+    (tmp_path / "index.html").write_text(index_pages(tmp_path)["index.html"], encoding="utf-8")
+    assert (tmp_path / "index.html").read_text(encoding="utf-8").count("data:image/svg+xml") == 2
+    assert_links_lead_somewhere(tmp_path / "index.html", r'href="(?!data:)(.*?)"')
 
 
 def test_a_batch_run_computes_no_panel(mixed_run):
@@ -85,7 +104,7 @@ def test_reports_hold_no_path_of_this_machine(mixed_run):
     reports = mixed_run[0]
     assert "site.py" in (reports / "broken/report.html").read_text(encoding="utf-8")
     for path in filter(lambda path: path.is_file(), reports.rglob("*")):
-        text = path.read_text(encoding="utf-8")
+        text = path.read_text(encoding="utf-8", errors="replace")
         assert [place for place in (reports.parent, shipped_root(), sys.prefix) if f"{place}/" in text] == [], path
 
 
@@ -100,7 +119,7 @@ fixed = paper.depending_on()
 paper.compare("Table 1", "price", 2, price)
 fixed.compare("Table 2", "sum", 5, 2 + 2, consistent="its parts", known="Tried.")
 fixed.claim("It is cheap.", ["Table 1"], "The price is met.")
-fixed.claim("It adds up.", ["Table 2"], "It is one short.")
+fixed.claim("It adds up.", ["Table 2"], "It is met.")
 fixed.claim("It is <fast>.", None, "No code is published.")
 paper.remark("Table 1", "The price is rounded.")
 paper.guard("the search", None, stopped=price > 2)
@@ -110,8 +129,9 @@ paper.guard("the search", None, stopped=price > 2)
 def test_the_summary_opens_with_claims_that_follow_the_run(tmp_path, capsys):
     write_paper(tmp_path, "bold", CLAIMS)
     assert reproduce(tmp_path, "bold") == (0, [("bold", "reproduced"), ("bold", "differs")])
-    opening, _, rest = (tmp_path / "reports/README.md").read_text(encoding="utf-8").partition("| paper |")
-    assert "**Holds:** It is cheap. Why: The price is met.\n- **Does not hold:** It adds up. Why: It is one" in opening
+    opening, _, rest = (tmp_path / "reports/README.md").read_text(encoding="utf-8").partition("| Paper |")
+    assert "**Holds:** It is cheap. Why: The price is met.\n- **Does not hold:** It adds up." in opening
+    assert "Why: 1 of 1 compared values miss. The first is Table 2, sum: printed 5, but computed 4." in opening
     assert "The price is rounded." in rest
     assert "Cannot be tested:</b> It is &lt;fast&gt;." in (tmp_path / "reports/index.html").read_text(encoding="utf-8")
 
@@ -154,7 +174,7 @@ def test_a_run_replaces_only_its_own_files(cli, tmp_path, monkeypatch):
     (workspace / "mine/report.html").write_text("yours")
     assert cli("reproduce", "mine", "--out", workspace, "-p", "price", "3")[0] == 0
     assert {(workspace / name).read_text() for name in [*yours, "mine/previous/report.html"]} == {"yours"}
-    assert [path.name for path in (workspace / "mine/tables").iterdir()] == ["t3.csv"]
+    assert sorted(path.name for path in (workspace / "mine/tables").iterdir()) == ["t3.csv", "t3.tex"]
     assert pd.read_csv("scorecard.csv")["item"].tolist() == ["' =item"]
 
 
@@ -189,7 +209,7 @@ def test_a_missing_file_is_not_answered_with_another_papers():
 def test_the_report_reads_offline(mixed_run, offline_page):
     offline_page.goto((mixed_run[0] / "index.html").as_uri())
     offline_page.get_by_role("link", name="The good paper").click()
-    offline_page.locator(".js-plotly-plot .textpoint", has_text="<b>1</b>").wait_for()
+    offline_page.locator(".js-plotly-plot .textpoint", has_text="<b>1</b>").first.wait_for()
     above, below = (offline_page.locator("mfrac mi", has_text=letter).bounding_box() for letter in "ab")
     assert above["y"] + above["height"] <= below["y"]
     offline_page.frame_locator("iframe").get_by_text("needs a network connection for its tiles").wait_for()

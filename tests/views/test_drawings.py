@@ -53,7 +53,9 @@ def test_an_open_link_that_cannot_be_joined_says_where_it_leads():
 
 def test_ids_that_have_no_room_go_to_further_sheets():
     small, large = farm([12, *range(11)]), farm([200, *range(199)], name="Turbine north {}")
-    assert len(plan_svgs(small)) == 1 < len(plan_svgs(large))
     for layout, visible in ((small, True), (large, "legendonly")):
-        assert {"A", *layout.problem.site.turbines} <= set(texts(plan_svgs(layout)))
+        sheets = plan_svgs(layout)
+        assert (len(sheets) == 1) == (layout is small)
+        shown = {text for sheet in sheets for text in ElementTree.fromstring(sheet).itertext()}
+        assert {"A", *layout.problem.site.turbines} <= shown
         assert next(layout_figure(layout).select_traces({"name": "Ids"})).visible == visible

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -33,6 +35,8 @@ def test_a_design_is_shown_with_its_proof_or_its_reason():
         for count in (4, 5)
     )
     assert "4 turbines" in design_frame(problem, found).text and "above the least" in design_frame(problem, found).text
+    loosely_bounded = replace(found, lower_bound_per_mwh=found.cost_per_mwh / 2)
+    assert "at most 100.00% above the least" in design_frame(problem, loosely_bounded).text
     assert "feeders" in design_frame(problem, too_many).text and not design_frame(problem, too_many).figures
     most, saved = gain_figure({1: found}).data
     assert most.y[0] >= saved.y[0] - 1e-9 and saved.y[0] == pytest.approx(100 * found.gain)

@@ -20,7 +20,7 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study, as in limits.max_feeders=8."),
 ]
-Figures = Annotated[str, typer.Option(metavar="svg,png,pdf", help="Also save pictures. Needs wfkit[png] and Chrome.")]
+Figures = Annotated[str, typer.Option(metavar="svg,png,pdf", help="Also save pictures.")]
 
 LOG_EVERY_S = 5
 
@@ -40,10 +40,10 @@ def solver_record(time_limit_s: float, gap: float, seed: int) -> dict[str, float
 
 
 def picture_formats(text: str) -> list[str]:
-    from wfkit.pages.pictures import check_formats
+    from wfkit.views.printing import check_pictures
 
     formats = text.lower().replace(",", " ").split()
-    check_formats(formats)
+    check_pictures(formats)
     return formats
 
 

@@ -20,7 +20,8 @@ class PairCommand(TyperCommand):
     """Lets `-p` take two words each time, as papermill's does. typer has no annotation for a list of pairs."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        words, joined = iter(args), []
+        words = iter(args)
+        joined = []
         for word in words:
             joined.append(word)
             if word in ("-p", "--parameter"):
@@ -43,6 +44,7 @@ def reproduce(
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The reports' folder.")] = Path("reports"),
     figures: Figures = "",
+    width_mm: Annotated[float, typer.Option(help="The width of those pictures: a journal's column.")] = 88,
 ) -> None:
     """Run the papers' notebooks and write their reports.
 
@@ -51,14 +53,18 @@ def reproduce(
     from wfkit.atomic import files_under
     from wfkit.model import InputError
     from wfkit.pages.notebook_folder import check_reports_folder, file_report
-    from wfkit.pages.notebook_page import write_figures, write_notebook_page
+    from wfkit.pages.notebook_page import write_figure_pages, write_notebook_page
     from wfkit.pages.scorecard_page import write_paper_page
     from wfkit.replication.notebooks import assign, select
     from wfkit.replication.runner import run_notebook
+    from wfkit.views.printing import check_pictures
 
     notebooks = select(names or [])
     values = assign(notebooks, dict(pair.partition("=")[::2] for pair in parameters or []))
     formats = picture_formats(figures)
+    check_pictures(formats, width_mm)
+    if any(own.get("out_dir") for own in values.values()):
+        raise InputError("out_dir is for plain papermill. Give wfkit reproduce its folder with --out.")
     given = [value for own in values.values() for value in own.values() if isinstance(value, str)]
     inputs = [*(notebook.path for notebook in notebooks), *map(Path, filter(os.path.isfile, given))]
     for notebook in notebooks:
@@ -67,17 +73,18 @@ def reproduce(
     for notebook in notebooks:
         with tempfile.TemporaryDirectory(prefix="wfkit-", ignore_cleanup_errors=True) as scratch:
             (folder := Path(scratch, notebook.name)).mkdir()
-            run = run_notebook(notebook, values[notebook.name], folder)
+            run = run_notebook(notebook, values[notebook.name], folder, formats, width_mm)
             write_notebook_page(folder, run)
             write_paper_page(folder, run)
-            write_figures(folder / "figures", formats)
+            write_figure_pages(folder / "figures")
             files = files_under(folder)
         try:
             file_report(out, notebook.name, files, run, inputs)
         except (OSError, InputError) as error:
             say(f"{notebook.name}: {error}", err=True)
             status = status or FAILED
-        counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(run.verdicts).most_common())
+        verdicts = Counter(row.verdict for row in run.rows)
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
         say(f"{notebook.name}: {counts or 'no scorecard rows'}")
         for warning in run.warnings:
             say(f"{notebook.name}: {warning}", err=True)

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Collection
 from pathlib import Path
 
 import nbformat
@@ -17,8 +16,7 @@ from pygments.lexers import PythonLexer
 
 from wfkit.atomic import write_text
 from wfkit.pages.page import figure_html, page
-from wfkit.pages.pictures import write_pictures
-from wfkit.replication.record import PLOTLY_TYPE
+from wfkit.replication.report import PLOTLY_TYPE
 from wfkit.replication.runner import Run
 from wfkit.templates import macros
 from wfkit.views.theme import CONFIG
@@ -59,17 +57,11 @@ def write_notebook_page(folder: Path, run: Run) -> None:
     write_text(folder / "report.html", html)
 
 
-def write_figures(folder: Path, formats: Collection[str]) -> None:
-    """Give each saved plotly figure a page, and pictures. The pages share one copy of plotly.js.
-
-    Args:
-        folder: holds the figures as JSON files.
-        formats: the pictures' endings, such as `png`. It may be empty.
-    """
-    figures = {path: json.loads(path.read_text(encoding="utf-8")) for path in sorted(folder.glob("*.json"))}
-    for path, figure in figures.items():
+def write_figure_pages(folder: Path) -> None:
+    """Give each plotly figure that a folder holds as JSON a page beside it. The pages share one copy of plotly.js."""
+    for path in folder.glob("*.json"):
+        figure = json.loads(path.read_bytes())
         pio.write_html(figure, path.with_suffix(".html"), dict(CONFIG), include_plotlyjs="directory", validate=False)
-    write_pictures(figures, formats)
 
 
 def _coloured(code: str) -> Markup:
@@ -77,7 +69,8 @@ def _coloured(code: str) -> Markup:
 
 
 def _prose(markdown: str) -> Markup:
-    markdown = re.sub(r"\]\((\w+)\.ipynb\)", r"](../\1/report.html)", markdown)  # another notebook's page
+    # Another notebook may not have been run, but the index is always there.
+    markdown = re.sub(r"\]\((\w+)\.ipynb\)", r"](../index.html#\1)", markdown)
     renderer = _Prose(escape=False, exclude_anchor_links=True)
     return Markup(MarkdownWithMath(renderer=renderer).render(markdown))
 

@@ -28,9 +28,9 @@ from wfkit.study import Study
 from wfkit.views.costs import cost_figure, part_name
 from wfkit.views.layout import add_area, layout_figure
 from wfkit.views.map import layout_map
-from wfkit.views.plan_sheets import plan_svgs
+from wfkit.views.plan_sheets import SHEET_WIDTH_MM, plan_svgs
+from wfkit.views.printing import figure_svg
 from wfkit.views.single_line import single_line_svgs
-from wfkit.views.static import figure_svg
 
 _OBSTACLE_COLOUR = "#B2182B"  # a red that no cable has
 _OBSTACLE_REACH_M = 1000  # beyond the farm. An obstacle farther off would only shrink the plan.
@@ -161,7 +161,7 @@ def _design(study: Study, layout: Layout) -> dict[str, Any]:
     return {
         "violations": check(layout),
         "key_figures": _key_figures(layout),
-        "cost_bar": figure_svg(cost_figure(layout), "The parts of the lifetime cost", height=125),
+        "cost_bar": figure_svg(cost_figure(layout), SHEET_WIDTH_MM, height_mm=26),
         "costs": costs,
         "materials": bill_of_materials(layout),
         "single_line": single_line_svgs(layout),

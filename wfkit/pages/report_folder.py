@@ -21,7 +21,6 @@ from wfkit.io.results.windio import windio_text
 from wfkit.model import InputError, Layout
 from wfkit.model.site import SAME_POSITION_M
 from wfkit.own_files import OwnFiles, explained, retold, save_somewhere, saved_elsewhere
-from wfkit.pages.pictures import FORMATS, check_formats, write_pictures
 from wfkit.pages.report import feeder_table, report_html, settings_table
 from wfkit.solvers.finish import no_layout
 from wfkit.study import Study
@@ -29,6 +28,7 @@ from wfkit.study.rerun import supersedes
 from wfkit.study.saved import solved_study_files, summary
 from wfkit.views.costs import cost_figure
 from wfkit.views.layout import cable_styles, layout_figure
+from wfkit.views.printing import FORMATS, PAGE_MM, check_pictures, picture, to_matplotlib
 
 _PICTURES: dict[str, Callable[[Layout], Any]] = {"layout": layout_figure, "costs": cost_figure}
 # What a folder without a ledger may hold.
@@ -62,7 +62,7 @@ def save_results(
         study: the one that was solved. It lends its name, zones and terrain.
         layout: the result, with or without links.
         folder: is made if it is missing.
-        figures: any of `svg`, `png` and `pdf`. Without kaleido and Chrome, a note is logged in their place.
+        figures: any of `svg`, `png` and `pdf`. They are 160 mm wide.
         solver: the solver's arguments, for the record.
 
     Returns:
@@ -80,7 +80,7 @@ def write_results(
     inputs: Collection[Path] = (),
 ) -> list[str]:
     """`save_results`, with the same arguments and result, that spares further `inputs` beside the study's files."""
-    check_formats(figures)
+    check_pictures(figures)
     _check_site(study, layout)
     facts = summary(study, layout, solver)
     essentials = solved_study_files(study, layout)  # With the summary, these are all that `load_layout` needs.
@@ -184,7 +184,7 @@ def _extra_files(
     if layout.exists:
         makers |= _design_writers(study, layout, facts)
     if layout.exists and figures:
-        makers["the pictures"] = partial(_on_disk, partial(_write_pictures, layout, figures))
+        makers["the pictures"] = partial(_pictures, layout, figures)
     files: Files = {}
     missing = []
     cause = OSError()
@@ -200,8 +200,9 @@ def _extra_files(
     return files, retold(cause, "; ".join(missing) + ".") if missing else None
 
 
-def _write_pictures(layout: Layout, formats: Collection[str], folder: Path) -> None:
-    write_pictures({folder / name: draw(layout).to_dict() for name, draw in _PICTURES.items()}, formats)
+def _pictures(layout: Layout, formats: Collection[str]) -> Files:
+    sheets = {name: to_matplotlib(draw(layout), PAGE_MM) for name, draw in _PICTURES.items()}
+    return {f"{name}.{ending}": picture(sheet, ending) for name, sheet in sheets.items() for ending in formats}
 
 
 def _design_writers(study: Study, layout: Layout, facts: Mapping[str, Any]) -> dict[str, Callable[[], str | Files]]:

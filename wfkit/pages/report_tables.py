@@ -5,27 +5,9 @@ from functools import partial
 import pandas as pd
 from markupsafe import Markup
 
-from wfkit.replication.tables import table_html
+from wfkit.replication.tables import heading, table_html
 from wfkit.views.svg import text_width
 
-# By the end of a column's name.
-_UNITS = {
-    "a": "A",
-    "c": "°C",
-    "kv": "kV",
-    "kvar": "kvar",
-    "kw": "kW",
-    "m": "m",
-    "mh_per_km": "mH/km",
-    "mm2": "mm²",
-    "mvar": "Mvar",
-    "mw": "MW",
-    "mwh_per_year": "MWh/year",
-    "nf_per_km": "nF/km",
-    "ohm_per_km": "Ω/km",
-    "percent": "%",
-    "pu": "pu",
-}
 # The columns that do not take their table's decimals.
 _FORMATS = {
     "ampacity_a": "{:g}",
@@ -57,9 +39,9 @@ def fitted_table(table: pd.DataFrame, digits: int, currency: str) -> tuple[Marku
     Returns:
         Its HTML, and about how wide it is in ems with only its headings wrapped. The page sizes its letters by that.
     """
-    heading = partial(_heading, currency=currency)
-    formats = {heading(name): form.format for name, form in _FORMATS.items() if name in table}
-    table = table.rename(columns=heading)
+    in_words = partial(_heading, currency=currency)
+    formats = {in_words(name): form.format for name, form in _FORMATS.items() if name in table}
+    table = table.rename(columns=in_words)
     width_em = 0.0
     for name, column in table.items():
         cells = [f"{cell:,.{digits}f}" if isinstance(cell, float) else str(cell) for cell in column.unique()]
@@ -73,8 +55,4 @@ def _heading(name: str, currency: str) -> str:
     """A column's name in words, as in "Length (m)" for `length_m`."""
     if name == "cost_per_m":
         return f"Price ({currency}/m)"
-    unit = max((unit for unit in _UNITS if name.endswith(f"_{unit}")), key=len, default="")
-    words = name.removesuffix(f"_{unit}").replace("_", " ").capitalize()
-    if unit:
-        return f"{words} ({_UNITS[unit]})"
-    return f"{words} ({currency})" if name.endswith("cost") else words
+    return heading(name, currency if name.endswith("cost") else "")

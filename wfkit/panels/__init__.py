@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from wfkit.names import flat
 
 if TYPE_CHECKING:
+    from wfkit.panels.cases import case_panel
     from wfkit.panels.joint_design import design_frame
     from wfkit.panels.knob import slider
     from wfkit.panels.live import Frame, LivePanel

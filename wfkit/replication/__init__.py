@@ -1,6 +1,12 @@
 """What a paper's notebook calls, and the runner that turns notebooks into reports."""
 
-from wfkit.replication.record import Replication
-from wfkit.workspace import data_path
+from typing import TYPE_CHECKING
 
-__all__ = ["Replication", "data_path"]
+from wfkit.names import flat
+
+if TYPE_CHECKING:
+    from wfkit.replication.record import Replication
+    from wfkit.replication.report import Report
+    from wfkit.workspace import data_path
+
+flat(__name__)

@@ -1,11 +1,8 @@
-"""Shows a notebook's tables and figures, scores its values, and saves them all when the runner asks."""
+"""Sets a notebook's values beside those that its paper prints, and judges the paper's claims."""
 
 import copy
-import json
-import os
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -17,26 +14,14 @@ from numpy.typing import ArrayLike
 from wfkit.inert import csv_text
 from wfkit.model import InputError, Layout, Termination
 from wfkit.model.errors import suggestion
+from wfkit.replication.cell_history import TIME_LIMIT, Doubts
 from wfkit.replication.notebooks import find_notebooks
-from wfkit.replication.scorecard import (
-    JUDGED,
-    MATCHES,
-    Findings,
-    Row,
-    Value,
-    Verdict,
-    scorecard_html,
-    scorecard_table,
-)
-from wfkit.replication.tables import MAX_ROWS_UNSCROLLED, table_html, table_markdown, with_index
+from wfkit.replication.report import OUT_DIR, Report, show_caption
+from wfkit.replication.scorecard import JUDGED, MATCHES, NOTABLE, Row, Value, Verdict, scorecard_html, scorecard_table
+from wfkit.replication.tables import table_html
 from wfkit.templates import macros
 from wfkit.workspace import roots
 
-FOLDER_VARIABLE = "WFKIT_REPORT_FOLDER"
-ROWS_FILE = "rows.jsonl"
-FINDINGS_FILE = "findings.json"
-CONTENTS_FILE = "contents.jsonl"
-PLOTLY_TYPE = "application/vnd.plotly.v1+json"
 _LEADS = {"fitted": "Fitted:", "consistent": "From", "inferred": "Inferred:"}
 
 Result = TypeVar("Result")
@@ -46,46 +31,54 @@ class NoLayoutError(RuntimeError):
     """A notebook cannot go on, since a case has no layout."""
 
 
-@dataclass(frozen=True)
-class Content:
-    """A table or main figure, for the paper's page. `markdown` is the table, if it is short enough to show there."""
+class Replication(Report):
+    """The record of one paper's notebook: a `Report` that also scores values and claims.
 
-    item: str
-    caption: str
-    file: str
-    markdown: str
-
-
-class Replication:
-    """The record of one paper's notebook. Create it after the parameters cell, with `globals()`.
+    Args:
+        name: the notebook's file name, without its ending.
+        parameters: its `globals()`, after the parameters cell. They are read again at each verdict.
 
     Attributes:
-        changed: the parameters that differ from those of the shipped notebook, apart from time limits. Nothing that
-            depends on one is claimed, and everything does unless it is recorded through `depending_on`.
         rows: the scorecard so far, by item and quantity. Running a cell again replaces its rows.
     """
 
     def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
-        notebook = find_notebooks(reversed(roots())).get(name)
-        defaults = notebook.defaults if notebook else {}
-        self.name = name
-        self.changed = {
-            key: parameters[key]
-            for key, default in defaults.items()
-            if key in parameters and not key.endswith("time_limit_s") and _plain(parameters[key]) != _plain(default)
-        }
-        self.rows: dict[tuple[str, str], Row] = {}
+        super().__init__(name, parameters)
+        shipped = find_notebooks(reversed(roots())).get(name)
         own = find_notebooks(roots()).get(name)
-        self._known = [*(defaults | own.defaults if own else parameters)]
+        self.rows: dict[tuple[str, str], Row] = {}
+        self._defaults = shipped.defaults if shipped else {}
+        self._known = [*(self._defaults | own.defaults if own else parameters)]
         self._depends_on: tuple[str, ...] | None = None
-        self._findings = Findings()
+        # What the run says in words. Each entry is a lead and its text, by what it is about.
+        self._findings: dict[str, dict[str, tuple[str, str]]] = {"claims": {}, "remarks": {}, "cut_short": {}}
         self._seconds: dict[str, float] = {}
-        self._folder = Path(os.environ[FOLDER_VARIABLE]) if FOLDER_VARIABLE in os.environ else None
-        if self.changed:
-            _caption("Changed parameters", f"{_listed(self.changed)}. Nothing that depends on them is claimed.")
+        self._history.start(self._doubts)
+        if changes := ", ".join(self._doubts().values()):
+            show_caption("Changed parameters", f"{changes}. Nothing that depends on them is claimed.")
+
+    @property
+    def changed(self) -> dict[str, Any]:
+        """The parameters that differ at present from the shipped notebook's, apart from time limits and `out_dir`.
+
+        Nothing that depends on one is claimed, and everything does unless it is recorded through `depending_on`.
+        """
+        return {
+            key: self._parameters[key]
+            for key, default in self._defaults.items()
+            if not key.endswith(("time_limit_s", OUT_DIR))
+            and _plain(self._parameters.get(key, default)) != _plain(default)
+        }
 
     def depending_on(self, *parameters: str) -> Self:
-        """The same record, for what depends on these parameters and no other. Without any, on printed values alone."""
+        """The same record, for what depends on these parameters and no other.
+
+        Args:
+            parameters: their names. Without any, the record is for what follows from printed values alone.
+
+        Returns:
+            A view that shares its rows with this one. Calling this on it adds further parameters.
+        """
         for key in parameters:
             if key not in self._known:
                 raise InputError(f'"{key}" is no parameter of {self.name}.{suggestion(key, self._known)}')
@@ -93,11 +86,32 @@ class Replication:
         view._depends_on = (*(self._depends_on or ()), *parameters)
         return view
 
-    def guard(self, case: str, result: Result, stopped: bool | None = None) -> Result:
-        """Pass on a solve's result, keep its time for the page, and say so if a time limit ended it.
+    def needs_running(self, section: str) -> bool:
+        """Whether to compute slow evidence that depends on this record's parameters alone.
 
         Args:
-            stopped: whether one did. By default the result's `termination` tells, as a `Layout`'s does.
+            section: its name. If it is skipped, the notebook and the paper's page say so.
+
+        Returns:
+            False in a what-if run that changes other parameters only, since that would repeat the shipped report.
+        """
+        if not self.changed or any(map(self._depends, self.changed)):
+            return True
+        text = f"Skipped, since it does not depend on {' or '.join(self.changed)}. A run without changes has it."
+        show_caption(section, text)
+        self._note("contents", section, {"item": section, "caption": text})
+        return False
+
+    def guard(self, case: str, result: Result, stopped: bool | None = None) -> Result:
+        """Keep a solve's time for the page, and say so if a time limit ended it. Later values are then not judged.
+
+        Args:
+            case: the solve's name, as it reads in a sentence.
+            result: what the solve returned.
+            stopped: whether a time limit ended it. By default the result's `termination` tells.
+
+        Returns:
+            The same `result`.
         """
         if stopped is None:
             if not hasattr(result, "termination"):
@@ -105,48 +119,29 @@ class Replication:
             stopped = result.termination == Termination.TIME_LIMIT
         if hasattr(result, "elapsed_s"):
             self._seconds[case] = result.elapsed_s
-        self._findings.cut_short.pop(case, None)
+        self._findings["cut_short"].pop(case, None)
+        self._note("cut_short", case, None)
         if stopped:
             text = f"A time limit ended {case}, so its results depend on this machine's speed. Allow more time."
-            self._findings.cut_short[case] = ("Cut short", text)
-            _caption("Cut short", text)
-        self._save_findings()
+            self._find("cut_short", case, "Cut short", text)
+            show_caption("Cut short", text)
         return result
 
-    def require(self, case: str, layout: Layout) -> None:
-        """`guard` a layout, and end the notebook with the reason if there is none. `wfkit reproduce` exits with 3."""
-        self.guard(case, layout)
-        if not layout.exists:
-            raise NoLayoutError(f"{case}: {layout.message}")
-
-    def table(self, item: str, table: pd.DataFrame, caption: str = "", digits: int = 2) -> None:
-        """Show a table with `digits` decimals, and save it as CSV."""
-        _caption(item, caption, table_html(table, digits))
-        if path := self._new_file("tables", item, ".csv"):
-            path.write_bytes(csv_text(with_index(table), "%.10g", byte_order_mark=False).encode())
-            self._list(item, caption, path, table_markdown(table, digits) if len(table) <= MAX_ROWS_UNSCROLLED else "")
-
-    def figure(self, item: str, figure: Any, caption: str = "", *, main: bool = False) -> None:
-        """Show and save a plotly figure or a folium map. One of the paper's own figures is scored as `drawn`.
+    def require(self, case: str, layout: Layout, result: Any = None) -> None:
+        """`guard` a layout, and end the notebook with the reason if it has no links. `wfkit reproduce` exits with 3.
 
         Args:
-            main: also save it as a static picture, for the paper's page. It must be a flat plotly figure.
+            case: as in `guard`.
+            layout: what the solve returned.
+            result: the whole result, where `layout` is only a part of it. It then says why the solve ended.
         """
-        if main and not hasattr(figure, "to_plotly_json"):
-            raise InputError(f"{item}: a map cannot be a main figure. Give its layout_figure instead.")
-        _caption(item, caption)
-        if hasattr(figure, "to_plotly_json"):
-            text, suffix = figure.to_json(), ".json"
-            display(
-                {PLOTLY_TYPE: json.loads(text) | {"config": {"showSendToCloud": False}}, "text/plain": item}, raw=True
-            )
-        else:
-            text, suffix = figure.get_root().render(), ".html"
-            display({"text/html": figure._repr_html_(), "text/plain": item}, raw=True)
-        if path := self._new_file("figures", item, suffix):
-            path.write_text(text, encoding="utf-8")
-            if main:
-                self._list(item, caption, path)
+        result = self.guard(case, result or layout)
+        if not layout.exists:
+            raise NoLayoutError(f"{case}: {result.message}")
+
+    def figure(self, item: str, figure: Any, caption: str = "", *, main: bool = False) -> None:
+        """As in `Report.figure`. An `item` that begins with "Figure" is the paper's own, and is scored as `drawn`."""
+        super().figure(item, figure, caption, main=main)
         if item.startswith("Figure"):
             self._add(item, caption or "figure", None, None, None, "drawn", "")
 
@@ -167,6 +162,11 @@ class Replication:
         """Score a value: `reproduced` within the absolute tolerance, otherwise `differs`. Text must be equal.
 
         Args:
+            item: where the paper prints it, as in "Table 2".
+            quantity: what it is, with its unit. With `item` it names the row.
+            printed, computed: the paper's value and ours.
+            tolerance: the largest difference that still matches, in the same unit.
+            note: anything else that the row should say.
             inferred: the parameters that the paper leaves out and the value needs. A match is then `inferred`.
             known: what was tried, where a miss is expected. Any other miss fails `wfkit reproduce`.
             consistent: the printed values or inputs that it follows from, where no model ran. A match is `consistent`.
@@ -194,52 +194,70 @@ class Replication:
         caption: str = "",
         digits: int = 2,
         *,
-        inferred: str = "",
-        known: str = "",
-        note: str = "",
-        consistent: str = "",
-        fitted: str = "",
+        headings: Mapping[str, str] | None = None,
+        unit: str = "",
+        **grounds: str,
     ) -> None:
-        """`compare` each printed cell with the computed one of the same labels, and show them side by side."""
+        """`compare` each printed cell with the computed one of the same labels, and show them side by side.
+
+        Args:
+            item, caption, digits, headings, unit: as in `table`.
+            printed: the paper's table. Its empty cells are not scored.
+            computed: ours, which may have further rows and columns.
+            tolerance: absolute: one number, one for each column, or one for each cell.
+            grounds: any of `inferred`, `known`, `note`, `consistent` and `fitted`, as in `compare`.
+        """
         missing = [*printed.index.difference(computed.index), *printed.columns.difference(computed.columns)]
         if missing:
             raise InputError(f"{item}: the computed table lacks {missing}. Give it the printed table's labels.")
         tolerances = np.broadcast_to(np.asarray(tolerance, dtype=float), printed.shape)
-        options = {"inferred": inferred, "known": known, "note": note, "consistent": consistent, "fitted": fitted}
         lines = {}
         for label, allowed in zip(printed.index, tolerances, strict=True):
             lines[label, "printed"] = theirs = [printed.at[label, column] for column in printed]
             lines[label, "computed"] = ours = [computed.at[label, column] for column in printed]
             for column, their, our, most in zip(printed.columns, theirs, ours, allowed, strict=True):
                 if pd.notna(their):
-                    self.compare(item, f"{label}: {column}", their, our, most, **options)
+                    self.compare(item, f"{label}: {column}", their, our, most, **grounds)
         index = pd.MultiIndex.from_tuples(list(lines), names=[printed.index.name or "row", "source"])
-        self.table(item, pd.DataFrame(list(lines.values()), index=index, columns=printed.columns), caption, digits)
+        both = pd.DataFrame(list(lines.values()), index=index, columns=printed.columns)
+        self.table(item, both, caption, digits, headings=headings, unit=unit)
 
     def erratum(self, item: str, quantity: str, printed: Value, computed: Value, note: str) -> None:
-        """The paper contradicts itself, and no fair reading escapes. The note gives the arithmetic."""
+        """Score a value in which the paper contradicts itself, on any fair reading.
+
+        Args:
+            item, quantity, printed: as in `compare`.
+            computed: what the rest of the paper implies.
+            note: the arithmetic.
+        """
         self._add(item, quantity, printed, computed, None, "erratum", note)
 
     def stand_in(self, item: str, quantity: str, printed: Value, computed: Value, note: str) -> None:
-        """The paper's input is unpublished. The note names the data that its method ran on."""
+        """Score a value whose inputs are unpublished, so that ours does not test it.
+
+        Args:
+            item, quantity, printed, computed: as in `compare`. `printed` is None if the paper has no number.
+            note: the data that the method ran on instead.
+        """
         self._add(item, quantity, printed, computed, None, "stand-in", note)
 
     def omitted(self, item: str, note: str) -> None:
-        """A flowchart or the like, with nothing to compute."""
+        """Score the `item` that has nothing to compute, such as a flowchart. The `note` says what it is."""
         self._add(item, "", None, None, None, "omitted", note)
 
     def remark(self, item: str, text: str) -> None:
-        """Something that a reader should know, and that accuses nobody. It gets no verdict."""
+        """Say in `text` what a reader should know of an `item`, and what accuses nobody. It gets no verdict."""
         if not self._unjudged:
-            self._findings.remarks[f"{item}: {text}"] = (item, text)
-            self._save_findings()
+            self._find("remarks", f"{item}: {text}", item, text)
 
     def claim(self, statement: str, holds: bool | Sequence[str] | None, why: str) -> None:
         """Judge one of the paper's main claims, for the top of the summary.
 
         Args:
+            statement: the claim, as a sentence.
             holds: a computed truth; or the items whose compared values must all match; or None if it cannot be tested.
             why: the evidence, or what is lacking. It is left out where a changed parameter leaves the claim unjudged.
+                Where compared values do not match, they take its place.
         """
         unjudged = self._unjudged
         if isinstance(holds, Sequence):
@@ -247,36 +265,63 @@ class Replication:
             if isinstance(holds, str) or not holds or set(holds) - {row.item for row in rows}:
                 raise InputError(f"The claim rests on {holds!r}. Give a list of items that have been compared.")
             unjudged = next((row.note for row in rows if row.verdict == "changed"), unjudged)
-            holds = all(row.verdict in MATCHES for row in rows)
+            misses = [row for row in rows if row.verdict not in MATCHES]
+            holds = not misses
+            if misses:
+                why = f"{len(misses)} of {len(rows)} compared values miss. The first is {misses[0].in_words()}"
         lead = "Cannot be tested" if holds is None else "Holds" if holds else "Does not hold"
-        self._findings.claims[statement] = ("Not judged" if unjudged else lead, f"{statement} Why: {unjudged or why}")
-        self._save_findings()
+        self._find("claims", statement, "Not judged" if unjudged else lead, f"{statement} Why: {unjudged or why}")
 
     def scorecard(self) -> None:
-        """Show the claims, remarks and rows so far, and the times of the guarded solves."""
-        for title, entries in (("The paper's claims", self._findings.claims), ("Remarks", self._findings.remarks)):
+        """Show the claims, errata, remarks and rows so far, and the solves' times. `out_dir` gets `scorecard.csv`."""
+        notable = [
+            (row.verdict, f"{row.in_words()} {row.note}") for row in self.rows.values() if row.verdict in NOTABLE
+        ]
+        for title, entries in (
+            ("The paper's claims", self._findings["claims"].values()),
+            ("Errata and differences", notable),
+            ("Remarks", self._findings["remarks"].values()),
+        ):
             if entries:
-                _caption(title, "", macros("parts.html").findings(entries.values()))
-        table = scorecard_table(self.rows.values()).drop(columns="paper")
+                show_caption(title, "", macros("parts.html").findings(entries))
+        table = scorecard_table(self.rows.values())
         counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
-        _caption("Scorecard", counts, scorecard_html(table))
+        show_caption("Scorecard", counts, scorecard_html(table.drop(columns="paper")))
+        if not self._request:  # The runner keeps one scorecard for all papers.
+            self._save({"scorecard.csv": csv_text(table, byte_order_mark=False)})
         if self._seconds:
             times = table_html(pd.DataFrame(self._seconds.items(), columns=["solve", "seconds"]))
             display(HTML(macros("parts.html").folded("Times on this machine", times)))
 
+    def _depends(self, doubt: str) -> bool:
+        """Whether this record rests on a parameter, or on `TIME_LIMIT`, as all do that rest on any parameter."""
+        names = self._depends_on
+        return names is None or doubt in names or (doubt == TIME_LIMIT and bool(names))
+
+    def _doubts(self) -> Doubts:
+        """What is not as shipped at present. A file is given by its name alone, since reports travel."""
+        doubts = {
+            key: f"{key} = {Path(value).name if isinstance(value, str) else value}"
+            for key, value in self.changed.items()
+        }
+        for case in self._findings["cut_short"]:
+            doubts.setdefault(TIME_LIMIT, f"a time limit that ended {case}")
+        return doubts
+
     @property
     def _unjudged(self) -> str:
         """Why nothing can be claimed through this record; empty if it can."""
-        names = self._depends_on
-        if changed := {key: value for key, value in self.changed.items() if names is None or key in names}:
-            return f"Run with {_listed(changed)}."
-        if self._findings.cut_short and names != ():
-            return f"A time limit ended {next(iter(self._findings.cut_short))}."
+        for doubts, sentence in (
+            (self._doubts(), "Run with {}."),
+            (self._history.inherited(), "An earlier cell ran with {}. Restart the kernel and run all cells."),
+        ):
+            if reasons := [text for doubt, text in doubts.items() if self._depends(doubt)]:
+                return sentence.format(", ".join(reasons))
         return ""
 
-    def _save_findings(self) -> None:
-        if self._folder:
-            (self._folder / FINDINGS_FILE).write_text(json.dumps(self._findings.lists()), encoding="utf-8")
+    def _find(self, kind: str, key: str, lead: str, text: str) -> None:
+        self._findings[kind][key] = (lead, text)
+        self._note(kind, key, (lead, text))
 
     def _add(
         self,
@@ -290,35 +335,14 @@ class Replication:
         unexpected: bool = False,
     ) -> None:
         if verdict in JUDGED and self._unjudged:
-            verdict, note, unexpected = "changed", self._unjudged, False
+            verdict = "changed"
+            note = self._unjudged
+            unexpected = False
         row = Row(
             self.name, item, quantity, _plain(printed), _plain(computed), _plain(tolerance), verdict, note, unexpected
         )
         self.rows[item, quantity] = row
-        if self._folder:
-            with (self._folder / ROWS_FILE).open("a", encoding="utf-8") as file:
-                print(json.dumps(asdict(row), default=str), file=file)
-
-    def _list(self, item: str, caption: str, path: Path, markdown: str = "") -> None:
-        entry = Content(item, caption, f"{path.parent.name}/{path.name}", markdown)
-        with (path.parents[1] / CONTENTS_FILE).open("a", encoding="utf-8") as file:
-            print(json.dumps(asdict(entry)), file=file)
-
-    def _new_file(self, kind: str, item: str, suffix: str) -> Path | None:
-        if self._folder is None:
-            return None
-        folder = self._folder / kind
-        folder.mkdir(exist_ok=True)
-        taken = {path.stem for path in folder.iterdir()}
-        stem = re.sub(r"\W+", "_", item.lower()).strip("_")
-        stems = [stem, *(f"{stem}-{number}" for number in range(2, len(taken) + 2))]
-        return folder / (next(stem for stem in stems if stem not in taken) + suffix)
-
-
-def _listed(parameters: Mapping[str, Any]) -> str:
-    """A file is given by its name alone, since reports travel."""
-    shown = {key: Path(value).name if isinstance(value, str) else value for key, value in parameters.items()}
-    return ", ".join(f"{key} = {value}" for key, value in shown.items())
+        self._note("rows", repr((item, quantity)), asdict(row))
 
 
 def _plain(value: Any) -> Any:
@@ -326,7 +350,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     return [_plain(part) for part in value] if isinstance(value, list | tuple) else value
-
-
-def _caption(item: str, caption: str, more_html: str = "") -> None:
-    display(HTML(macros("parts.html").caption(item, caption, more_html)))

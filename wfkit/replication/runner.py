@@ -7,7 +7,8 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from jupyter_client.manager import AsyncKernelManager
 
 from wfkit.atomic import write_text
 from wfkit.replication.notebooks import Notebook
-from wfkit.replication.record import CONTENTS_FILE, FINDINGS_FILE, FOLDER_VARIABLE, ROWS_FILE, Content
+from wfkit.replication.report import JOURNAL, REQUEST_VARIABLE
 from wfkit.replication.scorecard import Row
 from wfkit.workspace import shipped_root
 
@@ -29,48 +30,57 @@ RUN_FILE = "run.json"
 
 @dataclass(frozen=True)
 class Run:
-    """How a notebook fared. `raised` names the class of the error that ended it, if any."""
+    """How a notebook fared.
+
+    Attributes:
+        title: its first heading.
+        rows: its scorecard.
+        failures: the error that ended it, and the values that should reproduce and do not.
+        raised: the class of that error, by name. Empty if there was none.
+        warnings: the solves that a time limit cut short.
+        contents: its tables and figures, as `Report` notes them for the paper's page.
+    """
 
     title: str
     rows: list[Row]
     failures: list[str]
     raised: str
-    warnings: tuple[str, ...] = ()
-    contents: tuple[Content, ...] = ()
-
-    @property
-    def verdicts(self) -> list[str]:
-        return [row.verdict for row in self.rows]
+    warnings: list[str]
+    contents: list[dict[str, Any]]
 
 
-def run_notebook(notebook: Notebook, parameters: Mapping[str, Any], folder: Path) -> Run:
-    """Leave the executed notebook, its tables, its figures and `run.json` in an empty folder.
+def run_notebook(
+    notebook: Notebook, parameters: Mapping[str, Any], folder: Path, formats: Sequence[str], width_mm: float
+) -> Run:
+    """Leave the executed notebook, its tables, its figures and `run.json` in a folder.
 
-    A notebook that fails keeps what it made so far.
+    Args:
+        notebook: the one to run, in this Python and in the working folder.
+        parameters: those that are not to keep their defaults.
+        folder: an empty one.
+        formats: the endings of the pictures to save of each figure, besides the one for the paper's page.
+        width_mm: their width.
+
+    Returns:
+        How it fared. A notebook that fails keeps what it made so far.
     """
     folder = folder.resolve()
     executed = folder / notebook.path.name
-    error, raised = _execute(notebook, parameters, executed)
+    request = json.dumps({"folder": str(folder), "formats": formats, "width_mm": width_mm})
+    error, raised = _execute(notebook, parameters, executed, request)
     given = [Path(value).parent for value in parameters.values() if isinstance(value, str)]
     private = _private_paths([folder, *given])
     write_text(executed, nbformat.writes(_for_sharing(executed, private)))
-    rows = [Row(**line) for line in _read_lines(folder / ROWS_FILE, private)]
-    rows = list({(row.item, row.quantity): row for row in rows}.values())
-    contents = tuple(Content(**line) for line in _read_lines(folder / CONTENTS_FILE, private))
-    said = folder / FINDINGS_FILE
-    findings = json.loads(said.read_text(encoding="utf-8")) if said.exists() else {}
-    for path in (folder / ROWS_FILE, folder / CONTENTS_FILE, said):
-        path.unlink(missing_ok=True)
 
+    findings = _scrubbed(_take_journal(folder / JOURNAL), private)
+    rows = [Row(**row) for row in findings.pop("rows", [])]
+    contents = findings.pop("contents", [])
     failures = [private.sub("", error)] if error else []
-    failures += [
-        f"{row.item}, {row.quantity}: printed {row.printed}, but computed {row.computed}."
-        for row in rows
-        if row.unexpected
-    ]
+    failures += [row.in_words() for row in rows if row.unexpected]
     facts = {"format": 1, "title": notebook.title, "parameters": dict(parameters), "failures": failures}
-    write_text(folder / RUN_FILE, json.dumps(_scrubbed(facts | findings, private), indent=2, default=str) + "\n")
-    warnings = tuple(text for _, text in findings.get("cut_short", ()))
+    facts["main_figures"] = [entry for entry in contents if entry.get("main") and "picture" in entry]
+    write_text(folder / RUN_FILE, json.dumps(_scrubbed(facts, private) | findings, indent=2, default=str) + "\n")
+    warnings = [text for _, text in findings.get("cut_short", ())]
     return Run(notebook.title, rows, failures, raised, warnings, contents)
 
 
@@ -83,7 +93,7 @@ def read_run(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path) -> tuple[str, str]:
+def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path, request: str) -> tuple[str, str]:
     """Returns what went wrong, if anything, and the name of the error that a cell raised."""
 
     class OwnKernel(AsyncKernelManager):
@@ -94,7 +104,7 @@ def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path) 
 
         async def start_kernel(self, **kwargs: Any) -> None:  # type: ignore[override]
             kwargs["extra_arguments"] = [*kwargs.get("extra_arguments", ()), "--log-level=ERROR"]
-            await super().start_kernel(**kwargs, env={**os.environ, FOLDER_VARIABLE: str(executed.parent)})
+            await super().start_kernel(**kwargs, env={**os.environ, REQUEST_VARIABLE: request})
 
     # papermill warns of parameters that its own, weaker reading of the cell misses; they are checked by now.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
@@ -124,9 +134,14 @@ def _literal(path: Path) -> str:
     return str(path).replace("{", "{{").replace("}", "}}")
 
 
-def _read_lines(path: Path, private: re.Pattern[str]) -> list[dict[str, Any]]:
-    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
-    return [_scrubbed(json.loads(line), private) for line in lines]
+def _take_journal(path: Path) -> dict[str, list[Any]]:
+    """The last entry under each key, by kind, and the file is gone. An entry of None takes back the one before it."""
+    path.touch()
+    entries: dict[str, dict[str, Any]] = defaultdict(dict)
+    for kind, key, value in map(json.loads, path.read_bytes().splitlines()):
+        entries[kind][key] = value
+    path.unlink()
+    return {kind: list(filter(None, own.values())) for kind, own in entries.items() if any(own.values())}
 
 
 def _for_sharing(executed: Path, private: re.Pattern[str]) -> nbformat.NotebookNode:

@@ -1,7 +1,7 @@
 """Printed values beside computed ones."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -29,6 +29,7 @@ MEANINGS: dict[Verdict, str] = {
 }
 MATCHES = ("reproduced", "inferred", "consistent", "fitted")
 JUDGED = (*MATCHES, "differs", "erratum")
+NOTABLE = ("erratum", "differs")
 COLUMNS = ["paper", "item", "quantity", "printed", "computed", "tolerance", "verdict", "note"]
 
 Value = float | str | None
@@ -48,18 +49,9 @@ class Row:
     note: str
     unexpected: bool = False
 
-
-@dataclass(frozen=True)
-class Findings:
-    """What a run says in words. Each entry is a lead and its text, by what it is about."""
-
-    claims: dict[str, tuple[str, str]] = field(default_factory=dict)
-    remarks: dict[str, tuple[str, str]] = field(default_factory=dict)
-    cut_short: dict[str, tuple[str, str]] = field(default_factory=dict)
-
-    def lists(self) -> dict[str, list[tuple[str, str]]]:
-        """The kinds that have entries, as `run.json` holds them."""
-        return {kind: list(entries.values()) for kind, entries in vars(self).items() if entries}
+    def in_words(self) -> str:
+        """The row's place and its two values, as a sentence."""
+        return f"{self.item}, {self.quantity}: printed {_text(self.printed)}, but computed {_text(self.computed)}."
 
 
 def scorecard_table(rows: Iterable[Row]) -> pd.DataFrame:

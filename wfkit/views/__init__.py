@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from wfkit.views.feeder import feeder_figure
     from wfkit.views.layout import add_area, add_lines, layout_figure, site_figure
     from wfkit.views.map import layout_map
+    from wfkit.views.printing import plot_layout, to_matplotlib
     from wfkit.views.substations import cost_map_figure
     from wfkit.views.sweep import region_figure, regret_figure, steps_figure, trade_off_figure
     from wfkit.views.terrain import terrain_figure

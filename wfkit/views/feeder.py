@@ -15,10 +15,10 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
     hidden = {"visible": False, "fixedrange": True}
     figure = new_figure(
         title,
-        height=260,
+        height=300,
         showlegend=False,
         xaxis=hidden | {"range": [-0.4, len(buses) - 0.6]},
-        yaxis=hidden | {"range": [-1, 0.8]},
+        yaxis=hidden | {"range": [-1.8, 1.1]},
         margin={"l": 10, "b": 10},
     )
     figure.add_scatter(
@@ -30,13 +30,13 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
         hoverinfo="skip",
     )
     for place, bus in enumerate(buses):
-        name = f"{'Turbine' if place else 'Substation'} {escape(bus)}"
-        figure.add_annotation(x=place, y=0.45, text=f"<b>{name}</b><br>{voltage_kv[bus]:.3f} kV", showarrow=False)
+        name = f"{'Turbine' if place else 'Substation'}<br>{escape(bus)}"
+        figure.add_annotation(x=place, y=0.7, text=f"<b>{name}</b><br>{voltage_kv[bus]:.3f} kV", showarrow=False)
         if place:
             link = links.loc[bus]
             text = (
-                f"← {link.p_mw:.3f} MW<br>← {round(1e3 * link.q_mvar, 1) + 0:.1f} kvar<br>"
-                f"{link.current_a:.1f} A, cable {escape(link.cable)}<br>loss {link.loss_kw:.2f} kW"
+                f"← {link.p_mw:.3f} MW<br>{1e3 * link.q_mvar:z.1f} kvar<br>"
+                f"{link.current_a:.1f} A<br>cable {escape(link.cable)}<br>loss<br>{link.loss_kw:.2f} kW"
             )
-            figure.add_annotation(x=place - 0.5, y=-0.1, yanchor="top", text=text, showarrow=False)
+            figure.add_annotation(x=place - 0.5, y=-0.2, yanchor="top", text=text, showarrow=False)
     return figure

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import ipywidgets as widgets
@@ -9,6 +10,8 @@ import ipywidgets as widgets
 from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
 from wfkit.model.checker.rules import check
+from wfkit.model.errors import counted
+from wfkit.panels.cases import Cases, case_panel
 from wfkit.panels.live import Frame, Job, LivePanel, slider
 from wfkit.papers.elmokhi2020.annealing import anneal_turbines
 from wfkit.papers.elmokhi2020.pair_table import steady_power
@@ -21,7 +24,7 @@ from wfkit.wind import Jensen, TurbineCurves, Winds
 
 
 def annealing_panel(
-    cells_xy: Floats,
+    cells_xy: Floats | Mapping[str, Floats],
     turbine: TurbineCurves,
     wake: Jensen,
     *,
@@ -30,23 +33,30 @@ def annealing_panel(
     speed_ms: float,
     annealing: Mapping[str, Any],
     moves: int | None = None,
+    cases: Cases | None = None,
 ) -> LivePanel:
-    """A panel that sets the paper's annealing beside `site_turbines`, for a wind and a number of turbines.
+    """Annealing beside wfkit's search, with sliders for the wind direction and the number of turbines.
 
     Args:
-        cells_xy: a row of x and y per cell, in metres.
-        turbine: its power curve, and a thrust that is the same at all speeds.
-        wake: Jensen's wake, with `coverage="hub"`.
-        turbines: the number that the slider starts at.
-        direction_deg: where the wind comes from, clockwise from north.
-        speed_ms: of the free wind.
-        annealing: keyword arguments for `anneal_turbines`.
+        cells_xy: where turbines may stand, in metres; or several such farms by name.
+        turbine, wake: the curves and the wake model.
+        turbines, direction_deg: the sliders' first values.
+        speed_ms: of the one wind.
+        annealing: further arguments of `anneal_turbines`.
         moves: the length of the search of `site_turbines`.
+        cases: as in `case_panel`, for the controls `farm`, `direction_deg`, `turbines` and `seed`.
+
+    Returns:
+        The panel.
     """
+    farms = cells_xy if isinstance(cells_xy, Mapping) else {"The grid": cells_xy}
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
-        count, wind = values["turbines"], (values["direction_deg"], speed_ms)
-        power_kw, cost = steady_power(cells_xy, turbine, *wind, wake), mosetti_cost(count)
+        cells_xy = farms[values["farm"]]
+        count = values["turbines"]
+        wind = (values["direction_deg"], speed_ms)
+        power_kw = steady_power(cells_xy, turbine, *wind, wake)
+        cost = mosetti_cost(count)
         run = anneal_turbines(
             lambda rows: cost / power_kw(rows), len(cells_xy), count, **annealing, seed=values["seed"]
         )
@@ -67,15 +77,21 @@ def annealing_panel(
         )
 
     controls = {
+        "farm": widgets.Dropdown(description="Farm", options=list(farms)),
         "direction_deg": slider("Wind from (°)", direction_deg, 0, 360, 5),
-        "turbines": slider("Turbines", turbines, 1, len(cells_xy) - 1),
+        "turbines": slider("Turbines", turbines, 1, max(map(len, farms.values())) - 1),
         "seed": slider("Seed", 0, 0, 20),
     }
-    return LivePanel(controls, compute)
+    return case_panel(controls, compute, cases)
 
 
 def salesmen_panel(
-    farms: Mapping[str, Site], *, capacity: int, genetic: Mapping[str, Any], time_limit_s: float = 30
+    farms: Mapping[str, Site],
+    *,
+    capacity: int,
+    genetic: Mapping[str, Any],
+    time_limit_s: float = 30,
+    cases: Cases | None = None,
 ) -> LivePanel:
     """Choose a farm, a topology and the turbines per route, for the fewest routes that will do.
 
@@ -84,22 +100,28 @@ def salesmen_panel(
         capacity: the turbines per route that the slider starts at.
         genetic: keyword arguments for `genetic_salesmen`.
         time_limit_s: the wall time of each solve.
+        cases: as in `case_panel`, for `farm`, `topology`, `capacity`, `seed` and `allow_crossings`.
     """
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
-        site, most = farms[values["farm"]], values["capacity"]
-        routes = -(-site.n_turbines // most)
+        site = farms[values["farm"]]
+        most = values["capacity"]
+        routes = ceil(site.n_turbines / most)
         problem = salesmen_problem(site, values["topology"], routes, most)
         problem = replace(problem, limits=problem.limits.replace(allow_crossings=values["allow_crossings"]))
         theirs = genetic_salesmen(problem, routes, **genetic, seed=values["seed"]).best
         text = f"Genetic algorithm {theirs.length_m / 1e3:.2f} km"
-        rules = f"{routes} routes of at most {most} turbines, a limit that the paper does not have."
+        rules = f"{counted(routes, 'route')} of at most {most} turbines, a limit that the paper does not have."
         rules += "".join(f" In the genetic layout: {fault}" for fault in check(theirs)[:1])
         plan = layout_figure(theirs, "Genetic algorithm")
 
         def frame(ours: Layout) -> Frame:
             if not ours.exists:
-                return Frame(f"{text}\n{rules} {ours.message}", plan)
+                # The solver's own message would advise keys that this panel lacks.
+                found = "exists" if ours.status == "infeasible" else "was found"
+                return Frame(
+                    f"{text}\n{rules} No valid layout {found}. Allow crossings, or change the turbines per route.", plan
+                )
             return Frame(
                 f"{text}, wfkit {ours.length_m / 1e3:.2f} km\n"
                 f"{rules} No valid layout is shorter than {ours.lower_bound / 1e3:.2f} km.",
@@ -125,4 +147,4 @@ def salesmen_panel(
         "seed": slider("Seed", 0, 0, 20),
         "allow_crossings": widgets.Checkbox(description="Allow crossings", value=True),
     }
-    return LivePanel(controls, compute)
+    return case_panel(controls, compute, cases)

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 
 from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
+from wfkit.panels.cases import Cases, case_panel
 from wfkit.panels.live import Frame, Job, LivePanel, slider
 from wfkit.papers.li2020.substation_scan import SlopedFarm
 from wfkit.solvers.driver import solve
@@ -25,14 +26,16 @@ def design_figure(farm: SlopedFarm, layout: Layout, title: str = "") -> go.Figur
         layout: a layout of one of that farm's problems.
         title: the figure's heading.
     """
-    figure, xy = plan_figure(title), layout.problem.site.xy
+    figure = plan_figure(title)
+    xy = layout.problem.site.xy
     if farm.obstacles is not None:
         add_area(figure, farm.obstacles, "Restricted area (stand-in)")
     export = farm.routes(Site(("S",), farm.site.substations, np.vstack([xy[-1], farm.site.xy[-1]])))
     add_lines(figure, [export.path(0, 1)], "Export cable", INK, 1.5, "dash")
     add_links(figure, layout)
     add_nodes(figure, layout.problem.site)
-    (west, south), (east, north) = xy.min(axis=0) / 1e3 - 0.4, xy.max(axis=0) / 1e3 + 0.4
+    west, south = xy.min(axis=0) / 1e3 - 0.4
+    east, north = xy.max(axis=0) / 1e3 + 0.4
     return figure.update_xaxes(range=[west, east]).update_yaxes(range=[south, north])
 
 
@@ -61,6 +64,7 @@ def sloped_farm_panel(
     time_limit_s: float = 15,
     clearance_m: float = 180,
     seed: int = 0,
+    cases: Cases | None = None,
 ) -> LivePanel:
     """The dynamic MST at its best substation site, and the solver's layout at the same site.
 
@@ -70,12 +74,14 @@ def sloped_farm_panel(
         time_limit_s: the wall time of each solve.
         clearance_m: the distance from the substation to the nearest turbine that the slider starts at.
         seed: of the solver.
+        cases: as in `case_panel`, for `farm`, `obstacles`, `slope_deg`, `export_percent` and `clearance_m`.
     """
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
         farm = farms[values["farm"]]
         obstacles = farm.obstacles if values["obstacles"] else None
-        export_per_m, currency = farm.export_per_m * values["export_percent"] / 100, farm.tariff.economics.currency
+        export_per_m = farm.export_per_m * values["export_percent"] / 100
+        currency = farm.tariff.economics.currency
         farm = replace(farm, obstacles=obstacles, slope_deg=values["slope_deg"], export_per_m=export_per_m)
         theirs = farm.adjusted(farm.design(farm.scan(step_m)), values["clearance_m"])
         their_figure = design_figure(farm, theirs, "Dynamic MST")
@@ -83,7 +89,7 @@ def sloped_farm_panel(
         def frame(ours: Layout) -> Frame:
             return Frame(
                 f"Dynamic MST {theirs.total_cost / 1e6:.2f}, solver {ours.total_cost / 1e6:.2f} million "
-                f"{currency}\nThe solver saves {1 - ours.total_cost / theirs.total_cost:.2%}, and is proven within "
+                f"{currency}\nThe solver saves {1 - ours.total_cost / theirs.total_cost:z.2%}, with a proven gap of "
                 f"{ours.gap:.2%} at this substation site. The export cable costs {export_per_m:,.0f} {currency}/m.",
                 their_figure,
                 design_figure(farm, ours, "Solver"),
@@ -100,4 +106,4 @@ def sloped_farm_panel(
         "export_percent": slider("Export price (%)", 100, 0, 500, 10),
         "clearance_m": slider("Clearance (m)", clearance_m, 0, 400, 10),
     }
-    return LivePanel(controls, compute)
+    return case_panel(controls, compute, cases)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from wfkit.model import InputError, Layout, Problem
+from wfkit.model import InputError, Layout, Problem, Termination
 from wfkit.model.export import Export
 from wfkit.routing.zones import Zones
 from wfkit.siting.substations.export import Router
@@ -51,7 +51,7 @@ def cost_map(
 
     Returns:
         `x, y, total_cost, lower_bound, export_cost` per position. The cost is infinite where no layout was found.
-        `attrs["message"]` is empty unless the time limit cut a solve short.
+        `attrs["message"]` is empty unless the time limit cut a solve short; `attrs["termination"]` says the same.
     """
     if not 1 <= points <= MAX_POINTS:
         raise InputError(f"points is {points}; it must be from 1 to {MAX_POINTS:,}.")
@@ -86,4 +86,5 @@ def cost_map(
             rows.append((*xy, layout.total_cost, layout.lower_bound, case.export_cost_at(load)[moving]))
     table = pd.DataFrame(rows, columns=["x", "y", "total_cost", "lower_bound", "export_cost"])
     table.attrs["message"] = cut_short(deadline)
+    table.attrs["termination"] = deadline.termination(Termination.EXHAUSTED)
     return table
