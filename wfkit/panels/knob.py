@@ -1,24 +1,29 @@
 """A slider whose value need not lie on one of its steps."""
 
-from importlib.resources import files
 from typing import Any
 
 import anywidget
 import ipywidgets as widgets
 import traitlets
 
+from wfkit.panels.kernel import source
+
 
 class Knob(anywidget.AnyWidget, widgets.ValueWidget):
     """ipywidgets' sliders round a value to a step, and drop one that is typed beyond their range.
 
     Attributes:
+        first: the value that it can return to exactly, by a button and at the nearest stop.
+        min, max, step: its scale.
+        whole: whether it takes only whole numbers.
         allowed: the least and the most that can be typed. None for no most.
         no_limit: if given, the value of one more stop, after the last number.
     """
 
-    _esm = files("wfkit.panels").joinpath("knob.js").read_text(encoding="utf-8")
-    _css = files("wfkit.panels").joinpath("panels.css").read_text(encoding="utf-8")
+    _esm = source("kernel.js", "slider.js", "knob.js")
+    _css = source("panels.css")
     value = traitlets.Any(0).tag(sync=True)
+    first = traitlets.Any(None).tag(sync=True)
     description = traitlets.Unicode().tag(sync=True)
     min = traitlets.Any(0).tag(sync=True)
     max = traitlets.Any(1).tag(sync=True)
@@ -36,9 +41,20 @@ class Knob(anywidget.AnyWidget, widgets.ValueWidget):
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> widgets.ValueWidget:
-    """A slider, of whole numbers if all its numbers are. Its range grows to hold `value`."""
+    """A slider for a `LivePanel`, of whole numbers if all its numbers are.
+
+    Args:
+        label: what it sets, with the unit.
+        value: its first value, which it can always return to. It need not lie on a step.
+        low, high: the ends of its scale, which grows to hold `value`.
+        step: between two stops.
+
+    Returns:
+        The widget.
+    """
     whole = all(isinstance(number, int) for number in (value, low, high, step))
-    low, high = (number if whole else float(number) for number in (min(low, value), max(high, value)))
-    knob = Knob(description=label, min=low, max=high, step=step, allowed=[low, high], whole=whole)
+    low = min(low, value)
+    high = max(high, value)
+    knob = Knob(description=label, first=value, min=low, max=high, step=step, allowed=[low, high], whole=whole)
     knob.value = value
     return knob

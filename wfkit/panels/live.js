@@ -7,9 +7,34 @@ function loadPlotly(source) {
   return module.exports;
 }
 
+// Says what the kernel is doing, and locks the panel's controls while it cannot answer them.
+function guard(model, el) {
+  const banner = Object.assign(document.createElement("div"), { className: "wfkit-kernel", role: "status" });
+  let latest = null;
+  const show = () => {
+    const panel = el.closest(".wfkit-panel");
+    if (!panel) return;
+    const [state, text, locked] = latest;
+    if (banner.parentNode !== panel) {
+      keepKeys(panel);
+      panel.append(banner);
+    }
+    banner.textContent = text;
+    panel.dataset.kernel = state;
+    panel.classList.toggle("wfkit-locked", locked);
+    for (const part of panel.children) part.inert = locked && part !== banner;
+  };
+  const unwatch = watchKernel(model, (...now) => {
+    latest = now;
+    show();
+  });
+  return { show, unwatch };
+}
+
 export default {
   render({ model, el }) {
     el.classList.add("wfkit-figures");
+    const kernel = guard(model, el);
     const draw = () => {
       const plotly = window.wfkitPlotly;
       if (!plotly) return;
@@ -32,11 +57,15 @@ export default {
       draw();
     });
     const resizes = new ResizeObserver(() => {
+      kernel.show(); // Only now is `el` within its panel.
       if (el.offsetWidth) for (const box of el.children) window.wfkitPlotly.Plots.resize(box);
     });
     resizes.observe(el);
     model.send({ has_plotly: Boolean(window.wfkitPlotly) });
     draw();
-    return () => resizes.disconnect();
+    return () => {
+      resizes.disconnect();
+      kernel.unwatch();
+    };
   },
 };

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from importlib.resources import files
 from typing import Any
 
 import anywidget
@@ -14,6 +13,7 @@ import traitlets
 from plotly.offline import get_plotlyjs
 
 from wfkit.model import InputError
+from wfkit.panels.kernel import listen_beside_cells, source
 from wfkit.panels.knob import slider as slider
 from wfkit.panels.worker import Worker
 from wfkit.templates import macros
@@ -26,10 +26,18 @@ CONTROL_WIDTH = "35em"
 
 
 class Frame:
-    """What a panel shows: plain text, whose first line is the headline, over figures of a `result`."""
+    """What a panel shows.
+
+    Args:
+        text: plain text, whose first line is the headline.
+        figures: plotly figures, shown under it.
+        result: whatever they show, such as a layout, for a script to pick up.
+    """
 
     def __init__(self, text: str, *figures: go.Figure, result: Any = None) -> None:
-        self.text, self.figures, self.result = text, figures, result
+        self.text = text
+        self.figures = figures
+        self.result = result
 
 
 @dataclass(frozen=True)
@@ -41,8 +49,9 @@ class Job:
 
 
 class _Canvas(anywidget.AnyWidget):
-    _esm = files("wfkit.panels").joinpath("live.js").read_text(encoding="utf-8")
-    _css = files("wfkit.panels").joinpath("panels.css").read_text(encoding="utf-8")
+    _esm = source("kernel.js", "live.js")
+    _css = source("panels.css")
+    comm_ids = traitlets.List(traitlets.Unicode()).tag(sync=True)
     figures = traitlets.List(traitlets.Unicode()).tag(sync=True)
     plotly_config = traitlets.Dict(CONFIG).tag(sync=True)
 
@@ -51,7 +60,12 @@ class LivePanel(widgets.VBox):
     """Controls over the `Frame` that `compute(values, job)` makes of their values.
 
     `compute` runs on a thread of its own, one call at a time. A newer move stops the older call and drops its
-    result. Nothing is computed until a browser shows the panel, so it costs a batch run nothing.
+    result. Nothing is computed until a browser shows the panel, so it costs a batch run nothing. It answers while
+    other cells run, and locks its controls when its kernel is gone.
+
+    Args:
+        controls: widgets that have a `value`, by name.
+        compute: gets the values by those names, and a `Job`. An error that it raises is shown in the panel.
 
     Attributes:
         controls: the widgets, by the keys under which `compute` gets their values.
@@ -71,6 +85,7 @@ class LivePanel(widgets.VBox):
         self._button = widgets.Button(description="Stop", tooltip="Stop and keep the best so far", disabled=True)
         self._button.on_click(lambda _: self.stop())
         self._canvas = _Canvas()
+        self._canvas.comm_ids = listen_beside_cells(self._canvas, self._button, *self.controls.values())
         self._canvas.on_msg(self._on_shown)
         for control in self.controls.values():
             control.layout.width = CONTROL_WIDTH
@@ -82,7 +97,14 @@ class LivePanel(widgets.VBox):
         self.add_class("wfkit-panel")
 
     def wait(self, timeout_s: float | None = None) -> Frame:
-        """The frame for the present values, once it is computed. For scripts and tests."""
+        """Wait for the computation. For scripts and tests.
+
+        Args:
+            timeout_s: after which it raises `TimeoutError`. None to wait for as long as it takes.
+
+        Returns:
+            The frame for the controls' present values.
+        """
         if not self._worker.started:
             self._restart()
         self._worker.wait(timeout_s)
@@ -93,6 +115,7 @@ class LivePanel(widgets.VBox):
         self._worker.stop()
 
     def close(self) -> None:
+        """Stop, and take the panel off the page."""
         self.stop()
         super().close()
 
@@ -129,6 +152,7 @@ class LivePanel(widgets.VBox):
 
 
 def failure_text(error: Exception) -> str:
+    """A headline, and the cause under it."""
     if isinstance(error, InputError):
         return f"These settings cannot be used.\n{error}"
     return f"The computation failed.\n{type(error).__name__}: {error}"
