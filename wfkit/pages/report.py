@@ -24,7 +24,7 @@ from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
 from wfkit.pages.page import figure_html, page
 from wfkit.pages.report_tables import fitted_table
-from wfkit.study import Study
+from wfkit.study import Study, own_network
 from wfkit.views.costs import cost_figure, part_name
 from wfkit.views.layout import add_area, layout_figure
 from wfkit.views.map import layout_map
@@ -57,6 +57,7 @@ def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str
         today=date.today(),
         layout=layout,
         headline=headline(layout),
+        own_network=own_network.verdict(study, layout),
         plans=plan_svgs(layout, plan),
         zoomable_plan=figure_html(plan),
         web_map=web_map,

@@ -24,7 +24,7 @@ OF_GEOMETRY = {"limits.allow_crossings", "limits.clearance_m"}
 def conflict_of(problem: Problem, deadline: Deadline) -> str:
     """Sentences that name the keys which together leave this problem without a layout."""
     keys = []
-    for key, lift in list(_lifts(problem)):
+    for key, lift in list(lifts(problem)):
         looser = lift(problem)
         if not deadline.must_end() and _has_no_layout(looser, deadline):
             problem = looser
@@ -48,7 +48,7 @@ def _has_no_layout(problem: Problem, deadline: Deadline) -> bool:
     return solve_unbent(problem, TRIAL, deadline.share(0.5), None).rules_out_all
 
 
-def _lifts(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
+def lifts(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
     """Each limit that is set, with the function that lifts it.
 
     Those that hold by default come first. They are then lifted before a user's own limit could be found needless.

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from wfkit.analysis.meshes import openings
-from wfkit.io.account import Reading, listing, reading
+from wfkit.io.account import listing, reading
 from wfkit.io.drawn import EXACT_M
 from wfkit.io.gis.layers import is_gis
 from wfkit.io.links import Links, read_network
@@ -89,7 +89,7 @@ def review_file(study: Farm, source: Source | Layout, as_drawn: bool | None, tol
         notes.append("The nodes are taken where the study gives them. For results that moved them, check their folder.")
     problem = study.problem if xy is None else study.problem_at(xy)
 
-    with reading(Reading()) as read:
+    with reading() as read:
         links = read_network(source, problem.site, study.settings.crs, tolerance_m, as_drawn)
     notes += [str(entry) for entry in read.entries if entry.fate == "skipped" and not entry.warning]
     if folder and Path(str(source)).name == LINKS:

@@ -246,6 +246,9 @@ class StudySettings(Settings):
         "Links, or a folder of results, to begin from. If they keep the limits, the result is no worse.",
         affects="start",
     )
+    own_network: Annotated[Any, _file_or()] = key(
+        None, "The links or lines of a network that you have. The report states the saving; the solve ignores it."
+    )
     map_tiles: Annotated[str, AfterValidator(check_tiles)] | None = key(
         None, "The background of the report's map: a provider's name, a URL with `{z}`, `{x}` and `{y}`, or `none`"
     )

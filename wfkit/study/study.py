@@ -18,7 +18,7 @@ from wfkit.migrations.pickles import upgraded_study
 from wfkit.model import InputError, Layout
 from wfkit.siting.substations.cost_map import cost_map
 from wfkit.solvers.attempt import SolveOptions
-from wfkit.study import siting
+from wfkit.study import own_network, siting
 from wfkit.study.account import Account, facts, of_keys
 from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
 from wfkit.study.defaults import defaults_in_force
@@ -115,7 +115,8 @@ class Study(Farm):
     @property
     def files(self) -> frozenset[Path]:
         """The resolved paths of the study file and of the inputs that it names. No result replaces one."""
-        return frozenset(path for each in self._readings() for path in each.files)
+        read = frozenset(path for each in self._readings() for path in each.files)
+        return read | own_network.files(self)
 
     @cached_property
     def account(self) -> Account:

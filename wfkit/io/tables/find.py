@@ -39,18 +39,7 @@ def read_tables(source: Source, columns: tuple[Column, ...], needs: Needs, what:
         needs: sets of their names. A table must have all of any one set.
         what: the content, for messages, such as "cables".
     """
-    if isinstance(source, pd.DataFrame):
-        name = f"the table of {what}"
-        sheets = [frame_sheet(source, name)]
-    elif isinstance(source, str | Path):
-        file = File.at(source)
-        name = file.name
-        if is_workbook(file):
-            sheets = workbook_sheets(file)
-        else:
-            sheets = [text_sheet(file, lambda rows, delimiter: _merit(rows, delimiter, columns, needs))]
-    else:
-        raise InputError(f"Give the {what} as a file's path or a DataFrame, not as {type(source).__name__}.")
+    name, sheets = read_sheets(source, columns, needs, what)
     heads = [(sheet, find_head(sheet.rows, columns, needs)) for sheet in sheets if sheet.rows]
     fitting = [(sheet, head) for sheet, head in heads if not head.missing(needs)]
     if heads and not fitting:
@@ -67,6 +56,19 @@ def read_tables(source: Source, columns: tuple[Column, ...], needs: Needs, what:
         return tables
     kept = account.current().directions.keep
     raise InputError(f"{name} lists no {what}{'. Check keep' if kept else '. Add a row for each'}.")
+
+
+def read_sheets(source: Source, columns: tuple[Column, ...], needs: Needs, what: str) -> tuple[str, list[Sheet]]:
+    """The name of a source, for messages, and its cells. The arguments are those of `read_tables`."""
+    if isinstance(source, pd.DataFrame):
+        name = f"the table of {what}"
+        return name, [frame_sheet(source, name)]
+    if not isinstance(source, str | Path):
+        raise InputError(f"Give the {what} as a file's path or a DataFrame, not as {type(source).__name__}.")
+    file = File.at(source)
+    if is_workbook(file):
+        return file.name, workbook_sheets(file)
+    return file.name, [text_sheet(file, lambda rows, delimiter: _merit(rows, delimiter, columns, needs))]
 
 
 def open_tables(heads: Sequence[tuple[Sheet, Head]], columns: tuple[Column, ...], what: str, name: str) -> list[Table]:

@@ -1,31 +1,35 @@
-"""The workbench as one widget."""
+"""The workbench as one widget. `tab.py` says how its parts and the page work together."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import ipywidgets as widgets
+import anywidget
+import traitlets
 
+from wfkit.io.files import MAX_FILE_MB
 from wfkit.io.tables.find import Source
 from wfkit.model import InputError, Layout
-from wfkit.panels.live import status_html
+from wfkit.panels.kernel import listen_beside_cells, source
+from wfkit.panels.workbench import scene
 from wfkit.panels.workbench.compare_tab import CompareTab
+from wfkit.panels.workbench.design_tab import DesignTab
 from wfkit.panels.workbench.files_tab import FilesTab
-from wfkit.panels.workbench.keys_tab import KeysTab
-from wfkit.panels.workbench.parts import alert, button, row
 from wfkit.panels.workbench.plan import Plan
 from wfkit.panels.workbench.results_tab import ResultsTab
 from wfkit.panels.workbench.session import UNREADABLE, Event, Session
+from wfkit.panels.workbench.tab import Actions, pieces
+from wfkit.panels.workbench.upload_step import UploadStep
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import Study
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.layers import shipped_catalogues
 from wfkit.study.editing.opening import apply_parameters, workspace_study
+from wfkit.study.editing.preview import without_advice
 
-_FILES = 1
 
-
-class Workbench(widgets.VBox):
+class Workbench(anywidget.AnyWidget):
     """Opens a study file, solves it, and saves each edit to it.
 
     Until a browser shows it, only `wait` solves and only `edit` saves.
@@ -36,6 +40,16 @@ class Workbench(widgets.VBox):
         catalogues: cable files or tables by name, to choose among; by default the example's and the papers'.
         time_limit_s, gap: for each solve.
     """
+
+    _esm = source("kernel.js", "slider.js", "workbench/plan.js", "workbench/bench.js")
+    _css = source("panels.css", "workbench/workbench.css")
+    comm_ids = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    # `state` has the `answer` to the last action, and the `phase`: `waiting` while no layout of the present study is
+    # known, `valid` once one is, and `done` when the solve has ended. The other dictionaries are in scene.py.
+    state, ground, relief, network, reference, heat = (traitlets.Dict().tag(sync=True) for _ in range(6))
+    top_html, design_html, files_html, compare_html, results_html, upload_html = (
+        traitlets.Unicode().tag(sync=True) for _ in range(6)
+    )
 
     def __init__(
         self,
@@ -50,22 +64,23 @@ class Workbench(widgets.VBox):
         draft = Draft.of(study) if isinstance(study, Study) else Draft(Path(study or workspace_study()))
         self.session = session = Session(draft, time_limit_s, gap)
         session.notice = apply_parameters(draft, changes or {})
-        self.plan = Plan(session)
-        self.keys_tab, self.results = KeysTab(session), ResultsTab(session)
-        self.files = FilesTab(session, shipped_catalogues() if catalogues is None else catalogues)
-        self.compare = CompareTab(session, self._draw_reference)
-        self.plan.reference = self.compare.reference
-        self._tabs = widgets.Tab([self.keys_tab, self.files, self.compare, self.results])
-        self._tabs.selected_index = _FILES if draft.error else 0
-        self._text, self._notice = widgets.HTML().add_class("wfkit-status"), widgets.HTML().add_class("wfkit-notice")
-        self._undo = button("Undo", "Take back the last edit", lambda: session.act(draft.undo))
-        self._redo = button("Redo", "Make it again", lambda: session.act(draft.redo))
-        self._stop = button("Stop", "Stop and keep the best so far", session.stop)
-        reset = button("Reset", "Back to the study as it was opened", lambda: session.act(draft.reset))
-        top = row(self._text, self._undo, self._redo, reset, self._stop).add_class("wfkit-top")
-        stage = widgets.VBox([self.plan, self._notice]).add_class("wfkit-stage")
-        super().__init__([top, widgets.HBox([self._tabs, stage]).add_class("wfkit-body")])
-        self.add_class("wfkit-workbench")
+        self._plan = Plan(session)
+        self._design = DesignTab(session)
+        self._files = FilesTab(session, shipped_catalogues() if catalogues is None else catalogues)
+        self._compare = CompareTab(session)
+        self._results = ResultsTab(session)
+        self._upload = UploadStep(session)
+        self._edits: Actions = {"undo": draft.undo, "redo": draft.redo, "reset": draft.reset}
+        self._asides: Actions = {}
+        for part in (self._plan, self._design, self._files, self._compare, self._results, self._upload):
+            self._edits |= part.edits
+            self._asides |= part.asides
+        self._answer = ""
+        self._shown_version = -1
+
+        super().__init__()
+        self.comm_ids = listen_beside_cells(self)
+        self.on_msg(self._on_message)
         session.listeners.append(self._show)
         self._show("notice")
 
@@ -76,17 +91,29 @@ class Workbench(widgets.VBox):
         return self.session.draft.require()
 
     def edit(self, changes: Mapping[str, Any]) -> None:
-        """Change keys as `Study.replace` does, and save."""
+        """Change the study, and save it.
+
+        Args:
+            changes: by dotted key, as in `Study.replace`.
+        """
         self.session.act(lambda: self.session.draft.edit(changes), raising=True)
 
     def wait(self, timeout_s: float | None = None) -> Layout:
-        """The layout on show, once its solve has ended."""
+        """Wait for the solve to end.
+
+        Args:
+            timeout_s: after which it raises `TimeoutError`. None to wait for as long as it takes.
+
+        Returns:
+            The layout on show. If the study has none, its `exists` is false and its `message` says why.
+        """
         self.session.wait(timeout_s)
         if self.session.layout is None:
             raise InputError(self.session.text)
         return self.session.layout
 
     def close(self) -> None:
+        """Stop, and take the workbench off the page."""
         if hasattr(self, "session"):
             self.session.stop()
         super().close()
@@ -94,18 +121,65 @@ class Workbench(widgets.VBox):
     def __repr__(self) -> str:
         return "The workbench. Run this notebook in JupyterLab to use it."
 
-    def _draw_reference(self) -> None:
-        if hasattr(self, "compare"):
-            self.plan.reference = self.compare.reference
-            self.plan.show("notice")
+    def _on_message(self, _widget: object, message: dict[str, Any], buffers: list[bytes]) -> None:
+        """`message` has the name of an action under `do`, a `token` to answer with, and the action's arguments."""
+        session = self.session
+        arguments = dict(message)
+        action = arguments.pop("do")
+        if action == "stop":
+            session.stop()
+        elif action == "look":
+            session.look()
+            if not session.draft.saving:
+                session.aside(self._begin_saving)
+            session.start()
+        else:
+            with session.lock:
+                self._answer = arguments.pop("token")
+                if buffers:
+                    arguments["piece"] = buffers[0]
+                if action in self._edits:
+                    session.act(partial(self._edits[action], **arguments))
+                else:
+                    session.aside(partial(self._asides[action], **arguments))
+
+    def _begin_saving(self) -> str:
+        self.session.draft.saving = True
+        self.session.draft.save()
+        return self.session.notice
 
     def _show(self, event: Event) -> None:
-        session, draft = self.session, self.session.draft
-        headline, *rest = (f"{UNREADABLE}\n{draft.error}" if draft.error else session.text).split("\n")
-        self._text.value = status_html(f"{headline}\n{' '.join(rest)}")
-        self._notice.value = alert(session.notice, "error" if session.refused else "note") if session.notice else ""
-        self._undo.disabled, self._redo.disabled = len(draft.history.past) < 2, not draft.history.future
-        self._stop.disabled = not session.solving
-        if event != "edited" or not session.solving:
-            doubts = 1 if draft.study is None else len(draft.study.account.warnings)
-            self._tabs.titles = ("Design", f"Files ⚠ {doubts}" if doubts else "Files", "Compare", "Results")
+        """The plan goes first, so that the tabs do not hold up the layout that follows a drop."""
+        session = self.session
+        draft = session.draft
+        is_about_to_solve = event == "edited" and session.solving
+        with self.hold_sync():
+            if not (is_about_to_solve and self.network):
+                for name, layer in self._plan.layers().items():
+                    setattr(self, name, layer)
+            self.heat = self._plan.heat()
+            text = f"{UNREADABLE}\n{without_advice(draft.error)}" if draft.error else session.text
+            self.top_html = pieces.top(text, session, can_reset=draft.history.since_outside[0].text != draft.step.text)
+            self.upload_html = self._upload.html()
+            self.results_html = self._results.html()
+            self.state = self.state | {
+                "version": session.version,
+                "phase": "done" if not session.solving else "valid" if session.design else "waiting",
+                "answer": self._answer,
+                "refused": session.refused,
+                "notice": session.notice,
+                "max_file_mb": MAX_FILE_MB,
+            }
+        if is_about_to_solve:
+            return
+        with self.hold_sync():
+            if event != "layout" or self._shown_version != session.version:
+                self._shown_version = session.version
+                self.design_html = self._design.html()
+                self.files_html = self._files.html()
+            self.compare_html = self._compare.html()
+            rival = self._compare.rival()
+            is_here = rival.design and draft.study and rival.design.crs == draft.study.site.crs
+            self.reference = scene.reference(rival.design, rival.review) if rival.design and is_here else {}
+            tabs = {"tabs_version": session.version, "doubts": len(self._files.doubts), "readable": not draft.error}
+            self.state = self.state | tabs

@@ -15,6 +15,7 @@ const COLOURINGS = ["cable", "feeder", "loading", "voltage"];
 const REACH = 9; // pixels within which the pointer is on a node or a link
 const MOST_IDS = 600;
 const JITTER = 4; // pixels that a click may move
+const TOO_STEEP = 255; // in the cells of `relief` in scene.py
 
 const escape = (text) => String(text).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
@@ -58,37 +59,57 @@ function bounds(points) {
   return [along(0, Math.min), along(1, Math.min), along(0, Math.max), along(1, Math.max)];
 }
 
-function render({ model, el }) {
-  el.classList.add("wfkit-plan");
+// The hillshade as an image. Black and white over a clear ground suit both themes.
+function shadeImage({ cells, columns }) {
+  const bytes = Uint8Array.from(atob(cells), (letter) => letter.charCodeAt(0));
+  const image = new ImageData(columns, bytes.length / columns);
+  bytes.forEach((light, cell) => {
+    const grey = light > 127 ? 255 : 0;
+    const pixel = light === TOO_STEEP ? [224, 67, 47, 110] : [grey, grey, grey, light && 0.7 * Math.abs(light - 127.5)];
+    image.data.set(pixel, 4 * cell);
+  });
+  const canvas = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return { url: canvas.toDataURL(), hasSteep: bytes.includes(TOO_STEEP) };
+}
+
+// `act(gesture)` sends a gesture and resolves when the kernel has answered. `say(kind, text)` shows a notice.
+function makePlan(model, el, act, say) {
   el.innerHTML = `
     <div class="wfkit-tools">
       ${Object.keys(TOOLS).map((name) => `<button data-tool="${name}" title="${TOOLS[name]}">${name}</button>`).join("")}
     </div>
+    <div class="wfkit-view">
+      <span class="wfkit-hint"></span>
+      <span class="wfkit-walkway" hidden>
+        <label>Most cables L <input type="text" inputmode="numeric" size="2"></label><button>Make walkway</button>
+      </span>
+      <select aria-label="Colour by">${COLOURINGS.map((name) => `<option value="${name}">By ${name}</option>`).join("")}</select>
+      <label><input type="checkbox" checked>Ids</label>
+      <button class="wfkit-fit" title="Show the whole farm">Fit</button>
+    </div>
     <div class="wfkit-canvas">
       <svg tabindex="0" aria-label="The plan of the farm"></svg>
-      <div class="wfkit-legend"></div>
-      <div class="wfkit-view">
-        <select aria-label="Colour by">${COLOURINGS.map((name) => `<option value="${name}">By ${name}</option>`).join("")}</select>
-        <label><input type="checkbox" checked>Ids</label>
-        <button title="Show the whole farm">Fit</button>
-      </div>
-      <div class="wfkit-hint"><span></span><button hidden>Make walkway</button></div>
       <div class="wfkit-tip" hidden></div>
     </div>
-    <div class="wfkit-split"></div>`;
+    <div class="wfkit-key"><div class="wfkit-legend"></div><div class="wfkit-split"></div></div>`;
   const $ = (selector) => el.querySelector(selector);
-  const [svg, tip, colourBy, showIds, make] = ["svg", ".wfkit-tip", "select", "input", ".wfkit-hint button"].map($);
+  const [svg, tip, colourBy, showIds] = ["svg", ".wfkit-tip", "select", "[type=checkbox]"].map($);
+  const [make, mostCables] = [".wfkit-walkway button", ".wfkit-walkway input"].map($);
 
   let tool = "Move";
   let view = null; // the middle, the pixels per metre, and the farm that it was fitted to
   let size = [0, 0];
+  let fittedSize = size;
   let drag = null; // while a button is down
-  let sent = null; // a gesture that the kernel has not answered
+  let sent = 0; // how many gestures the kernel has not answered
   let held = null; // a node that is shown where it was dropped, until the kernel's scene has it there
   let picked = []; // the ids, or the corners, of a gesture in the making
   let pointer = null;
+  let isSecondClick = false;
+  let shade = null; // the relief, with its image
 
-  const network = () => ({ nodes: [], links: [], gone: [], split: [], colourings: {}, ...model.get("network") });
+  const network = () => ({ nodes: [], links: [], exports: [], split: [], colourings: {}, ...model.get("network") });
   const ground = () => ({ areas: [], fixed: [], forbidden: [], walkways: [], ...model.get("ground") });
   const toScreen = ([x, y]) => [size[0] / 2 + (x - view.x) * view.scale, size[1] / 2 - (y - view.y) * view.scale];
   const toPlane = ([x, y]) => [view.x + (x - size[0] / 2) / view.scale, view.y - (y - size[1] / 2) / view.scale];
@@ -98,14 +119,15 @@ function render({ model, el }) {
   function fit() {
     const farm = bounds(network().nodes.map((node) => node.xy));
     const [west, south, east, north] = farm;
-    const scale = Math.min((size[0] - 90) / (east - west || 500), (size[1] - 80) / (north - south || 500));
-    view = { x: (west + east) / 2, y: (south + north) / 2, scale: Math.max(scale, 1e-6), farm, crs: ground().crs, fitted: true };
+    fittedSize = size;
+    const scale = Math.min((size[0] - 80) / (east - west || 500), (size[1] - 56) / (north - south || 500));
+    view = { x: (west + east) / 2, y: (south + north) / 2, scale: Math.max(scale, 1e-6), farm, crs: ground().crs, name: ground().name, fitted: true };
   }
 
   function isAnotherFarm() {
     const [west, south, east, north] = bounds(network().nodes.map((node) => node.xy));
     const away = west > view.farm[2] || east < view.farm[0] || south > view.farm[3] || north < view.farm[1];
-    return away || view.crs !== ground().crs;
+    return away || view.crs !== ground().crs || view.name !== ground().name;
   }
 
   // The fixed and forbidden links, along the layout's course if it has them.
@@ -120,27 +142,46 @@ function render({ model, el }) {
     );
   }
 
+  // The links that only the present design has, those that only the other has, and the other's that break a rule.
+  function differences() {
+    const { links } = network();
+    const theirs = model.get("reference").links;
+    if (!theirs) return { added: [], gone: [], broken: [] };
+    const name = (link) => JSON.stringify([...link.ends].sort());
+    const lacking = (own, others) => {
+      const names = new Set(others.map(name));
+      return own.filter((link) => !names.has(name(link)));
+    };
+    return { added: lacking(links, theirs), gone: lacking(theirs, links), broken: theirs.filter((link) => link.broken) };
+  }
+
   function followed({ ends, path }) {
     if (!ends.includes(held?.id)) return path;
     return ends[0] === held.id ? [held.xy, ...path.slice(1)] : [...path.slice(0, -1), held.xy];
   }
 
   function draw() {
-    const { nodes, links, gone, colourings } = network();
+    const { nodes, links, colourings } = network();
+    const { added, gone, broken } = differences();
+    const relief = model.get("relief");
+    if (shade?.cells !== relief.cells) shade = relief.cells ? { ...relief, ...shadeImage(relief) } : null;
     const state = model.get("state");
     const phase = sent ? "waiting" : state.phase;
     if (!drag && phase !== "waiting") held = null;
-    size = [svg.clientWidth, svg.clientHeight];
     const colouring = colourings[colourBy.value] ?? colourings.cable;
-    drawFrame(colouring);
+    drawFrame(colouring, { added, gone, broken });
+    const resized = svg.clientWidth && Math.abs(svg.clientWidth - fittedSize[0]) + Math.abs(svg.clientHeight - fittedSize[1]) > 20;
+    if (view?.fitted && resized) view = null;
+    size = [svg.clientWidth, svg.clientHeight];
     if (!nodes.length || !size[0]) {
       svg.innerHTML = "";
     } else {
       if (!view || isAnotherFarm()) fit();
       svg.innerHTML = [
         ...drawGround(),
-        ...gone.map((path) => `<path class="gone" d="${d(path)}"/>`),
-        ...links.filter((link) => link.new).map((link) => `<path class="new" d="${d(followed(link))}"/>`),
+        ...broken.map(({ path }) => `<path class="broken" d="${d(path)}"/>`),
+        ...gone.map(({ path }) => `<path class="gone" d="${d(path)}"/>`),
+        ...added.map((link) => `<path class="new" d="${d(followed(link))}"/>`),
         ...marks().map(({ rule, path }) => `<path class="${rule}" d="${d(path)}"/>`),
         `<g opacity="${phase === "waiting" ? 0.35 : 1}">`,
         ...links.map((link, row) => {
@@ -157,14 +198,21 @@ function render({ model, el }) {
   }
 
   function* drawGround() {
+    if (shade) {
+      const [west, south, east, north] = shade.box;
+      const [[left, top], [right, foot]] = [toScreen([west, north]), toScreen([east, south])];
+      const box = `x="${left}" y="${top}" width="${right - left}" height="${foot - top}"`;
+      yield `<rect class="land" ${box}/><image class="relief" href="${shade.url}" ${box} preserveAspectRatio="none"/>`;
+    }
     const heat = model.get("heat");
     const side = heat.cell * view.scale;
     for (const [index, xy] of (heat.xy ?? []).entries()) {
       const [x, y] = toScreen(xy).map((value) => value - side / 2);
       yield `<rect class="heat" x="${x}" y="${y}" width="${side}" height="${side}" fill="${heat.colours[index]}"/>`;
     }
+    for (const [x, y] of (heat.unknown ?? []).map(toScreen)) yield `<text class="unknown" x="${x}" y="${y}">?</text>`;
     for (const { kind, rings } of ground().areas) yield `<path class="${kind}" d="${rings.map(d).join("")}"/>`;
-    for (const path of network().exports ?? []) yield `<path class="export" d="${d(path)}"/>`;
+    for (const path of network().exports) yield `<path class="export" d="${d(path)}"/>`;
   }
 
   function* drawNodes(nodes) {
@@ -174,6 +222,7 @@ function render({ model, el }) {
     for (const node of nodes) {
       const [x, y] = toScreen(place(node));
       if (beyond.has(node.id)) yield `<circle class="walkway" cx="${x}" cy="${y}" r="${REACH + 3}"/>`;
+      if (model.get("reference").broken?.includes(node.id)) yield `<circle class="broken" cx="${x}" cy="${y}" r="${REACH}"/>`;
       if (picked.includes(node.id)) yield `<circle class="picked" cx="${x}" cy="${y}" r="${REACH + 1}"/>`;
       const id = `data-id="${escape(node.id)}"`;
       yield node.substation
@@ -211,36 +260,54 @@ function render({ model, el }) {
     return `<path class="scale" d="M10,18v5h${metres * view.scale}v-5"/><text x="14" y="17">${text}</text>`;
   }
 
-  function drawFrame(colouring) {
-    const { links, gone, split, currency, colourings, exports } = network();
+  function drawFrame(colouring, { added, gone, broken }) {
+    const { links, split, currency, colourings, exports } = network();
     const heat = model.get("heat");
     const swatch = ([text, colour]) => `<span><i style="background:${colour}"></i>${escape(text)}</span>`;
     const keys = [
+      ["export", "Export cable", exports.length],
+      ["relief", `Terrain, ${shade?.heights}, lit from the north-west`, shade],
+      ["obstacle steep", "Too steep", shade?.hasSteep],
+      ...new Map(ground().areas.map(({ kind, name }) => [name, [kind, name, true]])).values(),
       ["fixed", "Fixed", ground().fixed.length],
       ["forbidden", "Forbidden", ground().forbidden.length],
       ["walkway", "Beyond a walkway", ground().walkways.length],
-      ["new", "New", links.some((link) => link.new)],
-      ["gone", "Gone", gone.length],
-      ["export", "To the grid", exports?.length],
+      ["new", "Only in this design", added.length],
+      ["gone", "Only in the other", gone.length],
+      ["broken", "Yours breaks a rule", broken.length || model.get("reference").broken?.length],
     ];
+    const costs = [0, 2, 4].map((at) => heat.legend && swatch(heat.legend[at])).join("");
     $(".wfkit-legend").innerHTML = [
       ...(colouring?.legend ?? []).map(swatch),
-      ...keys.filter((key) => key[2]).map(([kind, text]) => `<span><i class="${kind}"></i>${text}</span>`),
-      heat.legend ? `<span>With ${escape(heat.node)} there:</span>${[0, 2, 4].map((at) => swatch(heat.legend[at])).join("")}` : "",
+      ...keys.filter((key) => key[2]).map(([kind, text]) => `<span><i class="${kind}"></i>${escape(text)}</span>`),
+      heat.cell ? `<span>Cost with only ${escape(heat.node)} moved there, proven within ${heat.within}:</span>${costs}` : "",
+      heat.unknown?.length ? "<span>? not known that closely</span>" : "",
+      heat.error ? `<span>No cost map. ${escape(heat.error)}</span>` : "",
     ].join("");
     const bar = split.map(([, cost, colour]) => `<i style="flex:${cost};background:${colour}"></i>`).join("");
     const parts = split.map(([name, cost, colour]) => swatch([`${name} ${money(cost)}`, colour])).join("");
     $(".wfkit-split").innerHTML = split.length ? `<div>${bar}</div><span>${escape(currency)}:</span>${parts}` : "";
     for (const option of colourBy.options) option.disabled = links.length > 0 && !colourings[option.value];
     for (const each of el.querySelectorAll("[data-tool]")) each.ariaPressed = each.dataset.tool === tool;
-    $(".wfkit-hint span").textContent = TOOLS[tool];
-    make.hidden = tool !== "Walkway" || !picked.length;
+    $(".wfkit-hint").textContent = TOOLS[tool];
+    $(".wfkit-hint").hidden = tool === "Walkway" && picked.length > 0;
+    $(".wfkit-walkway").hidden = !$(".wfkit-hint").hidden;
   }
 
-  function send(gesture) {
-    sent = Math.random().toString(36).slice(2);
+  async function send(gesture) {
+    sent += 1;
     picked = [];
-    model.send({ ...gesture, token: sent });
+    await act(gesture);
+    sent -= 1;
+    draw();
+  }
+
+  // L starts at the cables that cross the walkway now. Without a layout there are none to count, so the user gives it.
+  function pick(turbines) {
+    picked = turbines;
+    const { links } = network();
+    const crossing = links.filter(({ ends }) => picked.includes(ends[0]) !== picked.includes(ends[1]));
+    mostCables.value = links.length ? crossing.length : "";
   }
 
   function under(at) {
@@ -252,8 +319,8 @@ function render({ model, el }) {
   function click(at) {
     const { node, mark, link } = under(at);
     const xy = toPlane(at);
-    if (tool.startsWith("+") && !node) {
-      send({ do: "add", kind: tool.slice(2).toLowerCase(), xy });
+    if (tool.startsWith("+")) {
+      send({ do: "add", kind: tool.slice(2).toLowerCase(), xy, onto: node?.id });
     } else if (tool === "Remove") {
       const ringed = nearest(network().nodes, (node) => apart(at, toScreen(node.xy)), REACH + 6);
       const number = ground().walkways.findLastIndex((ids) => ids.includes(ringed?.id));
@@ -273,24 +340,31 @@ function render({ model, el }) {
       if (!again) picked.push(xy);
       else finish();
     } else if (tool === "Walkway" && node && !node.substation) {
-      picked = picked.includes(node.id) ? picked.filter((id) => id !== node.id) : [...picked, node.id];
+      pick(picked.includes(node.id) ? picked.filter((id) => id !== node.id) : [...picked, node.id]);
     }
   }
 
   function finish() {
     if (tool === "Obstacle" && picked.length > 2) send({ do: "obstacle", corners: picked });
-    if (tool === "Walkway" && picked.length) send({ do: "walkway", turbines: picked });
+    if (tool !== "Walkway" || !picked.length) return;
+    if (/^\d+$/.test(mostCables.value.trim())) send({ do: "walkway", turbines: picked, max_cables: Number(mostCables.value) });
+    else say("error", "Give L, the most cables that the walkway can take, as a whole number.");
   }
 
   function drop(at) {
     const box = corners(drag.from, toPlane(at));
-    if (drag.node) {
-      send({ do: "move", node: held.id, xy: held.xy });
+    if (drag.node && at.some((value, axis) => value < 0 || value > size[axis])) {
+      held = null;
+      say("note", `${drag.node.id} was dropped outside the plan, so it stays where it was. To move it farther, zoom out.`);
+    } else if (drag.node) {
+      const others = network().nodes.filter((node) => node.id !== held.id);
+      const onto = nearest(others, (node) => apart(toScreen(held.xy), toScreen(node.xy)), JITTER);
+      send({ do: "move", node: held.id, xy: held.xy, onto: onto?.id });
     } else if (drag.boxing && tool === "Obstacle") {
       send({ do: "obstacle", corners: box });
     } else if (drag.boxing) {
       const inside = network().nodes.filter((node) => !node.substation && encloses([[...box, box[0]]], node.xy));
-      picked = [...new Set([...picked, ...inside.map((node) => node.id)])];
+      pick([...new Set([...picked, ...inside.map((node) => node.id)])]);
     }
   }
 
@@ -311,6 +385,7 @@ function render({ model, el }) {
   svg.onmousedown = (event) => {
     event.preventDefault();
     event.stopPropagation();
+    isSecondClick = event.detail > 1;
     svg.focus({ preventScroll: true });
   };
   svg.onpointermove = (event) => {
@@ -337,7 +412,7 @@ function render({ model, el }) {
   svg.onpointerup = (event) => {
     if (!drag) return;
     if (drag.moved) drop(where(event));
-    else click(where(event));
+    else if (!isSecondClick || (tool === "Obstacle" && picked.length)) click(where(event));
     drag = null;
     draw();
   };
@@ -355,12 +430,10 @@ function render({ model, el }) {
     view = { ...view, scale: view.scale * by, x: x + (view.x - x) / by, y: y + (view.y - y) / by, fitted: false };
     draw();
   };
-  el.dataset.lmSuppressShortcuts = "true";
-  svg.onkeydown = (event) => {
-    if (event.key === "Escape") [picked, drag] = [[], null];
+  svg.onkeydown = mostCables.onkeydown = (event) => {
+    if (event.key === "Escape") [picked, drag, held] = [[], null, null];
     else if (event.key === "Enter") finish();
     else return;
-    event.stopPropagation();
     draw();
   };
   for (const each of el.querySelectorAll("[data-tool]")) {
@@ -373,30 +446,13 @@ function render({ model, el }) {
     finish();
     draw();
   };
-  $(".wfkit-view button").onclick = () => {
+  $(".wfkit-fit").onclick = () => {
     view = null;
     draw();
   };
   colourBy.onchange = showIds.onchange = draw;
 
-  model.on("change", () => {
-    if (model.get("state").answer === sent) sent = null;
-    draw();
-  });
-  const resizes = new ResizeObserver(() => {
-    const resized = svg.clientWidth && Math.abs(svg.clientWidth - size[0]) > 20;
-    if (view?.fitted && resized) view = null;
-    draw();
-  });
+  const resizes = new ResizeObserver(draw);
   resizes.observe(svg);
-  // The study file may have been edited in another tab meanwhile.
-  const look = () => model.send({ do: "look" });
-  requestAnimationFrame(() => (el.closest(".wfkit-workbench") ?? el).addEventListener("pointerenter", look));
-  look();
-  // Running all cells leaves the notebook at its end.
-  if (!model.get("state").version) setTimeout(() => el.closest(".wfkit-workbench")?.scrollIntoView({ block: "center" }), 300);
-  draw();
-  return () => resizes.disconnect();
+  return { draw, close: () => resizes.disconnect() };
 }
-
-export default { render };

@@ -1,125 +1,87 @@
 """The plan that can be edited. `plan.js` draws it and reports gestures."""
 
 import threading
+from collections.abc import Callable, Iterator
 from functools import partial
-from importlib.resources import files
 from typing import Any
-
-import anywidget
-import traitlets
 
 from wfkit.model import InputError, Layout
 from wfkit.panels.workbench import scene
-from wfkit.panels.workbench.session import Event, Session
-from wfkit.panels.worker import Worker
+from wfkit.panels.workbench.session import Session
+from wfkit.panels.workbench.tab import Tab
 from wfkit.study import Study
 from wfkit.study.editing import gestures
-from wfkit.study.editing.limit_prices import crossing
-from wfkit.study.record import Record
 
 MAP_POINTS = 64
-_HERE = files("wfkit.panels.workbench")
 
 
-class Plan(anywidget.AnyWidget):
-    """`state` has the session's `version`, the `answer` to the last gesture, and the `phase`.
+class Plan(Tab):
+    """A further layer needs its shapes in `scene.ground`, and a style under their `kind` in `workbench.css`.
 
-    That is `waiting` while the links on show are an earlier study's, `valid` once they keep this one's rules, and
-    `done` when the solve has ended.
+    Attributes:
+        mapping: the errand that maps the cost of a free substation.
     """
 
-    _esm = _HERE.joinpath("plan.js").read_text(encoding="utf-8")
-    _css = _HERE.joinpath("workbench.css").read_text(encoding="utf-8")
-    ground = traitlets.Dict().tag(sync=True)
-    network = traitlets.Dict().tag(sync=True)
-    heat = traitlets.Dict().tag(sync=True)
-    state = traitlets.Dict().tag(sync=True)
-
     def __init__(self, session: Session) -> None:
-        super().__init__()
-        self.reference: Record | None = None
-        self._session = session
+        super().__init__(session)
+        self.mapping = session.errand()
+        self._mapped = -1
         self._drawn: tuple[Any, ...] = ()
-        self._grounded: object = None
-        self._answer = ""
-        self._mapper, self._mapped = Worker(), -1
-        self.on_msg(self._on_message)
-        session.listeners.append(self.show)
-        self.show("edited")
+        self.edits = {
+            "move": partial(self._place, gestures.move),
+            "add": partial(self._place, gestures.add),
+            "obstacle": partial(self._place, gestures.obstacle),
+            "remove": partial(gestures.remove, self.draft),
+            "mark": partial(gestures.mark, self.draft),
+            "clear obstacle": partial(gestures.clear_obstacle, self.draft),
+            "walkway": partial(gestures.walkway, self.draft),
+            "clear walkway": partial(gestures.clear_walkway, self.draft),
+        }
 
-    def show(self, event: Event) -> None:
-        session, study, design = self._session, self._session.draft.study, self._session.design
-        phase = "done" if not session.solving else "valid" if design else "waiting"
-        with self.hold_sync():
-            self.state = {"version": session.version, "phase": phase, "answer": self._answer}
-            if event == "edited":
-                self._mapper.cancel()
-                self.heat = {}
-            elif phase == "done" and design and self._mapped != session.version:
-                self._mapped = session.version
-                if study and session.layout and study.settings.siting.substations == "free":
-                    self._mapper.submit(partial(self._map, study, session.layout))
-            if event == "edited" and session.solving and self.network:
-                return
-            if study is not self._grounded:
-                self._grounded, self.ground = study, scene.ground(study) if study else {}
-            if phase == "waiting" and study and [n["id"] for n in self.network.get("nodes", ())] == [*study.site.ids]:
-                return
-            drawn = (study, design and (design.cost, design.links), self.reference)
-            if drawn != self._drawn:
-                self._drawn = drawn
-                self.network = scene.network(study, session.layout, design, self.reference) if study else {}
+    def layers(self) -> dict[str, dict[str, Any]]:
+        """Those of the widget's `ground`, `relief` and `network` that have changed since the last call."""
+        session = self.session
+        study = self.draft.study
+        design = session.design
+        drawn = (study, design and (design.cost, design.links))
+        if drawn == self._drawn:
+            return {}
+        is_new_study = drawn[:1] != self._drawn[:1]
+        self._drawn = drawn
+        if study is None:
+            return {"ground": {}, "relief": {}, "network": {}}
+        changed = {"network": scene.network(study, session.layout, design)}
+        if is_new_study:
+            changed["ground"] = scene.ground(study)
+            slope_deg = study.settings.terrain.max_slope_deg if study.settings.terrain else None
+            changed["relief"] = scene.relief(study.terrain, slope_deg) if study.terrain else {}
+        return changed
 
-    def _map(self, study: Study, layout: Layout, stop: threading.Event) -> None:
-        """The farm's cost with its largest substation elsewhere, from brief solves."""
-        session, node = self._session, layout.substations.sort_values("turbines")["id"].iloc[-1]
-        try:
-            costs = study.cost_map(
-                layout, substation=node, points=MAP_POINTS, time_limit_s=session.time_limit_s, stop=stop
-            )
-        except InputError as error:
-            text = f"There is no cost map. {error}"
-            session.aside(lambda: text)
-            return
-        with session.lock:
-            if self._mapper.is_newest(stop):
-                self.heat = scene.heat(costs, study.settings.economics.currency) | {"node": node}
+    def heat(self) -> dict[str, Any]:
+        """The cost map, which is begun once a solve with free substations has ended."""
+        session = self.session
+        if session.design and not session.solving and self._mapped != session.version:
+            self._mapped = session.version
+            is_free = self.draft.require().settings.siting.substations == "free"
+            if is_free and session.design.verdict["termination"] != "interrupted":
+                self.mapping.begin(self._map)
+        return self.mapping.results[0] if self.mapping.results else {"error": self.mapping.error}
 
-    def _on_message(self, _widget: object, message: dict[str, Any], _buffers: object) -> None:
-        session = self._session
-        if message["do"] == "look":
-            session.look()
-            if not session.draft.saving:
-                session.aside(self._begin_saving)
-            session.start()
-            return
-        with session.lock:
-            self._answer = message["token"]
-            session.act(lambda: self._do(message))
+    def _place(self, gesture: Callable[..., str], onto: str = "", **arguments: Any) -> str:
+        """`onto` is a node that the pointer was on."""
+        if onto:
+            raise InputError(f'"{onto}" stands there. To come that close, zoom in.')
+        study = self.draft.require()
+        layout = self.session.layout
+        # The files may have changed since the layout was made.
+        is_shown = layout and self._drawn[0] is study and study.settings.siting.moves
+        return gesture(self.draft, layout.problem.site if layout and is_shown else study.site, **arguments)
 
-    def _begin_saving(self) -> str:
-        self._session.draft.saving = True
-        self._session.draft.save()
-        return self._session.notice
-
-    def _do(self, message: dict[str, Any]) -> str:
-        draft, layout = self._session.draft, self._session.layout
-        match message:
-            case {"do": "move", "node": node, "xy": xy}:
-                return gestures.move(draft, node, xy)
-            case {"do": "add", "kind": kind, "xy": xy}:
-                return gestures.add(draft, kind, xy)
-            case {"do": "remove", "node": node}:
-                return gestures.remove(draft, node)
-            case {"do": "mark", "rule": rule, "ends": ends}:
-                return gestures.mark(draft, rule, ends)
-            case {"do": "obstacle", "corners": corners}:
-                return gestures.obstacle(draft, corners)
-            case {"do": "clear obstacle", "xy": xy}:
-                return gestures.clear_obstacle(draft, xy)
-            case {"do": "walkway", "turbines": turbines}:
-                now = crossing(layout, tuple(turbines)) if layout and layout.exists else len(turbines)
-                return gestures.walkway(draft, turbines, now)
-            case {"do": "clear walkway", "number": number}:
-                return gestures.clear_walkway(draft, number)
-        raise InputError(f'"{message["do"]}" is no gesture.')
+    def _map(self, study: Study, layout: Layout, stop: threading.Event) -> Iterator[dict[str, Any]]:
+        """The farm's cost with its largest substation elsewhere."""
+        node = layout.substations.sort_values("turbines")["id"].iloc[-1]
+        time_limit_s = self.session.time_limit_s
+        costs = study.cost_map(
+            layout, substation=node, points=MAP_POINTS, time_limit_s=time_limit_s, max_iterations=None, stop=stop
+        )
+        yield scene.heat(costs, study.settings.economics.currency) | {"node": node}

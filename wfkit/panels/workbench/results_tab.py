@@ -2,81 +2,68 @@
 
 import base64
 import io
+import os
 import tempfile
 import threading
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
-import ipywidgets as widgets
-
 from wfkit.atomic import files_under
-from wfkit.model import InputError, Layout
+from wfkit.model import Layout
 from wfkit.pages.report import headline
 from wfkit.pages.report_folder import save_results
-from wfkit.panels.live import failure_text
-from wfkit.panels.workbench.parts import alert, button, pieces, row, table
-from wfkit.panels.workbench.session import Event, Session
-from wfkit.study import Study
+from wfkit.panels.workbench.session import Session
+from wfkit.panels.workbench.tab import Tab, pieces
+from wfkit.study import Study, own_network
+from wfkit.study.editing.history import without_tile_keys
 from wfkit.study.shortest import compare_with_shortest
 
-_CONTENT = (
-    "The download holds a report, a workbook with the cable schedule, GIS files, and the study with its inputs. "
-    "It waits for the solve; Stop takes the best so far."
-)
 
+class ResultsTab(Tab):
+    """Any edit withdraws the download.
 
-class ResultsTab(widgets.VBox):
-    """Attributes: `download`, which any edit empties."""
+    Attributes:
+        packing: the errand that makes the download, and then compares with the shortest layout.
+    """
 
     def __init__(self, session: Session) -> None:
-        self._session, self._stop = session, threading.Event()
-        self.download = widgets.HTML()
-        self._button = button("Prepare results", "", lambda: threading.Thread(target=self.prepare, daemon=True).start())
-        self._button.button_style = "primary"
-        super().__init__([widgets.HTML(_CONTENT), row(self._button), self.download])
-        self.add_class("wfkit-tab")
-        session.listeners.append(self._withdraw)
+        super().__init__(session)
+        self.packing = session.errand()
+        self.asides = {"prepare results": lambda: self.packing.begin(self._prepare)}
 
-    def prepare(self) -> None:
-        session = self._session
-        session.look()
-        session.start()
-        with session.lock:
-            self._stop.set()
-            stop = self._stop = threading.Event()
-            self._button.disabled, self.download.value = True, "Solving and writing the results…"
+    def html(self) -> str:
+        """The tab as the session now is."""
+        return pieces.results_tab(self.packing)
 
-        def show(html: str) -> None:
-            with session.lock:
-                if not stop.is_set():
-                    self._button.disabled, self.download.value = False, html
+    def _prepare(self, study: Study, layout: Layout, stop: threading.Event) -> Iterator[str]:
+        time_limit_s = self.session.time_limit_s
+        archive = io.BytesIO()
+        with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as packed:
+            save_results(study, layout, folder, solver={"time_limit_s": time_limit_s, "gap": self.session.gap})
+            for name, content in (files_under(Path(folder)) | self._inputs(study)).items():
+                packed.writestr(name, content)
+        sentences = [f"{headline(layout)} {layout.message}", *own_network.verdict(study, layout)[:1]]
+        yield pieces.download(sentences, base64.b64encode(archive.getvalue()).decode())
 
-        offer = ""
-        try:
-            session.wait()
-            with session.lock:
-                study, layout, text = session.draft.study, session.layout, session.text
-            if study is None or layout is None or not layout.exists:
-                raise InputError(f"There is no layout to download. {text}")
-            show(offer := _offer(study, layout, {"time_limit_s": session.time_limit_s, "gap": session.gap}))
-            both = compare_with_shortest(layout, time_limit_s=session.time_limit_s, stop=stop)
-            rows = [
-                (name, f"{km:.2f}", f"{cost:,.0f}", f"{dearer:.2f} %") for name, km, cost, dearer in both.to_numpy()
-            ]
-            show(offer + table(("", "km", "Lifetime cost", "Dearer"), rows))
-        except Exception as error:  # A thread's traceback would land under whichever cell ran last.
-            show(offer + alert(failure_text(error).partition("\n")[2]))
+        both = compare_with_shortest(layout, time_limit_s=time_limit_s, stop=stop)
+        if not stop.is_set():
+            rows = [(name, f"{km:.2f}", f"{cost:,.0f}", f"{more:.2f} %") for name, km, cost, more in both.to_numpy()]
+            yield pieces.table(("", "km", "Lifetime cost", "Dearer"), rows)
 
-    def _withdraw(self, event: Event) -> None:
-        if event == "edited":
-            self._stop.set()
-            self._button.disabled, self.download.value = False, ""
-
-
-def _offer(study: Study, layout: Layout, solver: dict[str, float]) -> str:
-    archive = io.BytesIO()
-    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as packed:
-        save_results(study, layout, folder, solver=solver)
-        for name, content in files_under(Path(folder)).items():
-            packed.writestr(name, content)
-    return pieces.download(f"{headline(layout)} {layout.message}", base64.b64encode(archive.getvalue()).decode())
+    def _inputs(self, study: Study) -> dict[str, bytes]:
+        """The study file and every file that it names, placed as they lie to one another."""
+        study_file = self.draft.folder.resolve() / self.draft.path.name
+        named = study.files - {self.draft.path.resolve()}
+        # A shapefile is several files with one stem.
+        parts = {
+            part
+            for path in named
+            if path.suffix.lower() == ".shp"
+            for part in path.parent.iterdir()
+            if part.stem == path.stem
+        }
+        contents = {path: path.read_bytes() for path in named | parts if path.is_file()}
+        contents[study_file] = without_tile_keys(self.draft.step.text).encode()
+        root = os.path.commonpath([path.parent for path in contents])
+        return {f"inputs/{path.relative_to(root).as_posix()}": content for path, content in contents.items()}

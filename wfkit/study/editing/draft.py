@@ -5,7 +5,9 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from copy import copy
+from functools import lru_cache
 from hashlib import sha256
 from itertools import count
 from pathlib import Path, PureWindowsPath
@@ -16,27 +18,35 @@ from pydantic import ValidationError
 from wfkit.atomic import write_bytes, write_text
 from wfkit.io.files import File
 from wfkit.model import InputError, Layout
-from wfkit.model.base import explain
 from wfkit.model.checker.rules import check
-from wfkit.study.changes import plain, with_changes
-from wfkit.study.editing.history import History, Step, folder_of
-from wfkit.study.editing.text import edited, values_of
-from wfkit.study.settings import StudySettings
+from wfkit.study.changes import _SHORT_FOR, _explain, plain, with_changes
+from wfkit.study.editing.history import AS_OPENED, CHANGED_OUTSIDE, History, Step, folder_of
+from wfkit.study.editing.text import as_read, edited, values_of
+from wfkit.study.keys import Key
+from wfkit.study.settings import StudySettings, site_in_full
 from wfkit.study.study import Study
 
 
 class Draft:
     """The study at `path`, which need not be complete yet. No file that it names is ever written over.
 
+    Args:
+        path: the study file.
+        given, loaded: only for `Draft.of`.
+
     Attributes:
         values: the keys, as text.
         study: what they describe; None while they cannot be read, for the reason in `error`.
         readable, last: the last values that could be read, and their study.
+        first: the first study that could be read since the file was opened, or was changed by another program.
         saving: whether changes are written. The first `edit` turns it on.
     """
 
     def __init__(self, path: Path, given: Study | None = None, loaded: Mapping[str, Any] | None = None) -> None:
-        self.path, self._given, self._loaded = Path(os.path.abspath(path)), given, dict(loaded or {})
+        self.path = Path(os.path.abspath(path))
+        self._given = given
+        self._loaded = dict(loaded or {})
+        self.first: Study | None = None
         self.folder = given._origin.folder if given else self.path.parent
         self.saving = False
         self.values: dict[str, Any] = {}
@@ -47,7 +57,6 @@ class Draft:
         self._stamps: dict[Path, tuple[int, int] | None] = {}
         self._on_disk: str | None = None
         self.refresh()
-        self._opened = self.step
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -71,22 +80,21 @@ class Draft:
         return draft
 
     @property
-    def is_temporary(self) -> bool:
-        return self._given is not None
-
-    @property
     def step(self) -> Step:
+        """The present version."""
         assert self.history.present
         return self.history.present
 
     def value(self, key: str, values: Mapping[str, Any] | None = None) -> Any:
         """What the file gives for a dotted key, in its full or its short form; None if nothing."""
         value: Any = self.values if values is None else values
+        group = ""
         for part in key.split("."):
-            short = part in ("turbines", "file") and key in ("site.turbines", "terrain.file")
-            if short and not (isinstance(value, dict) and part in value):
-                return {k: v for k, v in value.items() if k != "substations"} if isinstance(value, dict) else value
+            if _SHORT_FOR.get(group) == part and not isinstance(value, dict):
+                return value
+            value = site_in_full(value) if group == "site" else value
             value = value.get(part) if isinstance(value, dict) else None
+            group = part
         return value
 
     def refresh(self) -> bool:
@@ -102,8 +110,10 @@ class Draft:
         if text != self._on_disk:
             self.history = History(folder_of(self.path), text)
             if self.history.present is None or self.history.present.text != text:
-                self.history.add("Changed in the file" if self.history.past else "As opened", text)
-        self._on_disk, self.last = text, None
+                self.history.add(CHANGED_OUTSIDE if self.history.past else AS_OPENED, text)
+            self.first = None
+        self._on_disk = text
+        self.last = None
         self._read(self.step.text)
         return True
 
@@ -111,13 +121,15 @@ class Draft:
         """Change keys as `Study.replace` does. A value that its key cannot take is refused.
 
         Args:
+            changes: by dotted key. A group goes with its last key.
+            label: for the history; by default the changes.
             routed: whether to refuse, too, a study that cannot be read or routed.
+            save: whether to turn `saving` on.
         """
         changes = {key: plain(value) for key, value in changes.items()}
-        text = edited(self.step.text, changes, self.path.name)
+        text = self._text_with(changes)
         if text == self.step.text:
             return
-        _check_values(self._filled(with_changes(self.values, changes)), changes)
         self.saving |= save
         with self._moving():
             self.history.add(label or ", ".join(f"{key} = {value}" for key, value in changes.items()), text)
@@ -125,22 +137,48 @@ class Draft:
             if routed:
                 self.require().problem  # noqa: B018
 
+    def choose(self, key: Key, value: Any, label: str = "") -> None:
+        """Set a key to what a slider, a menu or a tick box shows.
+
+        Such a control cannot tell a default from a given value. So where the key, as it stood in the `first` study,
+        would give this value, it is put back as it stood, or is left out as it was.
+
+        Args:
+            key: what to set.
+            value: None for no limit.
+            label: for the history.
+        """
+        with suppress(InputError):
+            as_it_stood = self.value(key.name, self.first._values if self.first else {})
+            if key.value(self.require().replace({key.name: as_it_stood}).settings) == value:
+                value = as_it_stood
+        self.edit({key.name: value}, label)
+
+    def trial(self, changes: Mapping[str, Any]) -> Self:
+        """A copy whose `study` and `error` are as they would be after that edit. It is only to be looked at."""
+        trial = copy(self)
+        trial._read(self._text_with(changes))
+        return trial
+
     def require(self) -> Study:
+        """The study, or else its `error` as an `InputError`."""
         if self.study is None:
             raise InputError(self.error)
         return self.study
 
     def undo(self) -> None:
+        """Take back the last edit, if there is one."""
         if len(self.history.past) > 1:
             self._travel(lambda: self.history.future.append(self.history.past.pop()))
 
     def redo(self) -> None:
+        """Make the edit again that was last taken back, if there is one."""
         if self.history.future:
             self._travel(lambda: self.history.past.append(self.history.future.pop()))
 
     def reset(self) -> None:
-        """Back to the study as it was opened. That can be undone."""
-        self.restore(self._opened)
+        """Back to the file as it was before the workbench changed it, in any session. That can be undone."""
+        self.restore(self.history.since_outside[0])
 
     def restore(self, step: Step) -> None:
         """Go back to an earlier step or to a pin."""
@@ -177,6 +215,10 @@ class Draft:
         pattern = f"{folder_of(self.path).name}/{Path(name).stem}-"
         return isinstance(value, str) and pattern in value and value.endswith(Path(name).suffix)
 
+    def is_file(self, name: str) -> bool:
+        """Whether a name stands for a file, and not for a loaded input."""
+        return name not in self._loaded
+
     def name_of(self, path: Path) -> str:
         """How the study names a file."""
         path = Path(os.path.abspath(path))
@@ -185,6 +227,19 @@ class Draft:
     def source(self, name: str) -> Any:
         """The file or the loaded input that a name stands for."""
         return self._loaded[name] if name in self._loaded else self.folder / os.path.expanduser(name.replace("\\", "/"))
+
+    def _text_with(self, changes: Mapping[str, Any]) -> str:
+        """Keys that an earlier step had get that step's text, so an edit and its reverse leave no trace."""
+        changed = with_changes(self.values, changes)
+        _check_values(self._filled(changed), changes)
+        wanted = _bare(as_read(changed))
+        for step in reversed(self.history.since_outside):
+            with suppress(InputError):
+                if _keys_of(step.text) == wanted:
+                    return step.text
+        groups = {key.partition(".")[0] for key in changes}
+        emptied = {group: wanted.get(group) for group in groups if _has_empty_group(changed.get(group))}
+        return edited(self.step.text, {**changes, **emptied}, self.path.name)
 
     def _travel(self, move: Callable[[], object]) -> None:
         self.saving = True
@@ -195,7 +250,8 @@ class Draft:
     @contextmanager
     def _moving(self) -> Iterator[None]:
         """Save at the end. If anything fails, the draft is as it was."""
-        state, mark = dict(vars(self)), self.history.mark()
+        state = dict(vars(self))
+        mark = self.history.mark()
         try:
             yield
             self.save()
@@ -208,7 +264,8 @@ class Draft:
 
     def _read(self, text: str) -> None:
         """From the last study, so that only what has changed is read and routed again."""
-        self.study, self.error = None, ""
+        self.study = None
+        self.error = ""
         try:
             self.values = values_of(text, self.path.name)
             if self.last is not None:
@@ -219,9 +276,11 @@ class Draft:
             else:
                 study = Study.load(self.path, {} if text == self._on_disk else self._all_keys(None))
         except InputError as error:
-            self.error, self._stamps = str(error), self._stamps if self.last else {}
+            self.error = str(error)
+            self._stamps = self._stamps if self.last else {}
             return
         self.study = self.last = study
+        self.first = self.first or study
         self.readable = self.values
         self._stamps = {path: _stamp(path) for path in study.files - {self.path.resolve()}}
 
@@ -238,7 +297,10 @@ class Draft:
 
 
 def store_beside(study_file: Path, files: Mapping[str, bytes]) -> list[Path]:
-    """If another file has one of their names, all get the same number, so that a shapefile stays whole."""
+    """Write files, given by name, into a study's folder, and return their paths.
+
+    If another file has one of their names, all get the same number, so that a shapefile stays whole.
+    """
     names = [Path(PureWindowsPath(name).name) for name in files]
     for number in count(1):
         paths = [study_file.with_name(f"{n.stem}_{number}{n.suffix}" if number > 1 else n.name) for n in names]
@@ -261,6 +323,23 @@ def last_layout(path: Path, study: Study) -> Layout | None:
     return layout if layout and not check(layout) else None
 
 
+@lru_cache(maxsize=512)
+def _keys_of(text: str) -> Any:
+    return _bare(as_read(values_of(text, "")))
+
+
+def _bare(value: Any, name: str = "") -> Any:
+    """Keys without their empty groups, and in the short form where there is one, as in `terrain: dem.tif`."""
+    if not isinstance(value, dict):
+        return value
+    filled = {key: bare for key, item in value.items() if (bare := _bare(item, key)) != {}}
+    return filled[_SHORT_FOR[name]] if [*filled] == [_SHORT_FOR.get(name)] else filled
+
+
+def _has_empty_group(value: Any) -> bool:
+    return isinstance(value, dict) and (not value or any(map(_has_empty_group, value.values())))
+
+
 def _check_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
     """A key that is still missing is no fault, since the keys of a group are given one by one."""
     try:
@@ -269,7 +348,7 @@ def _check_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None
         for fault in error.errors():
             place = ".".join(map(str, fault["loc"]))
             if fault["type"] != "missing" and any(f"{place}.".startswith(f"{key}.") for key in changes):
-                raise InputError(explain(fault)) from None
+                raise InputError(_explain(fault)) from None
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -2,10 +2,12 @@
 
 The user's site file stays as it is: the study then names an edited copy. An edit that leaves the study unreadable or
 without routes is refused. Each returns what the user should know about it, if anything.
+
+Those that place something take the `site` as the plan shows it, on which free nodes stand where the solve put them.
 """
 
+import math
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import count
 from typing import Any
 
@@ -15,7 +17,7 @@ import shapely
 from wfkit.io.results.export import geojson_text
 from wfkit.model import InputError, Site
 from wfkit.study.editing.draft import Draft
-from wfkit.study.editing.layers import entries, own_design, own_layouts
+from wfkit.study.editing.layers import entries
 from wfkit.study.record import is_free
 
 Point = Sequence[float]
@@ -25,33 +27,40 @@ _LINKS = ("limits.fixed_links", "limits.forbidden_links")
 _DRAWN = "obstacle.geojson"
 
 
-def move(draft: Draft, node: str, xy: Point) -> str:
-    site = draft.require().site
-    nodes, place = _nodes(site), site.index(node)
+def move(draft: Draft, site: Site, node: str, xy: Point) -> str:
+    """Move the node with that id to `xy`."""
+    nodes = _nodes(site)
+    place = site.index(node)
     nodes[node]["xy"] = np.round(xy, 2).tolist()
+    _require_room(draft, nodes, node)
     note = _write_site(draft, nodes, {}, f"Move {node} by {np.hypot(*(site.xy[place] - xy)):,.0f} m")
     if is_free(draft.require(), place):
         note += f" {node} is free to move, so that is only a first guess. See Design > Siting."
-    return note + f" {node} keeps its height." * _heights_count(draft)
+    if _heights_count(draft):
+        note += f" {node} keeps its height."
+    return note
 
 
-def add(draft: Draft, kind: str, xy: Point) -> str:
-    """A new node is like the nearest of its kind: in rating, or in price and limits."""
-    site = draft.require().site
+def add(draft: Draft, site: Site, kind: str, xy: Point) -> str:
+    """Add a `turbine` or a `substation`. It is like the nearest of its kind: in rating, or in price and limits."""
     nodes = _nodes(site)
     alike = [node for node in nodes if nodes[node]["kind"] == kind]
     nearest = min(alike, key=lambda node: np.hypot(*np.subtract(nodes[node]["xy"], xy)))
     new = next(name for number in count(len(alike) + 1) if (name := f"{kind[0].upper()}{number}") not in nodes)
     nodes[new] = nodes[nearest] | {"xy": np.round(xy, 2).tolist()}
+    _require_room(draft, nodes, new)
     taken = [name for name in nodes[new] if name not in ("xy", "kind") and (name != "z" or _heights_count(draft))]
     note = _write_site(draft, nodes, {}, f"Add {kind} {new}")
-    return note + f" {new} has the {' and '.join(taken)} of {nearest}." * bool(taken)
+    if taken:
+        note += f" {new} has the {' and '.join(taken)} of {nearest}."
+    return note
 
 
 def remove(draft: Draft, node: str) -> str:
-    """With its fixed and forbidden links, and its place in a walkway or among other hubs."""
+    """Remove a node, with its fixed and forbidden links, and its place in a walkway or among other hubs."""
     site = draft.require().site
-    nodes, name = _nodes(site), site.describe(site.index(node))
+    nodes = _nodes(site)
+    name = site.describe(site.index(node))
     kind = nodes.pop(node)["kind"]
     if not any(other["kind"] == kind for other in nodes.values()):
         raise InputError(f"The {name} is the last one. Add another first, or move it.")
@@ -76,12 +85,17 @@ def mark(draft: Draft, rule: str, ends: Sequence[str]) -> str:
     return ""
 
 
-def obstacle(draft: Draft, corners: Sequence[Point]) -> str:
+def obstacle(draft: Draft, site: Site, corners: Sequence[Point]) -> str:
+    """Add a polygon to the obstacles. It may cover a place that a free node has left."""
     shape = shapely.Polygon(np.round(corners, 2)) if len(corners) > 2 else shapely.Polygon()
     if not shape.is_valid or not shape.area:
         raise InputError("An obstacle needs three corners or more, and an outline that does not cross itself.")
-    name = draft.keep(_DRAWN, geojson_text([shape], [{}], draft.require().site.crs or "local"))
-    draft.edit({"obstacles": [*entries(draft, "obstacles"), name]}, "Draw an obstacle", routed=True)
+    study = draft.require()
+    name = draft.keep(_DRAWN, geojson_text([shape], [{}], site.crs or "local"))
+    changes = {"obstacles": [*entries(draft, "obstacles"), name]}
+    if shapely.dwithin(shape, shapely.points(study.site.xy), study.settings.buffer_m).any():
+        return _write_site(draft, _nodes(site), changes, "Draw an obstacle")
+    draft.edit(changes, "Draw an obstacle", routed=True)
     return ""
 
 
@@ -98,15 +112,30 @@ def clear_obstacle(draft: Draft, xy: Point) -> str:
 
 
 def walkway(draft: Draft, turbines: Sequence[str], max_cables: int) -> str:
+    """Let at most `max_cables` join those turbines to the rest."""
     walkways = [*(draft.value("limits.walkways") or []), {"turbines": list(turbines), "max_cables": max_cables}]
     draft.edit({"limits.walkways": walkways}, f"Make a walkway for {len(turbines)} turbines", routed=True)
-    return f"The walkway has room for the {max_cables} that cross it now. Lower L to tighten it."
+    return "Its limit L has a slider under Design."
 
 
 def clear_walkway(draft: Draft, number: int) -> str:
+    """Remove the walkway at that place in the list, counted from 0."""
     left = [each for place, each in enumerate(draft.value("limits.walkways")) if place != number]
     draft.edit({"limits.walkways": left or None}, f"Remove walkway {number + 1}", routed=True)
     return ""
+
+
+def joined_site(draft: Draft, *sites: Site) -> str:
+    """Write the nodes of all these sites to one file, and return its name. Of two with one id, the later counts."""
+    return _site_file(draft, {node: own for site in sites for node, own in _nodes(site).items()})
+
+
+def _require_room(draft: Draft, nodes: Nodes, node: str) -> None:
+    """No cable could reach a node within the clearance of another, and the solver would blame some other link."""
+    least_m = draft.require().settings.limits.clearance_m
+    for other, own in nodes.items():
+        if other != node and math.dist(own["xy"], nodes[node]["xy"]) < least_m:
+            raise InputError(f'{node} would stand within {least_m:g} m of the {own["kind"]} "{other}".')
 
 
 def _heights_count(draft: Draft) -> bool:
@@ -125,22 +154,17 @@ def _nodes(site: Site) -> Nodes:
     }
 
 
-def _write_site(draft: Draft, nodes: Nodes, changes: dict[str, Any], label: str) -> str:
-    study = draft.require()
+def _site_file(draft: Draft, nodes: Nodes) -> str:
     shapes = [shapely.Point(node["xy"]) for node in nodes.values()]
     properties = [{"id": id} | {name: node[name] for name in node if name != "xy"} for id, node in nodes.items()]
-    changes |= {"site": draft.keep("site.geojson", geojson_text(shapes, properties, study.site.crs or "local"))}
-    first = not draft.made(draft.value("site.turbines"), "site.geojson")
-    note = "The study now names an edited copy of the site. Your own file is as it was." * first
-    # A layout of the user's own belongs to the site as it was.
-    step, own = draft.step, {}
-    for way in own_layouts(draft):
-        with suppress(InputError):
-            own[way] = own_design(draft, way)[0]
-    draft.edit(changes | {"start": None}, label, routed=True)
-    if own:
-        for way, design in own.items():
-            draft.history.pin(way, step, design)
-        draft.save()
-        note += " Your layout is of the earlier site, so it is now a pin."
+    return draft.keep("site.geojson", geojson_text(shapes, properties, draft.require().site.crs or "local"))
+
+
+def _write_site(draft: Draft, nodes: Nodes, changes: dict[str, Any], label: str) -> str:
+    note = ""
+    if not draft.made(draft.value("site.turbines"), "site.geojson"):
+        note = "The study now names an edited copy of the site. Your own file is as it was."
+    if draft.value("start"):
+        note += " The layout to start from was of the earlier site, so it is left out."
+    draft.edit(changes | {"site": _site_file(draft, nodes), "start": None}, label, routed=True)
     return note

@@ -15,13 +15,18 @@ from wfkit.study.editing.text import edited
 from wfkit.study.record import Record
 
 LOADED_STEPS = 200
+# The labels of the versions that were not made in the workbench.
+AS_OPENED = "As opened"
+CHANGED_OUTSIDE = "Changed in the file"
 
 
 def folder_of(study_file: Path) -> Path:
+    """Where the workbench keeps a study's history, its pins and the files that edits made."""
     return study_file.with_suffix(".workbench")
 
 
-def _without_keys(text: str) -> str:
+def without_tile_keys(text: str) -> str:
+    """A text without the key of any tile server that it names."""
     for url, keyless in keyless_urls(text).items():
         text = text.replace(url, keyless)
     return text
@@ -64,25 +69,38 @@ class History:
 
     @property
     def present(self) -> Step | None:
+        """The step that the study file is at."""
         return self.steps[self.past[-1]] if self.past else None
 
+    @property
+    def since_outside(self) -> list[Step]:
+        """The steps up to the present one, from the last version that was not made in the workbench."""
+        steps = [self.steps[id] for id in self.past]
+        outside = (place for place, step in enumerate(steps) if step.label in (AS_OPENED, CHANGED_OUTSIDE))
+        return steps[max(outside, default=0) :]
+
     def add(self, label: str, text: str, design: Record | None = None) -> Step:
+        """Make a new step the present one."""
         step = Step(self._new_id(), label, text, design)
         self.steps[step.id] = self._unsaved[self._folder / "history" / step.id] = step
         self.go(step)
         return step
 
     def go(self, step: Step) -> None:
-        self.past, self.future = [*self.past[-LOADED_STEPS:], step.id], []
+        """Make a step the present one. What was undone can then not be redone."""
+        self.past = [*self.past[-LOADED_STEPS:], step.id]
+        self.future = []
 
     def mark(self) -> dict[str, Any]:
         """For `back_to`."""
         return {name: copy(value) for name, value in vars(self).items()}
 
     def back_to(self, mark: dict[str, Any]) -> None:
+        """Forget all changes since that `mark`."""
         vars(self).update(mark)
 
     def solved(self, step: Step, design: Record | None) -> None:
+        """Keep a design with its step."""
         step.design = design
         self._unsaved[self._folder / "history" / step.id] = step
 
@@ -94,16 +112,18 @@ class History:
         return pin
 
     def unpin(self, name: str) -> None:
+        """Delete a pin and its files."""
         stem = self._folder / "pins" / self.pins.pop(name).id
         self._unsaved.pop(stem, None)
         for suffix in (".json", ".yaml"):
             stem.with_suffix(suffix).unlink(missing_ok=True)
 
     def save(self, state: bool = True) -> None:
+        """Write the new steps and pins, and with `state` the order of undoing."""
         for stem, step in list(self._unsaved.items()):
             stem.parent.mkdir(parents=True, exist_ok=True)
-            facts = {"format": 2, "label": _without_keys(step.label), "design": step.design and asdict(step.design)}
-            write_text(stem.with_suffix(".yaml"), _without_keys(step.text))
+            facts = {"format": 2, "label": without_tile_keys(step.label), "design": step.design and asdict(step.design)}
+            write_text(stem.with_suffix(".yaml"), without_tile_keys(step.text))
             write_text(stem.with_suffix(".json"), json.dumps(facts))
             del self._unsaved[stem]
         if state:

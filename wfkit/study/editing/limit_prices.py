@@ -1,17 +1,31 @@
-"""What one more or one fewer feeder, walkway cable or substation would cost."""
+"""What each rule costs: by lifting it, and for feeders, walkways and substations also by one more or one fewer."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
-from wfkit.model import Layout, Problem
+from wfkit.model import Layout, Problem, Termination
+from wfkit.solvers.conflicts import lifts
 from wfkit.solvers.driver import solve
+from wfkit.study import Study
+from wfkit.study.editing.layers import key_named
 from wfkit.study.record import Record
+
+LIFTED = "lifted"
+_OF_THE_GROUND = ("boundary", "obstacles", "terrain.max_slope_deg")
 
 
 class LimitPrice(NamedTuple):
-    """The change in the least cost if `limit` were `value`: as found, and its proven range. Infinite for no layout."""
+    """The change in the least cost if one rule were different.
+
+    Attributes:
+        limit: the rule's dotted key, or its name.
+        value: what it would be, or `LIFTED`.
+        found: the change that was found; infinite for no layout, and NaN if `note` says why nothing was solved.
+        least, most: its proven range.
+    """
 
     limit: str
     value: str
@@ -21,33 +35,74 @@ class LimitPrice(NamedTuple):
     note: str = ""
 
 
-def limit_prices(layout: Layout, **options: Any) -> Iterator[LimitPrice]:
-    """One solve each, with `options`. "Fewer" counts from what `layout` uses, since a limit above that is free."""
-    for limit, value, looser, problem in _neighbours(layout):
+class _Variant(NamedTuple):
+    """A problem with one rule changed, or why there is none to solve.
+
+    If it `is_looser`, it has all the present layouts. If that is False it has only some, and if None neither holds.
+    """
+
+    limit: str
+    value: str
+    is_looser: bool | None
+    problem: Problem | str
+
+
+def limit_prices(study: Study, layout: Layout, **options: Any) -> Iterator[LimitPrice]:
+    """Solve once for each change of a rule, with the nodes where `layout` has them.
+
+    Args:
+        study: whose rules are priced.
+        layout: its result. "Fewer" counts from what this uses, since a limit above that is free.
+        options: for `solve`. A solve that `stop` cuts short is left out, with all after it.
+
+    Yields:
+        Each price as it is found.
+    """
+    for limit, value, is_looser, problem in chain(_neighbours(layout), _lifted(study, layout.problem)):
         if isinstance(problem, str):
             yield LimitPrice(limit, value, math.nan, math.nan, math.nan, problem)
             continue
-        if (stop := options.get("stop")) and stop.is_set():
-            return
         other = solve(problem, start=Record.of(layout).carried_to(problem), **options)
-        # A bound of the looser problem holds for the tighter, and a layout of the tighter for the looser.
-        least = math.inf if other.status == "infeasible" else other.lower_bound - layout.total_cost
+        if other.termination == Termination.INTERRUPTED:
+            return
+        least = other.lower_bound - layout.total_cost
         most = other.total_cost - layout.lower_bound
-        least, most = (least, min(most, 0.0)) if looser else (max(least, 0.0), most)
+        # A bound of the looser problem holds for the tighter, and a layout of the tighter for the looser.
+        if is_looser:
+            most = min(most, 0.0)
+        elif is_looser is False:
+            least = max(least, 0.0)
         found = min(max(other.total_cost - layout.total_cost, least), most)
         yield LimitPrice(limit, value, found, least, most, "" if other.exists else other.message)
 
 
-def crossing(layout: Layout, turbines: tuple[str, ...]) -> int:
+def _crossing(layout: Layout, turbines: tuple[str, ...]) -> int:
     """The cables between those turbines and the rest."""
     inside = {layout.problem.site.index(node) for node in turbines}
     return sum((start in inside) != (end in inside) for start, end in layout.ends.tolist())
 
 
+def _lifted(study: Study, problem: Problem) -> Iterator[_Variant]:
+    """Trees include no rings, and other routes may cross where these do not. So neither change is simply looser."""
+    for key, lift in lifts(problem):
+        if key == "limits.topology":
+            yield _Variant(key, "branched", None, lift(problem))
+        else:
+            yield _Variant(key, LIFTED, True, lift(problem))
+    if not problem.limits.allow_bends:
+        bent = replace(problem, limits=problem.limits.replace(allow_bends=True))
+        yield _Variant("limits.allow_bends", "yes", True, bent)
+    for key in _OF_THE_GROUND:
+        if key_named(key).value(study.settings) and study.area is None:
+            yield _Variant(key, LIFTED, None, study.replace({key: None}).problem_at(problem.site.xy))
+
+
 def _neighbours(layout: Layout) -> Iterator[tuple[str, str, bool, Problem | str]]:
-    """The limit, its new value, whether that is looser, and the problem; or why there is none to solve."""
-    problem, used = layout.problem, layout.substations
-    site, limits = problem.site, problem.limits
+    """One more and one fewer of each count, as the fields of a `_Variant`."""
+    problem = layout.problem
+    site = problem.site
+    limits = problem.limits
+    used = layout.substations
 
     def limited(**changes: Any) -> Problem:
         return replace(problem, limits=limits.replace(**changes))
@@ -55,9 +110,7 @@ def _neighbours(layout: Layout) -> Iterator[tuple[str, str, bool, Problem | str]
     step = 2 if limits.topology == "ring" else 1
     feeders = dict(zip(used["id"], map(int, used["feeders"]), strict=True))
     if shared := [count for node, count in feeders.items() if node not in site.max_feeders]:
-        if limits.max_feeders is None:
-            yield "Feeders", "more", True, "No limit is set."
-        else:
+        if limits.max_feeders is not None:
             yield "Feeders", str(more := limits.max_feeders + step), True, limited(max_feeders=more)
         fewer = max(shared) - step
         yield "Feeders", str(fewer), False, limited(max_feeders=fewer) if fewer > 0 else "That is the least."
@@ -70,7 +123,7 @@ def _neighbours(layout: Layout) -> Iterator[tuple[str, str, bool, Problem | str]
             own = replace(site, max_feeders={**site.max_feeders, node: value})
             yield f"Feeders at {node}", str(value), looser, replace(problem, site=own)
     for place, walkway in enumerate(limits.walkways):
-        for value, looser in ((walkway.max_cables + step, True), (crossing(layout, walkway.turbines) - step, False)):
+        for value, looser in ((walkway.max_cables + step, True), (_crossing(layout, walkway.turbines) - step, False)):
             changed = walkway.replace(max_cables=max(value, 0))
             walkways = (*limits.walkways[:place], changed, *limits.walkways[place + 1 :])
             yield f"Walkway {place + 1}", str(changed.max_cables), looser, limited(walkways=walkways)

@@ -8,7 +8,7 @@ from wfkit.atomic import write_text
 from wfkit.io.files import File
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft, store_beside
-from wfkit.study.editing.layers import input_keys, new_farm
+from wfkit.study.editing.layers import input_keys, left_of_farm
 from wfkit.study.editing.text import as_read, edited, values_of
 from wfkit.workspace import roots, shipped_root
 
@@ -39,13 +39,16 @@ def apply_parameters(draft: Draft, parameters: Mapping[str, Any]) -> str:
             near = Path(str(name).rpartition("#")[0] or name).expanduser().exists()
             given[key] = draft.name_of(Path(name).expanduser()) if near else str(name)
             File.at(draft.source(given[key]))
-    before, draft.history.parameters = draft.history.parameters, as_read(given)
+    before = draft.history.parameters
+    draft.history.parameters = as_read(given)
     fresh = {key: value for key, value in given.items() if as_read(value) != before.get(key)}
-    changes, note = dict[str, Any](), ""
-    if "site" in fresh and fresh["site"] != draft.value("site"):
-        changes, note = new_farm(draft, fresh.pop("site"))
-    if changes | fresh:
-        draft.edit(changes | fresh, "The notebook's parameters", save=False)
-    if stale := [key for key in given if key not in fresh | changes and as_read(given[key]) != draft.value(key)]:
+    note = ""
+    if isinstance(fresh.get("site"), str) and fresh["site"] != draft.value("site"):
+        fresh.setdefault("name", Path(fresh["site"]).stem)
+        if kept := [key for key in left_of_farm(draft) if key not in {*fresh, "site.substations"}]:
+            note = f"The site is new, but these are as they were: {', '.join(kept)}. Remove what is not this farm's."
+    if fresh:
+        draft.edit(fresh, "The notebook's parameters", save=False)
+    if stale := [key for key in given if key not in fresh and as_read(given[key]) != draft.value(key)]:
         note += f" Edited here since the notebook's parameters set them, and left so: {', '.join(stale)}."
     return note.strip()

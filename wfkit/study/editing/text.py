@@ -11,10 +11,19 @@ from typing import Any
 import yaml
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.resolver import VersionedResolver
 
 from wfkit.io.yaml_file import parse_yaml
 from wfkit.model import InputError
 from wfkit.study.changes import plain, with_changes
+
+
+class _AllText(VersionedResolver):
+    """wfkit reads every scalar as text. So must the writer, or it would respell `True` and quote `300.50`."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        tag = super().resolve(kind, value, implicit)
+        return self.DEFAULT_SCALAR_TAG if str(tag).endswith(("bool", "int", "float", "timestamp")) else tag
 
 
 def values_of(text: str, name: str) -> dict[str, Any]:
@@ -31,7 +40,9 @@ def as_read(value: Any) -> Any:
         return {name: as_read(item) for name, item in value.items()}
     if isinstance(value, list):
         return list(map(as_read, value))
-    return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0" * isinstance(value, float))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def one_line(value: Any) -> str:
@@ -64,10 +75,14 @@ def edited(text: str, changes: Mapping[str, Any], name: str) -> str:
 
 def _writer(like: str) -> YAML:
     """Indents as that text does."""
-    writer, first = YAML(), re.search(r"^( +)\w", like, re.MULTILINE)
-    step, offset = len(first[1]) if first else 2, 0 if re.search(r"^( *)\w.*:\s*\n\1- ", like, re.MULTILINE) else 2
-    writer.indent(mapping=step, sequence=offset + 2, offset=offset)
-    writer.preserve_quotes, writer.width = True, 10_000
+    first_indent = re.search(r"^( +)\w", like, re.MULTILINE)
+    has_flush_dashes = re.search(r"^( *)\w.*:\s*\n\1- ", like, re.MULTILINE)
+    offset = 0 if has_flush_dashes else 2
+    writer = YAML()
+    writer.Resolver = _AllText
+    writer.indent(mapping=len(first_indent[1]) if first_indent else 2, sequence=offset + 2, offset=offset)
+    writer.preserve_quotes = True
+    writer.width = 10_000
     return writer
 
 
@@ -106,17 +121,14 @@ def _merged(node: Any, old: Any, new: Any) -> Any:
 
 
 def _node(value: Any, flow: bool = False) -> Any:
-    """Text that spells a number or a truth value is written without quotes."""
+    """A value as `as_read` gives it, for the writer. With `flow`, it is written on one line."""
     node: Any
     if isinstance(value, dict):
         node = CommentedMap({name: _node(item, flow) for name, item in value.items()})
     elif isinstance(value, list):
         node = CommentedSeq(_node(item, flow=True) for item in value)
-    elif re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", value):
-        number = float(value) if "." in value else int(value)
-        return number if str(number) == value and as_read(number) == value else value
     else:
-        return {"true": True, "false": False}.get(value, value)
+        return value
     if flow:
         node.fa.set_flow_style()
     return node
@@ -135,8 +147,11 @@ def _comments(text: str) -> dict[int, str]:
 
 def _with_comments_of(old: str, new: str) -> str:
     """ruamel.yaml drops the comments in and after a value that is removed or changes its shape."""
-    before, after, kept = old.split("\n"), new.split("\n"), list(_comments(new).values())
-    comments, lines = _comments(old), []
+    before = old.split("\n")
+    after = new.split("\n")
+    comments = _comments(old)
+    kept = list(_comments(new).values())
+    lines = []
     blocks = SequenceMatcher(None, before, after, autojunk=False).get_opcodes()
     for number in (number for kind, start, end, *_ in blocks if kind == "equal" for number in range(start, end)):
         if comments.get(number) in kept:
