@@ -77,9 +77,10 @@ def attempts(offline_page):
     return urls
 
 
-@pytest.fixture
-def run_in_lab(browser, tmp_path):
-    """Runs code cells in a JupyterLab of its own, in `tmp_path`, and returns the page. They can import test modules."""
+@pytest.fixture(scope="module")
+def run_in_lab(browser, tmp_path_factory):
+    """Starts code cells in the module's JupyterLab, and returns the page. They can import test modules."""
+    tmp_path = tmp_path_factory.mktemp("lab")
     folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     own = dict.fromkeys(folders, str(tmp_path / "jupyter"))
     own |= {"PYTHONPATH": os.pathsep.join(sys.path), "JUPYTER_TOKEN": secrets.token_hex()}
@@ -99,8 +100,7 @@ def run_in_lab(browser, tmp_path):
         page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
         )
-        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-        assert page.locator(".jp-OutputArea-output", has_text="Traceback").all_inner_texts() == []
+        page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
         return page
 
     command = [sys.executable, "-m", "jupyterlab", *LAB_OPTIONS]

@@ -1,4 +1,4 @@
-"""Live panels, in Python and in JupyterLab."""
+"""Live panels, in Python. test_in_browser.py uses them in JupyterLab."""
 
 import threading
 
@@ -116,23 +116,3 @@ def test_a_cost_matrix_gets_only_the_controls_that_matter():
     panel = study_panel(Problem.from_matrix([[0, 1, 5], [1, 0, 2], [5, 2, 0]], 2))
     assert list(panel.controls) == ["max_feeders", "topology"]
     assert panel.wait(PATIENCE_S).text.startswith("3 EUR: optimal")
-
-
-def test_moving_a_slider_in_jupyterlab_shows_the_new_cost_in_its_own_panel(run_in_lab):
-    before, after, other = (headline(problem) for problem in (farm(), farm(load_factor=0.36), farm(price=40.52)))
-    page = run_in_lab(
-        "from test_panel import farm, study_panel\nstudy_panel(farm(), gap=1e-8)",
-        "study_panel(farm(price=40.52), gap=1e-8)",
-    )
-    first, second = (page.locator(".wfkit-panel").nth(place) for place in (0, 1))
-    first.get_by_text(before).wait_for()
-    second.get_by_text(other).wait_for()
-    first.locator(".legendtext", has_text="Cable 95").wait_for()
-    shares = first.locator(".bartext").all_text_contents()
-    assert first.locator("[data-title=Pan]").count() and not first.locator("[data-title^=Share]").count()
-
-    first.locator(".widget-slider", has_text="Load factor").get_by_role("slider").press("ArrowRight")
-    first.get_by_text(after).wait_for()
-    first.locator(".bartext", has_text=shares[0]).wait_for(state="detached")
-    assert len(first.locator(".bartext").all()) == len(shares) == 3
-    assert other in second.locator(".wfkit-status").inner_text()

@@ -26,13 +26,12 @@ from wfkit.pages.page import figure_html, page
 from wfkit.pages.report_tables import fitted_table
 from wfkit.study import Study, own_network
 from wfkit.views.costs import cost_figure, part_name
-from wfkit.views.layout import add_area, layout_figure
+from wfkit.views.layout import OBSTACLE_COLOUR, add_area, layout_figure
 from wfkit.views.map import layout_map
 from wfkit.views.plan_sheets import SHEET_WIDTH_MM, plan_svgs
 from wfkit.views.printing import figure_svg
 from wfkit.views.single_line import single_line_svgs
 
-_OBSTACLE_COLOUR = "#B2182B"  # a red that no cable has
 _OBSTACLE_REACH_M = 1000  # beyond the farm. An obstacle farther off would only shrink the plan.
 
 
@@ -145,12 +144,12 @@ def _setting_rows(key: str, value: Any) -> Iterator[tuple[str, str]]:
 def _plan(study: Study, layout: Layout) -> go.Figure:
     """The layout, over the obstacles that lie near it."""
     figure = layout_figure(layout)
-    if study.obstacles is not None:
+    if study.obstacles is not None and layout.problem.routes.wider_area is None:  # Else the plan has them.
         nodes = shapely.multipoints(layout.problem.site.xy)
         surroundings = nodes.buffer(_OBSTACLE_REACH_M).envelope
         near = study.obstacles.buffer(0.5) & surroundings  # The buffer gives a line an area to shade.
         if not near.is_empty:
-            add_area(figure, near, "Obstacles", _OBSTACLE_COLOUR)
+            add_area(figure, near, "Obstacles", OBSTACLE_COLOUR)
             figure.data = (figure.data[-1], *figure.data[:-1])
     return figure
 

@@ -8,12 +8,13 @@ import shapely
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.model import Layout, Site
+from wfkit.model import Layout, Routes, Site
 from wfkit.model.base import Floats
 from wfkit.views.svg import text_width
 from wfkit.views.theme import COLOURS, GREY, INK, escape, plan_figure
 
 ID_SIZE = 10
+OBSTACLE_COLOUR = "#B2182B"  # a red that no cable has
 
 
 def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> go.Figure:
@@ -23,8 +24,8 @@ def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> g
     """
     problem = layout.problem
     figure = plan_figure(title)
-    if problem.routes.area is not None:
-        add_area(figure, problem.routes.area, "Allowed area")
+    for shape, name, colour in ground_layers(problem.routes):
+        add_area(figure, shape, name, colour)
     for number, walkway in enumerate(problem.limits.walkways, start=1):
         x, y = problem.site.xy[[problem.site.index(node) for node in walkway.turbines]].T / 1e3
         marker = {"size": 15, "color": GREY, "opacity": 0.35}
@@ -45,6 +46,19 @@ def site_figure(site: Site, title: str = "", *, area: BaseGeometry | None = None
         add_area(figure, area, "Allowed area")
     add_nodes(figure, site, labels=labels)
     return figure
+
+
+def ground_layers(routes: Routes) -> list[tuple[BaseGeometry, str, str]]:
+    """Where cables may lie, as shapes with a name and a colour each.
+
+    Without a boundary, the routes' `area` is only a window round the farm. So then what it leaves out is shown.
+    """
+    if routes.area is None:
+        return []
+    if routes.wider_area is None:
+        return [(routes.area, "Allowed area", GREY)]
+    obstacles = routes.area.envelope - routes.area
+    return [] if obstacles.is_empty else [(obstacles, "Obstacles", OBSTACLE_COLOUR)]
 
 
 def add_area(figure: go.Figure, area: BaseGeometry, name: str, colour: str = GREY) -> None:
@@ -164,7 +178,7 @@ def link_labels(layout: Layout) -> list[str]:
         f"{escape(start)} → {escape(end)}<br>"
         f"{f'load {load / tariff.units_per_turbine:.4g}' if load else 'normally open'}, cable {escape(cable)}<br>"
         f"{length_m:,.0f} m, {cost:,.0f} {escape(tariff.economics.currency)}"
-        for start, end, load, cable, length_m, cost in layout.links.itertuples(index=False)
+        for start, end, load, cable, length_m, cost in layout.links.iloc[:, :6].itertuples(index=False)
     ]
 
 

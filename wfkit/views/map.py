@@ -14,8 +14,8 @@ from wfkit.io.gis.tiles import HIDDEN, host_of, tile_provider, without_key
 from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats
 from wfkit.templates import render
-from wfkit.views.layout import cable_styles, link_labels
-from wfkit.views.theme import GREY, INK, escape
+from wfkit.views.layout import cable_styles, ground_layers, link_labels
+from wfkit.views.theme import INK, escape
 
 # Of the fixed plan, in pixels.
 _SIZE = np.array([1000, 520])
@@ -98,8 +98,8 @@ def _layers(layout: Layout) -> Iterator[_Layer]:
     """What the map shows, from the bottom up."""
     problem = layout.problem
     site = problem.site
-    if problem.routes.area is not None:
-        yield _Layer("Allowed area", [problem.routes.area], ["Allowed area"], [{"color": GREY, "weight": 1}])
+    for shape, name, colour in ground_layers(problem.routes):
+        yield _Layer(name, [shape], [name], [{"color": colour, "weight": 1}])
     if layout.exists:
         looks = cable_styles(layout)
         styles = [

@@ -49,9 +49,16 @@ class Head:
 
 
 def find_head(rows: Sequence[Row], columns: tuple[Column, ...], needs: Needs) -> Head:
-    """The first of the rows that name the most columns. One that meets a need beats all that do not."""
+    """The first of the rows that name the most columns. One that meets a need beats all that do not.
+
+    Among those that do not, a row of data loses even if a cell such as "WTG" reads like a heading.
+    """
     heads = [head_at(rows, start, columns) for start in range(min(len(rows), HEADING_ROWS))]
-    return max(heads, key=lambda head: quality(head, needs))
+    best = max(heads, key=lambda head: quality(head, needs))
+    if best.missing(needs) and looks_like_data(best.written, len(best.written)):
+        above = [head for head in heads[: best.start] if len(head.written) == len(best.written)]
+        return next((head for head in above if all(head.written) and not any(map(is_number, head.written))), best)
+    return best
 
 
 def quality(head: Head, needs: Needs) -> tuple[bool, int, int]:

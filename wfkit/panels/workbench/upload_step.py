@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from wfkit.io.tables.columns import Column
+from wfkit.io.units import spelt
 from wfkit.model import InputError
 from wfkit.panels.controls import LABELS, title
 from wfkit.panels.workbench.design_tab import field, typed
@@ -125,6 +126,7 @@ class UploadStep(Tab):
             "given": given,
             "columns": {column.name: _column_title(column.name) for column in found.columns},
             "units": {column.name: _units(column) for column in found.columns},
+            "unit_names": {spelt(unit): unit for unit in LABELS["menu"]["units"]},
             "rows": SHOWN_ROWS,
             "values": _values_to_leave_out(found),
             "messages": [(without_advice(text), *_remedy(text, given)) for text in messages],

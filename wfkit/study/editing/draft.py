@@ -148,11 +148,12 @@ class Draft:
             value: None for no limit.
             label: for the history.
         """
-        with suppress(InputError):
-            as_it_stood = self.value(key.name, self.first._values if self.first else {})
-            if key.value(self.require().replace({key.name: as_it_stood}).settings) == value:
-                value = as_it_stood
-        self.edit({key.name: value}, label)
+        as_it_stood = self.value(key.name, self.first._values if self.first else {})
+        study = self.trial({key.name: as_it_stood}).study
+        shown = key.value(study.settings) if study else None
+        if shown is None and as_it_stood is None:  # Its group is not given, or the study cannot be read.
+            shown = key.default
+        self.edit({key.name: as_it_stood if shown == value else value}, label)
 
     def trial(self, changes: Mapping[str, Any]) -> Self:
         """A copy whose `study` and `error` are as they would be after that edit. It is only to be looked at."""

@@ -9,9 +9,9 @@ import pandas as pd
 from wfkit.inert import csv_text
 from wfkit.io.cables import read_catalogue
 from wfkit.io.tables.find import Source
-from wfkit.workspace import data_path
 from wfkit.study.editing.draft import Draft
 from wfkit.study.keys import Key, declared
+from wfkit.workspace import data_path
 
 ZONES = ("boundary", "obstacles", "siting.area")
 # The keys that describe a place or name its nodes, as prices, cables and most rules do not.

@@ -223,4 +223,4 @@ def _unit_text(column: Column, table: Table) -> str:
         return f"{column.unit} (not stated)" if column.has_units else column.unit
     if math.isnan(factor):
         return "not known"
-    return column.unit if factor == 1 else table.stated_unit(column.name).replace("per", " per ")
+    return column.unit if factor == 1 else table.stated_unit(column.name)
