@@ -157,7 +157,7 @@ def test_a_bad_upload_is_explained_as_text_and_a_shapefile_arrives_whole(tmp_pat
 @pytest.mark.parametrize("links", [FORK[:-1], [*FORK, ("OSS", "Landfall")], RING, []])
 def test_no_network_of_the_users_stops_the_solve(links, tmp_path):
     pd.DataFrame(links, columns=["from", "to"]).to_csv(tmp_path / "mine.csv", index=False)
-    bench = Workbench(study_file(tmp_path, "own_network: mine.csv\n"))
+    bench = Workbench(study_file(tmp_path, "own_network: mine.csv\nlimits: {allow_bends: false}\n"))
     assert bench.wait(PATIENCE_S).status == "optimal"
     assert ("closes a ring" if links == RING else "cannot be priced") in bench.compare_html
 

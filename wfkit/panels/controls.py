@@ -44,7 +44,7 @@ def front_sliders(site: Site, tariff: Tariff, limits: Limits) -> dict[str, dict[
         By dotted key, the attributes of its `Knob`.
     """
     money = tariff.economics
-    found = {}
+    found: dict[str, dict[str, Any]] = {}
     has_losses = any(cable.resistance_ohm_per_km or cable.inductance_mh_per_km for cable in tariff.cables)
     if tariff.failures.priced or has_losses:
         price = money.energy_price_per_mwh

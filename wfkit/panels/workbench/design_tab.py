@@ -67,7 +67,9 @@ def field(draft: Draft, key: Key) -> dict[str, Any]:
     """What the template needs to show one key: `value` as the file gives it, and `usual`, which holds without it."""
     given = draft.value(key.name)
     usual = key.value(draft.study.settings) if draft.study and given is None else None
-    if draft.study and draft.study.settings.wind and key.name.endswith(("load_factor", "loss_factor")):
+    if key.name == "economics.loss_factor":
+        usual = "from the load factor"
+    if key.name.endswith(("load_factor", "loss_factor")) and draft.value("wind"):
         usual = "from the wind"
     if usual is None:
         usual = "needed" if key.default is ... else key.default

@@ -61,8 +61,7 @@ def relief(terrain: Terrain, max_slope_deg: float | None) -> dict[str, Any]:
         to 254 for light, 255 where it is too steep for cables, and 0 where data is missing.
     """
     step = -(-max(terrain.z.shape) // MOST_RELIEF_CELLS)
-    northwards, eastwards = np.gradient(terrain.z, terrain.cell_m)
-    facing = (eastwards - northwards)[:-1, :-1]
+    facing = terrain.z[:-1, 1:] - terrain.z[1:, :-1]  # how far each cell falls towards the north-west
     # The steeper slopes set the contrast, so that gentle ground shows too.
     light = 127.5 + 126 * np.tanh(facing / (np.nanpercentile(abs(facing), 90) or 1))
     light[terrain.slope_deg > (max_slope_deg or 90)] = 255

@@ -16,6 +16,7 @@ import shapely
 
 from wfkit.io.results.export import geojson_text
 from wfkit.model import InputError, Site
+from wfkit.model.errors import counted
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.layers import entries
 from wfkit.study.record import is_free
@@ -114,7 +115,7 @@ def clear_obstacle(draft: Draft, xy: Point) -> str:
 def walkway(draft: Draft, turbines: Sequence[str], max_cables: int) -> str:
     """Let at most `max_cables` join those turbines to the rest."""
     walkways = [*(draft.value("limits.walkways") or []), {"turbines": list(turbines), "max_cables": max_cables}]
-    draft.edit({"limits.walkways": walkways}, f"Make a walkway for {len(turbines)} turbines", routed=True)
+    draft.edit({"limits.walkways": walkways}, f"Make a walkway for {counted(len(turbines), 'turbine')}", routed=True)
     return "Its limit L has a slider under Design."
 
 

@@ -88,7 +88,7 @@ def _lifted(study: Study, problem: Problem) -> Iterator[_Variant]:
         if key == "limits.topology":
             yield _Variant(key, "branched", None, lift(problem))
         else:
-            yield _Variant(key, LIFTED, True, lift(problem))
+            yield _Variant(key, "yes" if key == "limits.allow_crossings" else LIFTED, True, lift(problem))
     if not problem.limits.allow_bends:
         bent = replace(problem, limits=problem.limits.replace(allow_bends=True))
         yield _Variant("limits.allow_bends", "yes", True, bent)
