@@ -83,15 +83,15 @@ def headline(layout: Layout) -> str:
     currency = layout.problem.tariff.economics.currency
     cost = f"Lifetime cost {layout.total_cost:,.0f} {currency}, with {layout.length_m / 1e3:.2f} km of cable"
     if not layout.lower_bound:
-        return f"{cost} ({layout.status}; no bound is proven).{_left_out(layout)}"
+        return f"{cost} ({layout.status}; no bound is proven).{left_out(layout)}"
     scope = "".join(f"for {given}, " for given in layout.scope)
     return (
         f"{cost} ({layout.status}). Proven gap {layout.gap:.4%}: {scope}no layout costs less "
-        f"than {layout.lower_bound:,.0f} {currency}.{_left_out(layout)}"
+        f"than {layout.lower_bound:,.0f} {currency}.{left_out(layout)}"
     )
 
 
-def _left_out(layout: Layout) -> str:
+def left_out(layout: Layout) -> str:
     """A sentence, after a space, on the large parts of a lifetime cost that have no price. Empty if all have one."""
     tariff = layout.problem.tariff
     parts = []

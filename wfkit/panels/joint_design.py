@@ -10,7 +10,16 @@ from wfkit.views.turbines import sites_figure
 
 
 def design_frame(problem: Problem, design: Placement, *figures: go.Figure) -> Frame:
-    """A joint design as a panel shows it, followed by any further figures."""
+    """A joint design as a panel shows it.
+
+    Args:
+        problem: whose turbines were the candidates.
+        design: the turbines that were chosen, with their cables.
+        figures: any more to show under the plan.
+
+    Returns:
+        The frame, headed by the cost of energy.
+    """
     layout = design._cables
     currency = problem.tariff.economics.currency
     if not layout.exists:

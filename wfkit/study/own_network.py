@@ -7,7 +7,6 @@ from pathlib import Path
 
 from wfkit.io import account
 from wfkit.io.drawn import TOLERANCE_M
-from wfkit.io.gis.layers import is_gis
 from wfkit.io.tables.directions import Directions
 from wfkit.model import InputError, Layout
 from wfkit.model.errors import counted
@@ -29,9 +28,8 @@ def priced(study: Farm) -> Review:
     Raises:
         InputError: if it cannot be read, or is no network of this site.
     """
-    source = _source(study)
     with account.reading(account.Reading("own_network", _directions(study))) as read:
-        review = review_file(study, source, is_gis(source), TOLERANCE_M)
+        review = review_file(study, _source(study), None, TOLERANCE_M)
     review.notes.extend(str(entry) for entry in read.entries if entry.warning)
     return review
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from wfkit.model import InputError, Layout
 from wfkit.model.checker.rules import check
+from wfkit.pages.report import left_out
 from wfkit.panels.live import failure_text
 from wfkit.panels.study import layout_text
 from wfkit.panels.worker import Worker
@@ -145,13 +146,18 @@ class Session:
 
     def _solve(self, study: Study | None, step: Step, stop: threading.Event) -> None:
         def show(layout: Layout | None, text: str = "", done: bool = False) -> None:
-            design = Record.of(layout, study) if layout and layout.exists else None
+            design = None
+            if layout:
+                text = layout_text(layout)
+            if layout and layout.exists:
+                design = Record.of(layout, study)
+                text += left_out(layout)
             with self.lock:
                 if self._worker.is_newest(stop):
                     self.layout = layout
                     self.design = design
                     self.solving = not done
-                    self.text = layout_text(layout) if layout else text
+                    self.text = text
                     self._last = design or self._last
                     if done:
                         self._record()

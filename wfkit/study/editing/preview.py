@@ -175,7 +175,7 @@ def _read(draft: Draft, key: str, source: Path, found: Preview) -> None:
         ground = read_terrain(source, draft.last.site)
         found.shapes = [Shape("zone", "Terrain", shapely.box(*ground.origin_xy, ground.x_m[-1], ground.y_m[-1]))]
     elif key in ("own_network", "start"):
-        review = draft.last.check(source, as_drawn=is_gis(source))
+        review = draft.last.check(source)
         found.shapes = [Shape("link", "", shapely.LineString(path)) for path in review.layout.paths]
         for fault in review.faults:
             account.doubt(review.where, f"it breaks a rule. {fault}")
