@@ -140,7 +140,14 @@ class Replication(Report):
             raise NoLayoutError(f"{case}: {result.message}")
 
     def figure(self, item: str, figure: Any, caption: str = "", *, main: bool = False) -> None:
-        """As in `Report.figure`. An `item` that begins with "Figure" is the paper's own, and is scored as `drawn`."""
+        """As in `Report.figure`. An `item` that begins with "Figure" is the paper's own, and is scored as `drawn`.
+
+        Args:
+            item: the paper's name for it, such as `Table 2`.
+            figure: the figure or map to show and save.
+            caption: the text under its heading.
+            main: also show it on the paper's page in the repository.
+        """
         super().figure(item, figure, caption, main=main)
         if item.startswith("Figure"):
             self._add(item, caption or "figure", None, None, None, "drawn", "")
@@ -242,11 +249,21 @@ class Replication(Report):
         self._add(item, quantity, printed, computed, None, "stand-in", note)
 
     def omitted(self, item: str, note: str) -> None:
-        """Score the `item` that has nothing to compute, such as a flowchart. The `note` says what it is."""
+        """Score the `item` that has nothing to compute, such as a flowchart. The `note` says what it is.
+
+        Args:
+            item: the paper's name for it, such as `Table 2`.
+            note: why there is nothing to compute.
+        """
         self._add(item, "", None, None, None, "omitted", note)
 
     def remark(self, item: str, text: str) -> None:
-        """Say in `text` what a reader should know of an `item`, and what accuses nobody. It gets no verdict."""
+        """Say in `text` what a reader should know of an `item`, and what accuses nobody. It gets no verdict.
+
+        Args:
+            item: the part of the paper that it is about, such as `Table 2`.
+            text: what the reader should know.
+        """
         if not self._unjudged:
             self._find("remarks", f"{item}: {text}", item, text)
 

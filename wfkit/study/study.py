@@ -51,6 +51,10 @@ class Study(Farm):
 
     Files are read at once and never again, so a study can be sent to a worker and solved where they are not.
 
+    Args:
+        site, cables: a file, a table, or the objects themselves.
+        keys: any other keys of the study file, such as `limits={"max_feeders": 6}`.
+
     Attributes:
         settings: the validated keys.
         site, cables, boundary, obstacles, terrain, dear_ground, climate, power_curve: the inputs, in the site's plane.
