@@ -11,6 +11,7 @@ import loky
 
 from wfkit.model import InputError, Layout, Problem, Termination
 from wfkit.model.errors import require_at_least
+from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
 from wfkit.solvers.warm_up import prepare
 from wfkit.study.record import Record
@@ -97,6 +98,8 @@ class Workers:
             return self._remote.submit(solve_case, problem, start, options)
         limits = problem.settings.limits if isinstance(problem, Study) else problem.limits
         prepare(limits)  # once here, rather than in every process
+        if limits.allow_bends:
+            prepare_bends()
         return self._attendants.submit(self._solve_locally, partial(solve_case, problem, start, options))
 
     def _solve_locally(self, case: Callable[[], Record]) -> Record:
