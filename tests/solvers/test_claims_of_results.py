@@ -144,7 +144,8 @@ def test_searched_positions_are_never_optimal():
     ],
 )
 def test_an_infeasible_result_names_the_keys_that_conflict_and_no_others(limits, named, solver):
-    layout = solver(farm([(500, 0), (900, 300)], **limits))
+    has_bends = solver is solve  # The Pyomo model has none, so it proves nothing where they are allowed.
+    layout = solver(farm([(500, 0), (900, 300)], allow_bends=has_bends, **limits))
     assert layout.status == "infeasible"
     assert {key for key in Limits.model_fields if f"limits.{key}" in layout.message} == named
 
