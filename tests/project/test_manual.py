@@ -1,10 +1,13 @@
 """The examples and links of the README and the manual, the docstrings behind its API page, and the site."""
 
+import inspect
 import re
 import runpy
 import shutil
 import subprocess
 import sys
+from enum import Enum
+from importlib import import_module
 from pathlib import Path
 
 import plotly.graph_objects as go
@@ -100,3 +103,51 @@ def test_the_site_works_from_disk_and_asks_no_other_host(tmp_path, offline_page)
     page.locator(".md-search-result__link").first.click()
     page.wait_for_url("**/guides/new.html*")
     assert {url.partition(":")[0] for url in requested} - {"blob", "data"} == {"file"}
+
+
+def explained(docstring):
+    """The names that have an entry, as in `length_m: its length` or `x, y: the position`."""
+    entries = re.findall(r"^ {4}(\*{0,2}\w+(?:, \*{0,2}\w+)*):", docstring or "", re.MULTILINE)
+    return {name.lstrip("*") for entry in entries for name in entry.split(", ")}
+
+
+def unexplained(path, value):
+    """A line for the function or class, and for each method, whose docstring is missing or omits an argument."""
+    if not callable(value):
+        return
+    own_classes = [base for base in getattr(value, "__mro__", ()) if base.__module__.startswith("wfkit")]
+    docstrings = [inspect.getdoc(value), *map(inspect.getdoc, own_classes)]
+    if own_classes:
+        docstrings.append(inspect.getdoc(value.__init__))
+    known = set().union(*map(explained, docstrings))
+    known |= {name for name, key in getattr(value, "model_fields", {}).items() if key.description}
+    takes_own_arguments = not (own_classes and issubclass(value, Exception | Enum))
+    arguments = inspect.signature(value).parameters if takes_own_arguments else ()
+    omitted = [name for name in arguments if name not in {"self", *known} and not name.startswith("_")]
+    if omitted or not docstrings[0]:
+        yield f"{path}: {', '.join(omitted) or 'no docstring'}"
+
+    members = {name: member for base in own_classes for name, member in vars(base).items()}
+    for name, member in members.items():
+        is_method = inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
+        if is_method and not name.startswith(("_", "model_")):
+            yield from unexplained(f"{path}.{name}", getattr(value, name))
+
+
+def test_every_public_function_and_class_explains_its_arguments():
+    names = sorted(SURFACE["listed"]())
+    omissions = [
+        line for module, name in names for line in unexplained(f"{module}.{name}", getattr(import_module(module), name))
+    ]
+    assert not omissions, "Give each an entry under Args or Attributes:\n" + "\n".join(omissions)
+
+
+def test_an_argument_that_is_only_mentioned_is_not_explained():
+    def lay(start, end, depth_m):
+        """Lay a cable at `depth_m`.
+
+        Args:
+            start, end: the ids of its nodes.
+        """
+
+    assert list(unexplained("lay", lay)) == ["lay: depth_m"]

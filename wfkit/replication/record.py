@@ -146,7 +146,7 @@ class Replication(Report):
             item: the paper's name for it, such as `Table 2`.
             figure: the figure or map to show and save.
             caption: the text under its heading.
-            main: also show it on the paper's page in the repository.
+            main: whether the summary of all papers shows it too.
         """
         super().figure(item, figure, caption, main=main)
         if item.startswith("Figure"):

@@ -69,7 +69,11 @@ class Wake(Settings):
         return model(**self.model_dump(exclude_unset=True))
 
     def cone(self, turbine: TurbineCurves) -> Cone:
-        """This model with the rotor of `turbine`, in the form that `wake_start` and the other kernels take."""
+        """This model with the rotor of `turbine`, in the form that `wake_start` and the other kernels take.
+
+        Args:
+            turbine: only its rotor's diameter counts.
+        """
         rotor_m = turbine.rotor_diameter_m / 2
         wake = self.specific()
         is_gaussian = wake.model == "gaussian"
@@ -83,6 +87,7 @@ class Gaussian(Wake):
     At x metres behind a rotor of diameter D, its width is σ = expansion · x + D / √8. A turbine feels it at its hub.
 
     Attributes:
+        model: its name in a study file.
         expansion: the metres that σ gains per metre downwind. The default is Task 37's.
     """
 
@@ -103,6 +108,7 @@ class Jensen(Wake):
     Ulku 2019 (Eqs. 1-6) has the rotor radius with overlap; El Mokhi 2020 (Eqs. 4-10) the expanded radius with the hub.
 
     Attributes:
+        model: its name in a study file.
         expansion: α, the metres that the cone's radius gains per metre downwind.
         radius: where the cone starts: at the `rotor`'s radius, or at that of the `expanded` stream tube behind it.
         coverage: `overlap` weighs a wake by the share of a rotor's disc that it covers. `hub` counts it in full if it
