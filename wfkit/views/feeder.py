@@ -7,7 +7,16 @@ from wfkit.views.theme import COLOURS, INK, escape, new_figure
 
 
 def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
-    """The buses from the substation out to `turbine`: voltages above, and each branch's flow and loss below."""
+    """The buses from the substation out to `turbine`: voltages above, and each branch's flow and loss below.
+
+    Args:
+        flow: the result of `power_flow`.
+        turbine: the id of the last one to show.
+        title: plain text.
+
+    Returns:
+        A plotly figure, in kV, MW, kvar, A and kW.
+    """
     links, voltage_kv = flow.links.drop_duplicates("from").set_index("from"), flow.nodes.set_index("id")["voltage_kv"]
     buses = [turbine]
     while buses[0] in links.index:

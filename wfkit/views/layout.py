@@ -21,6 +21,14 @@ def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> g
     """The cables along their routes, in a colour and width per type. Without a layout, the bare site.
 
     The turbines' ids show if they have room, and a click in the legend switches them. With `labels` they always show.
+
+    Args:
+        layout: the design, on a site with positions.
+        title: plain text.
+        labels: whether every node has its id, with room or without.
+
+    Returns:
+        A plotly figure, with equal axes in km.
     """
     problem = layout.problem
     figure = plan_figure(title)
@@ -40,7 +48,17 @@ def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> g
 
 
 def site_figure(site: Site, title: str = "", *, area: BaseGeometry | None = None, labels: bool = False) -> go.Figure:
-    """The turbines and substations, without cables."""
+    """The turbines and substations, without cables.
+
+    Args:
+        site: one with positions.
+        title: plain text.
+        area: polygons in metres, to shade as the allowed area.
+        labels: whether every node has its id.
+
+    Returns:
+        A plotly figure, with equal axes in km.
+    """
     figure = plan_figure(title)
     if area is not None:
         add_area(figure, area, "Allowed area")
@@ -62,7 +80,14 @@ def ground_layers(routes: Routes) -> list[tuple[BaseGeometry, str, str]]:
 
 
 def add_area(figure: go.Figure, area: BaseGeometry, name: str, colour: str = GREY) -> None:
-    """Shade polygons, leaving their holes clear."""
+    """Shade polygons, leaving their holes clear.
+
+    Args:
+        figure: a plan in km, such as a `layout_figure`. It is changed in place.
+        area: shapely polygons, in metres.
+        name: for the legend, as plain text.
+        colour: as in CSS.
+    """
     polygons = [part for part in shapely.get_parts(shapely.get_parts(area)) if part.geom_type == "Polygon"]
     x, y = _joined_km(shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.orient_polygons(polygons)))
     line = {"color": colour, "width": 1.5}
@@ -74,7 +99,16 @@ def add_area(figure: go.Figure, area: BaseGeometry, name: str, colour: str = GRE
 def add_lines(
     figure: go.Figure, polylines: Iterable[Floats], name: str, colour: str, width: float = 2, dash: str = "solid"
 ) -> None:
-    """Draw polylines under one legend entry."""
+    """Draw polylines under one legend entry.
+
+    Args:
+        figure: a plan in km, such as a `layout_figure`. It is changed in place.
+        polylines: each a row of x and y per point, in metres.
+        name: for the legend, as plain text.
+        colour: as in CSS.
+        width: in pixels.
+        dash: `solid`, `dash` or `dot`.
+    """
     x, y = _joined_km(polylines)
     line = {"color": colour, "width": width, "dash": dash}
     figure.add_scatter(x=x, y=y, mode="lines", line=line, name=escape(name), hoverinfo="skip")
