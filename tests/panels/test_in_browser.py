@@ -128,7 +128,7 @@ def screen(run_in_lab, tmp_path_factory):
     parameters += f"\nstudy_file = {str(path)!r}\ntime_limit_s = 600\n"
     page = run_in_lab(parameters + bench, PANELS, LONG_CELL.format(gate=str(folder / "gate")), results)
     page.add_style_tag(content=".Toastify, .jp-InputArea {display: none !important}")
-    page.set_viewport_size({"width": 1366, "height": 3000})
+    page.set_viewport_size({"width": 1366, "height": 2400})
     page.get_by_text("Layout(infeasible").wait_for()
     assert page.locator(".jp-OutputArea-output", has_text="Traceback").count() == 0
     return Screen(page, folder)
@@ -337,10 +337,10 @@ def test_the_plan_shows_what_shaped_the_design_and_each_rule_has_a_price(screen)
     assert screen.bench.locator("tr", has_text="Forbidden links: lifted").locator("td").nth(1).inner_text()[0] == "−"
 
     # A screen of 1,024 px leaves the notebook about 600.
-    screen.page.set_viewport_size({"width": 1024, "height": 3000})
+    screen.page.set_viewport_size({"width": 1024, "height": 2400})
     screen.page.wait_for_function("document.querySelector('.wfkit-plan svg').clientWidth > 500")
     assert screen.bench.locator(".wfkit-status").evaluate("status => status.scrollHeight <= status.clientHeight")
-    screen.page.set_viewport_size({"width": 1366, "height": 3000})
+    screen.page.set_viewport_size({"width": 1366, "height": 2400})
 
 
 def test_a_slider_shows_the_new_cost_in_its_own_panel(screen):
@@ -390,6 +390,10 @@ def test_the_page_knows_a_restarted_kernel_and_answers_while_cells_run(screen):
     screen.press("Stop")
     screen.wait(".wfkit-plan[data-phase=done]")
     assert "feasible" in screen.status() and page.get_by_text("All cells have run", exact=True).count() == 0
+    screen.press("Compare", "tab")
+    screen.press("What do the limits cost?")
+    screen.press("Stop")
+    screen.sees("The other rules are not priced")
     screen.open()
     gate.unlink()
     page.locator(".wfkit-workbench[data-kernel=ready]").wait_for()

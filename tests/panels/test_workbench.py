@@ -217,6 +217,22 @@ def test_the_command_line_gives_the_layout_on_screen_after_each_edit_of_the_site
     assert load_layout(tmp_path / "out").total_cost <= shown.total_cost * (1 + 1e-9)
 
 
+def test_each_kind_of_price_of_a_limit_is_put_in_words(tmp_path):
+    bench = Workbench(
+        study_file(tmp_path, "limits: {max_feeders: 1, allow_bends: false}\n", cables=CABLES[1:].to_csv())
+    )
+    do(bench, "price limits")
+    bench._compare.prices.wait(PATIENCE_S)
+    for text in ("Feeders: 2</td><td>−", "That is the least.", "Max feeders F per substation: lifted</td><td>−"):
+        assert text in bench.compare_html
+    bench.edit({"limits.max_feeders": None, "cables": [{"name": "a", "capacity_turbines": 3, "cost_per_m": 9}]})
+    bench.wait(PATIENCE_S)
+    assert ": lifted" not in bench.compare_html
+    do(bench, "price limits")
+    bench._compare.prices.wait(PATIENCE_S)
+    assert "Feeders: 1</td><td></td><td>No layout exists." in bench.compare_html
+
+
 def test_the_cost_map_colours_only_what_is_proven():
     costs = pd.DataFrame(
         {"x": [0, 100, 200], "y": 0, "total_cost": [30.0, 33.0, np.inf], "lower_bound": [29.9, 30, 31]}

@@ -182,7 +182,7 @@ def test_ids_never_decide_whether_it_is_another_farm(draft):
 
     upload = uploaded(draft, "site.turbines", "Second.csv", renamed, "another")
     upload.kept.add("limits.max_feeders")
-    assert "obstacles, limits.fixed_links" in upload.use()
+    assert upload.use() == ["obstacles", "limits.fixed_links"]
     second = Study.load(draft.path)
     assert (second.name, second.site.crs, second.obstacles) == ("Second", None, None)
     assert second.settings.limits.max_feeders == 3

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import farms
 import numpy as np
 import pytest
 import shapely
@@ -62,3 +63,11 @@ def test_what_cannot_be_drawn_is_refused():
             draw(layout)
     with pytest.raises(InputError, match="no layout"):
         cost_figure(Layout(layout.problem, status="infeasible"))
+
+
+def test_without_a_boundary_the_plan_shows_obstacles_and_no_allowed_area():
+    layout = farms.priced(farms.study(obstacles=[farms.box(-400, 50, -200, 400)]))
+    traces = {trace.name: trace for trace in layout_figure(layout).data}
+    assert "Allowed area" not in traces
+    assert np.nanmax(traces["Obstacles"].x) - np.nanmin(traces["Obstacles"].x) == pytest.approx(0.2, abs=0.01)
+    assert "Allowed area" not in layout_map(layout).get_root().render()

@@ -67,7 +67,9 @@ class Worker:
                 self._waiting = None
                 if task is None:
                     self.is_busy = False
-                    self._on_idle()
-                    self._idle.set()
+                    try:
+                        self._on_idle()
+                    finally:
+                        self._idle.set()
                     return
             task(stop)

@@ -89,9 +89,10 @@ class CompareTab(Tab):
             difference=_difference(session.design, rival.design) if session.design and rival.design else None,
             currency=currency,
             prices=self.prices,
-            price_rows=list(map(_price_row, self.prices.results)),
+            title=title,
+            infinite=math.inf,
             designs=[
-                (text, *_figures(session.design if step is present else step.design, currency), step is present)
+                (text, session.design if step is present else step.design, step is present)
                 for text, step in self._steps()
             ],
         )
@@ -135,46 +136,12 @@ class CompareTab(Tab):
         return limit_prices(study, layout, time_limit_s=self.session.time_limit_s, gap=self.session.gap, stop=stop)
 
 
-def _signed(amount: float, decimals: int = 0) -> str:
-    return f"{amount:+,.{decimals}f}".replace("-", "−") if round(amount, decimals) else "0"
-
-
-def _figures(design: Record | None, currency: str) -> tuple[str, str, str]:
-    """Its cost, its gap and its length. A star marks a gap that holds only within a scope."""
-    if design is None:
-        return "no layout", "", ""
-    cost = f"{design.cost:,.0f}" if design.currency == currency else f"{design.cost:,.0f} {design.currency}"
-    gap = f"{max(0, 1 - design.lower_bound / design.cost):.2%}" if design.lower_bound else ""
-    if gap and design.verdict["scope"]:
-        gap += "*"
-    return cost, gap, f"{design.length_m / 1e3:.1f}"
-
-
 def _difference(now: Record, other: Record) -> dict[str, Any]:
     """The cost by part in both designs, and the links that only one of them has."""
-
-    def row(name: str, ours: float, theirs: float, decimals: int = 0) -> tuple[str, ...]:
-        change = _signed(ours - theirs, decimals) if now.currency == other.currency else ""
-        return name, f"{ours:,.{decimals}f}", f"{theirs:,.{decimals}f}", change
-
     parts = [(part_name(part), now.split.get(part, 0), other.split.get(part, 0)) for part in now.split | other.split]
-    rows = [row(*part) for part in parts if round(part[1]) or round(part[2])]
-    rows.append(row("Total", now.cost, other.cost))
-    if now.cost_per_mwh and other.cost_per_mwh:  # Cheaper cables may have been paid for with energy.
-        rows.append(row("Per MWh, with turbines", now.cost_per_mwh, other.cost_per_mwh, 2))
     return {
-        "rows": rows,
+        "now": now,
+        "parts": [part for part in parts if round(part[1]) or round(part[2])],
         "new": [now.links[row] for row in now.lacking_in(other)],
         "gone": [other.links[row] for row in other.lacking_in(now)],
     }
-
-
-def _price_row(price: LimitPrice) -> tuple[str, str, str]:
-    name = f"{title(price.limit) if price.limit.islower() else price.limit}: {price.value}"
-    if math.isnan(price.found):
-        return name, "", price.note
-    if price.least == math.inf:
-        return name, "", "No layout exists."
-    if price.found == math.inf:
-        return name, "none found", f"{_signed(price.least)} or more"
-    return name, _signed(price.found), f"{_signed(price.least)} to {_signed(price.most)}"

@@ -17,7 +17,7 @@ from wfkit.panels.workbench.scene import rings
 from wfkit.panels.workbench.session import Session
 from wfkit.panels.workbench.tab import Tab, pieces
 from wfkit.study.editing import layers, uploads
-from wfkit.study.editing.preview import SHOWN_ROWS, Preview, Shape, remedy, without_advice
+from wfkit.study.editing.preview import Preview, Shape, remedy, without_advice
 from wfkit.study.editing.text import one_line
 from wfkit.study.editing.uploads import Upload
 
@@ -65,11 +65,13 @@ class UploadStep(Tab):
             upload=upload,
             slots=[self._slot(upload, slot) for slot in upload.slots],
             fields=fields,
-            answers={answer: self._answer_text(upload, answer) for answer in upload.answers},
-            earlier={key: f"{title(key)}: {one_line(self.draft.value(key))[:80]}" for key in earlier},
+            title=title(upload.key),
+            present=[layer for layer in layers.layers(self.draft) if layer.key == upload.key],
+            earlier={key: f"{title(key)}: {_in_brief(self.draft.value(key))}" for key in earlier},
             removed=list(map(title, upload.removed)),
             plan=_small_plan(upload.shapes),
             error=without_advice(upload.error),
+            doubts=list(map(without_advice, upload.doubts)),
         )
 
     def _receive(self, key: str, slot: str, name: str, offset: int, piece: bytes) -> None:
@@ -95,20 +97,9 @@ class UploadStep(Tab):
         self._open().look()
 
     def _use(self) -> str:
-        notice = self._open().use()
+        removed = ", ".join(map(title, self._open().use()))
         self.upload = None
-        return notice
-
-    def _answer_text(self, upload: Upload, answer: str) -> str:
-        if answer.isdigit():
-            layer = [each for each in layers.layers(self.draft) if each.key == upload.key][int(answer)]
-            return f"It replaces {PurePath(layer.file).name or one_line(layer.value)}"
-        return {
-            uploads.ANOTHER_FARM: "It is another farm",
-            uploads.SAME_FARM: "It is the same farm, corrected. All else stays.",
-            uploads.ADD: "It adds to what the study has",
-            uploads.REPLACE: f"It replaces what the study has for {title(upload.key)}",
-        }[answer]
+        return removed and f"Removed: {removed}. Undo brings them back."
 
     def _slot(self, upload: Upload, slot: str) -> dict[str, Any]:
         """What the template needs to show one file."""
@@ -116,51 +107,27 @@ class UploadStep(Tab):
         if found is None:
             return {"key": slot, "title": title(slot), "found": None, "present": self.draft.value(slot)}
         messages = [found.error] if found.error else [str(entry) for entry in found.entries if entry.warning]
-        given = upload.files[slot]
         return {
             "key": slot,
             "title": title(slot),
             "found": found,
-            "name": PurePath(given["file"]).name,
+            "name": PurePath(upload.files[slot]["file"]).name,
             "part": upload.part(slot),
-            "given": given,
-            "columns": {column.name: _column_title(column.name) for column in found.columns},
+            "given": upload.files[slot],
+            "columns": {column.name: LABELS["columns"].get(column.name, column.name) for column in found.columns},
             "units": {column.name: _units(column) for column in found.columns},
             "unit_names": {spelt(unit): unit for unit in LABELS["menu"]["units"]},
-            "rows": SHOWN_ROWS,
             "values": _values_to_leave_out(found),
-            "messages": [(without_advice(text), *_remedy(text, given)) for text in messages],
-            "summary": [
-                entry.text
-                for entry in found.entries
-                if entry.what.startswith(("row", "feature")) and entry.fate == "used" and not entry.warning
-            ],
+            "messages": [(without_advice(text), remedy(text)) for text in messages],
         }
 
 
-def _column_title(name: str) -> str:
-    return LABELS["columns"].get(name) or name.replace("_", " ")
+def _in_brief(value: Any) -> str:
+    return one_line(value.get("file", value) if isinstance(value, dict) else value)[:80]
 
 
 def _units(column: Column) -> list[str]:
     return list(filter(column.knows, LABELS["menu"]["units"])) if column.has_units else []
-
-
-def _remedy(message: str, given: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The directions that a message proposes, in words and as they are."""
-    directions = remedy(message)
-    words = [
-        f'take "{heading}" as {_column_title(name)}'
-        for name, heading in directions.get("columns", {}).items()
-        if given.get("columns", {}).get(name) != heading
-    ]
-    words += [f"read {_column_title(name)} in {unit}" for name, unit in directions.get("units", {}).items()]
-    words += [
-        f'keep rows whose "{heading}" is {one_line(kept)}' for heading, kept in directions.get("keep", {}).items()
-    ]
-    words += [f'ignore "{heading}"' for heading in directions.get("skip", [])]
-    words += [f"take {gap} as missing" for gap in directions.get("gaps", [])]
-    return ", ".join(words), directions
 
 
 def _values_to_leave_out(found: Preview) -> dict[str, list[str]]:

@@ -30,7 +30,6 @@ from wfkit.model import InputError
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft
 
-SHOWN_ROWS = 5
 # By a part of the key, the files in io/tables/headings/ that list its columns. Any other input is a zone.
 _HEADINGS = {
     "site": ("site", "positions"),

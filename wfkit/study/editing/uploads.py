@@ -13,6 +13,7 @@ from wfkit.io.files import MAX_FILE_MB
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.io.site.nodes import Node, project
 from wfkit.model import InputError
+from wfkit.study.account import Account
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.gestures import joined_site
@@ -53,7 +54,9 @@ class Upload:
         answer: one of `answers`; empty until the user has given it.
         kept: the keys of the earlier farm that the user keeps for another one.
         in_the_middle: whether a farm without a substation gets one in its middle.
-        previews, shapes, error: what `look` found. `error` is why the study could not be read afterwards.
+        previews, shapes: what `look` found in the files.
+        facts, doubts: what is new in the account of the study that would result.
+        error: why that study could not be read.
     """
 
     def __init__(self, draft: Draft, key: str, layer: Layer | None = None) -> None:
@@ -68,6 +71,8 @@ class Upload:
         self.in_the_middle = False
         self.previews: dict[str, Preview] = {}
         self.shapes: list[Shape] = []
+        self.facts: dict[str, str] = {}
+        self.doubts: list[str] = []
         self.error = ""
         self._layer = layer
         self._folder = tempfile.TemporaryDirectory(prefix="wfkit-", ignore_cleanup_errors=True)
@@ -93,6 +98,8 @@ class Upload:
             raise InputError("Choose one file, or all the files of one shapefile.")
         self._arrived[slot] = [*main, *(path for path in paths if path not in main)]
         self.files[slot] = {"file": str(main[0])}
+        if slot == "site.turbines":  # A new file may be another farm's, though the step began as a review.
+            self._layer = None
 
     def choose_part(self, slot: str, part: str) -> None:
         """Read only that sheet or layer, or all if it is empty. What was said about the columns is forgotten."""
@@ -125,7 +132,7 @@ class Upload:
         if self._layer:
             return []
         if self.key == "site.turbines":
-            return [ANOTHER_FARM, SAME_FARM]
+            return [SAME_FARM, ANOTHER_FARM]
         if self.key == "site.substations" and self.draft.study:
             return [ADD, REPLACE]
         count = len(entries(self.draft, self.key)) if self.key in ZONES else 0
@@ -173,18 +180,27 @@ class Upload:
         """Read the files as they now stand, and try the study with them."""
         self.previews = {}
         self.shapes = []
+        self.facts = {}
+        self.doubts = []
+        self.error = ""
         try:
             surroundings = self.draft.trial(dict.fromkeys(self.removed) | self.supplied)
             if "site.substations" in self.files:
                 surroundings.values = surroundings.values | {"site": {"substations": "uploaded"}}
             self.previews = {slot: preview(surroundings, slot, given) for slot, given in self.files.items()}
             self.shapes = self._shapes(surroundings)
-            self.error = self.draft.trial(self._changes(self.files)).error
+            account = self.draft.trial(self._changes(self.files)).require().account
+            before = self.draft.study.account if self.draft.study else Account((), {})
+            self.facts = {subject: fact for subject, fact in account.facts.items() if fact != before.facts.get(subject)}
+            # The previews have the doubts about single files.
+            self.doubts = [
+                str(each) for each in account.entries if each.warning and not each.where and each not in before.entries
+            ]
         except InputError as error:
             self.error = str(error)
 
-    def use(self) -> str:
-        """Save the files beside the study, and make the edit. Returns what the user should know."""
+    def use(self) -> list[str]:
+        """Save the files beside the study, and make the edit. Returns the keys that were removed."""
         self.look()
         if reason := self.obstacle_to_use:
             raise InputError(reason)
@@ -196,9 +212,9 @@ class Upload:
                 name += f"#{self.part(slot)}" if self.part(slot) else ""
             stored[slot] = given | {"file": name}
         names = ", ".join(Path(given["file"]).name for given in stored.values())
-        note = f"Removed: {', '.join(self.removed)}. Undo brings them back." if self.removed else ""
+        removed = self.removed
         self.draft.edit(self._changes(stored), f"Use {names}")
-        return note
+        return removed
 
     def _changes(self, files: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
         changes = dict.fromkeys(self.removed) | self.supplied
