@@ -46,7 +46,7 @@ class Slider extends HTMLElement {
     if (this.entering) return;
     // The scale never changes, so a value beyond it stands at its end.
     range.value = state.value === state.no_limit ? range.max : Math.min(state.value, state.max);
-    box.value = state.value;
+    box.value = state.disabled ? (state.value.toPrecision?.(3) ?? state.value) : state.value;
   }
 
   // The stop that is nearest to the first value stands for that value.
