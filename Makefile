@@ -10,6 +10,8 @@ WHEELS := --extra cluster --extra dev --extra docs --only-binary :all: --no-bina
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin x86_64-apple-darwin
 PYTHONS := 3.11.0 3.11.9 3.12 3.13
 SAMPLE ?= tests
+# Two run at a time, since most of a notebook uses one core.
+REPORTS := sensitivity $(basename $(notdir $(shell grep -l '= Replication' notebooks/*.ipynb)))
 
 .PHONY: help reports test lab docs pictures lint records pins platforms lowest exports
 
@@ -17,8 +19,7 @@ help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /make \1: /p' Makefile
 
 reports: $(READY) ## Run the papers' and the sensitivity notebook, and rewrite reports/
-	$(BIN)/wfkit reproduce --out reports
-	$(BIN)/wfkit reproduce sensitivity --out reports
+	printf '%s\n' $(REPORTS) | xargs -n 1 -P 2 $(BIN)/wfkit reproduce --out reports
 
 test: $(READY) ## Run the tests
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal

@@ -7,9 +7,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from wfkit.templates import macros, render
-from wfkit.views.theme import CONFIG
-
-PLOTLY_HEIGHT_PX = 450  # what plotly gives a figure that states none
+from wfkit.views.theme import CONFIG, PLOTLY_HEIGHT_PX
 
 
 def page(template: str, title: str, **values: Any) -> str:

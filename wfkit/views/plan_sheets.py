@@ -13,6 +13,7 @@ MM_PER_PIXEL = 25.4 / 96
 SHEET = np.array([620, 820])  # pixels of the plot, across and down
 SHORT = 490  # down, which leaves room on the page for a summary
 MARGIN = 30  # pixels round the turbines of a sheet
+FRAME = 60  # pixels above and below the plot
 MOST_SHEETS = 36
 
 
@@ -38,7 +39,8 @@ def plan_svgs(layout: Layout, plan: go.Figure | None = None) -> list[str]:
         margin = MARGIN * max(((high - low) / (inner[0], height - 2 * MARGIN)).max(), 0.1)
         x_range, y_range = np.column_stack([low - margin, high + margin]) / 1e3
         figure.update_layout(title_text=title, xaxis_range=x_range, yaxis_range=y_range)
-        return figure_svg(figure, SHEET_WIDTH_MM)
+        needed = SHEET[0] * np.ptp(y_range) / np.ptp(x_range)
+        return figure_svg(figure, SHEET_WIDTH_MM, MM_PER_PIXEL * (np.clip(needed, 120, height) + FRAME))
 
     scale_m = room_for_ids_m(site, ID_SIZE)
     for height in (SHORT, SHORT + 50, SHEET[1]):

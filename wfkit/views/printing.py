@@ -19,7 +19,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from wfkit.model import InputError, Layout
 from wfkit.views.layout import layout_figure
 from wfkit.views.marks import BACKING, LABEL_PT, Marks, colour_of, plain
-from wfkit.views.theme import GREY, INK
+from wfkit.views.theme import GREY, INK, PLOTLY_HEIGHT_PX
 
 FORMATS = ("svg", "png", "pdf")
 COLUMN_MM = 88.0  # of a journal with two columns
@@ -27,7 +27,6 @@ PAGE_MM = 160.0
 WIDTHS_MM = (40, 1000)  # the least and the most
 IDS_FROM_MM = 130  # A narrower plan has no room for the ids that a screen offers.
 MM_PER_INCH = 25.4
-PLOTLY_HEIGHT_PX = 450  # what plotly gives a figure that states none
 LETTER_MM = 1.45  # the mean width of a letter in a legend
 
 _STYLE = {
@@ -46,6 +45,8 @@ _STYLE = {
     "grid.color": "#E3E7EB",
     "grid.linewidth": 0.5,
     "hatch.linewidth": 0.5,
+}
+_FILE_STYLE = {
     "svg.fonttype": "none",  # Text stays text, which keeps the file small.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
 }
@@ -106,7 +107,7 @@ def to_matplotlib(figure: go.Figure, width_mm: float = COLUMN_MM, *, height_mm: 
     if width_mm < IDS_FROM_MM:
         traces = [trace for trace in traces if trace.name != "Ids"]
     with _own_style():
-        sheet = Figure((width_mm / MM_PER_INCH, 3), layout="constrained")
+        sheet = Figure((width_mm / MM_PER_INCH, 3), layout="constrained", label=__name__)
         axes = _make_axes(sheet, figure)
         for trace in traces:
             marks.draw(axes[_axis_names(trace)], trace)
@@ -132,12 +133,12 @@ def picture(figure: Figure, ending: str, dpi: int = 300) -> bytes:
     """The content of a picture's file, the same on every run.
 
     Args:
-        figure: a matplotlib figure, which keeps its size.
+        figure: a matplotlib figure, which keeps its size and its look.
         ending: one of `FORMATS`.
         dpi: the pixels to an inch. What an SVG holds as pixels gets half as many.
     """
     file = io.BytesIO()
-    with _own_style():
+    with _own_style() if figure.get_label() == __name__ else matplotlib.rc_context(_FILE_STYLE):
         figure.savefig(file, format=ending, dpi=dpi / 2 if ending == "svg" else dpi, metadata=_NO_METADATA[ending])
     return _tidy_svg(file.getvalue().decode()).encode() if ending == "svg" else file.getvalue()
 
@@ -159,7 +160,7 @@ def check_pictures(formats: Collection[str], width_mm: float = COLUMN_MM) -> Non
 @contextmanager
 def _own_style() -> Iterator[None]:
     """wfkit's look, whatever the user's matplotlibrc says."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE, _FILE_STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # In an SVG, the reader's fonts supply it.
         yield
 

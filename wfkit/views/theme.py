@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933", "#882255", "#3D4852")
 INK = "#22303C"
 GREY = "#8A949E"
+PLOTLY_HEIGHT_PX = 450  # what plotly gives a figure that states none
 
 # Positions are often confidential, so no button offers to upload a figure.
 CONFIG = {"displaylogo": False, "responsive": True, "showSendToCloud": False, "plotlyServerURL": ""}
