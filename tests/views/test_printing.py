@@ -15,7 +15,16 @@ from PIL import Image
 
 from wfkit import InputError, Layout, Problem, Routes, Site, Tariff
 from wfkit.routing import Terrain
-from wfkit.views import cost_figure, layout_figure, new_figure, plot_layout, rose_figure, terrain_figure, to_matplotlib
+from wfkit.views import (
+    cost_figure,
+    layout_figure,
+    new_figure,
+    plot_layout,
+    rose_figure,
+    site_figure,
+    terrain_figure,
+    to_matplotlib,
+)
 from wfkit.views.printing import FORMATS, figure_svg, picture
 from wfkit.wind import fit_rose
 
@@ -85,6 +94,12 @@ def test_an_id_keeps_off_the_substation_and_its_name():
     boxes = {text.get_text(): text.get_window_extent() for text in ax.texts}
     assert not boxes["T1"].overlaps(boxes["OSS"])
     assert not boxes["T1"].padded(3).contains(*ax.transData.transform((0, 0)))
+
+
+def test_on_the_screen_too_an_id_turns_away_from_the_substation():
+    site = Site(["T1", "T2"], ["OSS"], [(-90, -90), (-4000, -3000), (0, 0)])
+    turbines, substation = site_figure(site, labels=True).data
+    assert (*turbines.textposition, *substation.textposition) == ("bottom left", "top right", "top right")
 
 
 def test_a_negative_part_lies_left_of_zero_and_covers_no_other(corner, monkeypatch):

@@ -15,10 +15,13 @@ from wfkit.workspace import roots
 
 @dataclass(frozen=True)
 class Notebook:
+    """A notebook's file, which is read when first asked about."""
+
     path: Path
 
     @property
     def name(self) -> str:
+        """The file's name, without its ending."""
         return self.path.stem
 
     @cached_property
@@ -37,6 +40,7 @@ class Notebook:
 
     @property
     def is_paper(self) -> bool:
+        """Whether it makes a `Replication`."""
         return any(cell["cell_type"] == "code" and "Replication(" in cell["source"] for cell in self._cells)
 
     @cached_property
@@ -70,7 +74,15 @@ def select(names: Sequence[str]) -> list[Notebook]:
 
 
 def assign(notebooks: Sequence[Notebook], texts: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    """Per notebook, those of the parameters, given as text, that it has. One that none has is refused."""
+    """Per notebook, those of the parameters, given as text, that it has. One that none has is refused.
+
+    Args:
+        notebooks: those that are to run.
+        texts: the values as typed, by parameter.
+
+    Returns:
+        By each notebook's name, its parameters with values of their defaults' kinds.
+    """
     known = sorted({key for notebook in notebooks for key in notebook.defaults})
     for key in texts:
         if key not in known:

@@ -1,6 +1,6 @@
 """A farm and its cables, seen from above. The `add_` functions take metres and draw on a `plan_figure`."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import plotly.graph_objects as go
@@ -15,6 +15,7 @@ from wfkit.views.theme import COLOURS, GREY, INK, escape, plan_figure
 
 ID_SIZE = 10
 OBSTACLE_COLOUR = "#B2182B"  # a red that no cable has
+NEAR_SUBSTATION = 0.08  # of the farm's extent, which is about the length of an id on the screen
 
 
 def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> go.Figure:
@@ -163,10 +164,23 @@ def add_nodes(figure: go.Figure, site: Site, used: Collection[str] | None = None
                 marker=marker,
                 mode="markers+text" if labelled else "markers",
                 text=[escape(node) for node in nodes],
-                textposition="top right",
+                textposition=_label_sides(site, nodes),
                 textfont={"size": 11, "shadow": "auto", "weight": "bold" if nodes is chosen else None},
                 hovertemplate=f"{name} %{{text}}<extra></extra>",
             )
+
+
+def _label_sides(site: Site, nodes: Sequence[str]) -> list[str]:
+    """Where each node's id goes: up and right, but away from a substation that it would cover."""
+    xy = site.xy[[site.index(node) for node in nodes]]
+    substations = site.xy[site.n_turbines :]
+    distances_m, nearest = KDTree(substations).query(xy)
+    is_near = distances_m < NEAR_SUBSTATION * np.ptp(site.xy, axis=0).max()
+    is_west, is_south = is_near & (xy < substations[nearest]).T
+    return [
+        f"{'bottom' if south else 'top'} {'left' if west else 'right'}"
+        for west, south in zip(is_west, is_south, strict=True)
+    ]
 
 
 def room_for_ids_m(site: Site, size: float) -> float:
@@ -187,7 +201,7 @@ def _add_ids(figure: go.Figure, site: Site) -> None:
         name="Ids",
         mode="text",
         text=[f" {escape(node)}" for node in site.turbines],
-        textposition="top right",
+        textposition=_label_sides(site, site.turbines),
         textfont={"size": ID_SIZE, "shadow": "auto"},
         hoverinfo="skip",
         visible=bool(fits) or "legendonly",

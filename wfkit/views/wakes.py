@@ -69,7 +69,15 @@ def wake_figure(
 
 
 def energy_figure(energy: FarmEnergy, title: str = "") -> go.Figure:
-    """The turbines, coloured by their annual energy."""
+    """The turbines, coloured by their annual energy.
+
+    Args:
+        energy: the result of `farm_energy`.
+        title: plain text. By default, the farm's energy and efficiency.
+
+    Returns:
+        A plotly figure, with equal axes in km.
+    """
     figure = plan_figure(title or f"{energy.annual_mwh / 1e3:,.1f} GWh a year, efficiency {energy.efficiency:.1%}")
     scale = {"colorscale": "Viridis", "colorbar": {"title": {"text": "GWh a year"}, "thickness": 14}}
     size = float(np.clip(130 / np.sqrt(len(energy.ids)), 5, 16))
