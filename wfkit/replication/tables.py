@@ -15,6 +15,7 @@ from wfkit.templates import macros
 
 MAX_ROWS_UNSCROLLED = 24
 LATEX_HEADING_LETTERS = 10  # A longer heading is stacked, which keeps a table narrow.
+LATEX_CLOSE_COLUMNS = 9  # So many stand closer, to fit a page.
 LATEX_CELL_LETTERS = 32  # A column with a longer text is set as paragraphs.
 
 # By the end of a column's name.
@@ -108,7 +109,8 @@ class PrintedTable:
             for name, kind in zip(self._cells.columns, kinds, strict=True)
         ]
         rows = [" & ".join(map(_latex_text, row)) + r" \\" for row in self._cells.to_numpy()]
-        opening = [f"% {_latex_text(caption)}", rf"\begin{{tabular}}{{{''.join(kinds)}}}", r"\toprule"]
+        between = r"@{\hspace{0.5em}}" if len(kinds) >= LATEX_CLOSE_COLUMNS else ""
+        opening = [f"% {_latex_text(caption)}", rf"\begin{{tabular}}{{@{{}}{between.join(kinds)}@{{}}}}", r"\toprule"]
         return "\n".join(
             [*opening, " &\n".join(stacks) + r" \\", r"\midrule", *rows, r"\bottomrule", "\\end{tabular}%\n"]
         )

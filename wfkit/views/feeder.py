@@ -44,7 +44,7 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
         if place:
             link = links.loc[bus]
             text = (
-                f"← {link.p_mw:.3f} MW<br>{1e3 * link.q_mvar:z.1f} kvar<br>"
+                f"←{link.p_mw:.3f} MW<br>{1e3 * link.q_mvar:z.1f} kvar<br>"
                 f"{link.current_a:.1f} A<br>cable {escape(link.cable)}<br>loss<br>{link.loss_kw:.2f} kW"
             )
             figure.add_annotation(x=place - 0.5, y=-0.2, yanchor="top", text=text, showarrow=False)

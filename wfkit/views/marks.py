@@ -23,6 +23,7 @@ from wfkit.views.theme import COLOURS, INK
 
 LABEL_PT = 6.5
 BACKING = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6}  # keeps text clear of lines
+MOST_LEVEL_LABELS = 6  # More, over the bars of one plot, have room only when upright.
 MOST_FACETS_PER_SIDE = 80  # of a surface
 
 # Marks that differ by less than both of these look the same when printed in grey.
@@ -171,7 +172,8 @@ class Marks:
         if trace.text is not None:
             texts = list(map(plain, trace.text))
             is_outside = trace.textposition == "outside"
-            labels = ax.bar_label(drawn, texts, label_type="edge" if is_outside else "center", size=LABEL_PT)
+            outside = {"padding": 2, "rotation": 90 if len(texts) > MOST_LEVEL_LABELS else 0}
+            labels = ax.bar_label(drawn, texts, size=LABEL_PT, **outside if is_outside else {"label_type": "center"})
             longest = np.abs([other.x if is_lying else other.y for other in bars]).sum(axis=0).max()
             for label, length in zip(labels, lengths, strict=True):
                 label.set(color=INK, bbox=BACKING)
