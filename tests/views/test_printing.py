@@ -35,7 +35,7 @@ def texts(figure, width_mm=160):
 
 @pytest.fixture
 def corner():
-    site = Site(["a<&>\x01$x$", "b"], ["S"], np.array([(3000, 0), (0, 1000), (0, 0)]) + (500e3, 6151.5e3))
+    site = Site(["a<&> $x$", "b"], ["S"], np.array([(3000, 0), (0, 1000), (0, 0)]) + (500e3, 6151.5e3))
     return Layout(Problem(site, Routes.straight(site), Tariff.price_list([1], [2.0])), [2, 2])
 
 

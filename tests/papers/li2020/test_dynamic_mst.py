@@ -92,6 +92,16 @@ def test_a_slope_stretches_a_layout_by_no_more_than_its_secant():
     assert 1 < farm.priced(flat).total_cost / flat.total_cost <= 1 / math.cos(math.radians(20))
 
 
+def test_the_summary_finds_the_export_cable_wherever_it_is_priced(monkeypatch):
+    farm = sloped()
+    layout = dynamic_mst(farm.problem((900, 900)))
+    as_scanned = farm.summary(layout)
+    as_sited = layout.cost_split | {"substations": 0.0, "export": layout.cost_split["substations"]}
+    layout = replace(layout)
+    monkeypatch.setattr(Layout, "cost_split", as_sited)
+    assert farm.summary(layout)["ts_cost"] == as_scanned["ts_cost"] > 0
+
+
 def test_the_panel_compares_the_two_methods_on_each_farms_own_terms():
     farms = {"small": sloped(), "dear": replace(sloped(), export_per_m=7.0)}
     panel = sloped_farm_panel(farms, clearance_m=255, step_m=700)

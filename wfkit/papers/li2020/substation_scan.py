@@ -129,7 +129,9 @@ class SlopedFarm:
         Args:
             layout: a layout of these turbines and one substation.
         """
-        site, export_cost = layout.problem.site, layout.cost_split["substations"]
+        site = layout.problem.site
+        # `problem` prices the export cable as the substation's own cost, and `place_substations` as an export.
+        export_cost = layout.cost_split["substations"] + layout.cost_split.get("export", 0.0)
         points = np.column_stack([site.xy, self.height_m(site.xy)])
         return {
             "cs_km": layout.length_m / 1e3,
