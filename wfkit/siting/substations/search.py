@@ -206,7 +206,8 @@ class _SubstationSearch:
             slid = best.best
             for node in np.unique(slid.substation_of).tolist():
                 slid = self._slide(slid, node, step_m)
-            solved = self._solve(slid.problem, slid, TUNING.after_slide_share)
+            is_last = self._deadline.left_s < 2 * (1 - TUNING.slides_end_at) * self._deadline.time_limit_s
+            solved = self._solve(slid.problem, slid, 1.0 if is_last else TUNING.after_slide_share)
             if slid is best.best:  # The positions are the same, so the earlier bound holds too.
                 solved = solved._replace(bound=max(solved.bound, best.bound))
             best = self._shown(solved)
