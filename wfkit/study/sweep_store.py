@@ -37,10 +37,10 @@ class CaseStore:
     def read(self, key: str, study: Study, options: Mapping[str, Any]) -> Layout | None:
         """The stored result of the case with that key. None if it is not there, is damaged or no longer holds."""
         try:
-            if saved := self._saved(key):
+            if saved := self.saved(key):
                 record = Record(**saved["layout"])
                 return record.layout(record.problem_in(study))
-            if self._has_cases and (saved := self._saved(format_1_key(study, options))):
+            if self._has_cases and (saved := self.saved(format_1_key(study, options))):
                 problem = study.problem_at(np.array(saved["xy"])) if saved.get("xy") else study.problem
                 if arguments := upgraded_case(saved, problem):
                     layout = Layout(problem, **arguments, **cables_as_laid(Layout(problem, **arguments)))
@@ -49,15 +49,20 @@ class CaseStore:
             pass
         return None
 
-    def _saved(self, key: str) -> dict[str, Any] | None:
+    def saved(self, key: str) -> dict[str, Any] | None:
+        """The content of the case, or of a comparison's run, with that key. None if there is none."""
         if self._folder is None or not (path := self._folder / CASES / f"{key}.json").is_file():
             return None
         saved = json.loads(path.read_bytes())
         return saved if saved["format"] in (1, 2) else None
 
     def write(self, key: str, values: Mapping[str, Any], record: Record) -> None:
+        """Store a sweep's case, with the values that were varied."""
+        self.save(key, values=values, layout=asdict(record))
+
+    def save(self, key: str, **content: Any) -> None:
         """A case that cannot be stored does not end the sweep, whose table may yet be."""
-        text = json.dumps({"format": 2, "values": values, "layout": asdict(record)}, default=str) + "\n"
+        text = json.dumps({"format": 2, **content}, default=str) + "\n"
 
         def save(place: Path) -> None:
             (place / CASES).mkdir(parents=True, exist_ok=True)

@@ -1,15 +1,19 @@
-"""Where a sweep's cases run: in local processes, or on a dask cluster."""
+"""Where the cases of a sweep, and the runs of a comparison, take place: in local processes, or on a dask cluster."""
 
+import atexit
+import multiprocessing
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
 import loky
 
-from wfkit.model import InputError, Layout, Problem, Termination
+from wfkit.model import InputError, Layout, Limits, Problem, Termination
 from wfkit.model.errors import require_at_least
 from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
@@ -20,7 +24,33 @@ from wfkit.study.study import Study
 CONNECT_S = 10
 IDLE_S = 60
 RETRIES = 2  # of a case whose process died
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
+_idle: defaultdict[str, list[Any]] = defaultdict(list)  # pools of one process each, by `Job.environment`
+atexit.register(_idle.clear)  # while the modules that close them still exist
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work for a process that does nothing else meanwhile, so that it can be killed without harm to other work.
+
+    Attributes:
+        work: its result is the job's.
+        warm_up: is called first, in the same process, and may take any time.
+        patience_s: if `work` takes longer after `warm_up`, the process is killed with a `TimeoutError`.
+        environment: a process is used again only for jobs that agree in this, since it keeps what it has imported.
+    """
+
+    work: Callable[[], Any]
+    warm_up: Callable[[], Any] | None = None
+    patience_s: float | None = None
+    environment: str = ""
+
+
+def warm_up(limits: Limits, *functions: Any) -> None:
+    """Compile the solver for these limits. A worker that receives the `functions` has imported their modules too."""
+    prepare(limits)
+    if limits.allow_bends:
+        prepare_bends()
 
 
 def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Record:
@@ -60,10 +90,10 @@ class Workers:
         self._client: Any = None
         self._cleanup = ExitStack()
         # A thread sees each local case through its attempts.
-        self._attendants = ThreadPoolExecutor(self._processes + 1)
+        self._attendants = ThreadPoolExecutor(self._processes)
         self._retrying = threading.Lock()
         self._starting = threading.Lock()  # guards the next two
-        self._pools: set[Any] = set()
+        self._busy: set[Any] = set()
         self._has_ended = False
 
     def __enter__(self) -> Self:
@@ -76,12 +106,11 @@ class Workers:
             self._cleanup.callback(self._remote.shutdown, wait=False)
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, *_: object) -> None:
         with self._starting:
             self._has_ended = True
-        if kind:
-            for pool in self._pools:
-                pool.shutdown(wait=False, kill_workers=True)
+        for pool in self._busy:
+            pool.shutdown(wait=False, kill_workers=True)
         self._attendants.shutdown(wait=False)
         self._cleanup.close()
 
@@ -97,35 +126,51 @@ class Workers:
         if self._client is not None:
             return self._remote.submit(solve_case, problem, start, options)
         limits = problem.settings.limits if isinstance(problem, Study) else problem.limits
-        prepare(limits)  # once here, rather than in every process
-        if limits.allow_bends:
-            prepare_bends()
-        return self._attendants.submit(self._solve_locally, partial(solve_case, problem, start, options))
+        warm_up(limits)  # once here, rather than in every process
+        return self.submit_job(Job(partial(solve_case, problem, start, options)))
 
-    def _solve_locally(self, case: Callable[[], Record]) -> Record:
-        """One process that dies takes all the cases of its pool with it, and nothing says which was to blame.
+    def submit_job(self, job: Job) -> Future[Any]:
+        """Start any job. Returns the future to give to `result` once it is done."""
+        if self._client is not None:
+            return self._remote.submit(partial(_run_beside_dask, job))
+        return self._attendants.submit(self._run_locally, job)
 
-        So each is tried again in a process of its own, where it can harm no other. They take turns, since the cause
-        may have been a lack of memory.
-        """
+    def _run_locally(self, job: Job) -> Any:
+        """Jobs whose process died take turns to try again, since the cause may have been a lack of memory."""
         with suppress(BrokenExecutor, InterruptedError):
-            return self._attempt(case, partial(loky.get_reusable_executor, self._processes, timeout=IDLE_S))
+            return self._attempt(job)
         with self._retrying:
             for _ in range(RETRIES):
+                _idle[job.environment].clear()  # What killed one process may have killed those that wait.
                 with suppress(BrokenExecutor, InterruptedError):
-                    return self._attempt(case, partial(loky.ProcessPoolExecutor, 1, timeout=1))
+                    return self._attempt(job)
         raise ChildProcessError(f"Its process was killed {1 + RETRIES} times. It may need more memory than is free.")
 
-    def _attempt(self, case: Callable[[], Record], get_pool: Callable[..., Any]) -> Record:
+    def _attempt(self, job: Job) -> Any:
+        idle = _idle[job.environment]
         with self._starting:
             if self._has_ended:
                 raise CancelledError
-            pool = get_pool(env=_ONE_THREAD)
-            self._pools.add(pool)
-            future = pool.submit(case)
-        return future.result()
+            try:
+                pool = idle.pop()
+            except IndexError:
+                pool = loky.ProcessPoolExecutor(1, timeout=IDLE_S, env=_ONE_CORE)
+            self._busy.add(pool)
+            first = pool.submit(job.warm_up or job.work)
+        try:
+            result = first.result()
+            if job.warm_up:
+                result = pool.submit(job.work).result(job.patience_s)
+        except BaseException:
+            pool.shutdown(wait=False, kill_workers=True)
+            raise
+        with self._starting:
+            if not self._has_ended:
+                self._busy.remove(pool)
+                idle.append(pool)
+        return result
 
-    def result(self, future: Future[Record]) -> tuple[Record | None, BaseException | None]:
+    def result(self, future: Future[Any]) -> tuple[Any, BaseException | None]:
         """The outcome of a `future` that is done and None, or else None and the error that ended the case."""
         try:
             error = future.exception()
@@ -134,6 +179,13 @@ class Workers:
                 "The dask scheduler was lost. Finished cases are kept; run the sweep again."
             ) from None
         return (None, error) if error else (future.result(), None)
+
+
+def _run_beside_dask(job: Job) -> Any:
+    """Runs on a dask worker. A thread of its own could not be stopped, so the job gets a process there too."""
+    multiprocessing.current_process().daemon = False  # Under a nanny, it could otherwise have no children.
+    with Workers(None, 1, 1) as workers:
+        return workers.submit_job(job).result()
 
 
 def _connect(address: str) -> Any:
