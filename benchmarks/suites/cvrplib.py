@@ -3,16 +3,16 @@
 from statistics import fmean
 
 from benchmarks.harness import Bench
-from benchmarks.problems import cvrplib
+from benchmarks.problems import published
 from benchmarks.versus_pyvrp import METHOD, runs
 
 
 def run(bench: Bench) -> None:
-    records, limit_s = cvrplib(bench.folder("cvrplib_unit")), bench.limit(60)
+    records, limit_s = published(bench.folder("cvrplib_unit")), bench.limit(60)
     bench.note(f"Rings at a flat price, with crossings allowed; {limit_s:g} s each. {METHOD}")
     ours, theirs = [], []
-    for name, seed, layout, length in runs(bench, {name: case.problem for name, case in records.items()}, limit_s):
-        record = records[name].best_known
+    for name, seed, layout, length in runs(bench, {name: case[0] for name, case in records.items()}, limit_s):
+        _, record = records[name]
         ours.append(layout.total_cost / record - 1)
         theirs.append(length / record - 1)
         cells = {"above record": f"{ours[-1]:+.3%}", "proven gap": f"{layout.gap:.2%}", "PyVRP": f"{theirs[-1]:+.3%}"}

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from benchmarks.harness import Bench, Skipped
-from benchmarks.problems import cerveira_cases, cerveira_tariff, fischetti_pisinger, synthetic
+from benchmarks.problems import cerveira_cases, cerveira_tariff, published, synthetic
 from benchmarks.timing import timed_solve
 from wfkit.model import Limits
 
@@ -15,7 +15,7 @@ def run(bench: Bench) -> None:
         rules = problem.limits.replace(allow_crossings=False, clearance_m=Limits().clearance_m)
         cases[name] = replace(problem, limits=rules)
     with suppress(Skipped):
-        for name, (problem, _) in fischetti_pisinger(bench.folder("fischetti_pisinger")).items():
+        for name, (problem, _) in published(bench.folder("fischetti_pisinger")).items():
             cases[name.partition("_")[0]] = replace(problem, tariff=cerveira_tariff(), limits=Limits(allow_bends=False))
     limit_s = bench.limit(15)
     bench.note(

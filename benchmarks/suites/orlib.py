@@ -1,25 +1,18 @@
 """The 30 OR-Library records for capacitated spanning trees."""
 
-from itertools import product
+import pandas as pd
 
 from benchmarks.harness import Bench
-from benchmarks.problems import orlib
-from benchmarks.timing import outcome, timed_solve
+from benchmarks.versus_records import runs
 
 
 def run(bench: Bench) -> None:
-    records = orlib(bench.folder("orlib_cmst"))
     limit_s = bench.limit(5)
     bench.note(
         f"80 nodes, {limit_s:g} s each. The matrices are slightly asymmetric, and the records do not say which entry "
         "they took. Here they are used as given, so a result can differ from a record by a few units."
     )
-    excess: dict[int, list[float]] = {seed: [] for seed in bench.seeds}
-    for name, seed in product(bench.select(records), bench.seeds):
-        problem, best_known = records[name]
-        layout, wall_s = timed_solve(problem, time_limit_s=limit_s, seed=seed)
-        excess[seed].append(layout.total_cost / best_known - 1)
-        cells = outcome(layout, wall_s) | {"above record": f"{excess[seed][-1]:+.2%}"}
-        bench.row({"case": name, "seed": seed, "record": f"{best_known:,.0f}", **cells})
-    level, worst = [sum(share <= 1e-9 for share in each) for each in excess.values()], max(map(max, excess.values()))
+    table = pd.DataFrame(runs(bench, "orlib_cmst", limit_s))
+    level = (table["above"] <= 1e-9).groupby(table["seed"]).sum().tolist()
+    worst = table["above"].max()
     bench.target("All are matched or beaten", worst <= 1e-9, f"by seed {level}; the worst {worst:+.2%}")

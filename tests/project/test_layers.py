@@ -14,7 +14,7 @@ LAYERS = (
     ("routing", "solvers", "wind", "analysis", "io"),
     ("study", "siting"),
     ("views",),
-    ("pages", "replication"),
+    ("pages", "replication", "experiments"),
     ("panels",),
     ("cli", "papers"),
 )
@@ -63,8 +63,8 @@ def test_packages_of_one_layer_form_no_cycle():
     assert set(order.static_order()) == set(FLOOR)
 
 
-def test_nothing_imports_a_paper_but_its_own_folder():
-    for path in ROOT.glob("**/*.py"):
+def test_nothing_imports_a_paper_but_its_own_folder_and_the_list_of_methods():
+    for path in set(ROOT.glob("**/*.py")) - {ROOT / "papers/__init__.py", ROOT / "papers/registry.py"}:
         assert set(re.findall(r"wfkit\.papers\.(\w+)", path.read_text(encoding="utf-8"))) <= {path.parent.name}, path
 
 

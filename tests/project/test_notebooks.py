@@ -23,6 +23,7 @@ NAMES = sorted(
 SMALL = {
     "as_built": {"time_limit_s": 1},
     "cerveira2021": {"gap": 0.02, "load_factor": 0.3, "chosen_sites": 3},
+    "comparing_methods": {"farms": [], "random_turbines": 8, "seeds": 1, "time_limit_s": 2, "workers": 1},
     "design_your_farm": {"time_limit_s": 2},
     "deveci2018": {"generations": 20, "cell_m": 60.0, "years": 10, "repair_hours": [500], "time_limit_s": 2.0},
     "elmokhi2020": {

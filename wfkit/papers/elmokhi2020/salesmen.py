@@ -1,5 +1,7 @@
 """Rings and radial strings as multiple travelling salesmen, by a genetic algorithm (El Mokhi 2020, Section 5)."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -74,6 +76,8 @@ def genetic_salesmen(
     crossover_rate: float = 0.8,
     mutation_rate: float = 0.2,
     seed: int = 0,
+    time_limit_s: float = math.inf,
+    progress: Callable[[Layout], None] | None = None,
 ) -> Run[Layout]:
     """Exactly `salesmen` rings (Eq. 24) or strings (Eq. 25, each joined to the substation) of short total length.
 
@@ -88,7 +92,10 @@ def genetic_salesmen(
         population: the number of individuals in each generation.
         crossover_rate, mutation_rate: the chance of each, for every child.
         seed: of the random numbers. The same seed gives the same result.
+        time_limit_s: the wall time after which no further generation is bred.
+        progress: called with the shortest layout so far, after each generation that shortens it.
     """
+    deadline = Deadline(time_limit_s)
     _check(problem, salesmen)
     require_at_least(1, generations=generations)
     require_at_least(2, population=population)
@@ -97,6 +104,13 @@ def genetic_salesmen(
     random = np.random.default_rng(seed)
     count, returning = problem.site.n_turbines, problem.limits.topology == "ring"
     rules = (problem.routes.length_m, problem.units, problem.tariff.capacity, salesmen, returning)
+
+    def layout_of(order: Ints) -> Layout:
+        tours = np.split(order, _best_cuts(order[None], *rules)[1][0, 1:])
+        ids = problem.site.ids
+        stops = [[count, *tour, count] if returning else [count, *tour] for tour in tours]
+        links = [(ids[a], ids[b]) for route in stops for a, b in zip(route, route[1:], strict=False)]
+        return Layout.from_links(problem, links)
 
     orders = random.permuted(np.tile(np.arange(count), (population, 1)), axis=1)
     lengths_m = _best_cuts(orders, *rules)[0]
@@ -109,16 +123,16 @@ def genetic_salesmen(
         lengths_m = np.concatenate([lengths_m, _best_cuts(children, *rules)[0]])
         survivors = _fittest_distinct(lengths_m)[:population]
         orders, lengths_m = orders[survivors], lengths_m[survivors]
+        if progress and lengths_m[0] < history_m[-1]:
+            progress(layout_of(orders[0]))
         history_m.append(lengths_m[0])
+        if deadline.must_end():
+            break
 
     if np.isinf(lengths_m[0]):
         message = f"No order that was tried splits into {salesmen} usable routes. Add generations or salesmen."
         return Run(no_layout(problem, message), np.array(history_m))
-    tours = np.split(orders[0], _best_cuts(orders[:1], *rules)[1][0, 1:])
-    ids = problem.site.ids
-    stops = [[count, *tour, count] if returning else [count, *tour] for tour in tours]
-    links = [(ids[a], ids[b]) for route in stops for a, b in zip(route, route[1:], strict=False)]
-    return Run(Layout.from_links(problem, links), np.array(history_m))
+    return Run(layout_of(orders[0]), np.array(history_m))
 
 
 def _check(problem: Problem, salesmen: int) -> None:
