@@ -225,7 +225,7 @@ def test_each_kind_of_price_of_a_limit_is_put_in_words(tmp_path):
     bench._compare.prices.wait(PATIENCE_S)
     for text in ("Feeders: 2</td><td>−", "That is the least.", "Max feeders F per substation: lifted</td><td>−"):
         assert text in bench.compare_html
-    bench.edit({"limits.max_feeders": None, "cables": [{"name": "a", "capacity_turbines": 3, "cost_per_m": 9}]})
+    bench.edit({"limits.max_feeders": 2, "cables": [{"name": "a", "capacity_turbines": 3, "cost_per_m": 9}]})
     bench.wait(PATIENCE_S)
     assert ": lifted" not in bench.compare_html
     do(bench, "price limits")
