@@ -96,6 +96,15 @@ def test_the_index_shows_a_paper_of_which_only_the_committed_files_are_there(mix
     assert_links_lead_somewhere(tmp_path / "index.html", r'href="(?!data:)(.*?)"')
 
 
+@pytest.mark.parametrize("page", sorted(shipped_root().glob("reports/**/README.md")), ids=lambda page: page.parent.name)
+def test_the_committed_pages_have_no_dead_link_and_show_every_figure(page):
+    assert_links_lead_somewhere(page, r"\]\((.*?)\)")
+    scorecard = pd.read_csv(shipped_root() / "reports/scorecard.csv")
+    drawn = scorecard[(scorecard["paper"] == page.parent.name) & (scorecard["verdict"] == "drawn")]
+    shown = re.findall(r"!\[(Figure .*?)\]\(pictures/", page.read_text(encoding="utf-8"))
+    assert shown == drawn["item"].tolist()
+
+
 def test_a_batch_run_computes_no_panel(mixed_run):
     assert not (mixed_run[0].parent / "computed").exists()
 
