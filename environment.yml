@@ -9,6 +9,7 @@ dependencies:
       - --constraint pins.txt
       - anywidget>=0.9
       - charset-normalizer>=3.3
+      - comm>=0.2
       - defusedxml>=0.7.1
       - filelock>=3.24.3
       - folium>=0.17

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import shapely
 
 from benchmarks.harness import Bench
@@ -42,7 +43,7 @@ def solves() -> Iterator[tuple[str, Callable[..., Layout]]]:
     export = {"x": 0, "y": -20_000, "cables": list(CATALOGUES["price list"])}
     study = study.replace({"siting": {"substations": "free", "export": export}})
     yield "80-bends-substations-export", study.solve
-    wind = {"climate": WindRose([0, 120, 240], [20, 30, 50], [8, 9, 10], [2, 2, 2])}
+    wind = {"climate": WindRose(*np.array([[0, 120, 240], [20, 30, 50], [8, 9, 10], [2, 2, 2]], dtype=float))}
     curve = {"power_curve": TurbineCurves.cube_law(0.3, 0.8, 80)}
     free = {"siting.turbines": "free", "siting.spacing_m": 400, "siting.turbine_cost": 8e6}
     area = shapely.multipoints(farm.site.xy).convex_hull

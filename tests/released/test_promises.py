@@ -52,6 +52,7 @@ WITHDRAWN = (
     "wfkit.siting.Export.built_of",
     "wfkit.Tariff.best_types",
 )
+CHANGED = {", own_line=False": "", "allow_bends=False": "allow_bends=True", "as_drawn=False": "as_drawn=None"}
 
 
 def test_every_released_name_is_still_there_and_takes_its_arguments():
@@ -61,9 +62,9 @@ def test_every_released_name_is_still_there_and_takes_its_arguments():
             assert line in today
         elif not line.startswith(WITHDRAWN):
             path = line.partition("(")[0]
-            in_order, named = words(
-                line.replace(", own_line=False", "").replace("allow_bends=False", "allow_bends=True")
-            )
+            for before, after in CHANGED.items():
+                line = line.replace(before, after)
+            in_order, named = words(line)
             in_order_now, named_now = words(next(described(path, pkgutil.resolve_name(path))))
             assert in_order_now[: len(in_order)] == in_order and named <= named_now, line
 

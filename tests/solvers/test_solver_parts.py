@@ -64,7 +64,7 @@ def test_nothing_is_compiled_once_the_clock_runs():
 
 @pytest.mark.parametrize("topology", ["branched", "radial", "ring"])
 def test_a_farm_whose_links_are_admitted_on_demand(topology):
-    layout = solve(scattered(260, 4, topology=topology, clearance_m=5), max_iterations=20)
+    layout = solve(scattered(260, 4, topology=topology, clearance_m=5, allow_bends=False), max_iterations=20)
     assert check(layout) == []
     assert layout.termination == Termination.MAX_ITERATIONS
     assert 0 < layout.lower_bound < layout.total_cost

@@ -166,7 +166,7 @@ class Relaxation(ABC):
         in_equations = self._in_equations(columns)
         row, column, value = self._in_rows(self.rows, columns)
         in_rows = row + self._n_equations, column, value
-        row, column, value = map(np.concatenate, zip(in_equations, in_rows, strict=True))
+        row, column, value = _joined(in_equations, in_rows)
         add_columns(self._highs, self._costs(columns), *_compressed(len(columns), column, row, value))
         self.columns = np.concatenate([self.columns, columns])
         self._simplex = PRIMAL_SIMPLEX  # The basis is still primal feasible.
@@ -178,7 +178,7 @@ class Relaxation(ABC):
         artificial = np.clip(0, rows.lower, rows.upper)
         unmet = np.flatnonzero(artificial)
         of_artificial = unmet, np.zeros_like(unmet), artificial[unmet]
-        row, column, value = map(np.concatenate, zip(of_artificial, (row, column + 1, value), strict=True))
+        row, column, value = _joined(of_artificial, (row, column + 1, value))
         self._highs.addRows(rows.size, rows.lower, rows.upper, len(value), *_compressed(rows.size, row, column, value))
         self.rows = join([self.rows, rows])
         self._idle_solves = np.append(self._idle_solves, np.zeros(rows.size, int))
@@ -328,3 +328,7 @@ def _compressed(count: int, owner: Ints, index: Ints, value: Floats) -> Entries:
     """Coefficients as HiGHS takes them: where those of each of `count` owners start, and their indices and values."""
     order = owner.argsort(kind="stable")
     return owner[order].searchsorted(np.arange(count)), index[order], value[order]
+
+
+def _joined(one: Entries, other: Entries) -> Entries:
+    return np.concatenate([one[0], other[0]]), np.concatenate([one[1], other[1]]), np.concatenate([one[2], other[2]])

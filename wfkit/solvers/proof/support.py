@@ -56,7 +56,7 @@ class Support:
     def directed_links(self) -> tuple[Ints, Floats, Ints]:
         """Each (child, parent) in use; its value over all states but returns; and by arc, which of them it is."""
         pairs, pair_of = self._distinct(self.arcs[:, :2])
-        return pairs, np.bincount(pair_of, self._outward), pair_of
+        return pairs, np.bincount(pair_of, self._outward).astype(float), pair_of
 
     def ranked_links(self) -> Ints:
         """The links in use, the most used first, as a hint for the search.
