@@ -46,7 +46,7 @@ _STYLE = {
     "grid.linewidth": 0.5,
     "hatch.linewidth": 0.5,
 }
-_FILE_STYLE = {
+_FILE_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # Text stays text, which keeps the file small.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
 }
