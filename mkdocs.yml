@@ -30,6 +30,7 @@ nav:
       - guides/as-built.md
       - guides/views.md
       - guides/replication.md
+      - guides/teaching.md
   - Reference:
       - reference/study-file.md
       - reference/keys.md

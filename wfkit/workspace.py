@@ -8,6 +8,7 @@ from wfkit.atomic import write_bytes
 from wfkit.model.errors import InputError, suggestion
 
 FOLDERS = ("notebooks", "data")
+SOLUTIONS = "notebooks/course/solutions.ipynb"
 
 
 def shipped_root() -> Path:
@@ -46,11 +47,12 @@ def data_path(name: str) -> Path:
     raise InputError(f'data/ has no file or folder "{name}".{suggestion(name, similar)}')
 
 
-def create_workspace(folder: Path) -> list[Path]:
+def create_workspace(folder: Path, student: bool = False) -> list[Path]:
     """Copy the notebooks, the data and the example study to a folder.
 
     Args:
         folder: is made if it is missing.
+        student: whether to leave out the course's solutions.
 
     Returns:
         The files that were already there. They are left as they are, so a second run restores what is missing and
@@ -62,7 +64,9 @@ def create_workspace(folder: Path) -> list[Path]:
     for source, target in places:
         for path in sorted(source.rglob("*")):
             relative = path.relative_to(source)
-            if path.is_dir() or any(part.startswith(".") for part in relative.parts):
+            if path.is_dir() or any(part.startswith((".", "__pycache__")) for part in relative.parts):
+                continue
+            if student and path == shipped / SOLUTIONS:
                 continue
             if os.path.lexists(target / relative):
                 kept.append(target / relative)

@@ -1,5 +1,6 @@
 """Networks as maps hold them, priced and judged as drawn."""
 
+import re
 from dataclasses import replace
 from itertools import combinations, pairwise
 from pathlib import Path
@@ -114,8 +115,7 @@ def test_the_missing_piece_goes_round_a_line_in_its_way_and_is_priced(drawing):
 
 def test_the_tolerance_decides(drawing, caplog):
     study, path = Study(SITE, PRICES), drawing([S, T1, T2, T3, (1000, 1150)])
-    with pytest.raises(InputError, match=r'(?s)from turbine "T4".*raise the tolerance.*ending 150 m from "T4"'):
-        study.check(path)
+    assert re.search(r'(?s)raise the tolerance.*ending 150 m from "T4".*from turbine "T4"', str(study.check(path)))
     assert links_of(study.check(path, tolerance_m=200).layout) == STRING
     assert len(read_links(path, SITE, tolerance_m=200).table) == 4 and "stop short" in caplog.text
     with pytest.raises(InputError, match="tolerance is -1"):
@@ -124,8 +124,7 @@ def test_the_tolerance_decides(drawing, caplog):
 
 def test_a_string_without_a_feeder_is_not_joined_to_a_platform_that_it_passes(drawing):
     site = Site.from_xy([(-600, 300), (600, 300)], [S])
-    with pytest.raises(InputError, match="No links lead"):
-        Study(site, PRICES).check(drawing([(-600, 300), (600, 300)]))
+    assert Study(site, PRICES).check(drawing([(-600, 300), (600, 300)])).rules == ("connected",)
 
 
 def test_a_cable_in_two_features_that_both_name_its_nodes_is_one_link(drawing):

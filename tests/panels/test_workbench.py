@@ -159,7 +159,8 @@ def test_no_network_of_the_users_stops_the_solve(links, tmp_path):
     pd.DataFrame(links, columns=["from", "to"]).to_csv(tmp_path / "mine.csv", index=False)
     bench = Workbench(study_file(tmp_path, "own_network: mine.csv\nlimits: {allow_bends: false}\n"))
     assert bench.wait(PATIENCE_S).status == "optimal"
-    assert ("closes a ring" if links == RING else "cannot be priced") in bench.compare_html
+    reason = "closes a ring" if links == RING else "No links lead" if links == FORK[:-1] else "cannot be priced"
+    assert reason in bench.compare_html
 
 
 def test_a_drawn_network_is_priced_along_its_courses_with_its_assigned_cables(tmp_path):

@@ -10,7 +10,7 @@ import wfkit
 
 LAYERS = (
     ("atomic", "inert", "kernel", "migrations", "names", "templates"),
-    ("model", "own_files", "workspace"),
+    ("model", "exercises", "own_files", "workspace"),
     ("routing", "solvers", "wind", "analysis", "io"),
     ("study", "siting"),
     ("views",),

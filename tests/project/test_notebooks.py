@@ -1,7 +1,6 @@
 """Every notebook runs, in a new workspace. `make reports` runs the papers at full size."""
 
 import re
-import runpy
 from io import StringIO
 
 import nbformat
@@ -127,24 +126,3 @@ def test_a_paper_opens_with_its_panel_and_the_readme_counts_its_evidence(name):
     rows = read_scorecard(shipped_root() / "reports/scorecard.csv").query("paper == @name")
     (line,) = re.findall(rf"(?m)^\| \[`{name}`.*", (shipped_root() / "README.md").read_text(encoding="utf-8"))
     assert int(line.split("|")[3]) == rows["verdict"].isin(["reproduced", "inferred"]).sum()
-
-
-def test_rounding_is_no_mistake(capsys):
-    current = runpy.run_path(str(FOLDER / "course" / "checks.py"))["current"]
-    current(lambda power_mw, voltage_kv: round(1e3 * power_mw / (1.73 * voltage_kv), 1))
-    current(lambda power_mw, voltage_kv: 57.7)
-    current(lambda power_mw, voltage_kv: "57.7 A")
-    rounded, constant, _, text = capsys.readouterr().out.splitlines()
-    assert rounded == "Correct."
-    assert constant.startswith("57.7 is right for 2 MW at 20 kV.")
-    assert text.endswith("Return one number, without its unit.")
-
-
-def test_a_wrong_answer_gets_a_hint(capsys):
-    checks = runpy.run_path(str(FOLDER / "course" / "checks.py"))
-    checks["current"](lambda power_mw, voltage_kv: 1e3 * power_mw / voltage_kv)
-    checks["saving"](lambda cost, gap: cost * gap / (1 + gap))
-    text = capsys.readouterr().out
-    assert "you get 100, which is too high" in text
-    assert "too low" in text
-    assert text.count("Hint:") == 2

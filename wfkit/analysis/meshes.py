@@ -21,6 +21,10 @@ from wfkit.model.base import Floats
 from wfkit.model.network import Pair, orient
 
 
+class DisconnectedError(InputError):
+    """No links lead from some turbines to a substation. The message names them."""
+
+
 class _Choice(NamedTuple):
     """One way to run the network.
 
@@ -51,7 +55,7 @@ def openings(problem: Problem, pairs: Sequence[Pair], lengths: tuple[Floats, Flo
         The rows of `pairs` to leave open.
 
     Raises:
-        InputError: if no links lead from some turbine to a substation.
+        DisconnectedError: if no links lead from some turbine to a substation.
     """
     opened = _first_openings(problem.site, pairs, wanted)
     nodes = len(problem.site.ids)
@@ -98,8 +102,9 @@ def _first_openings(site: Site, pairs: Sequence[Pair], wanted: Set[int]) -> set[
 
     cut_off = [turbine for turbine in range(root) if not trees.connected(turbine, root)]
     if cut_off:
-        more = f", nor from {len(cut_off) - 1} more" if len(cut_off) > 1 else ""
-        raise InputError(f"No links lead from {site.describe(cut_off[0])} to a substation{more}. Add one.")
+        others = ", ".join(f'"{site.ids[turbine]}"' for turbine in cut_off[1:])
+        more = f", nor from {others}" if others else ""
+        raise DisconnectedError(f"No links lead from {site.describe(cut_off[0])} to a substation{more}.")
     return opened
 
 

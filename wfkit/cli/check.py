@@ -8,14 +8,21 @@ import typer
 from wfkit.cli.options import Changes, Gap, Seed, StudyFile, TimeLimit, load_study, progress_line, say, solver_record
 from wfkit.cli.status import FAILED
 
+TABLE = "layouts.csv"
+
 
 def check(
     study_file: StudyFile,
     links_file: Annotated[
-        Path, typer.Argument(metavar="LAYOUT", help="A table with from and to, lines in a GIS file, or windIO.")
+        list[Path],
+        typer.Argument(
+            metavar="LAYOUT...",
+            help="A table with from and to, lines in a GIS file, windIO, or a folder of such files.",
+        ),
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", file_okay=False, help="Write the best layout's results here.")
+        Path | None,
+        typer.Option(metavar="DIR", file_okay=False, help="Write the best layout's results here, and any table."),
     ] = None,
     compare: Annotated[bool, typer.Option(help="Solve the study, to show what the optimum would save.")] = True,
     time_limit_s: TimeLimit = 60,
@@ -36,23 +43,52 @@ def check(
 ) -> None:
     """Price and check a layout, and show what the optimum would save.
 
-    Fails if the layout breaks a rule of the study.
+    Several layouts, or a folder of them, give one table. Fails if any breaks a rule of the study.
     """
+    from wfkit.inert import csv_text
+    from wfkit.model import InputError
+    from wfkit.own_files import OwnFiles
+    from wfkit.study.review_table import layout_files, printed, review_table
+
     study = load_study(study_file, changes)
-    given = study.check(links_file, as_drawn=as_drawn, tolerance_m=tolerance_m)
     currency = study.tariff.economics.currency
-    say(str(given))
-    if compare or out:
+    paths = [path for named in links_file for path in layout_files(named, {*study.files, out and out.resolve()})]
+    if not paths:
+        raise InputError(f"{links_file[0]} holds no layouts. Name a file of links, or a folder of such files.")
+    is_one = paths in (links_file[:1], [links_file[0] / "links.csv"])
+
+    reviews = {}
+    unreadable = {}
+    for path in paths:
+        try:
+            reviews[path] = study.check(path, as_drawn=as_drawn, tolerance_m=tolerance_m)
+        except (InputError, OSError) as error:
+            if is_one:
+                raise
+            unreadable[path] = str(error)
+    table_file = OwnFiles("check", lambda _: (), paths)
+    if is_one:
+        say(str(reviews[paths[0]]))
+    elif out:
+        if out.resolve() in map(Path.resolve, links_file):  # It would pass for one layout from then on.
+            raise InputError(f"--out {out} is the folder of the layouts. Choose another.")
+        table_file.check(out, [TABLE])
+
+    best = None
+    if reviews and (compare or out):
         from wfkit.pages.report import headline
         from wfkit.pages.report_folder import check_folder, write_results
         from wfkit.solvers.attempt import SolveOptions
         from wfkit.solvers.deadline import HeldSignals
         from wfkit.study.siting import rival
 
-        inputs = given.files
-        study = study.replace({"limits.allow_bends": given.layout.problem.limits.allow_bends})
+        inputs = [file for each in reviews.values() for file in each.files]
+        # A drawn network may bend, and the bound must hold for it too.
+        may_bend = any(each.layout.problem.limits.allow_bends for each in reviews.values())
+        study = study.replace({"limits.allow_bends": may_bend})
         if out:
             check_folder(study, out, inputs=inputs)
+        given = min(reviews.values(), key=lambda each: (bool(each.faults), each.cost))
         # The solver begins only from a network of a shape that it could have made itself.
         start = None if given.faults and given.layout.open_links else given.layout
         with HeldSignals():
@@ -63,14 +99,22 @@ def check(
                     write_results(study, best, out, (), solver_record(time_limit_s, gap, seed), inputs)
             finally:
                 say(f"Best layout. {headline(best)}")
-                if best.exists and given.cost < float("inf"):
+                if is_one and best.exists and given.cost < float("inf"):
                     saving = given.cost - best.total_cost
-                    verb = "save" if round(saving) >= 0 else "keep the rules for a further"
                     amount = f"{abs(saving):,.0f} {currency} ({abs(saving) / (given.cost or 1):.2%})"
-                    if round(saving) < 0 and not given.faults:
-                        say(f"It costs {amount} more.")
+                    if round(saving) >= 0:
+                        say(f"It would save {amount}.")
+                    elif given.faults:
+                        say(f"It would keep the rules for a further {amount}.")
                     else:
-                        say(f"It would {verb} {amount}.")
+                        say(f"It costs {amount} more.")
         if out:
             say(f"Open {out / 'report.html'}")
-    raise typer.Exit(FAILED if given.faults else 0)
+
+    if not is_one:
+        table = review_table(study, reviews, unreadable, best)
+        say(printed(table, currency))
+        if out:
+            table_file.replace(out, {TABLE: csv_text(table, "%.10g")})
+            say(f"The table is in {out / TABLE}.")
+    raise typer.Exit(FAILED if unreadable or any(each.faults for each in reviews.values()) else 0)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from wfkit.analysis.meshes import openings
+from wfkit.analysis.meshes import DisconnectedError, openings
 from wfkit.io.account import listing, reading
 from wfkit.io.drawn import EXACT_M
 from wfkit.io.gis.layers import is_gis
@@ -37,14 +37,16 @@ class Review:
     """A network that was brought, priced and judged with the cables that its file names. Print it to see all.
 
     Attributes:
-        layout: the network. A link whose cable is not named, or is not in the catalogue, has its best.
-        faults: the rules that it breaks.
+        layout: the network. A link whose cable is not named, or is not in the catalogue, has its best. If some
+            turbine is not connected, there are no loads to price: the layout then has no links, and an infinite cost.
+        faults: the rules that it breaks, as a sentence for each place.
         notes: what was joined, skipped or assumed.
         complete: False if the file names a cable that the catalogue lacks.
         where: the name of the file.
         skipped_m: the drawn length that is part of no link.
         files: those that were read.
         added_m: the length that is priced though not drawn, where lines stop short of their nodes.
+        rules: the names of the rules that it breaks, such as `connected` or `crossings`.
     """
 
     layout: Layout
@@ -55,6 +57,7 @@ class Review:
     skipped_m: float = 0.0
     files: tuple[Path, ...] = ()
     added_m: float = 0.0
+    rules: tuple[str, ...] = ()
 
     @property
     def cost(self) -> float:
@@ -65,6 +68,8 @@ class Review:
         money = f"{self.cost:,.0f} {self.layout.problem.tariff.economics.currency}"
         verdict = "It keeps every rule." if self.complete else "It breaks no rule that could be checked."
         head = f"{self.where}: lifetime cost {money}, {self.layout.length_m / 1e3:.2f} km of cable."
+        if not self.layout.exists:
+            head = f"{self.where}: it has no cost, and no other rule is checked, until every turbine is connected."
         return "\n".join([head, *self.notes, *([f"Breaks a rule. {fault}" for fault in self.faults] or [verdict])])
 
 
@@ -75,6 +80,8 @@ def review_file(study: Farm, source: Source | Layout, as_drawn: bool | None, tol
         as_drawn = not is_folder and is_gis(source)
     if isinstance(source, Layout):
         source.require("check")
+        if cut_off := [str(each) for each in source._violations if each.rule == "connected"]:
+            return _disconnected(source.problem, " ".join(cut_off), [], "the layout")
         own = links_of(source, study.site)
         return review(replace(own, courses=tuple(source.paths)) if as_drawn else own, problem_of(study, own), as_drawn)
 
@@ -106,7 +113,7 @@ def problem_of(study: Farm, links: Links) -> Problem:
 
 
 def review(links: Links, problem: Problem, as_drawn: bool = False) -> Review:
-    """Of any network that reaches every turbine. With `as_drawn`, each link takes the course that the file gives it.
+    """Of a network of any shape. With `as_drawn`, each link takes the course that the file gives it.
 
     A course that is the study's route but for rounding may touch an obstacle, where the route does not. Yet taking the
     route in its place may cross a cable that was laid a millimetre beside it. So both are tried.
@@ -137,8 +144,10 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
     try:
         best, given = _as_run(links, problem, as_drawn, same_m, notes)
     except InputError as error:
-        advice = ["If a line misses its node, raise the tolerance.", *notes] if links.courses else []
-        raise InputError("\n".join([f"{links.where}: {error}", *advice])) from None
+        advice = ["If a line misses its node, raise the tolerance."] if links.courses else []
+        if isinstance(error, DisconnectedError):
+            return _disconnected(problem, str(error), advice + notes, links.where, links.skipped_m)
+        raise InputError("\n".join([f"{links.where}: {error}", *advice, *notes])) from None
 
     names = [cable.name for cable in problem.tariff.cables]
     meant = {name: names[index] for name in set(given) - {""} if (index := _place(name, names)) is not None}
@@ -163,7 +172,13 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
             "A cable runs beyond the part of the DEM that was read. If the DEM reaches there, raise terrain.margin_m."
         )
     faults = [f"{each.rule}: {each}" if each.rule in _OF_CABLES else str(each) for each in layout._violations]
-    return Review(layout, faults, notes, not unknown, links.where, links.skipped_m)
+    rules = tuple(dict.fromkeys(each.rule for each in layout._violations))
+    return Review(layout, faults, notes, not unknown, links.where, links.skipped_m, rules=rules)
+
+
+def _disconnected(problem: Problem, fault: str, notes: list[str], where: str, skipped_m: float = 0.0) -> Review:
+    layout = Layout(problem, status="no_solution", message=fault)
+    return Review(layout, [f"connected: {fault}"], notes, True, where, skipped_m, rules=("connected",))
 
 
 def _leaves(terrain: Terrain, course: Floats) -> bool:
