@@ -25,6 +25,7 @@ nav:
       - guides/wind.md
       - guides/substation-siting.md
       - guides/turbine-siting.md
+      - guides/own-rules.md
       - guides/sweeps.md
       - guides/comparing-methods.md
       - guides/as-built.md

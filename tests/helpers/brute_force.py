@@ -7,7 +7,7 @@ from itertools import combinations, pairwise, permutations, product
 import numpy as np
 from random_farms import STEP_M
 
-from wfkit.model import Layout
+from wfkit.model import Feeder, FeederRule, Layout, LinkPrice, LoadPrice
 
 COMPASS = [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)]
 
@@ -15,7 +15,8 @@ COMPASS = [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)]
 class Enumeration:
     """Every layout of the problem's topology. `cost` is infinite for those that break a rule.
 
-    It has each link's cheapest cable for its load. `true_cost` also heeds charging and the voltage limit.
+    It has each link's cheapest cable for its load. `true_cost` also heeds charging, the voltage limit and the rules on
+    whole feeders.
     """
 
     def __init__(self, problem):
@@ -37,6 +38,8 @@ class Enumeration:
         self.cost = self._node_cost(laid) + self._substation_cost(laid, home)
         self.cost[~self._keeps_link_rules(laid) | (sizes < (problem.limits.min_feeder_turbines or 0))] = np.inf
         self._add_links(np.flatnonzero(np.isfinite(self.cost)))
+        self._is_ruled = problem.limits.max_feeder_length_m or problem.limits.apart or self._extras(FeederRule)
+        self._allows = cache(self._judge)
 
     @property
     def optimum(self):
@@ -49,6 +52,8 @@ class Enumeration:
 
     def true_cost(self, row):
         """With the best of all ways to give the links their cables."""
+        if self._is_ruled and not all(self._allows(*feeder) for feeder in self._feeders_of(row)):
+            return np.inf
         if not self._is_tied or np.isinf(self.cost[row]):
             return self.cost[row]
         return self._fixed_cost[row] + sum(self._sized(*feeder)[0] for feeder in self._feeders_of(row)).min()
@@ -66,6 +71,27 @@ class Enumeration:
         for name in set(group):
             own = [(a, b, self._load[row, slot], self._peak[row, slot]) for a, b, slot in links if group[a] == name]
             yield tuple(own), len(own) > group.count(name)
+
+    def feeders(self, row):
+        return [self._described(*feeder) for feeder in self._feeders_of(row)]
+
+    def _extras(self, kind):
+        return [extra.function for extra in self.problem.extras if isinstance(extra, kind)]
+
+    def _described(self, links, is_ring):
+        """Its turbines and links are in no particular order."""
+        ids = self.problem.site.ids
+        ends = [link[:2] for link in links]
+        length_m = round(sum(self.problem.routes.length_m[link] for link in ends), 6)
+        turbines = tuple({ids[a] for a, _ in ends})
+        return Feeder(turbines, ids[np.max(ends)], tuple((ids[a], ids[b]) for a, b in ends), length_m, is_ring)
+
+    def _judge(self, links, is_ring):
+        limits = self.problem.limits
+        feeder = self._described(links, is_ring)
+        is_short = feeder.length_m <= (limits.max_feeder_length_m or np.inf)
+        is_apart = all(len(set(turbines) & set(feeder.turbines)) < 2 for turbines in limits.apart)
+        return is_short and is_apart and all(rule(feeder) for rule in self._extras(FeederRule))
 
     def _size(self, links, is_ring):
         """Per allowed set of types, the least cost of a feeder's links; and its voltage with the cheapest cables."""
@@ -103,6 +129,11 @@ class Enumeration:
         per_m, best = np.full(load.shape, np.inf), np.zeros(load.shape, dtype=int)
         for cable in among:
             own = tariff.parts_per_m(cable, loads)[:, 1:].sum(axis=1)[load]
+            for price in self._extras(LoadPrice):
+                own = (
+                    own
+                    + np.array([price(each / tariff.units_per_turbine, tariff.cables[cable]) for each in loads])[load]
+                )
             better = (peak <= tariff.capacities[cable]) & (own < per_m)
             per_m[better], best[better] = own[better], cable
         priced_m = self.priced_m[ends]
@@ -120,6 +151,8 @@ class Enumeration:
         cables = laid.astype(float) @ [[node in link for node in range(self.nodes)] for link in self.links]
         at_turbines, feeders = cables[:, : self.n], cables[:, self.n :].sum(axis=1)
         cost = money.feeder_cost * feeders + money.branch_cost * np.maximum(at_turbines - 2, 0).sum(axis=1)
+        for price in self._extras(LinkPrice):
+            cost += laid.astype(float) @ [price(*(self.problem.site.ids[node] for node in link)) for link in self.links]
         cost[at_turbines.max(axis=1) > (limits.max_cables_per_turbine or np.inf)] = np.inf
         cost[feeders > (limits.max_total_feeders or np.inf)] = np.inf
         return cost

@@ -81,7 +81,14 @@ def test_what_cannot_be_honoured_is_refused():
         solve_model(scattered(3), solver="hihgs")
     with pytest.raises(InputError, match="time_limit_s"):
         solve_model(scattered(3), time_limit_s=0)
-    with pytest.raises(InputError, match="solve_model"):
-        build_model(scattered(50, capacity=2))
     with pytest.raises(InputError, match="wfkit.solve"):
         build_model(scattered(1500))
+
+
+def test_a_model_with_too_many_crossings_to_write_gets_its_rows_when_it_is_solved(monkeypatch, caplog):
+    monkeypatch.setattr("wfkit.solvers.formulation_model.MAX_LINKS_FOR_CROSSING_ROWS", 1)
+    problem = tempted_to_cross(allow_bends=False)
+    model = build_model(problem)
+    assert not len(model.no_crossing) and "solve_model" in caplog.text
+    layout = solve_model(model)
+    assert (layout.status, layout.total_cost) == ("optimal", pytest.approx(solve_model(problem).total_cost))

@@ -2,6 +2,7 @@
 
 from wfkit.model.cable import Cable, Electrical
 from wfkit.model.errors import InputError
+from wfkit.model.extras import Feeder, FeederRule, LinkPrice, LoadPrice
 from wfkit.model.layout import Layout
 from wfkit.model.limits import Limits, Topology, Walkway
 from wfkit.model.problem import Problem
@@ -15,9 +16,13 @@ __all__ = [
     "Economics",
     "Electrical",
     "Failures",
+    "Feeder",
+    "FeederRule",
     "InputError",
     "Layout",
     "Limits",
+    "LinkPrice",
+    "LoadPrice",
     "Problem",
     "Routes",
     "Scope",

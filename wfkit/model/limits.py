@@ -1,6 +1,6 @@
 """The rules that a layout keeps."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from wfkit.model.base import ANY_CASE, Settings, key
 
@@ -27,6 +27,8 @@ class Limits(Settings):
     max_substations: int | None = key(None, "M, the most substations in use, among those of the site", ge=1)
     max_total_feeders: int | None = key(None, "The most cables at all substations together", ge=1)
     min_feeder_turbines: int | None = key(None, "The fewest turbines on a feeder, or in a whole ring", ge=1)
+    max_feeder_length_m: float | None = key(None, "All links of a feeder together, or of a whole ring", "m", gt=0)
+    apart: tuple[tuple[str, ...], ...] = key((), "Lists of turbines of which no two share a feeder, as in `[[T5, T9]]`")
     max_cables_per_turbine: int | None = key(
         None, "The most cables at a turbine, counting the one towards the substation", ge=1
     )
@@ -41,3 +43,12 @@ class Limits(Settings):
     max_link_m: float | None = key(None, "The longest link", "m", gt=0)
     fixed_links: tuple[tuple[str, str], ...] = key((), "Pairs of ids that are joined, as in `[[T1, T2], [T2, OSS]]`")
     forbidden_links: tuple[tuple[str, str], ...] = key((), "Pairs of ids that are not joined")
+
+    def _among(self, ids: set[str]) -> Self:
+        """Without the links and the turbines to keep apart that a site of only these ids lacks."""
+        apart = [[turbine for turbine in turbines if turbine in ids] for turbines in self.apart]
+        return self.replace(
+            fixed_links=tuple(filter(ids.issuperset, self.fixed_links)),
+            forbidden_links=tuple(filter(ids.issuperset, self.forbidden_links)),
+            apart=[turbines for turbines in apart if len(turbines) > 1],
+        )

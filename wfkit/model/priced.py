@@ -165,6 +165,7 @@ class PricedNetwork:
         """Per link, with its bay and its branch."""
         tariff = self.problem.tariff
         costs = tariff.link_costs(self.cable_indices, self.loads, self._in_ring, self._lengths_m, self.priced_m)
+        costs += sum(self.problem._link_prices(self.ends).values())
         return costs + tariff.economics.feeder_cost * self._bays + tariff.economics.branch_cost * self._branches
 
     @property
@@ -310,7 +311,8 @@ class PricedNetwork:
         """`total_cost` by part: trench, cable, active and reactive losses, dearer ground, and substations.
 
         Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches` and
-        `outages`. The first two are the price of that cable; its losses are with the others. So has any `export`.
+        `outages`. The first two are the price of that cable; its losses are with the others. So has any `export`,
+        and each `LinkPrice` and `LoadPrice` under its name.
         """
         tariff = self.problem.tariff
         money = tariff.economics
@@ -334,6 +336,10 @@ class PricedNetwork:
             "outages": (tariff.failures.priced, length_m @ rates[:, PER_ROUTE_M]),
         }
         split |= {part: price * amount for part, (price, amount) in price_and_amount.items() if price}
+        for name, own_per_m in tariff._own_parts_per_m(self.cable_indices, self.loads).items():
+            split[name] = self.bought_m @ own_per_m
+        for name, sums in self.problem._link_prices(self.ends).items():
+            split[name] = sums.sum()
         return {part: float(cost) for part, cost in split.items()}
 
     @property

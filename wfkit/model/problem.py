@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +16,13 @@ from numpy.typing import ArrayLike
 from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import InputError
 from wfkit.model.export import ExportLink
+from wfkit.model.extras import Extra, LinkPrice, LoadPrice, as_extras
 from wfkit.model.limits import Limits
 from wfkit.model.routes import Routes
 from wfkit.model.site import SAME_POSITION_M, Site, numbered
-from wfkit.model.tariff import MAX_UNITS_PER_LINK, Tariff
+from wfkit.model.tariff import BUILT_IN_PARTS, MAX_UNITS_PER_LINK, Tariff
+
+Kind = TypeVar("Kind", bound=Extra)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Problem:
         tariff: what a link costs at each load. The problem keeps a copy that counts loads in this site's unit.
         limits: the rules that a layout must keep.
         exports: each substation's export cable, in the site's order; or empty.
+        extras: your own rules and prices: any number of `FeederRule`, `LinkPrice` and `LoadPrice`.
 
     Raises:
         InputError: if the parts do not fit together, as when no cable can carry a turbine.
@@ -44,6 +48,7 @@ class Problem:
     tariff: Tariff
     limits: Limits = field(default_factory=Limits)
     exports: tuple[ExportLink, ...] = ()
+    extras: tuple[Extra, ...] = ()
 
     def __post_init__(self) -> None:
         self._check_routes()
@@ -51,6 +56,7 @@ class Problem:
         self._check_cables()
         self._check_limits()
         self._check_exports()
+        self._take_extras()
 
     @classmethod
     def from_matrix(
@@ -145,6 +151,32 @@ class Problem:
     def forbidden_links(self) -> frozenset[tuple[int, int]]:
         """The links that no layout may have, as pairs of node indices with the lower first."""
         return self._pairs("forbidden_links")
+
+    def _extras(self, kind: type[Kind]) -> tuple[Kind, ...]:
+        return tuple(extra for extra in self.extras if isinstance(extra, kind))
+
+    def _link_prices(self, ends: Ints) -> dict[str, Floats]:
+        """By the name of each `LinkPrice`, what it asks for the links with these ends, a row each."""
+        ids = self.site.ids
+        return {
+            price.name: np.fromiter((price.between(ids[one], ids[other]) for one, other in ends), float)
+            for price in self._extras(LinkPrice)
+        }
+
+    def _take_extras(self) -> None:
+        """Check them, and give the tariff those that it prices by."""
+        object.__setattr__(self, "extras", as_extras(self.extras))
+        parts = set(BUILT_IN_PARTS)
+        for price in self._extras(LinkPrice) + self._extras(LoadPrice):
+            if price.name in parts:
+                raise InputError(f"{price} has the name of another part of the cost. Give it its own.")
+            parts.add(price.name)
+
+        prices = self._extras(LoadPrice)
+        if prices or self.tariff._load_prices:
+            least = 0 if self.limits.topology in ("ring", "mixed") else self.units.min()
+            loads = range(least, self.units.sum() + 1) if prices else range(0)
+            object.__setattr__(self, "tariff", replace(self.tariff, _load_prices=prices, _priced_loads=loads))
 
     def _pairs(self, key: str) -> frozenset[tuple[int, int]]:
         pairs = set()
@@ -249,9 +281,13 @@ class Problem:
             )
 
     def _check_limits(self) -> None:
-        for number, walkway in enumerate(self.limits.walkways):
-            where = f"limits.walkways.{number}.turbines"
-            for node in walkway.turbines:
+        lists = {f"limits.walkways.{number}.turbines": way.turbines for number, way in enumerate(self.limits.walkways)}
+        for number, turbines in enumerate(self.limits.apart):
+            if len(set(turbines)) < max(2, len(turbines)):
+                raise InputError(f"limits.apart.{number} is {list(turbines)}. List two or more turbines, each once.")
+            lists[f"limits.apart.{number}"] = turbines
+        for where, turbines in lists.items():
+            for node in turbines:
                 if self.site.index(node, where) >= self.site.n_turbines:
                     raise InputError(f'{where}: "{node}" is a substation. List turbines only.')
         for low, high in self.fixed_links & self.forbidden_links:

@@ -14,8 +14,13 @@ from pydantic import model_validator
 from wfkit.model.base import Floats, Ints, Settings, key
 from wfkit.model.cable import Cable, Electrical
 from wfkit.model.errors import InputError
+from wfkit.model.extras import LoadPrice
 
 COST_PARTS = ("trench", "cable", "active_losses", "reactive_losses")
+BUILT_IN_PARTS = (  # all that a cost split can have, but for the user's own prices
+    *COST_PARTS,
+    *("ground", "substations", "export", "slack", "end_allowances", "links", "feeders", "branches", "outages"),
+)
 PER_PRICED_M, PER_ROUTE_M, PER_LINK = range(3)  # the rates of a link
 MAX_UNITS_PER_LINK = 20_000
 UNLIMITED = 10**15  # units; more than any farm makes
@@ -128,6 +133,9 @@ class Tariff:
     units_per_turbine: int = 1
     electrical: Electrical = field(default=Electrical(), kw_only=True)
     failures: Failures = field(default=Failures(), kw_only=True)
+    # `Problem` sets these two: its `LoadPrice`s, and the loads in units that its links can have.
+    _load_prices: tuple[LoadPrice, ...] = field(default=(), kw_only=True, repr=False)
+    _priced_loads: range = field(default=range(0), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cables", tuple(self.cables))
@@ -245,6 +253,21 @@ class Tariff:
         """
         return self._coefficients[np.asarray(cable)] * np.asarray(load, dtype=float)[..., None] ** [0, 0, 2, 2]
 
+    def _own_parts_per_m(self, cable: ArrayLike, load: ArrayLike) -> dict[str, Floats]:
+        """By the name of each `LoadPrice`, what it adds to a metre. It is not asked about a load that cannot occur."""
+
+        def per_m(price: LoadPrice, cable: int, load: int) -> float:
+            if load > self.capacities[cable] or load not in self._priced_loads:
+                return 0.0
+            turbines = load if self.units_per_turbine == 1 else load / self.units_per_turbine
+            return price._price(turbines, self.cables[cable])
+
+        return {price.name: np.vectorize(per_m, [float])(price, cable, load) for price in self._load_prices}
+
+    def _own_per_m(self, cable: ArrayLike, load: ArrayLike) -> Floats | float:
+        """What all `LoadPrice`s add to a metre."""
+        return sum(self._own_parts_per_m(cable, load).values())
+
     def best_cable(self, load: ArrayLike, peak_load: ArrayLike | None = None, among: Sequence[int] = ()) -> Ints:
         """The cheapest cable that runs at a load and can carry a peak load (Eq. 13).
 
@@ -274,7 +297,8 @@ class Tariff:
         """
         cables = np.array(among or range(len(self.cables)))
         capacities = self.capacities[cables]
-        price = self.parts_per_m(cables, np.asarray(load)[..., None]).sum(axis=-1)
+        load = np.asarray(load)[..., None]
+        price = self.parts_per_m(cables, load).sum(axis=-1) + self._own_per_m(cables, load)
         needed = np.minimum(np.asarray(peak_load)[..., None], capacities.max())
         return np.where(capacities >= needed, price, np.inf)
 
@@ -285,7 +309,7 @@ class Tariff:
             load: the units that it carries in normal running.
             peak_load: the most units that it must carry after a fault; by default `load`.
         """
-        return self.parts_per_m(self.best_cable(load, peak_load), load).sum(axis=-1)
+        return self.prices_per_m(load, load if peak_load is None else peak_load).min(axis=-1)
 
     def bought_m(self, length_m: Floats) -> Floats:
         """The metres of cable that are ordered for links, with slack and end allowances.
@@ -311,8 +335,8 @@ class Tariff:
     def link_rates(self, cable: ArrayLike, load: ArrayLike, in_ring: ArrayLike = False) -> Floats:
         """What a link costs `PER_PRICED_M`, `PER_ROUTE_M` and `PER_LINK`, along a new last axis.
 
-        These are all that a solver knows of the prices, besides those of a bay and a branch. The best cable is the
-        same at any length, since its price and its losses both follow the bought length.
+        These are all that a solver knows of the prices, besides those of a bay, a branch and a `LinkPrice`. The best
+        cable is the same at any length, since its price and its losses both follow the bought length.
 
         Args:
             cable: places in `cables`. All arrays are broadcast against one another.
@@ -321,6 +345,7 @@ class Tariff:
         """
         money = self.economics
         parts = self.parts_per_m(cable, load)
+        parts[..., 1] += self._own_per_m(cable, load)
         conductor = parts[..., 1:].sum(axis=-1)  # all but the trench
         rates = np.zeros((*parts.shape[:-1], 3))
         rates[..., PER_PRICED_M] = parts.sum(axis=-1) + _times(conductor, money.slack)

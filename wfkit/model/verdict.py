@@ -30,6 +30,8 @@ class Scope(StrEnum):
     """The nodes were free, and their positions come from a search."""
     ROUTES = "unbent routes"
     """Bends were allowed, but the Pyomo model has none."""
+    MODEL = "the edited model"
+    """The Pyomo model was changed, so the bound holds only for the layouts that its rows allow."""
     CABLES = "the cheapest cable on each link"
     """Of a result that was stored before the solver could choose thicker cables."""
     EXPORT_LOADS = "this load on each export cable"

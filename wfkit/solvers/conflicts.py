@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from wfkit.model import Limits, Problem
+from wfkit.model import FeederRule, Limits, Problem
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.solvers.bends.relaxation import may_bend, relaxed
 from wfkit.solvers.core import solve_unbent
@@ -51,8 +51,11 @@ def _has_no_layout(problem: Problem, deadline: Deadline) -> bool:
 def lifts(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
     """Each limit that is set, with the function that lifts it.
 
-    Those that hold by default come first. They are then lifted before a user's own limit could be found needless.
+    Of the keys, those that hold by default come first. They are then lifted before a user's own limit could be found
+    needless. A `FeederRule` comes before them all, since lifting the topology may not loosen a problem that has one.
     """
+    for rule in problem._extras(FeederRule):
+        yield f"the {rule}", partial(_without_rule, rule)
     names = sorted(Limits.model_fields, key=lambda name: (f"limits.{name}" not in OF_GEOMETRY, name == "topology"))
     for name in names:
         if name != "allow_bends" and getattr(problem.limits, name) != getattr(NO_LIMITS, name):
@@ -60,6 +63,10 @@ def lifts(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], Problem]]
     for name in ("max_feeders", "max_turbines"):
         if getattr(problem.site, name):
             yield f"the site's {name}", partial(_without_column, name)
+
+
+def _without_rule(rule: FeederRule, problem: Problem) -> Problem:
+    return replace(problem, extras=tuple(extra for extra in problem.extras if extra is not rule))
 
 
 def _with_limit(name: str, value: Any, problem: Problem) -> Problem:

@@ -139,11 +139,13 @@ class _Race:
     def _watch(self, proof: Future[bool], searches: list[Future[None]], prover: Prover) -> Termination | None:
         """Wait for the end. Returns what cut the proof short; None if it is complete."""
         while True:
-            wait([proof], timeout=WATCH_EVERY_S)
+            is_over = wait([proof], timeout=WATCH_EVERY_S).done
+            if is_over and not proof.result():  # The searches have ended, perhaps by an error that is yet to show.
+                wait(searches)
             for search in searches:
                 if search.done() and not isinstance(search.exception(), Halt | None):
                     search.result()  # raises its error
-            if proof.done():
+            if is_over:
                 return None if proof.result() else Termination.MAX_ITERATIONS
             if self._deadline.must_end(has_layout=self._published is not None or self._best.exists):
                 return Termination.INTERRUPTED if self._deadline.is_interrupted else Termination.TIME_LIMIT

@@ -1,7 +1,8 @@
 """Whole feeders at their true price, with the dearer cables that charging or the voltage limit may call for.
 
 The relaxation and the search price a link by its load alone, which is never too much. What a feeder truly costs beyond
-that is its surcharge. It is infinite for one that no cables can make keep the rules.
+that is its surcharge. It is infinite for one that no cables can make keep the rules, and for one that is too long, has
+turbines that must be apart, or breaks a user's own rule.
 """
 
 from typing import NamedTuple
@@ -10,12 +11,14 @@ import numpy as np
 
 from wfkit.model import Layout
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.extras import as_feeder
 from wfkit.model.network import orient, ring_openings
 from wfkit.model.sizing.exact import FeederRows, size_feeders
 from wfkit.model.sizing.feeder import TREE
 from wfkit.solvers.instance import NODE_MASK, Instance
 
 SECONDS_PER_BRANCH = 1e-7
+SECONDS_PER_VERDICT = 1.5e-5
 
 
 class Shapes(NamedTuple):
@@ -120,7 +123,22 @@ def price_feeders(instance: Instance, shapes: Shapes) -> Prices:
         as_ring = (measures[rings] * instance.ring_rates[tier[rings], loads]).sum(axis=(1, 2))
         plain[rings, place] = as_ring + 2 * instance.bay_cost
 
-    feeder, place_of = np.nonzero(np.isfinite(plain))
+    plain += (instance.pair_costs(outer, inner) * is_laid).sum(axis=1, keepdims=True)
+
+    prices = Prices(plain, np.zeros(plain.shape), np.zeros(plain.shape), np.full((*plain.shape, width), -1), 3e-4)
+    is_allowed = np.ones(count, dtype=np.bool_)
+    if instance.rules_feeders:
+        is_allowed = _keeps_limits(instance, outer, inner, is_laid)
+        judged = np.flatnonzero(is_allowed) if instance.feeder_rules else ()
+        ends = np.stack([outer, inner], axis=-1)
+        for row in judged:
+            is_allowed[row] = keeps_own_rules(instance, ends[row, is_laid[row]])
+        prices.surcharge[~is_allowed] = prices.least_surcharge[~is_allowed] = np.inf
+        prices = prices._replace(work_s=prices.work_s + 1e-7 * outer.size + SECONDS_PER_VERDICT * len(judged))
+    if not instance.problem.ties_cables:
+        return prices
+
+    feeder, place_of = np.nonzero(np.isfinite(plain) & is_allowed[:, None])
     described = FeederRows(
         above=inner_place[feeder] - 1,
         demand=demand[feeder],
@@ -130,12 +148,24 @@ def price_feeders(instance: Instance, shapes: Shapes) -> Prices:
         opened=np.where(closed[feeder], place_of, TREE),
     )
     sized = size_feeders(instance.catalogue, described)
-    work_s = 3e-4 + 2e-8 * described.above.size + SECONDS_PER_BRANCH * sized.branches
-    prices = Prices(plain, np.zeros(plain.shape), np.zeros(plain.shape), np.full((*plain.shape, width), -1), work_s)
     prices.surcharge[feeder, place_of] = sized.surcharge
     prices.least_surcharge[feeder, place_of] = sized.bound
     prices.cables[feeder, place_of] = np.where(is_laid[feeder], sized.cables, -1)
-    return prices
+    return prices._replace(work_s=prices.work_s + 2e-8 * described.above.size + SECONDS_PER_BRANCH * sized.branches)
+
+
+def _keeps_limits(instance: Instance, outer: Ints, inner: Ints, is_laid: Bools) -> Bools:
+    """Per feeder, given by the ends of its links: whether it is short enough, and has no turbines that are apart."""
+    keeps = instance.true_length_m[outer, inner].sum(axis=1, where=is_laid) <= instance.max_feeder_m
+    if len(instance.apart):  # The filling -1 reads as a substation, which is apart from nothing.
+        keeps &= ~instance.apart[outer[:, :, None], outer[:, None]].any(axis=(1, 2))
+    return keeps
+
+
+def keeps_own_rules(instance: Instance, ends: Ints) -> bool:
+    """Whether the user's rules allow the feeder whose links have these ends, a row each."""
+    feeder = as_feeder(instance.problem.site.ids, ends.tolist(), instance.true_length_m[*ends.T].tolist())
+    return all(rule.allows(feeder) for rule in instance.feeder_rules)
 
 
 def layout_of(instance: Instance, parent: Ints) -> Layout:

@@ -8,8 +8,9 @@ One cable reaches each turbine, and carries that turbine's load more than the ca
 along every path, which rules out loops: each turbine is joined to a substation.
 """
 
+import logging
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import product
 from typing import Any
@@ -45,7 +46,8 @@ def build_model(problem: Problem) -> pyo.ConcreteModel:
         A model whose objective `cost` is in the tariff's currency. Nodes are the site's indices, and loads are in the
         tariff's units. `x[i, j, t]` is 1 if a cable from i, the substation side, to j carries a load of t. In a ring,
         two more indices hold the loads on each side of the link. `used[i, j]` is the sum of an arc's `x`, and `w[i]`
-        is 1 if substation i is in use. The manual's page on models lists the constraints by name.
+        is 1 if substation i is in use. The manual's page on models lists the constraints by name. It has no rows for
+        a `FeederRule`, nor against crossings among over 1,000 possible links. `solve_model` adds those as needed.
 
     Raises:
         InputError: if the problem has a voltage limit, or the model would be too large.
@@ -77,19 +79,26 @@ def build_model(problem: Problem) -> pyo.ConcreteModel:
         if limits.topology != "ring":
             _add_tree_flow(model, problem)
         _add_limits(model, problem)
-        if limits.min_feeder_turbines:
-            _add_least_load(model, limits.min_feeder_turbines)
+        _add_feeder_limits(model, problem)
         if problem.site.max_turbines or (has_rings(problem) and len(model.S) > 1):
             _add_homes(model, problem)
         _add_no_crossing(model, problem)
+        model._problem = problem
+        model._as_built = expressions(model)
     return model
 
 
-def forbid_crossings(model: pyo.ConcreteModel, problem: Problem, new: set[Pair], known: set[Pair]) -> None:
-    """Add rows to `no_crossing` that let at most one be laid of any two links that cross.
+def expressions(model: pyo.ConcreteModel) -> list[Expression]:
+    """Those of a model's objective and of all its rows. An edit replaces one with another object."""
+    kinds = (pyo.Objective, pyo.Constraint, pyo.Expression)
+    return [part.expr for part in model.component_data_objects(kinds, active=True)]
+
+
+def forbid_crossings(rows: pyo.ConstraintList, problem: Problem, new: set[Pair], known: set[Pair]) -> None:
+    """Add rows that let at most one be laid of any two links that cross.
 
     Args:
-        model: as `build_model` made it.
+        rows: a list in a model from `build_model`, to which they are added.
         problem: whose routes tell which links cross.
         new: the links to look at, each as (lower node, higher node).
         known: more such links, whose crossings with one another have their rows already.
@@ -105,13 +114,15 @@ def forbid_crossings(model: pyo.ConcreteModel, problem: Problem, new: set[Pair],
         # A ring of one turbine lays its link in both directions, so there each direction needs its own row.
         exclusive_sets = product(one_arcs, other_arcs) if has_rings(problem) else [one_arcs + other_arcs]
         for arcs in exclusive_sets:
-            model.no_crossing.add(_count(model, arcs) <= 1)
+            rows.add(_count(rows.model(), arcs) <= 1)
 
 
 def _add_cost(model: pyo.ConcreteModel, problem: Problem, peaks: dict[Index, int]) -> None:
     """The objective (Eq. 15), with the variables and rows that its further prices need."""
     cost = _link_costs(model, problem, peaks)
     cost += sum(price * model.w[s] for s, price in zip(model.S, problem.least_opening_cost.tolist(), strict=True))
+    for sums in problem._link_prices(np.array(list(model.A))).values():
+        cost += sum(price * model.used[arc] for arc, price in zip(model.A, sums.tolist(), strict=True))
     if problem.ties_exports:
         cost += _export_surcharge(model, problem)
     branch_cost = problem.tariff.economics.branch_cost
@@ -255,17 +266,32 @@ def _add_limits(model: pyo.ConcreteModel, problem: Problem) -> None:
     _require(model, "fixed", (_count(model, _both_ways([link])) >= 1 for link in sorted(problem.fixed_links)))
 
 
-def _add_least_load(model: pyo.ConcreteModel, min_turbines: int) -> None:
-    """Each feeder has enough turbines. `served[i, j]` counts those from j on, whatever their ratings."""
-    arcs = [(i, j) for i, j in model.A if j in model.N]
-    model.served = served = pyo.Var(arcs, domain=pyo.NonNegativeReals)
+def _add_feeder_limits(model: pyo.ConcreteModel, problem: Problem) -> None:
+    """The limits on what a whole feeder adds up to: its turbines, its length, and those that must be apart."""
+    limits = problem.limits
+    if fewest := limits.min_feeder_turbines:
+        served = _add_feeder_sum(model, "served", lambda _, j: j in model.N, len(model.N))
+        _require(model, "least_load", (served[i, j] >= fewest * model.used[i, j] for i, j in served if i in model.S))
+    if limits.max_feeder_length_m:  # It is counted in shares of the limit, which suits a solver's tolerances.
+        shares = problem.routes.length_m / limits.max_feeder_length_m
+        _add_feeder_sum(model, "length", lambda i, j: shares[j, i], 1)
+    for number, turbines in enumerate(limits.apart):
+        nodes = set(map(problem.site.index, turbines))
+        _add_feeder_sum(model, f"apart_{number}", lambda _, j: j in nodes, 1)  # noqa: B023
+
+
+def _add_feeder_sum(model: pyo.ConcreteModel, name: str, amount: Callable[[int, int], float], most: int) -> pyo.Var:
+    """A variable for each arc, of at most `most`, that sums `amount` over that arc and all that are laid beyond it."""
+    total = pyo.Var(model.A, domain=pyo.NonNegativeReals)
+    model.add_component(name, total)
     balance = defaultdict(list)
-    for i, j in arcs:
-        balance[j].append(served[i, j])
-        balance[i].append(-served[i, j])
-    _require(model, "counted", (sum(balance[j]) == 1 for j in model.N))
-    _require(model, "served_if_laid", (served[arc] <= len(model.N) * model.used[arc] for arc in arcs))
-    _require(model, "least_load", (served[i, j] >= min_turbines * model.used[i, j] for i, j in arcs if i in model.S))
+    for i, j in model.A:
+        own = float(amount(i, j)) * model.used[i, j]
+        balance[j].append(total[i, j] - own)
+        balance[i].append(-total[i, j] if j in model.N else -own)  # Nothing lies beyond a ring's return.
+    _require(model, f"{name}_adds_up", (sum(balance[j]) == 0 for j in model.N))
+    _require(model, f"{name}_if_laid", (total[arc] <= most * model.used[arc] for arc in model.A))
+    return total
 
 
 def _add_homes(model: pyo.ConcreteModel, problem: Problem) -> None:
@@ -287,17 +313,18 @@ def _add_homes(model: pyo.ConcreteModel, problem: Problem) -> None:
 
 
 def _add_no_crossing(model: pyo.ConcreteModel, problem: Problem) -> None:
-    """The list exists even where crossings are allowed, so that `forbid_crossings` can add to it."""
+    """The list is empty where crossings are allowed, or where its rows would be too many."""
     model.no_crossing = pyo.ConstraintList()
     if problem.limits.allow_crossings or not problem.routes.has_geometry:
         return
     links = {(min(arc), max(arc)) for arc in model.A}
     if len(links) > MAX_LINKS_FOR_CROSSING_ROWS:
-        raise InputError(
-            f"The crossing rule is written out for up to {MAX_LINKS_FOR_CROSSING_ROWS:,} links, and this problem "
-            f"has {len(links):,}. Set max_link_m, allow crossings, or call solve_model, which adds rows as needed."
+        logging.getLogger("wfkit").warning(
+            f"With {len(links):,} possible links, the model has no rows against crossings. Solve it with solve_model, "
+            "which adds them as needed."
         )
-    forbid_crossings(model, problem, links, set())
+    else:
+        forbid_crossings(model.no_crossing, problem, links, set())
 
 
 def _index_set(indices: Iterable[Index]) -> pyo.Set:

@@ -5,7 +5,8 @@ on its way to a substation. A ring is written as a string, whose last turbine re
 
 Invariant: an instance never prices a layout above its true cost times `scale`, nor rules out a valid one. So every
 bound for the instance holds for the problem. It prices a link by its load alone. What charging, the voltage limit and
-export cables add to that are *surcharges*, which `feeders` and `exports` reckon.
+export cables add to that are *surcharges*, which `feeders` and `exports` reckon. A feeder that breaks a rule on whole
+feeders has an infinite one. Nothing may assume that a price rises with the load.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,12 +15,19 @@ from functools import cached_property
 
 import numpy as np
 
-from wfkit.model import InputError, Layout, Limits, Problem, Topology
+from wfkit.model import FeederRule, InputError, Layout, Limits, Problem, Topology
 from wfkit.model.base import Bools, Floats, Ints, read_only
-from wfkit.model.sizing.feeder import Catalogue, new_catalogue
+from wfkit.model.sizing.feeder import ROUNDING, Catalogue, new_catalogue
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
 from wfkit.solvers.exports import ExportBound, ExportSurcharge, LoadRange
-from wfkit.solvers.pairs import barred_links, finite_lengths, nearest_turbines
+from wfkit.solvers.pairs import (
+    apart_pairs,
+    barred_links,
+    finite_lengths,
+    link_prices,
+    nearest_turbines,
+    ways_to_substations_m,
+)
 from wfkit.solvers.scaling import MOST_COST, USUAL, scaled
 
 # Among mixed feeders, a ring's first turbine has its substation + CLOSED for a parent. `& NODE_MASK` drops the mark.
@@ -59,6 +67,11 @@ class Instance:
         fixed_links, fixed_substations: the links that every layout must have, and the substations at which they end.
         capacity: the most units on a feeder.
         least_per_feeder, most_per_feeder: the fewest and the most turbines on a feeder.
+        max_feeder_m, feeder_rules: the longest feeder, with the checker's tolerance; and the user's own rules.
+        apart: by pair of nodes, whether they may not share a feeder. It has no rows if all may.
+        limits_feeders: whether there is a longest feeder, or any turbines are apart.
+        rules_feeders, judges_feeders: whether it has any of those three rules; and whether it has, or ties its cables.
+        to_substation_m: by node, no more than the length of any way from there to a substation.
         max_degree: the most cables at a turbine.
         max_feeders, max_turbines: by node, the most cables and turbines at a substation. A ring has two cables there.
         total_feeders: the most cables at all substations together.
@@ -72,11 +85,13 @@ class Instance:
         scale: the factor on all costs. It makes a short link cost about 100, so tolerances and temperatures need no
             units. `scaling` tells how, and how extreme values are cut down first.
         length, route_m: by pair of nodes, the priced metres and those of the route, finite and cut down.
-        true_length_m: the routes' metres as they are, for sizing feeders. Empty unless the problem ties its cables.
+        true_length_m: the routes' metres as they are, for whole feeders. Empty unless it `judges_feeders`.
         spacing: the `length` of a short link.
         nearest: by turbine, the nearest others in order.
         rates: by load, what a link costs per metre of `length`, per metre of `route_m`, and once.
         ring_rates: the same for a ring, by [tier of the load after a fault, load in normal running].
+        pair_cost: by pair of nodes, what a link between them costs on top of that. It has no rows if that is nothing.
+        least_pair_cost: the least that those costs come to in any layout.
         bay_cost, branch_cost: of a cable at a substation, and of each beyond the second at a turbine.
         opening_cost: by node, what using a substation costs at least, with its export cable.
         exports: what export cables cost beyond that, if it depends on how the turbines are shared; else None.
@@ -100,7 +115,7 @@ class Instance:
         self.demand: Ints = problem.units // self._step
         self._set_limits()
 
-        self.true_length_m = finite_lengths(problem.routes.length_m if problem.ties_cables else np.empty((0, 0)))
+        self._set_feeder_rules()
         self._capacities = self._capacities_with_charging()
         self._set_cables(tuple(np.flatnonzero(self._capacities).tolist()))
         self.most_types = limits.max_cable_types or len(self.cables)
@@ -146,6 +161,44 @@ class Instance:
         for row, (beyond, _) in enumerate(walkways):
             self.walkways[row, beyond] = True
         self.max_cables = np.array([min(most, unlimited) for _, most in walkways], dtype=np.int64)
+
+    def _set_feeder_rules(self) -> None:
+        """Take the rules on whole feeders, and bar the links that even the shortest feeder could not have."""
+        problem = self.problem
+        limits = problem.limits
+        self.max_feeder_m = (limits.max_feeder_length_m or np.inf) * (1 + ROUNDING)
+        self.apart = apart_pairs(problem)
+        self.feeder_rules = problem._extras(FeederRule)
+        self.limits_feeders = bool(limits.max_feeder_length_m or limits.apart)
+        self.rules_feeders = self.limits_feeders or bool(self.feeder_rules)
+        self.judges_feeders = self.rules_feeders or problem.ties_cables
+        self.true_length_m = finite_lengths(problem.routes.length_m if self.judges_feeders else np.empty((0, 0)))
+
+        self.to_substation_m = np.zeros(self.n_nodes)
+        if limits.max_feeder_length_m:
+            self.to_substation_m = ways_to_substations_m(self.true_length_m, self.n_turbines)
+            self.barred |= self._spare_m() < (self.to_substation_m[:, None] if self.ring else 0)
+
+    def _spare_m(self) -> Floats:
+        """By [node, its parent], the most length that a feeder with that link has left for what lies beyond it."""
+        return self.max_feeder_m - self.true_length_m - self.to_substation_m
+
+    def count_fitting(self, loads: Ints) -> Ints | int:
+        """By [turbine, its parent], how many of these rising loads the link could carry in a feeder of allowed length.
+
+        A load comes from at least so many turbines. All but one of them hang on another, by no less than their
+        shortest link. In a ring the last one returns too.
+        """
+        if self.max_feeder_m == np.inf:
+            return len(loads)
+        n_turbines = self.n_turbines
+        inner = np.s_[:n_turbines, :n_turbines]
+        shortest_m = np.min(self.true_length_m[inner], axis=1, where=~self.barred[inner], initial=np.inf)
+        beyond_m = np.r_[0, 0, np.sort(shortest_m).cumsum()]  # by turbines
+        if self.ring:
+            beyond_m[1:] += self.to_substation_m[:n_turbines].min()
+        fewest_turbines = -(-loads // self.demand.max())  # rounded up
+        return beyond_m[fewest_turbines].searchsorted(self._spare_m()[:n_turbines], side="right")
 
     def _per_node(self, per_substation: Floats) -> Floats:
         return np.pad(per_substation, (self.n_turbines, 0))
@@ -199,7 +252,9 @@ class Instance:
         if self.chooses_cables:  # Any cable may then have to do, up to its full load.
             cables = np.array(self.cables)
             full = np.minimum(tariff.capacities[cables], self.capacity * self._step)
-            rates = np.vstack([rates, self._link_rates(cables, full, self.ring)])
+            if tariff._load_prices:  # Any load may then be the dearest.
+                full = self._loads[:, None] * self._step
+            rates = np.vstack([rates, self._link_rates(cables, full, self.ring).reshape(-1, 3)])
         if np.isnan(rates).any() or np.isnan(ring_rates).any():
             raise InputError("A cable's losses are too large to price. Look for a slip in the cables or the economics.")
 
@@ -213,9 +268,11 @@ class Instance:
         opening = problem.least_opening_cost[[node - n_turbines for node in self.substations]]
         bay = tariff.economics.feeder_cost
         branch = tariff.economics.branch_cost if self.branched else 0.0
+        pair_cost = link_prices(problem, self.barred)
         unavoidable = n_turbines * rates[1:, PER_LINK].min() + bay + min(opening, default=0.0)
+        unavoidable += self._least_of_pairs(pair_cost)
         exports = problem.export_cost_at(problem.units.sum()) if problem.ties_exports else np.empty(0)
-        lumps = np.r_[unavoidable, opening, branch, rates[:, PER_LINK], exports]
+        lumps = np.r_[unavoidable, opening, branch, rates[:, PER_LINK], exports, pair_cost.max(initial=0)]
 
         self._scaled = costs = scaled(length, short, prices, lumps, floor)
         self.scale = costs.scale
@@ -226,10 +283,18 @@ class Instance:
         self.exports: ExportSurcharge | None = None
         if problem.ties_exports:
             self.exports = ExportSurcharge(problem, self._step, costs.scale, costs.most_lump)
+        self.pair_cost = np.minimum(pair_cost, costs.most_lump) * costs.scale
+        self.least_pair_cost = self._least_of_pairs(self.pair_cost)
         self.bay_cost = min(bay, costs.most_lump) * costs.scale
         self.branch_cost = min(branch, costs.most_lump) * costs.scale
         self.opening_cost = self._per_node(np.minimum(problem.least_opening_cost, costs.most_lump)) * costs.scale
         self._dearest_rates = self._in_scale(np.maximum(rates.max(axis=0), ring_rates.max(axis=(0, 1))))
+
+    def _least_of_pairs(self, pair_cost: Floats) -> float:
+        """The sum over the turbines of the least cost of any link that each may have."""
+        if not len(pair_cost):
+            return 0.0
+        return float(np.nan_to_num(pair_cost.min(axis=1, where=~self.barred, initial=np.inf), posinf=0).sum())
 
     def _set_rates(self) -> None:
         self.rates, self.ring_rates = map(self._in_scale, self._true_rates())
@@ -260,6 +325,15 @@ class Instance:
         """By load, the rates below which no link comes that runs at it."""
         return self.ring_rates[self.tier, self._loads] if self.has_rings else self.rates
 
+    @property
+    def least_ring_rates(self) -> Floats:
+        """By [tier, load], the rates below which no link of a ring comes that has at least that tier and that load."""
+        return np.minimum.accumulate(self.ring_rates[:, ::-1], axis=1)[:, ::-1]
+
+    def pair_costs(self, one: Ints, other: Ints) -> Floats | float:
+        """The `pair_cost` of the links between these nodes."""
+        return self.pair_cost[one, other] if len(self.pair_cost) else 0.0
+
     @cached_property
     def catalogue(self) -> Catalogue:
         """Its cables, as the sizing of whole feeders needs them."""
@@ -272,6 +346,7 @@ class Instance:
         n_turbines = self.n_turbines
         longest = [metres[:n_turbines].max(axis=1).sum() for metres in (self.length, self.route_m)]
         links = np.array([*longest, n_turbines]) @ self._dearest_rates + n_turbines * (self.bay_cost + self.branch_cost)
+        links += self.pair_cost[:n_turbines].max(axis=1, initial=0).sum()
         if self.has_rings:  # Each turbine may have a return too.
             links *= 2
         return float(1.01 * (links + self.opening_cost.sum()) + 1)
@@ -283,6 +358,7 @@ class Instance:
         if self.problem.ties_cables:
             cables = self.catalogue
             dearest = (cables.price + cables.loss_price * self.capacity**2)[cables.capacity > 0].max()
+            dearest += cables.own_price.max(initial=0)
             longest_m = self.problem.tariff.bought_m(self.length[: self.n_turbines].max(axis=1))
             surcharges += dearest * longest_m.sum() * (2 if self.has_rings else 1)
         return float(self.plain_ceiling + surcharges)
@@ -299,6 +375,7 @@ class Instance:
         rates = self._in_scale(self._link_rates(layout.cable_indices, layout.loads, layout._in_ring))
         ends = tuple(layout.ends.T)
         total = (rates * np.column_stack([self.length[ends], self.route_m[ends], np.ones(len(rates))])).sum()
+        total += np.sum(self.pair_costs(*ends))
         total += self.bay_cost * layout._bays.sum() + self.branch_cost * layout._branches.sum()
         if self.exports:
             loads = enumerate((layout.substation_loads // self._step).tolist(), start=self.n_turbines)

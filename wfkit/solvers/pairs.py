@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wfkit.model import Problem
+from wfkit.model import LinkPrice, Problem
 from wfkit.model.base import Bools, Floats, Ints, read_only
 
 MOST_NEAREST = 40  # turbines that are listed for each
@@ -24,6 +24,37 @@ def barred_links(problem: Problem) -> Bools:
     if limits.max_cables_per_turbine == 1:
         barred[:, :n_turbines] = True
     return barred
+
+
+def link_prices(problem: Problem, barred: Bools) -> Floats:
+    """By pair of nodes, what all `LinkPrice`s ask for a link that is not `barred`. It has no rows if there are none."""
+    if not problem._extras(LinkPrice):
+        return np.empty((0, 0))
+    ends = np.argwhere(np.triu(~barred | ~barred.T))
+    prices = np.zeros(barred.shape)
+    prices[*ends.T] = sum(problem._link_prices(ends).values())
+    return prices + prices.T
+
+
+def apart_pairs(problem: Problem) -> Bools:
+    """By pair of nodes, whether they may not share a feeder. It has no rows if all may."""
+    n_nodes = len(problem.site.ids) if problem.limits.apart else 0
+    apart = np.zeros((n_nodes, n_nodes), dtype=np.bool_)
+    for turbines in problem.limits.apart:
+        nodes = list(map(problem.site.index, turbines))
+        apart[np.ix_(nodes, nodes)] = True
+    np.fill_diagonal(apart, False)
+    return apart
+
+
+def ways_to_substations_m(length_m: Floats, n_turbines: int) -> Floats:
+    """Per node, the length of the shortest way to any substation over links of these lengths (Bellman and Ford)."""
+    way_m = np.where(np.arange(len(length_m)) < n_turbines, np.inf, 0.0)
+    while True:
+        via_m = (length_m + way_m).min(axis=1)
+        if (via_m >= way_m).all():
+            return way_m
+        way_m = np.minimum(way_m, via_m)
 
 
 def finite_lengths(length: Floats) -> Floats:

@@ -7,8 +7,9 @@ the difference between its two ends, and each turbine picks its best parent and 
 
 Invariant: in a tree, what the links earn is exactly what the turbines' demands are charged. So the sum of the best
 picks is a bound for any multipliers, provided that it is taken over all links, as the last round does. Prices enter by
-their lower convex hull, and those per metre of route and per branch are left out, so none is overstated. Every layout
-with rings holds a tree that costs no more, so the bound is true for every topology.
+their lower convex hull, and those per metre of route and per branch are left out, so none is overstated. Of the sums
+for pairs of nodes, each turbine pays its least. Every layout with rings holds a tree that costs no more, so the bound
+is true for every topology.
 """
 
 from collections.abc import Iterator, Sequence
@@ -119,20 +120,20 @@ class QuickBound:
                 instance.bay_cost,
                 multipliers,
                 min(int(max_feeders), instance.total_feeders),
-                float(target),
+                float(target - instance.least_pair_cost),
                 float(patience),
             )
             multipliers[:-1] -= unit_price * distance
             bound = max(bound, hull_bound)
             work_s += n_turbines * (TURBINE_ROUND_S * rounds + PAIR_S * n_turbines)
-        return Estimate(bound, work_s, by_hull.astype(np.float32))
+        return Estimate(bound + instance.least_pair_cost, work_s, by_hull.astype(np.float32))
 
 
 def spanning_bound(instance: Instance) -> float:
-    """The cost of the shortest forest that joins all turbines to any substations, at the price of the lightest load."""
+    """The cost of the shortest forest that joins all turbines to any substations, at the least price of any load."""
     length = spanning_length(instance.length, instance.n_turbines, list(instance.substations))
-    rates = instance.least_rates[instance.demand.min()]
-    return float(length * rates[PER_PRICED_M] + instance.n_turbines * rates[PER_LINK])
+    rates = instance.least_rates[instance.demand.min() :].min(axis=0)
+    return float(length * rates[PER_PRICED_M] + instance.n_turbines * rates[PER_LINK] + instance.least_pair_cost)
 
 
 def _tree_rates(instance: Instance) -> Iterator[tuple[Ints, Floats]]:
@@ -140,14 +141,14 @@ def _tree_rates(instance: Instance) -> Iterator[tuple[Ints, Floats]]:
 
     A ring holds two such trees. One is the ring without its open link. The other is the ring cut in the middle: a link
     that serves a load t of its half must also carry the other half after a fault, which makes at least 2t less one
-    turbine. Its losses are then unknown, and count as none.
+    turbine. Its load in normal running is then unknown, and counts as the cheapest.
     """
     loads = np.arange(instance.demand.min(), instance.capacity + 1)
     yield loads, instance.least_rates[loads]
     if instance.ring:
         after_fault = np.maximum(loads, 2 * loads - instance.demand.max())
         fits = after_fault <= instance.capacity
-        yield loads[fits], instance.ring_rates[instance.tier[after_fault[fits]], 0]
+        yield loads[fits], instance.least_ring_rates[instance.tier[after_fault[fits]], 0]
 
 
 def _price_hull(loads: Ints, rates: Floats) -> Floats:

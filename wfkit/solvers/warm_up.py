@@ -21,7 +21,7 @@ from numba.core.event import Event, Listener, install_listener
 
 from wfkit.kernel import uncached
 from wfkit.model import Limits, Problem, Routes, Site, Tariff, Topology
-from wfkit.solvers.feeders import Shapes, price_feeders
+from wfkit.model.sizing.exact import FeederRows, size_feeders
 from wfkit.solvers.instance import Instance, topology_of
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
@@ -130,7 +130,9 @@ def _spend(work_s: float) -> None:
 def _call_the_sizing() -> None:
     instance, _ = _small("radial")
     no_feeders = np.empty((0, 2), dtype=np.int64)
-    price_feeders(instance, Shapes(no_feeders, no_feeders, np.empty(0, dtype=np.bool_)))
+    no_lengths = np.empty((0, 2))
+    none = np.empty(0, dtype=np.int64)
+    size_feeders(instance.catalogue, FeederRows(no_feeders, no_feeders, no_lengths, no_lengths, none, none))
 
 
 def _call_the_annealing(topology: Topology) -> None:

@@ -12,6 +12,8 @@ from pydantic import BaseModel
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import Layout, Problem, Routes
+from wfkit.model.extras import Extra
+from wfkit.study.extras import spelled_out
 from wfkit.study.farm import Farm
 from wfkit.study.keys import declared
 
@@ -31,7 +33,7 @@ def solved_from(study: Farm, problem: Problem) -> str:
 
     Where turbines are free, the tariff follows their positions, so it is left out.
     """
-    return digest(study, problem.limits, problem.tariff if study.area is None else None)
+    return digest(study, problem.limits, problem.extras, problem.tariff if study.area is None else None)
 
 
 def _content(value: Any) -> Any:
@@ -46,6 +48,8 @@ def _content(value: Any) -> Any:
     if isinstance(value, BaseModel):  # Defaults are left out, so that adding a key changes no code.
         defaults = type(value).model_fields
         return {name: _content(item) for name, item in value if item != defaults[name].default}
+    if isinstance(value, Extra):
+        return [repr(value), spelled_out(value.function)]
     if is_dataclass(value):
         return _fields(value)
     if isinstance(value, Mapping):

@@ -13,6 +13,7 @@ from wfkit.io.account import Reading
 from wfkit.model import Cable, InputError, Problem, Routes, Site, Tariff
 from wfkit.model.base import Floats
 from wfkit.model.export import Export
+from wfkit.model.extras import Extra
 from wfkit.model.terrain import Terrain
 from wfkit.routing.geodesic import at_true_scale, straight_routes
 from wfkit.siting.substations.export import moved_site, with_exports
@@ -57,6 +58,7 @@ class Farm:
     power_curve: TurbineCurves | None
     export: Export | None = None
     area: BaseGeometry | None = None
+    extras: tuple[Extra, ...] = ()
 
     settings: StudySettings
     _values: dict[str, Any]  # the keys as they were given
@@ -95,7 +97,10 @@ class Farm:
 
     def _unrouted(self, tariff: Tariff) -> Problem:
         count = len(self.site.ids)
-        return Problem(self.site, Routes(np.broadcast_to(0.0, (count, count))), tariff, self.settings.limits)
+        return self._problem_of(self.site, Routes(np.broadcast_to(0.0, (count, count))), tariff)
+
+    def _problem_of(self, site: Site, routes: Routes, tariff: Tariff) -> Problem:
+        return Problem(site, routes, tariff, self.settings.limits, extras=self.extras)
 
     def _tariff_for(self, energy: FarmEnergy | None) -> Tariff:
         prices = self.settings.economics
@@ -110,7 +115,7 @@ class Farm:
     @cached_property
     def problem(self) -> Problem:
         """At the given positions, even where `siting` lets them move."""
-        return self._exporting(Problem(self.site, self.routes, self.tariff, self.settings.limits))
+        return self._exporting(self._problem_of(self.site, self.routes, self.tariff))
 
     def problem_at(self, xy: Floats) -> Problem:
         """The study's `problem` with its nodes at other positions.
@@ -121,7 +126,7 @@ class Farm:
         site = moved_site(self.site, np.asarray(xy, dtype=float))
         turbines_stay = np.array_equal(site.xy[: site.n_turbines], self.site.xy[: site.n_turbines])
         tariff = self.tariff if turbines_stay else self._tariff_for(self.energy_of(site))
-        return self._exporting(Problem(site, self.route(site), tariff, self.settings.limits))
+        return self._exporting(self._problem_of(site, self.route(site), tariff))
 
     def _exporting(self, problem: Problem) -> Problem:
         with self._naming_the_file():

@@ -27,6 +27,7 @@ from wfkit.model.courses import listed
 from wfkit.model.terrain import Terrain
 from wfkit.names import VERSION
 from wfkit.study.digest import solved_from
+from wfkit.study.extras import answers, stand_ins
 from wfkit.study.own_results import with_stored
 from wfkit.study.record import Record, finite_or_none, verdict_of
 from wfkit.study.siting import yields
@@ -48,6 +49,7 @@ def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str
         "cost_split": layout.cost_split if layout.exists else None,
         "substations": layout.substations.to_dict("records") if layout.exists else [],
         **({"export": layout.exports.to_dict("records")} if layout.problem.exports and layout.exists else {}),
+        **({"extras": answers(layout)} if layout.problem.extras else {}),
         **yields(study, layout),
         "account": study.account.as_json(),
         "settings": dict(solver) | _described(dict(study.settings) | _as_solved(study, layout) | _tiles(study)),
@@ -128,6 +130,8 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
         cables = [cable.model_dump(exclude_defaults=True) for cable in export.cables]
         keys["siting"] = {"export": own | ({"cables": cables} if cables else {})}
     files[STUDY] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
+    if layout.problem.extras:
+        files[STUDY] += "# It was solved with extras, which are Python and so are not here. summary.json names them.\n"
     if layout.courses:
         files[COURSES] = json.dumps({"format": 2, "courses": listed(layout.courses)}) + "\n"
     return {f"{SOLVED_STUDY}/{name}": content for name, content in files.items()}
@@ -161,6 +165,7 @@ def load_layout(folder: str | Path) -> Layout:
         known = saved["format"] in (1, 2) and saved["status"] in get_args(Status)
         verdict = {name: saved[name] for name in ("status", "message", "elapsed_s", "lower_bound")}
         cost = saved["total_cost"]
+        extras = stand_ins(saved.get("extras", ()))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError):
@@ -168,7 +173,7 @@ def load_layout(folder: str | Path) -> Layout:
     if not known:
         raise InputError(f"{folder / SUMMARY} is not a summary of format 1 or 2. Solve the study again.")
 
-    problem = Study._load(folder / SOLVED_STUDY / STUDY, {}, stored=True).problem
+    problem = Study._load(folder / SOLVED_STUDY / STUDY, {"extras": extras}, stored=True).problem
     if "termination" in saved:
         verdict |= {name: saved.get(name, ()) for name in ("termination", "scope", "history")}
     else:

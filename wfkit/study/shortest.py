@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from wfkit.model import Economics, Layout, Problem
+from wfkit.model import Economics, FeederRule, Layout, Problem
 from wfkit.solvers.driver import solve
 from wfkit.solvers.finish import no_layout
 
@@ -26,6 +26,7 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
         replace(problem.routes, weighted_m=None),
         replace(tariff, cables=(largest,), economics=Economics()),
         problem.limits,
+        extras=problem._extras(FeederRule),
     )
     found = solve(by_length, **options)
     if not found.exists:

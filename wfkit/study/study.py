@@ -16,6 +16,7 @@ from wfkit.io.yaml_file import Lines, read_yaml
 from wfkit.migrations.claims import rated_as_then
 from wfkit.migrations.pickles import upgraded_study
 from wfkit.model import InputError, Layout
+from wfkit.model.extras import as_extras
 from wfkit.siting.substations.cost_map import cost_map
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import own_network, siting
@@ -60,10 +61,12 @@ class Study(Farm):
         site, cables, boundary, obstacles, terrain, dear_ground, climate, power_curve: the inputs, in the site's plane.
         export: the grid point and the cable to it, or None.
         area: where the turbines may stand, if they are free.
+        extras: your own rules and prices, as in `Problem`. Give them like a key, though no file can hold them.
     """
 
     def __init__(self, site: Any, cables: Any, **keys: Any) -> None:
         self._origin = _Origin(Path.cwd())
+        self._take_extras(keys)
         self._build(plain({"site": site, "cables": cables, **keys}), {}, None)
 
     @classmethod
@@ -92,6 +95,7 @@ class Study(Farm):
         lines = {place: line for place, line, _ in keys if ".".join(place) not in changes}
         study = cls.__new__(cls)
         study._origin = _Origin(path.absolute().parent, path.name, own, stored)
+        changes = study._take_extras(dict(changes))
         study._build(with_changes(document, changes), lines, None)
         return study
 
@@ -108,6 +112,7 @@ class Study(Farm):
         """
         study = type(self).__new__(type(self))
         study._origin = self._origin
+        changes = study._take_extras({"extras": self.extras, **changes})
         study._build(with_changes(self._values, changes), {}, self)
         return study
 
@@ -193,6 +198,11 @@ class Study(Farm):
 
     def __repr__(self) -> str:
         return f"Study({self.name}: {self.site}, {len(self.cables)} cables)"
+
+    def _take_extras(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """Take `extras` out of the keys, and return the rest."""
+        self.extras = as_extras(keys.pop("extras", None) or ())
+        return keys
 
     def _build(self, values: dict[str, Any], lines: Mapping[Any, int], before: "Study | None") -> None:
         """Check the keys, read the inputs and judge them.

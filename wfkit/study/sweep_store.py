@@ -40,7 +40,7 @@ class CaseStore:
             if saved := self.saved(key):
                 record = Record(**saved["layout"])
                 return record.layout(record.problem_in(study))
-            if self._has_cases and (saved := self.saved(format_1_key(study, options))):
+            if self._has_cases and not study.extras and (saved := self.saved(format_1_key(study, options))):
                 problem = study.problem_at(np.array(saved["xy"])) if saved.get("xy") else study.problem
                 if arguments := upgraded_case(saved, problem):
                     layout = Layout(problem, **arguments, **cables_as_laid(Layout(problem, **arguments)))

@@ -23,7 +23,7 @@ from wfkit.study.sweep_store import CaseStore
 from wfkit.study.sweep_workers import Workers
 
 # Changing a key under these leaves the site and the routes as they are.
-_CHEAP = ("economics", "limits", "turbine", "failures", "seed")
+_CHEAP = ("economics", "limits", "turbine", "failures", "extras", "seed")
 _NUMBERS = (
     "total_cost",
     "lower_bound",

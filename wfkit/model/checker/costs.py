@@ -9,6 +9,7 @@ from wfkit.model.cable import Cable
 from wfkit.model.checker.cables import warm_ohm_per_km
 from wfkit.model.checker.currents import Network, rated_a
 from wfkit.model.export import ExportLink
+from wfkit.model.extras import LinkPrice, LoadPrice
 from wfkit.model.tariff import Economics, Tariff
 
 
@@ -27,6 +28,11 @@ def of_array(network: Network, cable_indices: Ints) -> float:
             current_a = network.load[rows] * abs(rated_a(tariff))
             per_m[rows] += _losses_per_m(money, cable, warm_ohm_per_km(tariff, cable), current_a)
 
+    for by_load in network.problem._extras(LoadPrice):
+        for row, units in enumerate(np.rint(network.load * tariff.units_per_turbine).astype(int).tolist()):
+            if units <= tariff.capacities[cable_indices[row]]:  # An overloaded cable has no such price.
+                load = units if tariff.units_per_turbine == 1 else units / tariff.units_per_turbine
+                per_m[row] += by_load._price(load, tariff.cables[cable_indices[row]])
     cost = per_m @ (network.priced_m * (1 + money.slack) + 2 * money.end_allowance_m)
     cost += money.trench_per_m * network.priced_m.sum() + money.link_cost * len(network.links)
     cost += money.feeder_cost * network.degree[network.count :].sum()
@@ -37,6 +43,8 @@ def of_array(network: Network, cable_indices: Ints) -> float:
         mwh_per_year = faults.faults_per_km_year * 1e-3 * network.length_m @ mwh_per_fault
         cost += mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
     site = network.site
+    for by_link in network.problem._extras(LinkPrice):
+        cost += sum(by_link.between(site.ids[start], site.ids[end]) for start, end in network.links)
     return float(cost + sum(price for name, price in site.opening_cost.items() if network.degree[site.index(name)]))
 
 

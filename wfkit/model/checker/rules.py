@@ -8,7 +8,7 @@ Each private function judges one family of rules, and yields a `Violation` for e
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -23,6 +23,7 @@ from wfkit.model.checker.geometry import TOLERANCE_M, Courses
 from wfkit.model.checker.power_flow import power_flow
 from wfkit.model.errors import InputError, counted
 from wfkit.model.export import ExportLink
+from wfkit.model.extras import Feeder, FeederRule, as_feeder
 from wfkit.model.priced import PricedNetwork
 from wfkit.model.site import SAME_POSITION_M
 
@@ -228,21 +229,44 @@ def _feeders(network: Network) -> Iterator[Violation]:
         yield Violation(
             "max_total_feeders", f"The farm has {total} feeders; max_total_feeders is {limits.max_total_feeders}."
         )
-    if not limits.min_feeder_turbines:
+    rules = network.problem._extras(FeederRule)
+    if not (limits.min_feeder_turbines or limits.max_feeder_length_m or limits.apart or rules):
         return
-    groups = DisjointSet(range(network.count))  # An open link joins its two strings, so a ring counts as a whole.
+
+    for feeder in _whole_feeders(network):
+        name = f'The feeder to turbine "{feeder.turbines[0]}"'
+        if len(feeder.turbines) < (limits.min_feeder_turbines or 0):
+            yield Violation(
+                "min_feeder_turbines",
+                f"{name} serves {counted(len(feeder.turbines), 'turbine')}; "
+                f"min_feeder_turbines is {limits.min_feeder_turbines}.",
+            )
+        if feeder.length_m > (limits.max_feeder_length_m or np.inf) * (1 + RELATIVE_TOLERANCE):
+            yield Violation(
+                "max_feeder_length_m",
+                f"{name} is {feeder.length_m:,.2f} m long; max_feeder_length_m is {limits.max_feeder_length_m:,g}.",
+            )
+        for turbines in limits.apart:
+            together = [f'"{turbine}"' for turbine in turbines if turbine in feeder.turbines]
+            if len(together) > 1:
+                yield Violation("apart", f"{name} has {' and '.join(together)}, which must be apart.")
+        for rule in rules:
+            if not rule.allows(feeder):
+                yield Violation(rule.name, f"{name} breaks the {rule}.")
+
+
+def _whole_feeders(network: Network) -> Iterator[Feeder]:
+    """Those that reach a substation. An open link joins its two strings, so a ring counts as a whole."""
+    groups = DisjointSet(range(len(network.site.ids)))
     for start, end in network.links:
         if end < network.count:
             groups.merge(start, end)
-    heads = {groups[turbine]: turbine for turbine, parent in enumerate(network.parent) if parent >= network.count}
-    for turbine in heads.values():
-        size = groups.subset_size(turbine)
-        if size < limits.min_feeder_turbines:
-            yield Violation(
-                "min_feeder_turbines",
-                f"The feeder to {network.site.describe(turbine)} serves {counted(size, 'turbine')}; "
-                f"min_feeder_turbines is {limits.min_feeder_turbines}.",
-            )
+    rows_of = defaultdict(list)
+    for row, (start, _) in enumerate(network.links):
+        rows_of[groups[start]].append(row)
+    for rows in rows_of.values():
+        if network.ends[rows].min() < network.count <= network.ends[rows].max():
+            yield as_feeder(network.site.ids, network.ends[rows].tolist(), network.length_m[rows])
 
 
 def _turbines(network: Network) -> Iterator[Violation]:

@@ -34,6 +34,7 @@ class Catalogue(NamedTuple):
         capacity: the units of load that it carries, charging aside. 0 for a cable that may not be used.
         ampacity: the apparent power that it carries at rated voltage.
         price, loss_price: a priced metre costs `price + loss_price * load**2`.
+        own_price: by [cable, load], what the user's `LoadPrice`s add to that. It has no rows if there are none.
         resistance, reactance, susceptance: of a bought metre.
         reactive_ratio: the reactive power that a turbine makes with each unit of active power.
         voltage_limit: squared; infinite if there is none.
@@ -44,6 +45,7 @@ class Catalogue(NamedTuple):
     ampacity: Floats
     price: Floats
     loss_price: Floats
+    own_price: Floats
     resistance: Floats
     reactance: Floats
     susceptance: Floats
@@ -92,20 +94,25 @@ def new_catalogue(problem: Problem, capacity: Sequence[int] | Ints, step: int = 
     money = tariff.economics
     cables = tariff.installed
     turbine = tariff.turbine
+    own_price = np.empty((0, 0))
     if not problem.ties_cables or turbine is None or turbine.voltage_kv is None:  # No feeder will be sized.
         none = np.empty(0)
-        return Catalogue(none.astype(np.int64), none, none, none, none, none, none, 0.0, math.inf, 1.0, 0.0)
+        return Catalogue(none.astype(np.int64), none, none, none, own_price, none, none, none, 0.0, math.inf, 1.0, 0.0)
 
     base_ohm = turbine.voltage_kv**2 / (step * tariff.unit_mw)
     base_a = step * tariff.unit_a * turbine.power_factor
     omega = math.tau * money.frequency_hz
     parts = tariff.parts_per_m(np.arange(len(cables)), step)
     limit_pu = problem.limits.max_voltage_pu or math.inf
+    if tariff._load_prices:
+        loads = np.arange(0, min(tariff.capacity, problem.units.sum()) + 1, step)
+        own_price = np.array(scale * tariff._own_per_m(np.arange(len(cables))[:, None], loads), order="C")
     return Catalogue(
         capacity=np.array(capacity, dtype=np.int64),
         ampacity=np.array([(cable.ampacity_a or math.inf) / base_a * (1 + ROUNDING) for cable in cables]),
         price=scale * parts[:, 1],
         loss_price=scale * parts[:, 2:].sum(axis=1),
+        own_price=own_price,
         resistance=np.array([1e-3 * cable.resistance_ohm_per_km / base_ohm for cable in cables]),
         reactance=np.array([1e-6 * omega * cable.inductance_mh_per_km / base_ohm for cable in cables]),
         susceptance=tariff.charging_per_m / step,
@@ -131,6 +138,8 @@ def bought_m(catalogue: Catalogue, feeder: Feeder, link: int) -> float:
 def cost(catalogue: Catalogue, feeder: Feeder, link: int, cable: int) -> float:
     """Of that cable on that link, with its losses."""
     price = catalogue.price[cable] + catalogue.loss_price[cable] * feeder.load[link] ** 2
+    if len(catalogue.own_price):
+        price += catalogue.own_price[cable, min(feeder.load[link], catalogue.own_price.shape[1] - 1)]
     return price * (feeder.priced_m[link] * catalogue.stretch + catalogue.ends_m)
 
 

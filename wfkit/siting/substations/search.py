@@ -294,22 +294,22 @@ def _among_candidates(ground: SubstationGround, xy: Floats) -> Problem:
         max_turbines=loosest(problem.max_turbines),
         max_feeders=loosest(problem.max_feeders),
     )
-    is_between_turbines = set(site.substations).isdisjoint
-    limits = limits.replace(
+    has_lengths = problem.routes.weighted_m is None  # Priced metres are no lengths.
+    limits = limits._among(set(site.turbines)).replace(
         max_substations=problem.most_substations,
         max_feeders=None,
         allow_crossings=True,
         allow_bends=False,
         clearance_m=0.0,
-        max_link_m=limits.max_link_m if problem.routes.weighted_m is None else None,  # Priced metres are no lengths.
-        fixed_links=tuple(filter(is_between_turbines, limits.fixed_links)),
-        forbidden_links=tuple(filter(is_between_turbines, limits.forbidden_links)),
+        max_link_m=limits.max_link_m if has_lengths else None,
+        max_feeder_length_m=limits.max_feeder_length_m if has_lengths else None,
     )
     exports = []
     if ground.export is not None:
         for start, length_m, priced_m in zip(survey.xy, survey.export_length_m, survey.export_priced_m, strict=True):
             exports.append(ExportLink(ground.export, np.array([start, ground.export.grid_xy]), length_m, priced_m))
-    return Problem(candidates, Routes(survey.priced_m, nodes), problem.tariff, limits, tuple(exports))
+    extras = problem.tariff._load_prices  # The others would not know the candidates' ids.
+    return Problem(candidates, Routes(survey.priced_m, nodes), problem.tariff, limits, tuple(exports), extras)
 
 
 def _at_the_chosen(ground: SubstationGround, rough: Layout) -> tuple[Problem, Layout | None]:

@@ -177,16 +177,14 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
         trace=None if routes.trace is None else lambda a, b: routes.path(int(nodes[a]), int(nodes[b])),
         weighted_m=None if routes.weighted_m is None else routes.weighted_m[pairs],
     )
-    own_limits = limits.replace(
-        fixed_links=tuple(filter(kept.issuperset, limits.fixed_links)),
-        forbidden_links=tuple(filter(kept.issuperset, limits.forbidden_links)),
+    own_limits = limits._among(kept).replace(
         walkways=tuple(
             walkway.replace(turbines=beyond)
             for walkway in limits.walkways
             if (beyond := tuple(node for node in walkway.turbines if node in kept))
         ),
     )
-    return Problem(own_site, own_routes, problem.tariff, own_limits, problem.exports)
+    return Problem(own_site, own_routes, problem.tariff, own_limits, problem.exports, problem.extras)
 
 
 class _Trial(NamedTuple):
@@ -240,7 +238,8 @@ class _SitesAndCables:
 
         # An export cable is priced at the least load that it can have, so that the bound holds at any other.
         least_load = least if problem.most_substations == 1 else 1
-        cables = estimate_cables(problem, problem.opening_cost + problem.export_cost_at(least_load))
+        # The extras are left out. They can only add to a cost, and the bound needs prices that rise with the load.
+        cables = estimate_cables(replace(problem, extras=()), problem.opening_cost + problem.export_cost_at(least_load))
         self.choice = replace(choice, turbine_cost=turbine_cost, cables=cables)
 
     @property

@@ -5,16 +5,21 @@ is a layout of the relaxation, and costs no more, since a route is the cheapest 
 
 Where routes are straight lines, the bound is tightened. A link whose line passes too near a node must at least go round
 that node's circle of clearance, whatever the other cables do, and is priced so.
+
+A user's rule need not prefer short feeders, so it may pass a bent feeder and reject the same links on their routes. In
+the relaxation it therefore rejects only what it rejects without a look at the length.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from wfkit.kernel import kernel
-from wfkit.model import Problem
+from wfkit.model import Feeder, FeederRule, Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers.geometry import TOLERANCE_M
 
@@ -28,12 +33,15 @@ def may_bend(problem: Problem) -> bool:
     limits = problem.limits
     may_leave_area = routes.area is not None and routes.trace is None
     is_ruled = bool(limits.clearance_m) or not limits.allow_crossings or may_leave_area
+    is_ruled |= bool(problem._extras(FeederRule))
     return routes.has_geometry and (is_ruled or _prefers_short_courses(problem))
 
 
 def _prefers_short_courses(problem: Problem) -> bool:
     """Whether length itself counts, on ground where a route is the cheapest way and need not be the shortest."""
-    counts_length = problem.limits.max_link_m or problem.ties_cables or problem.tariff.failures.priced
+    limits = problem.limits
+    limits_length = limits.max_link_m or limits.max_feeder_length_m
+    counts_length = limits_length or problem.ties_cables or problem.tariff.failures.priced
     return problem.routes.surface is not None and problem.routes.weighted_m is not None and bool(counts_length)
 
 
@@ -52,8 +60,32 @@ def relaxed(problem: Problem) -> Problem:
         straight_m = np.minimum(routes.length_m, LEAST_MAP_SCALE * cdist(routes.xy, routes.xy))
         routes = replace(routes, length_m=np.where(np.isinf(routes.length_m), np.inf, straight_m))
     loose_limits = limits.replace(allow_bends=False, allow_crossings=True, clearance_m=0)
+    extras = tuple(
+        FeederRule(extra.name, partial(_at_some_length, extra.function)) if isinstance(extra, FeederRule) else extra
+        for extra in problem.extras
+    )
     # Straight routes may leave their area, which a bend can mend.
-    return replace(problem, routes=replace(routes, area=None), limits=loose_limits)
+    return replace(problem, routes=replace(routes, area=None), limits=loose_limits, extras=extras)
+
+
+class _WatchedFeeder(Feeder):
+    """Notes in `looks` whatever is read of it that a bend could change."""
+
+    looks: list[str]
+
+    def __getattribute__(self, name: str) -> Any:
+        if name not in ("turbines", "substation", "links", "is_ring"):
+            super().__getattribute__("looks").append(name)
+        return super().__getattribute__(name)
+
+
+def _at_some_length(function: Any, feeder: Feeder) -> Any:
+    """The verdict of a rule's function, or True if that could depend on the feeder's length."""
+    looks: list[str] = []
+    watched = _WatchedFeeder(**vars(feeder))
+    object.__setattr__(watched, "looks", looks)
+    verdict = function(watched)
+    return True if looks else verdict
 
 
 def _priced_round_nodes_m(problem: Problem) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cache
 from itertools import count
 
-from wfkit.model import Layout, Problem, Termination
+from wfkit.model import FeederRule, Layout, Problem, Termination
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, is_within
 from wfkit.solvers.bends.laying import CableLayer
 from wfkit.solvers.bends.relaxation import relaxed, unbent
@@ -68,13 +68,17 @@ class _BentSolve:
         if self._deadline.must_end():
             search.keep(self._shown)
         termination = self._termination()
-        remark = "The gap includes what bending round other cables costs."
+        remark = ""
+        if termination == Termination.EXHAUSTED:
+            remark = "The gap includes what bending round other cables costs. "
+        if termination != Termination.PROVEN and self._problem._extras(FeederRule):
+            remark += "The bound leaves out any FeederRule that reads length_m, unless limits.allow_bends is false."
         return Attempt(
             search.best,
             self._bound,
             (),
             termination,
-            remark=remark if termination == Termination.EXHAUSTED else "",
+            remark=remark.strip(),
             history=self._reporter.history,
         )
 

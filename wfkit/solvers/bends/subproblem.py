@@ -71,7 +71,8 @@ class Subproblem:
         tariff = relaxed.tariff
         if relaxed.limits.max_cable_types and len(self._outside):  # Any other type could be one too many for the farm.
             tariff = replace(tariff, cables=tuple(tariff.cables[index] for index in np.unique(layout.cable_indices)))
-        self._without_bends = Problem(site, routes, tariff, self._own_limits(relaxed, set(site.ids)))
+        limits = self._own_limits(relaxed, set(site.ids))
+        self._without_bends = Problem(site, routes, tariff, limits, extras=layer.problem.extras)
 
     def _own_site(self, relaxed: Problem, inside: Bools) -> Site:
         """Its nodes. A substation has the room that the feeders outside leave, and is free if they have opened it."""
@@ -110,9 +111,7 @@ class Subproblem:
         """The limits on the nodes with the ids `own`, less what the links outside take of them."""
         site = relaxed.site
         limits = relaxed.limits
-        changes: dict[str, Any] = {
-            key: tuple(filter(own.issuperset, getattr(limits, key))) for key in ("fixed_links", "forbidden_links")
-        }
+        changes: dict[str, Any] = {}
         walkways = []
         for way in limits.walkways:
             is_beyond = np.isin(self._outside, list(map(site.index, way.turbines)))
@@ -122,7 +121,7 @@ class Subproblem:
         if limits.max_total_feeders:
             taken = int((self._outside >= site.n_turbines).sum())
             changes["max_total_feeders"] = max(limits.max_total_feeders - taken, 1)
-        return limits.replace(walkways=tuple(walkways), **changes)
+        return limits._among(own).replace(walkways=tuple(walkways), **changes)
 
     def price_detours(self) -> None:
         """Set what each link pays for getting past the feeders outside."""

@@ -25,6 +25,7 @@ from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.duals import Duals
 from wfkit.solvers.proof.link_cuts import crossing_cuts, path_cuts
 from wfkit.solvers.proof.parameters import CutParameters, NodeParameters, Work
+from wfkit.solvers.proof.parting_cuts import parting_cuts
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import join
 from wfkit.solvers.proof.support import Support
@@ -270,7 +271,9 @@ class BranchAndBound:
         max_cuts = max(CutParameters.per_round, self._instance.n_turbines // 2)
         cuts = crossing_cuts(maker, relaxation.table, support, max_cuts) + path_cuts(maker, support)
         if feeders:
-            cuts += feeder_cuts(maker, *feeders)
+            cuts += feeder_cuts(maker, relaxation.rows, *feeders)
+        if self._instance.limits_feeders:
+            cuts += parting_cuts(relaxation, support, max_cuts, self.explored)
         cuts += turbine_cuts(maker, support)
         work_s = Work.support_arc_s * len(support.arcs) + Work.cut_s * len(cuts)
         if cuts_pay:
@@ -285,9 +288,9 @@ class BranchAndBound:
         return bool(cuts)
 
     def _surcharged_feeders(self, parent: Ints | None) -> PricedFeeders | None:
-        """The feeders of a solution with their prices, if any of them needs dearer cables."""
+        """The feeders of a solution with their prices, if any of them needs dearer cables or breaks a rule."""
         instance = self._instance
-        if parent is None or not instance.problem.ties_cables:
+        if parent is None or not instance.judges_feeders:
             return None
         shapes = shapes_of(instance, parent)
         prices = price_feeders(instance, shapes)

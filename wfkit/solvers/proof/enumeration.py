@@ -39,7 +39,7 @@ class Feeders(NamedTuple):
         load: of all its turbines.
         takes: how much of each limit: the cables at each open substation, the turbines of each, and the cables across
             each walkway.
-        price: the least that it costs, if feeders can need dearer cables; otherwise 0.
+        price: the least that it costs, if the instance `judges_feeders`; otherwise 0.
     """
 
     nodes: NDArray[np.int8]
@@ -208,7 +208,7 @@ class Enumeration:
         if instance.has_rings:
             parts.append(self._close(grown, size))
         feeders = _join(parts)
-        if not instance.problem.ties_cables:
+        if not instance.judges_feeders:
             return feeders
 
         shapes = Shapes(feeders.nodes.astype(np.int64), feeders.above.astype(np.int64), self._is_ring(feeders))

@@ -32,6 +32,7 @@ class ArcPricing(NamedTuple):
     Attributes:
         length: by [child, parent], in priced metres.
         route_m: likewise, in metres of route.
+        pair_cost: as in `Instance`.
         live: by [child, parent], the range of states that are not fixed to 0; see `Relaxation`.
         at_child, at_parent: the `potentials`.
         best_parent: by state, the highest potential of any turbine as a parent.
@@ -44,6 +45,7 @@ class ArcPricing(NamedTuple):
 
     length: Floats
     route_m: Floats
+    pair_cost: Floats
     live: NDArray[np.int32]
     at_child: Floats
     at_parent: Floats
@@ -160,6 +162,9 @@ def _fill_reduced_costs(states: States, duals: Duals, pricing: ArcPricing, child
         if pricing.has_route_price:
             for state in _live_states(pricing, child, parent):
                 reduced[parent, state] += pricing.route_m[child, parent] * states.route_price_per_m[state]
+        if len(pricing.pair_cost):
+            for state in _live_states(pricing, child, parent):
+                reduced[parent, state] += pricing.pair_cost[child, parent]
 
     first_member, members = duals.nodes_of
     for row in rows:

@@ -80,6 +80,7 @@ class LinkRelaxation(Relaxation):
         return ArcPricing(
             length=instance.length,
             route_m=instance.route_m,
+            pair_cost=instance.pair_cost,
             live=self.live,
             at_child=at_child,
             at_parent=at_parent,

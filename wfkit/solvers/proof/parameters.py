@@ -107,6 +107,7 @@ class CutParameters:
         path_shortfall: a path between substations is followed while its links lack at most this much of being whole.
         path_steps_per_turbine: bounds the search for such paths.
         max_path_cuts: in one round.
+        parting_sets, parting_sum: so many sets grow for the parting cuts, each while its leaving arcs sum to less.
         max_ratios: the multipliers that are tried on each set of a capacity cut.
         step_preference: how much a multiplier is favoured whose denominator is a cable's capacity.
         set_feeders, min_set, max_set: a usual set grows to the turbines of so many feeders, within these sizes.
@@ -121,6 +122,8 @@ class CutParameters:
     path_shortfall = 0.9
     path_steps_per_turbine = 40
     max_path_cuts = 50
+    parting_sets = 200
+    parting_sum = 1.95
     max_ratios = 48
     step_preference = 4
     set_feeders = 3.3
@@ -290,6 +293,7 @@ class Work:
     # Cuts.
     support_arc_s = 3e-6
     cut_s = 3e-5
+    parting_set_s = 2e-5  # to grow and test one set
     separation_s = 5e-4
     separation_step_s = 6e-10
     layout_check_s = 5e-3

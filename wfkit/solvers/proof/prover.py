@@ -132,9 +132,10 @@ class Prover:
     def offer(self, instance: Instance, parent: Ints) -> float:
         """`offer_layout` for each turbine's parent, with any rings open where that suits this instance's cables."""
         try:
-            return self.offer_layout(layout_of(instance, parent), parent)
+            layout = layout_of(instance, parent)
         except InputError:  # The links run in a loop.
             return np.inf
+        return self.offer_layout(layout, parent)
 
     def offer_layout(self, layout: Layout, parent: Ints) -> float:
         """Make a layout the incumbent if it keeps every rule and is better.

@@ -49,7 +49,8 @@ class Relaxation(ABC):
         columns: those in the master, without the artificial one.
         rows: those in the master, without the equations.
         live: by [child, parent], the first state that the arc may still have and the one after the last. It is empty
-            for a barred link. Reduced-cost fixing narrows it, and nothing widens it.
+            for a barred link, and lacks the loads that would make a feeder too long. Reduced-cost fixing narrows it,
+            and nothing widens it.
         values: by column, in the last solution.
         reduced_costs: likewise.
         artificial: the value of the artificial column in it.
@@ -77,7 +78,7 @@ class Relaxation(ABC):
 
         usable = ~table.barred[:n_turbines] & np.isin(range(instance.n_nodes), [*range(n_turbines), *opened])
         self.live = np.zeros((*usable.shape, 2), np.int32)
-        np.copyto(self.live[:, :, 1], len(states.load), where=usable)
+        np.copyto(self.live[:, :, 1], instance.count_fitting(states.load), where=usable)
 
         # A turbine's first equation adds up to its one arc, and the others to 0.
         right_side = np.tile(np.eye(1, states.in_parent.shape[1]).ravel(), n_turbines)
@@ -155,14 +156,16 @@ class Relaxation(ABC):
             instance.length[child, parent] * states.price_per_m[state]
             + instance.route_m[child, parent] * states.route_price_per_m[state]
             + states.link_cost[states.rating[child], state]
+            + instance.pair_costs(child, parent)
         )
         costs[parent >= instance.n_turbines] += states.feeder_cost
         return np.bincount(column, costs).astype(float)
 
     def add_columns(self, columns: Ints) -> None:
-        """Add those of the columns whose links all keep their clearance."""
+        """Add those of the columns whose links all keep their clearance, and whose loads are not too high for them."""
         arcs, column = self._arcs(columns)
-        columns = np.delete(columns, column[~self._admit(arcs)], axis=0)
+        is_usable = self._admit(arcs) & (arcs[:, 2] < self.live[arcs[:, 0], arcs[:, 1], 1])
+        columns = np.delete(columns, column[~is_usable], axis=0)
         in_equations = self._in_equations(columns)
         row, column, value = self._in_rows(self.rows, columns)
         in_rows = row + self._n_equations, column, value

@@ -37,6 +37,7 @@ class WalkGraph(NamedTuple):
         children: by node, the turbines that may have it as their parent.
         length: by arc, in priced metres.
         route_m: by arc, in metres of route.
+        pair_cost: by [child, parent], as in `Instance`.
         live: by arc, the range of states that it may have.
         levels: the first state of each level, and last the number of states. The returns are level 0.
         home: by node, the group of a substation. A walk must end in the group where it began.
@@ -47,6 +48,7 @@ class WalkGraph(NamedTuple):
     children: Lists
     length: Floats
     route_m: Floats
+    pair_cost: Floats
     live: NDArray[np.int32]
     levels: Ints
     home: Ints
@@ -92,6 +94,11 @@ def _live_states(graph: WalkGraph, arc: int, low: int, high: int) -> range:
     return range(max(low, graph.live[arc, 0]), min(high, graph.live[arc, 1]))
 
 
+@inlined
+def _pair_cost(graph: WalkGraph, child: int, parent: int) -> float:
+    return graph.pair_cost[child, parent] if len(graph.pair_cost) else 0.0
+
+
 @called
 def _correct(duals: Duals, graph: WalkGraph, parent: int, state: int) -> None:
     """Write to `correction` what each child's arc to `parent` costs beyond its length and the two potentials.
@@ -101,7 +108,8 @@ def _correct(duals: Duals, graph: WalkGraph, parent: int, state: int) -> None:
     n_nodes = len(graph.home)
     correction = graph.correction
     for arc in _places(graph.children, parent):
-        correction[graph.children.items[arc]] = 0.0
+        child = graph.children.items[arc]
+        correction[child] = _pair_cost(graph, child, parent)
     for place in _places(duals.rows_of, parent):
         row = duals.rows_of.items[place]
         if duals.arcs[row, 0] < 0:  # An arc within the set does not count, so take back what both potentials paid.
@@ -125,7 +133,9 @@ def _arc_cost(states: States, graph: WalkGraph, arc: int, parent: int, state: in
     """An arc's reduced cost but for its child's potential, once `_correct` has run for the parent."""
     child = graph.children.items[arc]
     cost = _length_cost(states, graph.length[arc], graph.route_m[arc], state) - graph.at_parent[parent, state]
-    return cost if is_doubled(states, child, parent, state) else cost + graph.correction[child]
+    if is_doubled(states, child, parent, state):  # No row counts it, but it is paid for.
+        return cost + _pair_cost(graph, child, parent)
+    return cost + graph.correction[child]
 
 
 @inlined

@@ -230,6 +230,7 @@ class RingRelaxation(Relaxation):
             children=arcs.children,
             length=arcs.length,
             route_m=arcs.route_m,
+            pair_cost=self.instance.pair_cost,
             live=self.live.reshape(-1, 2).take(arcs.keys, axis=0),
             levels=levels,
             home=home,

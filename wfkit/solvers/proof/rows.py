@@ -37,7 +37,8 @@ class Rows(NamedTuple):
         arcs: each as child × nodes + parent, filled up with -1. A set row has none.
         lower: the least that the row may add up to.
         upper: the most.
-        tag: `PERMANENT`, the `Branch` that the row enforces, or None for a cut that may be dropped.
+        tag: `PERMANENT`, the `Branch` that the row enforces, the `Quantity` of a feeder that it cuts off, or None for
+            a cut that may be dropped.
     """
 
     members: Bools

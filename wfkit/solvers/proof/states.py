@@ -180,9 +180,10 @@ def _ring_states(instance: Instance, loads: Ints, base: int) -> StateTable:
     A state that stands for a range of open links has a negative opening, which no turbine's load can straddle.
     """
     rates = instance.ring_rates
+    least_rates = instance.least_ring_rates
     is_short = _has_short_feeders(instance)
     range_counts = []  # to try, the finest first
-    if (rates[:, 0] != rates[:, -1]).any():  # There are losses, so the open link matters.
+    if (rates != rates[:, :1]).any():  # The price depends on the load, so the open link matters.
         range_counts = [len(loads), *StateParameters.opening_ranges] if is_short else [len(loads)]
     elif is_short or np.ptp(rates[:, 0], axis=0).any():
         range_counts = [0]
@@ -195,11 +196,12 @@ def _ring_states(instance: Instance, loads: Ints, base: int) -> StateTable:
             least_running = np.maximum(0, np.maximum(first // base - passed, passed - last // base))
             tier = instance.tier[np.maximum(passed, load // base)]
             opening = np.where(first == last, first, -1 - first)
-            return load, feeder_load, opening, np.ones(len(load), bool), rates[tier, least_running]
+            own_rates = np.where((first == last)[:, None], rates[tier, least_running], least_rates[tier, least_running])
+            return load, feeder_load, opening, np.ones(len(load), bool), own_rates
 
     # Only the load to come is known. The cable must carry that much, and no losses are certain.
     unknown = np.zeros_like(loads)
-    return loads, unknown, unknown, np.ones(len(loads), bool), rates[instance.tier[loads // base], 0]
+    return loads, unknown, unknown, np.ones(len(loads), bool), least_rates[instance.tier[loads // base], 0]
 
 
 def _feeder_states(instance: Instance, loads: Ints, n_ranges: int) -> list[tuple[int, ...]]:

@@ -21,7 +21,7 @@ from wfkit.solvers.exports import LoadRange
 from wfkit.solvers.feeders import Prices, Shapes
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.proof.branching import Branch, Branches, Quantity, split
-from wfkit.solvers.proof.rows import MAX_ARCS, PERMANENT, RowMaker, Rows
+from wfkit.solvers.proof.rows import MAX_ARCS, RowMaker, Rows
 
 NEGLIGIBLE = 1e-6  # a surcharge that is not worth a branch, at the instance's scale
 
@@ -80,13 +80,17 @@ def feeder_branches(shapes: Shapes, prices: Prices, path: Branches) -> Branches:
     return ()
 
 
-def feeder_cuts(maker: RowMaker, shapes: Shapes, prices: Prices) -> list[Rows]:
-    """A cut against each of a solution's feeders that breaks the rules with any cables."""
+def feeder_cuts(maker: RowMaker, rows: Rows, shapes: Shapes, prices: Prices) -> list[Rows]:
+    """A cut against each of a solution's feeders that breaks the rules with any cables, unless `rows` have it.
+
+    A solution of whole links can keep such a cut by mixing its loads, on which it is then for the branches to decide.
+    """
     cuts = []
     for _, quantity in _link_counts(shapes, np.flatnonzero(np.isinf(prices.bound))):
-        cut = Branch(quantity, -np.inf, len(quantity.links) - 1).row(maker)
-        cut.tag[0] = PERMANENT  # Only a whole solution could find it again.
-        cuts.append(cut)
+        if quantity not in rows.tag.tolist():
+            cut = Branch(quantity, -np.inf, len(quantity.links) - 1).row(maker)
+            cut.tag[0] = quantity  # It is never dropped, since only a whole solution could find it again.
+            cuts.append(cut)
     return cuts
 
 

@@ -20,6 +20,7 @@ from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search import rules, strings, trees
 from wfkit.solvers.search.cooling import AnnealLog
 from wfkit.solvers.search.data import UNITS_SHIFT, InstanceData, Region
+from wfkit.solvers.search.judge import Referee
 from wfkit.solvers.search.parameters import ANNEALING
 from wfkit.solvers.search.regions import Neighbourhoods, Opened
 from wfkit.solvers.search.sizer import SURCHARGE, Sizer, new_bookings, new_sizer
@@ -77,7 +78,7 @@ class Annealer:
         table: the thread's links, to which more are admitted.
         rng: seeds each anneal.
         spend: is told the estimated seconds of each piece of work, and may raise to end it.
-        sizes_feeders: whether each move's feeders are sized for charging and the voltage limit.
+        sizes_feeders: whether each move's feeders are sized for charging and the voltage limit, and judged.
     """
 
     def __init__(
@@ -91,10 +92,11 @@ class Annealer:
         self._instance = instance
         self._table = table
         self._rng = rng
-        self._spend = spend
+        referee = Referee(instance, spend)
+        self._spend = referee.spend
         self._sizes_feeders = sizes_feeders
         self._kernels: Any = trees if instance.branched else strings
-        self._sizer = new_sizer(instance)
+        self._sizer = new_sizer(instance, referee.judge)
         self._neighbourhoods = Neighbourhoods(instance, table)
         self._all_turbines = np.arange(instance.n_turbines)
         self._export_table = instance.exports.table() if instance.exports else (np.empty((0, 0)), 0)
@@ -190,6 +192,7 @@ class Annealer:
         max_degree = instance.max_feeders.copy()
         max_degree[: instance.n_turbines] = instance.max_degree
         export_surcharge, export_shift = self._export_table
+        sums = instance.bay_cost, instance.branch_cost, len(instance.pair_cost)
         return InstanceData(
             n_turbines=instance.n_turbines,
             capacity=instance.capacity,
@@ -202,11 +205,12 @@ class Annealer:
             demand=packed_demand,
             length=instance.length,
             route_m=instance.route_m,
+            pair_cost=instance.pair_cost,
             rates=instance.rates,
             ring_rates=instance.ring_rates,
             bay_cost=instance.bay_cost,
             branch_cost=instance.branch_cost,
-            by_length=not (instance.rates[:, PER_ROUTE_M:].any() or instance.bay_cost or instance.branch_cost),
+            by_length=not (instance.rates[:, PER_ROUTE_M:].any() or any(sums)),
             tier=instance.tier,
             max_degree=max_degree,
             # A turbine has at most as many cables as its feeder has turbines, which an overload makes a few more.

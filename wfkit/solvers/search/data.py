@@ -42,6 +42,7 @@ class InstanceData(NamedTuple):
     demand: Ints
     length: Floats
     route_m: Floats
+    pair_cost: Floats
     rates: Floats
     ring_rates: Floats
     bay_cost: float
@@ -97,6 +98,8 @@ def link_cost(data: InstanceData, turbine: int, parent: int, length: float, load
     if data.by_length:
         return cost
     cost += data.route_m[turbine, parent] * data.rates[units, PER_ROUTE_M] + data.rates[units, PER_LINK]
+    if len(data.pair_cost):
+        cost += data.pair_cost[turbine, parent]
     is_leaf = (load & TURBINES_MASK) == 1
     is_head = parent >= data.n_turbines
     # Multiplying avoids two branches that the processor could not predict, in the hottest code of the search.
@@ -112,6 +115,8 @@ def ring_link_cost(data: InstanceData, node: int, other: int, units: int, peak_u
     if data.by_length:
         return cost
     cost += data.route_m[node, other] * data.ring_rates[tier, units, PER_ROUTE_M]
+    if len(data.pair_cost):
+        cost += data.pair_cost[node, other]
     return cost + data.ring_rates[tier, units, PER_LINK]
 
 

@@ -30,7 +30,7 @@ from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Bookings, book, fig
 # The rules, and what their violations count. Loops rely on the order: the two on loads first, and crossings last.
 LOAD = 0  # units by which feeders are too large or too small
 TURBINES = 1  # turbines beyond the limits of substations
-ELECTRICS = 2  # steps by which feeders pass their ampacity or the voltage limit
+ELECTRICS = 2  # steps by which feeders pass their ampacity or the voltage limit, or break a rule on whole feeders
 CABLES = 3  # cables beyond the limits of nodes
 WALKWAYS = 4  # cables beyond the limits of walkways
 FIXED = 5  # fixed links that are missing

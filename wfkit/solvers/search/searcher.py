@@ -65,7 +65,7 @@ class Searcher:
         self._cables = instance.cables
 
         # Sizing each move's feeders is slow. Charging rarely calls for it, so there it waits until a layout does.
-        self._sizes_feeders = bool(instance.problem.limits.max_voltage_pu)
+        self._sizes_feeders = bool(instance.problem.limits.max_voltage_pu) or instance.rules_feeders
         new_tools = partial(_new_tools, instance, self._table, self._rng, port.spend)
         self._tools = lru_cache(SEARCH.remembered_cable_sets)(new_tools)
         self._use(instance.cables)
@@ -259,7 +259,7 @@ class Searcher:
 
     def _keep(self, trial: Trial, opened: Opened) -> Trial:
         """Make a trial the best if it is, and then publish it if it is valid. Returns it, priced anew if it was."""
-        if self._beats_best(trial) and not trial.violation and self._whole.problem.ties_cables:
+        if self._beats_best(trial) and not trial.violation and self._whole.judges_feeders:
             trial = self._with_best_cables(trial, opened)
         if not self._beats_best(trial):
             return trial
@@ -271,6 +271,8 @@ class Searcher:
             layout = partial(layout_of, instance, trial.parent)
             # Where costs differ vastly, a running sum of them is too rough for a proof, as is the table of exports.
             is_exact = instance.max_trusted_cost == np.inf and instance.exports is None
+            if instance.has_rings and instance.problem.tariff._load_prices:  # Annealing tries only two open links.
+                is_exact = False
             solution = Solution(trial.cost if is_exact else instance.cost(layout()), trial.parent, layout)
             self._publish(solution)
             self._port.send(solution)

@@ -1,7 +1,7 @@
 """Sizes the feeders that a move changes, so that annealing sees what charging and the voltage limit cost.
 
 The sizing is greedy, and so quick enough for every move that passes the cheaper tests. Its surcharge may be too high,
-but the cables that it finds do keep the rules.
+but the cables that it finds do keep the rules. Each feeder is also put before the `judge` of whole feeders.
 
 Invariant: a feeder's figures are booked to its head, and its other turbines have 0. A move notes every turbine of the
 feeders that it touches. So the sum over the noted turbines is the move's change, however it splits or joins feeders.
@@ -15,10 +15,11 @@ from wfkit.kernel import called, inlined
 from wfkit.model.base import Floats, Ints
 from wfkit.model.sizing.feeder import NONE, TREE, Catalogue, Feeder, new_feeder, size_greedily
 from wfkit.solvers.instance import Instance
+from wfkit.solvers.search.judge import Judge, broken_steps
 
 # A feeder's two figures:
 SURCHARGE = 0  # what its dearer cables cost
-VIOLATION = 1  # the steps by which it still breaks the rules on current and voltage
+VIOLATION = 1  # the steps by which it still breaks the rules on current, voltage and whole feeders
 
 MOST_SURCHARGE = 1e9  # A dearer feeder would swamp the running sum of costs.
 
@@ -62,6 +63,7 @@ class Sizer(NamedTuple):
     priced_m: Floats
     demand: Ints
     link_of: Ints
+    judge: Judge
 
 
 def new_bookings(n_turbines: int, is_on: bool) -> Bookings:
@@ -77,7 +79,7 @@ def new_bookings(n_turbines: int, is_on: bool) -> Bookings:
     )
 
 
-def new_sizer(instance: Instance) -> Sizer:
+def new_sizer(instance: Instance, judge: Judge) -> Sizer:
     """With room for a ring through all turbines."""
     return Sizer(
         catalogue=instance.catalogue,
@@ -86,6 +88,7 @@ def new_sizer(instance: Instance) -> Sizer:
         priced_m=instance.length,
         demand=instance.demand,
         link_of=np.full(instance.n_nodes, NONE),
+        judge=judge,
     )
 
 
@@ -101,6 +104,8 @@ def note(bookings: Bookings, turbine: int) -> None:
 @inlined
 def _describe_link(sizer: Sizer, link: int, node: int, parent: int, link_above: int) -> None:
     feeder = sizer.feeder
+    sizer.judge.ends[link, 0] = node
+    sizer.judge.ends[link, 1] = parent
     feeder.above[link] = link_above
     feeder.demand[link] = sizer.demand[node] if node < len(sizer.demand) else 0
     feeder.length_m[link] = sizer.length_m[node, parent]
@@ -110,9 +115,12 @@ def _describe_link(sizer: Sizer, link: int, node: int, parent: int, link_above: 
 @inlined
 def _size(sizer: Sizer, bookings: Bookings, head: int, n_links: int, open_link: int) -> None:
     """Size the feeder whose links have been described, and put its figures down as tried."""
-    surcharge, violation = size_greedily(sizer.catalogue, sizer.feeder, n_links, open_link)
+    surcharge = 0.0
+    violation = 0
+    if len(sizer.catalogue.capacity):
+        surcharge, violation = size_greedily(sizer.catalogue, sizer.feeder, n_links, open_link)
     bookings.tried[head, SURCHARGE] = min(surcharge, MOST_SURCHARGE)
-    bookings.tried[head, VIOLATION] = violation
+    bookings.tried[head, VIOLATION] = violation + broken_steps(sizer.judge, sizer.feeder.length_m, n_links)
 
 
 @called
