@@ -17,7 +17,8 @@ MATRIX = [[0, 2000, 500], [2000, 0, 1100], [500, 1100, 0]]
 
 
 def straight(site, tariff=None, **limits):
-    return Problem(site, Routes.straight(site), tariff or Tariff.price_list([2, 5], [100, 150]), Limits(**limits))
+    rules = Limits(**{"allow_bends": False} | limits)
+    return Problem(site, Routes.straight(site), tariff or Tariff.price_list([2, 5], [100, 150]), rules)
 
 
 def scattered(n_turbines=12, **limits):
