@@ -110,7 +110,7 @@ class FeederRule(Extra):
             break other rules.
     """
 
-    def allows(self, feeder: Feeder) -> bool:
+    def _allows(self, feeder: Feeder) -> bool:
         """Whether the function passes that `feeder`."""
         verdict = self._answer(feeder)
         if not isinstance(verdict, int | np.bool_):
@@ -127,7 +127,7 @@ class LinkPrice(Extra):
             currency. Their order must not matter.
     """
 
-    def between(self, one: str, other: str) -> float:
+    def _between(self, one: str, other: str) -> float:
         """The price of a link between the nodes with the ids `one` and `other`."""
         price = self._price(one, other)
         if not math.isclose(price, self._price(other, one)):

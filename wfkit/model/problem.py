@@ -159,7 +159,7 @@ class Problem:
         """By the name of each `LinkPrice`, what it asks for the links with these ends, a row each."""
         ids = self.site.ids
         return {
-            price.name: np.fromiter((price.between(ids[one], ids[other]) for one, other in ends), float)
+            price.name: np.fromiter((price._between(ids[one], ids[other]) for one, other in ends), float)
             for price in self._extras(LinkPrice)
         }
 

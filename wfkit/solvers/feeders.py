@@ -165,7 +165,7 @@ def _keeps_limits(instance: Instance, outer: Ints, inner: Ints, is_laid: Bools) 
 def keeps_own_rules(instance: Instance, ends: Ints) -> bool:
     """Whether the user's rules allow the feeder whose links have these ends, a row each."""
     feeder = as_feeder(instance.problem.site.ids, ends.tolist(), instance.true_length_m[*ends.T].tolist())
-    return all(rule.allows(feeder) for rule in instance.feeder_rules)
+    return all(rule._allows(feeder) for rule in instance.feeder_rules)
 
 
 def layout_of(instance: Instance, parent: Ints) -> Layout:

@@ -3,6 +3,7 @@
 Code is never stored, so opening a result runs none.
 """
 
+import builtins
 import dis
 import math
 from collections.abc import Iterable
@@ -21,8 +22,11 @@ from wfkit.model.extras import Extra
 MOST_DEPTH = 12  # of values within values
 KINDS = {kind.__name__: kind for kind in (FeederRule, LinkPrice, LoadPrice)}
 # The built-in functions that read nothing but their arguments.
-_PURE = (abs, all, any, bool, dict, divmod, enumerate, filter, float, frozenset, int, len, list, map, max, min, pow)
-_PURE += (range, reversed, round, set, sorted, str, sum, tuple, zip)
+_PURE = (
+    "abs all any bool dict divmod enumerate filter float frozenset int len list map max min pow range reversed round "
+    "set sorted str sum tuple zip"
+)
+_PLAIN = [math, *(vars(builtins)[name] for name in _PURE.split())]
 
 
 def spelled_out(value: Any, depth: int = 0) -> str:
@@ -33,7 +37,7 @@ def spelled_out(value: Any, depth: int = 0) -> str:
     """
     kind = type(value)
     parts: Any
-    if isinstance(value, int | float | str | np.number | None) or any(value is pure for pure in (math, *_PURE)):
+    if isinstance(value, int | float | str | np.number | None) or any(value is plain for plain in _PLAIN):
         return repr(value)
     if kind in (list, tuple):
         parts = value
@@ -94,7 +98,7 @@ def _question(arguments: tuple[Any, ...]) -> str:
 
 
 def _record(extra: Extra, known: dict[str, Any], *arguments: Any) -> Any:
-    answer = extra.allows(*arguments) if isinstance(extra, FeederRule) else extra._price(*arguments)
+    answer = extra._allows(*arguments) if isinstance(extra, FeederRule) else extra._price(*arguments)
     known[_question(arguments)] = answer
     return answer
 

@@ -129,9 +129,8 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
         }
         cables = [cable.model_dump(exclude_defaults=True) for cable in export.cables]
         keys["siting"] = {"export": own | ({"cables": cables} if cables else {})}
-    files[STUDY] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
-    if layout.problem.extras:
-        files[STUDY] += "# It was solved with extras, which are Python and so are not here. summary.json names them.\n"
+    note = "# It was solved with extras, which are Python and so are not here. summary.json names them.\n"
+    files[STUDY] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True) + (note if layout.problem.extras else "")
     if layout.courses:
         files[COURSES] = json.dumps({"format": 2, "courses": listed(layout.courses)}) + "\n"
     return {f"{SOLVED_STUDY}/{name}": content for name, content in files.items()}

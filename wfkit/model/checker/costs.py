@@ -44,7 +44,7 @@ def of_array(network: Network, cable_indices: Ints) -> float:
         cost += mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
     site = network.site
     for by_link in network.problem._extras(LinkPrice):
-        cost += sum(by_link.between(site.ids[start], site.ids[end]) for start, end in network.links)
+        cost += sum(by_link._between(site.ids[start], site.ids[end]) for start, end in network.links)
     return float(cost + sum(price for name, price in site.opening_cost.items() if network.degree[site.index(name)]))
 
 

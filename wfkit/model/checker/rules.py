@@ -251,7 +251,7 @@ def _feeders(network: Network) -> Iterator[Violation]:
             if len(together) > 1:
                 yield Violation("apart", f"{name} has {' and '.join(together)}, which must be apart.")
         for rule in rules:
-            if not rule.allows(feeder):
+            if not rule._allows(feeder):
                 yield Violation(rule.name, f"{name} breaks the {rule}.")
 
 

@@ -92,7 +92,7 @@ def price_arcs(states: States, duals: Duals, pricing: ArcPricing, wanted: int, b
             place = kept if kept < wanted else np.argmax(kept_costs)  # a free place, or else the worst arc's
             if kept < wanted or least < kept_costs[place]:
                 kept_costs[place] = least
-                write_arc(arcs, found + place, child, parent, best_state)
+                write_arc(arcs, found + place, child, parent, best_state)  # type: ignore[arg-type]
                 kept = min(wanted, kept + 1)
         found += kept
         total += least_arc + least_return

@@ -100,7 +100,9 @@ def _call_address(context: Any, address: Any, n_links: Any) -> Any:
     return int64(int64, int64), generate
 
 
-overload(_call_back, strict=False)(lambda address, n_links: lambda address, n_links: _call_address(address, n_links))
+@overload(_call_back, strict=False)
+def _call_back_when_compiled(address: Any, n_links: Any) -> Any:
+    return lambda address, n_links: _call_address(address, n_links)  # type: ignore[call-arg]
 
 
 @called
