@@ -66,7 +66,7 @@ def test_every_run_is_a_row_that_says_what_happened(runs):
         "refuses": ("refused", "Only rings."),
         "raises": ("failed", "TimeoutError: 7 30"),
         "exits": ("failed", "SystemExit: 3"),
-        "rubbish": ("failed", "gave a list, not a Layout"),
+        "rubbish": ("failed", "gave list, not a Layout"),
         "other farm": ("failed", "another site"),
         "unsendable": ("failed", "pickle"),
     }
@@ -108,8 +108,11 @@ def test_a_named_instance_is_measured_against_its_record_but_a_changed_one_is_no
     problem = instance("kriegers_flak_a")
     problems = {"named": problem, "changed": replace(problem, limits=problem.limits.replace(allow_crossings=True))}
     record = instances().set_index("name")["best_known_cost"]["kriegers_flak_a"]
-    excess = compare_methods({"star": STAR}, problems, **QUIET).table["excess"]
-    assert excess.tolist() == pytest.approx([star_cost(problem) / record - 1, 0])
+    runs = compare_methods({"star": STAR}, problems, **QUIET)
+    excess = star_cost(problem) / record - 1
+    assert runs.table["excess"].tolist() == pytest.approx([excess, 0])
+    first, *_, last = runs.convergence_figure().data[0].y
+    assert np.isnan(first) and last == pytest.approx(100 * excess / 2)
 
 
 def test_a_run_is_reused_until_its_function_or_its_problem_changes(tmp_path):

@@ -63,7 +63,7 @@ def failure(error: BaseException) -> Outcome:
 def _links(layout: Layout, problem: Problem) -> dict[str, Any]:
     """The arguments that make the same layout again, without any claim. Unlike a `Record`, they may hold a loop."""
     if not isinstance(layout, Layout):
-        raise TypeError(f"The method gave a {type(layout).__name__}, not a Layout. Build one with Layout.from_links.")
+        raise TypeError(f"The method gave {type(layout).__name__}, not a Layout. Build one with Layout.from_links.")
     if layout.problem.site.ids != problem.site.ids:
         raise ValueError("The method gave a layout of another site. Build it on the problem that it is given.")
     return {

@@ -37,7 +37,7 @@ class Runs:
     def convergence_figure(self, instance: str | None = None) -> go.Figure:
         """For each method, the median excess of its runs against time.
 
-        A run that has no layout yet counts as infinitely dear, so a line begins once half of the runs have one.
+        A run that has no layout yet counts as infinitely dear, so a line begins once most of the runs have one.
 
         Args:
             instance: the name of the one to show; by default the median is over all.
@@ -51,8 +51,9 @@ class Runs:
             own = history[history["method"] == method]
             by_time = own.pivot_table("excess", "seconds", ["instance", "seed"], "min")
             by_time.loc[1.5 * history["seconds"].max()] = np.nan  # Every line runs on to the right edge.
-            ranked = pd.DataFrame(np.sort(by_time.cummin().ffill()))  # Runs without a layout come last.
-            median = ranked.get((len(runs) - 1) // 2, pd.Series([np.nan]))
+            so_far = pd.DataFrame(by_time.cummin().ffill().to_numpy(float))
+            all_runs = so_far.reindex(columns=range(len(runs))).fillna(np.inf)
+            median = all_runs.median(axis=1).replace(np.inf, np.nan)
             figure.add_scatter(x=by_time.index, y=100 * median, **style)
         return figure.update_xaxes(type="log", dtick=1)
 
