@@ -79,11 +79,12 @@ def compare_methods(
             if saved := store.saved(key):
                 return judge(saved["outcome"], problem, allowed_s)
 
+        own_files = [fingerprint(extra.function).files for extra in problem.extras]
         job = Job(
             work=partial(run_method, methods[name], problem, seed, time_limit_s),
             warm_up=partial(warm_up, problem.limits, methods[name]),
             patience_s=patience_s,
-            environment=digest(fingerprint_of(name).files, sys.path, str(Path.cwd())),
+            environment=digest(fingerprint_of(name).files, own_files, sys.path, str(Path.cwd())),
         )
         outcome, error = pool.result(pool.submit_job(job))
         if isinstance(error, TimeoutError):
