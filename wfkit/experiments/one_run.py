@@ -49,7 +49,11 @@ def run_method(method: Method, problem: Problem, seed: int, time_limit_s: float)
         return {"status": "refused", "message": str(error)}
     except (Exception, SystemExit) as error:
         return failure(error)
-    outcome = {"elapsed_s": seconds, "claimed_bound": finite_or_none(result.lower_bound) or None, "layouts": layouts}
+    outcome: Outcome = {
+        "elapsed_s": seconds,
+        "claimed_bound": finite_or_none(result.lower_bound) or None,
+        "layouts": layouts,
+    }
     if not result.exists:
         outcome |= {"status": "no_solution", "message": result.message}
     return outcome
