@@ -9,6 +9,7 @@ dependencies:
       - --constraint pins.txt
       - anywidget>=0.9
       - charset-normalizer>=3.3
+      - cloudpickle>=3.0
       - comm>=0.2
       - defusedxml>=0.7.1
       - filelock>=3.24.3
@@ -22,6 +23,7 @@ dependencies:
       - jupyter-client>=8.6
       - jupyterlab>=4.2
       - latex2mathml>=3.77
+      - llvmlite>=0.43
       - loky>=3.4
       - markupsafe>=2.1.3
       - matplotlib>=3.9

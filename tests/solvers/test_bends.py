@@ -169,9 +169,9 @@ def test_a_start_keeps_its_courses_and_a_stop_keeps_the_best():
     assert layout.total_cost <= start.total_cost and layout.termination is Termination.INTERRUPTED
 
 
-def test_the_pyomo_model_says_that_it_has_no_bends(caplog):
-    layout = solve_model(row(2, 2))
-    assert (layout.status, layout.scope) == ("feasible", (Scope.ROUTES,)) and "no bends" in caplog.text
+def test_the_pyomo_models_proof_covers_bends_only_where_they_cannot_help():
+    results = [solve_model(problem) for problem in (row(2, 2), row(2, 1))]
+    assert [(each.status, each.scope) for each in results] == [("optimal", ()), ("no_solution", (Scope.ROUTES,))]
 
 
 def test_a_substation_slides_although_its_feeders_bend():

@@ -203,7 +203,11 @@ class Replication(Report):
         *,
         headings: Mapping[str, str] | None = None,
         unit: str = "",
-        **grounds: str,
+        inferred: str = "",
+        known: str = "",
+        note: str = "",
+        consistent: str = "",
+        fitted: str = "",
     ) -> None:
         """`compare` each printed cell with the computed one of the same labels, and show them side by side.
 
@@ -212,8 +216,9 @@ class Replication(Report):
             printed: the paper's table. Its empty cells are not scored.
             computed: ours, which may have further rows and columns.
             tolerance: absolute: one number, one for each column, or one for each cell.
-            grounds: any of `inferred`, `known`, `note`, `consistent` and `fitted`, as in `compare`.
+            inferred, known, note, consistent, fitted: as in `compare`.
         """
+        grounds = {"inferred": inferred, "known": known, "note": note, "consistent": consistent, "fitted": fitted}
         missing = [*printed.index.difference(computed.index), *printed.columns.difference(computed.columns)]
         if missing:
             raise InputError(f"{item}: the computed table lacks {missing}. Give it the printed table's labels.")

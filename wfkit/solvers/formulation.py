@@ -5,9 +5,8 @@ checked, and one that breaks a rule, or costs more than the model says, is cut o
 A user's edits make it a restriction, which narrows the scope of its bound.
 """
 
-import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -22,7 +21,7 @@ from wfkit.model import InputError, Layout, Problem, Scope, Termination
 from wfkit.model.errors import suggestion
 from wfkit.model.network import Pair
 from wfkit.solvers.attempt import Attempt, SolveOptions, is_within
-from wfkit.solvers.bends.relaxation import may_bend
+from wfkit.solvers.bends.relaxation import may_bend, relaxed
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import run_stage
 from wfkit.solvers.feeders import price_feeders, shapes_of
@@ -77,7 +76,7 @@ def solve_model(
 
     Returns:
         A layout as from `solve`. It is `optimal` only if the bound that the solver reports proves `gap`. The model has
-        no bends, so where they are allowed and could help, the layout's `scope` says that its bound leaves them out.
+        no bends. Where they are allowed and not proven useless, the layout's `scope` says that its bound omits them.
         The bound of an edited model has `Scope.MODEL`. With an objective of your own it is 0, and `message` has the
         solver's range for that objective.
     """
@@ -88,8 +87,29 @@ def solve_model(
         if not hasattr(model, "_problem"):
             raise InputError(f"solve_model takes a Problem or a model from build_model, not a {type(model).__name__}.")
         problem = model._problem
-    stage = partial(_solve_with, _engine(solver), solver, dict(options or {}), model)
+    stage = partial(
+        _solve_allowing_for_bends, partial(_solve_with, _engine(solver), solver, dict(options or {})), model
+    )
     return run_stage(stage, problem, replace(own, gap=min(gap + TOLERANCE, 1 - TOLERANCE)), None)
+
+
+def _solve_allowing_for_bends(
+    solve: Callable[..., Attempt],
+    model: pyo.ConcreteModel | None,
+    problem: Problem,
+    options: SolveOptions,
+    deadline: Deadline,
+    start: Layout | None,
+) -> Attempt:
+    """The model's attempt. Its proof covers bends too if cables that may cross and graze do no better."""
+    unbent = solve(model, problem, options, deadline, start)
+    if unbent.scope != (Scope.ROUTES,) or unbent.termination != Termination.PROVEN:
+        return unbent
+    bound = solve(None, relaxed(problem), options, deadline, start).bound
+    if bound == math.inf or is_within(unbent.cost, bound, options.gap):
+        return unbent._replace(bound=bound, scope=())
+    remark = "The Pyomo model has no bends; wfkit.solve has."
+    return unbent._replace(termination=deadline.termination(Termination.EXHAUSTED), remark=remark)
 
 
 def _solve_with(
@@ -103,8 +123,6 @@ def _solve_with(
     start: Layout | None,
 ) -> Attempt:
     scope: tuple[Scope, ...] = (Scope.ROUTES,) if problem.limits.allow_bends and may_bend(problem) else ()
-    if scope:
-        logging.getLogger("wfkit").warning("The Pyomo model has no bends, so it solves without limits.allow_bends.")
     if model is None:
         model = build_model(replace(problem, limits=problem.limits.replace(allow_crossings=True)))
     elif _is_edited(model):

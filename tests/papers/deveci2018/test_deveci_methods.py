@@ -28,7 +28,7 @@ TARIFF = Tariff(
         Cable(name="thick", ampacity_a=250, resistance_ohm_per_km=0.1, cost_per_m=40),
     ),
     Turbine(rated_mw=2.5, voltage_kv=34.5, power_factor=0.85),
-    Economics(trench_per_m=50, energy_price_per_mwh=50, load_factor=0.3, years=25, discount_rate=0.04),
+    Economics(trench_per_m=50, energy_price_per_mwh=50, load_factor=0.3, loss_exponent=2, years=25, discount_rate=0.04),
 )
 
 
