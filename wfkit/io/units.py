@@ -19,7 +19,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.vocabulary import says, vocabulary
@@ -127,6 +127,7 @@ class Quantity:
         return ""
 
 
+@lru_cache(4096)  # Each cell near the top of a table is tried against each quantity.
 def spelt(unit: str) -> str:
     """A unit squeezed, with its scale in words: `10³ €/km` becomes `thousandeurperkm`."""
     return "".join(_words(unit))

@@ -22,6 +22,7 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.courses import as_courses, measured, rows_of
 from wfkit.model.errors import counted
 from wfkit.model.terrain import Terrain
+from wfkit.solvers.finish import no_layout
 from wfkit.study.farm import Farm
 from wfkit.study.loose_ends import continued
 from wfkit.study.own_results import OwnLinks, links_of, results_folder, stored_positions, with_stored
@@ -177,7 +178,7 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
 
 
 def _disconnected(problem: Problem, fault: str, notes: list[str], where: str, skipped_m: float = 0.0) -> Review:
-    layout = Layout(problem, status="no_solution", message=fault)
+    layout = no_layout(problem, fault)
     return Review(layout, [f"connected: {fault}"], notes, True, where, skipped_m, rules=("connected",))
 
 
