@@ -434,7 +434,7 @@ def test_the_zero_that_stands_for_an_uncomputed_formula_is_refused(stored, is_re
 @pytest.mark.parametrize(
     "key, offer",
     [
-        ("limits.aparted", "The keys are"),
+        ("limits.colours", "The keys are"),
         ("economics.taxes", "The keys are"),
         ("limits.max_feders", '"max_feeders"'),
         ("economics.trench", '"trench_per_m"'),

@@ -57,6 +57,7 @@ CHANGED = {", own_line=False": "", "allow_bends=False": "allow_bends=True", "as_
 
 def test_every_released_name_is_still_there_and_takes_its_arguments():
     today = set(surface())
+    today |= {line.partition("/--")[0] for line in today}  # A flag may have gained its opposite.
     for line in RELEASED.read_text(encoding="utf-8").splitlines():
         if not line.startswith("wfkit."):
             assert line in today

@@ -199,11 +199,11 @@ def test_a_cluster_without_the_files_survives_losing_a_worker(study, study_file,
     assert again["total_cost"].tolist() == pytest.approx(local["total_cost"][:2].tolist(), rel=2e-4)
 
 
-def test_a_case_is_stored_in_format_1_under_a_stable_key(tmp_path):
+def test_a_case_is_stored_under_a_stable_key(tmp_path):
     site = wfkit.Site.from_xy([(0, 300), (400, 300)], [(0, 0)])
     study = wfkit.Study(site, [{"name": "a", "capacity_turbines": 2, "cost_per_m": 1}])
     wfkit.sweep(study, {FEEDERS: [1]}, out=tmp_path, progress_bar=False)
-    assert list(stored(tmp_path)) == ["1e456879b9ef857c592a75d018d2f842.json"]
+    assert list(stored(tmp_path)) == ["ea4046c501723539b36b1ff0ec227270.json"]
     saved = json.loads(next((tmp_path / "cases").iterdir()).read_text())
     assert saved.items() >= {"format": 2, "values": {FEEDERS: 1}}.items()
     assert (saved["layout"]["verdict"]["status"], saved["layout"]["links"]) == ("optimal", [["T1", "S1"], ["T2", "T1"]])
