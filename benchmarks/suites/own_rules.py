@@ -27,8 +27,7 @@ def run(bench: Bench) -> None:
     limit_s = bench.limit(30)
     bench.note(
         f"Trees without bends; {limit_s:g} s each, or until a gap of 1e-4. The lifetime cost is that of Cerveira's "
-        "tariff. The price list is invented and nearly flat, so its feeders are long and the limit costs far more. "
-        "Its gap has no target."
+        "tariff. The price list is invented and nearly flat, so its feeders are long and the limit costs far more."
     )
     tariffs = {"lifetime cost": cerveira_tariff(), "price list": Tariff.price_list([7, 11, 13], [370, 390, 430])}
     for prices in bench.select(tariffs):
@@ -44,6 +43,5 @@ def run(bench: Bench) -> None:
         price = keyed.lower_bound / free.total_cost - 1
         excess = ruled.total_cost / keyed.total_cost - 1
         bench.target(f"The limit binds ({prices})", price > 0, f"it costs at least {price:.2%}")
-        if prices == "lifetime cost":
-            bench.target(f"As a key, it is proven within 1 % in 30 s ({prices})", keyed.gap <= 0.01, f"{keyed.gap:.3%}")
+        bench.target(f"As a key, it is proven within 1 % in 30 s ({prices})", keyed.gap <= 0.01, f"{keyed.gap:.3%}")
         bench.target(f"As a FeederRule, it costs at most 2 % more ({prices})", excess <= 0.02, f"{excess:.3%}")

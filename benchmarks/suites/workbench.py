@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from wfkit.workspace import create_workspace
 
 # Walney's 102 turbines, with two substations and a walkway.
 CASES: dict[str, dict[str, object]] = {
-    "straight": {"limits.allow_crossings": False},
+    "straight": {"limits.allow_crossings": False, "limits.allow_bends": False},
     "bends": {"limits.allow_crossings": False, "limits.allow_bends": True},
 }
 STUDY = "data/cerveira2021/wf102_s2_w.yaml"
@@ -34,12 +34,16 @@ MIDDLE = """(plan, id) => {
   return [box.x + box.width / 2, box.y + box.height / 2];
 }"""
 # From the release of the button to the frame after the one in which links that the checker passed are drawn.
+# A drop that is refused leaves the version as it was, and gives null.
 STOPWATCH = """plan => {
   const version = plan.dataset.version;
+  let waited = false;
   window.drop = new Promise((resolve) => plan.addEventListener("pointerup", (event) => {
     new MutationObserver((_, observer) => {
-      if (plan.dataset.version === version || plan.dataset.phase === "waiting") return;
+      if (plan.dataset.phase === "waiting") return void (waited = true);
+      if (!waited) return;
       observer.disconnect();
+      if (plan.dataset.version === version) return resolve(null);
       const links = plan.querySelectorAll("path.link").length;
       requestAnimationFrame(() => setTimeout(() => resolve(links ? performance.now() - event.timeStamp : Infinity)));
     }).observe(plan, { attributes: true });
@@ -48,7 +52,10 @@ STOPWATCH = """plan => {
 
 
 def run(bench: Bench) -> None:
-    bench.note(f"In Chromium and `wfkit lab`. Each drop comes {PAUSE_S} s after the last, while that is being solved.")
+    bench.note(
+        f"In Chromium and `wfkit lab`. Each drop comes {PAUSE_S} s after the last. A drop onto another node is refused "
+        "and not counted."
+    )
     for name in bench.select(CASES):
         with tempfile.TemporaryDirectory() as folder:
             create_workspace(root := Path(folder))
@@ -59,9 +66,7 @@ def run(bench: Bench) -> None:
             waits_s = []
             with _workbench(root, path) as page:
                 for kind, nodes, reach in (("substation", site.substations, 40), ("turbine", site.turbines, 15)):
-                    shifts = rng.uniform(0.5, 1, (DROPS // 2, 2)) * rng.choice([-reach, reach], (DROPS // 2, 2))
-                    moves = zip(rng.choice(nodes, len(shifts)), shifts, strict=True)
-                    own = [_drop(page, node, way * shift) for node, shift in moves for way in (1, -1)]
+                    own = _there_and_back(page, nodes, reach, rng)
                     waits_s += own
                     times = {"median (s)": f"{statistics.median(own):.2f}", "longest (s)": f"{max(own):.2f}"}
                     bench.row({"case": name, "turbines": site.n_turbines, "dropped": f"{DROPS} × {kind}"} | times)
@@ -70,7 +75,21 @@ def run(bench: Bench) -> None:
         bench.target(f"A valid layout within 0.5 s of the drop ({name})", within == len(waits_s), measured)
 
 
-def _drop(page: Any, node: str, shift: np.ndarray) -> float:
+def _there_and_back(page: Any, nodes: Sequence[str], reach: int, rng: np.random.Generator) -> list[float]:
+    """The waits after moving random nodes by up to `reach` pixels and back. A refused move is drawn again."""
+    waits_s: list[float] = []
+    for _ in range(3 * DROPS):
+        node, shift = rng.choice(nodes), rng.uniform(0.5, 1, 2) * rng.choice([-reach, reach], 2)
+        for way in (1, -1):
+            if (wait_s := _drop(page, node, way * shift)) is None:
+                break
+            waits_s.append(wait_s)
+        if len(waits_s) >= DROPS:
+            return waits_s[:DROPS]
+    raise RuntimeError("The workbench refused most drops.")
+
+
+def _drop(page: Any, node: str, shift: np.ndarray) -> float | None:
     page.wait_for_timeout(1000 * PAUSE_S)
     start = np.array(page.locator(".wfkit-plan").evaluate(MIDDLE, str(node)))
     page.locator(".wfkit-plan").evaluate(STOPWATCH)
@@ -78,7 +97,8 @@ def _drop(page: Any, node: str, shift: np.ndarray) -> float:
     page.mouse.down()
     page.mouse.move(*start + shift, steps=4)
     page.mouse.up()
-    return page.evaluate("Promise.race([drop, new Promise((late) => setTimeout(late, 60000, Infinity))])") / 1000
+    wait_ms = page.evaluate("Promise.race([drop, new Promise((late) => setTimeout(late, 10000, Infinity))])")
+    return None if wait_ms is None else wait_ms / 1000
 
 
 @contextmanager
