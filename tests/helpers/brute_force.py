@@ -232,6 +232,8 @@ class Enumeration:
                 ]
             cost[feeders > site.max_feeders.get(name, limits.max_feeders or np.inf)] = np.inf
             cost[(home == node).sum(axis=1) > site.max_turbines.get(name, np.inf)] = np.inf
+        cost += self.n * self.problem.tariff.economics.turbine_connection_cost
+        cost[in_use < (limits.min_substations or 0)] = np.inf
         return np.where(in_use <= (limits.max_substations or np.inf), cost, np.inf)
 
     def _keeps_link_rules(self, laid):

@@ -25,6 +25,7 @@ class Limits(Settings):
         None, "F, the most cables at one substation, unless the site gives it its own. A ring takes two.", ge=1
     )
     max_substations: int | None = key(None, "M, the most substations in use, among those of the site", ge=1)
+    min_substations: int | None = key(None, "The fewest substations in use, each with at least one feeder", ge=1)
     max_total_feeders: int | None = key(None, "The most cables at all substations together", ge=1)
     min_feeder_turbines: int | None = key(None, "The fewest turbines on a feeder, or in a whole ring", ge=1)
     max_feeder_length_m: float | None = key(None, "All links of a feeder together, or of a whole ring", "m", gt=0)

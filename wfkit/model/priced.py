@@ -162,10 +162,11 @@ class PricedNetwork:
 
     @cached_property
     def _link_costs(self) -> Floats:
-        """Per link, with its bay and its branch."""
+        """Per link, with its bay, its branch, and the connection of the turbine that it leaves."""
         tariff = self.problem.tariff
         costs = tariff.link_costs(self.cable_indices, self.loads, self._in_ring, self._lengths_m, self.priced_m)
         costs += sum(self.problem._link_prices(self.ends).values())
+        costs[: len(self.parent)] += tariff.economics.turbine_connection_cost
         return costs + tariff.economics.feeder_cost * self._bays + tariff.economics.branch_cost * self._branches
 
     @property
@@ -241,7 +242,7 @@ class PricedNetwork:
         """A table with a row per link: `from, to, load, cable, length_m, cost`.
 
         `to` is nearer the substation. `load` counts turbines, and is 0 on an open link. `cost` is the lifetime cost in
-        the tariff's currency, with the link's bay and branch.
+        the tariff's currency, with the link's bay and branch and its turbine's connection.
 
         Where ratings differ, `load` counts the tariff's units, and `turbines` and `rated_mw` say what that comes to.
         """
@@ -310,9 +311,9 @@ class PricedNetwork:
     def cost_split(self) -> dict[str, float]:
         """`total_cost` by part: trench, cable, active and reactive losses, dearer ground, and substations.
 
-        Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches` and
-        `outages`. The first two are the price of that cable; its losses are with the others. So has any `export`,
-        and each `LinkPrice` and `LoadPrice` under its name.
+        Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches`,
+        `turbine_connections` and `outages`. The first two are the price of that cable; its losses are with the others.
+        So has any `export`, and each `LinkPrice` and `LoadPrice` under its name.
         """
         tariff = self.problem.tariff
         money = tariff.economics
@@ -333,6 +334,7 @@ class PricedNetwork:
             "links": (money.link_cost, len(length_m)),
             "feeders": (money.feeder_cost, self._bays.sum()),
             "branches": (money.branch_cost, self._branches.sum()),
+            "turbine_connections": (money.turbine_connection_cost, len(self.parent)),
             "outages": (tariff.failures.priced, length_m @ rates[:, PER_ROUTE_M]),
         }
         split |= {part: price * amount for part, (price, amount) in price_and_amount.items() if price}

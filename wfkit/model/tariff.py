@@ -20,6 +20,7 @@ COST_PARTS = ("trench", "cable", "active_losses", "reactive_losses")
 BUILT_IN_PARTS = (  # all that a cost split can have, but for the user's own prices
     *COST_PARTS,
     *("ground", "substations", "export", "slack", "end_allowances", "links", "feeders", "branches", "outages"),
+    "turbine_connections",
 )
 PER_PRICED_M, PER_ROUTE_M, PER_LINK = range(3)  # the rates of a link
 MAX_UNITS_PER_LINK = 20_000
@@ -61,6 +62,8 @@ class Economics(Settings):
     link_cost: float = key(0.0, "Per link: two pull-ins and terminations", "{currency}", ge=0)
     feeder_cost: float = key(0.0, "Per cable at a substation: its bay", "{currency}", ge=0)
     branch_cost: float = key(0.0, "Per cable at a turbine beyond the second", "{currency}", ge=0)
+    turbine_connection_cost: float = key(0.0, "Per turbine: its switchgear and transformer", "{currency}", ge=0)
+    cable_price_factor: float = key(1.0, "On the prices of the array's catalogue, not the export's", ge=0)
     energy_price_per_mwh: float = key(0.0, "The worth of active losses", "{currency}/MWh", ge=0)
     reactive_price_per_mvarh: float = key(0.0, "The worth of reactive losses", "{currency}/Mvarh", ge=0)
     load_factor: float = key(
@@ -217,7 +220,7 @@ class Tariff:
         """Per cable, the `COST_PARTS` of a metre at a load of one unit."""
         money = self.economics
         active, reactive = self._lifetime_losses.T * [[money.energy_price_per_mwh], [money.reactive_price_per_mvarh]]
-        prices = [cable.cost_per_m for cable in self.cables]
+        prices = [cable.cost_per_m * money.cable_price_factor for cable in self.cables]
         return np.column_stack([np.full(len(prices), money.trench_per_m), prices, active, reactive])
 
     @cached_property

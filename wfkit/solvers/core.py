@@ -150,8 +150,8 @@ class _Race:
             if self._deadline.must_end(has_layout=self._published is not None or self._best.exists):
                 return Termination.INTERRUPTED if self._deadline.is_interrupted else Termination.TIME_LIMIT
             if self._published is not None:
-                cost = min(self._published.cost / self._instance.scale, self._before.cost)
-                bound = max(prover.bound / self._instance.scale, self._before.bound)
+                cost = min(self._instance.true_cost(self._published.cost), self._before.cost)
+                bound = max(self._instance.true_cost(prover.bound), self._before.bound)
                 self._reporter.update(
                     cost, min(bound, cost), lambda: self._attempt(self._published, prover.bound, Termination.SOLVING)
                 )
@@ -179,4 +179,4 @@ class _Race:
             scaled_bound = 0.0
         if not self._best.exists:
             scaled_bound = min(scaled_bound, instance.ceiling)
-        return Attempt(self._best, max(float(scaled_bound / instance.scale), self._before.bound), (), termination)
+        return Attempt(self._best, max(instance.true_cost(scaled_bound), self._before.bound), (), termination)

@@ -19,6 +19,7 @@ def obvious_cause(instance: Instance, table: LinkTable) -> str | None:
     return (
         _feeder_limits(instance)
         or _substation_limits(instance)
+        or _fewest_substations(instance)
         or _walkway_limits(instance)
         or _fixed_links(instance, table)
         or _unreachable_turbine(instance, table)
@@ -69,6 +70,22 @@ def _substation_limits(instance: Instance) -> str | None:
     room = np.sort(instance.room_turbines)[-n_usable:].sum()
     if room < n_turbines:
         return f"max_turbines and max_feeders let {substations} take {room} of the {n_turbines} turbines"
+    return None
+
+
+def _fewest_substations(instance: Instance) -> str | None:
+    """Each substation that must be used needs a feeder, and each feeder its turbines and its bays."""
+    limits = instance.problem.limits
+    fewest = instance.min_open
+    but = f"min_substations={limits.min_substations}, but"
+    if fewest > len(instance.substations):
+        return f"{but} the site has only {counted(len(instance.substations), 'substation')} that can take a feeder"
+    if fewest > instance.max_open:
+        return f"{but} max_substations={limits.max_substations}"
+    if fewest * instance.least_per_feeder > instance.n_turbines:
+        return f"{but} {counted(instance.n_turbines, 'turbine')} are too few to give each a feeder"
+    if fewest * instance.bays_per_feeder > instance.total_feeders:
+        return f"{but} max_total_feeders={limits.max_total_feeders}"
     return None
 
 

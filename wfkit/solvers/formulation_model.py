@@ -119,7 +119,7 @@ def forbid_crossings(rows: pyo.ConstraintList, problem: Problem, new: set[Pair],
 
 def _add_cost(model: pyo.ConcreteModel, problem: Problem, peaks: dict[Index, int]) -> None:
     """The objective (Eq. 15), with the variables and rows that its further prices need."""
-    cost = _link_costs(model, problem, peaks)
+    cost = _link_costs(model, problem, peaks) + problem.tariff.economics.turbine_connection_cost * len(model.N)
     cost += sum(price * model.w[s] for s, price in zip(model.S, problem.least_opening_cost.tolist(), strict=True))
     for sums in problem._link_prices(np.array(list(model.A))).values():
         cost += sum(price * model.used[arc] for arc, price in zip(model.A, sums.tolist(), strict=True))
@@ -263,6 +263,9 @@ def _add_limits(model: pyo.ConcreteModel, problem: Problem) -> None:
         _require(model, "cables_per_turbine", (1 + cables <= limits.max_cables_per_turbine for cables in onward))
     if limits.max_substations:
         _require(model, "substations", [sum(model.w.values()) <= limits.max_substations])  # Eq. 23
+    if limits.min_substations:
+        _require(model, "in_use", (feeders[s] >= model.w[s] for s in model.S))
+        _require(model, "least_substations", [sum(model.w.values()) >= limits.min_substations])
     _require(model, "fixed", (_count(model, _both_ways([link])) >= 1 for link in sorted(problem.fixed_links)))
 
 

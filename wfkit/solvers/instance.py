@@ -75,7 +75,7 @@ class Instance:
         max_degree: the most cables at a turbine.
         max_feeders, max_turbines: by node, the most cables and turbines at a substation. A ring has two cables there.
         total_feeders: the most cables at all substations together.
-        substations, max_open: those that can take a feeder, and how many of them a layout may use.
+        substations, min_open, max_open: those that can take a feeder, and how many of them a layout must and may use.
         walkways, max_cables: by [walkway, node], whether the node lies beyond it; and the most cables that may use it.
         cables: the indices of the types that may be used.
         used_cables: those of them that are the cheapest at some load, the largest first.
@@ -151,6 +151,7 @@ class Instance:
             self.total_feeders -= self.total_feeders % 2
         self.max_turbines = self._per_node(np.minimum(problem.max_turbines, n_turbines)).astype(np.int64)
         self.substations = tuple(np.flatnonzero(np.minimum(self.max_feeders, self.max_turbines)).tolist())
+        self.min_open = min(limits.min_substations or 1, self.n_nodes)
         self.max_open = min(limits.max_substations or self.n_nodes, len(self.substations))
 
         walkways = [(list(map(problem.site.index, way.turbines)), way.max_cables) for way in limits.walkways]
@@ -369,6 +370,10 @@ class Instance:
         costs = self._scaled
         is_wide = costs.is_wide or self.route_m.max() >= costs.most_m or 2 * self.ceiling > MOST_COST
         return USUAL * costs.floor * costs.scale if is_wide else np.inf
+
+    def true_cost(self, cost: float) -> float:
+        """A scaled cost or bound in the problem's currency, with the turbines' connections, which all layouts share."""
+        return float(cost / self.scale + self.n_turbines * self.problem.tariff.economics.turbine_connection_cost)
 
     def cost(self, layout: Layout) -> float:
         """A layout's scaled cost, with the cables that it has, and so with its surcharges."""

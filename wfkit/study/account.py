@@ -145,7 +145,7 @@ def _cables(tariff: Tariff) -> Iterator[tuple[str, str]]:
         if turbine and cable.ampacity_a:
             derated = f", derated from {given.ampacity_a:g}" if cable.ampacity_a != given.ampacity_a else ""
             fact += f" of {turbine.rated_mw:g} MW ({cable.ampacity_a:g} A{derated})"
-        fact += f", for {cable.cost_per_m:,.6g} {tariff.economics.currency}/m."
+        fact += f", for {cable.cost_per_m * tariff.economics.cable_price_factor:,.6g} {tariff.economics.currency}/m."
         if cable.resistance_ohm_per_km != given.resistance_ohm_per_km:
             given_c = 20 if given.resistance_at_c is None else given.resistance_at_c
             fact += (

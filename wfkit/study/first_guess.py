@@ -71,7 +71,8 @@ def completed(site: Site, has_turbines: bool, has_substations: bool, ground: Bas
     keeps_turbines = has_turbines and count == given
     if keeps_turbines and has_substations:
         return site
-    names = site.substations if has_substations else numbered("S", keys.limits.max_substations or 1)
+    n_substations = keys.limits.max_substations or keys.limits.min_substations or 1
+    names = site.substations if has_substations else numbered("S", n_substations)
     ids = site.turbines if keeps_turbines else numbered("T", count)
     guess = spread_over(ground, count + len(names))
     xy = np.vstack(

@@ -191,7 +191,7 @@ class _Checks:
         if self._keys.limits.topology == "mixed" and not self._keys.failures.priced:
             self._slip("unpriced_rings")
         self._slip("slack", self._money.slack)
-        for name in ("link_cost", "feeder_cost", "branch_cost"):
+        for name in ("link_cost", "feeder_cost", "branch_cost", "turbine_connection_cost"):
             if 0 < getattr(self._money, name) < min(self._prices) and min(self._prices) > 1:
                 self._slip("charge_in_thousands", name=name)
         export = self._study.export

@@ -64,14 +64,15 @@ def bill_of_materials(layout: Layout) -> pd.DataFrame:
     """
     links = layout.links.assign(bought_m=layout.bought_m, bays=layout._bays, branches=layout._branches)
     groups = links.groupby(layout.cable_indices)
-    cables = [layout.problem.tariff.cables[index] for index in groups.groups]
+    tariff = layout.problem.tariff
+    cables = [tariff.cables[index] for index in groups.groups]
     table = pd.DataFrame(
         {
             "cable": [cable.name for cable in cables],
             "links": groups.size().to_numpy(),
             "terminations": 2 * groups.size().to_numpy(),
             **{name: groups[name].sum().to_numpy() for name in ("bays", "branches", "length_m", "bought_m")},
-            "cost_per_m": [cable.cost_per_m for cable in cables],
+            "cost_per_m": [cable.cost_per_m * tariff.economics.cable_price_factor for cable in cables],
         }
     )
     return table.assign(cost=table["bought_m"] * table["cost_per_m"])

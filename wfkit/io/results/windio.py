@@ -26,7 +26,7 @@ def windio_text(layout: Layout, name: str) -> str:
     count = site.n_turbines
     crs = {"crs": _crs_text(site.crs)} if site.crs else {}
     currency = tariff.economics.currency
-    prices = [cable.cost_per_m for cable in tariff.cables]
+    prices = [cable.cost_per_m * tariff.economics.cable_price_factor for cable in tariff.cables]
     in_usd = currency.strip().upper() in ("USD", "US$")
 
     def coordinates(nodes: slice) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def of_array(network: Network, cable_indices: Ints) -> float:
     for index in np.unique(cable_indices).tolist():
         cable = tariff.cables[index]
         rows = cable_indices == index
-        per_m[rows] = cable.cost_per_m
+        per_m[rows] = cable.cost_per_m * money.cable_price_factor
         if cable.ampacity_a:
             current_a = network.load[rows] * abs(rated_a(tariff))
             per_m[rows] += _losses_per_m(money, cable, warm_ohm_per_km(tariff, cable), current_a)
@@ -35,6 +35,7 @@ def of_array(network: Network, cable_indices: Ints) -> float:
                 per_m[row] += by_load._price(load, tariff.cables[cable_indices[row]])
     cost = per_m @ (network.priced_m * (1 + money.slack) + 2 * money.end_allowance_m)
     cost += money.trench_per_m * network.priced_m.sum() + money.link_cost * len(network.links)
+    cost += money.turbine_connection_cost * network.count
     cost += money.feeder_cost * network.degree[network.count :].sum()
     cost += money.branch_cost * np.maximum(network.degree[: network.count] - 2, 0).sum()
     if faults.priced and tariff.turbine:

@@ -215,11 +215,11 @@ def _substations(network: Network) -> Iterator[Violation]:
                 "max_turbines",
                 f'Substation "{name}" serves {served[node]} turbines; max_turbines is {site.max_turbines[name]}.',
             )
+    used = f"{len(in_use)} {'substation is' if len(in_use) == 1 else 'substations are'} in use ({', '.join(in_use)})"
     if len(in_use) > (limits.max_substations or np.inf):
-        yield Violation(
-            "max_substations",
-            f"{len(in_use)} substations are in use ({', '.join(in_use)}); max_substations is {limits.max_substations}.",
-        )
+        yield Violation("max_substations", f"{used}; max_substations is {limits.max_substations}.")
+    if len(in_use) < (limits.min_substations or 0):
+        yield Violation("min_substations", f"{used}; min_substations is {limits.min_substations}.")
 
 
 def _feeders(network: Network) -> Iterator[Violation]:

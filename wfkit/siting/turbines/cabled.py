@@ -93,6 +93,7 @@ class CabledLandscape(Landscape):
         takes_feeders = (layout.substation_loads > 0) & (not has_rings)
 
         # The substations in use stay the same, so their cost is fixed.
+        turbine_cost += self.count * tariff.economics.turbine_connection_cost
         self._fixed = (turbine_cost + layout._opening_cost + sum(layout._export_costs)) / total
         self._estimate = estimate_cables(problem, np.zeros(problem.site.n_substations))._replace(
             price_per_m=(rates[:, PER_PRICED_M] + rates[:, PER_ROUTE_M]) * coordinates.unit_m,

@@ -121,6 +121,11 @@ class Subproblem:
         if limits.max_total_feeders:
             taken = int((self._outside >= site.n_turbines).sum())
             changes["max_total_feeders"] = max(limits.max_total_feeders - taken, 1)
+        if limits.min_substations and len(self._outside):
+            # If the feeders outside use too few substations, those inside go on using as many as they do.
+            substation_of = self._layout.substation_of
+            needs_inside = len(set(np.delete(substation_of, self._turbines))) < limits.min_substations
+            changes["min_substations"] = len(set(substation_of[self._turbines])) if needs_inside else None
         return limits._among(own).replace(walkways=tuple(walkways), **changes)
 
     def price_detours(self) -> None:

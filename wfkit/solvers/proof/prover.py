@@ -199,8 +199,8 @@ class Prover:
     def _prove(self) -> None:
         instance = self.instance
         self.bound = spanning_bound(instance)
-        # If opening is free, a layout on fewer substations is also one on more.
-        fewest_open = 1 if instance.pays_to_open else instance.max_open
+        # If opening is free and an open substation may stay idle, a layout on fewer substations is also one on more.
+        fewest_open = instance.min_open if instance.pays_to_open or instance.min_open > 1 else instance.max_open
         for n_open in range(fewest_open, instance.max_open + 1):
             self._consider(((instance.substations, n_open),), Types(instance.cables), self.bound)
         self._raise_bound()

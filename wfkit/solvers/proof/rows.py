@@ -135,6 +135,8 @@ class RowMaker:
         possible_feeders = 2 * instance.n_turbines if instance.has_rings else instance.n_turbines
         rows = [self.blank(0)]
         for node in opened:
+            if instance.min_open > 1:  # A layout that leaves it idle belongs to a smaller choice, or breaks the limit.
+                rows.append(self.over_set([node], 0, 1, lower=instance.bays_per_feeder))
             if instance.max_feeders[node] < possible_feeders:  # Eq. 17
                 rows.append(self.over_set([node], 0, 1, upper=instance.max_feeders[node]))
             if instance.max_turbines[node] < instance.n_turbines:

@@ -216,6 +216,7 @@ class Annealer:
             # A turbine has at most as many cables as its feeder has turbines, which an overload makes a few more.
             limits_degree=instance.branched and instance.max_degree < instance.most_per_feeder + 4,
             max_turbines=instance.max_turbines,
+            min_open=instance.min_open,
             export_surcharge=export_surcharge,
             export_shift=export_shift,
             walkways=instance.walkways,

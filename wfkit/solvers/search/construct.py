@@ -26,6 +26,7 @@ def from_sectors(instance: Instance, table: LinkTable, opened: Opened, rng: np.r
     """A parent array with one feeder for each sector round each of the `opened` substations; all `rings`, or none."""
     n_turbines = instance.n_turbines
     home = _assign(instance, opened, _quotas(instance, opened, rng))
+    _use_enough_substations(instance, opened, home)
     table.admit(np.column_stack([np.arange(n_turbines), home]))
     sectors = []
     for substation in np.unique(home):
@@ -121,6 +122,16 @@ def _assign(instance: Instance, opened: Opened, quotas: Ints) -> Ints:
         choice[own[leaving]] = elsewhere[leaving].argmin(axis=1)
         length[:, fullest] += regret[leaving[-1]] + START.auction_step * instance.spacing
     return np.array(opened)[choice]
+
+
+def _use_enough_substations(instance: Instance, opened: Opened, home: Ints) -> None:
+    """Change `home` so that the nearest idle substations get a feeder each, as far as `min_substations` demands."""
+    length = instance.length[: instance.n_turbines]
+    idle = sorted(np.setdiff1d(opened, home), key=lambda node: length[:, node].min())
+    for node in idle[: max(0, instance.min_open - len(set(home)))]:
+        for _ in range(instance.least_per_feeder):
+            can_leave = np.bincount(home)[home] > instance.least_per_feeder
+            home[np.lexsort((length[:, node], instance.barred[: len(home), node], ~can_leave))[0]] = node
 
 
 def _order_round(instance: Instance, turbines: Ints, substation: int, rng: np.random.Generator) -> Ints:

@@ -52,6 +52,7 @@ class InstanceData(NamedTuple):
     max_degree: Ints
     limits_degree: bool
     max_turbines: Ints
+    min_open: int
     export_surcharge: Floats
     export_shift: int
     walkways: Bools

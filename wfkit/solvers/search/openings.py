@@ -17,7 +17,7 @@ from wfkit.solvers.quick_bounds import QuickBound
 from wfkit.solvers.search.parameters import START
 from wfkit.solvers.search.regions import Opened
 
-Score = tuple[float, float]  # the turbines for which a set has no room, and its rough cost
+Score = tuple[float, float]  # the turbines without room and the substations that a set lacks, and its rough cost
 
 
 class Openings:
@@ -83,12 +83,13 @@ class Openings:
             distance = length[:, base].min(axis=1, initial=np.inf)
             unserved = instance.n_turbines - instance.room_turbines[base].sum()
             opening_cost = instance.opening_cost[base].sum()
-            if 0 < len(base) < len(opened) and instance.pays_to_open:
+            if instance.min_open <= len(base) < len(opened) and instance.pays_to_open:
                 yield (max(0, unserved), opening_cost + price @ distance), tuple(base)
 
             link_costs = price @ np.minimum(distance[:, None], length[:, others])
             costs = opening_cost + instance.opening_cost[others] + link_costs
             still_unserved = np.maximum(0, unserved - instance.room_turbines[others])
+            still_unserved += max(0, instance.min_open - len(base) - 1)
             self._spend(5e-5 + 4e-9 * instance.n_turbines * len(others))
             for place in np.lexsort((costs, still_unserved))[: START.ranked_additions]:
                 yield (still_unserved[place], costs[place]), tuple(sorted([*base, int(others[place])]))

@@ -29,7 +29,7 @@ from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Bookings, book, fig
 
 # The rules, and what their violations count. Loops rely on the order: the two on loads first, and crossings last.
 LOAD = 0  # units by which feeders are too large or too small
-TURBINES = 1  # turbines beyond the limits of substations
+TURBINES = 1  # turbines beyond the limits of substations, and substations short of the fewest in use
 ELECTRICS = 2  # steps by which feeders pass their ampacity or the voltage limit, or break a rule on whole feeders
 CABLES = 3  # cables beyond the limits of nodes
 WALKWAYS = 4  # cables beyond the limits of walkways
@@ -95,6 +95,7 @@ def new_tracker(
     violation = np.zeros(N_RULES)
     violation[FIXED] = data.is_fixed.sum()
     violation[TURBINES] = np.maximum((served & TURBINES_MASK) - data.max_turbines, 0).sum()
+    violation[TURBINES] += max(0, data.min_open - np.count_nonzero(served))
     work = zeros(1)
     return RuleTracker(
         violation=violation,
@@ -156,11 +157,20 @@ def count_first_feeder(tracker: RuleTracker) -> None:
 
 @inlined
 def serve(data: InstanceData, served: Ints, substation: int, load: int) -> int:
-    """Add a packed load to what a substation has `served`. Returns the change in turbines beyond its limit."""
+    """Add a packed load to what a substation has `served`. Returns the change in the violation of `TURBINES`."""
     limit = data.max_turbines[substation]
-    excess_before = max(0, (served[substation] & TURBINES_MASK) - limit)
-    served[substation] += load
-    return max(0, (served[substation] & TURBINES_MASK) - limit) - excess_before
+    before = served[substation]
+    after = before + load
+    served[substation] = after
+    change = max(0, (after & TURBINES_MASK) - limit) - max(0, (before & TURBINES_MASK) - limit)
+    if data.min_open > 1 and (before == 0) != (after == 0):  # It comes into use, or falls idle.
+        others_in_use = 0
+        for node in range(data.n_turbines, len(served)):
+            if node != substation and served[node] != 0:
+                others_in_use += 1
+        if others_in_use < data.min_open:
+            change += 1 if after == 0 else -1
+    return change
 
 
 @inlined
