@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         Failures,
         Feeder,
         FeederRule,
+        Ground,
         InputError,
         Layout,
         Limits,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
         Site,
         Tariff,
         Termination,
+        Trenches,
         Turbine,
         Walkway,
     )

@@ -3,6 +3,7 @@
 from wfkit.model.cable import Cable, Electrical
 from wfkit.model.errors import InputError
 from wfkit.model.extras import Feeder, FeederRule, LinkPrice, LoadPrice
+from wfkit.model.ground import Ground, Trenches
 from wfkit.model.layout import Layout
 from wfkit.model.limits import Limits, Topology, Walkway
 from wfkit.model.problem import Problem
@@ -18,6 +19,7 @@ __all__ = [
     "Failures",
     "Feeder",
     "FeederRule",
+    "Ground",
     "InputError",
     "Layout",
     "Limits",
@@ -31,6 +33,7 @@ __all__ = [
     "Tariff",
     "Termination",
     "Topology",
+    "Trenches",
     "Turbine",
     "Walkway",
 ]

@@ -81,7 +81,7 @@ def measured(problem: Problem, ends: Ints, courses: Courses) -> tuple[Floats, Fl
             start, end = ends[row].tolist()
             rise_m = 0.0 if z is None else z[end] - z[start]
             length_m[row], priced_m[row] = routes.along(start, end, course, rise_m)
-    if problem.limits.allow_bends and routes.surface is not None:
+    if problem.limits.allow_bends and routes.surface is not None and not problem._digs:
         # Routes over terrain are only near the cheapest. A bend gains nothing by that, so the bound holds.
         priced_m = np.maximum(priced_m, routes.priced_m[pairs])
     return read_only(length_m), read_only(priced_m)

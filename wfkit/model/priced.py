@@ -21,7 +21,9 @@ from wfkit.model.errors import InputError, suggestion
 from wfkit.model.export import Circuits, ExportLink, ExportRates
 from wfkit.model.network import Pair, branches, heads_and_loads, peak_loads, ring_links
 from wfkit.model.problem import Problem
+from wfkit.model.routes import Routes
 from wfkit.model.sizing.choice import Links, best_cables
+from wfkit.model.stretches import Digging, lone_trench_costs
 from wfkit.model.tariff import COST_PARTS, PER_PRICED_M, PER_ROUTE_M
 
 EXPORT_COLUMNS = (
@@ -140,7 +142,7 @@ class PricedNetwork:
             return np.array([place[str(name)] for name in self.cables])
         if not self.exists:
             return np.empty(0, dtype=np.int64)
-        links = Links(self.ends, self.feeder_of, self.loads, self._peak_loads, self._lengths_m, self.priced_m)
+        links = Links(self.ends, self.feeder_of, self.loads, self._peak_loads, *self._measured, self._derating)
         indices = best_cables(self.problem, links)
         for link, name in enumerate(self.cables):
             if name is not None:
@@ -167,7 +169,61 @@ class PricedNetwork:
         costs = tariff.link_costs(self.cable_indices, self.loads, self._in_ring, self._lengths_m, self.priced_m)
         costs += sum(self.problem._link_prices(self.ends).values())
         costs[: len(self.parent)] += tariff.economics.turbine_connection_cost
+        costs += sum(self._ground_costs.values())
         return costs + tariff.economics.feeder_cost * self._bays + tariff.economics.branch_cost * self._branches
+
+    @cached_property
+    def _digging(self) -> Digging:
+        self.require("dig trenches for")
+        return Digging(self.problem, self.paths, np.column_stack(self._measured))
+
+    @property
+    def _derating(self) -> Floats:
+        """Per link, the share of its ampacity that its cable keeps. An overfull trench counts as a full one."""
+        if self.problem.trenches is None:
+            return np.ones(len(self.ends))
+        return np.take(self.problem.trenches.derating, self._digging.shares.circuits - 1, mode="clip")
+
+    @cached_property
+    def _ground_costs(self) -> dict[str, Floats]:
+        """Per link, what its `trench` costs beyond the tariff's price, which may be below 0, and its `crossings`."""
+        problem = self.problem
+        if not (problem._digs and np.isfinite(self.priced_m).all()):
+            return {}
+        trench, crossings, _ = self._digging.shares
+        if self.courses and problem.routes.heavy and problem.limits.allow_bends:
+            # Routes over priced ground are only near the cheapest. A bend gains nothing by that, so the bound holds.
+            least = np.minimum(self._cost_along(problem.routes), self._cost_along(problem.routes.heavy))
+            gain = least - self._cable_costs(*self._measured) - trench - crossings
+            trench = trench + np.where([course is None for course in self.courses], 0, gain.clip(min=0))
+        return {"trench": trench - problem.tariff.economics.trench_per_m * self.priced_m, "crossings": crossings}
+
+    def _cable_costs(self, length_m: Floats, priced_m: Floats) -> Floats:
+        """Per link, its cost at those lengths, but for the trench."""
+        tariff = self.problem.tariff
+        costs = tariff.link_costs(self.cable_indices, self.loads, self._in_ring, length_m, priced_m)
+        return costs - tariff.economics.trench_per_m * priced_m
+
+    def _cost_along(self, routes: Routes) -> Floats:
+        """Per link, its cost along those routes, with a trench of its own."""
+        priced_m = routes.priced_m[*self.ends.T]
+        trench = lone_trench_costs(self.problem, [routes.path(*link) for link in self.ends], priced_m)
+        return trench + self._cable_costs(routes.length_m[*self.ends.T], priced_m)
+
+    @property
+    def stretches(self) -> pd.DataFrame:
+        """A table with a row for each stretch of trench, which has one ground and one set of circuits.
+
+        The columns are `circuits, ground, trench_per_m, links, length_m, cost` and `geometry`. `ground` is `road`, a
+        zone's name or `open ground`. `links` has the rows of `links` that lie in it. The `cost` is that of the trench
+        without its crossings, and `geometry` is its line in the site's plane.
+        """
+        return self._digging.stretches()
+
+    @property
+    def crossings(self) -> pd.DataFrame:
+        """A table with a row wherever a trench crosses a priced line: `name, circuits, links, cost, x, y`."""
+        return self._digging.crossings()
 
     @property
     def bought_m(self) -> Floats:
@@ -314,6 +370,10 @@ class PricedNetwork:
         Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches`,
         `turbine_connections` and `outages`. The first two are the price of that cable; its losses are with the others.
         So has any `export`, and each `LinkPrice` and `LoadPrice` under its name.
+        Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches` and
+        `outages`. The first two are the price of that cable; its losses are with the others. So has any `export`,
+        and each `LinkPrice` and `LoadPrice` under its name. With `ground` or `trenches`, the `trench` is priced as it
+        is dug, and `crossings` has a part. The part `ground` is only that of the terrain's `dear_ground`.
         """
         tariff = self.problem.tariff
         money = tariff.economics
@@ -326,6 +386,8 @@ class PricedNetwork:
         split = dict(zip(COST_PARTS, parts, strict=True))
         split["ground"] = (self.priced_m - length_m) @ rates[:, PER_PRICED_M]
         split["substations"] = self._opening_cost
+        for part, costs in self._ground_costs.items():
+            split[part] = split.get(part, 0.0) + costs.sum()
         if self.problem.exports:
             split["export"] = sum(self._export_costs)
         price_and_amount = {

@@ -17,6 +17,7 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import InputError
 from wfkit.model.export import ExportLink
 from wfkit.model.extras import Extra, LinkPrice, LoadPrice, as_extras
+from wfkit.model.ground import Ground, Trenches
 from wfkit.model.limits import Limits
 from wfkit.model.routes import Routes
 from wfkit.model.site import SAME_POSITION_M, Site, numbered
@@ -38,6 +39,9 @@ class Problem:
         limits: the rules that a layout must keep.
         exports: each substation's export cable, in the site's order; or empty.
         extras: your own rules and prices: any number of `FeederRule`, `LinkPrice` and `LoadPrice`.
+        ground: zones, roads and crossings that set the price of the trench. `wfkit.routing.over_ground` finds the
+            routes that suit them.
+        trenches: how circuits share a trench. It is None where each link digs its own.
 
     Raises:
         InputError: if the parts do not fit together, as when no cable can carry a turbine.
@@ -49,6 +53,8 @@ class Problem:
     limits: Limits = field(default_factory=Limits)
     exports: tuple[ExportLink, ...] = ()
     extras: tuple[Extra, ...] = ()
+    ground: Ground | None = field(default=None, kw_only=True)
+    trenches: Trenches | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check_routes()
@@ -57,6 +63,7 @@ class Problem:
         self._check_limits()
         self._check_exports()
         self._take_extras()
+        self._take_ground()
 
     @classmethod
     def from_matrix(
@@ -151,6 +158,20 @@ class Problem:
     def forbidden_links(self) -> frozenset[tuple[int, int]]:
         """The links that no layout may have, as pairs of node indices with the lower first."""
         return self._pairs("forbidden_links")
+
+    @property
+    def _digs(self) -> bool:
+        """Whether the trench's price depends on where a link runs, beyond its length."""
+        return self.ground is not None or self.trenches is not None
+
+    def _take_ground(self) -> None:
+        """Ground that sets no price, and trenches that are not shared, are the same as none."""
+        if self.trenches and not self.trenches.shared:
+            object.__setattr__(self, "trenches", None)
+        if self.ground and not (self.ground.zones or self.ground.roads or self.ground.crossings):
+            object.__setattr__(self, "ground", None)
+        if self._digs and not self.routes.has_geometry:
+            raise InputError("ground and trenches need routes with positions, and these are a plain cost matrix.")
 
     def _extras(self, kind: type[Kind]) -> tuple[Kind, ...]:
         return tuple(extra for extra in self.extras if isinstance(extra, kind))

@@ -15,6 +15,7 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.model.base import Floats, read_only
 from wfkit.model.errors import InputError
+from wfkit.model.ground import Corridors
 from wfkit.model.site import SAME_POSITION_M, Site
 from wfkit.model.surface import Surface
 
@@ -37,6 +38,9 @@ class Routes:
         surface: the terrain that they follow. None where each climbs evenly from one end to the other.
         wider_area: set where there are obstacles but no boundary. `area` then shows only a window round the routes,
             and cables may leave it. `wider_area(points)` gives the allowed ground in a window round any points.
+        corridors: set by `over_ground` where there are roads or shared trenches. Links may take any way along them.
+        heavy: set by it on other priced ground. These are the routes for the dearest cable, which gains least from a
+            detour round dear trench; the routes themselves are those for the cheapest.
     """
 
     length_m: Floats
@@ -46,6 +50,8 @@ class Routes:
     area: BaseGeometry | None = None
     surface: Surface | None = None
     wider_area: Callable[[Floats], BaseGeometry] | None = None
+    corridors: Corridors | None = field(default=None, kw_only=True)
+    heavy: "Routes | None" = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check_matrix("length_m")

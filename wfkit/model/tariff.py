@@ -21,6 +21,7 @@ BUILT_IN_PARTS = (  # all that a cost split can have, but for the user's own pri
     *COST_PARTS,
     *("ground", "substations", "export", "slack", "end_allowances", "links", "feeders", "branches", "outages"),
     "turbine_connections",
+    "crossings",
 )
 PER_PRICED_M, PER_ROUTE_M, PER_LINK = range(3)  # the rates of a link
 MAX_UNITS_PER_LINK = 20_000
@@ -199,8 +200,8 @@ class Tariff:
         return {cable.name: why for cable in self.cables if (why := self.electrical.objection(cable, voltage_kv))}
 
     @cached_property
-    def capacities(self) -> Ints:
-        """The units that each cable carries."""
+    def _carried(self) -> Floats:
+        """`capacities` before they are rounded down, for derating."""
         carried = (
             (cable.capacity_turbines or 0) * self.units_per_turbine
             if cable.ampacity_a is None
@@ -208,7 +209,12 @@ class Tariff:
             for cable in self.installed
         )
         usable = [cable.name not in self.ruled_out for cable in self.cables]
-        return np.array([math.floor(min(units, UNLIMITED)) for units in carried]) * usable
+        return np.array([float(min(units, UNLIMITED)) for units in carried]) * usable
+
+    @cached_property
+    def capacities(self) -> Ints:
+        """The units that each cable carries."""
+        return self._carried.astype(np.int64)
 
     @property
     def capacity(self) -> int:
@@ -299,11 +305,12 @@ class Tariff:
             The prices along a new last axis. A cable that is too small has an infinite one.
         """
         cables = np.array(among or range(len(self.cables)))
-        capacities = self.capacities[cables]
+        carried = self._carried[cables]
         load = np.asarray(load)[..., None]
         price = self.parts_per_m(cables, load).sum(axis=-1) + self._own_per_m(cables, load)
-        needed = np.minimum(np.asarray(peak_load)[..., None], capacities.max())
-        return np.where(capacities >= needed, price, np.inf)
+        needed = np.asarray(peak_load)[..., None] * (1 - 1e-12)  # Derating leaves rounding in it.
+        needed = np.where(needed > carried.max(), math.floor(carried.max()), needed)
+        return np.where(carried >= needed, price, np.inf)
 
     def price_per_m(self, load: ArrayLike, peak_load: ArrayLike | None = None) -> Floats:
         """The lifetime price of a metre of the best cable (Eq. 14).

@@ -30,6 +30,8 @@ class Scope(StrEnum):
     """The nodes were free, and their positions come from a search."""
     ROUTES = "unbent routes"
     """Bends were allowed, but the Pyomo model has none."""
+    CORRIDORS = "trenches along the corridors"
+    """Cables may leave the roads, but off them the solver digs only along a sparse graph of ways between nodes."""
     MODEL = "the edited model"
     """The Pyomo model was changed, so the bound holds only for the layouts that its rows allow."""
     CABLES = "the cheapest cable on each link"

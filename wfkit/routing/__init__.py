@@ -7,6 +7,7 @@ link really takes where it bends off its route. Both are polylines, whose straig
 - `obstacles` routes round zones. `zones` and `approach` make the area in which cables may lie, and `visibility`
   searches it, with the help of `sight` and `outline`.
 - `terrain` routes over a grid of heights, within the same area.
+- `priced_ground` routes for the price of the trench. `corridors` makes a graph of the roads, and `ways` searches it.
 - `bending` finds the course of one link round the cables that are laid, by the search in `detour`.
 """
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from wfkit.model.terrain import Terrain
     from wfkit.routing.geodesic import straight_routes
     from wfkit.routing.obstacles import around_obstacles
+    from wfkit.routing.priced_ground import over_ground
     from wfkit.routing.terrain import over_terrain
 
 flat(__name__)

@@ -8,6 +8,7 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.cable import Cable
 from wfkit.model.checker.cables import warm_ohm_per_km
 from wfkit.model.checker.currents import Network, rated_a
+from wfkit.model.checker.trenches import Trenching
 from wfkit.model.export import ExportLink
 from wfkit.model.extras import LinkPrice, LoadPrice
 from wfkit.model.tariff import Economics, Tariff
@@ -33,20 +34,44 @@ def of_array(network: Network, cable_indices: Ints) -> float:
             if units <= tariff.capacities[cable_indices[row]]:  # An overloaded cable has no such price.
                 load = units if tariff.units_per_turbine == 1 else units / tariff.units_per_turbine
                 per_m[row] += by_load._price(load, tariff.cables[cable_indices[row]])
-    cost = per_m @ (network.priced_m * (1 + money.slack) + 2 * money.end_allowance_m)
-    cost += money.trench_per_m * network.priced_m.sum() + money.link_cost * len(network.links)
-    cost += money.turbine_connection_cost * network.count
-    cost += money.feeder_cost * network.degree[network.count :].sum()
-    cost += money.branch_cost * np.maximum(network.degree[: network.count] - 2, 0).sum()
+
+    outages_per_m = np.zeros(len(network.links))
     if faults.priced and tariff.turbine:
         hours = np.where(network.in_ring, min(faults.switching_h, faults.repair_h), faults.repair_h)
         mwh_per_fault = hours * network.load * tariff.turbine.rated_mw * money.load_factor
-        mwh_per_year = faults.faults_per_km_year * 1e-3 * network.length_m @ mwh_per_fault
-        cost += mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
+        mwh_per_year = faults.faults_per_km_year * 1e-3 * mwh_per_fault
+        outages_per_m = mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
+
+    cost = _along_the_ground(network, per_m * (1 + money.slack), outages_per_m).sum()
+    cost += 2 * money.end_allowance_m * per_m.sum() + money.link_cost * len(network.links)
+    cost += money.turbine_connection_cost * network.count
+    cost += money.feeder_cost * network.degree[network.count :].sum()
+    cost += money.branch_cost * np.maximum(network.degree[: network.count] - 2, 0).sum()
     site = network.site
     for by_link in network.problem._extras(LinkPrice):
         cost += sum(by_link._between(site.ids[start], site.ids[end]) for start, end in network.links)
     return float(cost + sum(price for name, price in site.opening_cost.items() if network.degree[site.index(name)]))
+
+
+def _along_the_ground(network: Network, per_priced_m: Floats, per_m: Floats) -> Floats:
+    """Per link, its trench and what it costs at those two prices. A course counts for no less than the better route."""
+    problem = network.problem
+
+    def costs(length_m: Floats, priced_m: Floats, trenching: Trenching | None) -> Floats:
+        trench = problem.tariff.economics.trench_per_m * priced_m
+        if trenching is not None:
+            trench = np.array([trenching.cost(link, own_m) for link, own_m in enumerate(priced_m)])
+        return per_priced_m * priced_m + per_m * length_m + trench
+
+    own = costs(network.length_m, network.priced_m, network.trenching)
+    is_bent = [course is not None for course in network.courses]
+    if not (network.trenching and problem.routes.heavy and problem.limits.allow_bends and any(is_bent)):
+        return own
+    by_route = []
+    for routes in (problem.routes, problem.routes.heavy):
+        trenching = Trenching(problem, [routes.path(*link) for link in network.links])
+        by_route.append(costs(routes.length_m[*network.ends.T], routes.priced_m[*network.ends.T], trenching))
+    return np.where(is_bent, np.maximum(own, np.minimum(*by_route)), own)
 
 
 def of_export(tariff: Tariff, link: ExportLink, name: str, circuits: int, turbines: float) -> float:

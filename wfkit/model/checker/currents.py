@@ -8,6 +8,7 @@ from wfkit.model.base import Floats
 from wfkit.model.cable import Cable
 from wfkit.model.checker.cables import carried_a, unfit
 from wfkit.model.checker.geometry import lengths_m
+from wfkit.model.checker.trenches import Trenching
 from wfkit.model.export import ExportLink
 from wfkit.model.priced import PricedNetwork
 from wfkit.model.problem import Problem
@@ -28,6 +29,8 @@ class Network:
         load, peak: per link, what it carries in normal running, and the most after any one fault.
         in_ring: per link, whether it is part of a loop.
         carried: per cable of the tariff, the most that it may carry.
+        paths, trenching: per link its polyline, and their trenches. Empty and None where a trench has one price.
+        derating: per link, the share of its ampacity that a cable keeps in its fullest trench.
     """
 
     def __init__(self, layout: PricedNetwork) -> None:
@@ -43,6 +46,8 @@ class Network:
         self.courses = layout.courses or (None,) * len(self.links)
         self.length_m, self.priced_m = lengths_m(self.problem, self.ends, self.courses)
         self.routed = np.isfinite(self.length_m) & np.isfinite(self.priced_m)
+
+        self._dig()
 
         children: list[list[int]] = [[] for _ in self.site.ids]
         for turbine, parent in enumerate(self.parent):
@@ -67,6 +72,19 @@ class Network:
         self.load = self._in_normal_running(self.output, np.zeros(len(self.links)))
         self.peak = self.most_through(self.output, np.zeros(len(self.links)))
         self.carried = _turbines_carried(self.problem.tariff)
+
+    def _dig(self) -> None:
+        routes = self.problem.routes
+        self.paths: list[Floats] = []
+        self.trenching = None
+        self.derating = np.ones(len(self.links))
+        if self.problem._digs and self.routed.all() and (self.ends[:, 0] != self.ends[:, 1]).all():
+            links = zip(self.links, self.courses, strict=True)
+            self.paths = [routes.path(*link) if course is None else course for link, course in links]
+            self.trenching = Trenching(self.problem, self.paths)
+        if self.trenching and self.problem.trenches:
+            factors = self.problem.trenches.derating
+            self.derating = np.array([factors[min(circuits, len(factors)) - 1] for circuits in self.trenching.circuits])
 
     def _loop(self, open_row: int) -> tuple[list[int], int, list[int]]:
         """The turbines on either side of an open link, from there to a substation or to where the two sides meet."""

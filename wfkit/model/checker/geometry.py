@@ -51,7 +51,7 @@ def lengths_m(problem: Problem, ends: Ints, own: Sequence[Floats | None]) -> tup
         both_m[row] *= _measure(problem, link, course)
         both_m[row] *= _measure(problem, link, routes.path(*link)) ** -1
         # Routes over terrain are only near the cheapest. A course that undercut its route would break the bound.
-        if routes.surface is not None and problem.limits.allow_bends:
+        if routes.surface is not None and problem.limits.allow_bends and not problem._digs:
             both_m[row, 1] = max(both_m[row, 1], route_priced_m)
     return both_m[:, 0], both_m[:, 1]
 

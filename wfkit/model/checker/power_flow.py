@@ -117,9 +117,10 @@ def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_vol
     arriving = sent - lost
     current_ka = np.maximum(np.hypot(*sent.T) / voltage_kv, np.hypot(*arriving.T) / far_kv) / math.sqrt(3)
 
+    derating = layout._derating[:count]
     closed = pd.DataFrame(np.hstack([sent, 1e3 * lost]), columns=["p_mw", "q_mvar", "loss_kw", "loss_kvar"])
     closed.insert(2, "current_a", 1e3 * current_ka)
-    closed.insert(3, "loading", closed["current_a"] / [cable.ampacity_a for cable in cables])
+    closed.insert(3, "loading", closed["current_a"] / [cable.ampacity_a for cable in cables] / derating)
     nodes = pd.DataFrame({"id": site.ids, "voltage_pu": node_kv / turbine.voltage_kv, "voltage_kv": node_kv})
     nodes = nodes.iloc[np.union1d(range(count), layout.parent)].reset_index(drop=True)  # Less idle substations.
     links = layout.links[["from", "to", "cable"]]

@@ -21,6 +21,7 @@ from wfkit.model.checker.cables import unfit
 from wfkit.model.checker.currents import RELATIVE_TOLERANCE, Network, charging_a, export_loading, rated_a
 from wfkit.model.checker.geometry import TOLERANCE_M, Courses
 from wfkit.model.checker.power_flow import power_flow
+from wfkit.model.checker.trenches import allowed_lines
 from wfkit.model.errors import InputError, counted
 from wfkit.model.export import ExportLink
 from wfkit.model.extras import Feeder, FeederRule, as_feeder
@@ -68,6 +69,7 @@ def check(layout: PricedNetwork) -> list[Violation]:
         *_turbines(network),
         *_walkways(network),
         *_geometry(network),
+        *_trenches(network),
     ]
     if disconnected or not network.routed.all():  # Without loads or lengths, its cables cannot be judged.
         return found
@@ -127,16 +129,17 @@ def _cables(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
     """Each link's own cable must be fit for use and carry its load. A load too heavy for any is `_capacity`'s."""
     tariff = network.problem.tariff
     cables = [tariff.cables[index] for index in layout.cable_indices]
-    carried = network.carried[layout.cable_indices]
+    carried = network.carried[layout.cable_indices] * network.derating
     for row in np.flatnonzero((network.peak > carried) & (network.peak <= network.carried.max())).tolist():
         if broken := unfit(tariff, cables[row]):
             rule, reason = broken
             yield Violation(rule, f'Cable "{cables[row].name}" on the {network.name(row)} {reason}.')
         else:
+            where = " in its trench" if network.derating[row] < 1 else ""
             yield Violation(
                 "capacity",
                 f"The {network.name(row)} must carry {network.peak[row]:.6g} turbines, "
-                f'but its cable "{cables[row].name}" carries {carried[row]:.6g}.',
+                f'but its cable "{cables[row].name}" carries {carried[row]:.6g}{where}.',
             )
 
     # Cables with capacitance also carry the charging current of those behind them, a quarter of a cycle ahead.
@@ -326,6 +329,7 @@ def _geometry(network: Network) -> Iterator[Violation]:
     rows = np.flatnonzero(network.routed & (network.ends[:, 0] != network.ends[:, 1]))
     if not routes.has_geometry or not len(rows):
         return
+    trenching = network.trenching
     courses = Courses(routes, network.ends[rows], [network.courses[row] for row in rows])
     for link, node, distance_m in courses.loose_ends():
         where = f"{distance_m:,.2f} m from {network.site.describe(node)}"
@@ -335,10 +339,14 @@ def _geometry(network: Network) -> Iterator[Violation]:
         yield Violation("area", f"The {network.name(rows[link])} runs for {where}.")
     if not limits.allow_crossings:
         for one, other in courses.crossings():
+            if trenching and one != other and trenching.may_cross(one, other):
+                continue
             crossed = "itself" if one == other else f"the {network.name(rows[other])}"
             yield Violation("crossings", f"The {network.name(rows[one])} crosses {crossed}.")
     if limits.clearance_m:
         for link, node, distance_m in courses.too_near(limits.clearance_m):
+            if trenching and trenching.is_sheltered(link, shapely.Point(routes.xy[node]), limits.clearance_m):
+                continue
             yield Violation(
                 "clearance_m",
                 f"The {network.name(rows[link])} passes {distance_m:.2f} m from {network.site.describe(node)}; "
@@ -363,18 +371,44 @@ def _bend(network: Network, row: int, is_astray: bool) -> Iterator[Violation]:
     """
     routes = network.problem.routes
     course = shapely.LineString(network.courses[row])
-    if not network.limits.allow_bends:
+    if not network.limits.allow_bends and routes.corridors is None:
         route = shapely.LineString(routes.path(*network.links[row]))
         if max(course.hausdorff_distance(route), abs(course.length - route.length)) > TOLERANCE_M:
             yield Violation("allow_bends", f"The {network.name(row)} leaves its route, but allow_bends is false.")
         return
     saved_m = routes.priced_m[network.links[row]] - network.priced_m[row]
-    if saved_m > 2 * SAME_POSITION_M and not is_astray:
+    if saved_m > 2 * SAME_POSITION_M and not (is_astray or network.problem._digs):
         yield Violation(
             "route",
             f"The course of the {network.name(row)} is {saved_m:,.2f} m shorter than its route, which is the shortest "
             "way that the problem knows between those nodes.",
         )
+
+
+def _trenches(network: Network) -> Iterator[Violation]:
+    """No trench may be overfull, and where cables must follow roads or corridors, they do so without turning back."""
+    problem = network.problem
+    if network.trenching is None:
+        return
+    most = len(problem.trenches.derating) if problem.trenches else np.inf
+    for row in np.flatnonzero(network.trenching.circuits > most).tolist():
+        yield Violation(
+            "trenches",
+            f"The {network.name(row)} passes a trench with {network.trenching.circuits[row]} circuits; "
+            f"trenches.derating lists {most}.",
+        )
+    allowed = allowed_lines(problem)
+    if allowed is None:
+        return
+    rule = "keep_to_roads" if problem.ground and problem.ground.keep_to_roads else "allow_bends"
+    for row, path in enumerate(network.paths):
+        if rule == "allow_bends" and network.courses[row] is None:
+            continue
+        if astray_m := allowed.uncovered_m(path):
+            where = "roads" if rule == "keep_to_roads" else "corridors, but allow_bends is false"
+            yield Violation(rule, f"The {network.name(row)} runs for {astray_m:,.2f} m off the {where}.")
+        elif not shapely.LineString(path).is_simple:
+            yield Violation("course", f"The {network.name(row)} passes the same place twice.")
 
 
 def _claims(network: Network, layout: PricedNetwork, keeps_rules: bool) -> Iterator[Violation]:

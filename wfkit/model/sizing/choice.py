@@ -17,6 +17,7 @@ class Links(NamedTuple):
         ends: the two nodes, of which the second is nearer the substation.
         heads: per turbine, the last turbine on its way to a substation.
         load, peak_load: the units that it carries in normal running, and the most after any one fault.
+        derating: the share of its ampacity that a cable keeps in the link's fullest trench.
     """
 
     ends: Ints
@@ -25,6 +26,7 @@ class Links(NamedTuple):
     peak_load: Ints
     length_m: Floats
     priced_m: Floats
+    derating: Floats
 
 
 def best_cables(problem: Problem, links: Links) -> Ints:
@@ -51,6 +53,7 @@ def _link_costs(problem: Problem, links: Links) -> Floats:
 
 def _by_load(problem: Problem, links: Links) -> Ints:
     tariff = problem.tariff
+    links = links._replace(peak_load=links.peak_load / links.derating)
     cheapest = tariff.best_cable(links.load, links.peak_load)
     most_types = problem.limits.max_cable_types
     if most_types is None:
@@ -80,7 +83,7 @@ def _is_clearly_enough(problem: Problem, links: Links, cables: Ints) -> bool:
     charging = np.bincount(feeder, tariff.charging_per_m[cables] * tariff.bought_m(links.length_m))[feeder]
     needed = np.hypot(links.peak_load, links.peak_load * tariff.turbine.reactive_ratio + charging)
     ampacity_a = np.array([cable.ampacity_a or np.inf for cable in tariff.installed])
-    return bool((needed * tariff.unit_a * tariff.turbine.power_factor <= ampacity_a[cables]).all())
+    return bool((needed * tariff.unit_a * tariff.turbine.power_factor <= ampacity_a[cables] * links.derating).all())
 
 
 def _by_rules(problem: Problem, links: Links) -> Ints | None:
@@ -113,7 +116,7 @@ def _by_rules(problem: Problem, links: Links) -> Ints | None:
         if cost == np.inf:
             return cost, cables
         usable = np.where(np.isin(range(len(capacities)), allowed), capacities, 0)
-        sized = size_feeders(new_catalogue(problem, usable), described)
+        sized = size_feeders(new_catalogue(problem, usable), described, links.derating[rows])
         cables[rows[in_use]] = sized.cables[in_use]
         return cost + sized.surcharge.sum(), cables
 

@@ -85,8 +85,8 @@ class _Tables(NamedTuple):
     bounds: Floats
 
 
-def size_feeders(catalogue: Catalogue, rows: FeederRows) -> Sized:
-    """The cheapest cables for each feeder."""
+def size_feeders(catalogue: Catalogue, rows: FeederRows, derating: Floats | float = 1.0) -> Sized:
+    """The cheapest cables for each feeder. `derating` is as in `Feeder`: one number, or a row for each feeder."""
     count, width = rows.above.shape
     by_cable = (width, len(catalogue.capacity))
     by_headroom = (width, HEADROOM_STEPS + 2)
@@ -101,11 +101,14 @@ def size_feeders(catalogue: Catalogue, rows: FeederRows) -> Sized:
     )
     sized = Sized(np.zeros((count, width), dtype=np.int64), np.empty(count), np.empty(count), 0)
     rows = FeederRows._make(np.array(part, order="C") for part in rows)  # Other layouts would be compiled anew.
-    return sized._replace(branches=_size_all(catalogue, rows, new_feeder(width), tables, sized))
+    derating = np.full((count, width), derating)
+    return sized._replace(branches=_size_all(catalogue, rows, derating, new_feeder(width), tables, sized))
 
 
 @kernel
-def _size_all(catalogue: Catalogue, rows: FeederRows, feeder: Feeder, tables: _Tables, sized: Sized) -> int:
+def _size_all(
+    catalogue: Catalogue, rows: FeederRows, derating: Floats, feeder: Feeder, tables: _Tables, sized: Sized
+) -> int:
     branches = 0
     for row in range(len(rows.links)):
         links = rows.links[row]
@@ -114,6 +117,7 @@ def _size_all(catalogue: Catalogue, rows: FeederRows, feeder: Feeder, tables: _T
             feeder.demand[link] = rows.demand[row, link]
             feeder.length_m[link] = rows.length_m[row, link]
             feeder.priced_m[link] = rows.priced_m[row, link]
+            feeder.derating[link] = derating[row, link]
         surcharge, broken_steps = size_greedily(catalogue, feeder, links, rows.opened[row])
         for link in range(links):
             sized.cables[row, link] = feeder.cable[link]

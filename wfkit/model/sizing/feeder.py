@@ -56,13 +56,14 @@ class Catalogue(NamedTuple):
 
 
 class Feeder(NamedTuple):
-    """Working arrays, with an entry per link. The caller fills in the first four, and `lay_out` the next five.
+    """Working arrays, with an entry per link. The caller fills in the first five, and `lay_out` the next five.
 
     Link r leads from the feeder's turbine r to its turbine `above[r]`, which is listed earlier, or with `NONE` to the
     substation. A ring is listed as a string, followed by the link by which its last turbine returns.
 
     Attributes:
         demand: the units that turbine r makes; 0 for a ring's return.
+        derating: the share of its ampacity that a cable keeps there. It counts in `needed`, and not in `fits`.
         feeds: in normal running, the link that this one feeds into.
         order: the links, each after the one that it feeds into. A ring's open link is last.
         own_load, load, peak_load: what enters at its outer end, what it carries, and the most after any one fault.
@@ -75,6 +76,7 @@ class Feeder(NamedTuple):
     demand: Ints
     length_m: Floats
     priced_m: Floats
+    derating: Floats
     feeds: Ints
     order: Ints
     own_load: Ints
@@ -126,7 +128,9 @@ def new_catalogue(problem: Problem, capacity: Sequence[int] | Ints, step: int = 
 def new_feeder(most_links: int) -> Feeder:
     """Working arrays for feeders of up to that many links."""
     kinds = {name: np.int64 if kind is Ints else float for name, kind in Feeder.__annotations__.items()}
-    return Feeder(**{name: np.zeros(most_links, dtype=kind) for name, kind in kinds.items()})
+    return Feeder(**{name: np.zeros(most_links, dtype=kind) for name, kind in kinds.items()})._replace(
+        derating=np.ones(most_links)
+    )
 
 
 @inlined
@@ -206,7 +210,7 @@ def overloaded_link(catalogue: Catalogue, feeder: Feeder, links: int, opened: in
     turbines = links if opened == TREE else links - 1
     for link in range(turbines - 1, -1, -1):
         feeder.reactive[link] += catalogue.susceptance[feeder.cable[link]] * bought_m(catalogue, feeder, link)
-        feeder.needed[link] = math.sqrt(feeder.active[link] ** 2 + feeder.reactive[link] ** 2)
+        feeder.needed[link] = math.sqrt(feeder.active[link] ** 2 + feeder.reactive[link] ** 2) / feeder.derating[link]
         if link > 0:
             feeder.active[feeder.above[link]] += feeder.active[link]
             feeder.reactive[feeder.above[link]] += feeder.reactive[link]
@@ -218,7 +222,7 @@ def overloaded_link(catalogue: Catalogue, feeder: Feeder, links: int, opened: in
             active += feeder.demand[link - 1]
             charging += catalogue.susceptance[feeder.cable[link]] * bought_m(catalogue, feeder, link)
             reactive = catalogue.reactive_ratio * active + charging
-            feeder.needed[link] = max(feeder.needed[link], math.sqrt(active**2 + reactive**2))
+            feeder.needed[link] = max(feeder.needed[link], math.sqrt(active**2 + reactive**2) / feeder.derating[link])
 
     for link in range(links - 1, -1, -1):
         if feeder.needed[link] > catalogue.ampacity[feeder.cable[link]]:

@@ -10,6 +10,7 @@ steps of the edges that lie between. So a wall or a gap far thinner than a cell 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ NUDGE = np.array([math.pi, math.e]) * 1e-8  # Dear ground is moved by this, whic
 SHORTEST_EDGE = 1e-9  # Shorter ones have no sure direction, and are dropped.
 LEAST_TURN = 1e-7  # in radians; an outline that turns by less goes straight on
 FACTOR_STEP = 4  # the column of `Ground.edges` that follows the coordinates
+TOLL = 5
+TOLL_WIDTH = 1e-4  # A line with a toll is a strip that reaches this far to either side. Each side asks half of it.
 BARRED = (np.inf, np.inf, 0.0)  # what `measure_leg` gives for a leg that no cable may take
 NEVER = 2.0  # a share of a leg that lies beyond its end
 
@@ -40,8 +43,9 @@ class Ground(NamedTuple):
     Attributes:
         z: the heights at the grid's points.
         factor: per cell, the price factor at its middle; infinite where the cell is closed.
-        edges: pieces of outline as x0, y0, x1, y1 and the step of the factor from their right to their left. The step
-            is infinite at the edge of the allowed area. They are grouped by cell, and repeated in each that they touch.
+        edges: pieces of outline as x0, y0, x1, y1, the step of the factor from their right to their left, and the
+            price of crossing them. The step is infinite at the edge of the allowed area. They are grouped by cell, and
+            repeated in each that they touch.
         first_edge: per cell in row order, where its rows of `edges` begin.
         corners: the points that a taut route may bend round, sorted by x.
         least_factor: that of the cheapest ground.
@@ -55,12 +59,15 @@ class Ground(NamedTuple):
     least_factor: float
 
 
-def survey(surface: Surface, area: BaseGeometry | None = None) -> tuple[Ground, list[Floats]]:
+def survey(
+    surface: Surface, area: BaseGeometry | None = None, tolls_m: Sequence[tuple[BaseGeometry, float]] = ()
+) -> tuple[Ground, list[Floats]]:
     """Lay the zones on the terrain's grid.
 
     Args:
         surface: the terrain, with its dear ground and its limit on the slope.
         area: where cables may lie, in metres. None for anywhere.
+        tolls_m: lines, each with the priced metres that it takes to cross it.
 
     Returns:
         The ground, and the *stepping stones*: closed chains of points along every outline, at most a cell apart. They
@@ -71,7 +78,7 @@ def survey(surface: Surface, area: BaseGeometry | None = None) -> tuple[Ground, 
     rows, columns = closed.shape
     frame = shapely.box(-1, -1, columns + 1, rows + 1)
     factor = np.ones(closed.shape)
-    edges = [np.empty((0, 5))]
+    edges = [np.empty((0, 6))]
     corners = [_corners_of_cells(closed)]
     stones = []
 
@@ -101,6 +108,14 @@ def survey(surface: Surface, area: BaseGeometry | None = None) -> tuple[Ground, 
             outside_the_turn = ring - shift * turn[:, None]
             corners.append(outside_the_turn[turn != 0])
     factor[closed] = np.inf
+
+    for line, toll_m in tolls_m:
+        strip = shapely.transform(line, terrain.in_cells).buffer(TOLL_WIDTH, cap_style="square", join_style="bevel")
+        for ring, inwards, turn in _outlines(strip & frame):
+            edges.append(_edges(ring, 0.0, toll_m / terrain.cell_m / 2))
+            outside = ring - DEAR_OFFSET * inwards
+            stones.append(outside)
+            corners.append(outside[turn > 0])
 
     cell_edges, first_edge = _by_cell(np.vstack(edges), rows, columns)
     all_corners = np.vstack(corners)
@@ -143,9 +158,9 @@ def _outlines(zone: BaseGeometry) -> list[tuple[Floats, Floats, Floats]]:
     return outlines
 
 
-def _edges(ring: Floats, factor_step: float) -> Floats:
+def _edges(ring: Floats, factor_step: float, toll: float = 0.0) -> Floats:
     """A ring as rows of `Ground.edges`."""
-    return np.column_stack([ring, np.roll(ring, -1, axis=0), np.full(len(ring), factor_step)])
+    return np.column_stack([ring, np.roll(ring, -1, axis=0), np.full((len(ring), 2), (factor_step, toll))])
 
 
 def _corners_of_cells(closed: Bools) -> Floats:
@@ -258,6 +273,8 @@ def measure_leg(ground: Ground, ax: float, ay: float, bx: float, by: float) -> t
             change, share_beyond = _crossing(edges, edge, x, y, next_x, next_y)
             if math.isinf(change):
                 return BARRED
+            if share_beyond > 0:
+                price += edges[edge, TOLL]
             if edges[edge, FACTOR_STEP] < np.inf:
                 change_from_middle, _ = _crossing(edges, edge, column + 0.5, row + 0.5, x, y)
                 mean_factor += change * share_beyond + change_from_middle

@@ -7,7 +7,7 @@ the cheapest, but not proven so.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -19,7 +19,7 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.surface import Surface
 from wfkit.model.terrain import Terrain
 from wfkit.routing.terrain.graph import build_graph, route_back, search
-from wfkit.routing.terrain.ground import survey
+from wfkit.routing.terrain.ground import Ground, survey
 from wfkit.routing.terrain.tighten import measure, tighten
 from wfkit.routing.zones import Zones, allowed_areas, check_reached
 
@@ -68,34 +68,60 @@ def over_terrain(
     extent = shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
     areas = allowed_areas(site, boundary, obstacles, buffer_m, extent)
 
-    # Rounding must not push a node off a grid line, or off the grid.
-    last_point = np.array(terrain.z.shape[::-1]) - 1
-    nodes = terrain.in_cells(site.xy).round(9).clip(0, last_point)
-    _check_slopes(site, surface, np.minimum(nodes.astype(int), last_point - 1))
+    last_cell = np.array(terrain.z.shape[::-1]) - 2
+    _check_slopes(site, surface, np.minimum(_nodes_in_cells(site, terrain).astype(int), last_cell))
 
-    measures, bends, spans = _route_all_pairs(surface, areas.whole, nodes, method)
-    weighted_m, length_m = np.moveaxis(measures * terrain.cell_m, -1, 0)
+    routes = route_on(site, surface, areas.whole, method)
     check_reached(
         site,
-        length_m,
+        routes.length_m,
         "zones, steep ground, missing data or the edge of the terrain. Open a way, or raise max_slope_deg or margin_m.",
     )
+    return replace(routes, wider_area=areas.wider)
+
+
+def _nodes_in_cells(site: Site, terrain: Terrain) -> Floats:
+    """Rounding must not push a node off a grid line, or off the grid."""
+    last_point = np.array(terrain.z.shape[::-1]) - 1
+    return terrain.in_cells(site.xy).round(9).clip(0, last_point)
+
+
+def route_on(
+    site: Site,
+    surface: Surface,
+    area: BaseGeometry | None,
+    method: Method,
+    steering: Surface | None = None,
+    tolls_m: Sequence[tuple[BaseGeometry, float]] = (),
+) -> Routes:
+    """The routes between all nodes, from inputs that have been checked.
+
+    Args:
+        site, method: as in `over_terrain`.
+        surface: what the routes are measured on.
+        area: where they may lie.
+        steering: the same terrain with the factors by which they are chosen, if those differ.
+        tolls_m: lines, each with the priced metres that a route counts for crossing it while it is chosen.
+    """
+    terrain = surface.terrain
+    ground, stones = survey(steering or surface, area, tolls_m)
+    measuring = survey(surface, area)[0] if steering else ground
+    measures, bends, spans = _route_all_pairs(ground, stones, measuring, _nodes_in_cells(site, terrain), method)
+    weighted_m, length_m = np.moveaxis(measures * terrain.cell_m, -1, 0)
     return Routes(
         length_m,
         site.xy,
         trace=_Polylines(site.xy, bends * terrain.cell_m + terrain.origin_xy, spans),
-        weighted_m=weighted_m if dear_ground else None,
-        area=areas.whole,
+        weighted_m=weighted_m if surface.dear_ground else None,
+        area=area,
         surface=surface,
-        wider_area=areas.wider,
     )
 
 
 def _route_all_pairs(
-    surface: Surface, area: BaseGeometry | None, nodes: Floats, method: Method
+    ground: Ground, stones: list[Floats], measuring: Ground, nodes: Floats, method: Method
 ) -> tuple[Floats, Floats, Ints]:
     """Per pair of nodes its price and its length, and the `bends` and `spans` of `_Polylines`. All are in cells."""
-    ground, stones = survey(surface, area)
     if method == "any_angle":
         graph = build_graph(ground, nodes, stones, ANY_ANGLE_REACH)
     else:
@@ -120,7 +146,7 @@ def _route_all_pairs(
             route = route_back(graph, previous, target)
             if method == "any_angle":
                 route = tighten(ground, route)
-            measures[source, target] = measures[target, source] = measure(ground, route)
+            measures[source, target] = measures[target, source] = measure(measuring, route)
 
             if source < target:  # It is stored from the lower node to the higher.
                 route = route[::-1]

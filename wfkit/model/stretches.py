@@ -1,0 +1,248 @@
+"""The trenches that links lie in, and what they cost.
+
+The links' polylines are cut wherever a point of one lies on another, so that any two *pieces* are the same or do not
+overlap. A piece is cut again at the outlines of zones, into *parts* with one ground each. Every circuit in a part pays
+an equal share of its trench, on its own metres: a link's length is measured once, and its parts only divide it.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.ground import Ground
+from wfkit.model.problem import Problem
+
+ON_LINE_M = 1e-6  # A point this near a line lies on it.
+ROAD = "road"
+OPEN_GROUND = "open ground"
+
+
+def legs_of(shapes: np.ndarray) -> tuple[Floats, Ints]:
+    """The straight legs of some lines, by [leg, end, x or y]; and per leg, the place of its shape."""
+    lines, shape_of = shapely.get_parts(shapes, return_index=True)
+    points, line_of = shapely.get_coordinates(lines, return_index=True)
+    starts = np.flatnonzero(line_of[:-1] == line_of[1:])
+    return np.stack([points[starts], points[starts + 1]], axis=1), shape_of[line_of[starts]]
+
+
+def legs_of_lines(lines: Sequence[Floats]) -> tuple[Floats, Ints]:
+    """The same for polylines that are given by their points."""
+    line_of = np.repeat(range(len(lines)), [len(line) for line in lines])
+    return legs_of(shapely.linestrings(np.vstack([np.empty((0, 2)), *lines]), indices=line_of))
+
+
+def cut_alike(lines: Sequence[Floats]) -> tuple[Floats, list[list[int]]]:
+    """Cut each polyline at the points of all, wherever they lie on it.
+
+    Returns:
+        The distinct points in the order of their first use, and per polyline the places of its own among them.
+    """
+    points = np.vstack(lines)
+    same = [min(near) for near in cKDTree(points).query_ball_point(points, ON_LINE_M)]
+    firsts, place_of = np.unique(same, return_inverse=True)
+    xy = points[firsts]
+    given = np.split(place_of, np.cumsum([len(line) for line in lines])[:-1])
+    legs = list({leg for line in given for leg in pairwise(line.tolist())})
+
+    shapes = shapely.linestrings(xy[legs])
+    leg, point = shapely.STRtree(shapely.points(xy)).query(shapes, "dwithin", ON_LINE_M)
+    order = np.lexsort([np.hypot(*(xy[point] - xy[np.array(legs)[leg, 0]]).T), leg])
+    on_leg = dict(zip(legs, np.split(point[order], np.bincount(leg).cumsum()[:-1]), strict=True))
+    return xy, [
+        [int(line[0]), *(point for leg in pairwise(line.tolist()) for point in on_leg[leg][1:].tolist())]
+        for line in given
+    ]
+
+
+class Survey:
+    """The ground under some straight legs, none of which lies only partly on a road.
+
+    Args:
+        problem: gives the ground, the terrain and the price of open ground.
+        legs: by [leg, end, x or y].
+
+    Attributes:
+        leg, ends, ground, price: per part, its leg, its two points, the name of its ground and the price of a metre.
+        crossing_leg, crossed, crossing_xy: per crossing, its leg, the place of the line that it crosses, and where.
+        tolls: per leg, the price of its crossings.
+    """
+
+    def __init__(self, problem: Problem, legs: Floats) -> None:
+        ground = problem.ground or Ground()
+        self._surface = problem.routes.surface
+        self._cut_at_zones(ground, legs)
+
+        self.ground = np.full(len(self.leg), OPEN_GROUND, dtype=object)
+        self.price = np.full(len(self.leg), problem.tariff.economics.trench_per_m)
+        zone, part = shapely.STRtree(shapely.points(self.ends.mean(axis=1))).query(ground._zone_shapes, "contains")
+        for place in sorted(set(zone.tolist()), key=lambda place: ground.zones[place].price):  # The dearest is last.
+            _, self.price[part[zone == place]], self.ground[part[zone == place]] = ground.zones[place]
+        is_road = on_roads(ground, legs)[self.leg]
+        self.ground[is_road] = ROAD
+        if ground.road_trench_per_m is not None:
+            self.price[is_road] = ground.road_trench_per_m
+
+        self.crossing_leg, self.crossed, shares = _meetings(legs, ground._crossing_shapes)
+        self.crossing_xy = _points_along(legs[self.crossing_leg], shares)
+        prices = np.array([each.price for each in ground.crossings])
+        self.tolls = np.bincount(self.crossing_leg, prices[self.crossed], len(legs))
+
+    def _cut_at_zones(self, ground: Ground, legs: Floats) -> None:
+        leg, _, shares = _meetings(legs, shapely.boundary(ground._zone_shapes))
+        leg = np.append(leg, np.repeat(range(len(legs)), 2))
+        shares = np.append(shares, np.tile([0.0, 1.0], len(legs)))
+        order = np.lexsort([shares, leg])
+        leg = leg[order]
+        points = _points_along(legs[leg], shares[order])
+        starts = np.flatnonzero(leg[:-1] == leg[1:])
+        self.leg: Ints = leg[starts]
+        self.ends: Floats = np.stack([points[starts], points[starts + 1]], axis=1)
+
+    def metres(self, parts: Bools | slice = slice(None)) -> Floats:
+        """Per part, a row of its length and its priced length, at the map's scale."""
+        ends = self.ends[parts]
+        if self._surface is None:
+            return np.hypot(*(ends[:, 1] - ends[:, 0]).T)[:, None].repeat(2, axis=1)
+        return np.reshape([self._surface.measure(part) for part in ends], (-1, 2))
+
+
+def on_roads(ground: Ground, legs: Floats) -> Bools:
+    """Per leg, whether both its ends and its middle lie on a road."""
+    roads = shapely.STRtree(shapely.linestrings(legs_of(np.array([ground.roads]))[0]))
+    points = shapely.points(np.hstack([legs, legs.mean(axis=1, keepdims=True)]).reshape(-1, 2))
+    near, _ = roads.query(points, "dwithin", ON_LINE_M)
+    return np.isin(range(len(points)), near).reshape(-1, 3).all(axis=1)
+
+
+def _meetings(legs: Floats, shapes: np.ndarray) -> tuple[Ints, Ints, Floats]:
+    """Wherever a leg crosses one of some lines: the leg, the place of the line, and the share of the leg before it."""
+    edges, shape_of = legs_of(shapes)
+    leg, edge = shapely.STRtree(shapely.linestrings(edges)).query(shapely.linestrings(legs), "crosses")
+    along = edges[edge, 1] - edges[edge, 0]
+    offsets = legs[leg] - edges[edge, :1]
+    aside = along[:, :1] * offsets[..., 1] - along[:, 1:] * offsets[..., 0]  # of the leg's two ends
+    return leg, shape_of[edge], aside[:, 0] / (aside[:, 0] - aside[:, 1])
+
+
+def _points_along(legs: Floats, shares: Floats) -> Floats:
+    return np.where(shares[:, None] == 1, legs[:, 1], legs[:, 0] + shares[:, None] * (legs[:, 1] - legs[:, 0]))
+
+
+def lone_trench_costs(problem: Problem, lines: Sequence[Floats], priced_m: Floats) -> Floats:
+    """What each polyline, of that priced length, would pay for a trench of its own with its crossings."""
+    legs, line_of = legs_of_lines(lines)
+    survey = Survey(problem, legs)
+    line = line_of[survey.leg]
+    prices = pd.Series(survey.price).groupby(line)
+    is_mixed = (prices.transform("min") < prices.transform("max")).to_numpy()
+    weights = np.ones(len(line))  # Only a line that has several prices needs measuring.
+    weights[is_mixed] = survey.metres(is_mixed)[:, 1]
+    mean_price = np.bincount(line, weights * survey.price) / np.bincount(line, weights)
+    return mean_price * priced_m + np.bincount(line_of, survey.tolls)
+
+
+class LinkShares(NamedTuple):
+    """Per link, its share of the trenches that it lies in and of their crossings, and the most circuits beside it."""
+
+    trench: Floats
+    crossings: Floats
+    circuits: Ints
+
+
+class Digging:
+    """The trenches of a layout.
+
+    Args:
+        problem: gives the ground and the rules for sharing.
+        paths: per link, its polyline.
+        metres: per link, a row of its length and its priced length.
+    """
+
+    def __init__(self, problem: Problem, paths: list[Floats], metres: Floats) -> None:
+        self._problem = problem
+        road_legs, _ = legs_of(np.array([problem.ground and problem.ground.roads]))
+        lines = [shapely.LineString(path) for path in paths]
+        _, near = shapely.STRtree(shapely.linestrings(road_legs)).query(lines, "dwithin", ON_LINE_M)
+        xy, points = cut_alike([*paths, *road_legs[np.unique(near)]])
+
+        # Without sharing, each link digs a piece of its own even where another runs.
+        uses = pd.DataFrame(
+            [(*sorted(leg), link) for link, own in enumerate(points[: len(paths)]) for leg in pairwise(own)],
+            columns=["start", "end", "link"],
+        )
+        pieces = uses.groupby(["start", "end"] if problem.trenches else ["start", "end", "link"], sort=False)
+        self._in_piece = sparse.csr_array((np.ones(len(uses)), (pieces.ngroup(), uses["link"])))  # by [piece, link]
+        self._circuits = pieces.size().to_numpy()
+        self._survey = Survey(problem, xy[pieces.head(1)[["start", "end"]].to_numpy()])
+
+        extra_share = problem.trenches.extra_circuit_share if problem.trenches else 1.0
+        self._share = (1 + extra_share * (self._circuits - 1)) / self._circuits  # per piece, of one circuit
+        self._in_part = self._in_piece[self._survey.leg]
+        self._part_m = self._survey.metres()
+        self._scale = np.nan_to_num(metres / (self._in_part.T @ self._part_m), posinf=0)  # per link, true over map
+        self._part_cost = self._part_m[:, 1] * self._survey.price * self._share[self._survey.leg]
+
+    @cached_property
+    def shares(self) -> LinkShares:
+        """What falls to each link."""
+        return LinkShares(
+            trench=self._scale[:, 1] * (self._in_part.T @ self._part_cost),
+            crossings=self._in_piece.T @ (self._survey.tolls * self._share),
+            circuits=(self._in_piece.sign() * self._circuits[:, None]).max(axis=0).toarray().astype(np.int64),
+        )
+
+    @cached_property
+    def _links(self) -> np.ndarray:
+        """Per piece, the rows of the links in it."""
+        rows = np.split(self._in_piece.indices, self._in_piece.indptr[1:-1])
+        return pd.Series([tuple(own.tolist()) for own in rows]).to_numpy()
+
+    def stretches(self) -> pd.DataFrame:
+        """`PricedNetwork.stretches`, which explains the columns."""
+        survey = self._survey
+        circuits = self._circuits[survey.leg]
+        scales = self._in_part @ self._scale  # summed over the circuits
+        parts = pd.DataFrame(
+            {
+                "circuits": circuits,
+                "ground": survey.ground,
+                "trench_per_m": survey.price,
+                "links": self._links[survey.leg],
+                "length_m": self._part_m[:, 0] * scales[:, 0] / circuits,
+                "cost": self._part_cost * scales[:, 1],
+                "geometry": shapely.linestrings(survey.ends),
+            }
+        )
+        alike = ["circuits", "ground", "trench_per_m", "links"]
+        rows = []
+        for shared, group in parts[shapely.length(parts["geometry"]) > 0].groupby(alike, sort=False):
+            lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(group["geometry"].to_numpy())))
+            middles = shapely.centroid(group["geometry"].to_numpy())
+            line_of = shapely.STRtree(lines).nearest(middles)
+            sums = group[["length_m", "cost"]].groupby(line_of).sum()
+            rows += [(*shared, length_m, cost, lines[line]) for line, length_m, cost in sums.itertuples()]
+        return pd.DataFrame(rows, columns=parts.columns)
+
+    def crossings(self) -> pd.DataFrame:
+        """`PricedNetwork.crossings`, which explains the columns."""
+        survey = self._survey
+        piece = survey.crossing_leg
+        lines = [(self._problem.ground or Ground()).crossings[place] for place in survey.crossed]
+        return pd.DataFrame(
+            {
+                "name": [line.name for line in lines],
+                "circuits": self._circuits[piece],
+                "links": self._links[piece],
+                "cost": [line.price for line in lines] * self._share[piece] * self._circuits[piece],
+                "x": survey.crossing_xy[:, 0],
+                "y": survey.crossing_xy[:, 1],
+            }
+        )

@@ -1,0 +1,146 @@
+"""The sparse graph along which trenches are sought.
+
+With `keep_to_roads` it is the roads and their spurs, and so holds every way that a cable may take. Otherwise it is a
+choice: the roads near the farm, the routes between near nodes and to the substations, and straight ways between nodes
+and the roads beside them. All lines are cut alike, so two corridors meet only at their ends, or cross in open ground.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+from wfkit.model import InputError, Problem, Routes
+from wfkit.model.base import Bools, Floats
+from wfkit.model.ground import Corridors, Ground
+from wfkit.model.stretches import ON_LINE_M, cut_alike, legs_of, on_roads
+from wfkit.routing.terrain.ground import survey
+from wfkit.routing.terrain.tighten import measure
+
+NEAREST_NODES = 7  # to which each node has a corridor
+NEAREST_ROADS = 3  # to which each node has a straight way
+NEAREST_SUBSTATIONS = 2
+SLANT = 1.3  # A node also joins its nearest road this many times its distance to either side, as a heavy cable would.
+ROAD_MARGIN = 0.25  # Roads count up to this share of the farm's size beyond its outline.
+MOST_ROAD_POINTS = 200_000  # that the solver may have to follow; the manual states it
+
+
+def find_corridors(problem: Problem, across: Routes, scale: float) -> Corridors:
+    """The corridors of a problem that has roads or shared trenches.
+
+    Args:
+        problem: gives the nodes, the roads and the clearance.
+        across: the routes over open ground, with the area and the terrain that all corridors keep to.
+        scale: as in `Corridors`.
+    """
+    ground = problem.ground or Ground()
+    nodes = shapely.points(across.xy)
+    roads = ground.roads or shapely.LineString()
+    if not ground.keep_to_roads:
+        outline = shapely.multipoints(nodes).convex_hull
+        roads &= outline.buffer(ROAD_MARGIN * np.ptp(across.xy, axis=0).max() + 1)
+    if (points := shapely.get_num_coordinates(roads)) > MOST_ROAD_POINTS:
+        raise InputError(f"ground.roads has {points:,} points; the limit is {MOST_ROAD_POINTS:,}. Clip it to the farm.")
+    roads = shapely.get_parts(shapely.line_merge(shapely.union_all(roads)))  # They now end wherever they meet.
+
+    if ground.keep_to_roads:
+        spurs = shapely.shortest_line(nodes, ground.roads)
+        ways = spurs[shapely.length(spurs) > ON_LINE_M]
+    else:
+        ways = _clear_of_nodes(problem, [*_routes_to_near_nodes(problem, across), *_ways_to_roads(nodes, roads)])
+    lines = [*across.xy[:, None], *legs_of(roads)[0], *map(shapely.get_coordinates, ways)]
+    xy, cut = cut_alike(lines)
+    pieces = np.array(sorted({tuple(sorted(leg)) for line in cut for leg in pairwise(line)}), dtype=np.int64)
+    pieces = pieces.reshape(-1, 2)
+    pieces = pieces[_are_open(across, xy[pieces])]
+    chains = list(_chains(pieces.tolist(), on_roads(ground, xy[pieces]).tolist(), len(nodes)))
+
+    tips = np.array([[chain[0], chain[-1]] for chain, _ in chains], dtype=np.int64).reshape(-1, 2)
+    vertices = np.union1d(range(len(nodes)), tips)
+    on_road = np.array([is_road for _, is_road in chains], dtype=bool)
+    return Corridors(vertices.searchsorted(tips), tuple(xy[chain] for chain, _ in chains), on_road, scale)
+
+
+def _routes_to_near_nodes(problem: Problem, across: Routes) -> Iterator[shapely.LineString]:
+    n_turbines = problem.site.n_turbines
+    length_m = across.length_m[:n_turbines]
+    pairs = set(problem.fixed_links)
+    near_turbines = length_m[:, :n_turbines].argsort(kind="stable")[:, 1 : NEAREST_NODES + 1]
+    near_substations = n_turbines + length_m[:, n_turbines:].argsort(kind="stable")[:, :NEAREST_SUBSTATIONS]
+    for turbine, others in enumerate(np.hstack([near_turbines, near_substations]).tolist()):
+        pairs |= {(min(turbine, other), max(turbine, other)) for other in others}
+
+    # Neighbours in a triangulation bridge the gaps between clusters.
+    sides = shapely.delaunay_triangles(shapely.multipoints(across.xy), only_edges=True)
+    corners = shapely.STRtree(shapely.points(across.xy)).nearest(shapely.points(shapely.get_coordinates(sides)))
+    pairs |= set(map(tuple, np.sort(corners.reshape(-1, 2)).tolist()))
+    for pair in sorted(pairs):
+        if np.isfinite(across.length_m[pair]):
+            yield shapely.LineString(across.path(*pair))
+
+
+def _ways_to_roads(nodes: np.ndarray, roads: np.ndarray) -> Iterator[shapely.LineString]:
+    """From each node to the roads near it, and between the ends of roads and the nodes and ends next to them."""
+    if not len(roads):
+        return
+    for node in nodes:
+        apart_m = shapely.distance(node, roads)
+        nearest = apart_m.argsort(kind="stable")[:NEAREST_ROADS]
+        yield from shapely.shortest_line(node, roads[nearest])
+        road = roads[nearest[0]]
+        for side in (-SLANT, SLANT):
+            along_m = max(0.0, road.project(node) + side * apart_m.min())
+            yield shapely.LineString([node, road.interpolate(along_m)])
+    points = shapely.get_coordinates([*nodes, *shapely.boundary(roads)])
+    sides = shapely.get_parts(shapely.delaunay_triangles(shapely.multipoints(points), only_edges=True))
+    joins_nodes = shapely.covers(shapely.multipoints(nodes), shapely.boundary(sides))
+    yield from sides[~joins_nodes]
+
+
+def _clear_of_nodes(problem: Problem, lines: list[shapely.LineString]) -> np.ndarray:
+    """Those that have a length, and keep the clearance from each node that they do not run through or end at."""
+    ways = np.array([line for line in lines if line.length > ON_LINE_M], dtype=object)
+    nodes = shapely.points(problem.routes.xy)
+    way, node = shapely.STRtree(nodes).query(ways, "dwithin", problem.limits.clearance_m)
+    return np.delete(ways, way[shapely.distance(ways[way], nodes[node]) > ON_LINE_M])
+
+
+def _are_open(across: Routes, legs: Floats) -> Bools:
+    """Per leg, whether it stays in the area, and out of cells that are too steep or have no height."""
+    is_open = np.ones(len(legs), dtype=bool)
+    if (area := across.area_round(legs.reshape(-1, 2))) is not None:
+        widened = area.buffer(ON_LINE_M / 2, join_style="mitre")
+        shapely.prepare(widened)
+        is_open = shapely.covers(widened, shapely.linestrings(legs))
+    if across.surface is not None:
+        ground, _ = survey(across.surface)
+        is_open &= [measure(ground, leg)[0] < np.inf for leg in across.surface.terrain.in_cells(legs)]
+    return is_open
+
+
+def _chains(pieces: list[list[int]], on_road: list[bool], n_nodes: int) -> Iterator[tuple[list[int], bool]]:
+    """The points of each run of pieces from one node or fork to the next, and whether it is a road.
+
+    A dead end without a node is of no use to a cable, and is left out. So is a loop that returns to its own fork.
+    """
+    beside: dict[int, dict[int, bool]] = defaultdict(dict)  # by two points, whether the piece between them is a road
+    for (one, other), is_road in zip(pieces, on_road, strict=True):
+        beside[one][other] = beside[other][one] = is_road
+    for point in list(beside):
+        while point >= n_nodes and len(beside[point]) == 1:
+            next_point, _ = beside[point].popitem()
+            del beside[next_point][point]
+            point = next_point
+
+    def is_passed(point: int) -> bool:
+        return point >= n_nodes and len(beside[point]) == 2 and len(set(beside[point].values())) == 1
+
+    for start in sorted(beside):
+        for second, is_road in beside[start].items() if not is_passed(start) else ():
+            chain = [start, second]
+            while is_passed(chain[-1]):
+                chain.append(sum(beside[chain[-1]]) - chain[-2])
+            if start < chain[-1]:  # It is met from its other end too.
+                yield chain, is_road

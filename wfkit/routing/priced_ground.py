@@ -1,0 +1,182 @@
+"""Routes that weigh the price of the trench against the cable in it.
+
+A detour round rock saves trench and adds cable, so the best route depends on what a metre of cable costs. At a given
+price, zones are dear ground with a factor, and crossings are tolls. So the router over terrain finds these routes too,
+on a level grid if there is no DEM. Where there are roads, a route is the cheaper of that and a way along the corridors.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from wfkit.model import Ground, Problem, Routes
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.ground import Corridors
+from wfkit.model.stretches import lone_trench_costs
+from wfkit.model.surface import Surface
+from wfkit.model.tariff import PER_PRICED_M
+from wfkit.model.terrain import Terrain
+from wfkit.routing.corridors import find_corridors
+from wfkit.routing.geodesic import at_true_scale
+from wfkit.routing.terrain.routes import MAX_FACTOR, route_on
+from wfkit.routing.ways import LENGTH_M, PRICED_M, TRENCH, cheapest_ways, graph_of, way_to
+from wfkit.routing.zones import check_reached
+
+LEVEL_CELLS = 160  # along the longer side of the level grid. Zones are not rounded to them.
+LEVEL_MARGIN = 0.5  # the share of the farm's size by which a route on that grid may leave it
+
+
+def over_ground(problem: Problem, earth_radius_m: float | None = None) -> Problem:
+    """Route a problem for its `ground` and its `trenches`.
+
+    Args:
+        problem: its routes give the area and the terrain that the new ones keep to.
+        earth_radius_m: as in `straight_routes`.
+
+    Returns:
+        The problem with the new routes. One that has neither ground nor trenches, or has been routed so, is unchanged.
+
+    Raises:
+        InputError: if the roads that cables must keep to lead from some turbine to no substation.
+    """
+    routes = problem.routes
+    if not problem._digs or routes.corridors or (routes.heavy and not has_corridors(problem)):
+        return problem
+    light, heavy = cable_price_range(problem)
+    if has_corridors(problem):
+        return replace(problem, routes=_along_corridors(problem, (light + heavy) / 2, earth_radius_m))
+    routes = _across(problem, light, earth_radius_m)
+    for_heavy = _across(problem, heavy, earth_radius_m) if heavy > light else routes
+    return replace(problem, routes=replace(routes, heavy=for_heavy))
+
+
+def has_corridors(problem: Problem) -> bool:
+    """Whether cables can gain by running along something: a road, or one another."""
+    return bool(problem.trenches or (problem.ground and problem.ground.roads))
+
+
+def cable_price_range(problem: Problem) -> tuple[float, float]:
+    """The least and the most that a priced metre costs without its trench, in any layout that may be the best."""
+    tariff = problem.tariff
+    limits = problem.limits
+    least_load = 0 if limits.topology in ("ring", "mixed") else problem.units.min()
+    loads = np.arange(least_load, min(tariff.capacity, problem.units.sum()) + 1)
+    cables = tariff.best_cable(loads)
+    if problem.ties_cables or problem.trenches or limits.max_cable_types or not least_load:
+        cables, places = np.nonzero((tariff.capacities[:, None] >= loads) & (tariff.capacities[:, None] > 0))
+        loads = loads[places]
+    prices = tariff.link_rates(cables, loads)[:, PER_PRICED_M] - tariff.economics.trench_per_m
+    return max(0.0, float(prices.min())), max(0.0, float(prices.max()))
+
+
+def trench_costs(problem: Problem, routes: Routes) -> Floats:
+    """By pair of nodes, what a trench of its own costs along their route, with its crossings. 0 where there is none."""
+    pairs = np.argwhere(np.triu(np.isfinite(routes.priced_m), 1))
+    costs = np.zeros(routes.length_m.shape)
+    lines = [routes.path(*pair) for pair in pairs.tolist()]
+    costs[*pairs.T] = lone_trench_costs(problem, lines, routes.priced_m[*pairs.T])
+    return costs + costs.T
+
+
+def _across(problem: Problem, cable_per_m: float, earth_radius_m: float | None) -> Routes:
+    """The routes over open ground for a cable of that price, without regard to roads."""
+    base = problem.routes
+    ground = problem.ground
+    if ground is None or ground.keep_to_roads or not (ground.zones or ground.crossings):
+        return base
+    open_per_m = max(cable_per_m + problem.tariff.economics.trench_per_m, 1e-9)
+    zones = [
+        (shape, float(np.clip((cable_per_m + zone.price) / open_per_m, 1 / MAX_FACTOR, MAX_FACTOR)))
+        for shape, zone in zip(ground._zone_shapes, ground.zones, strict=True)
+    ]
+    tolls_m = [(line.shape, line.price / open_per_m) for line in ground.crossings]
+    surface = base.surface or Surface(_level_terrain(base))
+    steering = replace(surface, dear_ground=_multiplied(surface.dear_ground, zones))
+    area = base.area_round(np.array([surface.terrain.origin_xy, (surface.terrain.x_m[-1], surface.terrain.y_m[-1])]))
+    routes = route_on(problem.site, surface, area, "any_angle", steering, tolls_m)
+    return _like(problem, routes, earth_radius_m)
+
+
+def _like(problem: Problem, routes: Routes, earth_radius_m: float | None) -> Routes:
+    """Routes that were measured on the map, with the heights, the scale and the area of the problem's own."""
+    base = problem.routes
+    z = problem.site.z
+    length_m = routes.length_m if base.surface or z is None else np.hypot(routes.length_m, z[:, None] - z)
+    weighted_m = routes.priced_m if base.surface and base.weighted_m is not None else None
+    routes = replace(base, length_m=length_m, weighted_m=weighted_m, trace=routes.trace, heavy=None)
+    return at_true_scale(routes, problem.site, earth_radius_m)
+
+
+def _level_terrain(routes: Routes) -> Terrain:
+    """It holds the nodes with a margin, and any area that their routes may need."""
+    margin_m = LEVEL_MARGIN * np.ptp(routes.xy, axis=0).max()
+    corners = [routes.xy - margin_m, routes.xy + margin_m]
+    if routes.area is not None:
+        corners.append(np.reshape(routes.area.bounds, (2, 2)))
+    south_west = np.vstack(corners).min(axis=0)
+    size_m = np.vstack(corners).max(axis=0) - south_west
+    cell_m = size_m.max() / LEVEL_CELLS
+    columns, rows = np.ceil(size_m / cell_m).astype(int) + 1
+    return Terrain(np.zeros((rows, columns)), (south_west[0], south_west[1]), cell_m)
+
+
+Factors = tuple[tuple[BaseGeometry, float], ...]
+
+
+def _multiplied(dear_ground: Factors, zones: list[tuple[BaseGeometry, float]]) -> Factors:
+    """One layer of factors that is the product of two. In each, the largest factor holds where shapes overlap."""
+    all_dear = shapely.union_all([shape for shape, _ in dear_ground])
+    all_zones = shapely.union_all([shape for shape, _ in zones])
+    layer = [(shape - all_zones, factor) for shape, factor in dear_ground]
+    layer += [(shape - all_dear, factor) for shape, factor in zones]
+    layer += [(dear & zone, factor * other) for dear, factor in dear_ground for zone, other in zones]
+    return tuple((shape, factor) for shape, factor in layer if shape.area)
+
+
+def _along_corridors(problem: Problem, cable_per_m: float, earth_radius_m: float | None) -> Routes:
+    site = problem.site
+    n_nodes = len(site.ids)
+    across = _across(problem, cable_per_m, earth_radius_m)
+    scales = at_true_scale(Routes(np.ones((n_nodes, n_nodes))), site, earth_radius_m).length_m
+    corridors = find_corridors(problem, across, float(scales[~np.eye(n_nodes, dtype=bool)].min()))
+    graph = graph_of(problem, corridors)
+    # Of two ways at one price, the shorter is taken.
+    ways = cheapest_ways(graph, graph.measures @ [cable_per_m, 1e-9, 1], n_nodes)
+    is_traced = np.triu(np.ones((n_nodes, n_nodes), dtype=bool))[..., None]  # A route is traced from its lower node.
+    sums = np.where(is_traced, ways.measures[:, :n_nodes], ways.measures[:, :n_nodes].transpose(1, 0, 2))
+    along = _like(problem, Routes(sums[..., LENGTH_M], weighted_m=sums[..., PRICED_M]), earth_radius_m)
+
+    is_across = np.zeros((n_nodes, n_nodes), dtype=bool)
+    if not (problem.ground or Ground()).keep_to_roads:
+        with np.errstate(invalid="ignore"):  # No route, at no price, is no number.
+            cost_across = cable_per_m * across.priced_m + trench_costs(problem, across)
+            cost_along = cable_per_m * along.priced_m + scales * sums[..., TRENCH]
+        is_across = np.isfinite(across.length_m) & ~(cost_along < cost_across * (1 - 1e-4))
+    length_m = np.where(is_across, across.length_m, along.length_m)
+    check_reached(site, length_m, "gaps in the roads, or by zones or steep ground on them. Mend ground.roads.")
+    weighted_m = None if along.weighted_m is None else np.where(is_across, across.priced_m, along.priced_m)
+    trace = _Trace(corridors, ways.last, across, is_across)
+    return replace(along, length_m=length_m, weighted_m=weighted_m, trace=trace, corridors=corridors)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trace:
+    """Gives the polyline of a route when it is asked for. Pickles hold this class, so its names must stay.
+
+    Attributes:
+        last: as in `Ways`.
+        is_across: by pair of nodes, whether they take their route in `across`, and no corridors.
+    """
+
+    corridors: Corridors
+    last: Ints
+    across: Routes
+    is_across: Bools
+
+    def __call__(self, start: int, end: int) -> Floats:
+        way = way_to(self.corridors.ends, self.last[start], end)
+        if self.is_across[start, end] or not way:
+            return self.across.path(start, end)
+        return self.corridors.line_along(start, way)
