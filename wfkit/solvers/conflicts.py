@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from wfkit.model import FeederRule, Limits, Problem
-from wfkit.solvers.attempt import SolveOptions
+from wfkit.solvers.attempt import SolveOptions, Stage
 from wfkit.solvers.bends.relaxation import may_bend, relaxed
 from wfkit.solvers.core import solve_unbent
 from wfkit.solvers.deadline import Deadline
@@ -21,12 +21,16 @@ NO_LIMITS = Limits(allow_crossings=True, allow_bends=False, clearance_m=0)
 OF_GEOMETRY = {"limits.allow_crossings", "limits.clearance_m"}
 
 
-def conflict_of(problem: Problem, deadline: Deadline) -> str:
-    """Sentences that name the keys which together leave this problem without a layout."""
+def conflict_of(problem: Problem, deadline: Deadline, on_ground: Stage) -> str:
+    """Sentences that name the keys which together leave this problem without a layout.
+
+    `on_ground` is the stage for a problem with ground or trenches.
+    """
     keys = []
-    for key, lift in list(lifts(problem)):
+    unshared = [("trenches.derating", partial(replace, trenches=None))] if problem.trenches else []
+    for key, lift in [*lifts(problem), *unshared]:
         looser = lift(problem)
-        if not deadline.must_end() and _has_no_layout(looser, deadline):
+        if not deadline.must_end() and _has_no_layout(looser, deadline, on_ground):
             problem = looser
         else:
             keys.append(key)
@@ -42,7 +46,9 @@ def conflict_of(problem: Problem, deadline: Deadline) -> str:
     return text
 
 
-def _has_no_layout(problem: Problem, deadline: Deadline) -> bool:
+def _has_no_layout(problem: Problem, deadline: Deadline, on_ground: Stage) -> bool:
+    if problem._digs:
+        return on_ground(problem, TRIAL, deadline.share(0.5), None).rules_out_all
     if problem.limits.allow_bends and may_bend(problem):
         problem = relaxed(problem)
     return solve_unbent(problem, TRIAL, deadline.share(0.5), None).rules_out_all

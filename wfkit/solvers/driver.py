@@ -66,12 +66,16 @@ def run_stage(stage: Stage, problem: Problem, options: SolveOptions, start: Layo
             options = replace(options, report=lambda attempt: progress(finish(attempt, gap, deadline)))
         attempt = stage(problem, options, deadline, start)
         if attempt.rules_out_all and not attempt.best.exists and not attempt.remark:
-            attempt = attempt._replace(remark=conflict_of(attempt.best.problem, deadline))
+            attempt = attempt._replace(remark=conflict_of(attempt.best.problem, deadline, solve_cables))
         return finish(attempt, gap, deadline)
 
 
 def solve_cables(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
     """The stage for nodes that stay where they are: with bends if they are allowed and could help, or else without."""
+    if problem._digs:
+        from wfkit.solvers.trenches.stage import solve_on_ground
+
+        return solve_on_ground(solve_cables, problem, options, deadline, start)
     has_bends = problem.limits.allow_bends and may_bend(problem)
 
     def while_compiling() -> None:

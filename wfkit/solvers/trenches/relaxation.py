@@ -1,0 +1,295 @@
+"""The linear program that bounds the layouts along the corridors, solved by column generation.
+
+A column is a *circuit*: a link of one kind, with one way. Further variables say how many circuits each corridor's
+trench is dug for, and which way it leads to a substation. The rows are:
+
+- each turbine has one link that leaves it, and the states balance there (see `circuits`);
+- the limits on degrees, substations, walkways and fixed links;
+- for each corridor and each number c, the circuits that bear at most c fit a trench that is dug for at most c;
+- the cuts that `cuts` adds.
+
+In whole numbers these are the layouts at their true cost, but for the rules of geometry, of voltage and on whole
+feeders, which are left out. The cheapest column of a kind is a shortest way under the duals. A turbine has one link
+that leaves it and at most one from a substation, so the program's value plus the least reduced cost of each is a bound
+in every iteration (Lübbecke and Desrosiers 2005).
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from wfkit.model import Problem
+from wfkit.model.base import Floats, Ints
+from wfkit.routing.ways import LENGTH_M, TRENCH, Graph, Ways, cheapest_ways, way_to
+from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
+from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING, Circuits, possible
+from wfkit.solvers.trenches.farm import pair_prices, rules_of
+
+COLUMNS_PER_NODE = 10  # in one iteration
+LEAST_GAIN = 1e-5  # of a new column, at the program's scale
+Term = tuple[np.ndarray | float, np.ndarray | float, np.ndarray | float]
+
+
+class Row(NamedTuple):
+    """A constraint.
+
+    Attributes:
+        terms: up to two, each a factor by tail, one by head and one by kind. A circuit counts their products.
+        corridor: if there is one, only the circuits along it count. The one term then has no factor by head.
+        others: the coefficients of the variables that are no circuits.
+    """
+
+    lower: float
+    upper: float
+    terms: Sequence[Term] = ()
+    corridor: int = -1
+    others: dict[int, float] = {}
+
+
+class Column(NamedTuple):
+    """A circuit, whose way begins at its tail."""
+
+    kind: int
+    tail: int
+    head: int
+    way: tuple[int, ...]
+
+
+class Relaxation:
+    """The program for one problem.
+
+    Args:
+        problem, graph, circuits: the problem, its corridors, and its kinds of circuit.
+        scale: the factor on all costs. With 0, a bound above 0 proves that no layout exists.
+        fine: for each unit by which a row is broken, at that scale. The bound is true for any fine.
+
+    Attributes:
+        dug: by [corridor, circuits - 1], the variable of a trench for that many. It has no rows without sharing.
+        leads: by [corridor, end], the variable that says that its trench leads from that end towards a substation.
+        columns: the circuits, each with its variable.
+        values, duals: of the last solution, by variable and by row.
+    """
+
+    def __init__(self, problem: Problem, graph: Graph, circuits: Circuits, scale: float, fine: float) -> None:
+        self.problem = problem
+        self.graph = graph
+        self.circuits = circuits
+        self.n_nodes = len(problem.site.ids)
+        self.highs = new_highs(np.empty(0), np.empty(0))
+        self.columns: dict[Column, int] = {}
+        self.fined: list[int] = []
+        self.values = self.duals = np.empty(0)
+        self._fine = fine
+        self._factors = [np.empty((2, 0, size)) for size in (self.n_nodes, self.n_nodes, len(circuits.state))]
+        self._corridors = np.empty(0, dtype=np.int64)  # per row
+
+        rules = rules_of(problem)
+        is_long = cheapest_ways(graph, graph.measures[:, LENGTH_M], self.n_nodes).weight > rules.max_link_m
+        self.is_possible = possible(problem, circuits) & (rules.pair_faults <= 0) & ~is_long[:, : self.n_nodes]
+        self._pair_costs = scale * pair_prices(problem)
+        self._lumps = scale * circuits.rates[:, -1]
+        self._rates = scale * circuits.rates  # by kind, per unit of `Graph.measures`
+        self._rates[:, TRENCH] = 0 if problem.trenches else scale
+
+        connections = problem.tariff.economics.turbine_connection_cost * problem.site.n_turbines
+        self.highs.changeObjectiveOffset(scale * connections)
+
+        self.dug = self.leads = np.empty((0, 0), dtype=np.int64)
+        self.whole: list[int] = []  # the variables, besides the circuits, that are whole numbers
+        self.add_rows([*self._balances(), *self._limits(scale), *self._trenches(scale)])
+
+    def _variables(self, costs: Floats, most: Floats | float = 1.0) -> Ints:
+        first = self.highs.getNumCol()
+        self.highs.addVars(costs.size, np.zeros(costs.size), np.full(costs.size, most))
+        places = first + np.arange(costs.size)
+        self.highs.changeColsCost(costs.size, places.astype(np.int32), costs.ravel())
+        return places.reshape(costs.shape)
+
+    def _balances(self) -> Iterable[Row]:
+        state = self.circuits.state
+        for at, demand in zip(np.eye(self.n_nodes), self.circuits.demand.tolist(), strict=False):
+            yield Row(1, 1, [(at, 1, 1)])
+            for number in (BEFORE, AFTER, FLOW, IN_RING) if state[:, IN_RING].any() else (BEFORE,):
+                leaving = state[:, number] + demand * state[:, IN_RING] if number == AFTER else state[:, number]
+                growth = demand if number in (BEFORE, FLOW) else 0
+                yield Row(growth, growth, [(at, 1, leaving), (1, at, -state[:, number])])
+
+    def _limits(self, scale: float) -> Iterable[Row]:
+        problem = self.problem
+        rules = rules_of(problem)
+        demand = self.circuits.demand
+        at = np.eye(self.n_nodes)
+
+        def between(one: np.ndarray, other: np.ndarray | float) -> list[Term]:
+            return [(one, other, 1), (other, one, 1)]
+
+        most_branches = (rules.max_degree[: len(demand)] - 2).clip(min=0)
+        branches = self._variables(np.full(len(demand), scale * problem.tariff.economics.branch_cost), most_branches)
+        for turbine, branch in enumerate(branches.tolist()):
+            yield Row(-np.inf, min(2, rules.max_degree[turbine]), between(at[turbine], 1), others={branch: -1})
+        for beyond, most in zip(rules.beyond, rules.max_cables, strict=True):
+            yield Row(-np.inf, most, between(beyond, ~beyond))
+        for one, other in problem.fixed_links:
+            yield Row(1, np.inf, between(at[one], at[other]))
+
+        opened = self._variables(scale * problem.least_opening_cost).tolist()
+        self.whole += opened
+        yield Row(rules.min_substations, rules.max_substations, others=dict.fromkeys(opened, 1))
+        for node, is_open in enumerate(opened, start=len(demand)):
+            most_load = np.sort(demand)[::-1][: int(min(rules.max_turbines[node], len(demand)))].sum()
+            most_cables = min(rules.max_degree[node], 2 * len(demand))
+            yield Row(-np.inf, 0, [(1, at[node], self.circuits.state[:, BEFORE])], others={is_open: -most_load})
+            yield Row(-np.inf, 0, between(at[node], 1), others={is_open: -most_cables})
+            yield Row(0, np.inf, between(at[node], 1), others={is_open: -1})
+
+    def _trenches(self, scale: float) -> Iterable[Row]:
+        trenches = self.problem.trenches
+        if trenches is None:
+            return
+        sizes = 1 + np.arange(len(trenches.derating))
+        trench = scale * self.graph.measures[:, TRENCH]
+        self.dug = self._variables(np.outer(trench, 1 + trenches.extra_circuit_share * (sizes - 1)))
+        self.leads = self._variables(np.zeros((len(trench), 2)))
+        self.whole += self.dug.ravel().tolist()
+        most_circuits = self.circuits.most_circuits
+        for corridor, (dug, leads) in enumerate(zip(self.dug.tolist(), self.leads.tolist(), strict=True)):
+            yield Row(-np.inf, 1, others=dict.fromkeys(dug, 1))
+            yield Row(-np.inf, 0, others=dict.fromkeys(leads, 1) | dict.fromkeys(dug, -1))
+            for most in np.unique(most_circuits).tolist():
+                room = dict(zip(dug[:most], -sizes, strict=False))
+                yield Row(-np.inf, 0, [(1, 1, most_circuits <= most)], corridor, room)
+
+    def add_rows(self, rows: Sequence[Row]) -> None:
+        """Each that may be out of reach of the present columns gets a variable that breaks it, at a fine."""
+        factors = [np.zeros((2, len(rows), known.shape[2])) for known in self._factors]
+        others = sparse.dok_array((len(rows), self.highs.getNumCol()))
+        for place, row in enumerate(rows):
+            for number, term in enumerate(row.terms):
+                for table, factor in zip(factors, term, strict=True):
+                    table[number, place] = factor
+            for variable, coefficient in row.others.items():
+                others[place, variable] = coefficient
+        corridors = np.array([row.corridor for row in rows])
+        own = self._coefficients(factors, corridors, list(self.columns)).tocoo()
+        variables = np.array(list(self.columns.values()), dtype=np.int64)
+        matrix = others.tocsr() + sparse.csr_array((own.data, (own.row, variables[own.col])), others.shape)
+
+        first = len(self._corridors)
+        lower, upper = np.array([row[:2] for row in rows], dtype=float).T
+        starts = matrix.indptr[:-1].astype(np.int32)
+        self.highs.addRows(len(rows), lower, upper, matrix.nnz, starts, matrix.indices.astype(np.int32), matrix.data)
+        self._factors = [np.hstack(pair) for pair in zip(self._factors, factors, strict=True)]
+        self._corridors = np.append(self._corridors, corridors)
+
+        unmet = np.flatnonzero(lower > 0)
+        self.fined += range(self.highs.getNumCol(), self.highs.getNumCol() + len(unmet))
+        add_columns(self.highs, np.full(len(unmet), self._fine), np.arange(len(unmet)), first + unmet, lower[unmet])
+        self.highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+
+    def incidence(self, ways: Sequence[Sequence[int]]) -> sparse.csr_array:
+        """By [way, corridor], 1 where it passes."""
+        starts = np.cumsum([0, *map(len, ways)])
+        corridors = np.array([corridor for way in ways for corridor in way], dtype=np.int64)
+        return sparse.csr_array((np.ones(len(corridors)), corridors, starts), (len(ways), len(self.graph.ends)))
+
+    def _coefficients(self, factors: list[Floats], corridors: Ints, columns: list[Column]) -> sparse.csc_array:
+        """By [row, column]."""
+        by_tail, by_head, by_kind = factors
+        kind, tail, head = np.array([column[:3] for column in columns], dtype=np.int64).reshape(-1, 3).T
+        of_links = np.flatnonzero((corridors < 0) & by_kind.any(axis=(0, 2)))
+        products = (
+            by_tail[:, of_links][..., tail] * by_head[:, of_links][..., head] * by_kind[:, of_links][..., kind]
+        ).sum(0)
+        link_row, link_column = np.nonzero(products)
+
+        of_corridors = np.flatnonzero(corridors >= 0)
+        way_column, way_row = self.incidence([column.way for column in columns])[:, corridors[of_corridors]].nonzero()
+        way_row = of_corridors[way_row]
+        along = by_tail[0, way_row, tail[way_column]] * by_kind[0, way_row, kind[way_column]]
+        places = (np.append(of_links[link_row], way_row), np.append(link_column, way_column))
+        matrix = sparse.csc_array(
+            (np.append(products[link_row, link_column], along), places), (len(corridors), len(kind))
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
+    def add_columns(self, columns: Iterable[Column]) -> int:
+        """Returns how many of them are new."""
+        new = [column for column in dict.fromkeys(columns) if column not in self.columns]
+        for first in range(0, len(new), 2000):  # Their coefficients are dense for a moment.
+            some = new[first : first + 2000]
+            kind, tail, head = np.array([column[:3] for column in some]).T
+            measures = self.incidence([column.way for column in some]) @ self.graph.measures
+            costs = (measures * self._rates[kind]).sum(axis=1) + self._lumps[kind] + self._pair_costs[tail, head]
+            matrix = self._coefficients(self._factors, self._corridors, some)
+            self.columns |= {column: place for place, column in enumerate(some, start=self.highs.getNumCol())}
+            add_columns(self.highs, costs, matrix.indptr[:-1], matrix.indices, matrix.data)
+            self.highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
+        return len(new)
+
+    def solve(self, seconds: float) -> float | None:
+        """The program's value over its present columns; None if it was not solved in that time."""
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
+        self.highs.run()
+        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        solution = self.highs.getSolution()
+        self.values = np.array(solution.col_value)
+        self.duals = np.array(solution.row_dual)
+        return float(self.highs.getObjectiveValue())
+
+    def link_costs(self) -> Floats:
+        """By [kind, tail, head], the reduced cost of a circuit without its way. It is infinite if none is possible."""
+        rows = np.flatnonzero((self._corridors < 0) & (self.duals != 0))
+        by_tail, by_head, by_kind = (factor[:, rows].reshape(2 * len(rows), -1) for factor in self._factors)
+        by_pair = (by_tail[:, :, None] * by_head[:, None]).reshape(len(by_tail), -1)
+        earned = (by_kind.T * np.tile(self.duals[rows], 2)) @ by_pair
+        costs = self._lumps[:, None, None] + self._pair_costs - earned.reshape(self.is_possible.shape)
+        return np.where(self.is_possible, costs, np.inf)
+
+    def corridor_costs(self) -> Iterable[tuple[Ints, Floats]]:
+        """Each group of kinds whose ways cost the same, with the reduced cost by [tail, corridor]."""
+        rows = np.flatnonzero((self._corridors >= 0) & (self.duals < 0))
+        by_tail, _, by_kind = (factor[0, rows] for factor in self._factors)
+        on = self.incidence(self._corridors[rows, None].tolist())
+        _, group_of = np.unique(
+            np.column_stack([self._rates, self.circuits.most_circuits]), axis=0, return_inverse=True
+        )
+        for group in range(group_of.max() + 1):
+            kinds = np.flatnonzero(group_of == group)
+            charges = (by_tail.T * (self.duals[rows] * by_kind[:, kinds[0]])) @ on
+            yield kinds, self.graph.measures @ self._rates[kinds[0]] - charges
+
+    def price(self) -> tuple[float, list[Column]]:
+        """What all circuits together could still save on the last solution, as a sum of 0 or less; and the best."""
+        n_turbines = self.problem.site.n_turbines
+        costs = self.link_costs()
+        ways: dict[int, Ways] = {}
+        for kinds, weights in self.corridor_costs():
+            found = cheapest_ways(self.graph, weights, self.n_nodes)
+            costs[kinds] += found.weight[:, : self.n_nodes]
+            ways |= dict.fromkeys(kinds.tolist(), found)
+
+        # A link from a substation belongs to the turbine that it leads to.
+        leaving = costs[:, :n_turbines].min(axis=(0, 2), initial=0)
+        arriving = costs[:, n_turbines:].min(axis=(0, 1), initial=0)
+        columns = []
+        for tail in range(self.n_nodes):
+            own = costs[:, tail]
+            kinds = np.arange(len(own))
+            heads = np.arange(self.n_nodes)
+            # The best head for each kind and the best kind for each head give more variety than the best of all.
+            choices = {*zip(kinds, own.argmin(axis=1), strict=True), *zip(own.argmin(axis=0), heads, strict=True)}
+            for kind, head in sorted(choices, key=lambda choice: (own[choice], choice))[:COLUMNS_PER_NODE]:
+                if own[kind, head] < -LEAST_GAIN:
+                    way = way_to(self.graph.ends, ways[kind].last[tail], head)
+                    columns.append(Column(int(kind), tail, int(head), tuple(way)))
+        return float(leaving.sum() + arriving.sum()), columns
+
+    def in_use(self) -> tuple[list[Column], Floats]:
+        """The circuits of the last solution, and their values."""
+        used = {column: self.values[place] for column, place in self.columns.items() if self.values[place] > 1e-6}
+        return list(used), np.array(list(used.values()))

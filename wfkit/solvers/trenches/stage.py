@@ -1,0 +1,252 @@
+"""The stage for priced ground, roads and shared trenches.
+
+Zones and crossings alone give each pair of nodes a sum, so the core solver takes them, with or without bends. With
+roads or shared trenches, a link's cost depends on its way and on the other links. The search and the proof then work
+along the corridors. With `keep_to_roads` those hold every layout. Otherwise they are a restriction, whose bound has
+the scope `CORRIDORS`.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+
+import numpy as np
+
+from wfkit.model import Layout, Problem, Scope, Termination
+from wfkit.routing.priced_ground import over_ground
+from wfkit.routing.ways import graph_of
+from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage, is_within
+from wfkit.solvers.core import WATCH_EVERY_S, solve_unbent, valid_start
+from wfkit.solvers.deadline import Deadline
+from wfkit.solvers.trenches import plain
+from wfkit.solvers.trenches.circuits import circuits_of
+from wfkit.solvers.trenches.prover import TrenchProver
+from wfkit.solvers.trenches.search import TrenchSearch
+
+# The most of the time left that each step takes.
+RELAXED_SHARE = 0.6  # without corridors
+FIRST_LINKS_SHARE = 0.1  # with corridors
+UNSHARED_SHARE = 0.15
+PROOF_SHARE_ON_ONE_CORE = 0.5
+
+FIRST_ROUNDS = 40  # of the core's search, where its links are only a start
+FIRST_RUNS = 3  # of the annealer, before the proof begins
+CUT_ROUNDS_PER_RUN = 10  # under `max_iterations`, which counts the annealer's runs
+
+
+def solve_on_ground(
+    solve_plain: Stage, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None
+) -> Attempt:
+    """The cheapest layout that can be found, and a bound. `solve_plain` is the stage for a problem without ground."""
+    solve = _GroundSolve(solve_plain, over_ground(problem), options, deadline)
+    try:
+        solve.run(start)
+    except KeyboardInterrupt:
+        deadline.interrupt()
+    return solve.result()
+
+
+class _GroundSolve:
+    """The state of one such solve."""
+
+    def __init__(self, solve_plain: Stage, problem: Problem, options: SolveOptions, deadline: Deadline) -> None:
+        self._solve_plain = solve_plain
+        self._problem = problem
+        self._options = options
+        self._deadline = deadline
+        self._reporter = Reporter(options, deadline)
+        self._lock = threading.Lock()
+        self._best = valid_start(problem, None)
+        self._bound = 0.0
+        self._cause = ""
+        self._ending = Termination.EXHAUSTED
+        is_restricted = problem.routes.corridors and not (problem.ground and problem.ground.keep_to_roads)
+        self._scope = (Scope.CORRIDORS,) if is_restricted else ()
+
+    def run(self, start: Layout | None) -> None:
+        self._keep(valid_start(self._problem, start, with_courses=True))
+        if self._problem.routes.corridors is None:
+            self._over_routes(start)
+        else:
+            self._along_corridors(start)
+
+    def result(self) -> Attempt:
+        if self._is_proven or self._bound == math.inf:
+            termination = Termination.EXHAUSTED if self._scope else Termination.PROVEN
+        else:
+            self._deadline.is_spent()
+            termination = self._deadline.termination(self._ending)
+        return self._attempt(termination)._replace(history=self._reporter.history)
+
+    def _attempt(self, termination: Termination) -> Attempt:
+        # A layout from another stage may leave the corridors, and so cost less than their bound.
+        bound = min(self._bound, self._best.total_cost) if self._scope else self._bound
+        return Attempt(self._best, bound, self._scope, termination, self._cause)
+
+    @property
+    def _is_proven(self) -> bool:
+        return is_within(self._best.total_cost, self._bound, self._options.gap)
+
+    def _must_end(self) -> bool:
+        return self._deadline.must_end(self._best.exists) or self._is_proven or self._bound == math.inf
+
+    def _keep(self, layout: Layout) -> bool:
+        """Take it as the best if it is cheaper. Returns whether it keeps the rules."""
+        is_valid = layout.exists and not layout._violations
+        with self._lock:
+            if is_valid and layout.total_cost < self._best.total_cost * (1 - 1e-9):
+                self._best = layout
+        return is_valid
+
+    def _adopt(self, layout: Layout) -> None:
+        """`_keep` for a layout of another problem of the same nodes."""
+        if layout.exists:
+            courses = layout.paths if layout.problem.routes.corridors else layout.courses
+            own = Layout(self._problem, layout.parent, layout.open_links, courses=tuple(courses))
+            if own.total_cost < self._best.total_cost:
+                self._keep(own)
+
+    def _report(self) -> None:
+        attempt = self._attempt(Termination.SOLVING)
+        self._reporter.update(attempt.cost, attempt.bound, lambda: attempt)
+
+    def _solve(
+        self, stage: Stage, problem: Problem, share: float, start: Layout | None, bounds: bool, **options: int | None
+    ) -> Attempt:
+        """Run another stage on a problem that stands in for this one. If it `bounds` this one, its bound is taken."""
+
+        def take(attempt: Attempt) -> None:
+            self._adopt(attempt.best)
+            if bounds:
+                self._bound = max(self._bound, attempt.bound)
+                self._cause = attempt.cause
+            self._report()
+
+        # What it reports depends on timing, so that is taken only if someone is waiting to see it.
+        own = replace(self._options, report=take if self._options.report else None, **options)  # type: ignore[arg-type]
+        attempt = stage(problem, own, self._deadline.share(share), start)
+        take(attempt)
+        return attempt
+
+    def _over_routes(self, start: Layout | None) -> None:
+        """With zones and crossings alone."""
+        problem = self._problem
+        may_bend = problem.limits.allow_bends
+        if may_bend:
+            relaxed = self._solve(solve_unbent, plain.over_any_course(problem), RELAXED_SHARE, start, bounds=True)
+            self._deadline.note(relaxed.termination)
+            self._try_heavy_routes(relaxed.best)
+            start = relaxed.best if relaxed.best.exists else start
+        if not self._must_end():
+            found = self._solve(self._solve_plain, plain.on_its_routes(problem), 0.98, start, bounds=not may_bend)
+            self._deadline.note(found.termination)
+            self._ending = Termination.EXHAUSTED if found.termination == Termination.PROVEN else found.termination
+            if may_bend:
+                self._try_heavy_routes(found.best)
+
+    def _try_heavy_routes(self, links: Layout) -> None:
+        """Move each link for which it is cheaper to the route of the dearest cable: all at once, or else one by one."""
+        routes = self._problem.routes
+        assert routes.heavy is not None
+        if not links.exists:
+            return
+        layout = Layout(self._problem, links.parent, links.open_links, courses=links.courses)
+        gains = layout._cost_along(routes) - layout._cost_along(routes.heavy)
+        rows = np.flatnonzero(gains > 1e-7 * layout.total_cost).tolist()
+        for some in [rows, *([row] for row in rows)] if rows else ():
+            courses = list(layout.courses or [None] * len(gains))
+            for row in some:
+                courses[row] = routes.heavy.path(*layout.ends[row])
+            moved = layout._in(self._problem, courses=tuple(courses))
+            if self._keep(moved):
+                layout = moved
+            if (layout is moved and some is rows) or self._deadline.must_end():
+                break
+
+    def _along_corridors(self, start: Layout | None) -> None:
+        problem = self._problem
+        options = self._options
+        corridors = problem.routes.corridors
+        assert corridors is not None
+        graph = graph_of(problem, corridors, corridors.scale)
+        rounds = (
+            min(FIRST_ROUNDS, options.max_iterations or FIRST_ROUNDS) if problem.trenches else options.max_iterations
+        )
+        share = FIRST_LINKS_SHARE if problem.trenches else RELAXED_SHARE
+        relaxed = plain.along_corridors(problem, graph)
+        links = self._solve(solve_unbent, relaxed, share, start, bounds=True, max_iterations=rounds).best
+        if problem.trenches and not self._must_end():
+            self._solve_unshared(start)
+
+        if not self._must_end():
+            links = self._best if self._best.exists else links
+            search = TrenchSearch(problem, graph, links, options.seed, self._keep)
+            with self._deadline.paused():
+                search.run(lambda: True)
+            self._race(search, lambda deadline: self._prover(graph, deadline), links.total_cost)
+        if self._scope and (self._is_proven or self._bound == math.inf):
+            self._try_to_widen_the_scope()
+
+    def _solve_unshared(self, start: Layout | None) -> None:
+        """The best layout with a trench for each link is never dearer once it shares. It may be overloaded, though."""
+        problem = replace(self._problem, trenches=None)
+        if problem.ground and problem.ground.roads:
+            stage: Stage = lambda *arguments: solve_on_ground(self._solve_plain, *arguments)  # noqa: E731
+        else:
+            stage = self._solve_plain
+            problem = plain.on_its_routes(problem)
+        self._solve(stage, problem, UNSHARED_SHARE, start, bounds=False)
+
+    def _prover(self, graph: object, deadline: Deadline) -> TrenchProver | None:
+        circuits = circuits_of(self._problem)
+        if circuits is None:
+            return None
+        gap = self._options.gap
+        return TrenchProver(self._problem, graph, circuits, gap, deadline, lambda: self._best.total_cost, self._keep)
+
+    def _race(self, search: TrenchSearch, new_prover: Callable[[Deadline], TrenchProver | None], cost: float) -> None:
+        """Run the search here and the proof on a thread of its own."""
+        options = self._options
+        most_runs = math.inf if options.max_iterations is None else 1 + options.max_iterations
+        prover: TrenchProver | None = None
+
+        def must_end() -> bool:
+            self._bound = max(self._bound, prover.bound if prover else 0.0)
+            self._report()
+            return self._must_end()
+
+        def anneal(runs: float) -> None:
+            while search.runs < min(runs, most_runs) and not (search.is_stale or must_end()):
+                search.run(must_end)
+
+        anneal(FIRST_RUNS)
+        deadline = self._deadline.share(1.0 if options.usable_cores > 1 else PROOF_SHARE_ON_ONE_CORE)
+        if not must_end() and (prover := new_prover(deadline)):
+            worker = ThreadPoolExecutor(1, thread_name_prefix="wfkit")
+            usual_cost = min(self._best.total_cost, cost, 1e6 * max(self._bound, 1.0))
+            proof = worker.submit(prover.run, usual_cost, CUT_ROUNDS_PER_RUN * most_runs)
+            try:
+                if options.usable_cores > 1:
+                    anneal(math.inf)
+                while not (must_end() or wait([proof], WATCH_EVERY_S).done):
+                    pass
+            finally:
+                deadline.cancel()
+                worker.shutdown(wait=False)
+            if wait([proof], 0.1).done:
+                proof.result()  # raises its error
+        anneal(math.inf)
+        must_end()
+        if search.runs >= most_runs:
+            self._ending = Termination.MAX_ITERATIONS
+
+    def _try_to_widen_the_scope(self) -> None:
+        """If even straight links on the cheapest ground could do no better, the proof holds off the corridors."""
+        cost = self._best.total_cost
+        options = replace(self._options, report=None, max_iterations=FIRST_ROUNDS)
+        found = solve_unbent(plain.on_the_cheapest_ground(self._problem), options, self._deadline.share(0.1), None)
+        if found.rules_out_all or is_within(cost, found.bound, options.gap):
+            self._bound = found.bound
+            self._scope = ()
