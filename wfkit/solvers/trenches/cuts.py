@@ -114,7 +114,7 @@ def _capacity_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Iterator
 
 
 def _state_cuts(relaxation: Relaxation) -> Iterator[Row]:
-    """The states that reach a turbine are those that leave it, less its own load. They are compared number by number."""
+    """The states that reach a turbine are those that leave it, less its own load. They are compared in two parts."""
     if topology_of(relaxation.problem.limits) == "branched":
         return
     columns, values = relaxation.in_use()

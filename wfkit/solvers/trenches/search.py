@@ -9,6 +9,7 @@ import numpy as np
 
 from wfkit.model import FeederRule, Layout, Problem
 from wfkit.routing.ways import PRICED_M, TRENCH, Graph
+from wfkit.solvers.finish import no_layout
 from wfkit.solvers.instance import topology_of
 from wfkit.solvers.trenches.annealer import Schedule, anneal
 from wfkit.solvers.trenches.appraisal import NO_LINK, Design, new_tally
@@ -121,7 +122,7 @@ class TrenchSearch:
             )
             best_cost, faults = anneal(farm, design, before, best, tally, schedule)
             if faults == math.inf:  # The corridors do not join the links that were given.
-                self._start = self._design_of(Layout(self._problem, status="no_solution"))
+                self._start = self._design_of(no_layout(self._problem))
                 break
             change = SEARCH.fine_change if faults else SEARCH.fine_change**-0.3
             self._fine = float(np.clip(self._fine * change, SEARCH.first_fine / 4, 1e4))
