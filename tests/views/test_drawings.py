@@ -9,8 +9,7 @@ import pytest
 from wfkit import Layout, Problem, Routes, Site, Tariff
 from wfkit.views import layout_figure
 from wfkit.views.plan_sheets import plan_svgs
-from wfkit.views.single_line import single_line_svgs
-from wfkit.views.svg import WIDTH
+from wfkit.views.single_line import WIDTH, single_line_svgs
 
 
 def farm(parent, open_links=(), name="T{}"):

@@ -6,7 +6,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from wfkit.replication.tables import heading, table_html
-from wfkit.views.svg import text_width
+from wfkit.views.theme import text_width
 
 # The columns that do not take their table's decimals.
 _FORMATS = {

@@ -31,13 +31,14 @@ def render(template: str, **values: Any) -> Markup:
     return Markup(_TEMPLATES.get_template(template).render(values))
 
 
-def macros(template: str) -> Any:
+def macros(template: str, **constants: Any) -> Any:
     """The small pieces of HTML that a template defines.
 
     Args:
         template: the name of a file in this folder.
+        constants: variables that all its macros can use.
 
     Returns:
         An object with a function for each macro, which returns `Markup`.
     """
-    return _TEMPLATES.get_template(template).module
+    return _TEMPLATES.get_template(template, globals=constants).module

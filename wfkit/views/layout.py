@@ -10,8 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import Layout, Routes, Site
 from wfkit.model.base import Floats
-from wfkit.views.svg import text_width
-from wfkit.views.theme import COLOURS, GREY, INK, escape, plan_figure
+from wfkit.views.theme import COLOURS, GREY, INK, escape, plan_figure, text_width
 
 ID_SIZE = 10
 OBSTACLE_COLOUR = "#B2182B"  # a red that no cable has

@@ -69,3 +69,16 @@ def plan_figure(title: str = "") -> go.Figure:
     """An empty figure with equal axes in km."""
     equal = _COORDINATE | {"scaleanchor": "x", "scaleratio": 1}
     return new_figure(title, "x (km)", "y (km)", height=560, xaxis=_COORDINATE, yaxis=equal)
+
+
+def text_width(words: str, size: float = 12) -> float:
+    """In the unit of the letters' `size`. An estimate on the wide side, since the reader's machine chooses the font."""
+    return size * sum(map(_ems, words))
+
+
+def _ems(mark: str) -> float:
+    if mark in " .,:;il()'":
+        return 0.3
+    if mark in "MWm%" or mark > "\u2e80":  # From there on, letters are East Asian and square.
+        return 1.0
+    return 0.72 if mark.isupper() else 0.58
