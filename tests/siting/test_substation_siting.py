@@ -72,6 +72,9 @@ def test_no_point_of_the_map_is_cheaper(topology):
     assert layout.total_cost <= table["total_cost"].min() < np.inf
     assert table["export_cost"].to_numpy() == pytest.approx(1.5 * np.hypot(table["x"] - 3000, table["y"]))
     assert np.nanmin(cost_map_figure(table, layout).data[0].z) == table["total_cost"].min()
+    doubtful = table.assign(lower_bound=table["lower_bound"].where(table["total_cost"] > table["total_cost"].min(), 0))
+    colours, crosses = cost_map_figure(doubtful, layout).data[:2]
+    assert np.nanmin(colours.z) > table["total_cost"].min() == crosses.customdata[:, 1].min()
 
 
 def test_over_terrain_it_keeps_off_steep_ground():

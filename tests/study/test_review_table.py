@@ -76,3 +76,4 @@ def test_a_disconnected_layout_breaks_a_rule(cli):
     for source in ("class/=cut.csv", Layout(study.problem, [3, 2, 1])):
         review = study.check(source)
         assert (review.rules, review.cost) == (("connected",), float("inf"))
+        assert review.layout.status == "invalid"

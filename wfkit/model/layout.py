@@ -51,7 +51,8 @@ class Layout(PricedNetwork):
         parent: per turbine, the next node towards its substation in normal running. Empty if there is no layout.
         open_links: the normally open link of each ring, as node indices.
         status: with links, `optimal` (proven within the asked gap), `feasible` (it keeps every rule) or `invalid` (it
-            breaks one). Without, `infeasible` (proven) or `no_solution`.
+            breaks one). Without, `infeasible` (proven) or `no_solution`. A brought network that leaves a turbine
+            out is `invalid` too, though it has no loads, and so its links are not held here.
         lower_bound: no layout that `check` passes costs less, within `scope`.
         message: the status and the end of the solve, in words for a person. Programs read the other attributes.
         elapsed_s: the time that the solver took.
@@ -88,7 +89,7 @@ class Layout(PricedNetwork):
             raise InputError(f'status is "{claim}"; it must be one of {", ".join(get_args(Status))}.')
         if claim in _WITHOUT_LINKS and (self.exists or self.open_links):
             raise InputError(f"A layout whose status is {claim} has no links. Leave out the status or the links.")
-        if claim not in _WITHOUT_LINKS and not self.exists:
+        if claim in ("optimal", "feasible") and not self.exists:
             raise InputError(f"parent must give a node, by index, for each of {self.problem.site.n_turbines} turbines.")
 
         if self.termination is not None:

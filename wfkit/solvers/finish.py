@@ -16,6 +16,11 @@ def no_layout(problem: Problem, reason: str = "") -> Layout:
     return Layout(problem, status="no_solution", message=reason)
 
 
+def disconnected(problem: Problem, fault: str) -> Layout:
+    """What stands for a brought network that leaves a turbine out. It breaks a rule, and has no loads to price."""
+    return Layout(problem, status="invalid", message=fault)
+
+
 def unproven(layout: Layout) -> Layout:
     """A layout that keeps the rules, to show while the solve that begins from it has yet to report."""
     return finish(Attempt(layout, 0.0, (), Termination.SOLVING), 0.0, Deadline(math.inf))

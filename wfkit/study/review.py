@@ -22,7 +22,7 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.courses import as_courses, measured, rows_of
 from wfkit.model.errors import counted
 from wfkit.model.terrain import Terrain
-from wfkit.solvers.finish import no_layout
+from wfkit.solvers.finish import disconnected
 from wfkit.study.farm import Farm
 from wfkit.study.loose_ends import continued
 from wfkit.study.own_results import OwnLinks, links_of, results_folder, stored_positions, with_stored
@@ -39,7 +39,8 @@ class Review:
 
     Attributes:
         layout: the network. A link whose cable is not named, or is not in the catalogue, has its best. If some
-            turbine is not connected, there are no loads to price: the layout then has no links, and an infinite cost.
+            turbine is not connected, there are no loads to price: the layout is then `invalid`, without links
+            or a finite cost.
         faults: the rules that it breaks, as a sentence for each place.
         notes: what was joined, skipped or assumed.
         complete: False if the file names a cable that the catalogue lacks.
@@ -151,7 +152,7 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
         raise InputError("\n".join([f"{links.where}: {error}", *advice, *notes])) from None
 
     names = [cable.name for cable in problem.tariff.cables]
-    meant = {name: names[index] for name in set(given) - {""} if (index := _place(name, names)) is not None}
+    meant = {name: own for name in set(given) - {""} if (own := _catalogue_name(name, names))}
     for name in sorted(meant.keys() - {*names}):
         notes.append(f'"{name}" is taken as the catalogue\'s cable "{meant[name]}".')
     if unknown := sorted(set(given) - {"", *meant}):
@@ -178,7 +179,7 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
 
 
 def _disconnected(problem: Problem, fault: str, notes: list[str], where: str, skipped_m: float = 0.0) -> Review:
-    layout = no_layout(problem, fault)
+    layout = disconnected(problem, fault)
     return Review(layout, [f"connected: {fault}"], notes, True, where, skipped_m, rules=("connected",))
 
 
@@ -204,7 +205,7 @@ def _as_run(
     notes += [f'Skipped the link between substations "{site.ids[a]}" and "{site.ids[b]}".' for a, b in ends[~kept]]
     ends = ends[kept]
     table = links.table[kept]
-    pairs = [(a, b) for a, b in ends.tolist()]
+    pairs = list(map(tuple, ends.tolist()))
     for a, b in pairs:
         if a == b:
             raise InputError(f'"{site.ids[a]}" to "{site.ids[b]}" must join a turbine to another node.')
@@ -227,9 +228,8 @@ def _as_run(
         layout = Layout.from_links(problem, table, courses)
     except InputError:
         opened = openings(problem, pairs, lengths, opened)
-        layout = Layout.from_links(
-            problem, table.assign(load=[row not in opened for row in range(len(pairs))]), courses
-        )
+        is_closed = [row not in opened for row in range(len(pairs))]
+        layout = Layout.from_links(problem, table.assign(load=is_closed), courses)
     if unstated := [pair for pair in layout.open_links if {*pair} not in stated_open]:
         names = ", ".join(f'"{site.ids[a]}" to "{site.ids[b]}"' for a, b in unstated)
         notes.append(f"The file does not say where its loops are open. Taken as open, to cost least: {names}.")
@@ -258,7 +258,7 @@ def _on_courses(links: Links, own: list[Floats | None], as_drawn: bool) -> Itera
             yield f"The file has bends, in {counted(bent, 'link')}. {_STRAIGHTENED}"
 
 
-def _place(name: str, names: Sequence[str]) -> int | None:
+def _catalogue_name(name: str, names: Sequence[str]) -> str | None:
     """Of the one cable with that name, however it is spelt, or else with that cross-section in its name."""
 
     def section(text: str) -> object:
@@ -266,6 +266,7 @@ def _place(name: str, names: Sequence[str]) -> int | None:
         return re.findall(r"\d+(?:/0)?", plain)[:1] or text
 
     for form in (str, squeeze, section):
-        if len(found := [index for index, other in enumerate(names) if form(other) == form(name)]) == 1:
+        found = [other for other in names if form(other) == form(name)]
+        if len(found) == 1:
             return found[0]
     return None

@@ -54,7 +54,7 @@ def review_table(
     for path, review in reviews.items():
         row = {
             "layout": path,
-            "status": "invalid" if review.faults else "feasible",
+            "status": review.layout.status,
             "total_cost": review.cost,
             "broken_rules": ", ".join(review.rules),
             "details": " ".join(review.faults + review.notes),

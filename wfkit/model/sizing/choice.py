@@ -145,7 +145,8 @@ def _feeders(links: Links) -> Iterator[tuple[list[int], list[int], list[int]]]:
             for side, end in zip(sides, ends, strict=True)
         )
         if is_plain and sides[0]:
-            outward, back = sides[0], sides[1][::-1]
+            outward = sides[0]
+            back = sides[1][::-1]
             yield [*outward, open_link, *back], outward + back, list(range(len(outward + back)))
     for turbines in trees.values():
         place = {turbine: row for row, turbine in enumerate(turbines)}

@@ -20,6 +20,7 @@ from wfkit.study.record import Record
 from wfkit.study.review import Review
 from wfkit.views.costs import part_name
 from wfkit.views.layout import cable_styles, link_labels
+from wfkit.views.substations import KNOWN_GAP, is_proven
 from wfkit.views.theme import COLOURS
 
 # From blue to red, without the ends that vanish on a light or a dark ground.
@@ -28,7 +29,6 @@ _DARK = {"#332288": "#7B68D9", "#3D4852": "#78858F", "#882255": "#B8477F"}
 PALETTE = [_DARK.get(colour, colour) for colour in COLOURS]
 
 MOST_RELIEF_CELLS = 400  # along a side
-KNOWN_GAP = 0.02  # A cost on the map that may lie farther above its optimum is shown as not known.
 
 
 def ground(study: Study) -> dict[str, Any]:
@@ -127,7 +127,7 @@ def heat(costs: pd.DataFrame, currency: str) -> dict[str, Any]:
     steps = np.concatenate([np.diff(np.unique(costs[axis].round(2))) for axis in "xy"])
     if not len(steps):
         return {}
-    is_known = costs["lower_bound"] >= (1 - KNOWN_GAP) * costs["total_cost"]
+    is_known = is_proven(costs)
     known = costs[is_known & np.isfinite(costs["total_cost"])]
     squares = {
         "cell": float(steps.min()),
