@@ -6,7 +6,8 @@ import pytest
 
 from wfkit import Cable, Economics, InputError, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway, solve
 from wfkit.panels import study as study_panels
-from wfkit.panels.live import Frame, LivePanel, slider
+from wfkit.panels.knob import slider
+from wfkit.panels.live import Frame, LivePanel
 from wfkit.panels.study import study_panel
 
 PATIENCE_S = 300

@@ -37,7 +37,9 @@ class Knob(anywidget.AnyWidget, widgets.ValueWidget):
     @traitlets.validate("value")
     def _as_its_kind(self, proposal: dict[str, Any]) -> Any:
         value = proposal["value"]
-        return value if value == self.no_limit else int(value) if self.whole else float(value)
+        if value == self.no_limit:
+            return value
+        return int(value) if self.whole else float(value)
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> widgets.ValueWidget:

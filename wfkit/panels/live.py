@@ -14,7 +14,6 @@ from plotly.offline import get_plotlyjs
 
 from wfkit.model import InputError
 from wfkit.panels.kernel import listen_beside_cells, source
-from wfkit.panels.knob import slider as slider
 from wfkit.panels.worker import Worker
 from wfkit.templates import macros
 from wfkit.views.theme import CONFIG

@@ -1,5 +1,6 @@
 """Sliders over a study's optimal layout."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -52,6 +53,11 @@ def layout_text(layout: Layout) -> str:
     )
 
 
+def solved_frame(problem: Problem, frame: Callable[[Layout], Frame], job: Job, **options: Any) -> Frame:
+    """Solve within a panel's job, with `options` as in `solve`. It shows the `frame` of each layout on the way."""
+    return frame(solve(problem, progress=lambda best: job.show(frame(best)), stop=job.stop, **options))
+
+
 def study_panel(
     study: Study | Problem, *, time_limit_s: float = 30, gap: float = 1e-4, start: Layout | None = None
 ) -> LivePanel:
@@ -83,16 +89,9 @@ def study_panel(
             job.show(
                 Frame("Solving…\nAfter installing, the first solve of a topology may compile for a minute.", *plan)
             )
-        layout = solve(
-            _moved(base, values),
-            time_limit_s=time_limit_s,
-            gap=gap,
-            start=last,
-            progress=lambda best: job.show(frame(best)),
-            stop=job.stop,
-        )
+        result = solved_frame(_moved(base, values), frame, job, time_limit_s=time_limit_s, gap=gap, start=last)
         solved.add(values["topology"])
-        return frame(layout)
+        return result
 
     return LivePanel(_controls(base), compute)
 

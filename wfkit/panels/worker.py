@@ -34,7 +34,8 @@ class Worker:
         with self.lock:
             self.cancel()
             self._waiting = task
-            self.started = self.is_busy = True
+            self.started = True
+            self.is_busy = True
             if self._idle.is_set():
                 self._idle.clear()
                 threading.Thread(target=self._work, name="wfkit-panel", daemon=True).start()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wfkit.model.errors import InputError, suggestion
+from wfkit.nested import map_leaves
 from wfkit.workspace import roots
 
 
@@ -105,11 +106,14 @@ def _parse(key: str, text: str, default: Any) -> Any:
     if default is None or value is None:
         return value
     if isinstance(default, bool):
-        fits, wanted = isinstance(value, bool), "true or false"
+        fits = isinstance(value, bool)
+        wanted = "true or false"
     elif isinstance(default, int | float):
-        fits, wanted = type(value) in (int, float) and math.isfinite(value), "a number"
+        fits = type(value) in (int, float) and math.isfinite(value)
+        wanted = "a number"
     else:
-        fits, wanted = isinstance(value, dict if isinstance(default, dict) else list), "a Python literal"
+        fits = isinstance(value, dict if isinstance(default, dict) else list)
+        wanted = "a Python literal"
     if not fits:
         raise InputError(f'Parameter {key} is "{text}"; it must be {wanted}, such as {default!r}.')
     return value
@@ -117,6 +121,4 @@ def _parse(key: str, text: str, default: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     """With lists for tuples and sets at any depth, since papermill would pass those as text."""
-    if isinstance(value, dict):
-        return {key: _listed(part) for key, part in value.items()}
-    return [_listed(part) for part in value] if isinstance(value, list | tuple | set) else value
+    return map_leaves(lambda leaf: _listed(list(leaf)) if isinstance(leaf, set) else leaf, value)

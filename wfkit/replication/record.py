@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from wfkit.inert import csv_text
 from wfkit.model import InputError, Layout, Termination
 from wfkit.model.errors import suggestion
+from wfkit.nested import map_leaves
 from wfkit.replication.cell_history import TIME_LIMIT, Doubts
 from wfkit.replication.notebooks import find_notebooks
 from wfkit.replication.report import OUT_DIR, Report, show_caption
@@ -360,15 +361,12 @@ class Replication(Report):
             verdict = "changed"
             note = self._unjudged
             unexpected = False
-        row = Row(
-            self.name, item, quantity, _plain(printed), _plain(computed), _plain(tolerance), verdict, note, unexpected
-        )
+        printed, computed, tolerance = _plain([printed, computed, tolerance])
+        row = Row(self.name, item, quantity, printed, computed, tolerance, verdict, note, unexpected)
         self.rows[item, quantity] = row
         self._note("rows", repr((item, quantity)), asdict(row))
 
 
 def _plain(value: Any) -> Any:
     """`value` in Python's own types, with lists for tuples, as papermill passes them."""
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    return [_plain(part) for part in value] if isinstance(value, list | tuple) else value
+    return map_leaves(lambda leaf: leaf.tolist() if isinstance(leaf, np.generic | np.ndarray) else leaf, value)

@@ -19,6 +19,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from wfkit.atomic import write_text
+from wfkit.nested import map_leaves
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.report import JOURNAL, REQUEST_VARIABLE
 from wfkit.replication.scorecard import Row
@@ -169,8 +170,4 @@ def _private_paths(more: Iterable[Path]) -> re.Pattern[str]:
 
 
 def _scrubbed(value: Any, private: re.Pattern[str]) -> Any:
-    if isinstance(value, dict):
-        return {key: _scrubbed(part, private) for key, part in value.items()}
-    if isinstance(value, list):
-        return [_scrubbed(part, private) for part in value]
-    return private.sub("", value) if isinstance(value, str) else value
+    return map_leaves(lambda leaf: private.sub("", leaf) if isinstance(leaf, str) else leaf, value)

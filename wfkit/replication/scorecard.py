@@ -75,4 +75,6 @@ def read_scorecard(path: Path) -> pd.DataFrame:
 
 
 def _text(value: Value) -> str:
-    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

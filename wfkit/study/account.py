@@ -116,10 +116,11 @@ def facts(study: Farm) -> Iterator[tuple[str, str]]:
             yield name, f"{counted(shapely.get_num_geometries(zones), 'shape')}, {zones.area / 1e6:,.3g} km²."
     if export := study.export:
         away_m = np.hypot(*(site.xy[site.n_turbines :] - export.grid_xy).T).min()
-        flat = (
-            f"costs {export.cost_per_m:,g} {money.currency}/m at any load, without losses (name a catalogue to size it)"
-        )
-        built = f"is sized for its load from {counted(len(export.cables), 'type')}" if export.cables else flat
+        if export.cables:
+            built = f"is sized for its load from {counted(len(export.cables), 'type')}"
+        else:
+            built = f"costs {export.cost_per_m:,g} {money.currency}/m at any load, without losses"
+            built += " (name a catalogue to size it)"
         yield "Export", f"the grid point is {away_m / 1e3:,.1f} km from the nearest substation; its cable {built}."
     if study.area is not None:
         yield (

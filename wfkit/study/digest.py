@@ -13,8 +13,8 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import Layout, Problem, Routes
 from wfkit.model.extras import Extra
-from wfkit.study.extras import spelled_out
 from wfkit.study.farm import Farm
+from wfkit.study.fingerprint import spelled_out
 from wfkit.study.keys import declared
 
 DECIMALS = 5  # of arrays, so that another machine's last digits do not count

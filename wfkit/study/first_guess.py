@@ -28,7 +28,8 @@ def open_ground(keys: Any, area: Zones, boundary: Zones, obstacles: Zones) -> Ba
     if area is not None and boundary is not None:
         ground &= merged(boundary, "boundary")
     ground -= merged(obstacles, "obstacles", keys.buffer_m + CLEAR_M if keys.buffer_m else 0.0)
-    ground = ground.buffer(-keys.siting.setback_m) if keys.siting.setback_m else ground
+    if keys.siting.setback_m:
+        ground = ground.buffer(-keys.siting.setback_m)
     return shapely.MultiPolygon([part for part in shapely.get_parts(ground) if part.area])
 
 
@@ -40,23 +41,22 @@ def anchor(node: Node) -> Site:
 
 def listed(nodes: list[Node], keys: Any) -> tuple[Site, bool, bool]:
     """The site of the listed nodes with a stand-in for a kind that is missing, and which kinds it truly has."""
-    turbines, substations = (any(node.kind == kind for node in nodes) for kind in ("turbine", "substation"))
-    if not (turbines and substations):
+    kinds = {node.kind for node in nodes}
+    for missing in {"turbine", "substation"} - kinds:
         first = nodes[0]
-        step = 0.003 if first.crs and first.crs.is_geographic else 300.0
-        own = {name: value for name, value in first.values.items() if name == "z"}
-        kind, name = "substation" if turbines else "turbine", "stand-in" * bool(first.id)
-        nodes = [
-            *nodes,
-            replace(first, id=name, kind=kind, position=first.position + step * np.array([0.37, 0.93]), values=own),
-        ]
-    return site_of(nodes, keys.crs, keys.max_isolation_m), turbines, substations
+        step = 0.003 if first.crs and first.crs.is_geographic else 300.0  # about 300 m, in degrees or in metres
+        position = first.position + step * np.array([0.37, 0.93])  # off the rows and diagonals of a grid
+        height = {name: value for name, value in first.values.items() if name == "z"}
+        nodes = [*nodes, replace(first, id=first.id and "stand-in", kind=missing, position=position, values=height)]
+    return site_of(nodes, keys.crs, keys.max_isolation_m), "turbine" in kinds, "substation" in kinds
 
 
 def completed(site: Site, has_turbines: bool, has_substations: bool, ground: BaseGeometry, keys: Any) -> Site:
     """The site with positions spread over the ground for the nodes that it lacks."""
-    siting, given = keys.siting, site.n_turbines
-    if not (count := siting.count or given * has_turbines):
+    siting = keys.siting
+    given = site.n_turbines
+    count = siting.count or (given if has_turbines else 0)
+    if not count:
         raise InputError("siting.count is missing. Say how many turbines to place.")
     if not has_substations and siting.substations != "free":
         raise InputError("The study has no substation. List one under site, or give siting.substations: free.")
@@ -74,13 +74,14 @@ def completed(site: Site, has_turbines: bool, has_substations: bool, ground: Bas
     n_substations = keys.limits.max_substations or keys.limits.min_substations or 1
     names = site.substations if has_substations else numbered("S", n_substations)
     ids = site.turbines if keeps_turbines else numbered("T", count)
-    guess = spread_over(ground, count + len(names))
-    xy = np.vstack(
-        [site.xy[:given] if keeps_turbines else guess[:count], site.xy[given:] if has_substations else guess[count:]]
-    )
+    xy = np.array(spread_over(ground, count + len(names)))
+    if keeps_turbines:
+        xy[:count] = site.xy[:given]
+    if has_substations:
+        xy[count:] = site.xy[given:]
     lonlat = None if site.lonlat is None or site.crs is None else transform(xy, site.crs, WGS84)
     z = None if site.z is None else heights(site.xy, site.z, xy)
-    by_id = (site.rated_mw if keeps_turbines else {}, site.opening_cost, site.max_turbines, site.max_feeders)
+    rated_mw = site.rated_mw if keeps_turbines else {}
     made = [kind for kind, kept in (("turbines", keeps_turbines), ("substations", has_substations)) if not kept]
     account.used("siting", f"the {' and '.join(made)}", FIRST_GUESS)
-    return Site(ids, names, xy, site.crs, lonlat, z, *by_id)
+    return replace(site, turbines=ids, substations=names, xy=xy, lonlat=lonlat, z=z, rated_mw=rated_mw)

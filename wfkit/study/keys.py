@@ -38,18 +38,22 @@ class Key(NamedTuple):
 
 @cache
 def declared() -> tuple[Key, ...]:
+    """Every key of a study, each group before its own keys."""
     return tuple(map(_key, all_keys()))
 
 
 def all_keys(place: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
     """Every key of a study under `place`, in parts."""
     model = model_at(place)
-    return [
-        key for name in (model.model_fields if model else ()) for key in [(*place, name), *all_keys((*place, name))]
-    ]
+    keys = []
+    for name in model.model_fields if model else ():
+        key = (*place, name)
+        keys += [key, *all_keys(key)]
+    return keys
 
 
 def model_at(place: Sequence[str | int]) -> type[BaseModel] | None:
+    """The class of the group of keys at that place; None if it is no group."""
     model: Any = StudySettings
     for part in place:
         if model and not str(part).isdigit():

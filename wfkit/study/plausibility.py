@@ -55,7 +55,8 @@ class Slip:
     impossible_above: float = math.inf
 
     def holds(self, value: float) -> bool:
-        return math.isinf(self.least) and math.isinf(self.most) or not self.least <= value <= self.most
+        has_no_range = math.isinf(self.least) and math.isinf(self.most)
+        return has_no_range or not self.least <= value <= self.most
 
 
 _SLIPS = {
@@ -245,9 +246,8 @@ class _Checks:
             return
         distances_m, nearest = spacings_m(site)
         usual_m = float(np.median(distances_m))
-        is_abstract = str(keys.crs).lower() == "local" or (
-            not self._is_electrical and keys.limits.clearance_m < usual_m
-        )
+        is_plain_graph = not self._is_electrical and keys.limits.clearance_m < usual_m
+        is_abstract = str(keys.crs).lower() == "local" or is_plain_graph
         if not keys.max_isolation_m and (site.crs or not is_abstract):
             is_in_degrees = site.crs and self._slip("kilometres_as_degrees", usual_m, site.n_turbines > 3)
             if is_in_degrees or self._slip("centimetres", usual_m):

@@ -73,15 +73,18 @@ class Record:
         ends = np.array([[problem.site.index(node) for node in link] for link in self.links], dtype=np.int64)
         ends = ends.reshape(-1, 2)
         verdict = dict(self.verdict)
-        links: dict[str, Any] = {
-            "courses": tuple(self.paths[row] if row in self.bent else None for row in range(len(ends))),
-            "cables": tuple(self.cables),
-            "export_cables": self.export_cables,
-        }
-        bound = math.inf if self.lower_bound is None else self.lower_bound
         history = tuple(map(tuple, verdict.pop("history", ())))
-        opened = tuple((a, b) for a, b in ends[self.turbines :].tolist())
-        layout = Layout(problem, ends[: self.turbines, 1], opened, _history=history, **links, **verdict)
+        layout = Layout(
+            problem,
+            ends[: self.turbines, 1],
+            tuple(ends[self.turbines :]),
+            courses=tuple(self.paths[row] if row in self.bent else None for row in range(len(ends))),
+            cables=tuple(self.cables),
+            export_cables=self.export_cables,
+            _history=history,
+            **verdict,
+        )
+        bound = math.inf if self.lower_bound is None else self.lower_bound
         # Rounding in the stored inputs must not leave the bound above the cost.
         vars(layout).update(lower_bound=min(bound, layout.total_cost), _proof_of=(problem, layout.total_cost))
         return layout
@@ -170,10 +173,7 @@ def is_free(study: Farm, node: int) -> bool:
 
 def _is_fed(parent: Ints, site: Site) -> np.ndarray:
     """Per node, whether it is a substation, or its links lead to one. A turbine without a link has the parent -1."""
-    above = np.append(parent, [-1] * site.n_substations)
-    tops = np.arange(len(site.ids))
-    for _ in parent:
-        if (above[tops] < 0).all():
-            break
-        tops = np.where(above[tops] < 0, tops, above[tops])
-    return tops >= site.n_turbines
+    is_fed = np.arange(len(site.ids)) >= site.n_turbines
+    while (joining := (parent >= 0) & is_fed[parent] & ~is_fed[: len(parent)]).any():
+        is_fed[np.flatnonzero(joining)] = True
+    return is_fed

@@ -24,8 +24,10 @@ from wfkit.io.results.schedule import catalogue, node_table
 from wfkit.migrations.claims import upgraded_claims
 from wfkit.model import InputError, Layout, Site, Status
 from wfkit.model.courses import listed
+from wfkit.model.export import Export
 from wfkit.model.terrain import Terrain
 from wfkit.names import VERSION
+from wfkit.nested import map_leaves
 from wfkit.study.digest import solved_from
 from wfkit.study.extras import answers, stand_ins
 from wfkit.study.own_results import with_stored
@@ -36,26 +38,31 @@ from wfkit.study.study import Study
 
 def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str, Any]:
     """The content of `summary.json`. What a missing layout lacks is None."""
-    numbers = {name: float(getattr(layout, name)) for name in ("total_cost", "lower_bound", "gap", "length_m")}
-    if not layout.exists:
-        numbers["length_m"] = math.inf
-    return {
+    content = {
         "format": 2,
         "digest": solved_from(study, layout.problem),
         **verdict_of(layout),
-        **{name: finite_or_none(value) for name, value in numbers.items()},
-        **({"bent_links": sum(course is not None for course in layout.courses)} if layout.courses else {}),
-        "currency": layout.problem.tariff.economics.currency,
-        "cost_split": layout.cost_split if layout.exists else None,
-        "substations": layout.substations.to_dict("records") if layout.exists else [],
-        **({"export": layout.exports.to_dict("records")} if layout.problem.exports and layout.exists else {}),
-        **({"extras": answers(layout)} if layout.problem.extras else {}),
-        **yields(study, layout),
-        "account": study.account.as_json(),
-        "settings": dict(solver) | _described(dict(study.settings) | _as_solved(study, layout) | _tiles(study)),
-        "versions": {"wfkit": VERSION, "python": platform.python_version()}
-        | {name: version(name) for name in ("highspy", "numba", "numpy", "pyproj", "scipy", "shapely")},
+        "total_cost": finite_or_none(layout.total_cost),
+        "lower_bound": finite_or_none(layout.lower_bound),
+        "gap": finite_or_none(layout.gap),
+        "length_m": layout.length_m if layout.exists else None,
     }
+    if layout.courses:
+        content["bent_links"] = sum(course is not None for course in layout.courses)
+    content["currency"] = layout.problem.tariff.economics.currency
+    content["cost_split"] = layout.cost_split if layout.exists else None
+    content["substations"] = layout.substations.to_dict("records") if layout.exists else []
+    if layout.problem.exports and layout.exists:
+        content["export"] = layout.exports.to_dict("records")
+    if layout.problem.extras:
+        content["extras"] = answers(layout)
+    content |= yields(study, layout)
+    content["account"] = study.account.as_json()
+    settings = dict(study.settings) | _as_solved(study, layout) | _tiles(study)
+    content["settings"] = dict(solver) | map_leaves(_described, settings)
+    libraries = {name: version(name) for name in ("highspy", "numba", "numpy", "pyproj", "scipy", "shapely")}
+    content["versions"] = {"wfkit": VERSION, "python": platform.python_version(), **libraries}
+    return content
 
 
 def _as_solved(study: Study, layout: Layout) -> dict[str, Any]:
@@ -76,11 +83,9 @@ def _tiles(study: Study) -> dict[str, str]:
 
 
 def _described(value: Any) -> Any:
-    """Settings as JSON, in which a file is its bare name and a loaded input is its type."""
-    if isinstance(value, BaseModel | dict):
-        return {key: _described(item) for key, item in dict(value).items()}
-    if isinstance(value, list | tuple):
-        return list(map(_described, value))
+    """A setting as JSON, in which a file is its bare name and a loaded input is its type."""
+    if isinstance(value, BaseModel):
+        return map_leaves(_described, dict(value))
     if isinstance(value, Path) or (isinstance(value, str) and Path(value).is_absolute()):
         return Path(value).name
     return value if isinstance(value, str | int | float | None) else f"a {type(value).__name__}"
@@ -122,18 +127,23 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
     keys |= {
         key: part.model_dump(mode="json", exclude_none=True) for key, part in _as_solved(study, layout).items() if part
     }
-    for export in (link.export for link in layout.problem.exports[:1]):
-        own = {"x": export.grid_xy[0], "y": export.grid_xy[1], "cost_per_m": export.cost_per_m}
-        own = {
-            name: float(value) for name, value in (own | {"voltage_kv": export.voltage_kv}).items() if value is not None
-        }
-        cables = [cable.model_dump(exclude_defaults=True) for cable in export.cables]
-        keys["siting"] = {"export": own | ({"cables": cables} if cables else {})}
+    if layout.problem.exports:
+        keys["siting"] = {"export": _export_keys(layout.problem.exports[0].export)}
     note = "# It was solved with extras, which are Python and so are not here. summary.json names them.\n"
     files[STUDY] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True) + (note if layout.problem.extras else "")
     if layout.courses:
         files[COURSES] = json.dumps({"format": 2, "courses": listed(layout.courses)}) + "\n"
     return {f"{SOLVED_STUDY}/{name}": content for name, content in files.items()}
+
+
+def _export_keys(export: Export) -> dict[str, Any]:
+    x, y = map(float, export.grid_xy)
+    keys: dict[str, Any] = {"x": x, "y": y, "cost_per_m": float(export.cost_per_m)}
+    if export.voltage_kv is not None:
+        keys["voltage_kv"] = float(export.voltage_kv)
+    if export.cables:
+        keys["cables"] = [cable.model_dump(exclude_defaults=True) for cable in export.cables]
+    return keys
 
 
 def _geotiff(terrain: Terrain, crs: str | None) -> bytes:
@@ -182,9 +192,8 @@ def load_layout(folder: str | Path) -> Layout:
         return record.layout(problem)
 
     links = with_stored(read_links(folder / LINKS, problem.site), folder, None)
-    laid = Layout.from_links(
-        problem, links.table, links.courses, cables=[name or None for name in links.table["cable"]]
-    )
+    cables = [name or None for name in links.table["cable"]]
+    laid = Layout.from_links(problem, links.table, links.courses, cables=cables)
     laid = laid._in(problem, export_cables=links.export_cables)
     if not math.isclose(laid.total_cost, cost, rel_tol=1e-6):
         raise InputError(

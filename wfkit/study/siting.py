@@ -43,7 +43,9 @@ def grid_xy(keys: Any, site: Site) -> tuple[float, float]:
 
 
 def export_of(study: Farm, cables: tuple) -> Export | None:
-    if (given := study.settings.siting.export) is None:
+    """The study's export cable, to be sized from that catalogue. None if it has no grid point."""
+    given = study.settings.siting.export
+    if given is None:
         return None
     return Export(grid_xy(study.settings, study.site), given.cost_per_m, cables, given.voltage_kv)
 

@@ -1,9 +1,9 @@
 """What a layout's lifetime cost is made of."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from itertools import cycle
 
+import pandas as pd
 import plotly.graph_objects as go
 
 from wfkit.model import InputError, Layout
@@ -40,20 +40,17 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.F
         showlegend=True,
         margin={"t": 70 if title else 35},
     )
-    splits = [defaultdict(float, layout.cost_split) for layout in priced.values()]
-    parts = dict.fromkeys(part for split in splits for part in split)
+    splits = pd.DataFrame(layout.cost_split for layout in priced.values()).fillna(0.0)
+    totals = splits.sum(axis=1).replace(0, 1)
     further = cycle((*COLOURS[len(COST_PARTS) :], GREY, "#DDCC77", "#44AA99"))
-    for part in parts:
-        if any(split[part] for split in splits):
+    for part, costs in splits.items():
+        if costs.any():
             colour = COLOURS[COST_PARTS.index(part)] if part in COST_PARTS else next(further)
-            name, shares = part_name(part), [split[part] / (sum(split.values()) or 1) for split in splits]
+            name = part_name(part)
             figure.add_bar(
-                x=[split[part] for split in splits],
+                x=costs.tolist(),
                 y=[escape(label) or " " for label in priced],
-                text=[
-                    f"{_money(split[part])} {escape(currency)}<br>{share:.1%}"
-                    for split, share in zip(splits, shares, strict=True)
-                ],
+                text=[f"{_money(cost)} {escape(currency)}<br>{cost / totals[bar]:.1%}" for bar, cost in costs.items()],
                 name=name,
                 orientation="h",
                 marker_color=colour,
@@ -66,4 +63,6 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.F
 
 
 def _money(cost: float) -> str:
-    return f"{cost / 1e6:,.2f}M" if abs(cost) >= 1e6 else f"{cost:,.0f}" if abs(cost) >= 100 else f"{cost:.3g}"
+    if abs(cost) >= 1e6:
+        return f"{cost / 1e6:,.2f}M"
+    return f"{cost:,.0f}" if abs(cost) >= 100 else f"{cost:.3g}"

@@ -17,7 +17,8 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
     Returns:
         A plotly figure, in kV, MW, kvar, A and kW.
     """
-    links, voltage_kv = flow.links.drop_duplicates("from").set_index("from"), flow.nodes.set_index("id")["voltage_kv"]
+    links = flow.links.drop_duplicates("from").set_index("from")
+    voltage_kv = flow.nodes.set_index("id")["voltage_kv"]
     buses = [turbine]
     while buses[0] in links.index:
         buses.insert(0, links.at[buses[0], "to"])

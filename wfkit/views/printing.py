@@ -182,7 +182,8 @@ def _legend(marks: Marks, width_mm: float) -> dict[str, Any]:
 
 def _axis_names(trace: Any) -> tuple[str, str]:
     """The keys of a trace's two axes in plotly's layout."""
-    x, y = (getattr(trace, f"{name}axis", None) or name for name in "xy")
+    x = getattr(trace, "xaxis", None) or "x"
+    y = getattr(trace, "yaxis", None) or "y"
     return f"xaxis{x[1:]}", f"yaxis{y[1:]}"
 
 
@@ -191,7 +192,9 @@ def _make_axes(sheet: Figure, figure: go.Figure) -> dict[tuple[str, str], Any]:
     pairs = sorted({_axis_names(trace) for trace in figure.data}) or [("xaxis", "yaxis")]
     columns = sorted({x_name for x_name, _ in pairs})
     kinds = {trace.type for trace in figure.data}
-    projection = "3d" if kinds & {"surface", "scatter3d"} else "polar" if "barpolar" in kinds else None
+    projection = "polar" if "barpolar" in kinds else None
+    if kinds & {"surface", "scatter3d"}:
+        projection = "3d"
     axes: dict[tuple[str, str], Any] = {}
     for x_name, y_name in pairs:
         y_axis = figure.layout[y_name]

@@ -55,7 +55,8 @@ def terrain_figure(terrain: Terrain, farm: Layout | Site, title: str = "", *, ex
         labels = [f"{name} {escape(node)}<br>{m:.0f} m" for node, m in zip(site.ids[rows], heights[rows], strict=True)]
         figure.add_scatter3d(x=x, y=y, z=z, mode="markers", name=name, marker=marker, text=labels, hoverinfo="text")
 
-    low_m, high_m = np.nanmin(shown.z), np.nanmax(shown.z) + 6 * lift_m
+    low_m = np.nanmin(shown.z)
+    high_m = np.nanmax(shown.z) + 6 * lift_m
     shape = 2 * np.append(size_m, exaggeration * (high_m - low_m)) / size_m.max()
     eye = (1.9, -0.7) if size_m[1] > size_m[0] else (-0.7, -1.9)
     return figure.update_scenes(

@@ -52,7 +52,8 @@ def gain_figure(designs: Mapping[float, Placement], title: str = "") -> go.Figur
         A plotly figure, in percent of the cost of energy.
     """
     figure = new_figure(title, "Factor on the cable prices", "Saving in cost of energy (%)")
-    factors, gains = list(designs), np.array([design.gain for design in designs.values()])
+    factors = list(designs)
+    gains = np.array([design.gain for design in designs.values()])
     if all(design.lower_bound_per_mwh for design in designs.values()):
         most = 1 - (1 - gains) * [1 - design.gap for design in designs.values()]
         figure.add_scatter(x=factors, y=100 * most, name="Proven most", line={"color": GREY, "dash": "dash"})

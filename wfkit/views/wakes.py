@@ -48,9 +48,11 @@ def wake_figure(
     """
     energy = farm_energy(farm, turbine, Winds.steady(direction_deg, speed_ms), wake)
     margin_m = MARGIN_ROTORS * turbine.rotor_diameter_m
-    low, high = energy.xy.min(axis=0) - margin_m, energy.xy.max(axis=0) + margin_m
+    low = energy.xy.min(axis=0) - margin_m
+    high = energy.xy.max(axis=0) + margin_m
     step_m = (high - low).max() / FIELD_CELLS
-    x, y = (np.arange(first, last + step_m / 2, step_m) for first, last in zip(low, high, strict=True))
+    x = np.arange(low[0], high[0] + step_m / 2, step_m)
+    y = np.arange(low[1], high[1] + step_m / 2, step_m)
     field_ms = wake_field_ms(farm, np.stack(np.meshgrid(x, y), axis=-1), turbine, direction_deg, speed_ms, wake)
     figure = plan_figure(title or f"Wind of {speed_ms:g} m/s from {direction_deg:g}°")
     figure.add_heatmap(

@@ -1,5 +1,7 @@
 """A wind record, its Weibull fit and its rose."""
 
+from itertools import pairwise
+
 import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
@@ -51,7 +53,7 @@ def rose_figure(rose: WindRose, title: str = "") -> go.Figure:
     """
     exceeded = rose.exceeded(np.array(SPEED_CLASSES_MS)).T
     percent = -100 * np.diff(exceeded, axis=0, append=0) * rose.frequency
-    names = [f"{low} to {high}" for low, high in zip(SPEED_CLASSES_MS, SPEED_CLASSES_MS[1:], strict=False)]
+    names = [f"{low} to {high}" for low, high in pairwise(SPEED_CLASSES_MS)]
     names.append(f"over {SPEED_CLASSES_MS[-1]}")
     grid = {"gridcolor": "#D5DADF", "showline": False}
     polar = {

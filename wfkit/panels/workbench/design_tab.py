@@ -78,18 +78,21 @@ def field(draft: Draft, key: Key) -> dict[str, Any]:
         "label": label(key, draft.value("economics.currency") or "EUR"),
         "help": meaning(key),
         "choices": key.choices,
+        "optional": key.default is None,
         "is_flag": key.kind is bool,
         "usual": "none" if usual in (None, ()) else f"{usual:.4g}" if isinstance(usual, float) else usual,
     }
-    if key.kind is bool:
-        return shown | {"value": usual if given is None else str(given).lower() in ("true", "yes", "on", "1", "y", "t")}
-    if key.choices:
-        return shown | {
-            "value": usual if given is None else str(given).strip().lower(),
-            "optional": key.default is None,
-        }
-    is_plain = isinstance(given, str) and key.kind not in (tuple, object)
-    return shown | {"value": "" if given is None else given if is_plain else one_line(given)}
+    if given is None:
+        shown["value"] = usual if key.kind is bool or key.choices else ""
+    elif key.kind is bool:
+        shown["value"] = str(given).lower() in ("true", "yes", "on", "1", "y", "t")
+    elif key.choices:
+        shown["value"] = str(given).strip().lower()
+    elif isinstance(given, str) and key.kind not in (tuple, object):
+        shown["value"] = given
+    else:
+        shown["value"] = one_line(given)
+    return shown
 
 
 def typed(key: Key, text: str) -> Any:

@@ -136,12 +136,14 @@ class Session:
         for worker in (self._worker, *self._errands):
             worker.cancel()
         self.version += 1
-        self.layout = self.design = None
+        self.layout = None
+        self.design = None
         study = self.draft.study
-        self.solving = study is not None and (solve or self._worker.started)
+        solve = solve or self._worker.started
+        self.solving = solve and study is not None
         self.text = "Solving…" if study else f"{UNREADABLE}\n{self.draft.error}"
         self.tell("edited")
-        if solve or self._worker.started:
+        if solve:
             self._worker.submit(partial(self._solve, study, self.draft.step))
 
     def _solve(self, study: Study | None, step: Step, stop: threading.Event) -> None:
@@ -175,8 +177,8 @@ class Session:
             own = study.start
             if own and not check(own) and (not start or check(start) or own.total_cost < start.total_cost):
                 start = own
-            options = {"time_limit_s": self.time_limit_s, "gap": self.gap}
-            show(study.solve(start=start, progress=show, stop=stop, **options), done=True)  # type: ignore[arg-type]
+            found = study.solve(time_limit_s=self.time_limit_s, gap=self.gap, start=start, progress=show, stop=stop)
+            show(found, done=True)
         except Exception as error:  # A thread's traceback would land under whichever cell ran last.
             show(None, failure_text(error), done=True)
 

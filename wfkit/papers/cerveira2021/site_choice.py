@@ -63,7 +63,8 @@ def choose_sites(
         )
 
     model = build_model(problem)
-    reached, gained = defaultdict(list), defaultdict(list)
+    reached = defaultdict(list)
+    gained = defaultdict(list)
     for (i, j, t), x in model.x.items():
         reached[j].append(x)
         gained[j].append(t * x)
@@ -79,10 +80,14 @@ def choose_sites(
             model.choice.add(sum(gained[j]) == sum(reached[j]))
 
     highs = Highs()
-    highs.config.load_solution, highs.config.time_limit, highs.config.mip_gap = False, time_limit_s, gap
+    highs.config.load_solution = False
+    highs.config.time_limit = time_limit_s
+    highs.config.mip_gap = gap
     results = highs.solve(model)
-    ended, cost = results.termination_condition, results.best_feasible_objective
-    message, elapsed_s = f"HiGHS stopped with {ended.name}.", deadline.elapsed_s
+    ended = results.termination_condition
+    cost = results.best_feasible_objective
+    message = f"HiGHS stopped with {ended.name}."
+    elapsed_s = deadline.elapsed_s
     if ended in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
         return SiteChoice((), math.inf, math.inf, "No choice of sites keeps the limits, as proven by HiGHS.", elapsed_s)
     termination = Termination.TIME_LIMIT if ended == TerminationCondition.maxTimeLimit else Termination.PROVEN

@@ -70,8 +70,10 @@ def sectors_figure(site: Site, sectors: Sectors) -> go.Figure:
         site: the turbines and one substation.
         sectors: as from `radial_clusters`.
     """
-    figure, hub = plan_figure(), site.xy[-1]
-    reach_m, angles = np.linalg.norm(site.xy - hub, axis=1).max(), np.radians(sectors.bearings_deg)
+    figure = plan_figure()
+    hub = site.xy[-1]
+    reach_m = np.linalg.norm(site.xy - hub, axis=1).max()
+    angles = np.radians(sectors.bearings_deg)
     tips = hub + reach_m * np.column_stack([np.sin(angles), np.cos(angles)])
     add_lines(figure, [np.array([hub, tip]) for tip in tips], "Dividing line", GREY, 1.5, "dash")
     _add_groups(figure, site, sectors.groups)
@@ -100,7 +102,8 @@ def changes_figure(layout: Layout, other: Layout) -> go.Figure:
         layout: the one that is drawn.
         other: a layout of the same site to compare it with.
     """
-    figure, theirs = plan_figure(), {frozenset(ends) for ends in other.ends.tolist()}
+    figure = plan_figure()
+    theirs = {frozenset(ends) for ends in other.ends.tolist()}
     for name, shared, colour in (("In both", True, COLOURS[0]), ("Only here", False, COLOURS[3])):
         links = [ends for ends in layout.ends.tolist() if (frozenset(ends) in theirs) == shared]
         add_lines(figure, [layout.problem.routes.path(*ends) for ends in links], name, colour, 2 if shared else 4)
@@ -114,7 +117,9 @@ def parallel_figure(design: ParallelCables) -> go.Figure:
     Args:
         design: as from `nsga2_parallel` or `exact_parallel`.
     """
-    figure, paths, lines = plan_figure(), design.paths, design.lines
+    figure = plan_figure()
+    paths = design.paths
+    lines = design.lines
     courses = paths.paths
     feeders = sorted(lines.groupby("feeder"), key=lambda feeder: -len(feeder[1]))
     for (feeder, rows), colour, width in zip(feeders, cycle(COLOURS), cycle((6, 2.5, 2.5))):
@@ -152,7 +157,8 @@ def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> go.Figure:
         groups: per turbine, the number of its group.
         hubs: as from `cluster_hubs` for those groups.
     """
-    figure, lines = plan_figure(), hubs.lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
+    figure = plan_figure()
+    lines = hubs.lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
     add_lines(figure, lines[: site.n_turbines], "Turbine to hub", GREY, 1.5)
     add_lines(figure, lines[site.n_turbines :], "Hub to substation", INK, 3)
     _add_groups(figure, site, groups)

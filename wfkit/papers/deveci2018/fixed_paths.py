@@ -29,9 +29,10 @@ def along_paths(paths: Layout, groups: Ints) -> Layout:
     """
     ways = []
     for turbine in range(len(paths.parent)):
-        ways.append([turbine, int(paths.parent[turbine])])
-        while ways[-1][-1] < len(groups) and groups[ways[-1][-1]] != groups[turbine]:
-            ways[-1].append(int(paths.parent[ways[-1][-1]]))
+        way = [turbine, int(paths.parent[turbine])]
+        while way[-1] < len(groups) and groups[way[-1]] != groups[turbine]:
+            way.append(int(paths.parent[way[-1]]))
+        ways.append(way)
     return _follow(paths, ways)
 
 
@@ -43,8 +44,9 @@ def bypass(layout: Layout, turbine: str, via: str) -> Layout:
         turbine: the id of the turbine whose cable is laid anew.
         via: the id of the node at which that cable joins the trenches of the others.
     """
-    start, host = (layout.problem.site.index(node, "bypass") for node in (turbine, via))
-    way = [start, host]
+    site = layout.problem.site
+    start = site.index(turbine, "bypass")
+    way = [start, site.index(via, "bypass")]
     while way[-1] < len(layout.parent):
         way.append(int(layout.parent[way[-1]]))
     if start >= len(layout.parent) or start in way[1:]:
@@ -59,7 +61,8 @@ def subtrees(paths: Layout) -> Layout:
         paths: a layout whose links are the trenches that all cables follow.
     """
     most = CABLES_PER_TRENCH * paths.problem.tariff.capacity
-    groups, loads = paths.feeder_of.copy(), paths.problem.units.copy()
+    groups = paths.feeder_of.copy()
+    loads = paths.problem.units.copy()
     behind = [[turbine] for turbine in range(len(loads))]
     for turbine in paths.loads[: len(loads)].argsort():
         for child in sorted(np.flatnonzero(paths.parent == turbine), key=lambda child: loads[child]):
@@ -124,13 +127,18 @@ class _Detours:
 
 def _follow(layout: Layout, ways: list[list[int]]) -> Layout:
     """The layout in which each turbine's link passes the nodes of its way."""
-    problem, routes = layout.problem, layout.problem.routes
-    length_m, priced_m, changed = routes.length_m.copy(), routes.priced_m.copy(), {}
+    problem = layout.problem
+    routes = layout.problem.routes
+    length_m = routes.length_m.copy()
+    priced_m = routes.priced_m.copy()
+    changed = {}
     for way in ways:
         way = way if way[0] < way[-1] else way[::-1]
+        first = way[0]
+        last = way[-1]
         for new, old in ((length_m, routes.length_m), (priced_m, routes.priced_m)):
-            new[way[0], way[-1]] = new[way[-1], way[0]] = old[way[:-1], way[1:]].sum()
-        changed[way[0], way[-1]] = np.vstack([routes.xy[way[0]], *(routes.path(a, b)[1:] for a, b in pairwise(way))])
+            new[first, last] = new[last, first] = old[way[:-1], way[1:]].sum()
+        changed[first, last] = np.vstack([routes.xy[first], *(routes.path(a, b)[1:] for a, b in pairwise(way))])
     weighted_m = None if routes.weighted_m is None else priced_m
     routes = replace(routes, length_m=length_m, weighted_m=weighted_m, trace=_Detours(routes, changed))
     limits = problem.limits.replace(clearance_m=0.0, allow_crossings=True)

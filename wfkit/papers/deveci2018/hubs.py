@@ -51,7 +51,8 @@ def cluster_hubs(
         generations: the number that are bred.
         seed: of the random numbers. The same seed gives the same result.
     """
-    substation, xy = only_substation(problem.site), problem.site.xy[:-1]
+    substation = only_substation(problem.site)
+    xy = problem.site.xy[:-1]
     _, groups = np.unique(groups, return_inverse=True)
     count = groups.max() + 1
     if count < 2:
@@ -62,6 +63,7 @@ def cluster_hubs(
     prices = np.array([best_split(problem.tariff, load, extra_cable_share)[1] for load in loads])
 
     def ends(positions: Floats) -> tuple[Floats, Floats]:
+        """Per individual, where each line starts and where it ends."""
         hubs = np.tile(substation, (len(positions), count + 1, 1))
         hubs[:, remote] = positions.reshape(len(positions), -1, 2)
         starts = np.concatenate([np.tile(xy, (len(positions), 1, 1)), hubs[:, remote]], axis=1)
@@ -75,10 +77,9 @@ def cluster_hubs(
         seed=seed,
     )
     best = result.X[result.F.sum(axis=1).argmin()]
-    (starts,), (stops,) = ends(best[None])
+    starts, stops = np.squeeze(ends(best[None]), axis=1)
     length_m = np.linalg.norm(starts - stops, axis=1)
     lines = pd.DataFrame(np.hstack([starts, stops]), columns=["x0", "y0", "x1", "y1"])
     overnight, losses = length_m * prices.T
-    return HubLayout(
-        best.reshape(-1, 2), lines.assign(load=loads, length_m=length_m, overnight=overnight, losses=losses)
-    )
+    lines = lines.assign(load=loads, length_m=length_m, overnight=overnight, losses=losses)
+    return HubLayout(best.reshape(-1, 2), lines)

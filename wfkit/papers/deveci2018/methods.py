@@ -4,6 +4,7 @@ Its sectors lie round one origin, so it takes one substation. The thesis's hubs 
 """
 
 from contextlib import suppress
+from math import ceil
 
 from wfkit.experiments.refusals import require_branches
 from wfkit.model import InputError, Layout, Problem
@@ -38,7 +39,7 @@ def _fewest_sectors(problem: Problem, seed: int) -> Ints:
     site = problem.site
     only_substation(site)
     max_turbines = problem.tariff.capacity // int(problem.units.max())
-    for count in range(-(-site.n_turbines // max_turbines), site.n_turbines + 1):
+    for count in range(ceil(site.n_turbines / max_turbines), site.n_turbines + 1):
         with suppress(InputError):  # The genetic algorithm found no division into so few.
             return radial_clusters(site, count, max_turbines, seed=seed).groups
     raise InputError(f"No sectors of at most {max_turbines} turbines were found.")

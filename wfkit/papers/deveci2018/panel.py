@@ -11,12 +11,13 @@ from wfkit.model import Layout, Problem, Routes
 from wfkit.model.base import Ints
 from wfkit.model.terrain import Terrain
 from wfkit.panels.cases import Cases, case_panel
-from wfkit.panels.live import Frame, Job, LivePanel, slider
+from wfkit.panels.knob import slider
+from wfkit.panels.live import Frame, Job, LivePanel
+from wfkit.panels.study import solved_frame
 from wfkit.papers.deveci2018.fixed_paths import subtrees
 from wfkit.papers.deveci2018.parallel_cables import exact_parallel
 from wfkit.papers.deveci2018.spanning_trees import exact_tree
 from wfkit.routing.terrain import Method, over_terrain
-from wfkit.solvers.driver import solve
 from wfkit.views.terrain import terrain_figure
 
 
@@ -73,9 +74,7 @@ def terrain_panel(
                 figure,
             )
 
-        return frame(
-            solve(changed, time_limit_s=time_limit_s, gap=gap, stop=job.stop, progress=lambda x: job.show(frame(x)))
-        )
+        return solved_frame(changed, frame, job, time_limit_s=time_limit_s, gap=gap)
 
     methods = [("In any direction", "any_angle"), ("Neighbour to neighbour", "grid")]
     controls = {

@@ -46,7 +46,8 @@ def anneal_turbines(
     random = np.random.default_rng(seed)
     taken, free = np.split(random.permutation(cells), [turbines])
     current = least = objective(taken)
-    best, history = taken.copy(), [least]
+    best = taken.copy()
+    history = [least]
     for temperature in start_temperature * abs(current) * cooling ** np.arange(steps):
         # A rise passes with probability exp(-rise / T) exactly if it is below T times an exponential draw.
         allowed_rises = temperature * random.exponential(size=turbines)
@@ -56,8 +57,10 @@ def anneal_turbines(
             value = objective(moved)
             if value - current <= allowed_rises[turbine]:
                 free[target] = taken[turbine]
-                taken, current = moved, value
+                taken = moved
+                current = value
                 if current < least:
-                    best, least = taken, current
+                    best = taken
+                    least = current
         history.append(least)
     return Run(np.sort(best), np.array(history))

@@ -35,7 +35,8 @@ def geometric_median(site: Site) -> Median:
     site.require_geometry("it has no median")
     turbines_xy = site.xy[: site.n_turbines]
     origin = turbines_xy.mean(axis=0)
-    points, xy = turbines_xy - origin, np.zeros(2)
+    points = turbines_xy - origin
+    xy = np.zeros(2)
     for _ in range(MAX_STEPS):
         # The iteration only creeps towards a median that is a turbine, so the nearest one is tried as well.
         here, step = _assess(points, xy)

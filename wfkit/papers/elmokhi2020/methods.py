@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import ceil
 
 from wfkit.model import Layout, Problem
 from wfkit.papers.elmokhi2020.salesmen import genetic_salesmen
@@ -29,7 +30,7 @@ def genetic(
     per_route = problem.tariff.capacity // int(problem.units.max())
     run = genetic_salesmen(
         routed,
-        -(-problem.site.n_turbines // per_route),
+        ceil(problem.site.n_turbines / per_route),
         generations=GENERATIONS,
         population=POPULATION,
         seed=seed,

@@ -35,7 +35,8 @@ def steady_power(
     speeds_ms = np.array([wake_field_ms(source[None], xy, turbine, direction_deg, speed_ms, wake) for source in xy])
     squares = (1 - speeds_ms / speed_ms) ** 2
     # np.interp copies a read-only array on every call.
-    curve_ms, curve_kw = turbine.speed_ms.copy(), turbine.power_kw.copy()
+    curve_ms = turbine.speed_ms.copy()
+    curve_kw = turbine.power_kw.copy()
 
     def power_kw(rows: Ints) -> float:
         deficit = np.sqrt(squares[rows].sum(axis=0)[rows])

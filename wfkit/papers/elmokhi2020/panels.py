@@ -12,12 +12,13 @@ from wfkit.model.base import Floats
 from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
 from wfkit.panels.cases import Cases, case_panel
-from wfkit.panels.live import Frame, Job, LivePanel, slider
+from wfkit.panels.knob import slider
+from wfkit.panels.live import Frame, Job, LivePanel
+from wfkit.panels.study import solved_frame
 from wfkit.papers.elmokhi2020.annealing import anneal_turbines
 from wfkit.papers.elmokhi2020.pair_table import steady_power
 from wfkit.papers.elmokhi2020.salesmen import genetic_salesmen, salesmen_problem
 from wfkit.siting.turbines.choice import mosetti_cost, site_turbines
-from wfkit.solvers.driver import solve
 from wfkit.views.layout import layout_figure
 from wfkit.views.wakes import wake_figure
 from wfkit.wind import Jensen, TurbineCurves, Winds
@@ -130,15 +131,7 @@ def salesmen_panel(
             )
 
         job.show(Frame(f"{text}\nSolving…", plan))
-        return frame(
-            solve(
-                problem,
-                time_limit_s=time_limit_s,
-                start=theirs,
-                progress=lambda best: job.show(frame(best)),
-                stop=job.stop,
-            )
-        )
+        return solved_frame(problem, frame, job, time_limit_s=time_limit_s, start=theirs)
 
     controls = {
         "farm": widgets.Dropdown(description="Farm", options=list(farms)),

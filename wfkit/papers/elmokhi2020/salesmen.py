@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -46,13 +47,14 @@ def solve_salesmen(problem: Problem, salesmen: int, *, gap: float = 1e-4, **opti
         options: further arguments of `wfkit.solve`.
     """
     _check(problem, salesmen)
-    length_m, count = problem.routes.length_m, problem.site.n_turbines
+    length_m = problem.routes.length_m
+    count = problem.site.n_turbines
     # Of the m turbines nearest the substation, one shares its route while there are fewer than m routes. A route of its
     # own then adds at most twice its distance, so any larger toll will do.
     toll_m = 2 * np.sort(length_m[count, :count])[salesmen - 1] + 1
     tolls_m = toll_m * (count - salesmen)
     weighted_m = length_m + toll_m * np.pad(1 - np.eye(count), (0, 1))
-    least_m = length_m[:count][~np.eye(count, count + 1, dtype=bool)].reshape(count, -1).min(axis=1).sum()
+    least_m = np.sort(length_m[:count])[:, 1].sum()  # Each turbine needs a link. Its nearest node is itself.
     tolled = replace(problem, routes=replace(problem.routes, weighted_m=weighted_m))
 
     def with_tolls(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
@@ -102,14 +104,15 @@ def genetic_salesmen(
     if not (0 <= crossover_rate <= 1 and 0 <= mutation_rate <= 1):
         raise InputError(f"The rates are {crossover_rate} and {mutation_rate}. Give shares from 0 to 1.")
     random = np.random.default_rng(seed)
-    count, returning = problem.site.n_turbines, problem.limits.topology == "ring"
+    count = problem.site.n_turbines
+    returning = problem.limits.topology == "ring"
     rules = (problem.routes.length_m, problem.units, problem.tariff.capacity, salesmen, returning)
 
     def layout_of(order: Ints) -> Layout:
         tours = np.split(order, _best_cuts(order[None], *rules)[1][0, 1:])
         ids = problem.site.ids
         stops = [[count, *tour, count] if returning else [count, *tour] for tour in tours]
-        links = [(ids[a], ids[b]) for route in stops for a, b in zip(route, route[1:], strict=False)]
+        links = [(ids[a], ids[b]) for route in stops for a, b in pairwise(route)]
         return Layout.from_links(problem, links)
 
     orders = random.permuted(np.tile(np.arange(count), (population, 1)), axis=1)
@@ -122,7 +125,8 @@ def genetic_salesmen(
         orders = np.vstack([orders, children])
         lengths_m = np.concatenate([lengths_m, _best_cuts(children, *rules)[0]])
         survivors = _fittest_distinct(lengths_m)[:population]
-        orders, lengths_m = orders[survivors], lengths_m[survivors]
+        orders = orders[survivors]
+        lengths_m = lengths_m[survivors]
         if progress and lengths_m[0] < history_m[-1]:
             progress(layout_of(orders[0]))
         history_m.append(lengths_m[0])
@@ -141,7 +145,7 @@ def _check(problem: Problem, salesmen: int) -> None:
         raise InputError(f"The salesmen leave from one substation, but the site has {site.n_substations}. Keep one.")
     if problem.limits.topology == "branched":
         raise InputError('Salesmen make no branches. Set limits.topology to "radial" or "ring".')
-    fewest = -(-int(problem.units.sum()) // problem.tariff.capacity)
+    fewest = math.ceil(problem.units.sum() / problem.tariff.capacity)
     if not fewest <= salesmen <= site.n_turbines:
         raise InputError(
             f"salesmen is {salesmen}, but {site.n_turbines} turbines on these cables need {fewest} to "
@@ -149,10 +153,9 @@ def _check(problem: Problem, salesmen: int) -> None:
         )
 
 
-def _segments(shape: tuple[int, ...], random: np.random.Generator) -> tuple[Ints, Ints]:
+def _segments(shape: tuple[int, ...], random: np.random.Generator) -> Ints:
     """Per chromosome, as columns, the first and last place of a random stretch of genes."""
-    first, last = np.sort(random.integers(shape[1], size=(2, shape[0], 1)), axis=0)
-    return first, last
+    return np.sort(random.integers(shape[1], size=(2, shape[0], 1)), axis=0)
 
 
 def _cross(mothers: Ints, fathers: Ints, rate: float, random: np.random.Generator) -> Ints:
@@ -203,11 +206,14 @@ def _best_cuts(
         shortest_m[0, 0] = 0.0
         before = 0
         for first in range(count):
-            fewest, most = -(-before // capacity), salesmen + (before - whole) // capacity
+            fewest = -(-before // capacity)
+            most = salesmen + (before - whole) // capacity
             before += units[order[first]]
             if fewest > most:
                 continue
-            load, string_m, previous = 0, 0.0, count
+            load = 0
+            string_m = 0.0
+            previous = count
             for last in range(first, count):
                 load += units[order[last]]
                 if load > capacity:

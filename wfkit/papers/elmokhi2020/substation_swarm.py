@@ -53,7 +53,8 @@ def swarm_substation(
     random = np.random.default_rng(seed)
     xy = random.uniform(site.xy.min(axis=0), site.xy.max(axis=0), size=(particles, 2))
     velocity = np.zeros_like(xy)
-    own_xy, own_m = xy.copy(), distance_sum_m(site, xy)
+    own_xy = xy.copy()
+    own_m = distance_sum_m(site, xy)
     history_m = [own_m.min()]
     for _ in range(iterations):
         pull = own_pull * (own_xy - xy) + swarm_pull * (own_xy[own_m.argmin()] - xy)
@@ -61,6 +62,7 @@ def swarm_substation(
         xy = xy + velocity
         sums_m = distance_sum_m(site, xy)
         better = sums_m < own_m
-        own_xy[better], own_m[better] = xy[better], sums_m[better]
+        own_xy[better] = xy[better]
+        own_m[better] = sums_m[better]
         history_m.append(own_m.min())
     return Run(own_xy[own_m.argmin()], np.array(history_m))

@@ -11,9 +11,10 @@ import plotly.graph_objects as go
 from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
 from wfkit.panels.cases import Cases, case_panel
-from wfkit.panels.live import Frame, Job, LivePanel, slider
+from wfkit.panels.knob import slider
+from wfkit.panels.live import Frame, Job, LivePanel
+from wfkit.panels.study import solved_frame
 from wfkit.papers.li2020.substation_scan import SlopedFarm
-from wfkit.solvers.driver import solve
 from wfkit.views.layout import add_area, add_lines, add_links, add_nodes
 from wfkit.views.theme import COLOURS, GREY, INK, new_figure, plan_figure
 
@@ -95,8 +96,7 @@ def sloped_farm_panel(
                 design_figure(farm, ours, "Solver"),
             )
 
-        options: dict[str, Any] = {"time_limit_s": time_limit_s, "gap": 1e-3, "start": theirs, "stop": job.stop}
-        return frame(solve(theirs.problem, seed=seed, progress=lambda best: job.show(frame(best)), **options))
+        return solved_frame(theirs.problem, frame, job, time_limit_s=time_limit_s, gap=1e-3, seed=seed, start=theirs)
 
     first = next(iter(farms.values()))
     controls = {

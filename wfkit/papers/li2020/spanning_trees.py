@@ -40,7 +40,8 @@ def dynamic_mst_costs(problem: Problem, feeder_m: Floats) -> Floats:
     Returns:
         A cost per row, in the tariff's currency.
     """
-    count, price = problem.site.n_turbines, _prices(problem)
+    count = problem.site.n_turbines
+    price = _prices(problem)
     among_m = np.array(problem.routes.priced_m[:count, :count])
     return np.array([_grow(among_m, np.array(row), problem.units, price)[1] for row in feeder_m])
 
@@ -51,7 +52,8 @@ def _prices(problem: Problem) -> Floats:
 
 
 def _tree(problem: Problem, price: Floats, seed: int | None) -> Layout:
-    count, priced_m = problem.site.n_turbines, problem.routes.priced_m
+    count = problem.site.n_turbines
+    priced_m = problem.routes.priced_m
     if problem.site.n_substations > 1:
         raise InputError("A spanning tree grows from one substation. Remove the others.")
     order = np.arange(count) if seed is None else np.random.default_rng(seed).permutation(count)
@@ -65,10 +67,18 @@ def _tree(problem: Problem, price: Floats, seed: int | None) -> Layout:
 def _grow(among_m: Floats, feeder_m: Floats, units: Ints, price: Floats) -> tuple[Ints, float]:
     """Each turbine's parent, with the substation last among the nodes, and the tree's cost."""
     count = len(units)
-    parent, load, link_m = np.full(count, -1), np.zeros(count, dtype=np.int64), np.zeros(count)
-    joined, upgrade, total = np.empty(count, dtype=np.int64), np.zeros(count + 1), 0.0
+    parent = np.full(count, -1)
+    load = np.zeros(count, dtype=np.int64)
+    link_m = np.zeros(count)
+    joined = np.empty(count, dtype=np.int64)
+    upgrade = np.zeros(count + 1)
+    total = 0.0
+    # `upgrade` is, per node, what the cables from there to the substation cost more with `upgrade_units` added.
     for step in range(count):
-        least, new, onto, upgrade_units = np.inf, -1, -1, 0
+        least = np.inf
+        new = -1
+        onto = -1
+        upgrade_units = 0
         for turbine in range(count):
             if parent[turbine] >= 0:
                 continue
@@ -82,10 +92,14 @@ def _grow(among_m: Floats, feeder_m: Floats, units: Ints, price: Floats) -> tupl
                 length_m = feeder_m[turbine] if place < 0 else among_m[turbine, node]
                 added = length_m * price[upgrade_units] + upgrade[node]
                 if added < least * (1 - 1e-12):
-                    least, new, onto = added, turbine, node
+                    least = added
+                    new = turbine
+                    onto = node
         if new < 0:
             return parent, np.inf
-        parent[new], joined[step], total = onto, new, total + least
+        parent[new] = onto
+        joined[step] = new
+        total = total + least
         link_m[new] = feeder_m[new] if onto == count else among_m[new, onto]
         node = new
         while node < count:

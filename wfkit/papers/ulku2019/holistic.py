@@ -88,9 +88,12 @@ def build_model(problem: Problem, given: Parameters) -> pyo.ConcreteModel:
     """
     if problem.site.n_substations != 1:
         raise InputError(f"The holistic model has one transmitter, but the site has {problem.site.n_substations}.")
-    hub, xy, tariff = problem.site.n_turbines, problem.site.xy, problem.tariff
+    hub = problem.site.n_turbines
+    xy = problem.site.xy
+    tariff = problem.tariff
     distance_m = np.hypot(*(xy[:, None] - xy).T)
-    cells, types = range(hub), range(len(tariff.cables))
+    cells = range(hub)
+    types = range(len(tariff.cables))
     inner = list(permutations(cells, 2))
     arcs = inner + [(i, hub) for i in cells]
     onward = {i: [k for k in range(hub + 1) if k != i] for i in cells}
@@ -119,7 +122,8 @@ def build_model(problem: Problem, given: Parameters) -> pyo.ConcreteModel:
     m.eq14 = pyo.Constraint(expr=given.min_turbines <= m.TN)
     m.eq15 = pyo.Constraint(cells, rule=lambda _, i: sum(laid[i, k] for k in onward[i]) == m.x[i])
     for axis, between, one_cable in ((1, "eq16", "eq18"), (0, "eq17", "eq19")):
-        line, along = xy[:, axis].round(6), xy[:, 1 - axis]
+        line = xy[:, axis].round(6)
+        along = xy[:, 1 - axis]
         in_line = {i: [k for k in onward[i] if line[k] == line[i]] for i in cells}
         m.add_component(between, pyo.ConstraintList())
         m.add_component(one_cable, pyo.ConstraintList())
@@ -164,7 +168,8 @@ def verify(model: pyo.ConcreteModel, problem: Problem, layout: Layout) -> pd.Dat
         variable.value = 0
     cell = [problem.site.index(node, "layout") for node in layout.problem.site.ids]
     for (start, end), load, cable in zip(layout.ends, layout.loads.tolist(), layout.cable_indices, strict=True):
-        i, k = cell[start], cell[end]
+        i = cell[start]
+        k = cell[end]
         model.x[i].value = model.y[i, k, cable].value = 1
         model.flow[i, k].value = model.outflow[i].value = load
         if k in model.inflow:
@@ -179,14 +184,14 @@ def verify(model: pyo.ConcreteModel, problem: Problem, layout: Layout) -> pd.Dat
 def _single_deficits(xy: Floats, given: Parameters) -> Floats:
     """Eqs. 1, 3 and 4: entry [i, k] is the deficit at cell i that a turbine in cell k causes."""
     alpha = 0.5 / math.log(given.hub_height_m / given.roughness_m)
-    induction, radius_m = 0.5 * (1 - math.sqrt(1 - given.thrust)), given.rotor_radius_m
+    induction = 0.5 * (1 - math.sqrt(1 - given.thrust))
+    radius_m = given.rotor_radius_m
     turned = (xy[:, 0] + 1j * xy[:, 1]) * np.exp(1j * math.radians(given.direction_deg + 90))  # Downwind is +x.
     offset_m = (turned[:, None] - turned).round(6)
     rotor = shapely.Point(0, 0).buffer(radius_m, CIRCLE_SEGMENTS)
     deficits = np.zeros(offset_m.shape)
-    for offset in np.unique(
-        offset_m[(offset_m.real > 0) & (abs(offset_m.imag) < 2 * radius_m + alpha * offset_m.real)]
-    ):
+    is_in_wake = (offset_m.real > 0) & (abs(offset_m.imag) < 2 * radius_m + alpha * offset_m.real)
+    for offset in np.unique(offset_m[is_in_wake]):
         wake = shapely.Point(offset.imag, 0).buffer(radius_m + alpha * offset.real, CIRCLE_SEGMENTS)
         covered = wake.intersection(rotor).area / rotor.area
         deficits[offset_m == offset] = 2 * induction / (1 + alpha * offset.real / radius_m) ** 2 * covered

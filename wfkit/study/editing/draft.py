@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import copy
 from functools import lru_cache
@@ -19,6 +19,7 @@ from wfkit.atomic import write_bytes, write_text
 from wfkit.io.files import File
 from wfkit.model import InputError, Layout
 from wfkit.model.checker.rules import check
+from wfkit.nested import map_leaves
 from wfkit.study.changes import _SHORT_FOR, _explain, plain, with_changes
 from wfkit.study.editing.history import AS_OPENED, CHANGED_OUTSIDE, History, Step, folder_of
 from wfkit.study.editing.text import as_read, edited, values_of
@@ -64,17 +65,14 @@ class Draft:
         loaded: dict[str, Any] = {}
 
         def named(value: Any) -> Any:
-            if isinstance(value, dict):
-                return {name: named(item) for name, item in value.items()}
-            if isinstance(value, list):
-                return list(map(named, value))
             if isinstance(value, str | Path | int | float):
                 return value
-            loaded[name := f"({type(value).__name__} {len(loaded) + 1})"] = value
+            name = f"({type(value).__name__} {len(loaded) + 1})"
+            loaded[name] = value
             return name
 
         path = Path(tempfile.mkdtemp(prefix="wfkit-")) / "study.yaml"
-        write_text(path, edited("", named(study._values), path.name))
+        write_text(path, edited("", map_leaves(named, study._values), path.name))
         draft = cls(path, study, loaded)
         weakref.finalize(draft, shutil.rmtree, path.parent, ignore_errors=True)
         return draft
@@ -130,12 +128,8 @@ class Draft:
         text = self._text_with(changes)
         if text == self.step.text:
             return
-        self.saving |= save
-        with self._moving():
+        with self._moving(save, routed):
             self.history.add(label or ", ".join(f"{key} = {value}" for key, value in changes.items()), text)
-            self._read(text)
-            if routed:
-                self.require().problem  # noqa: B018
 
     def choose(self, key: Key, value: Any, label: str = "") -> None:
         """Set a key to what a slider, a menu or a tick box shows.
@@ -170,12 +164,14 @@ class Draft:
     def undo(self) -> None:
         """Take back the last edit, if there is one."""
         if len(self.history.past) > 1:
-            self._travel(lambda: self.history.future.append(self.history.past.pop()))
+            with self._moving():
+                self.history.future.append(self.history.past.pop())
 
     def redo(self) -> None:
         """Make the edit again that was last taken back, if there is one."""
         if self.history.future:
-            self._travel(lambda: self.history.past.append(self.history.future.pop()))
+            with self._moving():
+                self.history.past.append(self.history.future.pop())
 
     def reset(self) -> None:
         """Back to the file as it was before the workbench changed it, in any session. That can be undone."""
@@ -183,10 +179,13 @@ class Draft:
 
     def restore(self, step: Step) -> None:
         """Go back to an earlier step or to a pin."""
-        if step.id in self.history.steps and step.id != self.step.id:
-            self._travel(lambda: self.history.go(step))
-        elif step.id not in self.history.steps:
-            self._travel(lambda: self.history.add(f'Back to "{step.label}"', step.text, step.design))
+        if step.id == self.step.id:
+            return
+        with self._moving():
+            if step.id in self.history.steps:
+                self.history.go(step)
+            else:
+                self.history.add(f'Back to "{step.label}"', step.text, step.design)
 
     def save(self) -> None:
         """The earlier text is in the history before the file is replaced."""
@@ -242,25 +241,23 @@ class Draft:
         emptied = {group: wanted.get(group) for group in groups if _has_empty_group(changed.get(group))}
         return edited(self.step.text, {**changes, **emptied}, self.path.name)
 
-    def _travel(self, move: Callable[[], object]) -> None:
-        self.saving = True
-        with self._moving():
-            move()
-            self._read(self.step.text)
-
     @contextmanager
-    def _moving(self) -> Iterator[None]:
-        """Save at the end. If anything fails, the draft is as it was."""
+    def _moving(self, save: bool = True, routed: bool = False) -> Iterator[None]:
+        """Read and save the step that the block makes the present one. If anything fails, the draft is as it was."""
+        self.saving |= save
         state = dict(vars(self))
-        mark = self.history.mark()
+        history = {name: copy(value) for name, value in vars(self.history).items()}
         try:
             yield
+            self._read(self.step.text)
+            if routed:
+                self.require().problem  # noqa: B018
             self.save()
             if self.last is None:  # It was read as changes to the earlier file, which may have been the fault.
                 self._read(self.step.text)
         except BaseException:
             vars(self).update(state)
-            self.history.back_to(mark)
+            vars(self.history).update(history)
             raise
 
     def _read(self, text: str) -> None:
@@ -280,7 +277,8 @@ class Draft:
             self.error = str(error)
             self._stamps = self._stamps if self.last else {}
             return
-        self.study = self.last = study
+        self.study = study
+        self.last = study
         self.first = self.first or study
         self.readable = self.values
         self._stamps = {path: _stamp(path) for path in study.files - {self.path.resolve()}}
@@ -289,12 +287,9 @@ class Draft:
         before = base._values if base else values_of(self._on_disk or "", self.path.name)
         return dict.fromkeys(before) | self._filled(self.values)
 
-    def _filled(self, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {name: self._filled(item) for name, item in value.items()}
-        if isinstance(value, list):
-            return list(map(self._filled, value))
-        return self._loaded.get(value, value) if isinstance(value, str) else value
+    def _filled(self, values: Any) -> Any:
+        """With each loaded input in place of its name."""
+        return map_leaves(lambda value: self._loaded.get(value, value) if isinstance(value, str) else value, values)
 
 
 def store_beside(study_file: Path, files: Mapping[str, bytes]) -> list[Path]:
@@ -353,4 +348,7 @@ def _check_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
-    return (facts.st_mtime_ns, facts.st_size) if path.exists() and (facts := path.stat()) else None
+    if not path.exists():
+        return None
+    facts = path.stat()
+    return facts.st_mtime_ns, facts.st_size

@@ -34,7 +34,7 @@ def move(draft: Draft, site: Site, node: str, xy: Point) -> str:
     place = site.index(node)
     nodes[node]["xy"] = np.round(xy, 2).tolist()
     _require_room(draft, nodes, node)
-    note = _write_site(draft, nodes, {}, f"Move {node} by {np.hypot(*(site.xy[place] - xy)):,.0f} m")
+    note = _write_site(draft, nodes, {}, f"Move {node} by {math.dist(site.xy[place], xy):,.0f} m")
     if is_free(draft.require(), place):
         note += f" {node} is free to move, so that is only a first guess. See Design > Siting."
     if _heights_count(draft):
@@ -46,7 +46,7 @@ def add(draft: Draft, site: Site, kind: str, xy: Point) -> str:
     """Add a `turbine` or a `substation`. It is like the nearest of its kind: in rating, or in price and limits."""
     nodes = _nodes(site)
     alike = [node for node in nodes if nodes[node]["kind"] == kind]
-    nearest = min(alike, key=lambda node: np.hypot(*np.subtract(nodes[node]["xy"], xy)))
+    nearest = min(alike, key=lambda node: math.dist(nodes[node]["xy"], xy))
     new = next(name for number in count(len(alike) + 1) if (name := f"{kind[0].upper()}{number}") not in nodes)
     nodes[new] = nodes[nearest] | {"xy": np.round(xy, 2).tolist()}
     _require_room(draft, nodes, new)
@@ -104,9 +104,10 @@ def clear_obstacle(draft: Draft, xy: Point) -> str:
     """Remove the drawn obstacle at a point."""
     given = entries(draft, "obstacles")
     for place, name in reversed(list(enumerate(given))):
-        if draft.made(name, _DRAWN) and shapely.from_geojson(draft.source(name).read_bytes()).buffer(
-            draft.require().settings.buffer_m
-        ).intersects(shapely.Point(xy)):
+        if not draft.made(name, _DRAWN):
+            continue
+        shape = shapely.from_geojson(draft.source(name).read_bytes())
+        if shape.dwithin(shapely.Point(xy), draft.require().settings.buffer_m):
             draft.edit({"obstacles": given[:place] + given[place + 1 :] or None}, "Remove an obstacle", routed=True)
             return ""
     raise InputError("That obstacle was not drawn here. Remove its layer under Files.")
@@ -140,7 +141,8 @@ def _require_room(draft: Draft, nodes: Nodes, node: str) -> None:
 
 
 def _heights_count(draft: Draft) -> bool:
-    return draft.require().site.z is not None and draft.require().terrain is None
+    study = draft.require()
+    return study.site.z is not None and study.terrain is None
 
 
 def _nodes(site: Site) -> Nodes:

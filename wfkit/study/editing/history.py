@@ -3,7 +3,6 @@
 import json
 import time
 from contextlib import suppress
-from copy import copy
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from wfkit.study.editing.text import edited
 from wfkit.study.record import Record
 
 LOADED_STEPS = 200
+_ID_PATTERN = "########-######-######".replace("#", "[0-9]")  # day, time and microseconds
 # The labels of the versions that were not made in the workbench.
 AS_OPENED = "As opened"
 CHANGED_OUTSIDE = "Changed in the file"
@@ -64,7 +64,8 @@ class History:
         self.parameters: dict[str, Any] = {}
         with suppress(OSError, ValueError, LookupError, TypeError):  # Without it, only the order of undoing is lost.
             state = json.loads((folder / "state.json").read_bytes())
-            self.past, self.future = ([id for id in state[side] if id in self.steps] for side in ("past", "future"))
+            self.future = [id for id in state["future"] if id in self.steps]
+            self.past = [id for id in state["past"] if id in self.steps]
             self.parameters = dict(state["parameters"])
 
     @property
@@ -81,8 +82,9 @@ class History:
 
     def add(self, label: str, text: str, design: Record | None = None) -> Step:
         """Make a new step the present one."""
-        step = Step(self._new_id(), label, text, design)
-        self.steps[step.id] = self._unsaved[self._folder / "history" / step.id] = step
+        step = Step(self._new_id(), label, text)
+        self.steps[step.id] = step
+        self.solved(step, design)
         self.go(step)
         return step
 
@@ -90,14 +92,6 @@ class History:
         """Make a step the present one. What was undone can then not be redone."""
         self.past = [*self.past[-LOADED_STEPS:], step.id]
         self.future = []
-
-    def mark(self) -> dict[str, Any]:
-        """For `back_to`."""
-        return {name: copy(value) for name, value in vars(self).items()}
-
-    def back_to(self, mark: dict[str, Any]) -> None:
-        """Forget all changes since that `mark`."""
-        vars(self).update(mark)
 
     def solved(self, step: Step, design: Record | None) -> None:
         """Keep a design with its step."""
@@ -108,7 +102,8 @@ class History:
         """A name that is taken gets a number."""
         names = (name, *(f"{name} ({number})" for number in range(2, len(self.pins) + 3)))
         pin = replace(step, id=self._new_id(), label=next(n for n in names if n not in self.pins), design=design)
-        self.pins[pin.label] = self._unsaved[self._folder / "pins" / pin.id] = pin
+        self.pins[pin.label] = pin
+        self._unsaved[self._folder / "pins" / pin.id] = pin
         return pin
 
     def unpin(self, name: str) -> None:
@@ -139,18 +134,22 @@ class History:
 
     def _load(self, name: str, most: int = 0) -> dict[str, Step]:
         steps = {}
-        for path in sorted((self._folder / name).glob(f"{'[0-9]' * 8}-{'[0-9]' * 6}-{'[0-9]' * 6}.json"))[-most:]:
-            text = path.with_suffix(".yaml")
-            if text.is_file():
-                step = steps[path.stem] = Step(
-                    path.stem, f"{path.name} is damaged", text.read_bytes().decode(errors="replace")
-                )
-                for url, keyless in keyless_urls(self._study_text).items():
-                    step.text = step.text.replace(keyless, url)
-                with suppress(ValueError, LookupError, TypeError):
-                    facts = json.loads(path.read_bytes())
-                    step.design = facts["design"] and Record(**upgraded_pin(facts["design"], step.text))
-                    step.label = facts["label"]
-                    if facts["format"] == 1:  # Without this line, its text would get today's defaults.
-                        step.text = edited(step.text, {"format": 1}, text.name)
+        paths = sorted((self._folder / name).glob(f"{_ID_PATTERN}.json"))
+        for path in paths[-most:]:
+            if path.with_suffix(".yaml").is_file():
+                steps[path.stem] = self._step_at(path)
         return steps
+
+    def _step_at(self, path: Path) -> Step:
+        """The step with that JSON file. If that is damaged, it still has its text."""
+        text = path.with_suffix(".yaml").read_bytes().decode(errors="replace")
+        for url, keyless in keyless_urls(self._study_text).items():
+            text = text.replace(keyless, url)
+        step = Step(path.stem, f"{path.name} is damaged", text)
+        with suppress(ValueError, LookupError, TypeError):
+            facts = json.loads(path.read_bytes())
+            step.design = facts["design"] and Record(**upgraded_pin(facts["design"], text))
+            step.label = facts["label"]
+            if facts["format"] == 1:  # Without this line, its text would get today's defaults.
+                step.text = edited(text, {"format": 1}, path.name)
+        return step

@@ -35,16 +35,9 @@ class LimitPrice(NamedTuple):
     note: str = ""
 
 
-class _Variant(NamedTuple):
-    """A problem with one rule changed, or why there is none to solve.
-
-    If it `is_looser`, it has all the present layouts. If that is False it has only some, and if None neither holds.
-    """
-
-    limit: str
-    value: str
-    is_looser: bool | None
-    problem: Problem | str
+# A problem with one rule changed: the rule, its new value, whether it is looser, and the problem or why there is none.
+# A looser problem has all the present layouts, and a tighter one (False) only some. With None, neither holds.
+_Variant = tuple[str, str, bool | None, Problem | str]
 
 
 def limit_prices(study: Study, layout: Layout, **options: Any) -> Iterator[LimitPrice]:
@@ -86,19 +79,19 @@ def _lifted(study: Study, problem: Problem) -> Iterator[_Variant]:
     """Trees include no rings, and other routes may cross where these do not. So neither change is simply looser."""
     for key, lift in lifts(problem):
         if key == "limits.topology":
-            yield _Variant(key, "branched", None, lift(problem))
+            yield key, "branched", None, lift(problem)
         else:
-            yield _Variant(key, "yes" if key == "limits.allow_crossings" else LIFTED, True, lift(problem))
+            yield key, "yes" if key == "limits.allow_crossings" else LIFTED, True, lift(problem)
     if not problem.limits.allow_bends:
         bent = replace(problem, limits=problem.limits.replace(allow_bends=True))
-        yield _Variant("limits.allow_bends", "yes", True, bent)
+        yield "limits.allow_bends", "yes", True, bent
     for key in _OF_THE_GROUND:
         if key_named(key).value(study.settings) and study.area is None:
-            yield _Variant(key, LIFTED, None, study.replace({key: None}).problem_at(problem.site.xy))
+            yield key, LIFTED, None, study.replace({key: None}).problem_at(problem.site.xy)
 
 
-def _neighbours(layout: Layout) -> Iterator[tuple[str, str, bool, Problem | str]]:
-    """One more and one fewer of each count, as the fields of a `_Variant`."""
+def _neighbours(layout: Layout) -> Iterator[_Variant]:
+    """One more and one fewer of each count."""
     problem = layout.problem
     site = problem.site
     limits = problem.limits
@@ -111,7 +104,8 @@ def _neighbours(layout: Layout) -> Iterator[tuple[str, str, bool, Problem | str]
     feeders = dict(zip(used["id"], map(int, used["feeders"]), strict=True))
     if shared := [count for node, count in feeders.items() if node not in site.max_feeders]:
         if limits.max_feeders is not None:
-            yield "Feeders", str(more := limits.max_feeders + step), True, limited(max_feeders=more)
+            more = limits.max_feeders + step
+            yield "Feeders", str(more), True, limited(max_feeders=more)
         fewer = max(shared) - step
         yield "Feeders", str(fewer), False, limited(max_feeders=fewer) if fewer > 0 else "That is the least."
     if total := limits.max_total_feeders:

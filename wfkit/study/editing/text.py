@@ -15,6 +15,7 @@ from ruamel.yaml.resolver import VersionedResolver
 
 from wfkit.io.yaml_file import parse_yaml
 from wfkit.model import InputError
+from wfkit.nested import map_leaves
 from wfkit.study.changes import plain, with_changes
 
 
@@ -36,10 +37,10 @@ def values_of(text: str, name: str) -> dict[str, Any]:
 
 def as_read(value: Any) -> Any:
     """A plain value as it comes back from a file."""
-    if isinstance(value, dict):
-        return {name: as_read(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return list(map(as_read, value))
+    return map_leaves(_as_text, value)
+
+
+def _as_text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -87,7 +88,8 @@ def _writer(like: str) -> YAML:
 
 
 def _dumped(writer: YAML, node: Any) -> str:
-    writer.dump(node, stream := io.StringIO())
+    stream = io.StringIO()
+    writer.dump(node, stream)
     return stream.getvalue()
 
 
@@ -104,7 +106,8 @@ def _merged(node: Any, old: Any, new: Any) -> Any:
                 if old.get(name) != value:
                     node[own[name]] = _merged(node[own[name]], old.get(name), value)
             else:  # The lines after the last key hang on it, though they head the next section.
-                place = len(node) - bool(node and list(node)[-1] in node.ca.items)
+                ends_in_comment = node and list(node)[-1] in node.ca.items
+                place = len(node) - 1 if ends_in_comment else len(node)
                 node.insert(place, name, _node(value, node.fa.flow_style()))
         return node
     if isinstance(node, CommentedSeq) and isinstance(new, list) and isinstance(old, list) and len(node) == len(old):

@@ -166,7 +166,8 @@ class Upload:
     def obstacle_to_use(self) -> str:
         """What the user must do before `use`; empty if nothing."""
         for slot in _WIND if self.key in _WIND else [self.key]:
-            if slot not in self.files and not (slot != self.key and self.draft.value(slot)):
+            has_earlier_file = slot != self.key and self.draft.value(slot)
+            if slot not in self.files and not has_earlier_file:
                 return "Choose the file that is missing."
         if any(each.error for each in self.previews.values()):
             return "A file cannot be read yet."
@@ -226,9 +227,8 @@ class Upload:
         if self.key in ZONES:
             changes[self.key] = self._zones_with(changes[self.key])
         elif self.key == "site.substations" and self.answer == ADD:
-            changes["site"] = joined_site(
-                self.draft, self.draft.require().site, self.draft.trial(changes).require().site
-            )
+            uploaded = self.draft.trial(changes).require().site
+            changes["site"] = joined_site(self.draft, self.draft.require().site, uploaded)
             del changes[self.key]
         elif self.in_the_middle and self.lacks_substation:
             changes["site.substations"] = self.draft.keep("substation.csv", _substation_amid(self._nodes()))
@@ -270,7 +270,7 @@ class Upload:
 def _substation_amid(turbines: list[Node]) -> str:
     """The table of one substation, between the turbines nearest to the middle."""
     xy, plane, _ = project(turbines)
-    near = xy[((xy - xy.mean(axis=0)) ** 2).sum(axis=1).argsort()[:4]]
+    near = xy[np.linalg.norm(xy - xy.mean(axis=0), axis=1).argsort()[:4]]
     point = near.mean(axis=0, keepdims=True) + (37, 53)  # off the rows and diagonals of a grid
     place = transform(point, plane, WGS84)[0, ::-1] if plane else point[0]
     return f"id,kind,{'lat,lon' if plane else 'x,y'}\nOSS,substation,{place[0]:.7f},{place[1]:.7f}\n"
