@@ -19,11 +19,12 @@ from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
 from wfkit.io.plants.detect import plant_zones
 from wfkit.io.site.kinds import SUBSTATION, TURBINE, kind_of
 from wfkit.io.tables.cells import squeeze, words_of
-from wfkit.io.tables.columns import known_columns
+from wfkit.io.tables.columns import Column, known_columns
 from wfkit.io.tables.find import Source, read_table
 from wfkit.io.tables.positions import POSITION_NEEDS, read_positions
 from wfkit.io.tables.table import Table
 from wfkit.model import InputError, Site
+from wfkit.model.ground import Priced
 
 Role = Literal["boundary", "obstacles"]
 
@@ -54,20 +55,29 @@ def read_zones(source: Source, site: Site, role: Role = "obstacles", crs: str | 
         role: whether the `boundary` or the `obstacles` are wanted. A boundary is only polygons.
         crs: holds where the file states none.
     """
-    shapes = [_closed(shape) for shape, _ in _zones(source, site, role, crs)]
+    groups = open_features(source, site, crs, known_columns("zones"), role.replace("boundary", "the boundary"), role)
+    for features in groups:
+        _skip_what_is_no_zone(features, site, role, len(groups) > 1)
+    if role == "boundary" and any((shapely.area(features.shapes()) > 0).any() for features in groups):
+        for features in groups:
+            flat = (shapely.area(features.shapes()) == 0) & ~(_radii_m(features) > 0)
+            features.table.skip(flat, "no polygon.", warn=shapely.is_closed(features.shapes()[flat]).any())
+    shapes = [_closed(shape) for features in groups for _, shape in _each_widened(features)]
+    refuse_far_shapes(source, site, shapes)
     if role == "boundary":
         shapes = [part for part in map(_closed, shapely.get_parts(shapely.get_parts(shapes))) if part.area]
         if not shapes:
-            raise InputError(f"{_name(source)} holds no polygon for the boundary. Give one, or a closed line.")
+            raise InputError(f"{source_name(source)} holds no polygon for the boundary. Give one, or a closed line.")
     elif not shapes:
-        account.doubt(_name(source), "it holds no obstacle.")
+        account.doubt(source_name(source), "it holds no obstacle.")
     return shapely.GeometryCollection(shapes)
 
 
 @account.reading()
 def read_dear_ground(source: Source, site: Site, crs: str | None = None) -> tuple[tuple[BaseGeometry, float], ...]:
     """Polygons, each with the `factor` on the price of a metre within it. See `read_zones`."""
-    return tuple(_zones(source, site, None, crs))
+    groups = open_features(source, site, crs, known_columns("zones"), "dear ground")
+    return tuple((shape, factor) for shape, factor, _ in priced_polygons(source, site, groups, "factor", "1.5"))
 
 
 def middle_of(source: Source, crs: str | None = None) -> tuple[np.ndarray, CRS | None]:
@@ -81,10 +91,10 @@ def middle_of(source: Source, crs: str | None = None) -> tuple[np.ndarray, CRS |
     for layer in sorted(layers, key=lambda layer: not any(shape and shape.area for shape in layer.shapes)):
         if len(points := shapely.get_coordinates(layer.shapes)):
             return np.median(points, axis=0), layer.crs or given
-    raise InputError(f"{_name(source)} holds no polygon for the boundary. Give one, or a closed line.")
+    raise InputError(f"{source_name(source)} holds no polygon for the boundary. Give one, or a closed line.")
 
 
-class _Features:
+class Features:
     """The rows of a table with their shapes. Several rows, the corners, may share one."""
 
     def __init__(self, table: Table, layer: Layer, places: list[int], site: Site, crs: CRS | None) -> None:
@@ -96,6 +106,10 @@ class _Features:
     def shapes(self) -> np.ndarray:
         """Per row, in the site's plane."""
         return np.array([self._shapes[self._place[number]] for number in self.table.row_numbers], dtype=object)
+
+    def names(self) -> list[str]:
+        """Per row, its name, or else its kind."""
+        return [name or kind for name, kind in zip(self.table.text("name"), self.table.text("kind"), strict=True)]
 
     def each(self) -> Iterator[tuple[int, BaseGeometry]]:
         """Each shape with its first row."""
@@ -109,45 +123,58 @@ class _Features:
             yield row, shape
 
 
-def _zones(source: Source, site: Site, role: Role | None, crs: str | None) -> Iterator[tuple[BaseGeometry, float]]:
-    """Each shape with its factor. Without a `role`, they are dear ground."""
+def open_features(
+    source: Source, site: Site, crs: str | None, columns: tuple[Column, ...], what: str, role: Role | None = None
+) -> list[Features]:
+    """Each layer of a map, or the one table of corners or circles. The account takes their rows as `what`."""
     given = parse_crs(crs)
-    what = {"boundary": "the boundary", "obstacles": "obstacles", None: "dear ground"}[role]
     if is_yaml(source) or is_gis(source):
         layers = plant_zones(source, role) if is_yaml(source) else read_layers(source)
-        tables = zip(layer_tables(layers, known_columns("zones"), what), layers, strict=True)
-        groups = [_Features(table, layer, [n - 1 for n in table.row_numbers], site, given) for table, layer in tables]
-    else:
-        table = read_table(source, known_columns("zones", "positions"), POSITION_NEEDS, "corners or circles")
-        groups = [_Features(table, *_listed(table, role, given), site, given)]
-        table.what = f"{'circles' if 'radius_m' in table else 'corners'} of {what}"
-    for features in groups:
-        _skip_what_is_no_zone(features, site, role, len(groups) > 1)
-    if role == "boundary" and any((shapely.area(features.shapes()) > 0).any() for features in groups):
-        for features in groups:
-            flat = (shapely.area(features.shapes()) == 0) & ~(_radii_m(features) > 0)
-            features.table.skip(flat, "no polygon.", warn=shapely.is_closed(features.shapes()[flat]).any())
-    nodes = shapely.multipoints(site.xy).envelope
-    distances_m = []
+        tables = zip(layer_tables(layers, columns, what), layers, strict=True)
+        return [Features(table, layer, [n - 1 for n in table.row_numbers], site, given) for table, layer in tables]
+    table = read_table(source, (*columns, *known_columns("positions")), POSITION_NEEDS, "corners or circles")
+    table.what = f"{'circles' if 'radius_m' in table else 'corners'} of {what}"
+    return [Features(table, *_listed(table, role, given), site, given)]
+
+
+def priced_polygons(source: Source, site: Site, groups: list[Features], price: str, example: str) -> list[Priced]:
+    """The zones among the features of a source, each with the number in its column `price`, and its name."""
+    zones = []
     for features in groups:
         table = features.table
-        radii_m = _radii_m(features)
-        factors = np.ones(len(table)) if role else table.numbers("factor")
-        table.require(~(factors <= 0), "factor", "above 0")
-        for row, shape in features.each():
-            distances_m.append(nodes.distance(shape.envelope))
-            shape = _widened(shape, radii_m[row]) if radii_m[row] > 0 else shape
-            if not role and (np.isnan(factors[row]) or not shape.area):
-                raise InputError(f'{table.place(row)} must be a polygon with the property "factor", such as 1.5.')
-            yield shape, float(factors[row])
-    if distances_m and min(distances_m) > MAX_DISTANCE_M:
+        _skip_what_is_no_zone(features, site, None, len(groups) > 1)
+        prices = table.numbers(price)
+        if price == "factor":
+            table.require(~(prices <= 0), price, "above 0")
+        table.require(~(prices < 0), price, "0 or more")
+        names = features.names()
+        for row, shape in _each_widened(features):
+            if np.isnan(prices[row]) or not shape.area:
+                raise InputError(
+                    f'{table.place(row)} must be a polygon with the property "{price}", such as {example}.'
+                )
+            zones.append(Priced(shape, float(prices[row]), names[row]))
+    refuse_far_shapes(source, site, [zone.shape for zone in zones])
+    return zones
+
+
+def refuse_far_shapes(source: Source, site: Site, shapes: list[BaseGeometry]) -> None:
+    """Shapes that are all far from the site have a wrong CRS."""
+    distance_m = min(shapely.distance(shapely.multipoints(site.xy).envelope, shapely.envelope(shapes)), default=0)
+    if distance_m > MAX_DISTANCE_M:
         raise InputError(
-            f"{_name(source)} lies {min(distances_m) / 1e3:,.0f} km from the site. Check the CRS of both, and that "
+            f"{source_name(source)} lies {distance_m / 1e3:,.0f} km from the site. Check the CRS of both, and that "
             "longitude comes before latitude."
         )
 
 
-def _radii_m(features: _Features) -> np.ndarray:
+def _each_widened(features: Features) -> Iterator[tuple[int, BaseGeometry]]:
+    radii_m = _radii_m(features)
+    for row, shape in features.each():
+        yield row, _widened(shape, radii_m[row]) if radii_m[row] > 0 else shape
+
+
+def _radii_m(features: Features) -> np.ndarray:
     """A polygon with a property such as `buffer` may have been widened already, so only a radius widens it."""
     table = features.table
     radii_m = table.numbers("radius_m", optional=True)
@@ -163,7 +190,7 @@ def _radii_m(features: _Features) -> np.ndarray:
     return radii_m
 
 
-def _skip_what_is_no_zone(features: _Features, site: Site, role: Role | None, titled: bool) -> None:
+def _skip_what_is_no_zone(features: Features, site: Site, role: Role | None, titled: bool) -> None:
     """Drop nodes, and shapes of the other role. A layer's title counts if it is `titled`, as one of several."""
     table = features.table
     title = table.title if titled else ""
@@ -282,5 +309,6 @@ def _groups(cells: list[str]) -> bool:
     return all(len(list(run)) >= 3 for _, run in groupby(cells))
 
 
-def _name(source: Source) -> str:
+def source_name(source: Source) -> str:
+    """What messages call a source."""
     return "The table of zones" if isinstance(source, pd.DataFrame) else re.split(r"[/\\]", str(source))[-1]

@@ -114,6 +114,13 @@ def facts(study: Farm) -> Iterator[tuple[str, str]]:
     for name, zones in (("Boundary", study.boundary), ("Obstacles", study.obstacles)):
         if zones is not None:
             yield name, f"{counted(shapely.get_num_geometries(zones), 'shape')}, {zones.area / 1e6:,.3g} km²."
+    if ground := study.ground:
+        roads_km = ground.roads.length / 1e3 if ground.roads else 0
+        parts = (counted(len(ground.zones), "zone"), counted(len(ground.crossings), "line"))
+        yield "Ground", f"{parts[0]}, {roads_km:,.1f} km of roads, and {parts[1]} to cross."
+    if trenches := study.trenches:
+        most = counted(len(trenches.derating), "circuit")
+        yield "Trenches", f"hold up to {most}; each further one adds {trenches.extra_circuit_share:.0%} of the price."
     if export := study.export:
         away_m = np.hypot(*(site.xy[site.n_turbines :] - export.grid_xy).T).min()
         if export.cables:

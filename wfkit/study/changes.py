@@ -12,15 +12,15 @@ from wfkit.io.gis.tiles import without_key
 from wfkit.io.tables.directions import Directions
 from wfkit.io.yaml_file import Include
 from wfkit.migrations.defaults import upgraded_keys
-from wfkit.model import InputError
+from wfkit.model import Ground, InputError
 from wfkit.model.base import explain
 from wfkit.model.errors import nearest_word, suggestion
 from wfkit.study.keys import all_keys, model_at
-from wfkit.study.settings import StudySettings, site_in_full
+from wfkit.study.settings import GroundKeys, StudySettings, site_in_full
 
 Place = tuple[str | int, ...]
 
-_SHORT_FOR = {"site": "turbines", "terrain": "file", "wake": "model"}
+_SHORT_FOR = {"site": "turbines", "terrain": "file", "wake": "model", "trenches": "shared"}
 _DIRECTIONS = Directions.model_fields.keys() - {"file"}
 
 
@@ -28,6 +28,8 @@ def plain(value: Any) -> Any:
     """A copy as dictionaries and lists, without the keys that are None. Loaded inputs are shared."""
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
+    if isinstance(value, Ground):
+        value = {name: getattr(value, name) for name in GroundKeys.model_fields}
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic):

@@ -16,6 +16,8 @@ def defaults_in_force(study: Farm) -> dict[str, str]:
             value = key.value(study.settings)
             text = f"{value:.4g}" if isinstance(value, float) else str(getattr(value, "model", value)).lower()
             found[key.name] = f"{text} {key.unit.format(currency=money.currency)}".strip()
+    for name in found.keys() & {"trenches.extra_circuit_share", "trenches.derating"}:
+        found[name] += ", which is illustrative"
     if money.loss_factor is not None and "economics.load_factor" in found and study.settings.format > 1:
         found["economics.load_factor"] += ", from the loss factor"
     if "economics.loss_factor" in found:
@@ -58,6 +60,8 @@ def _shaping_keys(study: Farm) -> set[str]:
         ("limits.", study.site.has_geometry, "allow_crossings allow_bends clearance_m"),
         ("", study.obstacles is not None, "buffer_m"),
         ("terrain.", keys.terrain, "method"),
+        ("ground.", keys.ground.roads, "keep_to_roads"),
+        ("trenches.", study.trenches, "extra_circuit_share derating"),
         ("wind.", keys.wind, "wake"),
         ("wind.", keys.wind and study.site.crs, "north"),
         ("siting.", keys.siting.moves, "clearance_m"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +11,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.io.account import Reading
-from wfkit.model import Cable, InputError, Problem, Routes, Site, Tariff
+from wfkit.model import Cable, Ground, InputError, Problem, Routes, Site, Tariff, Trenches
 from wfkit.model.base import Floats
 from wfkit.model.export import Export
 from wfkit.model.extras import Extra
@@ -56,6 +57,8 @@ class Farm:
     dear_ground: tuple[tuple[BaseGeometry, float], ...]
     climate: WindRose | None
     power_curve: TurbineCurves | None
+    ground: Ground | None = None
+    trenches: Trenches | None = None
     export: Export | None = None
     area: BaseGeometry | None = None
     extras: tuple[Extra, ...] = ()
@@ -67,7 +70,7 @@ class Farm:
 
     @property
     def routes(self) -> Routes:
-        """The routes between all of the site's nodes. They are computed on first use."""
+        """The routes between all of the site's nodes, without regard to `ground`. They are computed on first use."""
         with self._naming_the_file():
             return self._parts["routes"].get(lambda: self.route(self.site))
 
@@ -115,7 +118,7 @@ class Farm:
     @cached_property
     def problem(self) -> Problem:
         """At the given positions, even where `siting` lets them move."""
-        return self._exporting(self._problem_of(self.site, self.routes, self.tariff))
+        return self._completed(self._problem_of(self.site, self.routes, self.tariff))
 
     def problem_at(self, xy: Floats) -> Problem:
         """The study's `problem` with its nodes at other positions.
@@ -126,10 +129,16 @@ class Farm:
         site = moved_site(self.site, np.asarray(xy, dtype=float))
         turbines_stay = np.array_equal(site.xy[: site.n_turbines], self.site.xy[: site.n_turbines])
         tariff = self.tariff if turbines_stay else self._tariff_for(self.energy_of(site))
-        return self._exporting(self._problem_of(site, self.route(site), tariff))
+        return self._completed(self._problem_of(site, self.route(site), tariff))
 
-    def _exporting(self, problem: Problem) -> Problem:
+    def _completed(self, problem: Problem) -> Problem:
+        """With its ground and trenches, the routes that suit them, and its export cables."""
         with self._naming_the_file():
+            if self.ground or self.trenches:
+                from wfkit.routing.priced_ground import over_ground
+
+                problem = replace(problem, ground=self.ground, trenches=self.trenches)
+                problem = over_ground(problem, self.settings.earth_radius_m)
             return problem if self.export is None else with_exports(problem, self.export, self.route)
 
     def route(self, site: Site) -> Routes:

@@ -164,6 +164,39 @@ class Inputs:
             raise InputError("terrain.dear_ground must name a file, or list pairs of a shapely polygon and a factor.")
         return tuple(map(tuple, zones))
 
+    def priced(self, layer: str, site: Site) -> tuple[Any, ...]:
+        """The ground's `zones` or `crossings`, each as its shape in the site's plane, its price and its name."""
+        from wfkit.io.ground import read_crossings, read_ground_zones
+
+        read = read_ground_zones if layer == "zones" else read_crossings
+        found = []
+        for given in getattr(self._keys.ground, layer):
+            match given:
+                case [BaseGeometry(), int() | float()] | [BaseGeometry(), int() | float(), str()]:
+                    found.append(given)
+                case list() | BaseGeometry():
+                    raise InputError(f"ground.{layer} must name files, or list (shapely shape, price, name) for each.")
+                case _:
+                    with self._open(f"ground.{layer}", given) as source:
+                        found += read(source, site, self._keys.crs)
+        return tuple(found)
+
+    def roads(self, site: Site) -> BaseGeometry:
+        """All roads as one network in the site's plane. Stored ones were mended before they were stored."""
+        from wfkit.io.ground import mended_roads, read_roads
+
+        roads = []
+        for given in self._keys.ground.roads:
+            if not isinstance(given, list | BaseGeometry):
+                with self._open("ground.roads", given) as source:
+                    roads += read_roads(source, site, self._keys.crs)
+            elif isinstance(given, shapely.LineString | shapely.MultiLineString) and given.length:
+                roads.append(given)
+            else:
+                raise InputError("ground.roads must name files, or list shapely lines.")
+        with self._open("ground.roads", None):
+            return shapely.MultiLineString(roads) if self._stored else mended_roads(roads, site)
+
     def climate(self) -> WindRose:
         wind = self._keys.wind
         rose = wind.climate

@@ -28,6 +28,7 @@ from wfkit.model.export import Export
 from wfkit.model.terrain import Terrain
 from wfkit.names import VERSION
 from wfkit.nested import map_leaves
+from wfkit.study.changes import plain
 from wfkit.study.digest import solved_from
 from wfkit.study.extras import answers, stand_ins
 from wfkit.study.own_results import with_stored
@@ -73,6 +74,7 @@ def _as_solved(study: Study, layout: Layout) -> dict[str, Any]:
         "electrical": tariff.electrical,
         "economics": tariff.economics,
         "limits": layout.problem.limits,
+        "trenches": layout.problem.trenches,
     } | ({"failures": tariff.failures} if tariff.failures.priced or study.settings.failures.priced else {})
 
 
@@ -124,6 +126,14 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
         if study.dear_ground:
             shapes, factors = zip(*study.dear_ground, strict=True)
             keys["terrain"]["dear_ground"] = zones("dear.geojson", list(shapes), [{"factor": by} for by in factors])
+    if ground := layout.problem.ground:
+        keys["ground"] = plain({"road_trench_per_m": ground.road_trench_per_m, "keep_to_roads": ground.keep_to_roads})
+        if ground.roads:
+            keys["ground"]["roads"] = zones("roads.geojson", list(shapely.get_parts(ground.roads)))
+        for layer, price in (("zones", "trench_per_m"), ("crossings", "cost")):
+            if priced := getattr(ground, layer):
+                properties = [{"name": each.name, price: each.price} for each in priced]
+                keys["ground"][layer] = zones(f"{layer}.geojson", [each.shape for each in priced], properties)
     keys |= {
         key: part.model_dump(mode="json", exclude_none=True) for key, part in _as_solved(study, layout).items() if part
     }

@@ -10,13 +10,14 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.io.gis.tiles import check_tiles
 from wfkit.io.tables.directions import Directions
-from wfkit.model import Economics, Electrical, Failures, InputError, Layout, Limits, Site, Turbine
+from wfkit.model import Economics, Electrical, Failures, InputError, Layout, Limits, Site, Trenches, Turbine
 from wfkit.model.base import ANY_CASE, Settings, key
 from wfkit.model.terrain import Terrain
 from wfkit.wind import Jensen, Shear, TurbineCurves, WindRose
 from wfkit.wind.wakes import Wake
 
-_SITE = "site area boundary obstacles start terrain dear_ground energy routes"  # All these lie in the site's plane.
+# All these lie in the site's plane.
+_SITE = "site area boundary obstacles start terrain dear_ground zones roads crossings energy routes"
 _POSITIONS = ({"x", "y"}, {"lat", "lon"})
 
 
@@ -90,10 +91,21 @@ def _zone(value: Any) -> Any:
     return Circle.model_validate(value)
 
 
-Zones = Annotated[
-    tuple[Annotated[Any, AfterValidator(_zone)], ...],
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
-]
+_ONE_OR_A_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Zones = Annotated[tuple[Annotated[Any, AfterValidator(_zone)], ...], _ONE_OR_A_LIST]
+Layers = Annotated[tuple[Annotated[Any, _file_or(list, BaseGeometry)], ...], _ONE_OR_A_LIST]
+
+
+class GroundKeys(Settings):
+    """The arguments of `Ground`. Each layer is one file or a list. In Python, the list may hold what `Ground` takes."""
+
+    zones: Layers = key((), "Polygons whose property `trench_per_m` replaces `economics.trench_per_m`", affects="zones")
+    roads: Layers = key((), "Lines, from a GIS file or an OpenStreetMap export", affects="roads")
+    road_trench_per_m: float | None = key(
+        None, "The trench along a road. Without it, that of the ground there.", "{currency}/m", ge=0
+    )
+    keep_to_roads: bool = key(False, "Cables must follow the roads. A node off them has a spur to the nearest.")
+    crossings: Layers = key((), "Lines whose property `cost` is paid by each trench that crosses", affects="crossings")
 
 
 class Hubs(Settings):
@@ -230,6 +242,10 @@ class StudySettings(Settings):
     )
     terrain: Annotated[TerrainKeys, _short_for("file")] | None = key(
         None, "A DEM, whose heights replace the site's `z`", affects="routes"
+    )
+    ground: GroundKeys = key(GroundKeys(), "What the trench costs where, with or without a DEM")
+    trenches: Annotated[Trenches, _short_for("shared")] | None = key(
+        None, "How circuits share a trench. Without it, each link digs its own. The defaults are illustrative."
     )
     cables: Annotated[Any, _file_or(list)] = key(..., "A catalogue or a price list", affects="cables")
     turbine: Turbine | None = key(None, "Needed for electrical cables, and for the losses from faults")

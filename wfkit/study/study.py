@@ -15,7 +15,7 @@ from wfkit.io.drawn import TOLERANCE_M
 from wfkit.io.yaml_file import Lines, read_yaml
 from wfkit.migrations.claims import rated_as_then
 from wfkit.migrations.pickles import upgraded_study
-from wfkit.model import InputError, Layout
+from wfkit.model import Ground, InputError, Layout
 from wfkit.model.extras import as_extras
 from wfkit.siting.substations.cost_map import cost_map
 from wfkit.solvers.attempt import SolveOptions
@@ -42,6 +42,9 @@ _READ = (
     "start",
     "terrain",
     "dear_ground",
+    "zones",
+    "roads",
+    "crossings",
     "climate",
     "power_curve",
 )
@@ -59,6 +62,7 @@ class Study(Farm):
     Attributes:
         settings: the validated keys.
         site, cables, boundary, obstacles, terrain, dear_ground, climate, power_curve: the inputs, in the site's plane.
+        ground, trenches: as in `Problem`, or None.
         export: the grid point and the cable to it, or None.
         area: where the turbines may stand, if they are free.
         extras: your own rules and prices, as in `Problem`. Give them like a key, though no file can hold them.
@@ -252,6 +256,16 @@ class Study(Farm):
         self._start = read("start", Inputs.start, site)
         self.terrain = read("terrain", Inputs.terrain, site) if keys.terrain else None
         self.dear_ground = read("dear_ground", Inputs.dear_ground, site) if keys.terrain else ()
+        if values.get("ground"):
+            site.require_geometry("ground cannot apply")
+            zones = read("zones", Inputs.priced, "zones", site)
+            roads = read("roads", Inputs.roads, site) if keys.ground.roads else None
+            crossings = read("crossings", Inputs.priced, "crossings", site)
+            with self._naming_the_file():
+                self.ground = Ground(zones, roads, keys.ground.road_trench_per_m, keys.ground.keep_to_roads, crossings)
+        if keys.trenches and keys.trenches.shared:
+            site.require_geometry("trenches cannot be shared")
+            self.trenches = keys.trenches
         self.climate = read("climate", Inputs.climate) if keys.wind else None
         self.power_curve = read("power_curve", Inputs.power_curve) if keys.wind else None
         sized = keys.siting.export is not None and keys.siting.export.cables is not None

@@ -85,6 +85,22 @@ def skip_other_lines(table: Table) -> None:
     table.skip(~cables if cables.any() else others, "not tagged as a power cable.")
 
 
+def skip_other_ways(table: Table) -> None:
+    """Drop all but the roads along which a trench can be dug. A table without such tags stays as it is."""
+    key = "highway|fclass"  # Geofabrik's shapefiles use the second.
+    others = _tagged(table, "power|railway|waterway|barrier|building|natural|landuse|boundary|man_made", ".+")
+    is_highway = _tagged(table, key, ".+")
+    table.skip(
+        ~is_highway if table.others("osm_id|@id|full_id") and is_highway.any() else others & ~is_highway, "no road."
+    )
+    remedy = "To count them, list the kinds that you want beside the file, as in keep: {highway: [track, path]}."
+    paths = "footway|path|steps|bridleway|cycleway|pedestrian|corridor|platform|raceway|abandoned|razed"
+    table.skip(_tagged(table, key, paths), f"a path that no digger can use. {remedy}")
+    table.skip(_tagged(table, key, "motorway.*"), f"a motorway, where no trench may run. {remedy}")
+    table.skip(_tagged(table, key, "proposed|planned"), f"not built yet. {remedy}", warn=True)
+    table.skip(_tagged(table, "tunnel|area", "yes"), "a tunnel, or the outline of a square.")
+
+
 def ids(table: Table) -> list[str]:
     """A site's ids. OpenStreetMap's names and references may be missing or repeated, and its own ids fill the gaps."""
     headings = table.candidates("id")
