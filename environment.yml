@@ -29,7 +29,7 @@ dependencies:
       - matplotlib>=3.9
       - nbconvert>=7.16.6
       - nbformat>=5.10
-      - numba>=0.60
+      - numba>=0.60,<=0.68.1
       - numpy>=2.0
       - openpyxl>=3.1.2
       - pandas>=2.2.2

@@ -6,16 +6,13 @@ from typing import Any
 
 from wfkit.model import Layout, Problem
 from wfkit.model.checker.rules import check
-from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
-from wfkit.solvers.warm_up import prepare
+from wfkit.study.sweep_workers import warm_up
 
 
 def timed_solve(problem: Problem, **options: Any) -> tuple[Layout, float]:
     """The checked layout, and the wall time in seconds as the caller sees it, without compilation."""
-    prepare(problem.limits)
-    if problem.limits.allow_bends:
-        prepare_bends()
+    warm_up(problem.limits)
     started = time.perf_counter()
     layout = solve(problem, **options)
     wall_s = time.perf_counter() - started

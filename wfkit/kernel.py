@@ -12,12 +12,12 @@ from numba import config, njit
 from numba.core.event import Event, Listener, register
 from numba.extending import is_jitted, register_jitable
 
+from wfkit.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _stamps: dict[str, str] = {}  # by module that has compiled code
 _parts: set[Callable[..., Any]] = set()
-
-uncached: list[str] = []  # the kernels for which numba found no folder that it can write
 
 
 class _LightParts(Listener):
@@ -52,20 +52,16 @@ def _stamp(function: Callable[..., Any]) -> str:
 def kernel(function: Function) -> Function:
     """A loop that Python or another kernel calls. It may be a closure over parts.
 
-    numba renews a cached kernel only when its own file changes, though it holds code from others too. It files the
-    kernel under its name, so the name gets a stamp of them all.
+    It holds code from other files too, so the name under which it is kept has a stamp of them all.
     """
     parts = [cell.cell_contents for cell in function.__closure__ or ()]
-    function.__qualname__ = "_".join([function.__name__, *map(_stamp, [function, *parts])])
-    compiled: Any
-    try:
-        compiled = njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        compiled = njit(**_OPTIONS)(function)
-        uncached.append(function.__name__)
+    sources = [(_stamp(each), each.__code__.co_firstlineno) for each in (function, *parts)]
+    function.__qualname__ = f"{function.__name__}_{sha256(repr(sources).encode()).hexdigest()[:12]}"
+    compiled: Any = njit(**_OPTIONS)(function)
     if not is_jitted(compiled):  # Under NUMBA_DISABLE_JIT, numpy would warn of overflows that kernels rely on.
         return np.errstate(all="ignore")(function)
-    return compiled  # type: ignore[return-value]
+    compiled._cache = KernelCache(function.__qualname__)
+    return compiled
 
 
 def called(function: Function, **options: Any) -> Function:

@@ -5,7 +5,6 @@ import time
 from benchmarks.harness import Bench
 from benchmarks.problems import cerveira_cases
 from wfkit.panels.study import study_panel
-from wfkit.solvers.warm_up import prepare
 
 MOVES: dict[str, dict[str, object]] = {
     "WF-102-S2-W": {"load_factor": 0.5, "energy_price_per_mwh": 40, "walkway_0": 3, "max_feeders": 7},
@@ -15,7 +14,6 @@ MOVES: dict[str, dict[str, object]] = {
 
 def run(bench: Bench) -> None:
     bench.note("Each move follows the last. Times run until the figures are sent; the browser's drawing is left out.")
-    prepare()
     cases, waits_s = cerveira_cases(), []
     for name in bench.select(MOVES):
         panel = study_panel(cases[name], time_limit_s=bench.limit(30))

@@ -9,7 +9,7 @@ from pathlib import Path
 import wfkit
 
 LAYERS = (
-    ("atomic", "inert", "kernel", "migrations", "names", "nested", "templates"),
+    ("atomic", "inert", "kernel", "kernel_cache", "migrations", "names", "nested", "templates"),
     ("model", "exercises", "own_files", "workspace"),
     ("routing", "solvers", "wind", "analysis", "io"),
     ("study", "siting"),

@@ -10,7 +10,6 @@ import pytest
 
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.scorecard import JUDGED, read_scorecard
-from wfkit.solvers.warm_up import prepare
 from wfkit.workspace import create_workspace, shipped_root
 
 FOLDER = shipped_root() / "notebooks"
@@ -100,7 +99,6 @@ def assert_judged_as_in_the_full_run(rows):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_it_runs(name, tmp_path):
-    prepare()
     text = printed_by(name, tmp_path)
     if name == "course/solutions":
         assert (text.count("Correct."), text.count("Not ")) == (8, 0)

@@ -153,9 +153,9 @@ def test_an_infeasible_result_names_the_keys_that_conflict_and_no_others(limits,
 def test_no_share_outlasts_its_parent_and_all_have_one_grace_period(monkeypatch):
     now = SimpleNamespace(s=0.0)
     monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now.s))
+    monkeypatch.setattr(clock, "compiling", SimpleNamespace(total_s=0.0))
     whole = clock.Deadline(10)
-    with whole.paused():
-        now.s = 100
+    clock.compiling.total_s = 100
     now.s = 108
     step = whole.share(0.5).within(60)
     assert (whole.left_s, step.left_s) == (2, 1)

@@ -1,23 +1,17 @@
 """Parts of the tuned solver whose faults the optimum of a small farm would not show."""
 
-import importlib
 import itertools
-import pickle
-import pkgutil
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import shapely
-from numba.extending import is_jitted
-from random_farms import PRICES, seeds, with_keys
+from random_farms import seeds
 
-import wfkit.solvers
 from wfkit.model import Layout, Limits, Problem, Routes, Site, Tariff, Termination
 from wfkit.model.checker.rules import check
 from wfkit.solvers import core
-from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
@@ -29,12 +23,6 @@ from wfkit.solvers.search.annealer import Annealer
 from wfkit.solvers.search.construct import from_sectors
 from wfkit.solvers.search.exact_cover import bit_rows, exact_cover
 from wfkit.solvers.search.searcher import Searcher
-from wfkit.solvers.warm_up import prepare
-
-
-def cached_kernels():
-    names = [module.name for module in pkgutil.walk_packages(wfkit.solvers.__path__, "wfkit.solvers.")]
-    return {value for name in names for value in vars(importlib.import_module(name)).values() if is_jitted(value)}
 
 
 def scattered(n_turbines, n_substations=1, **limits):
@@ -42,24 +30,6 @@ def scattered(n_turbines, n_substations=1, **limits):
     side_m = 700 * n_turbines**0.5
     site = Site.from_xy(rng.uniform(0, side_m, (n_turbines, 2)), rng.uniform(0, side_m, (n_substations, 2)))
     return Problem(site, Routes.straight(site), Tariff.price_list([3, 7], [100, 170]), Limits(**limits))
-
-
-def test_nothing_is_compiled_once_the_clock_runs():
-    prepare()
-    prepare_bends()
-    compiled = {kernel: len(kernel.signatures) for kernel in cached_kernels()}
-    for topology in ("branched", "radial", "ring", "mixed"):
-        solve(scattered(25, 4, topology=topology, max_substations=2, max_feeders=6), max_iterations=5)
-    for topology in ("branched", "mixed"):
-        solve(
-            with_keys(
-                1, [*PRICES, "priced", "max_voltage_pu", "max_cable_types", *["topology"] * (topology == "mixed")]
-            )
-        )
-    solve(pickle.loads(pickle.dumps(scattered(5))))
-    solve(Problem.from_matrix(scattered(25).routes.length_m.T, 5), max_iterations=5)
-    assert {kernel: len(kernel.signatures) for kernel in compiled} == compiled
-    assert sum(compiled.values()) > 10
 
 
 @pytest.mark.parametrize("topology", ["branched", "radial", "ring"])

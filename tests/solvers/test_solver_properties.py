@@ -14,14 +14,8 @@ from wfkit.model.checker.rules import check
 from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
 from wfkit.solvers.search.searcher import Searcher
-from wfkit.solvers.warm_up import prepare
 
 GAP = 1e-7
-
-
-@pytest.fixture(autouse=True, scope="module")
-def compiled():
-    prepare()
 
 
 @cache

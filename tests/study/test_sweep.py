@@ -15,7 +15,6 @@ import pytest
 import wfkit
 from wfkit.analysis.regret import near_optimal_networks, regret
 from wfkit.replication import data_path
-from wfkit.solvers.warm_up import prepare
 from wfkit.study import sweep_workers
 from wfkit.study.sweeps import _snake
 from wfkit.views.sweep import region_figure, regret_figure, steps_figure, trade_off_figure
@@ -125,7 +124,6 @@ def test_a_failed_case_fails_the_command_but_not_the_others(study_file, cli, tmp
 
 
 def test_a_killed_sweep_resumes_without_loss_or_repeats(study_file, cli, tmp_path):
-    prepare(wfkit.Limits())
     values = ",".join(f"{load:.3f}" for load in np.linspace(0.1, 0.9, 40))
     arguments = ["sweep", str(study_file), "--vary", f"{LOAD}={values}", "--out", str(tmp_path)]
     with subprocess.Popen([sys.executable, "-m", "wfkit", *arguments], stderr=subprocess.DEVNULL) as process:
@@ -160,7 +158,6 @@ def test_bad_options_are_refused(study_file, cli, tmp_path, vary, words):
 
 def test_a_cluster_without_the_files_survives_losing_a_worker(study, study_file, tmp_path):
     distributed = pytest.importorskip("distributed")
-    prepare(wfkit.Limits())
     for name in ("farm.csv", "cables.csv", study_file.name):
         (tmp_path / name).unlink()
     with socket.socket() as probe:

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as widgets
 import plotly.graph_objects as go
 
-from wfkit.model import Economics, Layout, Problem, Termination, Topology
+from wfkit.model import Economics, Layout, Problem, Termination
 from wfkit.model.errors import counted
 from wfkit.panels.controls import NO_LIMIT, choice, front_sliders
 from wfkit.panels.knob import Knob
@@ -76,7 +76,6 @@ def study_panel(
     """
     base = study if isinstance(study, Problem) else study.problem
     last = start if isinstance(study, Problem) else start or study.start
-    solved: set[Topology] = set()
 
     def compute(values: dict[str, Any], job: Job) -> Frame:
         def frame(layout: Layout) -> Frame:
@@ -84,14 +83,9 @@ def study_panel(
             last = layout if layout.exists else last
             return layout_frame(layout)
 
-        if values["topology"] not in solved:
-            plan = _plan(last or no_layout(base))
-            job.show(
-                Frame("Solving…\nAfter installing, the first solve of a topology may compile for a minute.", *plan)
-            )
-        result = solved_frame(_moved(base, values), frame, job, time_limit_s=time_limit_s, gap=gap, start=last)
-        solved.add(values["topology"])
-        return result
+        if last is None:
+            job.show(Frame("Solving…", *_plan(no_layout(base))))
+        return solved_frame(_moved(base, values), frame, job, time_limit_s=time_limit_s, gap=gap, start=last)
 
     return LivePanel(_controls(base), compute)
 

@@ -16,7 +16,6 @@ from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.prover import Prover
 from wfkit.solvers.scaling import USUAL
 from wfkit.solvers.search.searcher import ROUND_S, Searcher
-from wfkit.solvers.warm_up import prepare
 
 REPEATING_GAP = 1e-3  # Above it, a cheaper layout that was shown is worth more than a result that repeats.
 JOIN_EVERY_S = 0.5  # of work; a short solve is so spared further searches, which would slow its proof
@@ -29,8 +28,6 @@ def solve_unbent(problem: Problem, options: SolveOptions, deadline: Deadline, st
 
     Costs are scaled, and extreme ones cut down. If the best layout has one, all runs again at a larger scale.
     """
-    with deadline.paused():
-        prepare(problem.limits, sizes_feeders=problem.ties_cables)
     attempt = Attempt(valid_start(problem, start), 0.0, (), Termination.SOLVING)
     reporter = Reporter(options, deadline)
     floor = 0.0

@@ -4,15 +4,19 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
 
 from wfkit.atomic import ENDING_SIGNALS
+from wfkit.kernel_cache import compiling
 from wfkit.model import Termination
 
 GRACE_S = 0.5  # past the end, for a first layout
+
+
+def _working_s() -> float:
+    """Wall time, which stands still while a kernel is compiled or loaded. So no time limit pays for that."""
+    return time.perf_counter() - compiling.total_s
 
 
 @dataclass
@@ -22,11 +26,10 @@ class _Clock:
     stop: threading.Event | None
     began: float
     stopped_at_s: float = math.inf
-    gives_up_after_s: float = math.inf  # A signal that comes later ends the solve at once, without a result.
 
     @property
     def now_s(self) -> float:
-        return time.perf_counter() - self.began
+        return _working_s() - self.began
 
 
 class HeldSignals:
@@ -78,7 +81,7 @@ class Deadline:
     def __init__(self, time_limit_s: float, stop: threading.Event | None = None) -> None:
         self.time_limit_s = time_limit_s
         self.timed_out = False
-        self._clock = _Clock(stop, time.perf_counter())
+        self._clock = _Clock(stop, _working_s())
         self._began_s = 0.0
         self._parent: Deadline | None = None
         self._is_cancelled = False
@@ -99,7 +102,8 @@ class Deadline:
         _install(self._handlers)
 
     def _on_signal(self, *_: object) -> None:
-        if self._clock.now_s > self._clock.gives_up_after_s:
+        # Compiling may go on for a minute, so a signal breaks it off, unless the solve has work to lose by then.
+        if compiling.lap_s > GRACE_S and self._clock.now_s < GRACE_S:
             raise KeyboardInterrupt
         self.interrupt()
 
@@ -114,22 +118,6 @@ class Deadline:
     def share(self, fraction: float, at_least_s: float = 0.0) -> "Deadline":
         """A deadline for one step, with that fraction of the time left."""
         return self.within(max(fraction * self.left_s, at_least_s))
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """The time that passes within the block does not count. It is for compiling.
-
-        That may go on for a minute, so a signal breaks it off, unless the solve has work to lose by then.
-        """
-        clock = self._clock
-        began = time.perf_counter()
-        if clock.now_s < GRACE_S:
-            clock.gives_up_after_s = clock.now_s + GRACE_S
-        try:
-            yield
-        finally:
-            clock.gives_up_after_s = math.inf
-            clock.began += time.perf_counter() - began
 
     def interrupt(self) -> None:
         """End the whole solve, as `stop` does."""

@@ -11,13 +11,10 @@ from wfkit.model import InputError, Layout, Problem
 from wfkit.solvers.attempt import Attempt, SolveOptions, Stage
 from wfkit.solvers.bends.relaxation import may_bend
 from wfkit.solvers.bends.stage import solve_bent
-from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.conflicts import conflict_of
 from wfkit.solvers.core import solve_unbent
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.finish import finish
-from wfkit.solvers.preview import preview
-from wfkit.solvers.warm_up import prepare
 
 
 def solve(
@@ -77,15 +74,6 @@ def solve_cables(problem: Problem, options: SolveOptions, deadline: Deadline, st
 
         return solve_on_ground(solve_cables, problem, options, deadline, start)
     has_bends = problem.limits.allow_bends and may_bend(problem)
-
-    def while_compiling() -> None:
-        if options.report and start is None:
-            preview(problem, options.report)
-        if has_bends:
-            prepare_bends()
-
-    with deadline.paused():
-        prepare(problem.limits, while_compiling if options.usable_cores > 1 else None, problem.ties_cables)
     stage = solve_bent if has_bends else solve_unbent
     return stage(problem, options, deadline, start)
 

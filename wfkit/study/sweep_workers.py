@@ -8,16 +8,14 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self
 
 import loky
 
-from wfkit.model import InputError, Layout, Limits, Problem, Termination
+from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff, Termination, Topology
 from wfkit.model.errors import require_at_least
-from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.driver import solve
-from wfkit.solvers.warm_up import prepare
 from wfkit.study.record import Record
 from wfkit.study.study import Study
 
@@ -47,10 +45,15 @@ class Job:
 
 
 def warm_up(limits: Limits, *functions: Any) -> None:
-    """Compile the solver for these limits. A worker that receives the `functions` has imported their modules too."""
-    prepare(limits)
-    if limits.allow_bends:
-        prepare_bends()
+    """Load the solver for these limits. A worker that receives the `functions` has imported their modules too."""
+    _solve_a_small_farm(limits.topology)
+
+
+@cache
+def _solve_a_small_farm(topology: Topology) -> None:
+    site = Site.from_xy([(100 * (place % 4), 100 * (1 + place // 4)) for place in range(12)], [(0, 0)])
+    problem = Problem(site, Routes.straight(site), Tariff.price_list([2, 4], [1, 1.5]), Limits(topology=topology))
+    solve(problem, max_iterations=1)
 
 
 def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Record:
@@ -126,7 +129,7 @@ class Workers:
         if self._client is not None:
             return self._remote.submit(solve_case, problem, start, options)
         limits = problem.settings.limits if isinstance(problem, Study) else problem.limits
-        warm_up(limits)  # once here, rather than in every process
+        warm_up(limits)  # If kernels must be compiled, then once here, and not in every process.
         return self.submit_job(Job(partial(solve_case, problem, start, options)))
 
     def submit_job(self, job: Job) -> Future[Any]:

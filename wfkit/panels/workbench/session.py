@@ -173,7 +173,7 @@ class Session:
             if start and not check(start):
                 show(unproven(start))
             else:
-                show(None, "Solving…\nAfter installing, the first solve of a topology may compile for a minute.")
+                show(None, "Solving…")
             own = study.start
             if own and not check(own) and (not start or check(start) or own.total_cost < start.total_cost):
                 start = own

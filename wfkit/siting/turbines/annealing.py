@@ -10,7 +10,7 @@ temperature falls. The result depends on the seed alone, unless the clock makes 
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -174,13 +174,6 @@ class SiteChoice:
         shortest_m = priced_m[chosen][:, [*chosen, *range(len(self.xy), len(priced_m))]].min(axis=1)
         mean_m = np.append(shortest_m[np.isfinite(shortest_m)], 1.0).mean()
         return mean_m * self.cables.price_per_m[self.cables.capacity]
-
-
-@cache
-def prepare_annealing() -> None:
-    """Compile the kernels, or load them from numba's cache, so that no time limit pays for it."""
-    choice = SiteChoice(np.eye(2), 0.0, np.array([np.inf, 1.0]))
-    choice.anneal(np.arange(1), 1, Deadline(math.inf), 1.0, np.random.default_rng(0))
 
 
 @kernel

@@ -19,7 +19,7 @@ from pydantic import Field
 from wfkit.model import InputError, Layout, Problem, Scope, Status, Termination
 from wfkit.model.base import Ints, Settings
 from wfkit.model.errors import require_at_least
-from wfkit.siting.turbines.annealing import SiteChoice, prepare_annealing
+from wfkit.siting.turbines.annealing import SiteChoice
 from wfkit.siting.turbines.bound import WakeGroup, wake_groups
 from wfkit.siting.turbines.choice import Count, checked_start, cost_by_count
 from wfkit.siting.turbines.estimate import CableEstimate, estimate_cables
@@ -30,7 +30,6 @@ from wfkit.solvers.attempt import Attempt, SolveOptions
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import solve_cables
 from wfkit.solvers.finish import cut_short, finish, status_of
-from wfkit.solvers.warm_up import prepare
 from wfkit.wind import FarmEnergy, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.energy import HOURS_PER_YEAR
 from wfkit.wind.inputs import positions
@@ -197,7 +196,7 @@ class _Trial(NamedTuple):
 
 
 class _SitesAndCables:
-    """The search among choices of sites, and the trials so far. Its deadline starts once the kernels are compiled.
+    """The search among choices of sites, and the trials so far.
 
     Args:
         problem: its turbines are the candidates.
@@ -218,8 +217,6 @@ class _SitesAndCables:
             raise InputError("limits.fixed_links: siting cannot fix a link to a turbine that may not be built.")
         if (problem.units != 1).any():
             raise InputError("Siting places one kind of turbine. Remove rated_mw from the candidates.")
-        prepare(problem.limits, sizes_feeders=problem.ties_cables)
-        prepare_annealing()
         self.deadline = Deadline(effort.time_limit_s, stop)
         self.gap = effort.gap + 1e-9  # The program's bound is that exact.
         self._problem = problem

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from wfkit.model import InputError, Termination
 from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import require_at_least, require_positive, suggestion
-from wfkit.siting.turbines.annealing import SiteChoice, prepare_annealing
+from wfkit.siting.turbines.annealing import SiteChoice
 from wfkit.siting.turbines.bound import most_power_kw, wake_groups
 from wfkit.siting.turbines.result import Placement, mosetti_cost
 from wfkit.siting.turbines.wakes import wake_table
@@ -66,7 +66,6 @@ def site_turbines(
     choice = SiteChoice(xy, spacing_m, cost, wake_table(turbine, wind, wake))
     rng = np.random.default_rng(seed)
 
-    prepare_annealing()
     with Deadline(time_limit_s) as deadline:
         groups = wake_groups(choice, turbine, wind, wake, deadline)
         first = choice.pack(rng) if start is None else checked_start(choice, start)

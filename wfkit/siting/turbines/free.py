@@ -5,7 +5,7 @@ and spacing, in metres, and ranked by the full wake model.
 """
 
 import math
-from functools import cache, partial
+from functools import partial
 from numbers import Integral
 from typing import TypeVar
 
@@ -15,18 +15,16 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.model import InputError, Site
+from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.cabled import Coordinates
 from wfkit.siting.turbines.descent import Segments
-from wfkit.siting.turbines.estimate import CableEstimate, rehook_at_best_place
 from wfkit.siting.turbines.field import coarsened, field_of
 from wfkit.siting.turbines.hopping import Allowance, Landscape, explore, in_threads
 from wfkit.siting.turbines.wakes import STEP_DEG
-from wfkit.solvers.deadline import Deadline
 from wfkit.wind import FarmEnergy, Gaussian, Jensen, Shear, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.pywake import FarmModel
 from wfkit.wind.shear import hubs
@@ -155,15 +153,3 @@ def check_room(area: BaseGeometry, count: int, spacing_m: float) -> None:
             f"{count} turbines do not fit {spacing_m:g} m apart: the area of {area.area / 1e6:.3g} km² holds at most "
             f"{most}. Lower count or spacing_m, and check that the area is in metres."
         )
-
-
-@cache
-def prepare_hopping() -> None:
-    """Compile the kernels, or load them from numba's cache, by placing two turbines. No time limit pays for it."""
-    area = shapely.box(0, 0, 900, 900)
-    farm = FreeTurbines(area, TurbineCurves.cube_law(0.3, 0.8, 80), Winds.steady(0, 9), None, 2, 99)
-    xy = farm.most_energy(area, Allowance(Deadline(math.inf), math.inf, 1), 0, 1, None).xy
-    farm.energy(Site.from_xy(xy, [(-9, -9)]))
-    land = farm.landscape(area, 0, Landscape)
-    land.put_back(land.pool[:2], np.arange(1), np.random.default_rng(0), xy[:0])
-    rehook_at_best_place(CableEstimate(), np.arange(0), np.arange(1), 0, np.empty((0, 0)), np.empty(0))

@@ -24,14 +24,13 @@ from wfkit.routing.zones import Zones
 from wfkit.siting.substations.export import Router, relaid
 from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.cabled import CabledLandscape, held_cables
-from wfkit.siting.turbines.free import FreeTurbines, prepare_hopping
+from wfkit.siting.turbines.free import FreeTurbines
 from wfkit.siting.turbines.hopping import Allowance, in_threads
 from wfkit.siting.turbines.result import Placement
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import solve_cables
 from wfkit.solvers.finish import cut_short, finish
-from wfkit.solvers.warm_up import prepare
 from wfkit.wind import Shear, TurbineCurves, WindRose, Winds
 from wfkit.wind.inputs import positions
 from wfkit.wind.pywake import FarmModel
@@ -201,11 +200,8 @@ def place(
         raise InputError(f"start has {len(known)} positions, but count is {farm.count}. Give one for each turbine.")
     area = farm.area if cabling is None or cabling.move else _clear_of(farm, cabling, cabling.substations_xy)
     # Bad limits or routes are refused before the search, not after.
-    problem = cabling and cabling.problem_at(np.vstack([spread_over(area, farm.count), cabling.substations_xy]))
-    with deadline.paused():
-        if problem:
-            prepare(problem.limits, sizes_feeders=problem.ties_cables)
-        prepare_hopping()
+    if cabling is not None:
+        cabling.problem_at(np.vstack([spread_over(area, farm.count), cabling.substations_xy]))
 
     cores = min(options.usable_cores, 2)
     allowance = Allowance(deadline, deadline.time_limit_s, options.max_iterations)

@@ -15,7 +15,6 @@ from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, is_within
 from wfkit.solvers.bends.laying import CableLayer
 from wfkit.solvers.bends.relaxation import relaxed, unbent
 from wfkit.solvers.bends.search import BendSearch
-from wfkit.solvers.bends.warm_up import prepare_bends
 from wfkit.solvers.core import solve_unbent, valid_start
 from wfkit.solvers.deadline import Deadline
 
@@ -33,8 +32,6 @@ FIRST_REGIONS = 4
 
 def solve_bent(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
     """The cheapest layout with bends that can be found, and a bound on all such layouts."""
-    with deadline.paused():
-        prepare_bends()
     return _BentSolve(problem, options, deadline).run(start)
 
 

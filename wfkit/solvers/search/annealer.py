@@ -173,11 +173,6 @@ class Annealer:
         temperatures = np.geomspace(*ANNEALING.mending_temperatures, ANNEALING.mending_stages)
         return self._cool(trial, workspace, ANNEALING.mending_moves_per_turbine, temperatures)[0]
 
-    def compile(self, parent: Ints, opened: Opened) -> None:
-        """Call the annealing loop, and no other kernel of the search, with nothing to do."""
-        workspace = self._new_workspace(parent, self._all_turbines, opened)
-        self._kernels.anneal(*workspace, _new_log(parent, 0, 0), np.ones(0), 0, 0.0)
-
     def _opening_cost(self, parent: Ints) -> float:
         return float(self._instance.opening_cost[np.unique(parent & NODE_MASK)].sum())
 

@@ -183,8 +183,7 @@ class _GroundSolve:
         if not self._must_end():
             links = self._best if self._best.exists else links
             search = TrenchSearch(problem, graph, links, options.seed, self._keep)
-            with self._deadline.paused():
-                search.run(lambda: True)
+            search.run(lambda: True)
             self._race(search, lambda deadline: self._prover(graph, deadline), links.total_cost)
         if self._scope and (self._is_proven or self._bound == math.inf):
             self._try_to_widen_the_scope()
