@@ -26,6 +26,7 @@ nav:
       - guides/substation-siting.md
       - guides/turbine-siting.md
       - guides/own-rules.md
+      - guides/concepts.md
       - guides/sweeps.md
       - guides/comparing-methods.md
       - guides/as-built.md

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from wfkit.study.keys import declared
+from wfkit.study.keys import declared, model_at
 
 PAGE = Path(__file__).parents[1] / "docs/reference/keys.md"
 SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -24,7 +24,7 @@ def row(key, group):
 
 
 def page():
-    groups = [key for key in declared() if key.kind is dict and "." not in key.name]
+    groups = [key for key in declared() if "." not in key.name and model_at([key.name])]
     lines = ["# Study keys", "", "Every key of the [study file](study-file.md). Money is in the study's `currency`."]
     lines += ["", HEAD, *(row(key, "") for key in declared() if "." not in key.name and key not in groups)]
     for group in groups:

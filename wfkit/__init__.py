@@ -31,9 +31,11 @@ if TYPE_CHECKING:
     )
     from wfkit.model.checker.power_flow import power_flow
     from wfkit.model.checker.rules import check
+    from wfkit.pages.concepts import compare
     from wfkit.pages.report_folder import save_results
     from wfkit.solvers.driver import solve
     from wfkit.study import Study
+    from wfkit.study.concepts import Decision
     from wfkit.study.saved import load_layout
     from wfkit.study.sweeps import sweep
 

@@ -57,6 +57,7 @@ SMALL = {
         "substations": [2, 3],
         "feeders": [5, 10],
         "fault_rates": [0.02],
+        "draws": 20,
         "gap": 0.03,
     },
 }

@@ -89,10 +89,11 @@ def test_a_bent_start_is_straightened_where_bends_are_off():
     assert not straight.solve(start=bent, max_iterations=2).exists
 
 
-def test_regret_refuses_what_a_built_layout_cannot_follow():
+def test_regret_follows_the_price_of_the_export():
     prices = {price: study(export=FLAT | {"cost_per_m": price}).solve() for price in (100, 200)}
-    with pytest.raises(InputError, match="Vary only economics"):
-        wfkit.regret(prices)
+    at_200 = {price: each.total_cost + (200 / price - 1) * each.cost_split["export"] for price, each in prices.items()}
+    regrets = wfkit.regret(prices)
+    assert regrets[200].tolist() == pytest.approx([cost - min(at_200.values()) for cost in at_200.values()], abs=1e-3)
 
 
 def test_a_sweep_moves_the_substation_in_each_case_and_finds_its_cases_again(tmp_path):

@@ -16,7 +16,6 @@ import wfkit
 from wfkit.analysis.regret import near_optimal_networks, regret
 from wfkit.replication import data_path
 from wfkit.study import sweep_workers
-from wfkit.study.sweeps import _snake
 from wfkit.views.sweep import region_figure, regret_figure, steps_figure, trade_off_figure
 
 LOAD, PRICE, FEEDERS = "economics.load_factor", "economics.energy_price_per_mwh", "limits.max_feeders"
@@ -77,12 +76,6 @@ def test_neighbours_start_each_other_but_seeds_do_not(study, submitted):
     wfkit.sweep(study, {"seed": [0, 1], LOAD: [0.2, 0.3, 0.4, 0.5]}, workers=1, progress_bar=False)
     assert [start is not None for _, start, _ in submitted] == [False, False, True, True] * 2
     assert [options["seed"] for *_, options in submitted] == [0] * 4 + [1] * 4
-
-
-def test_the_grid_is_walked_in_single_steps():
-    places = np.array(list(_snake([3, 2, 4])))
-    assert len(np.unique(places, axis=0)) == 24
-    assert (np.abs(np.diff(places, axis=0)).sum(axis=1) == 1).all()
 
 
 def test_only_new_changed_or_damaged_cases_are_solved(study_file, submitted, tmp_path):
@@ -216,8 +209,6 @@ def test_regret_reprices_the_cables_that_were_built(study):
     assert regret_figure(regrets).data[-1].name == f"built for {regrets.max(axis=1).idxmin()}"
     lost_mwh = trade_off_figure(table, PRICE).data[0].y
     assert lost_mwh == pytest.approx((table["losses"] / table[PRICE] / 20).tolist())
-    with pytest.raises(wfkit.InputError, match="Vary only economics"):
-        regret(wfkit.sweep(study, {FEEDERS: [2, 3]}, progress_bar=False)["layout"])
 
 
 def test_cases_share_a_network_only_within_the_tolerance(study):

@@ -1,45 +1,121 @@
-"""What it costs to have built for one forecast when another comes true.
+"""What a design costs at other prices, and what it costs to have built for one forecast when another comes true.
 
-Each layout of a sweep is priced again at the prices of every other case. That is fair only if the cases differ in
-nothing but prices, so that each layout keeps the rules of all of them; both functions refuse any other sweep.
+Once built, a design keeps its nodes, its links with their courses and cables, and its export circuits. Only its price
+is worked out anew, by the same code as any layout's.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wfkit.model import InputError, Layout
+from wfkit.model import InputError, Layout, Problem
 
+# The keys on which no rule and no course depends. Slack and end allowances add cable, and so charging and voltage.
+PRICES = tuple(
+    """economics.cable_price_factor economics.trench_per_m economics.link_cost economics.feeder_cost
+    economics.branch_cost economics.turbine_connection_cost economics.energy_price_per_mwh
+    economics.reactive_price_per_mvarh economics.load_factor economics.loss_factor economics.loss_exponent
+    economics.years economics.discount_rate economics.hours_per_year failures.faults_per_km_year failures.repair_h
+    failures.switching_h siting.export.cost_per_m siting.turbine_cost ground.road_trench_per_m
+    trenches.extra_circuit_share""".split()  # noqa: SIM905
+)
 _FIXED = "site, cables, their capacities, turbine, limits or export"
+
+
+def at_prices(layout: Layout, prices: Mapping[str, Any], **parts: Any) -> Layout:
+    """A built design at other prices.
+
+    Args:
+        layout: one that has links.
+        prices: values by dotted key, among `PRICES`.
+        parts: a `site` or a `tariff` to take in place of the layout's own, with the same nodes and cables.
+
+    Returns:
+        A layout to read the costs from. It is not judged again.
+    """
+    groups: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    for key, value in prices.items():
+        group, _, name = key.rpartition(".")
+        groups[group][name] = value
+    problem = layout.problem
+    tariff = parts.get("tariff", problem.tariff)
+    economics = tariff.economics.replace(**groups["economics"])
+    parts["tariff"] = replace(tariff, economics=economics, failures=tariff.failures.replace(**groups["failures"]))
+    parts["exports"] = [_with(way, export=_with(way.export, **groups["siting.export"])) for way in problem.exports]
+    for name in ("ground", "trenches"):
+        if part := getattr(problem, name):
+            parts[name] = _with(part, **groups[name])
+    return _with(layout._as_built, problem=_with(problem, **parts))
+
+
+def _with(original: Any, **changes: Any) -> Any:
+    """A copy with other attributes. Nothing is checked or measured again, so thousands of draws take seconds."""
+    changed = copy(original)
+    vars(changed).update(changes)
+    return changed
 
 
 def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
     """The extra cost of each layout under each forecast, over the best of the layouts for that forecast.
 
-    Each layout stands for the forecast that it was solved for: the prices of its problem. Once built it keeps its
-    links and its cables, so only its price is worked out anew.
+    Each layout stands for the forecast that it was solved for: its economics and failures, and its prices of cables,
+    substations, trenches and the export. All else belongs to the design, so the layouts may differ in their limits,
+    voltage, catalogue and substations. A cable or a substation that a forecast does not have keeps its own price.
 
     Args:
-        layouts: by the name of their case. They may differ only in economics.
+        layouts: by the name of their case. They must have the same turbines and currency.
 
     Returns:
-        A table in the tariff's currency, with a row per layout and a column per forecast.
+        A table in that currency, with a row per layout and a column per forecast.
         `table.max(axis=1).idxmin()` names the layout whose worst regret is least.
     """
     built = dict(layouts.items())
-    if not built:
-        raise InputError("There are no layouts to compare.")
-    first = next(iter(built.values()))
     for name, layout in built.items():
         if layout is None or not layout.exists:
             raise InputError(f"The case {name} has no layout. Leave it out.")
-        if _fixed_part(layout) != _fixed_part(first):
-            raise InputError(f"The case {name} differs in {_FIXED}. Vary only economics.")
+    if not built:
+        raise InputError("There are no layouts to compare.")
     problems = [layout.problem for layout in built.values()]
-    costs = np.array([[each._in(case, **each._laid_cables).total_cost for case in problems] for each in built.values()])
+    require_one_currency(dict(zip(built, problems, strict=True)))
+    if len({(each.site.xy[: each.site.n_turbines].tobytes(), each.rated_mw.tobytes()) for each in problems}) > 1:
+        raise InputError("The cases differ in their turbines, and so in energy. Make them concepts for wfkit.compare.")
+    costs = np.array([[_cost_in(case, layout) for case in problems] for layout in built.values()])
     names = layouts.index if isinstance(layouts, pd.Series) else pd.Index(list(built))
     return pd.DataFrame(costs - costs.min(axis=0), index=names, columns=names)
+
+
+def require_one_currency(problems: Mapping[Any, Problem]) -> None:
+    """Refuse cases, given by name, whose costs cannot be compared."""
+    named = {problem.tariff.economics.currency: name for name, problem in problems.items()}
+    if len(named) > 1:
+        listed = " and ".join(f'"{name}" is in {currency}' for currency, name in named.items())
+        raise InputError(f"{listed}. Nothing is converted, so give all prices in one economics.currency.")
+
+
+def _cost_in(forecast: Problem, layout: Layout) -> float:
+    """The cost of a built design at the prices of another problem."""
+    own = layout.problem
+    theirs = forecast.tariff
+    quoted = {cable.replace(cost_per_m=0): cable for cable in theirs.cables}
+    cables = tuple(quoted.get(cable.replace(cost_per_m=0), cable) for cable in own.tariff.cables)
+    tariff = replace(own.tariff, cables=cables, economics=theirs.economics, failures=theirs.failures)
+    opening_cost = dict(own.site.opening_cost)
+    for node, cost in zip(forecast.site.substations, forecast.opening_cost, strict=True):
+        if node in own.site.substations:
+            opening_cost[node] = cost
+    prices: dict[str, Any] = (
+        {"siting.export.cost_per_m": forecast.exports[0].export.cost_per_m} if forecast.exports else {}
+    )
+    if forecast.ground:
+        prices["ground.road_trench_per_m"] = forecast.ground.road_trench_per_m
+    if forecast.trenches:
+        prices["trenches.extra_circuit_share"] = forecast.trenches.extra_circuit_share
+    return at_prices(layout, prices, tariff=tariff, site=_with(own.site, opening_cost=opening_cost)).total_cost
 
 
 def _fixed_part(layout: Layout) -> tuple[object, ...]:

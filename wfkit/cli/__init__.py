@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from wfkit.cli import check, init, inspect, lab, reproduce, solve, sweep
+from wfkit.cli import check, compare, init, inspect, lab, reproduce, solve, sweep
 from wfkit.cli.options import say
 from wfkit.cli.status import BAD_INPUT, FAILED
 from wfkit.names import VERSION
@@ -26,6 +26,7 @@ app.command()(inspect.inspect)
 app.command()(solve.solve)
 app.command()(check.check)
 app.command()(sweep.sweep)
+app.command()(compare.compare)
 app.command(cls=reproduce.PairCommand)(reproduce.reproduce)
 
 

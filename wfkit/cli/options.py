@@ -20,6 +20,12 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study, as in limits.max_feeders=8."),
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler. Needs wfkit[cluster].")
+]
+WorkerCount = Annotated[
+    int | None, typer.Option(metavar="N", help="Cases at a time. Default: one per core, or per dask thread.")
+]
 Figures = Annotated[str, typer.Option(metavar="svg,png,pdf", help="Also save pictures.")]
 
 LOG_EVERY_S = 5

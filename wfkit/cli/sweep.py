@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wfkit.cli.options import Changes, Gap, Seed, StudyFile, load_study, say
+from wfkit.cli.options import Changes, Gap, Scheduler, Seed, StudyFile, WorkerCount, load_study, say
 from wfkit.cli.status import FAILED
 
 
@@ -13,15 +13,13 @@ def sweep(
     study_file: StudyFile,
     vary: Annotated[
         list[str],
-        typer.Option(metavar="KEY=V1,V2,...", help="A key of the study, or seed, and its values. null lifts a limit."),
+        typer.Option(
+            metavar="KEY=V1,V2,...", help="A key of the study, seed or concept, and its values. null lifts a limit."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The sweep's folder.")] = Path("sweep"),
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler. Needs wfkit[cluster].")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Cases at a time. Default: one per core, or per dask thread.")
-    ] = None,
+    scheduler: Scheduler = None,
+    workers: WorkerCount = None,
     time_limit_s: Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for each case.")] = 60,
     gap: Gap = 1e-4,
     seed: Seed = 0,

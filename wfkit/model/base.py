@@ -73,6 +73,7 @@ def explain(fault: ErrorDetails) -> str:
         return f"{key} is missing. Add it."
     wanted = {
         "model_type": "it must hold keys with values",
+        "dict_type": "it must hold keys with values",
         "tuple_type": "it must be a list, as in [a, b]",
         "float_parsing": "it must be a plain number, with a decimal point",
         "too_short": "it needs more entries",

@@ -165,6 +165,16 @@ class Layout(PricedNetwork):
         return type(self)(problem, self.parent, self.open_links, **own | changes)
 
     @cached_property
+    def _as_built(self) -> Self:
+        """A copy that holds only what no price changes, and its cables by name. It is there to be priced anew."""
+        built = self._in(self.problem, **self._laid_cables)
+        kept = "ends loads cable_indices _heads_and_loads _in_ring _measured"
+        if self.problem._digs:
+            kept += " _digging _bend_gain"
+        vars(built).update({name: getattr(self, name) for name in kept.split()})
+        return built
+
+    @cached_property
     def _violations(self) -> list[Violation]:
         return check(self)
 

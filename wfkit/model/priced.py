@@ -190,13 +190,20 @@ class PricedNetwork:
         problem = self.problem
         if not (problem._digs and np.isfinite(self.priced_m).all()):
             return {}
+        trench, crossings = self._digging.costs_in(problem)
+        trench += self._bend_gain - problem.tariff.economics.trench_per_m * self.priced_m
+        return {"trench": trench, "crossings": crossings}
+
+    @cached_property
+    def _bend_gain(self) -> Floats | float:
+        """Routes over priced ground are only near the cheapest. A bend pays back that gain, so the bound holds."""
+        problem = self.problem
+        if not (self.courses and problem.routes.heavy and problem.limits.allow_bends):
+            return 0.0
         trench, crossings, _ = self._digging.shares
-        if self.courses and problem.routes.heavy and problem.limits.allow_bends:
-            # Routes over priced ground are only near the cheapest. A bend gains nothing by that, so the bound holds.
-            least = np.minimum(self._cost_along(problem.routes), self._cost_along(problem.routes.heavy))
-            gain = least - self._cable_costs(*self._measured) - trench - crossings
-            trench = trench + np.where([course is None for course in self.courses], 0, gain.clip(min=0))
-        return {"trench": trench - problem.tariff.economics.trench_per_m * self.priced_m, "crossings": crossings}
+        least = np.minimum(self._cost_along(problem.routes), self._cost_along(problem.routes.heavy))
+        gain = least - self._cable_costs(*self._measured) - trench - crossings
+        return np.where([course is None for course in self.courses], 0, gain.clip(min=0))
 
     def _cable_costs(self, length_m: Floats, priced_m: Floats) -> Floats:
         """Per link, its cost at those lengths, but for the trench."""

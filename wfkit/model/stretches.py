@@ -81,19 +81,25 @@ class Survey:
         self._cut_at_zones(ground, legs)
 
         self.ground = np.full(len(self.leg), OPEN_GROUND, dtype=object)
-        self.price = np.full(len(self.leg), problem.tariff.economics.trench_per_m)
+        self._zone_price = np.full(len(self.leg), np.nan)
         zone, part = shapely.STRtree(shapely.points(self.ends.mean(axis=1))).query(ground._zone_shapes, "contains")
         for place in sorted(set(zone.tolist()), key=lambda place: ground.zones[place].price):  # The dearest is last.
-            _, self.price[part[zone == place]], self.ground[part[zone == place]] = ground.zones[place]
-        is_road = on_roads(ground, legs)[self.leg]
-        self.ground[is_road] = ROAD
-        if ground.road_trench_per_m is not None:
-            self.price[is_road] = ground.road_trench_per_m
+            _, self._zone_price[part[zone == place]], self.ground[part[zone == place]] = ground.zones[place]
+        self._is_road = on_roads(ground, legs)[self.leg]
+        self.ground[self._is_road] = ROAD
+        self.price = self.price_in(problem)
 
         self.crossing_leg, self.crossed, shares = _meetings(legs, ground._crossing_shapes)
         self.crossing_xy = _points_along(legs[self.crossing_leg], shares)
         prices = np.array([each.price for each in ground.crossings])
         self.tolls = np.bincount(self.crossing_leg, prices[self.crossed], len(legs))
+
+    def price_in(self, problem: Problem) -> Floats:
+        """Per part, the price of a metre in a problem that has the same zones and roads."""
+        price = np.nan_to_num(self._zone_price, nan=problem.tariff.economics.trench_per_m)
+        if problem.ground and problem.ground.road_trench_per_m is not None:
+            price[self._is_road] = problem.ground.road_trench_per_m
+        return price
 
     def _cut_at_zones(self, ground: Ground, legs: Floats) -> None:
         leg, _, shares = _meetings(legs, shapely.boundary(ground._zone_shapes))
@@ -183,21 +189,27 @@ class Digging:
         self._circuits = pieces.size().to_numpy()
         self._survey = Survey(problem, xy[pieces.head(1)[["start", "end"]].to_numpy()])
 
-        extra_share = problem.trenches.extra_circuit_share if problem.trenches else 1.0
-        self._share = (1 + extra_share * (self._circuits - 1)) / self._circuits  # per piece, of one circuit
         self._in_part = self._in_piece[self._survey.leg]
         self._part_m = self._survey.metres()
         self._scale = np.nan_to_num(metres / (self._in_part.T @ self._part_m), posinf=0)  # per link, true over map
-        self._part_cost = self._part_m[:, 1] * self._survey.price * self._share[self._survey.leg]
+        self._share, self._part_cost = self._rates_in(problem)
+
+    def _rates_in(self, problem: Problem) -> tuple[Floats, Floats]:
+        """Per piece, the share of it that one circuit pays; and per part, what that comes to."""
+        extra_share = problem.trenches.extra_circuit_share if problem.trenches else 1.0
+        share = (1 + extra_share * (self._circuits - 1)) / self._circuits
+        return share, self._part_m[:, 1] * self._survey.price_in(problem) * share[self._survey.leg]
+
+    def costs_in(self, problem: Problem) -> tuple[Floats, Floats]:
+        """Per link, its `trench` and its `crossings` in a problem that differs only in prices."""
+        share, part_cost = self._rates_in(problem)
+        return self._scale[:, 1] * (self._in_part.T @ part_cost), self._in_piece.T @ (self._survey.tolls * share)
 
     @cached_property
     def shares(self) -> LinkShares:
         """What falls to each link."""
-        return LinkShares(
-            trench=self._scale[:, 1] * (self._in_part.T @ self._part_cost),
-            crossings=self._in_piece.T @ (self._survey.tolls * self._share),
-            circuits=(self._in_piece.sign() * self._circuits[:, None]).max(axis=0).toarray().astype(np.int64),
-        )
+        circuits = (self._in_piece.sign() * self._circuits[:, None]).max(axis=0).toarray().astype(np.int64)
+        return LinkShares(*self.costs_in(self._problem), circuits)
 
     @cached_property
     def _links(self) -> np.ndarray:

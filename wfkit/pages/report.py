@@ -46,7 +46,7 @@ def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str
     Returns:
         The page's HTML.
     """
-    plan = _plan(study, layout)
+    plan = study_plan(study, layout)
     web_map = None
     if layout.exists and layout.problem.site.crs:
         web_map = figure_html(layout_map(layout, without_key(study.settings.map_tiles)))
@@ -141,7 +141,7 @@ def _setting_rows(key: str, value: Any) -> Iterator[tuple[str, str]]:
         yield key, ", ".join(f"{item:.10g}" if isinstance(item, float) else str(item) for item in items)
 
 
-def _plan(study: Study, layout: Layout) -> go.Figure:
+def study_plan(study: Study, layout: Layout) -> go.Figure:
     """The layout, over the obstacles that lie near it."""
     figure = layout_figure(layout)
     if study.obstacles is not None and layout.problem.routes.wider_area is None:  # Else the plan has them.

@@ -1,6 +1,7 @@
 """Set and check a study's dotted keys, with errors that name the key at fault."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from wfkit.analysis.regret import PRICES
 from wfkit.io.gis.tiles import without_key
 from wfkit.io.tables.directions import Directions
 from wfkit.io.yaml_file import Include
@@ -22,16 +24,23 @@ Place = tuple[str | int, ...]
 
 _SHORT_FOR = {"site": "turbines", "terrain": "file", "wake": "model", "trenches": "shared"}
 _DIRECTIONS = Directions.model_fields.keys() - {"file"}
+# Under these two, a whole dotted key is one step, as in `uncertain.economics.years.high`.
+_HOLDS_KEY = re.compile(r"(uncertain)\.(.+?)(?:\.(low|likely|high))?|(concepts)\.([^.]+)\.(.+)")
 
 
-def plain(value: Any) -> Any:
-    """A copy as dictionaries and lists, without the keys that are None. Loaded inputs are shared."""
+def plain(value: Any, name: str = "") -> Any:
+    """A copy as dictionaries and lists, without the keys that are None. Loaded inputs are shared.
+
+    Where the value's `name` is `concepts`, None is a change like any other, and stays.
+    """
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
     if isinstance(value, Ground):
         value = {name: getattr(value, name) for name in GroundKeys.model_fields}
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items() if item is not None}
+        if name == "concepts":
+            return {str(key): plain(item, name) for key, item in value.items()}
+        return {str(key): plain(item, key) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
@@ -39,16 +48,22 @@ def plain(value: Any) -> Any:
     return value.path if isinstance(value, Include) else value
 
 
+def dotted(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The same values by dotted key, with each group taken apart."""
+    flat = {}
+    for name, value in values.items():
+        inner = dotted(value) if isinstance(value, dict) else {}
+        flat |= {f"{name}.{key}": item for key, item in inner.items()} or {name: value}
+    return flat
+
+
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`values` with each dotted key set. None removes a key or a list's entry; the place after the last appends."""
     changed = plain(values)
     for key, value in changes.items():
-        parts = str(key).split(".")
+        parts = _parts_of(str(key))
         if parts[0] == "site" and parts[1:]:
             changed["site"] = site_in_full(changed.get("site"))
-            if parts[1] in Directions.model_fields:
-                parts.insert(1, "turbines")
-        _check_known(parts)
         holder = changed
         for part, inner in pairwise(parts):
             slot = _slot(holder, part, key)
@@ -56,10 +71,23 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
                 holder[slot] = _in_full(holder[slot], part, inner)
             holder = holder[slot]
         slot = _slot(holder, parts[-1], key)
-        holder[slot] = plain(value)
+        holder[slot] = plain(value, parts[0])
         if value is None:
             del holder[slot]
     return plain(changed)
+
+
+def _parts_of(key: str) -> list[str]:
+    """The steps that lead to a dotted key. It is refused unless a study may have it."""
+    if holds_key := _HOLDS_KEY.fullmatch(key):
+        return list(filter(None, holds_key.groups()))
+    parts = key.split(".")
+    if parts[0] == "site" and parts[1:] and parts[1] in Directions.model_fields:
+        parts.insert(1, "turbines")
+    for depth, part in enumerate(parts):
+        if not (part.isdigit() or is_key(tuple(parts[: depth + 1]))):
+            raise InputError(unknown_key(tuple(parts[: depth + 1])))
+    return parts
 
 
 def _in_full(value: Any, part: str, inner: str) -> Any:
@@ -80,13 +108,6 @@ def _slot(holder: Any, part: str, key: str) -> Any:
     if int(part) == len(holder):
         holder.append(None)
     return int(part)
-
-
-def _check_known(parts: Sequence[str]) -> None:
-    for depth, part in enumerate(parts):
-        model = model_at(parts[:depth])
-        if model and not part.isdigit() and part not in model.model_fields:
-            raise InputError(unknown_key(tuple(parts[: depth + 1])))
 
 
 def is_key(place: Place) -> bool:
@@ -112,13 +133,32 @@ def validate(values: Mapping[str, Any], where: Callable[[Place], str]) -> StudyS
     """The settings, or a refusal that lists their faults. `where` gives the start of the message about a key."""
     try:
         settings = StudySettings.model_validate(values)
+        _check_concepts(settings, where)
         return StudySettings.model_validate(upgraded_keys(values)) if settings.format == 1 else settings
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n".join(f"{where(fault['loc'])}{_explain(fault)}" for fault in faults[:10])) from None
 
 
+def _check_concepts(settings: StudySettings, where: Callable[[Place], str]) -> None:
+    """Refuse a key of a concept that is unknown, and an uncertain key that is no price."""
+    for name, changes in settings.concepts.items():
+        for key in changes or ():
+            try:
+                _parts_of(key)
+            except InputError as error:
+                raise InputError(f'{where(("concepts", name, key))}in the concept "{name}", {error}') from None
+    for key in settings.uncertain.keys() - PRICES:
+        raise InputError(
+            f'{where(("uncertain", key))}"{key}" cannot be uncertain. A design is chosen once, '
+            "and must keep the rules in every draw. Make each value a concept, or sweep it. These keys only set a "
+            f"price: {', '.join(PRICES)}."
+        )
+
+
 def _explain(fault: ErrorDetails) -> str:
+    if fault["loc"][:1] == ("uncertain",) and fault["type"] in ("extra_forbidden", "model_type"):
+        return f"{explain(fault)} Write a dotted key and its range, as in economics.years: {{low: 20, high: 30}}."
     if fault["type"] == "extra_forbidden":
         return unknown_key(fault["loc"])
     if fault["loc"] == ("format",):

@@ -79,6 +79,8 @@ def _key(place: tuple[str, ...]) -> Key:
 
 def _types(annotation: Any) -> Iterator[Any]:
     yield annotation
+    if get_origin(annotation) is dict:  # The keys within it are the user's own.
+        return
     for inner in get_args(annotation):
         yield from _types(inner)
 

@@ -14,14 +14,6 @@ from wfkit.study.farm import Farm
 from wfkit.study.review import Review, review_file
 
 
-def files(study: Farm) -> set[Path]:
-    """The resolved path of the study's `own_network`, if it names a file."""
-    source = _source(study)
-    if not isinstance(source, Path):
-        return set()
-    return {(source if source.exists() else source.with_name(source.name.partition("#")[0])).resolve()}
-
-
 def priced(study: Farm) -> Review:
     """The study's `own_network` with its own cables, at the study's prices, as `wfkit check` judges it.
 

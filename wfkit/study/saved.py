@@ -60,6 +60,7 @@ def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str
     content |= yields(study, layout)
     content["account"] = study.account.as_json()
     settings = dict(study.settings) | _as_solved(study, layout) | _tiles(study)
+    del settings["concepts"], settings["uncertain"]  # No solve depends on them.
     content["settings"] = dict(solver) | map_leaves(_described, settings)
     libraries = {name: version(name) for name in ("highspy", "numba", "numpy", "pyproj", "scipy", "shapely")}
     content["versions"] = {"wfkit": VERSION, "python": platform.python_version(), **libraries}

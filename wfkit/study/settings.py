@@ -202,7 +202,7 @@ class Siting(Settings):
     setback_m: float = key(0.0, "From a free turbine to the area's edge and to obstacles", "m", ge=0)
     turbine_cost: float | None = key(
         None,
-        "The present value of one free turbine, with foundation and upkeep. Without it, 4 million per MW.",
+        "The present value of one turbine, with foundation and upkeep. Without it, 4 million per MW.",
         "{currency}",
         ge=0,
     )
@@ -212,6 +212,20 @@ class Siting(Settings):
     @property
     def moves(self) -> bool:
         return "free" in (self.substations, self.turbines)
+
+
+class Range(Settings):
+    """What an uncertain key may turn out to be: uniform from `low` to `high`, or triangular with a peak at `likely`."""
+
+    low: float
+    high: float
+    likely: float | None = None
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if not self.low <= (self.high if self.likely is None else self.likely) <= self.high:
+            raise ValueError("low, likely and high must be in that order")
+        return self
 
 
 class StudySettings(Settings):
@@ -268,6 +282,10 @@ class StudySettings(Settings):
     map_tiles: Annotated[str, AfterValidator(check_tiles)] | None = key(
         None, "The background of the report's map: a provider's name, a URL with `{z}`, `{x}` and `{y}`, or `none`"
     )
+    concepts: dict[str, dict[str, Any] | None] = key(
+        {}, "By name, the changes that make each [concept](../guides/concepts.md) for `wfkit compare`"
+    )
+    uncertain: dict[str, Range] = key({}, "By dotted key, a price's `low`, `high` and perhaps `likely` value")
 
     @model_validator(mode="after")
     def _has_nodes(self) -> Self:

@@ -1,5 +1,7 @@
 """A farm with its cables, prices and rules, read once and varied cheaply."""
 
+import logging
+import os
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -16,12 +18,13 @@ from wfkit.io.yaml_file import Lines, read_yaml
 from wfkit.migrations.claims import rated_as_then
 from wfkit.migrations.pickles import upgraded_study
 from wfkit.model import Ground, InputError, Layout
+from wfkit.model.errors import suggestion
 from wfkit.model.extras import as_extras
 from wfkit.siting.substations.cost_map import cost_map
 from wfkit.solvers.attempt import SolveOptions
-from wfkit.study import own_network, siting
+from wfkit.study import siting
 from wfkit.study.account import Account, facts, of_keys
-from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
+from wfkit.study.changes import Place, dotted, is_key, plain, unknown_key, validate, with_changes
 from wfkit.study.defaults import defaults_in_force
 from wfkit.study.farm import Farm, _Origin, _Part
 from wfkit.study.first_guess import FIRST_GUESS, open_ground
@@ -32,6 +35,7 @@ from wfkit.study.review import Review, problem_of, review_file
 from wfkit.wind.shear import hubs
 
 T = TypeVar("T")
+_REPLACES_GROUP = 'The concept "%s" replaces all of %s, and so drops %s. To change one key, write it with a dot.'
 _READ = (
     "site",
     "cables",
@@ -93,7 +97,9 @@ class Study(Farm):
             if not isinstance(document, Lines):
                 raise InputError(f"{path.name} is not a study file. It needs the lines site: FILE and cables: FILE.")
             keys = list(_keys(document))
-            for place, line in ((place, line) for place, line, value in keys if value is None):
+            for place, line in (
+                (place, line) for place, line, value in keys if value is None and place[0] != "concepts"
+            ):
                 reason = "it is empty, so its default holds." if is_key(place) else unknown_key(place)
                 skipped(path.name, f"line {line}, key {'.'.join(place)}", reason, warn=not is_key(place))
         lines = {place: line for place, line, _ in keys if ".".join(place) not in changes}
@@ -120,6 +126,31 @@ class Study(Farm):
         study._build(with_changes(self._values, changes), {}, self)
         return study
 
+    def concept(self, name: str) -> Self:
+        """The study with the changes that make one of its `concepts`.
+
+        Args:
+            name: as `concepts` has it.
+
+        Returns:
+            A study without concepts. Its `uncertain` has the concept's own ranges, and those of this study but for the
+            keys to which the concept gives a value of its own.
+        """
+        concepts = self.settings.concepts
+        if name not in concepts:
+            raise InputError(f'The study has no concept "{name}".{suggestion(name, concepts)}')
+        changes = dict(concepts[name] or {})
+        given = dotted(changes)
+        for group, value in changes.items():
+            dropped = [key for key in dotted(self._values) if key.startswith(f"{group}.") and key not in given]
+            if dropped and isinstance(value, dict) and group != "uncertain":
+                logging.getLogger("wfkit").warning(_REPLACES_GROUP, name, group, ", ".join(dropped))
+        # The concept's own value is certain, and its own ranges join the study's.
+        ranges = {key: None if key in given else each for key, each in self.settings.uncertain.items()}
+        if changes.get("uncertain"):
+            ranges |= changes.pop("uncertain")
+        return self.replace({"concepts": None, "name": f"{self.name}: {name}", "uncertain": ranges} | changes)
+
     @property
     def name(self) -> str:
         """The key `name`, or else the study file's name without its ending."""
@@ -129,7 +160,8 @@ class Study(Farm):
     def files(self) -> frozenset[Path]:
         """The resolved paths of the study file and of the inputs that it names. No result replaces one."""
         read = frozenset(path for each in self._readings() for path in each.files)
-        return read | own_network.files(self)
+        named = [self.settings.own_network, self.settings.concepts]  # These are read only when they are needed.
+        return read.union(_files_in(plain(named), self._origin.folder))
 
     @cached_property
     def account(self) -> Account:
@@ -319,6 +351,16 @@ def _same(a: Any, b: Any) -> bool:
     if isinstance(a, list | tuple):
         return len(a) == len(b) and all(map(_same, a, b))
     return isinstance(a, str | int | float | Path) and a == b
+
+
+def _files_in(value: Any, folder: Path) -> Iterator[Path]:
+    """The resolved path of each file that some text within the value names."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _files_in(item, folder)
+    elif isinstance(value, str | Path):
+        path = os.path.join(folder, os.path.expanduser(str(value).replace("\\", "/")))
+        yield from (Path(each).resolve() for each in (path, path.rpartition("#")[0]) if os.path.isfile(each))
 
 
 def _keys(value: Any, place: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], int, Any]]:

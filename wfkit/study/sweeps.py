@@ -1,6 +1,7 @@
 """One study solved over a grid of values."""
 
 import math
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
@@ -35,12 +36,15 @@ _NUMBERS = (
     "feeders",
     "substations",
 )
+STOP_POLL_S = 0.2
 
 Place = tuple[int, ...]
 
 
 @dataclass
-class _Case:
+class Case:
+    """One solve. `place` is its index along each varied key, and it ends with a `layout` or an `error`."""
+
     place: Place
     values: dict[str, Any]
     options: dict[str, Any]
@@ -76,58 +80,79 @@ def sweep(
 
     Args:
         study: the base case, whose keys are varied.
-        vary: values by dotted key, as in `Study.replace`, or under `seed`.
+        vary: values by dotted key, as in `Study.replace`, or under `seed`. Under `concept`, names among the
+            study's `concepts`.
         out: a folder for `sweep.csv` and for each case as it ends. A case that is already there is not solved again.
         scheduler: the address of a dask scheduler, or a dask client. Without it, cases run in local processes.
         workers: how many cases run at a time, on one core each. By default, as many as there are cores.
         time_limit_s, gap, seed, max_iterations: for each case, as in `solve`.
         progress_bar: whether to show one.
     """
-    SolveOptions(time_limit_s, gap, seed, max_iterations)
     grid = _grid(vary)
-    options = {"time_limit_s": float(time_limit_s), "gap": float(gap), "seed": seed, "max_iterations": max_iterations}
+    cases = cases_of(study, grid, case_options(time_limit_s, gap, seed, max_iterations))
     store = CaseStore(None if out is None else Path(out), study.files)
-    done: dict[Place, _Case] = {}
-    latest: dict[int, Layout] = {}  # by seed
-    running: dict[Future[Record], _Case] = {}
+    total = math.prod(map(len, grid.values()))
+    with Workers(scheduler, workers, total) as pool:
+        solved = solve_cases(cases, pool, store)
+        table = table_of(list(tqdm(solved, total=total, unit="case", disable=not progress_bar)))
+    store.write_table(table.drop(columns="layout"))
+    return table
 
-    def finish(case: _Case) -> None:
+
+def case_options(time_limit_s: float, gap: float, seed: int, max_iterations: int | None) -> dict[str, Any]:
+    """The checked arguments of each case's `solve`."""
+    SolveOptions(time_limit_s, gap, seed, max_iterations)
+    return {"time_limit_s": float(time_limit_s), "gap": float(gap), "seed": seed, "max_iterations": max_iterations}
+
+
+def solve_cases(
+    cases: Iterable[Case], pool: Workers, store: CaseStore, stop: threading.Event | None = None
+) -> Iterator[Case]:
+    """Give each case its layout or its error, from the store or by a solve, and yield it as it ends.
+
+    Once `stop` is set, it raises an `InterruptedError`.
+    """
+    done: dict[Place, Case] = {}
+    latest: dict[int, Layout] = {}  # by seed
+    running: dict[Future[Record], Case] = {}
+
+    def finish(case: Case) -> Case:
         if case.layout and case.layout.exists:
             latest[case.options["seed"]] = case.layout
         done[case.place] = case
-        bar.update()
+        return case
 
-    def collect() -> None:
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            case = running.pop(future)
-            record, case.error = pool.result(future)
-            if record and case.study:
-                store.write(case.key, case.values, record)
-                case.layout = record.layout(record.problem_in(case.study))
-            finish(case)
+    def collect(until_running: int) -> Iterator[Case]:
+        while len(running) > until_running:
+            if stop and stop.is_set():
+                raise InterruptedError
+            for future in wait(running, STOP_POLL_S, FIRST_COMPLETED).done:
+                case = running.pop(future)
+                record, case.error = pool.result(future)
+                if record and case.study:
+                    store.write(case.key, case.values, record)
+                    case.layout = record.layout(record.problem_in(case.study))
+                yield finish(case)
 
-    total = math.prod(map(len, grid.values()))
-    with Workers(scheduler, workers, total) as pool, tqdm(total=total, unit="case", disable=not progress_bar) as bar:
-        for case in _cases(study, grid, options):
-            if case.study:
-                case.key = digest(case.solved, case.start, case.options)
-                case.layout = store.read(case.key, case.study, case.options)
-            if case.error or case.layout:
-                finish(case)
-                continue
-            while running and len(running) >= pool.slots:
-                collect()
-            start = _warm_start(case, done, latest.get(case.options["seed"]))
-            running[pool.submit(case.solved, start, case.options)] = case
-        while running:
-            collect()
+    for case in cases:
+        if case.study:
+            case.key = digest(case.solved, case.start, case.options)
+            case.layout = store.read(case.key, case.study, case.options)
+        if case.error or case.layout:
+            yield finish(case)
+            continue
+        yield from collect(pool.slots - 1)
+        start = _warm_start(case, done, latest.get(case.options["seed"]))
+        running[pool.submit(case.solved, start, case.options)] = case
+    yield from collect(0)
 
-    cases = [done[place] for place in np.ndindex(*map(len, grid.values()))]
+
+def table_of(cases: list[Case]) -> pd.DataFrame:
+    """A row per case, in the order of their places. If the study refused them all, its first refusal is raised."""
+    cases = sorted(cases, key=lambda case: case.place)
     if all(isinstance(case.error, InputError) for case in cases):
         raise InputError(str(cases[0].error))
-    table = pd.DataFrame(map(_row, cases)).astype({"feeders": "Int64", "substations": "Int64"})
-    store.write_table(table.drop(columns="layout"))
-    return table
+    return pd.DataFrame(map(_row, cases)).astype({"feeders": "Int64", "substations": "Int64"})
 
 
 def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -144,38 +169,32 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return grid
 
 
-def _snake(sizes: list[int]) -> Iterator[Place]:
-    """Every place in a grid, each one step from the last."""
-    if not sizes:
-        yield ()
-        return
-    for turn, outer in enumerate(_snake(sizes[:-1])):
-        for last in range(sizes[-1])[:: -1 if turn % 2 else 1]:
-            yield (*outer, last)
-
-
-def _cases(study: Study, grid: dict[str, list[Any]], options: dict[str, Any]) -> Iterator[_Case]:
+def cases_of(study: Study, grid: dict[str, list[Any]], options: dict[str, Any]) -> Iterator[Case]:
     """The cases with their problems. Keys that change the routes vary slowest, so each set is computed once."""
     dear = [key for key in grid if key.partition(".")[0] not in _CHEAP]
     order = dear + [key for key in grid if key not in dear]
-    base, base_place = study, None
-    for place in _snake([len(grid[key]) for key in order]):
+    base = study
+    base_place = None
+    for place in np.ndindex(*(len(grid[key]) for key in order)):
         index = dict(zip(order, place, strict=True))
         values = {key: grid[key][index[key]] for key in grid}
-        case = _Case(tuple(index[key] for key in grid), values, options | {"seed": values.get("seed", options["seed"])})
+        case = Case(tuple(index[key] for key in grid), values, options | {"seed": values.get("seed", options["seed"])})
         try:
             SolveOptions(**case.options)
             if dear and place[: len(dear)] != base_place:
-                base, base_place = study.replace({key: values[key] for key in dear}), place[: len(dear)]
+                concept = study.concept(str(values["concept"])) if "concept" in grid else study
+                base = concept.replace({key: values[key] for key in dear if key != "concept"})
+                base_place = place[: len(dear)]
             changed = base.replace({key: values[key] for key in order[len(dear) :] if key != "seed"})
-            case.start, case.problem = changed.start, changed.problem
+            case.start = changed.start
+            case.problem = changed.problem
             case.study = changed
         except InputError as error:
             case.error = error
         yield case
 
 
-def _warm_start(case: _Case, done: Mapping[Place, _Case], latest: Layout | None) -> Layout | None:
+def _warm_start(case: Case, done: Mapping[Place, Case], latest: Layout | None) -> Layout | None:
     """The study's own start, or else a neighbour's layout. Cases of different seeds stay independent."""
     if case.start or case.problem is None:
         return case.start
@@ -185,14 +204,15 @@ def _warm_start(case: _Case, done: Mapping[Place, _Case], latest: Layout | None)
             near = done.get((*case.place[:axis], case.place[axis] + step, *case.place[axis + 1 :]))
             if near and near.options["seed"] == case.options["seed"]:
                 layouts.append(near.layout)
-    site, topology = case.problem.site, case.problem.limits.topology
+    site = case.problem.site
+    topology = case.problem.limits.topology
     for layout in (*layouts, latest):
         if layout and layout.exists and layout.problem.site is site and layout.problem.limits.topology == topology:
             return layout
     return None
 
 
-def _row(case: _Case) -> dict[str, Any]:
+def _row(case: Case) -> dict[str, Any]:
     layout = case.layout
     row = case.values | {"status": "failed"} | dict.fromkeys(_NUMBERS, math.nan)
     row |= {"currency": None, "network": None, "elapsed_s": math.nan, "message": None, "layout": None}
@@ -205,10 +225,9 @@ def _row(case: _Case) -> dict[str, Any]:
         row["lower_bound"] = layout.lower_bound
     if not layout.exists:
         return row
-    split, count = layout.cost_split, layout.problem.site.n_turbines
-    losses, at_substations = split["active_losses"] + split["reactive_losses"], layout.ends[layout.ends >= count]
+    split = layout.cost_split
     exports = layout.exports
-    losses += float(exports["losses_cost"].sum())
+    losses = split["active_losses"] + split["reactive_losses"] + float(exports["losses_cost"].sum())
     return (
         row
         | siting.yields(case.study, layout)
@@ -219,8 +238,8 @@ def _row(case: _Case) -> dict[str, Any]:
             "investment": layout.total_cost - losses - split.get("outages", 0.0),
             "losses": losses,
             "lost_mwh_per_year": layout.lost_mwh_per_year + float(exports["lost_mwh_per_year"].sum()),
-            "feeders": len(at_substations),
-            "substations": len(set(at_substations.tolist())),
+            "feeders": layout._bays.sum(),
+            "substations": len(layout.substations),
             "network": "n" + sha256(repr(sorted(np.sort(layout.ends).tolist())).encode()).hexdigest()[:8],
         }
     )

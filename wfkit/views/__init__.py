@@ -11,7 +11,14 @@ if TYPE_CHECKING:
     from wfkit.views.map import layout_map
     from wfkit.views.printing import plot_layout, to_matplotlib
     from wfkit.views.substations import cost_map_figure
-    from wfkit.views.sweep import region_figure, regret_figure, steps_figure, trade_off_figure
+    from wfkit.views.sweep import (
+        draws_figure,
+        lead_figure,
+        region_figure,
+        regret_figure,
+        steps_figure,
+        trade_off_figure,
+    )
     from wfkit.views.terrain import terrain_figure
     from wfkit.views.theme import COLOURS, new_figure
     from wfkit.views.turbines import gain_figure, sites_figure, siting_figure

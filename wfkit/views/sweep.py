@@ -1,4 +1,4 @@
-"""Figures of a sweep's table."""
+"""Figures of a sweep's table, and of a decision between concepts."""
 
 import numpy as np
 import pandas as pd
@@ -104,6 +104,36 @@ def regret_figure(regrets: pd.DataFrame, title: str = "", currency: str = "") ->
         )
     legend = {"title": {"text": "Least worst regret"}, "font": {"color": INK}}
     return figure.update_xaxes(type="category").update_layout(legend=legend)
+
+
+def draws_figure(draws: pd.DataFrame, x_title: str = "Cost") -> go.Figure:
+    """The cumulative distribution of each concept's cost.
+
+    Args:
+        draws: a row per draw and a column per concept, as in `Decision.draws`.
+        x_title: the heading of the cost's axis.
+    """
+    figure = new_figure("", x_title, "Draws that are no higher (%)", showlegend=True)
+    percent = np.linspace(0, 100, 201)
+    for name, costs in draws.items():
+        figure.add_scatter(x=np.percentile(costs, percent), y=percent, mode="lines", name=escape(name))
+    return figure
+
+
+def lead_figure(sensitivity: pd.DataFrame, unit: str) -> go.Figure:
+    """A tornado diagram: for each uncertain key, a bar over the leads that the cheapest design has within its range.
+
+    Args:
+        sensitivity: as in `Decision.sensitivity`.
+        unit: of the costs.
+    """
+    figure = new_figure("", f"Lead of the cheapest design ({unit})", height=110 + 40 * len(sensitivity))
+    for place, (_, _, least, most) in enumerate(sensitivity.to_numpy()):
+        line = {"color": COLOURS[3 if least < 0 else 0], "width": 8}
+        figure.add_scatter(x=[least, most], y=[place, place], mode="lines+markers", line=line)
+    figure.add_scatter(x=[0, 0], y=[-0.5, len(sensitivity) - 0.5], mode="lines", line_color=INK)
+    figure.update_yaxes(tickvals=list(sensitivity.index), ticktext=list(sensitivity["key"]), autorange="reversed")
+    return figure.update_layout(showlegend=False)
 
 
 def _label(key: str) -> str:

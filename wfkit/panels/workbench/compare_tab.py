@@ -1,18 +1,24 @@
-"""Pins, the difference from another design, the price of each rule, and the designs so far."""
+"""Pins, the difference from another design, the price of each rule, the concepts, and the designs so far."""
 
 import math
 import threading
+from base64 import b64encode
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from wfkit.io.yaml_file import parse_yaml
 from wfkit.model import InputError, Layout
+from wfkit.pages.concepts import compare, concepts_html
 from wfkit.panels.controls import title
 from wfkit.panels.workbench.session import Session
 from wfkit.panels.workbench.tab import Tab, pieces
 from wfkit.study import Study, own_network
+from wfkit.study.concepts import Decision
 from wfkit.study.editing.history import Step
 from wfkit.study.editing.limit_prices import LimitPrice, limit_prices
 from wfkit.study.editing.preview import without_advice
+from wfkit.study.editing.text import one_line
 from wfkit.study.record import Record
 from wfkit.study.review import Review
 from wfkit.views.costs import part_name
@@ -41,19 +47,22 @@ class CompareTab(Tab):
 
     Attributes:
         prices: the errand that prices the rules.
+        concepts: the one that decides between the concepts. Its result is a decision, and its page in base64.
     """
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.prices = session.errand()
+        self.concepts = session.errand()
         self._chosen = ""
         self._own_file: Any = None
         self._own: tuple[Study | None, Rival] = (None, Rival())
-        self.edits = {"go back": lambda step: self.draft.restore(self._step(step))}
+        self.edits = {"go back": lambda step: self.draft.restore(self._step(step)), "entry": self._edit_entry}
         self.asides = {
             "pin": self._pin,
             "unpin": lambda step: self.draft.history.unpin(self._step(step).label),
             "against": lambda value: setattr(self, "_chosen", value),
+            "compare concepts": lambda: self.concepts.begin(self._decide, needs_layout=False),
             "price limits": lambda: self.prices.begin(self._price),
         }
 
@@ -89,6 +98,7 @@ class CompareTab(Tab):
             difference=_difference(session.design, rival.design) if session.design and rival.design else None,
             currency=currency,
             prices=self.prices,
+            concepts=pieces.concepts(self.concepts, self._entries),
             title=title,
             infinite=math.inf,
             designs=[
@@ -100,6 +110,25 @@ class CompareTab(Tab):
     def _choices(self) -> dict[str, str]:
         own = {OWN_NETWORK: "Your network"} if self.draft.value("own_network") else {}
         return {"": "nothing"} | own | {step.id: text[:60] for text, step in self._steps()}
+
+    def _entries(self, group: str) -> list[str]:
+        """The concepts or the uncertain keys, each as its line in the study file."""
+        given = self.draft.value(group)
+        return [one_line({name: each})[1:-1] for name, each in given.items()] if isinstance(given, dict) else []
+
+    def _edit_entry(self, group: str, place: int, value: str) -> None:
+        """Replace one of those lines, or add one after the last. An empty one is removed."""
+        lines = self._entries(group)
+        lines[place : place + 1] = [value.strip()]
+        entries = parse_yaml("\n".join(lines), group)
+        self.draft.edit({group: entries}, f"{title(group)}: {value or 'one removed'}", routed=True)
+
+    def _decide(self, study: Study, _: Layout | None, stop: threading.Event) -> Iterator[tuple[Decision, str]]:
+        """The solves together get the session's time limit once for each concept."""
+        time_limit_s = len(study.settings.concepts) * self.session.time_limit_s
+        with suppress(InterruptedError):
+            decision = compare(study, time_limit_s=time_limit_s, gap=self.session.gap, stop=stop)
+            yield decision, b64encode(concepts_html(study, decision).encode()).decode()
 
     def _steps(self) -> list[tuple[str, Step]]:
         """The pins, and then the steps from the newest."""

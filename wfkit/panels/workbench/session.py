@@ -213,20 +213,21 @@ class Errand(Worker):
         self.error = ""
         self.was_stopped = False
 
-    def begin(self, work: Callable[[Study, Layout, threading.Event], Iterable[Any]]) -> None:
-        """Start `work(study, layout, stop)` in place of any earlier one."""
+    def begin(self, work: Callable[[Study, Layout, threading.Event], Iterable[Any]], needs_layout: bool = True) -> None:
+        """Start `work(study, layout, stop)` in place of any earlier one. If it `needs_layout`, it waits for that."""
         self._session.start()
-        self.submit(partial(self._run, work))
+        self.submit(partial(self._run, work, needs_layout))
 
-    def _run(self, work: Callable[..., Iterable[Any]], stop: threading.Event) -> None:
+    def _run(self, work: Callable[..., Iterable[Any]], needs_layout: bool, stop: threading.Event) -> None:
         session = self._session
         error = ""
         try:
-            session.wait()
+            if needs_layout:
+                session.wait()
             with self.lock:
                 study = session.draft.study
                 layout = session.layout
-                if layout is None or not layout.exists:
+                if study is None or (needs_layout and not (layout and layout.exists)):
                     raise InputError(f"There is no layout. {session.text}")
             for result in work(study, layout, stop):
                 with self.lock:

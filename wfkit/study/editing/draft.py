@@ -65,7 +65,7 @@ class Draft:
         loaded: dict[str, Any] = {}
 
         def named(value: Any) -> Any:
-            if isinstance(value, str | Path | int | float):
+            if isinstance(value, str | Path | int | float | None):
                 return value
             name = f"({type(value).__name__} {len(loaded) + 1})"
             loaded[name] = value
@@ -124,7 +124,7 @@ class Draft:
             routed: whether to refuse, too, a study that cannot be read or routed.
             save: whether to turn `saving` on.
         """
-        changes = {key: plain(value) for key, value in changes.items()}
+        changes = {key: plain(value, key) for key, value in changes.items()}
         text = self._text_with(changes)
         if text == self.step.text:
             return
@@ -326,7 +326,7 @@ def _keys_of(text: str) -> Any:
 
 def _bare(value: Any, name: str = "") -> Any:
     """Keys without their empty groups, and in the short form where there is one, as in `terrain: dem.tif`."""
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or name == "concepts":
         return value
     filled = {key: bare for key, item in value.items() if (bare := _bare(item, key)) != {}}
     return filled[_SHORT_FOR[name]] if [*filled] == [_SHORT_FOR.get(name)] else filled

@@ -18,7 +18,14 @@ ZONES = ("boundary", "obstacles", "siting.area")
 OF_ONE_FARM = (
     *ZONES,
     *("site.substations", "terrain", "own_network", "start", "earth_radius_m", "max_isolation_m", "wind"),
-    *("siting.export", "siting.count", "limits.max_total_feeders", "limits.apart", "limits.min_substations"),
+    *(
+        "siting.export",
+        "siting.count",
+        "limits.max_total_feeders",
+        "limits.apart",
+        "limits.min_substations",
+        "concepts",
+    ),
     *(f"limits.{name}" for name in ("walkways", "fixed_links", "forbidden_links", "max_feeders", "max_substations")),
 )
 

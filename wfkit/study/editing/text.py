@@ -43,6 +43,8 @@ def as_read(value: Any) -> Any:
 def _as_text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
+    if value is None:  # Only a concept holds it.
+        return None
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 

@@ -1,0 +1,38 @@
+"""`wfkit compare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wfkit.cli.options import Changes, Gap, Scheduler, StudyFile, WorkerCount, load_study, say
+from wfkit.cli.status import FAILED, NO_LAYOUT
+
+
+def compare(
+    study_file: StudyFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The folder to write.")] = Path("concepts"),
+    draws: Annotated[int, typer.Option(metavar="N", help="Sets of the uncertain values.")] = 2000,
+    scheduler: Scheduler = None,
+    workers: WorkerCount = None,
+    time_limit_s: Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for all solves.")] = 300,
+    gap: Gap = 1e-4,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the search and the draws.")] = 0,
+    changes: Changes = None,
+) -> None:
+    """Decide between the study's concepts, and write concepts.html and concepts.csv.
+
+    Each solve is stored as it ends. Run the same command again to resume. Fails if a concept does.
+    """
+    import wfkit
+
+    study = load_study(study_file, changes)
+    say(f"Comparing the concepts of {study.name}, with up to {time_limit_s:g} s to solve them.", err=True)
+    decision = wfkit.compare(
+        study, out=out, draws=draws, scheduler=scheduler, workers=workers, time_limit_s=time_limit_s, gap=gap, seed=seed
+    )
+    say(f"{decision}\nSee {out / 'concepts.html'}")
+    if "failed" in set(decision.table["status"]):
+        raise typer.Exit(FAILED)
+    if not decision.layouts:
+        raise typer.Exit(NO_LAYOUT)
