@@ -90,3 +90,8 @@ def test_a_column_of_units_may_differ_from_row_to_row(tmp_path, caplog):
     cables = read_cables(write(tmp_path / "a.csv", text.replace("Preiseinheit", "Price UOM")))
     assert [cable.resistance_ohm_per_km for cable in cables] == pytest.approx([0.1, 0.08])
     assert [cable.cost_per_m for cable in cables] == pytest.approx([90, 120]) and not caplog.text
+
+
+def test_a_unit_in_a_cell_comes_before_that_of_its_row(tmp_path):
+    text = "id,x,y,Rating,Rating unit\nOSS,0,0,,\nT1,900,0,5,MW\nT2,1800,0,3600 kW,kW\nT3,2700,0,4200,kW\n"
+    assert dict(read_site(write(tmp_path / "a.csv", text)).rated_mw) == pytest.approx({"T1": 5, "T2": 3.6, "T3": 4.2})

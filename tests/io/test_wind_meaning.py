@@ -223,3 +223,13 @@ def test_the_hubs_height_or_a_shear_settles_a_stated_height(tmp_path, caplog):
 def test_a_low_record_is_warned_of_outside_a_study(caplog):
     read_wind_series(pd.DataFrame(ROUNDED, columns=["ws10m", "wd10m"]))
     assert "wind at 10 m" in caplog.text
+
+
+def test_a_frequency_table_stays_one_where_the_study_keeps_only_some_speeds(tmp_path):
+    rows = [
+        (speed, direction, 1 + speed * direction // 90) for speed in range(4, 16) for direction in range(0, 360, 45)
+    ]
+    slow = [row for row in rows if row[0] <= 12]
+    kept, _ = read(read_climate, tmp_path / "a.csv", f"ws,wd,count\n{lines(rows)}", keep={"ws": {"max": 12}})
+    cut, _ = read(read_climate, tmp_path / "b.csv", f"ws,wd,count\n{lines(slow)}")
+    assert len(kept.frequency) == 8 and same(kept.frequency, cut.frequency)

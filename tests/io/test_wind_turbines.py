@@ -90,3 +90,10 @@ def test_windio_power_in_kilowatts_is_noticed(tmp_path):
 def test_a_curve_that_cannot_be_read_is_refused_with_its_cause(tmp_path, text, diameter_m, message):
     with pytest.raises(InputError, match=message):
         read(read_power_curve, tmp_path / "a.csv", text, diameter_m)
+
+
+def test_an_efficiency_in_percent_does_not_multiply_a_floris_turbines_power(tmp_path):
+    table = {"wind_speed": [3, 11, 25], "power": [0.1, 0.45, 0.04], "thrust": [0.8, 0.7, 0.1]}
+    text = document(rotor_diameter=130, generator_efficiency=94.4, power_thrust_table=table)
+    with pytest.raises(InputError, match="generator_efficiency is 94.4. Give a share"):
+        read(read_power_curve, tmp_path / "a.yaml", text)

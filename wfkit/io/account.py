@@ -115,8 +115,9 @@ def doubt(where: str, text: str) -> None:
     current().entries.append(Entry(current().key, where, "", "doubted", text, True))
 
 
-def listing(names: Sequence[object], most: int | None = LISTED) -> str:
-    """The first few, in quotes, and how many more there are."""
+def listing(items: Iterable[object], most: int | None = LISTED) -> str:
+    """The first `most` items in quotes, and how many more there are. With None, all are listed."""
+    names = list(items)
     shown = ", ".join(f'"{" ".join(str(name).split())[:80]}"' for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if most and len(names) > most else "")
 
@@ -127,6 +128,6 @@ def numbered(word: str, numbers: Sequence[int]) -> str:
     # Within a run, a number less its place stays the same.
     for _, run in groupby(enumerate(numbers), lambda placed: placed[1] - placed[0]):
         first, *rest = (number for _, number in run)
-        runs.append(f"{first}-{rest[-1]}" if rest else f"{first}")
+        runs.append(f"{first}-{rest[-1]}" if rest else str(first))
     more = f", … ({len(numbers):,} in all)" if len(runs) > 2 * LISTED else ""
     return f"{word}{'s' if len(numbers) > 1 else ''} {', '.join(runs[: 2 * LISTED])}{more}"

@@ -27,7 +27,8 @@ _CAPACITIES = ("capacity_turbines", "capacity_mw", "capacity_mva")
 _NEEDS = (("ampacity_a", "resistance_ohm_per_km", "cost_per_m"), *((name, "cost_per_m") for name in _CAPACITIES))
 _WORDS = vocabulary("kinds")["cables"]
 _MM2_PER_KCMIL = 0.5067075
-_THINNEST_AWG = 20
+_THINNEST_AWG = 20  # A higher number is in kcmil.
+_HIGHEST_KV = 1200
 
 
 @account.reading()
@@ -94,6 +95,7 @@ def cable_of(listed: Listed | Cable, turbine: Turbine | None, frequency_hz: floa
 
 
 def _inductance_mh(reactance_ohm: Any, frequency_hz: float) -> Any:
+    """Of a reactance X = 2π f L."""
     return 1e3 * reactance_ohm / (math.tau * frequency_hz)
 
 
@@ -108,12 +110,12 @@ def _rating(table: Table) -> str:
 def _prices(table: Table) -> Floats:
     """Of the whole circuit, which is three times a price per phase."""
     prices = table.numbers("cost_per_m")
-    said = "; ".join(map(words_of, table.statements("cost_per_m")))
-    if says(_WORDS["per_phase"], said):
+    statements = table.statements("cost_per_m")
+    if any(says(_WORDS["per_phase"], text) for text in statements):
         account.used(table.where, f'column "{table.heading("cost_per_m")}"', "per phase, so multiplied by 3")
         return 3 * prices
-    if says(_WORDS["single_core"], said):
-        account.doubt(table.where, 'is the price that of one core, not of the circuit? Then add "per phase" to it.')
+    if any(says(_WORDS["single_core"], text) for text in statements):
+        table.doubt('is the price that of one core, not of the circuit? Then add "per phase" to it.')
     return prices
 
 
@@ -124,11 +126,13 @@ def _question_price_list(table: Table, rating: str, capacities: Floats) -> None:
         fault = f'the capacities under "{heading}" ({capacities.min():g} and more) look like amperes, not turbines.'
         if "resistance_ohm_per_km" in table or table.unknown():
             remedy = table.remedy('Head the column "ampacity_a".', columns={"ampacity_a": heading})
-            raise InputError(f"{table.where}: {fault} {remedy}")
-        account.doubt(table.where, f'{fault} For amperes, head the column "ampacity_a" and add the resistances.')
+            raise table.error(f"{fault} {remedy}")
+        table.doubt(f'{fault} For amperes, head the column "ampacity_a" and add the resistances.')
     for other, lacks in (("resistance_ohm_per_km", "ampacity_a"), ("ampacity_a", "resistance_ohm_per_km")):
-        for heading in table.candidates(other) if any(table.text(other)) else ():
-            reason = f"without {lacks} this is a price list, so the resistance and the energy price are ignored"
+        reason = f"without {lacks} this is a price list, so the resistance and the energy price are ignored"
+        if not any(table.text(other)):
+            continue
+        for heading in table.candidates(other):
             table.leave(heading, f"{reason} and no losses are priced. Add that column to price them.", warn=True)
 
 
@@ -139,9 +143,10 @@ def _details(table: Table, is_electrical: bool) -> dict[str, Any]:
     if is_electrical:
         readers |= {"capacitance_nf_per_km": _capacitances, "resistance_at_c": _temperatures}
         found = _resistance_conditions(table)
-    for name in (name for name in readers if name in table):
+    for name, read in readers.items():
         try:
-            found["section_mm2" if name == "section" else name] = readers[name](table)
+            if name in table:
+                found["section_mm2" if name == "section" else name] = read(table)
         except InputError as error:
             if table.told(name):
                 raise
@@ -170,14 +175,15 @@ def _capacitances(table: Table) -> Floats:
     table.require(~(values < 0), name, "0 or more")
     gaps = np.isnan(values)
     if gaps.any() and not gaps.all():
-        account.doubt(table.where, f"{table.named(gaps)}: no capacitance, so no charging in the power flow.")
+        table.doubt(f"{table.named(gaps)}: no capacitance, so no charging in the power flow.")
     if not table.stated_unit(name) and 0 < np.nan_to_num(values).max() < 2:
-        account.doubt(table.where, f'"{table.heading(name)}" states no unit, and is taken as µF/km. Add the unit.')
+        table.doubt(f'"{table.heading(name)}" states no unit, and is taken as µF/km. Add the unit.')
         return 1e3 * values
     return values
 
 
 def _temperatures(table: Table) -> Floats:
+    """At which each resistance holds, in °C. NaN where none is given."""
     values = table.numbers("resistance_at_c", optional=True)
     table.require(~(values < -50) & ~(values > 250), "resistance_at_c", "from -50 to 250 °C")
     return values
@@ -186,9 +192,10 @@ def _temperatures(table: Table) -> Floats:
 def _sections(table: Table) -> list[float | None]:
     """Of one phase, in mm². A cell's own unit comes before the column's, and a size such as 4/0 shows it to be AWG."""
     texts = table.text("section")
+    whole_column = " ".join([table.heading("section"), *texts]).lower()
     sections = []
     for row, text in enumerate(texts):
-        section_mm2 = _section_mm2(text.lower(), " ".join([table.heading("section"), *texts]).lower())
+        section_mm2 = _section_mm2(text.lower(), whole_column)
         if text and not section_mm2:
             account.skipped(table.place(row), f'the section "{text}"', "it is no plain size in mm², kcmil or AWG.")
         sections.append(section_mm2 or None)
@@ -201,8 +208,10 @@ def _section_mm2(text: str, column: str) -> float:
     unit = re.search(_WORDS["size_unit"], f"{text} {column}")
     if size is None or (unit and unit["inches"]):
         return 0
+    # Both 2,5 and 1.200 show a decimal comma, since no section is given to a thousandth.
+    mark = "," if re.search(r",\d\d?$|^[1-3]\.\d00$", size["number"]) else "."
     try:
-        value = parse_number(size["number"], "," if re.search(r",\d\d?$|^[1-3]\.\d00$", size["number"]) else ".")[0]
+        value, _ = parse_number(size["number"], mark)
     except ValueError:
         return 0
     if not (unit and unit["american"]):
@@ -210,14 +219,17 @@ def _section_mm2(text: str, column: str) -> float:
     if value > _THINNEST_AWG:
         return value * _MM2_PER_KCMIL
     # Gauge 36 is 0.127 mm thick and gauge 4/0, which counts as -3, is 92 times that (ASTM B258).
-    gauge = 1 - value if size["aught"] else value or 1 - len(size["number"])
+    gauge = value or 1 - len(size["number"])  # 0000 is the same as 4/0.
+    if size["aught"]:
+        gauge = 1 - value
     return math.pi / 4 * (0.127 * 92 ** ((36 - gauge) / 39)) ** 2
 
 
 def _conductors(table: Table) -> list[str | None]:
+    """Per row, `copper`, `aluminium`, or None where its cell names neither or both."""
     conductors = []
     for row, text in enumerate(table.text("conductor")):
-        named = [metal for metal in ("copper", "aluminium") if says(_WORDS[metal], words_of(text))]
+        named = [metal for metal in ("copper", "aluminium") if says(_WORDS[metal], text)]
         if text and len(named) != 1:
             account.skipped(table.place(row), f'the conductor "{text}"', "it must be either copper or aluminium.")
         conductors.append(named[0] if len(named) == 1 else None)
@@ -228,8 +240,8 @@ def _voltages(table: Table) -> Floats:
     """The rated voltages in kV: from their column, or else from each name, or else from a title that gives one."""
     if "voltage_kv" in table:
         voltages = np.array(list(map(_between_phases, table.text("voltage_kv")))) * table.factor("voltage_kv")
-        voltages[voltages > 1200] /= 1e3
-        table.require(~(voltages <= 0) & ~(voltages > 1200), "voltage_kv", "a voltage in kV")
+        voltages[voltages > _HIGHEST_KV] /= 1e3  # They are volts.
+        table.require(~(voltages <= 0) & ~(voltages > _HIGHEST_KV), "voltage_kv", "a voltage in kV")
         return voltages
     # A stored catalogue has that column wherever a voltage counted.
     if account.current().stored:
@@ -245,7 +257,9 @@ def _voltages(table: Table) -> Floats:
 def _between_phases(text: str) -> float:
     """Of `19/33 (36) kV`, 33."""
     numbers = re.findall(r"\d+(?:\.\d+)?", text.replace(",", "."))
-    return float(numbers[min(len(numbers) - 1, text.count("/"), 1)]) if numbers else np.nan
+    if "/" in text:
+        numbers = numbers[1:] or numbers  # The first is to earth.
+    return float(numbers[0]) if numbers else np.nan
 
 
 def _names(table: Table, ratings: Floats) -> list[str]:
@@ -253,7 +267,9 @@ def _names(table: Table, ratings: Floats) -> list[str]:
     names = table.text("name" if "name" in table else "section")
     for column in ("section", "voltage_kv") if "name" in table else ("voltage_kv",):
         repeated = {name for name, count in Counter(names).items() if name and count > 1}
-        for row, more in enumerate(table.text(column) if repeated else ()):
+        if not repeated:
+            break
+        for row, more in enumerate(table.text(column)):
             if names[row] in repeated and more:
                 unit = " kV" if column == "voltage_kv" and more[-1].isdigit() else ""
                 names[row] += f" {more}{unit}"

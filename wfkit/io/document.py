@@ -1,11 +1,10 @@
 """A YAML document of another tool, which accounts for the keys that were not read."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from wfkit.io import account
-from wfkit.io.files import File
+from wfkit.io.files import File, has_ending
 from wfkit.io.yaml_file import Include, read_yaml
 from wfkit.model import InputError
 
@@ -29,6 +28,9 @@ class Key:
         if isinstance(value, Include):
             raise self.error(f"is included more than {MAX_INCLUDES} deep. Do the files include each other?")
 
+    def __str__(self) -> str:
+        return str(self.value) if self else ""
+
     def __bool__(self) -> bool:
         return self.value is not None
 
@@ -39,6 +41,11 @@ class Key:
         if self and not isinstance(self.value, dict):
             raise self.error(f'must be a mapping, with keys such as "{name}".')
         return self._child(name, (self.value or {}).get(name))
+
+    @property
+    def where(self) -> str:
+        """Its file and key, for messages."""
+        return f"{self.file}, {self.key}"
 
     def items(self) -> list["Key"]:
         """The entries of a list; a lone value counts as a list of one."""
@@ -53,19 +60,23 @@ class Key:
                 return number
         except (TypeError, ValueError):
             pass
-        raise self.error(f'is "{self.value or ""!s:.40}". Give a finite number.')
+        raise self.error(f'is "{self!s:.40}". Give a finite number.')
 
     def numbers(self) -> list[float]:
         """The entries of a list, as finite numbers."""
         return [item.number() for item in self.items()]
 
-    def pairs_with(self, other: "Key") -> list[list[float]]:
+    def optional(self, taken_as: str) -> float | None:
+        """Its number, entered in the account as used; or None if it is not given."""
+        return self.take(taken_as).number() if self else None
+
+    def pairs_with(self, other: "Key") -> list[tuple[float, float]]:
         """Each number of this list with that of another list, which must be as long."""
         first = self.numbers()
         second = other.numbers()
         if len(first) != len(second) or not first:
             raise self.error(f"has {len(first)} values, and {other.key} has {len(second)}. Give one of each per point.")
-        return list(map(list, zip(first, second, strict=True)))
+        return list(zip(first, second, strict=True))
 
     def take(self, taken_as: str) -> "Key":
         """Enter it in the account as used, if it is given."""
@@ -85,14 +96,17 @@ class Key:
         return InputError(f"{self.file}: {self.key or 'the file'} {rest}")
 
     def _child(self, name: str, value: Any) -> "Key":
+        """The same `Key` each time, so that it remembers having been taken."""
         if name not in self._children:
             self._children[name] = Key(value, self.file, f"{self.key}.{name}".lstrip("."))
         return self._children[name]
 
     def _touched(self) -> bool:
+        """Whether it or anything under it has been taken or skipped."""
         return self._settled or any(child._touched() for child in self._children.values())
 
     def _unread(self) -> Iterator[str]:
+        """The outermost keys under it of which nothing has been touched."""
         if self._settled or not isinstance(self.value, dict | list):
             return
         for name in map(str, self.value if isinstance(self.value, dict) else range(len(self.value))):
@@ -100,20 +114,19 @@ class Key:
             yield from child._unread() if child and child._touched() else [f"{self.key}.{name}".lstrip(".")]
 
     def _close(self) -> None:
+        """Enter the unread keys in the account."""
         if unread := list(self._unread()):
-            account.skipped(
-                self.file, f"{'keys' if len(unread) > 1 else 'key'} {', '.join(unread)}", "not needed here."
-            )
+            word = "keys" if len(unread) > 1 else "key"
+            account.skipped(self.file, f"{word} {', '.join(unread)}", "not needed here.")
 
 
 def is_yaml(source: object) -> bool:
     """Whether it names a file that ends in `.yaml` or `.yml`."""
-    return isinstance(source, str | Path) and File.at(source).suffix in (".yaml", ".yml")
+    return has_ending(source, ".yaml", ".yml")
 
 
-def open_document(source: Any) -> Key:
+def open_document(file: File) -> Key:
     """The root of a YAML file. When the reading ends, its unread keys are entered in the account."""
-    file = File.at(source)
     root = Key(read_yaml(file.path), file.name)
     account.current().closers.append(root._close)
     return root

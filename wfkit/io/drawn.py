@@ -14,8 +14,9 @@ Every drawn metre ends up in one link or in `skipped_m`, and every join over mor
 """
 
 import math
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -37,13 +38,28 @@ PLATFORM_REACH = 5  # times the tolerance: a platform is large, and its mapped p
 _LISTED = 20
 
 
-class Piece(NamedTuple):
-    """A link between two nodes. `lines` are those that it was drawn with, the one with most of it first."""
+class Line(NamedTuple):
+    """A line on a map.
 
-    start: int
-    end: int
-    course: Floats
-    lines: list[int]
+    Attributes:
+        points: its vertices, in the site's plane.
+        name: what the notes call it.
+        load, cable: as its feature states them, or NaN and empty.
+    """
+
+    points: Floats
+    name: str
+    load: float
+    cable: str
+
+
+# A link that was traced: the ids of its nodes, its course, and its lines, the one with most of it first.
+Piece = tuple[str, str, Floats, list[Line]]
+
+
+def reaches_m(site: Site, tolerance_m: float) -> Floats:
+    """Per node, by how much the end of a line may miss it."""
+    return tolerance_m * np.where(np.arange(len(site.ids)) < site.n_turbines, 1, PLATFORM_REACH)
 
 
 @dataclass(eq=False)
@@ -73,6 +89,11 @@ class _Run:
     def shape(self) -> shapely.LineString:
         return shapely.LineString(self.points)
 
+    @property
+    def joints(self) -> Ints:
+        """The vertices at which one line continues another."""
+        return np.flatnonzero(np.diff(self.line_of)) + 1
+
     def at(self, station: float) -> Floats:
         """The position at a station."""
         return np.array([np.interp(station, self.stations, axis) for axis in self.points.T])
@@ -81,10 +102,9 @@ class _Run:
         """The stations of the ends that are still joined to nothing."""
         return [end for end in self.loose if end not in self.stops and end not in self.tees]
 
-    def course(self, start: float, end: float) -> Floats:
-        """The vertices from one station to another."""
-        between = (self.stations > start + 1e-6) & (self.stations < end - 1e-6)
-        return np.vstack([self.at(start), self.points[between], self.at(end)])
+    def between(self, start: float, end: float) -> Floats:
+        """The vertices between two stations, without those at them."""
+        return self.points[(self.stations > start + 1e-6) & (self.stations < end - 1e-6)]
 
     def lines(self, start: float, end: float) -> list[int]:
         """The lines that it was drawn with between two stations, the one with most of that stretch first."""
@@ -100,8 +120,7 @@ class Tracing:
     A line that merely passes a node is joined to it only if one of the two would otherwise reach no substation.
 
     Args:
-        lines: the vertices of each line, in the site's plane.
-        names: what the notes call each line.
+        lines: all that are to be traced.
         site: whose nodes the links join.
         tolerance_m: by how much a line may miss a turbine or another line.
         known: links that need no tracing, as pairs of the nodes' rows.
@@ -111,44 +130,41 @@ class Tracing:
         skipped_m: the drawn length that is part of no link.
     """
 
-    def __init__(
-        self,
-        lines: Sequence[Floats],
-        names: Sequence[str],
-        site: Site,
-        tolerance_m: float,
-        known: Iterable[tuple[int, int]] = (),
-    ) -> None:
-        self._names = names
+    def __init__(self, lines: list[Line], site: Site, tolerance_m: float, known: list[tuple[int, int]]) -> None:
+        self._lines = lines
         self._site = site
-        self._known = list(known)
+        self._known = known
         self._tolerance_m = tolerance_m
         self._exact_m = min(tolerance_m, EXACT_M)
         self._nodes = cKDTree(site.xy)
-        self._reach_m = tolerance_m * np.where(np.arange(len(site.ids)) < site.n_turbines, 1, PLATFORM_REACH)
+        self._reach_m = reaches_m(site, tolerance_m)
         self._noted: dict[str, list[str]] = defaultdict(list)
         self.skipped_m = 0.0
-        self._runs = list(self._chain(lines, self._joints(lines))) if lines else []
+        self._runs = list(self._chain(self._joints())) if lines else []
         for run in self._runs:
             self._meet_nodes(run)
-        if self._runs:
-            self._join_what_is_cut_off()
-            self._resolve_tees()
+        self._join_what_is_cut_off()
+        self._resolve_tees()
         self.pieces = [piece for run in self._runs for piece in self._cut(run)]
 
     @property
     def notes(self) -> list[str]:
         """One for each kind of join and of skip."""
-        more = {kind: f"; and {len(items) - _LISTED:,} more" for kind, items in self._noted.items() if items[_LISTED:]}
-        return [f"{kind}: {'; '.join(items[:_LISTED])}{more.get(kind, '')}." for kind, items in self._noted.items()]
+        notes = []
+        for kind, items in self._noted.items():
+            more = f"; and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+            notes.append(f"{kind}: {'; '.join(items[:_LISTED])}{more}.")
+        return notes
 
     def _name(self, run: _Run, station: float) -> str:
-        return self._names[run.line_of[np.searchsorted(run.stations[1:-1], station)]]
+        """Of the line that the run follows at that station."""
+        return self._lines[run.line_of[np.searchsorted(run.stations[1:-1], station)]].name
 
-    def _joints(self, lines: Sequence[Floats]) -> dict[int, int]:
+    def _joints(self) -> dict[int, int]:
         """For each end that another line continues, that line's end. End 2k starts line k, and 2k + 1 ends it."""
-        ends = np.vstack([line[[0, -1]] for line in lines])
-        outwards = ends - np.vstack([line[[1, -2]] for line in lines])
+        lines = self._lines
+        ends = np.vstack([line.points[[0, -1]] for line in lines])
+        outwards = ends - np.vstack([line.points[[1, -2]] for line in lines])
         outwards /= np.hypot(*outwards.T)[:, None]
         off_m, node = self._nodes.query(ends)
         near = off_m <= self._reach_m[node]
@@ -161,8 +177,9 @@ class Tracing:
         for one, other in tree.query_pairs(self._tolerance_m, output_type="ndarray").tolist():
             both = [one, other]
             gap_m = math.dist(*ends[both])
-            alike = float(outwards[one] @ outwards[other])
+            alike = outwards[one] @ outwards[other]  # It is -1 where one line goes straight on from the other.
             side_by_side = at_platform[both].any() and alike > 0
+            # A gap is closed only if it is shorter than the way to a node.
             bridged = off_m[both].max() > self._tolerance_m and gap_m < off_m[both].min()
             if free[both].all() and not side_by_side and (gap_m <= self._exact_m or bridged):
                 offers.append((max(gap_m, self._exact_m), alike, one, other))
@@ -173,24 +190,24 @@ class Tracing:
             if one not in joints and other not in joints and chains.merge(one // 2, other // 2):
                 joints |= {one: other, other: one}
                 gap = f", across a gap of {gap_m:,.0f} m" if gap_m > self._exact_m else ""
-                pair = f"{self._names[one // 2]} and {self._names[other // 2]}{gap}"
+                pair = f"{lines[one // 2].name} and {lines[other // 2].name}{gap}"
                 self._noted["Joined lines that continue one another"].append(pair)
         return joints
 
-    def _chain(self, lines: Sequence[Floats], joints: dict[int, int]) -> Iterator[_Run]:
+    def _chain(self, joints: dict[int, int]) -> Iterator[_Run]:
         """The runs, each followed from an end that no line continues."""
-        done = set()
-        for first in range(2 * len(lines)):
-            if first in joints or first // 2 in done:
+        done: set[int] = set()
+        for end in range(2 * len(self._lines)):
+            if end in joints or end // 2 in done:
                 continue
-            parts = []
-            end = first
+            parts = {}
             while end >= 0:
-                done.add(end // 2)
-                parts.append((end // 2, lines[end // 2][:: -1 if end % 2 else 1]))
+                line, is_backwards = divmod(end, 2)
+                parts[line] = self._lines[line].points[:: -1 if is_backwards else 1]
                 end = joints.get(end ^ 1, -1)  # From the line's other end, on to the line that continues it.
-            points = np.vstack([part for _, part in parts])
-            line_of = np.concatenate([np.full(len(part), line) for line, part in parts])
+            done.update(parts)
+            points = np.vstack(list(parts.values()))
+            line_of = np.repeat(list(parts), list(map(len, parts.values())))
             moves = np.diff(points, axis=0).any(axis=1)
             points = points[np.append(True, moves)]
             line_of = line_of[1:][moves]
@@ -205,75 +222,83 @@ class Tracing:
         """At the vertices that lie on nodes, at ends near one, and where two of its lines meet on a platform."""
         off_m, nodes = self._nodes.query(run.points)
         ends = [0, len(nodes) - 1]
-        joints = np.flatnonzero(np.diff(run.line_of)) + 1
-        joints = joints[(off_m[joints] <= self._tolerance_m) & (nodes[joints] >= self._site.n_turbines)]
-        met = {*np.flatnonzero(off_m <= self._exact_m).tolist(), *joints.tolist()}
+        on_platform = (off_m <= self._tolerance_m) & (nodes >= self._site.n_turbines)
+        met = set(np.flatnonzero(off_m <= self._exact_m).tolist())
+        met |= {joint for joint in run.joints if on_platform[joint]}
         met |= {end for end in ends if off_m[end] <= self._reach_m[nodes[end]]}
-        run.loose = [float(run.stations[end]) for end in ends if end not in met]
+        run.loose = [run.stations[end] for end in ends if end not in met]
         # Several vertices may lie round one node. The nearest is the stop, unless the run leaves and comes back.
         taken: list[int] = []
         for vertex in sorted(met, key=lambda vertex: (off_m[vertex], vertex not in ends)):
-            node = int(nodes[vertex])
-            station = float(run.stations[vertex])
+            node = nodes[vertex]
+            station = run.stations[vertex]
             apart_m = [abs(run.stations[other] - station) for other in taken if nodes[other] == node]
             if min(apart_m, default=math.inf) > 2 * max(off_m[vertex], self._exact_m):
                 taken.append(vertex)
                 run.stops[station] = node
 
     def _join_what_is_cut_off(self) -> None:
-        """The nearest first, among nodes that a run passes, and runs and platforms that a loose end is near."""
+        """Take each offer that connects two groups of nodes and runs, the nearest first, as Kruskal's method does."""
         site = self._site
-        runs = self._runs
-        first = len(self._site.ids)
+        first = len(site.ids)
         # The groups of what is connected hold the nodes, and from `first` on the runs. All substations are one group.
-        groups = DisjointSet(range(first + len(runs)))
+        groups = DisjointSet(range(first + len(self._runs)))
         for pair in (*pairwise(range(site.n_turbines, first)), *self._known):
             groups.merge(*pair)
-        for place, run in enumerate(runs, start=first):
+        for place, run in enumerate(self._runs, start=first):
             for node in run.stops.values():
                 groups.merge(place, node)
 
+        for off_m, place, other, station in sorted(self._offers()):
+            run = self._runs[place]
+            if other < first:
+                if station not in run.stops and groups.merge(first + place, other):
+                    run.stops[station] = other
+                    passing = f'{self._name(run, station)} to "{site.ids[other]}" ({off_m:,.1f} m)'
+                    self._noted["Joined lines to nodes that they pass, since no other way leads there"].append(passing)
+            elif station in run.loose_ends() and (groups.merge(first + place, other) or off_m <= self._exact_m):
+                host = self._runs[other - first]
+                run.tees[station] = host, host.shape.project(shapely.Point(run.at(station)))
+
+    def _offers(self) -> Iterator[tuple[float, int, int, float]]:
+        """The joins that are within reach: to nodes that a run passes, and to runs and platforms near a loose end.
+
+        Yields:
+            The distance in metres; the run's place; the node that it may meet, or the run, counted on from the nodes;
+            and the run's station there.
+        """
+        site = self._site
+        runs = self._runs
         tree = shapely.STRtree([run.shape for run in runs])
         nodes = shapely.points(site.xy)
-        offers: list[tuple[float, int, int, float]] = []  # distance, run, the node or run that it may meet, station
         for node, place in tree.query(nodes, "dwithin", self._reach_m).T.tolist():
             run = runs[place]
-            station = float(np.clip(run.shape.project(nodes[node]), 0, run.stations[-1]))
+            station = min(run.shape.project(nodes[node]), run.stations[-1])
             if (off_m := run.shape.distance(nodes[node])) <= self._tolerance_m:
-                offers.append((off_m, place, node, station))
-            for end in (*run.loose, *run.stations[np.flatnonzero(np.diff(run.line_of)) + 1].tolist()):
+                yield off_m, place, node, station
+            for end in (*run.loose, *run.stations[run.joints]):
                 if self._tolerance_m < (off_m := math.dist(run.at(end), site.xy[node])) <= self._reach_m[node]:
-                    offers.append((off_m, place, node, end))
+                    yield off_m, place, node, end
         for place, run in enumerate(runs):
-            for end in run.loose_ends():
+            for end in run.loose:
                 point = shapely.Point(run.at(end))
-                hosts = tree.query(point, "dwithin", self._tolerance_m).tolist()
-                offers += [(runs[host].shape.distance(point), place, first + host, end) for host in hosts]
-
-        for off_m, place, other, station in sorted(offers):
-            run = runs[place]
-            if other == first + place or (other >= first and station not in run.loose_ends()):
-                continue
-            if other < first and station not in run.stops and groups.merge(first + place, other):
-                run.stops[station] = other
-                passing = f'{self._name(run, station)} to "{site.ids[other]}" ({off_m:,.1f} m)'
-                self._noted["Joined lines to nodes that they pass, since no other way leads there"].append(passing)
-            elif other >= first and (groups.merge(first + place, other) or off_m <= self._exact_m):
-                host = runs[other - first]
-                run.tees[station] = host, host.shape.project(shapely.Point(run.at(station)))
+                for host in set(tree.query(point, "dwithin", self._tolerance_m)) - {place}:
+                    yield runs[host].shape.distance(point), place, len(site.ids) + host, end
 
     def _resolve_tees(self) -> None:
         """A link ends at a node, so a spur goes to the outer one of the cable that it meets, which then carries it."""
         tees = [(run, end) for run in self._runs for end in run.tees]
+        # A tee waits until the run that it meets has a stop, which another tee may give it.
         while waiting := [(run, end) for run, end in tees if end not in run.stops and run.tees[end][0].stops]:
             run, end = waiting[0]
             host, station = run.tees[end]
             stops = sorted(host.stops)
-            around = int(np.searchsorted(stops, station))
+            around = bisect_left(stops, station)
             depth_m = self._depths_m()
             own = set(run.stops.values())
             beside = [host.stops[stop] for stop in stops[max(around - 1, 0) : around + 1]]
-            run.stops[end] = node = max(beside, key=lambda node: (node not in own, depth_m[node]))
+            node = max(beside, key=lambda node: (node not in own, depth_m[node]))
+            run.stops[end] = node
             tee = f'{self._name(run, end)} on {self._name(host, station)}, at "{self._site.ids[node]}"'
             self._noted["Joined lines that end on another, with their load counted from its outer node"].append(tee)
 
@@ -290,32 +315,33 @@ class Tracing:
 
     def _cut(self, run: _Run) -> Iterator[Piece]:
         """The links between a run's stops. Its other stretches are noted as skipped."""
-        site = self._site
-        stops = sorted(run.stops.items())
+        ids = self._site.ids
         # The run's two ends count as stops at no node, which is -1.
-        marks = [(0.0, -1), *stops, (float(run.stations[-1]), -1)]
+        marks = [(0.0, -1), *sorted(run.stops.items()), (run.stations[-1], -1)]
         for (start, a), (end, b) in pairwise(marks):
             if end <= start:
                 continue
-            if min(a, b) >= 0 and a != b and min(a, b) < site.n_turbines:
-                course = run.course(start, end)
-                for tip, station, node in ((0, start, a), (-1, end, b)):
-                    course[tip] = self._tip(run, station, node)
-                yield Piece(a, b, course, run.lines(start, end))
+            lines = [self._lines[line] for line in run.lines(start, end)]
+            if a != b and 0 <= min(a, b) < self._site.n_turbines:
+                course = np.vstack([self._tip(run, start, a), run.between(start, end), self._tip(run, end, b)])
+                yield ids[a], ids[b], course, lines
                 continue
+
             self.skipped_m += end - start
-            names = " and ".join(self._names[line] for line in run.lines(start, end))
+            met = max(a, b)
+            free_end = start if a < 0 else end
             if min(a, b) >= 0:
                 kind = "that return to their node" if a == b else "between substations"
-                where = f'from "{site.ids[a]}" to "{site.ids[b]}"'
-            elif max(a, b) >= 0 and (start if a < 0 else end) not in run.loose:
+                where = f'from "{ids[a]}" to "{ids[b]}"'
+            elif met >= 0 and free_end not in run.loose:
                 kind = "that end beside a node which their line has met"
-                where = f'at "{site.ids[max(a, b)]}"'
+                where = f'at "{ids[met]}"'
             else:
-                off_m, node = self._nodes.query(run.at(start if a < 0 else end))
+                off_m, nearest = self._nodes.query(run.at(free_end))
                 kind = "that lead to no further node (a larger tolerance may join them)"
-                beyond = f'beyond "{site.ids[max(a, b)]}", ' if max(a, b) >= 0 else ""
-                where = f'{beyond}ending {off_m:,.0f} m from "{site.ids[node]}"'
+                beyond = f'beyond "{ids[met]}", ' if met >= 0 else ""
+                where = f'{beyond}ending {off_m:,.0f} m from "{ids[nearest]}"'
+            names = " and ".join(line.name for line in lines)
             self._noted[f"Skipped stretches {kind}"].append(f"{end - start:,.0f} m of {names}, {where}")
 
     def _tip(self, run: _Run, station: float, node: int) -> Floats:

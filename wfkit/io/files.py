@@ -6,7 +6,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,8 +33,14 @@ class File:
     part: str = ""
 
     @classmethod
-    def at(cls, source: str | Path, limit_mb: float = MAX_FILE_MB) -> Self:
-        """The file that a path names, which is entered in the account. One above `limit_mb` is refused."""
+    def at(cls, source: str | Path, limit_mb: float = MAX_FILE_MB, kind: str = "file") -> Self:
+        """The file that a path names, which is entered in the account.
+
+        Args:
+            source: the path, with any `#` after it.
+            limit_mb: a larger file is refused.
+            kind: what an error calls it.
+        """
         path = Path(source)
         part = ""
         if "\0" in str(path) or len(path.name.encode(errors="replace")) > 255:
@@ -48,7 +54,7 @@ class File:
             raise InputError(f"{path} is a folder. Name a file in it.")
         if not path.is_file():
             near = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-            raise InputError(f"{path}: there is no such file.{suggestion(path.name, near) or ' Check the path.'}")
+            raise InputError(f"{path}: there is no such {kind}.{suggestion(path.name, near) or ' Check the path.'}")
         if (size_mb := path.stat().st_size / 1e6) > limit_mb:
             raise InputError(f"{path.name} is {size_mb:,.0f} MB; the limit is {limit_mb:g} MB. Cut it to the site.")
         account.current().files.append(path.resolve())
@@ -74,6 +80,11 @@ class File:
         """Its text, in the encoding that `part` names or else in the one that its bytes show."""
         return decode(self.read(), self.name, self.part)
 
+    def lacks(self, kind: str, title: str, titles: Collection[str]) -> InputError:
+        """The refusal of a `title` that is none of the file's `titles`. `kind` is "sheet" or "layer"."""
+        remedy = suggestion(title, titles) or f" It has {', '.join(titles)}."
+        return InputError(f'{self.name} has no {kind} "{title}".{remedy}')
+
     @contextmanager
     def archive(self) -> Iterator[zipfile.ZipFile]:
         """The file as a zip archive, once its directory shows that it unpacks within the limits."""
@@ -89,6 +100,11 @@ class File:
                 yield archive
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
             raise InputError(f"{self.name} cannot be unpacked ({error}). Save it again, without a password.") from None
+
+
+def has_ending(source: object, *endings: str) -> bool:
+    """Whether a source is a path, and its file has one of those endings, such as `.kml`, in any case."""
+    return isinstance(source, str | Path) and File.at(source).suffix in endings
 
 
 def decode(data: bytes, name: str, encoding: str = "") -> str:

@@ -7,11 +7,11 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.io import account
 from wfkit.io.gis.layers import is_gis
 from wfkit.io.gis.osm_tags import skip_other_ways
-from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.columns import Column, known_columns
 from wfkit.io.tables.find import Source
+from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says
-from wfkit.io.zones import Features, open_features, priced_polygons, refuse_far_shapes, source_name
+from wfkit.io.zones import each_shape, names_of, open_features, priced_polygons, refuse_far_shapes, source_name
 from wfkit.model import InputError, Site
 from wfkit.model.ground import Priced
 from wfkit.model.stretches import ON_LINE_M
@@ -26,8 +26,8 @@ _OTHER_WORDS = r"(?:river|stream|ditch|canal|waterway|rail(?:way)?|pipe(?:line)?
 @account.reading()
 def read_ground_zones(source: Source, site: Site, crs: str | None = None) -> list[Priced]:
     """Polygons, each with its `trench_per_m` and its name. The arguments are those of `read_zones`."""
-    groups = open_features(source, site, crs, _columns("radius_m", "trench_per_m"), "zones of ground")
-    return priced_polygons(source, site, _with_prices(groups, "trench_per_m"), "trench_per_m", "250")
+    tables = open_features(source, site, crs, _columns("radius_m", "trench_per_m"), "zones of ground")
+    return priced_polygons(source, site, _with_prices(tables, "trench_per_m"), "trench_per_m", "250")
 
 
 @account.reading()
@@ -37,13 +37,12 @@ def read_crossings(source: Source, site: Site, crs: str | None = None) -> list[P
     A polygon, such as a river between its banks, costs half on the way in and half on the way out.
     """
     crossings = []
-    for features in _with_prices(_lines(source, site, crs, _columns("cost"), "lines to cross"), "cost"):
-        table = features.table
-        table.skip(~(shapely.length(features.shapes()) > 0), "no line.", warn=True)
+    for table in _with_prices(_lines(source, site, crs, _columns("cost"), "lines to cross"), "cost"):
+        table.skip(~(shapely.length(table.shapes) > 0), "no line.", warn=True)
         costs = table.numbers("cost")
         table.require(~(costs < 0), "cost", "0 or more")
-        names = features.names()
-        for row, shape in features.each():
+        names = names_of(table)
+        for row, shape in each_shape(table):
             if np.isnan(costs[row]):
                 raise InputError(f'{table.place(row)} needs the property "cost", of one crossing, such as 40000.')
             if shape.area:
@@ -58,20 +57,19 @@ def read_crossings(source: Source, site: Site, crs: str | None = None) -> list[P
 @account.reading()
 def read_roads(source: Source, site: Site, crs: str | None = None) -> list[BaseGeometry]:
     """The lines of a map that are roads. The arguments are those of `read_zones`."""
-    groups = _lines(source, site, crs, _columns(), "roads")
-    has_road_layer = any(says(_ROAD_WORDS, words_of(features.table.title)) for features in groups)
+    tables = _lines(source, site, crs, _columns(), "roads")
+    has_road_layer = any(says(_ROAD_WORDS, table.title) for table in tables)
     roads = []
-    for features in groups:
-        table = features.table
-        if has_road_layer and not says(_ROAD_WORDS, words_of(table.title)) and "#" not in source_name(source):
+    for table in tables:
+        if has_road_layer and not says(_ROAD_WORDS, table.title) and "#" not in source_name(source):
             reason = "another layer is named for roads. To read this one too, name both after a # behind the file."
-            table.skip([True] * len(table), reason, warn=(shapely.get_dimensions(features.shapes()) == 1).any())
+            table.skip([True] * len(table), reason, warn=(shapely.get_dimensions(table.shapes) == 1).any())
         skip_other_ways(table)
-        kinds = map(words_of, table.text("kind"))
+        kinds = table.text("kind")
         table.skip([says(_OTHER_WORDS, kind) and not says(_ROAD_WORDS, kind) for kind in kinds], "no road.", warn=True)
-        table.skip(shapely.area(features.shapes()) > 0, "an area. Of a road, give the centre line.", warn=True)
-        table.skip(~(shapely.length(features.shapes()) > 0), "no line.")
-        roads += list(features.shapes())
+        table.skip(shapely.area(table.shapes) > 0, "an area. Of a road, give the centre line.", warn=True)
+        table.skip(~(shapely.length(table.shapes) > 0), "no line.")
+        roads += list(table.shapes)
     if not roads:
         raise InputError(f"{source_name(source)} holds no road. Give the roads' centre lines.")
     refuse_far_shapes(source, site, roads)
@@ -82,7 +80,7 @@ def _columns(*wanted: str) -> tuple[Column, ...]:
     return tuple(column for column in known_columns("zones", "ground") if column.name in ("name", "kind", *wanted))
 
 
-def _lines(source: Source, site: Site, crs: str | None, columns: tuple[Column, ...], what: str) -> list[Features]:
+def _lines(source: Source, site: Site, crs: str | None, columns: tuple[Column, ...], what: str) -> list[Table]:
     if not is_gis(source):
         raise InputError(
             f"{source_name(source)} is no map. Give the {what} as GeoJSON, a GeoPackage, a shapefile, KML, or an "
@@ -91,12 +89,13 @@ def _lines(source: Source, site: Site, crs: str | None, columns: tuple[Column, .
     return open_features(source, site, crs, columns, what)
 
 
-def _with_prices(groups: list[Features], price: str) -> list[Features]:
+def _with_prices(tables: list[Table], price: str) -> list[Table]:
     """Drop the layers that lack the price, if another has it."""
-    if any(price in features.table for features in groups):
-        for table in (features.table for features in groups if price not in features.table):
+    lacking = [table for table in tables if price not in table]
+    if len(lacking) < len(tables):
+        for table in lacking:
             table.skip([True] * len(table), f'the layer has no property "{price}".', warn=True)
-    return groups
+    return tables
 
 
 def mended_roads(roads: list[BaseGeometry], site: Site) -> BaseGeometry:

@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 from pyproj import CRS
-from shapely.geometry.base import BaseGeometry
 
 from wfkit.io import account
-from wfkit.io.document import is_yaml
-from wfkit.io.drawn import EXACT_M, PLATFORM_REACH, TOLERANCE_M, Tracing
+from wfkit.io.drawn import EXACT_M, TOLERANCE_M, Line, Tracing, reaches_m
 from wfkit.io.files import File
 from wfkit.io.gis import osm_tags
 from wfkit.io.gis.crs import parse_crs
-from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers
-from wfkit.io.plants.detect import plant_links
+from wfkit.io.gis.layers import Layer, layer_tables
+from wfkit.io.plants.detect import layers_of
 from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_table
 from wfkit.io.tables.table import Table
@@ -25,7 +23,8 @@ from wfkit.model import InputError, Layout, Problem, Site
 from wfkit.model.base import Floats
 
 _NEEDS = (("from", "to"), ("id", "substation_id", "string", "order"))
-_Link = tuple[str, str, float, str]
+_COLUMNS = ["from", "to", "load", "cable"]
+_Link = tuple[str, str, float, str]  # in the order of those columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,18 +78,17 @@ def read_network(source: Source, site: Site, crs: str | None, tolerance_m: float
     if not 0 < tolerance_m < 1e6:
         raise InputError(f"The tolerance is {tolerance_m}. Give a distance in metres above 0, such as 100.")
     account.current().ids = frozenset(site.ids)
-    if is_yaml(source) or is_gis(source):
-        layers = [plant_links(source)] if is_yaml(source) else read_layers(source)
-        links = _mapped(layers, site, parse_crs(crs), tolerance_m, as_drawn)
-    else:
+    layers = layers_of(source, "links")
+    if layers is None:
         table = read_table(source, known_columns("links"), _NEEDS, "links")
-        rows = _listed(table, site) if "from" in table and "to" in table else _strings(table, site)
-        links = Links("", _table(list(rows)))
+        rows = _listed(table, site) if table.has_all(_NEEDS[0]) else _strings(table, site)
+        links = Links("", pd.DataFrame(rows, columns=_COLUMNS))
+    else:
+        links = _mapped(layers, site, parse_crs(crs), tolerance_m, as_drawn)
     where = "the table of links" if isinstance(source, pd.DataFrame) else File.at(source).name
     if links.table.empty:
-        raise InputError(
-            "\n".join([f"{where} holds no links. Give one line, or one edge, for each cable.", *links.notes])
-        )
+        fault = f"{where} holds no links. Give one line, or one edge, for each cable."
+        raise InputError("\n".join([fault, *links.notes]))
     return replace(links, where=where)
 
 
@@ -104,10 +102,11 @@ def _nodes(table: Table, name: str, site: Site) -> list[str]:
     return nodes
 
 
-def _listed(table: Table, site: Site) -> Iterator[_Link]:
+def _listed(table: Table, site: Site) -> list[_Link]:
+    """The links of a table with `from` and `to`."""
     starts = _nodes(table, "from", site)
     ends = _nodes(table, "to", site)
-    return zip(starts, ends, table.numbers("load", optional=True), table.text("cable"), strict=True)
+    return list(zip(starts, ends, table.numbers("load", optional=True), table.text("cable"), strict=True))
 
 
 def _strings(table: Table, site: Site) -> Iterator[_Link]:
@@ -124,80 +123,76 @@ def _strings(table: Table, site: Site) -> Iterator[_Link]:
 
 
 def _mapped(layers: list[Layer], site: Site, crs: CRS | None, tolerance_m: float, as_drawn: bool) -> Links:
-    """The lines of all layers make one network."""
+    """The lines of all layers make one network. A layer whose features all name their nodes needs no tracing."""
     rows: list[_Link] = []
     courses: list[Floats | None] = []
-    lines: list[Floats] = []
-    labels: list[tuple[str, float, str]] = []
-    for table, layer in zip(layer_tables(layers, known_columns("links"), "links"), layers, strict=True):
-        table.skip([shapely.get_dimensions(layer.shapes[number - 1]) != 1 for number in table.row_numbers], "no line.")
+    lines: list[Line] = []
+    for table in layer_tables(layers, known_columns("links"), "links"):
+        table.skip(shapely.get_dimensions(table.shapes) != 1, "no line.")
         osm_tags.skip_other_lines(table)
         if not len(table):
             continue
-        named = {*table.text("from"), *table.text("to")} <= set(site.ids)
+        is_named = {*table.text("from"), *table.text("to")} <= set(site.ids)
         try:
-            parts = _parts(table, layer.on_site(site, crs, follow_edges=False))
+            parts = _parts(table, site, crs)
         except InputError:
-            if as_drawn or not named:
+            if as_drawn or not is_named:
                 raise
-            parts = [[] for _ in table.row_numbers]
-        if named:
-            listed = list(_listed(table, site))
+            parts = [[]] * len(table)  # The ids will do, though the lines cannot be placed.
+
+        reason = "not all are ids of the site"
+        if is_named:
+            listed = _listed(table, site)
             fitting = [_course(own, link, site, tolerance_m) for own, link in zip(parts, listed, strict=True)]
             if not as_drawn or all(course is not None for course in fitting):
                 rows += listed
                 courses += fitting
                 continue
-        for heading in (*table.candidates("from"), *table.candidates("to")):
-            why = "not every line runs between the nodes that it names" if named else "not all are ids of the site"
-            table.leave(heading, f"{why}, so the lines' ends are used.", warn=named)
+            reason = "not every line runs between the nodes that it names"
+        for heading in table.candidates("from") + table.candidates("to"):
+            table.leave(heading, f"{reason}, so the lines' ends are used.", warn=is_named)
+
         loads = table.numbers("load", optional=True)
         cables = table.text("cable")
+        of_layer = f' of "{table.title}"' if len(layers) > 1 else ""
         for row, own in enumerate(parts):
-            name = table.row_name(row)
-            if len(layers) > 1:
-                name += f' of "{layer.title}"'
-            lines += own
-            labels += [(name, loads[row], cables[row]) for _ in own]
+            lines += [Line(points, table.row_name(row) + of_layer, loads[row], cables[row]) for points in own]
 
-    known = [(site.index(start), site.index(end)) for start, end, _, _ in rows]
-    tracing = Tracing(lines, [name for name, _, _ in labels], site, tolerance_m, known)
+    tracing = Tracing(lines, site, tolerance_m, [(site.index(start), site.index(end)) for start, end, _, _ in rows])
     notes = tracing.notes
     for start, end, course, drawn_with in tracing.pieces:
-        load = labels[drawn_with[0]][1]
-        cables = [cable for line in drawn_with if (cable := labels[line][2])]
-        rows.append((site.ids[start], site.ids[end], load, cables[0] if cables else ""))
+        cables = list(dict.fromkeys(line.cable for line in drawn_with if line.cable))
+        rows.append((start, end, drawn_with[0].load, cables[0] if cables else ""))
         courses.append(course)
-        if len(set(cables)) > 1:
-            link = f'The link "{site.ids[start]}" to "{site.ids[end]}" is drawn with the cables'
-            notes.append(f"{link} {account.listing(list(dict.fromkeys(cables)))}. All of it is taken as the first.")
-    return Links("", _table(rows), tuple(courses), tuple(notes), tracing.skipped_m)
+        if len(cables) > 1:
+            link = f'The link "{start}" to "{end}" is drawn with the cables {account.listing(cables)}.'
+            notes.append(f"{link} All of it is taken as the first.")
+    return Links("", pd.DataFrame(rows, columns=_COLUMNS), tuple(courses), tuple(notes), tracing.skipped_m)
 
 
-def _parts(table: Table, shapes: list[BaseGeometry | None]) -> list[list[Floats]]:
-    """Per row, its lines without repeated points."""
-    found = []
-    for row, number in enumerate(table.row_numbers):
-        if not (abs(shapely.get_coordinates(shapes[number - 1])) < 1e12).all():
+def _parts(table: Table, site: Site, crs: CRS | None) -> list[list[Floats]]:
+    """Per row, the vertices of each of its lines in the site's plane, without repeated points."""
+    table.attach(table.layer.on_site(site, crs, follow_edges=False))
+    parts = []
+    for row, shape in enumerate(table.shapes):
+        if not (abs(shapely.get_coordinates(shape)) < 1e12).all():
             raise InputError(f"{table.place(row)} has a point that is not on the map. Check it, and the file's CRS.")
-        lines = map(shapely.get_coordinates, shapely.get_parts(shapely.line_merge(shapes[number - 1])))
-        found.append([line[np.append(True, np.diff(line, axis=0).any(axis=1))] for line in lines])
-        if not found[-1]:
+        lines = shapely.get_parts(shapely.remove_repeated_points(shapely.line_merge(shape)))
+        parts.append(list(map(shapely.get_coordinates, lines)))
+        if not len(lines):
             account.skipped(table.where, table.row_name(row), "it has no length.")
-    return found
+    return parts
 
 
 def _course(lines: list[Floats], link: _Link, site: Site, tolerance_m: float) -> Floats | None:
     """A feature's one line, if it runs between the nodes that the feature names."""
-    nodes = np.array([site.index(node) for node in link[:2]])
-    reach_m = tolerance_m * np.where(nodes < site.n_turbines, 1, PLATFORM_REACH)
-    for course in (lines[0].copy(), lines[0][::-1].copy()) if len(lines) == 1 else ():
-        off_m = np.hypot(*(course[[0, -1]] - site.xy[nodes]).T)
-        if (off_m <= reach_m).all():
-            course[[0, -1]] = np.where(off_m[:, None] <= EXACT_M, site.xy[nodes], course[[0, -1]])
+    if len(lines) != 1:
+        return None
+    nodes = list(map(site.index, link[:2]))
+    ends = [0, -1]
+    for course in (lines[0].copy(), lines[0][::-1].copy()):
+        off_m = np.hypot(*(course[ends] - site.xy[nodes]).T)
+        if (off_m <= reaches_m(site, tolerance_m)[nodes]).all():
+            course[ends] = np.where(off_m[:, None] <= EXACT_M, site.xy[nodes], course[ends])
             return course
     return None
-
-
-def _table(rows: list[_Link]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=["from", "to", "load", "cable"])

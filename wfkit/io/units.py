@@ -109,6 +109,7 @@ class Quantity:
 
     @cached_property
     def _grammar(self) -> re.Pattern[str]:
+        """Matches a squeezed unit with a scale before or after it."""
         scale = _any(_COMMON["scales"])
         return re.compile(f"(?:in)?(?:(?P<before>{scale})(?:of)?(?:an?)??)?(?:{self.pattern})(?P<after>{scale})?")
 
@@ -134,14 +135,17 @@ def spelt(unit: str) -> str:
 
 
 def _words(text: str) -> list[str]:
+    """Its words, with any scale such as `10³` spelt out."""
     for written, meant in _COMMON["spellings"].items():
         text = re.sub(written, f" {meant} ", text, flags=re.IGNORECASE)
     return words_of(text).split()
 
 
 def _any(patterns: Iterable[str]) -> str:
+    """A pattern for any of them. For none, it matches nothing."""
     return "|".join(patterns) or "(?!)"
 
 
 def _look_up(factors: Mapping[str, float], text: str) -> float:
+    """The factor of the first pattern that matches."""
     return next(factor for pattern, factor in factors.items() if re.fullmatch(pattern, text))

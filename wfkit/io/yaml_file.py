@@ -97,6 +97,7 @@ class _Builder:
         return value
 
     def _mapping(self, depth: int, in_braces: bool) -> Lines:
+        """The mapping whose keys come next. A key may not repeat, and `<<` merges others into it."""
         mapping = Lines()
         for event in self._until(yaml.MappingEndEvent):
             key = self.value(event, depth)
@@ -118,6 +119,7 @@ class _Builder:
         return mapping
 
     def _has_colon(self, key: Any, value: Any) -> bool:
+        """Whether a colon follows the key. The parser's events are the same without one."""
         return ":" in self._text[key.end_mark.index : value.end_mark.index + 1]
 
     def _until(self, end: type) -> Iterator[Any]:

@@ -150,6 +150,7 @@ def _that_count(winds: Winds, is_useful: Any) -> tuple[Floats, Floats, Floats]:
 def _by_own_wakes(
     wake: Wake, xy: Floats, turbine: TurbineCurves, winds: Winds, hub_height_m: ArrayLike | None, shear: Shear | None
 ) -> _Powers:
+    """The powers by Jensen's or the Gaussian wake, in the winds in which some turbine can run."""
     heights_m, speedup = hubs(len(xy), turbine, hub_height_m, shear)
     at_hubs_ms = speedup[:, None] * winds.speed_ms
     any_runs = ((at_hubs_ms >= turbine.speed_ms[0]) & (at_hubs_ms <= turbine.speed_ms[-1])).any(axis=0)
@@ -170,6 +171,7 @@ def _by_own_wakes(
 def _by_pywake(
     model: FarmModel, xy: Floats, turbine: TurbineCurves, winds: Winds, hub_height_m: ArrayLike | None
 ) -> _Powers:
+    """The powers by a model of PyWake's, whose turbine may run at any speed."""
     directions_deg, free_ms, frequency = _that_count(winds, winds.frequency.any(axis=0))
     level = None if hub_height_m is None else Shear(height_m=1, exponent=0)  # The model has the true shear.
     heights_m, _ = hubs(len(xy), turbine, hub_height_m, level)

@@ -12,6 +12,7 @@ from wfkit.model.base import Bools, Floats
 WGS84 = "EPSG:4326"
 LOCAL = "local"
 MAX_SCALE_ERROR = 2e-3
+METRES_PER_DEGREE = 111e3  # of latitude, roughly
 
 
 def parse_crs(crs: object, where: str = "crs") -> CRS | None:
@@ -32,6 +33,11 @@ def parse_crs(crs: object, where: str = "crs") -> CRS | None:
     if not (parsed.is_projected or parsed.is_geographic):
         raise InputError(f'{where}: "{parsed.name}" is no map CRS. Give a projected or a geographic one.')
     return parsed
+
+
+def axis_unit(crs: CRS | None) -> float:
+    """The unit of a CRS's x and y, in metres or radians. Without a CRS, it is the metre."""
+    return crs.axis_info[0].unit_conversion_factor if crs else 1.0
 
 
 class HeightUnit(NamedTuple):
@@ -79,18 +85,21 @@ def plane_for(crs: CRS, lonlat: Floats) -> str:
     """`crs` itself where its units are close to true metres at these points; otherwise their UTM zone."""
     middle = lonlat[np.argsort(lonlat[:, 0])[len(lonlat) // 2]]
     if crs.is_projected:
+        # Take a step of 100 units along each axis, and measure both on the ellipsoid.
         steps = transform(middle[None], WGS84, crs) + np.array([[0, 0], [100, 0], [0, 100]])
         origin, *ends = transform(steps, crs, WGS84)
         metres = np.array([Geod(ellps="WGS84").inv(*origin, *end)[2] for end in ends])
         if (abs(metres / 100 - 1) < MAX_SCALE_ERROR).all():
             authority = crs.to_authority(min_confidence=100)
             return ":".join(authority) if authority else crs.to_string()
-    return f"EPSG:{(32601 if middle[1] >= 0 else 32701) + int((middle[0] + 180) % 360 // 6)}"
+    first_zone = 32601 if middle[1] >= 0 else 32701  # The northern and the southern zones have codes of their own.
+    return f"EPSG:{first_zone + int((middle[0] + 180) % 360 // 6)}"
 
 
 def within_use(lonlat: Floats, crs: CRS, margin_deg: float) -> Bools:
     """Per point, whether it lies within `margin_deg` of the area that the CRS is made for."""
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
     lon, lat = np.where(np.isfinite(lonlat), lonlat, np.nan).T
+    # Longitudes count on from the western edge, since an area may span the date line.
     across = (lon - west + margin_deg) % 360 <= ((east - west) % 360 or 360) + 2 * margin_deg
     return across & (lat >= max(south - margin_deg, -90)) & (lat <= min(north + margin_deg, 90))

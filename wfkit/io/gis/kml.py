@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -12,23 +11,15 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.io import account
 from wfkit.io.files import xml_text
+from wfkit.io.gis.crs import could_be_degrees
 from wfkit.io.yaml_file import MAX_DEPTH
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 
 Placemark = tuple[BaseGeometry, dict[str, str]]
-
-
-class Folder(NamedTuple):
-    """Where placemarks lie in a document.
-
-    Attributes:
-        path: the names of the folders that hold them, the outermost first.
-        hidden: whether they, or one of those folders, are unticked, so that a viewer does not show them.
-    """
-
-    path: tuple[str, ...]
-    hidden: bool
+# Where placemarks lie: the names of the folders round them, the outermost first; and whether they or one of those
+# folders are unticked, so that a viewer does not show them.
+Folder = tuple[tuple[str, ...], bool]
 
 
 def read_placemarks(data: bytes, name: str) -> dict[Folder, list[Placemark]]:
@@ -48,6 +39,7 @@ def read_placemarks(data: bytes, name: str) -> dict[Folder, list[Placemark]]:
     seen = Counter[tuple[str, ...]]()
 
     def visit(element: Element, path: tuple[str, ...], hidden: bool, depth: int) -> None:
+        """Collect the placemarks under an element, which lies in the folders `path`."""
         if depth > MAX_DEPTH:
             raise InputError(f"{name} is nested more than {MAX_DEPTH} deep, which is the limit. Flatten its folders.")
         label = (element.findtext("{*}name") or "").strip()
@@ -65,7 +57,7 @@ def read_placemarks(data: bytes, name: str) -> dict[Folder, list[Placemark]]:
                 visit(child, path, hidden, depth + 1)
         elif shapes := _shapes(element, f'{name}, placemark "{label}"'):
             shape = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
-            folders.setdefault(Folder(path, hidden), []).append((shape, {"name": label} | _properties(element)))
+            folders.setdefault((path, hidden), []).append((shape, {"name": label} | _properties(element)))
         else:
             account.skipped(name, f'placemark "{label}"', "it has no point, line or polygon.", warn=True)
 
@@ -74,12 +66,14 @@ def read_placemarks(data: bytes, name: str) -> dict[Folder, list[Placemark]]:
 
 
 def _properties(mark: Element) -> dict[str, str]:
+    """A placemark's description and its extended data."""
     data = {item.get("name", ""): item.findtext("{*}value") or "" for item in mark.iterfind(".//{*}Data")}
     simple = {item.get("name", ""): item.text or "" for item in mark.iterfind(".//{*}SimpleData")}
     return {"description": mark.findtext("{*}description") or ""} | data | simple
 
 
 def _shapes(mark: Element, where: str) -> list[BaseGeometry]:
+    """All of a placemark's points, lines and polygons."""
     try:
         shapes = [shapely.Point(_coordinates(point)[0]) for point in mark.iterfind(".//{*}Point")]
         shapes += [shapely.LineString(_coordinates(line)) for line in mark.iterfind(".//{*}LineString")]
@@ -93,8 +87,9 @@ def _shapes(mark: Element, where: str) -> list[BaseGeometry]:
 
 
 def _coordinates(element: Element) -> Floats:
+    """The longitudes and latitudes under an element. Raises ValueError or IndexError if they are none."""
     text = re.sub(r"\s*,\s*", ",", element.findtext(".//{*}coordinates") or "")
     points = np.array([point.split(",")[:2] for point in text.split()], dtype=float)
-    if points.shape[1] != 2 or not (abs(points) <= (360, 90)).all():
+    if points.shape[1] != 2 or not could_be_degrees(points):
         raise ValueError
     return points

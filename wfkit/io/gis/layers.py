@@ -4,14 +4,13 @@ GDAL sees only files whose first bytes prove them of such a format, since others
 """
 
 import json
-import re
 import tempfile
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os.path import commonprefix
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,32 +20,30 @@ from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.io import account
-from wfkit.io.files import File
+from wfkit.io.files import File, has_ending
 from wfkit.io.gis import osm
-from wfkit.io.gis.crs import WGS84, could_be_degrees, height_unit, parse_crs, transform
+from wfkit.io.gis.crs import WGS84, axis_unit, could_be_degrees, height_unit, parse_crs, transform
 from wfkit.io.gis.kml import read_placemarks
-from wfkit.io.tables.cells import words_of
 from wfkit.io.tables.columns import Column
 from wfkit.io.tables.find import Source, open_tables
 from wfkit.io.tables.heading_row import head_at
 from wfkit.io.tables.sheets import frame_sheet
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats
-from wfkit.model.errors import suggestion
 
 MAX_FEATURES = 200_000
 GIS_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".kml", ".kmz", ".osm", ".pbf")
 # An edge is straight in its own CRS and curved in the site's. In steps this long, it is followed within 5 cm.
 EDGE_STEP_M = 1200.0
 MAX_EDGE_STEPS = 200_000
+EARTH_RADIUS_M = 6.37e6
+ON_SITE_M = 20e3  # A layer without a CRS is taken to be in the site's plane if it then comes this near.
 
 _FIRST_BYTES = {"GeoPackage": b"SQLite format 3\0", "shapefile": b"\0\0\x27\x0a"}
+_GEOJSON_KEYS = {"type", "features", "crs", "geometry", "geometries", "coordinates", "properties"}
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_OPTION = (
-    r"\b(layout|option|opcion|variante?|s[cz]enario|alt(ernati\w+)?|rev(ision)?|v(ersion)?|draft|concept|design|case"
-    r"|old|new|neu|entwurf|planung|proposed|existing|bestand|copy)(\b|\d)"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +53,7 @@ class Layer:
     Attributes:
         where: the place that messages name.
         title: the name of the layer or folder, which may say what its shapes are.
+        shapes: a list or an array, with None for a feature that has no shape.
         crs: the horizontal CRS of the shapes, or None where the file states none.
         full_crs: the CRS as the file states it, with any vertical axis.
         parents: the KML folders round it, the outermost first.
@@ -64,12 +62,17 @@ class Layer:
 
     where: str
     title: str
-    shapes: list[BaseGeometry | None]
+    shapes: Any
     properties: pd.DataFrame
     crs: CRS | None
     full_crs: Any = None
-    parents: tuple[str, ...] = ()
+    parents: Sequence[str] = ()
     hidden: bool = False
+
+    @classmethod
+    def of(cls, where: str, shapes: Any, crs: CRS | None, properties: Any = None, title: str = "", **more: Any) -> Self:
+        """A layer whose `properties` are a dict for each shape, or a dict of columns. `more` are its other fields."""
+        return cls(where, title, shapes, pd.DataFrame(properties, range(len(shapes)), dtype=object), crs, **more)
 
     @property
     def path(self) -> tuple[str, ...]:
@@ -85,7 +88,7 @@ class Layer:
         account.used(self.where, "the points' Z", text, warn=unit.is_guess)
         return z * unit.metres
 
-    def on_site(self, site: Site, crs: CRS | None, follow_edges: bool = True) -> list[BaseGeometry | None]:
+    def on_site(self, site: Site, crs: CRS | None, follow_edges: bool = True) -> np.ndarray:
         """The shapes in the site's plane.
 
         Args:
@@ -97,36 +100,43 @@ class Layer:
         flat = shapely.force_2d(np.array(self.shapes, dtype=object))
         if site.crs is None:
             points = shapely.get_coordinates(flat)
-            if own is not None and own.is_geographic and len(points) > 1 and np.ptp(points, axis=0).max() < 1:
+            if own and own.is_geographic and len(points) > 1 and np.ptp(points, axis=0).max() < 1:
                 raise InputError(f"{self.where} is in degrees, but the site has no CRS. Give the study a crs.")
-            return list(flat)
+            return flat
         if own is None:
-            if (
-                len(flat)
-                and not (shapely.distance(shapely.multipoints(site.xy).envelope, shapely.envelope(flat)) < 20e3).any()
-            ):
+            distances_m = shapely.multipoints(site.xy).envelope.distance(shapely.envelope(flat))
+            if len(flat) and not (distances_m < ON_SITE_M).any():
                 raise InputError(f"{self.where} states no CRS and does not lie on the site. Give the study its crs.")
-            return list(flat)
+            return flat
         if follow_edges and not own.equals(site.crs, ignore_axis_order=True):
-            step = EDGE_STEP_M / own.axis_info[0].unit_conversion_factor / (6.37e6 if own.is_geographic else 1)
+            step = EDGE_STEP_M / axis_unit(own) / (EARTH_RADIUS_M if own.is_geographic else 1)
             sound = (shapely.length(flat) > step) & shapely.is_valid(flat)
             step = max(step, shapely.length(flat[sound]).sum() / MAX_EDGE_STEPS)
             flat[sound] = shapely.segmentize(flat[sound], step)
-        return list(shapely.transform(flat, lambda xy: transform(xy, own, str(site.crs))))
+        return shapely.transform(flat, lambda xy: transform(xy, own, str(site.crs)))
 
 
 def layer_tables(layers: Sequence[Layer], columns: tuple[Column, ...], what: str) -> list[Table]:
-    """The properties of each layer. A row's number, less 1, is its place among the shapes."""
+    """The properties of each layer as a table, with its `layer` and its `shapes`. `what` names their content."""
     sheets = [frame_sheet(layer.properties, layer.where, layer.title, "feature") for layer in layers]
-    heads = [(sheet, head_at(sheet.rows, 0, columns, alone=True)) for sheet in sheets]
-    return open_tables(heads, columns, what, layers[0].where) if layers else []
+    heads = {sheet: head_at(sheet.rows, 0, columns, alone=True) for sheet in sheets}
+    tables = open_tables(heads, columns, what, layers[0].where) if layers else []
+    for table, layer in zip(tables, layers, strict=True):
+        table.layer = layer
+        table.attach(layer.shapes)
+    return tables
+
+
+def closed(shape: BaseGeometry) -> BaseGeometry:
+    """The polygon within a closed line. Any other shape stays as it is."""
+    return shapely.Polygon(shape.coords) if shape.geom_type == "LineString" and shape.is_ring else shape
 
 
 def is_gis(source: object) -> bool:
     """Whether a source is a GeoDataFrame, or a file with the ending of a GIS format."""
     if isinstance(source, pd.DataFrame):
         return getattr(source, "active_geometry_name", None) is not None
-    return isinstance(source, str | Path) and File.at(source).suffix in GIS_SUFFIXES
+    return has_ending(source, *GIS_SUFFIXES)
 
 
 def read_layers(source: Source) -> list[Layer]:
@@ -136,26 +146,23 @@ def read_layers(source: Source) -> list[Layer]:
     file = File.at(source)
     if file.suffix in (".geojson", ".json"):
         return [_geojson(file)]
+    if file.suffix in (".osm", ".pbf"):
+        return [_of_features(osm.read_extract(file), file.name)]
     if file.suffix in (".zip", ".kmz"):
-        layers = _archive(file)
-    elif file.suffix in (".osm", ".pbf"):
-        return [_tagged(osm.read_extract(file), file)]
-    else:
-        layers = _kml(file.read(), file.name) if file.suffix == ".kml" else _gdal(file, file.name)
-    return _chosen(layers, file)
+        return _chosen(_archive(file), file)
+    return _chosen(_kml(file.read(), file.name) if file.suffix == ".kml" else _gdal(file, file.name), file)
 
 
 def _chosen(layers: list[Layer], file: File) -> list[Layer]:
     """Those that the file's `#` names, or else all. Hidden ones count only where nothing that is named is shown."""
-    titles = list(dict.fromkeys(title for layer in layers for title in layer.path))
+    titles = dict.fromkeys(title for layer in layers for title in layer.path)
     names = [file.part] if file.part in titles else [name.strip() for name in file.part.split(",")]
     named = []
     chosen = []
     for name in names:
         found = [layer for layer in layers if not name or f"/{name}/".casefold() in _address(layer)]
         if name and not found:
-            remedy = suggestion(name, titles) or f" It has {', '.join(titles)}."
-            raise InputError(f'{file.name} has no layer "{name}".{remedy}')
+            raise file.lacks("layer", name, titles)
         named += found
         chosen += [layer for layer in found if not layer.hidden] or found
     for layer in layers:
@@ -163,9 +170,7 @@ def _chosen(layers: list[Layer], file: File) -> list[Layer]:
             account.skipped(layer.where, "", f'"{file.part}" is asked for.')
         elif layer not in chosen:
             reason = "hidden. If they count, tick them in Google Earth and save the file again."
-            account.skipped(
-                layer.where, f"placemarks {account.listing(list(layer.properties['name']))}", reason, warn=True
-            )
+            account.skipped(layer.where, f"placemarks {account.listing(layer.properties['name'])}", reason, warn=True)
     return [layer for layer in layers if layer in chosen]
 
 
@@ -187,10 +192,11 @@ def refuse_rival_layouts(source: Source, with_turbines: Sequence[Layer], with_su
     if isinstance(source, pd.DataFrame) or len({layer.path for layer in with_turbines}) < 2:
         return
     file = File.at(source)
+    # Each layout goes by the first name on its path that the others do not share.
     depth = len(commonprefix([layer.path for layer in with_turbines]))
     names = list(dict.fromkeys((*layer.path, layer.title)[depth] for layer in with_turbines))
     titles = {layer.title.removesuffix(" (2)").casefold() for layer in with_turbines}
-    are_options = any(re.search(_OPTION, words_of(name)) for name in names)
+    are_options = any(says(vocabulary("kinds")["words"]["option"], name) for name in names)
     if "," in file.part or not (are_options or len(titles) < len(with_turbines)):
         return
 
@@ -207,17 +213,21 @@ def refuse_rival_layouts(source: Source, with_turbines: Sequence[Layer], with_su
 
 
 def _from_frame(frame: Any, where: str, title: str) -> Layer:
-    properties = pd.DataFrame(frame.drop(columns=frame.active_geometry_name))
-    shapes = list(frame.geometry)
-    if not (abs(shapely.get_coordinates(shapes)) < 1e100).all():
+    """The layer of a GeoDataFrame."""
+    if not _is_finite(frame.geometry):
         raise InputError(f"{where} has a shape without finite coordinates. Mend or remove it.")
-    return Layer(where, title, shapes, properties, parse_crs(frame.crs, where), frame.crs)
+    properties = frame.drop(columns=frame.active_geometry_name)
+    return Layer(where, title, list(frame.geometry), properties, parse_crs(frame.crs, where), frame.crs)
 
 
-def _tagged(features: Sequence[osm.Feature], file: File) -> Layer:
-    _check_count(len(features), file.name)
-    tags = pd.DataFrame([tags for _, tags in features], range(len(features)), dtype=object)
-    return Layer(file.name, "", [shape for shape, _ in features], tags, CRS(WGS84))
+def _is_finite(shapes: Any) -> bool:
+    return bool((abs(shapely.get_coordinates(shapes)) < 1e100).all())
+
+
+def _of_features(features: Sequence[Any], where: str, **more: Any) -> Layer:
+    """The layer of features in WGS84, each a shape with its properties."""
+    _check_count(len(features), where)
+    return Layer.of(where, [shape for shape, _ in features], CRS(WGS84), [own for _, own in features], **more)
 
 
 def _check_count(count: int, name: str) -> None:
@@ -226,6 +236,7 @@ def _check_count(count: int, name: str) -> None:
 
 
 def _geojson(file: File) -> Layer:
+    """By hand, since GDAL would give each property one type, and would drop a broken feature in silence."""
     try:
         document = json.loads(file.text())
     except json.JSONDecodeError as error:
@@ -234,11 +245,16 @@ def _geojson(file: File) -> Layer:
         raise InputError(f"{file.name} is nested far deeper than GeoJSON is. Export it again.") from None
     except ValueError as error:
         raise InputError(f"{file.name} is not valid JSON ({error}). Export it again.") from None
-    if isinstance(document, dict) and isinstance(document.get("elements"), list):
-        return _tagged(osm.read_overpass(document["elements"], file.name), file)
-    if not isinstance(document, dict) or not isinstance(features := document.get("features", [document]), list):
-        raise InputError(f"{file.name} is not GeoJSON. Export it as a FeatureCollection.")
-    _check_count(len(features), file.name)
+    match document:
+        case {"elements": list(elements)}:
+            return _of_features(osm.read_overpass(elements, file.name), file.name)
+        case {"features": list(features)}:
+            _check_count(len(features), file.name)
+        case dict() if "features" not in document:
+            features = [document]
+        case _:
+            raise InputError(f"{file.name} is not GeoJSON. Export it as a FeatureCollection.")
+
     shapes = []
     rows = []
     for number, feature in enumerate(features, start=1):
@@ -246,28 +262,26 @@ def _geojson(file: File) -> Layer:
             geometry = feature.get("geometry", feature)
             with warnings.catch_warnings(action="ignore"):
                 shapes.append(shape(geometry) if geometry else None)
-            if not (abs(shapely.get_coordinates(shapes[-1])) < 1e100).all():
+            if not _is_finite(shapes[-1]):
                 raise ValueError
             own_id = {"feature id": feature["id"]} if "id" in feature else {}
             rows.append(own_id | (feature.get("properties") or {}))
         except (*osm.MALFORMED, RecursionError):
-            raise InputError(
-                f"{file.name}, feature {number} has no valid GeoJSON geometry. Mend or remove it."
-            ) from None
-    if unread := sorted(
-        document.keys() - {"type", "features", "crs", "geometry", "geometries", "coordinates", "properties"}
-    ):
+            fault = f"{file.name}, feature {number} has no valid GeoJSON geometry."
+            raise InputError(f"{fault} Mend or remove it.") from None
+    if unread := sorted(document.keys() - _GEOJSON_KEYS):
         account.skipped(file.name, f"key {account.listing(unread, None)}", "not needed.")
-    stated = document.get("crs")
-    if isinstance(stated, dict):
-        stated = stated["properties"].get("name", stated) if isinstance(stated.get("properties"), dict) else stated
-    degrees = stated is None and could_be_degrees(shapely.get_coordinates(shapes))
-    crs = parse_crs(WGS84 if degrees else stated, file.name)
-    properties = pd.DataFrame(rows, range(len(rows)), dtype=object)
-    return Layer(file.name, file.path.stem, shapes, properties, crs, stated or crs)
+
+    match stated := document.get("crs"):
+        case {"properties": {"name": name}}:
+            stated = name
+        case None if could_be_degrees(shapely.get_coordinates(shapes)):
+            stated = WGS84
+    return Layer.of(file.name, shapes, parse_crs(stated, file.name), rows, file.path.stem, full_crs=stated)
 
 
 def _kml(data: bytes, name: str) -> list[Layer]:
+    """A layer for the shown placemarks of each folder, and one for its hidden ones."""
     folders = read_placemarks(data, name)
     _check_count(sum(map(len, folders.values())), name)
     layers = []
@@ -275,27 +289,27 @@ def _kml(data: bytes, name: str) -> list[Layer]:
         *parents, title = path or ("",)
         shown_as = "/".join(path[1:]) or title  # The outermost is the document itself.
         where = f'{name}, folder "{shown_as}"' if len(folders) > 1 else name
-        shapes = [geometry for geometry, _ in marks]
-        properties = pd.DataFrame([properties for _, properties in marks], dtype=object)
-        layers.append(Layer(where, title, shapes, properties, CRS(WGS84), parents=tuple(parents), hidden=hidden))
+        layers.append(_of_features(marks, where, title=title, parents=parents, hidden=hidden))
     return layers
 
 
 def _gdal(file: File, name: str) -> list[Layer]:
+    """The layers of a GeoPackage or a shapefile, which messages call `name`."""
     import pyogrio
 
     kind = "GeoPackage" if file.suffix == ".gpkg" else "shapefile"
-    magic = _FIRST_BYTES[kind]
-    if file.read(len(magic)) != magic:
+    if not file.read(16).startswith(_FIRST_BYTES[kind]):
         raise InputError(f"{name} is not a {kind}. Export it again.")
     layers = []
     path = file.path.resolve()
     if kind == "shapefile":
-        account.current().files += [part for part in path.parent.iterdir() if _is_part(part, path)]
+        beside = [part for part in path.parent.iterdir() if part.stem == path.stem]
+        account.current().files += [part for part in beside if part.suffix.lower() in _SHAPEFILE_PARTS]
     try:
         with warnings.catch_warnings(action="ignore"):
-            titles = [title for title, geometry in pyogrio.list_layers(path) if geometry]
-            if plain := [title for title, geometry in pyogrio.list_layers(path) if not geometry]:
+            geometries = dict(pyogrio.list_layers(path))
+            titles = list(filter(geometries.get, geometries))
+            if plain := [title for title in geometries if title not in titles]:
                 account.skipped(name, f"layer {account.listing(plain, None)}", "it has no shapes.")
             for title in titles:
                 where = f'{name}, layer "{title}"' if len(titles) > 1 else name
@@ -309,11 +323,8 @@ def _gdal(file: File, name: str) -> list[Layer]:
     return layers
 
 
-def _is_part(part: Path, shapefile: Path) -> bool:
-    return part.stem == shapefile.stem and part.suffix.lower() in _SHAPEFILE_PARTS
-
-
 def _archive(file: File) -> list[Layer]:
+    """Its KML, and its shapefiles. Those are unpacked into folders that we name, so that none can lead elsewhere."""
     layers = []
     with file.archive() as archive, tempfile.TemporaryDirectory() as scratch:
         folders: dict[PurePosixPath, Path] = {}
@@ -328,8 +339,10 @@ def _archive(file: File) -> list[Layer]:
             elif suffix in _SHAPEFILE_PARTS:
                 folder = folders.setdefault(inside.parent, Path(scratch, str(len(folders))))
                 folder.mkdir(exist_ok=True)
-                (path := folder / f"{inside.stem}{suffix}").write_bytes(archive.read(member))
-                shapefiles += [path] if suffix == ".shp" else []
+                path = folder / f"{inside.stem}{suffix}"
+                path.write_bytes(archive.read(member))
+                if suffix == ".shp":
+                    shapefiles.append(path)
             else:
                 account.skipped(file.name, f'file "{inside}"', "neither KML nor part of a shapefile.")
         for path in shapefiles:

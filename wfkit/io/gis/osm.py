@@ -52,6 +52,7 @@ def read_overpass(elements: list[Any], name: str) -> list[Feature]:
 
 
 def _pbf_features(file: File) -> Iterator[Feature]:
+    """GDAL gives the commonest tags as columns, and packs the rest into `other_tags`."""
     import pyogrio
 
     account.skipped(file.name, "", "untagged nodes and relations other than multipolygons, if there are any.")
@@ -65,6 +66,7 @@ def _pbf_features(file: File) -> Iterator[Feature]:
 
 
 def _xml_elements(file: File) -> Iterator[Element]:
+    """The nodes, ways and relations, in the form of Overpass's JSON."""
     for _, item in ElementTree.iterparse(io.BytesIO(file.read())):
         if item.tag not in ("node", "way", "relation"):
             continue
@@ -84,6 +86,7 @@ def _xml_elements(file: File) -> Iterator[Element]:
 
 
 def _features(elements: list[Element], name: str) -> list[Feature]:
+    """The elements that have tags and a position. The account counts the others under the file's `name`."""
     # Overpass lists an element again, without its tags, where it is also part of another.
     by_id = {(element["type"], element["id"]): element for element in elements}
     tagged = {f"{element['type']}/{element['id']}": element for element in elements if element.get("tags")}
@@ -130,6 +133,7 @@ def _corners(way: Element, by_id: dict[Any, Element]) -> list[tuple[float, float
 
 
 def _position(point: Element) -> tuple[float, float]:
+    """Its longitude and latitude."""
     lon = float(point["lon"])
     lat = float(point["lat"])
     if not (abs(lon) <= 360 and abs(lat) <= 90):

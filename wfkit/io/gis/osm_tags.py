@@ -9,8 +9,8 @@ from collections import Counter
 
 import numpy as np
 
-from wfkit.io import account
 from wfkit.io.gis.osm import POWER_LINES
+from wfkit.io.tables.cells import matching
 from wfkit.io.tables.table import Table
 from wfkit.model.base import Bools
 
@@ -27,6 +27,7 @@ def skip_other_plant(table: Table) -> None:
 
 
 def _skip_other_generators(table: Table) -> None:
+    """Those of another source; and beside wind turbines, those that state none."""
     source = "generator:(source|method|type)|power_source"
     is_wind = _tagged(table, source, ".*wind.*|.*_axis")
     others = _tagged(table, _ANY_STAGE, "generator") & ~is_wind
@@ -38,6 +39,7 @@ def _skip_other_generators(table: Table) -> None:
 
 
 def _skip_other_substations(table: Table) -> None:
+    """Kiosks, and then those of the public grid, as long as another substation is left."""
     substations = _tagged(table, _ANY_STAGE, "substation")
     # A kiosk steps down to the low voltage of houses, as in 20000;400.
     kiosks = _tagged(table, "voltage", r"\d{4,5};\d{3}|\d{3};\d{4,5}") & ~_tagged(table, "substation", "generation")
@@ -47,7 +49,7 @@ def _skip_other_substations(table: Table) -> None:
     if (substations & ~kiosks).any():
         table.skip(substations & kiosks, "a substation for local supply, and not the farm's.")
     elif substations.any():
-        account.doubt(table.where, "its substations are tagged as serving local supply. Is the farm's own missing?")
+        table.doubt("its substations are tagged as serving local supply. Is the farm's own missing?")
 
     # Less sure are substations of the public grid, so those are left out with a warning.
     public = _tagged(table, "substation", "distribution|industrial")
@@ -118,7 +120,7 @@ def ids(table: Table) -> list[str]:
     # A tag that people gave comes before a number of the database, and one that most rows have before a rare one.
     headings.sort(key=lambda heading: (heading in own or unique[heading] == unique[own[0]], unique[heading].count("")))
     table.choose("id", headings[0])
-    table.text("id")
+    table.text("id")  # So that the account lists this one as read.
     return [next(filter(None, row), "") for row in zip(*(unique[heading] for heading in headings), strict=True)]
 
 
@@ -126,5 +128,5 @@ def _tagged(table: Table, key: str, value: str) -> Bools:
     """Per row, whether it has a tag whose key and value match those patterns."""
     found = np.zeros(len(table), bool)
     for cells in table.others(key).values():
-        found |= np.array([bool(re.fullmatch(value, cell)) for cell in cells], bool)
+        found |= matching(value, cells)
     return found

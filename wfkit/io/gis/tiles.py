@@ -100,10 +100,12 @@ def keyless_urls(text: str) -> dict[str, str]:
 
 
 def _step_without_key(step: re.Match[str]) -> str:
+    """One step of a URL's path."""
     return step[0] if all(map(_WORDS.fullmatch, _LONG_RUN.findall(step[0]))) else HIDDEN
 
 
 def _parameter_without_key(parameter: re.Match[str]) -> str:
+    """One `name=value` of a URL's query."""
     if _HARMLESS_PARAMETER.fullmatch(parameter[0]):
         return parameter[0]
     name, _, value = parameter[0].partition("=")

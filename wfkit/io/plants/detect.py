@@ -1,33 +1,33 @@
-"""Tell the YAML files of windIO, OptiWindNet, FLORIS and IEA Wind Task 37 apart, and read each with its own module."""
+"""The layers of any source that is no plain table: a map, or a file of windIO, OptiWindNet, FLORIS or IEA Task 37."""
 
 from typing import Any
 
-from wfkit.io.document import open_document
+from wfkit.io.document import is_yaml, open_document
 from wfkit.io.files import File
-from wfkit.io.gis.layers import Layer
+from wfkit.io.gis.layers import Layer, is_gis, read_layers
 from wfkit.io.plants import floris, iea37, optiwindnet, windio
 
 
-def plant_nodes(source: Any) -> list[Layer]:
-    """The layers of points in the plant file at the path `source`: the turbines, then any substations."""
-    root = open_document(source)
+def layers_of(source: Any, wanted: str | None) -> list[Layer] | None:
+    """The layers of a map or a plant file, or None if the source is a plain table.
+
+    Args:
+        source: a file's path, or a frame.
+        wanted: which part of a plant file: `nodes`, `links` or `boundary`, and otherwise its obstacles. A map gives
+            all of its layers.
+    """
+    if not is_yaml(source):
+        return read_layers(source) if is_gis(source) else None
+    file = File.at(source)
+    root = open_document(file)
+    if wanted == "links":
+        return [windio.links(root, file)]  # The other plant files hold none.
     if "TURBINES" in root:
-        return optiwindnet.nodes(root)
+        return optiwindnet.nodes(root) if wanted == "nodes" else optiwindnet.zones(root, wanted == "boundary")
+    if wanted != "nodes":
+        return windio.zones(root, "boundaries" if wanted == "boundary" else "exclusions")
     if "definitions" in root:
         return iea37.nodes(root)
     if "layout_x" in root or ("farm" in root and "layout_x" in root["farm"]):
         return floris.nodes(root)
-    return windio.nodes(root, File.at(source).part)
-
-
-def plant_zones(source: Any, role: str | None) -> list[Layer]:
-    """The layers of a plant file's boundary if `role` is "boundary", and otherwise those of its obstacles."""
-    root = open_document(source)
-    if "TURBINES" in root:
-        return optiwindnet.zones(root, "EXTENTS" if role == "boundary" else "OBSTACLES")
-    return windio.zones(root, "boundaries" if role == "boundary" else "exclusions")
-
-
-def plant_links(source: Any) -> Layer:
-    """The cables of a windIO file, as a layer of lines. The other plant files hold none."""
-    return windio.links(open_document(source), File.at(source))
+    return windio.nodes(root, file.part)

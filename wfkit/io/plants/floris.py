@@ -3,7 +3,6 @@
 import math
 import re
 
-import pandas as pd
 import shapely
 
 from wfkit.io import account
@@ -15,7 +14,7 @@ def nodes(root: Key) -> list[Layer]:
     """The turbines, in local metres, with the ratings that their types show."""
     farm = root["farm"] or root
     points = farm["layout_x"].take("x, in m").pairs_with(farm["layout_y"].take("y, in m"))
-    properties = pd.DataFrame({"kind": "turbine"}, index=range(len(points)))
+    properties: dict[str, object] = {"kind": "turbine"}
 
     # FLORIS lists one type for the whole farm, or one for each turbine.
     types = farm["turbine_type"].items()
@@ -29,12 +28,12 @@ def nodes(root: Key) -> list[Layer]:
     elif len(names) > 1:
         remedy = "If they differ, list the turbines with a column rated_mw."
         farm["turbine_type"].skip(f"its types ({account.listing(names)}) all get one rating. {remedy}", warn=True)
-    return [Layer(root.file, "", list(shapely.points(points)), properties, None)]
+    return [Layer.of(root.file, shapely.points(points), None, properties)]
 
 
 def type_name(turbine: Key) -> str:
     """The name of an entry of `turbine_type`, which either is that name or writes the turbine out."""
-    return str(turbine["turbine_type"].value if isinstance(turbine.value, dict) else turbine.value)
+    return str(turbine["turbine_type"] if isinstance(turbine.value, dict) else turbine)
 
 
 def _rated_mw(turbine: Key) -> float:

@@ -1,6 +1,5 @@
 """The layout of a case study of IEA Wind Task 37. It has no substations."""
 
-import pandas as pd
 import shapely
 
 from wfkit.io.document import Key
@@ -16,5 +15,4 @@ def nodes(root: Key) -> list[Layer]:
     points = listed["xc"].pairs_with(listed["yc"]) if "xc" in listed else [pair.numbers() for pair in listed.items()]
     if set(map(len, points)) != {2}:
         raise listed.error("must hold xc and yc, or a pair [x, y] for each turbine, as IEA Wind Task 37's layouts do.")
-    properties = pd.DataFrame({"kind": "turbine"}, index=range(len(points)))
-    return [Layer(root.file, "", list(shapely.points(points)), properties, None)]
+    return [Layer.of(root.file, shapely.points(points), None, {"kind": "turbine"})]

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -21,30 +20,31 @@ def nodes(root: Key) -> list[Layer]:
     for kind, key in (("turbine", root["TURBINES"]), ("substation", root["SUBSTATIONS"])):
         if key:
             labels, points = _points(key.take(f"{kind}s"), crs)
-            properties = pd.DataFrame({"id": labels if all(labels) else "", "kind": kind}, index=range(len(points)))
+            properties: dict[str, object] = {"id": labels if all(labels) else "", "kind": kind}
             if kind == "turbine" and root["TURBINE"]:
                 properties["rated_mw"] = _ratings(root["TURBINE"], labels)
-            layers.append(Layer(f"{key.file}, {key.key}", "", list(shapely.points(points)), properties, crs))
+            layers.append(Layer.of(key.where, shapely.points(points), crs, properties))
     return layers
 
 
-def zones(root: Key, name: str) -> list[Layer]:
-    """The polygons under the key `name`: `EXTENTS` holds one, and `OBSTACLES` a list of them."""
+def zones(root: Key, is_boundary: bool) -> list[Layer]:
+    """The one polygon under `EXTENTS` for the boundary, or else the list of them under `OBSTACLES`."""
     crs = _crs(root)
-    key = root[name].take("polygons")
+    key = root["EXTENTS" if is_boundary else "OBSTACLES"].take("polygons")
     shapes = []
-    for outline in [key] if key and name == "EXTENTS" else key.items():
+    for outline in [key] if key and is_boundary else key.items():
         _, points = _points(outline, crs)
         if len(points) < 3:
             raise outline.error("has fewer than 3 corners. Give a polygon.")
         shapes.append(shapely.Polygon(points))
-    return [Layer(f"{key.file}, {key.key}", "", list(shapes), pd.DataFrame(index=range(len(shapes))), crs)]
+    return [Layer.of(key.where, shapes, crs)]
 
 
 def _crs(root: Key) -> CRS | None:
+    """WGS84, or None for a plane."""
     form = root["COORDINATE_FORMAT"].take("the kind of the coordinates")
     if form.value not in (None, "latlon", "planar"):
-        raise form.error(f'is "{form.value!s:.40}". Give latlon or planar.')
+        raise form.error(f'is "{form!s:.40}". Give latlon or planar.')
     return None if form.value == "planar" else CRS(WGS84)
 
 
@@ -78,7 +78,9 @@ def _ratings(key: Key, labels: list[str]) -> Floats:
     models = key.items()
     ratings_mw = np.full(len(labels), np.nan)
     claimed = 0
-    for model in (model for model in models if "power_MW" in model):
+    for model in models:
+        if "power_MW" not in model:
+            continue
         power = model["power_MW"]
         if len(set(power.numbers())) != 1:
             reason = "it lists several ratings, but not which turbine has which, so all take turbine.rated_mw."
@@ -88,7 +90,7 @@ def _ratings(key: Key, labels: list[str]) -> Floats:
         if len(models) == 1:
             ratings_mw[:] = rated_mw
         elif prefix := model["prefix"].take("the turbines of that rating"):
-            ratings_mw[[label.startswith(str(prefix.value)) for label in labels]] = rated_mw
+            ratings_mw[[label.startswith(str(prefix)) for label in labels]] = rated_mw
         else:
             count = int(model["qty"].take("the turbines of that rating").number())
             ratings_mw[claimed : claimed + count] = rated_mw

@@ -1,10 +1,8 @@
 """Read windIO plant files: a wind farm, a site, or a wind energy system that includes them."""
 
 import math
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -13,7 +11,7 @@ from wfkit.io.document import Key
 from wfkit.io.files import File
 from wfkit.io.gis.crs import parse_crs
 from wfkit.io.gis.layers import Layer
-from wfkit.model.base import Floats, Ints
+from wfkit.model.base import Ints
 
 # windIO leaves open how edges number their substations and cables. A file that starts so says how it does.
 OWN_NUMBERING = "# Edges are [from, to, place in cable_type]. Turbines count from 0, and substations down from -1.\n"
@@ -32,7 +30,7 @@ def find_farm(root: Key, part: str) -> tuple[Key, str]:
     farms = given.items()
     if len(farms) == 1:
         return farms[0], part
-    names = [str(farm["name"].value or index) for index, farm in enumerate(farms)]
+    names = [str(farm["name"] or index) for index, farm in enumerate(farms)]
     for index, farm in enumerate(farms):
         if part in (names[index], str(index)):
             return farm, ""
@@ -41,16 +39,17 @@ def find_farm(root: Key, part: str) -> tuple[Key, str]:
     )
 
 
-def _points(coordinates: Key) -> tuple[Floats, CRS | None]:
-    columns = {axis: coordinates[axis].take(axis).numbers() for axis in "xyz"}
-    if not columns["x"]:
+def _points(coordinates: Key) -> tuple[np.ndarray, CRS | None]:
+    """An array of points, and their CRS."""
+    x, y, z = (coordinates[axis].take(axis).numbers() for axis in "xyz")
+    if not x:
         raise coordinates.error("has no x. Give the lists x and y.")
-    for axis in "yz" if columns["z"] else "y":
-        if len(columns[axis]) != len(columns["x"]):
-            raise coordinates.error(f"has {len(columns['x'])} x but {len(columns[axis])} {axis}. Give one of each.")
+    z = z or [0.0] * len(x)
+    for axis, values in {"y": y, "z": z}.items():
+        if len(values) != len(x):
+            raise coordinates.error(f"has {len(x)} x but {len(values)} {axis}. Give one of each.")
     crs = coordinates["crs"].take("their CRS")
-    points = np.column_stack([columns["x"], columns["y"], columns["z"] or np.zeros(len(columns["x"]))])
-    return points, parse_crs(crs.value, f"{crs.file}: {crs.key}")
+    return shapely.points(x, y, z), parse_crs(crs.value, f"{crs.file}: {crs.key}")
 
 
 def _layout(farm: Key, part: str) -> Key:
@@ -70,7 +69,8 @@ def _layout(farm: Key, part: str) -> Key:
 
 
 def _per_turbine(key: Key, count: int, what: str) -> list[str]:
-    values = ["" if item.value is None else str(item.value) for item in key.take(what).items()]
+    """A list with an entry for each of `count` turbines, which are empty if the key is absent."""
+    values = list(map(str, key.take(what).items()))
     if values and len(values) != count:
         raise key.error(f"has {len(values)} entries for {count} turbines. Give one for each.")
     return values or [""] * count
@@ -84,7 +84,7 @@ def _rated_mw(farm: Key, turbine_type: str) -> float:
     power = turbine["performance"]["rated_power"].take("rated_mw, from W")
     if power:
         if power.number() < LEAST_RATING_W:
-            raise power.error(f"is {power.value}, but windIO counts it in W. Correct it.")
+            raise power.error(f"is {power}, but windIO counts it in W. Correct it.")
         return power.number() / 1e6
     curve = turbine["performance"]["power_curve"]["power_values"]
     peak_w = max(curve.numbers(), default=0)
@@ -104,31 +104,29 @@ def nodes(root: Key, part: str) -> list[Layer]:
     if len(ratings) > 1 and any(map(math.isnan, ratings.values())):
         account.doubt(farm.file, "not every turbine type has a rated_power, so some take turbine.rated_mw. Add it.")
     ids = _per_turbine(layout["turbine_identifiers"], len(points), "id")
-    layers = [
-        _layer(layout, points, crs, {"id": ids, "kind": "turbine", "rated_mw": [ratings[name] for name in types]})
-    ]
+    properties = {"id": ids, "kind": "turbine", "rated_mw": list(map(ratings.get, types))}
+    layers = [Layer.of(layout.where, points, crs, properties)]
+
     usual_mw = next(iter(ratings.values())) if len(set(ratings.values())) == 1 else math.nan
     for item in farm["electrical_substations"].items():
         substation = item["electrical_substation"] or item
         points, own_crs = _points(substation["coordinates"])
-        capacity_mw = substation["capacity"].number() if substation["capacity"] else math.nan
+        capacity = substation["capacity"]
+        capacity_mw = capacity.number() if capacity else math.nan
         if math.isnan(usual_mw):
-            substation["capacity"].skip("it needs turbines of one stated rated_power.", warn=True)
+            capacity.skip("it needs turbines of one stated rated_power.", warn=True)
         else:
-            substation["capacity"].take("max_turbines, from MW")
+            capacity.take("max_turbines, from MW")
         properties = {"kind": "substation", "max_turbines": np.floor(capacity_mw / usual_mw + 1e-9)}
-        layers.append(_layer(substation, points, own_crs or crs, properties))
-    _edges(farm, len(layers[0].shapes), sum(len(layer.shapes) for layer in layers[1:]))  # Refuses a broken file.
+        layers.append(Layer.of(substation.where, points, own_crs or crs, properties))
+    _edges(farm, layers)  # Refuses a broken file.
     return layers
 
 
-def _layer(key: Key, points: Floats, crs: CRS | None, properties: dict[str, Any]) -> Layer:
-    table = pd.DataFrame(properties, index=range(len(points)))
-    return Layer(f"{key.file}, {key.key}", "", list(shapely.points(points)), table, crs)
-
-
-def _edges(farm: Key, turbines: int, substations: int) -> Ints:
+def _edges(farm: Key, layers: list[Layer]) -> Ints:
     """The two ends of each edge, as the file numbers them. Substations are negative, or follow the turbines."""
+    turbines = len(layers[0].shapes)
+    substations = sum(len(layer.shapes) for layer in layers[1:])
     pairs = []
     for edge in farm["electrical_collection_array"]["edges"].items():
         ends = [item.number() for item in edge.items()[:2]]
@@ -150,7 +148,7 @@ def links(root: Key, file: File) -> Layer:
     farm, _ = find_farm(root, file.part)
     xy = shapely.get_coordinates([shape for layer in layers for shape in layer.shapes])
     turbines = len(layers[0].shapes)
-    ends = _edges(farm, turbines, len(xy) - turbines)
+    ends = _edges(farm, layers)
     where = f"{farm.file}, electrical_collection_array.edges"
     states_numbering = OWN_NUMBERING.strip() in file.text()
 
@@ -167,13 +165,13 @@ def links(root: Key, file: File) -> Layer:
         account.used(where, "node -1", text, warn=lengths.max() < CLEARLY_LONGER * lengths.min())
 
     cables = _cables(farm["electrical_collection_array"], where, states_numbering)
-    return Layer(where, "", list(lines), pd.DataFrame({"cable": cables}), layers[0].crs)
+    return Layer.of(where, lines, layers[0].crs, {"cable": cables})
 
 
 def _cables(array: Key, where: str, states_numbering: bool) -> list[str]:
     """Per edge, its cable. An edge's third entry is a name in the list `cable_type`, or else a place in it."""
-    names = [str(item.value) for item in array["cables"]["cable_type"].take("cable").items()]
-    given = ["".join(str(item.value) for item in edge.items()[2:3]) for edge in array["edges"].take("links").items()]
+    names = list(map(str, array["cables"]["cable_type"].take("cable").items()))
+    given = ["".join(map(str, edge.items()[2:3])) for edge in array["edges"].take("links").items()]
     if not names:
         return [""] * len(given)
     name_at = {str(place): name for place, name in enumerate(names)}
@@ -194,9 +192,8 @@ def zones(root: Key, name: str) -> list[Layer]:
         points, crs = _points(polygon)
         if len(points) < 3:
             raise polygon.error("has fewer than 3 corners. Give a polygon.")
-        shapes = [shapely.Polygon(points[:, :2])]
-        layers.append(Layer(f"{zones.file}, {polygon.key}", "", shapes, pd.DataFrame(index=[0]), crs))
+        layers.append(Layer.of(polygon.where, [shapely.Polygon(points)], crs))
     if circle := zones["circle"]:
         centre, crs = _points(circle["center"])
-        layers.append(_layer(circle, centre[:1], crs, {"radius_m": circle["radius"].take("radius_m").number()}))
+        layers.append(Layer.of(circle.where, centre[:1], crs, {"radius_m": circle["radius"].take("radius_m").number()}))
     return layers

@@ -15,7 +15,7 @@ from wfkit.model.base import Floats
 from wfkit.model.site import SAME_POSITION_M
 
 MAX_ISOLATION_M = {"turbine": 20e3, "substation": 50e3}
-MAX_REACH_M = 500e3
+MAX_REACH_M = 500e3  # from the middle of the site, which catches strays that have each other for neighbours
 
 
 @dataclass(eq=False)
@@ -76,7 +76,7 @@ def project(nodes: list[Node]) -> tuple[Floats, str | None, Floats | None]:
     positions = np.array([node.position for node in nodes])
     if all(node.crs is None for node in nodes):
         return positions, None, None
-    groups: dict[int, list[int]] = {}
+    groups: dict[int, list[int]] = {}  # The nodes of a table share one CRS object, and hashing a CRS is slow.
     for row, node in enumerate(nodes):
         groups.setdefault(id(node.crs), []).append(row)
     lonlat = np.empty_like(positions)
@@ -87,7 +87,9 @@ def project(nodes: list[Node]) -> tuple[Floats, str | None, Floats | None]:
         if crs is None:
             raise InputError(f"{nodes[rows[0]].file} states no CRS, though the other nodes have one. Give its crs.")
         lonlat[rows] = transform(positions[rows], crs, WGS84)
-        for row in np.array(rows)[~within_use(lonlat[rows], crs, 15)]:
+        is_within = within_use(lonlat[rows], crs, margin_deg=15)
+        if not is_within.all():
+            row = rows[is_within.argmin()]
             x, y = positions[row]
             raise InputError(
                 f"{nodes[row]} at ({x:.10g}, {y:.10g}) lies far outside the area of {crs.name}. Check the crs, and "
@@ -100,13 +102,14 @@ def project(nodes: list[Node]) -> tuple[Floats, str | None, Floats | None]:
 
 def check_not_swapped(lonlat: Floats, crs: CRS, file: str) -> None:
     """Nodes in degrees must lie where the study's CRS is of use."""
-    if within_use(lonlat, crs, 6).any():
+    if within_use(lonlat, crs, margin_deg=6).any():
         return
+    lon, lat = lonlat[0]
     fault = (
-        f"the nodes, near latitude {lonlat[0, 1]:.2f} and longitude {lonlat[0, 0]:.2f}, lie far outside the area of "
+        f"the nodes, near latitude {lat:.2f} and longitude {lon:.2f}, lie far outside the area of the study's crs, "
+        f"{crs.name}."
     )
-    fault += f"the study's crs, {crs.name}."
-    if within_use(lonlat[:, ::-1], crs, 3).all():
+    if within_use(lonlat[:, ::-1], crs, margin_deg=3).all():
         raise InputError(f"{file}: {fault} Latitude and longitude look swapped. Exchange their headings.")
     account.doubt(file, f"{fault} Check the crs, and the signs of latitude and longitude.")
 
@@ -114,6 +117,7 @@ def check_not_swapped(lonlat: Floats, crs: CRS, file: str) -> None:
 def _nearest(xy: Floats) -> tuple[Floats, np.ndarray]:
     """Per point, the distance to the nearest other one, and its row."""
     distances, rows = cKDTree(xy).query(xy, 2)
+    # Of two points at one place, either may come first.
     return distances[:, 1], np.where(rows[:, 1] == np.arange(len(xy)), rows[:, 0], rows[:, 1])
 
 
@@ -127,6 +131,7 @@ def check_spacing(nodes: list[Node], xy: Floats, max_isolation_m: float | None) 
         raise InputError(
             f'{node} is at the same position as "{first.id}" ({first.seen_from(node)}). Remove or move one.'
         )
+    # In a wide farm, a node is a stray only at 20 times the usual spacing.
     usual_m = 20 * np.sort(distance_m)[(len(nodes) - 1) // 2]
     reach_m = np.hypot(*(xy - np.median(xy, axis=0)).T)
     for row in np.argsort(-reach_m, kind="stable"):

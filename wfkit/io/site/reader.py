@@ -1,6 +1,5 @@
 """Read the turbines and substations of a farm, from any supported format."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from itertools import compress
@@ -10,17 +9,16 @@ import numpy as np
 import pandas as pd
 import shapely
 from pyproj import CRS
-from shapely.geometry.base import BaseGeometry
 
 from wfkit.io import account
-from wfkit.io.document import is_yaml
 from wfkit.io.gis import osm_tags
 from wfkit.io.gis.crs import LOCAL, height_unit, parse_crs
-from wfkit.io.gis.layers import Layer, is_gis, layer_tables, read_layers, refuse_rival_layouts
-from wfkit.io.plants.detect import plant_nodes
-from wfkit.io.site.kinds import Evidence, odd_ones, sort_out
+from wfkit.io.gis.layers import is_gis, layer_tables, refuse_rival_layouts
+from wfkit.io.plants.detect import layers_of
+from wfkit.io.site.kinds import Evidence, sort_out
+from wfkit.io.site.naming import odd_ones
 from wfkit.io.site.nodes import Node, check_not_degrees, check_not_swapped, check_spacing, name_nodes, project
-from wfkit.io.tables.cells import words_of
+from wfkit.io.tables.cells import matching, rough_numbers
 from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_tables
 from wfkit.io.tables.positions import POSITION_NEEDS, read_positions
@@ -34,6 +32,7 @@ from wfkit.model.site import MAX_SUBSTATIONS, MAX_TURBINES
 
 _COLUMNS = known_columns("site", "positions")
 _WORDS = vocabulary("kinds")["words"]
+# The columns that only one kind of node has.
 _OPTIONAL = {"rated_mw": "turbine", "cost": "substation", "max_turbines": "substation", "max_feeders": "substation"}
 # The share of a column's cells that must be like ids, since a substation is often named otherwise.
 _MOST_ROWS = 0.6
@@ -66,7 +65,7 @@ def read_site(
 
 def site_of(nodes: list[Node], crs: str | None, max_isolation_m: float | None) -> Site:
     """The site of the nodes that `read_nodes` gave."""
-    nodes = sorted(map(replace, nodes), key=lambda node: node.kind == "substation")
+    nodes = sorted(map(replace, nodes), key=lambda node: node.kind == "substation")  # Copies, which get their ids here.
     _check_counts(nodes)
     name_nodes(nodes)
     if str(crs).lower() != LOCAL:
@@ -77,6 +76,7 @@ def site_of(nodes: list[Node], crs: str | None, max_isolation_m: float | None) -
     check_spacing(nodes, xy, max_isolation_m)
 
     def by_id(name: str, kind: type) -> dict[str, Any]:
+        """That optional column's values, as floats or integers, for the nodes that have one."""
         return {node.id: kind(node.values[name]) for node in nodes if name in node.values}
 
     heights = by_id("z", float)
@@ -101,63 +101,57 @@ def read_nodes(source: Source, crs: str | None, only: str = "") -> list[Node]:
     """The turbines and substations of a source, or `only` those of one kind."""
     given = parse_crs(crs)
     what = "turbines or substations"
-    layers: list[Layer | None]
-    if is_yaml(source) or is_gis(source):
-        shaped = plant_nodes(source) if is_yaml(source) else read_layers(source)
-        layers = [*shaped]
-        tables = layer_tables(shaped, _COLUMNS, what)
-        for table in tables:
-            osm_tags.skip_other_plant(table)
-    else:
+    layers = layers_of(source, "nodes")
+    if layers is None:
         tables = read_tables(source, _COLUMNS, POSITION_NEEDS, what)
-        layers = [None] * len(tables)
+    else:
+        tables = layer_tables(layers, _COLUMNS, what)
     for table in tables:
+        if table.layer:
+            osm_tags.skip_other_plant(table)
         if "id" not in table:
             _adopt_ids(table)
-    evidence = [Evidence(table, layer) for table, layer in zip(tables, layers, strict=True)]
+    evidence = list(map(Evidence, tables))
     sort_out(evidence, only)
     if is_gis(source):
-        holding = ([each.layer for each in evidence if each.layer and each.ids(kind)] for kind in _LIMITS)
+        holding = ([each.table.layer for each in evidence if kind in each.kinds] for kind in _LIMITS)
         refuse_rival_layouts(source, *holding)
-    nodes = [node for each in evidence if len(each.table) for node in _nodes(each, given)]
+    nodes = [node for each in evidence if len(each.table) for node in _nodes(each.table, each.kinds, given)]
     if not nodes:
         where = tables[0].where if tables else "The site"
         raise InputError(f"{where} has no {only or 'point that is a turbine or a substation'}. Check its kinds.")
     return nodes
 
 
-def _nodes(evidence: Evidence, crs: CRS | None) -> list[Node]:
-    """The nodes of one table or layer, whose rows have been sorted out."""
-    table = evidence.table
-    layer = evidence.layer
-    kinds = evidence.kinds()
+def _nodes(table: Table, kinds: np.ndarray, crs: CRS | None) -> list[Node]:
+    """The nodes of one table or layer, whose rows have been sorted into those `kinds`."""
     counts = Counter(kinds)
     table.what = " and ".join(counted(counts[kind], kind) for kind in _LIMITS if counts[kind])
-    for kind in (kind for kind, most in _LIMITS.items() if counts[kind] > most):
-        raise InputError(
-            f"{table.where} has {counts[kind]:,} {kind}s; the limit is {_LIMITS[kind]:,}. Which are the farm's? "
-            + table.remedy("Cut it to those.", keep=_one_project(table))
-        )
-    if layer is None:
-        positions, crs = read_positions(table, crs)
+    for kind, most in _LIMITS.items():
+        if counts[kind] > most:
+            fault = f"{table.where} has {counts[kind]:,} {kind}s; the limit is {most:,}."
+            raise InputError(
+                f"{fault} Which are the farm's? {table.remedy('Cut it to those.', keep=_one_project(table))}"
+            )
+    if table.layer:
+        positions = _points(table)
+        crs = table.layer.crs or crs
     else:
-        positions = _points(table, evidence.shapes())
-        crs = layer.crs or crs
-        for column in known_columns("positions"):
-            for heading in table.candidates(column.name):
-                table.leave(heading, "the shapes give the positions.")
-    values = _values(table, np.array(kinds))
-    if layer and "z" not in table and positions.shape[1] == 3 and np.nan_to_num(positions[:, 2]).any():
-        values["z"] = layer.heights_m(positions[:, 2], crs)
+        positions, crs = read_positions(table, crs)
+
+    values = _values(table, kinds)
     if "z" in table and not table.stated_unit("z"):
         values["z"] *= _height_unit_m(table, crs)
-    table.compared = np.array(kinds) == "turbine"
+    if "z" not in table and np.nan_to_num(positions[:, 2:]).any():
+        values["z"] = table.layer.heights_m(positions[:, 2], crs)
+    table.compared = kinds == "turbine"
     if "rated_mw" not in table:
         values["rated_mw"] = _ratings_in_names(table, table.compared)
+
     nodes = []
-    for row, (node, kind) in enumerate(zip(osm_tags.ids(table), kinds, strict=True)):
+    for row, node in enumerate(osm_tags.ids(table)):
         own = {name: column[row] for name, column in values.items() if not np.isnan(column[row])}
-        nodes.append(Node(node, kind, table.where, table.row_name(row), positions[row, :2], crs, own))
+        nodes.append(Node(node, kinds[row], table.where, table.row_name(row), positions[row, :2], crs, own))
     return nodes
 
 
@@ -167,18 +161,19 @@ def _adopt_ids(table: Table) -> None:
     Most of its rows differ. It holds codes such as `WTG 7`, or else words or whole numbers under a heading that names
     no measure. Only where there is none are the nodes numbered.
     """
-    offers = []
+    offers = {}
     for heading, cells in table.unknown().items():
-        words = words_of(heading)
-        if len(set(cells)) <= max(1, _MOST_ROWS * len(cells)) or says(_WORDS["no_ids"], words):
+        if len(set(cells)) <= max(1, _MOST_ROWS * len(cells)) or says(_WORDS["no_ids"], heading):
             continue
-        is_code = sum(bool(re.fullmatch(_WORDS["code"], cell)) for cell in cells) > _MOST_ROWS * len(cells)
-        is_name = all(re.fullmatch(_WORDS["name"], cell) for cell in cells)
-        if is_code or (is_name and not is_harmless(heading) and not says(_WORDS["measure"], words)):
-            offers.append((len(set(cells) - {""}) < len(cells), not is_code, heading))
+        is_code = matching(_WORDS["code"], cells).mean() > _MOST_ROWS
+        is_name = matching(_WORDS["name"], cells).all()
+        if is_code or (is_name and not is_harmless(heading) and not says(_WORDS["measure"], heading)):
+            has_gaps = len(set(cells) - {""}) < len(cells)
+            offers[heading] = (has_gaps, not is_code)
     if not offers:
         return
-    has_gaps, is_unsure, heading = min(offers, key=lambda offer: offer[:2])
+    heading = min(offers, key=offers.__getitem__)
+    has_gaps, is_unsure = offers[heading]
     if has_gaps:
         reason = "it looks like ids, but some are missing or repeated. So the nodes are numbered T1, T2, … by row."
         table.leave(heading, f"{reason} Give each its own.", warn=True)
@@ -186,25 +181,34 @@ def _adopt_ids(table: Table) -> None:
     table.adopt("id", heading)
     if is_unsure or len(offers) > 1:
         remedy = table.remedy('Head the right one "id".', columns={"id": heading})
-        account.doubt(table.where, f'no heading says id, so "{heading}" is taken as the ids. Is that right? {remedy}')
+        table.doubt(f'no heading says id, so "{heading}" is taken as the ids. Is that right? {remedy}')
 
 
-def _points(table: Table, shapes: list[BaseGeometry | None]) -> Floats:
-    points = [shapely.get_coordinates(shape, include_z=True) for shape in shapes]
-    for row, point in enumerate(points):
-        if len(point) != 1:
-            raise InputError(f"{table.place(row)} is not one point with finite coordinates. Mend or remove it.")
-    return np.vstack(points)
+def _points(table: Table) -> Floats:
+    """The x, y and z of a layer's points. Its columns of positions are left."""
+    is_no_point = shapely.get_num_coordinates(table.shapes) != 1
+    if is_no_point.any():
+        raise InputError(
+            f"{table.place(is_no_point.argmax())} is not one point with finite coordinates. Mend or remove it."
+        )
+    for column in known_columns("positions"):
+        for heading in table.candidates(column.name):
+            table.leave(heading, "the shapes give the positions.")
+    return shapely.get_coordinates(table.shapes, include_z=True)
 
 
 def _values(table: Table, kinds: np.ndarray) -> dict[str, Floats]:
     """The optional columns by name, with NaN where a row has no value or is of the wrong kind for one."""
     values = {}
-    for name in filter(table.__contains__, ("z", *_OPTIONAL)):
-        own = kinds == _OPTIONAL.get(name, kinds)
+    for name in ("z", *_OPTIONAL):
+        if name not in table:
+            continue
+        own = kinds == _OPTIONAL.get(name, kinds)  # Every kind has a z.
         _prefer_filled(table, name, own)
-        column = values[name] = table.numbers(name, optional=True, rows=own)
-        if (foreign := ~own & np.array(list(map(bool, table.text(name))))).any():
+        column = table.numbers(name, optional=True, rows=own)
+        values[name] = column
+        foreign = ~own & ~matching("", table.text(name))
+        if foreign.any():
             what = f'"{table.heading(name)}" in {table.named(foreign)}'
             account.skipped(table.where, what, f"only a {_OPTIONAL[name]} has {name}.")
         gaps = np.isnan(column)
@@ -246,14 +250,14 @@ def _ratings_in_names(table: Table, turbines: np.ndarray) -> Floats:
     """
     kind = {table.heading("kind"): table.text("kind")} if "kind" in table else {}
     for heading, cells in (kind | table.others()).items():
-        stated = pd.Series(cells).str.extract(_WORDS["megawatts"])[0].str.replace(",", ".").astype(float)
-        if turbines.any() and stated[turbines].between(0.1, 30).all() and not says(_WORDS["whole"], words_of(heading)):
+        stated = rough_numbers(pd.Series(cells).str.extract(_WORDS["megawatts"])[0])
+        if turbines.any() and stated[turbines].between(0.1, 30).all() and not says(_WORDS["whole"], heading):
             table.leave(heading, "only the MW in it are read, as rated_mw.")
             return np.where(turbines, stated, np.nan)
         names = sorted(set(compress(cells, turbines)) - {""})
-        if sum(says(_WORDS["model"], words_of(name)) for name in names) > 1 and len(names) < turbines.sum():
+        if sum(says(_WORDS["model"], name) for name in names) > 1 and len(names) < turbines.sum():
             fact = f'"{heading}" tells turbines apart ({account.listing(names)}), but all get one rating.'
-            account.doubt(table.where, f"{fact} If their ratings differ, add a column rated_mw.")
+            table.doubt(f"{fact} If their ratings differ, add a column rated_mw.")
     return np.full(len(table), np.nan)
 
 
@@ -265,11 +269,12 @@ def _height_unit_m(table: Table, crs: CRS | None) -> float:
         unit_m = table.unit("x") or unit_m
     if not 0.3 < unit_m < 0.31 or account.current().stored:
         return 1.0
-    account.doubt(table.where, f'"{table.heading("z")}" is taken as feet, like the positions. Add (ft) or (m) to it.')
+    table.doubt(f'"{table.heading("z")}" is taken as feet, like the positions. Add (ft) or (m) to it.')
     return unit_m
 
 
 def _check_counts(nodes: list[Node]) -> None:
+    """Refuse a site that has none of a kind, or too many."""
     for kind, most in _LIMITS.items():
         found = sum(node.kind == kind for node in nodes)
         if not found:

@@ -2,14 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from wfkit.model.base import Bools
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "‘": "'", "′": "'", "´": "'", "″": '"', "”": '"', "º": "°"})
 _SYMBOLS = str.maketrans(
     {"/": " per ", "ω": "ohm", "°": " deg ", "%": " percent ", "μ": "u", "ø": "o", "€": "eur", "$": "usd", "£": "gbp"}
 )
+# The sign, the digits with their marks, the exponent and the unit.
 _NUMBER = re.compile(r"([+-]?) ?[€$£]? ?([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][+-]?\d+)? ?([^\d.,+-]*)")
 _PART = r"(\d+(?:\.\d+)?)"
+# A sign or a hemisphere; the degrees, minutes and seconds; and a hemisphere again.
 _ANGLE = re.compile(
     rf"""([NSEW+-]?) ?{_PART}(?:(?: ?(?:°|DEG|D|:|-) ?| ){_PART}(?:(?: ?[':M-] ?| ){_PART})?)? ?(?:°|DEG|''|'|")?"""
     r" ?([NSEW]?)"
@@ -21,6 +29,7 @@ def squeeze(text: str) -> str:
     return words_of(text).replace(" ", "")
 
 
+@lru_cache(4096)  # A heading is tried against many patterns.
 def words_of(text: str) -> str:
     """The same in words, which capitals part too: `UnitCost (€/km)` becomes `unit cost eur per km`."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKD", text.translate(_SIGNS)))
@@ -34,6 +43,7 @@ def is_number(cell: object) -> bool:
 
 
 def _tidy(text: str) -> str:
+    """With plain signs and single spaces."""
     return " ".join(unicodedata.normalize("NFKC", text.translate(_SIGNS)).split())
 
 
@@ -69,9 +79,30 @@ def parse_number(text: str, mark: str) -> tuple[float, str]:
             whole, decimals = digits.split(found[0])
             raise ValueError(f"which may mean {whole}{decimals} or {whole}.{decimals}0. Write one of those.")
         whole, _, decimals = digits.partition(mark or ".")
+        # The whole part is plain or in groups, which are of two digits in India.
         if re.fullmatch(r"\d*|[1-9]\d{0,2}([.,' ])(\d{2,3}\1)*\d{3}", whole) and re.fullmatch(r"\d*", decimals):
             return float(f"{sign}{re.sub('[^0-9]', '', whole)}.{decimals}{exponent}"), squeeze(unit)
     raise ValueError("which is not a finite number. Correct it.")
+
+
+def matching(pattern: str, texts: Iterable[str]) -> Bools:
+    """Per text, whether all of it matches the pattern."""
+    return np.array([bool(re.fullmatch(pattern, text)) for text in texts], dtype=bool)
+
+
+def rough_numbers(texts: Sequence[str]) -> pd.Series:
+    """Cells that are only looked at, as numbers with a decimal point or comma. Anything else is NaN."""
+    return pd.to_numeric(pd.Series(texts, dtype=str).str.replace(",", "."), errors="coerce").astype(float)
+
+
+def comparable(text: str) -> str | float:
+    """A value to compare cells by: a short number as such, and text in any case."""
+    if not re.fullmatch(r"[-+.,\d]{1,15}", text):
+        return text.casefold()
+    try:
+        return parse_number(text, "," if "," in text else ".")[0]
+    except ValueError:
+        return text
 
 
 def parse_degrees(text: str, hemispheres: str) -> float:
@@ -88,4 +119,5 @@ def parse_degrees(text: str, hemispheres: str) -> float:
         raise ValueError(f"but it must end in {' or '.join(hemispheres)}. Are the columns swapped?")
     if any(part > 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
         raise ValueError("but minutes and seconds run to 60, and only the last part has decimals. Correct it.")
-    return (-1 if side in ("-", "S", "W") else 1) * sum(part / 60**place for place, part in enumerate(parts))
+    degrees = sum(part / 60**place for place, part in enumerate(parts))
+    return -degrees if side in ("-", "S", "W") else degrees

@@ -7,13 +7,20 @@ from enum import IntEnum
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
-from wfkit.io.tables.cells import squeeze, words_of
+from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.io.units import Quantity
 
 
 class Fit(IntEnum):
-    """How a heading names a column, the surest first."""
+    """How a heading names a column, the surest first.
+
+    Attributes:
+        TOLD: the study says so.
+        OWN_NAME: it is our name for the column.
+        HEADING, WORDS, SPARE: by those patterns of the `Column`.
+        STEM: by what stands before its brackets, which hold nothing that is known.
+    """
 
     TOLD = 0
     OWN_NAME = 1
@@ -67,8 +74,7 @@ class Column(Quantity):
 
     def hinted(self, heading: str) -> bool:
         """Whether the heading's words suggest this column."""
-        words = words_of(heading)
-        return (says(self.words, words) or says(self.hint, words)) and not says(self.unless, words)
+        return (says(self.words, heading) or says(self.hint, heading)) and not says(self.unless, heading)
 
     def match(self, heading: str) -> Match | None:
         """How the heading names this column, if it does."""
@@ -76,14 +82,13 @@ class Column(Quantity):
         for fit, order, pattern in self._patterns:
             if found := pattern.fullmatch(whole):
                 return Match(fit, order, self.stated_unit(heading) or found["unit"] or self.implied.get(whole, ""))
-        words = words_of(heading)
-        if says(self.words, words) and not says(self.unless, words):
+        if says(self.words, heading) and not says(self.unless, heading):
             unit = self.stated_unit(heading)
             if unit or not self.has_units:
                 return Match(Fit.WORDS, 0, unit)
-        stem, *brackets = re.split(r"[(\[]", heading, maxsplit=1)
-        for fit, order, pattern in self._patterns if brackets else ():
-            if pattern.fullmatch(squeeze(stem)):
+        stem = squeeze(re.split(r"[(\[]", heading)[0])
+        for fit, order, pattern in self._patterns:
+            if pattern.fullmatch(stem):
                 return Match(max(fit, Fit.STEM), order, self.claimed_unit(heading))
         return None
 
@@ -96,6 +101,7 @@ class Column(Quantity):
 
     @cached_property
     def _patterns(self) -> list[tuple[Fit, int, re.Pattern[str]]]:
+        """For a whole squeezed heading with any unit after it, each with its fit and its order."""
         groups = {Fit.OWN_NAME: [squeeze(self.name)], Fit.HEADING: self.headings, Fit.SPARE: self.spare}
         return [
             (fit, order, re.compile(f"(?:{pattern})(?:(?:in)?(?P<unit>{self.pattern}))?"))
@@ -115,12 +121,13 @@ def matches(heading: str, columns: tuple[Column, ...]) -> dict[str, Match]:
 
 
 @cache
-def known_columns(*names: str) -> tuple[Column, ...]:
-    """The columns of those files. `like` there adds the units of tables in `common.toml`."""
+def known_columns(*files: str) -> tuple[Column, ...]:
+    """The columns of those files. A column's `like` adds the units of that name in `common.toml`."""
     tables = vocabulary("common")["units"]
     columns = []
-    for name, keys in (item for file in names for item in vocabulary(file).items()):
-        units = {unit: by for table in keys.get("like", []) for unit, by in tables[table].items()}
-        keys = {key: value for key, value in keys.items() if key != "like"}
-        columns.append(Column(name, **keys | {"units": units | keys.get("units", {})}))
+    for file in files:
+        for name, keys in vocabulary(file).items():
+            own = dict(keys)
+            units = tables.get(own.pop("like", ""), {}) | own.pop("units", {})
+            columns.append(Column(name, units=units, **own))
     return tuple(columns)

@@ -2,35 +2,79 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
 
 from wfkit.io import account
 from wfkit.io.tables.cells import is_number, squeeze
 from wfkit.io.tables.columns import Column, Fit, Match, matches
-from wfkit.io.tables.sheets import HEADING_ROWS, ROW_LABELS, Cell, Row
+from wfkit.io.tables.sheets import HEADING_ROWS, ROW_LABELS, Cell, Row, cell_text
 
+# Sets of the names of columns. A table meets a need if it has all of that set.
 Needs = Sequence[Sequence[str]]
-Found = dict[str, list[tuple[Match, int]]]
 
+# Loggers name each channel's statistic in a row under its heading.
 _MEANS = {"avg", "mean", "average", "smp", "sample", "wvc"}
 _OTHER_STATISTICS = {"max", "min", "std", "sd", "stddev", "tot", "tmx", "tmn"}
+_OTHER_UNITS = {"mm2", "deg", "degrees", *_MEANS, *_OTHER_STATISTICS}
 _MOST_UNIT_ROWS = 3
+
+
+@dataclass(eq=False)
+class Field:
+    """A column of the user's file, whereas a `Column` is one that a reader knows.
+
+    Attributes:
+        position: its place in a row, from 0.
+        written: its heading, as the cell reads.
+        heading: the same, with any rows of units added.
+        matches: by name, the columns that it may be.
+        rows: those of its table that are left.
+        uses: what it was taken as, by the name of the column. The name is empty where it only serves another column.
+        left: why it is not read, and whether that is a warning, if a reader has said so.
+    """
+
+    position: int
+    written: str = ""
+    heading: str = ""
+    matches: dict[str, Match] = field(default_factory=dict)
+    rows: Sequence[Row] = ()
+    uses: dict[str, str] = field(default_factory=dict)
+    left: tuple[str, bool] | None = None
+
+    @property
+    def cells(self) -> list[Cell]:
+        """One for each row. Those that a short row lacks are empty."""
+        return [cells[self.position] if self.position < len(cells) else "" for _, cells in self.rows]
+
+    @property
+    def texts(self) -> list[str]:
+        """The cells as text."""
+        return list(map(cell_text, self.cells))
 
 
 @dataclass(frozen=True)
 class Head:
-    """Headings that stand in the rows from `start` up to `end`.
-
-    Attributes:
-        written: each as its cell reads; `headings` have their units added.
-        found: by column, the match and position of each heading that fits it, the best first.
-    """
+    """The headings that stand in a sheet's rows from `start` up to `end`, with a field for each."""
 
     start: int
     end: int
-    written: list[str]
-    headings: list[str]
-    found: Found
+    fields: list[Field]
+
+    @property
+    def written(self) -> list[str]:
+        """Each heading as its cell reads."""
+        return [own.written for own in self.fields]
+
+    @cached_property
+    def found(self) -> dict[str, list[Field]]:
+        """By the name of a column, the fields that may be it, the best first."""
+        found: dict[str, list[Field]] = {}
+        for own in self.fields:
+            for name in own.matches:
+                found.setdefault(name, []).append(own)
+        return {name: sorted(fields, key=lambda own: own.matches[name][:2]) for name, fields in found.items()}
 
     def missing(self, needs: Needs) -> list[str]:
         """What it lacks of the need that it comes nearest to."""
@@ -41,11 +85,11 @@ class Head:
 
         return [name for name in min(needs, key=distance, default=()) if name not in self.found]
 
-    def positions(self, heading: str) -> list[int]:
-        """Of a heading that the study names: as it is written, or else in any case and spacing."""
-        both = list(enumerate(zip(self.written, self.headings, strict=True)))
-        exact = [position for position, forms in both if heading in forms]
-        return exact or [place for place, forms in both if squeeze(heading) and squeeze(heading) in map(squeeze, forms)]
+    def named(self, heading: str) -> list[Field]:
+        """The fields with that heading: as it is written, or else in any case and spacing."""
+        exact = [own for own in self.fields if heading in (own.written, own.heading)]
+        loose = squeeze(heading)
+        return exact or [own for own in self.fields if loose and loose in (squeeze(own.written), squeeze(own.heading))]
 
 
 def find_head(rows: Sequence[Row], columns: tuple[Column, ...], needs: Needs) -> Head:
@@ -55,88 +99,85 @@ def find_head(rows: Sequence[Row], columns: tuple[Column, ...], needs: Needs) ->
     """
     heads = [head_at(rows, start, columns) for start in range(min(len(rows), HEADING_ROWS))]
     best = max(heads, key=lambda head: quality(head, needs))
-    if best.missing(needs) and looks_like_data(best.written, len(best.written)):
-        above = [head for head in heads[: best.start] if len(head.written) == len(best.written)]
-        return next((head for head in above if all(head.written) and not any(map(is_number, head.written))), best)
+    if best.missing(needs) and looks_like_data(best.written, len(best.fields)):
+        for head in heads[: best.start]:
+            if len(head.fields) == len(best.fields) and all(head.written) and not any(map(is_number, head.written)):
+                return head
     return best
 
 
 def quality(head: Head, needs: Needs) -> tuple[bool, int, int]:
     """Whether it meets a need, how many columns it names and, where it meets none, how many words it has."""
-    words = sum(not is_number(cell) for cell in head.written if cell)
-    return not head.missing(needs), len(head.found), words if head.missing(needs) else 0
+    if head.missing(needs):
+        return False, len(head.found), sum(not is_number(cell) for cell in head.written if cell)
+    return True, len(head.found), 0
 
 
 def head_at(rows: Sequence[Row], start: int, columns: tuple[Column, ...], alone: bool = False) -> Head:
     """With that row as the headings. Unless they stand `alone`, the rows above and below may complete them."""
-    written = [f"{cell:.15g}" if isinstance(cell, float) else cell for cell in rows[start][1]]
-    first = start
+    written = list(map(cell_text, rows[start][1]))
     end = start + 1
+    last_unit_row = start if alone else min(len(rows) - 2, start + _MOST_UNIT_ROWS)
     if not alone and start and _completes(rows[start - 1], rows[start]):
-        first = start - 1
-        above = list(map(str, rows[start - 1][1]))
-        written += [""] * (len(above) - len(written))
-        written = [own or upper for own, upper in zip(written, above + [""] * len(written), strict=False)]
-    headings = list(written)
-    while not alone and end < min(len(rows) - 1, start + 1 + _MOST_UNIT_ROWS):
-        below = [(place, str(cell)) for place, cell in enumerate(rows[end][1][: len(written)]) if cell != ""]
-        below = [(place, cell) for place, cell in below if cell != written[place]]
-        if not _are_units([cell for _, cell in below], columns):
+        start -= 1
+        written = [own or str(upper) for own, upper in zip_longest(written, rows[start][1], fillvalue="")]
+    fields = [Field(position, text, text) for position, text in enumerate(written)]
+
+    while end <= last_unit_row:
+        # A heading that is merged downwards stands in the row below too.
+        below = {
+            own: str(cell) for own, cell in zip(fields, rows[end][1], strict=False) if cell not in ("", own.written)
+        }
+        if not _are_units(list(below.values()), columns):
             break
-        for place, cell in below:
+        for own, cell in below.items():
             if squeeze(cell) in _OTHER_STATISTICS:
-                headings[place] = f"{cell} of {headings[place]}"
+                own.heading = f"{cell} of {own.heading}"
             elif squeeze(cell) not in ("", *_MEANS):
-                headings[place] += f" ({cell.strip('()[]')})"
+                own.heading += f" ({cell.strip('()[]')})"
         end += 1
-    if headings[:1] == [""] and end < len(rows) and rows[end][1][0] and not is_number(rows[end][1][0]):
-        headings[0] = ROW_LABELS
-    head = Head(first, end, written, headings, {})
+
+    if fields and not fields[0].heading and end < len(rows) and rows[end][1][0] and not is_number(rows[end][1][0]):
+        fields[0].heading = ROW_LABELS
+    head = Head(start, end, fields)
     _match(head, columns)
     return head
 
 
 def _completes(above: Row, row: Row) -> bool:
     """Whether the row above heads columns that this one leaves blank, as where headings are merged over two rows."""
-    filled = [place for place, cell in enumerate(above[1]) if cell != ""]
-    blank = any(place >= len(row[1]) or row[1][place] == "" for place in filled)
-    return blank and above[0] == row[0] - 1 and len(filled) > 1 and not any(is_number(above[1][at]) for at in filled)
+    filled = [cell for cell in above[1] if cell != ""]
+    fills_a_gap = any(upper != "" and own == "" for upper, own in zip_longest(above[1], row[1], fillvalue=""))
+    return fills_a_gap and above[0] == row[0] - 1 and len(filled) > 1 and not any(map(is_number, filled))
 
 
 def _are_units(cells: list[str], columns: tuple[Column, ...]) -> bool:
     """A row of units may hold some that no column knows, but no numbers, and few cells that could be data."""
-    other_words = {"mm2", "deg", "degrees", *_MEANS, *_OTHER_STATISTICS}
-    filled = [cell for cell in cells if squeeze(cell)]
+    filled = list(filter(squeeze, cells))
+    if not filled:
+        return bool(cells)  # Only dashes or empty brackets.
     unknown = [
-        cell for cell in filled if squeeze(cell) not in other_words and not any(own.knows(cell) for own in columns)
+        cell for cell in filled if squeeze(cell) not in _OTHER_UNITS and not any(own.knows(cell) for own in columns)
     ]
-    if not filled or any(map(is_number, unknown)):
-        return bool(cells) and not filled
-    return sum(bool(re.search(r"\d", cell)) for cell in unknown) < len(filled) - len(unknown)
+    with_digits = sum(bool(re.search(r"\d", cell)) for cell in unknown)
+    return not any(map(is_number, unknown)) and with_digits < len(filled) - len(unknown)
 
 
 def _match(head: Head, columns: tuple[Column, ...]) -> None:
-    """Fill in `head.found`. What the study names comes first."""
+    """Fill in each field's `matches`. What the study says about a heading comes before what the heading says."""
     directions = account.current().directions
-    by_name = {column.name: column for column in columns}
-    taken = {position for heading in directions.skip for position in head.positions(heading)}
-    for name, heading in directions.columns.items():
-        for position in head.positions(heading) if name in by_name else ():
-            head.found.setdefault(name, []).append((_told(by_name[name], head.headings[position]), position))
-            taken.add(position)
-    for position, heading in enumerate(head.headings):
-        for name, match in matches(heading, columns).items() if position not in taken else ():
-            head.found.setdefault(name, []).append((match, position))
-    for found in head.found.values():
-        found.sort(key=lambda each: (each[0][:2], each[1]))
-
-
-def _told(column: Column, heading: str) -> Match:
-    """Brackets that hold no known unit count as an unknown one, which the study must then give."""
-    match = column.match(heading)
-    return Match(Fit.TOLD, 0, match.unit if match else column.claimed_unit(heading))
+    for column in columns:
+        if column.name in directions.columns:
+            for own in head.named(directions.columns[column.name]):
+                # Brackets that hold no known unit count as an unknown one, which the study must then give.
+                match = column.match(own.heading)
+                own.matches[column.name] = Match(Fit.TOLD, 0, match.unit if match else column.claimed_unit(own.heading))
+    skipped = [own for heading in directions.skip for own in head.named(heading)]
+    for own in head.fields:
+        if not own.matches and own not in skipped:
+            own.matches |= matches(own.heading, columns)
 
 
 def looks_like_data(cells: Sequence[Cell], width: int) -> bool:
     """Whether a row has numbers, and about as many cells as the headings."""
-    return sum(cell != "" and is_number(cell) for cell in cells) >= 2 and abs(len(cells) - width) <= 1
+    return sum(map(is_number, cells)) >= 2 and abs(len(cells) - width) <= 1

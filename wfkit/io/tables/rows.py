@@ -19,33 +19,33 @@ def data_rows(sheet: Sheet, head: Head) -> list[Row]:
     if sheet.row_word != "row":
         return rows
 
-    def drop(dropped: list[Row], reason: str, warn: bool = False) -> list[Row]:
-        if not dropped:
-            return rows
-        firsts = account.listing([_first(row) for row in dropped], 3)
+    def drop(dropped: list[Row], reason: str, warn: bool = False) -> None:
         numbers = [number for number, _ in dropped]
-        account.skipped(sheet.where, f"{account.numbered('row', numbers)} ({firsts})", reason, warn=warn)
-        gone = set(numbers)
-        return [row for row in rows if row[0] not in gone]
+        if numbers:
+            firsts = account.listing(map(_first, dropped), 3)
+            account.skipped(sheet.where, f"{account.numbered('row', numbers)} ({firsts})", reason, warn=warn)
+            gone = set(numbers)
+            rows[:] = [row for row in rows if row[0] not in gone]
 
+    width = len(head.fields)
     above = sheet.rows[: head.start]
-    lost = [row for row in above if looks_like_data(row[1], len(head.written)) and not _first(row).startswith("#")]
+    lost = [row for row in above if looks_like_data(row[1], width) and not _first(row).startswith("#")]
     drop([row for row in above if row not in lost], "above the headings.")
     drop(lost, "above the headings, though like data. Move the headings up, or the rows down.", warn=True)
-    if heading_rows := [number for number, _ in sheet.rows[head.start : head.end]]:
-        account.used(sheet.where, account.numbered("row", heading_rows), "headings")
+    headings = dict(sheet.rows[head.start : head.end])
+    account.used(sheet.where, account.numbered("row", list(headings)), "headings")
+
     if not account.current().stored:
-        repeated = [cells for _, cells in sheet.rows[head.start : head.end]]
-        rows = drop([row for row in rows if row[1] in repeated], "the headings again.")
+        drop([row for row in rows if row[1] in headings.values()], "the headings again.")
         sure, unsure = _comments(rows)
-        if not any(position == 0 for found in head.found.values() for _, position in found):
-            unsure += [row for row in sure if looks_like_data(row[1], len(head.written))]
-        rows = drop([row for row in sure if row not in unsure], "a comment.")
-        rows = drop(sorted(unsure), "taken for a comment. If it is data, remove the #.", warn=True)
-        rows = drop(_settings(rows), "settings under the table, as Ammonit's loggers write them.")
-        rows = drop(_footer(rows), "a total or a note under the table.")
+        if not (width and head.fields[0].matches):  # In a column that is not known, anything may start with a #.
+            unsure += [row for row in sure if looks_like_data(row[1], width)]
+        drop([row for row in sure if row not in unsure], "a comment.")
+        drop(sorted(unsure), "taken for a comment. If it is data, remove the #.", warn=True)
+        drop(_settings(rows), "settings under the table, as Ammonit's loggers write them.")
+        drop(_footer(rows), "a total or a note under the table.")
     if sheet.delimiter in (",", " ", "  "):
-        _check_widths(sheet, rows, len(head.written))
+        _check_widths(sheet, rows, width)
     return rows
 
 
@@ -71,6 +71,7 @@ def _footer(rows: list[Row]) -> list[Row]:
 
 
 def _first(row: Row) -> str:
+    """Its first cell that is filled."""
     return next((str(cell) for cell in row[1] if cell != ""), "")
 
 
@@ -79,26 +80,25 @@ def _comments(rows: list[Row]) -> tuple[list[Row], list[Row]]:
 
     An id may start with `#` where most do. So may a name such as `#2 AWG`, unless the other names start with a digit.
     """
-    ids = account.current().ids
-    firsts = ["" if cells[0] in ids or cells[0] in _FAILED else str(cells[0]) for _, cells in rows]
-    plain = [first for first in firsts if not first.startswith("#")]
-    marked = [(first, row) for first, row in zip(firsts, rows, strict=True) if first.startswith("#")]
-    like_data = [bool(re.match(r"#[^\s#]", first)) and any(map(is_number, row[1][1:])) for first, row in marked]
-    if sum(like_data) > len(plain):
-        return [row for (_, row), data in zip(marked, like_data, strict=True) if not data], []
-    numbered = [row for first, row in marked if first[1:2].isdigit()]
-    unsure = numbered if any(first[:1].isdigit() for first in plain) else []
-    return [row for first, row in marked if not first[1:2].isdigit()], unsure
+    no_comments = account.current().ids | _FAILED
+    firsts = {number: "" if cells[0] in no_comments else str(cells[0]) for number, cells in rows}
+    plain = [first for first in firsts.values() if not first.startswith("#")]
+    marked = [row for row in rows if firsts[row[0]].startswith("#")]
+    remarks = [row for row in marked if not (re.match(r"#[^\s#]", _first(row)) and any(map(is_number, row[1][1:])))]
+    if len(marked) - len(remarks) > len(plain):
+        return remarks, []
+    sure = [row for row in marked if not _first(row)[1:2].isdigit()]
+    if any(first[:1].isdigit() for first in plain):
+        return sure, [row for row in marked if row not in sure]
+    return sure, []
 
 
 def _check_widths(sheet: Sheet, rows: list[Row], width: int) -> None:
     """A stray delimiter shifts the cells after it, so that numbers would land in the wrong column."""
     spaced = sheet.delimiter != ","
+    cause = "names that hold spaces" if spaced else "decimal commas and names that hold commas"
     for number, cells in rows:
-        if any(cells[width:]):
-            cause = "names that hold spaces" if spaced else "decimal commas and names that hold commas"
-            raise InputError(
-                f"{sheet.where}, row {number} has {len(cells)} cells under {width} headings. Put {cause} in quotes."
-            )
-        if spaced and len(cells) < width:
-            raise InputError(f"{sheet.where}, row {number} has {len(cells)} cells under {width} headings. Fill it.")
+        is_long = any(cells[width:])
+        if is_long or (spaced and len(cells) < width):
+            remedy = f"Put {cause} in quotes." if is_long else "Fill it."
+            raise InputError(f"{sheet.where}, row {number} has {len(cells)} cells under {width} headings. {remedy}")

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Real
@@ -13,10 +13,9 @@ from typing import Any
 import pandas as pd
 
 from wfkit.inert import unmarked
-from wfkit.io import account
 from wfkit.io.files import File, composed
 from wfkit.io.tables.vocabulary import vocabulary
-from wfkit.model.errors import InputError, suggestion
+from wfkit.model.errors import InputError
 
 MAX_ROWS = 1_100_000
 MAX_COLUMNS = 1000
@@ -25,14 +24,15 @@ HEADING_ROWS = 200
 ROW_LABELS = "row labels"
 
 Cell = str | float
-Row = tuple[int, list[Cell]]
+Row = tuple[int, list[Cell]]  # with its number in the file
+Merit = Callable[[list[Row], str], tuple[int, ...]]  # of a delimiter, given the first rows as it parts them
 
 
 class Uncomputed(str):
     """The cell of a formula whose value is not stored."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """Numbered rows of cells.
 
@@ -52,7 +52,7 @@ class Sheet:
 
 
 def to_cell(value: Any) -> Cell:
-    """Trimmed text, which is empty for a missing value, or a number."""
+    """Trimmed text, which is empty for a missing value, or a number. An integer is text, since it may be a long id."""
     if isinstance(value, str):
         return unmarked(composed(value).strip().strip("\u200b\ufeff"))
     if pd.api.types.is_scalar(value) and pd.isna(value):
@@ -62,17 +62,22 @@ def to_cell(value: Any) -> Cell:
     return float(value) if isinstance(value, Real) else str(value)
 
 
+def cell_text(cell: Cell) -> str:
+    """A number as a spreadsheet shows it, and text as it is."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
 def frame_sheet(frame: pd.DataFrame, where: str, title: str = "", row_word: str = "row") -> Sheet:
     """A DataFrame, with an index that is named or holds text as a column. Its rows count from 1."""
     if frame.index.name is None and frame.index.inferred_type == "string":
         frame = frame.rename_axis(ROW_LABELS)
     if frame.index.name is not None and frame.index.name not in frame.columns:
         frame = frame.reset_index()
-    rows = [list(map(str, frame.columns)), *frame.to_numpy(dtype=object).tolist()]
+    rows = [map(str, frame.columns), *frame.to_numpy(dtype=object).tolist()]
     return Sheet(where, [(number, list(map(to_cell, row))) for number, row in enumerate(rows)], title, "", row_word)
 
 
-def text_sheet(file: File, merit: Callable[[list[Row], str], tuple[int, ...]]) -> Sheet:
+def text_sheet(file: File, merit: Merit) -> Sheet:
     """A text file, split at the delimiter whose first rows have the highest `merit`."""
     start = file.read(600).decode("latin-1")
     for signature, what in vocabulary("signatures").items():
@@ -91,6 +96,7 @@ def text_sheet(file: File, merit: Callable[[list[Row], str], tuple[int, ...]]) -
 
 
 def _split(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator[Row]:
+    """The rows that are not empty. Bad quotes are refused if it is `strict`, and otherwise end them."""
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if delimiter.startswith(" "):
         # Runs of spaces become one sign. Where two or more part the cells, a single space stays within its cell.
@@ -109,17 +115,6 @@ def _split(text: str, delimiter: str, name: str, strict: bool = True) -> Iterato
     except csv.Error as error:
         if strict:
             raise InputError(f"{name}, row {number} cannot be read ({error}). Check its quotes.") from None
-
-
-def choose_parts(file: File, titles: Sequence[str], word: str) -> list[str]:
-    """The sheets or layers to read: the one named after the file's `#`, or else all."""
-    chosen = [title for title in titles if file.part.casefold() in ("", title.strip().casefold())]
-    if file.part and not chosen:
-        remedy = suggestion(file.part, titles) or f" It has {', '.join(titles)}."
-        raise InputError(f'{file.name} has no {word} "{file.part}".{remedy}')
-    if others := [title for title in titles if title not in chosen]:
-        account.skipped(file.name, f"{word} {account.listing(others, None)}", f'"{file.part}" is asked for.')
-    return chosen
 
 
 def too_long(name: str) -> InputError:

@@ -8,7 +8,6 @@ from pyproj import CRS
 from wfkit.io import account
 from wfkit.io.gis.crs import WGS84, parse_crs, transform
 from wfkit.io.tables.table import Table
-from wfkit.model import InputError
 from wfkit.model.base import Floats
 
 # Eastings on the two sides of a UTM zone's edge differ by more than this, and those within a farm by less.
@@ -23,14 +22,15 @@ def stated_crs(table: Table, crs: CRS | None) -> CRS | None:
     texts = " ".join([table.heading("x"), *table.notes, *table.text("crs")[:1]])
     noted = set(re.findall(r"(?<!from )EPSG\W{0,3}(\d{4,5})\b", texts, re.IGNORECASE))
     if crs is None and len(noted) == 1:
-        crs = parse_crs(f"EPSG:{min(noted)}", table.where)
-        account.used(table.where, f'"EPSG:{min(noted)}"', "the CRS of x and y")
+        code = f"EPSG:{noted.pop()}"
+        crs = parse_crs(code, table.where)
+        account.used(table.where, f'"{code}"', "the CRS of x and y")
     elif noted and not (crs and str(crs.to_epsg()) in noted):
-        account.doubt(table.where, f"it names EPSG {account.listing(sorted(noted))}. Give the right one as crs.")
+        table.doubt(f"it names EPSG {account.listing(sorted(noted))}. Give the right one as crs.")
     names = set(table.text("crs")) - {""}
     if len(names) > 1 or (names and crs is None and "local" not in min(names).lower()):
         question = f'"{table.heading("crs")}" holds {account.listing(sorted(names))}, which is not read as a CRS.'
-        account.doubt(table.where, f"{question} Give an EPSG code for each row, or as the study's crs.")
+        table.doubt(f"{question} Give an EPSG code for each row, or as the study's crs.")
     return crs
 
 
@@ -41,23 +41,23 @@ def in_one_crs(table: Table, points: Floats, crs: CRS | None) -> tuple[Floats, C
         points[codes == code] = transform(points[codes == code], str(code), str(codes[0]))
     own_zone = _utm_zone(crs)
     zones = np.array([int(re.sub(r"\D", "", text) or own_zone) for text in table.text("utm_zone")])
-    prefixes = points[:, 0] // 1e6
+    prefixes = points[:, 0] // 1e6  # as in the easting 32541000, which is 541000 in zone 32
     if own_zone > 2 and (abs(prefixes - own_zone) <= 1).all():
         account.used(table.where, "the first digits of x", "the number of the UTM zone")
         zones = prefixes
         points[:, 0] %= 1e6
     elif np.ptp(zones) != 1 or np.ptp(points[:, 0]) < _ZONE_JUMP_M:
-        # All lie in one UTM zone, though a column "Zone" may number the parts of the farm.
+        # All lie in one UTM zone. A column "Zone" may number the parts of the farm, so low numbers prove nothing.
         if own_zone > 6 and not np.ptp(zones) and 0 < abs(zones[0] - own_zone) <= 3:
-            account.doubt(table.where, f"it gives UTM zone {zones[0]}, but crs is zone {own_zone}. Correct the crs.")
+            table.doubt(f"it gives UTM zone {zones[0]}, but crs is zone {own_zone}. Correct the crs.")
         return points, crs
     if crs is None or not own_zone:
-        raise InputError(
-            f"{table.where}: the positions lie in the UTM zones {zones.min()} and {zones.max()}. Give the crs of one, "
+        raise table.error(
+            f"the positions lie in the UTM zones {zones.min()} and {zones.max()}. Give the crs of one, "
             f"such as EPSG:{32600 + zones.min()} north of the equator or EPSG:{32700 + zones.min()} south of it."
         )
     if np.ptp(zones):
-        account.doubt(table.where, "the positions lie in two UTM zones. Each is read in its own.")
+        table.doubt("the positions lie in two UTM zones. Each is read in its own.")
     # The zones are alike, but for a turn of 6° about the Earth's axis.
     datum = crs.geodetic_crs or WGS84
     lonlat = transform(points, crs, datum)

@@ -53,9 +53,8 @@ class Suspect:
 
     def fits(self, heading: str, cells: Sequence[str]) -> bool:
         """Whether the column with that heading and those cells is of this kind."""
-        words = words_of(heading)
-        is_named = says(self.heading, words) if self.heading else not is_harmless(heading)
-        if not is_named or says(self.unless, words):
+        is_named = says(self.heading, heading) if self.heading else not is_harmless(heading)
+        if not is_named or says(self.unless, heading):
             return False
         values = set(cells)
         fewest = 2 if self.rows in ("differ", "grouped") else 1
@@ -70,7 +69,7 @@ SUSPECTS = {name: Suspect(**keys) for name, keys in vocabulary("unread")["suspec
 
 def is_harmless(heading: str) -> bool:
     """Whether the heading, or a title's clause, names something that is known to change no result."""
-    return says(vocabulary("unread")["harmless"], words_of(heading))
+    return says(vocabulary("unread")["harmless"], heading)
 
 
 def suspect_of(heading: str, cells: Sequence[str], known: Collection[str], found: Container[str]) -> Suspect | None:

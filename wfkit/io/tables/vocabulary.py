@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from wfkit.io.tables.cells import words_of
+
 
 @cache
 def vocabulary(name: str) -> dict[str, Any]:
@@ -25,9 +27,9 @@ def vocabulary(name: str) -> dict[str, Any]:
     return filled(own)
 
 
-def says(pattern: str, words: str) -> bool:
-    """Whether the pattern matches whole words of what `words_of` gave. An empty pattern matches nothing."""
-    return bool(pattern and re.search(rf"\b(?:{pattern})\b", words, re.VERBOSE))
+def says(pattern: str, text: str) -> bool:
+    """Whether the pattern matches whole words among the `words_of` a text. An empty pattern matches nothing."""
+    return bool(pattern and re.search(rf"\b(?:{pattern})\b", words_of(text), re.VERBOSE))
 
 
 def _load(name: str) -> dict[str, Any]:

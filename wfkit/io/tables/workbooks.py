@@ -13,7 +13,7 @@ from defusedxml.ElementTree import fromstring, iterparse
 
 from wfkit.io import account
 from wfkit.io.files import File
-from wfkit.io.tables.sheets import MAX_COLUMNS, MAX_ROWS, Cell, Sheet, Uncomputed, choose_parts, to_cell, too_long
+from wfkit.io.tables.sheets import MAX_COLUMNS, MAX_ROWS, Cell, Sheet, Uncomputed, to_cell, too_long
 from wfkit.model.errors import InputError
 
 MAX_WORKBOOK_CELLS = 10_000_000
@@ -23,7 +23,7 @@ _ZIP = b"PK\x03\x04"
 _ODF = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
-@dataclass
+@dataclass(eq=False)
 class _Page:
     """A sheet as its format gives it. Rows and columns count from 1.
 
@@ -69,11 +69,19 @@ def workbook_sheets(file: File) -> list[Sheet]:
 
 
 def _chosen(file: File, pages: list[_Page]) -> list[Sheet]:
-    for page in pages:
-        if not (page.visible or file.part):
-            account.skipped(file.name, f'sheet "{page.title}"', "hidden.")
-    titles = choose_parts(file, [page.title for page in pages if page.visible or file.part], "sheet")
-    return [_sheet(page, file.name) for page in pages if page.title in titles]
+    """The sheet that the file's `#` names, even if it is hidden; or else all that are visible."""
+    if not file.part:
+        for page in pages:
+            if not page.visible:
+                account.skipped(file.name, f'sheet "{page.title}"', "hidden.")
+        return [_sheet(page, file.name) for page in pages if page.visible]
+    named = [page for page in pages if page.title.strip().casefold() == file.part.casefold()]
+    others = [page.title for page in pages if page not in named]
+    if not named:
+        raise file.lacks("sheet", file.part, others)
+    if others:
+        account.skipped(file.name, f"sheet {account.listing(others, None)}", f'"{file.part}" is asked for.')
+    return [_sheet(page, file.name) for page in named]
 
 
 def _sheet(page: _Page, name: str) -> Sheet:
@@ -84,9 +92,9 @@ def _sheet(page: _Page, name: str) -> Sheet:
     for number, cells in enumerate(page.values, start=1):
         count += len(cells)
         _check_size(number, count, name)
-        if any(cell != "" for cell in cells[MAX_COLUMNS:]):
+        if set(cells[MAX_COLUMNS:]) - {""}:
             account.skipped(where, f"columns after no. {MAX_COLUMNS:,}", "beyond the limit.", warn=True)
-        if any(cell != "" for cell in cells):
+        if set(cells) - {""}:
             rows[number] = cells[:MAX_COLUMNS]
 
     def put(number: int, column: int, cell: Cell) -> None:
@@ -119,6 +127,7 @@ def _shown(value: Any, number_format: str | None) -> Cell:
 
 
 def _xlsx(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
+    """openpyxl gives the values. In its quick mode it hides the rest, which is taken from the XML."""
     import openpyxl
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
@@ -128,6 +137,7 @@ def _xlsx(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
     # A program that computes nothing, such as XlsxWriter, stores 0 for each formula and asks for a calculation.
     is_stale = any(own.get("fullCalcOnLoad") in ("1", "true") for own in workbook.iterfind("{*}calcPr"))
     no_values = (None, "", "0") if is_stale else (None, "")
+    # By a sheet's title, its file in the archive.
     parts = {
         sheet.get("name"): posixpath.join("/xl", targets[value])[1:]
         for sheet in workbook.iterfind(".//{*}sheet")
@@ -136,7 +146,8 @@ def _xlsx(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
     }
 
     def values(sheet: Any, page: _Page) -> Iterator[list[Cell]]:
-        sheet.reset_dimensions()
+        """The rows, and then the second look, which a sheet that is not chosen is thus spared."""
+        sheet.reset_dimensions()  # Some programs state a wrong size.
         yield from ([_shown(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows())
         for _, element in iterparse(archive.open(parts[sheet.title])):
             tag = element.tag.rpartition("}")[2]
@@ -158,6 +169,7 @@ def _xlsx(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
 
 
 def _xls(file: File) -> Iterator[_Page]:
+    """xlrd gives all that is needed, and this format stores every formula's value."""
     import xlrd
 
     book = xlrd.open_workbook(file_contents=file.read(), formatting_info=True, logfile=io.StringIO(), ragged_rows=True)
@@ -175,6 +187,7 @@ def _xls(file: File) -> Iterator[_Page]:
 
 
 def _ods(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
+    """calamine gives the values, and the XML the rest."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     content = fromstring(archive.read("content.xml"))
@@ -198,7 +211,7 @@ def _ods_page(table: Any, name: str) -> _Page:
         for cell in row:
             after = column + int(cell.get(f"{_ODF}number-columns-repeated", 1))
             filled = len(cell) or any(key.endswith("value-type") for key in cell.attrib)
-            _check_size(0, after if filled else after // 100, name)
+            _check_size(0, after if filled else after // 100, name)  # Empty cells pad a row, and cost far less.
             if filled:
                 width = max(width, after)
                 _check_size(number + repeats, (number + repeats) * width, name)

@@ -17,6 +17,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from wfkit.io import account
+from wfkit.io.files import File
 from wfkit.io.terrain.height_band import HeightBand
 from wfkit.model import InputError, Site
 from wfkit.model.base import Bools, Floats
@@ -50,53 +51,46 @@ def read_terrain(
     Returns:
         Heights in metres on a square grid, with NaN where the DEM has none.
     """
-    path = Path(path)
-    band = ""
-    if not path.is_file() and path.name.rfind("#") > 0:
-        name, _, band = path.name.rpartition("#")
-        path = path.with_name(name)
     require_positive(cell_m=cell_m, margin_m=margin_m)
     site.require_geometry("it cannot be placed on terrain")
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such terrain file. Check the path.")
+    file = File.at(path, limit_mb=math.inf, kind="terrain file")
     try:
         with (
             warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
             rasterio.Env(GTIFF_REPORT_COMPD_CS=True),
-            rasterio.DatasetReader(str(path.resolve()), driver=DRIVERS) as source,
+            rasterio.DatasetReader(str(file.path.resolve()), driver=DRIVERS) as source,
         ):
             account.current().files.extend(map(Path, source.files))
-            terrain = _resample(_Raster(source, site, path.name, band), site, cell_m, margin_m)
+            terrain = _resample(_Raster(source, site, file), site, cell_m, margin_m)
     except (RasterioError, CRSError, ProjError, UnicodeError) as error:
         raise InputError(
-            f"{path.name} cannot be read as a DEM ({error}). Give a GeoTIFF, an ASCII grid, or an SRTM tile under "
+            f"{file.name} cannot be read as a DEM ({error}). Give a GeoTIFF, an ASCII grid, or an SRTM tile under "
             "its own name, such as N36E036.hgt."
         ) from error
-    terrain.node_heights(site, path.name)
+    terrain.node_heights(site, file.name)
     grid = f"a grid of {terrain.z.shape[1]} × {terrain.z.shape[0]} points, {terrain.cell_m:.4g} m apart"
-    account.used(
-        path.name,
-        "the part round the site",
-        f"{grid}, from {np.nanmin(terrain.z):.0f} to {np.nanmax(terrain.z):.0f} m high",
-    )
+    heights = f"from {np.nanmin(terrain.z):.0f} to {np.nanmax(terrain.z):.0f} m high"
+    account.used(file.name, "the part round the site", f"{grid}, {heights}")
     return terrain
 
 
 class _Raster:
     """An open DEM, addressed by positions in the site's plane. Pixels count from the outer corner of the first."""
 
-    def __init__(self, source: rasterio.DatasetReader, site: Site, name: str, band: str) -> None:
+    def __init__(self, source: rasterio.DatasetReader, site: Site, file: File) -> None:
+        name = file.name
         if min(source.shape) < 2 or source.count == 0:
             raise InputError(f"{name} holds no grid of heights. Give a DEM of at least 2 × 2 pixels.")
         self.source = source
         self.name = name
-        self.band = HeightBand.of(source, name, band)
+        self.band = HeightBand.of(source, name, file.part)
         if not 1e-30 < abs(source.transform.determinant) < 1e30 or not np.isfinite(source.transform[:6]).all():
             raise InputError(f"{name} gives its pixels no usable size or position. Export it again.")
         if source.transform.is_identity:
             account.doubt(name, "it has no position, so its pixels are taken as 1 m wide from (0, 0). Georeference it.")
         self.size = np.array([source.width, source.height])
-        self.transformer = None
+
+        self.transformer = None  # from the site's plane to the DEM's CRS, where those differ
         own = CRS.from_user_input(source.crs) if source.crs else None
         if site.crs and own and not own.is_engineering:
             account.used(name, "coordinates", own.name)
@@ -106,7 +100,8 @@ class _Raster:
             unit = own.axis_info[0].unit_name if own and own.axis_info else "metre"
             metric = unit.lower().startswith(("met", "unknown"))
             text = f"the site's own, as {'the site' if own and not site.crs else 'the file'} has no CRS"
-            text += "" if metric else f". But the file's unit is the {unit}, and the site's the metre. Give its crs."
+            if not metric:
+                text += f". But the file's unit is the {unit}, and the site's the metre. Give its crs."
             account.used(name, "coordinates", text, warn=not metric)
 
     def pixels(self, xy: Floats) -> Floats:
@@ -114,13 +109,12 @@ class _Raster:
         x, y = np.moveaxis(xy, -1, 0)
         if self.transformer:
             x, y = self.transformer.transform(x, y)
-        inverse = ~self.source.transform
-        with np.errstate(invalid="ignore"):
-            return np.stack([a * x + b * y + c for a, b, c in (inverse[:3], inverse[3:6])], axis=-1)
+        with np.errstate(invalid="ignore"):  # A position that has no place in the DEM's CRS is infinite.
+            return np.stack(_mapped(~self.source.transform, x, y), axis=-1)
 
     def positions(self, pixels: Floats) -> Floats:
         """The inverse of `pixels`."""
-        x, y = (a * pixels[:, 0] + b * pixels[:, 1] + c for a, b, c in np.reshape(self.source.transform[:6], (2, 3)))
+        x, y = _mapped(self.source.transform, *pixels.T)
         return np.column_stack(self.transformer.transform(x, y, direction="INVERSE") if self.transformer else (x, y))
 
     def covers(self, pixels: Floats) -> Bools:
@@ -129,6 +123,7 @@ class _Raster:
 
     def heights(self, pixels: Floats) -> Floats:
         """The heights in metres at those pixels. Only their window is read, and that thinned out if it is huge."""
+        # The window starts at the pixel `first` and has `span` pixels each way, of which `kept` are read.
         centred = np.clip(pixels - 0.5, -1, self.size)
         first = np.clip(np.floor(centred.min(axis=0)), 0, self.size - 2).astype(int)
         span = np.clip(np.ceil(centred.max(axis=0)) + 1, first + 2, self.size).astype(int) - first
@@ -138,16 +133,24 @@ class _Raster:
             options = {"window": Window(*first, *span), "out_shape": tuple(kept[::-1]), "resampling": resampling}
             return self.source.read(self.band.index, masked=True, out_dtype="float64", **options).filled(np.nan)
 
-        z = self.band.metres(values := read(Resampling.nearest))
+        values = read(Resampling.nearest)
+        z = self.band.metres(values)
         if (kept < span).any() and (np.isnan(z) == np.isnan(values)).all():  # A mean would smear undeclared marks.
             z = self.band.metres(read(Resampling.bilinear))
         return bilinear(z, *((centred - first + 0.5) * (kept / span) - 0.5).T)
 
 
+def _mapped(affine: rasterio.Affine, x: Floats, y: Floats) -> list[Floats]:
+    """By hand, since the operator for this differs between versions of `affine`."""
+    return [a * x + b * y + c for a, b, c in (affine[:3], affine[3:6])]
+
+
 def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float | None) -> Terrain:
     """The grid that covers the site and its margin, in cells of `cell_m`."""
     nodes = raster.pixels(site.xy)
-    for node in np.flatnonzero(~raster.covers(nodes)).tolist():
+    is_covered = raster.covers(nodes)
+    if not is_covered.all():
+        node = int(is_covered.argmin())
         left, bottom, right, top = raster.source.bounds
         x, y = site.xy[node]
         raise InputError(
@@ -155,6 +158,7 @@ def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float
             f"DEM, which spans x {left:.8g} to {right:.8g} and y {bottom:.8g} to {top:.8g} in "
             f"{raster.source.crs or 'no stated CRS'}. Check the site's crs, or use a DEM that covers it."
         )
+
     # The grid passes through a pixel's centre, so a DEM in the site's own CRS keeps its values.
     anchor, *neighbours = raster.positions(np.floor(nodes[0]) + 0.5 + np.array([[0, 0], [1, 0], [0, 1]]))
     low, high = _window(raster, site, margin_m)
@@ -163,6 +167,8 @@ def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float
         raise InputError(f"{raster.name} has pixels of {own_m:g} m at the site. Check its CRS, and export it again.")
     if cell_m is None:
         cell_m = own_m * max(1, math.ceil(math.sqrt((high - low).prod() / USUAL_POINTS) / own_m))
+
+    # In cells from the anchor, the grid lies within the window, but always reaches round the nodes.
     node_cells = (site.xy - anchor) / cell_m
     first = np.floor(np.minimum(np.ceil((low - anchor) / cell_m), node_cells.min(axis=0) + 1e-9))
     last = np.ceil(np.maximum(np.floor((high - anchor) / cell_m), node_cells.max(axis=0) - 1e-9))
@@ -172,6 +178,7 @@ def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float
             f"{raster.name}: cell_m={cell_m:g} makes a grid of {counts.prod():,.0f} points; the limit is "
             f"{MAX_POINTS:,}. Raise cell_m or lower margin_m."
         )
+
     origin = anchor + first * cell_m
     pixels = raster.pixels(origin + cell_m * np.stack(np.meshgrid(*map(np.arange, counts)), axis=-1))
     wanted = raster.covers(pixels)

@@ -1,32 +1,27 @@
 """Read wind climates and turbines. Each format has a module here."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from wfkit.io import account
-from wfkit.io.document import is_yaml, open_document
-from wfkit.io.files import File
+from wfkit.io.document import is_yaml
+from wfkit.io.files import File, has_ending
 from wfkit.io.tables.find import Source
 from wfkit.io.wind import (
     curve_table,
-    floris,
     frequencies,
     matrix,
     record,
     sector_table,
     wasp_tab,
     wasp_wtg,
-    windio_resource,
-    windio_turbine,
+    yaml_turbine,
 )
 from wfkit.io.wind.channels import RECORD_NEEDS, climate_table
 from wfkit.io.wind.heights import table_height_m
+from wfkit.io.wind.windio_resource import Resource
 from wfkit.model import InputError
 from wfkit.wind import TurbineCurves, WindRose
 from wfkit.wind.climate import restated
-
-__all__ = ["read_climate", "read_power_curve", "read_wind_series"]
 
 
 @account.reading()
@@ -39,13 +34,13 @@ def read_wind_series(source: Source) -> pd.DataFrame:
     Returns:
         A row for each step: `wind_speed_ms`, and `wind_dir_deg`, where the wind comes from. A missing reading is NaN.
     """
-    if isinstance(source, str | Path) and is_yaml(source):
-        return windio_resource.series(open_document(source), File.at(source).part)
+    if is_yaml(source):
+        return Resource(File.at(source)).series()
     table = climate_table(source, RECORD_NEEDS, "wind readings")
     if frequencies.is_one(table) or sector_table.is_one(table):
         raise InputError(f"{table.where} is a table of frequencies, not a record. Read it with read_climate.")
     readings = record.series(table)
-    table_height_m(table)
+    table_height_m(table)  # for the account
     return readings
 
 
@@ -60,12 +55,11 @@ def read_climate(source: Source, sectors: int = 12) -> WindRose:
     Returns:
         The rose, with the height in metres that the file states, if it does.
     """
-    if isinstance(source, str | Path):
-        file = File.at(source)
-        if is_yaml(source):
-            return windio_resource.climate(open_document(source), file.part, sectors)
-        if wasp_tab.is_one(file):
-            return wasp_tab.climate(file)
+    if is_yaml(source):
+        resource = Resource(File.at(source))
+        return restated(resource.rose(sectors), height_m=resource.height_m)
+    if has_ending(source, ".tab", ".txt", ".dat") and wasp_tab.is_one(file := File.at(source)):
+        return wasp_tab.climate(file)
     if rose := matrix.climate(source):
         return rose
     table = climate_table(source, (*sector_table.NEEDS, *RECORD_NEEDS, *frequencies.NEEDS), "wind data")
@@ -89,11 +83,8 @@ def read_power_curve(source: Source, rotor_diameter_m: float | None) -> TurbineC
     Returns:
         The curves, with power in kW at speeds in m/s.
     """
-    if isinstance(source, str | Path):
-        file = File.at(source)
-        if is_yaml(source):
-            root = open_document(source)
-            return (floris if floris.is_one(root) else windio_turbine).turbine(root, file.part, rotor_diameter_m)
-        if file.suffix in (".wtg", ".xml"):
-            return wasp_wtg.turbine(file, rotor_diameter_m)
+    if is_yaml(source):
+        return yaml_turbine.turbine(File.at(source), rotor_diameter_m)
+    if has_ending(source, ".wtg", ".xml"):
+        return wasp_wtg.turbine(File.at(source), rotor_diameter_m)
     return curve_table.turbine(source, rotor_diameter_m)

@@ -40,17 +40,12 @@ def points(speeds: Key, values: Key, taken_as: str) -> tuple[Floats, Floats]:
     return speed_ms, numbers
 
 
-def optional(key: Key, taken_as: str) -> float | None:
-    """A key's number, entered in the account as `taken_as`; or None if the key is absent."""
-    return key.take(taken_as).number() if key else None
-
-
 def one_of(entries: Mapping[str, Entry], part: str, where: str, what: str) -> Entry:
     """The only entry, or the one that is named after the file's `#`."""
     names = [name for name in entries if part in ("", name)]
     if len(names) != 1:
         raise InputError(
-            f"{where} has the {what} {account.listing(list(entries), 20)}, and wfkit takes one. Name it after the "
+            f"{where} has the {what} {account.listing(entries, 20)}, and wfkit takes one. Name it after the "
             f"file, as in {where}#{list(entries)[-1]}."
         )
     return entries[names[0]]

@@ -2,30 +2,30 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 from wfkit.io import account
-from wfkit.io.files import File
-from wfkit.io.tables.cells import words_of
-from wfkit.io.tables.columns import Column, Fit, known_columns
+from wfkit.io.files import File, has_ending
+from wfkit.io.tables.columns import Fit, known_columns
 from wfkit.io.tables.find import Source, open_tables, read_table, read_tables
 from wfkit.io.tables.heading_row import Needs, head_at
 from wfkit.io.tables.sheets import text_sheet
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says
+from wfkit.io.units import Quantity
 from wfkit.io.wind.heights import height_in
 from wfkit.model import InputError
+from wfkit.model.base import Floats
 
-RECORD_NEEDS = (("wind_speed_ms", "wind_dir_deg"), ("u", "v"))
+COLUMNS = known_columns("wind")
+SPEED = Quantity.of("speed")
+POLAR = ("wind_speed_ms", "wind_dir_deg")
+COMPONENTS = ("u", "v")  # towards the east and the north
+RECORD_NEEDS = (POLAR, COMPONENTS)
 MOST_SECTOR_ROWS = 72
 
+_HAS_DIGIT = re.compile(r"\d").search
 _TOWARDS = r"towards?|(blow\w*|going|heading)\sto|oceanographic|wohin|hacia|vers"
 _TO = r"(?<!relative\s)(to|nach|naar|mod|mot)(?!\s(\d+|true|magnetic|grid|n|no[or]*r\w+))|downwind"
-
-
-def climate_columns() -> dict[str, Column]:
-    """The columns that a table of wind may have, by name."""
-    return {column.name: column for column in known_columns("wind")}
 
 
 def climate_table(source: Source, needs: Needs, what: str) -> Table:
@@ -33,16 +33,14 @@ def climate_table(source: Source, needs: Needs, what: str) -> Table:
 
     `what` names the content, for messages.
     """
-    table = _sam_table(source, what) or _plain_table(source, needs, what)
+    table = _sam_table(File.at(source), what) if has_ending(source, ".srw") else _plain_table(source, needs, what)
     if "height_m" in table:
-        heights = [
-            height
-            for height in dict.fromkeys(table.others().get(table.heading("height_m"), []))
-            if re.search(r"\d", height)
-        ]
+        heading = table.heading("height_m")
+        # Where the study keeps rows by this column, it has chosen, and the column is not among the others.
+        heights = list(filter(_HAS_DIGIT, dict.fromkeys(table.others().get(heading, []))))
         if 1 < len(heights) <= len(table) / 2:
             highest = max(heights, key=lambda height: height_in(f"{height} m") or 0)
-            remedy = table.remedy("Keep only its rows.", keep={table.heading("height_m"): [highest]})
+            remedy = table.remedy("Keep only its rows.", keep={heading: [highest]})
             raise InputError(
                 f"{table.where} holds the heights {account.listing(heights, 20)}. Which is the hub's? {remedy}"
             )
@@ -50,78 +48,82 @@ def climate_table(source: Source, needs: Needs, what: str) -> Table:
 
 
 def _plain_table(source: Source, needs: Needs, what: str) -> Table:
+    """A table that meets no need, and is too long for sectors, is refused as a record would be."""
     try:
-        return read_table(source, known_columns("wind"), needs, what)
+        return read_table(source, COLUMNS, needs, what)
     except InputError:
         # A record's "F" or "A" passes for a column of a sector table, whose other columns would then be asked for.
-        columns = tuple(climate_columns()[name] for need in RECORD_NEEDS for name in need)
-        named = account.current().directions.columns
-        if named.keys() - {column.name for column in columns}:
+        names = {*POLAR, *COMPONENTS}
+        columns = tuple(column for column in COLUMNS if column.name in names)
+        if not names.issuperset(account.current().directions.columns):
             raise
         if max(map(len, read_tables(source, columns, (), what))) <= MOST_SECTOR_ROWS:
             raise
     return read_table(source, columns, RECORD_NEEDS, what)
 
 
-def _sam_table(source: Source, what: str) -> Table | None:
+def _sam_table(file: File, what: str) -> Table:
     """SAM's `.srw` has two titles, and then rows of names, units and heights, which make one row of headings."""
-    if not isinstance(source, str | Path) or (file := File.at(source)).suffix != ".srw":
-        return None
     sheet = text_sheet(file, lambda _, delimiter: (delimiter == ",",))
     above = [cells for number, cells in sheet.rows if 3 <= number <= 5]
     if len(above) < 3:
         raise InputError(f"{file.name} lacks the names, units and heights that rows 3 to 5 of a SAM file hold.")
     headings: list = [f"{name} {height}m ({unit})" for name, unit, height in zip(*above, strict=False)]
     sheet = replace(sheet, rows=[(3, headings), *(row for row in sheet.rows if row[0] > 5)])
-    head = head_at(sheet.rows, 0, known_columns("wind"), alone=True)
+    head = head_at(sheet.rows, 0, COLUMNS, alone=True)
     if lacks := head.missing(RECORD_NEEDS):
         raise InputError(f"{file.name} has no column for {' or '.join(lacks)}. Row 3 needs Speed and Direction.")
-    return open_tables([(sheet, head)], known_columns("wind"), what, file.name)[0]
+    return open_tables({sheet: head}, COLUMNS, what, file.name)[0]
 
 
-def turn_deg(table: Table, name: str) -> float:
-    """180 if a column of directions says where the wind blows to, as buoys and ocean models may; otherwise 0."""
-    heading = words_of(table.heading(name))
-    notes = [words_of(clause) for note in table.notes for clause in re.split(r"[.;]\s", note)]
-    claims = [note for note in notes if table.speaks_of(name, note) and says(_TOWARDS, note)]
+def whence_deg(table: Table, name: str, direction_deg: Floats) -> Floats:
+    """A column's directions as where the wind comes from. Buoys and ocean models may give where it blows to."""
+    heading = table.heading(name)
+    clauses = [clause for note in table.notes for clause in re.split(r"[.;]\s", note)]
+    claims = [clause for clause in clauses if table.speaks_of(name, clause) and says(_TOWARDS, clause)]
     if says(f"{_TOWARDS}|{_TO}", heading):
         claims.append(heading)
+    # A claim is void if it also says "from", or is about the sea.
     if all(says("from|aus|woher|desde|currents?|waves?", f"{heading} {claim}") for claim in claims):
-        return 0.0
+        return direction_deg
     text = "where the wind blows towards, so it is turned by 180° to where the wind comes from."
-    account.used(table.where, f'column "{table.heading(name)}"', text, warn=not table.told(name))
-    return 180.0
+    account.used(table.where, f'column "{heading}"', text, warn=not table.told(name))
+    return (direction_deg + 180) % 360
 
 
-def rivals(table: Table, column: Column) -> list[str]:
+def rivals(table: Table, name: str) -> list[str]:
     """The headings that could equally be that column, each with other values. Empty if there is no doubt."""
-    headings = table.candidates(column.name)
-    fits = {heading: match.fit for heading in headings if (match := column.match(heading))}
-    headings = [heading for heading in headings if fits.get(heading) != Fit.SPARE]
-    if len(headings) < 2 or table.told(column.name):
+    headings = table.candidates(name)
+    if len(headings) < 2 or table.told(name):
+        return []
+    fits = {heading: match.fit for heading in headings if (match := table.columns[name].match(heading))}
+    # Our own name settles it, but for a plain "u" or "v", which anyone might write.
+    if fits[headings[0]] == Fit.OWN_NAME and len(name) > 1:
         return []
     cells = table.others()
     distinct: dict[tuple[str, ...], str] = {}
     for heading in headings:
-        if any(re.search(r"\d", cell) for cell in cells.get(heading, [])):
+        if fits[heading] != Fit.SPARE and any(map(_HAS_DIGIT, cells.get(heading, []))):
             distinct.setdefault(tuple(cells[heading]), heading)
-    own = fits.get(headings[0]) == Fit.OWN_NAME and len(column.name) > 1
-    return list(distinct.values()) if len(distinct) > 1 and not own else []
+    return list(distinct.values()) if len(distinct) > 1 else []
 
 
 def settle(table: Table, speed: str, partner: str) -> None:
-    """Refuse to choose among anemometers or vanes. Only a vane at the very height of the anemometer needs no asking."""
-    doubts = {name: rivals(table, climate_columns()[name]) for name in (speed, partner)}
-    if not doubts[speed] and (height_m := height_in(table.heading(speed))):
+    """Refuse to choose among anemometers or vanes. Only a vane at the very height of the anemometer needs no asking.
+
+    Args:
+        table: of readings or of frequencies.
+        speed, partner: the names of its two columns: the speed and the direction, or `u` and `v`.
+    """
+    doubts = {name: headings for name in (speed, partner) if (headings := rivals(table, name))}
+    if list(doubts) == [partner] and (height_m := height_in(table.heading(speed))):
         level = [heading for heading in doubts[partner] if height_in(heading) == height_m]
         if len(level) == 1:
             table.choose(partner, level[0])
             for heading in set(doubts.pop(partner)) - set(level):
                 table.leave(heading, f"not at the {height_m:g} m of the speed.")
-    if doubts := {name: headings for name, headings in doubts.items() if headings}:
+    if doubts:
         highest = {name: max(found, key=lambda heading: height_in(heading) or 0) for name, found in doubts.items()}
-        each = ", and ".join(
-            f"each of {account.listing(found, None)} could be {name}" for name, found in doubts.items()
-        )
-        remedy = table.remedy(f"Head only the right one {account.listing(list(doubts))}.", columns=highest)
-        raise InputError(f"{table.where}: {each}. Which is at hub height? {remedy}")
+        each = [f"each of {account.listing(found, None)} could be {name}" for name, found in doubts.items()]
+        remedy = table.remedy(f"Head only the right one {account.listing(doubts)}.", columns=highest)
+        raise table.error(f"{', and '.join(each)}. Which is at hub height? {remedy}")

@@ -16,6 +16,7 @@ STEP_MS = 1e-6  # The two sides of a step are this far apart, since a curve's sp
 EARLIEST_CUT_OUT_MS = 18.0
 MOST_SPEED_MS = 200.0
 MOST_DIAMETER_M = 1e4
+MOST_CP = 0.6026  # Betz's limit of 16/27, and 0.01 for rounding
 
 
 def rotor(given_m: float | None, own_m: float | None, where: str) -> float:
@@ -43,7 +44,7 @@ def wind_force_kn(speed_ms: Floats, diameter_m: float, air_kg_m3: float = AIR_KG
 
 def power_of(cp: Floats, speed_ms: Floats, diameter_m: float, where: str, air_kg_m3: float = AIR_KG_M3) -> Floats:
     """The power in kW, from the power coefficient at each speed in m/s."""
-    if cp.max() > 16 / 27 + 0.01:
+    if cp.max() > MOST_CP:
         raise InputError(
             f"{where}: the power coefficient reaches {cp.max():g}, above Betz's limit of 0.593. Correct it."
         )
@@ -54,7 +55,9 @@ def power_of(cp: Floats, speed_ms: Floats, diameter_m: float, where: str, air_kg
 def stepped(speed_ms: Floats, values: Floats, where: str) -> Floats:
     """Rising speeds. One that is listed twice is a step, and belongs to its upper side."""
     steps = np.diff(speed_ms)
-    if (wrong := (steps < 0) | ((steps == 0) & (np.append(steps[1:], 1) == 0))).any():
+    is_listed_thrice = (steps == 0) & (np.append(steps[1:], 1) == 0)
+    wrong = (steps < 0) | is_listed_thrice
+    if wrong.any():
         key = account.current().key
         at = wrong.argmax()
         remedy = f"choose one with {key}.keep, as in keep: {{HEADING: VALUE}}" if key else "keep one"
@@ -67,12 +70,8 @@ def stepped(speed_ms: Floats, values: Floats, where: str) -> Floats:
     speed_ms = speed_ms.copy()
     for at in np.flatnonzero(steps == 0):
         before, after = values[at : at + 2]
-        account.used(
-            where,
-            f"the two points at {speed_ms[at]:g} m/s",
-            "a step",
-            warn=bool(0 < min(before, after) < max(before, after)),
-        )
+        is_odd = 0 < min(before, after) < max(before, after)  # Only a step from or to standstill is usual.
+        account.used(where, f"the two points at {speed_ms[at]:g} m/s", "a step", warn=bool(is_odd))
         if before < after and speed_ms[at] > 0:
             speed_ms[at] -= STEP_MS
         else:
@@ -80,11 +79,13 @@ def stepped(speed_ms: Floats, values: Floats, where: str) -> Floats:
     return speed_ms
 
 
-def between(speed_ms: Floats, low_ms: float, high_ms: float, where: str) -> Floats:
-    """The speeds from cut-in at `low_ms` to cut-out at `high_ms`, with both of those added."""
-    if not 0 <= low_ms < high_ms <= MOST_SPEED_MS:
+def running(speed_ms: Floats, cut_in_ms: float | None, cut_out_ms: float | None, where: str) -> Floats:
+    """Of a curve's rising speeds, those from cut-in to cut-out, with both of those added if the file states them."""
+    low_ms = max(cut_in_ms or 0, speed_ms[0])
+    high_ms = cut_out_ms or speed_ms[-1]
+    if not low_ms < high_ms <= MOST_SPEED_MS:
         raise InputError(f"{where}: the turbine cuts in at {low_ms:g} m/s and out at {high_ms:g}. Correct them.")
-    return np.unique([low_ms, *speed_ms.clip(low_ms, high_ms), high_ms])
+    return np.union1d([low_ms, high_ms], speed_ms.clip(low_ms, high_ms))
 
 
 def curves(speed_ms: Floats, power_kw: Floats, thrust: Floats | None, diameter_m: float, where: str) -> TurbineCurves:
@@ -103,7 +104,8 @@ def curves(speed_ms: Floats, power_kw: Floats, thrust: Floats | None, diameter_m
         speed_ms = speed_ms[::-1]
         power_kw = power_kw[::-1]
         thrust = thrust[::-1]
-    if (idle := (power_kw < 0) & (power_kw >= -IDLING_SHARE * power_kw.max())).any():
+    idle = (power_kw < 0) & (power_kw >= -IDLING_SHARE * power_kw.max())
+    if idle.any():
         speeds = ", ".join(f"{speed:g}" for speed in speed_ms[idle])
         account.used(where, f"the negative power at {speeds} m/s", "0, as the turbine idles")
         power_kw = np.where(idle, 0, power_kw)

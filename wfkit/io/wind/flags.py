@@ -31,18 +31,15 @@ _SOUND = {
 def skip_flagged(table: Table, height_m: float | None) -> None:
     """Drop the flagged rows of a record whose wind is read at `height_m`. Flags of other sensors do not count."""
     for heading in table.others():
-        cells = table.others(re.escape(heading))[heading]
+        cells = table.others(re.escape(heading))[heading]  # Anew, since an earlier flag may have dropped rows.
         if not SUSPECTS["reading_flag"].fits(heading, cells):
             continue
         if height_m and abs((height_in(heading) or height_m) - height_m) > VANE_BELOW_M:
             table.leave(heading, f"not at the {height_m:g} m of the speed.")
             continue
-        words = words_of(heading)
-        sound = next(cell for named, cell in _SOUND.items() if not named or says(named, words))
+        sound = next(cell for named, cell in _SOUND.items() if not named or says(named, heading))
         bad = sorted(value for value in set(cells) if not re.fullmatch(sound, words_of(value).removesuffix(" 0")))
         if len(bad) < len(set(cells)):
             table.leave(heading, "it flags readings.")
-            reason = (
-                f'flagged {account.listing(bad)} under "{heading}". To count them all the same, list it under skip.'
-            )
-            table.skip(np.isin(cells, bad), reason, warn=True)
+            reason = f'flagged {account.listing(bad)} under "{heading}".'
+            table.skip(np.isin(cells, bad), f"{reason} To count them all the same, list it under skip.", warn=True)

@@ -82,6 +82,7 @@ def height_fault(rose: WindRose, turbine: TurbineCurves, wind: Any) -> tuple[str
 
 
 def _metres(found: re.Match[str] | None) -> float | None:
+    """Of a match that holds a number and its unit."""
     if found is None:
         return None
     return float(found[1].replace(",", ".")) * Quantity.of("length").factor(found[2])

@@ -28,7 +28,8 @@ def compass_deg(labels: Sequence[str]) -> Floats | None:
     """
     points = list(map(squeeze, labels))
     letters = set("".join(points))
-    points = [point.replace("o", "w" if "e" in letters and "w" not in letters else "e") for point in points]
+    meaning_of_o = "w" if "e" in letters and "w" not in letters else "e"
+    points = [point.replace("o", meaning_of_o) for point in points]
     if not set(points) <= set(_COMPASS):
         return None
     places = np.array([_COMPASS.index(point) for point in points])
@@ -48,12 +49,18 @@ def sector_centres(labels: Sequence[str], where: str = "") -> Floats | None:
         bare = re.sub(r"(?i)^(?:sector|sec|dir|wd|s)[ _]?(?=\d)| ?(?:°|º|deg(?:rees)?)$", "", label)
         if span := _SPAN.fullmatch(bare):
             start = _float(span[1] + span[2])
-            centres.append((start + (_float(span[3]) - start) % 360 / 2) % 360)
+            width = (_float(span[3]) - start) % 360
+            centres.append((start + width / 2) % 360)
         elif re.fullmatch(rf"-?{_NUMBER}", bare):
             centres.append(_float(bare))
         else:
             return None
     return numbered_sectors(np.array(centres), where)
+
+
+def is_sector(label: str) -> bool:
+    """Whether a label could be that of a sector."""
+    return sector_centres([label]) is not None
 
 
 def numbered_sectors(values: Floats, where: str = "") -> Floats:
@@ -77,4 +84,11 @@ def speed_bin(label: str) -> tuple[float, float] | None:
     if not (found := _OPEN.fullmatch(bare)):
         return None
     value = _float(found[2])
-    return (0.0, value) if found[1] in ("<", "≤") else (value, np.inf if found[1] or found[3] else value)
+    if found[1] in ("<", "≤"):
+        return 0.0, value
+    return value, np.inf if found[1] or found[3] else value
+
+
+def speed_bins(labels: Sequence[str]) -> list[tuple[float, float]]:
+    """The limits of those labels that are bins of speed."""
+    return list(filter(None, map(speed_bin, labels)))

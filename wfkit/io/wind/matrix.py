@@ -1,7 +1,12 @@
-"""A frequency table with speeds along one side and sectors along the other, or a sector table on its side."""
+"""A frequency table with speeds along one side and sectors along the other, or a sector table on its side.
+
+Its headings are labels such as `4-6` or `NNE`, which no vocabulary could list. So it finds its own row of headings, and
+makes a column of each label. The labels of the other side are the column `name`, whose heading is called the *corner*.
+"""
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,198 +15,200 @@ import pandas as pd
 from wfkit.io import account
 from wfkit.io.files import File
 from wfkit.io.tables.cells import is_number, words_of
-from wfkit.io.tables.columns import Column, Fit, Match, known_columns, matches, says, vocabulary
-from wfkit.io.tables.find import Source, open_tables
-from wfkit.io.tables.heading_row import Head
-from wfkit.io.tables.sheets import HEADING_ROWS, Row, Sheet, frame_sheet, text_sheet
+from wfkit.io.tables.columns import Column, Fit, Match, matches
+from wfkit.io.tables.find import Source, only_one, open_tables, read_sheets
+from wfkit.io.tables.heading_row import Field, Head
+from wfkit.io.tables.sheets import HEADING_ROWS, Row, cell_text
 from wfkit.io.tables.table import Table
-from wfkit.io.tables.workbooks import is_workbook, workbook_sheets
+from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.io.wind import bins, sector_table
-from wfkit.io.wind.channels import climate_columns, turn_deg
+from wfkit.io.wind.channels import COLUMNS, SPEED, whence_deg
 from wfkit.io.wind.heights import height_in, note_height, table_height_m
-from wfkit.io.wind.labels import WHOLE, sector_centres, speed_bin
+from wfkit.io.wind.labels import WHOLE, is_sector, sector_centres, speed_bin, speed_bins
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
-from wfkit.wind.climate import restated
+from wfkit.wind.climate import ROUNDING_SHARE, TABLE_COLUMNS, restated
 
 LARGEST_BYTES = 1_000_000  # A larger file is a record, and is not searched for a matrix.
 MOST_ROWS = 2000
 FEWEST_LABELS = 4
-_PERCENT = {"percent": 1.0}
+
+_CORNER_WORDS = vocabulary("matrix")["words"]
 
 
 def climate(source: Source) -> WindRose | None:
     """The rose of the matrix in a file or a DataFrame, or None if it holds no such table."""
-    if {"wind_dir_deg", "sector_deg", "u"} & account.current().directions.columns.keys():
+    names_directions = {"wind_dir_deg", "sector_deg", "u"} & account.current().directions.columns.keys()
+    if names_directions or _is_large(source):
         return None
-    sheets = _sheets(source)
-    heads = [(sheet, head) for sheet in sheets if len(sheet.rows) <= MOST_ROWS and (head := _head(sheet.rows))]
+    _, sheets = read_sheets(source, "wind data", lambda rows, _: (len(head.found) if (head := _head(rows)) else 0,))
+    heads = {sheet: head for sheet in sheets if (head := _head(sheet.rows))}
     if not heads:
         return None
-    sheet, head = heads[0]
-    if len(heads) > 1:
-        raise InputError(
-            f'{sheet.where} and sheet "{heads[1][0].title}" both hold frequencies. Name one after the file, as in '
-            f"book.xlsx#{sheet.title}."
-        )
-    for other in (other for other in sheets if other is not sheet):
-        account.skipped(other.where, "", f'sheet "{sheet.title}" holds the frequencies.')
-    columns = tuple(Column(name, units=_PERCENT) for name in head.found)
-    (table,) = open_tables([(sheet, head)], columns, "a frequency table", sheet.where)
-    corner = head.written[head.found["name"][0][1]]
-    rose = _rose(table, corner, [name for name in head.found if name != "name"])
-    return restated(rose, height_m=note_height(table.where, height_in(corner)) or table_height_m(table))
+    sheet = only_one(list(heads), "frequencies")
+    for other in sheets:
+        if other is not sheet:
+            account.skipped(other.where, "", f'sheet "{sheet.title}" holds the frequencies.')
+
+    columns = tuple(Column(name, units={"percent": 1.0}) for name in heads[sheet].found)
+    [table] = open_tables(heads, columns, "a frequency table", sheet.where)
+    _, *names = table.columns
+    along = list(map(table.heading, names))
+    down = table.text("name")
+    cells = np.column_stack([table.numbers(name, optional=True) for name in names])
+    sectors_are_along = _are_sectors(along) and not (_are_speeds(along) and _sectors_are_down(along, down))
+    if sectors_are_along and not speed_bins(down):
+        rose = _sector_rose(table, along, cells)
+    else:
+        rose = _binned_rose(table, along, cells, sectors_are_along)
+    return restated(rose, height_m=note_height(table.where, height_in(table.heading("name"))) or table_height_m(table))
 
 
-def _sheets(source: Source) -> list[Sheet]:
+def _is_large(source: Source) -> bool:
     if isinstance(source, pd.DataFrame):
-        return [frame_sheet(source, "the table of wind data")] if len(source) <= MOST_ROWS else []
-    if not isinstance(source, str | Path) or (file := File.at(source)).path.stat().st_size > LARGEST_BYTES:
-        return []
-    if is_workbook(file):
-        return workbook_sheets(file)
-    return [text_sheet(file, lambda rows, _: (len(head.found) if (head := _head(rows)) else 0,))]
-
-
-def _text(cell: str | float) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+        return len(source) > MOST_ROWS
+    return isinstance(source, str | Path) and File.at(source).path.stat().st_size > LARGEST_BYTES
 
 
 def _are_sectors(labels: Sequence[str]) -> bool:
+    """Whether they go once round the compass in equal steps. North may stand at both ends."""
     centres = sector_centres(labels) if len(labels) >= FEWEST_LABELS else None
-    return (
-        centres is not None
-        and abs(centres).max() <= 360
-        and bins.sector_count(centres) == len(set(centres % 360)) >= len(labels) - 1
-    )
+    if centres is None or abs(centres).max() > 360:
+        return False
+    return bins.sector_count(centres) == len(set(centres % 360)) >= len(labels) - 1
 
 
 def _are_speeds(labels: Sequence[str]) -> bool:
-    starts = [span for span in map(speed_bin, labels) if span]
-    return len(starts) == len(labels) >= FEWEST_LABELS and starts == sorted(set(starts))
+    """Whether they are rising speeds or bins."""
+    spans = speed_bins(labels)
+    return len(spans) == len(labels) >= FEWEST_LABELS and spans == sorted(set(spans))
+
+
+def _sectors_are_down(along: list[str], down: list[str]) -> bool:
+    """Speeds of 1, 2, 3 could be the numbers of sectors. Then the other side decides, by reaching further."""
+    sectors = list(filter(is_sector, down))
+    fastest = max(180, speed_bins(along)[-1][0])
+    return _are_sectors(sectors) and any(span is None or span[0] > fastest for span in map(speed_bin, sectors))
 
 
 def _head(rows: Sequence[Row]) -> Head | None:
     """The first row that labels one side, if the cells under its corner label the other."""
+    if len(rows) > MOST_ROWS:
+        return None
     for start, (_, cells) in enumerate(rows[:HEADING_ROWS]):
-        written = list(map(_text, cells))
-        places = [
-            at for at, label in enumerate(written) if at and (speed_bin(label) or sector_centres([label]) is not None)
-        ]
-        if len(places) < FEWEST_LABELS or is_number(written[places[0] - 1]):
+        fields = [Field(position, text, text) for position, text in enumerate(map(cell_text, cells))]
+        labels = [field for field in fields[1:] if speed_bin(field.heading) or is_sector(field.heading)]
+        if len(labels) < FEWEST_LABELS:
             continue
-        at = places[0] - 1
-        along = [written[place] for place in places]
-        down = [
-            _text(row[at]) for _, row in rows[start + 1 :] if len(row) > at and not re.fullmatch(WHOLE, _text(row[at]))
-        ]
-        named = {name for label in down[:20] for name in matches(label, known_columns("wind"))}
-        speeds = [label for label in down if speed_bin(label)]
-        sectors = [label for label in down if sector_centres([label]) is not None]
-        if (_are_sectors(along) and (_are_speeds(speeds) or "weibull_k" in named)) or (
-            _are_speeds(along) and _are_sectors(sectors)
-        ):
-            found = {"name": at} | {f"frequencies of {written[place]}": place for place in places}
-            return Head(
-                start,
-                start + 1,
-                written,
-                written,
-                {name: [(Match(Fit.TOLD, 0, ""), place)] for name, place in found.items()},
-            )
+        corner = fields[labels[0].position - 1]
+        if is_number(corner.heading):
+            continue
+        along = [field.heading for field in labels]
+        corner.rows = rows[start + 1 :]
+        down = corner.texts
+        lists_speeds = _are_speeds(list(filter(speed_bin, down)))
+        lists_k = any("weibull_k" in matches(label, COLUMNS) for label in down[:20])
+        lists_sectors = _are_sectors(list(filter(is_sector, down)))
+        if (_are_sectors(along) and (lists_speeds or lists_k)) or (_are_speeds(along) and lists_sectors):
+            corner.matches["name"] = Match(Fit.TOLD, 0, "")
+            for heading, field in dict(zip(along, labels, strict=True)).items():  # Of two alike, the last counts.
+                field.matches[f"frequencies of {heading}"] = corner.matches["name"]
+            return Head(start, start + 1, fields)
     return None
 
 
-def _rose(table: Table, corner: str, names: list[str]) -> WindRose:
-    """`along` are the headings, and `down` the labels in the first column. Either may be the sectors."""
-    along = [table.heading(name) for name in names]
+def _rows_of(name: str, labels: list[str]) -> np.ndarray:
+    """The rows whose label would be a heading for that column."""
+    return np.flatnonzero([name in matches(label, COLUMNS) for label in labels])
+
+
+def _sector_rose(table: Table, sectors: list[str], cells: Floats) -> WindRose:
+    """Of a sector table on its side, which has a row each for the frequency, A and k."""
     down = table.text("name")
-    across = _are_sectors(along) and not (_are_speeds(along) and _sectors_down(along, down))
-    cells = np.column_stack([table.numbers(name, optional=True) for name in names])
-    kinds = [set(matches(label, known_columns("wind"))) for label in down]
-    rows = {name: cells[row] for row, kind in enumerate(kinds) for name in kind}
-    data = np.array([bool(speed_bin(label)) if across else sector_centres([label]) is not None for label in down])
-    if across and not data.any():  # No row is a speed, so this is a sector table on its side.
-        needed = ("frequency_percent", "weibull_A_ms", "weibull_k")
-        if lacks := [name for name in needed if name not in rows]:
-            raise InputError(
-                f"{table.where} has a column for each sector, but no row for {' or '.join(lacks)}. Add it."
-            )
-        if any(sum(name in kind for kind in kinds) > 1 for name in needed):
-            raise InputError(f"{table.where} has several rows of A, k or frequency. Keep those at hub height.")
-        table.skip([not kind & set(needed) for kind in kinds], "neither A, k nor a frequency.")
-        factor = _factor(
-            next(label for label, kind in zip(down, kinds, strict=True) if "weibull_A_ms" in kind), table.where
-        )
-        return sector_table.rose(
-            _centres(along, table), rows[needed[0]], rows[needed[1]] * factor, rows[needed[2]], table.where
-        )
-    labels = [label for label, own in zip(down, data, strict=True) if own]
-    sectors = along if across else labels
-    speeds = labels if across else along
-    weights = np.nan_to_num(cells[data].T if across else cells[data])
-    totals = weights.sum(axis=1)
+    rows = {name: _rows_of(name, down) for name in TABLE_COLUMNS[1:]}
+    if lacks := [name for name in rows if not len(rows[name])]:
+        raise InputError(f"{table.where} has a column for each sector, but no row for {' or '.join(lacks)}. Add it.")
+    used = np.concatenate(list(rows.values()))
+    if len(used) > len(rows):
+        raise InputError(f"{table.where} has several rows of A, k or frequency. Keep those at hub height.")
+    table.skip([row not in used for row in range(len(table))], "neither A, k nor a frequency.")
+    frequency, scale, shape = cells[used]
+    scale_ms = scale * _speed_factor(down[used[1]], table.where)
+    return sector_table.rose(_centres(sectors, table), frequency, scale_ms, shape, table.where)
+
+
+def _binned_rose(table: Table, along: list[str], cells: Floats, sectors_are_along: bool) -> WindRose:
+    """Of the `cells` under the headings `along`, which are either the sectors or the speeds."""
+    down = table.text("name")
+    is_data = np.array([bool(speed_bin(label)) if sectors_are_along else is_sector(label) for label in down])
+    sectors = list(compress(down, is_data))
+    speeds = along
+    cells = np.nan_to_num(cells)
+    weights = cells[is_data]  # a row for each sector
+    if sectors_are_along:
+        speeds = sectors
+        sectors = along
+        weights = weights.T
+
     # Where each sector sums to a whole, a further row must say how often the wind is in it.
-    wanted = np.zeros(len(down), dtype=bool)
-    if totals.any() and (abs(totals[totals > 0, None] / sector_table.WHOLES[:3] - 1).max(axis=0) < 0.02).any():
-        wanted = np.array([across and "frequency_percent" in kind for kind in kinds])
-        if not wanted.any():
-            raise InputError(
-                f"{table.where}: each sector's frequencies sum to a whole, so how often it blows is missing. Give "
-                'shares of all the time, or a column for each sector and a row labelled "frequency".'
+    totals = weights.sum(axis=1)
+    if totals.any() and (bins.misses(totals[totals > 0]).max(axis=0) < ROUNDING_SHARE).any():
+        rows = _rows_of("frequency_percent", down)
+        if not (sectors_are_along and len(rows)):
+            raise table.error(
+                "each sector's frequencies sum to a whole, so how often it blows is missing. Give shares of all the "
+                'time, or a column for each sector and a row labelled "frequency".'
             )
-        shares = np.nan_to_num(rows["frequency_percent"])
-        weights = weights * (shares / np.where(totals > 0, totals, 1))[:, None]
-    if (weights % 1).any():
+        weights = bins.weighed(weights, cells[rows[-1], :, None])
+        is_data[rows] = True
+    if (weights % 1).any():  # Whole numbers are counts, which may have any sum.
         bins.check_total(weights.sum(), table.where)
-    summary = np.array([bool(re.fullmatch(WHOLE, label) or kind) for label, kind in zip(down, kinds, strict=True)])
-    table.skip(odd := ~(data | wanted | summary), "its label is no speed or sector. Label a calm 0-1, say.", warn=True)
-    table.skip((summary & ~data & ~wanted)[~odd], "a summary of the table.")
+
+    is_odd = np.logical_and(~is_data, list(map(_is_odd, down)))
+    table.skip(is_odd, "its label is no speed or sector. Label a calm 0-1, say.", warn=True)
+    table.skip(~is_data[~is_odd], "a summary of the table.")
     for heading, column in table.others().items():
-        if any(column) and not re.fullmatch(WHOLE, heading) and not matches(heading, known_columns("wind")):
+        if any(column) and _is_odd(heading):
             table.leave(heading, "its heading is no speed or sector. Head a calm 0-1, say.", warn=True)
-    low_ms, high_ms = _limits(speeds, corner, table.where)
+    low_ms, high_ms = _limits(speeds, table) * _speed_factor(table.heading("name"), table.where)
     return bins.rose(_centres(sectors, table)[:, None], low_ms, high_ms, weights, table.where)
 
 
-def _sectors_down(along: list[str], down: list[str]) -> bool:
-    """Speeds of 1, 2, 3 could be the numbers of sectors. Then the other side decides."""
-    sectors = [label for label in down if sector_centres([label]) is not None]
-    widest = [max((speed_bin(label) or (np.inf,))[0] for label in side) for side in (sectors or ["0"], along)]
-    return _are_sectors(sectors) and widest[0] > max(widest[1], 180)
+def _is_odd(label: str) -> bool:
+    """Whether a label that is no speed or sector is no summary either, as "All" or "Weibull k" are."""
+    return not (re.fullmatch(WHOLE, label) or matches(label, COLUMNS))
 
 
 def _centres(labels: list[str], table: Table) -> Floats:
-    if (centres := sector_centres(labels, table.where)) is None:
-        raise InputError(f"{table.where}: give all sectors in degrees, or all as points of the compass.")
-    turn = turn_deg(table, "name")
-    return (centres + turn) % 360 if turn else centres
+    """Of the sectors with those labels, in degrees from which the wind comes."""
+    centres = sector_centres(labels, table.where)
+    if centres is None:
+        raise table.error("give all sectors in degrees, or all as points of the compass.")
+    return whence_deg(table, "name", centres)
 
 
-def _factor(label: str, where: str) -> float:
-    column = climate_columns()["wind_speed_ms"]
-    units = [column.stated_unit(label), *map(column.stated_unit, re.split(r"\\| / ", label)), *words_of(label).split()]
-    factor = next((column.factor(unit) for unit in units if unit and column.factor(unit) > 0), 1.0)
+def _speed_factor(label: str, where: str) -> float:
+    """To m/s, from the unit in a label. A corner has two halves, as in `Speed (knots) / Direction (deg)`."""
+    units = [*map(SPEED.stated_unit, (label, *re.split(r"\\| / ", label))), *words_of(label).split()]
+    factor = SPEED.factor(next(filter(SPEED.knows, units), ""))
     account.used(where, "the speeds", "m/s" if factor == 1 else f"m/s, multiplied by {factor:.6g}")
     return factor
 
 
-def _limits(labels: list[str], corner: str, where: str) -> tuple[Floats, Floats]:
-    """A plain number is a bin's centre, unless the corner says that it is a limit."""
-    low, high = np.transpose([span for span in map(speed_bin, labels) if span])
-    words = words_of(corner)
-    known = vocabulary("matrix")["words"]
+def _limits(labels: list[str], table: Table) -> Floats:
+    """The bins' lower and upper limits. A plain number is a bin's centre, unless the corner says that it is a limit."""
+    low, high = np.transpose(speed_bins(labels))
+    corner = table.heading("name")
     if (low == high).all() and len(low) > 1:
-        if says(known["upper"], words):
+        steps_from_0 = low[0] / ((low[1] - low[0]) or 1)  # Speeds such as 0.5, 1.5, 2.5 are surely centres.
+        if says(_CORNER_WORDS["upper"], corner):
             low = np.append(0, high[:-1])
-        elif says(known["lower"], words):
+        elif says(_CORNER_WORDS["lower"], corner):
             high = np.append(low[1:], 2 * low[-1] - low[-2])
-        elif not says(known["centre"], words) and (off := low[0] / ((low[1] - low[0]) or 1)) == round(off):
-            account.doubt(
-                where,
+        elif steps_from_0.is_integer() and not says(_CORNER_WORDS["centre"], corner):
+            table.doubt(
                 f"the speeds {', '.join(labels[:3])}, … are taken as the centres of their bins. Head them "
-                '"bin centre" if so, or else "upper limit" or "lower limit".',
+                '"bin centre" if so, or else "upper limit" or "lower limit".'
             )
-    factor = _factor(corner, where)
-    return low * factor, high * factor
+    return np.array([low, high])

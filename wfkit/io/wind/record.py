@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from wfkit.io import account
-from wfkit.io.tables.cells import words_of
+from wfkit.io.tables.cells import matching, rough_numbers
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says
 from wfkit.io.units import spelt
-from wfkit.io.wind.channels import RECORD_NEEDS, climate_columns, settle, turn_deg
+from wfkit.io.wind.channels import COMPONENTS, POLAR, SPEED, settle, whence_deg
 from wfkit.io.wind.flags import skip_flagged
 from wfkit.io.wind.heights import height_in
 from wfkit.io.wind.labels import WHOLE, compass_deg
@@ -27,39 +27,36 @@ USUAL_SPEED_MS = 7.5
 _FAST_UNITS = ("tenths of m/s", "km/h", "cm/s")
 _SAMPLE = 2000
 _ALIKE = 0.8  # the correlation of two anemometers
-_SUMMARY = re.compile(rf"{WHOLE}|avg|max(?:imum)?|min(?:imum)?|median|std|count")
+_SUMMARY = rf"{WHOLE}|avg|max(?:imum)?|min(?:imum)?|median|std|count"
+# What loggers write for a gap.
 _MARK = re.compile(r"-?(?:9+(?:\.9+)?|990|[67]999|888+(?:\.8+)?|777+|3276[78]|65535|[\d.]+e\+\d+)")
 
 
 def series(table: Table) -> pd.DataFrame:
     """`wind_speed_ms, wind_dir_deg` for each reading of a table that has those, or the components `u` and `v`."""
     table.what = "wind readings"
-    polar, components = RECORD_NEEDS
-    has_components = "u" in table and "v" in table
-    names = polar if all(name in table for name in polar) else components
+    components = table.candidates("u") + table.candidates("v") if table.has_all(COMPONENTS) else []
     # A heading such as "u100" fits both a speed and a component.
-    if has_components and set(table.candidates(polar[0])[:1]) & {*table.candidates("u"), *table.candidates("v")}:
-        names = components
-    for labels in list(table.others().values())[:1]:
-        table.skip([bool(_SUMMARY.fullmatch(label)) for label in labels], "a summary, not a reading.")
+    is_polar = table.has_all(POLAR) and table.candidates("wind_speed_ms")[0] not in components
+    names = POLAR if is_polar else COMPONENTS
+    if others := list(table.others().values()):
+        table.skip(matching(_SUMMARY, others[0]), "a summary, not a reading.")
     if not len(table):
         raise InputError(f"{table.where} lists no wind readings. Add a row for each.")
     settle(table, *names)
     height_m = height_in(table.heading(names[0]))
     skip_flagged(table, height_m)
-    if names == components:
+    if not is_polar:
         east_ms, north_ms = (_readings(table, name, -MAX_SPEED_MS, MAX_SPEED_MS) for name in names)
         return checked(np.hypot(east_ms, north_ms), np.degrees(np.arctan2(-east_ms, -north_ms)) % 360, table.where)
 
-    for heading in table.candidates("u") if has_components and height_m else ():
-        if height_in(heading) not in (None, height_m):
+    for heading in table.candidates("u"):
+        if components and height_m and height_in(heading) not in (None, height_m):
             table.leave(heading, f"the speed at {height_m:g} m is read. Remove it if this height is meant.", warn=True)
     speed_ms = _readings(table, "wind_speed_ms", 0, MAX_SPEED_MS)
-    direction_deg = _directions(table)
-    if turn := turn_deg(table, "wind_dir_deg"):
-        direction_deg = (direction_deg + turn) % 360
+    direction_deg = whence_deg(table, "wind_dir_deg", _directions(table))
     if not table.told("wind_speed_ms"):
-        _question_others(table, speed_ms)
+        _question_others(table, speed_ms, components)
     return checked(speed_ms, direction_deg, table.where)
 
 
@@ -72,12 +69,14 @@ def checked(speed_ms: Floats, direction_deg: Floats, where: str) -> pd.DataFrame
         if many:
             reason += " Does the rest stand for the whole year?"
         account.skipped(where, f"{gaps.sum():,} of {len(gaps):,} readings ({gaps.mean():.0%})", reason, warn=many)
-    if (~gaps).sum() >= FEWEST_TO_JUDGE:
-        if (calm := np.mean(speed_ms[~gaps] == 0)) > MOST_CALMS:
+    given_deg = direction_deg[~gaps]
+    if len(given_deg) >= FEWEST_TO_JUDGE:
+        calm = np.mean(speed_ms[~gaps] == 0)
+        if calm > MOST_CALMS:
             account.doubt(where, f"{calm:.0%} of the speeds are exactly 0, and count as calms. Does 0 mark a gap?")
-        if not np.ptp(direction_deg[~gaps]):
-            account.doubt(where, f"every direction is {direction_deg[~gaps][0]:g}°. Is the vane stuck?")
-        elif direction_deg[~gaps].max() < 6.3:
+        if not np.ptp(given_deg):
+            account.doubt(where, f"every direction is {given_deg[0]:g}°. Is the vane stuck?")
+        elif given_deg.max() < 6.3:  # 2π
             account.doubt(where, "no direction is above 6.3°. Are they in radians? Then head the column with (rad).")
     return pd.DataFrame({"wind_speed_ms": speed_ms, "wind_dir_deg": direction_deg})
 
@@ -85,39 +84,38 @@ def checked(speed_ms: Floats, direction_deg: Floats, where: str) -> pd.DataFrame
 def climate(record: pd.DataFrame, sectors: int, where: str) -> WindRose:
     """The rose that is fitted to a record in that many sectors. `where` names the record in messages."""
     rose = fit_rose(record["wind_speed_ms"], record["wind_dir_deg"], sectors, where=where)
-    account.used(
-        where, f"{len(record.dropna()):,} readings", f"equal steps of time, fitted in {sectors} Weibull sectors"
-    )
+    taken_as = f"equal steps of time, fitted in {sectors} Weibull sectors"
+    account.used(where, f"{len(record.dropna()):,} readings", taken_as)
     return rose
 
 
-def _question_others(table: Table, speed_ms: Floats) -> None:
-    """An anemometer under an unknown heading shows by rising and falling with the one that is read."""
-    column = climate_columns()["wind_speed_ms"]
-    own = table.heading("wind_speed_ms")
-    if own in table.candidates("v") and not (table.stated_unit(column.name) or height_in(own)):
-        account.doubt(table.where, f'"{own}" is taken as the wind speed. If it is, head it "{column.name}".')
-    components = table.candidates("u") + table.candidates("v") if "u" in table and "v" in table else []
-    some = np.flatnonzero(~np.isnan(speed_ms))
-    some = some[:: 1 + len(some) // _SAMPLE]
+def _question_others(table: Table, speed_ms: Floats, components: list[str]) -> None:
+    """An anemometer under an unknown heading shows by rising and falling with the one that is read.
+
+    So would the wind's `components`, whose headings are therefore passed over.
+    """
+    name = "wind_speed_ms"
+    own = table.heading(name)
+    if own in table.candidates("v") and not (table.stated_unit(name) or height_in(own)):
+        table.doubt(f'"{own}" is taken as the wind speed. If it is, head it "{name}".')
+    sample = np.flatnonzero(~np.isnan(speed_ms))
+    sample = sample[:: 1 + len(sample) // _SAMPLE]
     for heading, cells in table.others().items():
-        if heading in components or says(column.unless, words_of(heading)):
+        if heading in components or says(table.columns[name].unless, heading):
             continue
-        texts = pd.Series([cells[row].replace(",", ".") for row in some])
-        other = pd.to_numeric(texts, errors="coerce").to_numpy(float)
-        both = (other >= 0) & (other <= MAX_SPEED_MS)
-        first = speed_ms[some][both]
-        second = other[both]
-        if both.sum() < MIN_READINGS or not (np.ptp(first) and np.ptp(second)) or (first == second).all():
+        values = rough_numbers([cells[row] for row in sample]).to_numpy()
+        could_be_speeds = (values >= 0) & (values <= MAX_SPEED_MS)
+        first = speed_ms[sample][could_be_speeds]
+        second = values[could_be_speeds]
+        if len(first) < MIN_READINGS or not (np.ptp(first) and np.ptp(second)) or (first == second).all():
             continue
         if np.corrcoef(first, second)[0, 1] > _ALIKE and 0.5 < second.mean() / first.mean() < 2:
-            remedy = table.remedy(f'Then head it "{column.name}".', columns={column.name: heading})
-            table.leave(
-                heading, f'"{own}" is read, but this follows it. Is it the wind at hub height? {remedy}', warn=True
-            )
+            question = f'"{own}" is read, but this follows it. Is it the wind at hub height?'
+            table.leave(heading, f"{question} {table.offer(name, heading)}", warn=True)
 
 
 def _directions(table: Table) -> Floats:
+    """In degrees, from numbers or from points of the compass."""
     cells = table.text("wind_dir_deg")
     labels = list(set(cells) - {""})
     if labels and (points := compass_deg(labels)) is not None:
@@ -128,11 +126,11 @@ def _directions(table: Table) -> Floats:
     steady = direction_deg[(direction_deg > 0) & (direction_deg != 99)]
     is_coded = len(steady) >= FEWEST_TO_JUDGE and np.ptp(steady) and steady.max() <= 36 and not (steady % 1).any()
     if is_coded and "wind_dir_deg" not in account.current().directions.units:
-        fact = f'{table.where}: no direction under "{table.heading("wind_dir_deg")}" is above {steady.max():g}.'
+        fact = f'no direction under "{table.heading("wind_dir_deg")}" is above {steady.max():g}.'
         if steady.max() <= 16:
-            raise InputError(f"{fact} If they number sectors, convert them to degrees.")
+            raise table.error(f"{fact} If they number sectors, convert them to degrees.")
         remedy = table.remedy('Then add "(tens of degrees)" to it.', units={"wind_dir_deg": "tens of degrees"})
-        raise InputError(f"{fact} Are they tens of degrees? {remedy}")
+        raise table.error(f"{fact} Are they tens of degrees? {remedy}")
     return direction_deg
 
 
@@ -144,9 +142,9 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
     unit = table.stated_unit(name)
     # A scale in a comment changes everything, and a comment may be about another column or outdated.
     if factor in (0.1, 10) and unit not in spelt(heading) and name not in account.current().directions.units:
-        scaled = f"{factor:g} {climate_columns()[name].unit}" if factor < 1 else "tens of degrees"
+        scaled = f"{factor:g} {table.columns[name].unit}" if factor < 1 else "tens of degrees"
         remedy = table.remedy("Then add it to the heading.", units={name: scaled})
-        account.doubt(table.where, f'"{heading}" is read in {scaled}, as a note says. Is that right? {remedy}')
+        table.doubt(f'"{heading}" is read in {scaled}, as a note says. Is that right? {remedy}')
     outside = np.unique(values[(values < least) | (values > most)])
     unmarked = [value for value in outside if not _MARK.fullmatch(f"{value / factor:.6g}")]
     if len(unmarked) > 2 and name == "wind_speed_ms" and min(unmarked) > 0:
@@ -155,7 +153,7 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
         written = f"{value / factor:.6g}"
         there = values == value
         if value in unmarked:
-            remedy = table.remedy("Leave a gap empty.", gaps=[written]).replace("Say", "If it marks a gap, say")
+            remedy = table.remedy("Leave a gap empty.", "If it marks a gap, say so", gaps=[written])
             table.require(~there, name, f"from {least:g} to {most:g}, or empty. {remedy}".removesuffix("."))
         values[there] = np.nan
         account.skipped(table.where, f'{there.sum():,} cells of "{heading}"', f"{written} marks a gap.")
@@ -164,10 +162,9 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
 
 def _too_fast(table: Table, median: float) -> InputError:
     """Many different speeds beyond any wind are no marks for gaps, but a unit that is not stated."""
-    factors = {unit: climate_columns()["wind_speed_ms"].factor(unit) for unit in _FAST_UNITS}
-    unit = min(factors, key=lambda unit: abs(np.log((median or 1) * factors[unit] / USUAL_SPEED_MS)))
+    unit = min(_FAST_UNITS, key=lambda unit: abs(np.log((median or 1) * SPEED.factor(unit) / USUAL_SPEED_MS)))
     remedy = table.remedy(f'Then add "({unit})" to its heading.', units={"wind_speed_ms": unit})
-    return InputError(
-        f'{table.where}: the speeds under "{table.heading("wind_speed_ms")}" are about {median:g}, and several are '
+    return table.error(
+        f'the speeds under "{table.heading("wind_speed_ms")}" are about {median:g}, and several are '
         f"over {MAX_SPEED_MS:g}, which no wind is in m/s. Are they in {unit}? {remedy}"
     )

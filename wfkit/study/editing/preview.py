@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from wfkit.io.site.nodes import Node, name_nodes, project
 from wfkit.io.site.reader import read_nodes
 from wfkit.io.tables.columns import Column, known_columns
 from wfkit.io.tables.directions import Directions
-from wfkit.io.tables.find import read_sheets
+from wfkit.io.tables.find import merit_for, read_sheets
 from wfkit.io.tables.heading_row import find_head, head_at
 from wfkit.io.tables.sheets import Sheet, frame_sheet
 from wfkit.io.tables.table import Table
@@ -189,7 +190,7 @@ def _read(draft: Draft, key: str, source: Path, found: Preview) -> None:
 def _sheets(source: Path, columns: tuple[Column, ...]) -> list[Sheet]:
     if is_gis(source):
         return [frame_sheet(layer.properties, layer.where, layer.title, "feature") for layer in read_layers(source)]
-    return [sheet for sheet in read_sheets(source, columns, _UNMET, "rows")[1] if sheet.rows]
+    return [sheet for sheet in read_sheets(source, "rows", partial(merit_for, columns, _UNMET))[1] if sheet.rows]
 
 
 def _headings(sheet: Sheet, found: Preview) -> list[Heading]:
