@@ -281,7 +281,7 @@ def _polygon_names(table: Table, role: Role | None) -> list[str]:
     headings = table.candidates("name")
     for heading in headings:
         table.choose("name", heading)
-        names = list(accumulate(table.text("name"), lambda above, own: own or above))
+        names: list[str] = list(accumulate(table.text("name"), lambda above, own: own or above))
         if _groups(names):
             return names
     if headings:

@@ -351,7 +351,7 @@ class Table:
     def _parsed(
         self, name: str, parse: Callable[[str, int], float], optional: bool, rows: Mask | None = None
     ) -> Floats:
-        """A column's numbers, by `parse` of a cell's text and row. The first cell that is none is refused by its place."""
+        """A column's numbers, by `parse` of each cell's text and row. The first cell that is none is refused."""
         values = np.full(len(self), np.nan)
         for row, cell in enumerate(self._cells(name)):
             if (rows is not None and not rows[row]) or (optional and str(cell).lower() in _MISSING):
