@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import accumulate, groupby, repeat
+from itertools import groupby, repeat
 from typing import Literal
 
 import numpy as np
@@ -281,7 +281,7 @@ def _polygon_names(table: Table, role: Role | None) -> list[str]:
     headings = table.candidates("name")
     for heading in headings:
         table.choose("name", heading)
-        names: list[str] = list(accumulate(table.text("name"), lambda above, own: own or above))
+        names = pd.Series([name or None for name in table.text("name")], dtype=object).ffill().fillna("").tolist()
         if _groups(names):
             return names
     if headings:
