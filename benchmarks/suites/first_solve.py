@@ -1,5 +1,6 @@
 """`wfkit solve` on the example: the first after installing, and later ones against the last release"""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -30,6 +31,7 @@ def run(bench: Bench) -> None:
             raise Skipped("needs a clone with its history")
         sources = bench.select(["wheel", "git URL"])
         shutil.unpack_archive(scratch / "release.zip", release)
+        compileall.compile_dir(release / "wfkit", quiet=1)  # as pip does
         _solve_s(release, release / "data", bench.seed)
 
         for source in sources:

@@ -1,9 +1,13 @@
 """The options that several commands share, and what follows from them."""
 
+import atexit
+import gc
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,8 +57,25 @@ def picture_formats(text: str) -> list[str]:
     return formats
 
 
+@cache
+def import_for_good(module: str) -> None:
+    """Import a module with all that it needs, and spare the garbage collector their million objects.
+
+    It would walk through them many times while they load, and again at exit. That is a fifth of a short run.
+    """
+    gc.disable()
+    try:
+        import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)
+
+
 def load_study(path: Path, changes: list[str] | None) -> "Study":
     """The study with each `KEY=VALUE` applied. A value is read as YAML."""
+    import_for_good("wfkit.study.study")
+
     from wfkit import InputError, Study
     from wfkit.io.yaml_file import parse_yaml
 

@@ -12,6 +12,7 @@ from wfkit.cli.options import (
     Seed,
     StudyFile,
     TimeLimit,
+    import_for_good,
     load_study,
     picture_formats,
     progress_line,
@@ -39,6 +40,7 @@ def solve(
     Ctrl-C ends the search and saves the best layout so far. A rerun of the same problem starts from that.
     """
     study = load_study(study_file, changes)
+    import_for_good("wfkit.pages.report_folder")
 
     from wfkit.pages.report import headline
     from wfkit.pages.report_folder import check_folder, save_results

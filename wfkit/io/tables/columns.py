@@ -1,7 +1,7 @@
 """The columns that readers know, and which of them a heading names. The words are in `headings/`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache, cached_property, lru_cache
@@ -79,17 +79,15 @@ class Column(Quantity):
     def match(self, heading: str) -> Match | None:
         """How the heading names this column, if it does."""
         whole = squeeze(heading)
-        for fit, order, pattern in self._patterns:
-            if found := pattern.fullmatch(whole):
-                return Match(fit, order, self.stated_unit(heading) or found["unit"] or self.implied.get(whole, ""))
+        for fit, order, unit in self._fits(whole):
+            return Match(fit, order, self.stated_unit(heading) or unit or self.implied.get(whole, ""))
         if says(self.words, heading) and not says(self.unless, heading):
             unit = self.stated_unit(heading)
             if unit or not self.has_units:
                 return Match(Fit.WORDS, 0, unit)
         stem = squeeze(re.split(r"[(\[]", heading)[0])
-        for fit, order, pattern in self._patterns:
-            if pattern.fullmatch(stem):
-                return Match(max(fit, Fit.STEM), order, self.claimed_unit(heading))
+        for fit, order, _ in self._fits(stem):
+            return Match(max(fit, Fit.STEM), order, self.claimed_unit(heading))
         return None
 
     def claimed_unit(self, heading: str) -> str:
@@ -99,12 +97,20 @@ class Column(Quantity):
         unknown = re.search(r"[(\[].*|.*(?:/|[ _]per[ _])(?!phase|core|conductor|circuit).*", heading, re.IGNORECASE)
         return self.stated_unit(heading) or (squeeze(unknown[0]) if unknown else "")
 
+    def _fits(self, squeezed: str) -> Iterator[Match]:
+        """The patterns that match it, with or without a unit. The units are slow to compile, so they are tried last."""
+        for fit, order, name in self._patterns:
+            if not name.match(squeezed):
+                continue
+            if found := re.fullmatch(f"(?:{name.pattern})(?:(?:in)?(?P<unit>{self.pattern}))?", squeezed):
+                yield Match(fit, order, found["unit"])
+
     @cached_property
     def _patterns(self) -> list[tuple[Fit, int, re.Pattern[str]]]:
-        """For a whole squeezed heading with any unit after it, each with its fit and its order."""
+        """For a squeezed heading without its unit, each with its fit and its order."""
         groups = {Fit.OWN_NAME: [squeeze(self.name)], Fit.HEADING: self.headings, Fit.SPARE: self.spare}
         return [
-            (fit, order, re.compile(f"(?:{pattern})(?:(?:in)?(?P<unit>{self.pattern}))?"))
+            (fit, order, re.compile(pattern))
             for fit, patterns in groups.items()
             for order, pattern in enumerate(patterns)
         ]

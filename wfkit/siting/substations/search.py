@@ -17,7 +17,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # Its submodules load on first use, and most studies need no `optimize`.
 from scipy.spatial.distance import cdist
 
 from wfkit.model import InputError, Layout, Problem, Routes, Scope, Site, Termination
@@ -325,7 +325,7 @@ def _at_the_chosen(ground: SubstationGround, rough: Layout) -> tuple[Problem, La
     dearer = problem.opening_cost[:, None] / (1 + problem.opening_cost.max())
     # The large negative term makes sure that every chosen candidate is assigned.
     misfit = apart_m / (1 + apart_m.sum()) + np.where(served > 0, dearer + overload - 2 * (count + 1), 0)
-    case = ground.problem_at(xy[linear_sum_assignment(misfit)[1]])
+    case = ground.problem_at(xy[scipy.optimize.linear_sum_assignment(misfit)[1]])
     if not rough.exists:
         return case, None
     new_index = cdist(rough.problem.site.xy, case.site.xy).argmin(axis=1)
