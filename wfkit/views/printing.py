@@ -13,6 +13,7 @@ import matplotlib.style
 import numpy as np
 import plotly.graph_objects as go
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
@@ -108,6 +109,7 @@ def to_matplotlib(figure: go.Figure, width_mm: float = COLUMN_MM, *, height_mm: 
         traces = [trace for trace in traces if trace.name != "Ids"]
     with _own_style():
         sheet = Figure((width_mm / MM_PER_INCH, 3), layout="constrained", label=__name__)
+        FigureCanvasAgg(sheet)  # It keeps one renderer. Without it, each text that is measured gets a new one.
         axes = _make_axes(sheet, figure)
         for trace in traces:
             marks.draw(axes[_axis_names(trace)], trace)
