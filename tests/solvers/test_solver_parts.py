@@ -75,7 +75,7 @@ def test_exact_cover_agrees_with_enumeration(seed):
         if (covers[list(columns)].sum(axis=0) == 1).all()
     ]
     bits = bit_rows(covers)
-    chosen, _ = exact_cover(items, bits, bits, np.ones((12, 1)), room, prices, prices, 0.0, 99.0, 10**6)
+    chosen, _ = exact_cover(items, bits, bits, np.ones((12, 1)), room, prices, prices, 0.0, 99.0, 10**6, np.inf)
     assert prices[chosen].sum() == pytest.approx(min(valid, default=0))
 
 

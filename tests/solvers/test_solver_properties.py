@@ -13,6 +13,7 @@ from wfkit.model import Limits, Problem, Routes, Site, Tariff
 from wfkit.model.checker.rules import check
 from wfkit.solvers.driver import solve
 from wfkit.solvers.formulation import solve_model
+from wfkit.solvers.proof.parameters import TreeParameters
 from wfkit.solvers.search.searcher import Searcher
 
 GAP = 1e-7
@@ -83,6 +84,39 @@ def test_skipping_long_links_in_pricing_keeps_the_bound_true(seed, monkeypatch):
     monkeypatch.setattr("wfkit.solvers.proof.parameters.MasterParameters.skip_long_links_from", 0)
     monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
     assert_solved(solve(random_problem(seed), gap=GAP, time_limit_s=60), optimum_of(seed))
+
+
+TREE_SETTINGS = [
+    {},
+    {"cover_share": 0},  # Branching must do it all.
+    {"cover_share": 100, "first_slack": 0.01, "round_gain": np.inf},  # The cover does.
+    {"first_columns": 0, "first_leeway": 0.01, "tailing": 0.05},
+    {"effort": 300},  # Pricing gives up, and links take over again.
+]
+
+
+def use_trees_alone(monkeypatch, setting):
+    """Whole trees take over at once, and the search is left out, so a wrong bound would lose the optimum."""
+    for name, value in {"link_rounds": 1, **setting}.items():
+        monkeypatch.setattr(TreeParameters, name, value)
+    monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
+
+
+@pytest.mark.parametrize("seed", [seed for seed in seeds(90) if TOPOLOGIES[seed % 3] != "ring"])
+def test_whole_trees_prove_the_optimum_of_brute_force(seed, monkeypatch):
+    use_trees_alone(monkeypatch, TREE_SETTINGS[seed // 15 % len(TREE_SETTINGS)])
+    assert_solved(solve(random_problem(seed), gap=GAP, time_limit_s=60), optimum_of(seed))
+
+
+@pytest.mark.parametrize("seed", seeds(15))
+def test_whole_trees_agree_with_links_on_larger_farms(seed, monkeypatch):
+    problem = random_problem(seed, n_turbines=11, topology=TOPOLOGIES[seed % 4 == 3])
+    with monkeypatch.context() as patch:
+        patch.setattr(TreeParameters, "max_turbines", 0)
+        by_links = solve(problem, gap=GAP)
+    use_trees_alone(monkeypatch, TREE_SETTINGS[seed // 3 % len(TREE_SETTINGS)])
+    assert by_links.status in ("optimal", "infeasible")
+    assert_solved(solve(problem, gap=GAP), by_links.total_cost)
 
 
 @pytest.mark.parametrize("seed", seeds(10))

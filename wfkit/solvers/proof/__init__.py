@@ -6,9 +6,10 @@ cutoff. The least bound of any part is at every moment a bound on all layouts. F
 - `prover` partitions by the open substations (`substation_choices`) and the types of cable.
 - `branch_and_bound` partitions one such choice further, with the branches of `branching` and `surcharges`.
 - `relaxation` bounds one branching node by column generation. Its columns are arcs (`link_relaxation`, `link_pricing`)
-  or whole rings (`ring_relaxation`, `ring_pricing`). `states`, `rows` and `duals` hold its data.
+  or whole feeders (`feeder_columns`): trees (`tree_relaxation`, `tree_listing`) or rings (`ring_relaxation`,
+  `ring_pricing`). `states`, `rows` and `duals` hold its data.
 - `capacity_cuts`, `link_cuts` and `turbine_cuts` tighten the relaxation. `support` reads its solution.
-- `cover` settles small farms without a relaxation, from the feeders that `enumeration` lists.
+- `cover` combines the feeders of an `enumeration`: all that a small farm has, or those near a relaxation's solution.
 - `parameters` holds the tuning constants, and those of the work clock.
 
 A *node* is a turbine or a substation, and the turbines are numbered first. An *arc* is a link with a direction: it

@@ -5,6 +5,9 @@ branching node is then pruned, if its bound has reached the cutoff, or split. Th
 but the search dives into a child whose bound is nearly as low. All share one restricted master, in which the branches
 of other paths are released.
 
+Where it suits, a `TreeRelaxation` takes over after a few rounds of cuts. A branching node is then split only if the
+exact cover cannot settle it.
+
 Invariant: each layout that uses all of these substations lies in the branching node in hand, in an open one, in a
 closed one, or has an arc that fixing has struck. Each of those has a bound, and `bound` is the least of them.
 """
@@ -23,13 +26,15 @@ from wfkit.solvers.instance import Instance
 from wfkit.solvers.proof.branching import Branch, Brancher, Branches, deciding_branches
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.duals import Duals
+from wfkit.solvers.proof.enumeration import TooManyFeeders
 from wfkit.solvers.proof.link_cuts import crossing_cuts, path_cuts
-from wfkit.solvers.proof.parameters import CutParameters, NodeParameters, Work
+from wfkit.solvers.proof.parameters import CutParameters, NodeParameters, TreeParameters, Work
 from wfkit.solvers.proof.parting_cuts import parting_cuts
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import join
 from wfkit.solvers.proof.support import Support
 from wfkit.solvers.proof.surcharges import feeder_branches, feeder_cuts, load_branches, load_ranges
+from wfkit.solvers.proof.tree_relaxation import TreeRelaxation, suits_trees
 from wfkit.solvers.proof.turbine_cuts import turbine_cuts
 
 PricedFeeders = tuple[Shapes, Prices]
@@ -70,6 +75,8 @@ class BranchAndBound:
         self._instance = instance = relaxation.instance
         self._capacity_cuts = capacity_cuts
         self._incumbent = incumbent
+        self._first = relaxation  # Its duals serve for fixing, also once whole trees have taken over.
+        self._tries_trees = suits_trees(instance)
         self._brancher = Brancher(relaxation)
         self._opening_cost = float(instance.opening_cost[list(relaxation.opened)].sum())
         self._counter = count()  # breaks ties among open branching nodes, and seeds the separation
@@ -126,7 +133,11 @@ class BranchAndBound:
         path: Branches = ()
         while True:
             self.explored += 1
-            branches = yield from self._explore(path)
+            try:
+                branches = yield from self._explore(path)
+            except TooManyFeeders:  # Whole trees are too hard to price.
+                self._go_on_with(self._first)
+                continue
             if branches:
                 preferred, other = branches
                 self._postpone((*path, other))
@@ -141,6 +152,12 @@ class BranchAndBound:
                 return
             self._node_bound, _, path = heapq.heappop(self._open)
             yield
+
+    def _go_on_with(self, relaxation: Relaxation) -> None:
+        """Change from links to whole trees, or back for good."""
+        self.relaxation = relaxation
+        self._brancher = Brancher(relaxation)
+        self._tries_trees = False
 
     def _postpone(self, path: Branches) -> None:
         """Keep a child of the branching node in hand for later, with its parent's bound."""
@@ -171,7 +188,7 @@ class BranchAndBound:
             bound = yield from self._generate_columns()
             if self._is_pruned:
                 return ()
-            if not path:
+            if not path and relaxation is self._first:
                 self._root = bound, relaxation.duals
                 self._fixed_at = np.inf
                 self._fix_by_reduced_cost()
@@ -188,6 +205,10 @@ class BranchAndBound:
             if feeders:
                 yield
 
+            if self._tries_trees and len(objectives) >= TreeParameters.link_rounds:
+                self._go_on_with(TreeRelaxation(relaxation))  # type: ignore[arg-type]
+                return (yield from self._explore(path))
+
             relaxation.drop_idle_rows(NodeParameters.node_idle_solves if path else NodeParameters.root_idle_solves)
             relaxation.drop_dear_columns()
             tolerance = (
@@ -199,6 +220,15 @@ class BranchAndBound:
                 cuts_pay = False
             if not self._add_cuts(support, feeders, cuts_pay):
                 break
+
+        if isinstance(relaxation, TreeRelaxation):
+            for cover in relaxation.covers(lambda: self._cutoff):
+                if cover.parent is not None:
+                    self._incumbent.offer(instance, cover.parent)
+                self._node_bound = max(self._node_bound, cover.bound)
+                yield
+                if self._is_pruned:
+                    return ()
 
         if feeders and not branches:
             branches = feeder_branches(*feeders, path)
@@ -248,6 +278,8 @@ class BranchAndBound:
     def _cuts_pay(self, objectives: list[float], depth: int) -> bool:
         """Whether the last rounds of cuts closed enough of the gap to go on."""
         latest = objectives[-1]
+        if self.relaxation is not self._first:
+            return len(objectives) < 2 or latest - objectives[-2] > TreeParameters.round_gain * latest
         rounds = NodeParameters.node_rounds
         share = NodeParameters.node_gain
         if depth == 0:
@@ -322,6 +354,6 @@ class BranchAndBound:
         cutoff = self._cutoff
         if self._root and cutoff < self._fixed_at:
             bound, duals = self._root
-            self.relaxation.fix(duals, max(0.0, cutoff - bound))
+            self._first.fix(duals, max(0.0, cutoff - bound))
             self._fixed_at = cutoff
             self._closed_bound = min(self._closed_bound, cutoff)

@@ -1,27 +1,43 @@
-"""Settling a small farm by exact cover: choosing, from all its feeders, some that hold each turbine once.
+"""Exact cover: choosing, from a list of feeders, some that hold each turbine once.
 
 A relaxation sees little of what crossings and clearance rule out together, as on an exact grid. `any_cover` then finds
 a layout, or proves that none exists. A relaxation sees even less of the dearer cables that a feeder may need.
-`cheapest_cover` then finds the best layout at the feeders' true prices.
+`cheapest_cover` then finds the best layout at the feeders' true prices. A larger farm has too many feeders, but a
+`TreeRelaxation` can list those that a better layout could have.
 
-Invariant: `enumeration` lists every feeder, and the search is exhaustive. One that runs out of effort is either split
-into parts or proves nothing.
+Invariant: the search is exhaustive over the list. One that runs out of effort is either split into parts or proves
+nothing.
 """
 
 import math
 from collections.abc import Generator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.proof.enumeration import Enumeration, Feeders
+from wfkit.solvers.proof.enumeration import Feeders, all_feeders
 from wfkit.solvers.proof.parameters import CoverParameters, Work
 from wfkit.solvers.search.exact_cover import exact_cover
 
 ROUNDING = 1e-6  # by which the search may miss a cheaper cover, at the instance's scale
+
+
+class Cover(NamedTuple):
+    """What a search for the cheapest cover has found.
+
+    Attributes:
+        bound: on the cost of any cover. It is at most the cutoff and the reach, and -inf if the search gave up.
+        parent: of each turbine, in the best cover that was found below the cutoff, if any.
+        work_s: what the search took.
+    """
+
+    bound: float
+    parent: Ints | None
+    work_s: float
 
 
 def any_cover(instance: Instance, table: LinkTable) -> Generator[float, None, Ints | None]:
@@ -36,18 +52,16 @@ def any_cover(instance: Instance, table: LinkTable) -> Generator[float, None, In
     Raises:
         TooManyFeeders: if they cannot be listed.
     """
-    enumeration = Enumeration(instance, table)
     for opened in map(list, combinations(instance.substations, instance.max_open)):
         yield Work.combination_s
         if not (instance.fixed_substations <= set(opened) and instance.can_serve(opened)):
             continue
-        feeders = yield from enumeration.feeders(opened)
-        feeders = feeders.take((feeders.nodes < 0).sum(axis=1).argsort(kind="stable"))  # the largest first
+        feeders, room = yield from all_feeders(instance, table, opened)
+        feeders = feeders.take((feeders.turbines < 0).sum(axis=1).argsort(kind="stable"))  # the largest first
         max_feeders = instance.max_feeders[opened].sum() // (2 if instance.ring else 1)
-        room = enumeration.room.astype(float)
         chosen = yield from _cover_rest(feeders, np.arange(len(feeders.has)), instance.n_turbines, room, max_feeders)
         if chosen is not None:
-            return enumeration.parents(feeders.take(np.array(chosen)))
+            return feeders.take(np.array(chosen)).parent_array()
     return None
 
 
@@ -68,7 +82,7 @@ def _cover_rest(
     """
     if not n_uncovered:
         return []
-    turbines = feeders.nodes[usable, 1:].astype(np.int64, order="C")
+    turbines = feeders.turbines[usable].astype(np.int64, order="C")
     is_turbine = turbines >= 0
     n_options = np.bincount(turbines[is_turbine])  # by turbine
     yield Work.short_call_s + Work.feeder_copy_s * len(usable)
@@ -82,7 +96,7 @@ def _cover_rest(
     takes = feeders.takes[usable].astype(float)
     ones = np.ones(len(usable))
     chosen, work = exact_cover(
-        items, has, excludes, takes, room, ones, ones, 0.0, max_feeders + 0.5, CoverParameters.effort
+        items, has, excludes, takes, room, ones, ones, 0.0, max_feeders + 0.5, CoverParameters.effort, np.inf
     )
     yield Work.kernel_step_s * work
     if len(chosen) or work < CoverParameters.effort:
@@ -114,51 +128,50 @@ def can_price_all(instance: Instance, opened: Sequence[int]) -> bool:
 
 
 def cheapest_cover(
-    enumeration: Enumeration, feeders: Feeders, max_loads: Sequence[int], cutoff: float
-) -> tuple[float, Ints | None, float]:
+    feeders: Feeders, n_turbines: int, room: Floats, value: float, cutoff: float, effort: int, reach: float = np.inf
+) -> Cover:
     """Find the cover whose feeders cost least.
 
     Args:
-        feeders: the last that the enumeration listed.
-        max_loads: by open substation, the most that it may collect.
+        room: how much there is of each limit.
+        value: of the duals that pay for the feeders. A cover costs at least this plus its feeders' reduced costs.
         cutoff: the cost from which a cover is of no interest.
-
-    Returns:
-        A bound on the cost of any cover, which is at most `cutoff`, and 0 if the search gave up; each turbine's parent
-        in the best cover found below `cutoff`, if any; and the work in estimated seconds.
+        effort: the steps after which to give up.
+        reach: the cost up to which the search is exhaustive. It may still meet a dearer cover.
     """
-    turbines = feeders.nodes[:, 1:].astype(np.int64)
+    bound = min(cutoff, reach)
+    turbines = feeders.turbines.astype(np.int64, order="C")
     is_turbine = turbines >= 0
+    reduced_costs = feeders.price - feeders.paid
 
-    # Each turbine costs at least the least price per turbine of any of its feeders. These shares are feasible duals,
-    # so a cover costs their sum plus its feeders' reduced costs. The last share is 0, for the -1 that fills up a row.
-    share = np.r_[np.full(enumeration.instance.n_turbines, np.inf), 0.0]
-    np.minimum.at(share, turbines, np.where(is_turbine, (feeders.price / is_turbine.sum(axis=1))[:, None], 0))
-    least = float(share.sum())
-    if not least < cutoff:
-        return cutoff, None, Work.short_call_s
-    reduced_costs = feeders.price - share[turbines].sum(axis=1)
+    # Each turbine adds at least the least reduced cost per turbine of any of its feeders. Taking these shares out
+    # leaves no reduced cost negative. The last share is 0, for the -1 that fills up a row.
+    share = np.r_[np.full(n_turbines, np.inf), 0.0]
+    np.minimum.at(share, turbines, np.where(is_turbine, (reduced_costs / is_turbine.sum(axis=1))[:, None], 0))
+    least = value + float(share.sum())
+    if not least < bound:
+        return Cover(bound, None, Work.short_call_s)
+    reduced_costs -= share[turbines].sum(axis=1)
     order = reduced_costs.argsort(kind="stable")
     feeders = feeders.take(order)
 
-    loads = np.where(feeders.nodes[:, :1] == enumeration.opened, feeders.load[:, None], 0)
-    chosen, work = exact_cover(
+    chosen, steps = exact_cover(
         turbines[order],
         feeders.has,
         feeders.excludes,
-        np.hstack([feeders.takes, loads]).astype(float, order="C"),
-        np.r_[enumeration.room, max_loads].astype(float),
+        feeders.takes.astype(float, order="C"),
+        room,
         feeders.price,
         reduced_costs[order],
         least,
         float(cutoff),
-        CoverParameters.cheapest_effort,
+        effort,
+        bound,
     )
-    bound = cutoff
     parent = None
     if len(chosen):
-        bound = min(cutoff, feeders.price[chosen].sum() - ROUNDING)
-        parent = enumeration.parents(feeders.take(chosen))
-    if work >= CoverParameters.cheapest_effort:
-        bound = 0.0
-    return bound, parent, Work.short_call_s + Work.feeder_ranking_s * len(order) + Work.kernel_step_s * work
+        bound = min(bound, feeders.price[chosen].sum() - ROUNDING)
+        parent = feeders.take(chosen).parent_array()
+    if steps >= effort:
+        bound = -np.inf
+    return Cover(bound, parent, Work.short_call_s + Work.feeder_ranking_s * len(order) + Work.step_s * steps)

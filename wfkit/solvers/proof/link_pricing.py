@@ -129,6 +129,19 @@ def fix_arcs(states: States, duals: Duals, pricing: ArcPricing, slack: float) ->
     return work
 
 
+@kernel
+def fill_table(states: States, duals: Duals, pricing: ArcPricing, table: Floats) -> int:
+    """Write the reduced costs of all live arcs to `table`, by [parent, state, child]. Returns the steps of work."""
+    work = table.size
+    for child in range(len(states.rating)):
+        n_parents, steps = _fill_reduced_costs(states, duals, pricing, child)
+        work += steps
+        for parent in pricing.parents[:n_parents]:
+            for state in _live_states(pricing, child, parent):
+                table[parent, state, child] = pricing.reduced[parent, state]
+    return work
+
+
 @inlined
 def _live_states(pricing: ArcPricing, child: int, parent: int) -> range:
     return range(pricing.live[child, parent, 0], pricing.live[child, parent, 1])

@@ -195,6 +195,53 @@ class StateParameters:
     max_indicator_rows = 1500
 
 
+class TreeParameters:
+    """Where whole trees take over from links, how they are priced, and how much their exact cover may do.
+
+    Attributes:
+        max_turbines, max_load: beyond either, links stay. Larger trees are too slow to price, and too many to list.
+        link_rounds: the solutions by links that come first. More give better first columns, and fewer live arcs.
+        min_set: the turbines of the smallest cut that is taken over.
+        first_excess, first_window, first_columns: the first columns are so many of the cheapest trees. Each is within
+            the excess of its label, and within the window of the best with the same arc to the substation.
+        first_leeway, leeway_growth: how far a cap lies above a turbine's dual, and the factor by which that grows.
+        total_leeway: the cap on the value of all duals has so many times that leeway.
+        label_share, quick_effort: a pricing first seeks only the trees whose reduced cost reaches this share of their
+            label's, for so many steps.
+        enough_columns, new_columns: if that gives fewer, it seeks all; and it adds at most so many.
+        columns_per_turbine: that the master keeps.
+        effort: the steps after which a search for all trees gives up. A cover's list may take twice as many.
+        tailing: pricing ends once the bound is within this share of the objective.
+        round_gain: cutting ends once a round gains less than this share of the objective.
+        first_slack, slack_growth: the slack of the first cover as a share of the bound, and the factor on the next.
+        last_slack_growth: a cover takes the whole gap if that is at most so many times its slack.
+        cover_share: of all work, the most that goes to covers. The rest goes to branching.
+    """
+
+    max_turbines = 160
+    max_load = 20
+    link_rounds = 3
+    min_set = 10
+    first_excess = 3.0
+    first_window = 1.0
+    first_columns = 2000
+    first_leeway = 10.0
+    leeway_growth = 3
+    total_leeway = 20
+    label_share = 0.5
+    quick_effort = 15_000_000
+    enough_columns = 30
+    new_columns = 200
+    columns_per_turbine = 10
+    effort = 100_000_000
+    tailing = 1e-4
+    round_gain = 2e-4
+    first_slack = 1.5e-4
+    slack_growth = 1.6
+    last_slack_growth = 1.5
+    cover_share = 0.5
+
+
 class RingParameters:
     """How whole rings are priced.
 
@@ -250,7 +297,8 @@ class CoverParameters:
         max_nodes: of the farm. It cannot be raised, since one 64-bit word must hold a bit for each node.
         max_bytes: of feeders, beyond which the listing gives up.
         max_priced: feeders of the largest size, beyond which no cheapest cover is sought.
-        batch: the feeders that are priced at once. The proof can be halted between batches.
+        batch: the feeders that are judged at once. The proof can be halted between batches.
+        listing_effort: the steps after which the listing gives up.
         effort: the steps after which a search for any cover is split into parts.
         cheapest_effort: the steps after which a search for the cheapest cover gives up.
     """
@@ -259,6 +307,7 @@ class CoverParameters:
     max_bytes = 100_000_000
     max_priced = 400_000
     batch = 2000
+    listing_effort = 500_000_000
     effort = 50_000_000
     cheapest_effort = 500_000_000
 
@@ -300,8 +349,8 @@ class Work:
 
     # The exact cover.
     combination_s = 1e-5  # of substations
-    growth_s = 3e-4  # to try one turbine at one place of all feeders
-    feeder_test_s = 3e-8
+    step_s = 1e-9  # of listing trees, or of combining them
+    feeder_link_s = 5e-8  # to describe one link of one feeder
     feeder_copy_s = 3e-7
     feeder_filter_s = 2e-8
     feeder_ranking_s = 1e-6

@@ -31,7 +31,7 @@ from wfkit.solvers.proof.branch_and_bound import BranchAndBound
 from wfkit.solvers.proof.branching import Branches
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.cover import any_cover, can_price_all, cheapest_cover
-from wfkit.solvers.proof.enumeration import Enumeration, TooManyFeeders
+from wfkit.solvers.proof.enumeration import TooManyFeeders, all_feeders
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
 from wfkit.solvers.proof.parameters import CoverParameters, ProverParameters, Work
 from wfkit.solvers.proof.ring_relaxation import RingRelaxation
@@ -336,13 +336,12 @@ class Prover:
         if (instance.cables, opened) in self._enumerated or not can_price_all(instance, opened):
             return 0.0
         self._enumerated.add((instance.cables, opened))
-        enumeration = Enumeration(instance, self._table)
-        steps = enumeration.feeders(list(opened))
+        steps = all_feeders(instance, self._table, opened)
         try:
             while True:
                 self._spend(next(steps))
         except StopIteration as end:
-            feeders = end.value
+            feeders, room = end.value
         except TooManyFeeders:
             return 0.0
 
@@ -355,9 +354,10 @@ class Prover:
             fixed_cost = instance.opening_cost[list(opened)].sum() + instance.export_bound(ranges).surcharge
             if fixed_cost == np.inf:
                 continue
-            max_loads = [each.most for each in ranges]
+            room[-len(opened) :] = [each.most for each in ranges]
+            cutoff = self.cutoff - fixed_cost + NEGLIGIBLE
             bound, parent, work_s = cheapest_cover(
-                enumeration, feeders, max_loads, self.cutoff - fixed_cost + NEGLIGIBLE
+                feeders, instance.n_turbines, room, 0.0, cutoff, CoverParameters.cheapest_effort
             )
             self._spend(work_s)
             bound += fixed_cost

@@ -46,18 +46,21 @@ class Relaxation(ABC):
         spend: counts work, in estimated seconds.
 
     Attributes:
-        columns: those in the master, without the artificial one.
+        columns: those in the master, without the artificial ones.
         rows: those in the master, without the equations.
         live: by [child, parent], the first state that the arc may still have and the one after the last. It is empty
             for a barred link, and lacks the loads that would make a feeder too long. Reduced-cost fixing narrows it,
             and nothing widens it.
         values: by column, in the last solution.
         reduced_costs: likewise.
-        artificial: the value of the artificial column in it.
+        artificial: the value of the artificial columns in it.
         objective: its cost.
         duals: its duals.
+        row_duals: those of all `rows`, as they were then.
+        work_s: all that it has spent.
     """
 
+    _kept_per_turbine = MasterParameters.columns_per_turbine  # of the columns
     _max_touched = np.inf  # of the coefficients, by one simplex iteration; for the work clock
 
     def __init__(
@@ -72,7 +75,8 @@ class Relaxation(ABC):
         self.states = states
         self.table = table
         self.opened = opened
-        self.spend = spend
+        self.work_s = 0.0
+        self._spend = spend
         self.maker = RowMaker(instance, states)
         n_turbines = instance.n_turbines
 
@@ -91,6 +95,7 @@ class Relaxation(ABC):
         highs.addCol(self._artificial_cost, 0, np.inf, n_turbines, np.flatnonzero(right_side), np.ones(n_turbines))
 
         first_columns = self._first_columns()
+        self._n_artificial = highs.getNumCol()
         self.columns = first_columns[:0]
         self.rows = self.maker.blank(0)
         self._idle_solves = np.empty(0, int)  # by row: in how many of the last solves it was slack
@@ -100,7 +105,7 @@ class Relaxation(ABC):
 
     @abstractmethod
     def _first_columns(self) -> Ints:
-        """The columns to start from. There may be none."""
+        """The columns to start from. There may be none. Any that it adds to HiGHS itself count as artificial."""
 
     @abstractmethod
     def _arcs(self, columns: Ints) -> tuple[Ints, Ints]:
@@ -131,6 +136,11 @@ class Relaxation(ABC):
     def fix(self, duals: Duals, slack: float) -> None:
         """Reduced-cost fixing: strike from `live` what would raise the bound of `duals` by more than `slack`."""
 
+    def spend(self, work_s: float) -> None:
+        """Count work done, in estimated seconds."""
+        self.work_s += work_s
+        self._spend(work_s)
+
     def first_bounds(self) -> Iterator[float]:
         """Bounds on the links that come before any linear program is solved."""
         return iter(())
@@ -147,10 +157,10 @@ class Relaxation(ABC):
         child, parent, state = arcs.T
         return (child * self.instance.n_nodes + parent) * len(self.states.load) + state
 
-    def _costs(self, columns: Ints) -> Floats:
+    def arc_costs(self, arcs: Ints) -> Floats:
+        """What each of these arcs costs."""
         instance = self.instance
         states = self.states
-        arcs, column = self._arcs(columns)
         child, parent, state = arcs.T
         costs = (
             instance.length[child, parent] * states.price_per_m[state]
@@ -159,18 +169,19 @@ class Relaxation(ABC):
             + instance.pair_costs(child, parent)
         )
         costs[parent >= instance.n_turbines] += states.feeder_cost
-        return np.bincount(column, costs).astype(float)
+        return costs
 
     def add_columns(self, columns: Ints) -> None:
         """Add those of the columns whose links all keep their clearance, and whose loads are not too high for them."""
         arcs, column = self._arcs(columns)
         is_usable = self._admit(arcs) & (arcs[:, 2] < self.live[arcs[:, 0], arcs[:, 1], 1])
+        costs = np.delete(np.bincount(column, self.arc_costs(arcs)), column[~is_usable])
         columns = np.delete(columns, column[~is_usable], axis=0)
         in_equations = self._in_equations(columns)
         row, column, value = self._in_rows(self.rows, columns)
         in_rows = row + self._n_equations, column, value
         row, column, value = _joined(in_equations, in_rows)
-        add_columns(self._highs, self._costs(columns), *_compressed(len(columns), column, row, value))
+        add_columns(self._highs, costs, *_compressed(len(columns), column, row, value))
         self.columns = np.concatenate([self.columns, columns])
         self._simplex = PRIMAL_SIMPLEX  # The basis is still primal feasible.
         self.spend(Work.call_s + Work.coefficient_s * len(value))
@@ -181,7 +192,7 @@ class Relaxation(ABC):
         artificial = np.clip(0, rows.lower, rows.upper)
         unmet = np.flatnonzero(artificial)
         of_artificial = unmet, np.zeros_like(unmet), artificial[unmet]
-        row, column, value = _joined(of_artificial, (row, column + 1, value))
+        row, column, value = _joined(of_artificial, (row, column + self._n_artificial, value))
         self._highs.addRows(rows.size, rows.lower, rows.upper, len(value), *_compressed(rows.size, row, column, value))
         self.rows = join([self.rows, rows])
         self._idle_solves = np.append(self._idle_solves, np.zeros(rows.size, int))
@@ -227,11 +238,12 @@ class Relaxation(ABC):
 
         solution = highs.getSolution()
         values = np.array(solution.col_value)
-        self.artificial = values[0]
-        self.values = values[1:]
-        self.reduced_costs = np.array(solution.col_dual)[1:]
+        self.artificial = values[: self._n_artificial].sum()
+        self.values = values[self._n_artificial :]
+        self.reduced_costs = np.array(solution.col_dual)[self._n_artificial :]
         self.objective = highs.getObjectiveValue()
-        self.duals = self._as_duals(*np.split(np.array(solution.row_dual), [self._n_equations]))
+        of_equations, self.row_duals = np.split(np.array(solution.row_dual), [self._n_equations])
+        self.duals = self._as_duals(of_equations, self.row_duals)
 
         activity = np.array(solution.row_value)[self._n_equations :]
         is_slack = (activity > self.rows.lower + MasterParameters.slack) & (
@@ -287,7 +299,7 @@ class Relaxation(ABC):
         drop = np.zeros(len(reduced_costs), bool)
         kept = max(
             MasterParameters.min_columns,
-            MasterParameters.columns_per_turbine * self.instance.n_turbines,
+            self._kept_per_turbine * self.instance.n_turbines,
             MasterParameters.columns_per_equation * self._n_equations,
         )
         if len(drop) > MasterParameters.column_excess * kept:
@@ -298,7 +310,7 @@ class Relaxation(ABC):
         drop[column[(state < start) | (state >= stop)]] = True
         drop &= reduced_costs > TOLERANCE
         if drop.any():
-            self._highs.deleteCols(drop.sum(), np.flatnonzero(drop) + 1)
+            self._highs.deleteCols(drop.sum(), np.flatnonzero(drop) + self._n_artificial)
             self.columns = self.columns[~drop]
             self.values = self.values[~drop]
             self.reduced_costs = reduced_costs[~drop]

@@ -12,19 +12,19 @@ The duals of a set partitioning problem swing widely at first. So the volume alg
 that bound before HiGHS begins, and its last walks become the first columns.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers.proof.duals import Duals, potentials
+from wfkit.solvers.proof.feeder_columns import FeederColumns, distinct
 from wfkit.solvers.proof.parameters import RingParameters, VolumeParameters, Work
-from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
+from wfkit.solvers.proof.relaxation import TOLERANCE
 from wfkit.solvers.proof.ring_pricing import Labels, WalkGraph, best_walks, fill_labels, fix_walk_arcs, new_labels
-from wfkit.solvers.proof.rows import Entries, Lists, Rows, coefficients
+from wfkit.solvers.proof.rows import Lists
 
 
 class ArcList(NamedTuple):
@@ -59,7 +59,7 @@ class Walks(NamedTuple):
     work_s: float
 
 
-class RingRelaxation(Relaxation):
+class RingRelaxation(FeederColumns):
     """A column lists the arcs of a walk, filled up with -1. `Relaxation` explains the public methods.
 
     *Heuristic* pricing looks only at arcs between near nodes, finds most columns and proves nothing. *Exact* pricing
@@ -192,33 +192,7 @@ class RingRelaxation(Relaxation):
                 pace *= VolumeParameters.slow_down
             aim = min(pace, VolumeParameters.max_pace) * VolumeParameters.aim * abs(centre).sum()
             trial = centre + aim / (direction @ direction + VolumeParameters.damping * n_turbines) * direction
-        self.add_columns(_distinct(np.concatenate(recent)))
-
-    def _arcs(self, columns: Ints) -> tuple[Ints, Ints]:
-        column, step = np.nonzero(columns[:, :, 0] >= 0)
-        return columns[column, step], column
-
-    def _visits(self, columns: Ints) -> tuple[Ints, Ints]:
-        """The turbines of all these walks, as often as they are visited, and the column of each."""
-        arcs, column = self._arcs(columns)
-        is_visit = ~self.states.is_return[arcs[:, 2]]
-        return arcs[is_visit, 0], column[is_visit]
-
-    def _in_equations(self, columns: Ints) -> Entries:
-        turbines, column = self._visits(columns)
-        return _summed(turbines, column, np.ones(len(column)), (self.instance.n_turbines, len(columns)))
-
-    def _in_rows(self, rows: Rows, columns: Ints) -> Entries:
-        arcs, column = self._arcs(columns)
-        row, arc, value = coefficients(self.states, rows, arcs)
-        self.spend(Work.long_call_s + Work.coefficient_s * len(value))
-        return _summed(row, column[arc], value, (rows.size, len(columns)))
-
-    def arcs_in_use(self) -> tuple[Ints, Floats]:
-        used = self.values > TOLERANCE
-        arcs, column = self._arcs(self.columns[used])
-        _, first, inverse = np.unique(self._keys(arcs), return_index=True, return_inverse=True)
-        return arcs[first], np.bincount(inverse, self.values[used][column]).astype(float)
+        self.add_columns(distinct(np.concatenate(recent)))
 
     def _label(self, duals: Duals, arcs: ArcList) -> tuple[WalkGraph, Labels, Labels, float]:
         """The graph of these arcs, its backward and its forward labels, and the work that they took."""
@@ -274,7 +248,7 @@ class RingRelaxation(Relaxation):
 
     def _new_columns(self, walks: Walks) -> Ints:
         """The simplex method's own tolerance can leave a column of the master slightly negative. It is not new."""
-        return _distinct(walks.columns[walks.per_load < -TOLERANCE], self.columns[self.reduced_costs < 0])
+        return distinct(walks.columns[walks.per_load < -TOLERANCE], self.columns[self.reduced_costs < 0])
 
     def price(self) -> tuple[float, Ints]:
         duals = self.duals
@@ -303,18 +277,3 @@ class RingRelaxation(Relaxation):
         self.live.reshape(-1, 2)[self._live_arcs.keys] = kept
         del self._live_arcs  # It is listed anew when it is next needed.
         self.spend(2 * work_s)
-
-
-def _distinct(columns: Ints, known: Iterable[Ints] = ()) -> Ints:
-    """Each of the columns once, but for the known ones."""
-    places = {column.tobytes(): place for place, column in enumerate(columns)}
-    for column in known:
-        places.pop(column.tobytes(), None)
-    return columns[list(places.values())]
-
-
-def _summed(row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> Entries:
-    """The coefficients with those in one place added up, and without those that cancel."""
-    matrix = sparse.csr_array((value, (row, column)), shape).tocoo()
-    kept = abs(matrix.data) > 1e-12
-    return matrix.row[kept], matrix.col[kept], matrix.data[kept]

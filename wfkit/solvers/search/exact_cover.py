@@ -38,6 +38,7 @@ def exact_cover(
     floor: float,
     ceiling: float,
     effort: int,
+    reach: float,
 ) -> tuple[Ints, int]:
     """Find the cheapest cover that costs less than `ceiling`. The columns must come in order of `reduced`.
 
@@ -51,6 +52,8 @@ def exact_cover(
         floor: the value of the relaxation that gave the reduced costs.
         ceiling: the cost to beat.
         effort: the work after which to give up, in steps of about a nanosecond.
+        reach: branches whose floor and reduced costs come to this are cut off too, which makes the search exhaustive
+            only below it. A dearer cover that it meets on the way is still taken.
 
     Returns:
         The columns of the best cover found, or none; and the work done.
@@ -84,6 +87,7 @@ def exact_cover(
     next_place[0] = NOT_BRANCHED
     bound[0] = floor
     best = chosen[:0].copy()
+    reach = min(reach, ceiling)
     depth = 0
     work = 0
 
@@ -109,7 +113,7 @@ def exact_cover(
                         fewest_options = n_options[item]
                         branch_item[depth] = item
             work += n_items
-            is_promising = n_coverable == n_uncovered[depth] and bound[depth] + still_to_add < ceiling
+            is_promising = n_coverable == n_uncovered[depth] and bound[depth] + still_to_add < reach
             next_place[depth] = 0 if is_promising else len(columns)
 
         # Take the next column that covers the item. If it is too dear, so are all after it.
@@ -120,7 +124,7 @@ def exact_cover(
             for item in items[candidate, : sizes[candidate]]:
                 if item == branch_item[depth]:
                     column = candidate
-        if column < 0 or bound[depth] + reduced[column] >= ceiling:
+        if column < 0 or bound[depth] + reduced[column] >= reach:
             depth -= 1
             continue
 
@@ -133,6 +137,7 @@ def exact_cover(
             if cost[deeper] < ceiling:
                 best = chosen[:deeper].copy()
                 ceiling = cost[deeper] - LEAST_SAVING
+                reach = min(reach, ceiling)
             continue
 
         # Descend, with the columns that still fit.
@@ -141,7 +146,7 @@ def exact_cover(
         n_possible[deeper] = 0
         next_place[deeper] = NOT_BRANCHED
         for other in columns:
-            if bound[deeper] + reduced[other] >= ceiling:
+            if bound[deeper] + reduced[other] >= reach:
                 break
             if _fits(has, excludes, takes, spare, other, column, deeper):
                 possible[deeper, n_possible[deeper]] = other

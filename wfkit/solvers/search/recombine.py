@@ -90,6 +90,7 @@ class Recombiner:
                 floor,
                 ceiling,
                 RECOMBINING.effort,
+                np.inf,
             )
             self._spend(1e-3 + 4e-9 * has.size + 1e-9 * work)
             if len(chosen):
