@@ -10,7 +10,7 @@ import shapely
 from brute_force import Enumeration
 from random_farms import TOPOLOGIES, random_problem, seeds, some_keys, with_keys
 
-from wfkit import Layout, Limits, Problem, Routes, Site, Tariff, check, solve
+from wfkit import Cable, Layout, Limits, Problem, Routes, Site, Tariff, Turbine, check, power_flow, solve
 from wfkit.model import Scope, Termination
 from wfkit.routing import Terrain, around_obstacles, over_terrain
 from wfkit.siting import place_substations
@@ -179,3 +179,23 @@ def test_a_substation_slides_although_its_feeders_bend():
     layout = place_substations(problem, boundary=shapely.box(-600, -60, 2100, 60), max_iterations=1)
     assert_sound(layout)
     assert layout.courses and layout.total_cost < 2100
+
+
+def test_a_detour_that_holds_the_voltage_down_does_not_pass_where_the_bound_rules_it_out():
+    site = Site.from_xy([(5000, 0), (7000, 0), (5000, 500)], [(0, 0)])
+    cable = Cable(name="only", cost_per_m=100, ampacity_a=600, resistance_ohm_per_km=0.2, inductance_mh_per_km=0.4)
+    free = Problem(
+        site, Routes.straight(site), Tariff([cable], Turbine(rated_mw=8, voltage_kv=33)), Limits(max_feeders=1)
+    )
+    links = [("T1", "S1"), ("T2", "T1"), ("T3", "T1")]
+    detour = [None, None, [(5000, 500), (4500, 300), (5000, 0)]]
+    straight_pu = power_flow(Layout.from_links(free, links)).nodes["voltage_pu"].max()
+    bent_pu = power_flow(Layout.from_links(free, links, courses=detour)).nodes["voltage_pu"].max()
+    assert bent_pu < straight_pu
+
+    between = replace(free, limits=free.limits.replace(max_voltage_pu=(straight_pu + bent_pu) / 2))
+    assert solve(between).status == "infeasible"
+    (violation,) = check(Layout.from_links(between, links, courses=detour))
+    assert "but for the losses of detours" in violation.message
+    above = replace(free, limits=free.limits.replace(max_voltage_pu=straight_pu))
+    assert check(Layout.from_links(above, links, courses=detour)) == []

@@ -10,6 +10,7 @@ Each private function judges one family of rules, and yields a `Violation` for e
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -292,12 +293,23 @@ def _cable_types(network: Network, layout: PricedNetwork) -> Iterator[Violation]
 
 
 def _voltage(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
-    """One violation for each feeder that passes the limit, at its highest turbine."""
+    """One violation for each feeder that passes the limit, at its highest turbine.
+
+    A detour on one branch wastes power, and so lowers the voltage of the others a little. That earns no credit: the
+    limit must also hold if no link is longer than its route. The bound of a solve with bends relies on this.
+    """
     most = network.limits.max_voltage_pu
     if not most:
         return
     try:
         voltage_pu = power_flow(layout).nodes["voltage_pu"][: network.count]
+        remark = ""
+        if layout.courses and voltage_pu.max() <= most * (1 + RELATIVE_TOLERANCE):
+            direct = copy(layout)
+            route_m = network.problem.routes.length_m[*layout.ends.T]
+            vars(direct)["_measured"] = np.minimum(layout._lengths_m, route_m), layout._measured[1]
+            voltage_pu = power_flow(direct).nodes["voltage_pu"][: network.count]
+            remark = " but for the losses of detours"
     except InputError as error:
         yield Violation("max_voltage_pu", f"The voltage cannot be held to max_voltage_pu. {error}")
         return
@@ -305,7 +317,7 @@ def _voltage(network: Network, layout: PricedNetwork) -> Iterator[Violation]:
     for turbine in high.groupby(layout.feeder_of[high.index]).idxmax():
         yield Violation(
             "max_voltage_pu",
-            f"At full power {network.site.describe(turbine)} is at {voltage_pu[turbine]:.5f} pu; "
+            f"At full power {network.site.describe(turbine)} is at {voltage_pu[turbine]:.5f} pu{remark}; "
             f"max_voltage_pu is {most:g}.",
         )
 

@@ -6,6 +6,9 @@ is a layout of the relaxation, and costs no more, since a route is the cheapest 
 Where routes are straight lines, the bound is tightened. A link whose line passes too near a node must at least go round
 that node's circle of clearance, whatever the other cables do, and is priced so.
 
+A longer link can lower the voltage of another branch, so a shorter one need not keep a voltage limit. The checker
+therefore demands it on the routes too. Where a course may be shorter than its route, the relaxation has no such limit.
+
 A user's rule need not prefer short feeders, so it may pass a bent feeder and reject the same links on their routes. In
 the relaxation it therefore rejects only what it rejects without a look at the length.
 """
@@ -57,6 +60,7 @@ def relaxed(problem: Problem) -> Problem:
     if routes.trace is None and routes.surface is None and limits.clearance_m > TOLERANCE_M:
         routes = replace(routes, weighted_m=_priced_round_nodes_m(problem))
     if _prefers_short_courses(problem):  # A course may be shorter than its route, but not than the straight line.
+        limits = limits.replace(max_voltage_pu=None)
         straight_m = np.minimum(routes.length_m, LEAST_MAP_SCALE * cdist(routes.xy, routes.xy))
         routes = replace(routes, length_m=np.where(np.isinf(routes.length_m), np.inf, straight_m))
     loose_limits = limits.replace(allow_bends=False, allow_crossings=True, clearance_m=0)
