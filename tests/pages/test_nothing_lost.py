@@ -8,6 +8,7 @@ import shutil
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -204,8 +205,8 @@ def test_printing_costs_no_solve(stream, cli, monkeypatch):
 def test_a_sweep_keeps_its_cases_and_table_when_its_folder_fails(monkeypatch, caplog):
     store, outcome = CaseStore(Path("s")), Record.of(priced(study()))
     failing(monkeypatch, "write_bytes", lambda path, _: path.is_relative_to(Path("s").resolve()), errno.ENOSPC)
-    store.write("first", {}, outcome)
-    store.write("second", {}, outcome)
+    store.save("first", layout=asdict(outcome))
+    store.save("second", layout=asdict(outcome))
     assert "s_2" in caplog.text and len(list(Path("s_2/cases").iterdir())) == 2
     with pytest.raises(OSError, match="sweep.csv is in .*s_3"):
         store.write_table(pd.DataFrame({"total_cost": [7]}))
@@ -299,9 +300,9 @@ def test_a_rewritten_file_keeps_its_mode_and_a_new_case_follows_the_others():
     atomic.write_text(Path("study.yaml"), "changed")
     assert Path("study.yaml").stat().st_mode & 0o777 == 0o660
     store = CaseStore(Path("s"))
-    store.write("first", {}, Record.of(priced(study())))
+    store.save("first", layout=asdict(Record.of(priced(study()))))
     Path("s/cases/first.json").chmod(0o600)
-    store.write("second", {}, Record.of(priced(study())))
+    store.save("second", layout=asdict(Record.of(priced(study()))))
     assert Path("s/cases/second.json").stat().st_mode & 0o777 == 0o600
 
 

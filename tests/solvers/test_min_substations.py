@@ -79,10 +79,10 @@ def test_free_substations_are_all_used():
 @pytest.mark.parametrize(
     ("limits", "cause"),
     [
-        ({"min_substations": 10**30}, "the site has only 3 substations"),
-        ({"min_substations": 3, "max_substations": 2}, "max_substations=2"),
-        ({"min_substations": 3, "max_total_feeders": 2}, "max_total_feeders=2"),
-        ({"min_substations": 2, "min_feeder_turbines": 3}, "4 turbines are too few"),
+        ({"min_substations": 10**30}, "the 3 that the site allows"),
+        ({"min_substations": 3, "max_substations": 2}, "the 2 that max_substations allows"),
+        ({"min_substations": 3, "max_total_feeders": 2}, "the 2 that max_total_feeders allows"),
+        ({"min_substations": 2, "min_feeder_turbines": 3}, "the 1 that the number of turbines allows"),
     ],
 )
 def test_a_limit_that_cannot_be_met_is_named(limits, cause):

@@ -270,6 +270,16 @@ def test_so_does_one_in_shared_trenches_on_priced_ground(key):
     assert regret({"first": first, "second": second}).to_numpy() == pytest.approx(0, abs=1e-6)
 
 
+def test_a_concept_without_roads_draws_no_price_for_them():
+    road = "ground.road_trench_per_m"
+    ground = {"roads": shapely.LineString([(0, 0), (1000, 0)]), "road_trench_per_m": 10}
+    concepts = {"road": {}, "field": {"ground": None, TRENCH: 40}}
+    own = one_link(concepts, {road: {"low": 0, "high": 160}}, ground=ground, economics={"trench_per_m": 900})
+    decision = compare(own, draws=40)
+    assert by_concept(decision, "chance_cheapest") == {"road": 0.25, "field": 0.75}
+    assert decision.switches.to_numpy().tolist() == [[road, pytest.approx(40), "road", "field", "road"]]
+
+
 def test_regret_compares_other_limits_voltages_and_catalogue_prices():
     dear = CABLES.assign(cost_per_m=CABLES["cost_per_m"] * 3)
     fork = priced(study())
@@ -281,6 +291,13 @@ def test_regret_compares_other_limits_voltages_and_catalogue_prices():
     assert (regrets.loc["ring"] - regrets.loc["fork"]).tolist() == pytest.approx([cheap_cables, dear_cables])
     with pytest.raises(InputError, match="Nothing is converted"):
         regret({"fork": fork, "pounds": priced(study(economics={"currency": "GBP"}))})
+
+
+def test_regret_follows_the_exports_catalogue():
+    cheap = full_study()
+    dear = cheap.replace({"siting.export.cables": CABLES.assign(cost_per_m=CABLES["cost_per_m"] + 1)})
+    assert priced(dear).total_cost > priced(cheap).total_cost
+    assert regret({"cheap": priced(cheap), "dear": priced(dear)}).to_numpy() == pytest.approx(0, abs=1e-6)
 
 
 NAME = "=1+1 <b>v1.2</b> $x$"

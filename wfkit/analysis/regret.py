@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wfkit.model import InputError, Layout, Problem
+from wfkit.model import Cable, InputError, Layout, Problem
 
 # The keys on which no rule and no course depends. Slack and end allowances add cable, and so charging and voltage.
 PRICES = tuple(
@@ -24,7 +24,6 @@ PRICES = tuple(
     failures.switching_h siting.export.cost_per_m siting.turbine_cost ground.road_trench_per_m
     trenches.extra_circuit_share""".split()  # noqa: SIM905
 )
-_FIXED = "site, cables, their capacities, turbine, limits or export"
 
 
 def at_prices(layout: Layout, prices: Mapping[str, Any], **parts: Any) -> Layout:
@@ -101,16 +100,16 @@ def _cost_in(forecast: Problem, layout: Layout) -> float:
     """The cost of a built design at the prices of another problem."""
     own = layout.problem
     theirs = forecast.tariff
-    quoted = {cable.replace(cost_per_m=0): cable for cable in theirs.cables}
-    cables = tuple(quoted.get(cable.replace(cost_per_m=0), cable) for cable in own.tariff.cables)
+    cables = _quoted(own.tariff.cables, theirs.cables)
     tariff = replace(own.tariff, cables=cables, economics=theirs.economics, failures=theirs.failures)
-    opening_cost = dict(own.site.opening_cost)
-    for node, cost in zip(forecast.site.substations, forecast.opening_cost, strict=True):
-        if node in own.site.substations:
-            opening_cost[node] = cost
-    prices: dict[str, Any] = (
-        {"siting.export.cost_per_m": forecast.exports[0].export.cost_per_m} if forecast.exports else {}
+    opening_cost = dict(own.site.opening_cost) | dict(
+        zip(forecast.site.substations, forecast.opening_cost, strict=True)
     )
+    prices: dict[str, Any] = {}
+    if own.exports and forecast.exports:
+        export = forecast.exports[0].export
+        prices["siting.export.cost_per_m"] = export.cost_per_m
+        prices["siting.export.cables"] = _quoted(own.exports[0].export.cables, export.cables)
     if forecast.ground:
         prices["ground.road_trench_per_m"] = forecast.ground.road_trench_per_m
     if forecast.trenches:
@@ -118,23 +117,19 @@ def _cost_in(forecast: Problem, layout: Layout) -> float:
     return at_prices(layout, prices, tariff=tariff, site=_with(own.site, opening_cost=opening_cost)).total_cost
 
 
+def _quoted(cables: Any, catalogue: Any) -> list[Cable]:
+    """The cables, each at the price that the catalogue has for the very same one, if any."""
+    quoted = {cable.replace(cost_per_m=0): cable for cable in catalogue}
+    return [quoted.get(cable.replace(cost_per_m=0), cable) for cable in cables]
+
+
 def _fixed_part(layout: Layout) -> tuple[object, ...]:
     """All that must be the same in two cases for a layout of one to be a layout of the other."""
     problem = layout.problem
-    site = problem.site
     tariff = problem.tariff
-    exports = tuple(
-        (link.export.cost_per_m, link.export.cables, link.export.voltage_kv, link.priced_m) for link in problem.exports
-    )
-    return (
-        site.ids,
-        site.xy.tobytes(),
-        tariff.cables,
-        tariff.capacities.tobytes(),
-        tariff.turbine,
-        problem.limits,
-        exports,
-    )
+    exports = [(link.export, link.priced_m) for link in problem.exports]
+    nodes = (problem.site.ids, problem.site.xy.tobytes())
+    return nodes, tariff.cables, tariff.capacities.tobytes(), tariff.turbine, problem.limits, *exports
 
 
 def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:
@@ -152,7 +147,7 @@ def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:
     """
     built = {label: layout for label, layout in layouts.items() if layout is not None and layout.exists}
     if len(set(map(_fixed_part, built.values()))) > 1:
-        raise InputError(f"The cases differ in {_FIXED}. Vary only economics.")
+        raise InputError("The cases differ in site, cables, turbine, limits or export. Vary only economics.")
     labels = list(built)
     costs = [
         [layout._in(case.problem, cables=(), export_cables={}).total_cost for case in built.values()]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wfkit.cli.options import Changes, Gap, Scheduler, StudyFile, WorkerCount, load_study, say
+from wfkit.cli.options import Changes, Gap, Scheduler, Seed, StudyFile, WorkerCount, load_study, say
 from wfkit.cli.status import FAILED, NO_LAYOUT
 
 
@@ -17,7 +17,7 @@ def compare(
     workers: WorkerCount = None,
     time_limit_s: Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for all solves.")] = 300,
     gap: Gap = 1e-4,
-    seed: Annotated[int, typer.Option(metavar="N", help="Of the search and the draws.")] = 0,
+    seed: Seed = 0,
     changes: Changes = None,
 ) -> None:
     """Decide between the study's concepts, and write concepts.html and concepts.csv.

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
 TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="S", help="Stop after this many seconds.")]
 Gap = Annotated[float, typer.Option(metavar="G", help="Stop once no layout can be cheaper by more than this share.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="Of the search.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Of all random choices.")]
 Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study, as in limits.max_feeders=8."),

@@ -75,17 +75,15 @@ def _substation_limits(instance: Instance) -> str | None:
 
 def _fewest_substations(instance: Instance) -> str | None:
     """Each substation that must be used needs a feeder, and each feeder its turbines and its bays."""
-    limits = instance.problem.limits
-    fewest = instance.min_open
-    but = f"min_substations={limits.min_substations}, but"
-    if fewest > len(instance.substations):
-        return f"{but} the site has only {counted(len(instance.substations), 'substation')} that can take a feeder"
-    if fewest > instance.max_open:
-        return f"{but} max_substations={limits.max_substations}"
-    if fewest * instance.least_per_feeder > instance.n_turbines:
-        return f"{but} {counted(instance.n_turbines, 'turbine')} are too few to give each a feeder"
-    if fewest * instance.bays_per_feeder > instance.total_feeders:
-        return f"{but} max_total_feeders={limits.max_total_feeders}"
+    allowed_by = {
+        "the site": len(instance.substations),
+        "max_substations": instance.max_open,
+        "the number of turbines": instance.n_turbines // instance.least_per_feeder,
+        "max_total_feeders": instance.total_feeders // instance.bays_per_feeder,
+    }
+    for cause, most in allowed_by.items():
+        if most < instance.min_open:
+            return f"min_substations is more than the {most} that {cause} allows"
     return None
 
 

@@ -48,15 +48,6 @@ def plain(value: Any, name: str = "") -> Any:
     return value.path if isinstance(value, Include) else value
 
 
-def dotted(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The same values by dotted key, with each group taken apart."""
-    flat = {}
-    for name, value in values.items():
-        inner = dotted(value) if isinstance(value, dict) else {}
-        flat |= {f"{name}.{key}": item for key, item in inner.items()} or {name: value}
-    return flat
-
-
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`values` with each dotted key set. None removes a key or a list's entry; the place after the last appends."""
     changed = plain(values)

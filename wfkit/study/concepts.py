@@ -68,14 +68,21 @@ def solve_concepts(
     return cases
 
 
+def _ranges(study: Study) -> dict[str, Any]:
+    """A concept's uncertain keys, but for those that price something which it does not have."""
+    has = {
+        "siting.export.cost_per_m": study.export,
+        "ground.road_trench_per_m": study.settings.ground.roads,
+        "trenches.extra_circuit_share": study.trenches,
+    }
+    return {key: given for key, given in study.settings.uncertain.items() if has.get(key, True)}
+
+
 def _check_ranges(study: Study) -> None:
-    """Refuse a range unless the concept could have both of its ends. It may have no export or roads to price."""
-    ground = study.problem.ground
-    applies = {"siting.export.cost_per_m": study.export, "ground.road_trench_per_m": ground and ground.roads}
-    for key, given in study.settings.uncertain.items():
+    """Refuse a range unless the concept could have both of its ends."""
+    for key, given in _ranges(study).items():
         try:
-            if applies.get(key, True):
-                study.replace({key: given.low}).replace({key: given.high})
+            study.replace({key: given.low}).replace({key: given.high})
         except InputError as error:
             raise InputError(f"{study.name}, uncertain.{key}: {error}") from None
 
@@ -132,8 +139,8 @@ class Decision:
     def _weigh(self, draws: int, seed: int) -> None:
         """Price the designs in each draw and along each key's range, and complete the table."""
         keys = dict.fromkeys(key for study in self.studies.values() for key in study.settings.uncertain)
-        self.drawn = self._priced(pd.DataFrame({key: _quantiles(key, draws, seed) for key in keys}, range(draws)))
-        self.draws = self._measures(self.drawn)
+        quantiles = pd.DataFrame({key: _quantiles(key, draws, seed) for key in keys}, range(draws))
+        self.drawn, self.draws = self._priced(quantiles)
 
         table = self._table.assign(mean_cost=np.nan)
         for name, drawn in self.drawn.items():
@@ -144,13 +151,12 @@ class Decision:
         wins = _wins(self.draws)
         table["chance_cheapest"] = wins.div(wins.sum(axis=1), axis=0).mean().reindex(table.index, fill_value=0.0)
         first = ["total_cost", "lower_bound", "mean_cost", "chance_cheapest", "verdict", "status", "scope"]
-        self.table = table[first].join(table.drop(columns=first)).reset_index()
+        self.table = table.set_index(first, append=True).reset_index()
 
         leads = []
         switches: list[tuple[Any, ...]] = []
         for key in keys if len(self.layouts) > 1 else ():
-            priced = self._priced(pd.DataFrame({key: STEPS}))
-            along = self._measures(priced)
+            priced, along = self._priced(pd.DataFrame({key: STEPS}))
             leader = table[self.measure].idxmin()
             lead = along.drop(columns=leader).min(axis=1) - along[leader]
             leads.append((key, np.ptp(lead), lead.min(), lead.max()))
@@ -165,11 +171,10 @@ class Decision:
         self.sensitivity = sensitivity.sort_values("swing", ascending=False, ignore_index=True)
         self.switches = pd.DataFrame(switches, columns=["key", "value", "below", "above", "of"])
 
-    def _priced(self, quantiles: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        return {name: design.priced(quantiles, self.measure) for name, design in self._designs.items()}
-
-    def _measures(self, priced: dict[str, pd.DataFrame]) -> pd.DataFrame:
-        return pd.DataFrame({name: rows[self.measure] for name, rows in priced.items()})
+    def _priced(self, quantiles: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
+        """For rows of quantiles by key, tables like `drawn` and `draws`."""
+        priced = {name: design.priced(quantiles, self.measure) for name, design in self._designs.items()}
+        return priced, pd.DataFrame({name: rows[self.measure] for name, rows in priced.items()})
 
 
 class _Design:
@@ -192,7 +197,7 @@ class _Design:
     def priced(self, quantiles: pd.DataFrame, measure: str) -> pd.DataFrame:
         """For each row of quantiles by key: the values of the concept's uncertain keys, its cost and its measure."""
         values = pd.DataFrame(index=quantiles.index)
-        for key, given in self.study.settings.uncertain.items():
+        for key, given in _ranges(self.study).items():
             if key in quantiles:
                 span = given.high - given.low
                 # A trapezoid whose top runs from 0 to 1 is uniform, and one whose top is a point is triangular.

@@ -57,7 +57,7 @@ def _content(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_content, value))
     if isinstance(value, np.ndarray):
-        return sha256((value.round(DECIMALS) + 0.0).tobytes()).hexdigest()
+        return sha256(((value + 0.0).round(DECIMALS) + 0.0).tobytes()).hexdigest()
     if isinstance(value, BaseGeometry):
         return sha256(value.wkb).hexdigest()
     if isinstance(value, int | float | np.number):
@@ -67,7 +67,9 @@ def _content(value: Any) -> Any:
 
 
 def _fields(value: Any) -> dict[str, Any]:
-    return {field.name: _content(getattr(value, field.name)) for field in fields(value)}
+    """A keyword-only field that is None is left out, so that adding one changes no code."""
+    given = {field: getattr(value, field.name) for field in fields(value)}
+    return {field.name: _content(item) for field, item in given.items() if not (field.kw_only and item is None)}
 
 
 def _keys(study: Farm) -> dict[str, Any]:

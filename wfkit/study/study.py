@@ -24,7 +24,7 @@ from wfkit.siting.substations.cost_map import cost_map
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, facts, of_keys
-from wfkit.study.changes import Place, dotted, is_key, plain, unknown_key, validate, with_changes
+from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
 from wfkit.study.defaults import defaults_in_force
 from wfkit.study.farm import Farm, _Origin, _Part
 from wfkit.study.first_guess import FIRST_GUESS, open_ground
@@ -140,9 +140,10 @@ class Study(Farm):
         if name not in concepts:
             raise InputError(f'The study has no concept "{name}".{suggestion(name, concepts)}')
         changes = dict(concepts[name] or {})
-        given = dotted(changes)
+        given = pd.json_normalize(changes).columns  # by dotted key, even within a group
+        before = pd.json_normalize(self._values).columns
         for group, value in changes.items():
-            dropped = [key for key in dotted(self._values) if key.startswith(f"{group}.") and key not in given]
+            dropped = [key for key in before if key.startswith(f"{group}.") and key not in given]
             if dropped and isinstance(value, dict) and group != "uncertain":
                 logging.getLogger("wfkit").warning(_REPLACES_GROUP, name, group, ", ".join(dropped))
         # The concept's own value is certain, and its own ranges join the study's.

@@ -3,7 +3,6 @@
 import json
 import logging
 from collections.abc import Collection, Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -55,10 +54,6 @@ class CaseStore:
             return None
         saved = json.loads(path.read_bytes())
         return saved if saved["format"] in (1, 2) else None
-
-    def write(self, key: str, values: Mapping[str, Any], record: Record) -> None:
-        """Store a sweep's case, with the values that were varied."""
-        self.save(key, values=values, layout=asdict(record))
 
     def save(self, key: str, **content: Any) -> None:
         """A case that cannot be stored does not end the sweep, whose table may yet be."""

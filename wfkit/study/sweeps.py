@@ -2,9 +2,10 @@
 
 import math
 import threading
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,7 @@ _NUMBERS = (
     "substations",
 )
 STOP_POLL_S = 0.2
+RECENT_CASES = 100  # of those that have ended, among which a new case finds its start
 
 Place = tuple[int, ...]
 
@@ -112,15 +114,8 @@ def solve_cases(
 
     Once `stop` is set, it raises an `InterruptedError`.
     """
-    done: dict[Place, Case] = {}
-    latest: dict[int, Layout] = {}  # by seed
+    recent: deque[Case] = deque(maxlen=RECENT_CASES)
     running: dict[Future[Record], Case] = {}
-
-    def finish(case: Case) -> Case:
-        if case.layout and case.layout.exists:
-            latest[case.options["seed"]] = case.layout
-        done[case.place] = case
-        return case
 
     def collect(until_running: int) -> Iterator[Case]:
         while len(running) > until_running:
@@ -130,19 +125,21 @@ def solve_cases(
                 case = running.pop(future)
                 record, case.error = pool.result(future)
                 if record and case.study:
-                    store.write(case.key, case.values, record)
+                    store.save(case.key, values=case.values, layout=asdict(record))
                     case.layout = record.layout(record.problem_in(case.study))
-                yield finish(case)
+                recent.appendleft(case)
+                yield case
 
     for case in cases:
         if case.study:
             case.key = digest(case.solved, case.start, case.options)
             case.layout = store.read(case.key, case.study, case.options)
         if case.error or case.layout:
-            yield finish(case)
+            recent.appendleft(case)
+            yield case
             continue
         yield from collect(pool.slots - 1)
-        start = _warm_start(case, done, latest.get(case.options["seed"]))
+        start = case.start or _warm_start(case, recent)
         running[pool.submit(case.solved, start, case.options)] = case
     yield from collect(0)
 
@@ -194,21 +191,14 @@ def cases_of(study: Study, grid: dict[str, list[Any]], options: dict[str, Any]) 
         yield case
 
 
-def _warm_start(case: Case, done: Mapping[Place, Case], latest: Layout | None) -> Layout | None:
-    """The study's own start, or else a neighbour's layout. Cases of different seeds stay independent."""
-    if case.start or case.problem is None:
-        return case.start
-    layouts = []
-    for axis in reversed(range(len(case.place))):
-        for step in (-1, 1):
-            near = done.get((*case.place[:axis], case.place[axis] + step, *case.place[axis + 1 :]))
-            if near and near.options["seed"] == case.options["seed"]:
-                layouts.append(near.layout)
-    site = case.problem.site
-    topology = case.problem.limits.topology
-    for layout in (*layouts, latest):
-        if layout and layout.exists and layout.problem.site is site and layout.problem.limits.topology == topology:
-            return layout
+def _warm_start(case: Any, ended: Iterable[Case]) -> Layout | None:
+    """The layout of the nearest case with the same site and topology. Cases of different seeds stay independent."""
+    for other in sorted(ended, key=lambda other: math.dist(other.place, case.place)):
+        layout = other.layout
+        if layout and layout.exists and other.options["seed"] == case.options["seed"]:
+            theirs = layout.problem
+            if theirs.site is case.problem.site and theirs.limits.topology == case.problem.limits.topology:
+                return layout
     return None
 
 
