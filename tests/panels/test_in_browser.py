@@ -162,6 +162,19 @@ def test_controls_are_views_of_the_study(screen):
     assert screen.path.read_text() == text
 
 
+def test_concepts_are_typed_and_compared(screen):
+    screen.open(f"{PRICES}concepts: {{As it is: }}\n")
+    screen.press("Compare", "tab")
+    screen.after(screen.type, "Add to concepts", "One feeder: {limits.max_feeders: 1, economics.link_cost: 5000}")
+    saved = screen.after(screen.type, "Add to uncertain prices", "economics.feeder_cost: {low: 0, high: 900000}")
+    assert list(saved.settings.concepts) == ["As it is", "One feeder"]
+    screen.press("Which concept is cheapest?")
+    screen.sees("One feeder: dearer")
+    with screen.page.expect_download() as download:
+        screen.control("link", "Download the page").click()
+    assert "The winner changes" in download.value.path().read_text("utf-8")
+
+
 def test_a_file_is_seen_and_corrected_before_it_is_used(screen, tmp_path):
     screen.open(f"crs: EPSG:32631\nname: First\nobstacles: {{x: {X0}, y: {Y0 + 900}, radius_m: 50}}\n")
     text = screen.path.read_text()

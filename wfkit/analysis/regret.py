@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wfkit.model import Cable, InputError, Layout, Problem
+from wfkit.model import InputError, Layout, Problem
 
 # The keys on which no rule and no course depends. Slack and end allowances add cable, and so charging and voltage.
 PRICES = tuple(
@@ -117,7 +117,7 @@ def _cost_in(forecast: Problem, layout: Layout) -> float:
     return at_prices(layout, prices, tariff=tariff, site=_with(own.site, opening_cost=opening_cost)).total_cost
 
 
-def _quoted(cables: Any, catalogue: Any) -> list[Cable]:
+def _quoted(cables: Any, catalogue: Any) -> Any:
     """The cables, each at the price that the catalogue has for the very same one, if any."""
     quoted = {cable.replace(cost_per_m=0): cable for cable in catalogue}
     return [quoted.get(cable.replace(cost_per_m=0), cable) for cable in cables]

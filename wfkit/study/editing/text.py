@@ -40,7 +40,7 @@ def as_read(value: Any) -> Any:
     return map_leaves(_as_text, value)
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).lower()
     if value is None:  # Only a concept holds it.
