@@ -62,7 +62,8 @@ def openings(problem: Problem, pairs: Sequence[Pair], lengths: tuple[Floats, Flo
     matrices = np.zeros((2, nodes, nodes))
     one, other = np.transpose(pairs)
     matrices[:, one, other] = matrices[:, other, one] = lengths
-    as_measured = replace(problem, routes=Routes(matrices[0], weighted_m=matrices[1]))
+    # The trenches cost the same wherever a loop is open.
+    as_measured = replace(problem, routes=Routes(matrices[0], weighted_m=matrices[1]), ground=None, trenches=None)
 
     def assess(opened: set[int]) -> _Choice:
         layout = Layout(as_measured, *orient(as_measured, pairs, opened))

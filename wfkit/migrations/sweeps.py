@@ -31,6 +31,8 @@ def format_1_key(study: Any, options: Mapping[str, Any]) -> str:
         study.start and study.start.ends.tolist(),
         {**options, "siting": _siting(study)} if is_sited else options,
     ]
+    if problem._digs:  # No case of that format had ground, so none may be found.
+        facts.append("ground")
     return sha256(json.dumps(facts, sort_keys=True, default=float).encode()).hexdigest()[:32]
 
 

@@ -13,20 +13,24 @@ from wfkit.analysis.failures import expected_failures
 from wfkit.io.gis.tiles import without_key
 from wfkit.io.results.schedule import (
     bill_of_materials,
+    bill_of_trenches,
     cable_schedule,
     catalogue,
     cost_table,
     full_power_flow,
+    ground_tables,
     is_electrical,
 )
 from wfkit.model import Layout
 from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
+from wfkit.model.stretches import OPEN_GROUND
 from wfkit.pages.page import figure_html, page
 from wfkit.pages.report_tables import fitted_table
 from wfkit.study import Study, own_network
 from wfkit.views.costs import cost_figure, part_name
-from wfkit.views.layout import OBSTACLE_COLOUR, add_area, layout_figure
+from wfkit.views.ground import OBSTACLE_COLOUR
+from wfkit.views.layout import add_area, layout_figure
 from wfkit.views.map import layout_map
 from wfkit.views.plan_sheets import SHEET_WIDTH_MM, plan_svgs
 from wfkit.views.printing import figure_svg
@@ -99,6 +103,8 @@ def left_out(layout: Layout) -> str:
         parts.append("the losses (no energy price is given)")
     if not layout.cost_split["trench"]:
         parts.append("the trench (unless the cables' prices include it)")
+    elif layout.problem.ground and not tariff.economics.trench_per_m and OPEN_GROUND in set(layout.stretches["ground"]):
+        parts.append("the trench in open ground (no economics.trench_per_m is given)")
     return f" The cost leaves out {' and '.join(parts)}." if parts else ""
 
 
@@ -164,6 +170,8 @@ def _design(study: Study, layout: Layout) -> dict[str, Any]:
         "cost_bar": figure_svg(cost_figure(layout), SHEET_WIDTH_MM, height_mm=26),
         "costs": costs,
         "materials": bill_of_materials(layout),
+        "trenches": bill_of_trenches(layout) if layout.problem._digs else None,
+        "ground": ground_tables(layout),
         "single_line": single_line_svgs(layout),
         "is_electrical": is_electrical(layout),
         "feeders": feeder_table(layout),

@@ -13,10 +13,18 @@ import pandas as pd
 
 from wfkit.atomic import files_under
 from wfkit.inert import BYTE_ORDER_MARK, csv_text
-from wfkit.io.results.export import layout_geojson, layout_kml, write_geopackage, write_workbook
+from wfkit.io.results.export import layout_geojson, layout_kml, write_dxf, write_geopackage, write_workbook
 from wfkit.io.results.names import DRAWING, LINKS, REPORT, SOLVED_STUDY, SUMMARY
 from wfkit.io.results.pandapower_json import pandapower_text
-from wfkit.io.results.schedule import bill_of_materials, cable_schedule, cost_table, is_electrical, node_table
+from wfkit.io.results.schedule import (
+    bill_of_materials,
+    bill_of_trenches,
+    cable_schedule,
+    cost_table,
+    ground_tables,
+    is_electrical,
+    node_table,
+)
 from wfkit.io.results.windio import windio_text
 from wfkit.model import InputError, Layout
 from wfkit.model.site import SAME_POSITION_M
@@ -211,12 +219,17 @@ def _design_writers(study: Study, layout: Layout, facts: Mapping[str, Any]) -> d
         DRAWING: lambda: layout_geojson(layout),
         "windio.yaml": lambda: windio_text(layout, study.name),
         "layout.gpkg": lambda: _on_disk(lambda folder: write_geopackage(layout, folder / "layout.gpkg")),
+        "layout.dxf": lambda: _on_disk(lambda folder: write_dxf(layout, folder / "layout.dxf")),
         "design.xlsx": lambda: _on_disk(
             lambda folder: write_workbook(_sheets(study, layout, facts), folder / "design.xlsx")
         ),
     }
     if layout.problem.site.crs:
         writers["layout.kml"] = lambda: layout_kml(layout, study.name, cable_styles(layout))
+    if layout.problem._digs:
+        writers["stretches.csv"] = lambda: csv_text(ground_tables(layout)["stretches"])
+    if layout.problem.ground and layout.problem.ground.crossings:
+        writers["crossings.csv"] = lambda: csv_text(ground_tables(layout)["crossings"])
     if is_electrical(layout):
         writers["pandapower.json"] = lambda: pandapower_text(layout, study.name)
     return writers
@@ -232,10 +245,14 @@ def _on_disk(write: Callable[[Path], None]) -> Files:
 def _sheets(study: Study, layout: Layout, facts: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """The workbook's tables, by title."""
     results = [(key, facts[key]) for key in ("status", "currency", "total_cost", "lower_bound", "gap", "length_m")]
+    ground = ground_tables(layout)
     sheets = {
         "Summary": pd.DataFrame([("study", study.name), *results], columns=["item", "value"]),
         "Cable schedule": cable_schedule(layout),
         "Bill of materials": bill_of_materials(layout),
+        "Bill of trenches": bill_of_trenches(layout) if ground else None,
+        "Stretches": ground["stretches"].drop(columns="geometry") if ground else None,
+        "Crossings": ground.get("crossings"),
         "Costs": cost_table(layout),
         "Export": layout.exports if layout.problem.exports else None,
         "Feeders": feeder_table(layout),

@@ -53,6 +53,8 @@ def fitted_table(table: pd.DataFrame, digits: int, currency: str) -> tuple[Marku
 
 def _heading(name: str, currency: str) -> str:
     """A column's name in words, as in "Length (m)" for `length_m`."""
-    if name == "cost_per_m":
+    if name in ("x", "y"):
+        return f"{name} (m)"
+    if name in ("cost_per_m", "trench_per_m"):
         return f"Price ({currency}/m)"
     return heading(name, currency if name.endswith("cost") else "")

@@ -60,7 +60,8 @@ def with_stored(links: Links, folder: Path, xy: Floats | None) -> OwnLinks:
         summary = json.loads(path.read_bytes()) if path.exists() else {}
         built = {row["substation"]: (row["cable"], row["circuits"]) for row in summary.get("export", [])}
         path = folder / SOLVED_STUDY / COURSES
-        courses = json.loads(path.read_bytes())["courses"] if summary.get("bent_links") else []
+        has_courses = summary.get("bent_links") or summary.get("links_with_courses")
+        courses = json.loads(path.read_bytes())["courses"] if has_courses else []
         if len(courses) not in (0, len(links.table)):
             raise ValueError(f"it has {len(courses)}")
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:

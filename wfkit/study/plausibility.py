@@ -17,7 +17,7 @@ from scipy.spatial import cKDTree
 from wfkit.io.account import listing
 from wfkit.io.wind.heights import height_fault
 from wfkit.migrations.defaults import notice
-from wfkit.model import Cable, Site
+from wfkit.model import Cable, Ground, Site
 from wfkit.model.base import Floats
 from wfkit.siting.turbines.placement import cost_doubt
 from wfkit.study.farm import Farm
@@ -78,6 +78,7 @@ def judge(study: Farm, stated_currency: str, export_currency: str = "") -> list[
     checks.catalogue()
     checks.price_units()
     checks.other_prices()
+    checks.ground()
     checks.running()
     checks.spacing()
     checks.heights()
@@ -198,6 +199,21 @@ class _Checks:
         export = self._study.export
         if export and export.cost_per_m > 100 * max(100, *self._prices):
             self._slip("export_per_km", export.cost_per_m)
+
+    def ground(self) -> None:
+        ground = self._study.ground or Ground()
+        open_per_m = self._money.trench_per_m
+        prices = [zone.price for zone in ground.zones] + [ground.road_trench_per_m or 0]
+        if any(prices) and not (open_per_m or ground.keep_to_roads):
+            self._slip("free_open_ground")
+        if ground.roads and ground.road_trench_per_m is None and not ground.keep_to_roads:
+            self._slip("unpriced_roads")
+        if self._study.trenches and not (open_per_m or any(prices) or ground.crossings):
+            self._slip("free_trenches")
+        if max(prices) > 100 * max(10, open_per_m, *self._prices):
+            self._slip("ground_per_km", max(prices))
+        if small := [line.name for line in ground.crossings if 0 < line.price < min(self._prices)]:
+            self._slip("crossing_in_thousands", names=listing(small))
 
     def currency(self, key: str, what: str, stated: str) -> None:
         if stated not in ("", self._currency):

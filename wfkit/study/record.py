@@ -132,7 +132,7 @@ class Record:
         opened = tuple((place[a], place[b]) for a, b in self.links[self.turbines :] if a in place and b in place)
         try:
             layout = Layout(problem, parent, opened)
-            if self.bent and problem.limits.allow_bends and self.crs == site.crs:
+            if self.bent and (problem.limits.allow_bends or problem._digs) and self.crs == site.crs:
                 layout = layout._in(problem, courses=self._courses(layout))
             return layout if math.isfinite(layout.total_cost) else None
         except InputError:
@@ -141,7 +141,11 @@ class Record:
     def _courses(self, layout: Layout) -> tuple[list[Floats] | None, ...]:
         """The same bends, between the nodes where they stand now."""
         site = layout.problem.site
-        bends = {tuple(self.links[row]): self.paths[row][1:-1] for row in self.bent}
+        rows = self.bent
+        if layout.problem.routes.corridors:  # From a node that has moved, the old course would leave the roads.
+            places = set(map(tuple, site.xy.tolist()))
+            rows = [row for row in rows if {tuple(self.paths[row][0]), tuple(self.paths[row][-1])} <= places]
+        bends = {tuple(self.links[row]): self.paths[row][1:-1] for row in rows}
         return tuple(
             [site.xy[a], *bends[link], site.xy[b]] if (link := (site.ids[a], site.ids[b])) in bends else None
             for a, b in layout.ends.tolist()

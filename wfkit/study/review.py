@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from wfkit.analysis.meshes import DisconnectedError, openings
+from wfkit.analysis.snapping import snapped
 from wfkit.io.account import listing, reading
 from wfkit.io.drawn import EXACT_M
 from wfkit.io.gis.layers import is_gis
@@ -17,10 +18,11 @@ from wfkit.io.links import Links, read_network
 from wfkit.io.results.names import DRAWING, LINKS
 from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.find import Source
-from wfkit.model import InputError, Layout, Problem
+from wfkit.model import Ground, InputError, Layout, Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.model.courses import as_courses, measured, rows_of
 from wfkit.model.errors import counted
+from wfkit.model.stretches import legs_of, legs_of_lines
 from wfkit.model.terrain import Terrain
 from wfkit.solvers.finish import disconnected
 from wfkit.study.farm import Farm
@@ -29,6 +31,7 @@ from wfkit.study.own_results import OwnLinks, links_of, results_folder, stored_p
 
 ROUNDING_M = 0.02  # Seven decimals of a degree are a centimetre.
 SAME_COURSE_M = 1e-6
+BESIDE_M = 2.0  # A drawn line this near a road or another cable lies in the same trench.
 _OF_CABLES = ("capacity", "voltage_kv", "fault_current_ka")  # rules whose messages do not name them
 _STRAIGHTENED = "Here each link takes the study's route instead, so lengths and crossings may not be the real ones."
 
@@ -123,13 +126,42 @@ def review(links: Links, problem: Problem, as_drawn: bool = False) -> Review:
     drawn_m = _length_m(links)
     if as_drawn and links.courses:
         links = replace(links, courses=continued(problem, _ends(links, problem), links.courses))
-    found = _review(links, problem, as_drawn, SAME_COURSE_M if isinstance(links, OwnLinks) else ROUNDING_M)
+    added_m = _length_m(links) - drawn_m
+    if as_drawn and links.courses and problem.routes.corridors and not isinstance(links, OwnLinks):
+        links = _in_trenches(links, problem)
+    is_exact = isinstance(links, OwnLinks) or problem.routes.corridors
+    found = _review(links, problem, as_drawn, SAME_COURSE_M if is_exact else ROUNDING_M)
     if found.faults and as_drawn:
         found = min(found, _review(links, problem, as_drawn, SAME_COURSE_M), key=lambda each: len(each.faults))
-    added_m = _length_m(links) - drawn_m
     if added_m >= EXACT_M:
         found.notes.append(f"Lines that do not reach their nodes are continued there. That adds {added_m:,.0f} m.")
     return replace(found, added_m=added_m)
+
+
+def _in_trenches(links: Links, problem: Problem) -> Links:
+    """The drawn lines, laid exactly onto the roads that they follow and into the trenches that they share.
+
+    Lines that are the corridors but for rounding are the solver's, which may have dug two trenches close together.
+    """
+    corridors, _ = legs_of_lines(problem.routes.corridors.lines)  # type: ignore[union-attr]
+    pairs = zip(_ends(links, problem), links.courses, strict=True)
+    lines = [problem.routes.path(*link) if course is None else course for link, course in pairs]
+    drawn = shapely.MultiLineString(lines)
+    notes = links.notes
+    if shapely.multilinestrings(corridors).buffer(ROUNDING_M).covers(drawn):
+        laid = snapped(lines, corridors, ROUNDING_M, to_one_another=False)
+    else:
+        ground = problem.ground or Ground()
+        roads = corridors if ground.keep_to_roads else legs_of(np.array([ground.roads]))[0]
+        laid = snapped(lines, roads, BESIDE_M, to_one_another=bool(problem.trenches))
+        moved_m = shapely.hausdorff_distance(drawn.geoms, shapely.MultiLineString(laid).geoms)
+        if moved := np.count_nonzero(moved_m > ROUNDING_M):
+            notes += (
+                f"Lines within {BESIDE_M:g} m of a road, or of a cable whose trench they may share, are taken to lie "
+                f"there. That moves {counted(moved, 'link')}, by up to {moved_m.max():.2g} m.",
+            )
+    courses = [np.vstack([old[0], new, old[-1]]) for old, new in zip(lines, laid, strict=True)]
+    return replace(links, courses=tuple(courses), notes=notes)
 
 
 def _length_m(links: Links) -> float:

@@ -49,7 +49,8 @@ def summary(study: Study, layout: Layout, solver: Mapping[str, Any]) -> dict[str
         "length_m": layout.length_m if layout.exists else None,
     }
     if layout.courses:
-        content["bent_links"] = sum(course is not None for course in layout.courses)
+        name = "links_with_courses" if layout.problem._digs else "bent_links"
+        content[name] = sum(course is not None for course in layout.courses)
     content["currency"] = layout.problem.tariff.economics.currency
     content["cost_split"] = layout.cost_split if layout.exists else None
     content["substations"] = layout.substations.to_dict("records") if layout.exists else []

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from wfkit.model import Economics, FeederRule, Layout, Problem
+from wfkit.model import Economics, FeederRule, Ground, Layout, Problem
 from wfkit.solvers.driver import solve
 from wfkit.solvers.finish import no_layout
 
@@ -13,7 +13,8 @@ from wfkit.solvers.finish import no_layout
 def shortest_layout(problem: Problem, **options: Any) -> Layout:
     """The layout of least length under the same rules, with the best cable on each link and at its true cost.
 
-    The result carries no bound, since the one on its length says nothing of its cost.
+    The result carries no bound, since the one on its length says nothing of its cost. Over priced ground, its
+    links keep to the routes and corridors that those prices gave.
 
     Args:
         problem: the site, routes, prices and rules.
@@ -23,10 +24,12 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
     largest = tariff.cables[int(tariff.capacities.argmax())].replace(cost_per_m=1.0)
     by_length = Problem(
         replace(problem.site, opening_cost={}),
-        replace(problem.routes, weighted_m=None),
+        replace(problem.routes, weighted_m=None, heavy=None),
         replace(tariff, cables=(largest,), economics=Economics()),
         problem.limits,
         extras=problem._extras(FeederRule),
+        ground=problem.ground and Ground(roads=problem.ground.roads, keep_to_roads=problem.ground.keep_to_roads),
+        trenches=problem.trenches,
     )
     found = solve(by_length, **options)
     if not found.exists:

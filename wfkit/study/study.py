@@ -177,7 +177,7 @@ class Study(Farm):
         if self._start is None:
             return None
         problem = problem_of(self, self._start)
-        return self._start.layout(problem, with_courses=problem.limits.allow_bends)
+        return self._start.layout(problem, with_courses=problem.limits.allow_bends or problem._digs)
 
     def solve(
         self,

@@ -8,12 +8,12 @@ import shapely
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.model import Layout, Routes, Site
+from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
+from wfkit.views.ground import side_by_side, underlays
 from wfkit.views.theme import COLOURS, GREY, INK, escape, plan_figure, text_width
 
 ID_SIZE = 10
-OBSTACLE_COLOUR = "#B2182B"  # a red that no cable has
 NEAR_SUBSTATION = 0.08  # of the farm's extent, which is about the length of an id on the screen
 
 
@@ -32,8 +32,11 @@ def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> g
     """
     problem = layout.problem
     figure = plan_figure(title)
-    for shape, name, colour in ground_layers(problem.routes):
-        add_area(figure, shape, name, colour)
+    for shape, name, colour, width in underlays(layout):
+        if shape.area:
+            add_area(figure, shape, name, colour)
+        else:
+            add_lines(figure, map(shapely.get_coordinates, shapely.get_parts(shape)), name, colour, width)
     for number, walkway in enumerate(problem.limits.walkways, start=1):
         x, y = problem.site.xy[[problem.site.index(node) for node in walkway.turbines]].T / 1e3
         marker = {"size": 15, "color": GREY, "opacity": 0.35}
@@ -64,19 +67,6 @@ def site_figure(site: Site, title: str = "", *, area: BaseGeometry | None = None
         add_area(figure, area, "Allowed area")
     add_nodes(figure, site, labels=labels)
     return figure
-
-
-def ground_layers(routes: Routes) -> list[tuple[BaseGeometry, str, str]]:
-    """Where cables may lie, as shapes with a name and a colour each.
-
-    Without a boundary, the routes' `area` is only a window round the farm. So then what it leaves out is shown.
-    """
-    if routes.area is None:
-        return []
-    if routes.wider_area is None:
-        return [(routes.area, "Allowed area", GREY)]
-    obstacles = routes.area.envelope - routes.area
-    return [] if obstacles.is_empty else [(obstacles, "Obstacles", OBSTACLE_COLOUR)]
 
 
 def add_area(figure: go.Figure, area: BaseGeometry, name: str, colour: str = GREY) -> None:
@@ -116,7 +106,7 @@ def add_lines(
 
 def add_links(figure: go.Figure, layout: Layout) -> None:
     """Draw a layout's links. The open link of a ring is dotted."""
-    paths = layout.paths
+    paths = side_by_side(layout)
     for index, (colour, width) in cable_styles(layout).items():
         name = f"Cable {layout.problem.tariff.cables[index].name}"
         for is_open, label, dash in ((False, name, "solid"), (True, f"{name}, open", "dot")):

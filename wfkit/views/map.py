@@ -14,7 +14,8 @@ from wfkit.io.gis.tiles import HIDDEN, host_of, tile_provider, without_key
 from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats
 from wfkit.templates import render
-from wfkit.views.layout import cable_styles, ground_layers, link_labels
+from wfkit.views.ground import Underlay, side_by_side, underlays
+from wfkit.views.layout import cable_styles, link_labels
 from wfkit.views.theme import INK, escape
 
 # Of the fixed plan, in pixels.
@@ -81,7 +82,8 @@ def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
             max_native_zoom=provider.get("max_zoom"),
             opacity=0.7,
         ).add_to(chart)
-    layers = list(_layers(layout))
+    under = list(underlays(layout))
+    layers = list(_layers(layout, under))
     for layer in layers:
         table = gpd.GeoDataFrame({"label": layer.labels, "style": layer.styles}, geometry=layer.shapes, crs=site.crs)
         tooltip = folium.GeoJsonTooltip(["label"], labels=False)
@@ -90,23 +92,24 @@ def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
     # The last layer holds the nodes.
     chart.fit_bounds(drawn.get_bounds(), padding=(20, 20))  # type: ignore[arg-type]
     folium.LayerControl().add_to(chart)
-    _ConsentPage(_fixed_plan(layers, site.xy), locked_tiles=HIDDEN in (tiles or "")).add_child(chart)
+    plan = _fixed_plan(layers, site.xy) | {"legend": under}
+    _ConsentPage(plan, locked_tiles=HIDDEN in (tiles or "")).add_child(chart)
     return chart
 
 
-def _layers(layout: Layout) -> Iterator[_Layer]:
+def _layers(layout: Layout, under: list[Underlay]) -> Iterator[_Layer]:
     """What the map shows, from the bottom up."""
     problem = layout.problem
     site = problem.site
-    for shape, name, colour in ground_layers(problem.routes):
-        yield _Layer(name, [shape], [name], [{"color": colour, "weight": 1}])
+    for shape, name, colour, width in under:
+        yield _Layer(escape(name), [shape], [escape(name)], [{"color": colour, "weight": width}])
     if layout.exists:
         looks = cable_styles(layout)
         styles = [
             {"color": looks[cable][0], "weight": looks[cable][1], "dashArray": None if load else "2 7"}
             for cable, load in zip(layout.cable_indices, layout.loads, strict=True)
         ]
-        yield _Layer("Cables", list(map(shapely.LineString, layout.paths)), link_labels(layout), styles)
+        yield _Layer("Cables", list(map(shapely.LineString, side_by_side(layout))), link_labels(layout), styles)
     if layout.exists and problem.exports:
         links = [problem.exports[node - site.n_turbines] for node in np.unique(layout.substation_of)]
         labels = [f"To the grid, {link.length_m:,.0f} m" for link in links]
@@ -128,7 +131,7 @@ def _fixed_plan(layers: list[_Layer], xy: Floats) -> dict[str, Any]:
     for layer in layers:
         placed = shapely.transform(layer.shapes, lambda points: (points - middle) * (1, -1) / m_per_px + _SIZE / 2)
         for pixels, label, style in zip(placed, layer.labels, layer.styles, strict=True):
-            lines = shapely.get_rings(shapely.get_parts(pixels)) if pixels.area else [pixels]
+            lines = shapely.get_rings(shapely.get_parts(pixels)) if pixels.area else shapely.get_parts(pixels)
             shapes.append({"pixels": pixels, "lines": lines, "label": label, "style": style})
     width, height = _SIZE
     bar_m = 10 ** np.floor(np.log10(m_per_px * width / 3))

@@ -311,6 +311,9 @@ def _gdal(file: File, name: str) -> list[Layer]:
             titles = list(filter(geometries.get, geometries))
             if plain := [title for title in geometries if title not in titles]:
                 account.skipped(name, f"layer {account.listing(plain, None)}", "it has no shapes.")
+            if titles[:3] == ["links", "nodes", "stretches"] and not file.part:
+                account.skipped(name, f"layer {account.listing(titles[2:])}", "it follows from the links.")
+                titles = titles[:2]
             for title in titles:
                 where = f'{name}, layer "{title}"' if len(titles) > 1 else name
                 _check_count(pyogrio.read_info(path, layer=title)["features"], where)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import shapely
 from markupsafe import Markup
@@ -13,12 +14,13 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.inert import xml_safe
 from wfkit.io.gis.crs import WGS84, transform
-from wfkit.io.results.schedule import node_table
+from wfkit.io.results.schedule import ground_tables, node_table
 from wfkit.model import Layout
 
 # Of a workbook's columns, in characters.
 _NUMBER_WIDTH = 13
 _MOST_WIDTH = 60
+_ID_HEIGHT_M = 25  # of the letters in a drawing
 
 
 def geojson_text(shapes: Sequence[BaseGeometry], properties: Sequence[Mapping], crs: str | None = None) -> str:
@@ -46,14 +48,49 @@ def layout_geojson(layout: Layout) -> str:
 
 
 def write_geopackage(layout: Layout, path: Path) -> None:
-    """Write `layout` to a GeoPackage at `path`, as the layers `links` and `nodes` in the site's plane."""
+    """Write `layout` to a GeoPackage at `path`, in the site's plane: `links`, `nodes`, and any `ground_tables`."""
+    for name, table in _layers(layout).items():
+        _write_layer(table, layout, path, layer=name)
+
+
+def write_dxf(layout: Layout, path: Path) -> None:
+    """Write `layout` as a drawing at `path`, in metres in the site's plane, on the layers that results.md lists."""
+    layers = _layers(layout)
+    links = layers["links"]
+    nodes = layers["nodes"]
+    labels = [f"LABEL(t:{json.dumps(xml_safe(node), ensure_ascii=False)},s:{_ID_HEIGHT_M}g)" for node in nodes["id"]]
+    exports = [shapely.LineString(way.path) for way, _, _ in layout._built_exports.values()]
+    parts = [
+        links.assign(Layer="cable_" + links["cable"] + np.where(links["load"], "", "_open")),
+        nodes.assign(Layer=nodes["kind"]),
+        nodes.assign(Layer="id", OGR_STYLE=labels),
+        pd.DataFrame({"Layer": "export", "geometry": exports}),
+    ]
+    if (dug := layers.get("stretches")) is not None:
+        parts.append(dug.assign(Layer="trench_" + dug["circuits"].astype(str) + "_" + dug["ground"]))
+    if (crossed := layers.get("crossings")) is not None:
+        parts.append(crossed.assign(Layer="crossing_" + crossed["name"]))
+    drawing = pd.concat(parts, ignore_index=True)[["Layer", "OGR_STYLE", "geometry"]]
+    drawing["Layer"] = drawing["Layer"].str.replace("[^A-Za-z0-9.-]+", "_", regex=True)  # as every CAD program takes
+    _write_layer(drawing, layout, path, INSUNITS="METERS", MEASUREMENT="METRIC")
+
+
+def _layers(layout: Layout) -> dict[str, pd.DataFrame]:
+    """By name, the tables that have a `geometry`."""
+    layers = {
+        "links": layout.links.assign(geometry=_lines(layout)),
+        "nodes": _node_properties(layout).assign(geometry=shapely.points(layout.problem.site.xy)),
+    } | ground_tables(layout)
+    if (crossed := layers.get("crossings")) is not None:
+        crossed["geometry"] = shapely.points(crossed.pop("x"), crossed.pop("y"))
+    return layers
+
+
+def _write_layer(table: pd.DataFrame, layout: Layout, path: Path, **options: str) -> None:
     import geopandas as gpd
 
-    site = layout.problem.site
-    layers = {"links": (layout.links, _lines(layout)), "nodes": (_node_properties(layout), shapely.points(site.xy))}
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # A site in local metres has no CRS.
-        for name, (table, shapes) in layers.items():
-            gpd.GeoDataFrame(table, geometry=list(shapes), crs=site.crs).to_file(path, layer=name, driver="GPKG")
+    with warnings.catch_warnings(action="ignore"):  # A site in local metres has no CRS.
+        gpd.GeoDataFrame(table, crs=layout.problem.site.crs).to_file(path, **options)
 
 
 def layout_kml(layout: Layout, name: str, styles: Mapping[int, tuple[str, float]]) -> str:

@@ -78,6 +78,24 @@ def bill_of_materials(layout: Layout) -> pd.DataFrame:
     return table.assign(cost=table["bought_m"] * table["cost_per_m"])
 
 
+def ground_tables(layout: Layout) -> dict[str, pd.DataFrame]:
+    """The `stretches` and `crossings` of `layout`, as far as its study prices them, with their `links` in words."""
+    if not layout.problem._digs:
+        return {}
+    names = (layout.links["from"] + " to " + layout.links["to"]).to_numpy()
+    tables = {"stretches": layout.stretches}
+    if layout.problem.ground and layout.problem.ground.crossings:
+        tables["crossings"] = layout.crossings
+    for table in tables.values():
+        table["links"] = ["; ".join(names[list(rows)]) for rows in table["links"]]
+    return tables
+
+
+def bill_of_trenches(layout: Layout) -> pd.DataFrame:
+    """The `length_m` and `cost` of the trenches of `layout`, by `ground`, `trench_per_m` and number of `circuits`."""
+    return layout.stretches.groupby(["ground", "trench_per_m", "circuits"], as_index=False)[["length_m", "cost"]].sum()
+
+
 def cost_table(layout: Layout) -> pd.DataFrame:
     """The parts of the lifetime cost of `layout` that are not 0, and their total, as `part, cost, share_percent`."""
     parts = {part.replace("_", " "): cost for part, cost in layout.cost_split.items() if cost}

@@ -111,6 +111,7 @@ function makePlan(model, el, act, say) {
 
   const network = () => ({ nodes: [], links: [], exports: [], split: [], colourings: {}, ...model.get("network") });
   const ground = () => ({ areas: [], fixed: [], forbidden: [], walkways: [], ...model.get("ground") });
+  const underlays = () => [...(ground().underlays ?? []), ...(network().underlays ?? [])];
   const toScreen = ([x, y]) => [size[0] / 2 + (x - view.x) * view.scale, size[1] / 2 - (y - view.y) * view.scale];
   const toPlane = ([x, y]) => [view.x + (x - size[0] / 2) / view.scale, view.y - (y - size[1] / 2) / view.scale];
   const place = (node) => (held?.id === node.id ? held.xy : node.xy);
@@ -212,6 +213,10 @@ function makePlan(model, el, act, say) {
     }
     for (const [x, y] of (heat.unknown ?? []).map(toScreen)) yield `<text class="unknown" x="${x}" y="${y}">?</text>`;
     for (const { kind, rings } of ground().areas) yield `<path class="${kind}" d="${rings.map(d).join("")}"/>`;
+    for (const { rings, colour, width, filled } of underlays()) {
+      const look = `stroke="${colour}" stroke-width="${width}" style="fill:${filled ? `${colour}55` : "none"}"`;
+      yield `<path class="underlay" ${look} d="${rings.map(d).join("")}"/>`;
+    }
     for (const path of network().exports) yield `<path class="export" d="${d(path)}"/>`;
   }
 
@@ -279,6 +284,7 @@ function makePlan(model, el, act, say) {
     const costs = [0, 2, 4].map((at) => heat.legend && swatch(heat.legend[at])).join("");
     $(".wfkit-legend").innerHTML = [
       ...(colouring?.legend ?? []).map(swatch),
+      ...underlays().map(({ name, colour, filled }) => swatch([name, filled ? `${colour}88` : colour])),
       ...keys.filter((key) => key[2]).map(([kind, text]) => `<span><i class="${kind}"></i>${escape(text)}</span>`),
       heat.cell ? `<span>Cost with only ${escape(heat.node)} moved there, proven within ${heat.within}:</span>${costs}` : "",
       heat.unknown?.length ? "<span>? not known that closely</span>" : "",

@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import cycle
 from typing import Any
@@ -19,6 +20,7 @@ from wfkit.study import Study
 from wfkit.study.record import Record
 from wfkit.study.review import Review
 from wfkit.views.costs import part_name
+from wfkit.views.ground import Underlay, ground_underlays, side_by_side, trench_underlays
 from wfkit.views.layout import cable_styles, link_labels
 from wfkit.views.substations import KNOWN_GAP, is_proven
 from wfkit.views.theme import COLOURS
@@ -42,7 +44,9 @@ def ground(study: Study) -> dict[str, Any]:
         *(("dear", f"Ground priced × {factor:g}", shape) for shape, factor in study.dear_ground),
         *(("obstacle", "Obstacle", shape.buffer(buffer_m) if buffer_m else shape) for shape in obstacles),
     ]
+    priced = ground_underlays(study.ground, study.site.xy, study.settings.economics.currency) if study.ground else []
     return {
+        "underlays": _drawn(priced),
         "crs": study.site.crs,
         "name": study.name,
         "areas": [{"kind": kind, "name": name, "rings": rings(shape)} for kind, name, shape in areas],
@@ -99,11 +103,12 @@ def network(study: Study, layout: Layout | None, design: Record | None) -> dict[
     colourings = _colourings(layout)
     styles = cable_styles(layout)
     tips = link_labels(layout)
+    paths = side_by_side(layout)
     exports = layout.problem.exports
     links = [
         {
             "ends": design.links[row],
-            "path": np.round(design.paths[row], 2).tolist(),
+            "path": np.round(paths[row], 2).tolist(),
             "width": styles[cable][1],
             "open": not load,
             "tip": tips[row] + "".join(own["tips"][row] for own in colourings.values() if "tips" in own),
@@ -115,6 +120,7 @@ def network(study: Study, layout: Layout | None, design: Record | None) -> dict[
     return {
         "nodes": nodes,
         "links": links,
+        "underlays": _drawn(trench_underlays(layout)),
         "colourings": {name: {"colours": c["colours"], "legend": c["legend"]} for name, c in colourings.items()},
         "split": split,
         "currency": design.currency,
@@ -175,6 +181,13 @@ def _scale(values: np.ndarray, text: Any, span: tuple[float, float] | None = Non
     places = np.clip(np.rint(24 * (values - low) / ((high - low) or 1)), 0, 24).astype(int)
     legend = [[text(low + (high - low) * place / 24), shades[place]] for place in range(0, 25, 6)]
     return {"colours": [shades[place] for place in places], "legend": legend}
+
+
+def _drawn(layers: Iterable[Underlay]) -> list[dict[str, Any]]:
+    return [
+        {"rings": rings(shape), "name": name, "colour": colour, "width": width, "filled": shape.area > 0}
+        for shape, name, colour, width in layers
+    ]
 
 
 def rings(shape: BaseGeometry) -> list[list[list[float]]]:

@@ -13,10 +13,12 @@ from wfkit.study.editing.draft import Draft
 from wfkit.study.keys import Key, declared
 from wfkit.workspace import data_path
 
-ZONES = ("boundary", "obstacles", "siting.area")
+# The inputs that take a list of files.
+ZONES = ("boundary", "obstacles", "siting.area", "ground.zones", "ground.roads", "ground.crossings")
 # The keys that describe a place or name its nodes, as prices, cables and most rules do not.
 OF_ONE_FARM = (
-    *ZONES,
+    *ZONES[:3],
+    "ground",
     *("site.substations", "terrain", "own_network", "start", "earth_radius_m", "max_isolation_m", "wind"),
     *(
         "siting.export",
@@ -85,13 +87,15 @@ def left_of_farm(draft: Draft) -> list[str]:
 
 
 def remove(draft: Draft, key: str, place: int | None = None) -> None:
-    """Take one layer out of the study. Its file stays. The keys of the wind or the terrain go with their last file."""
+    """Take one layer out of the study. Its file stays. Keys that need a file go with the last one."""
     changes: dict[str, Any] = {key: None}
     group = key.partition(".")[0]
     if place is not None:
         changes[key] = [entry for at, entry in enumerate(entries(draft, key)) if at != place] or None
     elif group in ("wind", "terrain") and sum(layer.key.startswith(group) for layer in layers(draft)) == 1:
         changes = {group: None}
+    if key == "ground.roads" and not changes[key]:
+        changes |= {"ground.road_trench_per_m": None, "ground.keep_to_roads": None}
     draft.edit(changes, f"Remove {key}")
 
 

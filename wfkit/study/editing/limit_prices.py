@@ -14,7 +14,7 @@ from wfkit.study.editing.layers import key_named
 from wfkit.study.record import Record
 
 LIFTED = "lifted"
-_OF_THE_GROUND = ("boundary", "obstacles", "terrain.max_slope_deg")
+_OF_THE_GROUND = ("boundary", "obstacles", "terrain.max_slope_deg", "ground.keep_to_roads")
 
 
 class LimitPrice(NamedTuple):

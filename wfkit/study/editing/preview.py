@@ -16,6 +16,7 @@ from wfkit.io import account
 from wfkit.io.cables import read_catalogue
 from wfkit.io.document import is_yaml
 from wfkit.io.gis.layers import is_gis, read_layers
+from wfkit.io.ground import read_crossings, read_ground_zones, read_roads
 from wfkit.io.site.nodes import Node, name_nodes, project
 from wfkit.io.site.reader import read_nodes
 from wfkit.io.tables.columns import Column, known_columns
@@ -39,6 +40,7 @@ _HEADINGS = {
     "own_network": ("links",),
     "climate": ("wind",),
     "power_curve": ("curve",),
+    "ground": ("zones", "ground"),
     "file": (),
 }
 # No table meets this need, so the row with the most known headings is taken, and never a row of data that fits.
@@ -179,6 +181,11 @@ def _read(draft: Draft, key: str, source: Path, found: Preview) -> None:
         found.shapes = [Shape("link", "", shapely.LineString(path)) for path in review.layout.paths]
         for fault in review.faults:
             account.doubt(review.where, f"it breaks a rule. {fault}")
+    elif key == "ground.roads":
+        found.shapes = [Shape("link", "", road) for road in read_roads(source, draft.last.site, crs)]
+    elif key.startswith("ground."):
+        read, kind = (read_ground_zones, "zone") if key == "ground.zones" else (read_crossings, "link")
+        found.shapes = [Shape(kind, name, shape) for shape, _, name in read(source, draft.last.site, crs)]
     elif key == "terrain.dear_ground":
         zones = read_dear_ground(source, draft.last.site, crs)
         found.shapes = [Shape("zone", f"× {factor:g}", shape) for shape, factor in zones]

@@ -33,6 +33,8 @@ _ASKED = {
     "site.turbines": ("name", "crs", *_TURBINE),
     "cables": (*_TURBINE, "economics.currency"),
     "obstacles": ("crs", "buffer_m"),
+    "ground.roads": ("crs", "ground.road_trench_per_m", "economics.trench_per_m"),
+    "ground.zones": ("crs", "economics.trench_per_m"),
     **dict.fromkeys(_WIND, ("wind.rotor_diameter_m", "wind.hub_height_m", "turbine.rated_mw")),
     "siting.export.cables": tuple(f"siting.export.{name}" for name in ("x", "y", "lat", "lon", "voltage_kv")),
 }
