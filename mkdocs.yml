@@ -21,6 +21,7 @@ nav:
       - guides/workbench.md
       - guides/routing.md
       - guides/terrain.md
+      - guides/onshore.md
       - guides/electrics.md
       - guides/wind.md
       - guides/substation-siting.md

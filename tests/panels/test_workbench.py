@@ -21,6 +21,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from wfkit import Study, check, load_layout
 from wfkit.panels import Workbench
 from wfkit.panels.workbench import scene
+from wfkit.replication import data_path
 from wfkit.study.editing.draft import last_layout
 from wfkit.study.keys import declared
 
@@ -283,3 +284,18 @@ def test_lab_runs_wfkits_python_whatever_kernel_the_user_has(cli, tmp_path, monk
     monkeypatch.setattr(subprocess, "Popen", popen)
     assert cli("lab", tmp_path / "new")[0] == 0
     assert pythons == [sys.executable, "/their/python"]
+
+
+def test_the_layers_of_the_ground_are_uploaded_drawn_and_removed():
+    folder = data_path("onshore")
+    bench = Workbench(Study.load(folder / "study.yaml", {"ground": None, "trenches": None}))
+    for key, name in (("roads", "roads"), ("zones", "soil"), ("crossings", "rivers")):
+        upload(bench, f"ground.{key}", folder / f"{name}.geojson")
+        assert not do(bench, "use upload")
+    assert not do(bench, "type", key="ground.road_trench_per_m", value="45")
+    assert not do(bench, "choose", key="trenches.shared", value=True)
+    assert bench.study.ground.road_trench_per_m == 45 and bench.study.trenches
+    names = [layer["name"] for layer in scene.ground(bench.study)["underlays"]]
+    assert names == ["peat, 190 GBP/m", "rock, 260 GBP/m", "Costs to cross", "Road"]
+    assert not do(bench, "remove layer", key="ground.roads", place=0)
+    assert bench.study.ground.roads is None and len(bench.study.ground.zones) == 2

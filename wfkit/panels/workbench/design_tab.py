@@ -71,6 +71,8 @@ def field(draft: Draft, key: Key) -> dict[str, Any]:
         usual = "from the load factor"
     if key.name.endswith(("load_factor", "loss_factor")) and draft.value("wind"):
         usual = "from the wind"
+    if draft.study and key.kind is bool:  # A flag is off while its group, such as `trenches`, is not given.
+        usual = bool(usual)
     if usual is None:
         usual = "needed" if key.default is ... else key.default
     shown = {

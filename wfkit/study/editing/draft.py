@@ -146,7 +146,7 @@ class Draft:
         study = self.trial({key.name: as_it_stood}).study
         shown = key.value(study.settings) if study else None
         if shown is None and as_it_stood is None:  # Its group is not given, or the study cannot be read.
-            shown = key.default
+            shown = False if study and key.kind is bool else key.default
         self.edit({key.name: as_it_stood if shown == value else value}, label)
 
     def trial(self, changes: Mapping[str, Any]) -> Self:
