@@ -206,7 +206,14 @@ def test_the_plan_draws_the_ground_and_circuits_side_by_side(moor):
         shapely.LineString(1e3 * line[1:]) for line in np.split(points, np.flatnonzero(np.isnan(points[:, 0])))[:2]
     )
     middle = shapely.Point(250, 100)
-    assert one.distance(middle) == pytest.approx(other.distance(middle)) == pytest.approx(8)
-    assert (one & middle.buffer(99)).distance(other) == pytest.approx(16)
+    assert one.distance(middle) == pytest.approx(other.distance(middle)) == pytest.approx(14)
+    assert (one & middle.buffer(99)).distance(other) == pytest.approx(28)
     names = {trace.name for trace in layout_figure(wfkit.Layout(moor.problem, status="infeasible")).data}
     assert {"peat, 190 GBP/m", "rock, 260 GBP/m", "Road", "Costs to cross"} <= names
+
+
+def test_results_are_whole_where_nothing_is_crossed(tmp_path):
+    study = two_on_a_road().replace({"ground.crossings": [(shapely.LineString([(0, 900), (9, 900)]), 5000, "=far")]})
+    wfkit.save_results(study, study.solve(**QUICK), tmp_path)
+    assert pd.read_csv(tmp_path / "crossings.csv").empty
+    assert wfkit.load_layout(tmp_path).problem.ground.crossings[0].name == "=far"

@@ -43,7 +43,7 @@ def results_folder(source: Any) -> Path | None:
     if not isinstance(source, str | Path):
         return None
     path = Path(source)
-    folder = path.parent if path.name in (LINKS, DRAWING) else path
+    folder = path.parent if path.name in (LINKS, DRAWING, "layout.gpkg") else path
     return folder if (folder / SOLVED_STUDY / SITE).is_file() else None
 
 

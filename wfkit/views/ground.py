@@ -15,10 +15,10 @@ from wfkit.model.stretches import cut_alike
 from wfkit.views.theme import GREY
 
 OBSTACLE_COLOUR = "#B2182B"  # a red that no cable has
-ZONE_COLOURS = ("#B59A30", "#8C510A", "#762A83", "#1B7837", "#4D4D4D")  # from the cheapest on
+ZONE_COLOURS = ("#B59A30", "#8C510A", "#C51B7D", "#1B7837", "#4D4D4D")  # from the cheapest on
 # As shares of the farm's extent:
 MARGIN = 0.12  # Ground is drawn this far beyond the nodes, so that a large map does not shrink the plan.
-CIRCUIT_GAP = 0.008  # between circuits that share a trench
+CIRCUIT_GAP = 0.014  # between circuits that share a trench
 
 
 class Underlay(NamedTuple):
@@ -71,11 +71,11 @@ def trench_underlays(layout: Layout) -> Iterator[Underlay]:
     gap_m = _gap_m(layout)
     shared = layout.stretches.query("circuits > 1")
     if len(shared):
-        bands = shapely.buffer(shared["geometry"], gap_m * (shared["circuits"] + 1) / 2)
-        yield Underlay(shapely.union_all(bands), "Shared trench", "#5B4636")
+        bands = shapely.buffer(shared["geometry"], gap_m * (shared["circuits"] + 0.6) / 2)
+        yield Underlay(shapely.union_all(bands), "Shared trench", "#5E3C99")
     if len(crossed := layout.crossings):
-        rings = shapely.multipoints(crossed[["x", "y"]]).buffer(2.5 * gap_m).boundary
-        yield Underlay(rings, "Crossing", OBSTACLE_COLOUR, 1.5)
+        rings = shapely.multipoints(crossed[["x", "y"]]).buffer(1.4 * gap_m).boundary
+        yield Underlay(rings, "Crossing", "#000000", 1.5)
 
 
 def side_by_side(layout: Layout) -> list[Floats]:

@@ -69,7 +69,7 @@ def write_dxf(layout: Layout, path: Path) -> None:
     if (dug := layers.get("stretches")) is not None:
         parts.append(dug.assign(Layer="trench_" + dug["circuits"].astype(str) + "_" + dug["ground"]))
     if (crossed := layers.get("crossings")) is not None:
-        parts.append(crossed.assign(Layer="crossing_" + crossed["name"]))
+        parts.append(crossed.assign(Layer=crossed["name"].map("crossing_{}".format)))
     drawing = pd.concat(parts, ignore_index=True)[["Layer", "OGR_STYLE", "geometry"]]
     drawing["Layer"] = drawing["Layer"].str.replace("[^A-Za-z0-9.-]+", "_", regex=True)  # as every CAD program takes
     _write_layer(drawing, layout, path, INSUNITS="METERS", MEASUREMENT="METRIC")

@@ -71,7 +71,7 @@ def pandapower_text(layout: Layout, name: str) -> str:
             c_nf_per_km=cables["capacitance_nf_per_km"],
             g_us_per_km=0.0,
             max_i_ka=[(tariff.cables[index].ampacity_a or 0) / 1e3 for index in layout.cable_indices],
-            df=tariff.electrical.derating_factor,
+            df=tariff.electrical.derating_factor * layout._derating,
             parallel=1,
             type="cs",
             in_service=layout.loads > 0,
