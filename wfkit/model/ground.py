@@ -5,6 +5,7 @@ one set of circuits. With k circuits it costs its trench and its crossings, time
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -129,12 +130,7 @@ class Corridors:
     on_road: Bools
     scale: float
 
-    def line_along(self, start: int, way: list[int]) -> Floats:
-        """The polyline that leads from the vertex `start` along the corridors `way`."""
-        parts = []
-        for corridor in way:
-            first, second = self.ends[corridor]
-            line = self.lines[corridor] if first == start else self.lines[corridor][::-1]
-            parts.append(line[1:] if parts else line)
-            start = second if first == start else first
-        return np.vstack(parts)
+    def line_along(self, way: Sequence[int]) -> Floats:
+        """The polyline along some arcs. Arc 2c follows corridor c from its first vertex, and arc 2c + 1 back."""
+        lines = [self.lines[arc // 2][:: -1 if arc % 2 else 1] for arc in way]
+        return np.vstack([lines[0], *(line[1:] for line in lines[1:])])

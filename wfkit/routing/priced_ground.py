@@ -179,4 +179,4 @@ class _Trace:
         way = way_to(self.corridors.ends, self.last[start], end)
         if self.is_across[start, end] or not way:
             return self.across.path(start, end)
-        return self.corridors.line_along(start, way)
+        return self.corridors.line_along(way)

@@ -1,18 +1,21 @@
-"""The cheapest ways along corridors. A *way* is a list of corridors that lead from one node to another."""
+"""The cheapest ways along corridors.
+
+An *arc* is a corridor in one direction, as in `Corridors.line_along`. A *way* is a list of arcs from node to node.
+"""
 
 import heapq
 from typing import NamedTuple
 
 import numpy as np
 
-from wfkit.kernel import kernel
+from wfkit.kernel import inlined, kernel
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.model.ground import Corridors
 from wfkit.model.stretches import Survey, legs_of_lines
 
 PRICED_M, LENGTH_M, TRENCH = range(3)  # the columns of `Graph.measures`
-NO_CORRIDOR = -1
+NO_ARC = -1
 
 
 class Graph(NamedTuple):
@@ -20,13 +23,13 @@ class Graph(NamedTuple):
 
     Attributes:
         ends: per corridor, its two vertices.
-        first, corridor: those at vertex v are `corridor[first[v] : first[v + 1]]`.
+        first, arc: those that leave vertex v are `arc[first[v] : first[v + 1]]`.
         measures: per corridor, its priced metres, its metres, and the cost of one trench with its crossings.
     """
 
     ends: Ints
     first: Ints
-    corridor: Ints
+    arc: Ints
     measures: Floats
 
 
@@ -42,7 +45,7 @@ def graph_of(problem: Problem, corridors: Corridors, scale: float = 1.0) -> Grap
 
     vertices = corridors.ends.ravel()
     first = np.append(0, np.bincount(vertices, minlength=len(problem.site.ids)).cumsum())
-    return Graph(corridors.ends.copy(), first, vertices.argsort(kind="stable") // 2, measures)
+    return Graph(corridors.ends.copy(), first, vertices.argsort(kind="stable"), measures)
 
 
 class Ways(NamedTuple):
@@ -50,7 +53,7 @@ class Ways(NamedTuple):
 
     Attributes:
         weight: of the way to the vertex; infinite if there is none.
-        last: the corridor by which the way arrives.
+        last: the arc by which the way arrives.
         measures: the sums of `Graph.measures` along it.
     """
 
@@ -60,11 +63,18 @@ class Ways(NamedTuple):
 
 
 def cheapest_ways(graph: Graph, weights: Floats, n_nodes: int) -> Ways:
-    """From each of the first `n_nodes` vertices. `weights` has one per corridor, or a row of them for each node."""
+    """From each of the first `n_nodes` vertices. `weights` is by corridor, or by [node, arc]."""
+    weights = weights.repeat(2) if weights.ndim == 1 else weights
     shape = (n_nodes, len(graph.first) - 1)
-    ways = Ways(np.full(shape, np.inf), np.full(shape, NO_CORRIDOR), np.full((*shape, 3), np.inf))
-    _search(graph, np.full((n_nodes, len(graph.ends)), weights), ways)
+    ways = Ways(np.full(shape, np.inf), np.full(shape, NO_ARC), np.full((*shape, 3), np.inf))
+    _search(graph, np.full((n_nodes, len(graph.arc)), weights), ways)
     return ways
+
+
+@inlined
+def head_of(graph: Graph, arc: int) -> int:
+    """The vertex that an arc leads to."""
+    return graph.ends[arc // 2, 1 - arc % 2]
 
 
 @kernel
@@ -82,20 +92,20 @@ def _search(graph: Graph, weights: Floats, ways: Ways) -> None:
             if so_far > weight[vertex]:
                 continue
             for entry in range(graph.first[vertex], graph.first[vertex + 1]):
-                corridor = graph.corridor[entry]
-                other = graph.ends[corridor, 0] + graph.ends[corridor, 1] - vertex
-                if so_far + weights[source, corridor] < weight[other]:
-                    weight[other] = so_far + weights[source, corridor]
-                    ways.last[source, other] = corridor
+                arc = graph.arc[entry]
+                other = head_of(graph, arc)
+                if so_far + weights[source, arc] < weight[other]:
+                    weight[other] = so_far + weights[source, arc]
+                    ways.last[source, other] = arc
                     for column in range(3):
-                        sums[other, column] = sums[vertex, column] + graph.measures[corridor, column]
+                        sums[other, column] = sums[vertex, column] + graph.measures[arc // 2, column]
                     heapq.heappush(queue, (weight[other], other))
 
 
 def way_to(ends: Ints, last: Ints, vertex: int) -> list[int]:
     """The way from a search's source to a vertex, given that source's row of `Ways.last`."""
     way = []
-    while last[vertex] != NO_CORRIDOR:
+    while last[vertex] != NO_ARC:
         way.append(int(last[vertex]))
-        vertex = ends[way[-1], 0] + ends[way[-1], 1] - vertex
+        vertex = ends.flat[way[-1]]
     return way[::-1]

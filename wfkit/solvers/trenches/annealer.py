@@ -14,7 +14,7 @@ import numpy as np
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.ways import LENGTH_M, NO_CORRIDOR, PRICED_M, TRENCH
+from wfkit.routing.ways import LENGTH_M, NO_ARC, PRICED_M, TRENCH, head_of
 from wfkit.solvers.trenches.appraisal import (
     NO_LINK,
     Design,
@@ -30,7 +30,8 @@ from wfkit.solvers.trenches.farm import Farm
 from wfkit.solvers.trenches.moves import change_links, draw
 
 SECOND_CHANGE = 0.4  # the chance that a change of links is followed by another nearby, which can undo an overload
-HOPEFUL_DIGGING = 0.25  # the chance that a way is searched at a lower price of new trench, as if others were to join
+ROOMY_WAY = 0.25  # the chance that a way keeps out of full trenches, which may allow a thinner cable
+HOPEFUL_DIGGING = 0.1  # the chance that a way is searched at a lower price of new trench, as if others were to join
 RING_CHANGE = 0.1  # the chance that a move opens or closes a ring, among mixed feeders
 
 
@@ -56,7 +57,7 @@ def _count(farm: Farm, design: Design, tally: Tally, slot: int, change: int) -> 
     """Add a slot's way to the corridors' circuits, or with a `change` of -1 take it off."""
     ground = farm.ground
     for step in range(design.size[slot]):
-        corridor = design.way[slot, step]
+        corridor = design.way[slot, step] // 2
         was_dug = tally.circuits[corridor] > 0
         tally.circuits[corridor] += change
         if was_dug != (tally.circuits[corridor] > 0):
@@ -86,8 +87,8 @@ def _find_room(farm: Farm, design: Design, tally: Tally) -> None:
     for slot in range(len(design.size)):
         if design.size[slot]:
             most = most_circuits(farm, tally.peak[slot])
-            for corridor in design.way[slot, : design.size[slot]]:
-                tally.room[corridor] = min(tally.room[corridor], most)
+            for arc in design.way[slot, : design.size[slot]]:
+                tally.room[arc // 2] = min(tally.room[arc // 2], most)
 
 
 @kernel
@@ -100,7 +101,7 @@ def _lay(farm: Farm, design: Design, tally: Tally, slot: int, fine: float, weigh
     graph = ground.graph
     tail = slot % len(farm.units)
     most = most_circuits(farm, tally.peak[slot])
-    fullest = min(most, 1 + draw(len(ground.derating) + 1))
+    fullest = 1 + draw(most) if np.random.random() < ROOMY_WAY else most
     in_ring = int(design.is_closed[tally.head[tail]])
     load = min(tally.load[slot], farm.prices.rates.shape[2] - 1)
     cable = cheapest_cable(farm.prices, in_ring, load, tally.peak[slot] / ground.derating[fullest - 1])
@@ -116,7 +117,7 @@ def _lay(farm: Farm, design: Design, tally: Tally, slot: int, fine: float, weigh
     # It is searched from the target, so that `last` then leads from the tail.
     weight[:] = np.inf
     weight[tally.target[slot]] = 0.0
-    last[tally.target[slot]] = NO_CORRIDOR
+    last[tally.target[slot]] = NO_ARC
     queue = [(0.0, 0.0, tally.target[slot])]
     while queue:
         _, so_far, vertex = heapq.heappop(queue)
@@ -124,29 +125,30 @@ def _lay(farm: Farm, design: Design, tally: Tally, slot: int, fine: float, weigh
             break
         if so_far > weight[vertex]:
             continue
-        came_exposed = last[vertex] != NO_CORRIDOR and _is_exposed(farm, tally, last[vertex])
-        for corridor in graph.corridor[graph.first[vertex] : graph.first[vertex + 1]]:
+        came_exposed = last[vertex] != NO_ARC and _is_exposed(farm, tally, last[vertex] // 2)
+        for arc in graph.arc[graph.first[vertex] : graph.first[vertex + 1]]:
+            corridor = arc // 2
             others = tally.circuits[corridor] if ground.is_shared else 0
             faults = tally.crossings[corridor] + (others >= min(fullest, tally.room[corridor]))
             faults += came_exposed and ground.is_guarded[vertex] and _is_exposed(farm, tally, corridor)
             price = per_priced_m * graph.measures[corridor, PRICED_M] + per_m * graph.measures[corridor, LENGTH_M]
             price += graph.measures[corridor, TRENCH] * (further_share if others else new_share) + fine * faults
-            other = graph.ends[corridor, 0] + graph.ends[corridor, 1] - vertex
+            other = head_of(graph, arc)
             if so_far + price < weight[other]:
                 weight[other] = so_far + price
-                last[other] = corridor
+                last[other] = arc ^ 1  # the same corridor, backwards
                 estimate = per_priced_m * ground.to_node_m[tail, other]
                 heapq.heappush(queue, (weight[other] + estimate, weight[other], other))
     if weight[tail] == np.inf:
         return False
 
     vertex = tail
-    while last[vertex] != NO_CORRIDOR:
-        corridor = last[vertex]
-        design.way[slot, design.size[slot]] = corridor
+    while last[vertex] != NO_ARC:
+        arc = last[vertex]
+        design.way[slot, design.size[slot]] = arc
         design.size[slot] += 1
-        tally.room[corridor] = min(tally.room[corridor], most)
-        vertex = graph.ends[corridor, 0] + graph.ends[corridor, 1] - vertex
+        tally.room[arc // 2] = min(tally.room[arc // 2], most)
+        vertex = head_of(graph, arc)
     _count(farm, design, tally, slot, 1)
     return True
 
@@ -159,7 +161,7 @@ def _is_exposed(farm: Farm, tally: Tally, corridor: int) -> bool:
 
 @called
 def _propose(farm: Farm, design: Design, link_share: float) -> int:
-    """Change some links, or mark a way to be laid again. Returns a corridor whose ways must all be, if there is one."""
+    """Change some links, and return `NO_ARC`; or return an arc whose trench is to be ripped up."""
     n_turbines = len(farm.units)
     turbine = draw(n_turbines)
     if np.random.random() >= link_share:
@@ -169,27 +171,27 @@ def _propose(farm: Farm, design: Design, link_share: float) -> int:
         while design.parent[turbine] < n_turbines:
             turbine = design.parent[turbine]
         design.is_closed[turbine] = not design.is_closed[turbine]
-        return NO_CORRIDOR
+        return NO_ARC
     while True:
         other = farm.near[turbine, draw(farm.near.shape[1])]
         change_links(design.parent, turbine, other, farm.rules.is_branched)
         turbine = farm.near[other if other < n_turbines else turbine, draw(farm.near.shape[1])]
         if turbine >= n_turbines or np.random.random() >= SECOND_CHANGE:
-            return NO_CORRIDOR
+            return NO_ARC
 
 
 @called
-def _rip_up(farm: Farm, design: Design, before: Design, tally: Tally, corridor: int, ripped: Ints) -> int:
-    """Remove the ways that lead to the wrong node, and most that pass a corridor. Returns how many slots are listed.
+def _rip_up(farm: Farm, design: Design, before: Design, tally: Tally, arc: int, ripped: Ints) -> int:
+    """Remove the ways that lead to the wrong node, and most that pass an arc's corridor.
 
-    They are listed in random order, and their ways are kept in `before`.
+    Their slots are listed in random order, and their ways are kept in `before`. Returns how many there are.
     """
     count = 0
     for slot in range(len(design.size)):
         is_ripped = design.laid_to[slot] != tally.target[slot]
-        if corridor != NO_CORRIDOR:
+        if arc != NO_ARC:
             for step in range(design.size[slot]):
-                is_ripped |= design.way[slot, step] == corridor and (count == 0 or draw(3) > 0)
+                is_ripped |= design.way[slot, step] // 2 == arc // 2 and (count == 0 or draw(3) > 0)
         if is_ripped:
             _copy_way(design, before, slot)
             _count(farm, design, tally, slot, -1)
@@ -225,11 +227,11 @@ def anneal(farm: Farm, design: Design, before: Design, best: Design, tally: Tall
 
     for move in range(schedule.moves):
         _copy_links(design, before)
-        corridor = _propose(farm, design, schedule.link_share) if move else NO_CORRIDOR
+        arc = _propose(farm, design, schedule.link_share) if move else NO_ARC
         if not follow_links(farm, design, tally):
             _copy_links(before, design)
             continue
-        count = _rip_up(farm, design, before, tally, corridor, ripped)
+        count = _rip_up(farm, design, before, tally, arc, ripped)
         allowed = value - schedule.temperature * math.log(1 - np.random.random())
         link_cost, link_faults = appraise_links(farm, tally)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from wfkit.kernel import called, inlined
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.routing.ways import LENGTH_M, PRICED_M, TRENCH
+from wfkit.routing.ways import LENGTH_M, PRICED_M, TRENCH, head_of
 from wfkit.solvers.trenches.farm import Farm, Prices
 
 NO_LINK = -1
@@ -23,7 +23,7 @@ class Design(NamedTuple):
 
     Attributes:
         parent, is_closed: per turbine, the next node; and whether its feeder is a ring, if it is the head of one.
-        laid_to, way, size: per slot, the node that its way leads to; and that way's first `size` corridors.
+        laid_to, way, size: per slot, the node that its way leads to; and that way's first `size` arcs.
     """
 
     parent: Ints
@@ -199,7 +199,7 @@ def appraise_ways(farm: Farm, design: Design, tally: Tally) -> tuple[float, floa
         fullest = 1
         was_exposed = False
         for step in range(design.size[slot]):
-            corridor = design.way[slot, step]
+            corridor = design.way[slot, step] // 2
             circuits = tally.circuits[corridor] if ground.is_shared else 1
             priced_m += graph.measures[corridor, PRICED_M]
             length_m += graph.measures[corridor, LENGTH_M]
@@ -208,7 +208,7 @@ def appraise_ways(farm: Farm, design: Design, tally: Tally) -> tuple[float, floa
             is_exposed = circuits == 1 and not ground.on_road[corridor]
             faults += (is_exposed and was_exposed and ground.is_guarded[vertex]) + tally.crossings[corridor] / 2
             was_exposed = is_exposed
-            vertex = graph.ends[corridor, 0] + graph.ends[corridor, 1] - vertex
+            vertex = head_of(graph, design.way[slot, step])
         faults += max(0, fullest - len(ground.derating)) / len(ground.derating)
         tally.priced_m[slot] = priced_m
         tally.length_m[slot] = length_m

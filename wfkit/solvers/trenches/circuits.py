@@ -22,6 +22,7 @@ import numpy as np
 from wfkit.model import Problem
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.tariff import PER_PRICED_M
+from wfkit.routing.ways import LENGTH_M, Graph, cheapest_ways
 from wfkit.solvers.instance import topology_of
 
 BEFORE, AFTER, FLOW, IN_RING = range(4)
@@ -36,27 +37,36 @@ class Circuits(NamedTuple):
         state: its four numbers.
         most_circuits: in any trench that it passes.
         rates: `Tariff.link_rates` without the trench.
+        reach_m: with its charging current, it cannot join nodes whose shortest way is longer.
         demand: per turbine, its load in the steps that `state` counts.
+        is_possible: by [kind, tail, head], whether a link between those nodes can be of that kind.
     """
 
     state: Ints
     most_circuits: Ints
     rates: Floats
+    reach_m: Floats
     demand: Ints
+    is_possible: Bools = np.empty(0, dtype=np.bool_)
 
 
-def circuits_of(problem: Problem) -> Circuits | None:
+def circuits_of(problem: Problem, graph: Graph) -> Circuits | None:
     """With the finest step of load that leaves few enough. None if there is no such step."""
+    n_nodes = len(problem.site.ids)
+    shortest_m = cheapest_ways(graph, graph.measures[:, LENGTH_M], n_nodes).weight[:, :n_nodes]
     units = problem.units
     finest = int(np.gcd.reduce(units))
     coarser = np.unique([rating // parts for rating in set(units.tolist()) for parts in range(1, 9)])
     steps = [] if problem.tariff._load_prices else coarser[(coarser > finest) & (coarser <= units.min())].tolist()
     for step in [finest, *steps]:
         capacity = min(problem.tariff.capacity, units.sum()) // step
-        if capacity <= MOST_LOADS:
-            circuits = _with_cables(problem, _states(problem, units // step, capacity), step)
-            if len(circuits.state) * len(problem.site.ids) ** 2 <= MOST_CHOICES:
-                return circuits
+        if capacity > MOST_LOADS:
+            continue
+        states = _states(problem, units // step, capacity)
+        if len(states) * max(shortest_m.size, 10 * len(problem.tariff.cables)) <= MOST_CHOICES:
+            circuits = _with_cables(problem, states, step, shortest_m)
+            if len(circuits.state) * shortest_m.size <= MOST_CHOICES:
+                return circuits._replace(is_possible=_possible(problem, circuits, shortest_m))
     return None
 
 
@@ -75,22 +85,50 @@ def _states(problem: Problem, demand: Ints, capacity: int) -> Ints:
     return np.array(sorted(states), dtype=np.int64).reshape(-1, 4)
 
 
-def _with_cables(problem: Problem, states: Ints, step: int) -> Circuits:
-    """Each state with each cable that is its cheapest at some number of circuits."""
+def _with_cables(problem: Problem, states: Ints, step: int, shortest_m: Floats) -> Circuits:
+    """Each state with each cable and number of circuits that no other beats in price, in that number and in reach."""
     tariff = problem.tariff
-    derating = np.array(problem.trenches.derating if problem.trenches else [1.0])
-    loads = step * abs(states[:, FLOW, None])
-    needed = step * states[:, :FLOW].max(axis=1, keepdims=True) / derating
-    cables = np.where(needed * (1 - 1e-12) <= tariff._carried.max(), tariff.best_cable(loads, needed), -1)
-    next_cables = np.pad(cables[:, 1:], ((0, 0), (0, 1)), constant_values=-1)
-    row, level = np.nonzero((cables >= 0) & (cables != next_cables))
-    rates = tariff.link_rates(cables[row, level], loads[row, 0], states[row, IN_RING] == 1)
+    loads = step * abs(states[:, FLOW])
+    reach_m = _reach_m(problem, step * states[:, :FLOW].max(axis=1), shortest_m)
+    by_price = tariff.prices_per_m(loads, step * states[:, :FLOW].max(axis=1)).argsort(kind="stable")
+    reach_m = np.take_along_axis(reach_m, by_price[..., None], axis=1)
+    with_more_circuits = np.pad(reach_m[..., 1:], ((0, 0), (0, 0), (0, 1)), constant_values=-1)
+    with_cheaper_cable = np.pad(
+        np.maximum.accumulate(reach_m, axis=1)[:, :-1], ((0, 0), (1, 0), (0, 0)), constant_values=-1
+    )
+    row, rank, level = np.nonzero(reach_m > np.maximum(with_more_circuits, with_cheaper_cable))
+    rates = tariff.link_rates(by_price[row, rank], loads[row], states[row, IN_RING] == 1)
     rates[:, PER_PRICED_M] -= tariff.economics.trench_per_m
-    return Circuits(states[row], level + 1, rates.clip(min=0), problem.units // step)
+    return Circuits(states[row], level + 1, rates.clip(min=0), reach_m[row, rank, level], problem.units // step)
 
 
-def possible(problem: Problem, circuits: Circuits) -> Bools:
-    """By [kind, tail, head], whether a link between those nodes can be of that kind."""
+def _reach_m(problem: Problem, peak: Ints, shortest_m: Floats) -> Floats:
+    """By [peak load, cable, circuits - 1], the longest link whose charging current leaves room for that load.
+
+    It is -1 if the cable is too small in any case, and at most the longest of `shortest_m`. The turbines that make the
+    load hang on links that charge too, each at least as long as its shortest.
+    """
+    tariff = problem.tariff
+    n_turbines = problem.site.n_turbines
+    derating = np.array(problem.trenches.derating if problem.trenches else [1.0])
+    carried = tariff._carried[:, None] * derating * (1 + 1e-9)
+    ratio = tariff.turbine.reactive_ratio if tariff.turbine else 0.0
+    load = peak[:, None, None].astype(float)
+    room = np.sqrt((carried**2 * (1 + ratio**2) - load**2).clip(min=0)) - ratio * load  # for reactive power
+
+    nearest_m = np.sort(shortest_m[:n_turbines], axis=1)[:, 1]
+    behind_m = np.r_[0, 0, tariff.bought_m(np.sort(nearest_m)).cumsum()]  # by turbines
+    fewest_turbines = -(-peak // problem.units.max())  # rounded up
+    room -= tariff.charging_per_m[tariff.capacities > 0].min() * behind_m[fewest_turbines, None, None]
+    per_m = tariff.charging_per_m[:, None]
+    bought_m = np.divide(room, per_m, out=np.full(room.shape, np.inf), where=per_m > 0)
+    reach_m = (bought_m - 2 * tariff.economics.end_allowance_m) / (1 + tariff.economics.slack)
+    longest_m = shortest_m[np.isfinite(shortest_m)].max()
+    return np.where((carried >= load) & (reach_m >= 0), np.minimum(reach_m, longest_m), -1)
+
+
+def _possible(problem: Problem, circuits: Circuits, shortest_m: Floats) -> Bools:
+    """`Circuits.is_possible`, given the shortest way between each pair of nodes."""
     before, after, flow, in_ring = circuits.state.T[..., None]
     demand = circuits.demand
     n_substations = problem.site.n_substations
@@ -105,4 +143,10 @@ def possible(problem: Problem, circuits: Circuits) -> Bools:
     to_substation = ((after == 0) & (before >= least_feeder)).repeat(n_substations, axis=1)
     tails = np.hstack([from_turbine, from_substation])
     heads = np.hstack([to_turbine, to_substation])
-    return tails[:, :, None] & heads[:, None] & ~np.eye(len(problem.site.ids), dtype=bool)
+    reach_m = np.minimum(circuits.reach_m, problem.limits.max_link_m or np.inf)
+    return (
+        tails[:, :, None]
+        & heads[:, None]
+        & (shortest_m <= reach_m[:, None, None])
+        & ~np.eye(len(problem.site.ids), dtype=bool)
+    )

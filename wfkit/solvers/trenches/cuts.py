@@ -6,6 +6,7 @@
 - *Directed cuts*: the trenches hold a forest that leads from every turbine to a substation, so one of them leads out of
   each set of vertices that has a turbine and no substation (Wong 1984).
 - *State cuts*: in a string or a ring, the link that reaches a turbine settles the state of the one that leaves it.
+- *Direction cuts*: that forest can follow the links, so a trench that leads one way has a circuit that runs that way.
 - *Use cuts*: the link that leaves a turbine passes a corridor only if a trench that it can bear is dug there.
 
 Each holds for any set. So the heuristics that find the sets can only miss cuts.
@@ -20,7 +21,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import topology_of
 from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING
-from wfkit.solvers.trenches.relaxation import Relaxation, Row
+from wfkit.solvers.trenches.relaxation import Relaxation, Row, both_arcs
 
 LEAST_VIOLATION = 0.02
 MOST_ROUNDED = 30  # cuts of each of the two kinds, in one round
@@ -33,7 +34,12 @@ def violated_rows(relaxation: Relaxation, rng: np.random.Generator) -> list[Row]
     """Some of each kind."""
     rows = [*_capacity_cuts(relaxation, rng), *_state_cuts(relaxation)]
     if relaxation.dug.size:
-        rows += [*_directed_cuts(relaxation), *_use_cuts(relaxation), *_trench_cuts(relaxation, rng)]
+        rows += [
+            *_directed_cuts(relaxation),
+            *_use_cuts(relaxation),
+            *_direction_cuts(relaxation),
+            *_trench_cuts(relaxation, rng),
+        ]
     return rows
 
 
@@ -179,11 +185,23 @@ def _directed_cuts(relaxation: Relaxation) -> Iterator[Row]:
             yield Row(1, np.inf, others=dict.fromkeys(variables[leaving].tolist(), 1))
 
 
+def _direction_cuts(relaxation: Relaxation) -> Iterator[Row]:
+    """The circuits that run against the direction of a trench are at least one fewer than it is dug for."""
+    columns, values = relaxation.in_use()
+    sizes = 1 + np.arange(relaxation.dug.shape[1])
+    along = (values @ relaxation.incidence([column.way for column in columns])).reshape(-1, 2)
+    excess = along + relaxation.values[relaxation.leads[:, ::-1]] - (relaxation.values[relaxation.dug] @ sizes)[:, None]
+    for corridor, end in np.argwhere(excess > LEAST_VIOLATION).tolist():
+        room = dict(zip(relaxation.dug[corridor], -sizes, strict=True)) | {relaxation.leads[corridor, 1 - end]: 1}
+        yield Row(-np.inf, 0, [(1, 1, 1)], [2 * corridor + end], room)
+
+
 def _use_cuts(relaxation: Relaxation) -> Iterator[Row]:
     columns, values = relaxation.in_use()
     most_circuits = relaxation.circuits.most_circuits
     n_turbines = len(relaxation.circuits.demand)
     passes = relaxation.incidence([column.way for column in columns])
+    passes = passes[:, ::2] + passes[:, 1::2]
     from_tail = np.eye(relaxation.n_nodes)[:, [column.tail for column in columns]] * values
     bears = most_circuits[[column.kind for column in columns]]
     for most in np.unique(most_circuits).tolist():
@@ -191,4 +209,6 @@ def _use_cuts(relaxation: Relaxation) -> Iterator[Row]:
         excess = (from_tail[:n_turbines] * (bears <= most)) @ passes - relaxation.values[dug].sum(axis=1)
         for corridor in np.flatnonzero(excess.max(axis=0) > LEAST_VIOLATION).tolist():
             is_tail = np.arange(relaxation.n_nodes) == excess[:, corridor].argmax()
-            yield Row(-np.inf, 0, [(is_tail, 1, most_circuits <= most)], corridor, dict.fromkeys(dug[corridor], -1))
+            yield Row(
+                -np.inf, 0, [(is_tail, 1, most_circuits <= most)], both_arcs(corridor), dict.fromkeys(dug[corridor], -1)
+            )

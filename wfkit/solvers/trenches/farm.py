@@ -204,7 +204,7 @@ def rules_of(problem: Problem) -> Rules:
 
 
 class Laid(NamedTuple):
-    """A link with its way along the corridors, which begins at its `tail`."""
+    """A link with the arcs of its way, which begins at its `tail`."""
 
     tail: int
     head: int
@@ -217,7 +217,7 @@ def layout_of(problem: Problem, links: Iterable[Laid]) -> Layout:
     corridors = problem.routes.corridors
     assert corridors is not None
     ids = problem.site.ids
-    rows = [(ids[tail], ids[head], not is_open, corridors.line_along(tail, way)) for tail, head, way, is_open in links]
+    rows = [(ids[tail], ids[head], not is_open, corridors.line_along(way)) for tail, head, way, is_open in links]
     table = pd.DataFrame(rows, columns=["from", "to", "load", "course"])
     try:
         return Layout.from_links(problem, table, table["course"])

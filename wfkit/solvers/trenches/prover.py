@@ -7,6 +7,7 @@ the rules that the program leaves out only cost further solves, and the bound is
 what the program still allows.
 """
 
+import heapq
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,6 +19,7 @@ from wfkit.model import Layout, Problem
 from wfkit.routing.ways import LENGTH_M, Graph
 from wfkit.solvers.attempt import is_within
 from wfkit.solvers.deadline import Deadline
+from wfkit.solvers.highs import DUAL_SIMPLEX
 from wfkit.solvers.trenches.circuits import FLOW, Circuits
 from wfkit.solvers.trenches.cuts import violated_rows
 from wfkit.solvers.trenches.farm import Laid, layout_of
@@ -28,6 +30,9 @@ FINE = 30 * COST_PER_TURBINE
 SETTLED = 0.004  # Cuts are sought once new columns could save no more than this share.
 SLOW_ROUNDS = 10  # The cuts end when this many rounds together have closed less than
 SLOW_SHARE = 0.03  # this share of the gap.
+MOST_BRANCHES = 1000
+BRANCH_SETTLED = 3e-4  # A branch is priced until new columns could save no more than this share.
+CUT_EVERY = 5  # branches
 MOST_WAYS = 60_000  # that are listed
 MOST_COLUMNS = 60_000  # in whole numbers
 MOST_SOLUTIONS = 300  # that are barred one by one
@@ -90,10 +95,16 @@ class TrenchProver:
         last = None
         for last in self._bounds(relaxation, most_rounds, scale):
             self.bound = max(self.bound, last / scale)
-        if last is not None and self._goes_on and self._list_circuits(relaxation, scale * self._best_cost() - last):
+        if last is None or not self._goes_on:
+            return
+        if self._list_circuits(relaxation, scale * self._best_cost() - last):
             self._solve_whole(relaxation, scale, min(most_rounds, MOST_SOLUTIONS))
+        else:
+            self._branch(relaxation, scale, min(most_rounds, MOST_BRANCHES))
 
-    def _bounds(self, relaxation: Relaxation, most_rounds: float, scale: float = 1.0) -> Iterator[float]:
+    def _bounds(
+        self, relaxation: Relaxation, most_rounds: float, scale: float = 1.0, settled: float = 0.0
+    ) -> Iterator[float]:
         """The bound of each iteration, at the program's scale. The duals of the last stay in the relaxation."""
         rounds: list[float] = []  # the program's value before each round of cuts
         while self._goes_on and (value := relaxation.solve(self._deadline.left_s)) is not None:
@@ -105,10 +116,45 @@ class TrenchProver:
             if -saving <= SETTLED * value + 1e-3 and len(rounds) < most_rounds and not is_slow:
                 rounds.append(value)
                 rows = violated_rows(relaxation, self._rng)
+            if not rows and -saving <= settled * value:
+                return
             if not relaxation.add_columns(columns) and not rows:
                 return
             if rows:
+                relaxation.drop_idle_cuts()
                 relaxation.add_rows(rows)
+
+    def _branch(self, relaxation: Relaxation, scale: float, most_branches: float) -> None:
+        """Split the branch of the lowest bound, on the dearest trench or count that is no whole number there."""
+        variables = np.array(list(relaxation.whole), dtype=np.int32)
+        costs = np.array(list(relaxation.whole.values()))
+        widest = np.array(relaxation.highs.getCols(len(variables), np.sort(variables))[3:5])[
+            :, variables.argsort().argsort()
+        ]
+        waiting = [(self.bound, 0, widest)]  # Each has its parent's bound, a number, and the ranges of the variables.
+        least_closed = math.inf
+        branches = 0
+        while waiting and branches < most_branches and self._goes_on:
+            bound, _, ranges = heapq.heappop(waiting)
+            branches += 1
+            relaxation.highs.changeColsBounds(len(variables), variables, *ranges)
+            relaxation.highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+            for scaled in self._bounds(relaxation, int(branches % CUT_EVERY == 0), scale, BRANCH_SETTLED):
+                bound = max(bound, scaled / scale)
+            values = relaxation.values[variables]
+            scores = (1 + costs) * abs(values - values.round())
+            split = scores.argmax()
+            if scores[split] < 0.01 or is_within(self._best_cost(), bound, self._gap):
+                least_closed = min(least_closed, bound)
+            else:
+                for side, limit in enumerate([math.ceil(values[split]), math.floor(values[split])]):
+                    narrowed = ranges.copy()
+                    narrowed[side, split] = limit
+                    heapq.heappush(waiting, (bound, 2 * branches + side, narrowed))
+            least_open = waiting[0][0] if waiting else math.inf
+            self.bound = max(self.bound, min(least_closed, least_open))
+            if least_closed <= least_open:
+                return
 
     def _list_circuits(self, relaxation: Relaxation, slack: float) -> bool:
         """Add each circuit whose reduced cost is at most `slack`. If there are too many, it returns False."""
@@ -117,10 +163,10 @@ class TrenchProver:
             return False
         tails, heads = np.array([way[:2] for way in ways]).T
         passes = relaxation.incidence([way[2] for way in ways])
-        is_short = passes @ self._graph.measures[:, LENGTH_M] <= (self._problem.limits.max_link_m or np.inf)
+        is_short = passes @ relaxation.arc_measures[:, LENGTH_M] <= (self._problem.limits.max_link_m or np.inf)
         link_costs = relaxation.link_costs()
         columns = []
-        for kinds, weights in relaxation.corridor_costs():
+        for kinds, weights in relaxation.arc_costs():
             way_costs = (passes @ weights.T)[np.arange(len(ways)), tails]
             for kind in kinds.tolist():
                 costs = link_costs[kind, tails, heads] + way_costs
@@ -172,8 +218,8 @@ class TrenchProver:
 
 def _all_ways(graph: Graph, n_nodes: int) -> list[tuple[int, int, tuple[int, ...]]] | None:
     """Each way between two nodes that passes no vertex twice, after its tail and head. None if there are too many."""
-    ends = graph.ends.tolist()
-    at_vertex = [own.tolist() for own in np.split(graph.corridor, graph.first[1:-1])]
+    heads = graph.ends[:, ::-1].ravel().tolist()
+    at_vertex = [own.tolist() for own in np.split(graph.arc, graph.first[1:-1])]
     ways = []
     steps = 0
     for tail in range(n_nodes):
@@ -182,10 +228,9 @@ def _all_ways(graph: Graph, n_nodes: int) -> list[tuple[int, int, tuple[int, ...
             vertices, way = stack.pop()
             if way and vertices[-1] < n_nodes:
                 ways.append((tail, vertices[-1], way))
-            for corridor in at_vertex[vertices[-1]]:
-                other = sum(ends[corridor]) - vertices[-1]
-                if other not in vertices:
-                    stack.append(((*vertices, other), (*way, corridor)))
+            for arc in at_vertex[vertices[-1]]:
+                if heads[arc] not in vertices:
+                    stack.append(((*vertices, heads[arc]), (*way, arc)))
             steps += 1
             if len(ways) > MOST_WAYS or steps > 5 * MOST_WAYS:
                 return None

@@ -23,12 +23,15 @@ from scipy import sparse
 
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.ways import LENGTH_M, TRENCH, Graph, Ways, cheapest_ways, way_to
+from wfkit.routing.ways import TRENCH, Graph, Ways, cheapest_ways, way_to
 from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
-from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING, Circuits, possible
+from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING, Circuits
 from wfkit.solvers.trenches.farm import pair_prices, rules_of
 
 COLUMNS_PER_NODE = 10  # in one iteration
+FEEDER_WEIGHT = 200.0  # about what a feeder costs, at the program's scale
+DEVEX = 1
+MOST_IDLE = 8  # solves in a row that a cut may be slack in, before it is dropped
 LEAST_GAIN = 1e-5  # of a new column, at the program's scale
 Term = tuple[np.ndarray | float, np.ndarray | float, np.ndarray | float]
 
@@ -38,15 +41,19 @@ class Row(NamedTuple):
 
     Attributes:
         terms: up to two, each a factor by tail, one by head and one by kind. A circuit counts their products.
-        corridor: if there is one, only the circuits along it count. The one term then has no factor by head.
+        arcs: if there are any, a circuit counts only if it passes one. The one term then has no factor by head.
         others: the coefficients of the variables that are no circuits.
     """
 
     lower: float
     upper: float
     terms: Sequence[Term] = ()
-    corridor: int = -1
+    arcs: Sequence[int] = ()
     others: dict[int, float] = {}
+
+
+def both_arcs(corridor: int) -> tuple[int, int]:
+    return 2 * corridor, 2 * corridor + 1
 
 
 class Column(NamedTuple):
@@ -69,6 +76,7 @@ class Relaxation:
     Attributes:
         dug: by [corridor, circuits - 1], the variable of a trench for that many. It has no rows without sharing.
         leads: by [corridor, end], the variable that says that its trench leads from that end towards a substation.
+        whole: the other variables that are whole numbers, each with about what it costs.
         columns: the circuits, each with its variable.
         values, duals: of the last solution, by variable and by row.
     """
@@ -76,19 +84,21 @@ class Relaxation:
     def __init__(self, problem: Problem, graph: Graph, circuits: Circuits, scale: float, fine: float) -> None:
         self.problem = problem
         self.graph = graph
+        self.arc_measures = graph.measures.repeat(2, axis=0)
         self.circuits = circuits
         self.n_nodes = len(problem.site.ids)
         self.highs = new_highs(np.empty(0), np.empty(0))
+        # Steepest edge would work out all its weights again after each change.
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         self.columns: dict[Column, int] = {}
         self.fined: list[int] = []
         self.values = self.duals = np.empty(0)
         self._fine = fine
         self._factors = [np.empty((2, 0, size)) for size in (self.n_nodes, self.n_nodes, len(circuits.state))]
-        self._corridors = np.empty(0, dtype=np.int64)  # per row
+        self._arcs = self.incidence([])  # by [row, arc]
+        self._idle = np.empty(0, dtype=np.int64)  # per row
 
-        rules = rules_of(problem)
-        is_long = cheapest_ways(graph, graph.measures[:, LENGTH_M], self.n_nodes).weight > rules.max_link_m
-        self.is_possible = possible(problem, circuits) & (rules.pair_faults <= 0) & ~is_long[:, : self.n_nodes]
+        self.is_possible = circuits.is_possible & (rules_of(problem).pair_faults <= 0)
         self._pair_costs = scale * pair_prices(problem)
         self._lumps = scale * circuits.rates[:, -1]
         self._rates = scale * circuits.rates  # by kind, per unit of `Graph.measures`
@@ -98,8 +108,9 @@ class Relaxation:
         self.highs.changeObjectiveOffset(scale * connections)
 
         self.dug = self.leads = np.empty((0, 0), dtype=np.int64)
-        self.whole: list[int] = []  # the variables, besides the circuits, that are whole numbers
+        self.whole: dict[int, float] = {}
         self.add_rows([*self._balances(), *self._limits(scale), *self._trenches(scale)])
+        self._first_cut = self.highs.getNumRow()
 
     def _variables(self, costs: Floats, most: Floats | float = 1.0) -> Ints:
         first = self.highs.getNumCol()
@@ -136,14 +147,19 @@ class Relaxation:
             yield Row(1, np.inf, between(at[one], at[other]))
 
         opened = self._variables(scale * problem.least_opening_cost).tolist()
-        self.whole += opened
+        self.whole |= dict(zip(opened, scale * problem.least_opening_cost + FEEDER_WEIGHT, strict=True))
         yield Row(rules.min_substations, rules.max_substations, others=dict.fromkeys(opened, 1))
         for node, is_open in enumerate(opened, start=len(demand)):
             most_load = np.sort(demand)[::-1][: int(min(rules.max_turbines[node], len(demand)))].sum()
             most_cables = min(rules.max_degree[node], 2 * len(demand))
             yield Row(-np.inf, 0, [(1, at[node], self.circuits.state[:, BEFORE])], others={is_open: -most_load})
-            yield Row(-np.inf, 0, between(at[node], 1), others={is_open: -most_cables})
-            yield Row(0, np.inf, between(at[node], 1), others={is_open: -1})
+            cables = self._variables(np.zeros(1), most_cables).item()
+            lacking = self._variables(np.full(1, self._fine), np.inf).item()  # A branch may ask for more than it has.
+            self.fined.append(lacking)
+            self.whole[cables] = FEEDER_WEIGHT
+            yield Row(0, 0, between(at[node], 1), others={cables: -1, lacking: 1})
+            yield Row(-np.inf, 0, others={cables: 1, is_open: -most_cables})
+            yield Row(0, np.inf, others={cables: 1, is_open: -1})
 
     def _trenches(self, scale: float) -> Iterable[Row]:
         trenches = self.problem.trenches
@@ -153,14 +169,17 @@ class Relaxation:
         trench = scale * self.graph.measures[:, TRENCH]
         self.dug = self._variables(np.outer(trench, 1 + trenches.extra_circuit_share * (sizes - 1)))
         self.leads = self._variables(np.zeros((len(trench), 2)))
-        self.whole += self.dug.ravel().tolist()
+        is_dug = self._variables(np.zeros(len(trench))).tolist()
+        self.whole |= dict(zip(is_dug, trench, strict=True)) | dict(
+            zip(self.dug.flat, trench.repeat(len(sizes)), strict=True)
+        )
         most_circuits = self.circuits.most_circuits
         for corridor, (dug, leads) in enumerate(zip(self.dug.tolist(), self.leads.tolist(), strict=True)):
-            yield Row(-np.inf, 1, others=dict.fromkeys(dug, 1))
-            yield Row(-np.inf, 0, others=dict.fromkeys(leads, 1) | dict.fromkeys(dug, -1))
+            yield Row(0, 0, others=dict.fromkeys(dug, 1) | {is_dug[corridor]: -1})
+            yield Row(-np.inf, 0, others=dict.fromkeys(leads, 1) | {is_dug[corridor]: -1})
             for most in np.unique(most_circuits).tolist():
                 room = dict(zip(dug[:most], -sizes, strict=False))
-                yield Row(-np.inf, 0, [(1, 1, most_circuits <= most)], corridor, room)
+                yield Row(-np.inf, 0, [(1, 1, most_circuits <= most)], both_arcs(corridor), room)
 
     def add_rows(self, rows: Sequence[Row]) -> None:
         """Each that may be out of reach of the present columns gets a variable that breaks it, at a fine."""
@@ -172,46 +191,54 @@ class Relaxation:
                     table[number, place] = factor
             for variable, coefficient in row.others.items():
                 others[place, variable] = coefficient
-        corridors = np.array([row.corridor for row in rows])
-        own = self._coefficients(factors, corridors, list(self.columns)).tocoo()
+        arcs = self.incidence([row.arcs for row in rows])
+        own = self._coefficients(factors, arcs, list(self.columns)).tocoo()
         variables = np.array(list(self.columns.values()), dtype=np.int64)
         matrix = others.tocsr() + sparse.csr_array((own.data, (own.row, variables[own.col])), others.shape)
 
-        first = len(self._corridors)
+        first = self.highs.getNumRow()
         lower, upper = np.array([row[:2] for row in rows], dtype=float).T
         starts = matrix.indptr[:-1].astype(np.int32)
         self.highs.addRows(len(rows), lower, upper, matrix.nnz, starts, matrix.indices.astype(np.int32), matrix.data)
         self._factors = [np.hstack(pair) for pair in zip(self._factors, factors, strict=True)]
-        self._corridors = np.append(self._corridors, corridors)
+        self._arcs = sparse.vstack([self._arcs, arcs], format="csr")
+        self._idle = np.pad(self._idle, (0, len(rows)))
 
         unmet = np.flatnonzero(lower > 0)
         self.fined += range(self.highs.getNumCol(), self.highs.getNumCol() + len(unmet))
         add_columns(self.highs, np.full(len(unmet), self._fine), np.arange(len(unmet)), first + unmet, lower[unmet])
         self.highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
 
-    def incidence(self, ways: Sequence[Sequence[int]]) -> sparse.csr_array:
-        """By [way, corridor], 1 where it passes."""
-        starts = np.cumsum([0, *map(len, ways)])
-        corridors = np.array([corridor for way in ways for corridor in way], dtype=np.int64)
-        return sparse.csr_array((np.ones(len(corridors)), corridors, starts), (len(ways), len(self.graph.ends)))
+    def drop_idle_cuts(self) -> None:
+        """They slow every solve, and are found again if they are needed."""
+        is_kept = (self._idle < MOST_IDLE) | (np.arange(len(self._idle)) < self._first_cut)
+        dropped = np.flatnonzero(~is_kept).astype(np.int32)
+        self.highs.deleteRows(len(dropped), dropped)
+        self._factors = [factor[:, is_kept] for factor in self._factors]
+        self._arcs = self._arcs[is_kept]
+        self._idle = self._idle[is_kept]
 
-    def _coefficients(self, factors: list[Floats], corridors: Ints, columns: list[Column]) -> sparse.csc_array:
+    def incidence(self, ways: Sequence[Sequence[int]]) -> sparse.csr_array:
+        """By [way, arc], 1 where it passes."""
+        starts = np.cumsum([0, *map(len, ways)])
+        arcs = np.array([arc for way in ways for arc in way], dtype=np.int64)
+        return sparse.csr_array((np.ones(len(arcs)), arcs, starts), (len(ways), len(self.graph.arc)))
+
+    def _coefficients(self, factors: list[Floats], arcs: sparse.csr_array, columns: list[Column]) -> sparse.csc_array:
         """By [row, column]."""
         by_tail, by_head, by_kind = factors
         kind, tail, head = np.array([column[:3] for column in columns], dtype=np.int64).reshape(-1, 3).T
-        of_links = np.flatnonzero((corridors < 0) & by_kind.any(axis=(0, 2)))
+        of_links = np.flatnonzero((np.diff(arcs.indptr) == 0) & by_kind.any(axis=(0, 2)))
         products = (
             by_tail[:, of_links][..., tail] * by_head[:, of_links][..., head] * by_kind[:, of_links][..., kind]
         ).sum(0)
         link_row, link_column = np.nonzero(products)
 
-        of_corridors = np.flatnonzero(corridors >= 0)
-        way_column, way_row = self.incidence([column.way for column in columns])[:, corridors[of_corridors]].nonzero()
-        way_row = of_corridors[way_row]
+        way_row, way_column = (arcs @ self.incidence([column.way for column in columns]).T).nonzero()
         along = by_tail[0, way_row, tail[way_column]] * by_kind[0, way_row, kind[way_column]]
         places = (np.append(of_links[link_row], way_row), np.append(link_column, way_column))
         matrix = sparse.csc_array(
-            (np.append(products[link_row, link_column], along), places), (len(corridors), len(kind))
+            (np.append(products[link_row, link_column], along), places), (arcs.shape[0], len(kind))
         )
         matrix.eliminate_zeros()
         return matrix
@@ -222,9 +249,9 @@ class Relaxation:
         for first in range(0, len(new), 2000):  # Their coefficients are dense for a moment.
             some = new[first : first + 2000]
             kind, tail, head = np.array([column[:3] for column in some]).T
-            measures = self.incidence([column.way for column in some]) @ self.graph.measures
+            measures = self.incidence([column.way for column in some]) @ self.arc_measures
             costs = (measures * self._rates[kind]).sum(axis=1) + self._lumps[kind] + self._pair_costs[tail, head]
-            matrix = self._coefficients(self._factors, self._corridors, some)
+            matrix = self._coefficients(self._factors, self._arcs, some)
             self.columns |= {column: place for place, column in enumerate(some, start=self.highs.getNumCol())}
             add_columns(self.highs, costs, matrix.indptr[:-1], matrix.indices, matrix.data)
             self.highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
@@ -239,36 +266,38 @@ class Relaxation:
         solution = self.highs.getSolution()
         self.values = np.array(solution.col_value)
         self.duals = np.array(solution.row_dual)
+        is_slack = np.array(self.highs.getBasis().row_status) == highspy.HighsBasisStatus.kBasic
+        self._idle = (self._idle + 1) * is_slack
         return float(self.highs.getObjectiveValue())
 
     def link_costs(self) -> Floats:
         """By [kind, tail, head], the reduced cost of a circuit without its way. It is infinite if none is possible."""
-        rows = np.flatnonzero((self._corridors < 0) & (self.duals != 0))
+        rows = np.flatnonzero((np.diff(self._arcs.indptr) == 0) & (self.duals != 0))
         by_tail, by_head, by_kind = (factor[:, rows].reshape(2 * len(rows), -1) for factor in self._factors)
         by_pair = (by_tail[:, :, None] * by_head[:, None]).reshape(len(by_tail), -1)
         earned = (by_kind.T * np.tile(self.duals[rows], 2)) @ by_pair
         costs = self._lumps[:, None, None] + self._pair_costs - earned.reshape(self.is_possible.shape)
         return np.where(self.is_possible, costs, np.inf)
 
-    def corridor_costs(self) -> Iterable[tuple[Ints, Floats]]:
-        """Each group of kinds whose ways cost the same, with the reduced cost by [tail, corridor]."""
-        rows = np.flatnonzero((self._corridors >= 0) & (self.duals < 0))
+    def arc_costs(self) -> Iterable[tuple[Ints, Floats]]:
+        """Each group of kinds whose ways cost the same, with the reduced cost by [tail, arc]."""
+        rows = np.flatnonzero((np.diff(self._arcs.indptr) > 0) & (self.duals < 0))
         by_tail, _, by_kind = (factor[0, rows] for factor in self._factors)
-        on = self.incidence(self._corridors[rows, None].tolist())
+        on = self._arcs[rows]
         _, group_of = np.unique(
             np.column_stack([self._rates, self.circuits.most_circuits]), axis=0, return_inverse=True
         )
         for group in range(group_of.max() + 1):
             kinds = np.flatnonzero(group_of == group)
             charges = (by_tail.T * (self.duals[rows] * by_kind[:, kinds[0]])) @ on
-            yield kinds, self.graph.measures @ self._rates[kinds[0]] - charges
+            yield kinds, self.arc_measures @ self._rates[kinds[0]] - charges
 
     def price(self) -> tuple[float, list[Column]]:
         """What all circuits together could still save on the last solution, as a sum of 0 or less; and the best."""
         n_turbines = self.problem.site.n_turbines
         costs = self.link_costs()
         ways: dict[int, Ways] = {}
-        for kinds, weights in self.corridor_costs():
+        for kinds, weights in self.arc_costs():
             found = cheapest_ways(self.graph, weights, self.n_nodes)
             costs[kinds] += found.weight[:, : self.n_nodes]
             ways |= dict.fromkeys(kinds.tolist(), found)

@@ -32,10 +32,11 @@ class SearchParameters:
     most_moves: int = 32_000
     work_per_step: int = 200_000
     least_steps: int = 12
-    hottest: tuple[float, float] = (0.08, 0.4)
-    coldest: float = 0.01
-    first_fine: float = 2.0
+    hottest: tuple[float, float] = (0.04, 0.15)
+    coldest: float = 0.006
+    first_fine: float = 1.0
     fine_change: float = 1.3
+    least_fine: float = 0.02
     link_share: float = 0.85
     stale_runs: int = 8
 
@@ -124,8 +125,8 @@ class TrenchSearch:
             if faults == math.inf:  # The corridors do not join the links that were given.
                 self._start = self._design_of(no_layout(self._problem))
                 break
-            change = SEARCH.fine_change if faults else SEARCH.fine_change**-0.3
-            self._fine = float(np.clip(self._fine * change, SEARCH.first_fine / 4, 1e4))
+            change = SEARCH.fine_change if faults else 1 / SEARCH.fine_change
+            self._fine = float(np.clip(self._fine * change, SEARCH.least_fine, 1e4))
             is_last = step == steps - 1 or must_end()
             if best_cost < self._cost and (is_last or is_judged or self._cost == math.inf):
                 if self._keep(self._layout(best)):
@@ -151,7 +152,7 @@ class TrenchSearch:
         ground = self._farm.ground
         tally = new_tally(len(design.parent), len(ground.to_node_m), len(ground.on_road))
         laid = design.way[np.arange(design.way.shape[1]) < design.size[:, None]]
-        np.add.at(tally.circuits, laid, 1)
+        np.add.at(tally.circuits, laid // 2, 1)
         np.add.at(tally.crossings, ground.crossed, np.repeat(tally.circuits > 0, np.diff(ground.first_crossed)))
         return design, tally
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from wfkit.model import Layout, Problem, Scope, Termination
 from wfkit.routing.priced_ground import over_ground
-from wfkit.routing.ways import graph_of
+from wfkit.routing.ways import Graph, graph_of
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage, is_within
 from wfkit.solvers.core import WATCH_EVERY_S, solve_unbent, valid_start
 from wfkit.solvers.deadline import Deadline
@@ -198,8 +198,8 @@ class _GroundSolve:
             problem = plain.on_its_routes(problem)
         self._solve(stage, problem, UNSHARED_SHARE, start, bounds=False)
 
-    def _prover(self, graph: object, deadline: Deadline) -> TrenchProver | None:
-        circuits = circuits_of(self._problem)
+    def _prover(self, graph: Graph, deadline: Deadline) -> TrenchProver | None:
+        circuits = circuits_of(self._problem, graph)
         if circuits is None:
             return None
         gap = self._options.gap
