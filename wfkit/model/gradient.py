@@ -49,6 +49,8 @@ def runs(layout: PricedNetwork) -> Iterator[CableRun]:
     problem = layout.problem
     site = problem.site
     rates = problem.tariff.link_rates(layout.cable_indices, layout.loads, layout._in_ring)
+    # On priced ground, a further metre is taken to cost what the link's metres do on average.
+    rates[:, PER_PRICED_M] += layout._ground_costs.get("trench", 0) / np.maximum(layout.priced_m, 1e-300)
     metres = np.column_stack([layout._lengths_m, layout.priced_m])
     reach_m = BEND_CLEARANCES * problem.limits.clearance_m + BEND_MARGIN_M
     for row, points in enumerate(layout.paths):

@@ -376,11 +376,8 @@ class PricedNetwork:
 
         Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches`,
         `turbine_connections` and `outages`. The first two are the price of that cable; its losses are with the others.
-        So has any `export`, and each `LinkPrice` and `LoadPrice` under its name.
-        Each further price that is set has a part too: `slack`, `end_allowances`, `links`, `feeders`, `branches` and
-        `outages`. The first two are the price of that cable; its losses are with the others. So has any `export`,
-        and each `LinkPrice` and `LoadPrice` under its name. With `ground` or `trenches`, the `trench` is priced as it
-        is dug, and `crossings` has a part. The part `ground` is only that of the terrain's `dear_ground`.
+        So has any `export`, and each `LinkPrice` and `LoadPrice` under its name. With `ground` or `trenches`, the
+        `trench` is priced as it is dug, and `crossings` has a part. The part `ground` is the terrain's `dear_ground`.
         """
         tariff = self.problem.tariff
         money = tariff.economics

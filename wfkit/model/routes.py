@@ -7,7 +7,7 @@ link really takes where it bends off its route. Routes belong to the problem, an
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -18,6 +18,14 @@ from wfkit.model.errors import InputError
 from wfkit.model.ground import Corridors
 from wfkit.model.site import SAME_POSITION_M, Site
 from wfkit.model.surface import Surface
+
+
+class Origin(NamedTuple):
+    """The routes without ground, the Earth's radius, and a value that changes with all else that routes follow from."""
+
+    plain: "Routes"
+    earth_radius_m: float | None
+    inputs: tuple
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +49,7 @@ class Routes:
         corridors: set by `over_ground` where there are roads or shared trenches. Links may take any way along them.
         heavy: set by it on other priced ground. These are the routes for the dearest cable, which gains least from a
             detour round dear trench; the routes themselves are those for the cheapest.
+        origin: what `over_ground` made them from, so that it can route again if that changes.
     """
 
     length_m: Floats
@@ -52,6 +61,7 @@ class Routes:
     wider_area: Callable[[Floats], BaseGeometry] | None = None
     corridors: Corridors | None = field(default=None, kw_only=True)
     heavy: "Routes | None" = field(default=None, kw_only=True)
+    origin: Origin | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check_matrix("length_m")

@@ -35,7 +35,7 @@ def legs_of(shapes: np.ndarray) -> tuple[Floats, Ints]:
 
 def legs_of_lines(lines: Sequence[Floats]) -> tuple[Floats, Ints]:
     """The same for polylines that are given by their points."""
-    line_of = np.repeat(range(len(lines)), [len(line) for line in lines])
+    line_of = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     return legs_of(shapely.linestrings(np.vstack([np.empty((0, 2)), *lines]), indices=line_of))
 
 
@@ -103,7 +103,7 @@ class Survey:
 
     def _cut_at_zones(self, ground: Ground, legs: Floats) -> None:
         leg, _, shares = _meetings(legs, shapely.boundary(ground._zone_shapes))
-        leg = np.append(leg, np.repeat(range(len(legs)), 2))
+        leg = np.append(leg, np.arange(len(legs)).repeat(2))
         shares = np.append(shares, np.tile([0.0, 1.0], len(legs)))
         order = np.lexsort([shares, leg])
         leg = leg[order]

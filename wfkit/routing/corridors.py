@@ -23,7 +23,7 @@ NEAREST_NODES = 7  # to which each node has a corridor
 NEAREST_ROADS = 3  # to which each node has a straight way
 NEAREST_SUBSTATIONS = 2
 SLANT = 1.3  # A node also joins its nearest road this many times its distance to either side, as a heavy cable would.
-ROAD_MARGIN = 0.25  # Roads count up to this share of the farm's size beyond its outline.
+ROAD_MARGIN_M = 1500.0  # Roads count up to this far beyond the farm's outline.
 MOST_ROAD_POINTS = 200_000  # that the solver may have to follow; the manual states it
 
 
@@ -40,7 +40,7 @@ def find_corridors(problem: Problem, across: Routes, scale: float) -> Corridors:
     roads = ground.roads or shapely.LineString()
     if not ground.keep_to_roads:
         outline = shapely.multipoints(nodes).convex_hull
-        roads &= outline.buffer(ROAD_MARGIN * np.ptp(across.xy, axis=0).max() + 1)
+        roads &= outline.buffer(ROAD_MARGIN_M)
     if (points := shapely.get_num_coordinates(roads)) > MOST_ROAD_POINTS:
         raise InputError(f"ground.roads has {points:,} points; the limit is {MOST_ROAD_POINTS:,}. Clip it to the farm.")
     roads = shapely.get_parts(shapely.line_merge(shapely.union_all(roads)))  # They now end wherever they meet.

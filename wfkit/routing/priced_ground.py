@@ -14,6 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.model import Ground, Problem, Routes
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.ground import Corridors
+from wfkit.model.routes import Origin
 from wfkit.model.stretches import lone_trench_costs
 from wfkit.model.surface import Surface
 from wfkit.model.tariff import PER_PRICED_M
@@ -36,20 +37,37 @@ def over_ground(problem: Problem, earth_radius_m: float | None = None) -> Proble
         earth_radius_m: as in `straight_routes`.
 
     Returns:
-        The problem with the new routes. One that has neither ground nor trenches, or has been routed so, is unchanged.
+        The problem with the new routes. One that has neither ground nor trenches, or was routed for them, is unchanged.
 
     Raises:
         InputError: if the roads that cables must keep to lead from some turbine to no substation.
     """
-    routes = problem.routes
-    if not problem._digs or routes.corridors or (routes.heavy and not has_corridors(problem)):
+    problem = routed(problem, earth_radius_m)
+    if problem.routes.corridors:
+        cause = "gaps in the roads, or by zones or steep ground on them. Mend ground.roads."
+        check_reached(problem.site, problem.routes.length_m, cause)
+    return problem
+
+
+def routed(problem: Problem, earth_radius_m: float | None = None) -> Problem:
+    """`over_ground` without its error. Routes that it made for other ground, or for other prices, are made anew."""
+    origin = problem.routes.origin or Origin(problem.routes, earth_radius_m, ())
+    if not problem._digs:
         return problem
     light, heavy = cable_price_range(problem)
+    # The solver prices the corridors itself, so those serve at any price.
+    prices = () if has_corridors(problem) else (light, heavy, problem.tariff.economics.trench_per_m)
+    inputs = (problem.ground, *prices)
+    if inputs == origin.inputs:
+        return problem
+
+    plain = replace(problem, routes=origin.plain)
     if has_corridors(problem):
-        return replace(problem, routes=_along_corridors(problem, (light + heavy) / 2, earth_radius_m))
-    routes = _across(problem, light, earth_radius_m)
-    for_heavy = _across(problem, heavy, earth_radius_m) if heavy > light else routes
-    return replace(problem, routes=replace(routes, heavy=for_heavy))
+        routes = _along_corridors(plain, (light + heavy) / 2, origin.earth_radius_m)
+    else:
+        routes = _across(plain, light, origin.earth_radius_m)
+        routes = replace(routes, heavy=_across(plain, heavy, origin.earth_radius_m) if heavy > light else routes)
+    return replace(problem, routes=replace(routes, origin=origin._replace(inputs=inputs)))
 
 
 def has_corridors(problem: Problem) -> bool:
@@ -105,7 +123,7 @@ def _like(problem: Problem, routes: Routes, earth_radius_m: float | None) -> Rou
     z = problem.site.z
     length_m = routes.length_m if base.surface or z is None else np.hypot(routes.length_m, z[:, None] - z)
     weighted_m = routes.priced_m if base.surface and base.weighted_m is not None else None
-    routes = replace(base, length_m=length_m, weighted_m=weighted_m, trace=routes.trace, heavy=None)
+    routes = replace(base, length_m=length_m, weighted_m=weighted_m, trace=routes.trace)
     return at_true_scale(routes, problem.site, earth_radius_m)
 
 
@@ -155,7 +173,6 @@ def _along_corridors(problem: Problem, cable_per_m: float, earth_radius_m: float
             cost_along = cable_per_m * along.priced_m + scales * sums[..., TRENCH]
         is_across = np.isfinite(across.length_m) & ~(cost_along < cost_across * (1 - 1e-4))
     length_m = np.where(is_across, across.length_m, along.length_m)
-    check_reached(site, length_m, "gaps in the roads, or by zones or steep ground on them. Mend ground.roads.")
     weighted_m = None if along.weighted_m is None else np.where(is_across, across.priced_m, along.priced_m)
     trace = _Trace(corridors, ways.last, across, is_across)
     return replace(along, length_m=length_m, weighted_m=weighted_m, trace=trace, corridors=corridors)

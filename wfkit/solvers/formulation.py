@@ -20,6 +20,7 @@ from pyomo.repn import generate_standard_repn
 from wfkit.model import InputError, Layout, Problem, Scope, Termination
 from wfkit.model.errors import suggestion
 from wfkit.model.network import Pair
+from wfkit.routing.priced_ground import routed
 from wfkit.solvers.attempt import Attempt, SolveOptions, is_within
 from wfkit.solvers.bends.relaxation import may_bend, relaxed
 from wfkit.solvers.deadline import Deadline
@@ -29,6 +30,7 @@ from wfkit.solvers.finish import ROUNDING, no_layout
 from wfkit.solvers.formulation_model import build_model, expressions, forbid_crossings
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.scaling import MOST_COST
+from wfkit.solvers.trenches.plain import over_any_course
 
 __all__ = ["build_model", "solve_model"]
 
@@ -87,6 +89,7 @@ def solve_model(
         if not hasattr(model, "_problem"):
             raise InputError(f"solve_model takes a Problem or a model from build_model, not a {type(model).__name__}.")
         problem = model._problem
+    problem = routed(problem)
     stage = partial(
         _solve_allowing_for_bends, partial(_solve_with, _engine(solver), solver, dict(options or {})), model
     )
@@ -105,7 +108,7 @@ def _solve_allowing_for_bends(
     unbent = solve(model, problem, options, deadline, start)
     if unbent.scope != (Scope.ROUTES,) or unbent.termination != Termination.PROVEN:
         return unbent
-    bound = solve(None, relaxed(problem), options, deadline, start).bound
+    bound = solve(None, over_any_course(problem) if problem._digs else relaxed(problem), options, deadline, start).bound
     if bound == math.inf or is_within(unbent.cost, bound, options.gap):
         return unbent._replace(bound=bound, scope=())
     remark = "The Pyomo model has no bends; wfkit.solve has."
@@ -122,7 +125,9 @@ def _solve_with(
     deadline: Deadline,
     start: Layout | None,
 ) -> Attempt:
-    scope: tuple[Scope, ...] = (Scope.ROUTES,) if problem.limits.allow_bends and may_bend(problem) else ()
+    scope: tuple[Scope, ...] = (
+        (Scope.ROUTES,) if problem.limits.allow_bends and (problem._digs or may_bend(problem)) else ()
+    )
     if model is None:
         model = build_model(replace(problem, limits=problem.limits.replace(allow_crossings=True)))
     elif _is_edited(model):

@@ -22,6 +22,7 @@ from pyomo.common.gc_manager import PauseGC
 from wfkit.model import InputError, Problem, Tariff
 from wfkit.model.checker.geometry import Courses
 from wfkit.model.network import Pair
+from wfkit.routing.priced_ground import has_corridors, routed, trench_costs
 from wfkit.solvers.formulation_indices import (
     Index,
     has_rings,
@@ -50,7 +51,7 @@ def build_model(problem: Problem) -> pyo.ConcreteModel:
         a `FeederRule`, nor against crossings among over 1,000 possible links. `solve_model` adds those as needed.
 
     Raises:
-        InputError: if the problem has a voltage limit, or the model would be too large.
+        InputError: if the problem has a voltage limit, roads or shared trenches, or the model would be too large.
     """
     limits = problem.limits
     n_turbines = problem.site.n_turbines
@@ -58,6 +59,11 @@ def build_model(problem: Problem) -> pyo.ConcreteModel:
     refuse_if_too_many(n_turbines * (n_nodes - 1), "possible links")
     if limits.max_voltage_pu:
         raise InputError("limits.max_voltage_pu is not linear, so the Pyomo model cannot hold it. Use wfkit.solve.")
+    if has_corridors(problem):
+        raise InputError(
+            "With roads or shared trenches a link has many ways, which the Pyomo model lacks. Use wfkit.solve."
+        )
+    problem = routed(problem)
 
     with PauseGC():  # Scanning the many small objects for cycles would take a third of the time.
         peaks = peak_loads(problem)
@@ -123,6 +129,10 @@ def _add_cost(model: pyo.ConcreteModel, problem: Problem, peaks: dict[Index, int
     cost += sum(price * model.w[s] for s, price in zip(model.S, problem.least_opening_cost.tolist(), strict=True))
     for sums in problem._link_prices(np.array(list(model.A))).values():
         cost += sum(price * model.used[arc] for arc, price in zip(model.A, sums.tolist(), strict=True))
+    if problem.ground:
+        dearer = trench_costs(problem, problem.routes)
+        dearer -= problem.tariff.economics.trench_per_m * np.nan_to_num(problem.routes.priced_m, posinf=0)
+        cost += sum(float(dearer[arc]) * model.used[arc] for arc in model.A)
     if problem.ties_exports:
         cost += _export_surcharge(model, problem)
     branch_cost = problem.tariff.economics.branch_cost

@@ -86,7 +86,7 @@ def rival(study: Farm, given: Layout, options: SolveOptions, start: Layout | Non
         attempt = solve_cables(problem, options, deadline, start)
         is_proven = attempt.termination == Termination.PROVEN
         termination = Termination.EXHAUSTED if is_proven else attempt.termination
-        return attempt._replace(scope=(Scope.POSITIONS,), termination=termination)
+        return attempt._replace(scope=(Scope.POSITIONS, *attempt.scope), termination=termination)
 
     return run_stage(in_place, given.problem, options, start)
 

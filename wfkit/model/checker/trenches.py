@@ -18,11 +18,12 @@ from wfkit.model.problem import Problem
 
 
 class Span(NamedTuple):
-    """A straight part of a link. `circuits` counts those in its trench, with its own."""
+    """A straight part of a link. `circuits` counts those in its trench, with its own. `tolls` are for crossings."""
 
     line: shapely.LineString
     circuits: int
     is_road: bool
+    tolls: float
 
 
 class Lines:
@@ -84,22 +85,26 @@ class Trenching:
         outlines = shapely.boundary(self._zones.geometries[self._zones.query(leg)])
         passed = shapely.points(shapely.get_coordinates(shapely.intersection(outlines, leg)))
         marks_m = np.unique([0, leg.length, *cables_m.ravel(), *roads_m.ravel(), *leg.project(passed)])
-        for start_m, end_m in pairwise(marks_m):
-            if end_m - start_m > TOLERANCE_M / 10:
-                middle_m = (start_m + end_m) / 2
-                circuits, roads = (
-                    ((own[:, 0] < middle_m) & (middle_m < own[:, 1])).sum() for own in (cables_m, roads_m)
-                )
-                points = shapely.line_interpolate_point(leg, [start_m, end_m])
-                yield Span(shapely.LineString(points), max(1, int(circuits)), bool(roads))
+        marks_m = marks_m[np.diff(marks_m, prepend=-1) > TOLERANCE_M / 10]
+
+        crossed, place = shapely.get_coordinates(
+            shapely.intersection(self._ground._crossing_shapes, leg), return_index=True
+        )
+        span_of = marks_m[1:-1].searchsorted(leg.project(shapely.points(crossed)))
+        for span, ends_m in enumerate(pairwise(marks_m)):
+            middle_m = sum(ends_m) / 2
+            circuits, roads = (((own[:, 0] < middle_m) & (middle_m < own[:, 1])).sum() for own in (cables_m, roads_m))
+            tolls = sum(self._ground.crossings[line].price for line in place[span_of == span])
+            line = shapely.LineString(shapely.line_interpolate_point(leg, ends_m))
+            yield Span(line, max(1, int(circuits)), bool(roads), tolls)
 
     def cost(self, link: int, priced_m: float) -> float:
         """A link's share of the trenches that it lies in and of their crossings, given its priced length."""
         ground = self._ground
         surface = self._problem.routes.surface
         extra_share = self._problem.trenches.extra_circuit_share if self._problem.trenches else 1.0
-        on_map_m = digging = tolls = 0.0
-        for line, circuits, is_road in self._spans[link]:
+        on_map_m = digging = crossings = 0.0
+        for line, circuits, is_road, tolls in self._spans[link]:
             share = (1 + extra_share * (circuits - 1)) / circuits
             zones = [ground.zones[place].price for place in self._zones.query(line.centroid, "within")]
             price = max(zones, default=self._problem.tariff.economics.trench_per_m)
@@ -108,10 +113,8 @@ class Trenching:
             metres = surface.measure(shapely.get_coordinates(line))[1] if surface else line.length
             on_map_m += metres
             digging += share * price * metres
-            for place in np.flatnonzero(shapely.intersects(ground._crossing_shapes, line)):
-                times = shapely.get_num_coordinates(line & ground._crossing_shapes[place])
-                tolls += share * times * ground.crossings[place].price
-        return digging * priced_m / on_map_m + tolls if on_map_m else 0.0
+            crossings += share * tolls
+        return digging * priced_m / on_map_m + crossings if on_map_m else 0.0
 
     def is_sheltered(self, link: int, place: shapely.Geometry, within_m: float = 2 * TOLERANCE_M) -> bool:
         """Whether a link is on a road or in a shared trench anywhere within that distance of a place."""

@@ -76,7 +76,7 @@ def with_exports(problem: Problem, export: Export, router: Router) -> Problem:
 def relaid(layout: Layout, problem: Problem) -> Layout:
     """The same links in another problem of the same nodes. A bend round a node moves with it."""
     courses: Courses = ()
-    if layout.courses and problem.limits.allow_bends:
+    if layout.courses and problem.limits.allow_bends and not problem._digs:
         shift = np.vstack([problem.site.xy - layout.problem.site.xy, (0, 0)])  # The last row is for `HELD`.
         pairs = zip(layout.courses, runs(layout), strict=False)  # The runs end with the export cables.
         courses = tuple(None if course is None else run.points + shift[run.nodes] for course, run in pairs)

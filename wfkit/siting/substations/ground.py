@@ -58,7 +58,8 @@ class SubstationGround:
         site.require_geometry("no substation can be placed")
         require_at_least(APART_M, clearance_m=clearance_m)
         require_at_least(0, setback_m=setback_m)
-        if problem.routes.trace is not None and router is None and boundary is None and obstacles is None:
+        plain = problem.routes.origin.plain if problem.routes.origin else problem.routes
+        if plain.trace is not None and router is None and boundary is None and obstacles is None:
             raise InputError(
                 "The problem's routes bend, and a moved substation needs new ones. Give its boundary and obstacles, "
                 "or a router."
@@ -151,6 +152,11 @@ class SubstationGround:
         moved = with_points(site, np.arange(site.n_turbines), xy, site.substations)
         site = replace(site, xy=moved.xy, z=moved.z, lonlat=moved.lonlat)
         problem = replace(self.problem, site=site, routes=self._router(site))
+        if problem._digs:
+            from wfkit.routing.priced_ground import routed
+
+            origin = self.problem.routes.origin
+            problem = routed(problem, origin.earth_radius_m if origin else None)
         return problem if self.export is None else with_exports(problem, self.export, self._router)
 
 

@@ -155,12 +155,14 @@ class _SubstationSearch:
             best = self._slide_and_solve(self._hop(best, step_m / 2), step_m / 2)
         usual = Termination.EXHAUSTED if best.termination == Termination.PROVEN else best.termination
         return best._replace(
-            scope=(Scope.POSITIONS,), termination=deadline.termination(usual), history=self._reporter.history
+            scope=(Scope.POSITIONS, *best.scope),
+            termination=deadline.termination(usual),
+            history=self._reporter.history,
         )
 
     def _shown(self, attempt: Attempt) -> Attempt:
         """Report the attempt. The history has no bound, since each one holds for other positions."""
-        self._reporter.update(attempt.cost, 0.0, lambda: attempt._replace(scope=(Scope.POSITIONS,)))
+        self._reporter.update(attempt.cost, 0.0, lambda: attempt._replace(scope=(Scope.POSITIONS, *attempt.scope)))
         return attempt
 
     def _solve(self, problem: Problem, start: Layout | None, share: float) -> Attempt:
@@ -263,7 +265,7 @@ class _SubstationSearch:
         positions = site.xy.copy()
         positions[node] = xy
         moved = relaid(layout, self._ground.problem_at(positions[site.n_turbines :]))
-        if not layout.courses:
+        if not moved.courses:
             return moved
         return CableLayer(moved.problem, self._deadline.must_end).lay(moved._in(moved.problem, courses=())) or moved
 

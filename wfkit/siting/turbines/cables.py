@@ -117,6 +117,11 @@ def design_jointly(
         The `chosen` rows with their `layout`, `energy` and `cost_per_mwh`. If the wind is steady and the thrust
         constant, `lower_bound_per_mwh` holds over every choice of sites.
     """
+    if problem._digs:
+        raise InputError(
+            "Siting among candidates cannot price ground or shared trenches. Choose the sites without them, and then "
+            "solve the chosen farm with them."
+        )
     xy = positions(problem.site, "candidate")
     wake = own_wake(wake, "siting among candidates")
     wind = wind.on_plane(problem.site)

@@ -278,7 +278,13 @@ class _JointSearch:
         termination = self._deadline.termination(usual)
         history = self._reporter.history
         return Attempt(
-            layout, layout.lower_bound, (Scope.POSITIONS,), termination, self._cause, self._farm.note, history
+            layout,
+            layout.lower_bound,
+            layout.scope or (Scope.POSITIONS,),
+            termination,
+            self._cause,
+            self._farm.note,
+            history,
         )
 
     def _cycle(self, land: CabledLandscape, best: Placement, rng: np.random.Generator, number: int) -> Placement:
@@ -343,7 +349,13 @@ class _JointSearch:
 
     def _finished(self, attempt: Attempt) -> Placement:
         self._deadline.note(attempt.termination)
-        return self._design(finish(attempt._replace(scope=(Scope.POSITIONS,)), self._options.gap, self._deadline))
+        return self._design(
+            finish(
+                attempt._replace(scope=tuple(dict.fromkeys([Scope.POSITIONS, *attempt.scope]))),
+                self._options.gap,
+                self._deadline,
+            )
+        )
 
     def _problem(self, xy: Floats, substations_xy: Floats) -> Problem:
         return self._cabling.problem_at(np.vstack([xy, substations_xy]))

@@ -99,7 +99,7 @@ def _with_sums(problem: Problem, routes: Routes, sums: Floats) -> Problem:
     dearer = LinkPrice("trench on dearer ground", lambda one, other: rest[place[one], place[other]])
     return replace(
         problem,
-        routes=replace(routes, corridors=None, heavy=None),
+        routes=replace(routes, corridors=None, heavy=None, origin=None),
         tariff=replace(problem.tariff, economics=problem.tariff.economics.replace(trench_per_m=trench_per_m)),
         extras=(*problem.extras, dearer),
         ground=None,

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from wfkit.model import Layout, Problem, Scope, Termination
-from wfkit.routing.priced_ground import over_ground
+from wfkit.routing.priced_ground import routed
 from wfkit.routing.ways import Graph, graph_of
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage, is_within
 from wfkit.solvers.core import WATCH_EVERY_S, solve_unbent, valid_start
@@ -40,7 +40,7 @@ def solve_on_ground(
     solve_plain: Stage, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None
 ) -> Attempt:
     """The cheapest layout that can be found, and a bound. `solve_plain` is the stage for a problem without ground."""
-    solve = _GroundSolve(solve_plain, over_ground(problem), options, deadline)
+    solve = _GroundSolve(solve_plain, routed(problem), options, deadline)
     try:
         solve.run(start)
     except KeyboardInterrupt:
