@@ -125,7 +125,7 @@ def on_roads(ground: Ground, legs: Floats) -> Bools:
     roads = shapely.STRtree(shapely.linestrings(legs_of(np.array([ground.roads]))[0]))
     points = shapely.points(np.hstack([legs, legs.mean(axis=1, keepdims=True)]).reshape(-1, 2))
     near, _ = roads.query(points, "dwithin", ON_LINE_M)
-    return np.isin(range(len(points)), near).reshape(-1, 3).all(axis=1)
+    return np.bincount(np.unique(near) // 3, minlength=len(legs)) == 3
 
 
 def _meetings(legs: Floats, shapes: np.ndarray) -> tuple[Ints, Ints, Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.model import Ground, Problem, Routes
+from wfkit.model import Ground, InputError, Problem, Routes
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.ground import Corridors
 from wfkit.model.routes import Origin
@@ -25,6 +25,7 @@ from wfkit.routing.terrain.routes import MAX_FACTOR, route_on
 from wfkit.routing.ways import LENGTH_M, PRICED_M, TRENCH, cheapest_ways, graph_of, way_to
 from wfkit.routing.zones import check_reached
 
+MOST_NODES = 1000  # the manual states it
 LEVEL_CELLS = 160  # along the longer side of the level grid. Zones are not rounded to them.
 LEVEL_MARGIN = 0.5  # the share of the farm's size by which a route on that grid may leave it
 
@@ -54,6 +55,11 @@ def routed(problem: Problem, earth_radius_m: float | None = None) -> Problem:
     origin = problem.routes.origin or Origin(problem.routes, earth_radius_m, ())
     if not problem._digs:
         return problem
+    if len(problem.site.ids) > MOST_NODES:
+        raise InputError(
+            f"The site has {len(problem.site.ids):,} nodes; with ground or trenches the limit is {MOST_NODES:,}. "
+            "Solve it substation by substation."
+        )
     light, heavy = cable_price_range(problem)
     # The solver prices the corridors itself, so those serve at any price.
     prices = () if has_corridors(problem) else (light, heavy, problem.tariff.economics.trench_per_m)
@@ -166,12 +172,13 @@ def _along_corridors(problem: Problem, cable_per_m: float, earth_radius_m: float
     sums = np.where(is_traced, ways.measures[:, :n_nodes], ways.measures[:, :n_nodes].transpose(1, 0, 2))
     along = _like(problem, Routes(sums[..., LENGTH_M], weighted_m=sums[..., PRICED_M]), earth_radius_m)
 
-    is_across = np.zeros((n_nodes, n_nodes), dtype=bool)
-    if not (problem.ground or Ground()).keep_to_roads:
+    ground = problem.ground or Ground()
+    is_across = np.isfinite(across.length_m) & (not ground.keep_to_roads)
+    if ground.roads and not ground.keep_to_roads:
         with np.errstate(invalid="ignore"):  # No route, at no price, is no number.
             cost_across = cable_per_m * across.priced_m + trench_costs(problem, across)
             cost_along = cable_per_m * along.priced_m + scales * sums[..., TRENCH]
-        is_across = np.isfinite(across.length_m) & ~(cost_along < cost_across * (1 - 1e-4))
+        is_across &= ~(cost_along < cost_across * (1 - 1e-4))
     length_m = np.where(is_across, across.length_m, along.length_m)
     weighted_m = None if along.weighted_m is None else np.where(is_across, across.priced_m, along.priced_m)
     trace = _Trace(corridors, ways.last, across, is_across)

@@ -40,7 +40,7 @@ def graph_of(problem: Problem, corridors: Corridors, scale: float = 1.0) -> Grap
     survey = Survey(problem, legs)
     length_m, priced_m = scale * survey.metres().T
     parts = (priced_m, length_m, priced_m * survey.price)
-    measures = np.column_stack([np.bincount(corridor_of[survey.leg], part, count) for part in parts])
+    measures = np.column_stack([np.bincount(corridor_of[survey.leg], part, count) for part in parts]).astype(float)
     measures[:, TRENCH] += np.bincount(corridor_of, survey.tolls, count)
 
     vertices = corridors.ends.ravel()
@@ -107,5 +107,5 @@ def way_to(ends: Ints, last: Ints, vertex: int) -> list[int]:
     way = []
     while last[vertex] != NO_ARC:
         way.append(int(last[vertex]))
-        vertex = ends.flat[way[-1]]
+        vertex = int(ends.flat[way[-1]])
     return way[::-1]

@@ -27,8 +27,10 @@ def conflict_of(problem: Problem, deadline: Deadline, on_ground: Stage) -> str:
     `on_ground` is the stage for a problem with ground or trenches.
     """
     keys = []
-    unshared = [("trenches.derating", partial(replace, trenches=None))] if problem.trenches else []
-    for key, lift in [*lifts(problem), *unshared]:
+    trials = list(lifts(problem))
+    if problem.trenches:
+        trials.append(("trenches.derating", lambda own: replace(own, trenches=None)))
+    for key, lift in trials:
         looser = lift(problem)
         if not deadline.must_end() and _has_no_layout(looser, deadline, on_ground):
             problem = looser

@@ -23,7 +23,7 @@ class Links(NamedTuple):
     ends: Ints
     heads: Ints
     load: Ints
-    peak_load: Ints
+    peak_load: np.ndarray
     length_m: Floats
     priced_m: Floats
     derating: Floats

@@ -142,7 +142,7 @@ def _prices(problem: Problem, cables: Sequence[int]) -> Prices:
     if not (problem.limits.max_cable_types and cables):
         some = np.linspace(0, loads[-1], PRICED_LOADS)
         peaks = np.linspace(0, tariff.capacity, PRICED_LOADS)
-        cables = [*tariff.best_cable(some.astype(int)[:, None], peaks).ravel(), tariff._carried.argmax()]
+        cables = [*tariff.best_cable(some.astype(int)[:, None], peaks).ravel(), int(tariff._carried.argmax())]
     cables = sorted(set(cables), key=lambda cable: -tariff._carried[cable])[: problem.limits.max_cable_types]
     rates = np.array([tariff.link_rates(np.array(cables)[:, None], loads, in_ring) for in_ring in (False, True)])
     rates[..., PRICED_M] -= money.trench_per_m

@@ -14,8 +14,8 @@ that leaves it and at most one from a substation, so the program's value plus th
 in every iteration (Lübbecke and Desrosiers 2005).
 """
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -49,7 +49,7 @@ class Row(NamedTuple):
     upper: float
     terms: Sequence[Term] = ()
     arcs: Sequence[int] = ()
-    others: dict[int, float] = {}
+    others: Mapping[Any, Any] = {}
 
 
 def both_arcs(corridor: int) -> tuple[int, int]:
@@ -108,7 +108,7 @@ class Relaxation:
         self.highs.changeObjectiveOffset(scale * connections)
 
         self.dug = self.leads = np.empty((0, 0), dtype=np.int64)
-        self.whole: dict[int, float] = {}
+        self.whole: dict[Any, float] = {}
         self.add_rows([*self._balances(), *self._limits(scale), *self._trenches(scale)])
         self._first_cut = self.highs.getNumRow()
 
@@ -146,13 +146,15 @@ class Relaxation:
         for one, other in problem.fixed_links:
             yield Row(1, np.inf, between(at[one], at[other]))
 
+        state = self.circuits.state
+        ring_loads = (state[:, BEFORE] + state[:, AFTER]) * state[:, IN_RING]
         opened = self._variables(scale * problem.least_opening_cost).tolist()
         self.whole |= dict(zip(opened, scale * problem.least_opening_cost + FEEDER_WEIGHT, strict=True))
         yield Row(rules.min_substations, rules.max_substations, others=dict.fromkeys(opened, 1))
         for node, is_open in enumerate(opened, start=len(demand)):
             most_load = np.sort(demand)[::-1][: int(min(rules.max_turbines[node], len(demand)))].sum()
             most_cables = min(rules.max_degree[node], 2 * len(demand))
-            yield Row(-np.inf, 0, [(1, at[node], self.circuits.state[:, BEFORE])], others={is_open: -most_load})
+            yield Row(-np.inf, 0, [(1, at[node], state[:, BEFORE])], others={is_open: -most_load})
             cables = self._variables(np.zeros(1), most_cables).item()
             lacking = self._variables(np.full(1, self._fine), np.inf).item()  # A branch may ask for more than it has.
             self.fined.append(lacking)
@@ -160,6 +162,10 @@ class Relaxation:
             yield Row(0, 0, between(at[node], 1), others={cables: -1, lacking: 1})
             yield Row(-np.inf, 0, others={cables: 1, is_open: -most_cables})
             yield Row(0, np.inf, others={cables: 1, is_open: -1})
+            for load in (
+                set(ring_loads.tolist()) - {0} if node > len(demand) else ()
+            ):  # A ring returns to where it began.
+                yield Row(0, 0, [(at[node], 1, ring_loads == load), (1, -at[node], ring_loads == load)])
 
     def _trenches(self, scale: float) -> Iterable[Row]:
         trenches = self.problem.trenches
@@ -296,7 +302,7 @@ class Relaxation:
         """What all circuits together could still save on the last solution, as a sum of 0 or less; and the best."""
         n_turbines = self.problem.site.n_turbines
         costs = self.link_costs()
-        ways: dict[int, Ways] = {}
+        ways: dict[Any, Ways] = {}
         for kinds, weights in self.arc_costs():
             found = cheapest_ways(self.graph, weights, self.n_nodes)
             costs[kinds] += found.weight[:, : self.n_nodes]
@@ -314,7 +320,7 @@ class Relaxation:
             choices = {*zip(kinds, own.argmin(axis=1), strict=True), *zip(own.argmin(axis=0), heads, strict=True)}
             for kind, head in sorted(choices, key=lambda choice: (own[choice], choice))[:COLUMNS_PER_NODE]:
                 if own[kind, head] < -LEAST_GAIN:
-                    way = way_to(self.graph.ends, ways[kind].last[tail], head)
+                    way = way_to(self.graph.ends, ways[kind].last[tail], int(head))
                     columns.append(Column(int(kind), tail, int(head), tuple(way)))
         return float(leaving.sum() + arriving.sum()), columns
 
