@@ -12,11 +12,12 @@ import platform
 import sysconfig
 import time
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
@@ -57,8 +58,8 @@ class KernelCache(NullCache):
         for processor in (_processor(target_context), ANY_PROCESSOR):
             for folder in (*own_folders(), SHIPPED):
                 with suppress(OSError, EOFError, pickle.UnpicklingError):
-                    parts = pickle.loads((folder / self._file_name(sig, processor)).read_bytes())
-                    return CompileResult._rebuild(target_context, *parts)
+                    stored = pickle.loads((folder / self._file_name(sig, processor)).read_bytes())
+                    return _rebuilt(target_context, *stored)
         _say_once(logging.INFO, "Compiling for this Python. That takes a minute or two, once.")
         return None
 
@@ -81,6 +82,20 @@ class KernelCache(NullCache):
     def _file_name(self, argument_types: Any, processor: tuple[str, str]) -> str:
         fit = repr([_PLATFORM, processor, *map(str, argument_types)])
         return f"{self.name}-{sha256(fit.encode()).hexdigest()[:16]}.nbc"
+
+
+def _rebuilt(target_context: Any, library: Any, description: Any, *rest: Any) -> CompileResult:
+    """A stored kernel, ready to call.
+
+    Beside its machine code it has bitcode, which only serves to compile another kernel that calls it. Reading that
+    would be half of the wait, so it is put off until then.
+    """
+    name, kind, (machine_code, bitcode) = library
+    without_bitcode = (name, kind, (machine_code, llvm.parse_assembly("").as_bitcode()))
+    target_context.codegen()._engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
+    kernel = CompileResult._rebuild(target_context, without_bitcode, description, *rest)
+    kernel.library._get_module_for_linking = cache(partial(llvm.parse_bitcode, bitcode))
+    return kernel
 
 
 def _processor(target_context: Any) -> tuple[str, str]:

@@ -41,6 +41,14 @@ def test_a_kernel_is_cached_until_a_file_that_it_calls_into_changes(tmp_path):
         assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kept")) == [str(value), str(hits)]
 
 
+def test_a_new_kernel_can_call_one_that_was_loaded(tmp_path):
+    (tmp_path / "inner.py").write_text(f"{HEAD}@kernel\ndef part(n): return [n, n][1]\n")
+    (tmp_path / "outer.py").write_text(f"{HEAD}from inner import part\n@kernel\ndef whole(n): return 2 * part(n)\n")
+    code = "from outer import part, whole; print(part(3), len(part.stats.cache_hits))"
+    assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["3", "0"]
+    assert run(f"{code}; print(whole(4))", tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["3", "1", "8"]
+
+
 def test_shipped_kernels_serve_any_processor_and_folder_but_no_other_numba(tmp_path):
     """Files stand where the folders for new kernels would go, since permissions do not stop every user."""
     (built := tmp_path / "built" / "wfkit").mkdir(parents=True)
