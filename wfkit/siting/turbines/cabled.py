@@ -75,6 +75,8 @@ def held_cables(layout: Layout, coordinates: Coordinates, turbine_cost: float) -
 class CabledLandscape(Landscape):
     """A landscape whose objective includes the cables. `connect` must be called before any hop."""
 
+    most_heating = 1.0  # Its chains refine a design that has had a search of its own.
+
     def connect(self, layout: Layout, coordinates: Coordinates, turbine_cost: float) -> Minimum:
         """Take the prices, the limits and the substations from a layout, and descend from it with its tree.
 

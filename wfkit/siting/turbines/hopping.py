@@ -39,7 +39,9 @@ class HoppingParameters(NamedTuple):
         stiffening: the factors on that stiffness in the descents that polish a result.
         steps, least_steps: of one descent, and of one in a farm too large for the time.
         tolerance: a descent ends when it gains less than this between two reviews.
-        temperature: the highest of the Metropolis rule.
+        temperature: the highest of the Metropolis rule, in a chain that has few hops.
+        most_heating: a chain that has several hops for each pair of turbines runs that many times hotter, up to this.
+            It then leaves one family of layouts for another, and still has the time to find the best of each.
         pool, places: the points scattered over the area, and how many of them are weighed for one turbine.
         hop_odds: the running totals of the chances that a hop shakes a cluster, swaps two hub heights, relocates a
             cluster, and relocates one turbine. The rest relocate two.
@@ -47,8 +49,8 @@ class HoppingParameters(NamedTuple):
         lattice_trials, most_lattice_points: the shapes tried for one start, and the size above which one is skipped.
         start_share: of the search, for making starts.
         chains: in each round.
-        descents_per_pair: times the square of the number of turbines, the most that a search makes. It lets a small
-            farm end early.
+        least_descents: with the fifth power of the number of turbines added, the most that a search makes. It lets a
+            farm of under ten turbines end within a minute.
     """
 
     stiffness: float = 0.5
@@ -57,6 +59,7 @@ class HoppingParameters(NamedTuple):
     least_steps: int = 8
     tolerance: float = 2e-4
     temperature: float = 0.01
+    most_heating: float = 8.0
     pool: int = 20_000
     places: int = 150
     hop_odds: tuple[float, ...] = (0.15, 0.25, 0.4, 0.75)
@@ -65,7 +68,7 @@ class HoppingParameters(NamedTuple):
     most_lattice_points: int = 50_000
     start_share: float = 0.25
     chains: tuple[int, ...] = (16, 8, 4, 2)
-    descents_per_pair: float = 150.0
+    least_descents: int = 1000
 
 
 TUNING = HoppingParameters()
@@ -114,6 +117,8 @@ class Landscape:
         pace: the share of their usual length that starts and descents get.
     """
 
+    most_heating = TUNING.most_heating
+
     def __init__(
         self, area: BaseGeometry, spacing: float, coarse: WakeField, fine: WakeField, level: Ints, seed: int
     ) -> None:
@@ -127,7 +132,7 @@ class Landscape:
         self.temperature = TUNING.temperature
         self.pace = 1.0
         self.pitch = max(math.sqrt(area.area / self.count), spacing)
-        self.most_descents = TUNING.descents_per_pair * self.count**2
+        self.most_descents = TUNING.least_descents + self.count**5
 
     def fit_to(self, allowance: Allowance) -> None:
         """Shorten the starts and the descents of a farm so large that ten whole ones would use up the time."""
@@ -284,9 +289,11 @@ class Landscape:
     ) -> Minimum:
         """The best minimum met in at most `most` hops, while the temperature falls from the share `hot` to `cold`."""
         best = current
-        for done in allowance.progress(most):
+        for hops, done in enumerate(allowance.progress(most)):
+            hops_per_pair = hops / max(done, 1e-9) / self.count**2  # of the whole chain, at its pace so far
+            temperature = self.temperature * min(max(hops_per_pair, 1), self.most_heating)
             # The Metropolis rule, with its random number drawn first, so that a hopeless descent can be given up.
-            cutoff = current.value + self.temperature * (hot + done * (cold - hot)) * rng.exponential()
+            cutoff = current.value + temperature * (hot + done * (cold - hot)) * rng.exponential()
             trial = self.hop(current, rng, cutoff)
             if trial.value < cutoff:
                 current = trial
