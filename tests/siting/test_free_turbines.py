@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist, pdist
 from winds import ROSE, TURBINE
 
 from wfkit import Economics, InputError, Limits, Tariff, Termination, check
-from wfkit.routing import around_obstacles
+from wfkit.model.terrain import Terrain
+from wfkit.routing import around_obstacles, over_terrain
 from wfkit.siting import place_turbines
 from wfkit.siting.turbines.area import outline_of, pull_inside
 from wfkit.siting.turbines.descent import Segments, Springs, objective
@@ -118,6 +119,18 @@ def test_dear_cables_draw_the_turbines_together_and_cheap_ones_do_not(topology):
     assert dear.gain > 0.1 and dear.layout.length_m < 0.6 * dear.in_turn.layout.length_m
     assert 0 <= cheap.gain < 1e-3
     assert dear.cost_per_mwh == pytest.approx((6e6 + dear.layout.total_cost) / 20 / dear.energy.annual_mwh)
+
+
+def test_turbines_keep_off_steep_ground_and_off_what_it_walls_off():
+    x_m = np.arange(0, 2001, 100)
+    cliff = Terrain(np.tile(np.clip(x_m - 1000, 0, 400), (21, 1)), (0, 0), 100)
+    router = partial(over_terrain, terrain=cliff, max_slope_deg=20)
+    cables = {"tariff": Tariff.price_list([4], [1]), "substations": [(300, 300)], "turbine_cost": 1e9}
+    found = place(shapely.box(0, 0, 2000, 2000), IDEAL, WINDS, count=6, spacing_m=240, router=router, **cables)
+    assert found.layout.exists and not check(found.layout)
+    assert 900 < found.xy[:, 0].max() < 1000
+    with pytest.raises(InputError, match="fit|too steep"):
+        place(shapely.box(990, 0, 2000, 200), IDEAL, WINDS, count=6, spacing_m=240, router=router, **cables)
 
 
 @pytest.mark.parametrize(

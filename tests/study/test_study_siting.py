@@ -4,6 +4,7 @@ import pickle
 import signal
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 import yaml
@@ -12,6 +13,7 @@ from winds import ROSE, TURBINE
 
 import wfkit
 from wfkit import Cable, Economics, InputError, Site, Study, Tariff, Turbine
+from wfkit.model.terrain import Terrain
 from wfkit.siting import Export
 from wfkit.siting.substations.export import relaid
 from wfkit.solvers.attempt import SolveOptions
@@ -129,6 +131,21 @@ def windy(tmp_path, site=None, **siting):
     (tmp_path / "lease.csv").write_text(LEASE)
     wind = {"climate": ROSE, "power_curve": TURBINE, "wake": "gaussian"}
     return Study(site, ARRAY, boundary=tmp_path / "lease.csv", wind=wind, siting=FREE | siting)
+
+
+@pytest.mark.parametrize("substations", [None, [("S", "substation", 1800, 300)]])
+def test_free_turbines_and_their_first_guess_keep_to_ground_that_cables_reach(substations):
+    cliff = Terrain(np.tile(np.clip(np.arange(0, 2001, 100) - 1100, 0, 200), (21, 1)), (0, 0), 100)
+    site = substations and pd.DataFrame(substations, columns=["id", "kind", "x", "y"])
+    wind = {"climate": ROSE, "power_curve": TURBINE}
+    siting = FREE | {"substations": "fixed" if substations else "free"}
+    ground = {"boundary": shapely.box(0, 0, 2000, 2000), "terrain": {"file": cliff, "max_slope_deg": 20}}
+    steep = Study(site, ARRAY, wind=wind, siting=siting, **ground)
+    layout = steep.solve(max_iterations=1)
+    assert layout.exists and not wfkit.check(layout)
+    x_m = layout.problem.site.xy[:, 0]
+    assert (x_m > 1300).all() if substations else (x_m < 1100).all()
+    assert steep.replace({"terrain.max_slope_deg": 50}).area.area == pytest.approx(4e6, rel=1e-3)
 
 
 def test_a_boundary_and_the_wind_are_enough_for_a_whole_farm(tmp_path):

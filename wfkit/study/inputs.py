@@ -34,6 +34,8 @@ from wfkit.study.siting import grid_xy
 from wfkit.wind import TurbineCurves, WindRose
 from wfkit.wind.climate import restated
 
+ROUND_THE_AREA_M = 1000  # of terrain, beyond the area of free turbines
+
 
 class Inputs:
     """Its methods read one input each, and hand each `Reading` to `keep`."""
@@ -138,8 +140,8 @@ class Inputs:
             xy = stored_positions(folder, site) if self._keys.siting.moves else None
             return with_stored(read_links(folder / LINKS, site), folder, xy)
 
-    def terrain(self, site: Site) -> Terrain:
-        """The ground under the site, and under its export cable."""
+    def terrain(self, site: Site, area: BaseGeometry | None) -> Terrain:
+        """The ground under the site, its export cable, and the `area` of its turbines if they are free."""
         from wfkit.io.terrain.dem import read_terrain
 
         ground = self._keys.terrain
@@ -151,7 +153,11 @@ class Inputs:
             if self._keys.siting.export:  # The export cable needs ground too.
                 xy = np.vstack([site.xy, grid_xy(self._keys, site)])
                 site = Site(site.turbines, (*site.substations, GRID_POINT), xy, site.crs)
-            return read_terrain(source, site, cell_m=ground.cell_m, margin_m=ground.margin_m)
+            margin_m = ground.margin_m
+            if margin_m is None and area is not None:
+                beyond_m = np.r_[site.xy.min(axis=0) - area.bounds[:2], area.bounds[2:] - site.xy.max(axis=0)]
+                margin_m = ROUND_THE_AREA_M + beyond_m.max(initial=0)
+            return read_terrain(source, site, cell_m=ground.cell_m, margin_m=margin_m)
 
     def dear_ground(self, site: Site) -> tuple[tuple[BaseGeometry, float], ...]:
         """Polygons in the site's plane, each with its factor on the price of a metre."""

@@ -52,7 +52,7 @@ def export_of(study: Farm, cables: tuple) -> Export | None:
 
 def ground_keys(keys: Any) -> list[Any]:
     """Those that a first guess at free turbines depends on."""
-    zones = [keys.boundary, keys.obstacles, keys.siting.area, keys.buffer_m, keys.siting.setback_m]
+    zones = [keys.boundary, keys.obstacles, keys.siting.area, keys.buffer_m, keys.siting.setback_m, keys.terrain]
     substations = [keys.siting.substations, keys.limits.min_substations, keys.limits.max_substations]
     return [*zones, keys.siting.spacing_m, *substations]
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
@@ -20,7 +21,11 @@ from wfkit.migrations.pickles import upgraded_study
 from wfkit.model import Ground, InputError, Layout
 from wfkit.model.errors import suggestion
 from wfkit.model.extras import as_extras
+from wfkit.model.surface import Surface
 from wfkit.siting.substations.cost_map import cost_map
+from wfkit.siting.substations.export import moved_site
+from wfkit.siting.turbines.area import spread_over
+from wfkit.siting.turbines.free import within_reach
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, facts, of_keys
@@ -202,10 +207,7 @@ class Study(Farm):
             holds for those positions, as its `scope` says, and it is never `optimal`.
         """
         options = SolveOptions(time_limit_s, gap, seed, max_iterations, cores, progress, stop)
-        is_guessed = self.area is not None and any(
-            entry.text == FIRST_GUESS and "turbines" in entry.what for entry in self.account.entries
-        )
-        return siting.solve(self, options, start or self.start, is_guessed)
+        return siting.solve(self, options, start or self.start, self._is_guessed("turbines"))
 
     def check(self, layout: Any, *, as_drawn: bool | None = None, tolerance_m: float = TOLERANCE_M) -> Review:
         """Price a network of any shape and list the rules that it breaks, as `wfkit check` does.
@@ -287,7 +289,10 @@ class Study(Farm):
             own = read("area", Inputs.zones, "boundary", site, "siting.area")
             self.area = open_ground(keys, own, self.boundary, self.obstacles)
         self._start = read("start", Inputs.start, site)
-        self.terrain = read("terrain", Inputs.terrain, site) if keys.terrain else None
+        self.terrain = read("terrain", Inputs.terrain, site, self.area) if keys.terrain else None
+        if self.area is not None and self.terrain is not None:
+            with self._naming_the_file():
+                self._keep_off_steep_ground(Surface(self.terrain, max_slope_deg=keys.terrain.max_slope_deg))
         self.dear_ground = read("dear_ground", Inputs.dear_ground, site) if keys.terrain else ()
         if values.get("ground"):
             site.require_geometry("ground cannot apply")
@@ -319,6 +324,19 @@ class Study(Farm):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(upgraded_study(state, _Part, _Origin, (*_READ, "energy")))
+
+    def _is_guessed(self, kind: str) -> bool:
+        """Whether the positions of the `turbines`, or of the `substations`, are a first guess and not the user's."""
+        entries = (entry for reading in self._parts["site"].readings for entry in reading.entries)
+        return any(entry.text == FIRST_GUESS and kind in entry.what for entry in entries)
+
+    def _keep_off_steep_ground(self, surface: Surface) -> None:
+        """Cut the free turbines' area down to what cables can reach, and move any first guess into it."""
+        site = self.site
+        is_turbine = np.arange(len(site.ids)) < site.n_turbines
+        is_guess = np.where(is_turbine, self._is_guessed("turbines"), self._is_guessed("substations"))
+        self.area = within_reach(self.area, surface, site.xy[~is_turbine & ~is_guess])
+        self.site = moved_site(site, np.where(is_guess[:, None], spread_over(self.area, len(site.ids)), site.xy))
 
     def _readings(self) -> list[Reading]:
         return [self._origin.reading, *(each for name in _READ for each in self._parts[name].readings)]

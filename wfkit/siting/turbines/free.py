@@ -18,6 +18,7 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least
+from wfkit.model.surface import Surface
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.cabled import Coordinates
@@ -35,6 +36,7 @@ MAX_LEVELS = 8  # Each hub height has a table of its own.
 SLACK_M = 1e-6  # By which the rules may be missed, for rounding.
 SEARCH_SHARE = 0.95  # Of the time. The rest is for polishing the results.
 POLISH_STEPS = 300
+OFF_THE_EDGE_M = 0.01
 
 Land = TypeVar("Land", bound=Landscape)
 
@@ -131,6 +133,33 @@ class FreeTurbines:
                 f"{area.area / 1e6:.3g} km². Lower count or spacing_m, allow more time, or give a start that fits."
             )
         return max(map(self.energy, options), key=lambda energy: energy.annual_mwh)
+
+
+def within_reach(area: BaseGeometry, surface: Surface, substations_xy: Floats) -> BaseGeometry:
+    """The part of an area that cables can reach over terrain: it is not too steep, has heights, and is not walled off.
+
+    Args:
+        area: polygons in metres.
+        surface: the terrain, and the limit on its slope.
+        substations_xy: where the cables lead. If none is on open ground, the piece that holds most of the area counts.
+    """
+    from rasterio.features import shapes  # It takes a moment to import, and only terrain needs it.
+
+    terrain = surface.terrain
+    is_open = ~surface.closed_cells
+    in_cells = [shapely.geometry.shape(piece) for piece, _ in shapes(is_open.astype(np.uint8), is_open)]
+    pieces = shapely.transform(np.array(in_cells, dtype=object), lambda xy: terrain.origin_xy + terrain.cell_m * xy)
+    served = pieces[shapely.intersects(pieces, shapely.multipoints(substations_xy))]
+    if not len(served):
+        served = sorted(pieces, key=lambda piece: (piece & area).area)[-1:]
+    # A turbine on the very edge could count as standing in the closed cell beside it.
+    reached = area & shapely.union_all(served).buffer(-OFF_THE_EDGE_M, join_style="mitre")
+    if not reached.area:
+        raise InputError(
+            "No cable can reach the turbines' area: it is too steep, walled off or without heights. "
+            "Raise max_slope_deg, or check that the DEM covers it."
+        )
+    return shapely.MultiPolygon([part for part in shapely.get_parts(reached) if part.area])
 
 
 def check_room(area: BaseGeometry, count: int, spacing_m: float) -> None:

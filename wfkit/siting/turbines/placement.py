@@ -9,6 +9,7 @@ result is never worse than the design in turn.
 import logging
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from wfkit.routing.zones import Zones
 from wfkit.siting.substations.export import Router, relaid
 from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.cabled import CabledLandscape, held_cables
-from wfkit.siting.turbines.free import FreeTurbines
+from wfkit.siting.turbines.free import FreeTurbines, within_reach
 from wfkit.siting.turbines.hopping import Allowance, in_threads
 from wfkit.siting.turbines.result import Placement
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage
@@ -37,6 +38,7 @@ from wfkit.wind.pywake import FarmModel
 from wfkit.wind.wakes import Wake
 
 USUAL_COST_PER_MW = 4e6
+PROBES = 100  # positions at which a router is asked for its terrain
 DESCENTS_PER_ROUND = 100  # Where the work is counted, these descents stand for one round of the cable solver.
 
 
@@ -121,10 +123,11 @@ def place_turbines(
         tariff, limits: the prices and the rules of the cables.
         substations: their x and y in metres.
         turbine_cost: the present value of all costs but the cables', per turbine.
-        router: makes the routes of a site, for obstacles or terrain. Without it, cables run straight.
+        router: makes the routes of a site, for obstacles or terrain. Without it, cables run straight. Turbines keep
+            off ground that is too steep for its cables.
         clearance_m: the least distance from a turbine to a substation.
         start: positions to begin from. If they keep the rules, the result is no worse.
-        time_limit_s: the search uses most of it, unless the farm is small. Compiling, on first use, comes on top.
+        time_limit_s: the search uses most of it, unless the farm has under ten turbines.
         max_iterations: do that many descents instead. The result then repeats exactly for a `seed`, on any number of
             cores, unless its `termination` is `time_limit`.
         seed: of all random choices.
@@ -155,12 +158,25 @@ def place_turbines(
         raise InputError("Cables need both tariff and substations. Give both, or none of the cables' arguments.")
 
     with Deadline(time_limit_s, stop) as deadline:
+        if router and cabling:
+            farm.area = _on_its_terrain(farm.area, router, cabling.substations_xy)
         found, attempt = place(farm, cabling, options, deadline, start)
     found = replace(found, elapsed_s=deadline.elapsed_s, termination=deadline.termination(Termination.EXHAUSTED))
     if attempt is None:
         return replace(found, message=f"{farm.note} {cut_short(deadline)}".strip())
     layout = finish(attempt, options.gap, deadline)
     return replace(found, layout=layout, status=layout.status, message=layout.message)
+
+
+def _on_its_terrain(area: shapely.Geometry, router: Router, substations_xy: Floats) -> shapely.Geometry:
+    """The part of the area that the router's cables can reach. The routes of one turbine tell if it has a terrain."""
+    for xy in spread_over(area, PROBES):
+        with suppress(InputError):  # This position may be one that it refuses.
+            surface = router(Site.from_xy([xy], substations_xy)).surface
+            break
+    else:
+        return area  # The first routing of the whole farm then says what is wrong.
+    return within_reach(area, surface, substations_xy) if surface else area
 
 
 def usual_cost(turbine: TurbineCurves) -> float:
