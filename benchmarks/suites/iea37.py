@@ -21,6 +21,9 @@ CASES = {
     "cs4_rose_360": (0, 600, 5e-3),
 }
 THRUST, EXPANSION, OVERSTEP_M = 8 / 9, 0.0324555, 0.01
+# Beyond the entries: an unreviewed layout in the GitHub repository elder-plinius/V3R1T4S, which keeps the rules.
+BEST_KNOWN_MWH = {"cs1_16": 424_131.95}
+POLYGON_LOSS_MWH = 0.1  # The area is a polygon, whose sides lie up to 0.4 mm inside the circle.
 
 
 class Case:
@@ -32,7 +35,7 @@ class Case:
         rose = pd.read_csv(folder / ("cs1_wind_rose.csv" if radius_m else "cs4_wind_rose_360.csv"))
         self.frequency = rose[["frequency"]].to_numpy()
         if radius_m:
-            speeds_ms, self.area = rose["wind_speed_ms"].unique(), shapely.Point(0, 0).buffer(radius_m, quad_segs=256)
+            speeds_ms, self.area = rose["wind_speed_ms"].unique(), shapely.Point(0, 0).buffer(radius_m, quad_segs=1024)
         else:
             given = rose.filter(like="p_")
             speeds_ms, self.frequency = (
@@ -78,24 +81,36 @@ def run(bench: Bench) -> None:
         baseline_mwh = farm_energy(case.baseline, case.curves, case.winds, wake).annual_mwh * case.frequency.sum()
         errors.append(abs(baseline_mwh / case.baseline_mwh - 1))
         spacing_m = 2 * case.spec.rotor_diameter_m
-        options = {"count": len(case.baseline), "spacing_m": spacing_m, "seed": bench.seed}
-        found = place_turbines(case.area, case.curves, case.winds, wake, time_limit_s=bench.limit(limit_s), **options)
-        overstep_m = max(shapely.distance(case.area, shapely.points(found.xy)).max(), spacing_m - pdist(found.xy).min())
-        ahead = (mwh := case.stated_mwh(found.xy)) / case.best_mwh - 1
-        bench.row(
-            {
-                "case": name,
-                "baseline (MWh)": f"{baseline_mwh:.1f}",
-                "published baseline (MWh)": f"{case.baseline_mwh:.1f}",
-                "wfkit (MWh)": f"{mwh:.1f}",
-                "best published (MWh)": f"{case.best_mwh:.1f}",
-                "ahead": f"{ahead:+.3%}",
-                "overstep (m)": f"{overstep_m:.6f}",
-                "time (s)": f"{found.elapsed_s:.1f}",
-            }
-        )
+        energies_mwh = []
+        oversteps_m = []
+        for seed in bench.seeds if name in BEST_KNOWN_MWH else [bench.seed]:
+            options = {"count": len(case.baseline), "spacing_m": spacing_m, "time_limit_s": bench.limit(limit_s)}
+            found = place_turbines(case.area, case.curves, case.winds, wake, seed=seed, **options)
+            outside_m = shapely.distance(case.area, shapely.points(found.xy)).max()
+            oversteps_m.append(max(outside_m, spacing_m - pdist(found.xy).min()))
+            energies_mwh.append(case.stated_mwh(found.xy))
+            bench.row(
+                {
+                    "case": name,
+                    "seed": seed,
+                    "baseline (MWh)": f"{baseline_mwh:.1f}",
+                    "published baseline (MWh)": f"{case.baseline_mwh:.1f}",
+                    "wfkit (MWh)": f"{energies_mwh[-1]:.2f}",
+                    "best published (MWh)": f"{case.best_mwh:.1f}",
+                    "ahead": f"{energies_mwh[-1] / case.best_mwh - 1:+.3%}",
+                    "overstep (m)": f"{oversteps_m[-1]:.6f}",
+                    "time (s)": f"{found.elapsed_s:.1f}",
+                }
+            )
+        least_mwh = min(energies_mwh)
+        keeps_rules = max(oversteps_m) < 1e-6
+        ahead = least_mwh / case.best_mwh - 1
         text = f"{name} within {allowed:.1%} of the best published, in {limit_s} s"
-        verdicts.append((text, ahead >= -allowed and overstep_m < 1e-6, f"{ahead:+.2%}"))
+        verdicts.append((text, ahead >= -allowed and keeps_rules, f"{ahead:+.2%}"))
+        if known_mwh := BEST_KNOWN_MWH.get(name):
+            text = f"{name} meets the best known, {known_mwh:,.2f} MWh, to {POLYGON_LOSS_MWH} MWh on every seed"
+            is_met = least_mwh >= known_mwh - POLYGON_LOSS_MWH and keeps_rules
+            verdicts.append((text, is_met, f"at least {least_mwh:,.2f} MWh"))
     bench.note("From no published layout. The best published is among the entries that keep the rules to 1 cm.")
     bench.target("The baselines' energy equals the published", max(errors) < 1e-6, f"within {max(errors):.0e}")
     for verdict in verdicts:

@@ -10,8 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from numba.core.event import TimingListener, install_listener
-
+from wfkit.kernel_cache import compiling
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.checker.rules import check
 from wfkit.study.record import finite_or_none
@@ -27,11 +26,10 @@ STEPS_PER_DECADE = 20  # of time. Of the layouts that a method reports within on
 
 def run_method(method: Method, problem: Problem, seed: int, time_limit_s: float) -> Outcome:
     """Runs on a worker. The time that numba spends on compiling does not count."""
-    compiling = TimingListener()
     reported: dict[int, tuple[float, Layout]] = {}
 
     def elapsed_s() -> float:
-        return time.perf_counter() - began - (compiling.duration if compiling.done else 0.0)
+        return time.perf_counter() - began - compiling.total_s
 
     def progress(layout: Layout) -> None:
         seconds = elapsed_s()
@@ -40,9 +38,8 @@ def run_method(method: Method, problem: Problem, seed: int, time_limit_s: float)
     offered = {"seed": seed, "time_limit_s": time_limit_s, "progress": progress}
     try:
         named = {name: offered[name] for name in inspect.signature(method).parameters if name in offered}
-        with install_listener("numba:compiler_lock", compiling):
-            began = time.perf_counter()
-            result = method(problem, **named)
+        began = time.perf_counter() - compiling.total_s
+        result = method(problem, **named)
         seconds = elapsed_s()
         layouts = [(when, _links(layout, problem)) for when, layout in [*reported.values(), (seconds, result)]]
     except InputError as error:
