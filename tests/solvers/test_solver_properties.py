@@ -88,7 +88,7 @@ def test_skipping_long_links_in_pricing_keeps_the_bound_true(seed, monkeypatch):
 
 TREE_SETTINGS = [
     {},
-    {"cover_share": 0},  # Branching must do it all.
+    {"first_slack": -0.01},  # No cover has any feeder, so branching must do it all.
     {"cover_share": 100, "first_slack": 0.01, "round_gain": np.inf},  # The cover does.
     {"first_columns": 0, "first_leeway": 0.01, "tailing": 0.05},
     {"effort": 300},  # Pricing gives up, and links take over again.

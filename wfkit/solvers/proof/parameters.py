@@ -155,7 +155,7 @@ class MasterParameters:
 
     large_farm = 300
     first_neighbours = 4
-    first_states = 12
+    first_states = 5
     large_first_states = 4
     new_per_turbine = 4
     skip_long_links_from = 400
@@ -216,6 +216,8 @@ class TreeParameters:
         first_slack, slack_growth: the slack of the first cover as a share of the bound, and the factor on the next.
         last_slack_growth: a cover takes the whole gap if that is at most so many times its slack.
         cover_share: of all work, the most that goes to covers. The rest goes to branching.
+        max_cover_s: the most work for one cover, during which the proof cannot be halted.
+        max_listed, max_judged: the most feeders in one cover, for memory; and the same where each must be judged.
     """
 
     max_turbines = 160
@@ -240,6 +242,9 @@ class TreeParameters:
     slack_growth = 1.6
     last_slack_growth = 1.5
     cover_share = 0.5
+    max_cover_s = 0.8
+    max_listed = 200_000
+    max_judged = 20_000
 
 
 class RingParameters:

@@ -60,17 +60,15 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
         self.add_rows(rows.take(is_binding & ~dropped))
         worth = by_links.row_duals[dropped] * np.where(np.isinf(rows.lower), rows.upper, rows.lower)[dropped]
         self._leeway = TreeParameters.first_leeway
-        self._set_caps(
-            by_links.duals.of_equations[:, 0] + (worth / size[dropped]) @ turbines[dropped], by_links.objective
-        )
+        guess = by_links.duals.of_equations[:, 0] + (worth / size[dropped]) @ turbines[dropped]
+        self._set_caps(guess, by_links.objective)
 
     def _first_columns(self) -> Ints:
         turbines = np.arange(self.instance.n_turbines)
         add_columns(self._highs, np.zeros(len(turbines)), turbines, turbines, np.ones(len(turbines)))  # the caps
         lister = _lister(self._by_links)
-        trees = self._list(
-            lister, lister.least + TreeParameters.first_excess, TreeParameters.first_window, TreeParameters.quick_effort
-        )
+        limits = lister.least + TreeParameters.first_excess
+        trees = self._list(lister, limits, TreeParameters.first_window, TreeParameters.quick_effort)
         return lister.cheapest(trees, TreeParameters.first_columns)
 
     def _set_caps(self, duals: Floats, value: float) -> None:
@@ -132,9 +130,15 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
         lister = _lister(self)
         bound = self._least_total(lister, self._list(lister, 0.0, 0.0, TreeParameters.quick_effort))
         arc_costs = np.append(self.arc_costs(lister.arcs[:-1]), 0)
+        max_listed = TreeParameters.max_judged if instance.judges_feeders else TreeParameters.max_listed
         slack = TreeParameters.first_slack * abs(bound)
         took_s = 0.0
-        while (left_s := TreeParameters.cover_share * self._by_links.work_s - self._covering_s) > took_s:
+        while True:
+            left_s = min(
+                TreeParameters.cover_share * self._by_links.work_s - self._covering_s, TreeParameters.max_cover_s
+            )
+            if left_s <= took_s:  # Each cover takes longer than the last.
+                return
             began_s = self.work_s
             cutoff = incumbent_cutoff()
             gap = cutoff - bound + TOLERANCE
@@ -142,7 +146,7 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
             if is_last:
                 slack = gap
             trees = self._list(lister, slack, np.inf, 2 * TreeParameters.effort)
-            if not trees.is_complete:
+            if not trees.is_complete or len(trees.cost) > max_listed:
                 return
             ends = lister.arcs[np.flatnonzero(np.bincount(trees.arcs[trees.arcs >= 0])), :2]
             enumeration = Enumeration(instance, self.table, self.opened, ends, self.spend)
@@ -150,9 +154,8 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
             feeders = enumeration.feeders(lister.arcs[trees.arcs], price, price - trees.cost)
             reach = self._least_total(lister, trees) + slack
             effort = int(left_s / Work.step_s)
-            cover = cheapest_cover(
-                feeders, instance.n_turbines, enumeration.room, self.duals.value, cutoff, effort, reach
-            )
+            value = self.duals.value
+            cover = cheapest_cover(feeders, instance.n_turbines, enumeration.room, value, cutoff, effort, reach)
             self.spend(cover.work_s)
             took_s = self.work_s - began_s
             self._covering_s += took_s
