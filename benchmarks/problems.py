@@ -1,11 +1,14 @@
 """The problems that the benchmarks solve."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wfkit.experiments import instance, instances, random_instance
-from wfkit.model import Limits, Problem, Tariff
+from wfkit.model import Limits, Problem, Routes, Site, Tariff
 from wfkit.study import Study
 
 CERVEIRA = Path(__file__).parents[1] / "data" / "cerveira2021"
@@ -31,3 +34,17 @@ def synthetic(n_turbines: int, n_substations: int, seed: int = 0, **limits: Any)
     """A `random_instance` under the default rules, but without bends, and with any further `limits`."""
     problem = random_instance(n_turbines, seed, substations=n_substations)
     return replace(problem, limits=Limits(**{"allow_bends": False} | limits))
+
+
+def scattered(n_turbines: int, columns: int, rows: int, seed: int = 0) -> Problem:
+    """Turbines near three quarters of the points of a square grid of 600 m, with Cerveira's tariff and no bends.
+
+    The substations stand in `columns` and `rows`, each in the middle of a cell. Their limit of 16 feeders binds.
+    """
+    rng = np.random.default_rng(seed)
+    side = math.ceil(math.sqrt(1.3 * n_turbines))
+    points = np.column_stack(np.divmod(rng.permutation(side**2)[:n_turbines], side))
+    shares = (np.argwhere(np.ones((columns, rows))) + 0.5) / (columns, rows)
+    cells = np.floor(shares * side - 0.5) + 0.5
+    site = Site.from_xy(600 * points + rng.uniform(-120, 120, points.shape), 600 * cells)
+    return Problem(site, Routes.straight(site), cerveira_tariff(), Limits(max_feeders=16, allow_bends=False))

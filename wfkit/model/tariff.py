@@ -217,6 +217,11 @@ class Tariff:
         return self._carried.astype(np.int64)
 
     @property
+    def _by_price(self) -> tuple[int, ...]:
+        """The places in `cables`, from the cheapest to buy."""
+        return tuple(np.argsort([cable.cost_per_m for cable in self.cables], kind="stable").tolist())
+
+    @property
     def capacity(self) -> int:
         """Q, the most units on one link (Eq. 9)."""
         return int(self.capacities.max())

@@ -48,12 +48,11 @@ class Hint(NamedTuple):
     """A start that the proof suggests to the search.
 
     Attributes:
-        substations, cables: a choice of them whose bound is promising.
+        substations: a choice of them whose bound is promising.
         links: the ends of the links that its relaxation uses, the most used first.
     """
 
     substations: tuple[int, ...]
-    cables: tuple[int, ...]
     links: Ints
 
 

@@ -50,6 +50,14 @@ def heads(parent: Ints) -> Ints:
     return head
 
 
+def subset_sums(demand: Ints, max_load: int) -> Ints:
+    """The loads up to `max_load` that some set of turbines with these demands makes, from 0."""
+    reached = 1  # Bit k says whether a load of k can be made.
+    for units in demand.tolist():
+        reached |= (reached << units) & ((2 << max_load) - 1)
+    return np.flatnonzero([digit == "1" for digit in reversed(f"{reached:b}")])
+
+
 class Instance:
     """A problem in arrays. Loads are in units, the largest power that divides every rating. Costs are scaled.
 

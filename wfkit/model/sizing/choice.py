@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from wfkit.model.base import Floats, Ints
 from wfkit.model.problem import Problem
-from wfkit.model.sizing.types import cheapest_types
+from wfkit.model.sizing.types import BestAmong, Cables, cheapest_types
 
 
 class Links(NamedTuple):
@@ -52,22 +53,24 @@ def _link_costs(problem: Problem, links: Links) -> Floats:
 
 
 def _by_load(problem: Problem, links: Links) -> Ints:
-    tariff = problem.tariff
-    links = links._replace(peak_load=links.peak_load / links.derating)
-    cheapest = tariff.best_cable(links.load, links.peak_load)
-    most_types = problem.limits.max_cable_types
-    if most_types is None:
-        return cheapest
-    costs = _link_costs(problem, links)
+    among: list[int] = []
+    if problem.limits.max_cable_types:
+        costs = _link_costs(problem, links)
 
-    def best_among(allowed: tuple[int, ...]) -> tuple[float, Ints]:
-        own = costs[:, allowed]
-        return own.min(axis=1).sum(), np.array(allowed)[own.argmin(axis=1)]
+        def best_among(allowed: Cables) -> tuple[float, Ints]:
+            own = costs[:, allowed]
+            return own.min(axis=1).sum(), np.array(allowed)[own.argmin(axis=1)]
 
-    chosen = cheapest_types(len(tariff.cables), most_types, best_among)
-    if chosen is None:
-        return cheapest
-    return tariff.best_cable(links.load, links.peak_load, among=np.unique(chosen).tolist())
+        chosen = _with_few_types(problem, links, costs, best_among)
+        among = [] if chosen is None else np.unique(chosen).tolist()
+    return problem.tariff.best_cable(links.load, links.peak_load, among)
+
+
+def _with_few_types(problem: Problem, links: Links, costs: Floats, best_among: BestAmong) -> Ints | None:
+    """`cheapest_types` within the problem's limit. Links with the same loads are added up, as they choose alike."""
+    by_load = pd.DataFrame(costs).groupby([links.load, links.peak_load]).sum().to_numpy()
+    by_price = problem.tariff._by_price
+    return cheapest_types(by_load, by_price, problem.limits.max_cable_types or len(by_price), best_among)
 
 
 def _is_clearly_enough(problem: Problem, links: Links, cables: Ints) -> bool:
@@ -110,7 +113,7 @@ def _by_rules(problem: Problem, links: Links) -> Ints | None:
     capacities = problem.tariff.capacities
     costs = _link_costs(problem, links)
 
-    def best_among(allowed: tuple[int, ...]) -> tuple[float, Ints]:
+    def best_among(allowed: Cables) -> tuple[float, Ints]:
         cables = np.array(allowed)[costs[:, allowed].argmin(axis=1)]
         cost = costs[np.arange(len(cables)), cables].sum()
         if cost == np.inf:
@@ -120,7 +123,7 @@ def _by_rules(problem: Problem, links: Links) -> Ints | None:
         cables[rows[in_use]] = sized.cables[in_use]
         return cost + sized.surcharge.sum(), cables
 
-    return cheapest_types(len(capacities), problem.limits.max_cable_types or len(capacities), best_among)
+    return _with_few_types(problem, links, costs, best_among)
 
 
 def _feeders(links: Links) -> Iterator[tuple[list[int], list[int], list[int]]]:

@@ -195,7 +195,7 @@ class BranchAndBound:
             objectives.append(relaxation.objective)
             support = Support(relaxation)
             if path or len(objectives) > NodeParameters.rounds_before_hint:
-                self._send_hint(support)
+                self._incumbent.hint(Hint(relaxation.opened, support.ranked_links()))
 
             parent = support.parents()
             cost = np.inf if parent is None else self._incumbent.offer(instance, parent) - self._opening_cost
@@ -265,15 +265,6 @@ class BranchAndBound:
                 relaxation.add_columns(columns)
             elif not relaxation.raise_artificial_cost():
                 return bound
-
-    def _send_hint(self, support: Support) -> None:
-        """The hint names the cables that the relaxation uses, or all of them where any could be needed."""
-        instance = self._instance
-        cables = instance.cables
-        may_need_all = instance.problem.limits.max_voltage_pu and len(cables) <= instance.most_types
-        if instance.chooses_cables and not may_need_all:
-            cables = tuple(sorted(instance.used_cables))
-        self._incumbent.hint(Hint(self.relaxation.opened, cables, support.ranked_links()))
 
     def _cuts_pay(self, objectives: list[float], depth: int) -> bool:
         """Whether the last rounds of cuts closed enough of the gap to go on."""

@@ -202,7 +202,7 @@ class Prover:
         # If opening is free and an open substation may stay idle, a layout on fewer substations is also one on more.
         fewest_open = instance.min_open if instance.pays_to_open or instance.min_open > 1 else instance.max_open
         for n_open in range(fewest_open, instance.max_open + 1):
-            self._consider(((instance.substations, n_open),), Types(instance.cables), self.bound)
+            self._consider(((instance.substations, n_open),), Types((instance.cables,)), self.bound)
         self._raise_bound()
         while self._queue and self._queue[0][0] < self.cutoff:
             bound, _, subproblem = heapq.heappop(self._queue)
@@ -245,7 +245,8 @@ class Prover:
         max_types = self.instance.most_types
         if len(used) <= max_types:
             return False
-        for types in subproblem.types.split(used, max_types):
+        cable = next(cable for cable in used if (cable,) not in subproblem.types.groups)
+        for types in subproblem.types.split((cable,), max_types):
             self._consider(subproblem.choice, types, bound)
         return True
 

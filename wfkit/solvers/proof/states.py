@@ -18,7 +18,7 @@ import numpy as np
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
-from wfkit.solvers.instance import Instance
+from wfkit.solvers.instance import Instance, subset_sums
 from wfkit.solvers.proof.parameters import StateParameters
 
 # By state: the load to come, the feeder's load, the load before the open link, whether it is in a ring, and its rates.
@@ -89,9 +89,9 @@ def make_states(instance: Instance) -> States:
     if is_coded:
         base = instance.most_per_feeder + 1
         demand = demand * base + 1
-    ratings, rating, counts = np.unique(demand, return_inverse=True, return_counts=True)
+    ratings, rating = np.unique(demand, return_inverse=True)
     max_load = (instance.capacity + 1) * base - 1
-    loads = _subset_sums(ratings, counts, max_load)
+    loads = subset_sums(demand, max_load)
 
     tables = [] if instance.ring else [_tree_states(instance, loads, base)]
     if instance.has_rings:
@@ -154,15 +154,6 @@ def make_states(instance: Instance) -> States:
 
 def _has_short_feeders(instance: Instance) -> bool:
     return instance.most_per_feeder <= StateParameters.longest_flat_ring
-
-
-def _subset_sums(ratings: Ints, counts: Ints, max_load: int) -> Ints:
-    """The loads up to `max_load` that some set of turbines makes, from 0."""
-    reached = 1  # Bit k says whether a load of k can be made.
-    for rating, count in zip(ratings.tolist(), counts.tolist(), strict=True):
-        for _ in range(min(count, max_load // rating)):
-            reached |= (reached << rating) & ((2 << max_load) - 1)
-    return np.flatnonzero([digit == "1" for digit in reversed(f"{reached:b}")])
 
 
 def _tree_states(instance: Instance, loads: Ints, base: int) -> StateTable:

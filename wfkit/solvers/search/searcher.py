@@ -19,6 +19,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from wfkit.model.base import Ints
+from wfkit.model.sizing.types import Cables
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.solvers.exchange import PROOF, Hint, Port, Solution
 from wfkit.solvers.feeders import layout_of, price_feeders, shapes_of
@@ -34,8 +35,6 @@ from wfkit.solvers.search.recombine import Recombiner
 from wfkit.solvers.search.regions import Opened, feeders_near, linked_groups
 
 ROUND_S = 0.05  # of work: what `max_iterations` counts
-
-Cables = tuple[int, ...]  # a set of cable types, as their indices in rising order
 
 
 class Searcher:
@@ -132,9 +131,10 @@ class Searcher:
             moves = self._moves_per_turbine(SEARCH.restart_effort, SEARCH.most_moves)
 
         if self._hint and (rng.random() < SEARCH.hint_chance or not is_small):
-            opened, cables, links = self._hint
+            opened, links = self._hint
             self._hint = None
-            self._use(cables)
+            if whole.chooses_cables:
+                self._use_cables_for(from_links(whole, links, opened))
             trial = self._assess(from_links(self._instance, links, opened), opened)
             # The relaxation is near a good layout, which a long, hot anneal would forget.
             moves /= 2
