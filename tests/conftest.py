@@ -1,3 +1,4 @@
+import compileall
 import json
 import os
 import secrets
@@ -10,6 +11,7 @@ import time
 import nbformat
 import pytest
 
+import wfkit
 from wfkit.cli import main
 
 LAB_PATIENCE_S = 120
@@ -23,6 +25,16 @@ LAB_OPTIONS = (
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
 )
+
+
+def pytest_sessionstart():
+    """Containers often set PYTHONDONTWRITEBYTECODE. Each kernel, worker and command would then compile wfkit again."""
+    compileall.compile_dir(wfkit.__path__[0], quiet=2)
+
+
+def pytest_collection_modifyitems(items):
+    """The tests in JupyterLab go first. An idle worker takes tests from the end, so only one has to start a server."""
+    items.sort(key=lambda item: "run_in_lab" not in item.fixturenames)
 
 
 @pytest.fixture

@@ -7,6 +7,8 @@ import nbformat
 import pandas as pd
 import papermill
 import pytest
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.scorecard import JUDGED, read_scorecard
@@ -61,6 +63,11 @@ SMALL = {
         "gap": 0.03,
     },
 }
+# Put before each notebook. It forgets every name that the one before has imported or set.
+START_AFRESH = """
+%reset -f
+__import__("os").chdir({folder!r})
+"""
 # Appended to each notebook: a panel computes nothing until it is asked to.
 ASK_PANELS = """
 from wfkit.panels.live import LivePanel
@@ -76,15 +83,25 @@ print("Rows:", scorecard_table(paper.rows.values()).to_csv(index=False), sep="")
 """
 
 
-def printed_by(name, workspace):
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all notebooks, since importing the libraries takes longer than most of them do."""
+    manager = AsyncKernelManager(kernel_name="python3")
+    run_sync(manager.start_kernel)()
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
+def printed_by(name, workspace, kernel):
     create_workspace(workspace)
     path = workspace / "notebooks" / f"{name}.ipynb"
     book = nbformat.read(path, as_version=4)
+    book.cells.insert(0, nbformat.v4.new_code_cell(START_AFRESH.format(folder=str(path.parent))))
     if name.startswith("course/"):
         book.cells.append(nbformat.v4.new_code_cell(ASK_PANELS))
     elif Notebook(path).is_paper:
         book.cells.append(nbformat.v4.new_code_cell(PRINT_ROWS))
-    options = {"cwd": path.parent, "progress_bar": False, "store_widget_state": False}
+    options = {"km": kernel, "progress_bar": False, "store_widget_state": False}
     cells = papermill.execute_notebook(book, None, SMALL.get(name, {}), **options).cells
     return "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
 
@@ -99,8 +116,8 @@ def assert_judged_as_in_the_full_run(rows):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_it_runs(name, tmp_path):
-    text = printed_by(name, tmp_path)
+def test_it_runs(name, tmp_path, kernel):
+    text = printed_by(name, tmp_path, kernel)
     if name == "course/solutions":
         assert (text.count("Correct."), text.count("Not ")) == (8, 0)
     elif name.startswith("course/"):
