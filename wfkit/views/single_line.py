@@ -32,7 +32,7 @@ def single_line_svgs(layout: Layout) -> list[str]:
     layout.require("draw")
     strips = [_legend(layout)]
     for substation, blocks in groupby(_blocks(layout), lambda heads: layout.parent[heads[0]]):
-        heading = _heading(layout, substation)
+        heading = _heading(layout, int(substation))
         if layout.problem.exports:
             link = layout.exports.set_index("substation").loc[layout.problem.site.ids[substation]]
             cable = f"{link.circuits} × {link.cable}, " if layout.problem.exports[0].export.cables else ""
