@@ -175,7 +175,7 @@ class Relaxation(ABC):
         """Add those of the columns whose links all keep their clearance, and whose loads are not too high for them."""
         arcs, column = self._arcs(columns)
         is_usable = self._admit(arcs) & (arcs[:, 2] < self.live[arcs[:, 0], arcs[:, 1], 1])
-        costs = np.delete(np.bincount(column, self.arc_costs(arcs)), column[~is_usable])
+        costs = np.delete(np.bincount(column, self.arc_costs(arcs)).astype(float), column[~is_usable])
         columns = np.delete(columns, column[~is_usable], axis=0)
         in_equations = self._in_equations(columns)
         row, column, value = self._in_rows(self.rows, columns)

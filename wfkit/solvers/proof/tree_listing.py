@@ -17,6 +17,7 @@ partial tree only if no completion of it is within the limit.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
@@ -78,7 +79,7 @@ class Trees(NamedTuple):
         steps: of work, in about nanoseconds.
     """
 
-    arcs: Ints
+    arcs: NDArray[np.int32]
     cost: Floats
     is_complete: bool
     steps: int
@@ -214,7 +215,7 @@ def _insert(labels: Labels, turbine: int, load: int, new_cost: float, new_memory
 
 @kernel
 def _search(
-    graph: Graph, labels: Labels, limits: Floats, window: float, effort: int, trees: Ints, costs: Floats
+    graph: Graph, labels: Labels, limits: Floats, window: float, effort: int, trees: np.ndarray, costs: Floats
 ) -> tuple[int, int]:
     """Write the trees of `TreeLister.within` and their costs. Returns their number, and the steps of work.
 

@@ -105,7 +105,8 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
         quick = TreeParameters.label_share, TreeParameters.quick_effort
         for share, effort in quick, (0, TreeParameters.effort):
             trees = self._list(lister, share * np.minimum(lister.least, 0), 0.0, effort)
-            columns = lister.cheapest(trees, min(TreeParameters.new_columns, np.count_nonzero(trees.cost < -TOLERANCE)))
+            n_paying = int(np.count_nonzero(trees.cost < -TOLERANCE))
+            columns = lister.cheapest(trees, min(TreeParameters.new_columns, n_paying))
             columns = distinct(columns, self.columns[self.reduced_costs < 0])
             if len(columns) >= TreeParameters.enough_columns:
                 break
