@@ -79,6 +79,7 @@ def another_value(key, present, draw):
         return f"{draw.uniform(low + 0.01, key.bounds.get('le', key.bounds.get('lt', low + 90)) - 0.01):.3f}"
     texts = {"crs": "EPSG:25832", "map_tiles": "none", "limits.walkways": "[{turbines: [08], max_cables: 1}]"}
     texts |= {"wind.other_hubs": "[{turbines: [08], height_m: 90}]", "limits.apart": "[[NA, 08]]"}
+    texts |= {"trenches.derating": "[1, 0.9]"}
     return texts.get(key.name, "[[NA, 08]]" if key.name.endswith("links") else "other")
 
 

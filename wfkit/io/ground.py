@@ -1,5 +1,7 @@
 """Read the layers of a study's `ground` into a site's plane: priced zones, lines that cost to cross, and roads."""
 
+from bisect import bisect
+
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -131,7 +133,9 @@ def _joins(lines: np.ndarray) -> list[BaseGeometry]:
     joins: list[BaseGeometry] = []
     for end in ends[(near > touching) | (touching == 1)]:  # The others are clean junctions.
         window = end.buffer(GAP_M)
-        inside = shapely.intersection([*lines[tree.query(window)], *joins], window)
+        # The ends come from west to east, so only the last joins can be near.
+        recent = joins[bisect(joins, end.x - 2 * GAP_M, key=lambda join: join.coords[0][0]) :]
+        inside = shapely.intersection([*lines[tree.query(window)], *recent], window)
         inside = shapely.get_parts(inside[~shapely.is_empty(inside)])
         for joined in shapely.get_parts(shapely.union_all(shapely.buffer(inside, ON_LINE_M / 2))):
             if joined.distance(end) > ON_LINE_M:

@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from wfkit.analysis.meshes import DisconnectedError, openings
-from wfkit.analysis.snapping import snapped
 from wfkit.io.account import listing, reading
 from wfkit.io.drawn import EXACT_M
 from wfkit.io.gis.layers import is_gis
@@ -143,6 +142,8 @@ def _in_trenches(links: Links, problem: Problem) -> Links:
 
     Lines that are the corridors but for rounding are the solver's, which may have dug two trenches close together.
     """
+    from wfkit.analysis.snapping import snapped
+
     corridors, _ = legs_of_lines(problem.routes.corridors.lines)  # type: ignore[union-attr]
     pairs = zip(_ends(links, problem), links.courses, strict=True)
     lines = [problem.routes.path(*link) if course is None else course for link, course in pairs]
@@ -155,7 +156,7 @@ def _in_trenches(links: Links, problem: Problem) -> Links:
         roads = corridors if ground.keep_to_roads else legs_of(np.array([ground.roads]))[0]
         laid = snapped(lines, roads, BESIDE_M, to_one_another=bool(problem.trenches))
         moved_m = shapely.hausdorff_distance(drawn.geoms, shapely.MultiLineString(laid).geoms)
-        if moved := np.count_nonzero(moved_m > ROUNDING_M):
+        if moved := int((moved_m > ROUNDING_M).sum()):
             notes += (
                 f"Lines within {BESIDE_M:g} m of a road, or of a cable whose trench they may share, are taken to lie "
                 f"there. That moves {counted(moved, 'link')}, by up to {moved_m.max():.2g} m.",
