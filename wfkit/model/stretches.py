@@ -19,6 +19,7 @@ from scipy.spatial import cKDTree
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.ground import Ground
 from wfkit.model.problem import Problem
+from wfkit.model.terrain import cut_legs
 
 ON_LINE_M = 1e-6  # A point this near a line lies on it.
 ROAD = "road"
@@ -78,7 +79,8 @@ class Survey:
     def __init__(self, problem: Problem, legs: Floats) -> None:
         ground = problem.ground or Ground()
         self._surface = problem.routes.surface
-        self._cut_at_zones(ground, legs)
+        leg, _, shares = _meetings(legs, shapely.boundary(ground._zone_shapes))
+        self.leg, self.ends = cut_legs(legs, leg, shares)
 
         self.ground = np.full(len(self.leg), OPEN_GROUND, dtype=object)
         self._zone_price = np.full(len(self.leg), np.nan)
@@ -90,7 +92,7 @@ class Survey:
         self.price = self.price_in(problem)
 
         self.crossing_leg, self.crossed, shares = _meetings(legs, ground._crossing_shapes)
-        self.crossing_xy = _points_along(legs[self.crossing_leg], shares)
+        self.crossing_xy = legs[self.crossing_leg, 0] + shares[:, None] * np.diff(legs[self.crossing_leg], axis=1)[:, 0]
         prices = np.array([each.price for each in ground.crossings])
         self.tolls = np.bincount(self.crossing_leg, prices[self.crossed], len(legs))
 
@@ -101,23 +103,12 @@ class Survey:
             price[self._is_road] = problem.ground.road_trench_per_m
         return price
 
-    def _cut_at_zones(self, ground: Ground, legs: Floats) -> None:
-        leg, _, shares = _meetings(legs, shapely.boundary(ground._zone_shapes))
-        leg = np.append(leg, np.arange(len(legs)).repeat(2))
-        shares = np.append(shares, np.tile([0.0, 1.0], len(legs)))
-        order = np.lexsort([shares, leg])
-        leg = leg[order]
-        points = _points_along(legs[leg], shares[order])
-        starts = np.flatnonzero(leg[:-1] == leg[1:])
-        self.leg: Ints = leg[starts]
-        self.ends: Floats = np.stack([points[starts], points[starts + 1]], axis=1)
-
-    def metres(self, parts: Bools | slice = slice(None)) -> Floats:
+    def metres(self) -> Floats:
         """Per part, a row of its length and its priced length, at the map's scale."""
-        ends = self.ends[parts]
+        ends = self.ends
         if self._surface is None:
             return np.hypot(*(ends[:, 1] - ends[:, 0]).T)[:, None].repeat(2, axis=1)
-        return np.reshape([self._surface.measure(part) for part in ends], (-1, 2))
+        return self._surface.measure_legs(ends)
 
 
 def on_roads(ground: Ground, legs: Floats) -> Bools:
@@ -138,19 +129,12 @@ def _meetings(legs: Floats, shapes: np.ndarray) -> tuple[Ints, Ints, Floats]:
     return leg, shape_of[edge], aside[:, 0] / (aside[:, 0] - aside[:, 1])
 
 
-def _points_along(legs: Floats, shares: Floats) -> Floats:
-    return np.where(shares[:, None] == 1, legs[:, 1], legs[:, 0] + shares[:, None] * (legs[:, 1] - legs[:, 0]))
-
-
 def lone_trench_costs(problem: Problem, lines: Sequence[Floats], priced_m: Floats) -> Floats:
     """What each polyline, of that priced length, would pay for a trench of its own with its crossings."""
     legs, line_of = legs_of_lines(lines)
     survey = Survey(problem, legs)
     line = line_of[survey.leg]
-    prices = pd.Series(survey.price).groupby(line)
-    is_mixed = (prices.transform("min") < prices.transform("max")).to_numpy()
-    weights = np.ones(len(line))  # Only a line that has several prices needs measuring.
-    weights[is_mixed] = survey.metres(is_mixed)[:, 1]
+    weights = survey.metres()[:, 1]
     mean_price = np.bincount(line, weights * survey.price) / np.bincount(line, weights)
     return mean_price * priced_m + np.bincount(line_of, survey.tolls)
 

@@ -48,19 +48,37 @@ class Surface:
         Returns:
             Its length in metres, and the same with each metre weighted by the factor of its ground.
         """
-        points = self.terrain.drape(course)
-        steps = np.nan_to_num(np.diff(points, axis=0))
-        pieces_m = np.linalg.norm(steps, axis=1)
-        planar_m = np.hypot(steps[:, 0], steps[:, 1])
+        length_m, weighted_m = self.measure_legs(np.stack([course[:-1], course[1:]], axis=1)).sum(axis=0)
+        return float(length_m), float(weighted_m)
+
+    def measure_legs(self, legs: Floats) -> Floats:
+        """The same for many straight legs at once.
+
+        Args:
+            legs: by [leg, end, x or y], in metres.
+
+        Returns:
+            Per leg, a row of its length and its weighted length.
+        """
+        leg, pieces = self.terrain.cut(legs)
+        planar_m = np.hypot(*(pieces[:, 1] - pieces[:, 0]).T)
+        rise_m = np.nan_to_num(np.diff(self.terrain.height_at(pieces)))[:, 0]
+        pieces_m = np.hypot(planar_m, rise_m)
 
         # A piece takes the mean factor of the ground under it.
-        factors = np.ones(len(steps))
-        line = shapely.LineString(course)
-        taken = shapely.Polygon()
-        for zone, factor in self.dearest_first:
-            if zone.intersects(line):
-                pieces = shapely.linestrings(np.stack([points[:-1, :2], points[1:, :2]], axis=1))
-                inside_m = shapely.length(shapely.intersection(pieces, zone - taken))
-                factors += (factor - 1) * inside_m / np.maximum(planar_m, 1e-300)
-                taken |= zone
-        return float(pieces_m.sum()), float(pieces_m @ factors)
+        factors = np.ones(len(pieces))
+        if self.dear_ground:
+            zones, zone_factors = self._own_ground
+            lines = shapely.linestrings(pieces)
+            zone, piece = shapely.STRtree(lines).query(zones, "intersects")
+            inside_m = shapely.length(shapely.intersection(lines[piece], zones[zone]))
+            np.add.at(factors, piece, (zone_factors[zone] - 1) * inside_m / np.maximum(planar_m[piece], 1e-300))
+        return np.column_stack([np.bincount(leg, metres, len(legs)) for metres in (pieces_m, pieces_m * factors)])
+
+    @cached_property
+    def _own_ground(self) -> tuple[np.ndarray, Floats]:
+        """Each polygon of `dear_ground` less those that are dearer, and their factors."""
+        zones, factors = map(np.array, zip(*self.dearest_first, strict=True))
+        tree = shapely.STRtree(zones)
+        dearer = [[other for other in tree.query(zone) if other < place] for place, zone in enumerate(zones)]
+        return shapely.difference(zones, [shapely.union_all(zones[others]) for others in dearer]), factors

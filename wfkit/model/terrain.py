@@ -1,12 +1,11 @@
 """The height of the ground."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfkit.model.base import Bools, Floats, read_only
+from wfkit.model.base import Bools, Floats, Ints, read_only
 from wfkit.model.errors import InputError, require_positive
 from wfkit.model.site import Site
 
@@ -89,17 +88,25 @@ class Terrain:
             Rows of x, y and z in metres: the given points, and one more wherever the line passes a grid line.
         """
         path = np.asarray(path_xy, dtype=float)
-        pieces = [path[:1]]
-        for start, end in pairwise(path):
-            # The shares of the leg at which it ends, passes a column of the grid, and passes a row.
-            shares = [np.ones(1)]
-            for first, last in self.in_cells([start, end]).T:
-                grid_lines = np.arange(np.floor(min(first, last)) + 1, max(first, last))
-                shares.append((grid_lines - first) / (last - first))
-            in_order = np.unique(np.concatenate(shares))
-            pieces.append(start + in_order[:, None] * (end - start))
-        points = np.vstack(pieces)
+        _, pieces = self.cut(np.stack([path[:-1], path[1:]], axis=1))
+        points = np.vstack([path[:1], pieces[:, 1]])
         return np.column_stack([points, self.height_at(points)])
+
+    def cut(self, legs: Floats) -> tuple[Ints, Floats]:
+        """Cut straight legs wherever they pass a grid line, so that each piece lies in one cell.
+
+        Args:
+            legs: by [leg, end, x or y], in metres.
+
+        Returns:
+            Per piece in order, its leg; and the pieces, like the legs.
+        """
+        first, last = self.in_cells(legs).transpose(1, 0, 2).reshape(2, -1)  # per leg, its column and then its row
+        lowest = np.floor(np.minimum(first, last)) + 1
+        counts = np.ceil(np.maximum(first, last) - lowest).clip(min=0).astype(np.int64)
+        owner = np.arange(len(counts)).repeat(counts)
+        grid_lines = lowest[owner] + np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
+        return cut_legs(legs, owner // 2, (grid_lines - first[owner]) / (last - first)[owner])
 
     def node_heights(self, site: Site, where: str = "terrain") -> Floats:
         """The height of the ground at each node of a site, in metres.
@@ -134,6 +141,19 @@ class Terrain:
         last_point = np.array(self.z.shape[::-1]) - 1
         within = (cells >= -EDGE_TOLERANCE) & (cells <= last_point + EDGE_TOLERANCE)
         return np.asarray(within.all(axis=-1))
+
+
+def cut_legs(legs: Floats, leg: Ints, shares: Floats) -> tuple[Ints, Floats]:
+    """Cut straight legs, each `leg` after that share of its length. It returns what `Terrain.cut` does."""
+    leg = np.append(leg, np.arange(len(legs)).repeat(2))
+    shares = np.append(shares, np.tile([0.0, 1.0], len(legs)))
+    order = np.lexsort([shares, leg])
+    leg = leg[order]
+    shares = shares[order]
+    points = legs[leg, 0] + shares[:, None] * (legs[leg, 1] - legs[leg, 0])
+    points[shares == 1] = legs[leg[shares == 1], 1]  # exactly
+    starts = np.flatnonzero((leg[:-1] == leg[1:]) & (shares[:-1] < shares[1:]))
+    return leg[starts], np.stack([points[starts], points[starts + 1]], axis=1)
 
 
 def bilinear(z: Floats, column: Floats, row: Floats) -> Floats:

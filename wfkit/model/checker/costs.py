@@ -60,7 +60,7 @@ def _along_the_ground(network: Network, per_priced_m: Floats, per_m: Floats) -> 
     def costs(length_m: Floats, priced_m: Floats, trenching: Trenching | None) -> Floats:
         trench = problem.tariff.economics.trench_per_m * priced_m
         if trenching is not None:
-            trench = np.array([trenching.cost(link, own_m) for link, own_m in enumerate(priced_m)])
+            trench = trenching.costs(priced_m)
         return per_priced_m * priced_m + per_m * length_m + trench
 
     own = costs(network.length_m, network.priced_m, network.trenching)

@@ -22,7 +22,6 @@ from wfkit.model.checker.cables import unfit
 from wfkit.model.checker.currents import RELATIVE_TOLERANCE, Network, charging_a, export_loading, rated_a
 from wfkit.model.checker.geometry import TOLERANCE_M, Courses
 from wfkit.model.checker.power_flow import power_flow
-from wfkit.model.checker.trenches import allowed_lines
 from wfkit.model.errors import InputError, counted
 from wfkit.model.export import ExportLink
 from wfkit.model.extras import Feeder, FeederRule, as_feeder
@@ -409,17 +408,27 @@ def _trenches(network: Network) -> Iterator[Violation]:
             f"The {network.name(row)} passes a trench with {network.trenching.circuits[row]} circuits; "
             f"trenches.derating lists {most}.",
         )
-    allowed = allowed_lines(problem)
-    if allowed is None:
+
+    corridors = problem.routes.corridors
+    if problem.ground and problem.ground.keep_to_roads:
+        rule = "keep_to_roads"
+        where = "off the roads"
+        allowed = [
+            problem.ground.roads,
+            *shapely.shortest_line(shapely.points(problem.routes.xy), problem.ground.roads),
+        ]
+    elif corridors and not problem.limits.allow_bends:
+        rule = "allow_bends"
+        where = "off its route and the corridors, but allow_bends is false"
+        allowed = list(
+            map(shapely.LineString, [*corridors.lines, *(problem.routes.path(*link) for link in network.links)])
+        )
+    else:
         return
-    rule = "keep_to_roads" if problem.ground and problem.ground.keep_to_roads else "allow_bends"
-    for row, path in enumerate(network.paths):
-        if rule == "allow_bends" and network.courses[row] is None:
-            continue
-        if astray_m := allowed.uncovered_m(path):
-            where = "roads" if rule == "keep_to_roads" else "corridors, but allow_bends is false"
-            yield Violation(rule, f"The {network.name(row)} runs for {astray_m:,.2f} m off the {where}.")
-        elif not shapely.LineString(path).is_simple:
+    for row, astray_m in enumerate(network.trenching.astray_m(allowed)):
+        if astray_m:
+            yield Violation(rule, f"The {network.name(row)} runs for {astray_m:,.2f} m {where}.")
+        elif not shapely.LineString(network.paths[row]).is_simple:
             yield Violation("course", f"The {network.name(row)} passes the same place twice.")
 
 

@@ -1,12 +1,10 @@
 """The trenches of a layout, as the checker works them out.
 
-It goes along one link at a time. Each leg is marked where other legs and roads run along it, and where it passes an
-outline. Between two marks lies a *span*, which has one number of circuits and one ground.
+All legs of all links are laid end to end along one axis, the *chainage*. It is marked where other legs and roads run
+along them, and where they pass an outline. Between two marks lies a *span*, with one number of circuits and one ground.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -17,42 +15,56 @@ from wfkit.model.ground import Ground
 from wfkit.model.problem import Problem
 
 
-class Span(NamedTuple):
-    """A straight part of a link. `circuits` counts those in its trench, with its own. `tolls` are for crossings."""
-
-    line: shapely.LineString
-    circuits: int
-    is_road: bool
-    tolls: float
-
-
-class Lines:
-    """Straight legs, which can tell where they run along another."""
+class _Chainage:
+    """Polylines, laid end to end."""
 
     def __init__(self, shapes: Sequence[shapely.Geometry | None]) -> None:
-        legs = [leg for line in shapely.get_parts(shapes) for leg in pairwise(shapely.get_coordinates(line))]
-        self._legs = np.reshape(legs, (-1, 2, 2))
-        self._tree = shapely.STRtree(shapely.linestrings(self._legs))
+        points, line = shapely.get_coordinates(shapely.get_parts(shapes), return_index=True)
+        steps = np.diff(points, axis=0)
+        is_leg = (np.diff(line) == 0) & steps.any(axis=1)
+        self.line = line[1:][is_leg]  # per leg
+        self._starts = points[:-1][is_leg]
+        self._length_m = np.hypot(*steps[is_leg].T)
+        self._directions = steps[is_leg] / self._length_m[:, None]
+        self.marks_m = np.append(0.0, self._length_m.cumsum())
+        self._legs = shapely.linestrings(np.stack([self._starts, points[1:][is_leg]], axis=1))
 
-    def along(self, leg: shapely.LineString) -> Floats:
-        """A row for each of them that runs along `leg`: from where to where it does, in metres from the leg's start."""
-        start, end = shapely.get_coordinates(leg)
-        near = self._legs[self._tree.query(leg, "dwithin", TOLERANCE_M)]
-        ranges_m = np.sort((near - start) @ (end - start) / leg.length).clip(0, leg.length)
-        points = shapely.line_interpolate_point(leg, ranges_m)
-        touches = shapely.dwithin(shapely.linestrings(near)[:, None], points, 2 * TOLERANCE_M).all(axis=1)
-        return ranges_m[touches & (np.ptp(ranges_m, axis=1) > TOLERANCE_M)]
+    def _along_m(self, leg: Ints, points: Floats) -> Floats:
+        return ((points - self._starts[leg]) * self._directions[leg]).sum(axis=1).clip(0, self._length_m[leg])
 
-    def uncovered_m(self, points: Floats) -> float:
-        """The length of a polyline that runs along none of them."""
-        missed_m = 0.0
-        for leg in map(shapely.LineString, pairwise(points)):
-            reached_m = 0.0
-            for start_m, end_m in sorted([*self.along(leg).tolist(), [leg.length, leg.length]]):
-                if start_m > reached_m + TOLERANCE_M:
-                    missed_m += start_m - reached_m
-                reached_m = max(reached_m, end_m)
-        return missed_m
+    def leg_at(self, chainage_m: Floats) -> Ints:
+        return self.marks_m[1:-1].searchsorted(chainage_m)
+
+    def points_at(self, leg: Ints, chainage_m: Floats) -> Floats:
+        return self._starts[leg] + self._directions[leg] * (chainage_m - self.marks_m[leg])[:, None]
+
+    def beside(self, other: "_Chainage") -> Floats:
+        """Wherever a leg of `other` runs along one of these, a column of the chainages from and to which it does."""
+        leg, near = shapely.STRtree(other._legs).query(self._legs, "dwithin", TOLERANCE_M)
+        ends = shapely.get_coordinates(other._legs[near]).reshape(-1, 2, 2).transpose(1, 0, 2)
+        ranges_m = np.sort([self.marks_m[leg] + self._along_m(leg, points) for points in ends], axis=0)
+        touches = [
+            shapely.dwithin(other._legs[near], shapely.points(self.points_at(leg, at_m)), 2 * TOLERANCE_M)
+            for at_m in ranges_m
+        ]
+        return ranges_m[:, np.all(touches, axis=0) & (np.ptp(ranges_m, axis=0) > TOLERANCE_M)]
+
+    def meetings(self, lines: np.ndarray) -> tuple[Floats, Ints]:
+        """The chainages at which some lines are met, and the place of the line at each."""
+        place, leg = shapely.STRtree(self._legs).query(lines, "intersects")
+        points, pair = shapely.get_coordinates(shapely.intersection(lines[place], self._legs[leg]), return_index=True)
+        return self.marks_m[leg[pair]] + self._along_m(leg[pair], points), place[pair]
+
+    def spans_m(self, *marks_m: Floats) -> Floats:
+        """A column of two chainages for each span between the legs' ends and those marks, but for rounding's."""
+        all_m = np.unique(np.concatenate([self.marks_m, *(own.ravel() for own in marks_m)]))
+        return np.array([all_m[:-1], all_m[1:]])[:, np.diff(all_m) > TOLERANCE_M / 10]
+
+
+def _covering(ranges_m: Floats, chainage_m: Floats) -> Ints:
+    """How many of the ranges hold each chainage."""
+    begun, ended = (np.sort(own).searchsorted(chainage_m) for own in ranges_m)
+    return begun - ended
 
 
 class Trenching:
@@ -68,58 +80,49 @@ class Trenching:
 
     def __init__(self, problem: Problem, paths: list[Floats]) -> None:
         self._problem = problem
-        self._ground = problem.ground or Ground()
+        self._ground = ground = problem.ground or Ground()
         self._lines = [shapely.LineString(path) for path in paths]
-        self._cables = Lines(self._lines if problem.trenches else [])
-        self._roads = Lines([self._ground.roads])
-        self._zones = shapely.STRtree(self._ground._zone_shapes)
-        self._spans = [[span for leg in pairwise(path) for span in self._spans_of(leg)] for path in paths]
-        self.circuits: Ints = np.array([max((span.circuits for span in own), default=1) for own in self._spans])
+        self._chainage = chainage = _Chainage(self._lines)
+        cables_m = chainage.beside(chainage)
+        roads_m = chainage.beside(_Chainage([ground.roads]))
+        outlines_m, _ = chainage.meetings(shapely.boundary(ground._zone_shapes))
 
-    def _spans_of(self, ends: tuple[Floats, Floats]) -> Iterator[Span]:
-        leg = shapely.LineString(ends)
-        if not leg.length:
-            return
-        cables_m = self._cables.along(leg)
-        roads_m = self._roads.along(leg)
-        outlines = shapely.boundary(self._zones.geometries[self._zones.query(leg)])
-        passed = shapely.points(shapely.get_coordinates(shapely.intersection(outlines, leg)))
-        marks_m = np.unique([0, leg.length, *cables_m.ravel(), *roads_m.ravel(), *leg.project(passed)])
-        marks_m = marks_m[np.diff(marks_m, prepend=-1) > TOLERANCE_M / 10]
+        # The rest is per span.
+        self._spans_m = chainage.spans_m(cables_m, roads_m, outlines_m)
+        middles_m = self._spans_m.mean(axis=0)
+        leg = chainage.leg_at(middles_m)
+        self._link = chainage.line[leg]
+        self._ends = np.stack([chainage.points_at(leg, at_m) for at_m in self._spans_m], axis=1)
+        self._is_road = _covering(roads_m, middles_m) > 0
+        self._circuits = _covering(cables_m, middles_m).clip(1, None if problem.trenches else 1)
+        self.circuits: Ints = np.ones(len(paths), dtype=np.int64)
+        np.maximum.at(self.circuits, self._link, self._circuits)
 
-        crossed, place = shapely.get_coordinates(
-            shapely.intersection(self._ground._crossing_shapes, leg), return_index=True
-        )
-        span_of = marks_m[1:-1].searchsorted(leg.project(shapely.points(crossed)))
-        for span, ends_m in enumerate(pairwise(marks_m)):
-            middle_m = sum(ends_m) / 2
-            circuits, roads = (((own[:, 0] < middle_m) & (middle_m < own[:, 1])).sum() for own in (cables_m, roads_m))
-            tolls = sum(self._ground.crossings[line].price for line in place[span_of == span])
-            line = shapely.LineString(shapely.line_interpolate_point(leg, ends_m))
-            yield Span(line, max(1, int(circuits)), bool(roads), tolls)
-
-    def cost(self, link: int, priced_m: float) -> float:
-        """A link's share of the trenches that it lies in and of their crossings, given its priced length."""
+    def costs(self, priced_m: Floats) -> Floats:
+        """Per link, its share of the trenches that it lies in and of their crossings, given its priced length."""
+        problem = self._problem
         ground = self._ground
-        surface = self._problem.routes.surface
-        extra_share = self._problem.trenches.extra_circuit_share if self._problem.trenches else 1.0
-        on_map_m = digging = crossings = 0.0
-        for line, circuits, is_road, tolls in self._spans[link]:
-            share = (1 + extra_share * (circuits - 1)) / circuits
-            zones = [ground.zones[place].price for place in self._zones.query(line.centroid, "within")]
-            price = max(zones, default=self._problem.tariff.economics.trench_per_m)
-            if is_road and ground.road_trench_per_m is not None:
-                price = ground.road_trench_per_m
-            metres = surface.measure(shapely.get_coordinates(line))[1] if surface else line.length
-            on_map_m += metres
-            digging += share * price * metres
-            crossings += share * tolls
-        return digging * priced_m / on_map_m + crossings if on_map_m else 0.0
+        price = np.full(len(self._link), -1.0)
+        zone, span = shapely.STRtree(shapely.points(self._ends.mean(axis=1))).query(ground._zone_shapes, "intersects")
+        np.maximum.at(price, span, [ground.zones[place].price for place in zone])
+        price[price < 0] = problem.tariff.economics.trench_per_m
+        if ground.road_trench_per_m is not None:
+            price[self._is_road] = ground.road_trench_per_m
+
+        surface = problem.routes.surface
+        on_map_m = surface.measure_legs(self._ends)[:, 1] if surface else np.ptp(self._spans_m, axis=0)
+        cost = price * on_map_m * (priced_m / np.bincount(self._link, on_map_m))[self._link]
+        crossed_m, place = self._chainage.meetings(ground._crossing_shapes)
+        np.add.at(cost, self._spans_m[1, :-1].searchsorted(crossed_m), [ground.crossings[line].price for line in place])
+        extra_share = problem.trenches.extra_circuit_share if problem.trenches else 1.0
+        return np.bincount(self._link, cost * (1 + extra_share * (self._circuits - 1)) / self._circuits)
 
     def is_sheltered(self, link: int, place: shapely.Geometry, within_m: float = 2 * TOLERANCE_M) -> bool:
         """Whether a link is on a road or in a shared trench anywhere within that distance of a place."""
-        sheltered = [span.line for span in self._spans[link] if span.is_road or span.circuits > 1]
-        return self._ground.keep_to_roads or bool(shapely.dwithin(sheltered, place, within_m).any())
+        sheltered = self._ends[(self._link == link) & (self._is_road | (self._circuits > 1))]
+        return self._ground.keep_to_roads or bool(
+            shapely.dwithin(shapely.linestrings(sheltered), place, within_m).any()
+        )
 
     def may_cross(self, one: int, other: int) -> bool:
         """Whether two links are both sheltered wherever they meet, their own ends aside."""
@@ -131,13 +134,12 @@ class Trenching:
         is_end = shapely.dwithin(first.boundary | second.boundary, points, TOLERANCE_M)
         return all(self.is_sheltered(link, point) for point in points[meets & ~is_end] for link in (one, other))
 
-
-def allowed_lines(problem: Problem) -> Lines | None:
-    """What cables must follow: the roads and their spurs, or without bends the corridors. None if they are free."""
-    ground = problem.ground
-    corridors = problem.routes.corridors
-    if ground and ground.keep_to_roads:
-        return Lines([ground.roads, *shapely.shortest_line(shapely.points(problem.routes.xy), ground.roads)])
-    if corridors and not problem.limits.allow_bends:
-        return Lines([shapely.LineString(line) for line in corridors.lines])
-    return None
+    def astray_m(self, allowed: Sequence[shapely.Geometry | None]) -> Floats:
+        """Per link, the metres that run along none of those lines."""
+        chainage = self._chainage
+        allowed_m = chainage.beside(_Chainage(allowed))
+        spans_m = chainage.spans_m(allowed_m)
+        middles_m = spans_m.mean(axis=0)
+        length_m = np.ptp(spans_m, axis=0)
+        is_astray = (_covering(allowed_m, middles_m) == 0) & (length_m > 2 * TOLERANCE_M)
+        return np.bincount(chainage.line[chainage.leg_at(middles_m)], length_m * is_astray)

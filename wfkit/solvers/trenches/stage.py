@@ -60,6 +60,7 @@ class _GroundSolve:
         self._lock = threading.Lock()
         self._best = valid_start(problem, None)
         self._bound = 0.0
+        self._check_s = 0.0  # The search ends this much early, so that its last layout can be checked.
         self._cause = ""
         self._ending = Termination.EXHAUSTED
         is_restricted = problem.routes.corridors and not (problem.ground and problem.ground.keep_to_roads)
@@ -76,7 +77,6 @@ class _GroundSolve:
         if self._is_proven or self._bound == math.inf:
             termination = Termination.EXHAUSTED if self._scope else Termination.PROVEN
         else:
-            self._deadline.is_spent()
             termination = self._deadline.termination(self._ending)
         return self._attempt(termination)._replace(history=self._reporter.history)
 
@@ -90,11 +90,17 @@ class _GroundSolve:
         return is_within(self._best.total_cost, self._bound, self._options.gap)
 
     def _must_end(self) -> bool:
-        return self._deadline.must_end(self._best.exists) or self._is_proven or self._bound == math.inf
+        is_late = self._deadline.must_end(self._best.exists) or (
+            self._best.exists and self._deadline.left_s < self._check_s
+        )
+        self._deadline.timed_out |= is_late
+        return is_late or self._is_proven or self._bound == math.inf
 
     def _keep(self, layout: Layout) -> bool:
         """Take it as the best if it is cheaper. Returns whether it keeps the rules."""
+        began_s = self._deadline.elapsed_s
         is_valid = layout.exists and not layout._violations
+        self._check_s = min(self._deadline.elapsed_s - began_s, self._deadline.time_limit_s / 4)
         with self._lock:
             if is_valid and layout.total_cost < self._best.total_cost * (1 - 1e-9):
                 self._best = layout
