@@ -73,23 +73,22 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
         A table in that currency, with a row per layout and a column per forecast.
         `table.max(axis=1).idxmin()` names the layout whose worst regret is least.
     """
-    built = dict(layouts.items())
+    built = pd.Series(layouts, dtype=object)
     for name, layout in built.items():
         if layout is None or not layout.exists:
             raise InputError(f"The case {name} has no layout. Leave it out.")
-    if not built:
+    if built.empty:
         raise InputError("There are no layouts to compare.")
-    problems = [layout.problem for layout in built.values()]
-    require_one_currency(dict(zip(built, problems, strict=True)))
+    problems = built.map(lambda layout: layout.problem)
+    require_one_currency(problems)
     if len({(each.site.xy[: each.site.n_turbines].tobytes(), each.rated_mw.tobytes()) for each in problems}) > 1:
         raise InputError("The cases differ in their turbines, and so in energy. Make them concepts for wfkit.compare.")
-    costs = np.array([[_cost_in(case, layout) for case in problems] for layout in built.values()])
-    names = layouts.index if isinstance(layouts, pd.Series) else pd.Index(list(built))
-    return pd.DataFrame(costs - costs.min(axis=0), index=names, columns=names)
+    costs = np.array([[_cost_in(case, layout) for case in problems] for layout in built])
+    return pd.DataFrame(costs - costs.min(axis=0), index=built.index, columns=built.index)
 
 
-def require_one_currency(problems: Mapping[Any, Problem]) -> None:
-    """Refuse cases, given by name, whose costs cannot be compared."""
+def require_one_currency(problems: Any) -> None:
+    """Refuse problems, given by name, whose costs cannot be compared."""
     named = {problem.tariff.economics.currency: name for name, problem in problems.items()}
     if len(named) > 1:
         listed = " and ".join(f'"{name}" is in {currency}' for currency, name in named.items())

@@ -65,12 +65,9 @@ def compare(
     with Workers(scheduler, workers, len(study.settings.concepts)) as pool:
         decision = Decision(solve_concepts(study, options, pool, CaseStore(folder), stop))
     decision._weigh(draws, seed)
-    if folder:
-        _save(study, decision, folder, own)
-    return decision
+    if not folder:
+        return decision
 
-
-def _save(study: Study, decision: Decision, folder: Path, own: OwnFiles) -> None:
     drawn = pd.concat(decision.drawn or {"": pd.DataFrame()}, names=["concept", "draw"]).reset_index()
     tables = map(csv_text, (drawn, decision.sensitivity, decision.switches))
     files = dict(zip(_FILES, [*tables, concepts_html(study, decision, True), csv_text(decision.table)], strict=True))
@@ -80,6 +77,7 @@ def _save(study: Study, decision: Decision, folder: Path, own: OwnFiles) -> None
             save_results(decision.studies[name], decision.layouts[name], place / f"concept_{number}")
     if trouble:
         raise saved_elsewhere(folder, place, trouble) from trouble
+    return decision
 
 
 def concepts_html(study: Study, decision: Decision, has_results: bool = False) -> str:

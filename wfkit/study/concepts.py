@@ -43,9 +43,12 @@ def solve_concepts(
     """
     cases = list(cases_of(study, {"concept": list(study.settings.concepts)}, options))
     require_one_currency({case.values["concept"]: case.problem for case in cases if case.problem})
-    for case in cases:
-        if case.study:
-            _check_ranges(case.study)
+    for concept in filter(None, (case.study for case in cases)):
+        for key, given in _ranges(concept).items():
+            try:  # It must be able to have both ends of each range.
+                concept.replace({key: given.low}).replace({key: given.high})
+            except InputError as error:
+                raise InputError(f"{concept.name}, uncertain.{key}: {error}") from None
 
     def solve(chosen: list[Case], share: float) -> None:
         turns = math.ceil(len(chosen) / max(1, pool.slots - 1))
@@ -76,15 +79,6 @@ def _ranges(study: Study) -> dict[str, Any]:
         "trenches.extra_circuit_share": study.trenches,
     }
     return {key: given for key, given in study.settings.uncertain.items() if has.get(key, True)}
-
-
-def _check_ranges(study: Study) -> None:
-    """Refuse a range unless the concept could have both of its ends."""
-    for key, given in _ranges(study).items():
-        try:
-            study.replace({key: given.low}).replace({key: given.high})
-        except InputError as error:
-            raise InputError(f"{study.name}, uncertain.{key}: {error}") from None
 
 
 class Decision:
@@ -154,7 +148,7 @@ class Decision:
         self.table = table.set_index(first, append=True).reset_index()
 
         leads = []
-        switches: list[tuple[Any, ...]] = []
+        switches = []
         for key in keys if len(self.layouts) > 1 else ():
             priced, along = self._priced(pd.DataFrame({key: STEPS}))
             leader = table[self.measure].idxmin()

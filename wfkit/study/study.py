@@ -22,6 +22,7 @@ from wfkit.model import Ground, InputError, Layout
 from wfkit.model.errors import suggestion
 from wfkit.model.extras import as_extras
 from wfkit.model.surface import Surface
+from wfkit.nested import map_leaves
 from wfkit.siting.substations.cost_map import cost_map
 from wfkit.siting.substations.export import moved_site
 from wfkit.siting.turbines.area import spread_over
@@ -166,8 +167,12 @@ class Study(Farm):
     def files(self) -> frozenset[Path]:
         """The resolved paths of the study file and of the inputs that it names. No result replaces one."""
         read = frozenset(path for each in self._readings() for path in each.files)
-        named = [self.settings.own_network, self.settings.concepts]  # These are read only when they are needed.
-        return read.union(_files_in(plain(named), self._origin.folder))
+        # These two are read only when they are needed, so any text in them may name a file.
+        texts: list[Any] = []
+        map_leaves(texts.append, plain([self.settings.own_network, self.settings.concepts]))
+        paths = (self._origin.folder / os.path.expanduser(str(text).replace("\\", "/")) for text in texts)
+        named = (each for path in paths for each in (path, str(path).rpartition("#")[0]) if os.path.isfile(each))
+        return read | {Path(each).resolve() for each in named}
 
     @cached_property
     def account(self) -> Account:
@@ -370,16 +375,6 @@ def _same(a: Any, b: Any) -> bool:
     if isinstance(a, list | tuple):
         return len(a) == len(b) and all(map(_same, a, b))
     return isinstance(a, str | int | float | Path) and a == b
-
-
-def _files_in(value: Any, folder: Path) -> Iterator[Path]:
-    """The resolved path of each file that some text within the value names."""
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _files_in(item, folder)
-    elif isinstance(value, str | Path):
-        path = os.path.join(folder, os.path.expanduser(str(value).replace("\\", "/")))
-        yield from (Path(each).resolve() for each in (path, path.rpartition("#")[0]) if os.path.isfile(each))
 
 
 def _keys(value: Any, place: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], int, Any]]:

@@ -178,7 +178,7 @@ def cases_of(study: Study, grid: dict[str, list[Any]], options: dict[str, Any]) 
         case = Case(tuple(index[key] for key in grid), values, options | {"seed": values.get("seed", options["seed"])})
         try:
             SolveOptions(**case.options)
-            if dear and place[: len(dear)] != base_place:
+            if place[: len(dear)] != base_place:
                 concept = study.concept(str(values["concept"])) if "concept" in grid else study
                 base = concept.replace({key: values[key] for key in dear if key != "concept"})
                 base_place = place[: len(dear)]
