@@ -84,6 +84,9 @@ def _ranges(study: Study) -> dict[str, Any]:
 class Decision:
     """Which concept to build, as `wfkit.compare` returns it. Printed, it gives the verdicts and the headline.
 
+    Args:
+        cases: the solved concepts. Only `compare` has them, so call that.
+
     Attributes:
         measure, unit: by what the concepts are compared: `total_cost`, or `cost_per_mwh` where their turbines differ.
         table: a row per concept, with the columns of `concepts.csv`.
