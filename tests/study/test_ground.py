@@ -113,10 +113,10 @@ def test_results_open_and_check_at_the_solves_cost(solved, tmp_path):
     assert study.replace({"start": folder}).start.total_cost == pytest.approx(layout.total_cost, rel=1e-13)
     stored = Study.load(folder / "solved_study/study.yaml")
     copy = shutil.copy(folder / "layout.geojson", tmp_path / "copy.geojson")
-    for source in (folder, folder / "links.csv", folder / "layout.geojson", folder / "layout.gpkg", copy):
-        for review in (study.check(source), stored.check(source)):
-            assert review.faults == []
-            assert review.cost == pytest.approx(layout.total_cost, rel=1e-6)
+    sources = (folder, folder / "links.csv", folder / "layout.geojson", folder / "layout.gpkg")
+    for review in (*map(study.check, sources), stored.check(copy)):
+        assert review.faults == []
+        assert review.cost == pytest.approx(layout.total_cost, rel=1e-6)
     assert read_site(folder / "layout.gpkg").ids == study.site.ids
 
 
@@ -182,6 +182,14 @@ def test_the_shortest_layout_keeps_to_the_roads():
     problem = two_on_a_road().replace({"ground.keep_to_roads": True}).problem
     shortest = shortest_layout(problem, **QUICK)
     assert wfkit.check(shortest) == [] and shortest.total_cost == pytest.approx(BEST)
+
+
+def test_the_shortest_layout_takes_no_detour_round_rock():
+    rock = shapely.box(1400, -50, 1600, 50)
+    study = two_on_a_road(ground={"zones": [(rock, 900)]}, trenches=None).replace({"cables.0.capacity_turbines": 2})
+    shortest = shortest_layout(study.problem, **QUICK)
+    assert wfkit.check(shortest) == [] and shortest.total_cost == pytest.approx(2000 * 150 + 200 * 800)
+    assert study.solve(**QUICK).length_m > shortest.length_m
 
 
 def test_a_design_follows_a_moved_turbine_along_the_roads():

@@ -85,10 +85,7 @@ def study_panel(
 
         if last is None:
             job.show(Frame("Solving…", *_plan(no_layout(base))))
-        problem = _moved(base, values)
-        if isinstance(study, Study) and problem._digs:  # The best routes over priced ground depend on the prices.
-            problem = study._completed(replace(problem, routes=study.routes))
-        return solved_frame(problem, frame, job, time_limit_s=time_limit_s, gap=gap, start=last)
+        return solved_frame(_moved(base, values), frame, job, time_limit_s=time_limit_s, gap=gap, start=last)
 
     return LivePanel(_controls(base), compute)
 

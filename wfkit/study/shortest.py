@@ -13,8 +13,7 @@ from wfkit.solvers.finish import no_layout
 def shortest_layout(problem: Problem, **options: Any) -> Layout:
     """The layout of least length under the same rules, with the best cable on each link and at its true cost.
 
-    The result carries no bound, since the one on its length says nothing of its cost. Over priced ground, its
-    links keep to the routes and corridors that those prices gave.
+    The result carries no bound, since the one on its length says nothing of its cost.
 
     Args:
         problem: the site, routes, prices and rules.
@@ -22,9 +21,10 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
     """
     tariff = problem.tariff
     largest = tariff.cables[int(tariff.capacities.argmax())].replace(cost_per_m=1.0)
+    routes = problem.routes.origin.plain if problem.routes.origin else problem.routes  # without detours round rock
     by_length = Problem(
         replace(problem.site, opening_cost={}),
-        replace(problem.routes, weighted_m=None, heavy=None),
+        replace(routes, weighted_m=None),
         replace(tariff, cables=(largest,), economics=Economics()),
         problem.limits,
         extras=problem._extras(FeederRule),
@@ -34,7 +34,7 @@ def shortest_layout(problem: Problem, **options: Any) -> Layout:
     found = solve(by_length, **options)
     if not found.exists:
         return no_layout(problem, found.message)  # It had only the largest cable, so this proves nothing.
-    layout = Layout.from_links(problem, found.links[["from", "to"]], found.courses)
+    layout = Layout.from_links(problem, found.links[["from", "to"]], found.paths if problem._digs else found.courses)
     if layout._violations:  # Its rings may be open elsewhere than where they kept the voltage limit.
         layout = found._in(problem, cables=())
     return layout

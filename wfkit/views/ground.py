@@ -75,7 +75,7 @@ def trench_underlays(layout: Layout) -> Iterator[Underlay]:
         yield Underlay(shapely.union_all(bands), "Shared trench", "#5E3C99")
     if len(crossed := layout.crossings):
         rings = shapely.multipoints(crossed[["x", "y"]]).buffer(1.4 * gap_m).boundary
-        yield Underlay(rings, "Crossing", "#000000", 1.5)
+        yield Underlay(rings, "Crossing", OBSTACLE_COLOUR)
 
 
 def side_by_side(layout: Layout) -> list[Floats]:
