@@ -13,6 +13,9 @@ from wfkit.solvers.proof.parameters import Work
 from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
 from wfkit.solvers.proof.rows import Entries, Rows, coefficients
 
+DENSE_BELOW = 250_000  # entries; a smaller matrix is summed before a sparse one is set up
+CANCELLED = 1e-12  # a sum of coefficients that counts as 0
+
 
 class FeederColumns(Relaxation):
     """A column lists the arcs of a feeder, filled up with -1. `Relaxation` explains the methods."""
@@ -54,6 +57,10 @@ def distinct(columns: Ints, known: Iterable[Ints] = ()) -> Ints:
 
 def _summed(row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> Entries:
     """The coefficients with those in one place added up, and without those that cancel."""
+    if shape[0] * shape[1] < DENSE_BELOW:
+        sums = np.bincount(row * shape[1] + column, value).astype(float)
+        places = np.flatnonzero(abs(sums) > CANCELLED)
+        return *np.divmod(places, shape[1]), sums[places]
     matrix = sparse.csr_array((value, (row, column)), shape).tocoo()
-    kept = abs(matrix.data) > 1e-12
+    kept = abs(matrix.data) > CANCELLED
     return matrix.row[kept], matrix.col[kept], matrix.data[kept]

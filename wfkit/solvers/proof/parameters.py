@@ -222,7 +222,7 @@ class TreeParameters:
 
     max_turbines = 160
     max_load = 20
-    link_rounds = 3
+    link_rounds = 4
     min_set = 10
     first_excess = 3.0
     first_window = 1.0

@@ -75,7 +75,7 @@ def true_places(table: Bools, axis: int) -> Lists:
     """For axis 0, the true columns of each row of a table; for axis 1, the true rows of each column."""
     places = np.divmod(np.flatnonzero(table), table.shape[1])
     counts = np.bincount(places[axis], minlength=table.shape[axis])
-    return Lists(np.r_[0, counts.cumsum()], places[1 - axis][places[axis].argsort(kind="stable")])
+    return Lists(np.append(0, counts.cumsum()), places[1 - axis][places[axis].argsort(kind="stable")])
 
 
 class RowMaker:

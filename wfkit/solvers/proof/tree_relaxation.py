@@ -101,7 +101,7 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
         Raises:
             TooManyFeeders: if the search gives up without a new column.
         """
-        lister = _lister(self)
+        self._last_lister = lister = _lister(self)
         quick = TreeParameters.label_share, TreeParameters.quick_effort
         for share, effort in quick, (0, TreeParameters.effort):
             trees = self._list(lister, share * np.minimum(lister.least, 0), 0.0, effort)
@@ -128,7 +128,7 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
             incumbent_cutoff: gives the cost from which a layout is of no interest, which may fall meanwhile.
         """
         instance = self.instance
-        lister = _lister(self)
+        lister = self._last_lister
         bound = self._least_total(lister, self._list(lister, 0.0, 0.0, TreeParameters.quick_effort))
         arc_costs = np.append(self.arc_costs(lister.arcs[:-1]), 0)
         max_listed = TreeParameters.max_judged if instance.judges_feeders else TreeParameters.max_listed
