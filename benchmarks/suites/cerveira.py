@@ -26,6 +26,7 @@ def run(bench: Bench) -> None:
     )
     highs_s = {name: _highs_s(bench, name, cases[name]) for name in dict.fromkeys([YARDSTICK, *names])}
     speed_ups: dict[str, list[float]] = {"HiGHS": [], "the yardstick": []}
+    timed_solve(cases[YARDSTICK], gap=GAP, time_limit_s=bench.limit(60))  # It loads the kernels, and is discarded.
     for name, seed in product(names, bench.seeds):
         layout, wall_s = timed_solve(cases[name], gap=GAP, time_limit_s=bench.limit(60), seed=seed)
         proof_s = wall_s if layout.status == "optimal" else math.inf
