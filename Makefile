@@ -71,6 +71,6 @@ $(READY): pyproject.toml pins.txt
 	@test -x $(BIN)/python || $(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('wfkit needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12')"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint pins.txt --editable ".[cluster,dev,docs]"
-	@echo "Compiling the solver; this takes about a minute, once."
+	@echo "Compiling the solver; this takes a few minutes, once."
 	$(BIN)/python .ci/compile.py
 	touch $@

@@ -63,7 +63,7 @@ def run(bench: Bench) -> None:
 
 def _install(source: str, folder: Path) -> float:
     """Install wfkit alone into the folder. Returns the seconds for that, without those for building a given wheel."""
-    address = f"git+{ROOT.as_uri()}@HEAD"
+    address = f"git+{ROOT.as_uri()}"
     with TemporaryDirectory() as wheels:
         if source == "wheel":
             _pip("wheel", "--wheel-dir", wheels, address)
