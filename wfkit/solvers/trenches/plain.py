@@ -44,6 +44,7 @@ def along_corridors(problem: Problem, graph: Graph) -> Problem:
         weight = cheapest_ways(graph, graph.measures @ prices, n_nodes).weight[:, :n_nodes]
         return np.minimum(weight, weight.T)
 
+    problem = _without_voltage_limit(problem)
     costs = [least(price, 0, _least_share(problem)) for price in cable_price_range(problem)]
     return _by_chords(problem, costs, least(1, 0, 0), least(0, 1, 0))
 
@@ -60,7 +61,14 @@ def on_the_cheapest_ground(problem: Problem) -> Problem:
     length_m = routes.corridors.scale * cdist(routes.xy, routes.xy)
     least_factor = min([1.0, *(factor for _, factor in (routes.surface.dear_ground if routes.surface else ()))])
     straight = Routes(length_m, weighted_m=least_factor * length_m)
-    return relaxed(_with_sums(problem, straight, min(prices) * _least_share(problem) * straight.priced_m))
+    return relaxed(
+        _with_sums(_without_voltage_limit(problem), straight, min(prices) * _least_share(problem) * straight.priced_m)
+    )
+
+
+def _without_voltage_limit(problem: Problem) -> Problem:
+    """A longer cable can lower a voltage, so the limit on the shortest ways would not be a relaxation."""
+    return replace(problem, limits=problem.limits.replace(max_voltage_pu=None))
 
 
 def _least_share(problem: Problem) -> float:
