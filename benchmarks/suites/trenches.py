@@ -46,7 +46,7 @@ def farm(seed: int, n_turbines: int, keep_to_roads: bool, from_the_edge: bool, c
     side = int(np.ceil(np.sqrt(1.6 * n_turbines)))
     cells = np.divmod(rng.permutation(side**2)[:n_turbines], side)
     turbines = SPACING_M * (np.column_stack(cells) + rng.uniform(-0.25, 0.25, (n_turbines, 2)))
-    count = n_turbines // 45
+    count = max(1, n_turbines // 45)
     columns = side * (np.arange(count) + 0.5) // count
     substations = SPACING_M * (np.column_stack([columns, np.full(count, -1 if from_the_edge else side // 2)]) - 0.5)
     site = Site.from_xy(turbines, substations)
@@ -67,8 +67,8 @@ def farm(seed: int, n_turbines: int, keep_to_roads: bool, from_the_edge: bool, c
 def run(bench: Bench) -> None:
     limit_s = bench.limit(60)
     bench.note(
-        f"{limit_s:g} s, or until a gap of 1e-4. To share afterwards, the farm is solved with a trench for each link for "
-        "a quarter of that time, and then priced with sharing and derating. The seed draws the farm too."
+        f"{limit_s:g} s, or until a gap of 1e-4. To share afterwards, the farm is solved with a trench for each link "
+        "for a quarter of that time, and then priced with sharing and derating. The seed draws the farm too."
     )
     gaps = []
     savings = []

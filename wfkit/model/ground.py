@@ -103,9 +103,22 @@ class Ground:
     def _crossing_shapes(self) -> np.ndarray:
         return _nudged(self.crossings)
 
+    @cached_property
+    def _road_legs(self) -> shapely.STRtree:
+        """The straight legs of the roads. A map may have very many, of which a layout touches few."""
+        return shapely.STRtree(shapely.linestrings(legs_of(np.array([self.roads]))[0]))
+
     def __repr__(self) -> str:
         roads_km = self.roads.length / 1e3 if self.roads else 0
         return f"Ground({len(self.zones)} zones, {roads_km:.1f} km of roads, {len(self.crossings)} lines to cross)"
+
+
+def legs_of(shapes: np.ndarray) -> tuple[Floats, Ints]:
+    """The straight legs of some lines, by [leg, end, x or y]; and per leg, the place of its shape."""
+    lines, shape_of = shapely.get_parts(shapes, return_index=True)
+    points, line_of = shapely.get_coordinates(lines, return_index=True)
+    starts = np.flatnonzero(line_of[:-1] == line_of[1:])
+    return np.stack([points[starts], points[starts + 1]], axis=1), shape_of[line_of[starts]]
 
 
 def _nudged(layer: tuple[Priced, ...]) -> np.ndarray:

@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.model.ground import Ground
+from wfkit.model.ground import Ground, legs_of
 from wfkit.model.problem import Problem
 from wfkit.model.terrain import cut_legs
 
@@ -26,16 +26,8 @@ ROAD = "road"
 OPEN_GROUND = "open ground"
 
 
-def legs_of(shapes: np.ndarray) -> tuple[Floats, Ints]:
-    """The straight legs of some lines, by [leg, end, x or y]; and per leg, the place of its shape."""
-    lines, shape_of = shapely.get_parts(shapes, return_index=True)
-    points, line_of = shapely.get_coordinates(lines, return_index=True)
-    starts = np.flatnonzero(line_of[:-1] == line_of[1:])
-    return np.stack([points[starts], points[starts + 1]], axis=1), shape_of[line_of[starts]]
-
-
 def legs_of_lines(lines: Sequence[Floats]) -> tuple[Floats, Ints]:
-    """The same for polylines that are given by their points."""
+    """`legs_of` for polylines that are given by their points."""
     line_of = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     return legs_of(shapely.linestrings(np.vstack([np.empty((0, 2)), *lines]), indices=line_of))
 
@@ -113,9 +105,8 @@ class Survey:
 
 def on_roads(ground: Ground, legs: Floats) -> Bools:
     """Per leg, whether both its ends and its middle lie on a road."""
-    roads = shapely.STRtree(shapely.linestrings(legs_of(np.array([ground.roads]))[0]))
     points = shapely.points(np.hstack([legs, legs.mean(axis=1, keepdims=True)]).reshape(-1, 2))
-    near, _ = roads.query(points, "dwithin", ON_LINE_M)
+    near, _ = ground._road_legs.query(points, "dwithin", ON_LINE_M)
     return np.bincount(np.unique(near) // 3, minlength=len(legs)) == 3
 
 
@@ -158,10 +149,10 @@ class Digging:
 
     def __init__(self, problem: Problem, paths: list[Floats], metres: Floats) -> None:
         self._problem = problem
-        road_legs, _ = legs_of(np.array([problem.ground and problem.ground.roads]))
-        lines = [shapely.LineString(path) for path in paths]
-        _, near = shapely.STRtree(shapely.linestrings(road_legs)).query(lines, "dwithin", ON_LINE_M)
-        xy, points = cut_alike([*paths, *road_legs[np.unique(near)]])
+        roads = (problem.ground or Ground())._road_legs
+        legs, _ = legs_of_lines(paths)
+        _, near = roads.query(shapely.linestrings(legs), "dwithin", ON_LINE_M)
+        xy, points = cut_alike([*paths, *legs_of(roads.geometries[np.unique(near)])[0]])
 
         # Without sharing, each link digs a piece of its own even where another runs.
         uses = pd.DataFrame(

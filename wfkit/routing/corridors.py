@@ -14,8 +14,8 @@ import shapely
 
 from wfkit.model import InputError, Problem, Routes
 from wfkit.model.base import Bools, Floats
-from wfkit.model.ground import Corridors, Ground
-from wfkit.model.stretches import ON_LINE_M, cut_alike, legs_of, on_roads
+from wfkit.model.ground import Corridors, Ground, legs_of
+from wfkit.model.stretches import ON_LINE_M, cut_alike, on_roads
 from wfkit.routing.terrain.ground import survey
 from wfkit.routing.terrain.tighten import measure
 
@@ -82,7 +82,7 @@ def _routes_to_near_nodes(problem: Problem, across: Routes) -> Iterator[shapely.
 
 
 def _ways_to_roads(nodes: np.ndarray, roads: np.ndarray) -> Iterator[shapely.LineString]:
-    """From each node to the roads near it, and between the ends of roads and the nodes and ends next to them."""
+    """From each node to the roads near it, and from each node and dead end to the forks and nodes next to it."""
     if not len(roads):
         return
     for node in nodes:
@@ -93,10 +93,12 @@ def _ways_to_roads(nodes: np.ndarray, roads: np.ndarray) -> Iterator[shapely.Lin
         for side in (-SLANT, SLANT):
             along_m = max(0.0, road.project(node) + side * apart_m.min())
             yield shapely.LineString([node, road.interpolate(along_m)])
-    points = shapely.get_coordinates([*nodes, *shapely.boundary(roads)])
-    sides = shapely.get_parts(shapely.delaunay_triangles(shapely.multipoints(points), only_edges=True))
+    ends, roads_at = np.unique(shapely.get_coordinates(shapely.boundary(roads)), axis=0, return_counts=True)
+    points = shapely.multipoints(np.vstack([shapely.get_coordinates(nodes), ends]))
+    sides = shapely.get_parts(shapely.delaunay_triangles(points, only_edges=True))
     joins_nodes = shapely.covers(shapely.multipoints(nodes), shapely.boundary(sides))
-    yield from sides[~joins_nodes]
+    leads_on = shapely.intersects(shapely.multipoints([*nodes, *shapely.points(ends[roads_at == 1])]), sides)
+    yield from sides[leads_on & ~joins_nodes]
 
 
 def _clear_of_nodes(problem: Problem, lines: list[shapely.LineString]) -> np.ndarray:

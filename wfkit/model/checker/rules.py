@@ -413,10 +413,7 @@ def _trenches(network: Network) -> Iterator[Violation]:
     if problem.ground and problem.ground.keep_to_roads:
         rule = "keep_to_roads"
         where = "off the roads"
-        allowed = [
-            problem.ground.roads,
-            *shapely.shortest_line(shapely.points(problem.routes.xy), problem.ground.roads),
-        ]
+        allowed = shapely.shortest_line(shapely.points(problem.routes.xy), problem.ground.roads)  # the spurs
     elif corridors and not problem.limits.allow_bends:
         rule = "allow_bends"
         where = "off its route and the corridors, but allow_bends is false"

@@ -18,7 +18,7 @@ from wfkit.model.problem import Problem
 class _Chainage:
     """Polylines, laid end to end."""
 
-    def __init__(self, shapes: Sequence[shapely.Geometry | None]) -> None:
+    def __init__(self, shapes: Sequence[shapely.Geometry] | np.ndarray) -> None:
         points, line = shapely.get_coordinates(shapely.get_parts(shapes), return_index=True)
         steps = np.diff(points, axis=0)
         is_leg = (np.diff(line) == 0) & steps.any(axis=1)
@@ -27,7 +27,7 @@ class _Chainage:
         self._length_m = np.hypot(*steps[is_leg].T)
         self._directions = steps[is_leg] / self._length_m[:, None]
         self.marks_m = np.append(0.0, self._length_m.cumsum())
-        self._legs = shapely.linestrings(np.stack([self._starts, points[1:][is_leg]], axis=1))
+        self.legs = shapely.linestrings(np.stack([self._starts, points[1:][is_leg]], axis=1))
 
     def _along_m(self, leg: Ints, points: Floats) -> Floats:
         return ((points - self._starts[leg]) * self._directions[leg]).sum(axis=1).clip(0, self._length_m[leg])
@@ -40,19 +40,19 @@ class _Chainage:
 
     def beside(self, other: "_Chainage") -> Floats:
         """Wherever a leg of `other` runs along one of these, a column of the chainages from and to which it does."""
-        leg, near = shapely.STRtree(other._legs).query(self._legs, "dwithin", TOLERANCE_M)
-        ends = shapely.get_coordinates(other._legs[near]).reshape(-1, 2, 2).transpose(1, 0, 2)
+        leg, near = shapely.STRtree(other.legs).query(self.legs, "dwithin", TOLERANCE_M)
+        ends = shapely.get_coordinates(other.legs[near]).reshape(-1, 2, 2).transpose(1, 0, 2)
         ranges_m = np.sort([self.marks_m[leg] + self._along_m(leg, points) for points in ends], axis=0)
         touches = [
-            shapely.dwithin(other._legs[near], shapely.points(self.points_at(leg, at_m)), 2 * TOLERANCE_M)
+            shapely.dwithin(other.legs[near], shapely.points(self.points_at(leg, at_m)), 2 * TOLERANCE_M)
             for at_m in ranges_m
         ]
         return ranges_m[:, np.all(touches, axis=0) & (np.ptp(ranges_m, axis=0) > TOLERANCE_M)]
 
     def meetings(self, lines: np.ndarray) -> tuple[Floats, Ints]:
         """The chainages at which some lines are met, and the place of the line at each."""
-        place, leg = shapely.STRtree(self._legs).query(lines, "intersects")
-        points, pair = shapely.get_coordinates(shapely.intersection(lines[place], self._legs[leg]), return_index=True)
+        place, leg = shapely.STRtree(self.legs).query(lines, "intersects")
+        points, pair = shapely.get_coordinates(shapely.intersection(lines[place], self.legs[leg]), return_index=True)
         return self.marks_m[leg[pair]] + self._along_m(leg[pair], points), place[pair]
 
     def spans_m(self, *marks_m: Floats) -> Floats:
@@ -83,8 +83,10 @@ class Trenching:
         self._ground = ground = problem.ground or Ground()
         self._lines = [shapely.LineString(path) for path in paths]
         self._chainage = chainage = _Chainage(self._lines)
+        _, near = ground._road_legs.query(chainage.legs, "dwithin", TOLERANCE_M)
+        self._near_roads = ground._road_legs.geometries[np.unique(near)]
         cables_m = chainage.beside(chainage)
-        roads_m = chainage.beside(_Chainage([ground.roads]))
+        roads_m = chainage.beside(_Chainage(self._near_roads))
         outlines_m, _ = chainage.meetings(shapely.boundary(ground._zone_shapes))
 
         # The rest is per span.
@@ -134,10 +136,10 @@ class Trenching:
         is_end = shapely.dwithin(first.boundary | second.boundary, points, TOLERANCE_M)
         return all(self.is_sheltered(link, point) for point in points[meets & ~is_end] for link in (one, other))
 
-    def astray_m(self, allowed: Sequence[shapely.Geometry | None]) -> Floats:
-        """Per link, the metres that run along none of those lines."""
+    def astray_m(self, allowed: Sequence[shapely.Geometry]) -> Floats:
+        """Per link, the metres that run along neither a road nor one of those lines."""
         chainage = self._chainage
-        allowed_m = chainage.beside(_Chainage(allowed))
+        allowed_m = chainage.beside(_Chainage([*self._near_roads, *allowed]))
         spans_m = chainage.spans_m(allowed_m)
         middles_m = spans_m.mean(axis=0)
         length_m = np.ptp(spans_m, axis=0)

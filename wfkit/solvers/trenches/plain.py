@@ -44,7 +44,6 @@ def along_corridors(problem: Problem, graph: Graph) -> Problem:
         weight = cheapest_ways(graph, graph.measures @ prices, n_nodes).weight[:, :n_nodes]
         return np.minimum(weight, weight.T)
 
-    problem = _without_voltage_limit(problem)
     costs = [least(price, 0, _least_share(problem)) for price in cable_price_range(problem)]
     return _by_chords(problem, costs, least(1, 0, 0), least(0, 1, 0))
 
@@ -61,14 +60,12 @@ def on_the_cheapest_ground(problem: Problem) -> Problem:
     length_m = routes.corridors.scale * cdist(routes.xy, routes.xy)
     least_factor = min([1.0, *(factor for _, factor in (routes.surface.dear_ground if routes.surface else ()))])
     straight = Routes(length_m, weighted_m=least_factor * length_m)
-    return relaxed(
-        _with_sums(_without_voltage_limit(problem), straight, min(prices) * _least_share(problem) * straight.priced_m)
-    )
+    return _relaxed(_with_sums(problem, straight, min(prices) * _least_share(problem) * straight.priced_m))
 
 
-def _without_voltage_limit(problem: Problem) -> Problem:
-    """A longer cable can lower a voltage, so the limit on the shortest ways would not be a relaxation."""
-    return replace(problem, limits=problem.limits.replace(max_voltage_pu=None))
+def _relaxed(problem: Problem) -> Problem:
+    """Cables may cross. A longer cable can lower a voltage, so the limit on that is lifted too."""
+    return relaxed(replace(problem, limits=problem.limits.replace(max_voltage_pu=None)))
 
 
 def _least_share(problem: Problem) -> float:
@@ -92,7 +89,7 @@ def _by_chords(problem: Problem, costs: list[Floats], least_priced_m: Floats, le
     priced_m = (at_heavy - at_light) / (heavy - light) if heavy > light * (1 + 1e-6) else least_priced_m
     priced_m = np.where(exists, priced_m.clip(min=0), 0)
     sums = (at_light - light * priced_m).clip(min=0)
-    return relaxed(_with_sums(problem, Routes(length_m, weighted_m=np.where(exists, priced_m, np.inf)), sums))
+    return _relaxed(_with_sums(problem, Routes(length_m, weighted_m=np.where(exists, priced_m, np.inf)), sums))
 
 
 def _with_sums(problem: Problem, routes: Routes, sums: Floats) -> Problem:

@@ -21,6 +21,7 @@ from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage, is_wit
 from wfkit.solvers.core import WATCH_EVERY_S, solve_unbent, valid_start
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.trenches import plain
+from wfkit.solvers.trenches.bottleneck import bottleneck
 from wfkit.solvers.trenches.circuits import circuits_of
 from wfkit.solvers.trenches.prover import TrenchProver
 from wfkit.solvers.trenches.search import TrenchSearch
@@ -177,6 +178,10 @@ class _GroundSolve:
         corridors = problem.routes.corridors
         assert corridors is not None
         graph = graph_of(problem, corridors, corridors.scale)
+        if cause := bottleneck(problem, graph):
+            self._bound = math.inf
+            self._cause = cause
+            return
         rounds = (
             min(FIRST_ROUNDS, options.max_iterations or FIRST_ROUNDS) if problem.trenches else options.max_iterations
         )

@@ -1,0 +1,37 @@
+"""Whether the trenches could carry the farm's power at all, as a maximum flow along the corridors."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_flow
+
+from wfkit.model import Problem
+from wfkit.routing.ways import Graph
+
+
+def bottleneck(problem: Problem, graph: Graph) -> str:
+    """Why no layout along the corridors exists, as a clause. It is empty if the power fits, which proves nothing."""
+    if problem.trenches is None:
+        return ""
+    total = int(problem.units.sum())
+    per_circuit = np.floor(problem.tariff._carried.max() * np.array(problem.trenches.derating) * (1 + 1e-9))
+    per_trench = int(min(2 * total, (per_circuit * (1 + np.arange(len(per_circuit)))).max()))
+    times = 2 if problem.limits.topology == "ring" else 1  # Either end of a ring must be able to carry all of it.
+
+    # Two more vertices stand for all turbines and for all substations.
+    source = len(graph.first) - 1
+    sink = source + 1
+    turbines, substations = np.split(np.arange(len(problem.site.ids)), [problem.site.n_turbines])
+    capacity = sparse.lil_array((sink + 1, sink + 1), dtype=np.int32)
+    capacity[source, turbines] = times * problem.units
+    capacity[substations, sink] = times * total
+    tails = graph.ends.ravel()
+    along = sparse.csr_array(
+        (np.full(len(tails), per_trench, np.int32), (tails, graph.ends[:, ::-1].ravel())), capacity.shape
+    )
+    share = maximum_flow(capacity.tocsr() + along, source, sink).flow_value / (times * total)
+    if share == 1:
+        return ""
+    return (
+        f"trenches of up to {len(per_circuit)} derated circuits can bring only {int(100 * share)} % of the "
+        "power to a substation. A road or a spur holds one trench"
+    )
