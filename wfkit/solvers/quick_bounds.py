@@ -31,10 +31,10 @@ NEIGHBOURS = 10  # the nearest turbines, which are a turbine's only parents in a
 MAX_ROUNDS = 400
 ROUNDS_PER_CHECK = 10  # of the progress
 WORTHWHILE_GAIN = 0.05  # as a share of the bound
-NEW_WEIGHT = 0.15  # of the newest subgradient in the direction; less is steadier, and slower to turn
+NEW_WEIGHT = 0.3  # of the newest subgradient in the direction; less is steadier, and slower to turn
 FIRST_PACE = 0.6  # the factor on the step
 SPEED_UP = 1.1  # multiplies the pace after a round that gains
-SLOW_DOWN = 0.93  # and after one that does not
+SLOW_DOWN = 0.85  # and after one that does not
 MIN_AIM = 0.02  # A step aims at the target, but for a gain between these shares of the bound.
 MAX_AIM = 0.15
 
