@@ -36,7 +36,7 @@ _PLATFORM = (numba.__version__, sysconfig.get_config_var("EXT_SUFFIX"), platform
 
 def own_folders() -> list[Path]:
     """Where kernels that are compiled on this machine go: into the first that can be written."""
-    if chosen := numba.config.CACHE_DIR:
+    if chosen := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
         return [Path(chosen)]
     return [PACKAGE / "__pycache__", Path(user_cache_dir("wfkit", appauthor=False))]
 
@@ -63,7 +63,7 @@ class KernelCache(NullCache):
         _say_once(logging.INFO, "Compiling for this Python. That takes a minute or two, once.")
         return None
 
-    def save_overload(self, sig: Any, cres: CompileResult) -> None:
+    def save_overload(self, sig: Any, cres: Any) -> None:
         """Keep the kernel `cres` that numba has compiled for the argument types `sig`."""
         if cres.library.has_dynamic_globals:  # It holds addresses, which are true in this process alone.
             return

@@ -295,7 +295,7 @@ class Study(Farm):
             self.area = open_ground(keys, own, self.boundary, self.obstacles)
         self._start = read("start", Inputs.start, site)
         self.terrain = read("terrain", Inputs.terrain, site, self.area) if keys.terrain else None
-        if self.area is not None and self.terrain is not None:
+        if self.area is not None and keys.terrain and self.terrain is not None:
             with self._naming_the_file():
                 self._keep_off_steep_ground(Surface(self.terrain, max_slope_deg=keys.terrain.max_slope_deg))
         self.dear_ground = read("dear_ground", Inputs.dear_ground, site) if keys.terrain else ()
