@@ -117,7 +117,7 @@ class Trenching:
         crossed_m, place = self._chainage.meetings(ground._crossing_shapes)
         np.add.at(cost, self._spans_m[1, :-1].searchsorted(crossed_m), [ground.crossings[line].price for line in place])
         extra_share = problem.trenches.extra_circuit_share if problem.trenches else 1.0
-        return np.bincount(self._link, cost * (1 + extra_share * (self._circuits - 1)) / self._circuits)
+        return np.bincount(self._link, cost * (1 + extra_share * (self._circuits - 1)) / self._circuits).astype(float)
 
     def is_sheltered(self, link: int, place: shapely.Geometry, within_m: float = 2 * TOLERANCE_M) -> bool:
         """Whether a link is on a road or in a shared trench anywhere within that distance of a place."""
@@ -144,4 +144,4 @@ class Trenching:
         middles_m = spans_m.mean(axis=0)
         length_m = np.ptp(spans_m, axis=0)
         is_astray = (_covering(allowed_m, middles_m) == 0) & (length_m > 2 * TOLERANCE_M)
-        return np.bincount(chainage.line[chainage.leg_at(middles_m)], length_m * is_astray)
+        return np.bincount(chainage.line[chainage.leg_at(middles_m)], length_m * is_astray).astype(float)

@@ -279,8 +279,8 @@ class Relaxation:
     def link_costs(self) -> Floats:
         """By [kind, tail, head], the reduced cost of a circuit without its way. It is infinite if none is possible."""
         rows = np.flatnonzero((np.diff(self._arcs.indptr) == 0) & (self.duals != 0))
-        by_tail, by_head, by_kind = (factor[:, rows].reshape(2 * len(rows), -1) for factor in self._factors)
-        by_pair = (by_tail[:, :, None] * by_head[:, None]).reshape(len(by_tail), -1)
+        by_tail, by_head, by_kind = (np.vstack(factor[:, rows]) for factor in self._factors)
+        by_pair = (by_tail[:, :, None] * by_head[:, None]).reshape(-1, self.n_nodes**2)
         earned = (by_kind.T * np.tile(self.duals[rows], 2)) @ by_pair
         costs = self._lumps[:, None, None] + self._pair_costs - earned.reshape(self.is_possible.shape)
         return np.where(self.is_possible, costs, np.inf)
