@@ -38,7 +38,7 @@ def broken(layout):
     return {violation.rule for violation in wfkit.check(layout)}
 
 
-@pytest.mark.parametrize("seed", seeds(28))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_on_small_road_networks_the_optimum_is_that_of_an_enumeration(seed):
     roads = road_farm(seed)
     best = least_cost(roads)
@@ -48,9 +48,19 @@ def test_on_small_road_networks_the_optimum_is_that_of_an_enumeration(seed):
     assert layout.lower_bound <= best * (1 + 1e-7)
 
 
+@pytest.mark.parametrize("seed", seeds(12))
+def test_the_proof_alone_finds_that_optimum(seed, monkeypatch):
+    """A program that left out the best layout would go unnoticed wherever the search finds it first."""
+    monkeypatch.setattr("wfkit.solvers.trenches.stage._GroundSolve._adopt", lambda *_: None)
+    monkeypatch.setattr("wfkit.solvers.trenches.search.TrenchSearch.run", lambda *_: None)
+    monkeypatch.setattr("wfkit.solvers.trenches.search.TrenchSearch.is_stale", True)
+    roads = road_farm(200 + seed)
+    assert wfkit.solve(roads.problem, gap=1e-6).total_cost == pytest.approx(least_cost(roads), rel=2e-6)
+
+
 @pytest.mark.parametrize("seed", seeds(8))
-def test_the_bound_without_the_search_is_true(seed, monkeypatch):
-    """By cuts and branches alone. On these farms, the listing of all ways would hide a fault in those."""
+def test_the_bound_of_cuts_and_branches_is_true(seed, monkeypatch):
+    """On these farms, the listing of all ways would hide a fault in them."""
     monkeypatch.setattr("wfkit.solvers.trenches.prover.MOST_WAYS", 0)
     monkeypatch.setattr("wfkit.solvers.trenches.stage.is_within", lambda *_: False)
     roads = road_farm(100 + seed)
@@ -92,6 +102,8 @@ def test_a_cable_is_derated_for_the_fullest_stretch_and_a_trench_holds_only_so_m
     assert broken(drawn(farm(turbines, trenches=Trenches(derating=[1, 0.9])), *vias)) == {"capacity"}
     assert broken(drawn(farm(turbines, trenches=Trenches(derating=[1, 0.5]), capacity=2), *vias)) == set()
     assert broken(drawn(farm(turbines, trenches=Trenches(derating=[1]), capacity=2), *vias)) == {"trenches"}
+    with_a_thicker = replace(farm(turbines, trenches=Trenches()), tariff=Tariff.price_list([1, 2], [30, 40]))
+    assert set(drawn(with_a_thicker, *vias).links["cable"]) == {"2"}
 
 
 def test_the_charging_current_counts_against_the_derated_ampacity():
@@ -269,3 +281,14 @@ def test_a_result_repeats_and_survives_pickling():
 def test_bad_ground_is_refused(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+def test_a_road_that_is_given_as_cheap_dear_ground_still_gives_a_layout():
+    """All routes to the substation follow the strip, and so run through the turbines on it."""
+    zigzag = [(300.0 * step, 60.0 * (step % 2) + 8.0 * step**2) for step in range(7)]
+    plain = farm(zigzag[1:], capacity=2)
+    level = Terrain(np.zeros((25, 50)), (-250, -400), 50)
+    routes = over_terrain(plain.site, level, dear_ground=[(shapely.LineString(zigzag).buffer(5), 0.3)])
+    problem = replace(plain, routes=routes)
+    assert wfkit.solve(replace(problem, limits=Limits(allow_bends=False))).status == "infeasible"
+    assert wfkit.solve(problem, max_iterations=1).exists

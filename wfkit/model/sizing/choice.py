@@ -53,6 +53,7 @@ def _link_costs(problem: Problem, links: Links) -> Floats:
 
 
 def _by_load(problem: Problem, links: Links) -> Ints:
+    links = links._replace(peak_load=links.peak_load / links.derating)
     among: list[int] = []
     if problem.limits.max_cable_types:
         costs = _link_costs(problem, links)

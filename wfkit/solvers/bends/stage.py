@@ -15,6 +15,7 @@ from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, is_within
 from wfkit.solvers.bends.laying import CableLayer
 from wfkit.solvers.bends.relaxation import relaxed, unbent
 from wfkit.solvers.bends.search import BendSearch
+from wfkit.solvers.bends.straightened import has_cheap_ground, straightened
 from wfkit.solvers.core import solve_unbent, valid_start
 from wfkit.solvers.deadline import Deadline
 
@@ -22,12 +23,14 @@ from wfkit.solvers.deadline import Deadline
 RELAXED_SHARE = 0.85
 RELAXED_SHARE_IF_TANGLED = 0.45
 FIRST_REGIONS_SHARE = 0.25
+STRAIGHTENED_SHARE = 0.4
 UNBENT_SHARE = 0.6
 UNBENT_SHARE_IF_HARD = 0.3
 
 LAYING_S = 0.1  # is kept back from the relaxation's time, for laying its links
 RUNNERS_UP = 5  # of the relaxation's layouts, that are laid besides its best
 FIRST_REGIONS = 4
+STRAIGHTENED_ROUNDS = 20
 
 
 def solve_bent(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
@@ -68,6 +71,8 @@ class _BentSolve:
         remark = ""
         if termination == Termination.EXHAUSTED:
             remark = "The gap includes what bending round other cables costs. "
+        if termination != Termination.PROVEN and has_cheap_ground(self._problem):
+            remark += "If cheap dear_ground stands for roads, give them as ground.roads, where cables pass nodes. "
         if termination != Termination.PROVEN and self._problem._extras(FeederRule):
             remark += "The bound leaves out any FeederRule that reads length_m, unless limits.allow_bends is false."
         return Attempt(
@@ -83,6 +88,8 @@ class _BentSolve:
         """Returns the proof that no layout exists, if there is one."""
         search = self._search
         seed = self._options.seed
+        if has_cheap_ground(self._problem):
+            self._solve_straightened()
         found = self._relax(start, RELAXED_SHARE, seed)
         if found.rules_out_all:
             return found
@@ -165,6 +172,14 @@ class _BentSolve:
                     self._search.adopt(met[cost])
         self._report()
         return found
+
+    def _solve_straightened(self) -> None:
+        options = replace(self._options, max_iterations=STRAIGHTENED_ROUNDS, report=None)
+        found = solve_unbent(straightened(self._problem), options, self._deadline.share(STRAIGHTENED_SHARE), None)
+        self._deadline.note(found.termination)
+        if found.best.exists:
+            self._search.keep(found.best._in(self._problem, courses=tuple(found.best.paths)))
+            self._report()
 
     def _solve_unbent(self, start: Layout | None, is_hard: bool) -> None:
         """The very solve that the caller would get without bends, until its bound shows that it cannot win."""

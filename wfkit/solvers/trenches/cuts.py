@@ -21,7 +21,8 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import topology_of
 from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING
-from wfkit.solvers.trenches.relaxation import Relaxation, Row, both_arcs
+from wfkit.solvers.trenches.relaxation import Relaxation
+from wfkit.solvers.trenches.rows import Row, both_arcs
 
 LEAST_VIOLATION = 0.02
 MOST_ROUNDED = 30  # cuts of each of the two kinds, in one round
@@ -151,16 +152,13 @@ def _trench_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Iterator[R
     values = relaxation.values[relaxation.dug]
     corridor, level = np.nonzero(values > 1e-6)
     loads = np.outer(takes[level], [1, 1])
-    for inside, *ratio in (
-        _violated_sets(ends[corridor], loads, values[corridor, level], demand, rng) if loads.any() else ()
-    ):
+    if not loads.any():
+        return
+    for inside, *ratio in _violated_sets(ends[corridor], loads, values[corridor, level], demand, rng):
         coefficients, right_side = _rounded(takes, inside @ demand, *ratio)
         leaving = relaxation.dug[inside[ends].sum(axis=1) == 1]
-        yield Row(
-            float(right_side),
-            np.inf,
-            others=dict(zip(leaving.flat, np.resize(coefficients, leaving.size), strict=True)),
-        )
+        others = dict(zip(leaving.flat, np.tile(coefficients, len(leaving)), strict=True))
+        yield Row(float(right_side), np.inf, others=others)
 
 
 def _directed_cuts(relaxation: Relaxation) -> Iterator[Row]:
@@ -209,6 +207,5 @@ def _use_cuts(relaxation: Relaxation) -> Iterator[Row]:
         excess = (from_tail[:n_turbines] * (bears <= most)) @ passes - relaxation.values[dug].sum(axis=1)
         for corridor in np.flatnonzero(excess.max(axis=0) > LEAST_VIOLATION).tolist():
             is_tail = np.arange(relaxation.n_nodes) == excess[:, corridor].argmax()
-            yield Row(
-                -np.inf, 0, [(is_tail, 1, most_circuits <= most)], both_arcs(corridor), dict.fromkeys(dug[corridor], -1)
-            )
+            room = dict.fromkeys(dug[corridor], -1)
+            yield Row(-np.inf, 0, [(is_tail, 1, most_circuits <= most)], both_arcs(corridor), room)

@@ -4,7 +4,7 @@ It first solves the relaxation, with cuts until they gain little. Where the corr
 then adds every circuit whose reduced cost is within the gap, since no other can be part of a cheaper layout, and has
 HiGHS solve that in whole numbers. Each solution is priced and judged as a layout, and then barred from the program. So
 the rules that the program leaves out only cost further solves, and the bound is the least of the best layout and of
-what the program still allows.
+what the program still allows. With more ways or circuits than that, it branches on the trenches instead.
 """
 
 import heapq
@@ -34,7 +34,7 @@ MOST_BRANCHES = 1000
 BRANCH_SETTLED = 3e-4  # A branch is priced until new columns could save no more than this share.
 CUT_EVERY = 5  # branches
 MOST_WAYS = 60_000  # that are listed
-MOST_COLUMNS = 60_000  # in whole numbers
+MOST_COLUMNS = 20_000  # in whole numbers
 MOST_SOLUTIONS = 300  # that are barred one by one
 
 
@@ -128,9 +128,7 @@ class TrenchProver:
         """Split the branch of the lowest bound, on the dearest trench or count that is no whole number there."""
         variables = np.array(list(relaxation.whole), dtype=np.int32)
         costs = np.array(list(relaxation.whole.values()))
-        widest = np.array(relaxation.highs.getCols(len(variables), np.sort(variables))[3:5])[
-            :, variables.argsort().argsort()
-        ]
+        widest = np.array(relaxation.highs.getCols(len(variables), variables)[3:5])  # their lower and upper limits
         waiting = [(self.bound, 0, widest)]  # Each has its parent's bound, a number, and the ranges of the variables.
         least_closed = math.inf
         branches = 0

@@ -1,12 +1,7 @@
 """The linear program that bounds the layouts along the corridors, solved by column generation.
 
 A column is a *circuit*: a link of one kind, with one way. Further variables say how many circuits each corridor's
-trench is dug for, and which way it leads to a substation. The rows are:
-
-- each turbine has one link that leaves it, and the states balance there (see `circuits`);
-- the limits on degrees, substations, walkways and fixed links;
-- for each corridor and each number c, the circuits that bear at most c fit a trench that is dug for at most c;
-- the cuts that `cuts` adds.
+trench is dug for, and which way it leads to a substation. `rows` has the constraints, and `cuts` adds to them.
 
 In whole numbers these are the layouts at their true cost, but for the rules of geometry, of voltage and on whole
 feeders, which are left out. The cheapest column of a kind is a shortest way under the duals. A turbine has one link
@@ -14,7 +9,7 @@ that leaves it and at most one from a substation, so the program's value plus th
 in every iteration (Lübbecke and Desrosiers 2005).
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -25,35 +20,14 @@ from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.routing.ways import TRENCH, Graph, Ways, cheapest_ways, way_to
 from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
-from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING, Circuits
+from wfkit.solvers.trenches.circuits import Circuits
 from wfkit.solvers.trenches.farm import pair_prices, rules_of
+from wfkit.solvers.trenches.rows import FirstRows, Row
 
 COLUMNS_PER_NODE = 10  # in one iteration
-FEEDER_WEIGHT = 200.0  # about what a feeder costs, at the program's scale
-DEVEX = 1
+DEVEX = 1  # a value of HiGHS's option for the dual simplex method's weights
 MOST_IDLE = 8  # solves in a row that a cut may be slack in, before it is dropped
 LEAST_GAIN = 1e-5  # of a new column, at the program's scale
-Term = tuple[np.ndarray | float, np.ndarray | float, np.ndarray | float]
-
-
-class Row(NamedTuple):
-    """A constraint.
-
-    Attributes:
-        terms: up to two, each a factor by tail, one by head and one by kind. A circuit counts their products.
-        arcs: if there are any, a circuit counts only if it passes one. The one term then has no factor by head.
-        others: the coefficients of the variables that are no circuits.
-    """
-
-    lower: float
-    upper: float
-    terms: Sequence[Term] = ()
-    arcs: Sequence[int] = ()
-    others: Mapping[Any, Any] = {}
-
-
-def both_arcs(corridor: int) -> tuple[int, int]:
-    return 2 * corridor, 2 * corridor + 1
 
 
 class Column(NamedTuple):
@@ -74,9 +48,7 @@ class Relaxation:
         fine: for each unit by which a row is broken, at that scale. The bound is true for any fine.
 
     Attributes:
-        dug: by [corridor, circuits - 1], the variable of a trench for that many. It has no rows without sharing.
-        leads: by [corridor, end], the variable that says that its trench leads from that end towards a substation.
-        whole: the other variables that are whole numbers, each with about what it costs.
+        dug, leads, whole, fined: the other variables, as in `FirstRows`.
         columns: the circuits, each with its variable.
         values, duals: of the last solution, by variable and by row.
     """
@@ -91,9 +63,9 @@ class Relaxation:
         # Steepest edge would work out all its weights again after each change.
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         self.columns: dict[Column, int] = {}
-        self.fined: list[int] = []
         self.values = self.duals = np.empty(0)
         self._fine = fine
+        # The rows' terms by tail, by head and by kind. Each is by [term, row, place].
         self._factors = [np.empty((2, 0, size)) for size in (self.n_nodes, self.n_nodes, len(circuits.state))]
         self._arcs = self.incidence([])  # by [row, arc]
         self._idle = np.empty(0, dtype=np.int64)  # per row
@@ -107,85 +79,15 @@ class Relaxation:
         connections = problem.tariff.economics.turbine_connection_cost * problem.site.n_turbines
         self.highs.changeObjectiveOffset(scale * connections)
 
-        self.dug = self.leads = np.empty((0, 0), dtype=np.int64)
-        self.whole: dict[Any, float] = {}
-        self.add_rows([*self._balances(), *self._limits(scale), *self._trenches(scale)])
+        first = FirstRows(problem, graph, circuits, scale, fine)
+        no_entries = np.empty(0)
+        self.highs.addCols(len(first.costs), first.costs, np.zeros(len(first.most)), first.most, 0, *[no_entries] * 3)
+        self.dug = first.dug
+        self.leads = first.leads
+        self.whole = dict(sorted(first.whole.items()))
+        self.fined = first.fined
+        self.add_rows(first.rows)
         self._first_cut = self.highs.getNumRow()
-
-    def _variables(self, costs: Floats, most: Floats | float = 1.0) -> Ints:
-        first = self.highs.getNumCol()
-        self.highs.addVars(costs.size, np.zeros(costs.size), np.full(costs.size, most))
-        places = first + np.arange(costs.size)
-        self.highs.changeColsCost(costs.size, places.astype(np.int32), costs.ravel())
-        return places.reshape(costs.shape)
-
-    def _balances(self) -> Iterable[Row]:
-        state = self.circuits.state
-        for at, demand in zip(np.eye(self.n_nodes), self.circuits.demand.tolist(), strict=False):
-            yield Row(1, 1, [(at, 1, 1)])
-            for number in (BEFORE, AFTER, FLOW, IN_RING) if state[:, IN_RING].any() else (BEFORE,):
-                leaving = state[:, number] + demand * state[:, IN_RING] if number == AFTER else state[:, number]
-                growth = demand if number in (BEFORE, FLOW) else 0
-                yield Row(growth, growth, [(at, 1, leaving), (1, at, -state[:, number])])
-
-    def _limits(self, scale: float) -> Iterable[Row]:
-        problem = self.problem
-        rules = rules_of(problem)
-        demand = self.circuits.demand
-        at = np.eye(self.n_nodes)
-
-        def between(one: np.ndarray, other: np.ndarray | float) -> list[Term]:
-            return [(one, other, 1), (other, one, 1)]
-
-        most_branches = (rules.max_degree[: len(demand)] - 2).clip(min=0)
-        branches = self._variables(np.full(len(demand), scale * problem.tariff.economics.branch_cost), most_branches)
-        for turbine, branch in enumerate(branches.tolist()):
-            yield Row(-np.inf, min(2, rules.max_degree[turbine]), between(at[turbine], 1), others={branch: -1})
-        for beyond, most in zip(rules.beyond, rules.max_cables, strict=True):
-            yield Row(-np.inf, most, between(beyond, ~beyond))
-        for one, other in problem.fixed_links:
-            yield Row(1, np.inf, between(at[one], at[other]))
-
-        state = self.circuits.state
-        ring_loads = (state[:, BEFORE] + state[:, AFTER]) * state[:, IN_RING]
-        opened = self._variables(scale * problem.least_opening_cost).tolist()
-        self.whole |= dict(zip(opened, scale * problem.least_opening_cost + FEEDER_WEIGHT, strict=True))
-        yield Row(rules.min_substations, rules.max_substations, others=dict.fromkeys(opened, 1))
-        for node, is_open in enumerate(opened, start=len(demand)):
-            most_load = np.sort(demand)[::-1][: int(min(rules.max_turbines[node], len(demand)))].sum()
-            most_cables = min(rules.max_degree[node], 2 * len(demand))
-            yield Row(-np.inf, 0, [(1, at[node], state[:, BEFORE])], others={is_open: -most_load})
-            cables = self._variables(np.zeros(1), most_cables).item()
-            lacking = self._variables(np.full(1, self._fine), np.inf).item()  # A branch may ask for more than it has.
-            self.fined.append(lacking)
-            self.whole[cables] = FEEDER_WEIGHT
-            yield Row(0, 0, between(at[node], 1), others={cables: -1, lacking: 1})
-            yield Row(-np.inf, 0, others={cables: 1, is_open: -most_cables})
-            yield Row(0, np.inf, others={cables: 1, is_open: -1})
-            for load in (
-                set(ring_loads.tolist()) - {0} if node > len(demand) else ()
-            ):  # A ring returns to where it began.
-                yield Row(0, 0, [(at[node], 1, ring_loads == load), (1, -at[node], ring_loads == load)])
-
-    def _trenches(self, scale: float) -> Iterable[Row]:
-        trenches = self.problem.trenches
-        if trenches is None:
-            return
-        sizes = 1 + np.arange(len(trenches.derating))
-        trench = scale * self.graph.measures[:, TRENCH]
-        self.dug = self._variables(np.outer(trench, 1 + trenches.extra_circuit_share * (sizes - 1)))
-        self.leads = self._variables(np.zeros((len(trench), 2)))
-        is_dug = self._variables(np.zeros(len(trench))).tolist()
-        self.whole |= dict(zip(is_dug, trench, strict=True)) | dict(
-            zip(self.dug.flat, trench.repeat(len(sizes)), strict=True)
-        )
-        most_circuits = self.circuits.most_circuits
-        for corridor, (dug, leads) in enumerate(zip(self.dug.tolist(), self.leads.tolist(), strict=True)):
-            yield Row(0, 0, others=dict.fromkeys(dug, 1) | {is_dug[corridor]: -1})
-            yield Row(-np.inf, 0, others=dict.fromkeys(leads, 1) | {is_dug[corridor]: -1})
-            for most in np.unique(most_circuits).tolist():
-                room = dict(zip(dug[:most], -sizes, strict=False))
-                yield Row(-np.inf, 0, [(1, 1, most_circuits <= most)], both_arcs(corridor), room)
 
     def add_rows(self, rows: Sequence[Row]) -> None:
         """Each that may be out of reach of the present columns gets a variable that breaks it, at a fine."""
@@ -234,18 +136,18 @@ class Relaxation:
         """By [row, column]."""
         by_tail, by_head, by_kind = factors
         kind, tail, head = np.array([column[:3] for column in columns], dtype=np.int64).reshape(-1, 3).T
+
+        # The rows that count links whatever their ways, and then those that count them along some arcs.
         of_links = np.flatnonzero((np.diff(arcs.indptr) == 0) & by_kind.any(axis=(0, 2)))
-        products = (
-            by_tail[:, of_links][..., tail] * by_head[:, of_links][..., head] * by_kind[:, of_links][..., kind]
-        ).sum(0)
+        products = by_tail[:, of_links][..., tail] * by_head[:, of_links][..., head]
+        products = (products * by_kind[:, of_links][..., kind]).sum(axis=0)
         link_row, link_column = np.nonzero(products)
 
         way_row, way_column = (arcs @ self.incidence([column.way for column in columns]).T).nonzero()
         along = by_tail[0, way_row, tail[way_column]] * by_kind[0, way_row, kind[way_column]]
         places = (np.append(of_links[link_row], way_row), np.append(link_column, way_column))
-        matrix = sparse.csc_array(
-            (np.append(products[link_row, link_column], along), places), (arcs.shape[0], len(kind))
-        )
+        values = np.append(products[link_row, link_column], along)
+        matrix = sparse.csc_array((values, places), (arcs.shape[0], len(columns)))
         matrix.eliminate_zeros()
         return matrix
 
@@ -290,9 +192,8 @@ class Relaxation:
         rows = np.flatnonzero((np.diff(self._arcs.indptr) > 0) & (self.duals < 0))
         by_tail, _, by_kind = (factor[0, rows] for factor in self._factors)
         on = self._arcs[rows]
-        _, group_of = np.unique(
-            np.column_stack([self._rates, self.circuits.most_circuits]), axis=0, return_inverse=True
-        )
+        prices = np.column_stack([self._rates, self.circuits.most_circuits])
+        _, group_of = np.unique(prices, axis=0, return_inverse=True)
         for group in range(group_of.max() + 1):
             kinds = np.flatnonzero(group_of == group)
             charges = (by_tail.T * (self.duals[rows] * by_kind[:, kinds[0]])) @ on

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -91,9 +92,8 @@ class _GroundSolve:
         return is_within(self._best.total_cost, self._bound, self._options.gap)
 
     def _must_end(self) -> bool:
-        is_late = self._deadline.must_end(self._best.exists) or (
-            self._best.exists and self._deadline.left_s < self._check_s
-        )
+        has_layout = self._best.exists
+        is_late = self._deadline.must_end(has_layout) or (has_layout and self._deadline.left_s < self._check_s)
         self._deadline.timed_out |= is_late
         return is_late or self._is_proven or self._bound == math.inf
 
@@ -182,10 +182,11 @@ class _GroundSolve:
             self._bound = math.inf
             self._cause = cause
             return
-        rounds = (
-            min(FIRST_ROUNDS, options.max_iterations or FIRST_ROUNDS) if problem.trenches else options.max_iterations
-        )
-        share = FIRST_LINKS_SHARE if problem.trenches else RELAXED_SHARE
+        rounds = options.max_iterations
+        share = RELAXED_SHARE
+        if problem.trenches:  # The relaxation is then far below the cost, and gives little but a start.
+            rounds = min(FIRST_ROUNDS, rounds or FIRST_ROUNDS)
+            share = FIRST_LINKS_SHARE
         relaxed = plain.along_corridors(problem, graph)
         links = self._solve(solve_unbent, relaxed, share, start, bounds=True, max_iterations=rounds).best
         if problem.trenches and not self._must_end():
@@ -203,7 +204,7 @@ class _GroundSolve:
         """The best layout with a trench for each link is never dearer once it shares. It may be overloaded, though."""
         problem = replace(self._problem, trenches=None)
         if problem.ground and problem.ground.roads:
-            stage: Stage = lambda *arguments: solve_on_ground(self._solve_plain, *arguments)  # noqa: E731
+            stage: Stage = partial(solve_on_ground, self._solve_plain)
         else:
             stage = self._solve_plain
             problem = plain.on_its_routes(problem)
