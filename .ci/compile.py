@@ -33,6 +33,7 @@ def scattered(n_turbines: int, n_substations: int = 1, **limits: object) -> Prob
 
 def trees() -> None:
     solve(scattered(30, 4, max_substations=2, max_feeders=5), max_iterations=5)
+    solve(scattered(12, max_cable_types=1), max_iterations=2)
 
 
 def strings() -> None:

@@ -4,6 +4,7 @@ The proof partitions the layouts, bounds each part from below, and splits the pa
 cutoff. The least bound of any part is at every moment a bound on all layouts. From the top down:
 
 - `prover` partitions by the open substations (`substation_choices`) and the types of cable.
+- `tree_bound` bounds one such choice without a linear program, with the kernel in `subtrees`.
 - `branch_and_bound` partitions one such choice further, with the branches of `branching` and `surcharges`.
 - `relaxation` bounds one branching node by column generation. Its columns are arcs (`link_relaxation`, `link_pricing`)
   or whole feeders (`feeder_columns`): trees (`tree_relaxation`, `tree_listing`) or rings (`ring_relaxation`,

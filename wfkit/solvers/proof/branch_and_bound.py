@@ -65,12 +65,14 @@ class BranchAndBound:
 
     Attributes:
         explored: the number of branching nodes so far.
+        solved: how often the relaxation was solved in them, which is once for each round of cuts.
         surcharged: the prices of the last solution whose feeders needed dearer cables, for the prover to look at.
     """
 
     def __init__(self, relaxation: Relaxation, capacity_cuts: CapacityCuts, incumbent: Incumbent, bound: float) -> None:
         self.relaxation = relaxation
         self.explored = 0
+        self.solved = 0
         self.surcharged: Prices | None = None
         self._instance = instance = relaxation.instance
         self._capacity_cuts = capacity_cuts
@@ -193,6 +195,7 @@ class BranchAndBound:
                 self._fixed_at = np.inf
                 self._fix_by_reduced_cost()
             objectives.append(relaxation.objective)
+            self.solved += 1
             support = Support(relaxation)
             if path or len(objectives) > NodeParameters.rounds_before_hint:
                 self._incumbent.hint(Hint(relaxation.opened, support.ranked_links()))

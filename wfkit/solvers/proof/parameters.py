@@ -13,6 +13,8 @@ class ProverParameters:
         group_patience: the patience of a quick bound for groups of substations. It is low, since halving a group
             gains more than further steps would.
         decided_patience: the same once the substations are decided, when the next step is a costly relaxation.
+        relaxation_gain: choices of cables get a relaxation each if the first one raises the bound by this share.
+        type_rounds: of cuts, after which a relaxation with too many types of cable is split.
         max_stored_multipliers: in the queue. They save the parts of a choice most of their steps, and cost memory.
         max_paused: searches that may be paused at their root. Each holds a linear program in memory.
         pause_share: a search is paused once its bound leads the next choice's by this share of that one's gap. Less
@@ -25,6 +27,8 @@ class ProverParameters:
     gap_share = 0.999
     group_patience = 4
     decided_patience = 100
+    relaxation_gain = 0.005
+    type_rounds = 2
     max_stored_multipliers = 30_000_000
     max_paused = 24
     pause_share = 0.3

@@ -2,8 +2,9 @@
 
 Half-open substations make a linear relaxation useless, and so do half-used types of cable. Both are therefore decided
 outside it, by a best-first search over *subproblems*. A subproblem is split until it names its substations, then until
-its relaxation uses no more types of cable than are allowed, and only then gets a `BranchAndBound`. Until then it has a
-`QuickBound`, which prunes most.
+its relaxation uses no more types of cable than are allowed, and only then gets a whole `BranchAndBound`. Until then it
+has a `QuickBound` and a `tree_bound`, which prune most. Where they are weak, each choice of types also gets a few
+rounds of cuts.
 
 While no layout is known, the exact cover takes turns with all this, since it may prove that none exists.
 
@@ -33,11 +34,12 @@ from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.cover import any_cover, can_price_all, cheapest_cover
 from wfkit.solvers.proof.enumeration import TooManyFeeders, all_feeders
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
-from wfkit.solvers.proof.parameters import CoverParameters, ProverParameters, Work
+from wfkit.solvers.proof.parameters import CoverParameters, MasterParameters, ProverParameters, Work
 from wfkit.solvers.proof.ring_relaxation import RingRelaxation
 from wfkit.solvers.proof.states import States, make_states
 from wfkit.solvers.proof.substation_choices import Choice, best_case, candidates, halve, is_decided, split_choice
 from wfkit.solvers.proof.surcharges import NEGLIGIBLE, load_branches, load_ranges
+from wfkit.solvers.proof.tree_bound import tree_bound
 from wfkit.solvers.quick_bounds import QuickBound, spanning_bound
 
 
@@ -97,6 +99,8 @@ class Prover:
         self._counter = count()
         self._closed_bound = np.inf  # the least of all that was pruned or settled
         self._paused: set[BranchAndBound] = set()
+
+        self._relaxes_types = True  # whether types of cable are bounded by a relaxation, and not only by trees
 
         # What is worked out once. The first two are by cables, and the third holds cables and substations.
         self._quick_bounds: dict[tuple[int, ...], QuickBound] = {}
@@ -199,10 +203,11 @@ class Prover:
     def _prove(self) -> None:
         instance = self.instance
         self.bound = spanning_bound(instance)
+        by_price = tuple(cable for cable in instance.problem.tariff._by_price if cable in instance.cables)
         # If opening is free and an open substation may stay idle, a layout on fewer substations is also one on more.
         fewest_open = instance.min_open if instance.pays_to_open or instance.min_open > 1 else instance.max_open
         for n_open in range(fewest_open, instance.max_open + 1):
-            self._consider(((instance.substations, n_open),), Types((instance.cables,)), self.bound)
+            self._consider(((instance.substations, n_open),), Types((by_price,)), self.bound)
         self._raise_bound()
         while self._queue and self._queue[0][0] < self.cutoff:
             bound, _, subproblem = heapq.heappop(self._queue)
@@ -231,13 +236,16 @@ class Prover:
         return True
 
     def _refine(self, subproblem: Subproblem, bound: float) -> None:
-        """Split a subproblem by its substations, or else by its cables, or else start its branch and bound."""
+        """Split a subproblem by its substations, or else by its cables, or else start its branch and bound.
+
+        Where types are bounded by a relaxation, `_advance` splits by them.
+        """
         choice, types, multipliers, _ = subproblem
         instance = self._quick_bounds[types.allowed].instance
         if not is_decided(choice):
             for part in split_choice(choice, self._halves):
                 self._consider(part, types, bound, multipliers)
-        elif not self._split_types(subproblem, instance.used_cables, bound):
+        elif self._relaxes_types or not self._split_types(subproblem, instance.used_cables, bound):
             self._start_branch_and_bound(subproblem, instance, bound)
 
     def _split_types(self, subproblem: Subproblem, used: list[int], bound: float) -> bool:
@@ -245,9 +253,21 @@ class Prover:
         max_types = self.instance.most_types
         if len(used) <= max_types:
             return False
-        cable = next(cable for cable in used if (cable,) not in subproblem.types.groups)
-        for types in subproblem.types.split((cable,), max_types):
-            self._consider(subproblem.choice, types, bound)
+
+        # Divide a group so that either part has many of the metres that the incumbent would lay with these cables.
+        types = subproblem.types
+        tariff = self.instance.problem.tariff
+        laid_m = np.bincount(used, minlength=len(tariff.cables)).astype(float)
+        if self.best:
+            layout = self.best.layout()
+            np.add.at(laid_m, tariff.best_cable(layout.loads, layout._peak_loads, used), layout.priced_m)
+        halves = [np.split(np.array(group), [cut]) for group in types.groups for cut in range(1, len(group))]
+        some, _ = max(halves, key=lambda pair: laid_m[pair[0]].sum() * laid_m[pair[1]].sum())
+        for part in types.split(tuple(some.tolist()), max_types):
+            if part.allowed == types.allowed:  # Its bound would be the same.
+                self._split_types(subproblem._replace(types=part), used, bound)
+            else:
+                self._consider(subproblem.choice, part, bound, subproblem.multipliers)
         return True
 
     def _consider(self, choice: Choice, types: Types, bound: float, multipliers: Floats | None = None) -> None:
@@ -281,6 +301,16 @@ class Prover:
         links = quick_bound(substations, max_feeders, self.cutoff - fixed_cost, patience, multipliers)
         self._spend(links.work_s + export.work_s + Work.choice_s)
         bound = max(bound, links.bound + fixed_cost)
+
+        # It takes longer than the quick bound, and pays where relaxations would be many or large.
+        pays = self.instance.chooses_cables or instance.n_turbines >= MasterParameters.large_farm
+        if pays and is_decided(choice) and not instance.ring and bound < self.cutoff:
+            of_trees, ends = tree_bound(
+                instance, self._table.barred, substations, self.cutoff - fixed_cost, self._spend
+            )
+            bound = max(bound, of_trees + fixed_cost)
+            if len(ends) and bound < min(self._queued_bound, self.cutoff):
+                self.hint(Hint(tuple(sorted(substations)), ends))
         if not self._prune(bound):
             has_room = len(self._queue) * links.multipliers.size < ProverParameters.max_stored_multipliers
             self._enqueue(Subproblem(choice, types, links.multipliers if has_room else None), bound)
@@ -303,9 +333,17 @@ class Prover:
     def _advance(self, subproblem: Subproblem, branch_and_bound: BranchAndBound, steps: Iterator[None]) -> None:
         """Work on a branch and bound until it is settled or replaced, or another subproblem's bound is clearly less."""
         self._paused.discard(branch_and_bound)
+        first_bound = branch_and_bound.bound
         for _ in steps:
             self._raise_bound(branch_and_bound.bound)
             if self._replace_if_surcharged(subproblem, branch_and_bound):
+                return
+            used = branch_and_bound.relaxation.instance.used_cables
+            is_tight = branch_and_bound.solved > ProverParameters.type_rounds
+            if is_tight and self._split_types(subproblem, used, branch_and_bound.bound):
+                # The relaxation with all types shows whether it pays, as with rings or turbines in close pairs.
+                if subproblem.types.allowed == self.instance.cables:
+                    self._relaxes_types = branch_and_bound.bound > (1 + ProverParameters.relaxation_gain) * first_bound
                 return
             cutoff = self.cutoff
             rival = min(self._queued_bound, cutoff)

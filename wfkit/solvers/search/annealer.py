@@ -97,7 +97,7 @@ class Annealer:
         self._sizes_feeders = sizes_feeders
         self._kernels: Any = trees if instance.branched else strings
         self._sizer = new_sizer(instance, referee.judge)
-        self._neighbourhoods = Neighbourhoods(instance, table)
+        self.neighbourhoods = Neighbourhoods(instance, table)
         self._all_turbines = np.arange(instance.n_turbines)
         self._export_table = instance.exports.table() if instance.exports else (np.empty((0, 0)), 0)
         self._weight = np.full(rules.N_RULES, ANNEALING.first_weight)  # with which the next anneal begins
@@ -165,7 +165,7 @@ class Annealer:
         focus = np.r_[
             np.tile(faulty, ANNEALING.mending_emphasis),
             np.flatnonzero(np.isin(head, head[faulty])),
-            self._neighbourhoods.nearest[faulty, : ANNEALING.mending_neighbours].ravel(),
+            self.neighbourhoods.nearest[faulty, : ANNEALING.mending_neighbours].ravel(),
         ]
         workspace = self._start(trial.parent, self._all_turbines, opened)
         workspace = workspace._replace(region=workspace.region._replace(focus=focus))
@@ -181,7 +181,7 @@ class Annealer:
         instance = self._instance
         table = self._table
         is_fixed = np.zeros(len(table.ends), dtype=np.bool_)
-        is_fixed[table.number[tuple(self._neighbourhoods.fixed_links.T)]] = True
+        is_fixed[table.number[tuple(self.neighbourhoods.fixed_links.T)]] = True
         packed_demand = np.zeros(instance.n_nodes, dtype=np.int64)
         packed_demand[: instance.n_turbines] = instance.demand << UNITS_SHIFT | 1
         max_degree = instance.max_feeders.copy()
@@ -225,7 +225,7 @@ class Annealer:
 
     def _new_workspace(self, parent: Ints, turbines: Ints, opened: Opened) -> _Workspace:
         """With nothing counted yet."""
-        region = self._neighbourhoods.region(turbines, opened)
+        region = self.neighbourhoods.region(turbines, opened)
         region.active[parent[turbines] & NODE_MASK] = True  # A feeder may be at a substation that is far from it.
         data = self._instance_data()
 

@@ -122,6 +122,11 @@ class SearchParameters(NamedTuple):
     rebuilt_region_factor: float = 3.5
     recombined_turbines: tuple[int, int] = (55, 110)  # one or the other
 
+    # After a hint, what is left to gain takes small changes to many feeders. So this share of a large farm's regions
+    # are so many times wider, and get as much less heat and fewer moves.
+    wide_region_chance: float = 0.7
+    wide_region_factor: float = 2.4
+
     # A region grows round a feeder. These make it lean towards the chosen turbine, and differ from time to time.
     centre_pull: float = 0.3
     distance_noise: Range = (0.7, 1.3)

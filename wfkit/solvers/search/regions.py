@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.instance import Instance
+from wfkit.solvers.instance import NODE_MASK, Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.data import Region
 from wfkit.solvers.search.parameters import ANNEALING, SEARCH
@@ -57,7 +57,7 @@ def feeders_near(length: Floats, feeder_of: Ints, centres: Ints, size: float, rn
 class Neighbourhoods:
     """Each turbine's nearest turbines and substations, whose links it admits to the table.
 
-    The other end of a fixed link counts as the nearest, so that moves propose that link however long it is.
+    The other end of a fixed or preferred link counts as the nearest, so that moves propose it however long it is.
 
     Attributes:
         fixed_links: their ends, a row each.
@@ -70,17 +70,22 @@ class Neighbourhoods:
         self._substations: dict[Opened, Ints] = {}
         self.fixed_links = np.array(instance.fixed_links, dtype=np.int64).reshape(-1, 2)
 
-        nearest = instance.nearest.copy()
+        nearest = instance.nearest
         if instance.problem.routes.trace or instance.n_turbines > ANNEALING.large_farm_turbines:
-            nearest = nearest[:, : ANNEALING.few_admitted].copy()
+            nearest = nearest[:, : ANNEALING.few_admitted]
         self._admit(nearest)
-        table.admit(self.fixed_links)
-        for low, high in instance.fixed_links:
-            if high < instance.n_turbines:
-                for turbine, other in ((low, high), (high, low)):
-                    row = nearest[turbine]
-                    row[:] = np.r_[other, row[row != other]][: len(row)]
-        self.nearest = nearest
+        self._by_distance = nearest
+        self.prefer(self.fixed_links[:0])
+
+    def prefer(self, links: Ints) -> None:
+        """Let moves propose these links, the first above all, in place of any that were preferred before."""
+        links = np.vstack([self.fixed_links, links & NODE_MASK])
+        self._table.admit(links)
+        rows = self._by_distance.tolist()
+        for one, other in links[links.max(axis=1) < len(rows)][::-1].tolist():
+            for turbine, end in ((one, other), (other, one)):
+                rows[turbine] = list(dict.fromkeys([end, *rows[turbine]]))[: len(rows[turbine])]
+        self.nearest = np.array(rows, dtype=np.int64)
 
     def region(self, turbines: Ints, opened: Opened) -> Region:
         """The region of these turbines, which must be whole feeders, with moves that begin at any of them."""

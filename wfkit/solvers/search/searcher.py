@@ -14,7 +14,7 @@ choices depend on the seed and the work clock alone, never on real time, so a se
 """
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -57,6 +57,7 @@ class Searcher:
         self._all_turbines = np.arange(instance.n_turbines)
         self._rebuild_share = _rebuild_share(instance)
         self._hint: Hint | None = None
+        self._has_hinted_links = False  # whether moves prefer the links of a hint, as they come to on a large farm
 
         # The best layout, with the substations and the cables that it was found for.
         self._best = Trial(np.inf, np.inf, self._all_turbines)
@@ -105,6 +106,8 @@ class Searcher:
             # Recombining needs a valid layout.
             possible = [task for task in shares if task != self._recombine or not self._best.violation]
             task = min(possible, key=lambda task: spent_s[task] / shares[task])
+            if self._hint and not self._has_hinted_links and whole.n_turbines > SEARCH.small_farm_turbines:
+                task = self._restart  # The first hint is a far better start than a large farm's own search soon finds.
             began_s = port.clock
             task()
             spent_s[task] += port.clock - began_s
@@ -135,6 +138,9 @@ class Searcher:
             self._hint = None
             if whole.chooses_cables:
                 self._use_cables_for(from_links(whole, links, opened))
+            if not is_small:
+                self._annealer.neighbourhoods.prefer(links)
+                self._has_hinted_links = True
             trial = self._assess(from_links(self._instance, links, opened), opened)
             # The relaxation is near a good layout, which a long, hot anneal would forget.
             moves /= 2
@@ -207,10 +213,14 @@ class Searcher:
         size = rng.uniform(*SEARCH.region_feeders) * max(instance.most_per_feeder, SEARCH.least_feeder_turbines)
         if rebuilds:
             size *= SEARCH.rebuilt_region_factor
-        turbines = self._region(trial.parent, centre, size)
         moves = self._moves_per_turbine(SEARCH.region_effort, SEARCH.most_moves)
         moves = min(moves * max(1, instance.n_turbines / SEARCH.region_effort_turbines), SEARCH.most_region_moves)
-        return self._anneal(trial, turbines, opened, moves, SEARCH.hot * rng.uniform(*SEARCH.region_heat), rebuilds)
+        hot = SEARCH.hot * rng.uniform(*SEARCH.region_heat)
+        if self._has_hinted_links and not (rebuilds or instance.ring) and rng.random() < SEARCH.wide_region_chance:
+            size *= SEARCH.wide_region_factor
+            moves /= SEARCH.wide_region_factor
+            hot /= SEARCH.wide_region_factor
+        return self._anneal(trial, self._region(trial.parent, centre, size), opened, moves, hot, rebuilds)
 
     def _region(self, parent: Ints, centre: int, size: float) -> Ints:
         """About `size` turbines, in whole feeders round the turbine `centre`."""
@@ -268,7 +278,7 @@ class Searcher:
         self._opened = opened
         self._cables = instance.cables
         if not trial.violation:
-            layout = partial(layout_of, instance, trial.parent)
+            layout = cache(partial(layout_of, instance, trial.parent))
             # Where costs differ vastly, a running sum of them is too rough for a proof, as is the table of exports.
             is_exact = instance.max_trusted_cost == np.inf and instance.exports is None
             if instance.has_rings and instance.problem.tariff._load_prices:  # Annealing tries only two open links.
