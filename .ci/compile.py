@@ -35,7 +35,7 @@ def trees() -> None:
     solve(scattered(30, 4, max_substations=2, max_feeders=5), max_iterations=5)
     solve(scattered(12, max_cable_types=1), max_iterations=2)
     # A flat price leaves a gap that the proof closes by pricing whole trees.
-    solve(replace(scattered(25), tariff=Tariff.price_list([5], [100])), gap=0, max_iterations=30)
+    solve(replace(scattered(45), tariff=Tariff.price_list([7], [100])), gap=0, max_iterations=60)
 
 
 def strings() -> None:

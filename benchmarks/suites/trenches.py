@@ -68,14 +68,16 @@ def run(bench: Bench) -> None:
     limit_s = bench.limit(60)
     bench.note(
         f"{limit_s:g} s, or until a gap of 1e-4. To share afterwards, the farm is solved with a trench for each link "
-        "for a quarter of that time, and then priced with sharing and derating. The seed draws the farm too."
+        "for a sixth of that time, and then priced with sharing and derating. The seed draws the farm too; 150 turbines have one."
     )
     gaps = []
     savings = []
     for name in bench.select(CASES):
         for seed in bench.seeds:
+            if CASES[name][0] > 45 and seed > bench.seed:
+                continue
             problem = farm(seed, *CASES[name])
-            apart, _ = timed_solve(replace(problem, trenches=None), time_limit_s=limit_s / 4, seed=seed)
+            apart, _ = timed_solve(replace(problem, trenches=None), time_limit_s=limit_s / 6, seed=seed)
             afterwards = Layout.from_links(problem, apart.links, apart.paths)
             layout, wall_s = timed_solve(problem, time_limit_s=limit_s, seed=seed)
             if CASES[name][0] == 45:

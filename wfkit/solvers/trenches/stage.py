@@ -29,8 +29,9 @@ from wfkit.solvers.trenches.search import TrenchSearch
 
 # The most of the time left that each step takes.
 RELAXED_SHARE = 0.6  # without corridors
-FIRST_LINKS_SHARE = 0.1  # with corridors
-UNSHARED_SHARE = 0.15
+FIRST_LINKS_SHARE = 0.03  # with corridors
+UNSHARED_SHARE = 0.08
+SHARE_IF_COUNTED = 0.4  # of any of these under `max_iterations`, whose result should not depend on the clock
 PROOF_SHARE_ON_ONE_CORE = 0.5
 
 FIRST_ROUNDS = 40  # of the core's search, where its links are only a start
@@ -133,7 +134,10 @@ class _GroundSolve:
 
         # What it reports depends on timing, so that is taken only if someone is waiting to see it.
         own = replace(self._options, report=take if self._options.report else None, **options)  # type: ignore[arg-type]
+        if self._options.max_iterations is not None:
+            share = max(share, SHARE_IF_COUNTED)
         attempt = stage(problem, own, self._deadline.share(share), start)
+        self._deadline.note(attempt.termination)
         take(attempt)
         return attempt
 
@@ -143,12 +147,10 @@ class _GroundSolve:
         may_bend = problem.limits.allow_bends
         if may_bend:
             relaxed = self._solve(solve_unbent, plain.over_any_course(problem), RELAXED_SHARE, start, bounds=True)
-            self._deadline.note(relaxed.termination)
             self._try_heavy_routes(relaxed.best)
             start = relaxed.best if relaxed.best.exists else start
         if not self._must_end():
             found = self._solve(self._solve_plain, plain.on_its_routes(problem), 0.98, start, bounds=not may_bend)
-            self._deadline.note(found.termination)
             self._ending = Termination.EXHAUSTED if found.termination == Termination.PROVEN else found.termination
             if may_bend:
                 self._try_heavy_routes(found.best)
@@ -233,7 +235,8 @@ class _GroundSolve:
                 search.run(must_end)
 
         anneal(FIRST_RUNS)
-        deadline = self._deadline.share(1.0 if options.usable_cores > 1 else PROOF_SHARE_ON_ONE_CORE)
+        deadline = self._deadline.share(1.0 if options.usable_cores > 1 else SHARE_IF_COUNTED = 0.4  # of any of these under `max_iterations`, whose result should not depend on the clock
+PROOF_SHARE_ON_ONE_CORE)
         if not must_end() and (prover := new_prover(deadline)):
             worker = ThreadPoolExecutor(1, thread_name_prefix="wfkit")
             usual_cost = min(self._best.total_cost, cost, 1e6 * max(self._bound, 1.0))
