@@ -68,7 +68,8 @@ def run(bench: Bench) -> None:
     limit_s = bench.limit(60)
     bench.note(
         f"{limit_s:g} s, or until a gap of 1e-4. To share afterwards, the farm is solved with a trench for each link "
-        "for a sixth of that time, and then priced with sharing and derating. The seed draws the farm too; 150 turbines have one."
+        "for a sixth of that time, and then priced with sharing and derating. The seed draws the farm too. Farms of "
+        "150 turbines have one seed."
     )
     gaps = []
     savings = []

@@ -235,8 +235,7 @@ class _GroundSolve:
                 search.run(must_end)
 
         anneal(FIRST_RUNS)
-        deadline = self._deadline.share(1.0 if options.usable_cores > 1 else SHARE_IF_COUNTED = 0.4  # of any of these under `max_iterations`, whose result should not depend on the clock
-PROOF_SHARE_ON_ONE_CORE)
+        deadline = self._deadline.share(1.0 if options.usable_cores > 1 else PROOF_SHARE_ON_ONE_CORE)
         if not must_end() and (prover := new_prover(deadline)):
             worker = ThreadPoolExecutor(1, thread_name_prefix="wfkit")
             usual_cost = min(self._best.total_cost, cost, 1e6 * max(self._bound, 1.0))
