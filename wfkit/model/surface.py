@@ -60,7 +60,7 @@ class Surface:
         Returns:
             Per leg, a row of its length and its weighted length.
         """
-        leg, pieces = self.terrain.cut(legs)
+        leg, pieces = self.terrain._cut(legs)
         planar_m = np.hypot(*(pieces[:, 1] - pieces[:, 0]).T)
         rise_m = np.nan_to_num(np.diff(self.terrain.height_at(pieces)))[:, 0]
         pieces_m = np.hypot(planar_m, rise_m)

@@ -88,11 +88,11 @@ class Terrain:
             Rows of x, y and z in metres: the given points, and one more wherever the line passes a grid line.
         """
         path = np.asarray(path_xy, dtype=float)
-        _, pieces = self.cut(np.stack([path[:-1], path[1:]], axis=1))
+        _, pieces = self._cut(np.stack([path[:-1], path[1:]], axis=1))
         points = np.vstack([path[:1], pieces[:, 1]])
         return np.column_stack([points, self.height_at(points)])
 
-    def cut(self, legs: Floats) -> tuple[Ints, Floats]:
+    def _cut(self, legs: Floats) -> tuple[Ints, Floats]:
         """Cut straight legs wherever they pass a grid line, so that each piece lies in one cell.
 
         Args:
@@ -144,7 +144,7 @@ class Terrain:
 
 
 def cut_legs(legs: Floats, leg: Ints, shares: Floats) -> tuple[Ints, Floats]:
-    """Cut straight legs, each `leg` after that share of its length. It returns what `Terrain.cut` does."""
+    """Cut straight legs, each `leg` after that share of its length. It returns what `Terrain._cut` does."""
     leg = np.append(leg, np.arange(len(legs)).repeat(2))
     shares = np.append(shares, np.tile([0.0, 1.0], len(legs)))
     order = np.lexsort([shares, leg])
