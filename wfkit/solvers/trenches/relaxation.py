@@ -80,8 +80,9 @@ class Relaxation:
         self.highs.changeObjectiveOffset(scale * connections)
 
         first = FirstRows(problem, graph, circuits, scale, fine)
-        no_entries = np.empty(0)
-        self.highs.addCols(len(first.costs), first.costs, np.zeros(len(first.most)), first.most, 0, *[no_entries] * 3)
+        count = len(first.costs)
+        self.highs.addVars(count, np.zeros(count), np.array(first.most))
+        self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.array(first.costs))
         self.dug = first.dug
         self.leads = first.leads
         self.whole = dict(sorted(first.whole.items()))
@@ -181,7 +182,7 @@ class Relaxation:
     def link_costs(self) -> Floats:
         """By [kind, tail, head], the reduced cost of a circuit without its way. It is infinite if none is possible."""
         rows = np.flatnonzero((np.diff(self._arcs.indptr) == 0) & (self.duals != 0))
-        by_tail, by_head, by_kind = (np.vstack(factor[:, rows]) for factor in self._factors)
+        by_tail, by_head, by_kind = (np.vstack(list(factor[:, rows])) for factor in self._factors)
         by_pair = (by_tail[:, :, None] * by_head[:, None]).reshape(-1, self.n_nodes**2)
         earned = (by_kind.T * np.tile(self.duals[rows], 2)) @ by_pair
         costs = self._lumps[:, None, None] + self._pair_costs - earned.reshape(self.is_possible.shape)
