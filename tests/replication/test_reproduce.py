@@ -96,7 +96,11 @@ def test_the_index_shows_a_paper_of_which_only_the_committed_files_are_there(mix
     assert_links_lead_somewhere(tmp_path / "index.html", r'href="(?!data:)(.*?)"')
 
 
-@pytest.mark.parametrize("page", sorted(shipped_root().glob("reports/**/README.md")), ids=lambda page: page.parent.name)
+# `make reports` moves the pages that it replaces to previous/, which is not committed.
+COMMITTED_PAGES = [page for page in shipped_root().glob("reports/**/README.md") if "previous" not in page.parts[-3:]]
+
+
+@pytest.mark.parametrize("page", sorted(COMMITTED_PAGES), ids=lambda page: page.parent.name)
 def test_the_committed_pages_have_no_dead_link_and_show_every_figure(page):
     assert_links_lead_somewhere(page, r"\]\((.*?)\)")
     scorecard = pd.read_csv(shipped_root() / "reports/scorecard.csv")
