@@ -45,6 +45,11 @@ class Limits(Settings):
     fixed_links: tuple[tuple[str, str], ...] = key((), "Pairs of ids that are joined, as in `[[T1, T2], [T2, OSS]]`")
     forbidden_links: tuple[tuple[str, str], ...] = key((), "Pairs of ids that are not joined")
 
+    @property
+    def has_rings(self) -> bool:
+        """Whether any feeder may be a ring."""
+        return self.topology in ("ring", "mixed")
+
     def _among(self, ids: set[str]) -> Self:
         """Without the links and the turbines to keep apart that a site of only these ids lacks."""
         apart = [[turbine for turbine in turbines if turbine in ids] for turbines in self.apart]

@@ -22,9 +22,10 @@ from wfkit.model.export import Circuits, ExportLink, ExportRates
 from wfkit.model.network import Pair, branches, heads_and_loads, peak_loads, ring_links
 from wfkit.model.problem import Problem
 from wfkit.model.routes import Routes
+from wfkit.model.site import Site
 from wfkit.model.sizing.choice import Links, best_cables
 from wfkit.model.stretches import Digging, lone_trench_costs
-from wfkit.model.tariff import COST_PARTS, PER_PRICED_M, PER_ROUTE_M
+from wfkit.model.tariff import COST_PARTS, PER_PRICED_M, PER_ROUTE_M, Tariff
 
 EXPORT_COLUMNS = (
     "substation",
@@ -86,6 +87,16 @@ class PricedNetwork:
             if node not in self.problem.site.substations or circuits < 1 or circuits % 1:
                 raise InputError(f'export_cables gives "{node}" {circuits} circuits. Give a substation 1 or more.')
         return built
+
+    @property
+    def site(self) -> Site:
+        """The turbines and substations of its problem."""
+        return self.problem.site
+
+    @property
+    def tariff(self) -> Tariff:
+        """The cables and prices of its problem."""
+        return self.problem.tariff
 
     @property
     def exists(self) -> bool:

@@ -96,6 +96,21 @@ class Site:
         return len(self.substations)
 
     @property
+    def n_nodes(self) -> int:
+        """The number of turbines and substations together."""
+        return len(self.ids)
+
+    @property
+    def turbines_xy(self) -> Floats:
+        """The turbines' rows of `xy`, in metres."""
+        return self.xy[: self.n_turbines]
+
+    @property
+    def substations_xy(self) -> Floats:
+        """The substations' rows of `xy`, in metres."""
+        return self.xy[self.n_turbines :]
+
+    @property
     def has_geometry(self) -> bool:
         """Whether the nodes have positions. Those of a plain cost matrix have none."""
         return len(self.xy) > 0
