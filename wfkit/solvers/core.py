@@ -3,6 +3,7 @@
 import math
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from typing import Any
 
 from wfkit.model import Layout, Problem, Termination
@@ -68,19 +69,17 @@ class _Race:
         self._reporter = reporter
         self._before = before
         self._best = before.best  # the cheapest that was built
-        self._built: Solution | None = None
         self._published: Solution | None = None
         self._lock = threading.Lock()
 
     def _publish(self, solution: Solution) -> None:
-        def rank(each: Solution) -> tuple[float, bytes]:
-            return each.cost, each.parent.tobytes()
-
+        """Keep the cheaper solution. A tie goes by the links, so that it does not depend on which came first."""
         with self._lock:
-            if self._published is None or rank(solution) < rank(self._published):
-                self._published = solution
+            rivals = [self._published or solution, solution]
+            self._published = min(rivals, key=lambda each: (each.cost, each.parent.tobytes()))
 
     def run(self, start: Layout | None) -> Attempt:
+        """Run both until the proof or the time ends. The search also considers `start`, even if it breaks a rule."""
         instance = self._instance
         options = self._options
         table = LinkTable(instance)
@@ -96,18 +95,14 @@ class _Race:
             prover.offer_layout(self._best, first)
 
         def search(number: int, port: Port) -> None:
-            try:
+            with closing(port):
                 if number:
                     port.spend(number * JOIN_EVERY_S)
                 Searcher(instance, port, [options.seed, number], self._publish).run(first, options.max_iterations)
-            finally:
-                port.close()
 
         def prove() -> bool:
-            try:
+            with closing(proving):
                 return prover.run()
-            finally:
-                proving.close()
 
         workers = ThreadPoolExecutor(1 + len(searching), thread_name_prefix="wfkit")
         proof = workers.submit(prove)
@@ -127,6 +122,7 @@ class _Race:
         return self._at_the_proofs_end(prover)
 
     def _workers(self) -> int:
+        """The proof, the first search, and as many further searches as have a core, memory and time to join."""
         cores = self._options.usable_cores
         rounds = self._options.max_iterations
         joining = cores if rounds is None else int((rounds - 1) * ROUND_S / JOIN_EVERY_S)
@@ -154,10 +150,10 @@ class _Race:
                 )
 
     def _at_the_proofs_end(self, prover: Prover) -> Attempt:
+        """The result of a proof that has run to its end: a layout within the gap, none at all, or too rough a scale."""
         instance = self._instance
         if self._options.gap <= REPEATING_GAP:  # What was built for `report` depends on timing.
             self._best = self._before.best
-            self._built = None
         if prover.best is None and max(prover.bound, instance.max_trusted_cost) >= instance.ceiling:
             # A layout that was published all the same shows a fault in the proof, which `finish` then raises.
             return self._attempt(self._published, prover.bound, Termination.PROVEN)._replace(bound=math.inf)
@@ -167,8 +163,7 @@ class _Race:
     def _attempt(self, solution: Solution | None, scaled_bound: float, termination: Termination) -> Attempt:
         """The cheapest layout so far and the bound, in the problem's own currency."""
         instance = self._instance
-        if solution is not None and solution is not self._built:
-            self._built = solution
+        if solution is not None:
             layout = solution.layout()
             if layout.total_cost <= self._best.total_cost * (1 + 1e-12):
                 self._best = layout

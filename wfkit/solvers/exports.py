@@ -44,7 +44,7 @@ class ExportSurcharge:
         self._scale = scale
         self._most_cost = most_cost
         self._least_cost = problem.export_cost_at(problem.units.min())
-        self.total_load = int(problem.units.sum()) // step
+        self._total_load = int(problem.units.sum()) // step
         self._curve = lru_cache(4096)(self._least_of_group)
 
     def at(self, substation: int, loads: Ints | int) -> Floats:
@@ -61,8 +61,8 @@ class ExportSurcharge:
 
     def table(self) -> tuple[Floats, int]:
         """For the search: the surcharge by [substation, load >> shift], and that shift."""
-        shift = (self.total_load // SEARCH_COLUMNS).bit_length()
-        loads = np.arange((self.total_load >> shift) + 1) << shift
+        shift = (self._total_load // SEARCH_COLUMNS).bit_length()
+        loads = np.arange((self._total_load >> shift) + 1) << shift
         site = self._problem.site
         return np.array([self.at(node, loads) for node in range(site.n_turbines, len(site.ids))]), shift
 
@@ -71,10 +71,10 @@ class ExportSurcharge:
             return self.at(substations[0], np.array(loads))
         return np.min([self._curve((substation,), loads) for substation in substations], axis=0)
 
-    def narrowed(self, ranges: Sequence[LoadRange]) -> list[LoadRange]:
+    def _narrowed(self, ranges: Sequence[LoadRange]) -> list[LoadRange]:
         """The same ranges without the loads that would leave too much or too little for the others."""
-        spare = self.total_load - sum(each.least for each in ranges)
-        surplus = sum(each.most for each in ranges) - self.total_load
+        spare = self._total_load - sum(each.least for each in ranges)
+        surplus = sum(each.most for each in ranges) - self._total_load
         return [
             each._replace(least=max(each.least, each.most - surplus), most=min(each.most, each.least + spare))
             for each in ranges
@@ -88,10 +88,10 @@ class ExportSurcharge:
         Args:
             penalty: a further cost of the loads in the range at each place, with which the search steers them.
         """
-        ranges = self.narrowed(ranges)
+        ranges = self._narrowed(ranges)
         if any(each.least > each.most for each in ranges):
             return ExportBound(math.inf, ())
-        left = self.total_load - sum(each.least for each in ranges)
+        left = self._total_load - sum(each.least for each in ranges)
         step = 1 + int(left / math.sqrt(TABLE_WORK / len(ranges)))
         needed = max(0, math.ceil((left - len(ranges) * (step - 1)) / step))
 

@@ -15,7 +15,7 @@ from wfkit.model.extras import as_feeder
 from wfkit.model.network import orient, ring_openings
 from wfkit.model.sizing.exact import FeederRows, size_feeders
 from wfkit.model.sizing.feeder import TREE
-from wfkit.solvers.instance import NODE_MASK, Instance
+from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance, heads
 
 SECONDS_PER_BRANCH = 1e-7
 SECONDS_PER_VERDICT = 1.5e-5
@@ -75,16 +75,25 @@ class Prices(NamedTuple):
 
 
 def shapes_of(instance: Instance, parent: Ints) -> Shapes:
-    """The feeders of a solution."""
-    feeders = list(instance.feeders(parent))
-    nodes = np.full((len(feeders), max((len(own) for own, _ in feeders), default=2)), -1)
-    place = np.zeros(instance.n_nodes, dtype=np.int64)
-    for row, (own, _) in enumerate(feeders):
-        nodes[row, : len(own)] = own
-        place[own] = np.arange(len(own))
-    above = np.zeros_like(nodes)
-    above[:, 1:] = np.where(nodes[:, 1:] >= 0, place[parent[nodes[:, 1:]] & NODE_MASK], 0)
-    return Shapes(nodes, above, np.array([closed for _, closed in feeders], dtype=np.bool_))
+    """The feeders of a solution, in the order of their first turbines."""
+    plain_parent = parent & NODE_MASK
+    children: list[list[int]] = [[] for _ in range(instance.n_nodes)]
+    for turbine, above in enumerate(plain_parent.tolist()):
+        children[above].append(turbine)
+
+    firsts = np.flatnonzero(parent >= instance.n_turbines)
+    nodes = np.full((len(firsts), 1 + np.bincount(heads(parent)).max()), -1)
+    nodes[:, 0] = plain_parent[firsts]
+    place = np.zeros(instance.n_nodes, dtype=np.int64)  # by node, in its row
+    for row, first in enumerate(firsts.tolist()):
+        turbines = [first]
+        for turbine in turbines:  # The list grows as it is read.
+            turbines += children[turbine]
+        places = np.arange(1, len(turbines) + 1)
+        nodes[row, places] = turbines
+        place[turbines] = places
+    above_place = np.where(nodes[:, 1:] >= 0, place[plain_parent[nodes[:, 1:]]], 0)
+    return Shapes(nodes, np.pad(above_place, ((0, 0), (1, 0))), instance.ring | (parent[firsts] >= CLOSED))
 
 
 def price_feeders(instance: Instance, shapes: Shapes) -> Prices:

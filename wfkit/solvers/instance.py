@@ -9,7 +9,7 @@ export cables add to that are *surcharges*, which `feeders` and `exports` reckon
 feeders has an infinite one. Nothing may assume that a price rises with the load.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 
@@ -122,7 +122,6 @@ class Instance:
         self._step = int(np.gcd.reduce(problem.units))  # the tariff's units in one of ours
         self.demand: Ints = problem.units // self._step
         self._set_limits()
-
         self._set_feeder_rules()
         self._capacities = self._capacities_with_charging()
         self._set_cables(tuple(np.flatnonzero(self._capacities).tolist()))
@@ -455,18 +454,6 @@ class Instance:
         home = parent[heads(parent)[last]]
         returns = np.column_stack([last, home & NODE_MASK])
         return np.vstack([ends, returns[self.ring | (home >= CLOSED)]])
-
-    def feeders(self, parent: Ints) -> Iterator[tuple[list[int], bool]]:
-        """Each feeder's substation and turbines, parents first; and whether it is a ring."""
-        children: list[list[int]] = [[] for _ in range(self.n_nodes)]
-        for turbine, above in enumerate((parent & NODE_MASK).tolist()):
-            children[above].append(turbine)
-        for head, home in enumerate(parent.tolist()):
-            if home >= self.n_turbines:
-                turbines = [head]
-                for turbine in turbines:  # The list grows as it is read.
-                    turbines += children[turbine]
-                yield [home & NODE_MASK, *turbines], self.ring or home >= CLOSED
 
     def parents_of(self, layout: Layout) -> Ints:
         """The parent array of any layout on this site, even one that breaks rules."""
