@@ -13,6 +13,7 @@ from wfkit.model.errors import InputError, suggestion
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Phasors = NDArray[np.complex128]
 
 ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 

@@ -78,6 +78,14 @@ class Cable(Settings):
         class_kv = next(highest_kv for highest_kv in HIGHEST_VOLTAGES_KV if highest_kv >= self.voltage_kv)
         return voltage_kv <= min(class_kv, 1.2 * self.voltage_kv)
 
+    def _ohm_per_m(self, frequency_hz: float) -> complex:
+        """The impedance of one phase."""
+        return complex(self.resistance_ohm_per_km / 1e3, math.tau * frequency_hz * self.inductance_mh_per_km / 1e6)
+
+    def _siemens_per_m(self, frequency_hz: float) -> float:
+        """The susceptance of one phase. A cable of a price list has none."""
+        return math.tau * frequency_hz * self.capacitance_nf_per_km * 1e-12 if self.ampacity_a else 0.0
+
 
 class Electrical(Settings):
     """The study's `electrical`: the conditions that the catalogue's cables work in. Each key explains itself."""

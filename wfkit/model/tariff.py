@@ -107,6 +107,19 @@ class Economics(Settings):
         """The hours at rated current whose losses are worth as much as those of the whole life."""
         return self.hours_per_year * self.annuity * self.mean_square
 
+    def _losses_per_m(self, cable: Cable, current_a: float) -> tuple[float, float, float]:
+        """The lifetime worth of the active and of the reactive losses of a metre, and the MWh that it loses a year.
+
+        Args:
+            cable: one circuit.
+            current_a: at full power.
+        """
+        ohm = cable._ohm_per_m(self.frequency_hz)
+        mwh_per_ohm = 3 * current_a**2 * self.loss_hours / 1e6
+        mwh = mwh_per_ohm * ohm.real
+        mvarh = mwh_per_ohm * ohm.imag
+        return mwh * self.energy_price_per_mwh, mvarh * self.reactive_price_per_mvarh, mwh / self.annuity
+
 
 class Failures(Settings):
     """The study's `failures`. The default rates are illustrative, and a report that uses them says so."""
@@ -179,25 +192,31 @@ class Tariff:
         """The rated power of one unit of load; NaN without a `turbine`."""
         return self.turbine.rated_mw / self.units_per_turbine if self.turbine else math.nan
 
+    @property
+    def _voltage_kv(self) -> float | None:
+        return self.turbine and self.turbine.voltage_kv
+
     @cached_property
     def charging_per_m(self) -> Floats:
         """Per cable, the Mvar that a metre makes at rated voltage, over `unit_mw`. A price list has no charging."""
-        nf_per_km = np.array([cable.capacitance_nf_per_km if cable.ampacity_a else 0.0 for cable in self.cables])
-        if not nf_per_km.any() or self.turbine is None or self.turbine.voltage_kv is None:
-            return np.zeros(len(self.cables))
-        siemens_per_m = math.tau * self.economics.frequency_hz * nf_per_km * 1e-12
-        return siemens_per_m * self.turbine.voltage_kv**2 / self.unit_mw
+        siemens_per_m = np.array([cable._siemens_per_m(self.economics.frequency_hz) for cable in self.cables])
+        voltage_kv = self._voltage_kv
+        return siemens_per_m * (voltage_kv**2 / self.unit_mw if voltage_kv else 0)
 
     @cached_property
     def installed(self) -> tuple[Cable, ...]:
         """The cables with their derated ampacities and their resistances at the conductor's temperature."""
         return tuple(self.electrical.installed(cable, self.economics.frequency_hz) for cable in self.cables)
 
+    @property
+    def _ampacity_a(self) -> Floats:
+        """Per cable, derated. It is infinite for one of a price list."""
+        return np.array([cable.ampacity_a or math.inf for cable in self.installed])
+
     @cached_property
     def ruled_out(self) -> dict[str, str]:
         """By name, why a cable carries nothing: its rated voltage is too low, or it is too thin for the fault."""
-        voltage_kv = self.turbine.voltage_kv if self.turbine else None
-        return {cable.name: why for cable in self.cables if (why := self.electrical.objection(cable, voltage_kv))}
+        return {cable.name: why for cable in self.cables if (why := self.electrical.objection(cable, self._voltage_kv))}
 
     @cached_property
     def _carried(self) -> Floats:
@@ -227,23 +246,13 @@ class Tariff:
         return int(self.capacities.max())
 
     @cached_property
-    def _coefficients(self) -> Floats:
-        """Per cable, the `COST_PARTS` of a metre at a load of one unit."""
-        money = self.economics
-        active, reactive = self._lifetime_losses.T * [[money.energy_price_per_mwh], [money.reactive_price_per_mvarh]]
-        prices = [cable.cost_per_m * money.cable_price_factor for cable in self.cables]
-        return np.column_stack([np.full(len(prices), money.trench_per_m), prices, active, reactive])
-
-    @cached_property
-    def _lifetime_losses(self) -> Floats:
-        """Per cable, the discounted MWh and Mvarh that a metre loses at a load of one unit."""
+    def _at_one_unit(self) -> Floats:
+        """Per cable at a load of one unit, the `COST_PARTS` of a metre, and last the MWh that it loses in a year."""
         money = self.economics
         rows = []
         for cable in self.installed:
-            mwh_per_ohm = 0.0 if cable.ampacity_a is None else 3 * self.unit_a**2 * money.loss_hours / 1e6
-            resistance_ohm = cable.resistance_ohm_per_km / 1e3
-            reactance_ohm = 2 * math.pi * money.frequency_hz * cable.inductance_mh_per_km / 1e6
-            rows.append([mwh_per_ohm * resistance_ohm, mwh_per_ohm * reactance_ohm])
+            losses = money._losses_per_m(cable, self.unit_a if cable.ampacity_a else 0)
+            rows.append([money.trench_per_m, cable.cost_per_m * money.cable_price_factor, *losses])
         return np.array(rows)
 
     def lost_mwh_per_m_year(self, cable: Ints, load: Ints) -> Floats:
@@ -253,7 +262,7 @@ class Tariff:
             cable: places in `cables`. All arrays are broadcast against one another.
             load: the units that it carries in normal running.
         """
-        return self._lifetime_losses[cable, 0] * load**2 / self.economics.annuity
+        return self._at_one_unit[cable, -1] * load**2
 
     def parts_per_m(self, cable: ArrayLike, load: ArrayLike) -> Floats:
         """The lifetime price of a metre of cable, part by part (Eqs. 11 and 12).
@@ -265,7 +274,7 @@ class Tariff:
         Returns:
             The trench, the cable, and the active and reactive losses, along a new last axis.
         """
-        return self._coefficients[np.asarray(cable)] * np.asarray(load, dtype=float)[..., None] ** [0, 0, 2, 2]
+        return self._at_one_unit[np.asarray(cable), :-1] * np.asarray(load, dtype=float)[..., None] ** [0, 0, 2, 2]
 
     def _own_parts_per_m(self, cable: ArrayLike, load: ArrayLike) -> dict[str, Floats]:
         """By the name of each `LoadPrice`, what it adds to a metre. It is not asked about a load that cannot occur."""

@@ -8,6 +8,7 @@ The bound is true since every rise is rounded down and every headroom up. The ri
 settles at the solution near rated voltage, as it does from a flat start.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,13 @@ from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.model.sizing.feeder import (
     NONE,
-    TREE,
     Catalogue,
     Feeder,
-    bought_m,
-    cheapest_cable,
+    charging,
     cost,
     fits,
     highest_link,
+    lay_out,
     new_feeder,
     overloaded_link,
     rise,
@@ -66,39 +66,32 @@ class Sized(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    """Working arrays of the branch and bound.
+    """Working arrays of the branch and bound. As in `Feeder`, the entry after the links stands for the substation.
 
     Attributes:
         surcharge, least_rise: by [link, cable]. The surcharge is infinite for a cable that does not fit.
+        bounds: by [depth, cable], the bound of each branch that is still to be tried; else infinite.
         from_link, beyond_link: by [link, headroom], the least surcharge of the links beyond it, with and without it.
         lightest: per link, the cable that fits with the least charging.
         headroom: per link, what is left at its outer end.
-        bounds: by [depth, cable], the bound of each branch that is still to be tried; else infinite.
     """
 
     surcharge: Floats
     least_rise: Floats
+    bounds: Floats
     from_link: Floats
     beyond_link: Floats
     lightest: Ints
     headroom: Floats
-    bounds: Floats
 
 
 def size_feeders(catalogue: Catalogue, rows: FeederRows, derating: Floats | float = 1.0) -> Sized:
     """The cheapest cables for each feeder. `derating` is as in `Feeder`: one number, or a row for each feeder."""
     count, width = rows.above.shape
-    by_cable = (width, len(catalogue.capacity))
-    by_headroom = (width, HEADROOM_STEPS + 2)
-    tables = _Tables(
-        surcharge=np.empty(by_cable),
-        least_rise=np.empty(by_cable),
-        from_link=np.empty(by_headroom),
-        beyond_link=np.empty(by_headroom),
-        lightest=np.empty(width, dtype=np.int64),
-        headroom=np.empty(width),
-        bounds=np.empty(by_cable),
-    )
+    by_cable = np.empty((3, width, len(catalogue.capacity)))
+    by_headroom = np.empty((2, width + 1, HEADROOM_STEPS + 2))
+    headroom = np.full(width + 1, catalogue.voltage_limit - 1)
+    tables = _Tables._make([*by_cable, *by_headroom, np.empty(width, dtype=np.int64), headroom])
     sized = Sized(np.zeros((count, width), dtype=np.int64), np.empty(count), np.empty(count), 0)
     rows = FeederRows._make(np.array(part, order="C") for part in rows)  # Other layouts would be compiled anew.
     derating = np.full((count, width), derating)
@@ -107,200 +100,187 @@ def size_feeders(catalogue: Catalogue, rows: FeederRows, derating: Floats | floa
 
 @kernel
 def _size_all(
-    catalogue: Catalogue, rows: FeederRows, derating: Floats, feeder: Feeder, tables: _Tables, sized: Sized
+    catalogue: Catalogue, rows: FeederRows, derating: Floats, room: Feeder, tables: _Tables, sized: Sized
 ) -> int:
-    branches = 0
-    for row in range(len(rows.links)):
-        links = rows.links[row]
-        for link in range(links):
-            feeder.above[link] = rows.above[row, link]
-            feeder.demand[link] = rows.demand[row, link]
-            feeder.length_m[link] = rows.length_m[row, link]
-            feeder.priced_m[link] = rows.priced_m[row, link]
-            feeder.derating[link] = derating[row, link]
+    work = 0
+    for row, links in enumerate(rows.links):
+        feeder = Feeder(
+            rows.above[row], rows.demand[row], rows.length_m[row], rows.priced_m[row], derating[row], *room[5:]
+        )
         surcharge, broken_steps = size_greedily(catalogue, feeder, links, rows.opened[row])
-        for link in range(links):
-            sized.cables[row, link] = feeder.cable[link]
+        best = sized.cables[row, :links]
+        _keep(feeder, best)
+        if broken_steps:
+            surcharge = np.inf
+        bound = 0.0
+        work += links
+        if surcharge > 0:
+            closed = lay_out(catalogue, feeder, links, rows.opened[row])
+            _fill_tables(catalogue, feeder, tables, links, closed)
+            surcharge, bound, branches = _branch(catalogue, feeder, tables, closed, best, surcharge)
+            work += HEADROOM_STEPS + branches
+        sized.surcharge[row] = surcharge
+        sized.bound[row] = bound
+    return work
 
-        sized.surcharge[row] = np.inf if broken_steps else surcharge
-        sized.bound[row] = 0.0
-        branches += links
-        if sized.surcharge[row] > 0:
-            _fill_tables(catalogue, feeder, tables, links, rows.opened[row])
-            branches += HEADROOM_STEPS + _branch(catalogue, feeder, tables, links, rows.opened[row], sized, row)
-    return branches
+
+@inlined
+def _keep(feeder: Feeder, best: Ints) -> None:
+    for link in range(len(best)):
+        best[link] = feeder.cable[link]
 
 
 @called
 def _least_rises(catalogue: Catalogue, feeder: Feeder, tables: _Tables, closed: int, lowest: float) -> float:
     """Fill in `least_rise`, given that no squared voltage is below `lowest`. Returns the lowest that then follows.
 
-    A link rises least when the cables beyond it lose the most and charge the least.
+    A link rises least when the cables beyond it lose the most and charge the least. `feeder` must hold the lightest.
     """
-    apparent_ratio = np.sqrt(1 + catalogue.reactive_ratio**2)
-    most_current = feeder.needed  # borrowed; not squared
-    for link in feeder.order[:closed]:
-        feeder.active[link] = feeder.own_load[link]
-        feeder.reactive[link] = feeder.own_load[link] * catalogue.reactive_ratio
-        most_current[link] = feeder.own_load[link] * apparent_ratio / np.sqrt(lowest)
+    cables = range(len(catalogue.capacity))
+    outwards = feeder.order[:closed]
+    power = feeder.power
+    most_current = feeder.current  # It is squared once it has been passed on.
+    for link in outwards:
+        power[link] = feeder.own_power[link]
+        most_current[link] = abs(power[link]) / np.sqrt(lowest)
 
-    for place in range(closed - 1, -1, -1):
-        link = feeder.order[place]
-        metres = bought_m(catalogue, feeder, link)
+    for link in outwards[::-1]:
         resistance = reactance = susceptance = 0.0  # the most of any cable that fits
-        for cable in range(len(catalogue.capacity)):
+        for cable in cables:
             if fits(catalogue, feeder, link, cable):
-                resistance = max(resistance, catalogue.resistance[cable] * metres)
-                reactance = max(reactance, catalogue.reactance[cable] * metres)
-                susceptance = max(susceptance, catalogue.susceptance[cable] * metres)
-        least_charging = catalogue.susceptance[tables.lightest[link]] * metres / 2 * lowest
-        most_current[link] += susceptance * np.sqrt(catalogue.voltage_limit)
-        feeder.reactive[link] += least_charging
-        feeder.current[link] = most_current[link] ** 2
+                resistance = max(resistance, catalogue.impedance[cable].real)
+                reactance = max(reactance, catalogue.impedance[cable].imag)
+                susceptance = max(susceptance, catalogue.susceptance[cable])
         inner = feeder.feeds[link]
-        if inner != NONE:
-            feeder.active[inner] += feeder.active[link] - resistance * feeder.current[link]
-            feeder.reactive[inner] += feeder.reactive[link] - reactance * feeder.current[link] + least_charging
-            most_current[inner] += most_current[link]
+        metres = feeder.bought_m[link]
+        current = most_current[link] + susceptance * metres * np.sqrt(catalogue.voltage_limit)
+        most_current[inner] += current
+        most_current[link] = current**2
+        at_each_end = lowest / 2 * charging(catalogue, feeder, link)
+        power[link] += at_each_end
+        power[inner] += power[link] - current**2 * metres * complex(resistance, reactance) + at_each_end
 
     follows = 1.0
-    for link in feeder.order[:closed]:
+    for link in outwards:
         least = np.inf
-        for cable in range(len(catalogue.capacity)):
-            tables.least_rise[link, cable] = rise(catalogue, feeder, link, cable)
+        for cable in cables:
+            tables.least_rise[link, cable] = own = rise(catalogue, feeder, link, cable)
             if fits(catalogue, feeder, link, cable):
-                least = min(least, tables.least_rise[link, cable])
-        feeder.voltage[link] = least + (1.0 if feeder.feeds[link] == NONE else feeder.voltage[feeder.feeds[link]])
-        follows = min(follows, feeder.voltage[link])
+                least = min(least, own)
+        feeder.voltage[link] = voltage = feeder.voltage[feeder.feeds[link]] + least
+        follows = min(follows, voltage)
     return follows
 
 
 @inlined
-def _column(catalogue: Catalogue, headroom: float) -> int:
+def _column(tables: _Tables, headroom: float) -> int:
     """Of the tables, for a headroom of 0 or more, rounded up. The last column stands for any headroom."""
-    if headroom > catalogue.voltage_limit - 1 or headroom == np.inf:
+    whole = tables.headroom[NONE]
+    if headroom > whole or headroom == np.inf:
         return HEADROOM_STEPS + 1
-    return min(int(np.ceil(HEADROOM_STEPS * headroom / (catalogue.voltage_limit - 1))), HEADROOM_STEPS)
+    return min(math.ceil(HEADROOM_STEPS * headroom / whole), HEADROOM_STEPS)
 
 
 @inlined
-def _with_cable(catalogue: Catalogue, tables: _Tables, link: int, cable: int, headroom: float) -> float:
+def _with_cable(tables: _Tables, link: int, cable: int, headroom: float) -> float:
     """The least surcharge of a link with that cable and of all beyond it, given the headroom at its inner end."""
     left = headroom - tables.least_rise[link, cable]
     if left < 0:
         return np.inf
-    return tables.surcharge[link, cable] + tables.beyond_link[link, _column(catalogue, left)]
+    return tables.surcharge[link, cable] + tables.beyond_link[link, _column(tables, left)]
 
 
 @called
-def _fill_tables(catalogue: Catalogue, feeder: Feeder, tables: _Tables, links: int, opened: int) -> None:
-    cables = len(catalogue.capacity)
+def _fill_tables(catalogue: Catalogue, feeder: Feeder, tables: _Tables, links: int, closed: int) -> None:
+    """Fill in the tables for a feeder that has just been laid out, and leave it with the lightest cables."""
+    cables = range(len(catalogue.capacity))
     for link in range(links):
-        lightest = cheapest_cable(catalogue, feeder, link, 0.0)
+        lightest = feeder.cable[link]
         usual_cost = cost(catalogue, feeder, link, lightest)
-        for cable in range(cables):
+        for cable in cables:
+            tables.surcharge[link, cable] = cost(catalogue, feeder, link, cable) - usual_cost
             if fits(catalogue, feeder, link, cable) and catalogue.susceptance[cable] < catalogue.susceptance[lightest]:
                 lightest = cable
         tables.lightest[link] = feeder.cable[link] = lightest
-        for cable in range(cables):
-            tables.surcharge[link, cable] = cost(catalogue, feeder, link, cable) - usual_cost
-        for column in range(HEADROOM_STEPS + 2):
-            tables.beyond_link[link, column] = 0.0
 
-    # A cable that is too small even when all others charge least is of no use.
-    overloaded_link(catalogue, feeder, links, opened)
-    for link in range(links):
-        for cable in range(cables):
-            if not fits(catalogue, feeder, link, cable) or catalogue.ampacity[cable] < feeder.needed[link]:
-                tables.surcharge[link, cable] = np.inf
+    # From here on, a cable does not fit if it is too small even when all others charge least.
+    overloaded_link(catalogue, feeder, links, closed)
+    lowest = _least_rises(catalogue, feeder, tables, closed, LOWEST_VOLTAGE) if catalogue.voltage_limit < np.inf else 0
+    is_bounded = lowest >= LOWEST_VOLTAGE
+    if is_bounded:
+        _least_rises(catalogue, feeder, tables, closed, lowest)
 
-    closed = links if opened == TREE else links - 1
-    is_bounded = False
-    if catalogue.voltage_limit < np.inf:
-        lowest = _least_rises(catalogue, feeder, tables, closed, LOWEST_VOLTAGE)
-        is_bounded = lowest >= LOWEST_VOLTAGE
-        if is_bounded:
-            _least_rises(catalogue, feeder, tables, closed, lowest)
-    for link in feeder.order[closed if is_bounded else 0 : links]:
-        for cable in range(cables):
-            tables.least_rise[link, cable] = -np.inf
-
+    tables.beyond_link.fill(0.0)
     for place in range(links - 1, -1, -1):
         link = feeder.order[place]
+        if place == closed or not is_bounded:
+            tables.least_rise[link].fill(-np.inf)
+        for cable in cables:
+            if not fits(catalogue, feeder, link, cable):
+                tables.surcharge[link, cable] = np.inf
         for column in range(HEADROOM_STEPS + 2):
             headroom = np.inf
             if is_bounded and column <= HEADROOM_STEPS:
-                headroom = (catalogue.voltage_limit - 1) * column / HEADROOM_STEPS
+                headroom = tables.headroom[NONE] * column / HEADROOM_STEPS
             least = np.inf
-            for cable in range(cables):
-                least = min(least, _with_cable(catalogue, tables, link, cable, headroom))
+            for cable in cables:
+                least = min(least, _with_cable(tables, link, cable, headroom))
             tables.from_link[link, column] = least
-            if feeder.feeds[link] != NONE:
-                tables.beyond_link[feeder.feeds[link], column] += least
-
-
-@inlined
-def _inner_headroom(catalogue: Catalogue, feeder: Feeder, tables: _Tables, link: int) -> float:
-    inner = feeder.feeds[link]
-    return catalogue.voltage_limit - 1 if inner == NONE else tables.headroom[inner]
+            tables.beyond_link[feeder.feeds[link], column] += least
 
 
 @called
-def _open_branches(catalogue: Catalogue, feeder: Feeder, tables: _Tables, depth: int, bound: float) -> None:
+def _open_branches(feeder: Feeder, tables: _Tables, depth: int, bound: float) -> None:
     """Bound each cable for the link at that depth, below a branch whose bound is `bound`."""
     link = feeder.order[depth]
-    headroom = _inner_headroom(catalogue, feeder, tables, link)
-    others = bound - tables.from_link[link, _column(catalogue, headroom)]
-    for cable in range(len(catalogue.capacity)):
-        tables.bounds[depth, cable] = others + _with_cable(catalogue, tables, link, cable, headroom)
+    headroom = tables.headroom[feeder.feeds[link]]
+    others = bound - tables.from_link[link, _column(tables, headroom)]
+    bounds = tables.bounds[depth]
+    for cable in range(len(bounds)):
+        bounds[cable] = others + _with_cable(tables, link, cable, headroom)
 
 
 @called
 def _branch(
-    catalogue: Catalogue, feeder: Feeder, tables: _Tables, links: int, opened: int, sized: Sized, row: int
-) -> int:
-    """Search depth first, the lowest bound first, and improve that row of `sized`. Returns the branches tried."""
-    root_bound = 0.0
-    for link in range(links):
-        if feeder.feeds[link] == NONE:
-            root_bound += tables.from_link[link, _column(catalogue, catalogue.voltage_limit - 1)]
-    sized.bound[row] = min(root_bound, sized.surcharge[row])
-    if root_bound >= sized.surcharge[row]:
-        return 0
+    catalogue: Catalogue, feeder: Feeder, tables: _Tables, closed: int, best: Ints, surcharge: float
+) -> tuple[float, float, int]:
+    """Search depth first, the lowest bound first, and improve the cables `best`, which have that `surcharge`.
 
-    _open_branches(catalogue, feeder, tables, 0, root_bound)
+    Returns:
+        Their surcharge then, a bound on that of any cables, and the number of branches tried.
+    """
+    links = len(best)
+    root_bound = tables.beyond_link[NONE, _column(tables, tables.headroom[NONE])]
+    if root_bound >= surcharge:
+        return surcharge, surcharge, 0
+
+    _open_branches(feeder, tables, 0, root_bound)
     depth = 0
     for branches in range(MOST_BRANCHES):
         link = feeder.order[depth]
-        cable = 0
-        for other in range(len(catalogue.capacity)):
-            if tables.bounds[depth, other] < tables.bounds[depth, cable]:
-                cable = other
+        cable = tables.bounds[depth].argmin()
         bound = tables.bounds[depth, cable]
-        if not bound < sized.surcharge[row] * (1 - 1e-12):
+        if not bound < surcharge * (1 - 1e-12):
             feeder.cable[link] = tables.lightest[link]
             depth -= 1
             if depth < 0:
-                sized.bound[row] = sized.surcharge[row]
-                return branches
+                return surcharge, surcharge, branches
             continue
 
         tables.bounds[depth, cable] = np.inf
         feeder.cable[link] = cable
-        tables.headroom[link] = _inner_headroom(catalogue, feeder, tables, link) - tables.least_rise[link, cable]
+        tables.headroom[link] = tables.headroom[feeder.feeds[link]] - tables.least_rise[link, cable]
 
         # The links that are still undecided hold their lightest cables, so an overload here is there to stay.
-        overloaded_link(catalogue, feeder, links, opened)
-        is_overloaded = False
+        overloaded_link(catalogue, feeder, links, closed)
         for decided in feeder.order[: depth + 1]:
-            is_overloaded |= feeder.needed[decided] > catalogue.ampacity[feeder.cable[decided]]
-        if is_overloaded:
-            continue
-        if depth + 1 < links:
-            depth += 1
-            _open_branches(catalogue, feeder, tables, depth, bound)
-        elif highest_link(catalogue, feeder, links, opened) == NONE:
-            sized.surcharge[row] = max(bound, 0.0)
-            for each in range(links):
-                sized.cables[row, each] = feeder.cable[each]
-    return MOST_BRANCHES
+            if not fits(catalogue, feeder, decided, feeder.cable[decided]):
+                break
+        else:
+            if depth + 1 < links:
+                depth += 1
+                _open_branches(feeder, tables, depth, bound)
+            elif highest_link(catalogue, feeder, links, closed) == NONE:
+                surcharge = max(bound, 0.0)
+                _keep(feeder, best)
+    return surcharge, root_bound, MOST_BRANCHES
