@@ -9,13 +9,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from wfkit.io.tables.directions import Directions
 
 LISTED = 6
+
+Fate = Literal["used", "skipped", "doubted"]
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,14 @@ class Entry:
     key: str
     where: str
     what: str
-    fate: Literal["used", "skipped", "doubted"]
+    fate: Fate
     text: str
     warning: bool = False
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, (self.where, self.what)))
-        lead = {"used": "taken as ", "skipped": "skipped: ", "doubted": ""}[self.fate]
-        return f"{place}: {lead}{self.text}" if place else f"{lead}{self.text}"
+        lead = {"used": "taken as ", "skipped": "skipped: "}.get(self.fate, "")
+        return f"{place}: {lead}{self.text}".removeprefix(": ")
 
 
 @dataclass
@@ -54,7 +57,7 @@ class Reading:
     """
 
     key: str = ""
-    directions: Directions = field(default_factory=Directions)
+    directions: Directions = Directions()
     stored: bool = False
     ids: frozenset[str] = frozenset()
     followed: bool = False
@@ -100,25 +103,39 @@ def current() -> Reading:
     return _OPEN.get() or Reading()
 
 
-def used(where: str, what: str, taken_as: str, *, warn: bool = False) -> None:
-    """Enter what a part of a file was taken as. `warn` where that is a guess."""
-    current().entries.append(Entry(current().key, where, what, "used", taken_as, warn))
+def _enter(fate: Fate, where: str, what: str, text: str, *, warn: bool = False) -> None:
+    """Add an `Entry`, which explains the arguments, to the reading that is open."""
+    own = current()
+    own.entries.append(Entry(own.key, where, what, fate, text, warn))
 
 
-def skipped(where: str, what: str, reason: str, *, warn: bool = False) -> None:
-    """Enter why a part of a file was not read. `warn` where it may have been meant to count."""
-    current().entries.append(Entry(current().key, where, what, "skipped", reason, warn))
+# `used(where, what, taken_as)` enters what a part of a file was taken as. Add `warn=True` where that is a guess.
+used = partial(_enter, "used")
+# `skipped(where, what, reason)` enters why a part was not read. Add `warn=True` where it may have been meant to count.
+skipped = partial(_enter, "skipped")
 
 
 def doubt(where: str, text: str) -> None:
     """Enter a warning about a file."""
-    current().entries.append(Entry(current().key, where, "", "doubted", text, True))
+    _enter("doubted", where, "", text, warn=True)
 
 
-def listing(items: Iterable[object], most: int | None = LISTED) -> str:
+def remedy(plain: str, lead: str = "Say so", **more: Any) -> str:
+    """How to settle a doubt about the table that is being read.
+
+    Args:
+        plain: the advice outside a study.
+        lead: within a study, the words before "in the study file" and the lines to paste there.
+        more: the directions that those lines add, such as `columns={"id": "Unit"}`.
+    """
+    own = current()
+    return f"{lead} in the study file:\n{own.directions.lines(own.key, **more)}" if own.key else plain
+
+
+def listing(items: Iterable, most: int | None = LISTED) -> str:
     """The first `most` items in quotes, and how many more there are. With None, all are listed."""
     names = list(items)
-    shown = ", ".join(f'"{" ".join(str(name).split())[:80]}"' for name in names[:most])
+    shown = ", ".join(f'"{" ".join(str(name).split()):.80}"' for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if most and len(names) > most else "")
 
 

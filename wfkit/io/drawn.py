@@ -17,10 +17,10 @@ import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -29,16 +29,19 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
+from wfkit.io.account import listing
 from wfkit.model import Site
-from wfkit.model.base import Floats, Ints
+from wfkit.model.base import Floats
 
 TOLERANCE_M = 100.0
 EXACT_M = 1.0  # Nearer than this, two things are taken to meet without a note.
 PLATFORM_REACH = 5  # times the tolerance: a platform is large, and its mapped position is often rough
 _LISTED = 20
+_NO_NODE = -1
 
 
-class Line(NamedTuple):
+@dataclass(eq=False)
+class Line:
     """A line on a map.
 
     Attributes:
@@ -53,65 +56,63 @@ class Line(NamedTuple):
     cable: str
 
 
-# A link that was traced: the ids of its nodes, its course, and its lines, the one with most of it first.
-Piece = tuple[str, str, Floats, list[Line]]
+class Link(NamedTuple):
+    """A link that a file gives.
+
+    Attributes:
+        start, end: the ids of its nodes.
+        load, cable: as the file states them, or NaN and empty.
+        course: its line in the site's plane, if it has one.
+    """
+
+    start: str
+    end: str
+    load: float
+    cable: str
+    course: Floats | None = None
 
 
 def reaches_m(site: Site, tolerance_m: float) -> Floats:
     """Per node, by how much the end of a line may miss it."""
-    return tolerance_m * np.where(np.arange(len(site.ids)) < site.n_turbines, 1, PLATFORM_REACH)
+    return np.repeat([tolerance_m, PLATFORM_REACH * tolerance_m], [site.n_turbines, site.n_substations])
 
 
-@dataclass(eq=False)
 class _Run:
-    """Lines that continue one another. A station is a distance along them.
+    """Lines that continue one another. A station is a distance along them, in metres.
 
     Attributes:
-        points: its vertices, in the site's plane.
-        line_of: per segment, the line that it comes from.
+        points, stations: its vertices, in the site's plane and along it.
+        lines: per segment, the `Line` that it comes from.
+        joints: the vertices at which one line continues another.
         loose: the stations of the ends that no node is near.
         stops: by station, the node that is met there.
-        tees: by the station of an end, the run that it lies on and the station there.
+        tees: by the station of an end, the other run that it lies on.
     """
 
-    points: Floats
-    line_of: Ints
-    loose: list[float] = field(default_factory=list)
-    stops: dict[float, int] = field(default_factory=dict)
-    tees: dict[float, tuple["_Run", float]] = field(default_factory=dict)
-
-    @cached_property
-    def stations(self) -> Floats:
-        """The station of each vertex, in metres."""
-        return np.append(0.0, np.hypot(*np.diff(self.points, axis=0).T).cumsum())
-
-    @cached_property
-    def shape(self) -> shapely.LineString:
-        return shapely.LineString(self.points)
-
-    @property
-    def joints(self) -> Ints:
-        """The vertices at which one line continues another."""
-        return np.flatnonzero(np.diff(self.line_of)) + 1
+    def __init__(self, points: list, lines: np.ndarray) -> None:
+        self.points = np.array(points)
+        self.stations = np.append(0.0, np.hypot(*np.diff(points, axis=0).T).cumsum())
+        self.shape = shapely.LineString(points)
+        self.lines = lines
+        self.joints = np.flatnonzero(lines[1:] != lines[:-1]) + 1
+        self.loose: list[float] = []
+        self.stops: dict[float, int] = {}
+        self.tees: dict[float, _Run] = {}
 
     def at(self, station: float) -> Floats:
         """The position at a station."""
         return np.array([np.interp(station, self.stations, axis) for axis in self.points.T])
 
-    def loose_ends(self) -> list[float]:
-        """The stations of the ends that are still joined to nothing."""
-        return [end for end in self.loose if end not in self.stops and end not in self.tees]
+    def name_at(self, station: float) -> str:
+        """Of the line that it follows at a station."""
+        return self.lines[bisect_left(self.stations[1:-1], station)].name
 
-    def between(self, start: float, end: float) -> Floats:
-        """The vertices between two stations, without those at them."""
-        return self.points[(self.stations > start + 1e-6) & (self.stations < end - 1e-6)]
-
-    def lines(self, start: float, end: float) -> list[int]:
-        """The lines that it was drawn with between two stations, the one with most of that stretch first."""
-        share = Counter[int]()
-        for line, length_m in zip(self.line_of.tolist(), np.diff(self.stations.clip(start, end)), strict=True):
+    def drawn_with(self, start: float, end: float) -> list[Line]:
+        """Its lines between two stations, the one with most of that stretch first."""
+        share = Counter[Line]()
+        for line, length_m in zip(self.lines, np.diff(self.stations.clip(start, end)), strict=True):
             share[line] += length_m
-        return [line for line, length_m in share.most_common() if length_m > 0]
+        return [line for line, length_m in share.most_common() if length_m]
 
 
 class Tracing:
@@ -123,236 +124,235 @@ class Tracing:
         lines: all that are to be traced.
         site: whose nodes the links join.
         tolerance_m: by how much a line may miss a turbine or another line.
-        known: links that need no tracing, as pairs of the nodes' rows.
+        known: links that need no tracing.
 
     Attributes:
-        pieces: the links that were traced.
+        links: the known ones, and then those that were traced.
+        notes: one for each kind of join and of skip, and one for each link that is drawn with several cables.
         skipped_m: the drawn length that is part of no link.
     """
 
-    def __init__(self, lines: list[Line], site: Site, tolerance_m: float, known: list[tuple[int, int]]) -> None:
-        self._lines = lines
-        self._site = site
-        self._known = known
+    skipped_m = 0.0
+
+    def __init__(self, lines: list[Line], site: Site, tolerance_m: float, known: list[Link]) -> None:
+        self.links = list(known)
+        self.notes: list[str] = []
+        self._names = [f'"{node}"' for node in site.ids]
+        self._xy = site.xy
+        self._substations = range(site.n_turbines, len(site.ids))
+        self._nearest = cKDTree(site.xy).query
+        self._known = [(site.index(link.start), site.index(link.end)) for link in known]
         self._tolerance_m = tolerance_m
         self._exact_m = min(tolerance_m, EXACT_M)
-        self._nodes = cKDTree(site.xy)
         self._reach_m = reaches_m(site, tolerance_m)
-        self._noted: dict[str, list[str]] = defaultdict(list)
-        self.skipped_m = 0.0
-        self._runs = list(self._chain(self._joints())) if lines else []
+        self._noted: dict = defaultdict(list)  # By the kind of join or skip, each case of it.
+
+        self._runs = list(self._chain(lines)) if lines else []
         for run in self._runs:
             self._meet_nodes(run)
         self._join_what_is_cut_off()
         self._resolve_tees()
-        self.pieces = [piece for run in self._runs for piece in self._cut(run)]
+        for run in self._runs:
+            self._cut(run, site)
+        for place, (kind, cases) in enumerate(self._noted.items()):
+            more = f"; and {len(cases) - _LISTED:,} more" if len(cases) > _LISTED else ""
+            self.notes.insert(place, f"{kind}: {'; '.join(cases[:_LISTED])}{more}.")
 
-    @property
-    def notes(self) -> list[str]:
-        """One for each kind of join and of skip."""
-        notes = []
-        for kind, items in self._noted.items():
-            more = f"; and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-            notes.append(f"{kind}: {'; '.join(items[:_LISTED])}{more}.")
-        return notes
-
-    def _name(self, run: _Run, station: float) -> str:
-        """Of the line that the run follows at that station."""
-        return self._lines[run.line_of[np.searchsorted(run.stations[1:-1], station)]].name
-
-    def _joints(self) -> dict[int, int]:
+    def _joints(self, lines: list[Line]) -> dict[int, int]:
         """For each end that another line continues, that line's end. End 2k starts line k, and 2k + 1 ends it."""
-        lines = self._lines
+        exact_m = self._exact_m
         ends = np.vstack([line.points[[0, -1]] for line in lines])
         outwards = ends - np.vstack([line.points[[1, -2]] for line in lines])
-        outwards /= np.hypot(*outwards.T)[:, None]
-        off_m, node = self._nodes.query(ends)
+        outwards /= np.linalg.norm(outwards, axis=1, keepdims=True)
+        off_m, node = self._nearest(ends)
         near = off_m <= self._reach_m[node]
         tree = cKDTree(ends)
-        crowded = near & (tree.query_ball_point(ends, self._exact_m, return_length=True) > 2)
         # An end on a node, or among several ends near one, finishes its cable. The others are free to be continued.
-        free = (off_m > self._exact_m) & ~crowded
-        at_platform = near & (node >= self._site.n_turbines)
+        finishes = (off_m <= exact_m) | (near & (tree.query_ball_point(ends, exact_m, return_length=True) > 2))
+        at_platform = near & np.isin(node, self._substations)
         offers = []
-        for one, other in tree.query_pairs(self._tolerance_m, output_type="ndarray").tolist():
-            both = [one, other]
-            gap_m = math.dist(*ends[both])
-            alike = outwards[one] @ outwards[other]  # It is -1 where one line goes straight on from the other.
-            side_by_side = at_platform[both].any() and alike > 0
+        for pair in map(list, tree.query_pairs(self._tolerance_m)):
+            gap_m = math.dist(*ends[pair])
+            alike = np.dot(*outwards[pair])  # It is -1 where one line goes straight on from the other.
+            side_by_side = any(at_platform[pair]) and alike > 0
             # A gap is closed only if it is shorter than the way to a node.
-            bridged = off_m[both].max() > self._tolerance_m and gap_m < off_m[both].min()
-            if free[both].all() and not side_by_side and (gap_m <= self._exact_m or bridged):
-                offers.append((max(gap_m, self._exact_m), alike, one, other))
+            bridged = max(off_m[pair]) > self._tolerance_m and gap_m < min(off_m[pair])
+            if not any(finishes[pair]) and not side_by_side and (gap_m <= exact_m or bridged):
+                offers.append((max(gap_m, exact_m), alike, *pair))
         # The smallest gaps are closed first, and of equal ones the straightest. No chain may close on itself.
         joints: dict[int, int] = {}
         chains = DisjointSet(range(len(lines)))
         for gap_m, _, one, other in sorted(offers):
             if one not in joints and other not in joints and chains.merge(one // 2, other // 2):
                 joints |= {one: other, other: one}
-                gap = f", across a gap of {gap_m:,.0f} m" if gap_m > self._exact_m else ""
-                pair = f"{lines[one // 2].name} and {lines[other // 2].name}{gap}"
-                self._noted["Joined lines that continue one another"].append(pair)
+                gap = f", across a gap of {gap_m:,.0f} m" if gap_m > exact_m else ""
+                self._noted["Joined lines that continue one another"].append(
+                    f"{lines[one // 2].name} and {lines[other // 2].name}{gap}"
+                )
         return joints
 
-    def _chain(self, joints: dict[int, int]) -> Iterator[_Run]:
+    def _chain(self, lines: list[Line]) -> Iterator[_Run]:
         """The runs, each followed from an end that no line continues."""
-        done: set[int] = set()
-        for end in range(2 * len(self._lines)):
-            if end in joints or end // 2 in done:
+        joints = self._joints(lines)
+        done = set()
+        for end in range(2 * len(lines)):
+            if end in joints or end in done:
                 continue
-            parts = {}
+            points: list = []
+            line_to = []  # Per point, the line that leads to it.
             while end >= 0:
-                line, is_backwards = divmod(end, 2)
-                parts[line] = self._lines[line].points[:: -1 if is_backwards else 1]
+                line = lines[end // 2]
+                for point in line.points[:: -1 if end % 2 else 1].tolist():
+                    if point not in points[-1:]:
+                        points.append(point)
+                        line_to.append(line)
+                done.add(end ^ 1)
                 end = joints.get(end ^ 1, -1)  # From the line's other end, on to the line that continues it.
-            done.update(parts)
-            points = np.vstack(list(parts.values()))
-            line_of = np.repeat(list(parts), list(map(len, parts.values())))
-            moves = np.diff(points, axis=0).any(axis=1)
-            points = points[np.append(True, moves)]
-            line_of = line_of[1:][moves]
-            off_m = self._nodes.query(points)[0]
-            if math.dist(*points[[0, -1]]) <= self._exact_m and off_m[0] > self._tolerance_m and len(points) > 3:
-                turn = int(off_m[:-1].argmin())  # A closed line may start anywhere, so let it start at a node.
-                points = np.vstack([points[turn:-1], points[: turn + 1]])
-                line_of = np.roll(line_of, -turn)
-            yield _Run(points, line_of)
+            off_m, _ = self._nearest(points)
+            turn = 0
+            if math.dist(points[0], points[-1]) <= self._exact_m and off_m[0] > self._tolerance_m and len(points) > 3:
+                turn = off_m[:-1].argmin()  # A closed line may start anywhere, so let it start at a node.
+                points = points[turn:-1] + points[: turn + 1]
+            yield _Run(points, np.roll(np.array(line_to[1:]), -turn))
 
     def _meet_nodes(self, run: _Run) -> None:
         """At the vertices that lie on nodes, at ends near one, and where two of its lines meet on a platform."""
-        off_m, nodes = self._nodes.query(run.points)
-        ends = [0, len(nodes) - 1]
-        on_platform = (off_m <= self._tolerance_m) & (nodes >= self._site.n_turbines)
-        met = set(np.flatnonzero(off_m <= self._exact_m).tolist())
-        met |= {joint for joint in run.joints if on_platform[joint]}
-        met |= {end for end in ends if off_m[end] <= self._reach_m[nodes[end]]}
-        run.loose = [run.stations[end] for end in ends if end not in met]
+        offs_m, nodes = self._nearest(run.points)
+        ends = (0, len(nodes) - 1)
         # Several vertices may lie round one node. The nearest is the stop, unless the run leaves and comes back.
-        taken: list[int] = []
-        for vertex in sorted(met, key=lambda vertex: (off_m[vertex], vertex not in ends)):
-            node = nodes[vertex]
+        for vertex in sorted(range(len(nodes)), key=lambda vertex: (offs_m[vertex], vertex not in ends)):
+            node = int(nodes[vertex])
             station = run.stations[vertex]
-            apart_m = [abs(run.stations[other] - station) for other in taken if nodes[other] == node]
-            if min(apart_m, default=math.inf) > 2 * max(off_m[vertex], self._exact_m):
-                taken.append(vertex)
-                run.stops[station] = node
+            reach_m = self._exact_m
+            if vertex in ends:
+                reach_m = self._reach_m[node]
+            elif vertex in run.joints and node in self._substations:
+                reach_m = self._tolerance_m
+            if offs_m[vertex] <= reach_m:
+                apart_m = 2 * max(offs_m[vertex], self._exact_m)
+                if all(abs(stop - station) > apart_m for stop, met in run.stops.items() if met == node):
+                    run.stops[station] = node
+            elif vertex in ends:
+                run.loose.append(station)
 
     def _join_what_is_cut_off(self) -> None:
         """Take each offer that connects two groups of nodes and runs, the nearest first, as Kruskal's method does."""
-        site = self._site
-        first = len(site.ids)
-        # The groups of what is connected hold the nodes, and from `first` on the runs. All substations are one group.
-        groups = DisjointSet(range(first + len(self._runs)))
-        for pair in (*pairwise(range(site.n_turbines, first)), *self._known):
+        groups = DisjointSet([*range(len(self._xy)), *self._runs])
+        stops = [(run, node) for run in self._runs for node in run.stops.values()]
+        for pair in (*pairwise(self._substations), *self._known, *stops):  # All substations are one group.
             groups.merge(*pair)
-        for place, run in enumerate(self._runs, start=first):
-            for node in run.stops.values():
-                groups.merge(place, node)
 
-        for off_m, place, other, station in sorted(self._offers()):
-            run = self._runs[place]
-            if other < first:
-                if station not in run.stops and groups.merge(first + place, other):
-                    run.stops[station] = other
-                    passing = f'{self._name(run, station)} to "{site.ids[other]}" ({off_m:,.1f} m)'
-                    self._noted["Joined lines to nodes that they pass, since no other way leads there"].append(passing)
-            elif station in run.loose_ends() and (groups.merge(first + place, other) or off_m <= self._exact_m):
-                host = self._runs[other - first]
-                run.tees[station] = host, host.shape.project(shapely.Point(run.at(station)))
+        for off_m, run, station, other in sorted(self._offers(), key=itemgetter(0)):
+            if station in run.stops:
+                continue
+            if isinstance(other, _Run):
+                if station not in run.tees and (groups.merge(run, other) or off_m <= self._exact_m):
+                    run.tees[station] = other
+            elif groups.merge(run, other):
+                run.stops[station] = other
+                self._noted["Joined lines to nodes that they pass, since no other way leads there"].append(
+                    f"{run.name_at(station)} to {self._names[other]} ({off_m:,.1f} m)"
+                )
 
-    def _offers(self) -> Iterator[tuple[float, int, int, float]]:
+    def _offers(self) -> Iterator[tuple[float, _Run, float, Any]]:
         """The joins that are within reach: to nodes that a run passes, and to runs and platforms near a loose end.
 
         Yields:
-            The distance in metres; the run's place; the node that it may meet, or the run, counted on from the nodes;
-            and the run's station there.
+            The distance in metres, the run, its station, and the node or the other run that it may meet there.
         """
-        site = self._site
-        runs = self._runs
-        tree = shapely.STRtree([run.shape for run in runs])
-        nodes = shapely.points(site.xy)
-        for node, place in tree.query(nodes, "dwithin", self._reach_m).T.tolist():
-            run = runs[place]
-            station = min(run.shape.project(nodes[node]), run.stations[-1])
-            if (off_m := run.shape.distance(nodes[node])) <= self._tolerance_m:
-                yield off_m, place, node, station
-            for end in (*run.loose, *run.stations[run.joints]):
-                if self._tolerance_m < (off_m := math.dist(run.at(end), site.xy[node])) <= self._reach_m[node]:
-                    yield off_m, place, node, end
-        for place, run in enumerate(runs):
-            for end in run.loose:
+        tolerance_m = self._tolerance_m
+        nodes = shapely.points(self._xy)
+        node_tree = shapely.STRtree(nodes)
+        run_tree = shapely.STRtree([run.shape for run in self._runs])
+        for run in self._runs:
+            for node in sorted(node_tree.query(run.shape, "dwithin", PLATFORM_REACH * tolerance_m).tolist()):
+                if (off_m := run.shape.distance(nodes[node])) <= tolerance_m:
+                    yield off_m, run, min(run.shape.project(nodes[node]), run.stations[-1]), node
+                for end in sorted([*run.loose, *run.stations[run.joints]]):
+                    if tolerance_m < (off_m := math.dist(run.at(end), self._xy[node])) <= self._reach_m[node]:
+                        yield off_m, run, end, node
+            for end in sorted(run.loose):
                 point = shapely.Point(run.at(end))
-                for host in set(tree.query(point, "dwithin", self._tolerance_m)) - {place}:
-                    yield runs[host].shape.distance(point), place, len(site.ids) + host, end
+                for place in sorted(run_tree.query(point, "dwithin", tolerance_m)):
+                    if (host := self._runs[place]) is not run:
+                        yield host.shape.distance(point), run, end, host
 
     def _resolve_tees(self) -> None:
         """A link ends at a node, so a spur goes to the outer one of the cable that it meets, which then carries it."""
-        tees = [(run, end) for run in self._runs for end in run.tees]
+        tees = [(run, end, host) for run in self._runs for end, host in run.tees.items()]
         # A tee waits until the run that it meets has a stop, which another tee may give it.
-        while waiting := [(run, end) for run, end in tees if end not in run.stops and run.tees[end][0].stops]:
-            run, end = waiting[0]
-            host, station = run.tees[end]
+        while ready := [(run, end, host) for run, end, host in tees if end not in run.stops and host.stops]:
+            run, end, host = ready[0]
+            station = host.shape.project(shapely.Point(run.at(end)))
             stops = sorted(host.stops)
             around = bisect_left(stops, station)
             depth_m = self._depths_m()
-            own = set(run.stops.values())
             beside = [host.stops[stop] for stop in stops[max(around - 1, 0) : around + 1]]
-            node = max(beside, key=lambda node: (node not in own, depth_m[node]))
+            node = max(beside, key=lambda node: (node not in run.stops.values(), depth_m[node]))
             run.stops[end] = node
-            tee = f'{self._name(run, end)} on {self._name(host, station)}, at "{self._site.ids[node]}"'
-            self._noted["Joined lines that end on another, with their load counted from its outer node"].append(tee)
+            self._noted["Joined lines that end on another, with their load counted from its outer node"].append(
+                f"{run.name_at(end)} on {host.name_at(station)}, at {self._names[node]}"
+            )
 
     def _depths_m(self) -> Floats:
         """Per node, the length of the shortest way to a substation along the links so far."""
-        size = len(self._site.ids)
-        lengths = sparse.dok_array((size, size))
+        xy = self._xy
+        lengths = sparse.lil_matrix((len(xy), len(xy)))
         for a, b in self._known:
-            lengths[a, b] = math.dist(*self._site.xy[[a, b]])
+            lengths[a, b] = math.dist(xy[a], xy[b])
         for run in self._runs:
             for (start, a), (end, b) in pairwise(sorted(run.stops.items())):
                 lengths[a, b] = end - start
-        return dijkstra(sparse.csr_matrix(lengths), False, range(self._site.n_turbines, size), min_only=True)
+        return dijkstra(lengths, directed=False, indices=self._substations, min_only=True)
 
-    def _cut(self, run: _Run) -> Iterator[Piece]:
-        """The links between a run's stops. Its other stretches are noted as skipped."""
-        ids = self._site.ids
-        # The run's two ends count as stops at no node, which is -1.
-        marks = [(0.0, -1), *sorted(run.stops.items()), (run.stations[-1], -1)]
-        for (start, a), (end, b) in pairwise(marks):
-            if end <= start:
-                continue
-            lines = [self._lines[line] for line in run.lines(start, end)]
-            if a != b and 0 <= min(a, b) < self._site.n_turbines:
-                course = np.vstack([self._tip(run, start, a), run.between(start, end), self._tip(run, end, b)])
-                yield ids[a], ids[b], course, lines
+    def _cut(self, run: _Run, site: Site) -> None:
+        """Add the links between a run's stops. Its other stretches are noted as skipped."""
+        names = self._names
+        stops = {0.0: _NO_NODE, run.stations[-1]: _NO_NODE} | run.stops
+        for (start, a), (end, b) in pairwise(sorted(stops.items())):
+            lines = run.drawn_with(start, end)
+            if a != b and 0 <= min(a, b) < site.n_turbines:
+                between = run.points[(run.stations > start + 1e-6) & (run.stations < end - 1e-6)]
+                course = np.vstack([self._tip(run, start, a), between, self._tip(run, end, b)])
+                cables = list(dict.fromkeys(line.cable for line in lines if line.cable))
+                self.links.append(Link(site.ids[a], site.ids[b], lines[0].load, "".join(cables[:1]), course))
+                if len(cables) > 1:
+                    self.notes.append(
+                        f"The link {names[a]} to {names[b]} is drawn with the cables {listing(cables)}. All of it is "
+                        "taken as the first."
+                    )
                 continue
 
             self.skipped_m += end - start
             met = max(a, b)
-            free_end = start if a < 0 else end
-            if min(a, b) >= 0:
+            free_end = start if a == _NO_NODE else end
+            if _NO_NODE not in (a, b):
                 kind = "that return to their node" if a == b else "between substations"
-                where = f'from "{ids[a]}" to "{ids[b]}"'
-            elif met >= 0 and free_end not in run.loose:
+                where = f"from {names[a]} to {names[b]}"
+            elif met != _NO_NODE and free_end not in run.loose:
                 kind = "that end beside a node which their line has met"
-                where = f'at "{ids[met]}"'
+                where = f"at {names[met]}"
             else:
-                off_m, nearest = self._nodes.query(run.at(free_end))
+                off_m, nearest = self._nearest(run.at(free_end))
                 kind = "that lead to no further node (a larger tolerance may join them)"
-                beyond = f'beyond "{ids[met]}", ' if met >= 0 else ""
-                where = f'{beyond}ending {off_m:,.0f} m from "{ids[nearest]}"'
-            names = " and ".join(line.name for line in lines)
-            self._noted[f"Skipped stretches {kind}"].append(f"{end - start:,.0f} m of {names}, {where}")
+                beyond = "" if met == _NO_NODE else f"beyond {names[met]}, "
+                where = f"{beyond}ending {off_m:,.0f} m from {names[nearest]}"
+            self._noted[f"Skipped stretches {kind}"].append(
+                f"{end - start:,.0f} m of {' and '.join(line.name for line in lines)}, {where}"
+            )
 
     def _tip(self, run: _Run, station: float, node: int) -> Floats:
         """Where a link's course ends: at the node if it all but touches it, and otherwise where it was drawn to."""
         point = run.at(station)
-        site = self._site
-        if (off_m := math.dist(point, site.xy[node])) <= self._exact_m:
-            return site.xy[node]
-        if station not in run.tees and station in run.stations[[0, -1]]:
-            whose = "their turbines" if node < site.n_turbines else f'substation "{site.ids[node]}"'
-            to = f' to "{site.ids[node]}"' if node < site.n_turbines else ""
-            short = f"{self._name(run, station)}{to} ({off_m:,.0f} m)"
-            self._noted[f"Joined lines that stop short of {whose}"].append(short)
+        if (off_m := math.dist(point, self._xy[node])) <= self._exact_m:
+            return self._xy[node]
+        if station not in run.tees and station in (0, run.stations[-1]):
+            whose = "their turbines"
+            to = f" to {self._names[node]}"
+            if node in self._substations:
+                whose = f"substation {self._names[node]}"
+                to = ""
+            self._noted[f"Joined lines that stop short of {whose}"].append(
+                f"{run.name_at(station)}{to} ({off_m:,.0f} m)"
+            )
         return point

@@ -1,16 +1,17 @@
-"""Open a user's file within stated limits, as bytes, text or an archive."""
+"""Open a user's file within stated limits, as bytes, text or an archive, and choose among its parts."""
 
 import io
 import math
 import re
 import unicodedata
+import warnings
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from charset_normalizer import CharsetMatch, from_bytes
 
@@ -23,6 +24,41 @@ MAX_ARCHIVE_MEMBERS = 10_000
 
 # A table has too few words to tell code pages apart, and a wrong guess would lose signs such as € and °.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+
+
+@dataclass(eq=False)
+class Part:
+    """A sheet, a layer or a KML folder, which a `#` after the file's name can pick.
+
+    Attributes:
+        where: the place that messages name.
+        title: its name, which may say what it holds.
+        parents: the KML document and the folders round it, the outermost first.
+        hidden: whether a viewer of the file does not show it.
+    """
+
+    where: str
+    title: str
+    _: KW_ONLY
+    parents: Sequence[str] = ()
+    hidden: bool = False
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        """Its title, after those of the folders round it."""
+        return (*self.parents, self.title)
+
+    def is_named(self, name: str) -> bool:
+        """Whether the name picks it, as an empty one does. A KML document's names only what is in no folder."""
+        address = "/".join(map(str.strip, self.path[1:] or self.path))
+        return not name or f"/{name}/".casefold() in f"/{address}/".casefold()
+
+    def skip_as_hidden(self) -> None:
+        """Enter in the account that it is not read."""
+        account.skipped(self.where, "", "hidden.")
+
+
+_Part = TypeVar("_Part", bound=Part)
 
 
 @dataclass(frozen=True)
@@ -44,7 +80,7 @@ class File:
         path = Path(source)
         part = ""
         if "\0" in str(path) or len(path.name.encode(errors="replace")) > 255:
-            raise InputError(f"{str(path)[:80]!r} cannot be the name of a file. Check the path.")
+            raise InputError(f"{str(path)!r:.80} cannot be the name of a file. Check the path.")
         if not path.is_file() and "#" in path.name:
             name, _, part = path.name.rpartition("#")
             path = path.with_name(name or path.name)
@@ -53,7 +89,7 @@ class File:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
         if not path.is_file():
-            near = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+            near = [other.name for other in path.parent.glob("*")]
             raise InputError(f"{path}: there is no such {kind}.{suggestion(path.name, near) or ' Check the path.'}")
         if (size_mb := path.stat().st_size / 1e6) > limit_mb:
             raise InputError(f"{path.name} is {size_mb:,.0f} MB; the limit is {limit_mb:g} MB. Cut it to the site.")
@@ -80,10 +116,32 @@ class File:
         """Its text, in the encoding that `part` names or else in the one that its bytes show."""
         return decode(self.read(), self.name, self.part)
 
-    def lacks(self, kind: str, title: str, titles: Collection[str]) -> InputError:
-        """The refusal of a `title` that is none of the file's `titles`. `kind` is "sheet" or "layer"."""
-        remedy = suggestion(title, titles) or f" It has {', '.join(titles)}."
-        return InputError(f'{self.name} has no {kind} "{title}".{remedy}')
+    def chosen(self, parts: list[_Part], kind: str) -> list[_Part]:
+        """The parts that its `#` names, or else all. Hidden ones count only where nothing that is named is shown.
+
+        Args:
+            parts: all that it has. Those that are not chosen are entered in the account.
+            kind: "sheet" or "layer", for the refusal of a name that it lacks.
+        """
+        names = [self.part]
+        if not any(part.is_named(self.part) for part in parts):
+            names = self.part.split(",")
+        named = []
+        chosen = []
+        for name in map(str.strip, names):
+            found = [part for part in parts if part.is_named(name)]
+            if name and not found:
+                titles = dict.fromkeys(title for part in parts for title in part.path)
+                remedy = suggestion(name, titles) or f" It has {', '.join(titles)}."
+                raise InputError(f'{self.name} has no {kind} "{name}".{remedy}')
+            named += found
+            chosen += [part for part in found if not part.hidden] or found
+        for part in parts:
+            if part not in named:
+                account.skipped(part.where, "", f'"{self.part}" is asked for.')
+            elif part not in chosen:
+                part.skip_as_hidden()
+        return [part for part in parts if part in chosen]
 
     @contextmanager
     def archive(self) -> Iterator[zipfile.ZipFile]:
@@ -100,6 +158,21 @@ class File:
                 yield archive
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
             raise InputError(f"{self.name} cannot be unpacked ({error}). Save it again, without a password.") from None
+
+
+@contextmanager
+def refusing(message: str) -> Iterator[None]:
+    """Refuse a file with that message if parsing it fails meanwhile. `(…)` in the message stands for the cause.
+
+    Libraries let through whatever their parsers raise, Rust's panics too. Their warnings are of no use to the user.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        raise InputError(message.replace("(…)", f"({error})")) from None
 
 
 def has_ending(source: object, *endings: str) -> bool:
@@ -134,7 +207,7 @@ def _unlikeliness(match: CharsetMatch) -> tuple[bool, ...]:
 
 def xml_text(data: bytes, name: str) -> str:
     """The text of XML, in the encoding that it declares. A claim of UTF is often wrong, so the bytes decide then."""
-    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
+    declared = re.match(rb"""(?i)<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data)
     return decode(data, name, declared[1].decode() if declared else "").lstrip()
 
 

@@ -4,17 +4,16 @@ from bisect import bisect
 
 import numpy as np
 import shapely
-from shapely.geometry.base import BaseGeometry
+from shapely import Geometry
 
 from wfkit.io import account
+from wfkit.io.features import Features, source_name
 from wfkit.io.gis.layers import is_gis
 from wfkit.io.gis.osm_tags import skip_other_ways
-from wfkit.io.tables.columns import Column, known_columns
-from wfkit.io.tables.find import Source
-from wfkit.io.tables.table import Table
+from wfkit.io.tables.find import Source, Tables
 from wfkit.io.tables.vocabulary import says
-from wfkit.io.zones import each_shape, names_of, open_features, priced_polygons, refuse_far_shapes, source_name
 from wfkit.model import InputError, Site
+from wfkit.model.errors import counted
 from wfkit.model.ground import Priced
 from wfkit.model.stretches import ON_LINE_M
 
@@ -28,8 +27,10 @@ _OTHER_WORDS = r"(?:river|stream|ditch|canal|waterway|rail(?:way)?|pipe(?:line)?
 @account.reading()
 def read_ground_zones(source: Source, site: Site, crs: str | None = None) -> list[Priced]:
     """Polygons, each with its `trench_per_m` and its name. The arguments are those of `read_zones`."""
-    tables = open_features(source, site, crs, _columns("radius_m", "trench_per_m"), "zones of ground")
-    return priced_polygons(source, site, _with_prices(tables, "trench_per_m"), "trench_per_m", "250")
+    features = Features(source, site, crs, "zones of ground", "radius_m", "trench_per_m")
+    _skip_unpriced(features.tables, "trench_per_m")
+    features.skip_nodes()
+    return features.priced("trench_per_m", 'must be a polygon with the property "trench_per_m", such as 250')
 
 
 @account.reading()
@@ -38,99 +39,88 @@ def read_crossings(source: Source, site: Site, crs: str | None = None) -> list[P
 
     A polygon, such as a river between its banks, costs half on the way in and half on the way out.
     """
-    crossings = []
-    for table in _with_prices(_lines(source, site, crs, _columns("cost"), "lines to cross"), "cost"):
+    features = _lines(source, site, crs, "lines to cross", "cost")
+    _skip_unpriced(features.tables, "cost")
+    for table in features.tables:
         table.skip(~(shapely.length(table.shapes) > 0), "no line.", warn=True)
-        costs = table.numbers("cost")
-        table.require(~(costs < 0), "cost", "0 or more")
-        names = names_of(table)
-        for row, shape in each_shape(table):
-            if np.isnan(costs[row]):
-                raise InputError(f'{table.place(row)} needs the property "cost", of one crossing, such as 40000.')
-            if shape.area:
-                account.used(table.where, table.row_name(row), "an area. Each of its two banks costs half.")
-                crossings.append(Priced(shapely.boundary(shape), costs[row] / 2, names[row]))
-            else:
-                crossings.append(Priced(shape, costs[row], names[row]))
-    refuse_far_shapes(source, site, [crossing.shape for crossing in crossings])
-    return crossings
+        if any(table.is_area):
+            account.used(table.where, table.named(table.is_area), "an area. Each of its two banks costs half.")
+    crossings = features.priced("cost", 'needs the property "cost", of one crossing, such as 40000', areas_only=False)
+    return [
+        Priced(shapely.boundary(shape), cost / 2, name) if shape.area else Priced(shape, cost, name)
+        for shape, cost, name in crossings
+    ]
 
 
 @account.reading()
-def read_roads(source: Source, site: Site, crs: str | None = None) -> list[BaseGeometry]:
+def read_roads(source: Source, site: Site, crs: str | None = None) -> list[Geometry]:
     """The lines of a map that are roads. The arguments are those of `read_zones`."""
-    tables = _lines(source, site, crs, _columns(), "roads")
-    has_road_layer = any(says(_ROAD_WORDS, table.title) for table in tables)
-    roads = []
-    for table in tables:
-        if has_road_layer and not says(_ROAD_WORDS, table.title) and "#" not in source_name(source):
+    features = _lines(source, site, crs, "roads")
+    road_layers = [table for table in features.tables if says(_ROAD_WORDS, table.title)]
+    roads: list[Geometry] = []
+    for table in features.tables:
+        if road_layers and table not in road_layers and "#" not in features.name:
             reason = "another layer is named for roads. To read this one too, name both after a # behind the file."
-            table.skip([True] * len(table), reason, warn=(shapely.get_dimensions(table.shapes) == 1).any())
+            table.skip([True] * len(table), reason, warn=1 in shapely.get_dimensions(table.shapes))
         skip_other_ways(table)
-        kinds = table.text("kind")
-        table.skip([says(_OTHER_WORDS, kind) and not says(_ROAD_WORDS, kind) for kind in kinds], "no road.", warn=True)
-        table.skip(shapely.area(table.shapes) > 0, "an area. Of a road, give the centre line.", warn=True)
+        is_other = [says(_OTHER_WORDS, kind) and not says(_ROAD_WORDS, kind) for kind in table.text("kind")]
+        table.skip(is_other, "no road.", warn=True)
+        table.skip(table.is_area, "an area. Of a road, give the centre line.", warn=True)
         table.skip(~(shapely.length(table.shapes) > 0), "no line.")
-        roads += list(table.shapes)
+        roads.extend(table.shapes)
     if not roads:
-        raise InputError(f"{source_name(source)} holds no road. Give the roads' centre lines.")
-    refuse_far_shapes(source, site, roads)
+        raise InputError(f"{features.name} holds no road. Give the roads' centre lines.")
+    features.refuse_far(roads)
     return roads
 
 
-def _columns(*wanted: str) -> tuple[Column, ...]:
-    return tuple(column for column in known_columns("zones", "ground") if column.name in ("name", "kind", *wanted))
-
-
-def _lines(source: Source, site: Site, crs: str | None, columns: tuple[Column, ...], what: str) -> list[Table]:
+def _lines(source: Source, site: Site, crs: str | None, what: str, *properties: str) -> Features:
+    """The `Features` of a source that must be a map."""
     if not is_gis(source):
         raise InputError(
             f"{source_name(source)} is no map. Give the {what} as GeoJSON, a GeoPackage, a shapefile, KML, or an "
             "OpenStreetMap export that ends in .osm, .pbf or .json."
         )
-    return open_features(source, site, crs, columns, what)
+    return Features(source, site, crs, what, *properties)
 
 
-def _with_prices(tables: list[Table], price: str) -> list[Table]:
+def _skip_unpriced(tables: Tables, price: str) -> None:
     """Drop the layers that lack the price, if another has it."""
-    lacking = [table for table in tables if price not in table]
-    if len(lacking) < len(tables):
-        for table in lacking:
-            table.skip([True] * len(table), f'the layer has no property "{price}".', warn=True)
-    return tables
+    if any(price in table for table in tables):
+        for table in tables:
+            table.skip([price not in table] * len(table), f'the layer has no property "{price}".', warn=True)
 
 
-def mended_roads(roads: list[BaseGeometry], site: Site) -> BaseGeometry:
+def mended_roads(roads: list[Geometry], site: Site) -> Geometry:
     """The roads as one network: taken through the nodes beside them, and joined across small gaps.
 
     A map is never exact, but cables lie on a road only where they coincide with it. Both changes go into the account.
     """
     lines = shapely.get_parts(shapely.get_parts(roads))
     nodes = shapely.points(site.xy)
-    node, line = shapely.STRtree(lines).query(nodes, "dwithin", AT_NODE_M)
-    is_beside = shapely.distance(nodes[node], lines[line]) > ON_LINE_M
-    if is_beside.any():
-        lines[line[is_beside]] = shapely.snap(lines[line[is_beside]], shapely.multipoints(nodes), AT_NODE_M)
-        ids = account.listing([site.ids[each] for each in np.unique(node[is_beside])])
+    near = shapely.STRtree(lines).query(nodes, "dwithin", AT_NODE_M)
+    node, line = near[:, shapely.distance(nodes[near[0]], lines[near[1]]) > ON_LINE_M]
+    if len(node):
+        lines[line] = shapely.snap(lines[line], shapely.multipoints(nodes), AT_NODE_M)
+        ids = account.listing(np.take(site.ids, np.unique(node)))
         account.used("", f"the roads within {AT_NODE_M:g} m of {ids}", "running through them.")
     lines = lines[shapely.length(lines) > 0]
 
-    joins = _joins(lines)
-    if joins:
+    if joins := _joins(lines):
         largest = max(joins, key=shapely.length)
         x, y = largest.coords[0]
-        gaps = f"{len(joins):,} gap{'s' if len(joins) > 1 else ''} between the roads"
+        gaps = f"{counted(len(joins), 'gap')} between the roads"
         account.used("", gaps, f"joined. The largest is {largest.length:.2g} m, at x {x:.0f}, y {y:.0f}.", warn=True)
     return shapely.multilinestrings([*lines, *joins])
 
 
-def _joins(lines: np.ndarray) -> list[BaseGeometry]:
+def _joins(lines: np.ndarray) -> list[Geometry]:
     """A short line from each end of a road to each road within `GAP_M` that it does not reach within that distance."""
     tree = shapely.STRtree(lines)
     tips = np.unique(shapely.get_coordinates([shapely.get_point(lines, 0), shapely.get_point(lines, -1)]), axis=0)
     ends = shapely.points(tips)
     near, touching = (np.bincount(tree.query(ends, "dwithin", reach_m)[0]) for reach_m in (GAP_M, ON_LINE_M))
-    joins: list[BaseGeometry] = []
+    joins: list[Geometry] = []
     for end in ends[(near > touching) | (touching == 1)]:  # The others are clean junctions.
         window = end.buffer(GAP_M)
         # The ends come from west to east, so only the last joins can be near.

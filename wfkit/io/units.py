@@ -17,18 +17,21 @@ A unit that is stated but not known is refused, and never guessed. Outside a tab
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
-from wfkit.io.tables.cells import words_of
+from wfkit.io.tables.cells import Texts, words_of
 from wfkit.io.tables.vocabulary import says, vocabulary
+
+Factors = dict[str, float]  # By the pattern for a squeezed unit, what turns it into ours.
 
 CLAUSE_END = r"[.,]\s|;"
 
 _COMMON = vocabulary("common")
 _LENGTHS = _COMMON["units"]["length"] | _COMMON["units"]["cable_length"]
-_BEFORE_PER = _COMMON["words"]["before_per"]
+_SCALES = _COMMON["scales"]
+_WORDS = _COMMON["words"]
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _LONGEST_UNIT_WORDS = 6
 
@@ -43,8 +46,8 @@ class Quantity:
         topic: words by which a sentence names the quantity, such as `coordinates`.
     """
 
-    units: Mapping[str, float] = field(default_factory=dict)
-    per_length: Mapping[str, float] = field(default_factory=dict)
+    units: Factors = field(default_factory=dict)
+    per_length: Factors = field(default_factory=dict)
     topic: str = ""
 
     @staticmethod
@@ -60,10 +63,10 @@ class Quantity:
         parts = self._grammar.fullmatch(unit)
         if parts is None:
             return math.nan
-        scales = (_look_up(_COMMON["scales"], parts[place]) for place in ("before", "amid", "after") if parts[place])
+        scale = math.prod(_look_up(_SCALES, word) for word in parts.group("before", "amid", "after") if word)
         if parts["length"]:
-            return math.prod(scales) * _look_up(self.per_length, parts["over"]) / _look_up(_LENGTHS, parts["length"])
-        return math.prod(scales) * _look_up(self.units, parts["whole"])
+            return scale * _look_up(self.per_length, parts["over"]) / _look_up(_LENGTHS, parts["length"])
+        return scale * _look_up(self.units, parts["whole"])
 
     def knows(self, unit: str) -> bool:
         """Whether the text is one of its units."""
@@ -94,7 +97,7 @@ class Quantity:
             for clause in re.split(CLAUSE_END, note):
                 words = _words(clause)
                 unit = self._among(words, is_heading=False)
-                if any(word not in unit and not says(_COMMON["words"]["filler"], word) for word in words):
+                if any(word not in unit and not says(_WORDS["filler"], word) for word in words):
                     subject = " ".join(words)
                 if unit:
                     yield unit, subject
@@ -103,24 +106,24 @@ class Quantity:
     def pattern(self) -> str:
         """Matches a squeezed unit without a scale."""
         return (
-            f"(?P<whole>{_any(self.units)})|(?P<over>{_any(self.per_length)})(?P<amid>{_any(_COMMON['scales'])})?"
+            f"(?P<whole>{_any(self.units)})|(?P<over>{_any(self.per_length)})(?P<amid>{_any(_SCALES)})?"
             f"(?:per|pro|p)?(?P<length>{_any(_LENGTHS)})"
         )
 
     @cached_property
     def _grammar(self) -> re.Pattern[str]:
         """Matches a squeezed unit with a scale before or after it."""
-        scale = _any(_COMMON["scales"])
+        scale = _any(_SCALES)
         return re.compile(f"(?:in)?(?:(?P<before>{scale})(?:of)?(?:an?)??)?(?:{self.pattern})(?P<after>{scale})?")
 
-    def _among(self, words: list[str], is_heading: bool) -> str:
+    def _among(self, words: Texts, is_heading: bool) -> str:
         """The first and longest run of words that is a unit, and not part of a measure such as "5 km north"."""
         for start, before in enumerate(["", *words[:-1]]):
             for end in range(min(len(words), start + _LONGEST_UNIT_WORDS), start, -1):
                 unit = "".join(words[start:end]).removeprefix("in")
                 if not self.knows(unit) or before in ("per", "from") or words[end : end + 1] == ["per"]:
                     continue
-                if words[start] == "per" and start > 1 and not says(f"{_BEFORE_PER}|{self.topic}", before):
+                if words[start] == "per" and start > 1 and not says(f"{_WORDS['before_per']}|{self.topic}", before):
                     continue  # The word before may be an unknown half of the unit, as in "Cost lakh per km".
                 ends_heading = is_heading and end == len(words)
                 if ends_heading or "in" in (before, words[start]) or (len(unit) > 1 and not before.isdigit()):
@@ -134,10 +137,10 @@ def spelt(unit: str) -> str:
     return "".join(_words(unit))
 
 
-def _words(text: str) -> list[str]:
+def _words(text: str) -> Texts:
     """Its words, with any scale such as `10³` spelt out."""
     for written, meant in _COMMON["spellings"].items():
-        text = re.sub(written, f" {meant} ", text, flags=re.IGNORECASE)
+        text = re.sub(f"(?i){written}", f" {meant} ", text)
     return words_of(text).split()
 
 
@@ -146,6 +149,6 @@ def _any(patterns: Iterable[str]) -> str:
     return "|".join(patterns) or "(?!)"
 
 
-def _look_up(factors: Mapping[str, float], text: str) -> float:
+def _look_up(factors: Factors, text: str) -> float:
     """The factor of the first pattern that matches."""
     return next(factor for pattern, factor in factors.items() if re.fullmatch(pattern, text))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -26,25 +27,34 @@ class Include:
 
 
 class Lines(dict[str, Any]):
-    """A mapping that knows the line of each key."""
+    """A mapping that knows where it was written.
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: dict[str, int] = {}
+    Attributes:
+        lines: by key, the number of its line.
+    """
+
+    lines: dict[str, int]
 
 
 def read_yaml(source: str | Path) -> Any:
-    """The one document in a file. See `parse_yaml`."""
+    """The one document in the file at that path, as `parse_yaml` gives it."""
     file = File.at(source, MAX_YAML_MB)
     return parse_yaml(file.text(), file.name, file.path.parent)
 
 
 def parse_yaml(text: str, name: str, folder: Path = Path()) -> Any:
-    """The one document in `text`. Every scalar is text, or None where it is empty or `null`."""
+    """The one document in a text.
+
+    Args:
+        text: the YAML.
+        name: what messages call it.
+        folder: where the paths of its includes start.
+
+    Returns:
+        `Lines`, lists and `Include`s. Every scalar is text, or None where it is empty or `null`.
+    """
     try:
-        events = yaml.parse(text, _PARSER)
-        builder = _Builder(events, text, name, folder)
-        documents = [builder.value(next(events), 0) for event in events if isinstance(event, yaml.DocumentStartEvent)]
+        documents = [document for document in _documents(text, name, folder) if document is not None]
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(
@@ -53,62 +63,67 @@ def parse_yaml(text: str, name: str, folder: Path = Path()) -> Any:
         ) from None
     except yaml.YAMLError as error:
         raise InputError(f"{name} is not valid YAML ({str(error).splitlines()[0]}). Save it as plain text.") from None
-    documents = [document for document in documents if document is not None]
     if len(documents) > 1:
         raise InputError(f'{name} holds {len(documents)} documents. Remove the "---" between them.')
     return documents[0] if documents else None
 
 
-class _Builder:
-    """Builds values from the parser's events, counting an alias as all that it stands for."""
+def _documents(text: str, name: str, folder: Path) -> Iterator[Any]:
+    """Build each from the parser's events, so that a limit is met before the memory or the stack runs out."""
+    events = yaml.parse(text, _PARSER)
+    anchors: dict = {}  # By name, a value and how many values it holds. An alias counts as all of those.
+    count = 0
 
-    def __init__(self, events: Iterator[Any], text: str, name: str, folder: Path) -> None:
-        self._events = events
-        self._text = text
-        self._name = name
-        self._folder = folder
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._count = 0
+    def refusal(event: Any, fault: str) -> InputError:
+        return InputError(f"{name}, line {event.start_mark.line + 1}: {fault}")
 
-    def value(self, event: Any, depth: int) -> Any:
+    def members() -> Iterator[Any]:
+        """The event that starts each member of the list or mapping which has just begun."""
+        return takewhile(lambda event: not isinstance(event, yaml.CollectionEndEvent), events)
+
+    def build(event: Any, depth: int) -> Any:
         """The value that starts with that event, at that depth of nesting."""
-        before = self._count
+        nonlocal count
+        before = count
         is_alias = isinstance(event, yaml.AliasEvent)
-        if is_alias and event.anchor not in self._anchors:
-            raise self._error(event, f"*{event.anchor} refers to nothing above it. Put text in quotes.")
-        value, size = self._anchors[event.anchor] if is_alias else (None, 1)
-        self._count += size
-        if depth > MAX_DEPTH or self._count > MAX_VALUES:
-            raise self._error(event, f"the limit is {MAX_DEPTH} levels and {MAX_VALUES:,} values. Simplify the file.")
-        if is_alias:
-            return value
-        if isinstance(event, yaml.ScalarEvent) and event.tag == "!include":
-            value = Include(self._folder / event.value)
-        elif event.tag not in _PLAIN_TAGS:
-            raise self._error(event, f"the tag {event.tag} is not allowed. Give a plain value.")
-        elif isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
-        elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self.value(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
-        else:
-            value = self._mapping(depth + 1, bool(event.flow_style))
+        if is_alias and event.anchor not in anchors:
+            raise refusal(event, f"*{event.anchor} refers to nothing above it. Put text in quotes.")
+        value, size = anchors[event.anchor] if is_alias else (None, 1)
+        count += size
+        if depth > MAX_DEPTH or count > MAX_VALUES:
+            raise refusal(event, f"the limit is {MAX_DEPTH} levels and {MAX_VALUES:,} values. Simplify the file.")
+        match event:
+            case yaml.AliasEvent():
+                return value
+            case yaml.ScalarEvent(tag="!include"):
+                value = Include(folder / event.value)
+            case _ if event.tag not in _PLAIN_TAGS:
+                raise refusal(event, f"the tag {event.tag} is not allowed. Give a plain value.")
+            case yaml.ScalarEvent() if event.style or event.value not in ("", "~", "null", "Null", "NULL"):
+                value = event.value
+            case yaml.SequenceStartEvent():
+                value = [build(item, depth + 1) for item in members()]
+            case yaml.MappingStartEvent():
+                value = build_mapping(depth + 1, event.flow_style)
         if event.anchor:
-            self._anchors[event.anchor] = (value, self._count - before)
+            anchors[event.anchor] = (value, count - before)
         return value
 
-    def _mapping(self, depth: int, in_braces: bool) -> Lines:
+    def build_mapping(depth: int, in_braces: bool | None) -> Lines:
         """The mapping whose keys come next. A key may not repeat, and `<<` merges others into it."""
         mapping = Lines()
-        for event in self._until(yaml.MappingEndEvent):
-            key = self.value(event, depth)
-            after = next(self._events)
-            value = self.value(after, depth)
-            if in_braces and value is None and isinstance(key, str) and not self._has_colon(event, after):
-                raise self._error(event, _lone_word(key, mapping))
+        mapping.lines = {}
+        for event in members():
+            key = build(event, depth)
+            after = next(events)
+            value = build(after, depth)
             if not isinstance(key, str):
-                raise self._error(event, "a key must be a word. Check the colons and brackets.")
+                raise refusal(event, "a key must be a word. Check the colons and brackets.")
+            # The parser's events are the same whether or not a colon follows the key.
+            if in_braces and value is None and ":" not in text[event.end_mark.index : after.end_mark.index + 1]:
+                raise refusal(event, _lone_word(key, mapping))
             if key in mapping.lines:
-                raise self._error(event, f'"{key}" was already given on line {mapping.lines[key]}. Keep one.')
+                raise refusal(event, f'"{key}" was already given on line {mapping.lines[key]}. Keep one.')
             merged = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(other, dict) for other in merged):
                 for other in merged:
@@ -118,16 +133,7 @@ class _Builder:
                 mapping.lines[key] = event.start_mark.line + 1
         return mapping
 
-    def _has_colon(self, key: Any, value: Any) -> bool:
-        """Whether a colon follows the key. The parser's events are the same without one."""
-        return ":" in self._text[key.end_mark.index : value.end_mark.index + 1]
-
-    def _until(self, end: type) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), end):
-            yield event
-
-    def _error(self, event: Any, text: str) -> InputError:
-        return InputError(f"{self._name}, line {event.start_mark.line + 1}: {text}")
+    return (build(event, 0) for event in events if isinstance(event, yaml.NodeEvent))
 
 
 def _lone_word(word: str, before: Lines) -> str:

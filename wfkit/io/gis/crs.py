@@ -9,13 +9,15 @@ from pyproj.exceptions import ProjError
 from wfkit.model import InputError
 from wfkit.model.base import Bools, Floats
 
+AnyCRS = CRS | None  # None stands for local metres, or for a CRS that is not stated.
+
 WGS84 = "EPSG:4326"
 LOCAL = "local"
 MAX_SCALE_ERROR = 2e-3
 METRES_PER_DEGREE = 111e3  # of latitude, roughly
 
 
-def parse_crs(crs: object, where: str = "crs") -> CRS | None:
+def parse_crs(crs: object, where: str = "crs") -> AnyCRS:
     """The horizontal part of a CRS. None where there is none, or where it has no place on the Earth.
 
     Args:
@@ -27,7 +29,7 @@ def parse_crs(crs: object, where: str = "crs") -> CRS | None:
     try:
         parsed = CRS.from_user_input(crs).to_2d()
     except ProjError:
-        raise InputError(f'{where}: "{str(crs)[:80]}" is no known CRS. Give a code such as EPSG:32632.') from None
+        raise InputError(f'{where}: "{crs!s:.80}" is no known CRS. Give a code such as EPSG:32632.') from None
     if parsed.is_engineering or parsed.name.lower().startswith("undefined"):
         return None
     if not (parsed.is_projected or parsed.is_geographic):
@@ -35,7 +37,7 @@ def parse_crs(crs: object, where: str = "crs") -> CRS | None:
     return parsed
 
 
-def axis_unit(crs: CRS | None) -> float:
+def axis_unit(crs: AnyCRS) -> float:
     """The unit of a CRS's x and y, in metres or radians. Without a CRS, it is the metre."""
     return crs.axis_info[0].unit_conversion_factor if crs else 1.0
 
@@ -67,13 +69,13 @@ def height_unit(crs: Any) -> HeightUnit:
 
 def transform(xy: Floats, source: CRS | str, target: CRS | str) -> Floats:
     """Points as x and y, or as longitude and latitude. One that has no place in `target` becomes infinite."""
-    if CRS.from_user_input(source) == CRS.from_user_input(target):
+    if CRS.from_user_input(source) == target:
         return xy
     try:
         transformer = Transformer.from_crs(source, target, always_xy=True)
     except ProjError as error:
         raise InputError(f"Positions in {source} cannot be converted ({error}). Check the crs.") from None
-    return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+    return np.column_stack(transformer.transform(*xy.T.tolist()))
 
 
 def could_be_degrees(xy: Floats) -> bool:
@@ -86,10 +88,10 @@ def plane_for(crs: CRS, lonlat: Floats) -> str:
     middle = lonlat[np.argsort(lonlat[:, 0])[len(lonlat) // 2]]
     if crs.is_projected:
         # Take a step of 100 units along each axis, and measure both on the ellipsoid.
-        steps = transform(middle[None], WGS84, crs) + np.array([[0, 0], [100, 0], [0, 100]])
-        origin, *ends = transform(steps, crs, WGS84)
-        metres = np.array([Geod(ellps="WGS84").inv(*origin, *end)[2] for end in ends])
-        if (abs(metres / 100 - 1) < MAX_SCALE_ERROR).all():
+        steps = transform(middle[None], WGS84, crs) + [[100, 0], [0, 0], [0, 100]]
+        there = transform(steps, crs, WGS84)
+        metres = np.array(Geod(ellps="WGS84").line_lengths(*there.T))
+        if all(abs(metres / 100 - 1) < MAX_SCALE_ERROR):
             authority = crs.to_authority(min_confidence=100)
             return ":".join(authority) if authority else crs.to_string()
     first_zone = 32601 if middle[1] >= 0 else 32701  # The northern and the southern zones have codes of their own.

@@ -6,17 +6,19 @@ speaks for is a turbine only in the farm's own table, or where it is named like 
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
 import shapely
 
 from wfkit.io import account
+from wfkit.io.account import listing
 from wfkit.io.gis.crs import METRES_PER_DEGREE
 from wfkit.io.gis.layers import closed
 from wfkit.io.site.naming import odd_ones, scheme_of, stem_of
-from wfkit.io.tables.cells import matching, squeeze, words_of
+from wfkit.io.tables.cells import Texts, matching, squeeze, words_of
+from wfkit.io.tables.sheets import Rank
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.model.base import Bools
@@ -25,8 +27,10 @@ TURBINE = "turbine"
 SUBSTATION = "substation"
 OTHER = "other"
 UNKNOWN = ""
+NODE_KINDS = (TURBINE, SUBSTATION)
 MAX_OUTLINE_M = 1000.0  # the radius of the largest area that may stand for a node
 
+_has_letters = re.compile(r"[^\W\d_]").search
 _KIND = vocabulary("kinds")["kind"]
 _CODES = vocabulary("kinds")["codes"]
 _WORDS = vocabulary("kinds")["words"]
@@ -63,7 +67,12 @@ class Evidence:
         """Per row, whether it is neither a line nor an area."""
         return shapely.is_missing(self.table.shapes) | (shapely.get_dimensions(self.table.shapes) == 0)
 
-    def ids(self, kind: str) -> list[str]:
+    @property
+    def is_guessed_turbine(self) -> Bools:
+        """Per row, whether it is taken for a turbine though no column says so."""
+        return (self.kinds == TURBINE) & ~self._is_stated
+
+    def ids(self, kind: str) -> Texts:
         """Of the rows of that kind."""
         return list(self._ids[self.kinds == kind])
 
@@ -91,41 +100,37 @@ class Evidence:
         heading = _choose_kind_column(table)
         is_osm = "planned" in table or heading == "power"
         texts = [own or planned for own, planned in zip(table.text("kind"), table.text("planned"), strict=True)]
-        meanings = {text: _stated_kind(text) for text in set(texts)}
+        meanings = {text: _stated_kind(text) for text in texts}
         # In a column of models, one of a make that is not known shows by its number.
-        makes = {text for text, kind in meanings.items() if re.search(r"[^\W\d].*\d", text) and kind in ("", TURBINE)}
+        makes = {text for text in meanings if re.search(r"[^\W\d].*\d", text) and meanings[text] in ("", TURBINE)}
+        says_turbine = any(meanings[text] == TURBINE and not _is_model(text) for text in meanings.keys() - makes)
         if any(map(_is_model, makes)):
             meanings |= dict.fromkeys(makes, TURBINE)
         if is_osm and SUBSTATION not in meanings.values():
             meanings["transformer"] = SUBSTATION
         self.kinds[:] = [meanings[text] or kind for text, kind in zip(texts, self.kinds, strict=True)]
         self._is_stated = self.kinds != UNKNOWN
-        states_any = self._is_stated.any()
+        states_any = any(self.kinds)
 
         is_other_power = matching("(?is)(?!.*wind).+", table.text("energy_source"))
         self.skip(is_other_power & (self.kinds != SUBSTATION), "not wind power.")
-        are_zones = all(says(_WORDS["zone"], text) for text, kind in meanings.items() if kind == OTHER)
+        are_zones = all(says(_WORDS["zone"], text) for text in meanings if meanings[text] == OTHER)
         self.skip(self.kinds == OTHER, "its kind is neither turbine nor substation.", warn=not (is_osm or are_zones))
 
-        says_turbine = any(meanings[text] == TURBINE and not _is_model(text) for text in meanings.keys() - makes)
         if is_osm and states_any:
             self.skip(self.kinds == UNKNOWN, "not tagged as a turbine or a substation.", warn=False)
         elif says_turbine or (heading == "kind" and any(texts)):
-            self._skip_unknown_kinds(states_any)
-
-    def _skip_unknown_kinds(self, states_any: bool) -> None:
-        """Where other rows say that they are turbines. One that is named like a node is refused instead."""
-        table = self.table
-        unknown = (self.kinds == UNKNOWN) & self.is_point
-        stems = {stem for stem in map(stem_of, self.ids(TURBINE)) if any(map(str.isalpha, stem))}
-        like_a_node = [
-            not states_any or stem_of(node) in stems or kind_of(node) in (TURBINE, SUBSTATION) for node in self._ids
-        ]
-        table.require(
-            ~np.logical_and(unknown, like_a_node), "kind", "turbine or substation. Correct it or remove the row"
-        )
-        values = account.listing(sorted(set(compress(table.text("kind"), unknown))))
-        self.skip(unknown, f"{table.heading('kind')} is {values}, which is neither turbine nor substation.")
+            # Other rows say that they are turbines, so these are none. One that is named like a node is refused.
+            unknown = (self.kinds == UNKNOWN) & self.is_point
+            stems = set(filter(_has_letters, map(stem_of, self.ids(TURBINE))))
+            is_unlike_a_node = [
+                states_any and stem_of(node) not in stems and kind_of(node) not in NODE_KINDS for node in self._ids
+            ]
+            table.require(
+                np.logical_or(~unknown, is_unlike_a_node), "kind", "turbine or substation. Correct it or remove the row"
+            )
+            values = listing(sorted(set(compress(table.text("kind"), unknown))))
+            self.skip(unknown, f"{table.heading('kind')} is {values}, which is neither turbine nor substation.")
 
     def read_names(self) -> None:
         """Take the kinds that the words of an id say, or else those of a description of one or two words."""
@@ -137,12 +142,13 @@ class Evidence:
             for stem, count in stems.items():
                 if meanings[stem] == OTHER and count > max(2, len(rows) / 2):
                     meanings[stem] = UNKNOWN
-        descriptions = [text if len(text.split()) <= 2 else "" for text in self.table.text("description")]
+        descriptions = self.table.text("description")
         for row in rows:
-            self.kinds[row] = meanings[stem_of(self._ids[row])] or kind_of(descriptions[row])
+            description = descriptions[row] if len(descriptions[row].split()) <= 2 else ""
+            self.kinds[row] = meanings[stem_of(self._ids[row])] or kind_of(description)
         self.skip(self.kinds == OTHER, "named as neither turbine nor substation. If it is one, add a column kind.")
 
-    def read_outlines(self, points: Sequence[shapely.Geometry], has_substation: bool) -> None:
+    def read_outlines(self, points: list[shapely.Geometry], has_substation: bool) -> None:
         """A node may be drawn as its outline, which stands for its centre. All other lines and areas are dropped.
 
         Args:
@@ -157,59 +163,56 @@ class Evidence:
             kind = self.kinds[row]
             if not kind and (kind_of(self._ids[row]) or self.title_kind) == SUBSTATION:
                 kind = SUBSTATION
-            if not (kind and outline.area and outline.is_valid) or outline.intersects(points).any():
+            if not (kind and outline.area and outline.is_valid) or any(outline.intersects(points)):
                 kind = UNKNOWN
             self.kinds[row] = kind
             is_credible = kind and (self._is_stated[row] or not has_substation)
             if is_credible and shapely.minimum_bounding_radius(outline) < most_radius:
                 table.shapes[row] = outline.centroid
                 account.used(table.place(row), "", f"a {kind} at the centre of its outline")
-        for kind in (TURBINE, SUBSTATION):
+        for kind in NODE_KINDS:
             reason = f"an area, though named as a {kind}. If it is one, mark it with a point."
             self.skip(~self.is_point & (self.kinds == kind), reason)
         self.skip(~self.is_point, "a line or an area, so no node.", warn=False)
 
-    def read_title(self, among_others: bool) -> None:
-        """Take the kind that the sheet or layer is named for. One named for other things holds no turbines by name."""
-        if self.title_kind != OTHER:
-            self.settle(self.title_kind)
-        elif among_others:
-            self.kinds[(self.kinds == TURBINE) & ~self._is_stated] = UNKNOWN
-
     def read_codes(self) -> None:
         """Where nothing else is a substation, a few ids such as S00 or SS1 are. Many would be a row of turbines."""
         coded = (self.kinds == UNKNOWN) & matching(_WORDS["substation_code"], self._ids)
-        if 0 < coded.sum() <= max(1, len(coded) / 5) and not coded.all():
+        if sum(coded) <= max(1, len(coded) / 5) and not all(coded):
             self.kinds[coded] = SUBSTATION
-            self._warn(coded, "a substation, by its id. A column kind would settle it.")
+            self.table.assume(coded, "a substation, by its id. A column kind would settle it.")
 
     def question_odd_names(self) -> None:
         """Warn of turbines that only their table speaks for, and that are not named like the rest."""
         odd = [node for node in odd_ones(self.ids(TURBINE)) if not kind_of(node)]
-        rows = (self.kinds == TURBINE) & ~self._is_stated & np.isin(self._ids, odd)
-        if rows.any():
-            remedy = "If it is none, remove it; if it is one, say so in a column kind."
-            self._warn(rows, f"a turbine, though not named like the others. {remedy}")
-
-    def _warn(self, rows: Bools, taken_as: str) -> None:
-        account.used(self.table.where, self.table.named(rows), taken_as, warn=True)
+        self.table.assume(
+            self.is_guessed_turbine & np.isin(self._ids, odd),
+            "a turbine, though not named like the others. If it is none, remove it; if it is one, say so in a column "
+            "kind.",
+        )
 
 
-def sort_out(tables: Sequence[Evidence], only: str) -> None:
+Tables = list[Evidence]
+
+
+def sort_out(tables: Tables, only: str) -> None:
     """Leave in the tables just the turbines and substations, or `only` one of those kinds."""
-    points = []
-    has_substation = False
     for each in tables:
         each.read_kind_columns()
         each.read_names()
-        points += list(each.table.shapes[each.is_point])
-        has_substation |= any((kind or each.title_kind) == SUBSTATION for kind in each.kinds[each.is_point])
+    points = [point for each in tables for point in each.table.shapes[each.is_point]]
+    has_substation = any(
+        (kind or each.title_kind) == SUBSTATION for each in tables for kind in each.kinds[each.is_point]
+    )
     for each in tables:
         each.read_outlines(points, has_substation)
 
-    filled = [each for each in tables if len(each.table)]
+    filled = [each for each in tables if each.table]
     for each in filled:
-        each.read_title(among_others=len(filled) > 1)
+        if each.title_kind != OTHER:
+            each.settle(each.title_kind)
+        elif len(filled) > 1:  # A sheet or layer that is named for other things holds no turbines by their names.
+            each.kinds[each.is_guessed_turbine] = UNKNOWN
     if not only and len(filled) == 1 and SUBSTATION not in filled[0].kinds:
         filled[0].read_codes()
     _settle_the_rest(filled, only or TURBINE)
@@ -221,7 +224,7 @@ def sort_out(tables: Sequence[Evidence], only: str) -> None:
             each.skip(each.kinds == other, f"the {other}s come from another file.", warn=False)
 
 
-def _settle_the_rest(tables: Sequence[Evidence], usual: str) -> None:
+def _settle_the_rest(tables: Tables, usual: str) -> None:
     """Rows without a kind get the `usual` one in the farm's own table, or if they are named like its rows."""
     proven = sum(len(each.ids(usual)) for each in tables)
 
@@ -246,23 +249,25 @@ def _settle_the_rest(tables: Sequence[Evidence], usual: str) -> None:
         if ids and each.title_kind != OTHER:
             # The same letters settle it, as with T7 beside T1. The same scheme, as with C7 beside A1 and B1, may.
             is_alike = schemes.issuperset(map(scheme_of, ids)) and (len(stems) > 1 or not proven)
-            if all(stem_of(node) in stems and any(map(str.isalpha, node)) for node in ids):
+            if all(stem_of(node) in stems and _has_letters(node) for node in ids):
                 each.settle(usual)
             elif is_alike and known.isdisjoint(filter(None, ids)):
-                remedy = "If they are none, name the right sheet or layer after a # at the end of the file's name."
-                each.table.doubt(f"{account.listing(ids)} are taken as {usual}s by their names. {remedy}")
+                each.table.doubt(
+                    f"{listing(ids)} are taken as {usual}s by their names. If they are none, name the right sheet or "
+                    "layer after a # at the end of the file's name."
+                )
                 each.settle(usual)
         each.skip(each.kinds == UNKNOWN, f"nothing shows that it is a {usual}. If it is one, add a column kind.")
 
 
-def _promise(each: Evidence) -> tuple[int, ...]:
+def _promise(each: Evidence) -> Rank:
     """The signs that a table is the farm's own, the weightiest first."""
     ids = each.ids(UNKNOWN)
     are_numbered = matching(r"(?i)t\W?\d+", ids).mean() > 0.5
     return each.title_kind != OTHER, bool(are_numbered), SUBSTATION in each.kinds, len(ids)
 
 
-def _question_other_farms(with_turbines: Sequence[Evidence]) -> None:
+def _question_other_farms(with_turbines: Tables) -> None:
     """Warn of a table whose title or ids do not suit the turbines of the first."""
     for each in with_turbines[1:]:
         first = with_turbines[0]
@@ -275,8 +280,7 @@ def _choose_kind_column(table: Table) -> str:
     """Of several, take the one that tells the kind of most rows. Returns its heading squeezed, or empty for none."""
 
     def rows_told(heading: str) -> int:
-        table.choose("kind", heading)
-        return sum(count for text, count in Counter(table.text("kind")).items() if _stated_kind(text))
+        return sum(map(bool, map(_stated_kind, table.text("kind", heading))))
 
     headings = table.candidates("kind")
     if len(headings) > 1 and squeeze(headings[0]) != "kind":
@@ -284,6 +288,7 @@ def _choose_kind_column(table: Table) -> str:
     return squeeze(table.heading("kind")) if headings else ""
 
 
+@lru_cache(4096)  # Most cells of a column of kinds are alike.
 def _stated_kind(text: str) -> str:
     """What a cell in a column of kinds says. It may be a code, or a turbine's model."""
     if _is_model(text) and kind_of(text) != SUBSTATION:

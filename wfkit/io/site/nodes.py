@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import compress, count
+from statistics import median_low
 
 import numpy as np
 from pyproj import CRS
 from scipy.spatial import cKDTree
 
 from wfkit.io import account
-from wfkit.io.gis.crs import WGS84, could_be_degrees, plane_for, transform, within_use
+from wfkit.io.gis.crs import WGS84, AnyCRS, could_be_degrees, plane_for, transform, within_use
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.model.site import SAME_POSITION_M
@@ -33,7 +34,7 @@ class Node:
     file: str
     row: str
     position: Floats
-    crs: CRS | None
+    crs: AnyCRS
     values: dict[str, float] = field(default_factory=dict)
 
     def __str__(self) -> str:
@@ -44,7 +45,10 @@ class Node:
         return self.row if self.file == other.file else f"{self.file}, {self.row}"
 
 
-def name_nodes(nodes: list[Node]) -> None:
+Nodes = list[Node]
+
+
+def name_nodes(nodes: Nodes) -> None:
     """Number the nodes of a file that has no ids, and refuse an id that is missing or repeated."""
     taken = {node.id for node in nodes}
     named_files = {node.file for node in nodes if node.id}
@@ -61,43 +65,39 @@ def name_nodes(nodes: list[Node]) -> None:
             raise InputError(f"{node} repeats the id of {other.seen_from(node)}. Give each node its own.")
 
 
-def check_not_degrees(nodes: list[Node]) -> None:
+def check_not_degrees(nodes: Nodes) -> None:
     """Refuse planar positions that are small enough for degrees, and too close for metres."""
     xy = np.array([node.position for node in nodes])
-    if len(xy) > 1 and could_be_degrees(xy) and 0 < np.median(_nearest(xy)[0]) < 0.2:
+    if len(xy) > 1 and could_be_degrees(xy) and 0 < np.median(_spacing(xy)) < 0.2:
         raise InputError(
             f"{nodes[0].file}: x and y look like degrees, not metres. Head the columns lon and lat, or give "
             "crs: EPSG:4326. If they are metres, give crs: local."
         )
 
 
-def project(nodes: list[Node]) -> tuple[Floats, str | None, Floats | None]:
+def project(nodes: Nodes) -> tuple[Floats, str | None, Floats | None]:
     """The planar positions, their CRS, and the WGS84 positions."""
-    positions = np.array([node.position for node in nodes])
-    if all(node.crs is None for node in nodes):
+    positions = np.array([node.position for node in nodes], dtype=float)
+    if not any(node.crs for node in nodes):
         return positions, None, None
-    groups: dict[int, list[int]] = {}  # The nodes of a table share one CRS object, and hashing a CRS is slow.
-    for row, node in enumerate(nodes):
-        groups.setdefault(id(node.crs), []).append(row)
-    lonlat = np.empty_like(positions)
-    xy = np.empty_like(positions)
+    tables = np.array([id(node.crs) for node in nodes])  # The nodes of a table share one CRS, and hashing that is slow.
+    lonlat = positions.copy()
     plane = ""
-    for rows in groups.values():
-        crs = nodes[rows[0]].crs
-        if crs is None:
-            raise InputError(f"{nodes[rows[0]].file} states no CRS, though the other nodes have one. Give its crs.")
+    for table in dict.fromkeys(tables):
+        rows = np.flatnonzero(tables == table)
+        first = nodes[rows[0]]
+        if (crs := first.crs) is None:
+            raise InputError(f"{first.file} states no CRS, though the other nodes have one. Give its crs.")
         lonlat[rows] = transform(positions[rows], crs, WGS84)
-        is_within = within_use(lonlat[rows], crs, margin_deg=15)
-        if not is_within.all():
-            row = rows[is_within.argmin()]
+        for row in rows[~within_use(lonlat[rows], crs, margin_deg=15)]:
             x, y = positions[row]
             raise InputError(
                 f"{nodes[row]} at ({x:.10g}, {y:.10g}) lies far outside the area of {crs.name}. Check the crs, and "
                 "that x is the easting."
             )
         plane = plane or plane_for(crs, lonlat[rows])
-        xy[rows] = transform(positions[rows], crs, plane)
-    return xy, plane, lonlat
+        positions[rows] = transform(positions[rows], crs, plane)
+    return positions, plane, lonlat
 
 
 def check_not_swapped(lonlat: Floats, crs: CRS, file: str) -> None:
@@ -114,25 +114,22 @@ def check_not_swapped(lonlat: Floats, crs: CRS, file: str) -> None:
     account.doubt(file, f"{fault} Check the crs, and the signs of latitude and longitude.")
 
 
-def _nearest(xy: Floats) -> tuple[Floats, np.ndarray]:
-    """Per point, the distance to the nearest other one, and its row."""
-    distances, rows = cKDTree(xy).query(xy, 2)
-    # Of two points at one place, either may come first.
-    return distances[:, 1], np.where(rows[:, 1] == np.arange(len(xy)), rows[:, 0], rows[:, 1])
+def _spacing(xy: Floats) -> Floats:
+    """Per point, the distance to the nearest other one."""
+    return cKDTree(xy).query(xy, 2)[0][:, 1]
 
 
-def check_spacing(nodes: list[Node], xy: Floats, max_isolation_m: float | None) -> None:
+def check_spacing(nodes: Nodes, xy: Floats, max_isolation_m: float | None) -> None:
     """Refuse two nodes at one place, and a node that is far from all others."""
     xy = np.clip(np.nan_to_num(xy, nan=1e12), -1e12, 1e12)
-    distance_m, neighbour = _nearest(xy)
+    distance_m = _spacing(xy)
     for row in np.flatnonzero(distance_m <= SAME_POSITION_M):
-        first = nodes[row]
-        node = nodes[neighbour[row]]
+        first, node, *_ = compress(nodes, np.hypot(*(xy - xy[row]).T) <= 2 * SAME_POSITION_M)
         raise InputError(
             f'{node} is at the same position as "{first.id}" ({first.seen_from(node)}). Remove or move one.'
         )
     # In a wide farm, a node is a stray only at 20 times the usual spacing.
-    usual_m = 20 * np.sort(distance_m)[(len(nodes) - 1) // 2]
+    usual_m = 20 * median_low(distance_m)
     reach_m = np.hypot(*(xy - np.median(xy, axis=0)).T)
     for row in np.argsort(-reach_m, kind="stable"):
         if distance_m[row] > (max_isolation_m or max(MAX_ISOLATION_M[nodes[row].kind], usual_m)):

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -10,12 +10,16 @@ import pandas as pd
 
 from wfkit.model.base import Bools
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "‘": "'", "′": "'", "´": "'", "″": '"', "”": '"', "º": "°"})
+Texts = list[str]  # The cells of a column, or some headings.
+
+_MARK_SAMPLE = 2000  # the rows in which the decimal mark is sought
+_SIGNS = str.maketrans("−–’‘′´″”º", "--''''\"\"°")
 _SYMBOLS = str.maketrans(
     {"/": " per ", "ω": "ohm", "°": " deg ", "%": " percent ", "μ": "u", "ø": "o", "€": "eur", "$": "usd", "£": "gbp"}
 )
 # The sign, the digits with their marks, the exponent and the unit.
 _NUMBER = re.compile(r"([+-]?) ?[€$£]? ?([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][+-]?\d+)? ?([^\d.,+-]*)")
+_PLAIN = re.compile(r"[0-9]+\.?[0-9]*")
 _PART = r"(\d+(?:\.\d+)?)"
 # A sign or a hemisphere; the degrees, minutes and seconds; and a hemisphere again.
 _ANGLE = re.compile(
@@ -47,13 +51,10 @@ def _tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text.translate(_SIGNS)).split())
 
 
-def decimal_marks(cells: Iterable[object]) -> set[str]:
-    """The decimal marks that some cell proves. `0,5` and `1.234.567` prove a comma; `1,234` proves nothing."""
-    marks = set()
-    for cell in cells:
-        if isinstance(cell, str) and (match := _NUMBER.fullmatch(_tidy(cell))):
-            marks.add(_own_mark(match[2]))
-    return marks - {""}
+def decimal_marks(*columns: list) -> set[str]:
+    """The decimal marks that a cell of those columns proves. `0,5` and `1.234.567` prove a comma; `1,234` nothing."""
+    texts = (_tidy(cell) for cells in columns for cell in cells[:_MARK_SAMPLE] if isinstance(cell, str))
+    return {_own_mark(match[2]) for match in map(_NUMBER.fullmatch, texts) if match} - {""}
 
 
 def _own_mark(digits: str) -> str:
@@ -71,8 +72,9 @@ def parse_number(text: str, mark: str) -> tuple[float, str]:
 
     Raises ValueError with the end of a sentence that says what is wrong.
     """
-    match = _NUMBER.fullmatch(_tidy(text))
-    if match:
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text), ""  # The usual case, which long records need to be quick.
+    if match := _NUMBER.fullmatch(_tidy(text)):
         sign, digits, exponent, unit = match.groups("")
         mark = _own_mark(digits) or mark
         if not mark and (found := re.search("[.,]", digits)):
@@ -90,7 +92,7 @@ def matching(pattern: str, texts: Iterable[str]) -> Bools:
     return np.array([bool(re.fullmatch(pattern, text)) for text in texts], dtype=bool)
 
 
-def rough_numbers(texts: Sequence[str]) -> pd.Series:
+def rough_numbers(texts: Iterable[str]) -> pd.Series:
     """Cells that are only looked at, as numbers with a decimal point or comma. Anything else is NaN."""
     return pd.to_numeric(pd.Series(texts, dtype=str).str.replace(",", "."), errors="coerce").astype(float)
 

@@ -1,15 +1,17 @@
 """The columns that readers know, and which of them a heading names. The words are in `headings/`."""
 
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.io.units import Quantity
+from wfkit.model.base import Bools, Floats
 
 
 class Fit(IntEnum):
@@ -34,8 +36,8 @@ class Match(NamedTuple):
     """`order` is the pattern's place in its list, and `unit` is squeezed, or empty where the heading states none."""
 
     fit: Fit
-    order: int
-    unit: str
+    order: int = 0
+    unit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,8 @@ class Column(Quantity):
         hint: words that make a heading worth a warning when the column is absent.
         unless: words that rule out `words` and `hint`.
         usual: the least and the most of its usual values, by which an unknown heading may be offered for it.
+        least, most, whole: the limits of its values, and whether they are whole numbers.
+        must_be: the same in words, for the refusal of any other value.
     """
 
     name: str
@@ -62,15 +66,24 @@ class Column(Quantity):
     headings: Sequence[str] = ()
     spare: Sequence[str] = ()
     gaps: Sequence[str] = ()
-    implied: Mapping[str, str] = field(default_factory=dict)
+    implied: dict[str, str] = field(default_factory=dict)
     words: str = ""
     hint: str = ""
     unless: str = ""
     usual: Sequence[float] = ()
+    least: float = -math.inf
+    most: float = math.inf
+    whole: bool = False
+    must_be: str = ""
 
     @property
     def has_units(self) -> bool:
+        """Whether it knows any unit."""
         return bool(self.units or self.per_length)
+
+    def allows(self, values: Floats) -> Bools:
+        """Per value, whether it is within the limits, or is missing."""
+        return ~((values < self.least) | (values > self.most) | (self.whole & (values % 1 > 0)))
 
     def hinted(self, heading: str) -> bool:
         """Whether the heading's words suggest this column."""
@@ -79,45 +92,37 @@ class Column(Quantity):
     def match(self, heading: str) -> Match | None:
         """How the heading names this column, if it does."""
         whole = squeeze(heading)
-        for fit, order, unit in self._fits(whole):
-            return Match(fit, order, self.stated_unit(heading) or unit or self.implied.get(whole, ""))
-        if says(self.words, heading) and not says(self.unless, heading):
-            unit = self.stated_unit(heading)
-            if unit or not self.has_units:
-                return Match(Fit.WORDS, 0, unit)
-        stem = squeeze(re.split(r"[(\[]", heading)[0])
-        for fit, order, _ in self._fits(stem):
-            return Match(max(fit, Fit.STEM), order, self.claimed_unit(heading))
-        return None
+        if match := self._fit(whole):
+            return match._replace(unit=self.stated_unit(heading) or match.unit or self.implied.get(whole, ""))
+        if says(self.words, heading) and self.hinted(heading) and (self.stated_unit(heading) or not self.has_units):
+            return Match(Fit.WORDS, 0, self.stated_unit(heading))
+        match = self._fit(squeeze(re.split(r"[(\[]", heading)[0]))
+        return match and Match(max(match.fit, Fit.STEM), match.order, self.claimed_unit(heading))
 
     def claimed_unit(self, heading: str) -> str:
         """The known unit in a heading, or else what claims to be one: its brackets, or all of it if it says per."""
         if not self.has_units:
             return ""
-        unknown = re.search(r"[(\[].*|.*(?:/|[ _]per[ _])(?!phase|core|conductor|circuit).*", heading, re.IGNORECASE)
+        unknown = re.search(r"(?i)[(\[].*|.*(?:/|[ _]per[ _])(?!phase|core|conductor|circuit).*", heading)
         return self.stated_unit(heading) or (squeeze(unknown[0]) if unknown else "")
 
-    def _fits(self, squeezed: str) -> Iterator[Match]:
-        """The patterns that match it, with or without a unit. The units are slow to compile, so they are tried last."""
-        for fit, order, name in self._patterns:
-            if not name.match(squeezed):
-                continue
-            if found := re.fullmatch(f"(?:{name.pattern})(?:(?:in)?(?P<unit>{self.pattern}))?", squeezed):
-                yield Match(fit, order, found["unit"])
-
-    @cached_property
-    def _patterns(self) -> list[tuple[Fit, int, re.Pattern[str]]]:
-        """For a squeezed heading without its unit, each with its fit and its order."""
+    def _fit(self, squeezed: str) -> Match | None:
+        """By the first pattern that matches a squeezed heading, with or without a unit."""
         groups = {Fit.OWN_NAME: [squeeze(self.name)], Fit.HEADING: self.headings, Fit.SPARE: self.spare}
-        return [
-            (fit, order, re.compile(pattern))
-            for fit, patterns in groups.items()
-            for order, pattern in enumerate(patterns)
-        ]
+        for fit, patterns in groups.items():
+            for order, pattern in enumerate(patterns):
+                with_unit = f"(?:{pattern})(?:(?:in)?(?P<unit>{self.pattern}))?"
+                # That one is slow to compile, so the pattern is first tried alone.
+                if re.match(pattern, squeezed) and (found := re.fullmatch(with_unit, squeezed)):
+                    return Match(fit, order, found["unit"])
+        return None
+
+
+Columns = tuple[Column, ...]  # All that one reader knows.
 
 
 @lru_cache(maxsize=4096)
-def matches(heading: str, columns: tuple[Column, ...]) -> dict[str, Match]:
+def matches(heading: str, columns: Columns) -> dict[str, Match]:
     """By name, the columns that a heading may be. One that it names surely rules out those that it only resembles."""
     if len(heading) > 120 or not any(map(str.isalpha, heading)):
         return {}
@@ -127,7 +132,7 @@ def matches(heading: str, columns: tuple[Column, ...]) -> dict[str, Match]:
 
 
 @cache
-def known_columns(*files: str) -> tuple[Column, ...]:
+def known_columns(*files: str) -> Columns:
     """The columns of those files. A column's `like` adds the units of that name in `common.toml`."""
     tables = vocabulary("common")["units"]
     columns = []

@@ -1,7 +1,7 @@
 """Find the tables in a source, or say which column is missing."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -10,22 +10,24 @@ from typing import TypeAlias, TypeVar
 import pandas as pd
 
 from wfkit.io import account
+from wfkit.io.account import listing
 from wfkit.io.files import File
 from wfkit.io.tables.cells import is_number, rough_numbers
-from wfkit.io.tables.columns import Column
+from wfkit.io.tables.columns import Column, Columns
 from wfkit.io.tables.heading_row import Head, Needs, find_head, quality
-from wfkit.io.tables.sheets import Merit, Row, Sheet, frame_sheet, text_sheet
+from wfkit.io.tables.sheets import Merit, Rank, Rows, Sheet, frame_sheet, text_sheet
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.workbooks import is_workbook, workbook_sheets
 from wfkit.model.errors import InputError, suggestion
 
 Source: TypeAlias = str | Path | pd.DataFrame
+Tables = list[Table]
 
 _Titled = TypeVar("_Titled", Table, Sheet)
 _SAMPLE_ROWS = 20  # under the headings, by which a delimiter or an unknown heading is judged
 
 
-def read_table(source: Source, columns: tuple[Column, ...], needs: Needs, what: str) -> Table:
+def read_table(source: Source, columns: Columns, needs: Needs, what: str) -> Table:
     """The one table of a source. See `read_tables`."""
     return only_one(read_tables(source, columns, needs, what), what)
 
@@ -41,7 +43,7 @@ def only_one(tables: Sequence[_Titled], what: str) -> _Titled:
     return first
 
 
-def read_tables(source: Source, columns: tuple[Column, ...], needs: Needs, what: str) -> list[Table]:
+def read_tables(source: Source, columns: Columns, needs: Needs, what: str) -> Tables:
     """The table of each sheet that has the columns needed.
 
     Args:
@@ -58,10 +60,10 @@ def read_tables(source: Source, columns: tuple[Column, ...], needs: Needs, what:
         nearest = max(heads, key=lambda sheet: quality(heads[sheet], needs))
         raise _missing(nearest, heads[nearest], columns, needs, what)
     for sheet in sheets:
-        if not sheet.rows:
+        if not (head := heads.get(sheet)):
             account.skipped(sheet.where, "", "empty.")
-        elif lacks := heads[sheet].missing(needs):
-            nearly_fits = len(lacks) == 1 and len(heads[sheet].found) > 1 and len(sheet.rows) > heads[sheet].end
+        elif lacks := head.missing(needs):
+            nearly_fits = len(lacks) == 1 and len(head.found) > 1 and len(sheet.rows) > head.end
             account.skipped(sheet.where, "", f"it has no column for {' or '.join(lacks)}.", warn=nearly_fits)
     if tables := list(filter(len, open_tables(fitting, columns, what, name))):
         return tables
@@ -77,12 +79,10 @@ def read_sheets(source: Source, what: str, merit: Merit) -> tuple[str, list[Shee
     if not isinstance(source, str | Path):
         raise InputError(f"Give the {what} as a file's path or a DataFrame, not as {type(source).__name__}.")
     file = File.at(source)
-    if is_workbook(file):
-        return file.name, workbook_sheets(file)
-    return file.name, [text_sheet(file, merit)]
+    return file.name, workbook_sheets(file) if is_workbook(file) else [text_sheet(file, merit)]
 
 
-def open_tables(heads: Mapping[Sheet, Head], columns: tuple[Column, ...], what: str, name: str) -> list[Table]:
+def open_tables(heads: dict[Sheet, Head], columns: Columns, what: str, name: str) -> Tables:
     """The table under each sheet's headings in the file `name`, with only the rows that the study keeps."""
     _check_directions(heads.values(), columns, name)
     tables = [Table(sheet, head, columns, what) for sheet, head in heads.items()]
@@ -91,7 +91,7 @@ def open_tables(heads: Mapping[Sheet, Head], columns: tuple[Column, ...], what: 
     return tables
 
 
-def merit_for(columns: tuple[Column, ...], needs: Needs, rows: list[Row], delimiter: str) -> tuple[int, ...]:
+def merit_for(columns: Columns, needs: Needs, rows: Rows, delimiter: str) -> Rank:
     """How well a delimiter parts a text into a table of those columns, the weightiest sign first."""
     head = find_head(rows, columns, needs)
     fits, found, words = quality(head, needs)
@@ -105,7 +105,7 @@ def merit_for(columns: tuple[Column, ...], needs: Needs, rows: list[Row], delimi
     return fits, fits or parts_the_rows, is_even, found, words
 
 
-def _check_directions(heads: Collection[Head], columns: tuple[Column, ...], name: str) -> None:
+def _check_directions(heads: Collection[Head], columns: Columns, name: str) -> None:
     """Refuse a column that the reader does not know, and a heading that the file does not have."""
     reading = account.current()
     reading.followed = True
@@ -118,11 +118,11 @@ def _check_directions(heads: Collection[Head], columns: tuple[Column, ...], name
     written = [heading for head in heads for heading in head.written if heading]
     for heading in (*directions.columns.values(), *directions.skip, *directions.keep):
         if not any(head.named(heading) or (heading in directions.keep and heading in head.found) for head in heads):
-            remedy = suggestion(heading, written) or f" It has {account.listing(written, 40)}."
+            remedy = suggestion(heading, written) or f" It has {listing(written, 40)}."
             raise InputError(f'{name} has no heading "{heading}", which {reading.key} names.{remedy}')
 
 
-def _missing(sheet: Sheet, head: Head, columns: tuple[Column, ...], needs: Needs, what: str) -> InputError:
+def _missing(sheet: Sheet, head: Head, columns: Columns, needs: Needs, what: str) -> InputError:
     """The refusal of a table that meets no need. It asks for the need that its headings and numbers fit best."""
     unknown = {}
     for field in head.fields:
@@ -135,34 +135,30 @@ def _missing(sheet: Sheet, head: Head, columns: tuple[Column, ...], needs: Needs
             f"{sheet.where} has no row of headings for {what}. Add one, with {wanted} above those columns."
         )
 
-    absent = {column.name: column for column in columns if column.name not in head.found}
-    guesses = {name: _guess(column, unknown, columns) for name, column in absent.items()}
+    def guess(column: Column) -> str:
+        """The one unknown heading that resembles the column's, or else whose unit or numbers can only be its own."""
 
-    def distance(need: Sequence[str]) -> tuple[int, int]:
+        def can_only_be_it(heading: str) -> bool:
+            owners = [other for other in columns if other.stated_unit(heading)]
+            if owners or not column.usual or not unknown[heading]:
+                return owners == [column]
+            return rough_numbers(unknown[heading]).between(*column.usual).all()
+
+        fitting = list(filter(column.hinted, unknown)) or list(filter(can_only_be_it, unknown))
+        return fitting[0] if len(fitting) == 1 else ""
+
+    absent = {column.name: column for column in columns if column.name not in head.found}
+    guesses = {name: guess(column) for name, column in absent.items()}
+
+    def distance(need: Sequence[str]) -> Rank:
         """The best need explains the most columns, and then leaves the fewest open."""
         unexplained = list(map(guesses.get, need)).count("")
         return unexplained - len(need), unexplained
 
-    lacks = [name for name in min(needs, key=distance) if name in absent]
+    lacks = {name: guesses[name] or "HEADING" for name in min(needs, key=distance) if name in absent}
     with_units = [f"{name} (in {absent[name].unit})" if absent[name].unit else name for name in lacks]
-    text = f"{sheet.where} has no column for {' or '.join(with_units)}."
+    remedy = f"Add it, headed {listing(lacks)}."
     if unknown:
-        text += f" These headings in row {sheet.rows[head.start][0]} are not known: {account.listing(unknown, 40)}."
-    reading = account.current()
-    if not unknown or not reading.key:
-        return InputError(f"{text} Add it, headed {account.listing(lacks)}.")
-    lines = reading.directions.lines(reading.key, columns={name: guesses[name] or "HEADING" for name in lacks})
-    return InputError(f"{text} If it is among them, name it in the study file:\n{lines}")
-
-
-def _guess(column: Column, unknown: dict[str, list[str]], columns: tuple[Column, ...]) -> str:
-    """The one unknown heading that resembles the column's, or else whose unit or whose numbers can only be its own."""
-
-    def can_only_be_it(heading: str) -> bool:
-        owners = [other for other in columns if other.stated_unit(heading)]
-        if owners or not column.usual or not unknown[heading]:
-            return owners == [column]
-        return rough_numbers(unknown[heading]).between(*column.usual).all()
-
-    fitting = list(filter(column.hinted, unknown)) or list(filter(can_only_be_it, unknown))
-    return fitting[0] if len(fitting) == 1 else ""
+        remedy = account.remedy(remedy, "If it is among them, name it", columns=lacks)
+        remedy = f"These headings in row {sheet.rows[head.start][0]} are not known: {listing(unknown, 40)}. {remedy}"
+    return InputError(f"{sheet.where} has no column for {' or '.join(with_units)}. {remedy}")

@@ -1,23 +1,26 @@
 """Find the row of headings in a sheet, with the rows of units under it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
 
 from wfkit.io import account
-from wfkit.io.tables.cells import is_number, squeeze
-from wfkit.io.tables.columns import Column, Fit, Match, matches
-from wfkit.io.tables.sheets import HEADING_ROWS, ROW_LABELS, Cell, Row, cell_text
+from wfkit.io.tables.cells import Texts, is_number, matching, squeeze
+from wfkit.io.tables.columns import Columns, Fit, Match, matches
+from wfkit.io.tables.sheets import HEADING_ROWS, ROW_LABELS, Cells, Rank, Row, Rows, cell_text
 
 # Sets of the names of columns. A table meets a need if it has all of that set.
 Needs = Sequence[Sequence[str]]
+# Why something is not read, and whether that is a warning.
+Verdict = tuple[str, bool]
 
 # Loggers name each channel's statistic in a row under its heading.
-_MEANS = {"avg", "mean", "average", "smp", "sample", "wvc"}
-_OTHER_STATISTICS = {"max", "min", "std", "sd", "stddev", "tot", "tmx", "tmn"}
-_OTHER_UNITS = {"mm2", "deg", "degrees", *_MEANS, *_OTHER_STATISTICS}
+_MEANS = "avg|mean|average|smp|sample|wvc"
+_OTHER_STATISTICS = "max|min|std|sd|stddev|tot|tmx|tmn"
+_OTHER_UNITS = f"mm2|deg|degrees|{_MEANS}|{_OTHER_STATISTICS}"
 _MOST_UNIT_ROWS = 3
 
 
@@ -32,7 +35,7 @@ class Field:
         matches: by name, the columns that it may be.
         rows: those of its table that are left.
         uses: what it was taken as, by the name of the column. The name is empty where it only serves another column.
-        left: why it is not read, and whether that is a warning, if a reader has said so.
+        left: why it is not read, if a reader has said so.
     """
 
     position: int
@@ -41,17 +44,24 @@ class Field:
     matches: dict[str, Match] = field(default_factory=dict)
     rows: Sequence[Row] = ()
     uses: dict[str, str] = field(default_factory=dict)
-    left: tuple[str, bool] | None = None
+    left: Verdict | None = None
 
     @property
-    def cells(self) -> list[Cell]:
+    def cells(self) -> Cells:
         """One for each row. Those that a short row lacks are empty."""
         return [cells[self.position] if self.position < len(cells) else "" for _, cells in self.rows]
 
     @property
-    def texts(self) -> list[str]:
+    def texts(self) -> Texts:
         """The cells as text."""
         return list(map(cell_text, self.cells))
+
+    def is_empty(self) -> bool:
+        """Whether no cell is filled."""
+        return all(cell == "" for cell in self.cells)
+
+
+Fields = list[Field]
 
 
 @dataclass(frozen=True)
@@ -60,39 +70,39 @@ class Head:
 
     start: int
     end: int
-    fields: list[Field]
+    fields: Fields
 
     @property
-    def written(self) -> list[str]:
+    def written(self) -> Texts:
         """Each heading as its cell reads."""
         return [own.written for own in self.fields]
 
     @cached_property
-    def found(self) -> dict[str, list[Field]]:
+    def found(self) -> dict[str, Fields]:
         """By the name of a column, the fields that may be it, the best first."""
-        found: dict[str, list[Field]] = {}
+        found = defaultdict(list)
         for own in self.fields:
             for name in own.matches:
-                found.setdefault(name, []).append(own)
+                found[name].append(own)
         return {name: sorted(fields, key=lambda own: own.matches[name][:2]) for name, fields in found.items()}
 
-    def missing(self, needs: Needs) -> list[str]:
+    def missing(self, needs: Needs) -> Texts:
         """What it lacks of the need that it comes nearest to."""
 
-        def distance(need: Sequence[str]) -> tuple[bool, int, int]:
-            present = sum(name in self.found for name in need)
+        def distance(need: Sequence[str]) -> Rank:
+            present = len(self.found.keys() & need)
             return present < len(need), -present, len(need)
 
         return [name for name in min(needs, key=distance, default=()) if name not in self.found]
 
-    def named(self, heading: str) -> list[Field]:
+    def named(self, heading: str) -> Fields:
         """The fields with that heading: as it is written, or else in any case and spacing."""
         exact = [own for own in self.fields if heading in (own.written, own.heading)]
         loose = squeeze(heading)
         return exact or [own for own in self.fields if loose and loose in (squeeze(own.written), squeeze(own.heading))]
 
 
-def find_head(rows: Sequence[Row], columns: tuple[Column, ...], needs: Needs) -> Head:
+def find_head(rows: Rows, columns: Columns, needs: Needs) -> Head:
     """The first of the rows that name the most columns. One that meets a need beats all that do not.
 
     Among those that do not, a row of data loses even if a cell such as "WTG" reads like a heading.
@@ -106,14 +116,14 @@ def find_head(rows: Sequence[Row], columns: tuple[Column, ...], needs: Needs) ->
     return best
 
 
-def quality(head: Head, needs: Needs) -> tuple[bool, int, int]:
+def quality(head: Head, needs: Needs) -> Rank:
     """Whether it meets a need, how many columns it names and, where it meets none, how many words it has."""
     if head.missing(needs):
         return False, len(head.found), sum(not is_number(cell) for cell in head.written if cell)
     return True, len(head.found), 0
 
 
-def head_at(rows: Sequence[Row], start: int, columns: tuple[Column, ...], alone: bool = False) -> Head:
+def head_at(rows: Rows, start: int, columns: Columns, alone: bool = False) -> Head:
     """With that row as the headings. Unless they stand `alone`, the rows above and below may complete them."""
     written = list(map(cell_text, rows[start][1]))
     end = start + 1
@@ -131,13 +141,13 @@ def head_at(rows: Sequence[Row], start: int, columns: tuple[Column, ...], alone:
         if not _are_units(list(below.values()), columns):
             break
         for own, cell in below.items():
-            if squeeze(cell) in _OTHER_STATISTICS:
+            if re.fullmatch(_OTHER_STATISTICS, squeeze(cell)):
                 own.heading = f"{cell} of {own.heading}"
-            elif squeeze(cell) not in ("", *_MEANS):
+            elif not re.fullmatch(f"({_MEANS})?", squeeze(cell)):
                 own.heading += f" ({cell.strip('()[]')})"
         end += 1
 
-    if fields and not fields[0].heading and end < len(rows) and rows[end][1][0] and not is_number(rows[end][1][0]):
+    if fields and not fields[0].heading and end < len(rows) and (label := rows[end][1][0]) and not is_number(label):
         fields[0].heading = ROW_LABELS
     head = Head(start, end, fields)
     _match(head, columns)
@@ -151,19 +161,21 @@ def _completes(above: Row, row: Row) -> bool:
     return fills_a_gap and above[0] == row[0] - 1 and len(filled) > 1 and not any(map(is_number, filled))
 
 
-def _are_units(cells: list[str], columns: tuple[Column, ...]) -> bool:
+def _are_units(cells: Texts, columns: Columns) -> bool:
     """A row of units may hold some that no column knows, but no numbers, and few cells that could be data."""
     filled = list(filter(squeeze, cells))
     if not filled:
         return bool(cells)  # Only dashes or empty brackets.
     unknown = [
-        cell for cell in filled if squeeze(cell) not in _OTHER_UNITS and not any(own.knows(cell) for own in columns)
+        cell
+        for cell in filled
+        if not (re.fullmatch(_OTHER_UNITS, squeeze(cell)) or any(own.knows(cell) for own in columns))
     ]
-    with_digits = sum(bool(re.search(r"\d", cell)) for cell in unknown)
+    with_digits = matching(r"(?s).*\d.*", unknown).sum()
     return not any(map(is_number, unknown)) and with_digits < len(filled) - len(unknown)
 
 
-def _match(head: Head, columns: tuple[Column, ...]) -> None:
+def _match(head: Head, columns: Columns) -> None:
     """Fill in each field's `matches`. What the study says about a heading comes before what the heading says."""
     directions = account.current().directions
     for column in columns:
@@ -178,6 +190,6 @@ def _match(head: Head, columns: tuple[Column, ...]) -> None:
             own.matches |= matches(own.heading, columns)
 
 
-def looks_like_data(cells: Sequence[Cell], width: int) -> bool:
+def looks_like_data(cells: Sequence, width: int) -> bool:
     """Whether a row has numbers, and about as many cells as the headings."""
     return sum(map(is_number, cells)) >= 2 and abs(len(cells) - width) <= 1

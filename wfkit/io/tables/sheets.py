@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Real
@@ -22,10 +22,15 @@ MAX_COLUMNS = 1000
 HEADING_ROWS = 200
 # The heading that a first column of text gets if it has none, as where pandas has saved its index.
 ROW_LABELS = "row labels"
+# Runs of spaces become one sign. Where two or more part the cells, a single space stays within its cell.
+_SPACES = {"  ": (r"\s{2,}|\t", "\t"), " ": (r"\s+", " ")}
 
 Cell = str | float
-Row = tuple[int, list[Cell]]  # with its number in the file
-Merit = Callable[[list[Row], str], tuple[int, ...]]  # of a delimiter, given the first rows as it parts them
+Cells = list[Cell]
+Row = tuple[int, Cells]  # with its number in the file
+Rows = list[Row]
+Rank = tuple[int, ...]  # Signs that something fits, the weightiest first.
+Merit = Callable[[Rows, str], Rank]  # of a delimiter, given the first rows as it parts them
 
 
 class Uncomputed(str):
@@ -44,11 +49,11 @@ class Sheet:
     """
 
     where: str
-    rows: list[Row]
+    rows: Rows
     title: str = ""
-    delimiter: str = ""
     row_word: str = "row"
-    hidden: frozenset[int] = frozenset()
+    delimiter: str = ""
+    hidden: Collection[int] = ()
 
 
 def to_cell(value: Any) -> Cell:
@@ -74,7 +79,7 @@ def frame_sheet(frame: pd.DataFrame, where: str, title: str = "", row_word: str 
     if frame.index.name is not None and frame.index.name not in frame.columns:
         frame = frame.reset_index()
     rows = [map(str, frame.columns), *frame.to_numpy(dtype=object).tolist()]
-    return Sheet(where, [(number, list(map(to_cell, row))) for number, row in enumerate(rows)], title, "", row_word)
+    return Sheet(where, [(number, list(map(to_cell, row))) for number, row in enumerate(rows)], title, row_word)
 
 
 def text_sheet(file: File, merit: Merit) -> Sheet:
@@ -87,7 +92,7 @@ def text_sheet(file: File, merit: Merit) -> Sheet:
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
         raise too_long(file.name)
 
-    def tried(delimiter: str) -> tuple[int, ...]:
+    def tried(delimiter: str) -> Rank:
         rows = list(islice(_split(text[:200_000], delimiter, file.name, strict=False), HEADING_ROWS + 20))
         return merit(rows, delimiter) if rows else ()
 
@@ -98,10 +103,8 @@ def text_sheet(file: File, merit: Merit) -> Sheet:
 def _split(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator[Row]:
     """The rows that are not empty. Bad quotes are refused if it is `strict`, and otherwise end them."""
     lines: Iterator[str] = io.StringIO(text, newline=None)
-    if delimiter.startswith(" "):
-        # Runs of spaces become one sign. Where two or more part the cells, a single space stays within its cell.
-        gap = r"\s{2,}|\t" if delimiter == "  " else r"\s+"
-        delimiter = "\t" if delimiter == "  " else " "
+    if delimiter in _SPACES:
+        gap, delimiter = _SPACES[delimiter]
         lines = (re.sub(gap, delimiter, line.strip()) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
     number = 1

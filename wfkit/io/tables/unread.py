@@ -14,12 +14,24 @@ A question is a warning, with the lines for the study file that settle it. `skip
 
 import math
 import re
-from collections.abc import Collection, Container, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from itertools import compress
+from statistics import mode
+from typing import TYPE_CHECKING, Literal
 
-from wfkit.io.tables.cells import words_of
+from wfkit.io import account
+from wfkit.io.account import listing, numbered
+from wfkit.io.tables.cells import Texts, words_of
+from wfkit.io.tables.columns import Fit
+from wfkit.io.tables.heading_row import Field, Verdict
 from wfkit.io.tables.vocabulary import says, vocabulary
+
+if TYPE_CHECKING:
+    from wfkit.io.tables.table import Table
+
+_WORDS = vocabulary("unread")
 
 
 @dataclass(frozen=True)
@@ -51,35 +63,87 @@ class Suspect:
     absent: str = ""
     keep: bool = False
 
-    def fits(self, heading: str, cells: Sequence[str]) -> bool:
+    def fits(self, heading: str, cells: Texts) -> bool:
         """Whether the column with that heading and those cells is of this kind."""
         is_named = says(self.heading, heading) if self.heading else not is_harmless(heading)
-        if not is_named or says(self.unless, heading):
-            return False
         values = set(cells)
         fewest = 2 if self.rows in ("differ", "grouped") else 1
         most = {"grouped": len(cells) - 1, "few": len(cells) / 2}.get(self.rows, math.inf)
-        if not fewest <= len(values) <= min(most, self.most_values):
-            return False
-        return _all_like(self.cells, values) and not _all_like(self.idle, values)
+
+        def are_all(pattern: str) -> bool:
+            return all(re.fullmatch(pattern, words_of(value), re.VERBOSE) for value in values if value)
+
+        return (
+            is_named
+            and not says(self.unless, heading)
+            and fewest <= len(values) <= min(most, self.most_values)
+            and are_all(self.cells)
+            and not are_all(self.idle)
+        )
 
 
-SUSPECTS = {name: Suspect(**keys) for name, keys in vocabulary("unread")["suspects"].items()}
+SUSPECTS = {name: Suspect(**keys) for name, keys in _WORDS["suspects"].items()}
 
 
 def is_harmless(heading: str) -> bool:
     """Whether the heading, or a title's clause, names something that is known to change no result."""
-    return says(vocabulary("unread")["harmless"], heading)
+    return says(_WORDS["harmless"], heading)
 
 
-def suspect_of(heading: str, cells: Sequence[str], known: Collection[str], found: Container[str]) -> Suspect | None:
-    """The first suspect that fits an unread column, in a table that has `found` some of the columns `known`."""
+def account_for(table: "Table") -> None:
+    """Enter the rows that are left of a table, and each of its columns, in the account."""
+    if not table:
+        return
+    row_word = table.sheet.row_word
+    account.used(table.where, numbered(row_word, table.row_numbers), table.what)
+    if hidden := [number for number in table.row_numbers if number in table.sheet.hidden]:
+        table.doubt(f"{numbered('row', hidden)}: hidden, but read. Delete what is not meant.")
+    for note in table.notes:
+        if says(_WORDS["odd_scale"], note) and not note.startswith("#"):
+            table.doubt(f'a note says "{note}". No number is scaled by it: convert them first.')
+
+    one, several = ("column", "columns") if row_word == "row" else ("property", "properties")
+    unread = defaultdict(list)
+    for field in table.fields:
+        for _, use in sorted(field.uses.items()):
+            account.used(table.where, f'{one} "{field.heading}"', use)
+        if not field.uses and (field.heading or not field.is_empty()):
+            heading = field.heading or f"(no. {field.position + 1}, without a heading)"
+            unread[field.left or _why_unread(table, field)].append(heading)
+    for (reason, warn), headings in unread.items():
+        word = one if len(headings) == 1 else several
+        account.skipped(table.where, f"{word} {listing(headings, None)}", reason, warn=warn)
+
+
+def _why_unread(table: "Table", field: Field) -> Verdict:
+    """For a column whose reader gave no reason."""
+    heading = field.heading
+    cells = field.texts
+    if not any(cells):
+        return "empty.", False
+
+    for name in filter(table.has_read, field.matches):
+        chosen = table.found[name][0]
+        reason = f'"{chosen.heading}" is taken as {name}.'
+        is_sure = chosen.matches[name].fit <= Fit.OWN_NAME or field.matches[name].fit == Fit.SPARE
+        if is_sure or not table.columns[name].unit or field.cells == chosen.cells:
+            return reason, False
+        return f"{reason} Is it this one? {table.offer(name, heading)}", True
+
+    for name, column in table.columns.items():
+        if name not in table and column.hinted(heading) and re.search(r"\d", "".join(cells)):
+            return f"its heading is not known. Is it {name}? {table.offer(name, heading)}", True
+
+    if table.compared is not None:
+        cells = list(compress(cells, table.compared))
     for suspect in SUSPECTS.values():
-        is_sought = not suspect.beside or any(name in known for name in suspect.beside)
-        if is_sought and suspect.absent not in found and suspect.fits(heading, cells):
-            return suspect
-    return None
-
-
-def _all_like(pattern: str, values: set[str]) -> bool:
-    return all(re.fullmatch(pattern, words_of(value), re.VERBOSE) for value in values if value)
+        is_sought = not suspect.beside or table.columns.keys() & suspect.beside
+        if is_sought and suspect.absent not in table and suspect.fits(heading, cells):
+            values = dict(Counter(cells).most_common())
+            remedy = account.remedy("", "If it does not matter, say so", skip=[heading])
+            if suspect.absent:
+                remedy = table.offer(suspect.absent, heading)
+            elif suspect.keep:
+                remedy = account.remedy("Then remove the others.", keep={heading: mode(cells)})
+            return f"it holds {listing(values)}. {suspect.question} {remedy}".strip(), True
+    return "not needed." if is_harmless(heading) else "not known, and like nothing that counts.", False

@@ -1,19 +1,17 @@
 """The sheets of a workbook. A library gives the values; merged cells, hidden rows and formulas need a second look."""
 
 import io
-import posixpath
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
+from zipfile import ZipFile
 
 from defusedxml.ElementTree import fromstring, iterparse
 
 from wfkit.io import account
-from wfkit.io.files import File
-from wfkit.io.tables.sheets import MAX_COLUMNS, MAX_ROWS, Cell, Sheet, Uncomputed, to_cell, too_long
+from wfkit.io.files import File, Part, refusing
+from wfkit.io.tables.sheets import MAX_COLUMNS, MAX_ROWS, Cell, Cells, Sheet, Uncomputed, to_cell, too_long
 from wfkit.model.errors import InputError
 
 MAX_WORKBOOK_CELLS = 10_000_000
@@ -24,20 +22,25 @@ _ODF = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 @dataclass(eq=False)
-class _Page:
+class _Page(Part):
     """A sheet as its format gives it. Rows and columns count from 1.
 
     Attributes:
+        values: the cells of each row.
         merged: the first row, the last row and the first column of each range.
         uncomputed: the row and column of each formula that has no stored value.
     """
 
-    title: str
-    visible: bool
-    values: Iterable[list[Cell]]
+    values: Iterable[Cells] = ()
     merged: list[tuple[int, int, int]] = field(default_factory=list)
-    hidden: set[int] = field(default_factory=set)
+    hidden_rows: set[int] = field(default_factory=set)
     uncomputed: list[tuple[int, int]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.where += f', sheet "{self.title}"'
+
+
+_Pages = Iterator[_Page]
 
 
 def is_workbook(file: File) -> bool:
@@ -46,54 +49,33 @@ def is_workbook(file: File) -> bool:
 
 
 def workbook_sheets(file: File) -> list[Sheet]:
-    """The visible sheets of `.xlsx`, `.xls` or `.ods`, or the one named after the file's `#`."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            if file.read(4) == _OLD_EXCEL:
-                return _chosen(file, list(_xls(file)))
-            with file.archive() as archive:
-                if "content.xml" in archive.namelist():
-                    return _chosen(file, list(_ods(file, archive)))
-                if "xl/workbook.xml" in archive.namelist():
-                    return _chosen(file, list(_xlsx(file, archive)))
-                raise InputError(
-                    f"{file.name} is a zip archive that cannot be read as a workbook. Unpack it and name the table in "
-                    "it, or save it as .xlsx or CSV."
-                )
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # The libraries let through whatever their parsers raise, Rust's panics too.
-        raise InputError(
-            f"{file.name} cannot be read as a workbook ({error}). Save it as .xlsx or CSV, without a password."
-        ) from None
+    """The visible sheets of `.xlsx`, `.xls` or `.ods`, or those named after the file's `#`."""
+
+    def sheets(pages: _Pages) -> list[Sheet]:
+        return list(map(_sheet, file.chosen(list(pages), "sheet")))
+
+    with refusing(f"{file.name} cannot be read as a workbook (…). Save it as .xlsx or CSV, without a password."):
+        if file.read(4) == _OLD_EXCEL:
+            return sheets(_xls(file))
+        with file.archive() as archive:
+            for member, read in (("content.xml", _ods), ("xl/workbook.xml", _xlsx)):
+                if member in archive.namelist():
+                    return sheets(read(file, archive))
+    raise InputError(
+        f"{file.name} is a zip archive that cannot be read as a workbook. Unpack it and name the table in it, or save "
+        "it as .xlsx or CSV."
+    )
 
 
-def _chosen(file: File, pages: list[_Page]) -> list[Sheet]:
-    """The sheet that the file's `#` names, even if it is hidden; or else all that are visible."""
-    if not file.part:
-        for page in pages:
-            if not page.visible:
-                account.skipped(file.name, f'sheet "{page.title}"', "hidden.")
-        return [_sheet(page, file.name) for page in pages if page.visible]
-    named = [page for page in pages if page.title.strip().casefold() == file.part.casefold()]
-    others = [page.title for page in pages if page not in named]
-    if not named:
-        raise file.lacks("sheet", file.part, others)
-    if others:
-        account.skipped(file.name, f"sheet {account.listing(others, None)}", f'"{file.part}" is asked for.')
-    return [_sheet(page, file.name) for page in named]
-
-
-def _sheet(page: _Page, name: str) -> Sheet:
+def _sheet(page: _Page) -> Sheet:
     """A value that is merged downwards stands in each of its rows."""
-    where = f'{name}, sheet "{page.title}"'
     count = 0
-    rows: dict[int, list[Cell]] = {}
+    rows = {}
     for number, cells in enumerate(page.values, start=1):
         count += len(cells)
-        _check_size(number, count, name)
+        _check_size(page, number, count)
         if set(cells[MAX_COLUMNS:]) - {""}:
-            account.skipped(where, f"columns after no. {MAX_COLUMNS:,}", "beyond the limit.", warn=True)
+            account.skipped(page.where, f"columns after no. {MAX_COLUMNS:,}", "beyond the limit.", warn=True)
         if set(cells) - {""}:
             rows[number] = cells[:MAX_COLUMNS]
 
@@ -107,68 +89,64 @@ def _sheet(page: _Page, name: str) -> Sheet:
         put(number, column, Uncomputed("="))
     for first, last, column in page.merged:
         for cell in rows.get(first, [])[column - 1 : column]:
-            for number in filter(rows.__contains__, range(first + 1, min(last, MAX_ROWS) + 1)):
+            for number in rows.keys() & range(first, min(last, MAX_ROWS) + 1):
                 put(number, column, cell)
-    return Sheet(where, sorted(rows.items()), page.title, hidden=frozenset(page.hidden))
+    return Sheet(page.where, sorted(rows.items()), page.title, hidden=page.hidden_rows)
 
 
-def _check_size(rows: int, cells: int, name: str) -> None:
+def _check_size(page: _Page, rows: int, cells: int) -> None:
     if cells > MAX_WORKBOOK_CELLS:
-        raise InputError(f"{name} has more than {MAX_WORKBOOK_CELLS:,} cells, which is the limit. Save it as CSV.")
+        raise InputError(
+            f"{page.where} has more than {MAX_WORKBOOK_CELLS:,} cells, which is the limit. Save it as CSV."
+        )
     if rows > MAX_ROWS:
-        raise too_long(name)
+        raise too_long(page.where)
 
 
 def _shown(value: Any, number_format: str | None) -> Cell:
     """A whole number keeps the zeros that its format puts before it."""
-    if isinstance(value, int | float) and not value % 1 and re.fullmatch("0+", number_format or ""):
-        return str(int(value)).zfill(len(number_format or ""))
+    if isinstance(value, int | float) and not value % 1 and number_format and set(number_format) == {"0"}:
+        return str(int(value)).zfill(len(number_format))
     return to_cell(value)
 
 
-def _xlsx(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
+def _xlsx(file: File, archive: ZipFile) -> _Pages:
     """openpyxl gives the values. In its quick mode it hides the rest, which is taken from the XML."""
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-    book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
-    targets = {item.get("Id"): item.get("Target") for item in fromstring(archive.read("xl/_rels/workbook.xml.rels"))}
-    workbook = fromstring(archive.read("xl/workbook.xml"))
+    reader = ExcelReader(io.BytesIO(file.read()), read_only=True, data_only=True)
+    reader.read()
+    members = {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
     # A program that computes nothing, such as XlsxWriter, stores 0 for each formula and asks for a calculation.
-    is_stale = any(own.get("fullCalcOnLoad") in ("1", "true") for own in workbook.iterfind("{*}calcPr"))
-    no_values = (None, "", "0") if is_stale else (None, "")
-    # By a sheet's title, its file in the archive.
-    parts = {
-        sheet.get("name"): posixpath.join("/xl", targets[value])[1:]
-        for sheet in workbook.iterfind(".//{*}sheet")
-        for key, value in sheet.items()
-        if key.endswith("}id")
-    }
+    is_stale = re.search(rb"fullCalcOnLoad\s*=\s*.(1|true)", archive.read("xl/workbook.xml"))
+    no_values = ("", "0") if is_stale else ("",)
 
-    def values(sheet: Any, page: _Page) -> Iterator[list[Cell]]:
+    def values(sheet: Any, page: _Page) -> Iterator[Cells]:
         """The rows, and then the second look, which a sheet that is not chosen is thus spared."""
         sheet.reset_dimensions()  # Some programs state a wrong size.
-        yield from ([_shown(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows())
-        for _, element in iterparse(archive.open(parts[sheet.title])):
-            tag = element.tag.rpartition("}")[2]
-            if tag == "mergeCell":
-                column, first, _, last = range_boundaries(element.get("ref"))
-                page.merged.append((first, last, column))
-            elif tag == "c" and element.find("{*}f") is not None:
-                if element.findtext("{*}v") in no_values and element.get("t") != "str":
-                    page.uncomputed.append(coordinate_to_tuple(element.get("r")))
-            elif tag == "row":
-                if element.get("hidden") in ("1", "true"):
-                    page.hidden.add(int(element.get("r")))
-                element.clear()
+        for row in sheet.iter_rows():
+            yield [_shown(cell.value, cell.number_format) for cell in row]
+        for _, element in iterparse(archive.open(members[sheet.title])):
+            match element.tag.rpartition("}")[2]:
+                case "mergeCell":
+                    column, first, _, last = range_boundaries(element.get("ref"))
+                    page.merged.append((first, last, column))
+                case "c" if element.find("{*}f") is not None:
+                    if element.findtext("{*}v", "") in no_values and element.get("t") != "str":
+                        page.uncomputed.append(coordinate_to_tuple(element.get("r")))
+                case "row":
+                    if element.get("hidden") in ("1", "true"):
+                        page.hidden_rows.add(int(element.get("r")))
+                    element.clear()
 
-    for sheet in book.worksheets:
-        page = _Page(sheet.title, sheet.sheet_state == "visible", ())
+    for sheet in reader.wb.worksheets:
+        page = _Page(file.name, sheet.title, hidden=sheet.sheet_state != "visible")
         page.values = values(sheet, page)
         yield page
 
 
-def _xls(file: File) -> Iterator[_Page]:
+def _xls(file: File) -> _Pages:
     """xlrd gives all that is needed, and this format stores every formula's value."""
     import xlrd
 
@@ -180,47 +158,54 @@ def _xls(file: File) -> Iterator[_Page]:
         style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
         return _shown(cell.value, style and style.format_str)
 
-    for sheet in book.sheets():
-        merged = [(first + 1, end, column + 1) for first, end, column, _ in sheet.merged_cells]
-        hidden = {row + 1 for row, facts in sheet.rowinfo_map.items() if facts.hidden}
-        yield _Page(sheet.name, not sheet.visibility, (list(map(shown, row)) for row in sheet), merged, hidden)
+    for sheet in book:
+        yield _Page(
+            file.name,
+            sheet.name,
+            (list(map(shown, row)) for row in sheet),
+            [(first + 1, end, column + 1) for first, end, column, _ in sheet.merged_cells],
+            {row + 1 for row, facts in sheet.rowinfo_map.items() if facts.hidden},
+            hidden=sheet.visibility,
+        )
 
 
-def _ods(file: File, archive: zipfile.ZipFile) -> Iterator[_Page]:
-    """calamine gives the values, and the XML the rest."""
+def _ods(file: File, archive: ZipFile) -> _Pages:
+    """calamine gives the values, and the XML the rest. The XML comes first, since it shows whether the size is safe."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    content = fromstring(archive.read("content.xml"))
-    pages = [_ods_page(table, file.name) for table in content.iter(f"{_ODF}table")]  # First, since it checks the size.
+    pages = [_ods_page(table, file.name) for table in fromstring(archive.read("content.xml")).iter(f"{_ODF}table")]
     book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
     for page, facts in zip(pages, book.sheets_metadata, strict=True):
         rows = book.get_sheet_by_name(facts.name).to_python(skip_empty_area=False)
         page.values = (list(map(to_cell, row)) for row in rows)
-        page.visible = facts.visible == SheetVisibleEnum.Visible
+        page.hidden = facts.visible != SheetVisibleEnum.Visible
         yield page
 
 
 def _ods_page(table: Any, name: str) -> _Page:
     """A sheet's merged cells, hidden rows and formulas. A row or a cell may stand for many that repeat it."""
-    page = _Page(table.get(f"{_ODF}name", ""), True, ())
+
+    def count(element: Any, what: str) -> int:
+        return int(element.get(f"{_ODF}number-{what}", 1))
+
+    page = _Page(name, table.get(f"{_ODF}name", ""))
     number = 1
     width = 1
     for row in table.iter(f"{_ODF}table-row"):
         column = 1
-        repeats = int(row.get(f"{_ODF}number-rows-repeated", 1))
+        next_number = number + count(row, "rows-repeated")
         for cell in row:
-            after = column + int(cell.get(f"{_ODF}number-columns-repeated", 1))
-            filled = len(cell) or any(key.endswith("value-type") for key in cell.attrib)
-            _check_size(0, after if filled else after // 100, name)  # Empty cells pad a row, and cost far less.
-            if filled:
-                width = max(width, after)
-                _check_size(number + repeats, (number + repeats) * width, name)
+            next_column = column + count(cell, "columns-repeated")
+            _check_size(page, 0, next_column // 100)  # Empty cells pad a row, and cost far less than filled ones.
+            if len(cell) or "value-type" in str(cell.keys()):
+                width = max(width, next_column)
+                _check_size(page, next_number, next_number * width)
                 if row.get(f"{_ODF}visibility", "visible") != "visible":
-                    page.hidden.update(range(number, number + repeats))
+                    page.hidden_rows.update(range(number, next_number))
             elif cell.get(f"{_ODF}formula"):
                 page.uncomputed.append((number, column))
-            if (spanned := int(cell.get(f"{_ODF}number-rows-spanned", 1))) > 1:
-                page.merged.append((number, number + spanned - 1, column))
-            column = after
-        number += repeats
+            if below := count(cell, "rows-spanned") - 1:
+                page.merged.append((number, number + below, column))
+            column = next_column
+        number = next_number
     return page
