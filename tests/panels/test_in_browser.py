@@ -352,7 +352,11 @@ def test_the_plan_shows_what_shaped_the_design_and_each_rule_has_a_price(screen)
     # A screen of 1,024 px leaves the notebook about 600.
     screen.page.set_viewport_size({"width": 1024, "height": 2400})
     screen.page.wait_for_function("document.querySelector('.wfkit-plan svg').clientWidth > 500")
-    assert screen.bench.locator(".wfkit-status").evaluate("status => status.scrollHeight <= status.clientHeight")
+    status = screen.bench.locator(".wfkit-status")
+    is_whole = "status => status.scrollHeight <= status.clientHeight"
+    assert status.evaluate(is_whole)
+    status.locator("b").evaluate("headline => headline.append(', for a scope whose name is long'.repeat(4))")
+    assert status.evaluate(is_whole)
     screen.page.set_viewport_size({"width": 1366, "height": 2400})
 
 

@@ -191,7 +191,7 @@ def test_the_download_has_every_input_and_states_the_saving_and_an_edit_withdraw
     bench = Workbench(study_file(tmp_path, f"{WIND}{tiles}own_network: mine.csv\n"))
     saving = bench.study.check(tmp_path / "mine.csv").cost - bench.wait(PATIENCE_S).total_cost
     do(bench, "prepare results")
-    bench._results.packing.wait(PATIENCE_S)
+    bench.session.errands["prepare results"].thread.join(PATIENCE_S)
     packed = base64.b64decode(re.search('base64,(.*?)"', bench.results_html)[1])
     zipfile.ZipFile(io.BytesIO(packed)).extractall(out := tmp_path / "out")
     assert saving > 0 and f"saves {saving:,.0f} EUR" in (out / "report.html").read_text(encoding="utf-8")
@@ -225,14 +225,14 @@ def test_each_kind_of_price_of_a_limit_is_put_in_words(tmp_path):
         study_file(tmp_path, "limits: {max_feeders: 1, allow_bends: false}\n", cables=CABLES[1:].to_csv())
     )
     do(bench, "price limits")
-    bench._compare.prices.wait(PATIENCE_S)
+    bench.session.errands["price limits"].thread.join(PATIENCE_S)
     for text in ("Feeders: 2</td><td>−", "That is the least.", "Max feeders F per substation: lifted</td><td>−"):
         assert text in bench.compare_html
     bench.edit({"limits.max_feeders": 2, "cables": [{"name": "a", "capacity_turbines": 3, "cost_per_m": 9}]})
     bench.wait(PATIENCE_S)
     assert ": lifted" not in bench.compare_html
     do(bench, "price limits")
-    bench._compare.prices.wait(PATIENCE_S)
+    bench.session.errands["price limits"].thread.join(PATIENCE_S)
     assert "Feeders: 1</td><td></td><td>No layout exists." in bench.compare_html
 
 

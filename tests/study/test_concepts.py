@@ -363,7 +363,7 @@ def test_the_workbench_edits_and_compares_concepts(path, opened):
         return bench.state["notice"] if bench.state["refused"] else ""
 
     bench = Workbench(opened(path))
-    draft = bench._compare.draft
+    draft = bench.session.draft
     before = draft.study.settings.concepts
     assert not do("type", key="economics.years", value="25")
     assert "limits.max_feeders: null" in bench.compare_html
@@ -379,7 +379,7 @@ def test_the_workbench_edits_and_compares_concepts(path, opened):
         return
 
     do("compare concepts")
-    bench._compare.concepts.wait(300)
+    bench.session.errands["compare concepts"].thread.join(300)
     assert "&lt;b&gt;v1.2&lt;/b&gt; $x$: cheapest" in bench.compare_html
     assert b"The cost by part" in base64.b64decode(re.search('base64,(.*?)"', bench.compare_html)[1])
     assert not do("entry", group="concepts", place=2, value="")

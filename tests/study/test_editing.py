@@ -229,6 +229,23 @@ def test_a_column_is_assigned_as_the_refusal_proposes(draft):
     ]
 
 
+def test_rows_that_were_left_out_can_be_read_again(draft):
+    upload = uploaded(draft, "cables", "both.csv", CABLES.to_csv(index=False))
+    upload.leave_out("cables", "name\nthick")
+    upload.use()
+    assert len(draft.study.cables) == 1
+    review = Upload(draft, "cables", layers.Layer("cables", None, draft.value("cables")))
+    review.direct("cables", {"keep": None})
+    review.use()
+    assert len(draft.study.cables) == 2 and draft.value("cables") == "both.csv"
+
+
+def test_a_removed_turbine_leaves_the_others_apart(draft):
+    draft.edit({"limits.apart": [["08", "NA", "1"], ["08", "01"]]})
+    gestures.remove(draft, "08")
+    assert Study.load(draft.path).settings.limits.apart == (("NA", "1"),)
+
+
 def test_a_papers_catalogue_states_its_currency_and_voltage(draft):
     catalogues = layers.shipped_catalogues()
     li, cerveira = (next(name for name in catalogues if name.startswith(word)) for word in ("Li", "Cerveira"))

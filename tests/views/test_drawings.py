@@ -9,7 +9,7 @@ import pytest
 from wfkit import Layout, Problem, Routes, Site, Tariff
 from wfkit.views import layout_figure
 from wfkit.views.plan_sheets import plan_svgs
-from wfkit.views.single_line import WIDTH, single_line_svgs
+from wfkit.views.single_line import single_line_html
 
 
 def farm(parent, open_links=(), name="T{}"):
@@ -19,12 +19,12 @@ def farm(parent, open_links=(), name="T{}"):
     return Layout(Problem(site, Routes.straight(site), Tariff.price_list([count], [1.0])), parent, open_links)
 
 
-def texts(drawings):
+def texts(diagram):
     """Those that lie in view, within a window of a drawing."""
-    for window in (each for drawing in drawings for each in ElementTree.fromstring(drawing).findall("{*}svg")):
-        _, top, _, height = map(float, window.get("viewBox").split())
+    for window in ElementTree.fromstring(diagram.strip()).findall("{*}svg/{*}svg"):
+        left, top, width, height = map(float, window.get("viewBox").split())
         for text in window.findall(".//{*}text"):
-            if 0 < float(text.get("x")) < WIDTH and top < float(text.get("y")) < top + height:
+            if left < float(text.get("x")) < left + width and top < float(text.get("y")) < top + height:
                 yield text.text
 
 
@@ -38,7 +38,7 @@ def texts(drawings):
     ids=["a long string", "a fan", "a ring beside a string"],
 )
 def test_the_single_line_diagram_shows_each_turbine_and_each_length_once(layout):
-    shown = Counter(texts(single_line_svgs(layout)))
+    shown = Counter(texts(single_line_html(layout)))
     assert sum(shown[node] for node in layout.problem.site.turbines) == len(layout.parent) + shown["continued"]
     assert set(layout.problem.site.turbines) <= set(shown)
     lengths = Counter(f"{length_m:,.0f} m" for length_m in layout.links["length_m"])
@@ -46,7 +46,7 @@ def test_the_single_line_diagram_shows_each_turbine_and_each_length_once(layout)
 
 
 def test_an_open_link_that_cannot_be_joined_says_where_it_leads():
-    shown = Counter(texts(single_line_svgs(farm([4, 0, 5, 4], [(1, 2), (3, 4)]))))
+    shown = Counter(texts(single_line_html(farm([4, 0, 5, 4], [(1, 2), (3, 4)]))))
     assert (shown["to T2"], shown["to T1"], shown["to A"]) == (1, 1, 1)
 
 

@@ -56,6 +56,13 @@ def test_the_cost_split_adds_up_and_leaves_out_empty_parts(ring):
     assert (bar.name, bar.x) == ("Cable", pytest.approx((ring.total_cost,)))
 
 
+def test_costs_in_two_currencies_share_no_axis(ring):
+    tariff = ring.problem.tariff
+    in_pounds = replace(ring.problem, tariff=replace(tariff, economics=tariff.economics.replace(currency="GBP")))
+    with pytest.raises(InputError, match='"b" is in GBP'):
+        cost_figure({"a": ring, "b": replace(ring, problem=in_pounds)})
+
+
 def test_what_cannot_be_drawn_is_refused():
     layout = Layout(Problem.from_matrix([[0, 1], [1, 0]], 1), [1])
     for draw, message in ((layout_figure, "cost matrix"), (layout_map, "crs")):

@@ -47,8 +47,9 @@ def file_report(out: Path, name: str, files: Mapping[str, bytes], run: Run, inpu
             earlier = read_scorecard(place / _SCORECARD)
             rows = pd.concat([earlier[earlier["paper"] != name], scorecard_table(run.rows)])
             page = place / name / "README.md"
-            is_yours = page.is_file() and WRITTEN_BY.encode() not in page.read_bytes()
-            kept = {file: content for file, content in files.items() if not (is_yours and file == page.name)}
+            kept = dict(files)
+            if page.is_file() and WRITTEN_BY.encode() not in page.read_bytes():  # The user's own stays.
+                kept.pop(page.name, None)
             _report(inputs).replace(place / name, kept)
             scorecard = csv_text(rows.sort_values("paper", kind="stable"), byte_order_mark=False)
             _overview("scorecard", inputs).replace(place, {_SCORECARD: scorecard})
@@ -77,5 +78,5 @@ def _beside_a_run(folder: Path) -> list[str]:
 
 def _by_opening(out: Path) -> list[str]:
     """The scorecard and the index pages, where they begin as wfkit's do."""
-    present = {name: (out / name).read_bytes()[:300] for name in _OPENINGS if (out / name).is_file()}
-    return [name for name, start in present.items() if _OPENINGS[name].encode() in start]
+    present = filter(Path.is_file, map(out.joinpath, _OPENINGS))
+    return [path.name for path in present if _OPENINGS[path.name].encode() in path.read_bytes()[:300]]

@@ -35,9 +35,8 @@ def figure_html(figure: Any) -> Markup:
     """
     if hasattr(figure, "get_root"):
         return macros("parts.html").map_frame(figure.get_root().render())
-    layout = figure.get("layout", {}) if isinstance(figure, dict) else figure.layout.to_plotly_json()
-    height = f"{layout.get('height', PLOTLY_HEIGHT_PX)}px"
+    # Without a height of its own, it would take that of its box, which has none.
     html = pio.to_html(
-        figure, dict(CONFIG), include_plotlyjs=False, full_html=False, default_height=height, validate=False
+        figure, dict(CONFIG), include_plotlyjs=False, full_html=False, default_height=PLOTLY_HEIGHT_PX, validate=False
     )
     return Markup(html)

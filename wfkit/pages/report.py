@@ -1,26 +1,16 @@
-"""A design as one page, to hand to a colleague. This gathers its content; `templates/report.html` lays it out."""
+"""A design as one page, to hand to a colleague. This gathers its figures; `templates/report.html` has its words."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from functools import partial
 from typing import Any
 
 import pandas as pd
-import plotly.graph_objects as go
 import shapely
+from plotly.graph_objects import Figure
 
 from wfkit.analysis.failures import expected_failures
 from wfkit.io.gis.tiles import without_key
-from wfkit.io.results.schedule import (
-    bill_of_materials,
-    bill_of_trenches,
-    cable_schedule,
-    catalogue,
-    cost_table,
-    full_power_flow,
-    ground_tables,
-    is_electrical,
-)
+from wfkit.io.results import schedule
 from wfkit.model import Layout
 from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
@@ -29,17 +19,19 @@ from wfkit.pages.page import figure_html, page
 from wfkit.pages.report_tables import fitted_table
 from wfkit.study import Study, own_network
 from wfkit.views.costs import cost_figure, part_name
-from wfkit.views.ground import OBSTACLE_COLOUR
 from wfkit.views.layout import add_area, layout_figure
 from wfkit.views.map import layout_map
+from wfkit.views.plan_layers import OBSTACLE_COLOUR
 from wfkit.views.plan_sheets import SHEET_WIDTH_MM, plan_svgs
 from wfkit.views.printing import figure_svg
-from wfkit.views.single_line import single_line_svgs
+from wfkit.views.single_line import single_line_html
 
 _OBSTACLE_REACH_M = 1000  # beyond the farm. An obstacle farther off would only shrink the plan.
 
+Summary = Mapping[str, Any]
 
-def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str:
+
+def report_html(study: Study, layout: Layout, summary: Summary) -> str:
     """The report. It reads and prints whole without scripts, which only add a plan to zoom in and a map.
 
     Args:
@@ -58,6 +50,7 @@ def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str
         "report.html",
         f"Cable design: {study.name}",
         today=date.today(),
+        study=study,
         layout=layout,
         headline=headline(layout),
         own_network=own_network.verdict(study, layout),
@@ -66,10 +59,10 @@ def report_html(study: Study, layout: Layout, summary: Mapping[str, Any]) -> str
         web_map=web_map,
         design=_design(study, layout) if layout.exists else None,
         settings=settings_table(summary),
-        catalogue=catalogue(layout),
-        account=study.account,
-        versions=summary["versions"],
-        fitted_table=partial(fitted_table, currency=summary["currency"]),
+        schedule=schedule,
+        counted=counted,
+        summary=summary,
+        fitted_table=fitted_table,
     )
 
 
@@ -117,7 +110,7 @@ def feeder_table(layout: Layout) -> pd.DataFrame | None:
     Returns:
         A row per feeder, with its power, losses, loading in percent and voltage. None without a power flow.
     """
-    flow = full_power_flow(layout)
+    flow = schedule.full_power_flow(layout)
     if flow is None:
         return None
     table = flow.feeders.drop(columns=["q_mvar", "loss_kvar"])
@@ -125,7 +118,7 @@ def feeder_table(layout: Layout) -> pd.DataFrame | None:
     return table.rename(columns={"max_loading": "max_loading_percent", "p_mw": "delivered_mw"})
 
 
-def settings_table(summary: Mapping[str, Any]) -> pd.DataFrame:
+def settings_table(summary: Summary) -> pd.DataFrame:
     """The settings that have a value.
 
     Args:
@@ -147,106 +140,31 @@ def _setting_rows(key: str, value: Any) -> Iterator[tuple[str, str]]:
         yield key, ", ".join(f"{item:.10g}" if isinstance(item, float) else str(item) for item in items)
 
 
-def study_plan(study: Study, layout: Layout) -> go.Figure:
+def study_plan(study: Study, layout: Layout) -> Figure:
     """The layout, over the obstacles that lie near it."""
     figure = layout_figure(layout)
-    if study.obstacles is not None and layout.problem.routes.wider_area is None:  # Else the plan has them.
-        nodes = shapely.multipoints(layout.problem.site.xy)
-        surroundings = nodes.buffer(_OBSTACLE_REACH_M).envelope
-        near = study.obstacles.buffer(0.5) & surroundings  # The buffer gives a line an area to shade.
-        if not near.is_empty:
+    if study.obstacles and layout.problem.routes.wider_area is None:  # Else the plan has them.
+        surroundings = shapely.multipoints(layout.problem.site.xy).buffer(_OBSTACLE_REACH_M).envelope
+        if near := study.obstacles.buffer(0.5) & surroundings:  # The buffer gives a line an area to shade.
             add_area(figure, near, "Obstacles", OBSTACLE_COLOUR)
-            figure.data = (figure.data[-1], *figure.data[:-1])
+            *others, obstacles = figure.data
+            figure.data = (obstacles, *others)
     return figure
 
 
 def _design(study: Study, layout: Layout) -> dict[str, Any]:
     """The parts of the report that need links."""
-    costs = cost_table(layout)
-    costs["part"] = costs["part"].map(part_name)
-    return {
-        "violations": check(layout),
-        "key_figures": _key_figures(layout),
-        "cost_bar": figure_svg(cost_figure(layout), SHEET_WIDTH_MM, height_mm=26),
-        "costs": costs,
-        "materials": bill_of_materials(layout),
-        "trenches": bill_of_trenches(layout) if layout.problem._digs else None,
-        "ground": ground_tables(layout),
-        "single_line": single_line_svgs(layout),
-        "is_electrical": is_electrical(layout),
-        "feeders": feeder_table(layout),
-        "failures": _failures(study, layout) if layout.problem.tariff.turbine else None,
-        "schedule": cable_schedule(layout),
-    }
-
-
-def _key_figures(layout: Layout) -> dict[str, str]:
-    """The farm, its cables and their yearly losses, as sentences by subject."""
-    problem = layout.problem
-    economics = problem.tariff.economics
-    turbine = problem.tariff.turbine
-
-    farm = counted(problem.site.n_turbines, "turbine")
-    if turbine:
-        farm += f", {problem.rated_mw.sum():,.6g} MW"
-        if turbine.voltage_kv:
-            farm += f", at {turbine.voltage_kv:g} kV"
-    feeders = ", ".join(f"{row.feeders} to {row.id}" for row in layout.substations.itertuples())
-    cables = f"{layout.length_m / 1e3:,.2f} km in {counted(len(layout.ends), 'link')}"
-    if layout.open_links:
-        cables += f", {len(layout.open_links)} of them normally open"
-    rate = economics.discount_rate
-    discount = f"discounted at {100 * rate:g} % a year" if rate else "not discounted"
-
-    figures = {
-        "Farm": farm,
-        "Feeders": f"{feeders}; topology: {problem.limits.topology}",
-        "Cables": cables,
-        "Lifetime": f"{economics.years:g} years, {discount}",
-    }
-    if problem.exports:
-        figures["Export"] = f"{layout.exports['length_m'].sum() / 1e3:,.2f} km to the grid"
-        if lost_mwh := layout.exports["lost_mwh_per_year"].sum():
-            figures["Export"] += f", losing {lost_mwh:,.0f} MWh a year"
-    figures["Yearly losses"] = _yearly_losses(layout)
-    return figures
-
-
-def _yearly_losses(layout: Layout) -> str:
-    """What the array cables lose, and what that figure rests on."""
     tariff = layout.problem.tariff
     economics = tariff.economics
-    if not any(tariff.cables[index].resistance_ohm_per_km for index in layout.cable_indices):
-        return "not known, since the cables have no resistances"
-    lost_mwh = layout.lost_mwh_per_year
-    decimals = 0 if lost_mwh >= 100 else 1
-    text = f"{lost_mwh:,.{decimals}f} MWh in the array"
-    made_mwh = layout.problem.rated_mw.sum() * economics.load_factor * economics.hours_per_year
-    if made_mwh > 0:
-        text += (
-            f", {100 * lost_mwh / made_mwh:.2f} % of the {made_mwh:,.0f} MWh made at a load factor of "
-            f"{economics.load_factor:.3g}"
-        )
-    text += f". The loss factor is {economics.mean_square:.3g}."
-    if economics.loss_factor is None and economics.loss_exponent == 2:
-        text += " This takes the output as steady; a varying wind loses more."
-    if not economics.energy_price_per_mwh:
-        text += " They are not priced."
-    return text
-
-
-def _failures(study: Study, layout: Layout) -> tuple[str, pd.DataFrame]:
-    """What cable faults are expected to cost, in words, and the ten links that lose most."""
-    tariff = layout.problem.tariff
-    rates = study.settings.failures
-    table = expected_failures(layout, **rates.model_dump(exclude={"priced"}))
-    are_given = {"faults_per_km_year", "repair_h"} <= rates.model_fields_set
-    caution = "" if are_given else " (illustrative figures: give your own under failures)"
-    text = (
-        f"At {rates.faults_per_km_year:g} faults per km and year and {rates.repair_h:,g} hours to repair{caution}, "
-        f"expect {table['faults_per_year'].sum():.3f} faults and {table['lost_mwh_per_year'].sum():,.0f} MWh lost a "
-        f"year. Over the farm's life that energy is worth {table['lifetime_cost'].sum():,.0f} "
-        f"{tariff.economics.currency}, which the lifetime cost above "
-        f"{'includes' if tariff.failures.priced else 'leaves out'}."
-    )
-    return text, table.nlargest(10, "lost_mwh_per_year").drop(columns="faults_per_year")
+    costs = schedule.cost_table(layout)
+    rates = study.settings.failures.model_dump(exclude={"priced"})
+    return {
+        "violations": check(layout),
+        "has_resistance": any(tariff.cables[index].resistance_ohm_per_km for index in layout.cable_indices),
+        "made_mwh": tariff.turbine and layout.problem.rated_mw.sum() * economics.load_factor * economics.hours_per_year,
+        "cost_bar": figure_svg(cost_figure(layout), SHEET_WIDTH_MM, height_mm=26),
+        "costs": costs.assign(part=costs.part.map(part_name)),
+        "single_line": single_line_html(layout),
+        "feeders": feeder_table(layout),
+        "failures": tariff.turbine and expected_failures(layout, **rates),
+    }

@@ -3,52 +3,62 @@
 import json
 import logging
 import tempfile
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wfkit.atomic import files_under
-from wfkit.inert import BYTE_ORDER_MARK, csv_text
+from wfkit.inert import csv_text
+from wfkit.io.results import schedule
 from wfkit.io.results.export import layout_geojson, layout_kml, write_dxf, write_geopackage, write_workbook
-from wfkit.io.results.names import DRAWING, LINKS, REPORT, SOLVED_STUDY, SUMMARY
+from wfkit.io.results.names import DRAWING, LINKS, REPORT, SUMMARY
 from wfkit.io.results.pandapower_json import pandapower_text
-from wfkit.io.results.schedule import (
-    bill_of_materials,
-    bill_of_trenches,
-    cable_schedule,
-    cost_table,
-    ground_tables,
-    is_electrical,
-    node_table,
-)
 from wfkit.io.results.windio import windio_text
 from wfkit.model import InputError, Layout
 from wfkit.model.site import SAME_POSITION_M
 from wfkit.own_files import OwnFiles, explained, retold, save_somewhere, saved_elsewhere
-from wfkit.pages.report import feeder_table, report_html, settings_table
+from wfkit.pages.report import Summary, feeder_table, report_html, settings_table
 from wfkit.solvers.finish import no_layout
 from wfkit.study import Study
 from wfkit.study.rerun import supersedes
 from wfkit.study.saved import solved_study_files, summary
 from wfkit.views.costs import cost_figure
-from wfkit.views.layout import cable_styles, layout_figure
-from wfkit.views.printing import FORMATS, PAGE_MM, check_pictures, picture, to_matplotlib
+from wfkit.views.layout import layout_figure
+from wfkit.views.plan_layers import cable_styles
+from wfkit.views.printing import PAGE_MM, check_pictures, picture, to_matplotlib
 
-_PICTURES: dict[str, Callable[[Layout], Any]] = {"layout": layout_figure, "costs": cost_figure}
-# What a folder without a ledger may hold.
+_PICTURES = {"layout": layout_figure, "costs": cost_figure}
+# What a folder without a ledger may hold. Only earlier releases wrote such folders, so these names never change.
 _FIRST_NAMES = (
-    *(SUMMARY, LINKS, REPORT, "design.xlsx", "windio.yaml", "pandapower.json"),
-    *(f"layout.{ending}" for ending in ("geojson", "gpkg", "kml")),
-    *(f"{name}.{ending}" for name in _PICTURES for ending in FORMATS),
-    *(f"{SOLVED_STUDY}/{name}" for name in ("study.yaml", "site.csv", "cables.csv", "terrain.tif")),
-    *(f"{SOLVED_STUDY}/{name}.geojson" for name in ("boundary", "obstacles", "dear")),
+    "summary.json",
+    "links.csv",
+    "report.html",
+    "design.xlsx",
+    "windio.yaml",
+    "pandapower.json",
+    "layout.geojson",
+    "layout.gpkg",
+    "layout.kml",
+    "layout.svg",
+    "layout.png",
+    "layout.pdf",
+    "costs.svg",
+    "costs.png",
+    "costs.pdf",
+    "solved_study/study.yaml",
+    "solved_study/site.csv",
+    "solved_study/cables.csv",
+    "solved_study/terrain.tif",
+    "solved_study/boundary.geojson",
+    "solved_study/obstacles.geojson",
+    "solved_study/dear.geojson",
 )
 
 Files = dict[str, str | bytes]
+Writers = dict[str, Callable[[], str | Files]]  # by a file's name, what makes its text, or that file and others
 
 
 def save_results(
@@ -57,7 +67,7 @@ def save_results(
     folder: str | Path,
     *,
     figures: Collection[str] = (),
-    solver: Mapping[str, Any] | None = None,
+    solver: Summary | None = None,
 ) -> list[str]:
     """Write the result files of docs/reference/results.md to `folder`.
 
@@ -84,7 +94,7 @@ def write_results(
     layout: Layout,
     folder: Path,
     figures: Collection[str],
-    solver: Mapping[str, Any],
+    solver: Summary,
     inputs: Collection[Path] = (),
 ) -> list[str]:
     """`save_results`, with the same arguments and result, that spares further `inputs` beside the study's files."""
@@ -92,9 +102,10 @@ def write_results(
     _check_site(study, layout)
     facts = summary(study, layout, solver)
     essentials = solved_study_files(study, layout)  # With the summary, these are all that `load_layout` needs.
-    links = csv_text(layout.links) if layout.exists else ""
-    if links:
-        essentials[LINKS] = links
+    advice = ""
+    if layout.exists:
+        essentials[LINKS] = csv_text(layout.links)
+        advice = f" Save these links for wfkit check:\n{csv_text(layout.links, byte_order_mark=False)}"
     extras, failure = _extra_files(study, layout, facts, figures)
 
     def save(files: Files, failure: OSError | None, place: Path) -> None:
@@ -113,10 +124,7 @@ def write_results(
         try:
             place, trouble = save_somewhere(folder, partial(save, essentials, failure))
         except (OSError, InputError):
-            message = f"{cause} No folder could take the results."
-            if links:
-                message += f" Save these links for wfkit check:\n{links.removeprefix(BYTE_ORDER_MARK)}"
-            raise retold(error, message) from error
+            raise retold(error, f"{cause} No folder could take the results.{advice}") from error
     if failure:
         spared = f" {folder} is as it was." if trouble else ""
         raise retold(failure, f"The results are in {place}, but not complete: {failure}{spared}") from failure
@@ -185,14 +193,14 @@ def _check_site(study: Study, layout: Layout) -> None:
 
 
 def _extra_files(
-    study: Study, layout: Layout, facts: Mapping[str, Any], figures: Collection[str]
+    study: Study, layout: Layout, facts: Summary, figures: Collection[str]
 ) -> tuple[Files, OSError | None]:
     """The files that the solve can do without, and why any is missing."""
-    makers: dict[str, Callable[[], str | Files]] = {REPORT: lambda: report_html(study, layout, facts)}
+    makers: Writers = {REPORT: lambda: report_html(study, layout, facts)}
     if layout.exists:
         makers |= _design_writers(study, layout, facts)
-    if layout.exists and figures:
-        makers["the pictures"] = partial(_pictures, layout, figures)
+        if figures:
+            makers["the pictures"] = partial(_pictures, layout, figures)
     files: Files = {}
     missing = []
     cause = OSError()
@@ -213,50 +221,49 @@ def _pictures(layout: Layout, formats: Collection[str]) -> Files:
     return {f"{name}.{ending}": picture(sheet, ending) for name, sheet in sheets.items() for ending in formats}
 
 
-def _design_writers(study: Study, layout: Layout, facts: Mapping[str, Any]) -> dict[str, Callable[[], str | Files]]:
+def _design_writers(study: Study, layout: Layout, facts: Summary) -> Writers:
     """By the name of each file for another program, the function that makes it."""
-    writers: dict[str, Callable[[], str | Files]] = {
+    writers: Writers = {
         DRAWING: lambda: layout_geojson(layout),
         "windio.yaml": lambda: windio_text(layout, study.name),
-        "layout.gpkg": lambda: _on_disk(lambda folder: write_geopackage(layout, folder / "layout.gpkg")),
-        "layout.dxf": lambda: _on_disk(lambda folder: write_dxf(layout, folder / "layout.dxf")),
-        "design.xlsx": lambda: _on_disk(
-            lambda folder: write_workbook(_sheets(study, layout, facts), folder / "design.xlsx")
-        ),
+        "layout.gpkg": lambda: _on_disk(write_geopackage, layout, "layout.gpkg"),
+        "layout.dxf": lambda: _on_disk(write_dxf, layout, "layout.dxf"),
+        "design.xlsx": lambda: _on_disk(write_workbook, _sheets(study, layout, facts), "design.xlsx"),
     }
-    if layout.problem.site.crs:
+    problem = layout.problem
+    if problem.site.crs:
         writers["layout.kml"] = lambda: layout_kml(layout, study.name, cable_styles(layout))
-    if layout.problem._digs:
-        writers["stretches.csv"] = lambda: csv_text(ground_tables(layout)["stretches"])
-    if layout.problem.ground and layout.problem.ground.crossings:
-        writers["crossings.csv"] = lambda: csv_text(ground_tables(layout)["crossings"])
-    if is_electrical(layout):
+    if problem._digs:
+        writers["stretches.csv"] = lambda: csv_text(schedule.ground_tables(layout)["stretches"])
+    if problem.ground and problem.ground.crossings:
+        writers["crossings.csv"] = lambda: csv_text(schedule.ground_tables(layout)["crossings"])
+    if schedule.is_electrical(layout):
         writers["pandapower.json"] = lambda: pandapower_text(layout, study.name)
     return writers
 
 
-def _on_disk(write: Callable[[Path], None]) -> Files:
+def _on_disk(write: Callable[..., None], content: object, name: str) -> Files:
     """What a library that needs a folder writes there."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        write(Path(folder))
+        write(content, Path(folder, name))
         return dict(files_under(Path(folder)))
 
 
-def _sheets(study: Study, layout: Layout, facts: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+def _sheets(study: Study, layout: Layout, facts: Summary) -> dict[str, pd.DataFrame]:
     """The workbook's tables, by title."""
     results = [(key, facts[key]) for key in ("status", "currency", "total_cost", "lower_bound", "gap", "length_m")]
-    ground = ground_tables(layout)
+    ground = schedule.ground_tables(layout)
     sheets = {
         "Summary": pd.DataFrame([("study", study.name), *results], columns=["item", "value"]),
-        "Cable schedule": cable_schedule(layout),
-        "Bill of materials": bill_of_materials(layout),
-        "Bill of trenches": bill_of_trenches(layout) if ground else None,
+        "Cable schedule": schedule.cable_schedule(layout),
+        "Bill of materials": schedule.bill_of_materials(layout),
+        "Bill of trenches": schedule.bill_of_trenches(layout) if ground else None,
         "Stretches": ground["stretches"].drop(columns="geometry") if ground else None,
         "Crossings": ground.get("crossings"),
-        "Costs": cost_table(layout),
+        "Costs": schedule.cost_table(layout),
         "Export": layout.exports if layout.problem.exports else None,
         "Feeders": feeder_table(layout),
-        "Nodes": node_table(layout),
+        "Nodes": schedule.node_table(layout),
         "Settings": settings_table(facts),
     }
     return {title: table for title, table in sheets.items() if table is not None}

@@ -1,7 +1,5 @@
 """The report's tables of numbers, with headings in words and units."""
 
-from functools import partial
-
 import pandas as pd
 from markupsafe import Markup
 
@@ -39,16 +37,14 @@ def fitted_table(table: pd.DataFrame, digits: int, currency: str) -> tuple[Marku
     Returns:
         Its HTML, and about how wide it is in ems with only its headings wrapped. The page sizes its letters by that.
     """
-    in_words = partial(_heading, currency=currency)
-    formats = {in_words(name): form.format for name, form in _FORMATS.items() if name in table}
-    table = table.rename(columns=in_words)
+    headings = {name: _heading(name, currency) for name in table}
+    formats = {headings[name]: _FORMATS[name].format for name in table if name in _FORMATS}
     width_em = 0.0
-    for name, column in table.items():
-        cells = [f"{cell:,.{digits}f}" if isinstance(cell, float) else str(cell) for cell in column.unique()]
-        widths = [_BOLD * text_width(word, 1) for word in str(name).split()]
-        widths += [text_width(cell, 1) for cell in cells]
-        width_em += _WIDE_FONT * max(widths) + _PADDING_EM
-    return table_html(table, digits, scroll=False, formats=formats), width_em
+    for name, words in headings.items():
+        cells = [f"{cell:,.{digits}f}" if isinstance(cell, float) else str(cell) for cell in table[name].unique()]
+        widest_word = max(map(text_width, words.split()))
+        width_em += _WIDE_FONT * max(_BOLD * widest_word, *map(text_width, cells), 0) + _PADDING_EM
+    return table_html(table.rename(columns=headings), digits, scroll=False, formats=formats), width_em
 
 
 def _heading(name: str, currency: str) -> str:

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
@@ -11,7 +11,7 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from wfkit.atomic import write_text
 from wfkit.pages.page import page
-from wfkit.replication.runner import RUN_FILE, Run, read_run
+from wfkit.replication.runner import Run, read_run
 from wfkit.replication.scorecard import MEANINGS, NOTABLE, read_scorecard, scorecard_html
 from wfkit.replication.tables import PrintedTable, markdown_text
 from wfkit.templates import macros
@@ -23,29 +23,28 @@ _CONTENTS = "## Figures and tables"
 _printed = partial(PrintedTable, digits=0, headings={})
 
 
-class _Report:
-    """What the index says of one notebook's run.
+class _Report(NamedTuple):
+    """One notebook's report, as the index shows it.
 
     Attributes:
-        claims, remarks: pairs of a lead and its text. Both begin with any solve that a time limit cut short.
+        folder: where it lies.
+        run: the content of its `run.json`.
         rows: its part of the scorecard.
-        notable: the errata among those, and what differs.
-        is_counted: whether it has a line in the table of verdicts.
     """
 
-    def __init__(self, folder: Path, scorecard: pd.DataFrame) -> None:
-        run = read_run(folder)
-        cut_short = run.get("cut_short", [])
-        self.folder = folder
-        self.title = run["title"]
-        self.failures = run["failures"]
-        self.main_figures = run.get("main_figures", [])
-        self.outcome = _outcome(run)
-        self.claims = cut_short + run["claims"] if run.get("claims") else []
-        self.remarks = cut_short + [(f"Remark on {item}", text) for item, text in run.get("remarks", [])]
-        self.rows = scorecard[scorecard["paper"] == folder.name].drop(columns="paper")
-        self.notable = self.rows[self.rows["verdict"].isin(NOTABLE)].drop(columns="tolerance")
-        self.is_counted = self.failures or not self.rows.empty
+    folder: Path
+    run: dict[str, Any]
+    rows: pd.DataFrame
+
+    @property
+    def notable(self) -> pd.DataFrame:
+        """The errata among its rows, and what differs."""
+        return self.rows[self.rows.verdict.isin(NOTABLE)].drop(columns="tolerance")
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether it has a line in the table of verdicts."""
+        return self.run["failures"] or not self.rows.empty
 
     def has(self, file: str) -> bool:
         return (self.folder / file).exists()
@@ -69,12 +68,15 @@ def index_pages(out: Path) -> dict[str, str]:
         The text of `index.html` and of `README.md`, by those names.
     """
     scorecard = read_scorecard(out / "scorecard.csv")
-    folders = [path.parent for path in sorted(out.glob(f"*/{RUN_FILE}"))]
-    reports = [_Report(folder, scorecard) for folder in folders if read_run(folder)]
+    reports = [
+        _Report(folder, run, scorecard[scorecard.paper == folder.name].drop(columns="paper"))
+        for folder in sorted(out.glob("*/"))
+        if (run := _run_in(folder))
+    ]
     overview = _overview(reports, scorecard)
     html = page("index.html", TITLE, reports=reports, overview=overview, scorecard_html=scorecard_html)
     markdown = macros("reports.md").index(TITLE, WRITTEN_BY, reports, overview, _printed, markdown_text)
-    return {"index.html": html, "README.md": str(markdown).strip() + "\n"}
+    return {"index.html": html, "README.md": f"{markdown.strip()}\n"}
 
 
 def write_paper_page(folder: Path, run: Run) -> None:
@@ -84,31 +86,32 @@ def write_paper_page(folder: Path, run: Run) -> None:
         folder: the report's, with its `run.json`, tables and pictures.
         run: how its notebook fared. With no claim, table or figure, nothing is written.
     """
-    facts = read_run(folder)
-    if run.contents or facts.get("claims"):
-        claims = facts.get("cut_short", []) + facts.get("claims", [])
-        markdown = macros("reports.md").paper(run, WRITTEN_BY, _outcome(facts), claims, _CONTENTS, markdown_text)
-        write_text(folder / "README.md", str(markdown).strip() + "\n")
+    facts = _run_in(folder)
+    if run.contents or facts["claims"]:
+        markdown = macros("reports.md").paper(run, facts, WRITTEN_BY, _CONTENTS, markdown_text)
+        write_text(folder / "README.md", f"{markdown.strip()}\n")
 
 
 def _overview(reports: list[_Report], scorecard: pd.DataFrame) -> list[PrintedTable]:
     """How often each paper has each verdict, and what those verdicts mean. An empty table is left out."""
-    verdicts = [verdict for verdict in MEANINGS if verdict in set(scorecard["verdict"])]
-    outcomes = {report.folder.name: report.outcome for report in reports if report.is_counted}
-    counts = pd.crosstab(scorecard["paper"], scorecard["verdict"]).reindex(list(outcomes), fill_value=0)[verdicts]
-    counts["run"] = list(outcomes.values())
-    counts = counts.rename_axis(index="paper", columns=None).reset_index()
+    verdicts = [verdict for verdict in MEANINGS if verdict in set(scorecard.verdict)]
+    outcomes = {report.folder.name: report.run["outcome"] for report in reports if report.is_counted}
+    counts = pd.crosstab(scorecard.paper, scorecard.verdict).reindex(list(outcomes), fill_value=0)[verdicts]
+    counts = counts.assign(run=outcomes).rename_axis(index="paper", columns=None).reset_index()
     legend = pd.DataFrame({"verdict": verdicts, "meaning": map(MEANINGS.get, verdicts)})
     return [_printed(table) for table in (counts, legend) if len(table)]
 
 
-def _outcome(run: dict[str, Any]) -> str:
-    """How a run ended, with the parameters that it was given."""
+def _run_in(folder: Path) -> dict[str, Any]:
+    """A folder's `run.json` with every key, and its `outcome` in words. Empty if the folder holds no report."""
+    run = read_run(folder)
+    if not run:
+        return {}
+    run = dict.fromkeys(("cut_short", "claims", "remarks", "main_figures"), []) | run
+    outcome = "complete"
+    if run["cut_short"]:
+        outcome = "cut short"
     if run["failures"]:
-        ending = "failed"
-    elif run.get("cut_short"):
-        ending = "cut short"
-    else:
-        ending = "complete"
+        outcome = "failed"
     given = ", ".join(f"{key} = {value}" for key, value in run["parameters"].items())
-    return f"{ending}, with {given}" if given else ending
+    return run | {"outcome": f"{outcome}, with {given}" if given else outcome}

@@ -1,20 +1,18 @@
 """A panel with a button for each of a paper's cases, and what the paper prints beside our result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import ipywidgets as widgets
 
-from wfkit.panels.live import Frame, Job, LivePanel
+from wfkit.panels.live import Compute, Controls, Frame, Job, LivePanel
 
 Cases = Mapping[str, tuple[Mapping[str, Any], str]]
 """By each case's name: the values that it gives the controls, and what the paper prints for it, in words."""
 
 
-def case_panel(
-    controls: Mapping[str, widgets.ValueWidget], compute: Callable[[dict[str, Any], Job], Frame], cases: Cases | None
-) -> LivePanel:
+def case_panel(controls: Controls, compute: Compute, cases: Cases | None) -> LivePanel:
     """A `LivePanel` whose buttons return to the paper's cases. Under each headline it quotes the nearest case.
 
     Args:
@@ -55,6 +53,4 @@ def case_panel(
     buttons.observe(set_controls, "value")
     for control in controls.values():
         control.observe(set_buttons, "value")
-    panel = LivePanel({"case": buttons, **controls}, compute_beside)
-    buttons.layout.width = "100%"
-    return panel
+    return LivePanel({"case": buttons, **controls}, compute_beside)

@@ -4,8 +4,6 @@ import re
 import tomllib
 from typing import Any
 
-import ipywidgets as widgets
-
 from wfkit.model import Limits, Site, Tariff
 from wfkit.panels.kernel import source
 from wfkit.study.editing.layers import key_named
@@ -14,6 +12,9 @@ from wfkit.study.keys import Key
 NO_LIMIT = "no limit"
 LABELS = tomllib.loads(source("labels.toml"))
 
+SliderState = dict[str, Any]  # the attributes of a `Knob`
+Sliders = dict[str, SliderState]  # by dotted key
+
 
 def title(name: str) -> str:
     """A dotted key in words, without its unit."""
@@ -21,53 +22,43 @@ def title(name: str) -> str:
     return LABELS["keys"].get(name) or words.replace("_", " ").capitalize()
 
 
-def label(key: Key, currency: str = "") -> str:
-    """As in `Energy price (EUR/MWh)`."""
-    return f"{title(key.name)} ({key.unit.format(currency=currency)})" if key.unit else title(key.name)
+def described(key: Key, currency: str = "") -> dict[str, str]:
+    """The `description` of a key's control, as in `Energy price (EUR/MWh)`, and its help as a `tooltip`."""
+    unit = key.unit and f" ({key.unit.format(currency=currency)})"
+    meaning = key.meaning.replace("`", "").rstrip(".")
+    return {"description": title(key.name) + unit, "tooltip": f"{meaning}. In the study file: {key.name}"}
 
 
-def meaning(key: Key) -> str:
-    """The help for a key, with its name in the study file."""
-    return f"{key.meaning.replace('`', '').rstrip('.')}. In the study file: {key.name}"
-
-
-def choice(key: Key, value: Any) -> widgets.ValueWidget:
-    """The widget for a key that has choices, or is true or false."""
-    shared = {"description": label(key), "tooltip": meaning(key), "value": value}
-    return widgets.Dropdown(options=key.choices, **shared) if key.choices else widgets.Checkbox(**shared)
-
-
-def front_sliders(site: Site, tariff: Tariff, limits: Limits) -> dict[str, dict[str, Any]]:
-    """Load factor, energy price, F, L and M, as far as they matter to this farm.
-
-    Returns:
-        By dotted key, the attributes of its `Knob`.
-    """
+def front_sliders(site: Site, tariff: Tariff, limits: Limits) -> Sliders:
+    """Load factor, energy price, F, L and M, as far as they matter to this farm."""
     money = tariff.economics
-    found: dict[str, dict[str, Any]] = {}
-    has_losses = any(cable.resistance_ohm_per_km or cable.inductance_mh_per_km for cable in tariff.cables)
-    if tariff.failures.priced or has_losses:
-        price = money.energy_price_per_mwh
-        step = next(10**power for power in range(400) if price <= 250 * 10**power)
-        found |= slider_of("economics.load_factor", money.load_factor, 1, 0.01)
-        found |= slider_of("economics.energy_price_per_mwh", price, 300 * step, step, money.currency)
-    found |= slider_of("limits.max_feeders", limits.max_feeders, min(site.n_turbines, 30))
+    scales: dict[str, tuple] = {}  # the further arguments of `slider_state`
+    if tariff.failures.priced or any(
+        cable.resistance_ohm_per_km or cable.inductance_mh_per_km for cable in tariff.cables
+    ):
+        step = 1
+        while money.energy_price_per_mwh > 250 * step:
+            step *= 10
+        scales["economics.load_factor"] = (money.load_factor, 1, 0.01)
+        scales["economics.energy_price_per_mwh"] = (money.energy_price_per_mwh, 300 * step, step, money.currency)
+    scales["limits.max_feeders"] = (limits.max_feeders, min(site.n_turbines, 30))
+    found = {name: slider_state(name, *scale) for name, scale in scales.items()}
     for place, walkway in enumerate(limits.walkways):
-        [state] = slider_of("limits.walkways.max_cables", walkway.max_cables, 10).values()
+        state = slider_state("limits.walkways.max_cables", walkway.max_cables, 10)
         lead = "Walkway" if len(limits.walkways) == 1 else f"Walkway {place + 1}"
         found[f"limits.walkways.{place}.max_cables"] = state | {"description": f"{lead} {state['description']}"}
     if site.n_substations > 1:
-        found |= slider_of("limits.max_substations", limits.max_substations, site.n_substations)
+        name = "limits.max_substations"
+        found[name] = slider_state(name, limits.max_substations, site.n_substations)
     return found
 
 
-def slider_of(name: str, value: float | None, top: float, step: float = 1, currency: str = "") -> dict[str, Any]:
-    """One entry of `front_sliders`, for a key whose scale ends at `top`. A `value` of None is no limit."""
+def slider_state(name: str, value: float | None, top: float, step: float = 1, currency: str = "") -> SliderState:
+    """The slider for a dotted key, with a scale that ends at `top`. A `value` of None is no limit."""
     key = key_named(name)
     shown = NO_LIMIT if value is None else value
-    state = {
-        "description": label(key, currency),
-        "tooltip": meaning(key),
+    return {
+        **described(key, currency),
         "whole": key.kind is int,
         "no_limit": NO_LIMIT if key.default is None and key.kind is int else "",
         "min": key.bounds["ge"],
@@ -78,4 +69,3 @@ def slider_of(name: str, value: float | None, top: float, step: float = 1, curre
         "first": shown,
         "value": shown,
     }
-    return {name: state}

@@ -4,7 +4,8 @@ from typing import Any
 
 import anywidget
 import ipywidgets as widgets
-import traitlets
+from traitlets import Any as AnyValue
+from traitlets import Bool, List, Unicode, validate
 
 from wfkit.panels.kernel import source
 
@@ -22,19 +23,19 @@ class Knob(anywidget.AnyWidget, widgets.ValueWidget):
 
     _esm = source("kernel.js", "slider.js", "knob.js")
     _css = source("panels.css")
-    value = traitlets.Any(0).tag(sync=True)
-    first = traitlets.Any(None).tag(sync=True)
-    description = traitlets.Unicode().tag(sync=True)
-    min = traitlets.Any(0).tag(sync=True)
-    max = traitlets.Any(1).tag(sync=True)
-    step = traitlets.Any(1).tag(sync=True)
-    allowed = traitlets.List(traitlets.Any()).tag(sync=True)
-    whole = traitlets.Bool(False).tag(sync=True)
-    no_limit = traitlets.Unicode().tag(sync=True)
-    disabled = traitlets.Bool(False).tag(sync=True)
-    continuous_update = traitlets.Bool(True).tag(sync=True)
+    value = AnyValue(0).tag(sync=True)
+    first = AnyValue(None).tag(sync=True)
+    description = Unicode().tag(sync=True)
+    min = AnyValue(0).tag(sync=True)
+    max = AnyValue(1).tag(sync=True)
+    step = AnyValue(1).tag(sync=True)
+    allowed = List().tag(sync=True)
+    whole = Bool().tag(sync=True)
+    no_limit = Unicode().tag(sync=True)
+    disabled = Bool().tag(sync=True)
+    continuous_update = Bool(True).tag(sync=True)
 
-    @traitlets.validate("value")
+    @validate("value")
     def _as_its_kind(self, proposal: dict[str, Any]) -> Any:
         value = proposal["value"]
         if value == self.no_limit:

@@ -1,15 +1,15 @@
 """A panel whose controls drive a computation in the background."""
 
-import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from threading import Event
 from typing import Any
 
 import anywidget
 import ipywidgets as widgets
-import plotly.graph_objects as go
 import traitlets
+from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
 from wfkit.model import InputError
@@ -19,9 +19,6 @@ from wfkit.templates import macros
 from wfkit.views.theme import CONFIG
 
 status_html = macros("panels.html").status
-
-LABEL_WIDTH = "13em"
-CONTROL_WIDTH = "35em"
 
 
 class Frame:
@@ -33,7 +30,7 @@ class Frame:
         result: whatever they show, such as a layout, for a script to pick up.
     """
 
-    def __init__(self, text: str, *figures: go.Figure, result: Any = None) -> None:
+    def __init__(self, text: str, *figures: Figure, result: Any = None) -> None:
         self.text = text
         self.figures = figures
         self.result = result
@@ -43,15 +40,19 @@ class Frame:
 class Job:
     """A computation's link to its panel. It should end soon after `stop` is set, and may `show` early results."""
 
-    stop: threading.Event
+    stop: Event
     show: Callable[[Frame], None]
+
+
+Controls = Mapping[str, widgets.ValueWidget]
+Compute = Callable[[dict[str, Any], Job], Frame]
 
 
 class _Canvas(anywidget.AnyWidget):
     _esm = source("kernel.js", "live.js")
     _css = source("panels.css")
-    comm_ids = traitlets.List(traitlets.Unicode()).tag(sync=True)
-    figures = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    comm_ids = traitlets.List().tag(sync=True)
+    figures = traitlets.List().tag(sync=True)
     plotly_config = traitlets.Dict(CONFIG).tag(sync=True)
 
 
@@ -71,27 +72,21 @@ class LivePanel(widgets.VBox):
         frame: what the panel shows now.
     """
 
-    def __init__(
-        self, controls: Mapping[str, widgets.ValueWidget], compute: Callable[[dict[str, Any], Job], Frame]
-    ) -> None:
+    def __init__(self, controls: Controls, compute: Compute) -> None:
         self.controls = dict(controls)
         self.frame = Frame("Starting…")
         self._compute = compute
         self._worker = Worker(lambda: setattr(self._button, "disabled", True))
 
-        self._text = widgets.HTML(self.frame.text, layout={"min_height": "4.5em", "flex": "1"})
-        self._text.add_class("wfkit-status")
+        self._text = widgets.HTML(self.frame.text).add_class("wfkit-status")
         self._button = widgets.Button(description="Stop", tooltip="Stop and keep the best so far", disabled=True)
         self._button.on_click(lambda _: self.stop())
         self._canvas = _Canvas()
-        self._canvas.comm_ids = listen_beside_cells(self._canvas, self._button, *self.controls.values())
+        self._canvas.comm_ids = listen_beside_cells(self._canvas, self._button, *controls.values())
         self._canvas.on_msg(self._on_shown)
-        for control in self.controls.values():
-            control.layout.width = CONTROL_WIDTH
-            if hasattr(getattr(control, "style", None), "description_width"):
-                control.style.description_width = LABEL_WIDTH
+        for control in controls.values():
             control.observe(lambda _: self._restart(), "value")
-        knobs = widgets.HBox(list(self.controls.values()), layout={"flex_flow": "row wrap"})
+        knobs = widgets.HBox(list(controls.values())).add_class("wfkit-controls")
         super().__init__([knobs, widgets.HBox([self._text, self._button]), self._canvas])
         self.add_class("wfkit-panel")
 
@@ -133,7 +128,7 @@ class LivePanel(widgets.VBox):
             self._text.value = status_html(self.frame.text, stale=True)
             self._worker.submit(partial(self._run, {key: control.value for key, control in self.controls.items()}))
 
-    def _run(self, values: dict[str, Any], stop: threading.Event) -> None:
+    def _run(self, values: dict[str, Any], stop: Event) -> None:
         def show(frame: Frame) -> None:
             if not self._worker.is_newest(stop):
                 return

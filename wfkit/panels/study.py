@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import ipywidgets as widgets
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
 
-from wfkit.model import Economics, Layout, Problem, Termination
+from wfkit.model import Layout, Limits, Problem, Termination
 from wfkit.model.errors import counted
-from wfkit.panels.controls import NO_LIMIT, choice, front_sliders
+from wfkit.panels.controls import NO_LIMIT, described, front_sliders
 from wfkit.panels.knob import Knob
 from wfkit.panels.live import Frame, Job, LivePanel
 from wfkit.solvers.driver import solve
@@ -90,44 +90,38 @@ def study_panel(
     return LivePanel(_controls(base), compute)
 
 
-def _plan(layout: Layout) -> list[go.Figure]:
+def _plan(layout: Layout) -> list[Figure]:
     return [layout_figure(layout)] if layout.problem.site.has_geometry else []
 
 
 def _controls(problem: Problem) -> dict[str, widgets.ValueWidget]:
-    site = problem.site
     limits = problem.limits
-    controls: dict[str, widgets.ValueWidget] = {}
-    for key, state in front_sliders(site, problem.tariff, limits).items():
-        parts = key.split(".")
-        controls[f"walkway_{parts[2]}" if parts[1] == "walkways" else parts[1]] = Knob(**state)
-    for name in ("topology", "allow_crossings") if site.has_geometry else ("topology",):
-        controls[name] = choice(key_named(f"limits.{name}"), getattr(limits, name))
+    controls = {}
+    for key, state in front_sliders(problem.site, problem.tariff, limits).items():
+        _, name, *place = key.split(".")
+        controls[f"walkway_{place[0]}" if place else name] = Knob(**state)
+    topology = key_named("limits.topology")
+    controls["topology"] = widgets.Dropdown(options=topology.choices, value=limits.topology, **described(topology))
+    if problem.site.has_geometry:
+        crossings = key_named("limits.allow_crossings")
+        controls["allow_crossings"] = widgets.Checkbox(limits.allow_crossings, **described(crossings))
     return controls
-
-
-def _loss_factor_at(money: Economics, load_factor: float) -> float:
-    """A given loss factor follows the load factor to the power `loss_exponent`, but stays below it."""
-    assert money.loss_factor is not None
-    scaled = money.loss_factor * (load_factor / money.load_factor) ** money.loss_exponent
-    return min(scaled, max(load_factor, money.loss_factor))
 
 
 def _moved(problem: Problem, values: dict[str, Any]) -> Problem:
     """The problem at the controls' values. The reactive price and the loss factor keep their proportions."""
     money = problem.tariff.economics
-    limits = problem.limits
-    prices = {key: value for key, value in values.items() if key in type(money).model_fields}
-    if prices and money.energy_price_per_mwh:
-        ratio = prices["energy_price_per_mwh"] / money.energy_price_per_mwh
-        prices["reactive_price_per_mvarh"] = money.reactive_price_per_mvarh * ratio
-    if prices and money.loss_factor is not None and money.load_factor:
-        prices["loss_factor"] = _loss_factor_at(money, prices["load_factor"])
-    rules = {
-        key: None if value == NO_LIMIT else value for key, value in values.items() if key in type(limits).model_fields
-    }
-    rules["walkways"] = tuple(
-        walkway.replace(max_cables=values[f"walkway_{number}"]) for number, walkway in enumerate(limits.walkways)
-    )
+    load_factor = values.get("load_factor", money.load_factor)
+    price = values.get("energy_price_per_mwh", money.energy_price_per_mwh)
+    prices = {"load_factor": load_factor, "energy_price_per_mwh": price}
+    if money.energy_price_per_mwh:
+        prices["reactive_price_per_mvarh"] = money.reactive_price_per_mvarh * (price / money.energy_price_per_mwh)
+    if money.loss_factor is not None and money.load_factor:
+        # It follows the load factor to the power `loss_exponent`, but stays below it.
+        scaled = money.loss_factor * (load_factor / money.load_factor) ** money.loss_exponent
+        prices["loss_factor"] = min(scaled, max(load_factor, money.loss_factor))
+    rules = {key: None if value == NO_LIMIT else value for key, value in values.items() if key in Limits.model_fields}
+    walkways = enumerate(problem.limits.walkways)
+    rules["walkways"] = [walkway.replace(max_cables=values[f"walkway_{place}"]) for place, walkway in walkways]
     tariff = replace(problem.tariff, economics=money.replace(**prices))
-    return replace(problem, tariff=tariff, limits=limits.replace(**rules))
+    return replace(problem, tariff=tariff, limits=problem.limits.replace(**rules))

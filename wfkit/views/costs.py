@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from itertools import cycle
 
 import pandas as pd
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
 
+from wfkit.analysis.regret import require_one_currency
 from wfkit.model import InputError, Layout
 from wfkit.model.tariff import COST_PARTS
 from wfkit.views.theme import COLOURS, GREY, escape, new_figure
@@ -18,17 +19,19 @@ def part_name(part: str) -> str:
     return _PART_NAMES.get(part, part.replace("_", " ").capitalize())
 
 
-def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.Figure:
+def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> Figure:
     """One stacked bar per layout, with each part's cost and share written on it.
 
     Args:
-        layouts: one layout, or several by their labels. Those without links are left out.
+        layouts: one layout, or several by their labels. Those without links are left out. All must be priced
+            in one currency.
         title: the figure's heading.
     """
     given = {"": layouts} if isinstance(layouts, Layout) else layouts
     priced = {label: layout for label, layout in given.items() if layout.exists}
     if not priced:
         raise InputError("There is no layout, so there is no cost to split.")
+    require_one_currency({label: layout.problem for label, layout in priced.items()})
     currency = next(iter(priced.values())).problem.tariff.economics.currency
     figure = new_figure(
         title,
@@ -38,7 +41,7 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.F
         yaxis={"type": "category", "autorange": "reversed", "ticks": ""},
         legend={"orientation": "h", "traceorder": "normal", "y": 1, "yanchor": "bottom"},
         showlegend=True,
-        margin={"t": 70 if title else 35},
+        margin_t=70 if title else 35,
     )
     splits = pd.DataFrame(layout.cost_split for layout in priced.values()).fillna(0.0)
     totals = splits.sum(axis=1).replace(0, 1)
@@ -48,7 +51,7 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> go.F
             colour = COLOURS[COST_PARTS.index(part)] if part in COST_PARTS else next(further)
             name = part_name(part)
             figure.add_bar(
-                x=costs.tolist(),
+                x=list(costs),
                 y=[escape(label) or " " for label in priced],
                 text=[f"{_money(cost)} {escape(currency)}<br>{cost / totals[bar]:.1%}" for bar, cost in costs.items()],
                 name=name,

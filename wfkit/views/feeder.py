@@ -1,12 +1,12 @@
 """A line diagram of one feeder's power flow."""
 
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
 
 from wfkit.model.checker.power_flow import PowerFlow
-from wfkit.views.theme import COLOURS, INK, escape, new_figure
+from wfkit.views.theme import INK, escape, new_figure
 
 
-def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
+def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> Figure:
     """The buses from the substation out to `turbine`: voltages above, and each branch's flow and loss below.
 
     Args:
@@ -18,7 +18,7 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
         A plotly figure, in kV, MW, kvar, A and kW.
     """
     links = flow.links.drop_duplicates("from").set_index("from")
-    voltage_kv = flow.nodes.set_index("id")["voltage_kv"]
+    voltage_kv = flow.nodes.set_index("id").voltage_kv
     buses = [turbine]
     while buses[0] in links.index:
         buses.insert(0, links.at[buses[0], "to"])
@@ -32,10 +32,9 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> go.Figure:
         margin={"l": 10, "b": 10},
     )
     figure.add_scatter(
-        x=list(range(len(buses))),
         y=[0] * len(buses),
         mode="lines+markers",
-        line={"color": COLOURS[0], "width": 3},
+        line_width=3,
         marker={"symbol": "line-ns", "size": 30, "line": {"width": 5, "color": INK}},
         hoverinfo="skip",
     )

@@ -1,54 +1,51 @@
 """A layout on a web map, which asks no other host for anything until its reader agrees."""
 
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import folium
 import geopandas as gpd
-import numpy as np
 import shapely
-from shapely.geometry.base import BaseGeometry
 
 from wfkit.io.gis.tiles import HIDDEN, host_of, tile_provider, without_key
 from wfkit.model import InputError, Layout
-from wfkit.model.base import Floats
 from wfkit.templates import render
-from wfkit.views.ground import Underlay, side_by_side, underlays
-from wfkit.views.layout import cable_styles, link_labels
+from wfkit.views.plan_layers import (
+    PlanLayer,
+    Window,
+    cable_layers,
+    export_layers,
+    node_layers,
+    side_by_side,
+    underlays,
+    unused_substations,
+)
 from wfkit.views.theme import INK, escape
 
-# Of the fixed plan, in pixels.
-_SIZE = np.array([1000, 520])
-_MARGIN = 40
+_FARM_PX = (920, 440)  # on the fixed plan
+_DASHES = {"dot": "2 7", "dash": "8 6"}
 # The addresses that folium's page loads from: scripts, style sheets and tiles.
 _LOADED_URL = re.compile(r'(?:<script src=|<link rel="stylesheet" href=|L\.tileLayer(?:\.wms)?\(\s*)"(https?://[^"]+)')
-
-
-class _Layer(NamedTuple):
-    """Shapes in the site's plane, each with the HTML that hovering shows and a style of Leaflet's."""
-
-    name: str
-    shapes: list[BaseGeometry]
-    labels: list[str]
-    styles: list[dict[str, Any]]
 
 
 class _ConsentPage(folium.Figure):
     """The page round a map. Showing, saving and rendering the map all go through it.
 
     It shows a fixed plan, and a button that names the hosts which folium's own page would contact. The button loads
-    that page. If the key of the tiles was left out, the reader may paste their URL first.
+    that page.
+
+    Args:
+        values: the variables of `map.html` that do not depend on folium's page.
     """
 
-    def __init__(self, plan: dict[str, Any], locked_tiles: bool) -> None:
+    def __init__(self, **values: Any) -> None:
         super().__init__()
-        self._values = plan | {"locked_tiles": locked_tiles}
+        self._values = values
 
     def render(self, **options: Any) -> str:
         leaflet_page = super().render(**options)
-        hosts = dict.fromkeys(map(host_of, _LOADED_URL.findall(leaflet_page)))
-        return str(render("map.html", leaflet_page=leaflet_page, hosts=hosts, ink=INK, **self._values))
+        hosts = map(host_of, _LOADED_URL.findall(leaflet_page))
+        return str(render("map.html", leaflet_page=leaflet_page, hosts=hosts, **self._values))
 
 
 def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
@@ -72,67 +69,35 @@ def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
     except InputError as error:
         raise InputError(f"tiles is {without_key(tiles)}; {error}.") from None
 
+    layers = list(underlays(layout))
+    if layout.exists:
+        layers += [*cable_layers(layout, side_by_side(layout)), *export_layers(layout)]
+    layers += node_layers(site, unused_substations(layout))
     chart = folium.Map(tiles=None, control_scale=True)
     if provider:
-        folium.TileLayer(
-            provider,
-            name="Background",
-            overlay=True,
-            max_zoom=20,
-            max_native_zoom=provider.get("max_zoom"),
-            opacity=0.7,
-        ).add_to(chart)
-    under = list(underlays(layout))
-    layers = list(_layers(layout, under))
+        deepest = provider.get("max_zoom")
+        chart.add_child(
+            folium.TileLayer(
+                provider, name="Background", overlay=True, max_zoom=20, max_native_zoom=deepest, opacity=0.7
+            )
+        )
     for layer in layers:
-        table = gpd.GeoDataFrame({"label": layer.labels, "style": layer.styles}, geometry=layer.shapes, crs=site.crs)
-        tooltip = folium.GeoJsonTooltip(["label"], labels=False)
-        drawn = folium.GeoJson(table.to_crs(4326), name=layer.name, tooltip=tooltip, marker=folium.CircleMarker())
-        drawn.add_to(chart)
-    # The last layer holds the nodes.
-    chart.fit_bounds(drawn.get_bounds(), padding=(20, 20))  # type: ignore[arg-type]
-    folium.LayerControl().add_to(chart)
-    plan = _fixed_plan(layers, site.xy) | {"legend": under}
-    _ConsentPage(plan, locked_tiles=HIDDEN in (tiles or "")).add_child(chart)
+        chart.add_child(_for_leaflet(layer, site.crs))
+    nodes = shapely.points(site.xy)
+    west, south, east, north = gpd.GeoSeries(nodes, crs=site.crs).to_crs(4326).total_bounds
+    chart.fit_bounds([(south, west), (north, east)], padding=(20, 20))
+    chart.add_child(folium.LayerControl())
+    is_locked = HIDDEN in (tiles or "")
+    page = _ConsentPage(layers=layers, window=Window(nodes, _FARM_PX), dashes=_DASHES, ink=INK, locked_tiles=is_locked)
+    page.add_child(chart)
     return chart
 
 
-def _layers(layout: Layout, under: list[Underlay]) -> Iterator[_Layer]:
-    """What the map shows, from the bottom up."""
-    problem = layout.problem
-    site = problem.site
-    for shape, name, colour, width in under:
-        yield _Layer(escape(name), [shape], [escape(name)], [{"color": colour, "weight": width}])
-    if layout.exists:
-        looks = cable_styles(layout)
-        styles = [
-            {"color": looks[cable][0], "weight": looks[cable][1], "dashArray": None if load else "2 7"}
-            for cable, load in zip(layout.cable_indices, layout.loads, strict=True)
-        ]
-        yield _Layer("Cables", list(map(shapely.LineString, side_by_side(layout))), link_labels(layout), styles)
-    if layout.exists and problem.exports:
-        links = [problem.exports[node - site.n_turbines] for node in np.unique(layout.substation_of)]
-        labels = [f"To the grid, {link.length_m:,.0f} m" for link in links]
-        dashed = {"color": INK, "weight": 3, "dashArray": "8 6"}
-        yield _Layer("Export", [shapely.LineString(link.path) for link in links], labels, [dashed] * len(links))
-    used = set(layout.substations["id"]) if layout.exists else set()
-    dot = {"color": INK, "weight": 1, "fill": True, "fillOpacity": 1}
-    marks = [dot | {"radius": 3, "fillColor": "white"}] * site.n_turbines
-    marks += [dot | {"radius": 7, "fillColor": INK if node in used else "white"} for node in site.substations]
-    labels = [escape(site.describe(index)) for index in range(len(site.ids))]
-    yield _Layer("Turbines and substations", list(shapely.points(site.xy)), labels, marks)
-
-
-def _fixed_plan(layers: list[_Layer], xy: Floats) -> dict[str, Any]:
-    """What `map.html` needs to draw the layers itself, framed on the points `xy`."""
-    middle = (xy.min(axis=0) + xy.max(axis=0)) / 2
-    m_per_px = max(np.ptp(xy, axis=0) / (_SIZE - 2 * _MARGIN))
-    shapes = []
-    for layer in layers:
-        placed = shapely.transform(layer.shapes, lambda points: (points - middle) * (1, -1) / m_per_px + _SIZE / 2)
-        for pixels, label, style in zip(placed, layer.labels, layer.styles, strict=True):
-            lines = shapely.get_rings(shapely.get_parts(pixels)) if pixels.area else shapely.get_parts(pixels)
-            shapes.append({"pixels": pixels, "lines": lines, "label": label, "style": style})
-    width, height = _SIZE
-    bar_m = 10 ** np.floor(np.log10(m_per_px * width / 3))
-    return {"shapes": shapes, "width": width, "height": height, "bar_px": bar_m / m_per_px, "bar_km": bar_m / 1e3}
+def _for_leaflet(layer: PlanLayer, crs: str) -> folium.GeoJson:
+    name = escape(layer.name)
+    style = {"color": layer.colour, "weight": layer.width, "dashArray": _DASHES.get(layer.style)}
+    if layer.style in ("circle", "square"):
+        style = {"color": INK, "weight": 1, "fillColor": layer.colour, "fillOpacity": 1, "radius": layer.width / 2}
+    table = gpd.GeoDataFrame(geometry=shapely.get_parts(layer.shape), crs=crs).assign(tip=layer.tips or name)
+    tooltip = folium.GeoJsonTooltip(["tip"], labels=False)
+    return folium.GeoJson(table, lambda _: style, name=name, tooltip=tooltip, marker=folium.CircleMarker(fill=True))

@@ -1,23 +1,26 @@
 """A layout's plan for paper, on as many sheets as its ids need."""
 
 import numpy as np
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
 
 from wfkit.model import Layout
-from wfkit.views.layout import ID_SIZE, layout_figure, room_for_ids_m
+from wfkit.model.base import Floats
+from wfkit.views.layout import IDS, add_points, layout_figure, room_for_ids_m
+from wfkit.views.plan_layers import places, points_of
 from wfkit.views.printing import figure_svg
 from wfkit.views.theme import GREY
 
 SHEET_WIDTH_MM = 185  # an A4 page within its margins
 MM_PER_PIXEL = 25.4 / 96
-SHEET = np.array([620, 820])  # pixels of the plot, across and down
-SHORT = 490  # down, which leaves room on the page for a summary
-MARGIN = 30  # pixels round the turbines of a sheet
-FRAME = 60  # pixels above and below the plot
 MOST_SHEETS = 36
+# In pixels:
+WIDTH = 560  # that the farm may fill
+HEIGHTS = (430, 480, 760)  # The first leaves room on the page for a summary, and the last fills the page.
+MARGIN = 30  # round the farm
+FRAME = 60  # above and below the plot
 
 
-def plan_svgs(layout: Layout, plan: go.Figure | None = None) -> list[str]:
+def plan_svgs(layout: Layout, plan: Figure | None = None) -> list[str]:
     """The whole plan with its ids. If they have no room there, it shows numbered parts, which follow with theirs.
 
     Args:
@@ -27,40 +30,44 @@ def plan_svgs(layout: Layout, plan: go.Figure | None = None) -> list[str]:
     Returns:
         The SVG of each sheet.
     """
-    if plan is None:
-        plan = layout_figure(layout)
+    plan = plan or layout_figure(layout)
     site = layout.problem.site
-    inner = SHEET - 2 * MARGIN
-    figure = go.Figure(plan).update_traces(visible=True, selector={"name": "Ids"})
-    points = np.vstack([site.xy, *layout.paths]) if layout.exists else site.xy
-    xy = site.xy[: site.n_turbines]
+    points = points_of(layout)
+    m_per_px = room_for_ids_m(site)
+    detail = Figure(plan).update_traces(visible=True, selector={"name": IDS})
+    for height in HEIGHTS:
+        if all(np.ptp(points, axis=0) / (WIDTH, height) <= m_per_px):
+            return [_sheet(detail, points, height)]
 
-    def sheet(low: np.ndarray, high: np.ndarray, title: str = "", height: int = SHEET[1]) -> str:
-        margin = MARGIN * max(((high - low) / (inner[0], height - 2 * MARGIN)).max(), 0.1)
-        x_range, y_range = np.column_stack([low - margin, high + margin]) / 1e3
-        figure.update_layout(title_text=title, xaxis_range=x_range, yaxis_range=y_range)
-        needed = SHEET[0] * np.ptp(y_range) / np.ptp(x_range)
-        return figure_svg(figure, SHEET_WIDTH_MM, MM_PER_PIXEL * (np.clip(needed, 120, height) + FRAME))
+    detail.update_traces(marker={"size": 7, "line_width": 1.4}, selector={"name": "Turbine"})
+    overview = Figure(plan).update_traces(visible=False, selector={"name": IDS})
+    boxes = _parts(places(site, site.turbines), m_per_px)
+    sheets = []
+    for number, box in enumerate(boxes, start=1):
+        sheets.append(_sheet(detail.update_layout(title_text=f"Part {number} of {len(boxes)}"), box, HEIGHTS[-1]))
+        add_points(overview, box, mode="lines", line={"color": GREY, "width": 1}, zorder=-1)
+        west, north = box[1] / 1e3
+        overview.add_annotation(x=west, y=north, text=f"Part {number}", xanchor="left", yanchor="top")
+    return [_sheet(overview, points, HEIGHTS[0]), *sheets]
 
-    scale_m = room_for_ids_m(site, ID_SIZE)
-    for height in (SHORT, SHORT + 50, SHEET[1]):
-        if (np.ptp(points, axis=0) / (inner[0], height - 2 * MARGIN)).max() <= scale_m:
-            return [sheet(points.min(axis=0), points.max(axis=0), height=height)]
 
-    while True:
-        counts = np.maximum(np.ceil(np.ptp(xy, axis=0) / (scale_m * inner)), 1)
-        size_m = np.maximum(np.ptp(xy, axis=0) / counts, scale_m)
-        cells = np.unique(np.minimum((xy - xy.min(axis=0)) // size_m, counts - 1), axis=0)
-        if len(cells) <= MOST_SHEETS:
-            break
-        scale_m *= 1.25
-    figure.update_traces(marker={"size": 7, "line_width": 1.4}, selector={"name": "Turbine"})
-    corners = [xy.min(axis=0) + size_m * cell for cell in sorted(cells, key=lambda cell: (-cell[1], cell[0]))]
-    parts = [sheet(low, low + size_m, f"Part {number} of {len(corners)}") for number, low in enumerate(corners, 1)]
+def _parts(xy: Floats, m_per_px: float) -> list[Floats]:
+    """The outline of each cell of a grid that holds one of the points, in reading order. A cell fits a sheet."""
+    extent_m = np.ptp(xy, axis=0)
+    south_west = xy.min(axis=0)
+    counts = np.ceil(extent_m / m_per_px / (WIDTH, HEIGHTS[-1])).clip(min=1)
+    size_m = np.maximum(extent_m / counts, m_per_px)
+    cells = np.unique(np.minimum((xy - south_west) // size_m, counts - 1), axis=0)
+    if len(cells) > MOST_SHEETS:
+        return _parts(xy, 1.25 * m_per_px)
+    square = [(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)]
+    return [south_west + size_m * (cell + square) for cell in sorted(cells, key=lambda cell: -cell[1])]
 
-    figure = go.Figure(plan).update_traces(visible=False, selector={"name": "Ids"})
-    for number, low in enumerate(corners, 1):
-        x, y = (low + size_m * [(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)]).T / 1e3
-        figure.add_scatter(x=x, y=y, mode="lines", line={"color": GREY, "width": 1}, showlegend=False, zorder=-1)
-        figure.add_annotation(x=x[1], y=y[1], text=f"Part {number}", xanchor="left", yanchor="top")
-    return [sheet(points.min(axis=0), points.max(axis=0), height=SHORT), *parts]
+
+def _sheet(figure: Figure, points: Floats, most_height: int) -> str:
+    """The part of a plan that holds the points, as tall as their shape asks."""
+    margin_m = MARGIN * max(*np.ptp(points, axis=0) / (WIDTH, most_height), 0.1)
+    x_km, y_km = np.column_stack([points.min(axis=0) - margin_m, points.max(axis=0) + margin_m]) / 1e3
+    height = np.clip((WIDTH + 2 * MARGIN) * np.ptp(y_km) / np.ptp(x_km), 120, most_height + 2 * MARGIN)
+    figure.update_layout(xaxis_range=x_km, yaxis_range=y_km)
+    return figure_svg(figure, SHEET_WIDTH_MM, MM_PER_PIXEL * (height + FRAME))

@@ -2,7 +2,7 @@
 
 import io
 import re
-import textwrap
+import threading
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -18,35 +18,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from wfkit.model import InputError, Layout
-from wfkit.views.layout import layout_figure
-from wfkit.views.marks import BACKING, LABEL_PT, Marks, colour_of, plain
-from wfkit.views.theme import GREY, INK, PLOTLY_HEIGHT_PX
+from wfkit.views.layout import IDS, layout_figure
+from wfkit.views.marks import BACKING, LABEL, Marks, colour_of, plain
+from wfkit.views.theme import INK, PLOTLY_HEIGHT_PX
 
 FORMATS = ("svg", "png", "pdf")
 COLUMN_MM = 88.0  # of a journal with two columns
 PAGE_MM = 160.0
 WIDTHS_MM = (40, 1000)  # the least and the most
-IDS_FROM_MM = 130  # A narrower plan has no room for the ids that a screen offers.
 MM_PER_INCH = 25.4
-LETTER_MM = 1.45  # the mean width of a letter in a legend
 
-_STYLE = {
-    "font.size": 8,
-    "font.family": ["DejaVu Sans", "sans-serif"],  # comes with matplotlib, so it is the same everywhere
-    "axes.titlesize": 8,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "axes.edgecolor": GREY,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 6),
-    "grid.color": "#E3E7EB",
-    "grid.linewidth": 0.5,
-    "hatch.linewidth": 0.5,
-}
 _FILE_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # Text stays text, which keeps the file small.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
@@ -57,6 +38,11 @@ _NO_METADATA = {
     "png": {"Software": None},
     "pdf": dict.fromkeys(("Creator", "Producer", "CreationDate")),
 }
+_PROJECTIONS = {"barpolar": "polar", "surface": "3d", "scatter3d": "3d"}  # by the kind of trace
+_ROUND_STEPS = (1, 2, 5, 10)
+_STYLE_LOCK = threading.RLock()  # matplotlib has one style for all threads.
+
+AxisNames = tuple[str, ...]
 
 
 def plot_layout(layout: Layout, ax: Axes | None = None, *, labels: bool = False) -> Axes:
@@ -74,15 +60,12 @@ def plot_layout(layout: Layout, ax: Axes | None = None, *, labels: bool = False)
         from matplotlib import pyplot  # It chooses a backend, which no other picture needs.
 
         ax = pyplot.figure(layout="constrained").add_subplot()
-    plan = layout_figure(layout, labels=labels)
-    width_mm = MM_PER_INCH * ax.bbox.width / ax.figure.dpi
-    marks = Marks(plan, _scale(width_mm))
-    for trace in plan.select_traces(lambda trace: trace.visible in (None, True) and trace.name != "Ids"):
+    plan = layout_figure(layout, labels=labels).update_traces(visible=False, selector={"name": IDS})
+    marks = Marks(MM_PER_INCH * ax.bbox.width / ax.figure.dpi)
+    for trace in plan.data:
         marks.draw(ax, trace)
-    _set_axes(ax, plan.layout.xaxis, plan.layout.yaxis)
-    for name, sample in marks.legend.items():
-        sample.set_label(name)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=5, **_legend(marks, width_mm))
+    _set_flat_axes(ax, plan.layout.xaxis, plan.layout.yaxis)
+    marks.add_legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=5)
     marks.write_labels()
     return ax
 
@@ -103,25 +86,28 @@ def to_matplotlib(figure: go.Figure, width_mm: float = COLUMN_MM, *, height_mm: 
     """
     check_pictures((), width_mm)
     layout = figure.layout
-    marks = Marks(figure, _scale(width_mm))
-    traces = [trace for trace in figure.data if trace.visible in (None, True)]
-    if width_mm < IDS_FROM_MM:
-        traces = [trace for trace in traces if trace.name != "Ids"]
+    if sum(trace.type == "bar" for trace in figure.data) > 1 and layout.barmode not in ("stack", "relative"):
+        raise InputError("A picture shows several bar traces only when stacked. Draw this figure with matplotlib.")
+    marks = Marks(width_mm)
     with _own_style():
         sheet = Figure((width_mm / MM_PER_INCH, 3), layout="constrained", label=__name__)
         FigureCanvasAgg(sheet)  # It keeps one renderer. Without it, each text that is measured gets a new one.
         axes = _make_axes(sheet, figure)
-        for trace in traces:
+        for trace in figure.data:
             marks.draw(axes[_axis_names(trace)], trace)
         for (x_name, y_name), ax in axes.items():
-            _finish_axes(ax, layout, x_name, y_name)
-        _add_notes(list(axes.values()), layout)
+            if ax.name == "polar":
+                _set_polar_axes(ax, layout.polar)
+            elif ax.name == "3d":
+                _set_spatial_axes(ax, layout.scene)
+            else:
+                _set_flat_axes(ax, layout[x_name], layout[y_name])
+        _add_notes(sheet.axes, layout)
         if layout.title.text:
-            sheet.suptitle(plain(layout.title.text), size=8, wrap=True)
-        height_mm = height_mm or _height_mm(list(axes.values()), layout, width_mm)
-        if marks.legend and layout.showlegend is not False:
-            title = plain(layout.legend.title.text)
-            legend = sheet.legend(title=title, loc="outside lower center", **_legend(marks, width_mm))
+            sheet.suptitle(plain(layout.title.text), wrap=True)
+        height_mm = height_mm or _height_mm(sheet.axes, layout, width_mm) + (6 if layout.title.text else 0)
+        if marks.samples and layout.showlegend is not False:
+            legend = marks.add_legend(sheet, title=plain(layout.legend.title.text), loc="outside lower center")
             height_mm += MM_PER_INCH * legend.get_window_extent().height / sheet.dpi
         sheet.set_figheight(round(height_mm) / MM_PER_INCH)
         # The labels go by the final places, so the layout is done once and then frozen.
@@ -161,113 +147,83 @@ def check_pictures(formats: Collection[str], width_mm: float = COLUMN_MM) -> Non
 
 @contextmanager
 def _own_style() -> Iterator[None]:
-    """wfkit's look, whatever the user's matplotlibrc says."""
-    with matplotlib.style.context(["default", _STYLE, _FILE_STYLE]), warnings.catch_warnings():
+    """The look in `print.mplstyle`, whatever the user's matplotlibrc says."""
+    with (
+        _STYLE_LOCK,
+        matplotlib.style.context(["default", "wfkit.views.print", _FILE_STYLE]),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # In an SVG, the reader's fonts supply it.
         yield
 
 
-def _scale(width_mm: float) -> float:
-    """The points on paper for one of plotly's pixels. Marks shrink less than the figure, and type not at all."""
-    return float(np.interp(width_mm, (COLUMN_MM, PAGE_MM), (0.5, 0.7)))
+def _axis_names(trace: Any) -> AxisNames:
+    """The keys of a trace's two axes in plotly's layout. The trace's `x2` is `xaxis2` there."""
+    return tuple(name + (getattr(trace, name, None) or "")[1:] for name in ("xaxis", "yaxis"))
 
 
-def _legend(marks: Marks, width_mm: float) -> dict[str, Any]:
-    """The arguments of a legend in as many columns as fit. Among many entries, long names wrap to make room."""
-    columns = 1 if len(marks.legend) < 7 else 3
-    names = [textwrap.fill(name, max(10, int((width_mm / columns - 10) / LETTER_MM))) for name in marks.legend]
-    longest = max(map(len, "\n".join(names).splitlines()))
-    look = {"fontsize": 7, "title_fontsize": 7, "frameon": False, "handlelength": 2.4, "columnspacing": 1.0}
-    columns = max(1, int(width_mm / (10 + LETTER_MM * longest)))
-    return {"handles": list(marks.legend.values()), "labels": names, "ncols": columns, **look}
-
-
-def _axis_names(trace: Any) -> tuple[str, str]:
-    """The keys of a trace's two axes in plotly's layout."""
-    x = getattr(trace, "xaxis", None) or "x"
-    y = getattr(trace, "yaxis", None) or "y"
-    return f"xaxis{x[1:]}", f"yaxis{y[1:]}"
-
-
-def _make_axes(sheet: Figure, figure: go.Figure) -> dict[tuple[str, str], Any]:
+def _make_axes(sheet: Figure, figure: go.Figure) -> dict[AxisNames, Any]:
     """Axes in a row, by the names of plotly's. A second scale shares the place of the first."""
-    pairs = sorted({_axis_names(trace) for trace in figure.data}) or [("xaxis", "yaxis")]
-    columns = sorted({x_name for x_name, _ in pairs})
-    kinds = {trace.type for trace in figure.data}
-    projection = "polar" if "barpolar" in kinds else None
-    if kinds & {"surface", "scatter3d"}:
-        projection = "3d"
-    axes: dict[tuple[str, str], Any] = {}
+    pairs = sorted(set(map(_axis_names, figure.data))) or [("xaxis", "yaxis")]
+    columns = list(dict(pairs))
+    projection = next((_PROJECTIONS[trace.type] for trace in figure.data if trace.type in _PROJECTIONS), None)
+    axes = {}
     for x_name, y_name in pairs:
         y_axis = figure.layout[y_name]
         if y_axis.domain not in (None, (0, 1)):
             raise InputError("A picture shows plots side by side only. Draw this figure with matplotlib.")
-        first = next(iter(axes.values()), None)
-        if first and y_axis.overlaying:
-            ax = first.twinx()
+        if axes and y_axis.overlaying:
+            ax = sheet.axes[0].twinx()
             ax.spines.right.set_visible(True)
+            ax.grid(False)
         else:
-            shared = {"sharex": first, "sharey": first} if y_axis.matches else {}
-            ax = sheet.add_subplot(1, len(columns), 1 + columns.index(x_name), projection=projection, **shared)
-            ax.grid(True)
-            ax.computed_zorder = False  # type: ignore[attr-defined]  # In 3D, cables then lie over the ground.
+            leader = sheet.axes[0] if axes and y_axis.matches else None
+            place = (1, len(columns), 1 + columns.index(x_name))
+            ax = sheet.add_subplot(*place, projection=projection, sharex=leader, sharey=leader)
         axes[x_name, y_name] = ax
     return axes
 
 
-def _finish_axes(ax: Any, layout: Any, x_name: str, y_name: str) -> None:
-    if ax.name == "polar":
-        ax.set(theta_zero_location="N", theta_direction=-1)
-        ax.set_thetagrids(layout.polar.angularaxis.tickvals, layout.polar.angularaxis.ticktext)
-        ax.yaxis.set_major_locator(MaxNLocator(4))
-        ax.yaxis.set_major_formatter("{x:g}" + (layout.polar.radialaxis.ticksuffix or ""))
-    elif ax.name == "3d":
-        scene = layout.scene
-        for name in "xyz":
-            axis = getattr(ax, f"{name}axis")
-            axis.set_label_text(plain(scene[f"{name}axis"].title.text))
-            axis.set_major_locator(MaxNLocator(2 if name == "z" else 3, steps=[1, 2, 5, 10]))
-            axis.set_pane_color("white")
-            axis.set_tick_params(pad=-1)
-            axis.labelpad = 5 * (scene.aspectratio[name] or 1) - 5  # A short axis has its title too far off.
-        if scene.aspectratio.x:
-            ax.set_box_aspect([scene.aspectratio[name] for name in "xyz"], zoom=0.9)
-            ax.view_init(50, np.degrees(np.arctan2(scene.camera.eye.y, scene.camera.eye.x)))
-    else:
-        _set_axes(ax, layout[x_name], layout[y_name])
+def _set_polar_axes(ax: Any, polar: Any) -> None:
+    """As a compass."""
+    ax.set(theta_zero_location="N", theta_direction=-1)
+    ax.set_thetagrids(polar.angularaxis.tickvals, polar.angularaxis.ticktext)
+    ax.yaxis.set_major_locator(MaxNLocator(4))
+    ax.yaxis.set_major_formatter("{x:g}" + (polar.radialaxis.ticksuffix or ""))
 
 
-def _set_axes(ax: Any, x_axis: Any, y_axis: Any) -> None:
+def _set_spatial_axes(ax: Any, scene: Any) -> None:
+    """Give axes in three dimensions the titles, the shape and the view of plotly's."""
+    ax.computed_zorder = False  # Cables then lie over the ground.
+    ax.tick_params(pad=-1)
+    sides = scene.aspectratio
+    for name, axis in zip("xyz", (ax.xaxis, ax.yaxis, ax.zaxis), strict=True):
+        axis.set_label_text(plain(scene[f"{name}axis"].title.text))
+        axis.set_major_locator(MaxNLocator(2 if name == "z" else 3, steps=_ROUND_STEPS))
+        axis.labelpad = 5 * (sides[name] or 1) - 5  # A short axis has its title too far off.
+    if sides.x:
+        eye = scene.camera.eye
+        ax.set_box_aspect((sides.x, sides.y, sides.z), zoom=0.9)
+        ax.view_init(50, np.degrees(np.arctan2(eye.y, eye.x)))
+
+
+def _set_flat_axes(ax: Any, x_axis: Any, y_axis: Any) -> None:
     """Give flat axes the titles, ranges and ticks of plotly's."""
     ax.autoscale_view()
-    for name, own in (("x", x_axis), ("y", y_axis)):
-        axis = getattr(ax, f"{name}axis")
+    for axis, own, set_limits, set_scale in (
+        (ax.xaxis, x_axis, ax.set_xlim, ax.set_xscale),
+        (ax.yaxis, y_axis, ax.set_ylim, ax.set_yscale),
+    ):
         axis.set_label_text(plain(own.title.text), wrap=True)
-        set_limits = getattr(ax, f"set_{name}lim")
         if own.type == "log":
-            ax.set(**{f"{name}scale": "log"})
+            set_scale("log")
         elif own.range:
             set_limits(own.range)
         elif own.rangemode == "tozero":
-            set_limits(min(0, axis.get_data_interval()[0]))
+            set_limits(min(0, *axis.get_data_interval()))
         if own.autorange == "reversed":
             axis.set_inverted(True)
-        if own.showgrid is False or axis.units is not None:
-            axis.grid(False)
-        if own.tickvals is not None:
-            axis.set_ticks(own.tickvals, [plain(text) for text in own.ticktext or own.tickvals])
-            axis.set_ticks([], minor=True)
-        elif axis.units is not None:  # categories
-            places = axis.get_majorticklocs()
-            axis.set_ticks(places[:: 1 + len(places) // 14] if name == "x" else places)
-            if name == "x" and sum(len(text.get_text()) for text in axis.get_ticklabels()) > 40:
-                axis.set_tick_params(rotation=90)
-        elif own.type != "log":
-            axis.set_major_locator(MaxNLocator("auto" if name == "y" else 6, steps=[1, 2, 5, 10]))
-            if np.abs(axis.get_view_interval()).max() >= 1e5:
-                axis.set_major_formatter(EngFormatter(sep=""))
-        if own.showticklabels is False:
-            axis.set_tick_params(label1On=False)
+        _set_ticks(axis, own)
     if x_axis.visible is False:
         ax.set_axis_off()
     if y_axis.scaleanchor or x_axis.scaleanchor:
@@ -275,35 +231,58 @@ def _set_axes(ax: Any, x_axis: Any, y_axis: Any) -> None:
         ax.set_aspect("equal", "box" if keeps_range else "datalim")
 
 
-def _add_notes(axes: list[Any], layout: Any) -> None:
+def _set_ticks(axis: Any, own: Any) -> None:
+    """Give one of matplotlib's axes the ticks and the grid of plotly's `own`."""
+    is_level = axis.axis_name == "x"
+    has_categories = axis.units is not None
+    if own.showgrid is False or has_categories:
+        axis.grid(False)
+    if own.tickvals is not None:
+        axis.set_ticks(own.tickvals, map(plain, own.ticktext or own.tickvals))
+        axis.minorticks_off()
+    elif has_categories and is_level:
+        places = axis.get_majorticklocs()
+        axis.set_ticks(places[:: 1 + len(places) // 14])
+        if sum(len(text.get_text()) for text in axis.get_ticklabels()) > 40:
+            axis.set_tick_params(rotation=90)
+    elif not has_categories and own.type != "log":
+        axis.set_major_locator(MaxNLocator(6 if is_level else "auto", steps=_ROUND_STEPS))
+        if max(abs(axis.get_view_interval())) >= 1e5:
+            axis.set_major_formatter(EngFormatter(sep=""))
+    if own.showticklabels is False:
+        axis.set_tick_params(label1On=False)
+
+
+def _add_notes(axes: list[Axes], layout: Any) -> None:
     """plotly's upright lines and its texts. Those that belong to no axes are the titles of the plots."""
     first = axes[0]
     for shape in layout.shapes:
         if shape.x0 == shape.x1:
             first.axvline(shape.x0, color=colour_of(shape.line.color or INK), linestyle=":", linewidth=1)
-    titles = [note for note in layout.annotations if note.xref == "paper"]
-    for ax, note in zip(axes, titles, strict=False):
-        ax.set_title(plain(note.text))
+    untitled = list(axes)
     for note in layout.annotations:
-        if note not in titles:
-            system = first.get_xaxis_transform() if "domain" in (note.yref or "") else first.transData
-            anchors = {"ha": note.xanchor or "center", "va": note.yanchor or "center"}
-            look = {"size": LABEL_PT, "bbox": BACKING if note.bgcolor else None}
-            first.text(note.x, note.y, plain(note.text), transform=system, zorder=5, **anchors, **look)
+        if note.xref != "paper":
+            first.text(
+                note.x,
+                note.y,
+                plain(note.text),
+                LABEL | {"ha": note.xanchor or "center", "va": note.yanchor or "center"},
+                transform=first.get_xaxis_transform() if "domain" in str(note.yref) else first.transData,
+                bbox=note.bgcolor and BACKING,
+            )
+        elif untitled:
+            untitled.pop(0).set_title(plain(note.text))
 
 
-def _height_mm(axes: list[Any], layout: Any, width_mm: float) -> float:
+def _height_mm(axes: list[Axes], layout: Any, width_mm: float) -> float:
     """A plan is as tall as its shape asks, within reason. Any other figure follows its height on the screen."""
     ax = axes[0]
-    title_mm = 6 if layout.title.text else 0
     if ax.name != "rectilinear":
-        return 0.74 * width_mm + title_mm
+        return 0.74 * width_mm
     if ax.get_aspect() == "auto":
-        on_screen_px = layout.height or PLOTLY_HEIGHT_PX
-        return 12 + on_screen_px * np.sqrt(width_mm / COLUMN_MM) / 9 + title_mm
+        return 12 + (layout.height or PLOTLY_HEIGHT_PX) * (width_mm / COLUMN_MM) ** 0.5 / 9
     plot_mm = width_mm - (32 if ax.child_axes else 16)  # less the scale, and any colour bar
-    shape = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()) / len(axes)
-    return 12 + np.clip(shape * plot_mm, 30, 60 + 0.6 * width_mm) + title_mm
+    return 12 + np.clip(plot_mm * ax.get_data_ratio() / len(axes), 30, 60 + 0.6 * width_mm)
 
 
 def _tidy_svg(svg: str) -> str:

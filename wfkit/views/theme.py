@@ -2,7 +2,8 @@
 
 from typing import Any
 
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
+from plotly.graph_objs.layout import Template
 
 # Okabe and Ito's colour-blind-safe palette without its yellow, then three of Paul Tol's muted colours and a slate.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933", "#882255", "#3D4852")
@@ -22,7 +23,7 @@ _COORDINATE = {
         for decimals in range(5)
     ]
 }
-TEMPLATE = go.layout.Template(
+TEMPLATE = Template(
     layout={
         "font": {"family": "system-ui, Helvetica, Arial, sans-serif", "size": 13, "color": INK},
         "title": {"x": 0.01, "font": {"size": 15}},
@@ -35,7 +36,8 @@ TEMPLATE = go.layout.Template(
         "margin": {"l": 60, "r": 20, "t": 50, "b": 50},
         "xaxis": _AXIS,
         "yaxis": _AXIS,
-    }
+    },
+    data={"heatmap": [{"colorbar_thickness": 14}], "scatter": [{"marker_colorbar_thickness": 14}]},
 )
 _ENTITIES = {ord(mark): f"&#{ord(mark)};" for mark in "&<>\"'${}`\\"}
 
@@ -45,7 +47,7 @@ def escape(text: object) -> str:
     return str(text).translate(_ENTITIES)
 
 
-def new_figure(title: str = "", x_title: str = "", y_title: str = "", **layout: Any) -> go.Figure:
+def new_figure(title: str = "", x_title: str = "", y_title: str = "", **layout: Any) -> Figure:
     """An empty figure in the theme. Its titles are plain text.
 
     Args:
@@ -56,22 +58,21 @@ def new_figure(title: str = "", x_title: str = "", y_title: str = "", **layout: 
     base = {
         "template": TEMPLATE,
         "height": 420,
-        "title": {"text": escape(title)},
-        "xaxis": {"title": {"text": escape(x_title)}},
-        "yaxis": {"title": {"text": escape(y_title)}},
+        "title_text": escape(title),
+        "xaxis": {"title_text": escape(x_title)},
+        "yaxis": {"title_text": escape(y_title)},
         "margin": {"t": 50 if title else 25},
     }
-    figure = go.Figure(layout=base)
-    return figure.update_layout(**layout) if layout else figure
+    return Figure(layout=base).update_layout(layout)
 
 
-def plan_figure(title: str = "") -> go.Figure:
+def plan_figure(title: str = "") -> Figure:
     """An empty figure with equal axes in km."""
     equal = _COORDINATE | {"scaleanchor": "x", "scaleratio": 1}
     return new_figure(title, "x (km)", "y (km)", height=560, xaxis=_COORDINATE, yaxis=equal)
 
 
-def text_width(words: str, size: float = 12) -> float:
+def text_width(words: str, size: float = 1) -> float:
     """In the unit of the letters' `size`. An estimate on the wide side, since the reader's machine chooses the font."""
     return size * sum(map(_ems, words))
 

@@ -1,11 +1,12 @@
 """Turbine curves, wakes and energy."""
 
 import numpy as np
-import plotly.graph_objects as go
 from numpy.typing import ArrayLike
+from plotly.graph_objects import Figure
 
 from wfkit.model import Site
-from wfkit.views.theme import COLOURS, INK, escape, new_figure, plan_figure
+from wfkit.views.layout import add_points
+from wfkit.views.theme import INK, escape, new_figure, plan_figure
 from wfkit.wind import FarmEnergy, TurbineCurves, Winds, farm_energy, wake_field_ms
 from wfkit.wind.wakes import Wake
 
@@ -13,19 +14,29 @@ FIELD_CELLS = 300
 MARGIN_ROTORS = 6
 
 
-def curves_figure(turbine: TurbineCurves, title: str = "") -> go.Figure:
+def curves_figure(turbine: TurbineCurves, title: str = "") -> Figure:
     """Power and thrust coefficient against the wind speed.
 
     Args:
         turbine: its power and thrust curves, and its rotor.
         title: the figure's heading.
     """
-    thrust_axis = {"title": {"text": "Thrust coefficient"}, "overlaying": "y", "side": "right", "showgrid": False}
-    figure = new_figure(title, "Wind speed (m/s)", "Power (kW)", yaxis2=thrust_axis | {"tickmode": "auto"})
-    figure.add_scatter(x=turbine.speed_ms, y=turbine.power_kw, name="Power", mode="lines", line_color=COLOURS[0])
-    dashed = {"color": COLOURS[1], "dash": "dash"}
-    figure.add_scatter(x=turbine.speed_ms, y=turbine.thrust, name="Thrust", mode="lines", line=dashed, yaxis="y2")
-    return figure.update_yaxes(rangemode="tozero").update_layout(legend={"orientation": "h", "x": 0.4, "y": -0.2})
+    figure = new_figure(
+        title,
+        "Wind speed (m/s)",
+        "Power (kW)",
+        yaxis2={
+            "title_text": "Thrust coefficient",
+            "overlaying": "y",
+            "side": "right",
+            "showgrid": False,
+            "tickmode": "auto",
+        },
+        legend={"orientation": "h", "x": 0.4, "y": -0.2},
+    )
+    figure.add_scatter(x=turbine.speed_ms, y=turbine.power_kw, name="Power", mode="lines")
+    figure.add_scatter(x=turbine.speed_ms, y=turbine.thrust, name="Thrust", mode="lines", line_dash="dash", yaxis="y2")
+    return figure.update_yaxes(rangemode="tozero")
 
 
 def wake_figure(
@@ -35,7 +46,7 @@ def wake_figure(
     speed_ms: float,
     wake: Wake | None = None,
     title: str = "",
-) -> go.Figure:
+) -> Figure:
     """The speed at hub height in one wind. Hovering over a turbine gives its power.
 
     Args:
@@ -63,14 +74,14 @@ def wake_figure(
         zmin=min(field_ms.min(), 0.9 * speed_ms),
         zmax=speed_ms,
         zsmooth="fast",
-        colorbar={"title": {"text": "Speed (m/s)"}, "thickness": 14},
+        colorbar_title_text="Speed (m/s)",
         hovertemplate="%{z:.2f} m/s<extra></extra>",
     )
-    _add_turbines(figure, energy, {"size": 7, "color": "white"})
-    return figure.update_xaxes(constrain="domain").update_yaxes(constrain="domain")
+    _add_turbines(figure, energy, size=7, color="white")
+    return figure.update_layout(xaxis_constrain="domain", yaxis_constrain="domain")
 
 
-def energy_figure(energy: FarmEnergy, title: str = "") -> go.Figure:
+def energy_figure(energy: FarmEnergy, title: str = "") -> Figure:
     """The turbines, coloured by their annual energy.
 
     Args:
@@ -81,17 +92,15 @@ def energy_figure(energy: FarmEnergy, title: str = "") -> go.Figure:
         A plotly figure, with equal axes in km.
     """
     figure = plan_figure(title or f"{energy.annual_mwh / 1e3:,.1f} GWh a year, efficiency {energy.efficiency:.1%}")
-    scale = {"colorscale": "Viridis", "colorbar": {"title": {"text": "GWh a year"}, "thickness": 14}}
-    size = float(np.clip(130 / np.sqrt(len(energy.ids)), 5, 16))
-    _add_turbines(figure, energy, {"size": size, "color": energy.turbines["annual_mwh"] / 1e3, **scale})
+    size = np.clip(130 / len(energy.ids) ** 0.5, 5, 16)
+    annual_gwh = energy.turbines.annual_mwh / 1e3
+    _add_turbines(figure, energy, size=size, color=annual_gwh, colorscale="Viridis", colorbar_title_text="GWh a year")
     return figure
 
 
-def _add_turbines(figure: go.Figure, energy: FarmEnergy, marker: dict[str, object]) -> None:
+def _add_turbines(figure: Figure, energy: FarmEnergy, **marker: object) -> None:
     labels = [
         f"{escape(node)}<br>{power_kw:,.0f} kW, {annual_mwh:,.0f} MWh a year<br>efficiency {efficiency:.1%}"
-        for node, _, _, power_kw, annual_mwh, efficiency in energy.turbines.itertuples(index=False)
+        for node, _, _, power_kw, annual_mwh, efficiency in energy.turbines.to_numpy()
     ]
-    x, y = energy.xy.T / 1e3
-    marker = marker | {"line": {"color": INK, "width": 1}}
-    figure.add_scatter(x=x, y=y, mode="markers", marker=marker, hovertext=labels, hoverinfo="text", showlegend=False)
+    add_points(figure, energy.xy, marker=marker | {"line": {"color": INK, "width": 1}}, hovertext=labels)

@@ -176,6 +176,14 @@ function render({ model, el }) {
   });
 
   const plan = makePlan(model, $(".wfkit-plan"), send, say);
+  // At one width, the status keeps the greatest height that it has needed.
+  let statusWidth = 0;
+  const statusSizes = new ResizeObserver(([{ target, contentRect }]) => {
+    const grown = contentRect.width === statusWidth ? contentRect.height : 0;
+    statusWidth = contentRect.width;
+    requestAnimationFrame(() => target.style.setProperty("--grown", `${grown}px`));
+  });
+  statusSizes.observe($(".wfkit-top"));
   const unwatch = watchKernel(model, (state, text, isLocked) => {
     locked = $(".wfkit-frame").inert = isLocked;
     el.dataset.kernel = state;
@@ -193,6 +201,7 @@ function render({ model, el }) {
   show();
   return () => {
     plan.close();
+    statusSizes.disconnect();
     unwatch();
   };
 }

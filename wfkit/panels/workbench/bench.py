@@ -1,7 +1,7 @@
-"""The workbench as one widget. `tab.py` says how its parts and the page work together."""
+"""The workbench as one widget. This package's `__init__.py` says how it works together with its page."""
 
+import math
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +10,40 @@ import traitlets
 
 from wfkit.io.files import MAX_FILE_MB
 from wfkit.io.tables.find import Source
+from wfkit.io.units import spelt
 from wfkit.model import InputError, Layout
+from wfkit.panels import controls
 from wfkit.panels.kernel import listen_beside_cells, source
-from wfkit.panels.workbench import scene
-from wfkit.panels.workbench.compare_tab import CompareTab
-from wfkit.panels.workbench.design_tab import DesignTab
-from wfkit.panels.workbench.files_tab import FilesTab
-from wfkit.panels.workbench.plan import Plan
-from wfkit.panels.workbench.results_tab import ResultsTab
-from wfkit.panels.workbench.session import UNREADABLE, Event, Session
-from wfkit.panels.workbench.tab import Actions, pieces
-from wfkit.panels.workbench.upload_step import UploadStep
+from wfkit.panels.workbench import errands, fields, scene
+from wfkit.panels.workbench.actions import carry_out
+from wfkit.panels.workbench.session import Change, Session
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import Study
+from wfkit.study.editing import layers
 from wfkit.study.editing.draft import Draft
-from wfkit.study.editing.layers import shipped_catalogues
 from wfkit.study.editing.opening import apply_parameters, workspace_study
-from wfkit.study.editing.preview import without_advice
+from wfkit.study.editing.preview import remedy, without_advice
+from wfkit.study.editing.text import Changes, one_line
+from wfkit.study.own_network import saving
+from wfkit.templates import macros
+from wfkit.views.costs import part_name
+from wfkit.views.plan_layers import Window
+
+_COST_MAP = "map costs"  # the name of its errand
+_HTML = macros(
+    "workbench.html",
+    controls=controls,
+    fields=fields,
+    infinite=math.inf,
+    layers=layers,
+    one_line=one_line,
+    part_name=part_name,
+    remedy=remedy,
+    saving=saving,
+    unit_names={spelt(unit): unit for unit in controls.LABELS["menu"]["units"]},
+    without_advice=without_advice,
+    Window=Window,
+)
 
 
 class Workbench(anywidget.AnyWidget):
@@ -43,7 +60,7 @@ class Workbench(anywidget.AnyWidget):
 
     _esm = source("kernel.js", "slider.js", "workbench/plan.js", "workbench/bench.js")
     _css = source("panels.css", "workbench/workbench.css")
-    comm_ids = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    comm_ids = traitlets.List().tag(sync=True)
     # `state` has the `answer` to the last action, and the `phase`: `waiting` while no layout of the present study is
     # known, `valid` once one is, and `done` when the solve has ended. The other dictionaries are in scene.py.
     state, ground, relief, network, reference, heat = (traitlets.Dict().tag(sync=True) for _ in range(6))
@@ -51,38 +68,27 @@ class Workbench(anywidget.AnyWidget):
         traitlets.Unicode().tag(sync=True) for _ in range(6)
     )
 
+    _answer = ""  # the token of the last action
+    _drawn: tuple = (None, None)  # the study and the design that the plan shows
+
     def __init__(
         self,
         study: str | Path | Study | None = None,
-        changes: Mapping[str, Any] | None = None,
+        changes: Changes | None = None,
         *,
         catalogues: Mapping[str, Source] | None = None,
         time_limit_s: float = 30,
         gap: float = 1e-4,
     ) -> None:
-        SolveOptions(time_limit_s, gap)
+        options = SolveOptions(time_limit_s, gap)
         draft = Draft.of(study) if isinstance(study, Study) else Draft(Path(study or workspace_study()))
-        self.session = session = Session(draft, time_limit_s, gap)
-        session.notice = apply_parameters(draft, changes or {})
-        self._plan = Plan(session)
-        self._design = DesignTab(session)
-        self._files = FilesTab(session, shipped_catalogues() if catalogues is None else catalogues)
-        self._compare = CompareTab(session)
-        self._results = ResultsTab(session)
-        self._upload = UploadStep(session)
-        self._edits: Actions = {"undo": draft.undo, "redo": draft.redo, "reset": draft.reset}
-        self._asides: Actions = {}
-        for part in (self._plan, self._design, self._files, self._compare, self._results, self._upload):
-            self._edits |= part.edits
-            self._asides |= part.asides
-        self._answer = ""
-        self._shown_version = -1
-
+        notice = apply_parameters(draft, changes or {})
+        self.session = Session(draft, options, layers.shipped_catalogues() if catalogues is None else catalogues)
         super().__init__()
         self.comm_ids = listen_beside_cells(self)
         self.on_msg(self._on_message)
-        session.listeners.append(self._show)
-        self._show("notice")
+        self.session.tell = self._show
+        self.session.aside(lambda: notice)
 
     @property
     def study(self) -> Study:
@@ -90,13 +96,17 @@ class Workbench(anywidget.AnyWidget):
         self.session.look()
         return self.session.draft.require()
 
-    def edit(self, changes: Mapping[str, Any]) -> None:
+    def edit(self, changes: Changes) -> None:
         """Change the study, and save it.
 
         Args:
             changes: by dotted key, as in `Study.replace`.
         """
-        self.session.act(lambda: self.session.draft.edit(changes), raising=True)
+        session = self.session
+        with session.lock:
+            session.act(lambda: session.draft.edit(changes))
+            if session.failure:
+                raise session.failure
 
     def wait(self, timeout_s: float | None = None) -> Layout:
         """Wait for the solve to end.
@@ -124,62 +134,76 @@ class Workbench(anywidget.AnyWidget):
     def _on_message(self, _widget: object, message: dict[str, Any], buffers: list[bytes]) -> None:
         """`message` has the name of an action under `do`, a `token` to answer with, and the action's arguments."""
         session = self.session
-        arguments = dict(message)
-        action = arguments.pop("do")
-        if action == "stop":
+        if message["do"] == "stop":
             session.stop()
-        elif action == "look":
+        elif message["do"] == "look":
             session.look()
             if not session.draft.saving:
                 session.aside(self._begin_saving)
             session.start()
         else:
+            arguments = message | {"piece": buffers[0]} if buffers else dict(message)
             with session.lock:
                 self._answer = arguments.pop("token")
-                if buffers:
-                    arguments["piece"] = buffers[0]
-                if action in self._edits:
-                    session.act(partial(self._edits[action], **arguments))
-                else:
-                    session.aside(partial(self._asides[action], **arguments))
+                carry_out(session, **arguments)
 
     def _begin_saving(self) -> str:
-        self.session.draft.saving = True
-        self.session.draft.save()
+        self.session.draft.save(from_now_on=True)
         return self.session.notice
 
-    def _show(self, event: Event) -> None:
+    def _show(self, change: Change) -> None:
         """The plan goes first, so that the tabs do not hold up the layout that follows a drop."""
         session = self.session
-        draft = session.draft
-        is_about_to_solve = event == "edited" and session.solving
+        study = session.draft.study
+        design = session.design
+        has_ended = change == "layout" and not session.solving
+        is_free = study and study.settings.siting.substations == "free"
+        if has_ended and is_free and design and design.verdict["termination"] != "interrupted":
+            session.begin(_COST_MAP, errands.map_costs)
+        is_about_to_solve = change == "edited" and session.solving
         with self.hold_sync():
             if not (is_about_to_solve and self.network):
-                for name, layer in self._plan.layers().items():
-                    setattr(self, name, layer)
-            self.heat = self._plan.heat()
-            text = f"{UNREADABLE}\n{without_advice(draft.error)}" if draft.error else session.text
-            self.top_html = pieces.top(text, session, can_reset=draft.history.since_outside[0].text != draft.step.text)
-            self.upload_html = self._upload.html()
-            self.results_html = self._results.html()
+                self._draw_plan()
+            mapping = session.errands.get(_COST_MAP)
+            self.heat = next(iter(mapping.results), {"error": mapping.error}) if mapping else {}
+            self.top_html = _HTML.top(session)
+            self.upload_html = _HTML.upload_step(session.upload) if session.upload and session.upload.files else ""
+            self.results_html = _HTML.results_tab(session)
             self.state = self.state | {
                 "version": session.version,
-                "phase": "done" if not session.solving else "valid" if session.design else "waiting",
+                "phase": "done" if not session.solving else "valid" if design else "waiting",
                 "answer": self._answer,
-                "refused": session.refused,
+                "refused": bool(session.failure),
                 "notice": session.notice,
                 "max_file_mb": MAX_FILE_MB,
             }
         if is_about_to_solve:
             return
         with self.hold_sync():
-            if event != "layout" or self._shown_version != session.version:
-                self._shown_version = session.version
-                self.design_html = self._design.html()
-                self.files_html = self._files.html()
-            self.compare_html = self._compare.html()
-            rival = self._compare.rival()
-            is_here = rival.design and draft.study and rival.design.crs == draft.study.site.crs
+            doubts = study.account.warnings if study else [session.draft.error]
+            if change != "layout" or self.state["tabs_version"] != session.version:
+                self.design_html = _HTML.design_tab(session.draft)
+                self.files_html = _HTML.files_tab(session, doubts)
+            rival = session.comparison.rival()
+            self.compare_html = _HTML.compare_tab(session, rival)
+            is_here = rival.design and study and rival.design.crs == study.site.crs
             self.reference = scene.reference(rival.design, rival.review) if rival.design and is_here else {}
-            tabs = {"tabs_version": session.version, "doubts": len(self._files.doubts), "readable": not draft.error}
-            self.state = self.state | tabs
+            self.state = self.state | {"tabs_version": session.version, "doubts": len(doubts), "readable": bool(study)}
+
+    def _draw_plan(self) -> None:
+        """Only what has changed is drawn again. A better bound alone changes nothing."""
+        study = self.session.draft.study
+        layout = self.session.layout
+        design = self.session.design
+        earlier = self._drawn
+        self._drawn = (study, design and (design.cost, design.links))
+        if study is None:
+            self.ground = self.relief = self.network = {}
+            return
+        if study is not earlier[0]:
+            self.ground = scene.ground(study)
+            keys = study.settings.terrain
+            self.relief = scene.relief(study.terrain, keys.max_slope_deg) if keys else {}
+        if self._drawn != earlier:
+            nodes = scene.nodes(layout.problem.site if layout else study.site)
+            self.network = nodes | scene.links(layout, design) if layout and design else nodes

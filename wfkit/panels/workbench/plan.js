@@ -109,7 +109,7 @@ function makePlan(model, el, act, say) {
   let isSecondClick = false;
   let shade = null; // the relief, with its image
 
-  const network = () => ({ nodes: [], links: [], exports: [], split: [], colourings: {}, ...model.get("network") });
+  const network = () => ({ nodes: [], links: [], unused: [], exports: [], split: [], colourings: {}, ...model.get("network") });
   const ground = () => ({ areas: [], fixed: [], forbidden: [], walkways: [], ...model.get("ground") });
   const underlays = () => [...(ground().underlays ?? []), ...(network().underlays ?? [])];
   const toScreen = ([x, y]) => [size[0] / 2 + (x - view.x) * view.scale, size[1] / 2 - (y - view.y) * view.scale];
@@ -231,7 +231,7 @@ function makePlan(model, el, act, say) {
       if (picked.includes(node.id)) yield `<circle class="picked" cx="${x}" cy="${y}" r="${REACH + 1}"/>`;
       const id = `data-id="${escape(node.id)}"`;
       yield node.substation
-        ? `<rect class="substation${node.used ? "" : " unused"}" ${id} x="${x - 6}" y="${y - 6}" width="12" height="12"/>`
+        ? `<rect class="substation${network().unused.includes(node.id) ? " unused" : ""}" ${id} x="${x - 6}" y="${y - 6}" width="12" height="12"/>`
         : `<circle class="turbine" ${id} cx="${x}" cy="${y}" r="${radius}"/>`;
     }
   }

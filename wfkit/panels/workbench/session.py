@@ -1,116 +1,115 @@
 """A draft and its layout, which follows each edit in the background. It knows no widget."""
 
-import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import partial
+from threading import Event, Thread
 from typing import Any, Literal
 
+from wfkit.io.tables.find import Source
 from wfkit.model import InputError, Layout
 from wfkit.model.checker.rules import check
 from wfkit.pages.report import left_out
 from wfkit.panels.live import failure_text
 from wfkit.panels.study import layout_text
+from wfkit.panels.workbench.comparison import Comparison
 from wfkit.panels.worker import Worker
+from wfkit.solvers.attempt import SolveOptions
 from wfkit.solvers.finish import unproven
 from wfkit.study import Study
 from wfkit.study.editing.draft import Draft
-from wfkit.study.editing.history import Step
+from wfkit.study.editing.uploads import Upload
 from wfkit.study.record import Record
 
-UNREADABLE = "The study cannot be read yet. See Files, or undo."
 _READ_AGAIN = "A file has changed, and was read again."
-Event = Literal["edited", "layout", "notice"]
+
+Action = Callable[[], str | None]  # It may return a notice.
+Change = Literal["edited", "layout", "notice"]
+Work = Callable[..., Iterable[Any]]  # as in errands.py
 
 
 class Session:
-    """Listeners are called with `lock` held, on any thread.
+    """The state of a workbench.
 
     Args:
         draft: the study that is edited.
-        time_limit_s, gap: for each solve.
+        options: the time limit and the gap of each solve.
+        catalogues: cable files or tables by name, to choose among.
 
     Attributes:
+        lock: held while anything here changes.
+        tell: is called after each change, with `lock` held, on any thread.
+        version: rises with each change of the study.
         layout: of the present study and no other; None until the solver has one, or says why there is none.
         design: of `layout`, if that exists.
         text: the headline, and what follows it.
-        notice, refused: what the last action has to say, and whether it failed.
-        version: rises with each change of the study.
+        solving: whether the solve of the present study has yet to end.
+        errands: by name, those that were begun for the present study.
+        notice, failure: what the last action has to say, and the error that it raised, if any.
+        upload: the one that is open, if any.
+        comparison: what the design is set against.
     """
 
-    def __init__(self, draft: Draft, time_limit_s: float, gap: float) -> None:
+    version = -1
+    notice = ""
+    failure: Exception | None = None
+    upload: Upload | None = None
+    _last: Record | None = None
+
+    def __init__(self, draft: Draft, options: SolveOptions, catalogues: Mapping[str, Source]) -> None:
         self.draft = draft
-        self.time_limit_s = time_limit_s
-        self.gap = gap
-        self.layout: Layout | None = None
-        self.design: Record | None = None
-        self.text = "Starting…"
-        self.notice = ""
-        self.refused = False
-        self.solving = False
-        self.version = 0
-        self.listeners: list[Callable[[Event], None]] = []
+        self.options = options
+        self.catalogues = catalogues
+        self.comparison = Comparison(draft)
+        self.errands: dict[str, Errand] = {}
+        self.tell: Callable[[Change], None] = lambda _: None
         self._worker = Worker()
         self.lock = self._worker.lock
-        self._errands: list[Errand] = []
-        self._last: Record | None = None
+        self._restart()
 
-    @property
-    def is_busy(self) -> bool:
-        """Whether there is anything to stop."""
-        return self.solving or any(errand.is_busy for errand in self._errands)
+    def act(self, action: Action) -> None:
+        """Do something to the draft, and solve what results."""
+        draft = self.draft
 
-    def errand(self) -> "Errand":
-        """A new thread for work on the present layout. Stop ends it, and an edit drops its result."""
-        self._errands.append(Errand(self))
-        return self._errands[-1]
+        def on_present_files() -> str | None:
+            if not draft.refresh():
+                return action()
+            self.layout = None
+            return f"{_READ_AGAIN} {action() or ''}".strip()
 
-    def act(self, action: Callable[[], str | None], *, raising: bool = False) -> None:
-        """Do something to the draft, and solve what results.
-
-        Args:
-            action: may return a notice.
-            raising: whether its error is raised, besides being shown.
-        """
         with self.lock:
-            draft = self.draft
             before = (draft.step, draft.study, draft.error)
             self._worker.cancel()
             self._record()
             try:
-                outside = _READ_AGAIN if draft.refresh() else ""
-                self._say(f"{outside} {action() or ''}".strip())
-            except Exception as error:  # From a widget, a traceback would go to JupyterLab's log unseen.
-                self._say(f"Not done. {_explained(error)}", refused=True)
-                if raising:
-                    raise
+                self._attempt(on_present_files)
             finally:
                 if before != (draft.step, draft.study, draft.error) or self.solving:
                     self._restart()
                 else:
                     self.tell("notice")
 
+    def aside(self, action: Action) -> None:
+        """Do something that leaves the study as it is."""
+        with self.lock:
+            self._attempt(action)
+            self.tell("notice")
+
     def look(self) -> None:
         """Take up changes to the files, without disturbing a solve if there are none."""
         with self.lock, suppress(InputError, OSError):
             if self.draft.refresh():
-                self._say(_READ_AGAIN)
+                self._attempt(lambda: _READ_AGAIN)
                 self._restart()
-
-    def aside(self, action: Callable[[], str | None]) -> None:
-        """Do something that leaves the study as it is. `action` may return a notice."""
-        with self.lock:
-            try:
-                self._say(action() or "")
-            except Exception as error:
-                self._say(f"Not done. {_explained(error)}", refused=True)
-            self.tell("notice")
 
     def start(self) -> None:
         """Begin to solve, now and after each edit."""
         with self.lock:
             if not self._worker.started:
-                self._restart(solve=True)
+                self._worker.started = True
+                self._restart()
 
     def wait(self, timeout_s: float | None = None) -> None:
         """Until the study, as its file has it now, is solved."""
@@ -118,42 +117,50 @@ class Session:
         self.start()
         self._worker.wait(timeout_s)
 
+    def begin(self, name: str, work: Work, needs_layout: bool = True) -> None:
+        """Begin an errand in place of any earlier one of that name. If it `needs_layout`, it waits for the solve."""
+        self.start()
+        if name in self.errands:
+            self.errands[name].stop.set()
+        self.errands[name] = Errand(self, work, needs_layout)
+
     def stop(self) -> None:
         """End the solve and every errand. Each keeps what it has."""
-        for worker in (self._worker, *self._errands):
-            worker.stop()
+        self._worker.stop()
+        for errand in list(self.errands.values()):
+            errand.stop.set()
 
-    def tell(self, event: Event) -> None:
-        """Call the listeners."""
-        for listener in self.listeners:
-            listener(event)
+    def _attempt(self, action: Action) -> None:
+        self.failure = None
+        try:
+            self.notice = action() or ""
+        except Exception as error:  # From a widget, a traceback would go to JupyterLab's log unseen.
+            self.failure = error
+            self.notice = f"Not done. {_explained(error)}"
 
-    def _say(self, notice: str, refused: bool = False) -> None:
-        self.notice = notice
-        self.refused = refused
-
-    def _restart(self, solve: bool = False) -> None:
-        for worker in (self._worker, *self._errands):
-            worker.cancel()
+    def _restart(self) -> None:
+        """Forget all that was worked out for the earlier study."""
+        self.stop()
+        self._worker.cancel()
+        self.errands = {}
         self.version += 1
-        self.layout = None
-        self.design = None
+        self.layout: Layout | None = None
+        self.design: Record | None = None
         study = self.draft.study
-        solve = solve or self._worker.started
-        self.solving = solve and study is not None
-        self.text = "Solving…" if study else f"{UNREADABLE}\n{self.draft.error}"
+        self.solving = self._worker.started and study is not None
+        self.text = "Solving…" if study else f"The study cannot be read yet. See Files, or undo.\n{self.draft.error}"
         self.tell("edited")
-        if solve:
-            self._worker.submit(partial(self._solve, study, self.draft.step))
+        if study and self.solving:
+            self._worker.submit(partial(self._solve, study, self.draft.step.design or self._last))
 
-    def _solve(self, study: Study | None, step: Step, stop: threading.Event) -> None:
+    def _solve(self, study: Study, earlier: Record | None, stop: Event) -> None:
         def show(layout: Layout | None, text: str = "", done: bool = False) -> None:
             design = None
             if layout:
                 text = layout_text(layout)
-            if layout and layout.exists:
-                design = Record.of(layout, study)
-                text += left_out(layout)
+                if layout.exists:
+                    design = Record.of(layout, study)
+                    text += left_out(layout)
             with self.lock:
                 if self._worker.is_newest(stop):
                     self.layout = layout
@@ -165,82 +172,71 @@ class Session:
                         self._record()
                     self.tell("layout")
 
-        if study is None:
-            return
         try:
-            earlier = step.design or self._last
             start = earlier.carried_into(study) if earlier else None
-            if start and not check(start):
-                show(unproven(start))
-            else:
-                show(None, "Solving…")
+            is_valid = start and not check(start)
+            show(unproven(start) if start and is_valid else None, "Solving…")
             own = study.start
-            if own and not check(own) and (not start or check(start) or own.total_cost < start.total_cost):
+            if own and not check(own) and not (start and is_valid and start.total_cost <= own.total_cost):
                 start = own
-            found = study.solve(time_limit_s=self.time_limit_s, gap=self.gap, start=start, progress=show, stop=stop)
+            options = self.options
+            found = study.solve(
+                time_limit_s=options.time_limit_s, gap=options.gap, start=start, progress=show, stop=stop
+            )
             show(found, done=True)
         except Exception as error:  # A thread's traceback would land under whichever cell ran last.
             show(None, failure_text(error), done=True)
 
     def _record(self) -> None:
         """Keep the layout on show with its step."""
-        if self.layout is not None and self.draft.step.design != self.design:
-            self.draft.history.solved(self.draft.step, self.design)
+        if self.layout and self.draft.step.design != self.design:
+            self.draft.history.solved(self.design)
             try:
                 self.draft.save()
             except (OSError, InputError) as error:
-                self._say(f"The layout was not saved. {_explained(error)}", refused=True)
+                self.failure = error
+                self.notice = f"The layout was not saved. {_explained(error)}"
 
 
-class Errand(Worker):
-    """Work on the layout of a session, once its solve has ended.
+class Errand:
+    """Work on a session's present study, on a thread of its own. The arguments are those of `Session.begin`.
 
     Attributes:
-        results: what the work has yielded so far, for the present study and no other.
-        error: why it failed, if it did.
-        was_stopped: whether Stop cut it short.
+        stop: set it to end the work.
+        results: what the work has yielded so far.
+        state: `busy`, and then `done`, `stopped` or `failed`.
+        error: why it failed.
     """
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(lambda: session.tell("notice"), session.lock)
-        self._session = session
-        self.cancel()
+    state = "busy"
+    error = ""
 
-    def cancel(self) -> None:
-        """End the work, and forget what it has yielded."""
-        super().cancel()
+    def __init__(self, session: Session, work: Work, needs_layout: bool) -> None:
+        self.stop = Event()
         self.results: list[Any] = []
-        self.error = ""
-        self.was_stopped = False
+        self.thread = Thread(target=self._run, args=(session, work, needs_layout), name="wfkit-panel", daemon=True)
+        self.thread.start()
 
-    def begin(self, work: Callable[[Study, Layout, threading.Event], Iterable[Any]], needs_layout: bool = True) -> None:
-        """Start `work(study, layout, stop)` in place of any earlier one. If it `needs_layout`, it waits for that."""
-        self._session.start()
-        self.submit(partial(self._run, work, needs_layout))
-
-    def _run(self, work: Callable[..., Iterable[Any]], needs_layout: bool, stop: threading.Event) -> None:
-        session = self._session
-        error = ""
+    def _run(self, session: Session, work: Work, needs_layout: bool) -> None:
         try:
             if needs_layout:
                 session.wait()
-            with self.lock:
-                study = session.draft.study
-                layout = session.layout
-                if study is None or (needs_layout and not (layout and layout.exists)):
+            with session.lock:
+                if self not in session.errands.values():  # The study has changed meanwhile.
+                    return
+                if needs_layout and not session.design:
                     raise InputError(f"There is no layout. {session.text}")
-            for result in work(study, layout, stop):
-                with self.lock:
-                    if not self.is_newest(stop):
-                        return
-                    self.results.append(result)
+                arguments = (copy(session.draft), session.layout, replace(session.options, stop=self.stop))
+            for result in work(*arguments):
+                self.results.append(result)
+                with session.lock:
                     session.tell("notice")
-        except Exception as failure:  # A thread's traceback would land under whichever cell ran last.
-            error = _explained(failure)
-        with self.lock:
-            if self.is_newest(stop):
-                self.error = error
-                self.was_stopped = stop.is_set()
+            self.state = "stopped" if self.stop.is_set() else "done"
+        except Exception as error:  # A thread's traceback would land under whichever cell ran last.
+            self.error = _explained(error)
+            self.state = "failed"
+        with session.lock:
+            session.tell("notice")
 
 
 def _explained(error: Exception) -> str:

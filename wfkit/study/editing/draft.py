@@ -4,13 +4,13 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from copy import copy
 from functools import lru_cache
 from hashlib import sha256
 from itertools import count
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import ValidationError
@@ -21,8 +21,8 @@ from wfkit.model import InputError, Layout
 from wfkit.model.checker.rules import check
 from wfkit.nested import map_leaves
 from wfkit.study.changes import _SHORT_FOR, _explain, plain, with_changes
-from wfkit.study.editing.history import AS_OPENED, CHANGED_OUTSIDE, History, Step, folder_of
-from wfkit.study.editing.text import as_read, edited, values_of
+from wfkit.study.editing.history import History, Step, folder_of
+from wfkit.study.editing.text import Changes, Values, as_read, edited, values_of
 from wfkit.study.keys import Key
 from wfkit.study.settings import StudySettings, site_in_full
 from wfkit.study.study import Study
@@ -36,33 +36,36 @@ class Draft:
         given, loaded: only for `Draft.of`.
 
     Attributes:
+        history: its versions.
+        folder: the one that the names of its files start from.
+        loaded: the inputs that are objects and not files, by the name that stands for each in the text.
         values: the keys, as text.
         study: what they describe; None while they cannot be read, for the reason in `error`.
-        readable, last: the last values that could be read, and their study.
-        first: the first study that could be read since the file was opened, or was changed by another program.
+        last: the last study that could be read.
+        first: the first that could be read since the file was opened, or was changed by another program.
         saving: whether changes are written. The first `edit` turns it on.
     """
 
-    def __init__(self, path: Path, given: Study | None = None, loaded: Mapping[str, Any] | None = None) -> None:
+    study: Study | None = None
+    error = ""
+    saving = False
+    _on_disk: str | None = None
+
+    def __init__(self, path: Path, given: Study | None = None, loaded: Values | None = None) -> None:
         self.path = Path(os.path.abspath(path))
-        self._given = given
-        self._loaded = dict(loaded or {})
-        self.first: Study | None = None
         self.folder = given._origin.folder if given else self.path.parent
-        self.saving = False
-        self.values: dict[str, Any] = {}
-        self.readable: dict[str, Any] = {}
-        self.study: Study | None = None
-        self.error = ""
-        self.last: Study | None = None
-        self._stamps: dict[Path, tuple[int, int] | None] = {}
-        self._on_disk: str | None = None
+        self.loaded = loaded or {}
+        self.values: Values = {}
+        self.last = given
+        self._is_copy = given is not None
+        self._values_of_last: Values = {}
+        self._stamps: dict[Path, object] = {}
         self.refresh()
 
     @classmethod
     def of(cls, study: Study) -> Self:
         """A draft of any study, in a temporary folder. Loaded inputs stand in its text by name."""
-        loaded: dict[str, Any] = {}
+        loaded: Values = {}
 
         def named(value: Any) -> Any:
             if isinstance(value, str | Path | int | float | None):
@@ -71,7 +74,7 @@ class Draft:
             loaded[name] = value
             return name
 
-        path = Path(tempfile.mkdtemp(prefix="wfkit-")) / "study.yaml"
+        path = Path(tempfile.mkdtemp(prefix="wfkit-"), "study.yaml")
         write_text(path, edited("", map_leaves(named, study._values), path.name))
         draft = cls(path, study, loaded)
         weakref.finalize(draft, shutil.rmtree, path.parent, ignore_errors=True)
@@ -80,42 +83,42 @@ class Draft:
     @property
     def step(self) -> Step:
         """The present version."""
-        assert self.history.present
         return self.history.present
 
-    def value(self, key: str, values: Mapping[str, Any] | None = None) -> Any:
+    def value(self, key: str) -> Any:
         """What the file gives for a dotted key, in its full or its short form; None if nothing."""
-        value: Any = self.values if values is None else values
-        group = ""
-        for part in key.split("."):
-            if _SHORT_FOR.get(group) == part and not isinstance(value, dict):
-                return value
-            value = site_in_full(value) if group == "site" else value
-            value = value.get(part) if isinstance(value, dict) else None
-            group = part
-        return value
+        return _value_in(self.values, key)
+
+    def entries(self, key: str) -> list[Any]:
+        """What the file lists under a dotted key, where one entry may stand without its list. It is a copy."""
+        value = self.value(key)
+        if value is None:
+            return []
+        return plain(value if isinstance(value, list) else [value])
+
+    def require(self) -> Study:
+        """The study, or else its `error` as an `InputError`."""
+        if self.study is None:
+            raise InputError(self.error)
+        return self.study
 
     def refresh(self) -> bool:
         """Take up what another program has changed in the study file or its inputs. Returns whether there was any."""
         text = File.at(self.path).text()
-        stale = any(_stamp(path) != stamp for path, stamp in self._stamps.items())
-        if text == self._on_disk and not stale:
-            if self.study is None:  # The fault may be in a file that has been mended since.
-                error = self.error
-                self._read(self.step.text)
-                return error != self.error
-            return False
+        error = self.error
+        is_stale = text != self._on_disk or self._stamps != _stamps(self._stamps)
         if text != self._on_disk:
-            self.history = History(folder_of(self.path), text)
-            if self.history.present is None or self.history.present.text != text:
-                self.history.add(CHANGED_OUTSIDE if self.history.past else AS_OPENED, text)
-            self.first = None
-        self._on_disk = text
-        self.last = None
-        self._read(self.step.text)
-        return True
+            self._on_disk = text
+            self.history = History(self.path, text)
+            self.first: Study | None = None
+        if is_stale:
+            self.last = self.last if self._is_copy else None
+            self._stamps = {}
+        if is_stale or error:  # The fault may be in a file that has been mended since.
+            self._read(self.step.text)
+        return is_stale or error != self.error
 
-    def edit(self, changes: Mapping[str, Any], label: str = "", *, routed: bool = False, save: bool = True) -> None:
+    def edit(self, changes: Changes, label: str = "", *, routed: bool = False, save: bool = True) -> None:
         """Change keys as `Study.replace` does. A value that its key cannot take is refused.
 
         Args:
@@ -125,13 +128,12 @@ class Draft:
             save: whether to turn `saving` on.
         """
         changes = {key: plain(value, key) for key, value in changes.items()}
+        label = label or ", ".join(f"{key} = {value}" for key, value in changes.items())
         text = self._text_with(changes)
-        if text == self.step.text:
-            return
-        with self._moving(save, routed):
-            self.history.add(label or ", ".join(f"{key} = {value}" for key, value in changes.items()), text)
+        if text != self.step.text:
+            self._move(lambda history: history.add(label, text), save, routed)
 
-    def choose(self, key: Key, value: Any, label: str = "") -> None:
+    def choose(self, key: Key, value: Any, label: str) -> None:
         """Set a key to what a slider, a menu or a tick box shows.
 
         Such a control cannot tell a default from a given value. So where the key, as it stood in the `first` study,
@@ -142,98 +144,83 @@ class Draft:
             value: None for no limit.
             label: for the history.
         """
-        as_it_stood = self.value(key.name, self.first._values if self.first else {})
+        as_it_stood = self.first and _value_in(self.first._values, key.name)
         study = self.trial({key.name: as_it_stood}).study
-        shown = key.value(study.settings) if study else None
+        shown = study and key.value(study.settings)
         if shown is None and as_it_stood is None:  # Its group is not given, or the study cannot be read.
             shown = False if study and key.kind is bool else key.default
         self.edit({key.name: as_it_stood if shown == value else value}, label)
 
-    def trial(self, changes: Mapping[str, Any]) -> Self:
+    def trial(self, changes: Changes) -> Self:
         """A copy whose `study` and `error` are as they would be after that edit. It is only to be looked at."""
         trial = copy(self)
         trial._read(self._text_with(changes))
         return trial
 
-    def require(self) -> Study:
-        """The study, or else its `error` as an `InputError`."""
-        if self.study is None:
-            raise InputError(self.error)
-        return self.study
-
     def undo(self) -> None:
         """Take back the last edit, if there is one."""
         if len(self.history.past) > 1:
-            with self._moving():
-                self.history.future.append(self.history.past.pop())
+            self._move(History.undo)
 
     def redo(self) -> None:
         """Make the edit again that was last taken back, if there is one."""
         if self.history.future:
-            with self._moving():
-                self.history.past.append(self.history.future.pop())
+            self._move(History.redo)
 
     def reset(self) -> None:
         """Back to the file as it was before the workbench changed it, in any session. That can be undone."""
-        self.restore(self.history.since_outside[0])
+        self.restore(self.history.since_outside[-1])
 
     def restore(self, step: Step) -> None:
         """Go back to an earlier step or to a pin."""
-        if step.id == self.step.id:
-            return
-        with self._moving():
-            if step.id in self.history.steps:
-                self.history.go(step)
-            else:
-                self.history.add(f'Back to "{step.label}"', step.text, step.design)
+        if step is not self.step:
+            self._move(lambda history: history.go(step))
 
-    def save(self) -> None:
-        """The earlier text is in the history before the file is replaced."""
+    def save(self, from_now_on: bool = False) -> None:
+        """Write the history and then the study file, if `saving`, which `from_now_on` turns on.
+
+        A change by another program is not written over.
+        """
+        self.saving |= from_now_on
         if not self.saving:
             return
-        ours = File.at(self.path).text() == self._on_disk
-        self.history.save(state=ours)
-        if ours and self.step.text != self._on_disk:
-            write_text(self.path.resolve(), self.step.text)
-            self._on_disk = self.step.text
+        is_ours = File.at(self.path).text() == self._on_disk
+        self.history.save(with_order=is_ours)
+        text = self.step.text
+        if is_ours and text != self._on_disk:
+            write_text(self.path.resolve(), text)
+            self._on_disk = text
 
-    def store(self, files: Mapping[str, bytes]) -> list[str]:
-        """Put uploads beside the study, and return its names for them."""
-        return list(map(self.name_of, store_beside(self.path, files)))
-
-    def keep(self, name: str, content: str) -> str:
-        """Write a file that an edit made, under a name that its content decides, and return that."""
+    def keep(self, kind: str, ending: str, content: str) -> str:
+        """Write a file that an edit made, such as a `site`, under a name that its content decides. Returns that."""
         digest = sha256(content.encode()).hexdigest()[:10]
-        path = folder_of(self.path) / f"{Path(name).stem}-{digest}{Path(name).suffix}"
+        path = folder_of(self.path) / f"{kind}-{digest}.{ending}"
         path.parent.mkdir(exist_ok=True)
         if not path.exists():
             write_text(path, content)
         return self.name_of(path)
 
-    def made(self, value: Any, name: str) -> bool:
-        """Whether a value names a file that `keep` wrote as `name`."""
-        pattern = f"{folder_of(self.path).name}/{Path(name).stem}-"
-        return isinstance(value, str) and pattern in value and value.endswith(Path(name).suffix)
+    def made(self, value: Any, kind: str) -> bool:
+        """Whether a value names a file of that kind that `keep` wrote."""
+        return isinstance(value, str) and f"{folder_of(self.path).name}/{kind}-" in value
 
-    def is_file(self, name: str) -> bool:
-        """Whether a name stands for a file, and not for a loaded input."""
-        return name not in self._loaded
-
-    def name_of(self, path: Path) -> str:
+    def name_of(self, file: str | Path) -> str:
         """How the study names a file."""
-        path = Path(os.path.abspath(path))
-        return (path.relative_to(self.folder) if path.is_relative_to(self.folder) else path).as_posix()
+        path = Path(os.path.abspath(file))
+        with suppress(ValueError):  # It lies elsewhere.
+            path = path.relative_to(self.folder)
+        return path.as_posix()
 
-    def source(self, name: str) -> Any:
-        """The file or the loaded input that a name stands for."""
-        return self._loaded[name] if name in self._loaded else self.folder / os.path.expanduser(name.replace("\\", "/"))
+    def source(self, name: str) -> Path:
+        """The file that the study means by a name."""
+        return self.folder / os.path.expanduser(name.replace("\\", "/"))
 
-    def _text_with(self, changes: Mapping[str, Any]) -> str:
+    def _text_with(self, changes: Changes) -> str:
         """Keys that an earlier step had get that step's text, so an edit and its reverse leave no trace."""
         changed = with_changes(self.values, changes)
         _check_values(self._filled(changed), changes)
         wanted = _bare(as_read(changed))
-        for step in reversed(self.history.since_outside):
+        for step in self.history.since_outside:
             with suppress(InputError):
                 if _keys_of(step.text) == wanted:
                     return step.text
@@ -241,82 +228,85 @@ class Draft:
         emptied = {group: wanted.get(group) for group in groups if _has_empty_group(changed.get(group))}
         return edited(self.step.text, {**changes, **emptied}, self.path.name)
 
-    @contextmanager
-    def _moving(self, save: bool = True, routed: bool = False) -> Iterator[None]:
-        """Read and save the step that the block makes the present one. If anything fails, the draft is as it was."""
-        self.saving |= save
-        state = dict(vars(self))
-        history = {name: copy(value) for name, value in vars(self.history).items()}
+    def _move(self, move: Callable[[History], None], save: bool = True, routed: bool = False) -> None:
+        """Read and save the step that `move` makes the present one. If anything fails, the draft is as it was."""
+        before = dict(vars(self))
         try:
-            yield
+            self.history = copy(self.history)
+            move(self.history)
             self._read(self.step.text)
             if routed:
                 self.require().problem  # noqa: B018
-            self.save()
+            self.save(from_now_on=save)
             if self.last is None:  # It was read as changes to the earlier file, which may have been the fault.
                 self._read(self.step.text)
         except BaseException:
-            vars(self).update(state)
-            vars(self.history).update(history)
+            vars(self).update(before)
             raise
 
     def _read(self, text: str) -> None:
-        """From the last study, so that only what has changed is read and routed again."""
+        """As changes to the last study if there is one, so that only what has changed is read and routed again."""
         self.study = None
         self.error = ""
         try:
             self.values = values_of(text, self.path.name)
-            if self.last is not None:
-                differ = (key for key in self.values | self.readable if self.values.get(key) != self.readable.get(key))
-                study = self.last.replace({key: self._filled(self.values.get(key)) for key in differ})
-            elif self._given is not None:
-                study = self._given if not self.readable else self._given.replace(self._all_keys(self._given))
+            if self.last:
+                # A study that was given has the values that are read first.
+                study = self.last.replace(self._changes_from(self._values_of_last or self.values))
             else:
-                study = Study.load(self.path, {} if text == self._on_disk else self._all_keys(None))
+                study = Study.load(self.path, self._changes_from(values_of(self._on_disk or "", self.path.name)))
         except InputError as error:
             self.error = str(error)
-            self._stamps = self._stamps if self.last else {}
             return
         self.study = study
         self.last = study
         self.first = self.first or study
-        self.readable = self.values
-        self._stamps = {path: _stamp(path) for path in study.files - {self.path.resolve()}}
+        self._values_of_last = self.values
+        self._stamps = _stamps(study.files - {self.path.resolve()})
 
-    def _all_keys(self, base: Study | None) -> dict[str, Any]:
-        before = base._values if base else values_of(self._on_disk or "", self.path.name)
-        return dict.fromkeys(before) | self._filled(self.values)
+    def _changes_from(self, earlier: Values) -> Values:
+        """What turns those values into the present ones."""
+        now = dict.fromkeys(earlier) | self.values
+        return self._filled({key: value for key, value in now.items() if value != earlier.get(key)})
 
-    def _filled(self, values: Any) -> Any:
+    def _filled(self, values: Values) -> Values:
         """With each loaded input in place of its name."""
-        return map_leaves(lambda value: self._loaded.get(value, value) if isinstance(value, str) else value, values)
+        return map_leaves(lambda value: self.loaded.get(value, value) if isinstance(value, str) else value, values)
 
 
-def store_beside(study_file: Path, files: Mapping[str, bytes]) -> list[Path]:
-    """Write files, given by name, into a study's folder, and return their paths.
+def store_beside(study_file: Path, files: Mapping[str, bytes]) -> Path:
+    """Write files, given by name, into a study's folder, and return the path of the first.
 
     If another file has one of their names, all get the same number, so that a shapefile stays whole.
     """
-    names = [Path(PureWindowsPath(name).name) for name in files]
     for number in count(1):
-        paths = [study_file.with_name(f"{n.stem}_{number}{n.suffix}" if number > 1 else n.name) for n in names]
-        pairs = list(zip(paths, files.values(), strict=True))
-        if all(not os.path.lexists(p) or (p.is_file() and p.read_bytes() == content) for p, content in pairs):
+        mark = f"_{number}" if number > 1 else ""
+        placed = {study_file.with_name(name).with_stem(Path(name).stem + mark): files[name] for name in files}
+        taken = list(filter(os.path.lexists, placed))
+        if all(path.is_file() and path.read_bytes() == placed[path] for path in taken):
             break
-    for path, content in pairs:
-        if not path.exists():
-            write_bytes(path, content)
-    return paths
+    for path in placed.keys() - taken:
+        write_bytes(path, placed[path])
+    return next(iter(placed))
 
 
 def last_layout(path: Path, study: Study) -> Layout | None:
     """The layout that the workbench shows for that study file, if it has one and it keeps the study's rules."""
-    text = File.at(path).text()
-    step = History(folder_of(path), text).present
-    if step is None or step.design is None or step.text != text:
-        return None
-    layout = step.design.carried_into(study)
+    design = History(path, File.at(path).text()).present.design
+    layout = design.carried_into(study) if design else None
     return layout if layout and not check(layout) else None
+
+
+def _value_in(value: Any, key: str) -> Any:
+    group = ""
+    for part in key.split("."):
+        if _SHORT_FOR.get(group) == part and not isinstance(value, dict):
+            return value
+        if group == "site":
+            value = site_in_full(value)
+        value = value.get(part) if isinstance(value, dict) else None
+        group = part
+    return value
 
 
 @lru_cache(maxsize=512)
@@ -336,7 +326,7 @@ def _has_empty_group(value: Any) -> bool:
     return isinstance(value, dict) and (not value or any(map(_has_empty_group, value.values())))
 
 
-def _check_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+def _check_values(values: Values, changes: Changes) -> None:
     """A key that is still missing is no fault, since the keys of a group are given one by one."""
     try:
         StudySettings.model_validate(values)
@@ -347,8 +337,6 @@ def _check_values(values: Mapping[str, Any], changes: Mapping[str, Any]) -> None
                 raise InputError(_explain(fault)) from None
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    if not path.exists():
-        return None
-    facts = path.stat()
-    return facts.st_mtime_ns, facts.st_size
+def _stamps(paths: Iterable[Path]) -> dict[Path, object]:
+    """For each file, something that changes when the file does."""
+    return {path: path.exists() and (path.stat().st_mtime_ns, path.stat().st_size) for path in paths}

@@ -1,9 +1,10 @@
 """Every version of a study file, with its design, and the pins. They are kept in a folder beside the file."""
 
 import json
-import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,8 @@ from wfkit.study.record import Record
 LOADED_STEPS = 200
 _ID_PATTERN = "########-######-######".replace("#", "[0-9]")  # day, time and microseconds
 # The labels of the versions that were not made in the workbench.
-AS_OPENED = "As opened"
-CHANGED_OUTSIDE = "Changed in the file"
+_AS_OPENED = "As opened"
+_CHANGED_OUTSIDE = "Changed in the file"
 
 
 def folder_of(study_file: Path) -> Path:
@@ -45,111 +46,139 @@ class Step:
 class History:
     """Changes are made in memory, and written by `save`. Each step has files of its own, so none is written over.
 
-    The files hold no key of a tile server. A loaded step gets it back from `study_text`, the study file's text.
+    A move to another step puts new lists and dictionaries in place of the old. So it leaves a shallow copy as it was.
+
+    Args:
+        study_file: whose history it is.
+        text: what that file holds, which becomes the present step. The history's files hold no key of a tile server,
+            so a loaded step gets that back from here.
 
     Attributes:
         steps: by id, the oldest first.
+        pins: by name.
         past: ids, up to the present step. `future` has those that were undone, the next one last.
         parameters: the notebook's, as they were last applied.
     """
 
-    def __init__(self, folder: Path, study_text: str) -> None:
-        self._folder = folder
-        self._study_text = study_text
-        self._unsaved: dict[Path, Step] = {}
-        self.steps = self._load("history", LOADED_STEPS)
-        self.pins = {pin.label: pin for pin in self._load("pins").values()}
+    def __init__(self, study_file: Path, text: str) -> None:
+        self._folder = folder_of(study_file)
+        self._unsaved: dict[Step, str] = {}  # with the name of each one's folder
+        self.steps = {path.stem: _step_at(path, text) for path in self._files("history")[-LOADED_STEPS:]}
+        self.pins = {pin.label: pin for pin in (_step_at(path, text) for path in self._files("pins"))}
         self.past: list[str] = []
         self.future: list[str] = []
         self.parameters: dict[str, Any] = {}
         with suppress(OSError, ValueError, LookupError, TypeError):  # Without it, only the order of undoing is lost.
-            state = json.loads((folder / "state.json").read_bytes())
+            state = json.loads((self._folder / "state.json").read_bytes())
             self.future = [id for id in state["future"] if id in self.steps]
             self.past = [id for id in state["past"] if id in self.steps]
             self.parameters = dict(state["parameters"])
+        if not self.past or self.present.text != text:
+            self.add(_CHANGED_OUTSIDE if self.past else _AS_OPENED, text)
 
     @property
-    def present(self) -> Step | None:
+    def present(self) -> Step:
         """The step that the study file is at."""
-        return self.steps[self.past[-1]] if self.past else None
+        return self.steps[self.past[-1]]
+
+    @property
+    def by_id(self) -> dict[str, Step]:
+        """The steps and the pins."""
+        return self.steps | {pin.id: pin for pin in self.pins.values()}
 
     @property
     def since_outside(self) -> list[Step]:
-        """The steps up to the present one, from the last version that was not made in the workbench."""
-        steps = [self.steps[id] for id in self.past]
-        outside = (place for place, step in enumerate(steps) if step.label in (AS_OPENED, CHANGED_OUTSIDE))
-        return steps[max(outside, default=0) :]
+        """The steps from the present one back to the last version that was not made in the workbench."""
+        steps = []
+        for id in reversed(self.past):
+            steps.append(self.steps[id])
+            if steps[-1].label in (_AS_OPENED, _CHANGED_OUTSIDE):
+                break
+        return steps
 
-    def add(self, label: str, text: str, design: Record | None = None) -> Step:
+    def add(self, label: str, text: str, design: Record | None = None) -> None:
         """Make a new step the present one."""
-        step = Step(self._new_id(), label, text)
-        self.steps[step.id] = step
-        self.solved(step, design)
+        step = Step(self._new_id(), label, text, design)
+        self.steps = self.steps | {step.id: step}
+        self._unsaved = self._unsaved | {step: "history"}
         self.go(step)
-        return step
 
     def go(self, step: Step) -> None:
-        """Make a step the present one. What was undone can then not be redone."""
-        self.past = [*self.past[-LOADED_STEPS:], step.id]
-        self.future = []
+        """Make a step or a pin the present one. What was undone can then not be redone."""
+        if step.id in self.steps:
+            self.past = [*self.past[-LOADED_STEPS:], step.id]
+            self.future = []
+        else:
+            self.add(f'Back to "{step.label}"', step.text, step.design)
 
-    def solved(self, step: Step, design: Record | None) -> None:
-        """Keep a design with its step."""
-        step.design = design
-        self._unsaved[self._folder / "history" / step.id] = step
+    def undo(self) -> None:
+        """Go one step back."""
+        *self.past, undone = self.past
+        self.future = [*self.future, undone]
+
+    def redo(self) -> None:
+        """Go to the step that was last undone."""
+        *self.future, redone = self.future
+        self.past = [*self.past, redone]
+
+    def solved(self, design: Record | None) -> None:
+        """Keep a design with the present step."""
+        self.present.design = design
+        self._unsaved[self.present] = "history"
 
     def pin(self, name: str, step: Step, design: Record) -> Step:
-        """A name that is taken gets a number."""
-        names = (name, *(f"{name} ({number})" for number in range(2, len(self.pins) + 3)))
-        pin = replace(step, id=self._new_id(), label=next(n for n in names if n not in self.pins), design=design)
-        self.pins[pin.label] = pin
-        self._unsaved[self._folder / "pins" / pin.id] = pin
+        """Keep a step's text and a design under a name, and return that pin. A name that is taken gets a number."""
+        label = name
+        numbers = count(2)
+        while label in self.pins:
+            label = f"{name} ({next(numbers)})"
+        pin = Step(self._new_id(), label, step.text, design)
+        self.pins[label] = pin
+        self._unsaved[pin] = "pins"
         return pin
 
     def unpin(self, name: str) -> None:
         """Delete a pin and its files."""
-        stem = self._folder / "pins" / self.pins.pop(name).id
-        self._unsaved.pop(stem, None)
+        pin = self.pins.pop(name)
+        self._unsaved.pop(pin, None)
         for suffix in (".json", ".yaml"):
-            stem.with_suffix(suffix).unlink(missing_ok=True)
+            Path(self._folder, "pins", pin.id + suffix).unlink(missing_ok=True)
 
-    def save(self, state: bool = True) -> None:
-        """Write the new steps and pins, and with `state` the order of undoing."""
-        for stem, step in list(self._unsaved.items()):
-            stem.parent.mkdir(parents=True, exist_ok=True)
+    def save(self, with_order: bool) -> None:
+        """Write the new steps and pins, and if asked the order of undoing."""
+        for step, name in list(self._unsaved.items()):
+            folder = self._folder / name
+            folder.mkdir(parents=True, exist_ok=True)
             facts = {"format": 2, "label": without_tile_keys(step.label), "design": step.design and asdict(step.design)}
-            write_text(stem.with_suffix(".yaml"), without_tile_keys(step.text))
-            write_text(stem.with_suffix(".json"), json.dumps(facts))
-            del self._unsaved[stem]
-        if state:
+            write_text(folder / f"{step.id}.yaml", without_tile_keys(step.text))
+            write_text(folder / f"{step.id}.json", json.dumps(facts))
+            del self._unsaved[step]
+        if with_order:
             order = {"format": 2, "past": self.past, "future": self.future, "parameters": self.parameters}
             write_text(self._folder / "state.json", json.dumps(order))
 
     def _new_id(self) -> str:
         """The time in UTC, to a part of a second that makes it the highest so far."""
-        now = int(time.strftime("%Y%m%d%H%M%S", time.gmtime())) * 10**6 + time.time_ns() // 1000 % 10**6
-        taken = [*self.steps, *(pin.id for pin in self.pins.values())]
-        number = str(max([now, *(int(id.replace("-", "")) + 1 for id in taken)]))
-        return f"{number[:8]}-{number[8:14]}-{number[14:]}"
+        highest = int(max(self.by_id, default="0").replace("-", ""))
+        digits = max(f"{datetime.now(UTC):%Y%m%d%H%M%S%f}", str(highest + 1).zfill(20))
+        return f"{digits[:8]}-{digits[8:14]}-{digits[14:]}"
 
-    def _load(self, name: str, most: int = 0) -> dict[str, Step]:
-        steps = {}
-        paths = sorted((self._folder / name).glob(f"{_ID_PATTERN}.json"))
-        for path in paths[-most:]:
-            if path.with_suffix(".yaml").is_file():
-                steps[path.stem] = self._step_at(path)
-        return steps
+    def _files(self, name: str) -> list[Path]:
+        """The JSON files of the steps in that folder, the oldest first."""
+        paths = self._folder.glob(f"{name}/{_ID_PATTERN}.json")
+        return sorted(path for path in paths if path.with_suffix(".yaml").is_file())
 
-    def _step_at(self, path: Path) -> Step:
-        """The step with that JSON file. If that is damaged, it still has its text."""
-        text = path.with_suffix(".yaml").read_bytes().decode(errors="replace")
-        for url, keyless in keyless_urls(self._study_text).items():
-            text = text.replace(keyless, url)
-        step = Step(path.stem, f"{path.name} is damaged", text)
-        with suppress(ValueError, LookupError, TypeError):
-            facts = json.loads(path.read_bytes())
-            step.design = facts["design"] and Record(**upgraded_pin(facts["design"], text))
-            step.label = facts["label"]
-            if facts["format"] == 1:  # Without this line, its text would get today's defaults.
-                step.text = edited(text, {"format": 1}, path.name)
-        return step
+
+def _step_at(path: Path, study_text: str) -> Step:
+    """The step with that JSON file. If that is damaged, it still has its text."""
+    text = path.with_suffix(".yaml").read_bytes().decode(errors="replace")
+    for url, keyless in keyless_urls(study_text).items():
+        text = text.replace(keyless, url)
+    step = Step(path.stem, f"{path.name} is damaged", text)
+    with suppress(ValueError, LookupError, TypeError):
+        facts = json.loads(path.read_bytes())
+        step.design = facts["design"] and Record(**upgraded_pin(facts["design"], text))
+        step.label = facts["label"]
+        if facts["format"] == 1:  # Without this line, its text would get today's defaults.
+            step.text = edited(text, {"format": 1}, path.name)
+    return step

@@ -1,7 +1,7 @@
 """The input files of a draft: list them, remove them, and choose a catalogue. `uploads.py` brings new ones."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -9,27 +9,41 @@ import pandas as pd
 from wfkit.inert import csv_text
 from wfkit.io.cables import read_catalogue
 from wfkit.io.tables.find import Source
-from wfkit.study.editing.draft import Draft
+from wfkit.study.editing.draft import Draft, store_beside
+from wfkit.study.editing.text import Values
 from wfkit.study.keys import Key, declared
 from wfkit.workspace import data_path
 
 # The inputs that take a list of files.
 ZONES = ("boundary", "obstacles", "siting.area", "ground.zones", "ground.roads", "ground.crossings")
 # The keys that describe a place or name its nodes, as prices, cables and most rules do not.
-OF_ONE_FARM = (
-    *ZONES[:3],
+_OF_ONE_FARM = (
+    "boundary",
+    "obstacles",
+    "siting.area",
     "ground",
-    *("site.substations", "terrain", "own_network", "start", "earth_radius_m", "max_isolation_m", "wind"),
-    *(
-        "siting.export",
-        "siting.count",
-        "limits.max_total_feeders",
-        "limits.apart",
-        "limits.min_substations",
-        "concepts",
-    ),
-    *(f"limits.{name}" for name in ("walkways", "fixed_links", "forbidden_links", "max_feeders", "max_substations")),
+    "site.substations",
+    "terrain",
+    "own_network",
+    "start",
+    "earth_radius_m",
+    "max_isolation_m",
+    "wind",
+    "siting.export",
+    "siting.count",
+    "limits.max_total_feeders",
+    "limits.apart",
+    "limits.min_substations",
+    "concepts",
+    "limits.walkways",
+    "limits.fixed_links",
+    "limits.forbidden_links",
+    "limits.max_feeders",
+    "limits.max_substations",
 )
+_KEYS = {key.name: key for key in declared()}
+# The keys that name files.
+INPUTS = [key.name for key in declared() if key.kind is object or key.name in ZONES]
 
 
 class Layer(NamedTuple):
@@ -46,52 +60,43 @@ class Layer(NamedTuple):
     value: Any
 
     @property
+    def directions(self) -> Values:
+        """The value in its full form, with the name under `file`."""
+        return self.value if isinstance(self.value, dict) else {"file": self.value}
+
+    @property
     def file(self) -> str:
         """Empty for what is written out in the study, such as a circle."""
-        file = self.value.get("file") if isinstance(self.value, dict) else self.value
+        file = self.directions.get("file")
         return file if isinstance(file, str) else ""
 
 
 def key_named(name: str) -> Key:
     """The declaration of a dotted key."""
-    return next(key for key in declared() if key.name == name)
+    return _KEYS[name]
 
 
-def input_keys() -> list[Key]:
-    """The keys that name files."""
-    return [key for key in declared() if key.kind is object or key.name in ZONES]
-
-
-def entries(draft: Draft, key: str) -> list[Any]:
-    """What a key lists, where one entry may stand without its list."""
-    value = draft.value(key)
-    if value is None:
-        return []
-    return value if isinstance(value, list) else [value]
-
-
-def layers(draft: Draft) -> list[Layer]:
+def layers(draft: Draft) -> Iterator[Layer]:
     """All inputs, whether or not they can be read."""
-    found = []
-    for key in input_keys():
-        if key.name in ZONES:
-            found += [Layer(key.name, place, value) for place, value in enumerate(entries(draft, key.name))]
-        elif value := draft.value(key.name):
-            found.append(Layer(key.name, None, value))
-    return found
+    for key in INPUTS:
+        if key in ZONES:
+            for place, value in enumerate(draft.entries(key)):
+                yield Layer(key, place, value)
+        elif value := draft.value(key):
+            yield Layer(key, None, value)
 
 
 def left_of_farm(draft: Draft) -> list[str]:
     """The given keys that another farm may not want."""
-    return [key for key in OF_ONE_FARM if draft.value(key)]
+    return list(filter(draft.value, _OF_ONE_FARM))
 
 
 def remove(draft: Draft, key: str, place: int | None = None) -> None:
     """Take one layer out of the study. Its file stays. Keys that need a file go with the last one."""
-    changes: dict[str, Any] = {key: None}
+    changes: Values = {key: None}
     group = key.partition(".")[0]
     if place is not None:
-        changes[key] = [entry for at, entry in enumerate(entries(draft, key)) if at != place] or None
+        changes[key] = [entry for at, entry in enumerate(draft.entries(key)) if at != place] or None
     elif group in ("wind", "terrain") and sum(layer.key.startswith(group) for layer in layers(draft)) == 1:
         changes = {group: None}
     if key == "ground.roads" and not changes[key]:
@@ -102,14 +107,14 @@ def remove(draft: Draft, key: str, place: int | None = None) -> None:
 def shipped_catalogues() -> dict[str, pd.DataFrame]:
     """The example's and the papers', each stating the voltage and the currency that it is for."""
     found = {}
-    for name, file, voltage_kv, currency in pd.read_csv(data_path("catalogues.csv")).itertuples(index=False):
-        table = pd.read_csv(data_path(file), comment="#")
-        price = {"cost_per_m": f"cost_per_m ({currency})"}
+    for name, file, voltage_kv, currency in pd.read_csv(data_path("catalogues.csv")).to_numpy():
+        price = f"cost_per_m ({currency})"
+        table = pd.read_csv(data_path(file), comment="#").rename(columns={"cost_per_m": price})
         if "instance" in table:
             for number, prices in table.groupby("instance"):
-                found[f"{name} {number} ({currency})"] = prices[["capacity_turbines", *price]].rename(columns=price)
+                found[f"{name} {number} ({currency})"] = prices[["capacity_turbines", price]]
         else:
-            found[f"{name} ({voltage_kv:g} kV, {currency})"] = table.assign(voltage_kv=voltage_kv).rename(columns=price)
+            found[f"{name} ({voltage_kv:g} kV, {currency})"] = table.assign(voltage_kv=voltage_kv)
     return found
 
 
@@ -118,7 +123,5 @@ def choose_catalogue(draft: Draft, name: str, source: Source) -> None:
     if isinstance(source, pd.DataFrame):
         read_catalogue(source)
         stem = re.sub(r"\W+", "_", name.partition("(")[0].lower()).strip("_")
-        [file] = draft.store({f"cables_{stem}.csv": csv_text(source).encode()})
-    else:
-        file = draft.name_of(Path(source))
-    draft.edit({"cables": file}, f"Cables: {name}")
+        source = store_beside(draft.path, {f"cables_{stem}.csv": csv_text(source).encode()})
+    draft.edit({"cables": draft.name_of(source)}, f"Cables: {name}")

@@ -28,7 +28,7 @@ class LimitPrice(NamedTuple):
     """
 
     limit: str
-    value: str
+    value: str | int
     found: float
     least: float
     most: float
@@ -37,7 +37,7 @@ class LimitPrice(NamedTuple):
 
 # A problem with one rule changed: the rule, its new value, whether it is looser, and the problem or why there is none.
 # A looser problem has all the present layouts, and a tighter one (False) only some. With None, neither holds.
-_Variant = tuple[str, str, bool | None, Problem | str]
+_Variant = tuple[str, str | int, bool | None, Problem | str]
 
 
 def limit_prices(study: Study, layout: Layout, **options: Any) -> Iterator[LimitPrice]:
@@ -69,10 +69,8 @@ def limit_prices(study: Study, layout: Layout, **options: Any) -> Iterator[Limit
         yield LimitPrice(limit, value, found, least, most, "" if other.exists else other.message)
 
 
-def _crossing(layout: Layout, turbines: tuple[str, ...]) -> int:
-    """The cables between those turbines and the rest."""
-    inside = {layout.problem.site.index(node) for node in turbines}
-    return sum((start in inside) != (end in inside) for start, end in layout.ends.tolist())
+def _limited(problem: Problem, **changes: Any) -> Problem:
+    return replace(problem, limits=problem.limits.replace(**changes))
 
 
 def _lifted(study: Study, problem: Problem) -> Iterator[_Variant]:
@@ -83,8 +81,7 @@ def _lifted(study: Study, problem: Problem) -> Iterator[_Variant]:
         else:
             yield key, "yes" if key == "limits.allow_crossings" else LIFTED, True, lift(problem)
     if not problem.limits.allow_bends:
-        bent = replace(problem, limits=problem.limits.replace(allow_bends=True))
-        yield "limits.allow_bends", "yes", True, bent
+        yield "limits.allow_bends", "yes", True, _limited(problem, allow_bends=True)
     for key in _OF_THE_GROUND:
         if key_named(key).value(study.settings) and study.area is None:
             yield key, LIFTED, None, study.replace({key: None}).problem_at(problem.site.xy)
@@ -95,34 +92,36 @@ def _neighbours(layout: Layout) -> Iterator[_Variant]:
     problem = layout.problem
     site = problem.site
     limits = problem.limits
-    used = layout.substations
-
-    def limited(**changes: Any) -> Problem:
-        return replace(problem, limits=limits.replace(**changes))
-
     step = 2 if limits.topology == "ring" else 1
-    feeders = dict(zip(used["id"], map(int, used["feeders"]), strict=True))
+    feeders = layout.substations.set_index("id").feeders.to_dict()
+
     if shared := [count for node, count in feeders.items() if node not in site.max_feeders]:
         if limits.max_feeders is not None:
             more = limits.max_feeders + step
-            yield "Feeders", str(more), True, limited(max_feeders=more)
+            yield "Feeders", more, True, _limited(problem, max_feeders=more)
         fewer = max(shared) - step
-        yield "Feeders", str(fewer), False, limited(max_feeders=fewer) if fewer > 0 else "That is the least."
-    if total := limits.max_total_feeders:
-        yield "Feeders in all", str(total + step), True, limited(max_total_feeders=total + step)
-        if (fewer := sum(feeders.values()) - step) > 0:
-            yield "Feeders in all", str(fewer), False, limited(max_total_feeders=fewer)
-    for node in filter(feeders.__contains__, site.max_feeders):
-        for value, looser in ((site.max_feeders[node] + step, True), (feeders[node] - step, False)):
-            own = replace(site, max_feeders={**site.max_feeders, node: value})
-            yield f"Feeders at {node}", str(value), looser, replace(problem, site=own)
+        yield "Feeders", fewer, False, _limited(problem, max_feeders=fewer) if fewer > 0 else "That is the least."
+
+    def more_and_fewer(limit: int, used: int) -> list[tuple[int, bool]]:
+        return [(limit + step, True), (max(used - step, 0), False)]
+
+    if limits.max_total_feeders:
+        for most, is_looser in more_and_fewer(limits.max_total_feeders, sum(feeders.values())):
+            if most:
+                yield "Feeders in all", most, is_looser, _limited(problem, max_total_feeders=most)
+    for node in filter(feeders.get, site.max_feeders):
+        for most, is_looser in more_and_fewer(site.max_feeders[node], feeders[node]):
+            own = replace(site, max_feeders={**site.max_feeders, node: most})
+            yield f"Feeders at {node}", most, is_looser, replace(problem, site=own)
     for place, walkway in enumerate(limits.walkways):
-        for value, looser in ((walkway.max_cables + step, True), (_crossing(layout, walkway.turbines) - step, False)):
-            changed = walkway.replace(max_cables=max(value, 0))
-            walkways = (*limits.walkways[:place], changed, *limits.walkways[place + 1 :])
-            yield f"Walkway {place + 1}", str(changed.max_cables), looser, limited(walkways=walkways)
-    most = min(limits.max_substations or site.n_substations, site.n_substations)
-    spare = limited(max_substations=most + 1) if most < site.n_substations else "Add one on the plan."
-    yield "Substations", str(most + 1), True, spare
-    if len(used) > 1:
-        yield "Substations", str(len(used) - 1), False, limited(max_substations=len(used) - 1)
+        ends_beyond = layout.links[["from", "to"]].isin(walkway.turbines).sum(axis=1)
+        for most, is_looser in more_and_fewer(walkway.max_cables, sum(ends_beyond == 1)):
+            walkways = list(limits.walkways)
+            walkways[place] = walkway.replace(max_cables=most)
+            yield f"Walkway {place + 1}", most, is_looser, _limited(problem, walkways=walkways)
+
+    more = min(limits.max_substations or site.n_substations, site.n_substations) + 1
+    spare = _limited(problem, max_substations=more) if more <= site.n_substations else "Add one on the plan."
+    yield "Substations", more, True, spare
+    if fewer := len(feeders) - 1:
+        yield "Substations", fewer, False, _limited(problem, max_substations=fewer)

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -17,7 +18,7 @@ from wfkit.io.cables import read_catalogue
 from wfkit.io.document import is_yaml
 from wfkit.io.gis.layers import is_gis, read_layers
 from wfkit.io.ground import read_crossings, read_ground_zones, read_roads
-from wfkit.io.site.nodes import Node, name_nodes, project
+from wfkit.io.site.nodes import Node
 from wfkit.io.site.reader import read_nodes
 from wfkit.io.tables.columns import Column, known_columns
 from wfkit.io.tables.directions import Directions
@@ -29,8 +30,10 @@ from wfkit.io.wind import read_climate, read_power_curve
 from wfkit.io.yaml_file import parse_yaml
 from wfkit.io.zones import read_dear_ground, read_zones
 from wfkit.model import InputError
+from wfkit.study import Study
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft
+from wfkit.study.editing.text import Values
 
 # By a part of the key, the files in io/tables/headings/ that list its columns. Any other input is a zone.
 _HEADINGS = {
@@ -45,6 +48,13 @@ _HEADINGS = {
 }
 # No table meets this need, so the row with the most known headings is taken, and never a row of data that fits.
 _UNMET = (("",),)
+_MOST_WORDS = 300  # in a column by which rows can be left out
+# By key, the readers of shapes that each have a price.
+_PRICED = {
+    "ground.zones": read_ground_zones,
+    "ground.crossings": read_crossings,
+    "terrain.dear_ground": read_dear_ground,
+}
 _ADVICE_FOR_THE_FILE = re.compile(r"[^.?!\n]* in the study file:\n(.*)", re.DOTALL)
 
 
@@ -66,14 +76,6 @@ class Heading(NamedTuple):
     taken_as: str
 
 
-class Shape(NamedTuple):
-    """Something to draw. `kind` is `turbine`, `substation`, `zone` or `link`."""
-
-    kind: str
-    label: str
-    geometry: BaseGeometry
-
-
 @dataclass
 class Preview:
     """What became of one file.
@@ -92,12 +94,25 @@ class Preview:
     parts: list[str] = field(default_factory=list)
     tables: dict[str, list[Heading]] = field(default_factory=dict)
     nodes: list[Node] = field(default_factory=list)
-    shapes: list[Shape] = field(default_factory=list)
+    shapes: list[BaseGeometry] = field(default_factory=list)
     entries: list[account.Entry] = field(default_factory=list)
     error: str = ""
 
+    @property
+    def words(self) -> dict[str, list[str]]:
+        """By heading, the different cells of each column of words, in all tables. Rows can be left out by these."""
+        cells = defaultdict(set)
+        for table in self.tables.values():
+            for heading in table:
+                cells[heading.text].update(heading.cells)
+        return {
+            text: sorted(own)
+            for text, own in cells.items()
+            if 1 < len(own) <= _MOST_WORDS and any(map(str.isalpha, "".join(own)))
+        }
 
-def preview(draft: Draft, key: str, given: Mapping[str, Any]) -> Preview:
+
+def preview(draft: Draft, key: str, given: Values) -> Preview:
     """Read one file on its own, so that a fault elsewhere in the study does not hide it.
 
     Args:
@@ -130,18 +145,12 @@ def preview(draft: Draft, key: str, given: Mapping[str, Any]) -> Preview:
     return found
 
 
-def node_shapes(nodes: list[Node]) -> list[Shape]:
-    """The nodes in a plane of their own, under the ids that they will get."""
-    name_nodes(nodes)
-    return [Shape(node.kind, node.id, shapely.Point(xy)) for node, xy in zip(nodes, project(nodes)[0], strict=True)]
-
-
 def without_advice(message: str) -> str:
     """A reader's message without its lines for the study file, for which the page has menus."""
     return _ADVICE_FOR_THE_FILE.sub("", message)
 
 
-def remedy(message: str) -> dict[str, Any]:
+def remedy(message: str) -> Values:
     """The directions that a message proposes, if it ends with some that need nothing filled in."""
     advice = _ADVICE_FOR_THE_FILE.search(message)
     if advice is None or re.search(r"\b(HEADING|UNIT|VALUE|FILE)\b", advice[1]):
@@ -169,29 +178,30 @@ def _read(draft: Draft, key: str, source: Path, found: Preview) -> None:
     elif key == "wind.power_curve":
         diameter_m = draft.value("wind.rotor_diameter_m")
         read_power_curve(source, diameter_m and float(diameter_m))
-    elif draft.last is None:
+    elif draft.last:
+        found.shapes = list(_shapes(draft.last, key, source, crs))
+    else:
         raise InputError("This file is read against the farm, so the farm and its cables must be readable first.")
-    elif key == "terrain.file":
+
+
+def _shapes(study: Study, key: str, source: Path, crs: str | None) -> Iterable[BaseGeometry]:
+    """Read a file that lies in the plane of the study's site."""
+    site = study.site
+    if key == "terrain.file":
         from wfkit.io.terrain.dem import read_terrain
 
-        ground = read_terrain(source, draft.last.site)
-        found.shapes = [Shape("zone", "Terrain", shapely.box(*ground.origin_xy, ground.x_m[-1], ground.y_m[-1]))]
-    elif key in ("own_network", "start"):
-        review = draft.last.check(source)
-        found.shapes = [Shape("link", "", shapely.LineString(path)) for path in review.layout.paths]
+        ground = read_terrain(source, site)
+        return [shapely.box(*ground.origin_xy, ground.x_m[-1], ground.y_m[-1])]
+    if key in ("own_network", "start"):
+        review = study.check(source)
         for fault in review.faults:
             account.doubt(review.where, f"it breaks a rule. {fault}")
-    elif key == "ground.roads":
-        found.shapes = [Shape("link", "", road) for road in read_roads(source, draft.last.site, crs)]
-    elif key.startswith("ground."):
-        read, kind = (read_ground_zones, "zone") if key == "ground.zones" else (read_crossings, "link")
-        found.shapes = [Shape(kind, name, shape) for shape, _, name in read(source, draft.last.site, crs)]
-    elif key == "terrain.dear_ground":
-        zones = read_dear_ground(source, draft.last.site, crs)
-        found.shapes = [Shape("zone", f"× {factor:g}", shape) for shape, factor in zones]
-    else:
-        zones_of_role = read_zones(source, draft.last.site, "obstacles" if key == "obstacles" else "boundary", crs)
-        found.shapes = [Shape("zone", "", shape) for shape in shapely.get_parts(zones_of_role)]
+        return map(shapely.LineString, review.layout.paths)
+    if key == "ground.roads":
+        return read_roads(source, site, crs)
+    if key in _PRICED:
+        return [shape for shape, *_ in _PRICED[key](source, site, crs)]
+    return shapely.get_parts(read_zones(source, site, "obstacles" if key == "obstacles" else "boundary", crs))
 
 
 def _sheets(source: Path, columns: tuple[Column, ...]) -> list[Sheet]:
@@ -208,18 +218,19 @@ def _headings(sheet: Sheet, found: Preview) -> list[Heading]:
         head = find_head(sheet.rows, found.columns, _UNMET)
     table = Table(sheet, head, found.columns, "")
     used = [entry for entry in found.entries if entry.where == sheet.where and entry.fate == "used"]
+    columns = {column.name: column for column in found.columns}
     headings = []
     for text, cells in table.others().items():
         taken_as = next((entry.text for entry in used if entry.what.endswith(f' "{text}"')), "")
-        names = [column.name for column in found.columns if text in table.candidates(column.name)[:1]]
-        names.insert(0, taken_as.partition(",")[0])
-        name = next((name for name in names if any(column.name == name for column in found.columns)), "")
+        name = taken_as.partition(",")[0]
+        if name not in columns:
+            name = next((own for own in columns if text in table.candidates(own)[:1]), "")
         if found.entries and not taken_as:
             name = ""
         unit = ""
         if name in table:
             with suppress(InputError):
-                unit = _unit_text(next(column for column in found.columns if column.name == name), table)
+                unit = _unit_text(columns[name], table)
         headings.append(Heading(text, cells, name, unit, taken_as))
     return headings
 

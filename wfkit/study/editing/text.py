@@ -1,11 +1,10 @@
 """Change the keys of a study file, and keep its comments, order and style."""
 
 import io
-import json
 import re
+from collections import Counter
 from collections.abc import Mapping
 from difflib import SequenceMatcher
-from functools import lru_cache
 from typing import Any
 
 import yaml
@@ -18,6 +17,9 @@ from wfkit.model import InputError
 from wfkit.nested import map_leaves
 from wfkit.study.changes import plain, with_changes
 
+Values = dict[str, Any]  # a study's keys, or those of a group
+Changes = Mapping[str, Any]  # by dotted key, as in `Study.replace`
+
 
 class _AllText(VersionedResolver):
     """wfkit reads every scalar as text. So must the writer, or it would respell `True` and quote `300.50`."""
@@ -27,7 +29,7 @@ class _AllText(VersionedResolver):
         return self.DEFAULT_SCALAR_TAG if str(tag).endswith(("bool", "int", "float", "timestamp")) else tag
 
 
-def values_of(text: str, name: str) -> dict[str, Any]:
+def values_of(text: str, name: str) -> Values:
     """The keys as `Study.load` reads them: every scalar is text."""
     values = plain(parse_yaml(text, name) or {})
     if not isinstance(values, dict):
@@ -43,31 +45,26 @@ def as_read(value: Any) -> Any:
 def _as_text(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).lower()
-    if value is None:  # Only a concept holds it.
-        return None
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return None if value is None else str(value)  # Only a concept holds None.
 
 
 def one_line(value: Any) -> str:
     """A plain value as it would be typed after its key."""
-    return _one_line(json.dumps(as_read(value)))
+    return _dumped(_writer(""), [_on_one_line(as_read(value))]).strip().removeprefix("- ")
 
 
-@lru_cache(maxsize=512)
-def _one_line(value: str) -> str:
-    return _dumped(_writer(""), [_node(json.loads(value), flow=True)]).strip().removeprefix("- ")
-
-
-def edited(text: str, changes: Mapping[str, Any], name: str) -> str:
+def edited(text: str, changes: Changes, name: str) -> str:
     """`text` with `changes` as in `Study.replace`. The comments of a key that goes stay where it stood."""
-    old = values_of(text, name)
+    old = as_read(values_of(text, name))
     new = as_read(with_changes(old, changes))
-    if new == as_read(old):
+    if new == old:
         return text
     unix = text.replace("\r\n", "\n")
     writer = _writer(unix)
     try:
-        result = _dumped(writer, _merged(writer.load(unix), as_read(old), new))
+        result = _dumped(writer, _merged(writer.load(unix), old, new))
     except YAMLError as error:
         raise InputError(f"{name} cannot be rewritten ({str(error).splitlines()[0]}). Edit it as text.") from None
     result = _with_comments_of(unix, result)
@@ -99,43 +96,42 @@ def _merged(node: Any, old: Any, new: Any) -> Any:
     """`node`, which reads as `old`, touched only where `new` differs."""
     if old == new:
         return node
-    if isinstance(node, CommentedMap) and isinstance(old, dict) and isinstance(new, dict):
-        own = {str(name): name for name in node}
+    if isinstance(node, CommentedMap) and type(old) is type(new):
         for name in old.keys() - new.keys():
-            node.pop(own.get(name), None)
+            node.pop(name, None)
         for name, value in new.items():
-            if name in own:
-                if old.get(name) != value:
-                    node[own[name]] = _merged(node[own[name]], old.get(name), value)
-            else:  # The lines after the last key hang on it, though they head the next section.
+            if name not in node:
+                # The lines after the last key hang on it, though they head the next section.
                 ends_in_comment = node and list(node)[-1] in node.ca.items
-                place = len(node) - 1 if ends_in_comment else len(node)
-                node.insert(place, name, _node(value, node.fa.flow_style()))
+                node.insert(len(node) - 1 if ends_in_comment else len(node), name, _node(value))
+            elif old.get(name) != value:
+                node[name] = _merged(node[name], old.get(name), value)
         return node
-    if isinstance(node, CommentedSeq) and isinstance(new, list) and isinstance(old, list) and len(node) == len(old):
-        gone = next((place for place in range(len(old)) if old[:place] + old[place + 1 :] == new), None)
-        if gone is not None:
-            del node[gone]
-            return node
+    if isinstance(node, CommentedSeq) and type(old) is type(new) and len(node) == len(old):
+        for place in range(len(old)):
+            if old[:place] + old[place + 1 :] == new:
+                del node[place]
+                return node
         if len(new) >= len(old):
             for place, before in enumerate(old):
                 node[place] = _merged(node[place], before, new[place])
-            node.extend(_node(item, flow=True) for item in new[len(old) :])
+            node.extend(map(_on_one_line, new[len(old) :]))
             return node
     return _node(new)
 
 
-def _node(value: Any, flow: bool = False) -> Any:
-    """A value as `as_read` gives it, for the writer. With `flow`, it is written on one line."""
-    node: Any
+def _node(value: Any) -> Any:
+    """A value as `as_read` gives it, for the writer. Each entry of a list gets one line."""
     if isinstance(value, dict):
-        node = CommentedMap({name: _node(item, flow) for name, item in value.items()})
-    elif isinstance(value, list):
-        node = CommentedSeq(_node(item, flow=True) for item in value)
-    else:
+        return {name: _node(item) for name, item in value.items()}
+    return list(map(_on_one_line, value)) if isinstance(value, list) else value
+
+
+def _on_one_line(value: Any) -> Any:
+    if not isinstance(value, dict | list):
         return value
-    if flow:
-        node.fa.set_flow_style()
+    node = CommentedMap(value) if isinstance(value, dict) else CommentedSeq(value)
+    node.fa.set_flow_style()
     return node
 
 
@@ -151,21 +147,18 @@ def _comments(text: str) -> dict[int, str]:
 
 
 def _with_comments_of(old: str, new: str) -> str:
-    """ruamel.yaml drops the comments in and after a value that is removed or changes its shape."""
+    """ruamel.yaml drops the comments in and after a value that is removed or changes its shape. This puts them back."""
     before = old.split("\n")
     after = new.split("\n")
     comments = _comments(old)
-    kept = list(_comments(new).values())
+    lost = Counter(comments.values()) - Counter(_comments(new).values())
     lines = []
-    blocks = SequenceMatcher(None, before, after, autojunk=False).get_opcodes()
-    for number in (number for kind, start, end, *_ in blocks if kind == "equal" for number in range(start, end)):
-        if comments.get(number) in kept:
-            kept.remove(comments.pop(number))
-    for _, start, end, first, last in blocks:
+    for kind, start, end, first, last in SequenceMatcher(None, before, after, autojunk=False).get_opcodes():
         lines += after[first:last]
-        for number in filter(comments.__contains__, range(start, end)):
-            if comments[number] in kept:
-                kept.remove(comments[number])
-            else:
-                lines.append(" " * (len(before[number]) - len(before[number].lstrip())) + comments[number])
+        for number in range(start, end):
+            comment = comments.get(number, "")
+            if kind != "equal" and lost[comment]:
+                lost[comment] -= 1
+                indent = before[number].removesuffix(before[number].lstrip())
+                lines.append(indent + comment)
     return "\n".join(lines).rstrip("\n") + "\n"

@@ -1,42 +1,50 @@
 """Files on their way into a study. The study changes only at `Upload.use`, and only as the user has answered."""
 
 import tempfile
-from collections.abc import Mapping
-from dataclasses import replace
+from copy import copy
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 import numpy as np
 import shapely
 
 from wfkit.io.files import MAX_FILE_MB
 from wfkit.io.gis.crs import WGS84, transform
-from wfkit.io.site.nodes import Node, project
+from wfkit.io.site.nodes import Node, name_nodes, project
 from wfkit.model import InputError
 from wfkit.study.account import Account
 from wfkit.study.changes import plain
-from wfkit.study.editing.draft import Draft
+from wfkit.study.editing.draft import Draft, store_beside
 from wfkit.study.editing.gestures import joined_site
-from wfkit.study.editing.layers import ZONES, Layer, entries, left_of_farm
-from wfkit.study.editing.preview import Preview, Shape, node_shapes, preview
+from wfkit.study.editing.layers import ZONES, Layer, left_of_farm
+from wfkit.study.editing.preview import Preview, preview
+from wfkit.study.editing.text import Values
 
 ANOTHER_FARM = "another"
 SAME_FARM = "same"
 ADD = "add"
 REPLACE = "replace"
 
-_SHAPEFILE_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".qmd", ".qix", ".sbn", ".sbx")
+_FARM = "site.turbines"
+_SUBSTATIONS = "site.substations"
 _WIND = ("wind.climate", "wind.power_curve")
-_TURBINE = ("turbine.rated_mw", "turbine.voltage_kv")
+_SHAPEFILE_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".qmd", ".qix", ".sbn", ".sbx")
+# The keys whose files belong together.
+_SLOTS = {_FARM: (_FARM, _SUBSTATIONS), **dict.fromkeys(_WIND, _WIND)}
 # What an input may need that its file does not say.
 _ASKED = {
-    "site.turbines": ("name", "crs", *_TURBINE),
-    "cables": (*_TURBINE, "economics.currency"),
+    _FARM: ("name", "crs", "turbine.rated_mw", "turbine.voltage_kv"),
+    "cables": ("turbine.rated_mw", "turbine.voltage_kv", "economics.currency"),
     "obstacles": ("crs", "buffer_m"),
     "ground.roads": ("crs", "ground.road_trench_per_m", "economics.trench_per_m"),
     "ground.zones": ("crs", "economics.trench_per_m"),
     **dict.fromkeys(_WIND, ("wind.rotor_diameter_m", "wind.hub_height_m", "turbine.rated_mw")),
-    "siting.export.cables": tuple(f"siting.export.{name}" for name in ("x", "y", "lat", "lon", "voltage_kv")),
+    "siting.export.cables": (
+        "siting.export.x",
+        "siting.export.y",
+        "siting.export.lat",
+        "siting.export.lon",
+        "siting.export.voltage_kv",
+    ),
 }
 
 
@@ -56,32 +64,30 @@ class Upload:
         answer: one of `answers`; empty until the user has given it.
         kept: the keys of the earlier farm that the user keeps for another one.
         in_the_middle: whether a farm without a substation gets one in its middle.
-        previews, shapes: what `look` found in the files.
+        previews: by slot, what `look` found in its file.
+        nodes: the kind, the id and the point of each node that is to be shown with the files' shapes.
         facts, doubts: what is new in the account of the study that would result.
         error: why that study could not be read.
     """
 
+    answer = ""
+    in_the_middle = False
+
     def __init__(self, draft: Draft, key: str, layer: Layer | None = None) -> None:
         self.draft = draft
         self.key = key
-        self.slots = {"site.turbines": (key, "site.substations"), **dict.fromkeys(_WIND, _WIND)}.get(key, (key,))
-        self.asked = _ASKED.get(key, ("crs",))
-        self.files: dict[str, dict[str, Any]] = {}
-        self.keys: dict[str, Any] = {}
-        self.answer = ""
+        self.slots = _SLOTS.get(key, [key])
+        self.asked = _ASKED.get(key, ["crs"])
+        self.files: dict[str, Values] = {}
+        self.keys: Values = {}
         self.kept: set[str] = set()
-        self.in_the_middle = False
-        self.previews: dict[str, Preview] = {}
-        self.shapes: list[Shape] = []
-        self.facts: dict[str, str] = {}
-        self.doubts: list[str] = []
-        self.error = ""
-        self._layer = layer
+        self._is_review = layer is not None
         self._folder = tempfile.TemporaryDirectory(prefix="wfkit-", ignore_cleanup_errors=True)
         self._arrived: dict[str, list[Path]] = {}
         if layer:
-            given = layer.value if isinstance(layer.value, dict) else {}
-            self.files[key] = given | {"file": str(draft.source(layer.file))}
+            self.answer = str(layer.place)  # It takes its own place.
+            self.files[key] = layer.directions | {"file": str(draft.source(layer.file))}
+        self.look()
 
     def receive(self, slot: str, name: str, offset: int, piece: bytes) -> None:
         """Keep a piece of a file, which starts `offset` bytes into it, in a temporary folder."""
@@ -98,79 +104,98 @@ class Upload:
         main = [path for path in paths if path.suffix.lower() not in _SHAPEFILE_SIDECARS]
         if len(main) != 1:
             raise InputError("Choose one file, or all the files of one shapefile.")
-        self._arrived[slot] = [*main, *(path for path in paths if path not in main)]
+        self._arrived[slot] = main + paths
         self.files[slot] = {"file": str(main[0])}
-        if slot == "site.turbines":  # A new file may be another farm's, though the step began as a review.
-            self._layer = None
-
-    def choose_part(self, slot: str, part: str) -> None:
-        """Read only that sheet or layer, or all if it is empty. What was said about the columns is forgotten."""
-        file = self.files[slot]["file"].removesuffix(f"#{self.part(slot)}")
-        self.files[slot] = {"file": f"{file}#{part}" if part else file}
+        if slot == _FARM:  # A new file may be another farm's, though the step began as a review.
+            self._is_review = False
 
     def part(self, slot: str) -> str:
         """The sheet or layer that is chosen."""
         file = self.files[slot]["file"]
         return "" if Path(file).exists() else file.rpartition("#")[2]
 
-    def assign(self, slot: str, heading: str, name: str) -> None:
-        """Say that the column with that heading is the one that wfkit calls `name`; if that is empty, skip it."""
+    def choose_part(self, slot: str, value: str) -> None:
+        """Read only the sheet or layer `value`, or all if that is empty. What was said of the columns is forgotten."""
+        file = self.files[slot]["file"].removesuffix(f"#{self.part(slot)}")
+        self.files[slot] = {"file": f"{file}#{value}" if value else file}
+
+    def assign(self, slot: str, heading: str, value: str) -> None:
+        """Say that the column with that heading is the one that wfkit calls `value`; if that is empty, skip it."""
         given = self.files[slot]
-        columns = {own: other for own, other in given.get("columns", {}).items() if other != heading}
+        given["columns"] = {name: other for name, other in given.get("columns", {}).items() if other != heading}
         given["skip"] = [other for other in np.ravel(given.get("skip", [])).tolist() if other != heading]
-        given["columns"] = columns | {name: heading} if name else columns
-        if not name:
+        if value:
+            given["columns"][value] = heading
+        else:
             given["skip"].append(heading)
 
-    def direct(self, slot: str, directions: Mapping[str, Any]) -> None:
+    def direct(self, slot: str, directions: Values) -> None:
         """Add to what is said about a table, as in `{"units": {"rated_mw": "kW"}}`. None takes an entry back."""
         given = self.files[slot]
         for name, value in directions.items():
-            given[name] = plain(given.get(name, {}) | value if isinstance(value, dict) else value)
+            given[name] = given.get(name, {}) | value if isinstance(value, dict) else value
+        self.files[slot] = plain(given)
+
+    def leave_out(self, slot: str, value: str) -> None:
+        """Leave out the rows with a cell. `value` is its heading and the cell, on a line each."""
+        heading, _, cell = value.rpartition("\n")
+        # A study can only say which rows to keep.
+        cells = self.files[slot].get("keep", {}).get(heading)
+        if not isinstance(cells, list):
+            cells = self.previews[slot].words[heading]
+        self.direct(slot, {"keep": {heading: [other for other in cells if other != cell]}})
 
     @property
     def answers(self) -> list[str]:
         """The ways in which the files may relate to what the study has. A number replaces that entry of a list."""
-        if self._layer:
+        if self._is_review:
             return []
-        if self.key == "site.turbines":
+        if self.key == _FARM:
             return [SAME_FARM, ANOTHER_FARM]
-        if self.key == "site.substations" and self.draft.study:
-            return [ADD, REPLACE]
-        count = len(entries(self.draft, self.key)) if self.key in ZONES else 0
+        count = len(self.draft.entries(self.key)) if self.key in ZONES else 0
         if count > 1:
             return [ADD, *map(str, range(count)), REPLACE]
-        return [ADD, REPLACE] if count else []
+        return [ADD, REPLACE] if count or (self.key == _SUBSTATIONS and self.draft.study) else []
+
+    @property
+    def of_earlier_farm(self) -> list[str]:
+        """The keys that the user may keep or remove, once the files are said to be of another farm."""
+        return left_of_farm(self.draft) if self.answer == ANOTHER_FARM else []
 
     @property
     def removed(self) -> list[str]:
         """The keys that would go."""
         if self.key in _WIND:
-            return [key for key in ("economics.load_factor", "economics.loss_factor") if self.draft.value(key)]
-        return [key for key in left_of_farm(self.draft) if self.answer == ANOTHER_FARM and key not in self.kept]
+            return list(filter(self.draft.value, ("economics.load_factor", "economics.loss_factor")))
+        return [key for key in self.of_earlier_farm if key not in self.kept]
 
     @property
-    def supplied(self) -> dict[str, Any]:
-        """The keys that would be set. Another farm takes neither the name nor the CRS of the earlier one."""
-        if self.answer == ANOTHER_FARM and self.key in self.files:
-            return {"name": Path(self.files[self.key]["file"]).stem, "crs": None} | self.keys
-        return self.keys
+    def new_keys(self) -> Values:
+        """The changes beside the files. Another farm takes neither the name nor the CRS of the earlier one."""
+        changes = dict.fromkeys(self.removed)
+        if self.answer == ANOTHER_FARM and _FARM in self.files:
+            changes |= {"name": Path(self.files[_FARM]["file"]).stem, "crs": None}
+        return changes | self.keys
+
+    @property
+    def shapes(self) -> list[shapely.Geometry]:
+        """What the files hold beside nodes, in the site's plane."""
+        return [shape for each in self.previews.values() for shape in each.shapes]
 
     @property
     def lacks_substation(self) -> bool:
         """Whether the farm's file holds only turbines, and no other file gives a substation."""
-        has_other_file = self.draft.value("site.substations") and "site.substations" not in self.removed
-        return (
-            self.key == "site.turbines" and {node.kind for node in self._nodes()} == {"turbine"} and not has_other_file
-        )
+        kinds = {node.kind for node in self._read_nodes()}
+        return self.key == _FARM and kinds == {"turbine"} and not self.stays(_SUBSTATIONS)
 
     @property
     def obstacle_to_use(self) -> str:
         """What the user must do before `use`; empty if nothing."""
-        for slot in _WIND if self.key in _WIND else [self.key]:
-            has_earlier_file = slot != self.key and self.draft.value(slot)
-            if slot not in self.files and not has_earlier_file:
-                return "Choose the file that is missing."
+        needed = {self.key}
+        if self.key in _WIND:
+            needed |= {slot for slot in _WIND if not self.stays(slot)}
+        if needed - self.files.keys():
+            return "Choose the file that is missing."
         if any(each.error for each in self.previews.values()):
             return "A file cannot be read yet."
         if self.answers and self.answer not in self.answers:
@@ -179,26 +204,39 @@ class Upload:
             return "The farm needs a substation."
         return ""
 
+    def stays(self, key: str) -> bool:
+        """Whether the study has that key, and it would not be removed."""
+        return self.draft.value(key) and key not in self.removed
+
     def look(self) -> None:
         """Read the files as they now stand, and try the study with them."""
-        self.previews = {}
-        self.shapes = []
-        self.facts = {}
-        self.doubts = []
+        self.previews: dict[str, Preview] = {}
+        self.nodes: list[tuple] = []
+        self.facts: dict[str, str] = {}
+        self.doubts: list[str] = []
         self.error = ""
         try:
-            surroundings = self.draft.trial(dict.fromkeys(self.removed) | self.supplied)
-            if "site.substations" in self.files:
+            surroundings = self.draft.trial(self.new_keys)
+            if _SUBSTATIONS in self.files:
                 surroundings.values = surroundings.values | {"site": {"substations": "uploaded"}}
             self.previews = {slot: preview(surroundings, slot, given) for slot, given in self.files.items()}
-            self.shapes = self._shapes(surroundings)
-            account = self.draft.trial(self._changes(self.files)).require().account
+            nodes = self._read_nodes()
+            if self.key == _FARM and nodes:  # They have a plane of their own.
+                name_nodes(nodes)
+                points = shapely.points(project(nodes)[0])
+                self.nodes = [(node.kind, node.id, point) for node, point in zip(nodes, points, strict=True)]
+            outcome = self.draft.trial(self._changes(self.files))
+            farm = surroundings.last if self.shapes else outcome.last
+            if self.key != _FARM and farm and (nodes or self.shapes):
+                site = farm.site
+                kinds = ["turbine"] * site.n_turbines + ["substation"] * site.n_substations
+                self.nodes = list(zip(kinds, site.ids, shapely.points(site.xy), strict=True))
+            after = outcome.require().account
             before = self.draft.study.account if self.draft.study else Account((), {})
-            self.facts = {subject: fact for subject, fact in account.facts.items() if fact != before.facts.get(subject)}
+            self.facts = {subject: fact for subject, fact in after.facts.items() if fact != before.facts.get(subject)}
             # The previews have the doubts about single files.
-            self.doubts = [
-                str(each) for each in account.entries if each.warning and not each.where and each not in before.entries
-            ]
+            doubts = (each for each in after.entries if each.warning and not each.where)
+            self.doubts = [str(doubt) for doubt in doubts if doubt not in before.entries]
         except InputError as error:
             self.error = str(error)
 
@@ -209,60 +247,46 @@ class Upload:
             raise InputError(reason)
         stored = {}
         for slot, given in self.files.items():
-            name = self.draft.name_of(Path(given["file"]))
-            if slot in self._arrived:
-                name = self.draft.store({path.name: path.read_bytes() for path in self._arrived[slot]})[0]
-                name += f"#{self.part(slot)}" if self.part(slot) else ""
-            stored[slot] = given | {"file": name}
+            file = given["file"]
+            if paths := self._arrived.get(slot):
+                kept = store_beside(self.draft.path, {path.name: path.read_bytes() for path in paths})
+                file = file.replace(str(paths[0]), str(kept))  # Any sheet's name stays at its end.
+            stored[slot] = given | {"file": self.draft.name_of(file)}
         names = ", ".join(Path(given["file"]).name for given in stored.values())
         removed = self.removed
         self.draft.edit(self._changes(stored), f"Use {names}")
         return removed
 
-    def _changes(self, files: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
-        changes = dict.fromkeys(self.removed) | self.supplied
+    def _changes(self, files: dict[str, Values]) -> Values:
+        """The edit that makes the study take these files."""
+        draft = self.draft
+        key = self.key
+        changes = self.new_keys
         for slot, given in files.items():
             said = {name: value for name, value in given.items() if value}
             changes[slot] = said if len(said) > 1 else said["file"]
-        if self.key not in files:
+        if key not in files:
             return changes
-        if self.key in ZONES:
-            changes[self.key] = self._zones_with(changes[self.key])
-        elif self.key == "site.substations" and self.answer == ADD:
-            uploaded = self.draft.trial(changes).require().site
-            changes["site"] = joined_site(self.draft, self.draft.require().site, uploaded)
-            del changes[self.key]
+        if key in ZONES:
+            zones = [] if self.answer == REPLACE else draft.entries(key)
+            if self.answer.isdigit():
+                zones[int(self.answer)] = changes[key]
+            elif changes[key] not in zones:
+                zones.append(changes[key])
+            changes[key] = zones
+        elif key == _SUBSTATIONS and self.answer == ADD:
+            changes["site"] = joined_site(draft, draft.trial(changes).require().site)
+            del changes[key]
         elif self.in_the_middle and self.lacks_substation:
-            changes["site.substations"] = self.draft.keep("substation.csv", _substation_amid(self._nodes()))
-        elif self.key == "site.turbines" and not changes.get("site.substations", self.draft.value("site.substations")):
-            changes.pop("site.substations", None)
-            changes["site"] = changes.pop(self.key)
+            changes[_SUBSTATIONS] = draft.keep("substation", "csv", _substation_amid(self._read_nodes()))
+        elif key == _FARM and _SUBSTATIONS not in files and not self.stays(_SUBSTATIONS):
+            changes.pop(_SUBSTATIONS, None)
+            changes["site"] = changes.pop(key)
         return changes
 
-    def _zones_with(self, new: Any) -> list[Any]:
-        zones = [] if self.answer == REPLACE else list(entries(self.draft, self.key))
-        place = str(self._layer.place) if self._layer else self.answer
-        if place.isdigit():
-            zones[int(place)] = new
-        elif new not in zones:
-            zones.append(new)
-        return zones
-
-    def _nodes(self) -> list[Node]:
-        return [replace(node) for each in self.previews.values() for node in each.nodes]
-
-    def _shapes(self, surroundings: Draft) -> list[Shape]:
-        """What the files hold, with the present farm unless they replace it."""
-        if self.key == "site.turbines":
-            return node_shapes(self._nodes()) if self._nodes() else []
-        shapes = [shape for each in self.previews.values() for shape in each.shapes]
-        if self.key == "site.substations":
-            surroundings = self.draft.trial(self._changes(self.files))
-        if surroundings.last and (shapes or self._nodes()):
-            site = surroundings.last.site
-            kinds = ["turbine"] * site.n_turbines + ["substation"] * site.n_substations
-            shapes += map(Shape, kinds, site.ids, shapely.points(site.xy))
-        return shapes
+    def _read_nodes(self) -> list[Node]:
+        """Copies of the nodes in the files."""
+        return [copy(node) for each in self.previews.values() for node in each.nodes]
 
     def _path(self, slot: str, name: str) -> Path:
         """A browser may send a whole path for a name."""
@@ -274,5 +298,5 @@ def _substation_amid(turbines: list[Node]) -> str:
     xy, plane, _ = project(turbines)
     near = xy[np.linalg.norm(xy - xy.mean(axis=0), axis=1).argsort()[:4]]
     point = near.mean(axis=0, keepdims=True) + (37, 53)  # off the rows and diagonals of a grid
-    place = transform(point, plane, WGS84)[0, ::-1] if plane else point[0]
-    return f"id,kind,{'lat,lon' if plane else 'x,y'}\nOSS,substation,{place[0]:.7f},{place[1]:.7f}\n"
+    [(east, north)] = transform(point, plane, WGS84) if plane else point
+    return f"id,kind,{'lon,lat' if plane else 'x,y'}\nOSS,substation,{east:.7f},{north:.7f}\n"
