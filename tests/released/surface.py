@@ -12,7 +12,7 @@ import typer
 import wfkit
 from wfkit.cli import app
 from wfkit.replication.notebooks import Notebook
-from wfkit.study.keys import all_keys
+from wfkit.study.keys import declared
 
 RECORD = Path(__file__).with_name("surface.txt")
 ROOT = Path(__file__).parents[2]
@@ -73,7 +73,7 @@ def surface():
         yield from described(f"{module}.{name}", getattr(import_module(module), name))
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield from (f"wfkit {name} {'/'.join(option.opts + option.secondary_opts)}" for option in command.params)
-    yield from (f"study: {'.'.join(key)}" for key in all_keys())
+    yield from (f"study: {key.name}" for key in declared())
     for path in NOTEBOOKS:
         yield from (f"{path.name}: {parameter}" for parameter in Notebook(path).defaults)
 

@@ -1,4 +1,4 @@
 """How what earlier releases stored is read today. Each function takes stored values and gives today's.
 
-Nothing here imports the rest of wfkit, since the classes that are being read back call it.
+Nothing here imports the classes of wfkit, since those that are being read back call it.
 """

@@ -1,12 +1,13 @@
 """The defaults of format 1, which a study that says `format: 1`, and all that was stored in that format, keep."""
 
-from collections.abc import Mapping
 from typing import Any
+
+from wfkit.nested import Fields
 
 LOAD_FACTOR = 0.35  # Format 1 kept it beside a given loss factor.
 
 # By group of keys. In lower case, the name of a settings class is that of its group.
-FORMAT_1: dict[str, dict[str, Any]] = {
+FORMAT_1: Fields = {
     "economics": {"loss_exponent": 2.0},
     "electrical": {"warm_resistances": False},
     "limits": {"allow_bends": False},
@@ -14,7 +15,7 @@ FORMAT_1: dict[str, dict[str, Any]] = {
 }
 
 
-def upgraded_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+def upgraded_keys(values: Fields) -> Fields:
     """The keys of a format-1 study, with those written out whose defaults are different today."""
     upgraded = dict(values)
     for group, defaults in FORMAT_1.items():
@@ -25,35 +26,38 @@ def upgraded_keys(values: Mapping[str, Any]) -> dict[str, Any]:
     return upgraded
 
 
-def defaults_of(kind: type) -> dict[str, Any]:
+def defaults_of(kind: type) -> Fields:
     """The defaults that a settings class had in format 1, where they are different today."""
     return FORMAT_1.get(kind.__name__.lower(), {})
 
 
-def notice(study: Any, values: Mapping[str, Any]) -> str:
-    """What format 1 understates in that study, whose keys are `values`, and how to upgrade. Empty if nothing."""
-    given = {name for group in FORMAT_1 for name in values.get(group, ())}
-    cables = [*study.cables, *(study.export.cables if study.export else ())]
+def notice(study: Any) -> str:
+    """What format 1 understates in that study, and how to upgrade. Empty if nothing."""
+    given = {name for group in FORMAT_1 for name in study._values.get(group, ())}
+    cables = study.cables + (study.export.cables if study.export else ())
     has_losses = any(cable.resistance_ohm_per_km or cable.inductance_mh_per_km for cable in cables)
     electrical = study.settings.electrical
-    is_cold = any(electrical.installed(c) != electrical.replace(warm_resistances=True).installed(c) for c in cables)
-    has_wind = "wind" in values
-    # Each with whether it applies, and the keys that overrule it.
+    warmed = electrical.replace(warm_resistances=True)
+    is_cold = any(electrical.installed(cable) != warmed.installed(cable) for cable in cables)
+    has_wind = study.settings.wind
+    # Each with whether it applies. A given key overrules it.
     effects = {
         "takes the load factor squared for the loss factor, which understates the losses by a third or more": (
-            has_losses and not has_wind,
-            {"loss_factor", "loss_exponent"},
+            has_losses and not has_wind and not given & {"loss_factor", "loss_exponent"}
         ),
         "keeps a load factor of 0.35 beside the loss factor, which misstates the outages": (
-            "loss_factor" in given,
-            {"load_factor"},
+            "loss_factor" in given and "load_factor" not in given
         ),
-        "prices DC and cold resistances as they stand, which understates the losses": (is_cold, {"warm_resistances"}),
-        "allows no bends, so it may miss a cheaper layout": (study.site.has_geometry, {"allow_bends"}),
-        "counts wind directions from the grid's north": (has_wind and study.site.crs, {"north"}),
-        "takes the wind for that at the hubs, whatever height its file states": (has_wind, {"at_hub_height"}),
+        "prices DC and cold resistances as they stand, which understates the losses": (
+            is_cold and "warm_resistances" not in given
+        ),
+        "allows no bends, so it may miss a cheaper layout": study.site.has_geometry and "allow_bends" not in given,
+        "counts wind directions from the grid's north": has_wind and study.site.crs and "north" not in given,
+        "takes the wind for that at the hubs, whatever height its file states": (
+            has_wind and "at_hub_height" not in given
+        ),
     }
-    found = [effect for effect, (applies, keys) in effects.items() if applies and not keys & given]
+    found = ". It ".join(filter(effects.get, effects))
     if not found:
         return ""
-    return f"This study keeps the defaults of format 1. It {'. It '.join(found)}. To upgrade, write format: 2."
+    return f"This study keeps the defaults of format 1. It {found}. To upgrade, write format: 2."

@@ -4,9 +4,10 @@ from typing import Any
 
 from wfkit.migrations.claims import cables_as_laid, upgraded_claims
 from wfkit.migrations.defaults import defaults_of
+from wfkit.nested import Fields
 
 
-def upgraded_settings(kind: Any, state: dict[str, Any]) -> dict[str, Any]:
+def upgraded_settings(kind: Any, state: Fields) -> Fields:
     """Keys that were added since take the values that change nothing.
 
     A default of format 1 counts as given, so that a copy keeps it too.
@@ -20,7 +21,7 @@ def upgraded_settings(kind: Any, state: dict[str, Any]) -> dict[str, Any]:
     return state | {"__dict__": values, "__pydantic_fields_set__": state["__pydantic_fields_set__"] | given}
 
 
-def upgraded_layout(kind: Any, state: dict[str, Any]) -> dict[str, Any]:
+def upgraded_layout(kind: Any, state: Fields) -> Fields:
     """What the layout had worked out and kept is dropped, and is worked out again on use."""
     if "termination" in state:
         return state
@@ -29,7 +30,7 @@ def upgraded_layout(kind: Any, state: dict[str, Any]) -> dict[str, Any]:
     return vars(kind(**links, **claims, **cables_as_laid(kind(**links, **claims))))
 
 
-def upgraded_study(state: dict[str, Any], part: Any, origin: Any, names: tuple[str, ...]) -> dict[str, Any]:
+def upgraded_study(state: Fields, part: Any, origin: Any, names: list[str]) -> Fields:
     """The study stays one of its format. One of the first release has no account of its inputs, and fewer parts.
 
     Args:

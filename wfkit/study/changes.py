@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,9 @@ from wfkit.migrations.defaults import upgraded_keys
 from wfkit.model import Ground, InputError
 from wfkit.model.base import explain
 from wfkit.model.errors import nearest_word, suggestion
-from wfkit.study.keys import all_keys, model_at
+from wfkit.nested import Fields
+from wfkit.study.keys import declared, model_at
 from wfkit.study.settings import GroundKeys, StudySettings, site_in_full
-
-Place = tuple[str | int, ...]
 
 _SHORT_FOR = {"site": "turbines", "terrain": "file", "wake": "model", "trenches": "shared"}
 _DIRECTIONS = Directions.model_fields.keys() - {"file"}
@@ -48,7 +47,7 @@ def plain(value: Any, name: str = "") -> Any:
     return value.path if isinstance(value, Include) else value
 
 
-def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def with_changes(values: Mapping, changes: Mapping) -> Fields:
     """`values` with each dotted key set. None removes a key or a list's entry; the place after the last appends."""
     changed = plain(values)
     for key, value in changes.items():
@@ -75,9 +74,9 @@ def _parts_of(key: str) -> list[str]:
     parts = key.split(".")
     if parts[0] == "site" and parts[1:] and parts[1] in Directions.model_fields:
         parts.insert(1, "turbines")
-    for depth, part in enumerate(parts):
-        if not (part.isdigit() or is_key(tuple(parts[: depth + 1]))):
-            raise InputError(unknown_key(tuple(parts[: depth + 1])))
+    for lead in accumulate(parts, "{}.{}".format):
+        if not is_key(lead):
+            raise InputError(unknown_key(lead))
     return parts
 
 
@@ -101,26 +100,26 @@ def _slot(holder: Any, part: str, key: str) -> Any:
     return int(part)
 
 
-def is_key(place: Place) -> bool:
-    """Whether the parts of a dotted key name a key that a study may have."""
-    model = model_at(place[:-1])
-    return model is None or place[-1] in model.model_fields
+def is_key(key: str) -> bool:
+    """Whether the last part of a dotted key is one that a study may have there."""
+    *place, word = key.split(".")
+    group = model_at(place)
+    return group is None or word in group.model_fields or word.isdigit()
 
 
-def unknown_key(place: Place) -> str:
-    """The sentences that refuse a key, with the one that is likely meant, or else with those beside it."""
-    word = str(place[-1])
-    is_range = len(place) > 2 and place[-3] == "keep"
-    beside = ["min", "max"] if is_range else list((model_at(place[:-1]) or Directions).model_fields)
-    anywhere = {key[-1]: ".".join(key) for key in reversed(all_keys())}
+def unknown_key(key: str) -> str:
+    """The sentences that refuse a dotted key, with the one that is likely meant, or else with those beside it."""
+    *place, word = key.split(".")
+    beside = ["min", "max"] if "keep" in place else (model_at(place) or Directions).model_fields
+    anywhere = {each.name.split(".")[-1]: each.name for each in reversed(declared())}
     remedy = "" if word in anywhere else suggestion(word, beside)
     if not remedy and (near := nearest_word(word, anywhere)):
         remedy = f' Did you mean "{anywhere[near]}"?'
     remedy = remedy or f" The keys are {', '.join(beside)}."
-    return f'"{".".join(map(str, place))}" is not a known key.{remedy}'
+    return f'"{key}" is not a known key.{remedy}'
 
 
-def validate(values: Mapping[str, Any], where: Callable[[Place], str]) -> StudySettings:
+def validate(values: Fields, where: Callable[[str], str]) -> StudySettings:
     """The settings, or a refusal that lists their faults. `where` gives the start of the message about a key."""
     try:
         settings = StudySettings.model_validate(values)
@@ -128,32 +127,37 @@ def validate(values: Mapping[str, Any], where: Callable[[Place], str]) -> StudyS
         return StudySettings.model_validate(upgraded_keys(values)) if settings.format == 1 else settings
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError("\n".join(f"{where(fault['loc'])}{_explain(fault)}" for fault in faults[:10])) from None
+        raise InputError("\n".join(where(_key_of(fault)) + _explain(fault) for fault in faults[:10])) from None
 
 
-def _check_concepts(settings: StudySettings, where: Callable[[Place], str]) -> None:
+def _check_concepts(settings: StudySettings, where: Callable[[str], str]) -> None:
     """Refuse a key of a concept that is unknown, and an uncertain key that is no price."""
     for name, changes in settings.concepts.items():
         for key in changes or ():
             try:
                 _parts_of(key)
             except InputError as error:
-                raise InputError(f'{where(("concepts", name, key))}in the concept "{name}", {error}') from None
+                raise InputError(f'{where(f"concepts.{name}.{key}")}in the concept "{name}", {error}') from None
     for key in settings.uncertain.keys() - PRICES:
         raise InputError(
-            f'{where(("uncertain", key))}"{key}" cannot be uncertain. A design is chosen once, '
+            f'{where(f"uncertain.{key}")}"{key}" cannot be uncertain. A design is chosen once, '
             "and must keep the rules in every draw. Make each value a concept, or sweep it. These keys only set a "
             f"price: {', '.join(PRICES)}."
         )
 
 
+def _key_of(fault: ErrorDetails) -> str:
+    return ".".join(map(str, fault["loc"]))
+
+
 def _explain(fault: ErrorDetails) -> str:
-    if fault["loc"][:1] == ("uncertain",) and fault["type"] in ("extra_forbidden", "model_type"):
+    key = _key_of(fault)
+    if key.startswith("uncertain.") and fault["type"] in ("extra_forbidden", "model_type"):
         return f"{explain(fault)} Write a dotted key and its range, as in economics.years: {{low: 20, high: 30}}."
     if fault["type"] == "extra_forbidden":
-        return unknown_key(fault["loc"])
-    if fault["loc"] == ("format",):
+        return unknown_key(key)
+    if key == "format":
         return f"format is {fault['input']!s:.80}; this version of wfkit reads formats 1 and 2."
-    if fault["loc"] == ("map_tiles",):
+    if key == "map_tiles":
         fault["input"] = without_key(str(fault["input"]))
     return explain(fault)

@@ -8,6 +8,8 @@ from pydantic import BaseModel
 
 from wfkit.study.settings import StudySettings
 
+_SIDES = ("ge", "gt", "le", "lt")
+
 
 class Key(NamedTuple):
     """What `wfkit.model.base.key` declared.
@@ -37,53 +39,54 @@ class Key(NamedTuple):
 
 
 @cache
-def declared() -> tuple[Key, ...]:
-    """Every key of a study, each group before its own keys."""
-    return tuple(map(_key, all_keys()))
-
-
-def all_keys(place: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
-    """Every key of a study under `place`, in parts."""
-    model = model_at(place)
+def declared(group: type[BaseModel] = StudySettings, lead: str = "") -> tuple[Key, ...]:
+    """Every key of a study, each group before its own keys. The arguments serve to descend into a group."""
     keys = []
-    for name in model.model_fields if model else ():
-        key = (*place, name)
-        keys += [key, *all_keys(key)]
-    return keys
+    for name, field in group.model_fields.items():
+        keys.append(_key(lead + name, field))
+        if inner := _group_of(field):
+            keys += declared(inner, f"{lead}{name}.")
+    return tuple(keys)
 
 
-def model_at(place: Sequence[str | int]) -> type[BaseModel] | None:
-    """The class of the group of keys at that place; None if it is no group."""
-    model: Any = StudySettings
+def model_at(place: Sequence[str]) -> Any:
+    """The class of the group of keys that those parts of a dotted key lead to; None if it is no group."""
+    group: Any = StudySettings
     for part in place:
-        if model and not str(part).isdigit():
-            field = model.model_fields.get(str(part))
-            model = next(filter(_is_model, _types(field.annotation)), None) if field else None
-    return model
+        if group and not part.isdigit():
+            field = group.model_fields.get(part)
+            group = field and _group_of(field)
+    return group
 
 
-def _key(place: tuple[str, ...]) -> Key:
-    field = model_at(place[:-1]).model_fields[place[-1]]  # type: ignore[union-attr]
-    types = list(_types(field.annotation))
-    extra = dict(field.json_schema_extra)  # type: ignore[arg-type]
-    choices = next((get_args(each) for each in types if get_origin(each) is Literal), ())
-    kinds = (dict if _is_model(each) else get_origin(each) or each for each in types)
-    kind = str if choices else next((each for each in kinds if each in (bool, int, float, str, tuple, dict)), object)
-    sides = ("ge", "gt", "le", "lt")
-    bounds = {side: getattr(rule, side) for rule in field.metadata for side in sides if hasattr(rule, side)}
-    default = ... if field.is_required() else field.default
-    unit = str(extra["unit"])
-    affects = frozenset(str(extra["affects"]).split())
-    return Key(".".join(place), kind, default, str(field.description), unit, bounds, choices, affects)
+def _key(name: str, field: Any) -> Key:
+    arguments = {
+        dict if _is_group(each) else get_origin(each) or each: get_args(each) for each in _types(field.annotation)
+    }
+    choices = arguments.get(Literal, ())
+    return Key(
+        name,
+        str if choices else next((kind for kind in arguments if kind in (bool, int, float, str, tuple, dict)), object),
+        ... if field.is_required() else field.default,
+        field.description,
+        field.json_schema_extra["unit"],
+        {side: getattr(rule, side) for rule in field.metadata for side in _SIDES if hasattr(rule, side)},
+        choices,
+        frozenset(field.json_schema_extra["affects"].split()),
+    )
 
 
-def _types(annotation: Any) -> Iterator[Any]:
+def _group_of(field: Any) -> Any:
+    return next(filter(_is_group, _types(field.annotation)), None)
+
+
+def _types(annotation: Any) -> Iterator:
+    """The annotation, and all within it."""
     yield annotation
-    if get_origin(annotation) is dict:  # The keys within it are the user's own.
-        return
-    for inner in get_args(annotation):
-        yield from _types(inner)
+    if get_origin(annotation) is not dict:  # The keys within a dictionary are the user's own.
+        for inner in get_args(annotation):
+            yield from _types(inner)
 
 
-def _is_model(annotation: Any) -> bool:
+def _is_group(annotation: Any) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, BaseModel)

@@ -6,7 +6,6 @@ need not avoid one another. Only where there is no way at all is a piece straigh
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -15,6 +14,7 @@ from shapely.ops import substring
 
 from wfkit.model import InputError, Problem, Site
 from wfkit.model.base import Floats, Ints
+from wfkit.model.courses import Courses
 from wfkit.model.site import SAME_POSITION_M
 from wfkit.routing.obstacles import around_obstacles
 
@@ -23,7 +23,7 @@ OPENING_M = 0.1  # A loose end is drawn back by this, since it may lie on a line
 REACH = 3  # times the widest gap: how far from a node ways are sought
 
 
-def continued(problem: Problem, ends: Ints, courses: Sequence[Floats | None]) -> tuple[Floats | None, ...]:
+def continued(problem: Problem, ends: Ints, courses: Courses) -> Courses:
     """The courses, each running all the way between its nodes.
 
     Args:

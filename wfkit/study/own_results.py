@@ -1,16 +1,16 @@
 """A network that wfkit made, with what a table of its links leaves out: its bends, positions and export cables."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from wfkit.io.links import Links
+from wfkit.io.links import Links, read_links
 from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, DRAWING, LINKS, SITE, SOLVED_STUDY, SUMMARY
 from wfkit.io.site.reader import read_site
 from wfkit.model import InputError, Layout, Site
 from wfkit.model.base import Floats
+from wfkit.nested import Fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class OwnLinks(Links):
     """
 
     xy: Floats | None = None
-    export_cables: Mapping[str, Any] = field(default_factory=dict)
+    export_cables: Fields = field(default_factory=dict)
 
 
 def links_of(layout: Layout, site: Site) -> OwnLinks:
@@ -47,10 +47,19 @@ def results_folder(source: Any) -> Path | None:
     return folder if (folder / SOLVED_STUDY / SITE).is_file() else None
 
 
-def stored_positions(folder: Path, site: Site) -> Floats | None:
-    """Where those results have the site's nodes; None if they are of other nodes."""
+def stored_positions(folder: Path, site: Site, keys: Any) -> Floats | None:
+    """Where those results have the site's nodes. None if they are of other nodes, or the study's `keys` free none."""
+    if not keys.siting.moves:
+        return None
     stored = read_site(folder / SOLVED_STUDY / SITE, site.crs or "local", max_isolation_m=ANY_ISOLATION_M)
     return stored.xy if stored.ids == site.ids else None
+
+
+def read_start(source: Any, site: Site, keys: Any) -> Links:
+    """The links of a study's `start`. `keys` are that study's."""
+    if folder := results_folder(source):
+        return with_stored(read_links(folder / LINKS, site), folder, stored_positions(folder, site, keys))
+    return read_links(source, site, keys.crs)
 
 
 def with_stored(links: Links, folder: Path, xy: Floats | None) -> OwnLinks:

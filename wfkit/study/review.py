@@ -2,9 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -16,17 +19,18 @@ from wfkit.io.gis.layers import is_gis
 from wfkit.io.links import Links, read_network
 from wfkit.io.results.names import DRAWING, LINKS
 from wfkit.io.tables.cells import squeeze
-from wfkit.io.tables.find import Source
 from wfkit.model import Ground, InputError, Layout, Problem
 from wfkit.model.base import Floats, Ints
-from wfkit.model.courses import as_courses, measured, rows_of
+from wfkit.model.courses import Courses, as_courses, measured, rows_of
 from wfkit.model.errors import counted
+from wfkit.model.network import Pair
 from wfkit.model.stretches import legs_of, legs_of_lines
-from wfkit.model.terrain import Terrain
+from wfkit.nested import Fields
 from wfkit.solvers.finish import disconnected
 from wfkit.study.farm import Farm
 from wfkit.study.loose_ends import continued
 from wfkit.study.own_results import OwnLinks, links_of, results_folder, stored_positions, with_stored
+from wfkit.templates import macros
 
 ROUNDING_M = 0.02  # Seven decimals of a degree are a centimetre.
 SAME_COURSE_M = 1e-6
@@ -69,16 +73,12 @@ class Review:
         return self.layout.total_cost
 
     def __repr__(self) -> str:
-        money = f"{self.cost:,.0f} {self.layout.problem.tariff.economics.currency}"
-        verdict = "It keeps every rule." if self.complete else "It breaks no rule that could be checked."
-        head = f"{self.where}: lifetime cost {money}, {self.layout.length_m / 1e3:.2f} km of cable."
-        if not self.layout.exists:
-            head = f"{self.where}: it has no cost, and no other rule is checked, until every turbine is connected."
-        return "\n".join([head, *self.notes, *([f"Breaks a rule. {fault}" for fault in self.faults] or [verdict])])
+        return str(macros("review.txt").printed(self)).strip()
 
 
-def review_file(study: Farm, source: Source | Layout, as_drawn: bool | None, tolerance_m: float) -> Review:
+def review_file(source: Any, study: Farm, as_drawn: bool | None, tolerance_m: float) -> Review:
     """`Study.check`, which explains the arguments."""
+    keys = study.settings
     is_folder = isinstance(source, str | Path) and Path(source).is_dir()
     if as_drawn is None:
         as_drawn = not is_folder and is_gis(source)
@@ -91,22 +91,22 @@ def review_file(study: Farm, source: Source | Layout, as_drawn: bool | None, tol
 
     folder = results_folder(source)
     if is_folder:
-        source = Path(str(source), DRAWING if as_drawn else LINKS)
+        source = Path(source, DRAWING if as_drawn else LINKS)
     notes = []
-    xy = stored_positions(folder, study.site) if folder and study.settings.siting.moves else None
+    xy = stored_positions(folder, study.site, keys) if folder else None
     if xy is not None:
         notes.append("The nodes are taken where these results have them.")
-    elif study.settings.siting.moves:
+    elif keys.siting.moves:
         notes.append("The nodes are taken where the study gives them. For results that moved them, check their folder.")
     problem = study.problem if xy is None else study.problem_at(xy)
 
     with reading() as read:
-        links = read_network(source, problem.site, study.settings.crs, tolerance_m, as_drawn)
+        links = read_network(source, problem.site, keys.crs, tolerance_m, as_drawn)
     notes += [str(entry) for entry in read.entries if entry.fate == "skipped" and not entry.warning]
-    if folder and Path(str(source)).name == LINKS:
+    if folder and Path(source).name == LINKS:
         links = with_stored(links, folder, xy)
     found = review(links, problem, as_drawn)
-    return replace(found, notes=[*notes, *found.notes], files=tuple(read.files))
+    return replace(found, notes=notes + found.notes, files=tuple(read.files))
 
 
 def problem_of(study: Farm, links: Links) -> Problem:
@@ -122,13 +122,15 @@ def review(links: Links, problem: Problem, as_drawn: bool = False) -> Review:
     A course that is the study's route but for rounding may touch an obstacle, where the route does not. Yet taking the
     route in its place may cross a cable that was laid a millimetre beside it. So both are tried.
     """
-    drawn_m = _length_m(links)
+    is_own = isinstance(links, OwnLinks)
+    added_m = 0.0
     if as_drawn and links.courses:
-        links = replace(links, courses=continued(problem, _ends(links, problem), links.courses))
-    added_m = _length_m(links) - drawn_m
-    if as_drawn and links.courses and problem.routes.corridors and not isinstance(links, OwnLinks):
-        links = _in_trenches(links, problem)
-    is_exact = isinstance(links, OwnLinks) or problem.routes.corridors
+        courses = continued(problem, _ends(links, problem), links.courses)
+        added_m = _length_m(courses) - _length_m(links.courses)
+        links = replace(links, courses=courses)
+        if problem.routes.corridors and not is_own:
+            links = _in_trenches(links, problem)
+    is_exact = is_own or problem.routes.corridors
     found = _review(links, problem, as_drawn, SAME_COURSE_M if is_exact else ROUNDING_M)
     if found.faults and as_drawn:
         found = min(found, _review(links, problem, as_drawn, SAME_COURSE_M), key=lambda each: len(each.faults))
@@ -165,8 +167,8 @@ def _in_trenches(links: Links, problem: Problem) -> Links:
     return replace(links, courses=tuple(courses), notes=notes)
 
 
-def _length_m(links: Links) -> float:
-    return sum(shapely.LineString(course).length for course in links.courses if course is not None)
+def _length_m(courses: Courses) -> float:
+    return sum(shapely.LineString(course).length for course in courses)  # None makes an empty line.
 
 
 def _ends(links: Links, problem: Problem) -> Ints:
@@ -185,29 +187,33 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
         raise InputError("\n".join([f"{links.where}: {error}", *advice, *notes])) from None
 
     names = [cable.name for cable in problem.tariff.cables]
-    meant = {name: own for name in set(given) - {""} if (own := _catalogue_name(name, names))}
-    for name in sorted(meant.keys() - {*names}):
-        notes.append(f'"{name}" is taken as the catalogue\'s cable "{meant[name]}".')
-    if unknown := sorted(set(given) - {"", *meant}):
+    meant = {name: _catalogue_name(name, names) for name in sorted(set(given) - {""})}
+    for name, own in meant.items():
+        if own not in (None, name):
+            notes.append(f'"{name}" is taken as the catalogue\'s cable "{own}".')
+    if unknown := [name for name in meant if not meant[name]]:
         notes.append(
             f"The catalogue has no cable {listing(unknown)}, so such links are priced with their best cable, and "
             f"their capacity is not checked. It has {listing(names)}."
         )
-    layout = best._in(best.problem, cables=tuple(map(meant.get, given)), export_cables=_export_cables(links, problem))
+    layout = replace(best, cables=tuple(map(meant.get, given)), export_cables=_export_cables(links, problem))
 
-    changed = np.count_nonzero(layout.cable_indices != best.cable_indices)
-    if changed:
+    if changed := sum(layout.cable_indices != best.cable_indices):
         notes.append(
             f"With the best cable on every link ({changed} would change), the same links cost "
             f"{best.total_cost:,.0f} {problem.tariff.economics.currency}."
         )
-    surface = problem.routes.surface
-    if surface is not None and any(_leaves(surface.terrain, course) for course in layout.courses if course is not None):
-        notes.append(
-            "A cable runs beyond the part of the DEM that was read. If the DEM reaches there, raise terrain.margin_m."
-        )
-    faults = [f"{each.rule}: {each}" if each.rule in _OF_CABLES else str(each) for each in layout._violations]
-    rules = tuple(dict.fromkeys(each.rule for each in layout._violations))
+    if surface := problem.routes.surface:
+        terrain = surface.terrain
+        grid = shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
+        if not all(grid.covers(shapely.LineString(course)) for course in layout.courses if course is not None):
+            notes.append(
+                "A cable runs beyond the part of the DEM that was read. If the DEM reaches there, raise "
+                "terrain.margin_m."
+            )
+    violations = layout._violations
+    faults = [f"{each.rule}: {each}" if each.rule in _OF_CABLES else str(each) for each in violations]
+    rules = tuple(dict.fromkeys(each.rule for each in violations))
     return Review(layout, faults, notes, not unknown, links.where, links.skipped_m, rules=rules)
 
 
@@ -216,12 +222,7 @@ def _disconnected(problem: Problem, fault: str, notes: list[str], where: str, sk
     return Review(layout, [f"connected: {fault}"], notes, True, where, skipped_m, rules=("connected",))
 
 
-def _leaves(terrain: Terrain, course: Floats) -> bool:
-    grid = shapely.box(terrain.x_m[0], terrain.y_m[0], terrain.x_m[-1], terrain.y_m[-1])
-    return not grid.covers(shapely.LineString(course))
-
-
-def _export_cables(links: Links, problem: Problem) -> dict[str, tuple[str, int]]:
+def _export_cables(links: Links, problem: Problem) -> Fields:
     """Those that wfkit's own results name, if the study has them."""
     known = {cable.name for link in problem.exports for cable in link.export.cables}
     built = links.export_cables.items() if isinstance(links, OwnLinks) else ()
@@ -232,28 +233,37 @@ def _as_run(
     links: Links, problem: Problem, as_drawn: bool, same_m: float, notes: list[str]
 ) -> tuple[Layout, list[str]]:
     """The network with its loops opened, and the cable that the file names for each of its links."""
-    site = problem.site
+    ids = problem.site.ids
+
+    def named(pair: Any, word: str = "to") -> str:
+        return f" {word} ".join(f'"{ids[node]}"' for node in pair)
+
     ends = _ends(links, problem)
-    kept = (ends.min(axis=1) < site.n_turbines) | (ends[:, 0] == ends[:, 1])
-    notes += [f'Skipped the link between substations "{site.ids[a]}" and "{site.ids[b]}".' for a, b in ends[~kept]]
+    for a, b in ends:
+        if a == b:
+            raise InputError(f"{named([a, b])} must join a turbine to another node.")
+    kept = ends.min(axis=1) < problem.site.n_turbines
+    notes += [f"Skipped the link between substations {named(pair, 'and')}." for pair in ends[~kept]]
     ends = ends[kept]
     table = links.table[kept]
     pairs = list(map(tuple, ends.tolist()))
-    for a, b in pairs:
-        if a == b:
-            raise InputError(f'"{site.ids[a]}" to "{site.ids[b]}" must join a turbine to another node.')
     for pair, times in Counter(map(frozenset, pairs)).items():
         if times > 1:
-            between = " and ".join(f'"{site.ids[node]}"' for node in sorted(pair))
+            between = named(sorted(pair), "and")
             notes.append(f"{times} cables join {between}, and each is priced. Remove any that is a duplicate.")
-    drawn = [course for course, keep in zip(links.courses, kept, strict=False) if keep]
-    own = [_unless_the_route(problem, pair, course, same_m) for pair, course in zip(pairs, drawn, strict=False)]
+
+    own = list(map(partial(_unless_the_route, problem, same_m), pairs, compress(links.courses, kept)))
     is_exact = isinstance(links, OwnLinks)
-    if not is_exact:
-        notes += _on_courses(links, own, as_drawn)
-    courses = as_courses(problem, ends, own if as_drawn or is_exact else ())
+    if not (as_drawn or is_exact):
+        if bent := sum(len(shapely.LineString(course).simplify(EXACT_M).coords) > 2 for course in own):
+            notes.append(f"The file has bends, in {counted(bent, 'link')}. {_STRAIGHTENED}")
+        own = []
+    elif not (links.courses or is_exact):
+        notes.append("The file draws no courses, so each link takes the study's route.")
+    courses = as_courses(problem, ends, own)
     if courses and as_drawn:  # A drawn network is judged, and compared, with bends allowed.
         problem = replace(problem, limits=problem.limits.replace(allow_bends=True))
+
     lengths = measured(problem, ends, courses)
     opened = set(np.flatnonzero(table["load"] == 0).tolist())
     stated_open = [{*pairs[row]} for row in opened]
@@ -263,13 +273,12 @@ def _as_run(
         opened = openings(problem, pairs, lengths, opened)
         is_closed = [row not in opened for row in range(len(pairs))]
         layout = Layout.from_links(problem, table.assign(load=is_closed), courses)
-    if unstated := [pair for pair in layout.open_links if {*pair} not in stated_open]:
-        names = ", ".join(f'"{site.ids[a]}" to "{site.ids[b]}"' for a, b in unstated)
-        notes.append(f"The file does not say where its loops are open. Taken as open, to cost least: {names}.")
+    if unstated := ", ".join(named(pair) for pair in layout.open_links if {*pair} not in stated_open):
+        notes.append(f"The file does not say where its loops are open. Taken as open, to cost least: {unstated}.")
     return layout, list(table["cable"].iloc[rows_of(layout.ends, pairs, opened, lengths[1])])
 
 
-def _unless_the_route(problem: Problem, pair: tuple[int, int], course: Floats | None, same_m: float) -> Floats | None:
+def _unless_the_route(problem: Problem, same_m: float, pair: Pair, course: Floats | None) -> Floats | None:
     """A course that lies within `same_m` of the study's route is that route."""
     if course is None or not problem.routes.has_geometry:
         return None
@@ -280,15 +289,6 @@ def _unless_the_route(problem: Problem, pair: tuple[int, int], course: Floats | 
     is_close = drawn.hausdorff_distance(route) < same_m
     has_same_length = abs(drawn.length - route.length) < 10 * same_m
     return None if is_close and has_same_length else course
-
-
-def _on_courses(links: Links, own: list[Floats | None], as_drawn: bool) -> Iterator[str]:
-    if as_drawn and not links.courses:
-        yield "The file draws no courses, so each link takes the study's route."
-    elif not as_drawn:
-        lines = [shapely.LineString(course) for course in own if course is not None]
-        if bent := sum(len(line.simplify(EXACT_M).coords) > 2 for line in lines):
-            yield f"The file has bends, in {counted(bent, 'link')}. {_STRAIGHTENED}"
 
 
 def _catalogue_name(name: str, names: Sequence[str]) -> str | None:

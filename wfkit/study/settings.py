@@ -16,21 +16,22 @@ from wfkit.model.terrain import Terrain
 from wfkit.wind import Jensen, Shear, TurbineCurves, WindRose
 from wfkit.wind.wakes import Wake
 
-# All these lie in the site's plane.
-_SITE = "site area boundary obstacles start terrain dear_ground zones roads crossings energy routes"
-_POSITIONS = ({"x", "y"}, {"lat", "lon"})
+# The parts of a study that lie in the site's plane, and so change with it.
+IN_THE_PLANE = "site area boundary obstacles start terrain dear_ground zones roads crossings energy routes"
+
+
+def _source(value: Any, loaded: tuple[type, ...]) -> Any:
+    """A file, a table, the directions for either, or an input that is of one of the `loaded` classes."""
+    if isinstance(value, Mapping):
+        value = Directions.model_validate(value)
+        _source(value.file, loaded)
+    elif not isinstance(value, (str, Path, pd.DataFrame, *loaded)) or (isinstance(value, str) and not value):
+        raise ValueError("it must name a file")
+    return value
 
 
 def _file_or(*loaded: type) -> AfterValidator:
-    def check(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            check((directions := Directions.model_validate(value)).file)
-            return directions
-        if not isinstance(value, (str, Path, pd.DataFrame, *loaded)) or (isinstance(value, str) and not value):
-            raise ValueError("it must name a file")
-        return value
-
-    return AfterValidator(check)
+    return AfterValidator(lambda value: _source(value, loaded))
 
 
 def _short_for(name: str) -> BeforeValidator:
@@ -41,8 +42,9 @@ def site_in_full(site: Any) -> Any:
     """Directions that stand right under `site` are those of its `turbines`."""
     if not isinstance(site, Mapping) or "file" not in site or "turbines" in site:
         return site
-    own = {name: value for name, value in site.items() if name != "substations"}
-    return {"turbines": own} | {name: value for name, value in site.items() if name not in own}
+    turbines = dict(site)
+    beside = {"substations": turbines.pop("substations")} if "substations" in site else {}
+    return {"turbines": turbines} | beside
 
 
 class SiteFiles(Settings):
@@ -85,7 +87,7 @@ class Circle(Settings):
 
 def _zone(value: Any) -> Any:
     if not isinstance(value, Mapping) or "file" in value:
-        return _file_or(BaseGeometry).func(value)  # type: ignore[call-arg]
+        return _source(value, (BaseGeometry,))
     if set(value) not in ({"x", "y", "radius_m"}, {"lat", "lon", "radius_m"}):
         raise ValueError("a circle has the keys x, y and radius_m, or lat, lon and radius_m")
     return Circle.model_validate(value)
@@ -177,7 +179,10 @@ class ExportKeys(Settings):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if {name for name in ("x", "y", "lat", "lon") if getattr(self, name) is not None} not in _POSITIONS:
+        if {name for name in ("x", "y", "lat", "lon") if getattr(self, name) is not None} not in (
+            {"x", "y"},
+            {"lat", "lon"},
+        ):
             raise ValueError("the grid point needs x and y, or lat and lon")
         if self.cables is None and "cost_per_m" not in self.model_fields_set:
             raise ValueError("it needs cost_per_m, or a catalogue under cables")
@@ -193,8 +198,12 @@ class Siting(Settings):
     """What may move, and the way to the grid."""
 
     substations: Freedom = key("fixed", "If free, they move to where the farm costs least, from a first guess")
-    turbines: Freedom = key("fixed", "If free, they move to where energy costs least. It needs `wind`.", affects=_SITE)
-    count: int | None = key(None, "Of free turbines. Without it, as many as the site lists.", ge=1, affects=_SITE)
+    turbines: Freedom = key(
+        "fixed", "If free, they move to where energy costs least. It needs `wind`.", affects=IN_THE_PLANE
+    )
+    count: int | None = key(
+        None, "Of free turbines. Without it, as many as the site lists.", ge=1, affects=IN_THE_PLANE
+    )
     spacing_m: float | None = key(None, "The least distance between free turbines", "m", ge=1)
     area: Zones = key(
         (), "Where free turbines may stand, if not in all of `boundary`. Cables may leave it.", affects="area"
@@ -236,18 +245,18 @@ class StudySettings(Settings):
     site: Annotated[SiteFiles, _short_for("turbines"), BeforeValidator(site_in_full)] = key(
         SiteFiles(),
         "One file, or two, unless `siting` frees all nodes. It may rate turbines, and price and limit substations.",
-        affects=_SITE,
+        affects=IN_THE_PLANE,
     )
     crs: str | None = key(
         None,
         "Of every file that states none, as in `EPSG:32632`. Without it, x and y are local; `local` insists on that.",
-        affects=_SITE,
+        affects=IN_THE_PLANE,
     )
     earth_radius_m: float | None = key(
         None, "Measure on this sphere, not on the WGS84 ellipsoid", "m", ge=6e6, le=7e6, affects="routes"
     )
     max_isolation_m: float | None = key(
-        None, "A node farther than this from all others is refused as a typing error", "m", gt=0, affects=_SITE
+        None, "A node farther than this from all others is refused as a typing error", "m", gt=0, affects=IN_THE_PLANE
     )
     boundary: Zones = key((), "Polygons that cables stay inside", affects="boundary routes")
     obstacles: Zones = key((), "Zones that cables stay out of", affects="obstacles routes")
@@ -287,12 +296,15 @@ class StudySettings(Settings):
     )
     uncertain: dict[str, Range] = key({}, "By dotted key, a price's `low`, `high` and perhaps `likely` value")
 
+    @property
+    def moves_turbines(self) -> bool:
+        return self.siting.turbines == "free"
+
     @model_validator(mode="after")
     def _has_nodes(self) -> Self:
-        if self.siting.turbines == "fixed":
+        if not self.moves_turbines:
             if self.site.turbines is None:
-                lacking = "site" if self.site.substations is None else "site.turbines"
-                raise ValueError(f"{lacking} is missing. Add it")
+                raise ValueError(f"{'site' if self.site.substations is None else 'site.turbines'} is missing. Add it")
             return self
         needs = {
             "wind": self.wind,

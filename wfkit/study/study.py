@@ -2,27 +2,26 @@
 
 import logging
 import os
+import statistics
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
 from wfkit.io.account import Entry, Reading, log, reading, skipped
 from wfkit.io.drawn import TOLERANCE_M
 from wfkit.io.yaml_file import Lines, read_yaml
-from wfkit.migrations.claims import rated_as_then
 from wfkit.migrations.pickles import upgraded_study
-from wfkit.model import Ground, InputError, Layout
+from wfkit.model import Electrical, Ground, InputError, Layout
 from wfkit.model.errors import suggestion
+from wfkit.model.export import Export
 from wfkit.model.extras import as_extras
 from wfkit.model.surface import Surface
-from wfkit.nested import map_leaves
+from wfkit.nested import Fields, map_leaves
 from wfkit.siting.substations.cost_map import cost_map
 from wfkit.siting.substations.export import moved_site
 from wfkit.siting.turbines.area import spread_over
@@ -30,33 +29,22 @@ from wfkit.siting.turbines.free import within_reach
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, facts, of_keys
-from wfkit.study.changes import Place, is_key, plain, unknown_key, validate, with_changes
+from wfkit.study.changes import is_key, plain, unknown_key, validate, with_changes
 from wfkit.study.defaults import defaults_in_force
-from wfkit.study.farm import Farm, _Origin, _Part
-from wfkit.study.first_guess import FIRST_GUESS, open_ground
-from wfkit.study.inputs import Inputs, array_cables, export_cables
+from wfkit.study.farm import Farm, _Origin, _Part, blaming
+from wfkit.study.first_guess import FIRST_GUESS, GUESSED_FROM, open_ground
+from wfkit.study.inputs import Inputs
 from wfkit.study.keys import declared
 from wfkit.study.plausibility import judge
 from wfkit.study.review import Review, problem_of, review_file
+from wfkit.study.settings import IN_THE_PLANE, StudySettings
 from wfkit.wind.shear import hubs
 
-T = TypeVar("T")
 _REPLACES_GROUP = 'The concept "%s" replaces all of %s, and so drops %s. To change one key, write it with a dot.'
-_READ = (
-    "site",
-    "cables",
-    "export_cables",
-    "area",
-    "boundary",
-    "obstacles",
-    "start",
-    "terrain",
-    "dear_ground",
-    "zones",
-    "roads",
-    "crossings",
-    "climate",
-    "power_curve",
+# What the keys' `affects` name, in the order of the account.
+_PARTS = (
+    "site cables export_cables area boundary obstacles start terrain dear_ground zones roads crossings climate "
+    "power_curve energy routes"
 )
 
 
@@ -79,9 +67,8 @@ class Study(Farm):
     """
 
     def __init__(self, site: Any, cables: Any, **keys: Any) -> None:
-        self._origin = _Origin(Path.cwd())
-        self._take_extras(keys)
-        self._build(plain({"site": site, "cables": cables, **keys}), {}, None)
+        self.extras = as_extras(keys.pop("extras", None) or ())
+        self._build(_Origin(Path.cwd()), plain({"site": site, "cables": cables, **keys}), {}, None)
 
     @classmethod
     def load(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> Self:
@@ -97,22 +84,27 @@ class Study(Farm):
         return cls._load(Path(path), changes or {}, stored=False)
 
     @classmethod
-    def _load(cls, path: Path, changes: Mapping[str, Any], stored: bool) -> Self:
+    def _load(cls, path: Path, changes: Mapping, stored: bool) -> Self:
         with reading(Reading()) as own:
             document = read_yaml(path)
             if not isinstance(document, Lines):
                 raise InputError(f"{path.name} is not a study file. It needs the lines site: FILE and cables: FILE.")
-            keys = list(_keys(document))
-            for place, line in (
-                (place, line) for place, line, value in keys if value is None and place[0] != "concepts"
-            ):
-                reason = "it is empty, so its default holds." if is_key(place) else unknown_key(place)
-                skipped(path.name, f"line {line}, key {'.'.join(place)}", reason, warn=not is_key(place))
-        lines = {place: line for place, line, _ in keys if ".".join(place) not in changes}
+            lines = {}
+            for key, line, value in _keys_in(document):
+                if key not in changes:
+                    lines[key] = line
+                if value is None and not key.startswith("concepts"):
+                    reason = "it is empty, so its default holds." if is_key(key) else unknown_key(key)
+                    skipped(path.name, f"line {line}, key {key}", reason, warn=not is_key(key))
+        return cls._changed(_Origin(path.absolute().parent, path.name, own, stored), document, changes, lines, None)
+
+    @classmethod
+    def _changed(cls, origin: _Origin, values: Fields, changes: Mapping, lines: Fields, before: Farm | None) -> Self:
+        """The study of those `values` with the `changes`, which may include `extras`. `_build` explains the rest."""
         study = cls.__new__(cls)
-        study._origin = _Origin(path.absolute().parent, path.name, own, stored)
-        changes = study._take_extras(dict(changes))
-        study._build(with_changes(document, changes), lines, None)
+        changes = dict(changes)
+        study.extras = as_extras(changes.pop("extras", None) or ())
+        study._build(origin, with_changes(values, changes), lines, before)
         return study
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
@@ -126,11 +118,7 @@ class Study(Farm):
         Returns:
             A new study of the same format, unless `format` is among the changes.
         """
-        study = type(self).__new__(type(self))
-        study._origin = self._origin
-        changes = study._take_extras({"extras": self.extras, **changes})
-        study._build(with_changes(self._values, changes), {}, self)
-        return study
+        return self._changed(self._origin, self._values, {"extras": self.extras, **changes}, {}, self)
 
     def concept(self, name: str) -> Self:
         """The study with the changes that make one of its `concepts`.
@@ -166,20 +154,22 @@ class Study(Farm):
     @property
     def files(self) -> frozenset[Path]:
         """The resolved paths of the study file and of the inputs that it names. No result replaces one."""
-        read = frozenset(path for each in self._readings() for path in each.files)
+        paths = [path for each in self._readings() for path in each.files]
+
+        def note_if_a_file(value: Any) -> None:
+            for name in (str(value), str(value).rpartition("#")[0]):
+                if os.path.isfile(path := self._origin.path_of(name)):
+                    paths.append(path.resolve())
+
         # These two are read only when they are needed, so any text in them may name a file.
-        texts: list[Any] = []
-        map_leaves(texts.append, plain([self.settings.own_network, self.settings.concepts]))
-        paths = (self._origin.folder / os.path.expanduser(str(text).replace("\\", "/")) for text in texts)
-        named = (each for path in paths for each in (path, str(path).rpartition("#")[0]) if os.path.isfile(each))
-        return read | {Path(each).resolve() for each in named}
+        map_leaves(note_if_a_file, [self.settings.own_network, self.settings.concepts])
+        return frozenset(paths)
 
     @cached_property
     def account(self) -> Account:
         """What was taken for what, what was skipped and why, and what is in doubt."""
         read = (entry for each in self._readings() for entry in each.entries)
-        entries = (*of_keys(self, self._values, self._origin.file), *read, *self._doubts)
-        return Account(entries, dict(facts(self)), defaults_in_force(self))
+        return Account((*of_keys(self), *read, *self._doubts), facts(self), defaults_in_force(self))
 
     @property
     def start(self) -> Layout | None:
@@ -226,7 +216,7 @@ class Study(Farm):
         Returns:
             The network as a layout, with its cost, the rules that it breaks, and notes on how it was read.
         """
-        return review_file(self, layout, as_drawn, tolerance_m)
+        return review_file(layout, self, as_drawn, tolerance_m)
 
     def cost_map(self, layout: Layout | None = None, **options: Any) -> pd.DataFrame:
         """What the farm would cost with a substation at each of many positions on this study's ground.
@@ -243,97 +233,101 @@ class Study(Farm):
     def __repr__(self) -> str:
         return f"Study({self.name}: {self.site}, {len(self.cables)} cables)"
 
-    def _take_extras(self, keys: dict[str, Any]) -> dict[str, Any]:
-        """Take `extras` out of the keys, and return the rest."""
-        self.extras = as_extras(keys.pop("extras", None) or ())
-        return keys
+    def __setstate__(self, state: Fields) -> None:
+        vars(self).update(upgraded_study(state, _Part, _Origin, _PARTS.split()))
 
-    def _build(self, values: dict[str, Any], lines: Mapping[Any, int], before: "Study | None") -> None:
+    def _build(self, origin: _Origin, values: Fields, lines: Fields, before: Any) -> None:
         """Check the keys, read the inputs and judge them.
 
         Args:
+            origin: where the keys come from.
             values: the keys, as they were given.
-            lines: by a key's parts, its line in the study file.
-            before: the study that this one varies. It lends each input that no changed key affects.
+            lines: by dotted key, its line in the study file.
+            before: the study that this one varies, or None. It lends each input that no changed key affects.
         """
+
+        def where(key: str) -> str:
+            """The start of a message about that key."""
+            if key in lines:
+                return f"{origin.file}, line {lines[key]}: "
+            return f"{origin.file}: " if lines else ""
+
+        self._origin = origin
         self._values = values
-        folder, file, _, stored = self._origin
-
-        def read(name: str, how: Callable[..., T], *arguments: Any) -> T:
-            part = self._parts[name]
-            return part.get(lambda: how(Inputs(self.settings, folder, stored, part.readings.append), *arguments))
-
-        def where(place: Place) -> str:
-            line = lines.get(tuple(map(str, place)))
-            return f"{file}, line {line}: " if line else f"{file}: " if lines else ""
-
         # The site is read before the rest is final, since it may give the turbine's rating.
-        unrated = isinstance(values.get("turbine"), dict) and "rated_mw" not in values["turbine"]
-        rated = with_changes(values, {"turbine.rated_mw": 1}) if unrated else values
-        self.settings = keys = validate(rated, where)
+        is_unrated = isinstance(values.get("turbine"), dict) and "rated_mw" not in values["turbine"]
+        self.settings = validate(with_changes(values, {"turbine.rated_mw": 1}) if is_unrated else values, where)
         self._parts = dict(before._parts) if before else {}
-        for key in declared():
-            if key.affects and not (before and _same(key.value(keys), key.value(before.settings))):
-                self._parts |= {name: _Part() for name in sorted(key.affects)}
-        guesses = keys.siting.turbines == "free"  # A first guess depends on the ground.
-        if before and guesses and not _same(siting.ground_keys(keys), siting.ground_keys(before.settings)):
-            self._parts |= {name: _Part() for key in declared() if key.name == "site" for name in key.affects}
-        self.site = site = read("site", Inputs.site)
-        if unrated:
-            usual = Counter(site.rated_mw.values()).most_common(1)[0][0] if self._all_rated else None
-            self.settings = keys = validate(with_changes(values, {"turbine.rated_mw": usual}), where)
+        for name in _stale_parts(self.settings, before.settings) if before else _PARTS.split():
+            self._parts[name] = _Part()
+        self.site = site = self._read("site", Inputs.site)
+        if is_unrated:
+            usual_mw = statistics.mode(site.rated_mw.values()) if len(site.rated_mw) == site.n_turbines else None
+            self.settings = validate(with_changes(values, {"turbine.rated_mw": usual_mw}), where)
 
-        listed, currency = read("cables", Inputs.cables)
-        self.cables = array_cables(listed, keys)
-        is_old_result = stored and keys.format == 1
-        if is_old_result and keys.turbine:
-            self.cables = rated_as_then(self.cables, keys.turbine.voltage_kv)
+        doubts = judge(self, self._read_inputs())
+        if not origin.stored and (refusals := [where(key) + text for key, text, impossible in doubts if impossible]):
+            raise InputError("\n".join(refusals))
+        self._doubts = [Entry(key, "", "", "doubted", text, True) for key, text, _ in doubts]
+        log(doubt for doubt in self._doubts if not before or doubt not in before._doubts)
+        with blaming(origin.file):
+            self._check()
+
+    def _read(self, name: str, how: Callable, *arguments: Any) -> Any:
+        """The part of that name. Unless an earlier study has it, `how`, a method of `Inputs`, reads it."""
+        part = self._parts[name]
+        return part.get(how, Inputs(self.settings, self._origin, part.readings), *arguments)
+
+    def _read_inputs(self) -> Fields:
+        """Set the attributes of all inputs but the site. Returns the currency that each catalogue states, by key."""
+        keys = self.settings
+        site = self.site
+        read = self._read
+        file = self._origin.file
+        cables_at = Inputs(keys, self._origin, []).cables
+        currencies = {}
+
+        listed, currencies["cables"] = read("cables", Inputs.catalogue, "cables")
+        self.cables = cables_at(listed, keys.turbine.voltage_kv if keys.turbine else None)
         self.boundary = read("boundary", Inputs.zones, "boundary", site)
         self.obstacles = read("obstacles", Inputs.zones, "obstacles", site)
-        if keys.siting.turbines == "free":
-            own = read("area", Inputs.zones, "boundary", site, "siting.area")
-            self.area = open_ground(keys, own, self.boundary, self.obstacles)
+        if keys.moves_turbines:
+            self.area = open_ground(
+                keys, read("area", Inputs.zones, "siting.area", site), self.boundary, self.obstacles
+            )
         self._start = read("start", Inputs.start, site)
-        self.terrain = read("terrain", Inputs.terrain, site, self.area) if keys.terrain else None
-        if self.area is not None and keys.terrain and self.terrain is not None:
-            with self._naming_the_file():
-                self._keep_off_steep_ground(Surface(self.terrain, max_slope_deg=keys.terrain.max_slope_deg))
-        self.dear_ground = read("dear_ground", Inputs.dear_ground, site) if keys.terrain else ()
-        if values.get("ground"):
+        if keys.terrain:
+            self.terrain = terrain = read("terrain", Inputs.terrain, site, self.area)
+            if keys.moves_turbines:
+                with blaming(file):
+                    self._keep_off_steep_ground(Surface(terrain, max_slope_deg=keys.terrain.max_slope_deg))
+            self.dear_ground = read("dear_ground", Inputs.dear_ground, site)
+        if self._values.get("ground"):
             site.require_geometry("ground cannot apply")
-            zones = read("zones", Inputs.priced, "zones", site)
-            roads = read("roads", Inputs.roads, site) if keys.ground.roads else None
-            crossings = read("crossings", Inputs.priced, "crossings", site)
-            with self._naming_the_file():
-                self.ground = Ground(zones, roads, keys.ground.road_trench_per_m, keys.ground.keep_to_roads, crossings)
+            layers = {name: read(name, Inputs.ground, name, site) for name in ("zones", "roads", "crossings")}
+            with blaming(file):
+                self.ground = Ground(**dict(keys.ground) | layers)
         if keys.trenches and keys.trenches.shared:
             site.require_geometry("trenches cannot be shared")
             self.trenches = keys.trenches
-        self.climate = read("climate", Inputs.climate) if keys.wind else None
-        self.power_curve = read("power_curve", Inputs.power_curve) if keys.wind else None
-        sized = keys.siting.export is not None and keys.siting.export.cables is not None
-        listed, export_currency = read("export_cables", Inputs.cables, "siting.export.cables") if sized else ((), "")
-        with self._naming_the_file():
-            to_the_grid = export_cables(listed, keys)
-            if is_old_result and keys.siting.export:
-                to_the_grid = rated_as_then(to_the_grid, keys.siting.export.voltage_kv)
-            self.export = siting.export_of(self, to_the_grid)
-
-        doubts = list(judge(self, currency, export_currency)) if self.cables else []
-        if impossible := [doubt for doubt in doubts if doubt.impossible and not stored]:
-            raise InputError("\n".join(f"{where(tuple(key.split('.')))}{text}" for key, text, _ in impossible))
-        self._doubts = [Entry(key, "", "", "doubted", text, True) for key, text, _ in doubts]
-        log(doubt for doubt in self._doubts if not before or doubt not in before._doubts)
-        with self._naming_the_file():
-            self._check()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(upgraded_study(state, _Part, _Origin, (*_READ, "energy")))
+        if keys.wind:
+            self.climate = read("climate", Inputs.climate)
+            self.power_curve = read("power_curve", Inputs.power_curve)
+        if export := keys.siting.export:
+            key = "siting.export.cables"
+            listed, currencies[key] = read("export_cables", Inputs.catalogue, key)
+            # Of `electrical`, only this holds for the export.
+            conditions = Electrical(warm_resistances=keys.electrical.warm_resistances)
+            with blaming(file):
+                cables = cables_at(listed, export.voltage_kv)
+                cables = tuple(conditions.installed(cable, keys.economics.frequency_hz) for cable in cables)
+                self.export = Export(siting.grid_xy(keys, site), export.cost_per_m, cables, export.voltage_kv)
+        return currencies
 
     def _is_guessed(self, kind: str) -> bool:
         """Whether the positions of the `turbines`, or of the `substations`, are a first guess and not the user's."""
-        entries = (entry for reading in self._parts["site"].readings for entry in reading.entries)
-        return any(entry.text == FIRST_GUESS and kind in entry.what for entry in entries)
+        readings = self._parts["site"].readings
+        return any(entry.text == FIRST_GUESS and kind in entry.what for each in readings for entry in each.entries)
 
     def _keep_off_steep_ground(self, surface: Surface) -> None:
         """Cut the free turbines' area down to what cables can reach, and move any first guess into it."""
@@ -344,45 +338,42 @@ class Study(Farm):
         self.site = moved_site(site, np.where(is_guess[:, None], spread_over(self.area, len(site.ids)), site.xy))
 
     def _readings(self) -> list[Reading]:
-        return [self._origin.reading, *(each for name in _READ for each in self._parts[name].readings)]
+        return [self._origin.reading, *(each for part in self._parts.values() for each in part.readings)]
 
     def _check(self) -> None:
         """Refuse now what `problem` would refuse only after the routes are computed."""
         keys = self.settings
-        for factor in {"load_factor", "loss_factor"} & keys.economics.model_fields_set if keys.wind else ():
-            raise InputError(f"wind sets economics.{factor}, so both cannot be given. Remove one.")
+        site = self.site
         if keys.wind and self.power_curve:
-            hubs(self.site.n_turbines, self.power_curve, keys.wind.heights_m(self.site), keys.wind.shear)
-        if keys.siting.turbines == "free" and len({self.site.rated_mw.get(node) for node in self.site.turbines}) > 1:
+            for factor in {"load_factor", "loss_factor"} & keys.economics.model_fields_set:
+                raise InputError(f"wind sets economics.{factor}, so both cannot be given. Remove one.")
+            hubs(site.n_turbines, self.power_curve, keys.wind.heights_m(site), keys.wind.shear)
+        if keys.moves_turbines and len(set(map(site.rated_mw.get, site.turbines))) > 1:
             raise InputError("Free turbines are all of one type, but the site rates them differently. Rate all alike.")
         if keys.siting.moves:
-            self.site.require_geometry("siting cannot move its nodes")
-        self._unrouted(self._tariff_for(None))
-
-    @property
-    def _all_rated(self) -> bool:
-        return len(self.site.rated_mw) == self.site.n_turbines
+            site.require_geometry("siting cannot move its nodes")
+        self._bare_problem(site, None)
 
 
-def _same(a: Any, b: Any) -> bool:
-    """Plain values by equality, loaded inputs by identity."""
-    if a is b or type(a) is not type(b):
-        return a is b
-    if isinstance(a, BaseModel):
-        return _same(dict(a), dict(b))
-    if isinstance(a, dict):
-        return _same(list(a.items()), list(b.items()))
-    if isinstance(a, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    return isinstance(a, str | int | float | Path) and a == b
+def _stale_parts(keys: StudySettings, before: StudySettings) -> Iterator[str]:
+    """The names of the parts that must be read or computed again, once the keys have changed."""
+    for key in declared():
+        affects = IN_THE_PLANE.split() if keys.moves_turbines and key.name in GUESSED_FROM else key.affects
+        if affects and map_leaves(_identity, key.value(keys)) != map_leaves(_identity, key.value(before)):
+            yield from affects
 
 
-def _keys(value: Any, place: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], int, Any]]:
-    """The place, line and value of each key in a file."""
+def _identity(value: Any) -> Any:
+    """Plain values are the same if they are equal, and loaded inputs only if they are the very same object."""
+    return value if isinstance(value, str | int | float | Path) else id(value)
+
+
+def _keys_in(value: Any, group: str = "") -> Iterator[tuple[str, int, Any]]:
+    """The dotted name, the line and the value of each key in a file."""
     if isinstance(value, Lines):
-        for key, line in value.lines.items():
-            yield (*place, key), line, value[key]
-            yield from _keys(value[key], (*place, key))
+        for name, line in value.lines.items():
+            yield group + name, line, value[name]
+            yield from _keys_in(value[name], f"{group}{name}.")
     elif isinstance(value, list):
         for index, item in enumerate(value):
-            yield from _keys(item, (*place, str(index)))
+            yield from _keys_in(item, f"{group}{index}.")
