@@ -36,7 +36,10 @@ def write_bytes(path: Path, content: bytes) -> None:
     """
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        _write_successor(partial, content, path, neighbours=path.parent.glob(f"*{path.suffix}"))
+        with os.scandir(path.parent) as entries:  # Unlike a glob, it reads only as far as it is asked.
+            _write_successor(
+                partial, content, path, (Path(each) for each in entries if each.name.endswith(path.suffix))
+            )
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -5,13 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import loky
 import numpy as np
 import psutil
 
 import wfkit
 from benchmarks.harness import Bench, Skipped
 from benchmarks.problems import CERVEIRA
+from wfkit.study.sweep_workers import idle_pools
 
 PRICE = "economics.energy_price_per_mwh"
 GROWTH_ALLOWED = 1.1  # timing noise
@@ -54,12 +54,13 @@ def _timed(study: wfkit.Study, cases: int, workers: int) -> float:
 
 @contextmanager
 def _on_cores(count: int) -> Iterator[None]:
-    """Processes that are started inside inherit the pinning, so they end with it."""
+    """A process keeps the pinning under which it was started, so no worker is taken into the block or out of it."""
     process = psutil.Process()
     allowed = process.cpu_affinity()
+    idle_pools.clear()
     process.cpu_affinity(allowed[:count])
     try:
         yield
     finally:
-        loky.get_reusable_executor(reuse=True).shutdown()
+        idle_pools.clear()
         process.cpu_affinity(allowed)

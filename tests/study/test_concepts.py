@@ -122,7 +122,7 @@ def decided(*claims):
     for place, (cost, claim) in enumerate(claims):
         own = Study(ONE_LINK, cable(cost / 1000))
         layout = Layout(own.problem, [] if "status" in claim else [1], **claim)
-        cases.append(Case((place,), {"concept": "abc"[place]}, {}, own.problem, own, layout=layout))
+        cases.append(Case((place,), {"concept": "abc"[place]}, {}, own, layout=layout))
     decision = Decision(cases)
     decision._weigh(1, 0)
     return decision

@@ -5,9 +5,11 @@ aside, and took each export cable's load as given. The layout keeps those cables
 not cover all that is open today, `scope` says so, and the result is not optimal.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+from wfkit.nested import Fields
 
 _ENDINGS = {
     "Solving.": "solving",
@@ -19,11 +21,10 @@ _ENDINGS = {
 }
 
 
-def upgraded_claims(stored: Mapping[str, Any], problem: Any) -> dict[str, Any]:
-    """The `status`, `lower_bound`, `message`, `termination` and `scope` of a stored result of that problem."""
+def upgraded_claims(stored: Fields, problem: Any) -> Fields:
+    """The `status`, `message`, `termination` and `scope` of a stored result of that problem."""
     status = stored["status"]
     message = stored["message"]
-    bound = stored["lower_bound"]
     usual = "proven" if status == "optimal" else "exhausted" if message else None
     termination = next((ending for words, ending in _ENDINGS.items() if words in message), usual)
 
@@ -38,10 +39,17 @@ def upgraded_claims(stored: Mapping[str, Any], problem: Any) -> dict[str, Any]:
     if scope and status in ("optimal", "infeasible"):
         status = "feasible" if status == "optimal" else "no_solution"
         message = f"An earlier release solved this. Its proof holds only for {' and for '.join(scope)}."
-    return {"status": status, "lower_bound": bound, "message": message, "termination": termination, "scope": scope}
+    return {"status": status, "message": message, "termination": termination, "scope": scope}
 
 
-def cables_as_laid(layout: Any) -> dict[str, Any]:
+def upgraded_result(kind: Any, stored: Fields, problem: Any) -> Any:
+    """The layout, of the class `kind`, that a pickle or a sweep's case holds."""
+    kept = ("parent", "open_links", "courses", "lower_bound", "elapsed_s")
+    layout = partial(kind, problem, **{name: stored[name] for name in kept if name in stored})
+    return layout(**upgraded_claims(stored, problem), **_cables_as_laid(layout(status=stored["status"])))
+
+
+def _cables_as_laid(layout: Any) -> Fields:
     """The `cables` and `export_cables` that a format-1 solver gave the links of this layout."""
     problem = layout.problem
     if not layout.exists or not (problem.ties_cables or problem.exports):
@@ -55,11 +63,11 @@ def cables_as_laid(layout: Any) -> dict[str, Any]:
     return layout._in(then)._laid_cables
 
 
-def _uncharged(cables: Any) -> tuple[Any, ...]:
+def _uncharged(cables: Any) -> tuple:
     return tuple(cable.replace(capacitance_nf_per_km=0.0) for cable in cables)
 
 
-def upgraded_pin(design: dict[str, Any], study_text: str) -> dict[str, Any]:
+def upgraded_pin(design: Fields, study_text: str) -> Fields:
     """The fields of a `Record`, from the design that a pin or a step of the history holds beside its study file."""
     if "verdict" in design:
         return design
@@ -68,10 +76,11 @@ def upgraded_pin(design: dict[str, Any], study_text: str) -> dict[str, Any]:
         "the cheapest cable on each link": "max_voltage_pu" in study_text,
         "this load on each export cable": "export" in design["split"] and "cables" in study_text.partition("export")[2],
     }
-    return design | {"verdict": {"status": "feasible", "scope": [given for given in applies if applies[given]]}}
+    verdict = {"status": "feasible", "scope": list(filter(applies.get, applies))}
+    return design | {"verdict": verdict, "cables": [], "export_cables": {}}
 
 
-def rated_as_then(cables: Any, voltage_kv: float | None) -> tuple[Any, ...]:
+def rated_as_then(cables: Any, voltage_kv: float | None) -> tuple:
     """The cables of a format-1 result, which could run at 1.2 times their rating. One that did so is left unrated."""
     return tuple(
         cable.replace(voltage_kv=None)

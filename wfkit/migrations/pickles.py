@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wfkit.migrations.claims import cables_as_laid, upgraded_claims
+from wfkit.migrations.claims import upgraded_result
 from wfkit.migrations.defaults import defaults_of
 from wfkit.nested import Fields
 
@@ -23,11 +23,7 @@ def upgraded_settings(kind: Any, state: Fields) -> Fields:
 
 def upgraded_layout(kind: Any, state: Fields) -> Fields:
     """What the layout had worked out and kept is dropped, and is worked out again on use."""
-    if "termination" in state:
-        return state
-    links = {name: state[name] for name in ("problem", "parent", "open_links", "courses", "elapsed_s") if name in state}
-    claims = upgraded_claims(state, state["problem"])
-    return vars(kind(**links, **claims, **cables_as_laid(kind(**links, **claims))))
+    return state if "termination" in state else vars(upgraded_result(kind, state, state["problem"]))
 
 
 def upgraded_study(state: Fields, part: Any, origin: Any, names: list[str]) -> Fields:
@@ -41,7 +37,7 @@ def upgraded_study(state: Fields, part: Any, origin: Any, names: list[str]) -> F
     state = {name: value for name, value in state.items() if name != "tariff"}  # It did not count in the site's units.
     if state["settings"].format == 1:
         state["_values"] = {"format": 1} | state["_values"]
-    if state["climate"] is not None:
+    if state.get("climate"):
         vars(state["climate"]).setdefault("on_grid", True)
     parts = {name: part() for name in names} | state["_parts"]
     if "_origin" in state:

@@ -8,10 +8,10 @@ Invariant: a draw is one quantile for each key, which all concepts share. Each r
 """
 
 import math
-import threading
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,9 @@ from scipy.stats import trapezoid
 
 from wfkit.analysis.regret import at_prices, require_one_currency
 from wfkit.model import InputError, Layout, Termination
+from wfkit.nested import Fields
 from wfkit.siting.turbines.placement import USUAL_COST_PER_MW
+from wfkit.study.farm import blaming
 from wfkit.study.study import Study
 from wfkit.study.sweep_store import CaseStore
 from wfkit.study.sweep_workers import Workers
@@ -32,9 +34,7 @@ TIE = 1 + 1e-9  # Costs tie unless one is higher by this factor.
 STEPS = np.linspace(0, 1, 201)  # the quantiles at which one key is looked at for a change of the winner
 
 
-def solve_concepts(
-    study: Study, options: dict[str, Any], pool: Workers, store: CaseStore, stop: threading.Event | None
-) -> list[Case]:
+def solve_concepts(study: Study, options: Fields, pool: Workers, store: CaseStore, stop: Event | None) -> list[Case]:
     """Solve all concepts briefly, and then the undecided ones for the rest of the time.
 
     Args:
@@ -42,13 +42,12 @@ def solve_concepts(
         stop: as in `solve_cases`. Once the first round is over, it only ends the second.
     """
     cases = list(cases_of(study, {"concept": list(study.settings.concepts)}, options))
-    require_one_currency({case.values["concept"]: case.problem for case in cases if case.problem})
-    for concept in filter(None, (case.study for case in cases)):
+    concepts = {case.values["concept"]: case.study for case in cases if case.study}
+    require_one_currency({name: concept.problem for name, concept in concepts.items()})
+    for concept in concepts.values():
         for key, given in _ranges(concept).items():
-            try:  # It must be able to have both ends of each range.
+            with blaming(f"{concept.name}, uncertain.{key}"):  # It must be able to have both ends of each range.
                 concept.replace({key: given.low}).replace({key: given.high})
-            except InputError as error:
-                raise InputError(f"{concept.name}, uncertain.{key}: {error}") from None
 
     def solve(chosen: list[Case], share: float) -> None:
         turns = math.ceil(len(chosen) / max(1, pool.slots - 1))
@@ -71,7 +70,7 @@ def solve_concepts(
     return cases
 
 
-def _ranges(study: Study) -> dict[str, Any]:
+def _ranges(study: Study) -> Fields:
     """A concept's uncertain keys, but for those that price something which it does not have."""
     has = {
         "siting.export.cost_per_m": study.export,
@@ -103,9 +102,9 @@ class Decision:
     def __init__(self, cases: list[Case]) -> None:
         self._table = table = table_of(cases).set_index("concept")
         layouts = table.pop("layout").dropna()
-        self._designs = {case.values["concept"]: _Design(case) for case in cases if case.layout and case.layout.exists}
-        self.layouts = {name: design.layout for name, design in self._designs.items()}
-        self.studies = {name: design.study for name, design in self._designs.items()}
+        self.layouts = {name: layout for name, layout in layouts.items() if layout.exists}
+        self.studies = {case.values["concept"]: case.study for case in cases if case.layout and case.layout.exists}
+        self._designs = {name: _Design(self.studies[name], layout) for name, layout in self.layouts.items()}
         self.measure = "total_cost"
         self.unit = table["currency"].dropna().max()
         bound = "lower_bound"
@@ -181,15 +180,17 @@ class _Design:
         turbines: is the same for two designs only if their turbines have the same ratings, energy and price.
     """
 
-    def __init__(self, case: Any) -> None:
-        self.layout = case.layout
-        self.study = study = case.study
-        self._rated_mw = case.problem.rated_mw
+    def __init__(self, study: Any, layout: Layout) -> None:
+        self.study = study
+        self.layout = layout
+        self._turbine_cost = study.settings.siting.turbine_cost
         self._annual_mwh = 0.0
-        if energy := study.energy_of(self.layout.problem.site):
+        rated_mw = study.problem.rated_mw
+        if energy := study.energy_of(layout.problem.site):
             self._annual_mwh = energy.annual_mwh
-            self._rated_mw = np.nan_to_num(self._rated_mw, nan=study.power_curve.rated_kw / 1e3)
-        self.turbines = (np.sort(self._rated_mw).tobytes(), round(self._annual_mwh), study.settings.siting.turbine_cost)
+            rated_mw = np.nan_to_num(rated_mw, nan=study.power_curve.rated_kw / 1e3)
+        self._rated_mw = rated_mw
+        self.turbines = (np.sort(rated_mw).tobytes(), round(self._annual_mwh), self._turbine_cost)
 
     def priced(self, quantiles: pd.DataFrame, measure: str) -> pd.DataFrame:
         """For each row of quantiles by key: the values of the concept's uncertain keys, its cost and its measure."""
@@ -208,7 +209,7 @@ class _Design:
             prices["total_cost"] = built.total_cost
         return pd.DataFrame(rows)
 
-    def per_mwh(self, cost: Any, built: Layout, prices: dict[str, float]) -> Any:
+    def per_mwh(self, cost: Any, built: Layout, prices: Fields) -> Any:
         """The cost of energy: that `cost` of the network and the turbines' own, over the discounted lifetime energy.
 
         Args:
@@ -222,7 +223,7 @@ class _Design:
                 f"{self.study.name}: the concepts differ in their turbines, so their cost of energy is compared. Give "
                 "turbine.rated_mw, and wind or a load_factor above 0."
             )
-        each = prices.get("siting.turbine_cost", self.study.settings.siting.turbine_cost)
+        each = prices.get("siting.turbine_cost", self._turbine_cost)
         turbines = USUAL_COST_PER_MW * total_mw if each is None else each * len(self._rated_mw)
         return (cost + turbines) / (annual_mwh * money.annuity)
 

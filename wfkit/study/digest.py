@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import Layout, Problem, Routes
 from wfkit.model.extras import Extra
+from wfkit.nested import Fields
 from wfkit.study.farm import Farm
 from wfkit.study.fingerprint import spelled_out
 from wfkit.study.keys import declared
@@ -20,7 +21,7 @@ from wfkit.study.keys import declared
 DECIMALS = 5  # of arrays, so that another machine's last digits do not count
 NOT_SOLVED_FROM = ("format", "name", "map_tiles")
 _INPUTS = [name for name in Farm.__annotations__ if name != "settings" and not name.startswith("_")]
-_of_routes: WeakKeyDictionary[Routes, Any] = WeakKeyDictionary()  # They are large, and many cases share them.
+_of_routes: WeakKeyDictionary = WeakKeyDictionary()  # They are large, and many cases share them.
 
 
 def digest(*values: Any) -> str:
@@ -37,42 +38,43 @@ def solved_from(study: Farm, problem: Problem) -> str:
 
 
 def _content(value: Any) -> Any:
-    if isinstance(value, Routes):
-        if value not in _of_routes:
-            _of_routes[value] = _fields(value)
-        return _of_routes[value]
-    if isinstance(value, Layout):
-        return _content([value.ends, value.courses, value.cables, value.problem.site.xy])
-    if isinstance(value, Farm):
-        return _content([_keys(value), {name: getattr(value, name) for name in _INPUTS}])
-    if isinstance(value, BaseModel):  # Defaults are left out, so that adding a key changes no code.
-        defaults = type(value).model_fields
-        return {name: _content(item) for name, item in value if item != defaults[name].default}
-    if isinstance(value, Extra):
-        return [repr(value), spelled_out(value.function)]
-    if is_dataclass(value):
-        return _fields(value)
-    if isinstance(value, Mapping):
-        return {str(name): _content(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_content, value))
-    if isinstance(value, np.ndarray):
-        return sha256(((value + 0.0).round(DECIMALS) + 0.0).tobytes()).hexdigest()
-    if isinstance(value, BaseGeometry):
-        return sha256(value.wkb).hexdigest()
-    if isinstance(value, int | float | np.number):
-        return float(value)
-    # What is left are the routes' trace and surface, for which their lengths stand.
-    return value if isinstance(value, str | None) else "computed"
+    """As JSON can hold it."""
+    match value:
+        case str() | None:
+            return value
+        case int() | float() | np.number():
+            return float(value)
+        case list() | tuple():
+            return list(map(_content, value))
+        case Mapping():
+            return {str(name): _content(item) for name, item in value.items()}
+        case BaseModel():  # Defaults are left out, so that adding a key changes no code.
+            return _content(value.model_dump(exclude_defaults=True))
+        case np.ndarray():
+            return sha256(((value + 0.0).round(DECIMALS) + 0.0).tobytes()).hexdigest()
+        case BaseGeometry():
+            return sha256(value.wkb).hexdigest()
+        case Routes():
+            if value not in _of_routes:
+                _of_routes[value] = _fields(value)
+            return _of_routes[value]
+        case Layout():
+            return _content([value.ends, value.courses, value.cables, value.problem.site.xy])
+        case Farm():
+            return _content([_keys(value), {name: getattr(value, name) for name in _INPUTS}])
+        case Extra():
+            return [repr(value), spelled_out(value.function)]
+    # What is no dataclass either are the routes' trace and surface, for which their lengths stand.
+    return _fields(value) if is_dataclass(value) else "computed"
 
 
-def _fields(value: Any) -> dict[str, Any]:
+def _fields(value: Any) -> Fields:
     """A keyword-only field that is None is left out, so that adding one changes no code."""
     given = {field: getattr(value, field.name) for field in fields(value)}
     return {field.name: _content(item) for field, item in given.items() if not (field.kw_only and item is None)}
 
 
-def _keys(study: Farm) -> dict[str, Any]:
+def _keys(study: Farm) -> Fields:
     """The values of a study's keys, but for those that only say what to read, and how."""
     return {
         key.name: value

@@ -8,9 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from wfkit.model import InputError, Layout, Problem, Site
-from wfkit.model.base import Floats, Ints
+from wfkit.model.base import Ints
+from wfkit.nested import Fields
 from wfkit.study.farm import Farm
 from wfkit.study.siting import yields
+
+UNREADABLE = (OSError, ValueError, LookupError, TypeError)  # what reading a missing or damaged file raises
 
 
 @dataclass(frozen=True)
@@ -28,41 +31,40 @@ class Record:
         cost_per_mwh: the cost of energy, where the turbines are free.
     """
 
-    links: list[list[str]]
+    links: list
     turbines: int
-    verdict: dict[str, Any] = field(compare=False)
-    cables: list[str] = field(default_factory=list)
-    export_cables: dict[str, Any] = field(default_factory=dict)
-    paths: list[Any] = field(default_factory=list)
-    bent: list[int] = field(default_factory=list)
-    crs: str | None = None
-    moved: dict[str, list[list[float]]] = field(default_factory=dict)
-    cost: Any = None
-    lower_bound: Any = 0.0
-    currency: str = ""
-    split: dict[str, float] = field(default_factory=dict)
-    length_m: float = 0.0
+    verdict: Fields = field(compare=False)
+    cables: list[str]
+    export_cables: Fields
+    paths: list
+    bent: list[int]
+    crs: str | None
+    moved: Fields
+    cost: Any
+    lower_bound: Any
+    currency: str
+    split: Fields
+    length_m: float
     cost_per_mwh: float | None = None
 
     @classmethod
     def of(cls, layout: Layout, study: Farm | None = None) -> Self:
         """The record of a layout. With its `study`, it also notes which nodes have moved."""
-        site = layout.problem.site
-        given = dict(zip(study.site.ids, study.site.xy.tolist(), strict=False)) if study else {}
-        places = zip(site.ids, site.xy.tolist(), strict=False)
-        has_paths = layout.problem.routes.has_geometry
+        problem = layout.problem
+        site = problem.site
+        given = _places(study.site) if study else {}
         return cls(
-            links=[[site.ids[start], site.ids[end]] for start, end in layout.ends.tolist()],
+            links=_links(layout),
             turbines=len(layout.parent),
             verdict=verdict_of(layout),
             **layout._laid_cables,
-            paths=[path.tolist() for path in layout.paths] if has_paths else [],
+            paths=[path.tolist() for path in layout.paths] if problem.routes.has_geometry else [],
             bent=[row for row, course in enumerate(layout.courses) if course is not None],
             crs=site.crs,
-            moved={node: [given[node], xy] for node, xy in places if given.get(node, xy) != xy},
+            moved={node: [given[node], xy] for node, xy in _places(site).items() if given.get(node, xy) != xy},
             cost=finite_or_none(layout.total_cost),
             lower_bound=finite_or_none(layout.lower_bound),
-            currency=layout.problem.tariff.economics.currency,
+            currency=problem.tariff.economics.currency,
             split=layout.cost_split if layout.exists else {},
             length_m=layout.length_m,
             cost_per_mwh=yields(study, layout).get("cost_per_mwh"),
@@ -70,31 +72,34 @@ class Record:
 
     def layout(self, problem: Problem) -> Layout:
         """The layout as it was, with all that is claimed for it, in the problem that it was made for."""
-        ends = np.array([[problem.site.index(node) for node in link] for link in self.links], dtype=np.int64)
-        ends = ends.reshape(-1, 2)
+        ends = [list(map(problem.site.index, link)) for link in self.links]
         verdict = dict(self.verdict)
-        history = tuple(map(tuple, verdict.pop("history", ())))
         layout = Layout(
             problem,
-            ends[: self.turbines, 1],
-            tuple(ends[self.turbines :]),
-            courses=tuple(self.paths[row] if row in self.bent else None for row in range(len(ends))),
+            np.array([parent for _, parent in ends[: self.turbines]]),
+            ends[self.turbines :],  # type: ignore[arg-type]
+            courses=tuple(path if row in self.bent else None for row, path in enumerate(self.paths)),
             cables=tuple(self.cables),
             export_cables=self.export_cables,
-            _history=history,
+            _history=tuple(map(tuple, verdict.pop("history", ()))),
             **verdict,
         )
-        bound = math.inf if self.lower_bound is None else self.lower_bound
+        cost = layout.total_cost
         # Rounding in the stored inputs must not leave the bound above the cost.
-        vars(layout).update(lower_bound=min(bound, layout.total_cost), _proof_of=(problem, layout.total_cost))
+        bound = cost if self.lower_bound is None else min(self.lower_bound, cost)
+        vars(layout).update(lower_bound=bound, _proof_of=(problem, cost))
         return layout
+
+    def opened_in(self, study: Farm) -> Layout:
+        """Its `layout` in the study that it was made for."""
+        return self.layout(self.problem_in(study))
 
     def problem_in(self, study: Farm) -> Problem:
         """The study's problem. A free node stands where it went, unless its first guess is new."""
         xy = study.site.xy.copy()
-        for index, node in enumerate(study.site.ids):
+        for index, (node, place) in enumerate(_places(study.site).items()):
             given, found = self.moved.get(node, (None, None))
-            if given is not None and is_free(study, index) and given == xy[index].tolist():
+            if given == place and is_free(study, index):
                 xy[index] = found
         return study.problem if np.array_equal(xy, study.site.xy) else study.problem_at(xy)
 
@@ -115,44 +120,55 @@ class Record:
         A link to a lost turbine runs on to the next, and a turbine left without one joins the nearest that has one.
         """
         site = problem.site
+        count = site.n_turbines
         place = {node: index for index, node in enumerate(site.ids)}
-        onward = dict(self.links[: self.turbines])  # type: ignore[arg-type]
-        parent = np.full(site.n_turbines, -1)
+        onward = dict(self.links[: self.turbines])
+        nodes = np.arange(len(site.ids))
+        parent = nodes.copy()  # A node without a link is its own parent.
         for turbine, node in enumerate(site.turbines):
             for _ in onward:
                 node = onward.get(node, "")
                 if node in place or not node:
                     break
-            parent[turbine] = place.get(node, -1)
-        if 2 * (parent >= 0).sum() < site.n_turbines:
+            parent[turbine] = place.get(node, turbine)
+        if 2 * sum(parent != nodes) < count:
             return None
-        for turbine in np.flatnonzero(parent < 0).tolist():
-            parent[turbine] = np.where(_is_fed(parent, site), problem.routes.length_m[turbine], np.inf).argmin()
+        for turbine in np.flatnonzero(parent == nodes)[: -site.n_substations]:
+            is_fed = _ends_of_ways(parent) >= count
+            parent[turbine] = np.where(is_fed, problem.routes.length_m[turbine], np.inf).argmin()
 
         opened = tuple((place[a], place[b]) for a, b in self.links[self.turbines :] if a in place and b in place)
-        try:
-            layout = Layout(problem, parent, opened)
+        with suppress(InputError):
+            layout = Layout(problem, parent[:count], opened)
             if self.bent and (problem.limits.allow_bends or problem._digs) and self.crs == site.crs:
                 layout = layout._in(problem, courses=self._courses(layout))
-            return layout if math.isfinite(layout.total_cost) else None
-        except InputError:
-            return None
+            if layout.total_cost < math.inf:
+                return layout
+        return None
 
-    def _courses(self, layout: Layout) -> tuple[list[Floats] | None, ...]:
+    def _courses(self, layout: Layout) -> list:
         """The same bends, between the nodes where they stand now."""
-        site = layout.problem.site
-        rows = self.bent
-        if layout.problem.routes.corridors:  # From a node that has moved, the old course would leave the roads.
-            places = set(map(tuple, site.xy.tolist()))
-            rows = [row for row in rows if {tuple(self.paths[row][0]), tuple(self.paths[row][-1])} <= places]
-        bends = {tuple(self.links[row]): self.paths[row][1:-1] for row in rows}
-        return tuple(
-            [site.xy[a], *bends[link], site.xy[b]] if (link := (site.ids[a], site.ids[b])) in bends else None
-            for a, b in layout.ends.tolist()
-        )
+        places = _places(layout.problem.site)
+        bends = {}
+        for row in self.bent:
+            first, *between, last = self.paths[row]
+            # From a node that has moved, the old course would leave the roads.
+            if not layout.problem.routes.corridors or (first in places.values() and last in places.values()):
+                bends[tuple(self.links[row])] = between
+        return [[places[a], *bends[a, b], places[b]] if (a, b) in bends else None for a, b in _links(layout)]
 
 
-def verdict_of(layout: Layout) -> dict[str, Any]:
+def _links(layout: Layout) -> list:
+    """Per link, the ids of its two nodes."""
+    return np.take(layout.problem.site.ids, layout.ends).tolist()
+
+
+def _places(site: Site) -> Fields:
+    """By id, each node's x and y."""
+    return dict(zip(site.ids, site.xy.tolist(), strict=False))
+
+
+def verdict_of(layout: Layout) -> Fields:
     """What is claimed for a layout, but for its bound, as JSON holds it."""
     return {
         "status": layout.status,
@@ -160,7 +176,7 @@ def verdict_of(layout: Layout) -> dict[str, Any]:
         "scope": [given.value for given in layout.scope],
         "message": layout.message,
         "elapsed_s": layout.elapsed_s,
-        "history": [list(row) for row in layout._history],
+        "history": list(map(list, layout._history)),
     }
 
 
@@ -175,9 +191,8 @@ def is_free(study: Farm, node: int) -> bool:
     return (siting.turbines if node < study.site.n_turbines else siting.substations) == "free"
 
 
-def _is_fed(parent: Ints, site: Site) -> np.ndarray:
-    """Per node, whether it is a substation, or its links lead to one. A turbine without a link has the parent -1."""
-    is_fed = np.arange(len(site.ids)) >= site.n_turbines
-    while (joining := (parent >= 0) & is_fed[parent] & ~is_fed[: len(parent)]).any():
-        is_fed[np.flatnonzero(joining)] = True
-    return is_fed
+def _ends_of_ways(parent: Ints) -> Ints:
+    """Per node, the one where its way from parent to parent ends. Each round doubles the steps taken."""
+    for _ in range(len(parent).bit_length()):
+        parent = parent[parent]
+    return parent

@@ -5,35 +5,33 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from wfkit.atomic import write_text
 from wfkit.io.results.names import SUMMARY
 from wfkit.model import Layout
+from wfkit.nested import Fields
 from wfkit.study.digest import solved_from
-from wfkit.study.record import Record
+from wfkit.study.record import UNREADABLE, Record
 from wfkit.study.saved import load_layout
 from wfkit.study.siting import yields
 from wfkit.study.study import Study
 
 CHECKPOINT_EVERY_S = 2.0
 SAME_COST = 1e-9  # the share by which the costs of one design may differ, once it has been stored
-_UNREADABLE = (OSError, ValueError, LookupError, TypeError)
 
 
-def supersedes(summary: dict[str, Any], folder: Path) -> bool:
+def supersedes(summary: Fields, folder: Path) -> bool:
     """Whether nothing is lost if the results with that summary replace those in the folder.
 
     That is so if the folder has no layout, or one of the same problem that is no better.
     """
-    with suppress(*_UNREADABLE):
+    with suppress(*UNREADABLE):
         earlier = json.loads((folder / SUMMARY).read_bytes())
         if earlier["total_cost"] is None:
             return True
         aim = "cost_per_mwh" if "cost_per_mwh" in summary else "total_cost"
-        return bool(earlier["digest"] == summary["digest"] and summary[aim] <= earlier[aim] * (1 + SAME_COST))
+        return earlier["digest"] == summary["digest"] and not _is_less(earlier[aim], summary[aim])
     return False
 
 
@@ -46,17 +44,18 @@ class Rerun:
         latest: the best layout of this solve so far. Whoever solves sets it.
     """
 
+    earlier: Layout | None = None
+    checkpoint: Layout | None = None
+    latest: Layout | None = None
+
     def __init__(self, study: Study, folder: Path) -> None:
         self._study = study
-        self.earlier: Layout | None = None
-        self.checkpoint: Layout | None = None
-        self.latest: Layout | None = None
         digest = solved_from(study, study.problem)
         self._path = folder / f"checkpoint-{digest[:12]}.json"
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             if json.loads((folder / SUMMARY).read_bytes())["digest"] == digest:
                 self.earlier = self._opened(Record.of(load_layout(folder), study))
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             self.checkpoint = self._opened(Record(**json.loads(self._path.read_bytes())["layout"]))
 
     def aim(self, layout: Layout | None) -> float:
@@ -68,10 +67,11 @@ class Rerun:
     def better_of(self, layout: Layout) -> Layout:
         """This solve's result, unless it is no cheaper than the earlier one and proves less."""
         earlier = self.earlier
-        if earlier is None or self.aim(layout) < self.aim(earlier) * (1 - SAME_COST):
+        now = self.aim(layout)
+        before = self.aim(earlier)
+        if not earlier or _is_less(now, before):
             return layout
-        is_dearer = self.aim(layout) > self.aim(earlier) * (1 + SAME_COST)
-        return earlier if is_dearer or layout.lower_bound < earlier.lower_bound * (1 - SAME_COST) else layout
+        return earlier if _is_less(before, now) or _is_less(layout.lower_bound, earlier.lower_bound) else layout
 
     @contextmanager
     def checkpointing(self) -> Iterator[None]:
@@ -92,9 +92,14 @@ class Rerun:
             if layout and self.aim(layout) < self.aim(self.checkpoint):
                 with suppress(OSError):  # The results themselves will go elsewhere, and say so.
                     self._path.parent.mkdir(parents=True, exist_ok=True)
-                    write_text(self._path, json.dumps({"format": 2, "layout": asdict(Record.of(layout, self._study))}))
+                    write_text(self._path, json.dumps({"format": 2, "layout": vars(Record.of(layout, self._study))}))
                     self.checkpoint = layout
 
     def _opened(self, record: Record) -> Layout | None:
-        layout = record.layout(record.problem_in(self._study))
-        return layout if layout.exists and not layout._violations else None
+        layout = record.opened_in(self._study)
+        return layout if self.aim(layout) < math.inf else None
+
+
+def _is_less(cost: float, other: float) -> bool:
+    """By more than storing a design may change its cost."""
+    return cost < other * (1 - SAME_COST)

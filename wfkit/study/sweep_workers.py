@@ -4,7 +4,7 @@ import atexit
 import multiprocessing
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ import loky
 
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff, Termination, Topology
 from wfkit.model.errors import require_at_least
+from wfkit.nested import Fields
 from wfkit.solvers.driver import solve
 from wfkit.study.record import Record
 from wfkit.study.study import Study
@@ -23,8 +24,8 @@ CONNECT_S = 10
 IDLE_S = 60
 RETRIES = 2  # of a case whose process died
 _ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
-_idle: defaultdict[str, list[Any]] = defaultdict(list)  # pools of one process each, by `Job.environment`
-atexit.register(_idle.clear)  # while the modules that close them still exist
+idle_pools: defaultdict[str, list] = defaultdict(list)  # pools of one process each, by `Job.environment`
+atexit.register(idle_pools.clear)  # while the modules that close them still exist
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ class Job:
         environment: a process is used again only for jobs that agree in this, since it keeps what it has imported.
     """
 
-    work: Callable[[], Any]
-    warm_up: Callable[[], Any] | None = None
+    work: Callable
+    warm_up: Callable | None = None
     patience_s: float | None = None
     environment: str = ""
 
@@ -56,7 +57,7 @@ def _solve_a_small_farm(topology: Topology) -> None:
     solve(problem, max_iterations=1)
 
 
-def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Record:
+def solve_case(problem: Problem | Study, start: Layout | None, options: Fields) -> Record:
     """Runs on a worker. The problem brings its routes, and a study with free nodes its inputs, so no file is read.
 
     Args:
@@ -67,11 +68,12 @@ def solve_case(problem: Problem | Study, start: Layout | None, options: Mapping[
     Returns:
         The result without its problem, which the caller has.
     """
-    run = problem.solve if isinstance(problem, Study) else partial(solve, problem)
-    layout = run(start=start, cores=1, **options)
+    study = problem if isinstance(problem, Study) else None
+    run = Study.solve if study else solve
+    layout = run(problem, start=start, cores=1, **options)  # type: ignore[operator]
     if layout.termination == Termination.INTERRUPTED:  # not to be stored as finished
         raise InterruptedError("The worker was interrupted.")
-    return Record.of(layout, problem if isinstance(problem, Study) else None)
+    return Record.of(layout, study)
 
 
 class Workers:
@@ -87,26 +89,18 @@ class Workers:
 
     def __init__(self, scheduler: Any, count: int | None, cases: int) -> None:
         require_at_least(1, workers=count)
-        self._scheduler = scheduler
         self._count = count
         self._processes = count or min(loky.cpu_count(), cases)
-        self._client: Any = None
-        self._cleanup = ExitStack()
-        # A thread sees each local case through its attempts.
-        self._attendants = ThreadPoolExecutor(self._processes)
         self._retrying = threading.Lock()
         self._starting = threading.Lock()  # guards the next two
-        self._busy: set[Any] = set()
+        self._busy: set = set()
         self._has_ended = False
+        self._cleanup = ExitStack()
+        self._client = self._cleanup.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
+        # Without a cluster, a thread sees each job through its attempts.
+        self._executor = self._client.get_executor(pure=False) if self._client else ThreadPoolExecutor(self._processes)
 
     def __enter__(self) -> Self:
-        if isinstance(self._scheduler, str):
-            self._client = self._cleanup.enter_context(_connect(self._scheduler))
-        elif self._scheduler is not None:
-            self._client = self._scheduler
-        if self._client is not None:
-            self._remote = self._client.get_executor(pure=False)
-            self._cleanup.callback(self._remote.shutdown, wait=False)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -114,29 +108,28 @@ class Workers:
             self._has_ended = True
         for pool in self._busy:
             pool.shutdown(wait=False, kill_workers=True)
-        self._attendants.shutdown(wait=False)
+        self._executor.shutdown(wait=False)
         self._cleanup.close()
 
     @property
     def slots(self) -> int:
         """How many cases to hand out at a time. A cluster may grow or shrink meanwhile."""
-        if self._client is None:
+        if not self._client:
             return self._processes + 1  # one waits in line, so no process idles between cases
         return self._count or 1 + sum(self._client.nthreads().values())
 
-    def submit(self, problem: Problem | Study, start: Layout | None, options: Mapping[str, Any]) -> Future[Record]:
+    def submit(self, problem: Problem | Study, start: Layout | None, options: Fields) -> Future:
         """Start `solve_case` with these arguments. Returns the future to give to `result` once it is done."""
-        if self._client is not None:
-            return self._remote.submit(solve_case, problem, start, options)
-        limits = problem.settings.limits if isinstance(problem, Study) else problem.limits
-        warm_up(limits)  # If kernels must be compiled, then once here, and not in every process.
-        return self.submit_job(Job(partial(solve_case, problem, start, options)))
+        work = partial(solve_case, problem, start, options)
+        if self._client:
+            return self._executor.submit(work)
+        # If kernels must be compiled, then once here, and not in every process.
+        warm_up((problem.settings if isinstance(problem, Study) else problem).limits)
+        return self.submit_job(Job(work))
 
-    def submit_job(self, job: Job) -> Future[Any]:
+    def submit_job(self, job: Job) -> Future:
         """Start any job. Returns the future to give to `result` once it is done."""
-        if self._client is not None:
-            return self._remote.submit(partial(_run_beside_dask, job))
-        return self._attendants.submit(self._run_locally, job)
+        return self._executor.submit(partial(_run_beside_dask if self._client else self._run_locally, job))
 
     def _run_locally(self, job: Job) -> Any:
         """Jobs whose process died take turns to try again, since the cause may have been a lack of memory."""
@@ -144,17 +137,17 @@ class Workers:
             return self._attempt(job)
         with self._retrying:
             for _ in range(RETRIES):
-                _idle[job.environment].clear()  # What killed one process may have killed those that wait.
+                idle_pools[job.environment].clear()  # What killed one process may have killed those that wait.
                 with suppress(BrokenExecutor, InterruptedError):
                     return self._attempt(job)
         raise ChildProcessError(f"Its process was killed {1 + RETRIES} times. It may need more memory than is free.")
 
     def _attempt(self, job: Job) -> Any:
-        idle = _idle[job.environment]
+        idle = idle_pools[job.environment]
         with self._starting:
             if self._has_ended:
                 raise CancelledError
-            try:
+            try:  # The workers of other threads take from it too.
                 pool = idle.pop()
             except IndexError:
                 pool = loky.ProcessPoolExecutor(1, timeout=IDLE_S, env=_ONE_CORE)
@@ -173,7 +166,7 @@ class Workers:
                 idle.append(pool)
         return result
 
-    def result(self, future: Future[Any]) -> tuple[Any, BaseException | None]:
+    def result(self, future: Future) -> tuple[Any, BaseException | None]:
         """The outcome of a `future` that is done and None, or else None and the error that ended the case."""
         try:
             error = future.exception()
