@@ -4,14 +4,12 @@ What replaces a file keeps its permissions, and what is new is no more open to o
 """
 
 import os
-import re
 import shutil
 import signal
-import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
@@ -106,7 +104,7 @@ def swap(folder: Path, arriving: Mapping[str, bytes], leaving: Mapping[str, Path
     moves = [(folder / name, target or old / name) for name, target in leaving.items()]
     moves.append((old, scratch / "replaced"))
     moves += [(new / name, folder / name) for name in arriving]
-    done: list[tuple[Path, Path]] = []
+    done = []
     try:
         old.mkdir(parents=True)
         for name, content in arriving.items():
@@ -124,21 +122,24 @@ def swap(folder: Path, arriving: Mapping[str, bytes], leaving: Mapping[str, Path
     finally:
         with suppress(OSError):
             _recover(folder)
-        _prune(folder, [path for move in moves for path in move])
+        # Remove the folders that held only what has moved.
+        inner = {parent for path in chain(*moves) for parent in path.relative_to(folder).parents[:-1]}
+        for parent in sorted(inner, reverse=True):
+            with suppress(OSError):
+                (folder / parent).rmdir()
 
 
 def remove_partial_files(folder: Path) -> None:
     """Remove what `write_bytes` left in `folder` when it was killed. A young file may still have its writer."""
-    for path in folder.glob(".*.partial"):
+    for path in folder.glob(f".*.{'[0-9a-f]' * 8}.partial"):
         with suppress(OSError):
-            age_s = time.time() - path.stat().st_mtime
-            if re.search(r"\.[0-9a-f]{8}\.partial$", path.name) and age_s > PATIENCE_S:
+            if time.time() - path.stat().st_mtime > PATIENCE_S:
                 path.unlink()
 
 
 def folder_mode(like: Path) -> int:
     """The mode for a new folder that is no more open than `like`, or than the nearest folder above a missing one."""
-    nearest = next(path for path in (like, *like.parents) if path.exists())
+    nearest = next(filter(Path.exists, (like, *like.parents)))
     return nearest.stat().st_mode & 0o077 | 0o700
 
 
@@ -154,11 +155,11 @@ def _write_successor(path: Path, content: bytes, predecessor: Path, neighbours: 
 
 def _recover(folder: Path) -> None:
     """Scratch folders are made only under the lock, so any that its holder finds belongs to no living writer."""
-    for scratch in folder.glob(".partial-*"):
-        if not re.fullmatch(r"\.partial-[a-z0-9_]{8}", scratch.name) or scratch.is_symlink() or not scratch.is_dir():
+    for scratch in folder.glob(".partial-" + "[a-z0-9_]" * 8):
+        if scratch.is_symlink() or not scratch.is_dir():
             continue
         with suppress(PermissionError):  # another user's
-            if {path.name for path in scratch.iterdir()} <= {"new", "old", "replaced"}:
+            if set(os.listdir(scratch)) <= {"new", "old", "replaced"}:
                 wanted = scratch / ("new" if (scratch / "replaced").exists() else "old")
                 for path in _walk(wanted):
                     if not os.path.lexists(target := folder / path.relative_to(wanted)):
@@ -168,7 +169,7 @@ def _recover(folder: Path) -> None:
 
 
 def _walk(folder: Path) -> list[Path]:
-    return [] if folder.is_symlink() else sorted(path for path in folder.rglob("*") if path.is_file())
+    return [] if folder.is_symlink() else sorted(filter(Path.is_file, folder.rglob("*")))
 
 
 def _move(source: Path, target: Path) -> None:
@@ -176,20 +177,10 @@ def _move(source: Path, target: Path) -> None:
     source.rename(target)
 
 
-def _prune(folder: Path, paths: Iterable[Path]) -> None:
-    """Remove the folders that held only these paths."""
-    for parent in sorted({parent for path in paths for parent in path.relative_to(folder).parents[:-1]}, reverse=True):
-        with suppress(OSError):
-            (folder / parent).rmdir()
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
+def _uninterrupted() -> ExitStack:
     """Ignore Ctrl-C, a request to terminate and a closed terminal, for the instant that renaming takes."""
-    on_main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in ENDING_SIGNALS if on_main}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+    restore = ExitStack()
+    with suppress(ValueError):  # Only the main thread may, and no other is interrupted.
+        for number in ENDING_SIGNALS:
+            restore.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
+    return restore

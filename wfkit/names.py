@@ -12,9 +12,9 @@ VERSION = "0.1.0"
 def flat(package: str) -> None:
     """Offer what the package imports under `TYPE_CHECKING`, loading each name on first use."""
     own = vars(sys.modules[package])
-    blocks = [node for node in ast.parse(Path(own["__file__"]).read_bytes()).body if isinstance(node, ast.If)]
-    imports = [node for block in blocks for node in block.body if isinstance(node, ast.ImportFrom)]
-    homes = {alias.name: str(node.module) for node in imports for alias in node.names}
+    statements = ast.walk(ast.parse(Path(own["__file__"]).read_bytes()))
+    indented_imports = [node for node in statements if isinstance(node, ast.ImportFrom) and node.col_offset]
+    homes = {alias.name: str(node.module) for node in indented_imports for alias in node.names}
 
     def get(name: str) -> Any:
         if name not in homes:

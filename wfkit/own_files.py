@@ -9,12 +9,14 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
-from itertools import count
+from itertools import count, filterfalse
+from os.path import lexists
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
 from wfkit.atomic import folder_mode, locked, swap
 from wfkit.model.errors import InputError
+from wfkit.nested import Fields
 
 LEDGER = ".wfkit-files.json"
 PREVIOUS = "previous"
@@ -54,7 +56,7 @@ class OwnFiles:
         """
         try:
             with locked(folder):
-                self._sort(folder, names)
+                self._sort(folder, names, {})
                 for parent in {folder, *((folder / name).parent for name in names)}:
                     if parent.exists() and not os.access(parent, os.W_OK):
                         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), parent)
@@ -81,53 +83,56 @@ class OwnFiles:
         new = {name: _encoded(content) for name, content in files.items()}
         digests = {name: _digest(content) for name, content in new.items()}
         with locked(folder):
-            ledger = _read_ledger(folder)
             own, unsure = self._sort(folder, [*new, *claimed], digests)
             kept = own | unsure if keep_earlier else unsure
-            previous = next(path for path in _numbered(folder / PREVIOUS) if not os.path.lexists(path))
+            previous = next(filterfalse(lexists, _numbered(folder / PREVIOUS)))
             order = sorted(own | unsure, key=lambda name: name != list(new)[-1])
             leaving = {name: previous / name if name in kept else None for name in order}
-            ledgers = {LEDGER: ledger | {self.kind: digests}}
-            if own & kept:
-                ledgers[f"{previous.name}/{LEDGER}"] = {self.kind: ledger.get(self.kind, {})}
-            if os.path.lexists(folder / LEDGER):
+            if lexists(folder / LEDGER):
                 leaving[LEDGER] = None
-            texts = {name: json.dumps({"format": 1, "files": listed}, indent=1) for name, listed in ledgers.items()}
-            swap(folder, {name: text.encode() for name, text in texts.items()} | new, leaving)
+            ledger = _read_ledger(folder)
+            ledgers = {LEDGER: _ledger_content(ledger | {self.kind: digests})}
+            if own & kept:
+                ledgers[f"{previous.name}/{LEDGER}"] = _ledger_content({self.kind: ledger.get(self.kind, {})})
+            swap(folder, ledgers | new, leaving)
         if kept:
             logging.getLogger("wfkit").warning("The earlier results are now in %s.", previous)
 
-    def _sort(
-        self, folder: Path, names: Collection[str], new: Mapping[str, str] | None = None
-    ) -> tuple[set[str], set[str]]:
-        """The files that are surely this kind's, and those that only look so. Any other under `names` is refused."""
-        listed = _read_ledger(folder).get(self.kind)
-        alike = set(self.lookalikes(folder)) if listed is None or self.versioned else set()
+    def _sort(self, folder: Path, names: Collection[str], new: Fields) -> tuple[set, set]:
+        """The files that are surely this kind's, and those that only look so. Any other under `names` is refused.
+
+        Args:
+            new: by name, the checksums of the files that are to arrive, where they are known.
+        """
+        for name in names:
+            for parent in map(folder.joinpath, PurePosixPath(name).parents[:-1]):
+                if lexists(parent) and not parent.is_dir():
+                    raise _clash(parent, "is a file where wfkit needs a folder")
+
+        ledger = _read_ledger(folder)
+        listed = ledger.get(self.kind, {})
+        if self.versioned:
+            alike = set(self.lookalikes(folder)).intersection(names)
+        else:
+            alike = set() if self.kind in ledger else set(self.lookalikes(folder))
+            new = {}  # Only under version control is a file that equals its successor ours, whatever the ledger says.
         own = set()
         unsure = set()
-        listed = listed or {}
-        for name in dict.fromkeys([*names, *listed, *(() if self.versioned else alike)]):
+        for name in dict.fromkeys([*names, *listed, *alike]):
             path = folder / name
-            for parent in PurePosixPath(name).parents[:-1] if name in names else ():
-                if os.path.lexists(folder / parent) and not (folder / parent).is_dir():
-                    raise _clash(folder / parent, "is a file where wfkit needs a folder")
-            if not os.path.lexists(path):
+            if not lexists(path):
                 continue
-            is_plain_file = path.is_file() and not path.is_symlink()
-            # Under version control, a file that equals its successor is ours, whatever the ledger says.
-            known = [listed.get(name), (new or {}).get(name) if self.versioned else None]
-            if path.exists() and any(source.exists() and path.samefile(source) for source in self.inputs):
-                reason = "is an input"
-            elif is_plain_file and any(known) and _digest(path.read_bytes()) in known:
+            is_input = path.exists() and any(map(path.samefile, filter(Path.exists, self.inputs)))
+            may_go = path.is_file() and not (path.is_symlink() or is_input)
+            known = {listed.get(name), new.get(name)} - {None}
+            if may_go and known and _digest(path.read_bytes()) in known:
                 own.add(name)
-                continue
-            elif is_plain_file and name in alike and (name in names or not self.versioned):
+            elif may_go and name in alike:
                 unsure.add(name)
-                continue
-            else:
-                reason = "has changed since wfkit wrote it" if name in listed else "is not wfkit's own"
-            if name in names:
-                raise _clash(path, reason)
+            elif name in names:
+                if is_input:
+                    raise _clash(path, "is an input")
+                raise _clash(path, "has changed since wfkit wrote it" if name in listed else "is not wfkit's own")
         return own, unsure
 
 
@@ -194,9 +199,8 @@ def _spare_folders(folder: Path) -> Iterator[Path]:
     with suppress(OSError):
         folder = folder.resolve()
         here = Path.cwd()
-        if here.is_relative_to(folder):  # The user would not look beside the folder that they work in.
-            near = folder
-        else:
+        near = folder  # The user would not look beside the folder that they work in.
+        if not here.is_relative_to(folder):
             near = folder.parent
             name = folder.name
         for parent in dict.fromkeys([near, here]):
@@ -208,12 +212,12 @@ def _spare_folders(folder: Path) -> Iterator[Path]:
 
 def _new_folder(wanted: Path, instead_of: Path) -> Path:
     """Make a folder of that name, with a number if it is taken. It is no more open than the one that it stands for."""
-    paths = (path for path in _numbered(wanted) if path != instead_of)
-    while True:
-        with suppress(FileExistsError):
-            path = next(paths)
-            path.mkdir(folder_mode(instead_of))
-            return path
+    for path in _numbered(wanted):
+        if path != instead_of:
+            with suppress(FileExistsError):
+                path.mkdir(folder_mode(instead_of))
+                break
+    return path
 
 
 def _numbered(path: Path) -> Iterator[Path]:
@@ -221,7 +225,7 @@ def _numbered(path: Path) -> Iterator[Path]:
     yield from (path.with_name(f"{path.name}_{number}") for number in count(2))
 
 
-def _read_ledger(folder: Path) -> dict[str, dict[str, str]]:
+def _read_ledger(folder: Path) -> Fields:
     """Checksums by kind and name. A damaged ledger vouches for nothing, and none for a file outside its folder."""
     try:
         kinds = json.loads((folder / LEDGER).read_bytes())["files"]
@@ -236,6 +240,10 @@ def _read_ledger(folder: Path) -> dict[str, dict[str, str]]:
         }
     except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
         return {}
+
+
+def _ledger_content(kinds: Fields) -> bytes:
+    return json.dumps({"format": 1, "files": kinds}, indent=1).encode()
 
 
 def _encoded(content: str | bytes) -> bytes:

@@ -33,12 +33,11 @@ def data_path(name: str) -> Path:
     Returns:
         A path that exists.
     """
-    folders = [root / "data" for root in roots()]
-    for folder in folders:
-        if (folder / name).exists():
-            return folder / name
+    paths = [root / "data" / name for root in roots()]
+    for path in filter(Path.exists, paths):
+        return path
     parent = Path(name).parent
-    homes = [folder / parent for folder in folders if (folder / parent).is_dir()]
+    homes = [path.parent for path in paths if path.parent.is_dir()]
     if not homes:
         raise InputError(f'data/ has no folder "{parent.as_posix()}". Make it, and put "{Path(name).name}" there.')
     # Only a file beside the missing one is offered. Any other, and any folder, may be another paper's.
@@ -60,17 +59,20 @@ def create_workspace(folder: Path, student: bool = False) -> list[Path]:
     """
     shipped = shipped_root()
     kept = []
-    places = [(shipped / name, folder / name) for name in FOLDERS] + [(shipped / "data" / "example", folder)]
-    for source, target in places:
-        for path in sorted(source.rglob("*")):
-            relative = path.relative_to(source)
-            if path.is_dir() or any(part.startswith((".", "__pycache__")) for part in relative.parts):
+    left_out = shipped / SOLUTIONS if student else None
+    for source, target in {"notebooks": "notebooks", "data": "data", "data/example": "."}.items():
+        for path in sorted((shipped / source).rglob("*")):
+            relative = path.relative_to(shipped / source)
+            if (
+                path.is_dir()
+                or path == left_out
+                or any(part.startswith((".", "__pycache__")) for part in relative.parts)
+            ):
                 continue
-            if student and path == shipped / SOLUTIONS:
-                continue
-            if os.path.lexists(target / relative):
-                kept.append(target / relative)
-                continue
-            (target / relative).parent.mkdir(parents=True, exist_ok=True)
-            write_bytes(target / relative, path.read_bytes())  # Half a file would be kept for ever.
+            copy = folder / target / relative
+            if os.path.lexists(copy):
+                kept.append(copy)
+            else:
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                write_bytes(copy, path.read_bytes())  # Half a file would be kept for ever.
     return kept

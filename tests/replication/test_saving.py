@@ -96,7 +96,7 @@ def leads_after():
         for step in [0.35, *steps]:
             cell_id = step if step in CELLS else "parameters"
             shell.run_cell(CELLS.get(step, f"load_factor = {step}"), cell_id=cell_id).raise_error()
-        return [lead for lead, _ in shell.user_ns["paper"]._findings["claims"].values()]
+        return [lead for lead, _ in shell.user_ns["paper"]._notes["claims"].values()]
 
     yield run
     InteractiveShell.clear_instance()

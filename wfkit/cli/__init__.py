@@ -5,14 +5,13 @@ import sys
 from collections.abc import Sequence
 from typing import Annotated
 
-import typer
+from typer import Exit, Option, Typer
 
 from wfkit.cli import check, compare, init, inspect, lab, reproduce, solve, sweep
-from wfkit.cli.options import say
-from wfkit.cli.status import BAD_INPUT, FAILED
+from wfkit.cli.options import BAD_INPUT, FAILED, remark, say
 from wfkit.names import VERSION
 
-app = typer.Typer(
+app = Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -33,38 +32,39 @@ app.command(cls=reproduce.PairCommand)(reproduce.reproduce)
 def _print_version(wanted: bool) -> None:
     if wanted:
         say(f"wfkit {VERSION}")
-        raise typer.Exit
+        raise Exit
 
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Design a wind farm's cable network for least lifetime cost, with proof."""
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage(), err=True)
+        remark(record.getMessage())
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. Bad input and file trouble get a message, not a traceback."""
-    log, notes = logging.getLogger("wfkit"), _Notes()
+    log = logging.getLogger("wfkit")
+    notes = _Notes()
     log.setLevel(logging.INFO)
     log.addHandler(notes)
     try:
         app(arguments, prog_name="wfkit")
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        say(f"Error: {where}{error.strerror or error}", err=True)
+        remark(f"Error: {where}{error.strerror or error}")
         sys.exit(FAILED)
     except ValueError as error:
         from wfkit.model import InputError
 
         if not isinstance(error, InputError):
             raise
-        say(f"Error: {error}", err=True)
+        remark(f"Error: {error}")
         sys.exit(BAD_INPUT)
     finally:
         log.removeHandler(notes)

@@ -1,12 +1,23 @@
 """`wfkit check`"""
 
+from math import isfinite
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit, Option
 
-from wfkit.cli.options import Changes, Gap, Seed, StudyFile, TimeLimit, load_study, progress_line, say, solver_record
-from wfkit.cli.status import FAILED
+from wfkit.cli.options import (
+    FAILED,
+    Changes,
+    Gap,
+    Seed,
+    StudyFile,
+    TimeLimit,
+    load_study,
+    progress_line,
+    say,
+    solver_record,
+)
 
 TABLE = "layouts.csv"
 
@@ -15,30 +26,30 @@ def check(
     study_file: StudyFile,
     links_file: Annotated[
         list[Path],
-        typer.Argument(
+        Argument(
             metavar="LAYOUT...",
             help="A table with from and to, lines in a GIS file, windIO, or a folder of such files.",
         ),
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", file_okay=False, help="Write the best layout's results here, and any table."),
+        Option(metavar="DIR", file_okay=False, help="Write the best layout's results here, and any table."),
     ] = None,
-    compare: Annotated[bool, typer.Option(help="Solve the study, to show what the optimum would save.")] = True,
+    compare: Annotated[bool, Option(help="Solve the study, to show what the optimum would save.")] = True,
     time_limit_s: TimeLimit = 60,
     gap: Gap = 1e-4,
     seed: Seed = 0,
     changes: Changes = None,
     as_drawn: Annotated[
         bool | None,
-        typer.Option(
+        Option(
             "--as-drawn/--along-routes",
             help="Judge each cable along its drawn course, as by default for a map, or along the study's route.",
         ),
     ] = None,
     tolerance_m: Annotated[
         float,
-        typer.Option("--tolerance", metavar="M", help="Metres by which a line may miss a turbine or another line."),
+        Option("--tolerance", metavar="M", help="Metres by which a line may miss a turbine or another line."),
     ] = 100,
 ) -> None:
     """Price and check a layout, and show what the optimum would save.
@@ -51,11 +62,11 @@ def check(
     from wfkit.study.review_table import layout_files, printed, review_table
 
     study = load_study(study_file, changes)
-    currency = study.tariff.economics.currency
+    first = links_file[0]
     paths = [path for named in links_file for path in layout_files(named, {*study.files, out and out.resolve()})]
     if not paths:
-        raise InputError(f"{links_file[0]} holds no layouts. Name a file of links, or a folder of such files.")
-    is_one = paths in (links_file[:1], [links_file[0] / "links.csv"])
+        raise InputError(f"{first} holds no layouts. Name a file of links, or a folder of such files.")
+    is_one = paths in ([first], [first / "links.csv"])
 
     reviews = {}
     unreadable = {}
@@ -66,29 +77,30 @@ def check(
             if is_one:
                 raise
             unreadable[path] = str(error)
+    judged = reviews.values()
     table_file = OwnFiles("check", lambda _: (), paths)
     if is_one:
-        say(str(reviews[paths[0]]))
+        say(*judged)
     elif out:
         if out.resolve() in map(Path.resolve, links_file):  # It would pass for one layout from then on.
             raise InputError(f"--out {out} is the folder of the layouts. Choose another.")
         table_file.check(out, [TABLE])
 
     best = None
-    if reviews and (compare or out):
+    if judged and (compare or out):
         from wfkit.pages.report import headline
         from wfkit.pages.report_folder import check_folder, write_results
         from wfkit.solvers.attempt import SolveOptions
         from wfkit.solvers.deadline import HeldSignals
         from wfkit.study.siting import rival
+        from wfkit.templates import macros
 
-        inputs = [file for each in reviews.values() for file in each.files]
+        inputs = [file for each in judged for file in each.files]
         # A drawn network may bend, and the bound must hold for it too.
-        may_bend = any(each.layout.problem.limits.allow_bends for each in reviews.values())
-        study = study.replace({"limits.allow_bends": may_bend})
+        study = study.replace({"limits.allow_bends": any(each.layout.problem.limits.allow_bends for each in judged)})
         if out:
             check_folder(study, out, inputs=inputs)
-        given = min(reviews.values(), key=lambda each: (bool(each.faults), each.cost))
+        given = min(judged, key=lambda each: (bool(each.faults), each.cost))
         # The solver begins only from a network of a shape that it could have made itself.
         start = None if given.faults and given.layout.open_links else given.layout
         with HeldSignals():
@@ -99,22 +111,16 @@ def check(
                     write_results(study, best, out, (), solver_record(time_limit_s, gap, seed), inputs)
             finally:
                 say(f"Best layout. {headline(best)}")
-                if is_one and best.exists and given.cost < float("inf"):
-                    saving = given.cost - best.total_cost
-                    amount = f"{abs(saving):,.0f} {currency} ({abs(saving) / (given.cost or 1):.2%})"
-                    if round(saving) >= 0:
-                        say(f"It would save {amount}.")
-                    elif given.faults:
-                        say(f"It would keep the rules for a further {amount}.")
-                    else:
-                        say(f"It costs {amount} more.")
+                if is_one and isfinite(saved := given.cost - best.total_cost):
+                    say(macros("review.txt").gain(given, saved), nl=False)
         if out:
             say(f"Open {out / 'report.html'}")
 
     if not is_one:
         table = review_table(study, reviews, unreadable, best)
-        say(printed(table, currency))
+        say(printed(table, study.settings.economics.currency))
         if out:
             table_file.replace(out, {TABLE: csv_text(table, "%.10g")})
             say(f"The table is in {out / TABLE}.")
-    raise typer.Exit(FAILED if unreadable or any(each.faults for each in reviews.values()) else 0)
+    if unreadable or any(each.faults for each in judged):
+        raise Exit(FAILED)

@@ -3,19 +3,31 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Exit, Option
 
-from wfkit.cli.options import Changes, Gap, Scheduler, Seed, StudyFile, WorkerCount, load_study, say
-from wfkit.cli.status import FAILED, NO_LAYOUT
+from wfkit.cli.options import (
+    FAILED,
+    NO_LAYOUT,
+    Changes,
+    Gap,
+    Out,
+    Scheduler,
+    Seed,
+    StudyFile,
+    WorkerCount,
+    load_study,
+    remark,
+    say,
+)
 
 
 def compare(
     study_file: StudyFile,
-    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The folder to write.")] = Path("concepts"),
-    draws: Annotated[int, typer.Option(metavar="N", help="Sets of the uncertain values.")] = 2000,
+    out: Out = Path("concepts"),
+    draws: Annotated[int, Option(metavar="N", help="Sets of the uncertain values.")] = 2000,
     scheduler: Scheduler = None,
     workers: WorkerCount = None,
-    time_limit_s: Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for all solves.")] = 300,
+    time_limit_s: Annotated[float, Option("--time-limit", metavar="S", help="Seconds for all solves.")] = 300,
     gap: Gap = 1e-4,
     seed: Seed = 0,
     changes: Changes = None,
@@ -27,12 +39,12 @@ def compare(
     import wfkit
 
     study = load_study(study_file, changes)
-    say(f"Comparing the concepts of {study.name}, with up to {time_limit_s:g} s to solve them.", err=True)
+    remark(f"Comparing the concepts of {study.name}, with up to {time_limit_s:g} s to solve them.")
     decision = wfkit.compare(
         study, out=out, draws=draws, scheduler=scheduler, workers=workers, time_limit_s=time_limit_s, gap=gap, seed=seed
     )
     say(f"{decision}\nSee {out / 'concepts.html'}")
     if "failed" in set(decision.table["status"]):
-        raise typer.Exit(FAILED)
+        raise Exit(FAILED)
     if not decision.layouts:
-        raise typer.Exit(NO_LAYOUT)
+        raise Exit(NO_LAYOUT)

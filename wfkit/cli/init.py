@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from wfkit.cli.options import say
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", file_okay=False, help="Created if missing.")],
-    student: Annotated[bool, typer.Option("--student", help="Leave out the solutions of the course.")] = False,
+    folder: Annotated[Path, Argument(metavar="DIR", file_okay=False, help="Created if missing.")],
+    student: Annotated[bool, Option("--student", help="Leave out the solutions of the course.")] = False,
 ) -> None:
     """Make a workspace with notebooks, data and an example study.
 

@@ -5,4 +5,4 @@ from wfkit.cli.options import Changes, StudyFile, load_study, say
 
 def inspect(study_file: StudyFile, changes: Changes = None) -> None:
     """Show what was read, skipped, assumed and doubted, without solving."""
-    say(str(load_study(study_file, changes).account))
+    say(load_study(study_file, changes).account)

@@ -9,10 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Context, Exit
 
-from wfkit.cli.options import say
-from wfkit.cli.status import FAILED
+from wfkit.cli.options import FAILED, say
 
 START_PAGE = "notebooks/start.ipynb"
 SETTINGS = {"allow_extra_args": True, "ignore_unknown_options": True}
@@ -21,13 +20,15 @@ _OFFLINE = ("--LabApp.news_url=None", "--LabApp.check_for_updates_class=jupyterl
 
 
 def lab(
-    context: typer.Context,
-    folder: Annotated[str, typer.Argument(metavar="[DIR]", help="The workspace. By default, this folder.")] = ".",
+    context: Context,
+    folder: Annotated[str, Argument(metavar="[DIR]", help="The workspace. By default, this folder.")] = ".",
 ) -> None:
     """Open JupyterLab on the start page, making a workspace if there is none.
 
     Files that are already there are left as they are. Further options, such as --port=9000, go to JupyterLab.
     """
+    from ipykernel.kernelspec import write_kernel_spec
+
     from wfkit.model.errors import InputError
     from wfkit.workspace import create_workspace
 
@@ -49,30 +50,16 @@ def lab(
         *_OFFLINE,
         *options,
     ]
-    with tempfile.TemporaryDirectory(prefix="wfkit-") as kernel_folder:
-        status = _serve(command, root, _with_own_kernel(kernel_folder))
-    raise typer.Exit(FAILED if status else 0)
-
-
-def _with_own_kernel(folder: str) -> dict[str, str]:
-    """Register this Python in `folder` as the kernel `python3`. Returns an environment that makes it come first.
-
-    The notebooks ask for `python3`. Outside a virtual environment, one that the user has registered under that name
-    would come first, and it may lack wfkit. The user's other kernels stay on offer.
-    """
-    from ipykernel.kernelspec import write_kernel_spec
-
-    write_kernel_spec(Path(folder, "kernels", "python3"))
-    folders = filter(None, [folder, os.environ.get("JUPYTER_PATH")])
-    return os.environ | {"JUPYTER_PATH": os.pathsep.join(folders)}
-
-
-def _serve(command: list[str], root: Path, environment: dict[str, str]) -> int:
-    """Run the server until it ends, and return its exit status."""
-    with subprocess.Popen(command, cwd=root, env=environment) as server:
+    # The notebooks ask for the kernel `python3`. Outside a virtual environment, one that the user has registered under
+    # that name would come first, and it may lack wfkit. So this Python is put before it. Other kernels stay on offer.
+    with tempfile.TemporaryDirectory(prefix="wfkit-") as own:
+        write_kernel_spec(Path(own, "kernels", "python3"))
+        search_path = os.pathsep.join(filter(None, [own, os.environ.get("JUPYTER_PATH")]))
+        server = subprocess.Popen(command, cwd=root, env=os.environ | {"JUPYTER_PATH": search_path})
         usual = signal.signal(signal.SIGTERM, lambda *_: server.terminate())
         while server.returncode is None:
             with suppress(KeyboardInterrupt):  # JupyterLab gets it too, and asks whether to shut down.
                 server.wait()
         signal.signal(signal.SIGTERM, usual)
-    return server.returncode
+    if server.returncode:
+        raise Exit(FAILED)

@@ -8,53 +8,62 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Argument, Option, echo
 
 if TYPE_CHECKING:
     from wfkit import Layout, Study
 
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
-TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="S", help="Stop after this many seconds.")]
-Gap = Annotated[float, typer.Option(metavar="G", help="Stop once no layout can be cheaper by more than this share.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="Of all random choices.")]
+# Exit statuses. 0 is done.
+FAILED = 1
+BAD_INPUT = 2
+NO_LAYOUT = 3
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
+Out = Annotated[Path, Option(metavar="DIR", file_okay=False, help="The folder to write.")]
+TimeLimit = Annotated[float, Option("--time-limit", metavar="S", help="Stop after this many seconds.")]
+Gap = Annotated[float, Option(metavar="G", help="Stop once no layout can be cheaper by more than this share.")]
+Seed = Annotated[int, Option(metavar="N", help="Of all random choices.")]
 Changes = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the study, as in limits.max_feeders=8."),
+    Option("--set", metavar="KEY=VALUE", help="Change a key of the study, as in limits.max_feeders=8."),
 ]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler. Needs wfkit[cluster].")
-]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask scheduler. Needs wfkit[cluster].")]
 WorkerCount = Annotated[
-    int | None, typer.Option(metavar="N", help="Cases at a time. Default: one per core, or per dask thread.")
+    int | None, Option(metavar="N", help="Cases at a time. Default: one per core, or per dask thread.")
 ]
-Figures = Annotated[str, typer.Option(metavar="svg,png,pdf", help="Also save pictures.")]
+Figures = Annotated[str, Option(metavar="svg,png,pdf", help="Also save pictures.")]
 
 LOG_EVERY_S = 5
 
 
-def say(text: str, *, err: bool = False, nl: bool = True) -> None:
+def say(message: object, *, err: bool = False, nl: bool = True) -> None:
     """Print what can be printed. A closed pipe, or a letter that the terminal lacks, must not end the work."""
+    text = str(message)
     with suppress(OSError):
         try:
-            typer.echo(text, err=err, nl=nl)
+            echo(text, err=err, nl=nl)
         except UnicodeEncodeError:
             encoding = (sys.stderr if err else sys.stdout).encoding or "ascii"
-            typer.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err, nl=nl)
+            echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err, nl=nl)
 
 
-def solver_record(time_limit_s: float, gap: float, seed: int) -> dict[str, float | None]:
-    return {"time_limit_s": time_limit_s if time_limit_s < float("inf") else None, "gap": gap, "seed": seed}
+def remark(message: object) -> None:
+    """`say` on stderr, for all that is no result."""
+    say(message, err=True)
+
+
+def solver_record(time_limit_s: float, gap: float, seed: int) -> dict:
+    """The solver's arguments, as a result stores them."""
+    return {"time_limit_s": time_limit_s if time_limit_s < inf else None, "gap": gap, "seed": seed}
 
 
 def picture_formats(text: str) -> list[str]:
-    from wfkit.views.printing import check_pictures
-
-    formats = text.lower().replace(",", " ").split()
-    check_pictures(formats)
-    return formats
+    """The endings that `--figures` lists."""
+    return text.lower().replace(",", " ").split()
 
 
 @cache
@@ -89,11 +98,11 @@ def load_study(path: Path, changes: list[str] | None) -> "Study":
 
 
 @contextmanager
-def progress_line(study: "Study") -> Iterator[Callable[["Layout"], None]]:
+def progress_line(study: "Study") -> Iterator[Callable]:
     """Shows the best so far on stderr: as one line that updates on a terminal, else as a line every few seconds."""
     live = sys.stderr.isatty()
-    shown_at = -float("inf")
-    say(f"Solving {study.name}: {study.site.n_turbines} turbines.", err=True)
+    shown_at = -inf
+    remark(f"Solving {study.name}: {study.site.n_turbines} turbines.")
 
     def show(layout: "Layout") -> None:
         nonlocal shown_at
@@ -107,4 +116,4 @@ def progress_line(study: "Study") -> Iterator[Callable[["Layout"], None]]:
         yield show
     finally:
         if live:
-            say("", err=True)
+            remark("")

@@ -6,11 +6,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, BadParameter, Exit, Option
 from typer.core import TyperCommand
 
-from wfkit.cli.options import Figures, picture_formats, say
-from wfkit.cli.status import BAD_INPUT, FAILED, NO_LAYOUT
+from wfkit.cli.options import BAD_INPUT, FAILED, NO_LAYOUT, Figures, Out, picture_formats, remark, say
 
 # What a notebook's error means once the user has set its parameters. With its own, any error is a plain failure.
 _STATUS_OF = {"InputError": BAD_INPUT, "NoLayoutError": NO_LAYOUT}
@@ -29,22 +28,22 @@ class PairCommand(TyperCommand):
                 if "=" not in pair and (value := next(words, None)) is not None:
                     pair = f"{pair}={value}"
                 if "=" not in pair:
-                    raise typer.BadParameter("give a name and a value, as in -p load_factor 0.4", ctx, param_hint=word)
+                    raise BadParameter("give a name and a value, as in -p load_factor 0.4", ctx, param_hint=word)
                 joined.append(pair)
         return super().parse_args(ctx, joined)
 
 
 def reproduce(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME", help="As in cerveira2021. By default, all papers.")
+        list[str] | None, Argument(metavar="NAME", help="As in cerveira2021. By default, all papers.")
     ] = None,
     parameters: Annotated[
         list[str] | None,
-        typer.Option("-p", "--parameter", metavar="PARAMETER VALUE", help="Set it in each notebook that has it."),
+        Option("-p", "--parameter", metavar="PARAMETER VALUE", help="Set it in each notebook that has it."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The reports' folder.")] = Path("reports"),
+    out: Out = Path("reports"),
     figures: Figures = "",
-    width_mm: Annotated[float, typer.Option(help="The width of those pictures: a journal's column.")] = 88,
+    width_mm: Annotated[float, Option(help="The width of those pictures: a journal's column.")] = 88,
 ) -> None:
     """Run the papers' notebooks and write their reports.
 
@@ -71,25 +70,26 @@ def reproduce(
         check_reports_folder(out, notebook, inputs)
     status = 0
     for notebook in notebooks:
+        name = notebook.name
         with tempfile.TemporaryDirectory(prefix="wfkit-", ignore_cleanup_errors=True) as scratch:
-            (folder := Path(scratch, notebook.name)).mkdir()
-            run = run_notebook(notebook, values[notebook.name], folder, formats, width_mm)
+            folder = Path(scratch, name)
+            folder.mkdir()
+            run = run_notebook(notebook, values[name], folder, formats, width_mm)
             write_notebook_page(folder, run)
             write_paper_page(folder, run)
             write_figure_pages(folder / "figures")
             files = files_under(folder)
         try:
-            file_report(out, notebook.name, files, run, inputs)
+            file_report(out, name, files, run, inputs)
         except (OSError, InputError) as error:
-            say(f"{notebook.name}: {error}", err=True)
+            remark(f"{name}: {error}")
             status = status or FAILED
         verdicts = Counter(row.verdict for row in run.rows)
         counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
-        say(f"{notebook.name}: {counts or 'no scorecard rows'}")
-        for warning in run.warnings:
-            say(f"{notebook.name}: {warning}", err=True)
-        for failure in run.failures:
-            say(f"{notebook.name}: {failure}", err=True)
-            status = status or (_STATUS_OF.get(run.raised, FAILED) if values[notebook.name] else FAILED)
+        say(f"{name}: {counts or 'no scorecard rows'}")
+        for text in run.warnings + run.failures:
+            remark(f"{name}: {text}")
+        if run.failures and not status:
+            status = _STATUS_OF.get(run.raised, FAILED) if values[name] else FAILED
     say(f"Open {out / 'index.html'}")
-    raise typer.Exit(status)
+    raise Exit(status)

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Exit, Option
 
 from wfkit.cli.options import (
+    NO_LAYOUT,
     Changes,
     Figures,
     Gap,
+    Out,
     Seed,
     StudyFile,
     TimeLimit,
@@ -16,10 +18,10 @@ from wfkit.cli.options import (
     load_study,
     picture_formats,
     progress_line,
+    remark,
     say,
     solver_record,
 )
-from wfkit.cli.status import NO_LAYOUT
 
 if TYPE_CHECKING:
     from wfkit import Layout
@@ -27,11 +29,11 @@ if TYPE_CHECKING:
 
 def solve(
     study_file: StudyFile,
-    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The results' folder.")] = Path("results"),
+    out: Out = Path("results"),
     time_limit_s: TimeLimit = 60,
     gap: Gap = 1e-4,
     seed: Seed = 0,
-    cores: Annotated[int | None, typer.Option(metavar="N", min=1, help="By default all, up to 8.")] = None,
+    cores: Annotated[int | None, Option(metavar="N", min=1, help="By default all, up to 8.")] = None,
     changes: Changes = None,
     figures: Figures = "",
 ) -> None:
@@ -48,8 +50,10 @@ def solve(
     from wfkit.solvers.deadline import HeldSignals
     from wfkit.study.editing.draft import last_layout
     from wfkit.study.rerun import Rerun
+    from wfkit.views.printing import check_pictures
 
     formats = picture_formats(figures)
+    check_pictures(formats)
     check_folder(study, out, formats)
     rerun = Rerun(study, out)
     starts = {
@@ -60,7 +64,7 @@ def solve(
     }
     source = min(starts, key=lambda source: rerun.aim(starts[source]))
     if source:
-        say(f"Starting from {source}.", err=True)
+        remark(f"Starting from {source}.")
     cores = SolveOptions(cores=cores).usable_cores
 
     with HeldSignals(), rerun.checkpointing():
@@ -75,7 +79,7 @@ def solve(
             )
         layout = rerun.better_of(found)
         if layout is not found:
-            say("This run found nothing better, so the earlier layout and its bound stand.", err=True)
+            remark("This run found nothing better, so the earlier layout and its bound stand.")
         options = solver_record(time_limit_s, gap, seed) | {"cores": cores}
         try:
             save_results(study, layout, out, figures=formats, solver=options)
@@ -84,5 +88,5 @@ def solve(
             if layout.status == "feasible" or (layout.exists and layout.problem.exports):
                 say(layout.message)
     if not layout.exists:
-        raise typer.Exit(NO_LAYOUT)
+        raise Exit(NO_LAYOUT)
     say(f"Open {out / 'report.html'}")

@@ -3,24 +3,35 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Exit, Option
 
-from wfkit.cli.options import Changes, Gap, Scheduler, Seed, StudyFile, WorkerCount, load_study, say
-from wfkit.cli.status import FAILED
+from wfkit.cli.options import (
+    FAILED,
+    Changes,
+    Gap,
+    Out,
+    Scheduler,
+    Seed,
+    StudyFile,
+    WorkerCount,
+    load_study,
+    remark,
+    say,
+)
 
 
 def sweep(
     study_file: StudyFile,
     vary: Annotated[
         list[str],
-        typer.Option(
+        Option(
             metavar="KEY=V1,V2,...", help="A key of the study, seed or concept, and its values. null lifts a limit."
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The sweep's folder.")] = Path("sweep"),
+    out: Out = Path("sweep"),
     scheduler: Scheduler = None,
     workers: WorkerCount = None,
-    time_limit_s: Annotated[float, typer.Option("--time-limit", metavar="S", help="Seconds for each case.")] = 60,
+    time_limit_s: Annotated[float, Option("--time-limit", metavar="S", help="Seconds for each case.")] = 60,
     gap: Gap = 1e-4,
     seed: Seed = 0,
     changes: Changes = None,
@@ -46,12 +57,12 @@ def sweep(
             study, grid, out=out, scheduler=scheduler, workers=workers, time_limit_s=time_limit_s, gap=gap, seed=seed
         )
     except KeyboardInterrupt:
-        say("Interrupted. The finished cases are stored; run the same command to resume.", err=True)
+        remark("Interrupted. The finished cases are stored; run the same command to resume.")
         raise
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
     failures = table.loc[table["status"] == "failed", "message"].unique()
     for message in failures[:5]:
-        say(f"Failed: {message}", err=True)
+        remark(f"Failed: {message}")
     say(f"{counts}. See {out / 'sweep.csv'}")
     if len(failures):
-        raise typer.Exit(FAILED)
+        raise Exit(FAILED)

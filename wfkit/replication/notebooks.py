@@ -3,6 +3,7 @@
 import ast
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wfkit.model.errors import InputError, suggestion
-from wfkit.nested import map_leaves
+from wfkit.nested import Fields, map_leaves
 from wfkit.workspace import roots
 
 
@@ -26,28 +27,31 @@ class Notebook:
         return self.path.stem
 
     @cached_property
-    def _cells(self) -> list[dict[str, Any]]:
+    def _cells(self) -> list[Fields]:
         try:
             cells = json.loads(self.path.read_text(encoding="utf-8"))["cells"]
             return [cell | {"source": "".join(cell["source"])} for cell in cells]
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.path.name} is not a notebook ({error}). Restore or remove it.") from None
 
+    def _text_of(self, cell_type: str) -> str:
+        return "\n".join(cell["source"] for cell in self._cells if cell["cell_type"] == cell_type)
+
     @property
     def title(self) -> str:
         """The first heading."""
-        prose = "\n".join(cell["source"] for cell in self._cells if cell["cell_type"] == "markdown")
-        return next((line[2:].strip() for line in prose.splitlines() if line.startswith("# ")), self.name)
+        heading = re.search("(?m)^# (.*)", self._text_of("markdown"))
+        return heading[1].strip() if heading else self.name
 
     @property
     def is_paper(self) -> bool:
         """Whether it makes a `Replication`."""
-        return any(cell["cell_type"] == "code" and "Replication(" in cell["source"] for cell in self._cells)
+        return "Replication(" in self._text_of("code")
 
     @cached_property
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> Fields:
         """What the cell tagged `parameters` assigns."""
-        values: dict[str, Any] = {}
+        values: Fields = {}
         for cell in self._cells:
             if "parameters" in cell.get("metadata", {}).get("tags", ()):
                 try:
@@ -61,7 +65,7 @@ class Notebook:
 
 def find_notebooks(folders: Iterable[Path]) -> dict[str, Notebook]:
     """The notebooks under each folder's `notebooks/`, by name. An earlier folder hides a later one's."""
-    paths = [path for folder in folders for path in (folder / "notebooks").glob("*.ipynb")]
+    paths = [path for folder in folders for path in folder.glob("notebooks/*.ipynb")]
     return dict(sorted({path.stem: Notebook(path) for path in reversed(paths)}.items()))
 
 
@@ -74,7 +78,7 @@ def select(names: Sequence[str]) -> list[Notebook]:
     return [known[name] for name in dict.fromkeys(names)] or [book for book in known.values() if book.is_paper]
 
 
-def assign(notebooks: Sequence[Notebook], texts: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+def assign(notebooks: Sequence[Notebook], texts: Mapping[str, str]) -> dict[str, Fields]:
     """Per notebook, those of the parameters, given as text, that it has. One that none has is refused.
 
     Args:

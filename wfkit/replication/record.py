@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from wfkit.inert import csv_text
 from wfkit.model import InputError, Layout, Termination
 from wfkit.model.errors import suggestion
-from wfkit.nested import map_leaves
+from wfkit.nested import Fields, map_leaves
 from wfkit.replication.cell_history import TIME_LIMIT, Doubts
 from wfkit.replication.notebooks import find_notebooks
 from wfkit.replication.report import OUT_DIR, Report, show_caption
@@ -23,7 +23,8 @@ from wfkit.replication.tables import table_html
 from wfkit.templates import macros
 from wfkit.workspace import roots
 
-_LEADS = {"fitted": "Fitted:", "consistent": "From", "inferred": "Inferred:"}
+# The verdicts of a match that rests on something further, the strongest first, with the words that lead its note.
+_GROUNDS: dict[Verdict, str] = {"inferred": "Inferred:", "consistent": "From", "fitted": "Fitted:"}
 
 Result = TypeVar("Result")
 
@@ -50,16 +51,14 @@ class Replication(Report):
         self.rows: dict[tuple[str, str], Row] = {}
         self._defaults = shipped.defaults if shipped else {}
         self._known = [*(self._defaults | own.defaults if own else parameters)]
-        self._depends_on: tuple[str, ...] | None = None
-        # What the run says in words. Each entry is a lead and its text, by what it is about.
-        self._findings: dict[str, dict[str, tuple[str, str]]] = {"claims": {}, "remarks": {}, "cut_short": {}}
-        self._seconds: dict[str, float] = {}
+        self._depends_on: tuple | None = None  # the names of parameters, or None for all
+        self._seconds: Fields = {}
         self._history.start(self._doubts)
         if changes := ", ".join(self._doubts().values()):
             show_caption("Changed parameters", f"{changes}. Nothing that depends on them is claimed.")
 
     @property
-    def changed(self) -> dict[str, Any]:
+    def changed(self) -> Fields:
         """The parameters that differ at present from the shipped notebook's, apart from time limits and `out_dir`.
 
         Nothing that depends on one is claimed, and everything does unless it is recorded through `depending_on`.
@@ -120,11 +119,10 @@ class Replication(Report):
             stopped = result.termination == Termination.TIME_LIMIT
         if hasattr(result, "elapsed_s"):
             self._seconds[case] = result.elapsed_s
-        self._findings["cut_short"].pop(case, None)
         self._note("cut_short", case, None)
         if stopped:
             text = f"A time limit ended {case}, so its results depend on this machine's speed. Allow more time."
-            self._find("cut_short", case, "Cut short", text)
+            self._note("cut_short", case, ("Cut short", text))
             show_caption("Cut short", text)
         return result
 
@@ -151,7 +149,7 @@ class Replication(Report):
         """
         super().figure(item, figure, caption, main=main)
         if item.startswith("Figure"):
-            self._add(item, caption or "figure", None, None, None, "drawn", "")
+            self._add(item, caption or "figure", "drawn", "")
 
     def compare(
         self,
@@ -183,15 +181,19 @@ class Replication(Report):
         if isinstance(printed, str) or isinstance(computed, str):
             matches = printed == computed
         else:
-            matches = bool(abs(float(computed) - float(printed)) <= tolerance)
-        weakest_first: dict[Verdict, str] = {"fitted": fitted, "consistent": consistent, "inferred": inferred}
-        grounds = {kind: text.rstrip(".") for kind, text in weakest_first.items() if text}
-        verdict: Verdict = next(iter(grounds), "reproduced") if matches else "differs"
-        notes = [*(f"{_LEADS[kind]} {text}." for kind, text in grounds.items()), note]
+            matches = abs(float(computed) - float(printed)) <= tolerance
+        verdict: Verdict = "reproduced"
+        notes = [note]
+        # Of several grounds, the weakest gives the verdict, and its note comes first.
+        for kind, text in zip(_GROUNDS, (inferred, consistent, fitted), strict=True):
+            if text:
+                verdict = kind
+                notes.insert(0, f"{_GROUNDS[kind]} {text.rstrip('.')}.")
         if not matches:
+            verdict = "differs"
             notes.append(known or "This value should reproduce.")
-        text = " ".join(filter(None, notes))
-        self._add(item, quantity, printed, computed, tolerance, verdict, text, not matches and not known)
+        note = " ".join(filter(None, notes))
+        self._add(item, quantity, verdict, note, (printed, computed, tolerance), not (matches or known))
 
     def compare_table(
         self,
@@ -219,20 +221,22 @@ class Replication(Report):
             tolerance: absolute: one number, one for each column, or one for each cell.
             inferred, known, note, consistent, fitted: as in `compare`.
         """
-        grounds = {"inferred": inferred, "known": known, "note": note, "consistent": consistent, "fitted": fitted}
         missing = [*printed.index.difference(computed.index), *printed.columns.difference(computed.columns)]
         if missing:
             raise InputError(f"{item}: the computed table lacks {missing}. Give it the printed table's labels.")
+        compare = partial(
+            self.compare, item, inferred=inferred, known=known, note=note, consistent=consistent, fitted=fitted
+        )
         tolerances = np.broadcast_to(np.asarray(tolerance, dtype=float), printed.shape)
         lines = {}
         for label, allowed in zip(printed.index, tolerances, strict=True):
             lines[label, "printed"] = theirs = [printed.at[label, column] for column in printed]
             lines[label, "computed"] = ours = [computed.at[label, column] for column in printed]
-            for column, their, our, most in zip(printed.columns, theirs, ours, allowed, strict=True):
+            for column, their, our, most in zip(printed, theirs, ours, allowed, strict=True):
                 if pd.notna(their):
-                    self.compare(item, f"{label}: {column}", their, our, most, **grounds)
-        index = pd.MultiIndex.from_tuples(list(lines), names=[printed.index.name or "row", "source"])
-        both = pd.DataFrame(list(lines.values()), index=index, columns=printed.columns)
+                    compare(f"{label}: {column}", their, our, most)
+        index = pd.MultiIndex.from_tuples(lines, names=[printed.index.name or "row", "source"])
+        both = pd.DataFrame(lines.values(), index, printed.columns)
         self.table(item, both, caption, digits, headings=headings, unit=unit)
 
     def erratum(self, item: str, quantity: str, printed: Value, computed: Value, note: str) -> None:
@@ -243,7 +247,7 @@ class Replication(Report):
             computed: what the rest of the paper implies.
             note: the arithmetic.
         """
-        self._add(item, quantity, printed, computed, None, "erratum", note)
+        self._add(item, quantity, "erratum", note, (printed, computed, None))
 
     def stand_in(self, item: str, quantity: str, printed: Value, computed: Value, note: str) -> None:
         """Score a value whose inputs are unpublished, so that ours does not test it.
@@ -252,7 +256,7 @@ class Replication(Report):
             item, quantity, printed, computed: as in `compare`. `printed` is None if the paper has no number.
             note: the data that the method ran on instead.
         """
-        self._add(item, quantity, printed, computed, None, "stand-in", note)
+        self._add(item, quantity, "stand-in", note, (printed, computed, None))
 
     def omitted(self, item: str, note: str) -> None:
         """Score the `item` that has nothing to compute, such as a flowchart. The `note` says what it is.
@@ -261,7 +265,7 @@ class Replication(Report):
             item: the paper's name for it, such as `Table 2`.
             note: why there is nothing to compute.
         """
-        self._add(item, "", None, None, None, "omitted", note)
+        self._add(item, "", "omitted", note)
 
     def remark(self, item: str, text: str) -> None:
         """Say in `text` what a reader should know of an `item`, and what accuses nobody. It gets no verdict.
@@ -271,7 +275,7 @@ class Replication(Report):
             text: what the reader should know.
         """
         if not self._unjudged:
-            self._find("remarks", f"{item}: {text}", item, text)
+            self._note("remarks", f"{item}: {text}", (item, text))
 
     def claim(self, statement: str, holds: bool | Sequence[str] | None, why: str) -> None:
         """Judge one of the paper's main claims, for the top of the summary.
@@ -293,28 +297,23 @@ class Replication(Report):
             if misses:
                 why = f"{len(misses)} of {len(rows)} compared values miss. The first is {misses[0].in_words()}"
         lead = "Cannot be tested" if holds is None else "Holds" if holds else "Does not hold"
-        self._find("claims", statement, "Not judged" if unjudged else lead, f"{statement} Why: {unjudged or why}")
+        self._note("claims", statement, ("Not judged" if unjudged else lead, f"{statement} Why: {unjudged or why}"))
 
     def scorecard(self) -> None:
         """Show the claims, errata, remarks and rows so far, and the solves' times. `out_dir` gets `scorecard.csv`."""
-        notable = [
-            (row.verdict, f"{row.in_words()} {row.note}") for row in self.rows.values() if row.verdict in NOTABLE
-        ]
-        for title, entries in (
-            ("The paper's claims", self._findings["claims"].values()),
-            ("Errata and differences", notable),
-            ("Remarks", self._findings["remarks"].values()),
-        ):
-            if entries:
-                show_caption(title, "", macros("parts.html").findings(entries))
-        table = scorecard_table(self.rows.values())
-        counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
-        show_caption("Scorecard", counts, scorecard_html(table.drop(columns="paper")))
+        rows = self.rows.values()
+        table = scorecard_table(rows)
+        shown = macros("scorecard.html").shown(
+            self._notes["claims"].values(),
+            [row for row in rows if row.verdict in NOTABLE],
+            self._notes["remarks"].values(),
+            table["verdict"].value_counts(),
+            scorecard_html(table.drop(columns="paper")),
+            self._seconds and table_html(pd.DataFrame(self._seconds.items(), columns=["solve", "seconds"])),
+        )
+        display(HTML(shown))
         if not self._request:  # The runner keeps one scorecard for all papers.
             self._save({"scorecard.csv": csv_text(table, byte_order_mark=False)})
-        if self._seconds:
-            times = table_html(pd.DataFrame(self._seconds.items(), columns=["solve", "seconds"]))
-            display(HTML(macros("parts.html").folded("Times on this machine", times)))
 
     def _depends(self, doubt: str) -> bool:
         """Whether this record rests on a parameter, or on `TIME_LIMIT`, as all do that rest on any parameter."""
@@ -327,7 +326,7 @@ class Replication(Report):
             key: f"{key} = {Path(value).name if isinstance(value, str) else value}"
             for key, value in self.changed.items()
         }
-        for case in self._findings["cut_short"]:
+        for case in self._notes["cut_short"]:
             doubts.setdefault(TIME_LIMIT, f"a time limit that ended {case}")
         return doubts
 
@@ -342,29 +341,24 @@ class Replication(Report):
                 return sentence.format(", ".join(reasons))
         return ""
 
-    def _find(self, kind: str, key: str, lead: str, text: str) -> None:
-        self._findings[kind][key] = (lead, text)
-        self._note(kind, key, (lead, text))
-
     def _add(
         self,
         item: str,
         quantity: str,
-        printed: Value,
-        computed: Value,
-        tolerance: float | None,
         verdict: Verdict,
         note: str,
+        values: Sequence = (None, None, None),
         unexpected: bool = False,
     ) -> None:
-        if verdict in JUDGED and self._unjudged:
+        """Enter a row. Its `values` are the printed one, the computed one and the tolerance."""
+        if verdict in JUDGED and (unjudged := self._unjudged):
             verdict = "changed"
-            note = self._unjudged
+            note = unjudged
             unexpected = False
-        printed, computed, tolerance = _plain([printed, computed, tolerance])
+        printed, computed, tolerance = _plain(values)
         row = Row(self.name, item, quantity, printed, computed, tolerance, verdict, note, unexpected)
         self.rows[item, quantity] = row
-        self._note("rows", repr((item, quantity)), asdict(row))
+        self._note("rows", repr((item, quantity)), vars(row))
 
 
 def _plain(value: Any) -> Any:

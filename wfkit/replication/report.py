@@ -4,7 +4,7 @@ import base64
 import json
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 from IPython.display import HTML, display
 
 from wfkit.inert import csv_text
+from wfkit.nested import Fields
 from wfkit.own_files import OwnFiles
 from wfkit.replication.cell_history import history_of
 from wfkit.replication.tables import MAX_ROWS_UNSCROLLED, PrintedTable, with_index
@@ -41,8 +42,9 @@ class Report:
         self._parameters = parameters
         self._request = json.loads(os.environ.get(REQUEST_VARIABLE, "{}"))
         self._history = history_of(name)
-        self._calls: Counter[tuple[str, int]] = Counter()
-        self._stems: dict[tuple[str, str, int], str] = {}
+        self._calls: Counter = Counter()  # by an item's first stem and the run of a cell
+        self._parts: defaultdict[str, list] = defaultdict(list)  # by an item's first stem, the calls that have made it
+        self._notes: defaultdict[str, Fields] = defaultdict(dict)  # by kind and key
 
     def table(
         self,
@@ -84,8 +86,8 @@ class Report:
         """
         show_caption(item, caption)
         stem = self._stem("figures", item)
-        files: dict[str, str | bytes] = {}
-        entry = {"item": item, "caption": caption, "main": main}
+        files = {}
+        entry: Fields = {"item": item, "caption": caption, "main": main}
         if hasattr(figure, "get_root"):
             files[f"{stem}.html"] = figure.get_root().render()
             shown = {"text/html": figure._repr_html_()}
@@ -102,16 +104,17 @@ class Report:
                 pyplot.close(figure)
         display(shown | {"text/plain": item}, raw=True)
         if "text" not in entry and (self._request or self._parameters.get(OUT_DIR)):
+            page_picture = f"pictures/{Path(stem).name}.svg"
             try:
-                files |= self._pictures(figure, stem)
-                entry["picture"] = f"pictures/{Path(stem).name}.svg"
+                files |= self._pictures(figure, stem, page_picture)
+                entry["picture"] = page_picture
             except (ValueError, TypeError) as error:  # One odd figure must not cost the notebook's other results.
                 entry["text"] = f"No picture was saved. {error}"
-                show_caption(item, str(entry["text"]))
+                show_caption(item, entry["text"])
         self._save(files)
         self._note("contents", stem, entry)
 
-    def _pictures(self, figure: Any, stem: str) -> dict[str, bytes]:
+    def _pictures(self, figure: Any, stem: str, page_picture: str) -> Fields:
         """The picture files that are asked for, and under the runner one more for the paper's page."""
 
         def at_width(width_mm: float) -> Any:
@@ -122,7 +125,7 @@ class Report:
             sheet = at_width(self._request.get("width_mm", COLUMN_MM))
             files = {f"{stem}.{ending}": picture(sheet, ending) for ending in formats}
         if self._request:
-            files[f"pictures/{Path(stem).name}.svg"] = picture(at_width(PAGE_MM), "svg")
+            files[page_picture] = picture(at_width(PAGE_MM), "svg")
         return files
 
     def _stem(self, folder: str, item: str) -> str:
@@ -131,12 +134,15 @@ class Report:
         A cell that runs again gets the same paths again.
         """
         first = f"{folder}/" + re.sub(r"\W+", "_", item.lower()).strip("_")
-        self._calls[first, self._history.runs] += 1
-        key = (first, self._history.cell, self._calls[first, self._history.runs])
-        earlier = sum(other == first for other, _, _ in self._stems)
-        return self._stems.setdefault(key, f"{first}-{earlier + 1}" if earlier else first)
+        run = (first, self._history.runs)
+        self._calls[run] += 1
+        call = (self._history.cell, self._calls[run])
+        parts = self._parts[first]
+        if call not in parts:
+            parts.append(call)
+        return first if call == parts[0] else f"{first}-{parts.index(call) + 1}"
 
-    def _save(self, files: Mapping[str, str | bytes]) -> None:
+    def _save(self, files: Fields) -> None:
         if self._request:  # The runner's folder is new, and it files the report itself.
             for name, content in files.items():
                 path = Path(self._request["folder"], name)
@@ -147,7 +153,13 @@ class Report:
             OwnFiles(f"{self.name}: {item}", lambda _: ()).replace(Path(str(folder)).expanduser(), files)
 
     def _note(self, kind: str, key: str, value: object) -> None:
-        """Tell the runner, at once, so that a notebook that fails keeps what it made."""
+        """Keep a value, and tell the runner at once, so that a notebook that fails keeps what it made.
+
+        None takes back the earlier value under that key.
+        """
+        self._notes[kind][key] = value
+        if value is None:
+            del self._notes[kind][key]
         if self._request:
             with Path(self._request["folder"], JOURNAL).open("a", encoding="utf-8") as file:
                 print(json.dumps([kind, key, value], default=str), file=file)

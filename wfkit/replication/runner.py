@@ -8,7 +8,7 @@ import shutil
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from wfkit.atomic import write_text
-from wfkit.nested import map_leaves
+from wfkit.nested import Fields, map_leaves
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.report import JOURNAL, REQUEST_VARIABLE
 from wfkit.replication.scorecard import Row
@@ -47,12 +47,10 @@ class Run:
     failures: list[str]
     raised: str
     warnings: list[str]
-    contents: list[dict[str, Any]]
+    contents: list[Fields]
 
 
-def run_notebook(
-    notebook: Notebook, parameters: Mapping[str, Any], folder: Path, formats: Sequence[str], width_mm: float
-) -> Run:
+def run_notebook(notebook: Notebook, parameters: Fields, folder: Path, formats: Sequence[str], width_mm: float) -> Run:
     """Leave the executed notebook, its tables, its figures and `run.json` in a folder.
 
     Args:
@@ -69,23 +67,30 @@ def run_notebook(
     executed = folder / notebook.path.name
     request = json.dumps({"folder": str(folder), "formats": formats, "width_mm": width_mm})
     error, raised = _execute(notebook, parameters, executed, request)
-    given = [Path(value).parent for value in parameters.values() if isinstance(value, str)]
-    private = _private_paths([folder, *given])
-    write_text(executed, nbformat.writes(_for_sharing(executed, private)))
+    private = _private_paths(folder, *(Path(value).parent for value in parameters.values() if isinstance(value, str)))
 
-    findings = _scrubbed(_take_journal(folder / JOURNAL), private)
+    def scrubbed(value: Any) -> Any:
+        return map_leaves(lambda leaf: private.sub("", leaf) if isinstance(leaf, str) else leaf, value)
+
+    write_text(executed, nbformat.writes(nbformat.from_dict(scrubbed(_without_panels(executed)))))
+    findings = scrubbed(_take_journal(folder / JOURNAL))
     rows = [Row(**row) for row in findings.pop("rows", [])]
     contents = findings.pop("contents", [])
-    failures = [private.sub("", error)] if error else []
+    failures = [scrubbed(error)] if error else []
     failures += [row.in_words() for row in rows if row.unexpected]
-    facts = {"format": 1, "title": notebook.title, "parameters": dict(parameters), "failures": failures}
-    facts["main_figures"] = [entry for entry in contents if entry.get("main") and "picture" in entry]
-    write_text(folder / RUN_FILE, json.dumps(_scrubbed(facts, private) | findings, indent=2, default=str) + "\n")
+    facts = {
+        "format": 1,
+        "title": notebook.title,
+        "parameters": parameters,
+        "failures": failures,
+        "main_figures": [entry for entry in contents if entry.get("main") and "picture" in entry],
+    }
+    write_text(folder / RUN_FILE, json.dumps(scrubbed(facts) | findings, indent=2, default=str) + "\n")
     warnings = [text for _, text in findings.get("cut_short", ())]
     return Run(notebook.title, rows, failures, raised, warnings, contents)
 
 
-def read_run(folder: Path) -> dict[str, Any]:
+def read_run(folder: Path) -> Fields:
     """The content of a report's `run.json`. Empty if there is none, or if it is another program's."""
     try:
         run = json.loads((folder / RUN_FILE).read_bytes())
@@ -94,7 +99,7 @@ def read_run(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path, request: str) -> tuple[str, str]:
+def _execute(notebook: Notebook, parameters: Fields, executed: Path, request: str) -> tuple[str, str]:
     """Returns what went wrong, if anything, and the name of the error that a cell raised."""
 
     class OwnKernel(AsyncKernelManager):
@@ -114,7 +119,7 @@ def _execute(notebook: Notebook, parameters: Mapping[str, Any], executed: Path, 
         papermill.execute_notebook(
             _literal(notebook.path),
             _literal(executed),
-            dict(parameters),
+            parameters,
             kernel_name="python3",
             language="python",
             progress_bar={"desc": notebook.name, "mininterval": 0.2 if sys.stderr.isatty() else 10},
@@ -135,39 +140,29 @@ def _literal(path: Path) -> str:
     return str(path).replace("{", "{{").replace("}", "}}")
 
 
-def _take_journal(path: Path) -> dict[str, list[Any]]:
+def _take_journal(path: Path) -> Fields:
     """The last entry under each key, by kind, and the file is gone. An entry of None takes back the one before it."""
     path.touch()
-    entries: dict[str, dict[str, Any]] = defaultdict(dict)
+    entries: Fields = defaultdict(dict)
     for kind, key, value in map(json.loads, path.read_bytes().splitlines()):
         entries[kind][key] = value
     path.unlink()
     return {kind: list(filter(None, own.values())) for kind, own in entries.items() if any(own.values())}
 
 
-def _for_sharing(executed: Path, private: re.Pattern[str]) -> nbformat.NotebookNode:
-    """The executed notebook without this machine's paths, and without panels, which need a kernel."""
+def _without_panels(executed: Path) -> nbformat.NotebookNode:
+    """The executed notebook without its widgets, which need a kernel."""
     book = nbformat.read(executed, as_version=4)
     for cell in book.cells:
         for output in cell.get("outputs", ()):
             if output.get("data", {}).pop(WIDGET_TYPE, None):
                 output.metadata["was_widget"] = True
-    return nbformat.from_dict(_scrubbed(book, private))
+    return book
 
 
-def _private_paths(more: Iterable[Path]) -> re.Pattern[str]:
+def _private_paths(*more: Path) -> re.Pattern:
     """Matches the folders that tell of this machine, at the start of a path or after a colour code."""
-    folders = [
-        *more,
-        shipped_root(),
-        Path.cwd(),
-        Path.home(),
-        *map(Path, (*sys.path, sys.prefix, tempfile.gettempdir())),
-    ]
+    folders = map(Path, [*more, shipped_root(), Path.cwd(), Path.home(), *sys.path, sys.prefix, tempfile.gettempdir()])
     names = {str(folder) for folder in folders if folder.is_absolute() and folder.name}
     either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     return re.compile(rf"(?:(?<![\w+])|(?<=\dm))(?:{either})(?:[/\\]|(?![\w-]))")
-
-
-def _scrubbed(value: Any, private: re.Pattern[str]) -> Any:
-    return map_leaves(lambda leaf: private.sub("", leaf) if isinstance(leaf, str) else leaf, value)

@@ -1,7 +1,7 @@
 """Printed values beside computed ones."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -56,8 +56,7 @@ class Row:
 
 def scorecard_table(rows: Iterable[Row]) -> pd.DataFrame:
     """The rows as text, with numbers to ten digits, so that rounding noise does not change the file."""
-    cells = [{key: _text(value) for key, value in asdict(row).items()} for row in rows]
-    return pd.DataFrame(cells, columns=COLUMNS, dtype=str)
+    return pd.DataFrame([[_text(getattr(row, name)) for name in COLUMNS] for row in rows], columns=COLUMNS, dtype=str)
 
 
 def scorecard_html(table: pd.DataFrame) -> str:

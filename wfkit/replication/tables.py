@@ -4,7 +4,6 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Callable, Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,6 @@ from pandas.api.types import is_float_dtype, is_integer_dtype, is_numeric_dtype
 from wfkit.templates import macros
 
 MAX_ROWS_UNSCROLLED = 24
-LATEX_HEADING_LETTERS = 10  # A longer heading is stacked, which keeps a table narrow.
-LATEX_CLOSE_COLUMNS = 9  # So many stand closer, to fit a page.
-LATEX_CELL_LETTERS = 32  # A column with a longer text is set as paragraphs.
 
 # By the end of a column's name.
 _UNITS = {
@@ -62,10 +58,10 @@ def heading(name: object, unit: str = "") -> str:
         unit: for a name that has none.
     """
     words = str(name)
-    ending = max((ending for ending in _UNITS if words.endswith(f"_{ending}")), key=len, default="")
-    if ending and not words.endswith(f"_per_{ending}"):
-        words = words.removesuffix(f"_{ending}")
-        unit = _UNITS[ending]
+    # The longest unit that ends the name, unless the value is one per that unit.
+    if (ending := re.fullmatch(f"(.*?)_({'|'.join(_UNITS)})", words)) and not ending[1].endswith("_per"):
+        words = ending[1]
+        unit = _UNITS[ending[2]]
     elif unit:
         words = words.removesuffix("_per_m")
     # A symbol and the name wfkit keep their small letter.
@@ -84,7 +80,7 @@ class PrintedTable:
         table = table.infer_objects()
         measured = [name for name, kind in table.dtypes.items() if is_float_dtype(kind)]
         table = with_index(table.rename(index=headings))
-        self._is_number = [is_numeric_dtype(kind) for kind in table.dtypes]
+        self._is_number = list(map(is_numeric_dtype, table.dtypes))
         self._cells = table.apply(_even_digits, digits=digits)
         self._cells.columns = [heading(headings.get(name, name), unit if name in measured else "") for name in table]
 
@@ -94,26 +90,11 @@ class PrintedTable:
 
     def markdown(self) -> str:
         """With no cell that takes effect as Markdown."""
-        rules = ["---:" if is_number else "---" for is_number in self._is_number]
-        lines = (self._cells.columns, rules, *self._cells.to_numpy())
-        return "\n".join(f"| {' | '.join(map(markdown_text, line))} |" for line in lines)
+        return str(macros("tables.txt").markdown(self._cells, self._is_number, markdown_text)).rstrip()
 
     def latex(self, caption: str) -> str:
         """A `tabular` with the rules of the package booktabs. The caption heads it, as a comment."""
-        kinds = [
-            "r" if is_number else "p{12em}" if column.str.len().gt(LATEX_CELL_LETTERS).any() else "l"
-            for is_number, (_, column) in zip(self._is_number, self._cells.items(), strict=True)
-        ]
-        stacks = [
-            rf"\begin{{tabular}}[b]{{@{{}}{'r' if kind == 'r' else 'l'}@{{}}}}{_stacked(name)}\end{{tabular}}"
-            for name, kind in zip(self._cells.columns, kinds, strict=True)
-        ]
-        rows = [" & ".join(map(_latex_text, row)) + r" \\" for row in self._cells.to_numpy()]
-        between = r"@{\hspace{0.5em}}" if len(kinds) >= LATEX_CLOSE_COLUMNS else ""
-        opening = [f"% {_latex_text(caption)}", rf"\begin{{tabular}}{{@{{}}{between.join(kinds)}@{{}}}}", r"\toprule"]
-        return "\n".join(
-            [*opening, " &\n".join(stacks) + r" \\", r"\midrule", *rows, r"\bottomrule", "\\end{tabular}%\n"]
-        )
+        return str(macros("tables.txt").latex(self._cells, self._is_number, caption, _latex_text, textwrap.wrap))
 
 
 def table_html(
@@ -121,7 +102,7 @@ def table_html(
     digits: int = 2,
     *,
     scroll: bool = True,
-    formats: Mapping[str, Callable[[float], str]] | None = None,
+    formats: Mapping[str, Callable] | None = None,
     is_number: list[bool] | None = None,
 ) -> Markup:
     """An escaped HTML table.
@@ -134,9 +115,12 @@ def table_html(
         is_number: which columns a `page` sets to the right. By default, the numeric ones.
     """
     table = with_index(table)
-    is_number = is_number or [is_numeric_dtype(kind) for kind in table.dtypes]
+    is_number = is_number or list(map(is_numeric_dtype, table.dtypes))
     right = [f"right{place}" for place, is_right in enumerate(is_number, 1) if is_right]
-    number = partial(_number, digits=digits)
+
+    def number(value: float) -> str:
+        return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10**-digits else f"{value:,.{digits}f}"
+
     with pd.option_context("display.max_colwidth", None):
         html = table.to_html(index=False, border=0, na_rep="", float_format=number, formatters=formats, classes=right)
     scrolled_rows = len(table) if scroll and len(table) > MAX_ROWS_UNSCROLLED else 0
@@ -146,10 +130,6 @@ def table_html(
 def markdown_text(value: object) -> str:
     """`value` as one line in which no bar, formula, emphasis, link or tag takes effect."""
     return re.sub(r"[|$*<\[\\]", r"\\\g<0>", " ".join(str(value).split()))
-
-
-def _number(value: float, digits: int) -> str:
-    return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10**-digits else f"{value:,.{digits}f}"
 
 
 def _even_digits(column: pd.Series, digits: int) -> pd.Series:
@@ -166,13 +146,6 @@ def _even_digits(column: pd.Series, digits: int) -> pd.Series:
         return f"{cell:,}" if type(cell) is int and abs(cell) >= 10_000 else str(cell)  # A year has no comma.
 
     return column.astype(object).map(text, na_action="ignore").fillna("").astype(str)
-
-
-def _stacked(name: str) -> str:
-    """A heading in short lines, with any unit on the last."""
-    words, bracket, unit = name.partition(" (")
-    lines = textwrap.wrap(words, LATEX_HEADING_LETTERS, break_long_words=False)
-    return r"\\".join(map(_latex_text, [*lines, f"({unit}"] if bracket else lines))
 
 
 def _latex_text(text: str) -> str:

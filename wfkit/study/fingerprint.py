@@ -13,7 +13,6 @@ import dis
 import io
 import math
 import sys
-from collections.abc import Iterable
 from hashlib import sha256
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -23,7 +22,7 @@ from uuid import uuid4
 import cloudpickle
 import numpy as np
 
-MOST_DEPTH = 12  # of values within values
+MOST_DEPTH = 20  # of values within values
 # The built-in functions that read nothing but their arguments.
 _PURE = (
     "abs all any bool dict divmod enumerate filter float frozenset int len list map max min pow range reversed round "
@@ -45,20 +44,22 @@ class Fingerprint(NamedTuple):
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Leaves out what differs between sessions, and notes the packages that it meets."""
+    """Leaves out what differs between sessions, and notes the modules that it meets."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self.packages = {"wfkit"}
+        self.modules = {"wfkit"}
 
     def persistent_id(self, value: Any) -> Any:
-        if isinstance(value, CodeType):
-            return _instructions(value)
-        if isinstance(value, set | frozenset):  # Their order is random.
-            return sorted(map(fingerprint, value))
-        if isinstance(value, ModuleType | FunctionType | type):
-            module = value.__name__ if isinstance(value, ModuleType) else str(value.__module__)
-            self.packages.add(module.partition(".")[0])
+        match value:
+            case CodeType():
+                return _instructions(value)
+            case set() | frozenset():  # Their order is random.
+                return sorted(map(fingerprint, value))
+            case ModuleType():
+                self.modules.add(value.__name__)
+            case FunctionType() | type():
+                self.modules.add(str(value.__module__))
         return None
 
 
@@ -68,30 +69,35 @@ def fingerprint(value: Any) -> Fingerprint:
     pickler = _Pickler(content)
     pickler.dump(value)
 
+    packages = {name.partition(".")[0] for name in pickler.modules} - sys.stdlib_module_names - {"__main__"}
     sources: set[Path] = set()
-    for name in sorted(pickler.packages - sys.stdlib_module_names - {"__main__"}):
-        module = sys.modules.get(name)
+    for module in map(sys.modules.get, sorted(packages)):
         file = Path(getattr(module, "__file__", None) or "")
         if {"site-packages", "dist-packages"} & set(file.parts):
             content.write(str(getattr(module, "__version__", "")).encode())
-        elif hasattr(module, "__path__"):
-            sources.update(path for folder in vars(module)["__path__"] for path in Path(folder).rglob("*.py"))
+        elif folders := getattr(module, "__path__", ()):
+            sources.update(path for folder in folders for path in Path(folder).rglob("*.py"))
         elif file.name:
             sources.update(file.parent.glob("*.py"))  # It may import any of its neighbours.
     sources.discard(Path(getattr(sys.modules["__main__"], "__file__", "")).absolute())  # No worker imports the script.
-    files = b"\0".join(path.read_bytes() for path in sorted(sources))
+    files = b"\0".join(map(Path.read_bytes, sorted(sources)))
     return Fingerprint(sha256(content.getvalue()).hexdigest(), sha256(files).hexdigest())
 
 
-def spelled_out(value: Any, depth: int = 0) -> str:
+def spelled_out(value: Any, depth: int = 0, known: Any = None) -> str:
     """Text that two functions share only if they have the same code, and all that it refers to has the same value.
 
     Whatever could hide a value, such as a module, a file or an object of any other class, gets text that never recurs.
+
+    Args:
+        value: the function, or something within it.
+        depth: how far within.
+        known: by name, the globals of the function that it is within.
     """
-    kind = type(value)
-    parts: Any
-    if isinstance(value, int | float | str | bytes | np.number | None) or any(value is plain for plain in _PLAIN):
+    if isinstance(value, int | float | str | bytes | np.number | None) or id(value) in map(id, _PLAIN):
         return repr(value)
+    kind = type(value)
+    parts: Any = None
     if kind in (list, tuple):
         parts = value
     elif kind in (set, frozenset):
@@ -100,30 +106,21 @@ def spelled_out(value: Any, depth: int = 0) -> str:
         parts = value.items()
     elif kind is np.ndarray:
         parts = [value.dtype.str, value.tolist()]
-    elif kind is CodeType and "IMPORT_NAME" not in {step.opname for step in dis.get_instructions(value)}:
-        parts = _instructions(value)
+    elif kind is CodeType and known:
+        steps = list(dis.get_instructions(value))
+        if all(step.opname != "IMPORT_NAME" for step in steps):
+            read = [known.get(step.argval) for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+            parts = [*_instructions(value), *read]
     elif kind is FunctionType and (depth == 0 or value.__module__ == "__main__" or "<" in value.__qualname__):
         # Any other function that it calls is imported afresh by a worker, and may differ there.
         known = value.__builtins__ | value.__globals__
         parts = [value.__code__, value.__defaults__, value.__kwdefaults__, vars(value)]
         parts += [cell.cell_contents for cell in value.__closure__ or ()]
-        parts += [known.get(name) for name in _global_names(value.__code__)]
-    else:
+    if parts is None or depth > MOST_DEPTH:
         return uuid4().hex
-    if depth > MOST_DEPTH:
-        return uuid4().hex
-    return f"{kind.__name__}({', '.join(spelled_out(part, depth + 1) for part in parts)})"
+    return f"{kind.__name__}({', '.join(spelled_out(part, depth + 1, known) for part in parts)})"
 
 
-def _global_names(code: CodeType) -> Iterable[str]:
-    """Those that the code reads, and any code within it."""
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            yield step.argval
-        elif isinstance(step.argval, CodeType):
-            yield from _global_names(step.argval)
-
-
-def _instructions(code: CodeType) -> tuple[Any, ...]:
+def _instructions(code: CodeType) -> tuple:
     """The code without its file and line, which are where a notebook's cell happened to be."""
     return code.co_code, code.co_consts, code.co_names, code.co_varnames, code.co_exceptiontable

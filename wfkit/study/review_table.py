@@ -36,9 +36,7 @@ def layout_files(path: Path, left_out: set[Path | None]) -> Iterator[Path]:
             yield from layout_files(entry, left_out)
 
 
-def review_table(
-    study: Farm, reviews: dict[Path, Review], unreadable: dict[Path, str], best: Layout | None
-) -> pd.DataFrame:
+def review_table(study: Farm, reviews: dict[Path, Review], unreadable: dict, best: Layout | None) -> pd.DataFrame:
     """A row for each layout, in the order given, and then one for each file that could not be read.
 
     Args:
@@ -50,25 +48,16 @@ def review_table(
     Returns:
         The table. Only a layout that keeps every rule has a `gap`, since breaking one can pay.
     """
-    rows = []
+    rows: list = []
     for path, review in reviews.items():
-        row = {
-            "layout": path,
-            "status": review.layout.status,
-            "total_cost": review.cost,
-            "broken_rules": ", ".join(review.rules),
-            "details": " ".join(review.faults + review.notes),
-        }
+        layout = review.layout
+        gap = nan
         # Where the turbines are free, the best layout speaks only for the positions that it was solved for.
-        if (
-            best
-            and best.lower_bound
-            and not review.faults
-            and (not study.area or review.layout.problem is best.problem)
-        ):
-            row["gap"] = 1 - best.lower_bound / review.cost
-        rows.append(row)
-    rows += [{"layout": path, "status": "unreadable", "details": reason} for path, reason in unreadable.items()]
+        if best and best.lower_bound and not review.faults and (not study.area or layout.problem is best.problem):
+            gap = 1 - best.lower_bound / review.cost
+        details = " ".join(review.faults + review.notes)
+        rows.append((path, layout.status, review.cost, gap, ", ".join(review.rules), details))
+    rows += [(path, "unreadable", nan, nan, nan, reason) for path, reason in unreadable.items()]
     return pd.DataFrame(rows, columns=_COLUMNS).replace(inf, nan)
 
 

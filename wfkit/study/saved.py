@@ -171,15 +171,15 @@ def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:
 
 
 def _geotiff(terrain: Terrain, crs: str | None) -> bytes:
-    import rasterio
+    from rasterio import Affine, MemoryFile
 
     cell_m = terrain.cell_m
     rows, columns = terrain.z.shape
-    corner = rasterio.Affine(cell_m, 0, terrain.x_m[0] - cell_m / 2, 0, -cell_m, terrain.y_m[-1] + cell_m / 2)
-    with rasterio.MemoryFile() as file:
+    corner = Affine(cell_m, 0, terrain.x_m[0] - cell_m / 2, 0, -cell_m, terrain.y_m[-1] + cell_m / 2)
+    with MemoryFile() as file:
         with file.open("GTiff", columns, rows, 1, crs, corner, "float64", compress="deflate") as raster:
             raster.write(terrain.z[::-1], 1)
-        return bytes(file.read())
+        return file.read()
 
 
 def load_layout(folder: str | Path) -> Layout:
