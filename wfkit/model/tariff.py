@@ -194,7 +194,7 @@ class Tariff:
 
     @property
     def _voltage_kv(self) -> float | None:
-        return self.turbine and self.turbine.voltage_kv
+        return self.turbine.voltage_kv if self.turbine else None
 
     @cached_property
     def charging_per_m(self) -> Floats:

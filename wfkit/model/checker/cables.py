@@ -1,9 +1,12 @@
 """What the checker makes of a cable, from the catalogue's own figures."""
 
+import cmath
 import math
 
 from wfkit.model.cable import Cable
 from wfkit.model.tariff import Tariff
+
+RELATIVE_TOLERANCE = 1e-9
 
 # Per conductor: the temperature coefficient at 20 °C, and K and β of IEC 60949.
 _CONSTANTS = {"copper": (3.93e-3, 226.0, 234.5), "aluminium": (4.03e-3, 148.0, 228.0)}
@@ -13,7 +16,7 @@ _CLASS_LIMITS_KV = (3.6, 7.2, 12, 17.5, 24, 36, 52, 72.5, 123, 145, 170, 245, 30
 
 def unfit(tariff: Tariff, cable: Cable) -> tuple[str, str] | None:
     """The rule that the cable breaks wherever it lies, and how."""
-    voltage_kv = (tariff.turbine and tariff.turbine.voltage_kv) or 0
+    voltage_kv = tariff._voltage_kv or 0
     rated_kv = cable.voltage_kv or math.inf
     keys = tariff.electrical
     if voltage_kv > 1.2 * rated_kv or any(rated_kv <= limit_kv < voltage_kv for limit_kv in _CLASS_LIMITS_KV):
@@ -30,9 +33,29 @@ def unfit(tariff: Tariff, cable: Cable) -> tuple[str, str] | None:
     return None
 
 
-def carried_a(tariff: Tariff, cable: Cable) -> float:
-    """Its derated ampacity."""
-    return (cable.ampacity_a or 0) * tariff.electrical.derating_factor
+def turbines_carried(tariff: Tariff, cable: Cable) -> float:
+    """The most that it may carry. One that is unfit for the voltage or the fault current carries nothing."""
+    if unfit(tariff, cable):
+        return 0.0
+    derated_a = (cable.ampacity_a or 0) * tariff.electrical.derating_factor
+    return min(cable.capacity_turbines or derated_a / abs(rated_a(tariff)), 1e300) * (1 + RELATIVE_TOLERANCE)
+
+
+def rated_a(tariff: Tariff, voltage_kv: float | None = None) -> complex:
+    """The current of the tariff's turbine at full power, as a phasor: at that voltage, or else at the array's."""
+    turbine = tariff.turbine
+    voltage_kv = voltage_kv or tariff._voltage_kv
+    assert turbine and voltage_kv  # `Problem` refuses electrical cables without them.
+    apparent_mva = turbine.rated_mw / turbine.power_factor
+    return cmath.rect(1e3 * apparent_mva / (math.sqrt(3) * voltage_kv), math.acos(turbine.power_factor))
+
+
+def charging_a(tariff: Tariff, cable: Cable, voltage_kv: float | None = None) -> float:
+    """Of a metre: at that voltage, or else at the array's. A cable of a price list has none."""
+    if not cable.ampacity_a:
+        return 0.0
+    phase_v = 1e3 * (voltage_kv or tariff._voltage_kv or 0) / math.sqrt(3)
+    return math.tau * tariff.economics.frequency_hz * cable.capacitance_nf_per_km * 1e-12 * phase_v
 
 
 def warm_ohm_per_km(tariff: Tariff, cable: Cable) -> float:

@@ -4,96 +4,86 @@ import math
 
 import numpy as np
 
-from wfkit.model.base import Floats, Ints
+from wfkit.model.base import Floats
 from wfkit.model.cable import Cable
-from wfkit.model.checker.cables import warm_ohm_per_km
-from wfkit.model.checker.currents import Network, rated_a
-from wfkit.model.checker.trenches import Trenching
-from wfkit.model.export import ExportLink
+from wfkit.model.checker.cables import rated_a, warm_ohm_per_km
+from wfkit.model.checker.network import Network
 from wfkit.model.extras import LinkPrice, LoadPrice
 from wfkit.model.tariff import Economics, Tariff
 
 
-def of_array(network: Network, cable_indices: Ints) -> float:
-    """All but the export cables, with those cables of the tariff on the links."""
-    tariff = network.problem.tariff
+def lifetime_cost(network: Network) -> float:
+    """Of the links, the nodes and the export cables. The network must be whole."""
+    tariff = network.tariff
+    money = tariff.economics
+    routes = network.routes
+
+    # Over priced ground, a link that bends counts for no less than along the better of its two routes.
+    costs = _of_links(network)
+    is_bent = [link.course is not None for link in network.links]
+    if network.trenching and routes.heavy and network.limits.allow_bends and any(is_bent):
+        by_route = [_of_links(Network(network.layout, each)) for each in (routes, routes.heavy)]
+        costs = np.where(is_bent, np.maximum(costs, np.minimum(*by_route)), costs)
+    cost = costs.sum()
+
+    for node, cables in enumerate(network.degree):
+        if node in network.turbines:
+            cost += money.turbine_connection_cost + money.branch_cost * max(cables - 2, 0)
+        elif cables:
+            cost += network.site.opening_cost.get(network.site.ids[node], 0) + money.feeder_cost * cables
+
+    for node, (way, (name, circuits), _) in network.layout._built_exports.items():
+        export = way.export
+        if export.cables:
+            cable = export.cable_named(name)
+            losses = _losses_per_m(tariff, cable, cable.resistance_ohm_per_km, export.voltage_kv)
+            losses *= (network.collected[node] / circuits) ** 2
+            cost += circuits * ((export.cost_per_m + cable.cost_per_m) * way.priced_m + losses * way.length_m)
+        else:
+            cost += export.cost_per_m * way.priced_m
+    return cost
+
+
+def _of_links(network: Network) -> Floats:
+    """Per link, its trench, its cable with its losses and its faults, and the sums that are paid for it."""
+    tariff = network.tariff
     money = tariff.economics
     faults = tariff.failures
+    ids = network.site.ids
+    by_load = network.problem._extras(LoadPrice)
+    by_link = network.problem._extras(LinkPrice)
+    losses = {cable.name: _losses_per_m(tariff, cable, warm_ohm_per_km(tariff, cable)) for cable in tariff.cables}
 
-    per_m = np.zeros(len(network.links))
-    for index in np.unique(cable_indices).tolist():
-        cable = tariff.cables[index]
-        rows = cable_indices == index
-        per_m[rows] = cable.cost_per_m * money.cable_price_factor
-        if cable.ampacity_a:
-            current_a = network.load[rows] * abs(rated_a(tariff))
-            per_m[rows] += _losses_per_m(money, cable, warm_ohm_per_km(tariff, cable), current_a)
-
-    for by_load in network.problem._extras(LoadPrice):
-        for row, units in enumerate(np.rint(network.load * tariff.units_per_turbine).astype(int).tolist()):
-            if units <= tariff.capacities[cable_indices[row]]:  # An overloaded cable has no such price.
-                load = units if tariff.units_per_turbine == 1 else units / tariff.units_per_turbine
-                per_m[row] += by_load._price(load, tariff.cables[cable_indices[row]])
-
-    outages_per_m = np.zeros(len(network.links))
-    if faults.priced and tariff.turbine:
-        hours = np.where(network.in_ring, min(faults.switching_h, faults.repair_h), faults.repair_h)
-        mwh_per_fault = hours * network.load * tariff.turbine.rated_mw * money.load_factor
-        mwh_per_year = faults.faults_per_km_year * 1e-3 * mwh_per_fault
-        outages_per_m = mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
-
-    cost = _along_the_ground(network, per_m * (1 + money.slack), outages_per_m).sum()
-    cost += 2 * money.end_allowance_m * per_m.sum() + money.link_cost * len(network.links)
-    cost += money.turbine_connection_cost * network.count
-    cost += money.feeder_cost * network.degree[network.count :].sum()
-    cost += money.branch_cost * np.maximum(network.degree[: network.count] - 2, 0).sum()
-    site = network.site
-    for by_link in network.problem._extras(LinkPrice):
-        cost += sum(by_link._between(site.ids[start], site.ids[end]) for start, end in network.links)
-    return float(cost + sum(price for name, price in site.opening_cost.items() if network.degree[site.index(name)]))
+    priced_m = np.array([link.priced_m for link in network.links])
+    costs = network.trenching.costs(priced_m) if network.trenching else money.trench_per_m * priced_m
+    for link in network.links:
+        per_m = link.cable.cost_per_m * money.cable_price_factor + losses[link.cable.name] * link.load**2
+        if by_load and link.load <= link.carried:  # An overloaded cable has no such price.
+            units = round(link.load * tariff.units_per_turbine)
+            load = units if tariff.units_per_turbine == 1 else units / tariff.units_per_turbine
+            per_m += sum(price._price(load, link.cable) for price in by_load)
+        cost = per_m * (1 + money.slack) * link.priced_m + per_m * 2 * money.end_allowance_m + money.link_cost
+        for price in by_link:
+            cost += price._between(ids[link.start], ids[link.end])
+        if faults.priced and tariff.turbine:
+            hours = min(faults.switching_h, faults.repair_h) if link.in_ring else faults.repair_h
+            mwh_per_fault = hours * link.load * tariff.turbine.rated_mw * money.load_factor
+            mwh_per_year = faults.faults_per_km_year * link.length_m / 1e3 * mwh_per_fault
+            cost += mwh_per_year * money.energy_price_per_mwh * _discounted_years(money)
+        costs[link.row] += cost
+    return costs
 
 
-def _along_the_ground(network: Network, per_priced_m: Floats, per_m: Floats) -> Floats:
-    """Per link, its trench and what it costs at those two prices. A course counts for no less than the better route."""
-    problem = network.problem
-
-    def costs(length_m: Floats, priced_m: Floats, trenching: Trenching | None) -> Floats:
-        trench = problem.tariff.economics.trench_per_m * priced_m
-        if trenching is not None:
-            trench = trenching.costs(priced_m)
-        return per_priced_m * priced_m + per_m * length_m + trench
-
-    own = costs(network.length_m, network.priced_m, network.trenching)
-    is_bent = [course is not None for course in network.courses]
-    if not (network.trenching and problem.routes.heavy and problem.limits.allow_bends and any(is_bent)):
-        return own
-    by_route = []
-    for routes in (problem.routes, problem.routes.heavy):
-        trenching = Trenching(problem, [routes.path(*link) for link in network.links])
-        by_route.append(costs(routes.length_m[*network.ends.T], routes.priced_m[*network.ends.T], trenching))
-    return np.where(is_bent, np.maximum(own, np.minimum(*by_route)), own)
-
-
-def of_export(tariff: Tariff, link: ExportLink, name: str, circuits: int, turbines: float) -> float:
-    """One substation's export, built of that many circuits of the named cable, at a load of that many turbines."""
-    export = link.export
-    if not export.cables:
-        return export.cost_per_m * link.priced_m
-    cable = export.cable_named(name)
-    each = (export.cost_per_m + cable.cost_per_m) * link.priced_m
-    if cable.ampacity_a:
-        current_a = np.array(turbines / circuits * abs(rated_a(tariff, export.voltage_kv)))
-        each += link.length_m * float(_losses_per_m(tariff.economics, cable, cable.resistance_ohm_per_km, current_a))
-    return circuits * each
-
-
-def _losses_per_m(money: Economics, cable: Cable, ohm_per_km: float, current_a: Floats) -> Floats:
-    """The worth of what a metre of one circuit loses over the farm's life, given its current at full power."""
+def _losses_per_m(tariff: Tariff, cable: Cable, ohm_per_km: float, voltage_kv: float | None = None) -> float:
+    """The worth of what a metre loses over the farm's life with one turbine: at that voltage, or else the array's."""
+    if not cable.ampacity_a:
+        return 0.0
+    money = tariff.economics
     mean_square = money.load_factor**money.loss_exponent if money.loss_factor is None else money.loss_factor
-    mwh_per_ohm = 3 * mean_square * current_a**2 * money.hours_per_year * _discounted_years(money) * 1e-6
+    hours = mean_square * money.hours_per_year * _discounted_years(money)
     active = ohm_per_km * 1e-3 * money.energy_price_per_mwh
     reactive = math.tau * money.frequency_hz * cable.inductance_mh_per_km * 1e-6 * money.reactive_price_per_mvarh
-    return mwh_per_ohm * (active + reactive)
+    return 3e-6 * abs(rated_a(tariff, voltage_kv)) ** 2 * hours * (active + reactive)
 
 
 def _discounted_years(money: Economics) -> float:

@@ -18,52 +18,20 @@ from itertools import product
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.model.problem import Problem
 from wfkit.model.routes import Routes
-from wfkit.model.site import SAME_POSITION_M
-from wfkit.model.surface import Surface
 
 TOLERANCE_M = 1e-6
 TOLERANCE_DEG = 1e-9
 
 
-def lengths_m(problem: Problem, ends: Ints, own: Sequence[Floats | None]) -> tuple[Floats, Floats]:
-    """Measure some links. One with a course has its route's lengths, scaled by the ratio of course to route.
-
-    Args:
-        problem: gives the routes and the heights.
-        ends: per link, its two nodes.
-        own: per link, its course, or None where it takes its route.
-
-    Returns:
-        Per link, its length and its priced length, in metres.
-    """
-    routes = problem.routes
-    pairs = tuple(ends.T)
-    both_m = np.column_stack([routes.length_m[pairs], routes.priced_m[pairs]])
-    for row, course in enumerate(own):
-        if course is None or not np.isfinite(both_m[row]).all():
-            continue
-        link = ends[row]
-        route_priced_m = both_m[row, 1]
-        both_m[row] *= _measure(problem, link, course)
-        both_m[row] *= _measure(problem, link, routes.path(*link)) ** -1
-        # Routes over terrain are only near the cheapest. A course that undercut its route would break the bound.
-        if routes.surface is not None and problem.limits.allow_bends and not problem._digs:
-            both_m[row, 1] = max(both_m[row, 1], route_priced_m)
-    return both_m[:, 0], both_m[:, 1]
-
-
-def _measure(problem: Problem, link: Ints, points: Floats) -> Floats | float:
-    """The length and the priced length of a polyline at the map's scale, or one number where they are the same."""
-    routes = problem.routes
-    if routes.surface is None:
-        rise_m = 0 if problem.site.z is None else np.ptp(problem.site.z[link])
-        return math.hypot(shapely.LineString(points).length, rise_m)
-    length_m, weighted_m = routes.surface.measure(points)
-    return np.array([length_m, length_m if routes.weighted_m is None else weighted_m])
+def legs_of(lines: ArrayLike) -> tuple[Floats, Ints]:
+    """The straight legs of some line strings, by [leg, end, x or y]; and per leg, the place of its line."""
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    is_leg = np.diff(line) == 0
+    return np.stack([points[:-1], points[1:]], axis=1)[is_leg], line[1:][is_leg]
 
 
 class Courses:
@@ -71,89 +39,62 @@ class Courses:
 
     Args:
         routes: the routes of all links, with the positions of the nodes and the area.
-        ends: per link, its two nodes.
+        ends: per link, its two nodes. There must be at least one.
         own: per link, its course, or None where it takes its route. By default all take their routes.
+
+    Attributes:
+        own: by link, for those that have a course.
+        lines: per link, its line string.
     """
 
     def __init__(self, routes: Routes, ends: Ints, own: Sequence[Floats | None] = ()) -> None:
         self._routes = routes
         self._ends = ends
-        self._own = {link: course for link, course in enumerate(own) if course is not None}
-        all_straight = routes.trace is None and not self._own
-        if all_straight or not len(ends):
-            self._points = routes.xy[ends.ravel()]
-            sizes = [2] * len(ends)
-        else:
-            polylines = [
-                self._own[link] if link in self._own else routes.path(*nodes)
-                for link, nodes in enumerate(ends.tolist())
-            ]
-            self._points = np.vstack(polylines)
-            sizes = list(map(len, polylines))
-        self._link_of = np.repeat(np.arange(len(ends)), sizes)  # per point
-        self._lines = shapely.linestrings(self._points, indices=self._link_of)
+        self._nodes = shapely.STRtree(shapely.points(routes.xy))
+        self.own = {link: course for link, course in enumerate(own) if course is not None}
+        self._paths = [
+            self.own[link] if link in self.own else routes.path(*pair) for link, pair in enumerate(ends.tolist())
+        ]
+        self._points = np.concatenate(self._paths)
+        self.lines = shapely.linestrings(self._points, indices=np.arange(len(ends)).repeat([*map(len, self._paths)]))
 
     def crossings(self) -> list[tuple[int, int]]:
         """The pairs of links that cross, in order. A course that crosses itself is paired with itself."""
-        starts_leg = self._link_of[:-1] == self._link_of[1:]
-        starts = np.flatnonzero(starts_leg)
-        legs = np.stack([self._points[starts], self._points[starts + 1]], axis=1)
-        link_of_leg = self._link_of[starts]
+        legs, link_of = legs_of(self.lines)
         tree = shapely.STRtree(shapely.linestrings(legs))
 
         # Legs that cut each other. Only those whose boxes meet are tested, and each pair of links once.
         pairs = tree.query(tree.geometries)
-        one, other = link_of_leg[pairs]
-        within_a_course = (one == other) & np.isin(one, list(self._own))
+        one, other = link_of[pairs]
+        within_a_course = (one == other) & np.isin(one, list(self.own))
         pairs = pairs[:, (one < other) | within_a_course]
-        pairs = pairs[:, _straddles(*legs[pairs])]
-        pairs = pairs[:, _straddles(*legs[pairs[::-1]])]
-        found = set(map(tuple, link_of_leg[pairs].T.tolist()))
+        pairs = pairs[:, _straddles(*legs[pairs]) & _straddles(*legs[pairs[::-1]])]
+        found = {*map(tuple, link_of[pairs].T.tolist()), *self._crossings_at_nodes()}
 
         # Links of which one has a bend on the other.
-        bends = np.flatnonzero(starts_leg[:-1] & starts_leg[1:]) + 1
-        bend, leg = tree.query(shapely.points(self._points[bends]), "dwithin", TOLERANCE_M)
-        touching = np.sort(np.column_stack([self._link_of[bends[bend]], link_of_leg[leg]]))
-        touching = touching[touching[:, 0] != touching[:, 1]]
-        for one, other in np.unique(touching, axis=0).tolist():
-            if (one, other) not in found and _changes_side(self._lines[one], self._lines[other]):
+        follows_a_bend = np.diff(link_of, prepend=-1) == 0
+        bend, leg = tree.query(shapely.points(legs[follows_a_bend, 0]), "dwithin", TOLERANCE_M)
+        touching = np.sort([link_of[follows_a_bend][bend], link_of[leg]], axis=0)
+        for one, other in set(map(tuple, touching.T.tolist())) - found:
+            if one != other and _changes_side(self.lines[one], self.lines[other]):
                 found.add((one, other))
+        return sorted(found)
 
-        return sorted(found.union(self._crossings_at_nodes()))
-
-    def loose_ends(self) -> Iterator[tuple[int, int, float]]:
-        """Yield the link, the node and the metres between them, wherever a course misses the node that it ends at."""
-        for link, course in self._own.items():
-            for node, point in zip(self._ends[link].tolist(), course[[0, -1]], strict=True):
-                distance_m = math.dist(point, self._routes.xy[node])
-                if distance_m > SAME_POSITION_M:
-                    yield link, node, distance_m
-
-    def on_closed_ground(self, surface: Surface | None) -> Iterator[tuple[int, float]]:
-        """Find the courses that run through cells that are too steep or have no height.
-
-        Args:
-            surface: the terrain and its steepest allowed slope, or None on flat ground.
-
-        Yields:
-            The link, and the metres of it that lie in such cells.
-        """
-        if surface is None or not self._own:
+    def on_closed_ground(self) -> Iterator[tuple[int, float]]:
+        """Yield the link and the metres, wherever a course runs through cells that are too steep or have no height."""
+        surface = self._routes.surface
+        if not (surface and self.own):
             return
         terrain = surface.terrain
-        is_open = terrain.slope_deg <= (surface.max_slope_deg or 90) + TOLERANCE_DEG
-        is_open = np.pad(is_open, 1)  # A border of closed cells stands for all that is off the grid.
-        tolerance = TOLERANCE_M / terrain.cell_m
-        for link, course in self._own.items():
+        # A border of closed cells stands for all that is off the grid.
+        is_open = np.pad(terrain.slope_deg <= (surface.max_slope_deg or 90) + TOLERANCE_DEG, 1)
+        # A cable may run along the edge of a closed cell, so each point is looked up a hair to every side.
+        nudges = np.reshape([*product((-1, 1), repeat=2)], (4, 1, 2)) * TOLERANCE_M / terrain.cell_m
+        for link, course in self.own.items():
             points = terrain.drape(course)[:, :2]  # It is cut so that each piece lies in one cell.
-            middles = terrain.in_cells((points[:-1] + points[1:]) / 2)
-            beside_open = np.zeros(len(middles), dtype=bool)  # A cable may run along the edge of a closed cell.
-            for nudge in product((-tolerance, tolerance), repeat=2):
-                cells = np.floor(middles + nudge) + 1
-                column, row = cells.clip(0, terrain.z.shape[::-1]).astype(int).T
-                beside_open |= is_open[row, column]
-            pieces_m = np.diff(_chainage_m(points))
-            length_m = float(pieces_m[~beside_open].sum())
+            cells = np.floor(terrain.in_cells((points[:-1] + points[1:]) / 2) + nudges) + 1
+            column, row = cells.clip(0, terrain.z.shape[::-1]).astype(int).T
+            length_m = np.diff(_chainage_m(points)) @ ~is_open[row, column].any(axis=1)
             if length_m > TOLERANCE_M:
                 yield link, length_m
 
@@ -166,45 +107,36 @@ class Courses:
         Returns:
             The link, the node and the metres between them, for each such pair.
         """
-        nodes = shapely.points(self._routes.xy)
-        link, node = shapely.STRtree(nodes).query(self._lines, "dwithin", clearance_m)
-        distance_m = shapely.distance(self._lines[link], nodes[node])
-        is_no_end = (self._ends[link] != node[:, None]).all(axis=1)
+        link, node = self._nodes.query(self.lines, "dwithin", clearance_m)
+        distance_m = shapely.distance(self.lines[link], self._nodes.geometries[node])
+        is_no_end = (node != self._ends[link].T).all(axis=0)
         near = is_no_end & (distance_m < clearance_m - TOLERANCE_M)
-        return sorted(zip(link[near].tolist(), node[near].tolist(), distance_m[near].tolist(), strict=True))
+        return sorted(zip(link[near], node[near], distance_m[near], strict=True))
 
-    def outside(self) -> list[tuple[int, float]]:
-        """The link and the metres, wherever part of a link lies outside the boundary or in an obstacle."""
+    def outside(self) -> Iterator[tuple[int, float]]:
+        """Yield the link and the metres, wherever part of a link lies outside the boundary or in an obstacle."""
         area = self._routes.area_round(self._points)
-        if area is None:
-            return []
-        widened = area.buffer(TOLERANCE_M, join_style="mitre")
-        shapely.prepare(widened)
-        links = np.flatnonzero(~shapely.covers(widened, self._lines))
-        outside_m = shapely.length(shapely.difference(self._lines[links], widened))
-        return list(zip(links.tolist(), outside_m.tolist(), strict=True))
+        if area is not None:
+            widened = area.buffer(TOLERANCE_M, join_style="mitre")
+            shapely.prepare(widened)
+            for link in np.flatnonzero(~widened.covers(self.lines)).tolist():
+                yield link, (self.lines[link] - widened).length
 
     def _crossings_at_nodes(self) -> Iterator[tuple[int, int]]:
         """A course that touches a node crosses the cables there, unless they all leave on one side of it."""
-        nodes = shapely.points(self._routes.xy)
-        bent = np.array(list(self._own), dtype=np.int64)
-        rows, touched = shapely.STRtree(nodes).query(self._lines[bent], "dwithin", TOLERANCE_M)
-        for link, node in zip(bent[rows].tolist(), touched.tolist(), strict=True):
-            line = self._lines[link]
-            neighbours = _neighbours(self._own[link], line.project(nodes[node]))
-            if node in self._ends[link] or len(neighbours) < 2:
-                continue
-            link_by_side = {}
-            for other, is_last in np.argwhere(self._ends == node).tolist():
-                points = shapely.get_coordinates(self._lines[other])
-                if is_last:
-                    points = points[::-1]
-                middle_of_leg = shapely.Point(points[:2].mean(axis=0))
-                if not line.dwithin(middle_of_leg, TOLERANCE_M):  # One that runs along the course has no side.
-                    link_by_side[_is_left(self._routes.xy[node], neighbours, points[1])] = other
-            if len(link_by_side) == 2:
-                left = link_by_side[True]
-                yield min(link, left), max(link, left)
+        for link, course in self.own.items():
+            line = self.lines[link]
+            for node in set(self._nodes.query(line, "dwithin", TOLERANCE_M)) - set(self._ends[link]):
+                neighbours = _neighbours(course, line.project(self._nodes.geometries[node]))
+                link_by_side = {}
+                for other, is_last in np.argwhere(self._ends == node).tolist():
+                    near, onward = self._paths[other][[-1, -2] if is_last else [0, 1]]
+                    # A link that runs along the course has no side, and neither has any at the course's own end.
+                    if len(neighbours) == 2 and not _lie_on(line, (near + onward) / 2):
+                        link_by_side[_is_left(self._routes.xy[node], neighbours, onward)] = other
+                if len(link_by_side) == 2:
+                    left = link_by_side[True]
+                    yield min(link, left), max(link, left)
 
 
 def _straddles(legs: Floats, others: Floats) -> Bools:
@@ -235,7 +167,7 @@ def _changes_side(cable: shapely.LineString, other: shapely.LineString) -> bool:
         if first == 0 or last == len(points) - 1:
             continue
         contact_m = other.project(shapely.points(points[first : last + 1]))
-        if contact_m.min() <= TOLERANCE_M or contact_m.max() >= _chainage_m(corners)[-1] - TOLERANCE_M:
+        if contact_m.min() <= TOLERANCE_M or contact_m.max() >= other.length - TOLERANCE_M:
             continue
         comes_from_left = _is_left(points[first], _neighbours(corners, contact_m[0]), points[first - 1])
         leaves_to_left = _is_left(points[last], _neighbours(corners, contact_m[-1]), points[last + 1])

@@ -4,7 +4,7 @@ With its rings open a layout is a forest, so the branch flow equations can be so
 powers are summed towards the substation, and then voltages away from it. Each pass uses the losses of the one before.
 A result is returned only once a pass changes nothing, and then it satisfies the equations, with no linearisation.
 
-Powers are three-phase, in rows of MW and Mvar. Voltages are between lines, in kV.
+Powers are three-phase and complex, in MW and Mvar. Voltages are between lines, in kV.
 """
 
 import math
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wfkit.model.base import Floats
+from wfkit.model.base import Floats, Ints, Phasors
 from wfkit.model.errors import InputError
 from wfkit.model.priced import PricedNetwork
 
@@ -77,111 +77,115 @@ def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_vol
         InputError: if the electrical data are missing, or no steady state is found.
     """
     layout.require("compute a power flow for")
-    site = layout.problem.site
-    tariff = layout.problem.tariff
+    site = layout.site
+    tariff = layout.tariff
     count = site.n_turbines
     turbine = tariff.turbine
     cables = [tariff.installed[index] for index in layout.cable_indices]
-    if turbine is None or turbine.voltage_kv is None or any(cable.ampacity_a is None for cable in cables):
+    if not (turbine and turbine.voltage_kv and all(cable.ampacity_a for cable in cables)):
         raise InputError(
             "A power flow needs electrical cables, not a price list. Give each cable ampacity_a, "
             "resistance_ohm_per_km and inductance_mh_per_km, and give turbine.voltage_kv."
         )
     share = np.asarray(output, dtype=float)
-    if share.shape not in ((), (count,)) or not ((share >= 0) & (share <= 1)).all():
+    if share.shape not in ((), (count,)) or not 0 <= share.min() <= share.max() <= 1:
         raise InputError(f"output must be a share of rated power from 0 to 1: one number, or {count} of them.")
     if not 0 < substation_voltage_pu < 2:
         raise InputError(
             f"substation_voltage_pu is {substation_voltage_pu}. Give a share of the rated voltage, near 1."
         )
-
-    cables = cables[:count]  # Open links carry nothing.
-    length_km = layout.bought_m[:count] / 1e3
+    length_km = layout.bought_m[:count] / 1e3  # Open links carry nothing.
     if not np.isfinite(length_km).all():
         raise InputError(f"The link from {site.describe(int(length_km.argmax()))} has no route. Mend the layout first.")
-    radians_per_s = math.tau * tariff.economics.frequency_hz
-    ohm_per_km = [(cable.resistance_ohm_per_km, radians_per_s / 1e3 * cable.inductance_mh_per_km) for cable in cables]
-    ohm = ohm_per_km * length_km[:, None]
-    nf = [cable.capacitance_nf_per_km for cable in cables] * length_km
-    end_siemens = radians_per_s / 2 * nf / 1e9
-    made = np.outer(share * layout.problem.rated_mw, [1, math.tan(math.acos(turbine.power_factor))])
+
+    ohm_per_km, mh_per_km, nf_per_km, ampacity_a = np.transpose(
+        [
+            (cable.resistance_ohm_per_km, cable.inductance_mh_per_km, cable.capacitance_nf_per_km, cable.ampacity_a)
+            for cable in cables[:count]
+        ]
+    )
+    j_omega = 1j * math.tau * tariff.economics.frequency_hz
+    ohm = (ohm_per_km + j_omega * mh_per_km / 1e3) * length_km
+    end_siemens = j_omega * nf_per_km / 2e9 * length_km
+    made = share * layout.problem.rated_mw * complex(1, math.tan(math.acos(turbine.power_factor)))
     substation_kv = substation_voltage_pu * turbine.voltage_kv
-    sent, lost, voltage_kv = _sweep(layout, made, ohm, end_siemens, substation_kv)
+    sent, lost, near_kv = _sweep(layout.parent, made, ohm, end_siemens, substation_kv)
 
     # The sweep gives the powers at a link's impedance. Those at its terminals include its own charging.
-    node_kv = np.pad(voltage_kv, (0, site.n_substations), constant_values=substation_kv)
+    node_kv = np.pad(near_kv, (0, site.n_substations), constant_values=substation_kv)
     far_kv = node_kv[layout.parent]
-    near_charging, far_charging = (np.outer(end_siemens * kv**2, [0, 1]) for kv in (voltage_kv, far_kv))
-    sent = sent - near_charging
-    lost = lost - near_charging - far_charging
+    charging = end_siemens * (near_kv**2 + far_kv**2)
+    sent -= end_siemens * near_kv**2
+    lost -= charging
     arriving = sent - lost
-    current_ka = np.maximum(np.hypot(*sent.T) / voltage_kv, np.hypot(*arriving.T) / far_kv) / math.sqrt(3)
+    current_a = 1e3 * np.maximum(abs(sent) / near_kv, abs(arriving) / far_kv) / math.sqrt(3)
 
-    derating = layout._derating[:count]
-    closed = pd.DataFrame(np.hstack([sent, 1e3 * lost]), columns=["p_mw", "q_mvar", "loss_kw", "loss_kvar"])
-    closed.insert(2, "current_a", 1e3 * current_ka)
-    closed.insert(3, "loading", closed["current_a"] / [cable.ampacity_a for cable in cables] / derating)
     nodes = pd.DataFrame({"id": site.ids, "voltage_pu": node_kv / turbine.voltage_kv, "voltage_kv": node_kv})
     nodes = nodes.iloc[np.union1d(range(count), layout.parent)].reset_index(drop=True)  # Less idle substations.
-    links = layout.links[["from", "to", "cable"]]
-    links = links.join(closed.reindex(links.index, fill_value=0.0))
-    feeders = _feeders(layout, links[:count].join(nodes["voltage_pu"]), arriving)
-    return PowerFlow(nodes, links, feeders, 1e3 * float((near_charging + far_charging).sum()))
+    closed = pd.DataFrame(
+        {
+            "p_mw": sent.real,
+            "q_mvar": sent.imag,
+            "current_a": current_a,
+            "loading": current_a / ampacity_a / layout._derating[:count],
+            "loss_kw": 1e3 * lost.real,
+            "loss_kvar": 1e3 * lost.imag,
+        }
+    )
+    links = layout.links[["from", "to", "cable"]].join(closed).fillna(0.0)
+
+    # Both a feeder's sums and the figures of its first link are indexed by its first turbine.
+    by_feeder = closed.assign(voltage_pu=nodes["voltage_pu"]).groupby(layout.feeder_of)
+    columns = {
+        "substation": links["to"],
+        "feeder": links["from"],
+        "turbines": by_feeder.size(),
+        "p_mw": pd.Series(arriving.real),
+        "q_mvar": pd.Series(arriving.imag),
+        "current_a": links["current_a"],
+        "max_loading": by_feeder["loading"].max(),
+        "max_voltage_pu": by_feeder["voltage_pu"].max(),
+        "loss_kw": by_feeder["loss_kw"].sum(),
+        "loss_kvar": by_feeder["loss_kvar"].sum(),
+    }
+    firsts = sorted(by_feeder.groups, key=layout.parent.item)
+    return PowerFlow(
+        nodes, links, pd.DataFrame(columns, firsts).reset_index(drop=True), float(1e3 * charging.imag.sum())
+    )
 
 
 def _sweep(
-    layout: PricedNetwork, made: Floats, ohm: Floats, end_siemens: Floats, substation_kv: float
-) -> tuple[Floats, Floats, Floats]:
-    """Per turbine, the power sent into its link's impedance and lost there (MW and Mvar), and its voltage in kV.
+    parent: Ints, made: Phasors, ohm: Phasors, end_siemens: Phasors, substation_kv: float
+) -> tuple[Phasors, Phasors, Floats]:
+    """Per turbine, the power sent into its link's impedance, the power lost there, and its voltage in kV.
 
-    `made` is each turbine's power, `ohm` its link's resistance and reactance, and `end_siemens` the susceptance at
-    either end of that link.
+    Args:
+        parent: per turbine, the next node.
+        made: per turbine, its power.
+        ohm, end_siemens: per turbine, its link's impedance, and the admittance at either end of that link.
+        substation_kv: the voltage that the substations hold.
     """
-    count = len(made)
-    inner = np.flatnonzero(layout.parent < count)
-    children = sparse.csc_array((np.ones(len(inner)), (layout.parent[inner], inner)), shape=(count, count))
+    count = len(parent)
+    inner = np.flatnonzero(parent < count)
+    children = sparse.csc_array((np.ones(len(inner)), (parent[inner], inner)), (count, count), complex)
     # Solving with this matrix sums over each subtree. Solving with its transpose sums along each way to the root.
     tree = splu(sparse.eye_array(count, format="csc") - children)
     squared_ka = np.zeros(count)  # Three times the squared phase current.
     squared_kv = np.full(count, substation_kv**2)
-    siemens = np.outer(end_siemens + children @ end_siemens, [0, 1])
+    siemens = end_siemens + children @ end_siemens
     for _ in range(MAX_SWEEPS):
-        lost = ohm * squared_ka[:, None]  # Eqs. 5 and 6
-        sent = tree.solve(made + siemens * squared_kv[:, None] - children @ lost)  # Eqs. 1 and 2
-        rise = 2 * (ohm * sent).sum(axis=1) - (ohm**2).sum(axis=1) * squared_ka
-        last_squared_kv = squared_kv
-        squared_kv = substation_kv**2 + tree.solve(rise, trans="T")  # Eq. 3
-        if not ((squared_kv > 0) & (squared_kv < 1e4 * substation_kv**2)).all():
+        last = np.array([squared_kv, squared_ka])
+        lost = ohm * squared_ka  # Eqs. 5 and 6
+        sent = tree.solve(made + siemens * squared_kv - children @ lost)  # Eqs. 1 and 2
+        rise = ohm.conj() * (2 * sent - lost)
+        squared_kv = substation_kv**2 + tree.solve(rise, trans="T").real  # Eq. 3
+        if not 0 < squared_kv.min() <= squared_kv.max() < 1e4 * substation_kv**2:
             break  # It diverges.
-        last_squared_ka = squared_ka
-        squared_ka = (sent**2).sum(axis=1) / squared_kv  # Eq. 4
-        if _is_steady(squared_kv, last_squared_kv) and _is_steady(squared_ka, last_squared_ka):
+        squared_ka = abs(sent) ** 2 / squared_kv  # Eq. 4
+        new = np.array([squared_kv, squared_ka])
+        if all(abs(new - last).max(axis=1) <= TOLERANCE * new.max(axis=1)):
             return sent, lost, np.sqrt(squared_kv)
     raise InputError(
         "The power flow does not converge: the cables are too long for this power and voltage. "
         "Check turbine.voltage_kv, and that impedances and capacitances are per km and positions in metres."
     )
-
-
-def _is_steady(values: Floats, last: Floats) -> bool:
-    return abs(values - last).max() <= TOLERANCE * values.max()
-
-
-def _feeders(layout: PricedNetwork, closed: pd.DataFrame, arriving: Floats) -> pd.DataFrame:
-    groups = closed.groupby(layout.feeder_of)
-    first = np.unique(layout.feeder_of)
-    table = pd.DataFrame(
-        {
-            "substation": closed["to"].iloc[first],
-            "feeder": closed["from"].iloc[first],
-            "turbines": groups.size(),
-            "p_mw": arriving[first, 0],
-            "q_mvar": arriving[first, 1],
-            "current_a": closed["current_a"].iloc[first],
-            "max_loading": groups["loading"].max(),
-            "max_voltage_pu": groups["voltage_pu"].max(),
-            "loss_kw": groups["loss_kw"].sum(),
-            "loss_kvar": groups["loss_kvar"].sum(),
-        }
-    )
-    return table.iloc[layout.parent[first].argsort(kind="stable")].reset_index(drop=True)

@@ -4,66 +4,68 @@ All legs of all links are laid end to end along one axis, the *chainage*. It is 
 along them, and where they pass an outline. Between two marks lies a *span*, with one number of circuits and one ground.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from wfkit.model.base import Floats, Ints
-from wfkit.model.checker.geometry import TOLERANCE_M
+from wfkit.model.checker.geometry import TOLERANCE_M, legs_of
 from wfkit.model.ground import Ground
 from wfkit.model.problem import Problem
 
 
 class _Chainage:
-    """Polylines, laid end to end."""
+    """Line strings, laid end to end.
 
-    def __init__(self, shapes: Sequence[shapely.Geometry] | np.ndarray) -> None:
-        points, line = shapely.get_coordinates(shapely.get_parts(shapes), return_index=True)
-        steps = np.diff(points, axis=0)
-        is_leg = (np.diff(line) == 0) & steps.any(axis=1)
-        self.line = line[1:][is_leg]  # per leg
-        self._starts = points[:-1][is_leg]
-        self._length_m = np.hypot(*steps[is_leg].T)
-        self._directions = steps[is_leg] / self._length_m[:, None]
-        self.marks_m = np.append(0.0, self._length_m.cumsum())
-        self.legs = shapely.linestrings(np.stack([self._starts, points[1:][is_leg]], axis=1))
+    Attributes:
+        legs, line: per leg, its line string and the place of the line that it is part of.
+        marks_m: the chainage at which each leg begins, and last the whole length.
+    """
 
-    def _along_m(self, leg: Ints, points: Floats) -> Floats:
-        return ((points - self._starts[leg]) * self._directions[leg]).sum(axis=1).clip(0, self._length_m[leg])
+    def __init__(self, lines: ArrayLike) -> None:
+        ends, line = legs_of(lines)
+        has_length = np.diff(ends, axis=1).any(axis=(1, 2))
+        self._ends = ends[has_length]
+        self.line = line[has_length]
+        self.legs = shapely.linestrings(self._ends)
+        length_m = shapely.length(self.legs)
+        self._directions = np.diff(self._ends, axis=1)[:, 0] / length_m[:, None]
+        self.marks_m = np.append(0.0, length_m.cumsum())
 
-    def leg_at(self, chainage_m: Floats) -> Ints:
-        return self.marks_m[1:-1].searchsorted(chainage_m)
+    def _nearest_m(self, leg: Ints, points: Floats) -> Floats:
+        """The chainage of each leg's place that is nearest to a point."""
+        along_m = ((points - self._ends[leg, 0]) * self._directions[leg]).sum(axis=-1)
+        return np.clip(self.marks_m[leg] + along_m, self.marks_m[leg], self.marks_m[leg + 1])
 
     def points_at(self, leg: Ints, chainage_m: Floats) -> Floats:
-        return self._starts[leg] + self._directions[leg] * (chainage_m - self.marks_m[leg])[:, None]
+        """The x and y at some chainages, each on its leg."""
+        return self._ends[leg, 0] + self._directions[leg] * (chainage_m - self.marks_m[leg])[..., None]
 
     def beside(self, other: "_Chainage") -> Floats:
         """Wherever a leg of `other` runs along one of these, a column of the chainages from and to which it does."""
         leg, near = shapely.STRtree(other.legs).query(self.legs, "dwithin", TOLERANCE_M)
-        ends = shapely.get_coordinates(other.legs[near]).reshape(-1, 2, 2).transpose(1, 0, 2)
-        ranges_m = np.sort([self.marks_m[leg] + self._along_m(leg, points) for points in ends], axis=0)
-        touches = [
-            shapely.dwithin(other.legs[near], shapely.points(self.points_at(leg, at_m)), 2 * TOLERANCE_M)
-            for at_m in ranges_m
-        ]
-        return ranges_m[:, np.all(touches, axis=0) & (np.ptp(ranges_m, axis=0) > TOLERANCE_M)]
+        ranges_m = np.sort(self._nearest_m(leg, other._ends[near].swapaxes(0, 1)), axis=0)
+        touches = shapely.dwithin(other.legs[near], shapely.points(self.points_at(leg, ranges_m)), 2 * TOLERANCE_M)
+        return ranges_m[:, touches.all(axis=0) & (np.ptp(ranges_m, axis=0) > TOLERANCE_M)]
 
     def meetings(self, lines: np.ndarray) -> tuple[Floats, Ints]:
         """The chainages at which some lines are met, and the place of the line at each."""
         place, leg = shapely.STRtree(self.legs).query(lines, "intersects")
-        points, pair = shapely.get_coordinates(shapely.intersection(lines[place], self.legs[leg]), return_index=True)
-        return self.marks_m[leg[pair]] + self._along_m(leg[pair], points), place[pair]
+        points, pair = shapely.get_coordinates(lines[place] & self.legs[leg], return_index=True)
+        return self._nearest_m(leg[pair], points), place[pair]
 
-    def spans_m(self, *marks_m: Floats) -> Floats:
-        """A column of two chainages for each span between the legs' ends and those marks, but for rounding's."""
-        all_m = np.unique(np.concatenate([self.marks_m, *(own.ravel() for own in marks_m)]))
-        return np.array([all_m[:-1], all_m[1:]])[:, np.diff(all_m) > TOLERANCE_M / 10]
+    def spans(self, *marks_m: Floats) -> tuple[Floats, Ints]:
+        """Per span between the legs' ends and those marks, but for rounding's: a column of two chainages; its leg."""
+        all_m = np.unique(np.concatenate([self.marks_m, *marks_m], axis=None))
+        spans_m = np.array([all_m[:-1], all_m[1:]])[:, np.diff(all_m) > TOLERANCE_M / 10]
+        return spans_m, self.marks_m[1:-1].searchsorted(spans_m.mean(axis=0))
 
 
-def _covering(ranges_m: Floats, chainage_m: Floats) -> Ints:
-    """How many of the ranges hold each chainage."""
-    begun, ended = (np.sort(own).searchsorted(chainage_m) for own in ranges_m)
+def _covering(ranges_m: Floats, spans_m: Floats) -> Ints:
+    """How many of the ranges hold the middle of each span."""
+    begun, ended = (own.searchsorted(spans_m.mean(axis=0)) for own in np.sort(ranges_m))
     return begun - ended
 
 
@@ -72,17 +74,17 @@ class Trenching:
 
     Args:
         problem: gives the ground and the rules for sharing.
-        paths: per link, its polyline.
+        lines: per link, its line string.
 
     Attributes:
         circuits: per link, the most in any trench that it passes.
     """
 
-    def __init__(self, problem: Problem, paths: list[Floats]) -> None:
+    def __init__(self, problem: Problem, lines: np.ndarray) -> None:
+        self.lines = lines
         self._problem = problem
         self._ground = ground = problem.ground or Ground()
-        self._lines = [shapely.LineString(path) for path in paths]
-        self._chainage = chainage = _Chainage(self._lines)
+        self._chainage = chainage = _Chainage(lines)
         _, near = ground._road_legs.query(chainage.legs, "dwithin", TOLERANCE_M)
         self._near_roads = ground._road_legs.geometries[np.unique(near)]
         cables_m = chainage.beside(chainage)
@@ -90,14 +92,13 @@ class Trenching:
         outlines_m, _ = chainage.meetings(shapely.boundary(ground._zone_shapes))
 
         # The rest is per span.
-        self._spans_m = chainage.spans_m(cables_m, roads_m, outlines_m)
-        middles_m = self._spans_m.mean(axis=0)
-        leg = chainage.leg_at(middles_m)
+        spans_m, leg = chainage.spans(cables_m, roads_m, outlines_m)
+        self._spans_m = spans_m
         self._link = chainage.line[leg]
-        self._ends = np.stack([chainage.points_at(leg, at_m) for at_m in self._spans_m], axis=1)
-        self._is_road = _covering(roads_m, middles_m) > 0
-        self._circuits = _covering(cables_m, middles_m).clip(1, None if problem.trenches else 1)
-        self.circuits: Ints = np.ones(len(paths), dtype=np.int64)
+        self._ends = chainage.points_at(leg, spans_m).swapaxes(0, 1)
+        self._is_road = _covering(roads_m, spans_m) > 0
+        self._circuits = _covering(cables_m, spans_m).clip(1, None if problem.trenches else 1)
+        self.circuits = np.ones(len(lines), dtype=int)
         np.maximum.at(self.circuits, self._link, self._circuits)
 
     def costs(self, priced_m: Floats) -> Floats:
@@ -117,7 +118,7 @@ class Trenching:
         crossed_m, place = self._chainage.meetings(ground._crossing_shapes)
         np.add.at(cost, self._spans_m[1, :-1].searchsorted(crossed_m), [ground.crossings[line].price for line in place])
         extra_share = problem.trenches.extra_circuit_share if problem.trenches else 1.0
-        return np.bincount(self._link, cost * (1 + extra_share * (self._circuits - 1)) / self._circuits).astype(float)
+        return np.bincount(self._link, cost * (1 + extra_share * (self._circuits - 1)) / self._circuits)
 
     def is_sheltered(self, link: int, place: shapely.Geometry, within_m: float = 2 * TOLERANCE_M) -> bool:
         """Whether a link is on a road or in a shared trench anywhere within that distance of a place."""
@@ -128,20 +129,19 @@ class Trenching:
 
     def may_cross(self, one: int, other: int) -> bool:
         """Whether two links are both sheltered wherever they meet, their own ends aside."""
-        first = self._lines[one]
-        second = self._lines[other]
+        first = self.lines[one]
+        second = self.lines[other]
         # Lines that are the same but for rounding need not intersect, so the points of each that touch the other count.
         points = shapely.points(shapely.get_coordinates([first, second, first & second]))
         meets = first.dwithin(points, TOLERANCE_M) & second.dwithin(points, TOLERANCE_M)
         is_end = shapely.dwithin(first.boundary | second.boundary, points, TOLERANCE_M)
         return all(self.is_sheltered(link, point) for point in points[meets & ~is_end] for link in (one, other))
 
-    def astray_m(self, allowed: Sequence[shapely.Geometry]) -> Floats:
+    def astray_m(self, allowed: Iterable[shapely.LineString]) -> Floats:
         """Per link, the metres that run along neither a road nor one of those lines."""
         chainage = self._chainage
         allowed_m = chainage.beside(_Chainage([*self._near_roads, *allowed]))
-        spans_m = chainage.spans_m(allowed_m)
-        middles_m = spans_m.mean(axis=0)
+        spans_m, leg = chainage.spans(allowed_m)
         length_m = np.ptp(spans_m, axis=0)
-        is_astray = (_covering(allowed_m, middles_m) == 0) & (length_m > 2 * TOLERANCE_M)
-        return np.bincount(chainage.line[chainage.leg_at(middles_m)], length_m * is_astray).astype(float)
+        is_astray = (_covering(allowed_m, spans_m) == 0) & (length_m > 2 * TOLERANCE_M)
+        return np.bincount(chainage.line[leg], np.where(is_astray, length_m, 0))
