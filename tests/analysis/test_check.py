@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
+from wfkit import InputError, power_flow
 from wfkit.model import Cable, Economics, Layout, Limits, Problem, Routes, Site, Tariff, Turbine, Walkway
 from wfkit.model.checker.geometry import Courses
 from wfkit.model.checker.rules import check
@@ -167,3 +168,12 @@ def test_what_counts_as_a_crossing(one, other, crosses):
         routes = replace(Routes.straight(site), trace=lambda i, j, paths=paths: paths[i, j])
         ends = np.array(list(paths)[:2])
         assert bool(Courses(routes, ends).crossings()) == crosses
+
+
+def test_links_that_make_no_network_get_a_message_even_with_charging():
+    cable = Cable(name="A", cost_per_m=1, ampacity_a=400, resistance_ohm_per_km=0.1, capacitance_nf_per_km=300)
+    tariff = Tariff([cable], Turbine(rated_mw=2, voltage_kv=20))
+    problem = Problem(SQUARE, Routes.straight(SQUARE), tariff, Limits(topology="mixed"))
+    assert rules(Layout(problem, STRINGS, [(S1, S2)])) == ["topology"]
+    with pytest.raises(InputError, match="run in a loop"):
+        power_flow(Layout(problem, [S1, S1, T4, T3], cables=["A"] * 4))

@@ -7,10 +7,9 @@ one at a time, and the losses of the links simply add up.
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from wfkit.model import Failures, InputError, Layout
+from wfkit.model import InputError, Layout
 from wfkit.model.errors import require_at_least
 
 
@@ -29,33 +28,18 @@ def expected_failures(
         A row for each link, with `from`, `to`, `faults_per_year`, `turbines_cut_off`, `lost_mwh_per_year` and
         `lifetime_cost`. That cost values and discounts the lost energy like the electrical losses.
     """
-    require_at_least(0, faults_per_km_year=faults_per_km_year, repair_h=repair_h, switching_h=switching_h)
+    rates = {"faults_per_km_year": faults_per_km_year, "repair_h": repair_h, "switching_h": switching_h}
+    require_at_least(0, **rates)
     layout.require("assess")
-    tariff = layout.problem.tariff
-    if tariff.turbine is None:
+    if layout.tariff.turbine is None:
         raise InputError("failures: the lost energy depends on the turbines' power. Give turbine.rated_mw.")
 
+    tariff = replace(layout.tariff, failures=layout.tariff.failures.replace(**rates))
     links = layout.links
-    cut_off = np.zeros(len(links), dtype=np.int64)
-    for turbine in range(len(layout.parent)):
-        cut_off[links_to_substation(layout, turbine)] += 1
-
-    rates = Failures(faults_per_km_year=faults_per_km_year, repair_h=repair_h, switching_h=switching_h)
-    lost_mwh_per_m = replace(tariff, failures=rates).outage_mwh_per_m_year(layout.loads, layout._in_ring)
-    lost_mwh = links["length_m"] * lost_mwh_per_m
-    economics = tariff.economics
+    lost_mwh = links["length_m"] * tariff.outage_mwh_per_m_year(layout.loads, layout._in_ring)
     return links[["from", "to"]].assign(
         faults_per_year=faults_per_km_year * links["length_m"] / 1e3,
-        turbines_cut_off=cut_off,
+        turbines_cut_off=layout._served,
         lost_mwh_per_year=lost_mwh,
-        lifetime_cost=lost_mwh * economics.energy_price_per_mwh * economics.annuity,
+        lifetime_cost=lost_mwh * tariff.economics.energy_price_per_mwh * tariff.economics.annuity,
     )
-
-
-def links_to_substation(layout: Layout, node: int) -> list[int]:
-    """The links that carry a node's power to its substation, in order. Link k is the one that leaves turbine k."""
-    links = []
-    while node < len(layout.parent):
-        links.append(node)
-        node = int(layout.parent[node])
-    return links

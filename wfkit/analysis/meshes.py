@@ -10,36 +10,20 @@ kept only if it strictly improves the score, so the search ends. Where loops sha
 
 from collections.abc import Sequence, Set
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from wfkit.analysis.failures import links_to_substation
 from wfkit.model import InputError, Layout, Problem, Routes, Site
 from wfkit.model.base import Floats
-from wfkit.model.network import Pair, orient
+from wfkit.model.network import Pair, orient, way_home
 
 
 class DisconnectedError(InputError):
     """No links lead from some turbines to a substation. The message names them."""
 
 
-class _Choice(NamedTuple):
-    """One way to run the network.
-
-    Attributes:
-        score: the overload, the cost and the sum of the squared loads. Less is better, and the first counts most.
-        opened: the rows of the links that are open.
-        layout: the trees that the other links form.
-    """
-
-    score: tuple[int, float, int]
-    opened: set[int]
-    layout: Layout
-
-
-def openings(problem: Problem, pairs: Sequence[Pair], lengths: tuple[Floats, Floats], wanted: Set[int]) -> set[int]:
+def openings(problem: Problem, pairs: Sequence[Pair], lengths: Floats, wanted: Set[int]) -> set[int]:
     """Choose which links to leave open, so that no loop is left.
 
     An opening moves along its loop while that lessens the overload, or else the cost, or else shares the load more
@@ -57,38 +41,34 @@ def openings(problem: Problem, pairs: Sequence[Pair], lengths: tuple[Floats, Flo
     Raises:
         DisconnectedError: if no links lead from some turbine to a substation.
     """
-    opened = _first_openings(problem.site, pairs, wanted)
-    nodes = len(problem.site.ids)
-    matrices = np.zeros((2, nodes, nodes))
+    matrices = np.zeros((2, problem.site.n_nodes, problem.site.n_nodes))
     one, other = np.transpose(pairs)
     matrices[:, one, other] = matrices[:, other, one] = lengths
     # The trenches cost the same wherever a loop is open.
     as_measured = replace(problem, routes=Routes(matrices[0], weighted_m=matrices[1]), ground=None, trenches=None)
 
-    def assess(opened: set[int]) -> _Choice:
+    def score(opened: set[int]) -> tuple[float, ...]:
         layout = Layout(as_measured, *orient(as_measured, pairs, opened))
         overload = (layout.loads - problem.tariff.capacity).clip(0).sum()
         cost = float(f"{layout.total_cost:.12g}")  # Costs that differ only by rounding must tie.
-        return _Choice((overload, cost, (layout.loads**2).sum()), opened, layout)
+        return overload, cost, layout.loads @ layout.loads
 
-    best = assess(opened)
-    settled = best.opened & wanted
-    while unsettled := best.opened - settled:
+    best = _first_openings(problem.site, pairs, wanted)
+    settled = best & wanted
+    while unsettled := best - settled:
+        # The loop of an open link has the links that serve one of its ends, but not both.
         row = min(unsettled)
-        loop = _loop(best.layout, pairs[row])
-        exchanges = [
-            assess(best.opened - {row} | {closed})
-            for closed, pair in enumerate(pairs)
-            if closed not in best.opened and frozenset(pair) in loop
-        ]
-        exchange = min(exchanges, key=lambda choice: choice.score)
-        if exchange.score < best.score:
-            # The loads have changed, so every opening but the new one is worth another try.
-            settled = (best.opened & wanted) | (exchange.opened - best.opened)
-            best = exchange
-        else:
+        parent, _ = orient(problem, pairs, best)
+        near, far = ({*way_home(parent, node)} for node in pairs[row])
+        loop = [{turbine, parent[turbine]} for turbine in near ^ far]
+        exchanges = [best ^ {row, new} for new, pair in enumerate(pairs) if new not in best and {*pair} in loop]
+        exchange = min(best, *exchanges, key=score)
+        if exchange == best:
             settled.add(row)
-    return best.opened
+        else:  # The loads have changed, so every opening but the new one is worth another try.
+            settled = (best & wanted) | (exchange - best)
+            best = exchange
+    return best
 
 
 def _first_openings(site: Site, pairs: Sequence[Pair], wanted: Set[int]) -> set[int]:
@@ -97,19 +77,11 @@ def _first_openings(site: Site, pairs: Sequence[Pair], wanted: Set[int]) -> set[
     trees = DisjointSet(range(root + 1))
     opened = set()
     for row in sorted(range(len(pairs)), key=lambda row: (row in wanted, max(pairs[row]) < root)):
-        one, other = pairs[row]
-        if not trees.merge(min(one, root), min(other, root)):
+        if not trees.merge(*np.minimum(pairs[row], root)):
             opened.add(row)
 
-    cut_off = [turbine for turbine in range(root) if not trees.connected(turbine, root)]
-    if cut_off:
-        others = ", ".join(f'"{site.ids[turbine]}"' for turbine in cut_off[1:])
-        more = f", nor from {others}" if others else ""
-        raise DisconnectedError(f"No links lead from {site.describe(cut_off[0])} to a substation{more}.")
+    if trees.n_subsets > 1:
+        first, *others = (f'"{site.ids[node]}"' for node in range(root) if not trees.connected(node, root))
+        more = f", nor from {', '.join(others)}" if others else ""
+        raise DisconnectedError(f"No links lead from turbine {first} to a substation{more}.")
     return opened
-
-
-def _loop(layout: Layout, pair: Pair) -> set[frozenset[int]]:
-    """The closed links of the loop that an open link would close: those that serve one of its ends, but not both."""
-    one, other = (set(links_to_substation(layout, node)) for node in pair)
-    return {frozenset((turbine, int(layout.parent[turbine]))) for turbine in one ^ other}

@@ -81,7 +81,7 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
         raise InputError("There are no layouts to compare.")
     problems = built.map(lambda layout: layout.problem)
     require_one_currency(problems)
-    if len({(each.site.xy[: each.site.n_turbines].tobytes(), each.rated_mw.tobytes()) for each in problems}) > 1:
+    if len({(each.site.turbines_xy.tobytes(), each.rated_mw.tobytes()) for each in problems}) > 1:
         raise InputError("The cases differ in their turbines, and so in energy. Make them concepts for wfkit.compare.")
     costs = np.array([[_cost_in(case, layout) for case in problems] for layout in built])
     return pd.DataFrame(costs - costs.min(axis=0), index=built.index, columns=built.index)
@@ -101,9 +101,8 @@ def _cost_in(forecast: Problem, layout: Layout) -> float:
     theirs = forecast.tariff
     cables = _quoted(own.tariff.cables, theirs.cables)
     tariff = replace(own.tariff, cables=cables, economics=theirs.economics, failures=theirs.failures)
-    opening_cost = dict(own.site.opening_cost) | dict(
-        zip(forecast.site.substations, forecast.opening_cost, strict=True)
-    )
+    opening_cost = dict(own.site.opening_cost)
+    opening_cost.update(zip(forecast.site.substations, forecast.opening_cost, strict=True))
     prices: dict[str, Any] = {}
     if own.exports and forecast.exports:
         export = forecast.exports[0].export
@@ -124,11 +123,18 @@ def _quoted(cables: Any, catalogue: Any) -> Any:
 
 def _fixed_part(layout: Layout) -> tuple[object, ...]:
     """All that must be the same in two cases for a layout of one to be a layout of the other."""
-    problem = layout.problem
-    tariff = problem.tariff
-    exports = [(link.export, link.priced_m) for link in problem.exports]
-    nodes = (problem.site.ids, problem.site.xy.tobytes())
-    return nodes, tariff.cables, tariff.capacities.tobytes(), tariff.turbine, problem.limits, *exports
+    site = layout.site
+    tariff = layout.tariff
+    exports = [(link.export, link.priced_m) for link in layout.problem.exports]
+    return (
+        site.ids,
+        site.xy.tobytes(),
+        tariff.cables,
+        *tariff.capacities,
+        tariff.turbine,
+        layout.problem.limits,
+        *exports,
+    )
 
 
 def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:

@@ -65,7 +65,7 @@ def shared_trenches(
     problem = replace(layout.problem, trenches=model.Trenches(extra_circuit_share=1))  # Each cable pays in full.
     roads, _ = legs_of(np.array([problem.ground and problem.ground.roads]))
     paths = snapped(layout.paths, roads, max(within_m, ON_LINE_M), to_one_another=True)
-    dug = Digging(problem, paths, np.column_stack(layout._measured)).stretches()
+    dug = Digging(problem, paths, layout._measured).stretches()
 
     cables = dug["circuits"]
     trenches = -(-cables // (max_cables or cables))

@@ -5,7 +5,9 @@ instead, because a user drew it or the solver bent it round another cable. Most 
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence, Set
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +17,17 @@ from wfkit.model.errors import InputError
 from wfkit.model.problem import Problem
 
 Courses = tuple[Floats | None, ...]  # Per link, rows of x and y in metres, or None where it takes its route.
+Item = TypeVar("Item")
+
+
+def one_per_link(given: Iterable[Item | None], links: int, what: str) -> tuple[Item | None, ...]:
+    """Some values as a tuple, which is empty if all are None. Otherwise each of that many `links` must have one."""
+    values = tuple(given)
+    if all(value is None for value in values):
+        return ()
+    if len(values) != links:
+        raise InputError(f"There are {len(values)} {what} for {links} links. Give one, or None, for each.")
+    return values
 
 
 def as_courses(problem: Problem, ends: Ints, courses: Iterable[ArrayLike | None]) -> Courses:
@@ -29,15 +42,10 @@ def as_courses(problem: Problem, ends: Ints, courses: Iterable[ArrayLike | None]
         Per link, a read-only polyline that runs from its first node to its second, or None. It is empty if no link
         has a course.
     """
-    courses = list(courses)
-    if all(course is None for course in courses):
-        return ()
-    if len(courses) != len(ends):
-        raise InputError(f"There are {len(courses)} courses for {len(ends)} links. Give one, or None, for each.")
-    if not problem.routes.has_geometry:
+    courses = one_per_link(courses, len(ends), "courses")
+    if courses and not problem.routes.has_geometry:
         raise InputError("The routes have no positions, so a link can have no course. Give Routes(length_m, site.xy).")
-    pairs = zip(ends, courses, strict=True)
-    return tuple(None if course is None else _polyline(problem, link, course) for link, course in pairs)
+    return tuple(None if own is None else _polyline(problem, ends[row], own) for row, own in enumerate(courses))
 
 
 def _polyline(problem: Problem, link: Ints, course: ArrayLike) -> Floats:
@@ -47,20 +55,17 @@ def _polyline(problem: Problem, link: Ints, course: ArrayLike) -> Floats:
     except (TypeError, ValueError):
         points = np.empty(0)
     if points.shape[1:] != (2,) or not np.isfinite(points).all() or (points == points[:1]).all():
-        ids = problem.site.ids
+        start, end = np.take(problem.site.ids, link)
         raise InputError(
-            f'The course of link "{ids[link[0]]}" to "{ids[link[1]]}" must be two or more different points, each a '
-            "finite x and y in the site's plane."
+            f'The course of link "{start}" to "{end}" must be two or more different points, each a finite x and y in '
+            "the site's plane."
         )
     points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
-    start, end = problem.routes.xy[link]
-    missed_m = math.dist(points[0], start) + math.dist(points[-1], end)
-    if math.dist(points[-1], start) + math.dist(points[0], end) < missed_m:
-        points = points[::-1]
-    return read_only(points)
+    nodes_xy = problem.routes.xy[link]
+    return read_only(min(points, points[::-1], key=lambda way: sum(map(math.dist, way[[0, -1]], nodes_xy))))
 
 
-def measured(problem: Problem, ends: Ints, courses: Courses) -> tuple[Floats, Floats]:
+def measured(problem: Problem, ends: Ints, courses: Courses) -> Floats:
     """Measure each link along its own course, or else along its route.
 
     Args:
@@ -69,22 +74,19 @@ def measured(problem: Problem, ends: Ints, courses: Courses) -> tuple[Floats, Fl
         courses: as `as_courses` returns them.
 
     Returns:
-        Per link, its length and its priced length, in metres.
+        Two rows: per link its length, and per link its priced length, in metres.
     """
     routes = problem.routes
     z = problem.site.z
-    pairs = tuple(ends.T)
-    length_m = routes.length_m[pairs]
-    priced_m = routes.priced_m[pairs]
+    metres = np.array([routes.length_m[*ends.T], routes.priced_m[*ends.T]])
+    # Routes over terrain are only near the cheapest. A bend gains nothing by that, so the bound holds.
+    may_gain = not (problem.limits.allow_bends and routes.surface) or problem._digs
     for row, course in enumerate(courses):
         if course is not None:
             start, end = ends[row].tolist()
-            rise_m = 0.0 if z is None else z[end] - z[start]
-            length_m[row], priced_m[row] = routes.along(start, end, course, rise_m)
-    if problem.limits.allow_bends and routes.surface is not None and not problem._digs:
-        # Routes over terrain are only near the cheapest. A bend gains nothing by that, so the bound holds.
-        priced_m = np.maximum(priced_m, routes.priced_m[pairs])
-    return read_only(length_m), read_only(priced_m)
+            length_m, priced_m = routes.along(start, end, course, 0 if z is None else z[end] - z[start])
+            metres[:, row] = length_m, priced_m if may_gain else max(priced_m, metres[1, row])
+    return read_only(metres)
 
 
 def rows_of(ends: Ints, pairs: Sequence[tuple[int, int]], open_rows: Set[int], priced_m: Floats) -> list[int]:
@@ -101,9 +103,9 @@ def rows_of(ends: Ints, pairs: Sequence[tuple[int, int]], open_rows: Set[int], p
     Returns:
         Per row of `ends`, its place in `pairs`.
     """
-    places: dict[frozenset[int], list[int]] = {}
+    places = defaultdict(list)
     for row in sorted(range(len(pairs)), key=lambda row: math.inf if row in open_rows else priced_m[row]):
-        places.setdefault(frozenset(pairs[row]), []).append(row)
+        places[frozenset(pairs[row])].append(row)
     return [places[frozenset(link)].pop(0) for link in ends.tolist()]
 
 

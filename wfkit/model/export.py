@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from wfkit.model.base import Floats
 from wfkit.model.cable import Cable
 from wfkit.model.errors import InputError, require_at_least, require_positive
-from wfkit.model.tariff import Tariff
+from wfkit.model.tariff import UNLIMITED, Tariff, Turbine
 
-UNSIZED = "export"  # the cable's name where there is no catalogue
+UNSIZED = Cable(name="export", cost_per_m=0, capacity_turbines=UNLIMITED)  # what is laid where there is no catalogue
 
 
 class Circuits(NamedTuple):
@@ -31,11 +31,14 @@ class ExportRates(NamedTuple):
     Attributes:
         cost_per_m: to build. Dear ground raises this price, and not that of the losses.
         losses_per_m: the worth of what it loses over the farm's life.
+        lost_mwh_per_m_year: the energy that it loses.
+        charging_mvar_per_m: the reactive power that its capacitance makes.
     """
 
     cost_per_m: float
-    losses_per_m: float
-    lost_mwh_per_m_year: float
+    losses_per_m: float = 0.0
+    lost_mwh_per_m_year: float = 0.0
+    charging_mvar_per_m: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -61,15 +64,15 @@ class Export:
             raise InputError(f"export: grid_xy is {self.grid_xy}; it must be one finite x and y in metres.")
         require_at_least(0, cost_per_m=self.cost_per_m)
         require_positive(voltage_kv=self.voltage_kv)
-        object.__setattr__(self, "cables", tuple(self.cables))
+        vars(self)["cables"] = tuple(self.cables)
         if self.voltage_kv is None and any(cable.ampacity_a for cable in self.cables):
             raise InputError("export: voltage_kv is missing. Cables rated in amperes need it.")
-        if self.cables and not self._usable:
+        if not self._usable:
             raise InputError(f"export: no cable is rated for {self.voltage_kv:g} kV. Add one or lower voltage_kv.")
 
     @property
     def _usable(self) -> list[Cable]:
-        return [cable for cable in self.cables if cable.withstands(self.voltage_kv)]
+        return [cable for cable in self.cables or [UNSIZED] if cable.withstands(self.voltage_kv)]
 
     def least_cost(self, tariff: Tariff, turbines: ArrayLike, length_m: ArrayLike, priced_m: ArrayLike) -> Floats:
         """The lifetime cost of the best circuits; infinite where their charging alone overloads every cable.
@@ -79,8 +82,6 @@ class Export:
             turbines: the load, counted in the tariff's turbine. It is broadcast against the two lengths.
             length_m, priced_m: of the route, as it is and as it is priced.
         """
-        if not self.cables:
-            return self.cost_per_m * np.asarray(priced_m) * np.ones(np.shape(turbines))
         return np.min([self._best_of(cable, tariff, turbines, length_m, priced_m)[1] for cable in self._usable], axis=0)
 
     def best_circuits(self, tariff: Tariff, turbines: float, length_m: float, priced_m: float) -> Circuits:
@@ -91,11 +92,9 @@ class Export:
             turbines: the load, counted in the tariff's turbine.
             length_m, priced_m: of the route, as it is and as it is priced.
         """
-        if not self.cables:
-            return Circuits(UNSIZED, 1)
-        options = {cable.name: self._best_of(cable, tariff, turbines, length_m, priced_m) for cable in self._usable}
-        name = min(options, key=lambda name: float(options[name][1]))
-        return Circuits(name, int(options[name][0]))
+        options = ((cable, *self._best_of(cable, tariff, turbines, length_m, priced_m)) for cable in self._usable)
+        cable, circuits, _ = min(options, key=lambda option: float(option[-1]))
+        return Circuits(cable.name, int(circuits))
 
     def rates(self, tariff: Tariff, turbines: float, built: Circuits) -> ExportRates:
         """What a metre of some circuits costs and loses.
@@ -106,12 +105,14 @@ class Export:
             built: the cable's name and the number of circuits.
         """
         if not self.cables:
-            return ExportRates(self.cost_per_m, 0.0, 0.0)
-        cable = self.cable_named(built.cable)
-        lost_mwh, losses = self._losses(cable, tariff)
-        share = turbines**2 / built.circuits  # Circuits in parallel share the current.
-        cost_per_m = built.circuits * (cable.cost_per_m + self.cost_per_m)
-        return ExportRates(cost_per_m, losses * share, lost_mwh * share / tariff.economics.annuity)
+            return ExportRates(self.cost_per_m)
+        name, circuits = built
+        cable = self.cable_named(name)
+        active, reactive, lost_mwh = self._losses(cable, tariff)
+        share = turbines**2 / circuits  # Circuits in parallel share the current.
+        mvar = cable._siemens_per_m(tariff.economics.frequency_hz) * (self.voltage_kv or 0) ** 2
+        cost_per_m = cable.cost_per_m + self.cost_per_m
+        return ExportRates(circuits * cost_per_m, share * (active + reactive), share * lost_mwh, circuits * mvar)
 
     def cable_named(self, name: str) -> Cable:
         """A cable of the catalogue. An `InputError` is raised if there is none of that name.
@@ -132,51 +133,40 @@ class Export:
             tariff: the array's, which gives the turbine, the frequency and the worth of losses.
             length_m: of the circuit.
         """
-        if cable.ampacity_a is None or self.voltage_kv is None:
-            return np.zeros(np.shape(length_m))
-        siemens_per_m = math.tau * tariff.economics.frequency_hz * cable.capacitance_nf_per_km * 1e-12
-        return siemens_per_m * np.asarray(length_m) * 1e3 * self.voltage_kv / math.sqrt(3)
+        phase_v = 1e3 * (self.voltage_kv or 0) / math.sqrt(3)
+        return np.multiply(length_m, cable._siemens_per_m(tariff.economics.frequency_hz) * phase_v)
 
-    def _turbine_a(self, tariff: Tariff) -> float:
-        """The current that one of the tariff's turbines makes at the export's voltage."""
+    def _turbine(self, tariff: Tariff) -> Turbine:
+        """The tariff's turbine, as it is seen at the export's voltage."""
         if tariff.turbine is None:
             raise InputError("turbine is missing. Export cables rated in amperes need its rated_mw.")
-        return tariff.turbine.replace(voltage_kv=self.voltage_kv).rated_a
+        return tariff.turbine.replace(voltage_kv=self.voltage_kv)
 
-    def _losses(self, cable: Cable, tariff: Tariff) -> tuple[float, float]:
-        """The discounted MWh that a metre loses with one turbine on one circuit, and the worth of all its losses."""
-        if cable.ampacity_a is None:
-            return 0.0, 0.0
-        money = tariff.economics
-        mwh_per_ohm = 3 * self._turbine_a(tariff) ** 2 * money.loss_hours / 1e6
-        mwh = mwh_per_ohm * cable.resistance_ohm_per_km / 1e3
-        mvarh = mwh_per_ohm * math.tau * money.frequency_hz * cable.inductance_mh_per_km / 1e6
-        return mwh, mwh * money.energy_price_per_mwh + mvarh * money.reactive_price_per_mvarh
+    def _losses(self, cable: Cable, tariff: Tariff) -> tuple[float, float, float]:
+        """`Economics._losses_per_m` with one turbine on one circuit."""
+        return tariff.economics._losses_per_m(cable, self._turbine(tariff).rated_a if cable.ampacity_a else 0)
 
-    def _turbines_per_circuit(self, cable: Cable, tariff: Tariff, length_m: ArrayLike) -> Floats:
+    def _turbines_per_circuit(self, cable: Cable, tariff: Tariff, length_m: ArrayLike) -> ArrayLike:
         """The load whose current, added as a phasor to half the charging current, fills the cable."""
         if cable.ampacity_a is None:
-            return np.full(np.shape(length_m), float(cable.capacity_turbines or 0))
-        turbine_a = self._turbine_a(tariff)
-        assert tariff.turbine is not None
+            return cable.capacity_turbines or 0
+        turbine = self._turbine(tariff)
         charging_a = np.minimum(self.charging_a(cable, tariff, length_m) / 2, cable.ampacity_a)
-        in_phase_a = charging_a * math.sqrt(1 - tariff.turbine.power_factor**2)
-        return (np.sqrt(cable.ampacity_a**2 - charging_a**2 + in_phase_a**2) - in_phase_a) / turbine_a
+        in_phase_a = charging_a * math.sqrt(1 - turbine.power_factor**2)
+        return (np.sqrt(cable.ampacity_a**2 - charging_a**2 + in_phase_a**2) - in_phase_a) / turbine.rated_a
 
     def _best_of(
         self, cable: Cable, tariff: Tariff, turbines: ArrayLike, length_m: ArrayLike, priced_m: ArrayLike
     ) -> tuple[Floats, Floats]:
         """The best number of circuits of one cable, and their lifetime cost."""
-        turbines = np.asarray(turbines, dtype=float)
-        length_m = np.asarray(length_m, dtype=float)
-        building = (cable.cost_per_m + self.cost_per_m) * np.asarray(priced_m, dtype=float)
-        losses = self._losses(cable, tariff)[1] * np.square(turbines) * length_m
+        active, reactive, _ = self._losses(cable, tariff)
         with np.errstate(divide="ignore", invalid="ignore"):
-            fewest = np.maximum(1, np.ceil(turbines / self._turbines_per_circuit(cable, tariff, length_m) * (1 - 1e-9)))
-            # n * building + losses / n is least at one of the whole numbers round this.
-            ideal = np.where(building > 0, np.sqrt(losses / building), 0.0)
-            fewer = np.maximum(fewest, np.floor(ideal))
-            circuits = np.where(losses / (fewer * (fewer + 1)) > building, np.maximum(fewer, np.ceil(ideal)), fewer)
+            building = np.multiply(cable.cost_per_m + self.cost_per_m, priced_m, dtype=float)
+            losses = (active + reactive) * np.square(turbines, dtype=float) * length_m
+            needed = np.divide(turbines, self._turbines_per_circuit(cable, tariff, length_m)) * (1 - 1e-9)
+            # n circuits cost n * building + losses / n. That is least at the first n with n(n + 1) ≥ losses / building.
+            worthwhile = np.where(building > 0, np.sqrt(losses / building + 0.25) - 0.5, 0)
+            circuits = np.ceil(np.maximum(needed, worthwhile)).clip(min=1)
             return circuits, np.where(np.isfinite(circuits), circuits * building + losses / circuits, np.inf)
 
 

@@ -5,9 +5,10 @@ one set of circuits. With k circuits it costs its trench and its crossings, time
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.model.base import Bools, Floats, Ints, Settings, key
 from wfkit.model.errors import InputError, require_at_least
+from wfkit.model.terrain import legs_along
 
 # Zones and crossings are moved by this, in no direction that a map favours. A trench then never runs along an outline
 # or turns exactly on a river, so each metre has one ground and each crossing counts once.
@@ -72,28 +74,15 @@ class Ground:
     crossings: tuple[Priced, ...] = ()
 
     def __post_init__(self) -> None:
-        self._take("zones", "zone", 2)
-        self._take("crossings", "crossing", 1)
+        vars(self).update(
+            zones=tuple(_named(self.zones, "zone", "polygon", 2)),
+            crossings=tuple(_named(self.crossings, "crossing", "line", 1)),
+        )
         if self.roads is not None and (shapely.get_dimensions(self.roads) != 1 or self.roads.is_empty):
             raise InputError("ground.roads must be lines, as one shapely geometry.")
         require_at_least(0, road_trench_per_m=self.road_trench_per_m)
         if self.roads is None and (self.keep_to_roads or self.road_trench_per_m is not None):
             raise InputError("ground.keep_to_roads and ground.road_trench_per_m need ground.roads. Add the roads.")
-
-    def _take(self, layer: str, noun: str, dimensions: int) -> None:
-        """Check a layer, and name those of its shapes that have no name."""
-        taken = []
-        for number, given in enumerate(getattr(self, layer), start=1):
-            shape, price, name = Priced(*given)
-            name = name or f"{noun} {number}"
-            if shapely.get_dimensions(shape) != dimensions or not shape.is_valid:
-                raise InputError(
-                    f'ground.{layer}: "{name}" must be a valid {"line" if dimensions == 1 else "polygon"}.'
-                )
-            if not 0 <= price < math.inf:
-                raise InputError(f'ground.{layer}: "{name}" has the price {price}. Give 0 or more.')
-            taken.append(Priced(shape, float(price), name))
-        object.__setattr__(self, layer, tuple(taken))
 
     @cached_property
     def _zone_shapes(self) -> np.ndarray:
@@ -117,8 +106,19 @@ def legs_of(shapes: np.ndarray) -> tuple[Floats, Ints]:
     """The straight legs of some lines, by [leg, end, x or y]; and per leg, the place of its shape."""
     lines, shape_of = shapely.get_parts(shapes, return_index=True)
     points, line_of = shapely.get_coordinates(lines, return_index=True)
-    starts = np.flatnonzero(line_of[:-1] == line_of[1:])
-    return np.stack([points[starts], points[starts + 1]], axis=1), shape_of[line_of[starts]]
+    is_leg = np.diff(line_of) == 0
+    return legs_along(points)[is_leg], shape_of[line_of[1:][is_leg]]
+
+
+def _named(layer: Iterable[Priced], noun: str, kind: str, dimensions: int) -> Iterator[Priced]:
+    """The shapes of a layer, checked. One without a name gets the noun and its number."""
+    for number, (shape, price, name) in enumerate(starmap(Priced, layer), start=1):
+        name = name or f"{noun} {number}"
+        if shapely.get_dimensions(shape) != dimensions or not shape.is_valid:
+            raise InputError(f'ground.{noun}s: "{name}" must be a valid {kind}.')
+        if not 0 <= price < math.inf:
+            raise InputError(f'ground.{noun}s: "{name}" has the price {price}. Give 0 or more.')
+        yield Priced(shape, float(price), name)
 
 
 def _nudged(layer: tuple[Priced, ...]) -> np.ndarray:

@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 from wfkit.migrations.pickles import upgraded_layout
 from wfkit.model.base import Floats, Ints
 from wfkit.model.checker.rules import Violation, check
-from wfkit.model.courses import Courses, as_courses, measured, rows_of
+from wfkit.model.courses import Courses, as_courses, measured, one_per_link, rows_of
 from wfkit.model.errors import InputError
 from wfkit.model.export import Circuits
 from wfkit.model.gradient import cost_gradient
 from wfkit.model.network import Pair, orient
 from wfkit.model.priced import PricedNetwork
 from wfkit.model.problem import Problem
+from wfkit.model.site import Site
 from wfkit.model.verdict import Scope, Status, Termination
 
 History = tuple[tuple[float, float, float], ...]  # seconds, cost and bound
-_WITHOUT_LINKS = ("infeasible", "no_solution")
 
 
 class _CheckedStatus:
@@ -84,29 +84,25 @@ class Layout(PricedNetwork):
 
     def __post_init__(self) -> None:
         self._check_links()
-        claim = vars(self)["status"]
+        own = vars(self)
+        claim = own["status"]
         if claim not in get_args(Status):
             raise InputError(f'status is "{claim}"; it must be one of {", ".join(get_args(Status))}.')
-        if claim in _WITHOUT_LINKS and (self.exists or self.open_links):
+        if claim in ("infeasible", "no_solution") and (self.exists or self.open_links):
             raise InputError(f"A layout whose status is {claim} has no links. Leave out the status or the links.")
         if claim in ("optimal", "feasible") and not self.exists:
-            raise InputError(f"parent must give a node, by index, for each of {self.problem.site.n_turbines} turbines.")
+            raise InputError(f"parent must give a node, by index, for each of {self.site.n_turbines} turbines.")
 
-        if self.termination is not None:
-            object.__setattr__(self, "termination", Termination(self.termination))
-        object.__setattr__(self, "scope", tuple(map(Scope, self.scope)))
-        self._drop_stale_proof()
+        own.update(termination=self.termination and Termination(self.termination), scope=tuple(map(Scope, self.scope)))
 
-    def _drop_stale_proof(self) -> None:
-        """A copy with another problem keeps no part of the proof, and one with dearer links is not optimal."""
+        # A copy with another problem keeps no part of the proof, and one with dearer links is not optimal.
         if self._proof_of is None:
             return
         problem, cost = self._proof_of
-        own = vars(self)
         if problem is not self.problem:
             own.update(lower_bound=0.0, message="", termination=None, scope=(), _history=(), _proof_of=None)
-            own.update(status="feasible" if self.exists else "no_solution")
-        elif own["status"] == "optimal" and self.total_cost > cost:
+            own["status"] = "feasible" if self.exists else "no_solution"
+        elif claim == "optimal" and self.total_cost > cost:
             own.update(status="feasible", message="")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -138,31 +134,21 @@ class Layout(PricedNetwork):
             if not {"from", "to"} <= set(links.columns):
                 raise InputError(f'The links need columns "from" and "to", but have {list(links.columns)}.')
             if "load" in links:
-                opened = set(np.flatnonzero(links["load"] == 0).tolist())
+                opened = set(np.flatnonzero(links["load"] == 0))
             links = zip(links["from"], links["to"], strict=True)
-        pairs = [_pair(problem, number, link) for number, link in enumerate(links, start=1)]
-        own_courses = as_courses(problem, np.array(pairs), courses)
-        own_cables = tuple(cables)
-        if not own_courses and not own_cables:
-            return cls(problem, *orient(problem, pairs, opened))
-        if len(own_cables) not in (0, len(pairs)):
-            raise InputError(f"There are {len(own_cables)} cables for {len(pairs)} links. Give one, or None, for each.")
-
-        lengths = measured(problem, np.array(pairs), own_courses)
-        parent, open_links = orient(problem, pairs, opened, lengths)
-        rows = rows_of(cls(problem, parent, open_links).ends, pairs, opened, lengths[1])
-        return cls(
-            problem,
-            parent,
-            open_links,
-            courses=tuple(own_courses[row] for row in rows if own_courses),
-            cables=tuple(own_cables[row] for row in rows if own_cables),
+        pairs = [_pair(problem.site, f"link {number}", link) for number, link in enumerate(links, start=1)]
+        courses = as_courses(problem, np.array(pairs), courses)
+        cables = one_per_link(cables, len(pairs), "cables")
+        plain = cls(problem, *orient(problem, pairs, opened, courses))
+        rows = rows_of(plain.ends, pairs, opened, measured(problem, np.array(pairs), courses)[1])
+        return plain._in(
+            problem, courses=[courses[row] for row in rows if courses], cables=[cables[row] for row in rows if cables]
         )
 
     def _in(self, problem: Problem, **changes: Any) -> Self:
         """The same links, courses and cables in a problem of the same nodes, with no claim made for them."""
-        own: dict[str, Any] = {"courses": self.courses, "cables": self.cables, "export_cables": self.export_cables}
-        return type(self)(problem, self.parent, self.open_links, **own | changes)
+        own = {"courses": self.courses, "cables": self.cables, "export_cables": self.export_cables, **changes}
+        return type(self)(problem, self.parent, self.open_links, **own)
 
     @cached_property
     def _as_built(self) -> Self:
@@ -207,13 +193,13 @@ class Layout(PricedNetwork):
     def __repr__(self) -> str:
         if not self.exists:
             return f"Layout({self.status}: {self.message})"
-        cost = f"{self.total_cost:,.0f} {self.problem.tariff.economics.currency}"
+        cost = f"{self.total_cost:,.0f} {self.tariff.economics.currency}"
         proof = f", gap {self.gap:.4%}" if self.lower_bound else ""
         return f"Layout({self.status}, {cost}{proof}, {self.length_m / 1e3:.2f} km in {len(self.ends)} links)"
 
 
-def _pair(problem: Problem, number: int, link: Any) -> Pair:
+def _pair(site: Site, where: str, link: Any) -> Pair:
     ends = tuple(link) if isinstance(link, Iterable) and not isinstance(link, str) else ()
     if len(ends) != 2:
-        raise InputError(f"link {number} is {link!r}; it must be a pair of ids.")
-    return problem.site.index(ends[0], f"link {number}"), problem.site.index(ends[1], f"link {number}")
+        raise InputError(f"{where} is {link!r}; it must be a pair of ids.")
+    return site.index(ends[0], where), site.index(ends[1], where)

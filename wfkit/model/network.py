@@ -7,17 +7,17 @@ Turbines come first among the nodes, so a node is a substation if its index is `
 "per link" have the link that leaves each turbine first, and then the open links.
 """
 
-from collections.abc import Sequence, Set
-from itertools import permutations
+from collections.abc import Iterator, Sequence, Set
+from itertools import pairwise, permutations
 
 import numpy as np
 
-from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.base import Ints
+from wfkit.model.courses import Courses, measured
 from wfkit.model.errors import InputError
 from wfkit.model.problem import Problem
 
 Pair = tuple[int, int]
-Lengths = tuple[Floats, Floats]  # Per link, its metres along the route, and as priced.
 
 
 def heads_and_loads(problem: Problem, parent: Ints, units: Ints) -> tuple[Ints, Ints]:
@@ -47,54 +47,23 @@ def heads_and_loads(problem: Problem, parent: Ints, units: Ints) -> tuple[Ints, 
     raise InputError(f"The links from {problem.site.describe(climbing[0])} run in a loop and reach no substation.")
 
 
-def peak_loads(parent: Ints, loads: Ints, open_links: Sequence[Pair]) -> Ints:
-    """The loads that a ring's cables must be sized for: those when it is fed from either end alone.
+def way_home(parent: Ints, node: int) -> list[int]:
+    """The turbines that a node's power passes on its way to the substation, which are also the rows of its links."""
+    way = []
+    while node < len(parent):
+        way.append(node)
+        node = parent[node]
+    return way
 
-    Args:
-        parent: per turbine, the next node.
-        loads: per turbine, the units on the link that leaves it in normal running.
-        open_links: the two nodes of each open link.
 
-    Returns:
-        Per link, the most units that it carries in normal running or after one fault.
+def ring_sides(parent: Ints, open_links: Sequence[Pair]) -> Iterator[tuple[list[int], ...]]:
+    """Each ring twice, as one of its sides and the other.
+
+    A side has the rows of the open link, and then of the links from there to the substation or to where both meet.
     """
-    peak = np.pad(loads, (0, len(open_links)))
-    for row, (one, other) in enumerate(open_links, start=len(parent)):
-        for side, far_side in permutations(_ring_sides(parent, one, other)):
-            # The last link of a side carries all of that side. A side that is only the substation has none.
-            own_load = loads[side[-1:]].sum()
-            far_load = loads[far_side[-1:]].sum()
-            takes_far_side = loads[side] + far_load
-            runs_backwards = own_load - loads[side]
-            peak[side] = np.max([peak[side], takes_far_side, runs_backwards], axis=0)
-            peak[row] = max(peak[row], own_load)
-    return peak
-
-
-def _ring_sides(parent: Ints, one: int, other: int) -> list[list[int]]:
-    """For each end of an open link, the turbines on its way to the substation, or to where the two ways meet."""
-    ways = []
-    for node in (one, other):
-        way = []
-        while node < len(parent):
-            way.append(node)
-            node = parent[node]
-        ways.append(way)
-    return [[node for node in way if node not in far_way] for way, far_way in permutations(ways)]
-
-
-def ring_links(parent: Ints, open_links: Sequence[Pair]) -> Bools:
-    """Per link, whether it is part of a ring, so that the turbines behind it can be fed the other way.
-
-    Args:
-        parent: per turbine, the next node.
-        open_links: the two nodes of each open link.
-    """
-    in_ring = np.arange(len(parent) + len(open_links)) >= len(parent)
-    for ends in open_links:
-        for side in _ring_sides(parent, *ends):
-            in_ring[side] = True
-    return in_ring
+    for row, ends in enumerate(open_links, start=len(parent)):
+        ways = [way_home(parent, node) for node in ends]
+        yield from permutations([row, *(node for node in way if node not in far)] for way, far in permutations(ways))
 
 
 def branches(ends: Ints, loads: Ints, count: int) -> Ints:
@@ -117,7 +86,7 @@ def branches(ends: Ints, loads: Ints, count: int) -> Ints:
 
 
 def orient(
-    problem: Problem, pairs: Sequence[Pair], open_rows: Set[int] = frozenset(), lengths: Lengths | None = None
+    problem: Problem, pairs: Sequence[Pair], open_rows: Set[int] = frozenset(), courses: Courses = ()
 ) -> tuple[Ints, tuple[Pair, ...]]:
     """Give links their directions: open each ring where that is cheapest, and search outwards from the substations.
 
@@ -125,7 +94,7 @@ def orient(
         problem: gives the nodes, and the prices by which a ring is opened.
         pairs: the two node indices of each link, in any order.
         open_rows: the places in `pairs` of links that are open in any case.
-        lengths: per link, where they differ from the routes'.
+        courses: per link, if any takes one of its own.
 
     Returns:
         Per turbine, its parent; and the open links.
@@ -135,28 +104,30 @@ def orient(
     """
     site = problem.site
     count = site.n_turbines
-    links_at: list[list[tuple[int, int]]] = [[] for _ in site.ids]
+    links_at: list[dict[int, int]] = [{} for _ in site.ids]  # per node, the other end of each link by its row
     for row, (a, b) in enumerate(pairs):
         if a == b or min(a, b) >= count:
             raise InputError(f'link {row + 1}: "{site.ids[a]}" to "{site.ids[b]}" must join a turbine to another node.')
         if row not in open_rows:
-            links_at[a].append((row, b))
-            links_at[b].append((row, a))
-    opened = set(open_rows) | _cheapest_openings(problem, links_at, lengths)
+            links_at[a][row] = b
+            links_at[b][row] = a
+    opened = set(open_rows)
+    for rows, nodes in _plain_rings(links_at, count):
+        own_courses = tuple(courses[row] for row in rows if courses)
+        opened.add(rows[ring_openings(problem, nodes, own_courses)[0]])
 
     parent = np.full(count, -1)
-    followed = set(opened)
-    reached = list(range(count, len(site.ids)))  # The queue of a breadth-first search.
+    reached = list(range(count, site.n_nodes))  # The queue of a breadth-first search.
     for node in reached:
-        for row, other in links_at[node]:
-            if row in followed:
+        for row, other in links_at[node].items():
+            if row in opened:
                 continue
-            if other >= count or parent[other] >= 0:
+            if parent[other] >= 0:
                 raise InputError(
                     f'link {row + 1}: "{site.ids[node]}" to "{site.ids[other]}" closes a loop that is no plain ring. '
                     "Remove a link of that loop."
                 )
-            followed.add(row)
+            del links_at[other][row]
             parent[other] = node
             reached.append(other)
     if parent.min() < 0:
@@ -164,29 +135,22 @@ def orient(
     return parent, tuple(pairs[row] for row in sorted(opened))
 
 
-def _cheapest_openings(problem: Problem, links_at: list[list[tuple[int, int]]], lengths: Lengths | None) -> set[int]:
-    """For each unbranched chain that runs from a substation to a substation, the row of the link to leave open."""
-    count = problem.site.n_turbines
-    opened = set()
-    last_rows = set()  # A ring is met from both its ends, and must be opened only once.
+def _plain_rings(links_at: list[dict[int, int]], count: int) -> Iterator[tuple[list[int], list[int]]]:
+    """The rows and the nodes of each unbranched chain that runs from a substation to a substation."""
     for substation in range(count, len(links_at)):
-        for first_row, first in links_at[substation]:
-            rows = [first_row]
-            nodes = [substation, first]
-            while nodes[-1] < count and len(links_at[nodes[-1]]) == 2:
-                row, node = next(link for link in links_at[nodes[-1]] if link[0] != rows[-1])
+        for row, node in links_at[substation].items():
+            rows = [row]
+            nodes = [substation, node]
+            while node < count and len(links_at[node]) == 2:
+                (row,) = links_at[node].keys() - {row}
+                node = links_at[node][row]
                 rows.append(row)
                 nodes.append(node)
-            if nodes[-1] >= count and first_row not in last_rows:
-                last_rows.add(rows[-1])
-                own_lengths = lengths and (lengths[0][rows], lengths[1][rows])
-                opened.add(rows[ring_openings(problem, nodes, own_lengths)[0]])
-    return opened
+            if (node, row) > (substation, rows[0]):  # It is met from both its ends, and counts from the first.
+                yield rows, nodes
 
 
-def ring_openings(
-    problem: Problem, nodes: Sequence[int], lengths: Lengths | None = None, among: Sequence[int] = ()
-) -> Ints:
+def ring_openings(problem: Problem, nodes: Sequence[int], courses: Courses = (), among: Sequence[int] = ()) -> Ints:
     """Rank the links of a ring by what the ring costs if that link is left open.
 
     The peak loads are the same wherever it is open. The loads of normal running, and so the losses, are not.
@@ -194,22 +158,19 @@ def ring_openings(
     Args:
         problem: gives the prices and the routes.
         nodes: the ring's nodes in order, with a substation at either end.
-        lengths: per link, where they differ from the routes'.
+        courses: per link, if any takes one of its own.
         among: the indices of the cables that may be used; by default all.
 
     Returns:
         The places of the links along the ring, the cheapest to leave open first. Of those that cost the same, the one
         that shares the load most evenly comes first.
     """
-    routes = problem.routes
     tariff = problem.tariff
-    stops = np.array(nodes)
-    links = (stops[:-1], stops[1:])
-    before = np.append(0, problem.units[stops[1:-1]].cumsum())  # Per link, the load between it and the first end.
+    before = np.append(0, problem.units.take(nodes[1:-1]).cumsum())  # Per link, the load between it and the first end.
     after = before[-1] - before
     loads = abs(before[:, None] - before)  # A row for each link that may be open.
     cables = tariff.best_cable(loads, np.maximum(before, after), among)
-    lengths = lengths or (routes.length_m[links], routes.priced_m[links])
-    cost = tariff.link_costs(cables, loads, True, *lengths).sum(axis=1)
+    lengths_m = measured(problem, np.array([*pairwise(nodes)]), courses)
+    cost = tariff.link_costs(cables, loads, True, *lengths_m).sum(axis=1)
     cost = cost.clip(min=cost.min() * (1 + 1e-12))  # Costs that differ from the least by rounding alone are a tie.
     return np.lexsort((abs(before - after), cost))

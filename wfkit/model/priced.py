@@ -7,25 +7,25 @@ time, with code of its own.
 Arrays that run "per link" have the link that leaves each turbine first, in the site's order, and then the open links.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Set
 from functools import cached_property
-from itertools import zip_longest
+from itertools import count, zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wfkit.model.base import Bools, Floats, Ints, read_only
-from wfkit.model.courses import Courses, as_courses, measured
+from wfkit.model.courses import Courses, as_courses, measured, one_per_link
 from wfkit.model.errors import InputError, suggestion
 from wfkit.model.export import Circuits, ExportLink, ExportRates
-from wfkit.model.network import Pair, branches, heads_and_loads, peak_loads, ring_links
+from wfkit.model.network import Pair, branches, heads_and_loads, ring_sides
 from wfkit.model.problem import Problem
 from wfkit.model.routes import Routes
 from wfkit.model.site import Site
 from wfkit.model.sizing.choice import Links, best_cables
 from wfkit.model.stretches import Digging, lone_trench_costs
-from wfkit.model.tariff import COST_PARTS, PER_PRICED_M, PER_ROUTE_M, Tariff
+from wfkit.model.tariff import Tariff
 
 EXPORT_COLUMNS = (
     "substation",
@@ -56,37 +56,26 @@ class PricedNetwork:
 
     def _check_links(self) -> None:
         """Refuse attributes that make no network, and put the others in their usual form."""
-        site = self.problem.site
-        nodes = f"the {len(site.ids)} nodes"
-        parent = _indices(self.parent, len(site.ids))
-        opened = _indices(self.open_links, len(site.ids))
+        site = self.site
+        nodes = f"the {site.n_nodes} nodes"
+        parent = _indices(self.parent, site.n_nodes)
+        opened = _indices(self.open_links, site.n_nodes)
         if parent is None or parent.shape not in ((0,), (site.n_turbines,)):
             raise InputError(f"parent must give one of {nodes}, by index, for each of {site.n_turbines} turbines.")
         if opened is None or (opened.size and opened.shape[1:] != (2,)):
             raise InputError(f"open_links must give two of {nodes}, by index, for each open link.")
-        object.__setattr__(self, "parent", parent)
-        object.__setattr__(self, "open_links", tuple(map(tuple, opened.reshape(-1, 2).tolist())))
-        object.__setattr__(self, "courses", as_courses(self.problem, self.ends, self.courses))
-        object.__setattr__(self, "cables", self._checked_cables(self.cables))
-        object.__setattr__(self, "export_cables", self._checked_circuits(self.export_cables))
+        vars(self).update(parent=parent, open_links=tuple(map(tuple, opened.reshape(-1, 2).tolist())))
 
-    def _checked_cables(self, given: Iterable[str | None]) -> tuple[str | None, ...]:
-        names = tuple(given)
-        if set(names) <= {None}:
-            return ()
-        if len(names) != len(self.ends):
-            raise InputError(f"There are {len(names)} cables for {len(self.ends)} links. Give one, or None, for each.")
-        known = [cable.name for cable in self.problem.tariff.cables]
-        for name in set(names) - {None, *known}:
-            raise InputError(f'The tariff has no cable "{name}".{suggestion(str(name), known)}')
-        return names
-
-    def _checked_circuits(self, given: Mapping[str, Circuits]) -> dict[str, Circuits]:
-        built = {node: Circuits(*circuits) for node, circuits in given.items()}
-        for node, (_, circuits) in built.items():
-            if node not in self.problem.site.substations or circuits < 1 or circuits % 1:
+        vars(self).update(
+            courses=as_courses(self.problem, self.ends, self.courses),
+            cables=one_per_link(self.cables, len(self.ends), "cables"),
+            export_cables={node: Circuits(*built) for node, built in self.export_cables.items()},
+        )
+        for name in set(self.cables) - {None, *self.tariff._names}:
+            raise InputError(f'The tariff has no cable "{name}".{suggestion(str(name), self.tariff._names)}')
+        for node, (_, circuits) in self.export_cables.items():
+            if node not in site.substations or circuits < 1 or circuits % 1:
                 raise InputError(f'export_cables gives "{node}" {circuits} circuits. Give a substation 1 or more.')
-        return built
 
     @property
     def site(self) -> Site:
@@ -121,9 +110,19 @@ class PricedNetwork:
         closed = np.column_stack([np.arange(len(self.parent)), self.parent])
         return np.vstack([closed, np.sort(np.array(self.open_links, dtype=np.int64).reshape(-1, 2))])
 
+    def _carrying(self, units: Ints) -> tuple[Ints, Ints]:
+        """Per turbine the head of its feeder, and per link its load, if the turbines make these units."""
+        heads, loads = heads_and_loads(self.problem, self.parent, units)
+        return heads, np.pad(loads, (0, len(self.open_links)))
+
     @cached_property
     def _heads_and_loads(self) -> tuple[Ints, Ints]:
-        return heads_and_loads(self.problem, self.parent, self.problem.units)
+        return self._carrying(self.problem.units)
+
+    @property
+    def _served(self) -> Ints:
+        """Per link, the turbines whose power it carries in normal running."""
+        return self._carrying(np.ones_like(self.parent))[1]
 
     @property
     def feeder_of(self) -> Ints:
@@ -138,62 +137,67 @@ class PricedNetwork:
     @cached_property
     def loads(self) -> Ints:
         """Per link, the units that it carries in normal running."""
-        return np.concatenate([self._heads_and_loads[1], np.zeros(len(self.open_links), dtype=np.int64)])
+        return self._heads_and_loads[1]
 
     @property
     def _peak_loads(self) -> Ints:
         """Per link, the most units that it carries, even after a fault in its ring."""
-        return peak_loads(self.parent, self._heads_and_loads[1], self.open_links)
+        loads = self.loads
+        peak = loads.copy()
+        for side, far_side in ring_sides(self.parent, self.open_links):  # A side's last link carries all of that side.
+            takes_far_side = loads[side] + loads[far_side[-1]]
+            runs_backwards = loads[side[-1]] - loads[side]
+            peak[side] = np.max([peak[side], takes_far_side, runs_backwards], axis=0)
+        return peak
 
     @cached_property
     def cable_indices(self) -> Ints:
         """Per link, its cable's place in the tariff: the layout's own, or else the cheapest that keeps the rules."""
-        place = {cable.name: index for index, cable in enumerate(self.problem.tariff.cables)}
-        if self.cables and None not in self.cables:
-            return np.array([place[str(name)] for name in self.cables])
-        if not self.exists:
-            return np.empty(0, dtype=np.int64)
-        links = Links(self.ends, self.feeder_of, self.loads, self._peak_loads, *self._measured, self._derating)
-        indices = best_cables(self.problem, links)
-        for link, name in enumerate(self.cables):
-            if name is not None:
-                indices[link] = place[name]
+        own = self.cables or [None] * len(self.ends)
+        indices = np.array([-1 if name is None else self.tariff._names.index(name) for name in own], dtype=int)
+        if self.exists and None in own:
+            links = Links(self.ends, self.feeder_of, self.loads, self._peak_loads, self._derating, *self._measured)
+            return np.where(indices < 0, best_cables(self.problem, links), indices)
         return indices
 
     @cached_property
     def _in_ring(self) -> Bools:
-        return ring_links(self.parent, self.open_links)
+        """Per link, whether it is part of a ring, so that the turbines behind it can be fed the other way."""
+        in_ring = np.zeros_like(self.loads, dtype=bool)
+        for side, _ in ring_sides(self.parent, self.open_links):
+            in_ring[side] = True
+        return in_ring
 
     @property
     def _bays(self) -> Ints:
         """Per link, the switchgear bays that it takes up: 1 if it ends at a substation."""
-        return (self.ends >= self.problem.site.n_turbines).sum(axis=1)
+        return (self.ends >= self.site.n_turbines).sum(axis=1)
 
     @property
     def _branches(self) -> Ints:
-        return branches(self.ends, self.loads, self.problem.site.n_turbines)
+        return branches(self.ends, self.loads, self.site.n_turbines)
 
     @cached_property
     def _link_costs(self) -> Floats:
         """Per link, with its bay, its branch, and the connection of the turbine that it leaves."""
-        tariff = self.problem.tariff
-        costs = tariff.link_costs(self.cable_indices, self.loads, self._in_ring, self._lengths_m, self.priced_m)
+        money = self.tariff.economics
+        costs = self.tariff.link_costs(self.cable_indices, self.loads, self._in_ring, *self._measured)
         costs += sum(self.problem._link_prices(self.ends).values())
-        costs[: len(self.parent)] += tariff.economics.turbine_connection_cost
+        costs[: len(self.parent)] += money.turbine_connection_cost
         costs += sum(self._ground_costs.values())
-        return costs + tariff.economics.feeder_cost * self._bays + tariff.economics.branch_cost * self._branches
+        return costs + money.feeder_cost * self._bays + money.branch_cost * self._branches
 
     @cached_property
     def _digging(self) -> Digging:
         self.require("dig trenches for")
-        return Digging(self.problem, self.paths, np.column_stack(self._measured))
+        return Digging(self.problem, self.paths, self._measured)
 
     @property
     def _derating(self) -> Floats:
         """Per link, the share of its ampacity that its cable keeps. An overfull trench counts as a full one."""
         if self.problem.trenches is None:
             return np.ones(len(self.ends))
-        return np.take(self.problem.trenches.derating, self._digging.shares.circuits - 1, mode="clip")
+        return np.take(self.problem.trenches.derating, self._digging.circuits - 1, mode="clip")
 
     @cached_property
     def _ground_costs(self) -> dict[str, Floats]:
@@ -202,7 +206,7 @@ class PricedNetwork:
         if not (problem._digs and np.isfinite(self.priced_m).all()):
             return {}
         trench, crossings = self._digging.costs_in(problem)
-        trench += self._bend_gain - problem.tariff.economics.trench_per_m * self.priced_m
+        trench += self._bend_gain - self.tariff.economics.trench_per_m * self.priced_m
         return {"trench": trench, "crossings": crossings}
 
     @cached_property
@@ -211,16 +215,14 @@ class PricedNetwork:
         problem = self.problem
         if not (self.courses and problem.routes.heavy and problem.limits.allow_bends):
             return 0.0
-        trench, crossings, _ = self._digging.shares
         least = np.minimum(self._cost_along(problem.routes), self._cost_along(problem.routes.heavy))
-        gain = least - self._cable_costs(*self._measured) - trench - crossings
+        gain = least - self._cable_costs(*self._measured) - sum(self._digging.costs_in(problem))
         return np.where([course is None for course in self.courses], 0, gain.clip(min=0))
 
     def _cable_costs(self, length_m: Floats, priced_m: Floats) -> Floats:
         """Per link, its cost at those lengths, but for the trench."""
-        tariff = self.problem.tariff
-        costs = tariff.link_costs(self.cable_indices, self.loads, self._in_ring, length_m, priced_m)
-        return costs - tariff.economics.trench_per_m * priced_m
+        costs = self.tariff.link_costs(self.cable_indices, self.loads, self._in_ring, length_m, priced_m)
+        return costs - self.tariff.economics.trench_per_m * priced_m
 
     def _cost_along(self, routes: Routes) -> Floats:
         """Per link, its cost along those routes, with a trench of its own."""
@@ -246,7 +248,7 @@ class PricedNetwork:
     @property
     def bought_m(self) -> Floats:
         """Per link, the metres of cable to order: its route with slack and both end allowances."""
-        return self.problem.tariff.bought_m(self._lengths_m)
+        return self.tariff.bought_m(self._lengths_m)
 
     @property
     def paths(self) -> list[Floats]:
@@ -257,7 +259,7 @@ class PricedNetwork:
         ]
 
     @cached_property
-    def _measured(self) -> tuple[Floats, Floats]:
+    def _measured(self) -> Floats:
         return measured(self.problem, self.ends, self.courses)
 
     @property
@@ -269,40 +271,38 @@ class PricedNetwork:
     def _lengths_m(self) -> Floats:
         return self._measured[0]
 
+    def _at_substations(self, nodes: Ints, weights: Ints | None = None) -> Ints:
+        """Per substation, how often it is among these nodes, or the sum of their weights."""
+        return np.bincount(nodes.ravel(), weights, self.site.n_nodes)[self.site.n_turbines :].astype(int)
+
     @property
     def _opening_cost(self) -> float:
-        in_use = np.unique(self.ends) - self.problem.site.n_turbines
-        return float(self.problem.opening_cost[in_use[in_use >= 0]].sum())
+        return float(self.problem.opening_cost.sum(where=self._at_substations(self.ends) > 0))
 
     @property
     def substation_loads(self) -> Ints:
         """Per substation, the units that it collects."""
-        site = self.problem.site
-        units = self.problem.units[: len(self.parent)]
-        return np.bincount(self.substation_of - site.n_turbines, units, site.n_substations).astype(np.int64)
+        return self._at_substations(self.substation_of, self.problem.units[: len(self.parent)])
 
     @cached_property
     def _built_exports(self) -> dict[int, tuple[ExportLink, Circuits, ExportRates]]:
         """By node, for each substation that has a load: its export route, the circuits laid, and their rates."""
-        problem = self.problem
-        tariff = problem.tariff
+        site = self.site
+        tariff = self.tariff
         built = {}
-        for place, (link, units) in enumerate(zip(problem.exports, self.substation_loads, strict=False)):
+        for node, link, units in zip(count(site.n_turbines), self.problem.exports, self.substation_loads):
             if units:
                 turbines = units / tariff.units_per_turbine
-                own = self.export_cables.get(problem.site.substations[place])
+                own = self.export_cables.get(site.ids[node])
                 circuits = own or link.export.best_circuits(tariff, turbines, link.length_m, link.priced_m)
-                built[problem.site.n_turbines + place] = (link, circuits, link.export.rates(tariff, turbines, circuits))
+                built[node] = (link, circuits, link.export.rates(tariff, turbines, circuits))
         return built
 
     @property
     def _laid_cables(self) -> dict[str, Any]:
         """`cables` and `export_cables` with every name given, so that they stay as they are in any other problem."""
-        problem = self.problem
-        return {
-            "cables": [problem.tariff.cables[index].name for index in self.cable_indices],
-            "export_cables": {problem.site.ids[node]: list(own) for node, (_, own, _) in self._built_exports.items()},
-        }
+        exports = {self.site.ids[node]: list(own) for node, (_, own, _) in self._built_exports.items()}
+        return {"cables": [self.tariff._names[index] for index in self.cable_indices], "export_cables": exports}
 
     @property
     def _export_costs(self) -> list[float]:
@@ -320,30 +320,25 @@ class PricedNetwork:
 
         Where ratings differ, `load` counts the tariff's units, and `turbines` and `rated_mw` say what that comes to.
         """
-        tariff = self.problem.tariff
-        ids = np.array(self.problem.site.ids)
-        names = np.array([cable.name for cable in tariff.cables])
+        start, end = np.take(self.site.ids, self.ends.T)
         columns = {
-            "from": ids[self.ends[:, 0]],
-            "to": ids[self.ends[:, 1]],
+            "from": start,
+            "to": end,
             "load": self.loads,
-            "cable": names[self.cable_indices],
+            "cable": np.take(self.tariff._names, self.cable_indices),
             "length_m": self._lengths_m,
             "cost": self._link_costs,
         }
-        if (self.problem.units != 1).any():
-            _, served = heads_and_loads(self.problem, self.parent, np.ones_like(self.problem.units))
-            columns["turbines"] = np.pad(served, (0, len(self.open_links)))
-            columns["rated_mw"] = self.loads * tariff.unit_mw
+        if self.problem.units.max() > 1:
+            columns.update(turbines=self._served, rated_mw=self.loads * self.tariff.unit_mw)
         return pd.DataFrame(columns)
 
     @property
     def substations(self) -> pd.DataFrame:
         """A table with a row per substation in use: its `id`, and the numbers of its `feeders` and `turbines`."""
-        site = self.problem.site
-        feeders = np.bincount(self.ends.ravel(), minlength=len(site.ids))[site.n_turbines :]
-        turbines = np.bincount(self.substation_of, minlength=len(site.ids))[site.n_turbines :]
-        table = pd.DataFrame({"id": site.substations, "feeders": feeders, "turbines": turbines})
+        feeders = self._at_substations(self.ends)
+        turbines = self._at_substations(self.substation_of)
+        table = pd.DataFrame({"id": self.site.substations, "feeders": feeders, "turbines": turbines})
         return table[feeders > 0].reset_index(drop=True)
 
     @property
@@ -356,17 +351,11 @@ class PricedNetwork:
         """
         rows = []
         for (node, (link, built, rates)), cost in zip(self._built_exports.items(), self._export_costs, strict=True):
-            export = link.export
-            reactor_mvar = 0.0
-            if export.cables and export.voltage_kv:
-                charging_a = export.charging_a(export.cable_named(built.cable), self.problem.tariff, link.length_m)
-                # The three-phase power of the charging current, in Mvar, is shared between the two ends.
-                reactor_mvar = float(3**0.5 * export.voltage_kv * built.circuits * charging_a / 2e3)
-            turbines = int((self.substation_of == node).sum())
-            lost_mwh = link.length_m * rates.lost_mwh_per_m_year
-            losses_cost = link.length_m * rates.losses_per_m
-            name = self.problem.site.ids[node]
-            rows.append((name, turbines, *built, link.length_m, lost_mwh, losses_cost, cost, reactor_mvar))
+            turbines = np.count_nonzero(self.substation_of == node)
+            length_m = link.length_m
+            losses = (length_m * rates.lost_mwh_per_m_year, length_m * rates.losses_per_m)
+            reactor_mvar = length_m * rates.charging_mvar_per_m / 2
+            rows.append((self.site.ids[node], turbines, *built, length_m, *losses, cost, reactor_mvar))
         return pd.DataFrame(rows, columns=EXPORT_COLUMNS)
 
     @property
@@ -379,7 +368,7 @@ class PricedNetwork:
         """The lifetime cost of the links, their substations and the export cables; infinite if there is no layout."""
         if not self.exists:
             return np.inf
-        return float(self._link_costs.sum()) + self._opening_cost + float(sum(self._export_costs))
+        return float(self._link_costs.sum() + self._opening_cost + sum(self._export_costs))
 
     @property
     def cost_split(self) -> dict[str, float]:
@@ -390,41 +379,44 @@ class PricedNetwork:
         So has any `export`, and each `LinkPrice` and `LoadPrice` under its name. With `ground` or `trenches`, the
         `trench` is priced as it is dug, and `crossings` has a part. The part `ground` is the terrain's `dear_ground`.
         """
-        tariff = self.problem.tariff
+        tariff = self.tariff
         money = tariff.economics
-        length_m = self._lengths_m
-        per_m = tariff.parts_per_m(self.cable_indices, self.loads)
-        rates = tariff.link_rates(self.cable_indices, self.loads, self._in_ring)
+        length_m, priced_m = self._measured
+        laid = self.cable_indices, self.loads
+        trench, cable, active, reactive = tariff.parts_per_m(*laid).T
+        per_priced_m, per_route_m, _ = tariff.link_rates(*laid, self._in_ring).T
 
         # Trench and cable are priced along the route. The two kinds of losses arise in all the cable that is bought.
-        parts = [*(length_m @ per_m)[:2], *(self.bought_m @ per_m)[2:]]
-        split = dict(zip(COST_PARTS, parts, strict=True))
-        split["ground"] = (self.priced_m - length_m) @ rates[:, PER_PRICED_M]
-        split["substations"] = self._opening_cost
+        split = {
+            "trench": length_m @ trench,
+            "cable": length_m @ cable,
+            "active_losses": self.bought_m @ active,
+            "reactive_losses": self.bought_m @ reactive,
+            "ground": (priced_m - length_m) @ per_priced_m,
+            "substations": self._opening_cost,
+        }
         for part, costs in self._ground_costs.items():
             split[part] = split.get(part, 0.0) + costs.sum()
         if self.problem.exports:
             split["export"] = sum(self._export_costs)
-        price_and_amount = {
-            "slack": (money.slack, split["cable"]),
-            "end_allowances": (money.end_allowance_m, 2 * per_m[:, 1].sum()),
+        price_and_amounts = {
+            "slack": (money.slack, length_m * cable),
+            "end_allowances": (money.end_allowance_m, 2 * cable),
             "links": (money.link_cost, len(length_m)),
-            "feeders": (money.feeder_cost, self._bays.sum()),
-            "branches": (money.branch_cost, self._branches.sum()),
+            "feeders": (money.feeder_cost, self._bays),
+            "branches": (money.branch_cost, self._branches),
             "turbine_connections": (money.turbine_connection_cost, len(self.parent)),
-            "outages": (tariff.failures.priced, length_m @ rates[:, PER_ROUTE_M]),
+            "outages": (tariff.failures.priced, length_m * per_route_m),
         }
-        split |= {part: price * amount for part, (price, amount) in price_and_amount.items() if price}
-        for name, own_per_m in tariff._own_parts_per_m(self.cable_indices, self.loads).items():
-            split[name] = self.bought_m @ own_per_m
-        for name, sums in self.problem._link_prices(self.ends).items():
-            split[name] = sums.sum()
-        return {part: float(cost) for part, cost in split.items()}
+        split |= {part: price * amounts for part, (price, amounts) in price_and_amounts.items() if price}
+        split |= {name: self.bought_m @ per_m for name, per_m in tariff._own_parts_per_m(*laid).items()}
+        split |= self.problem._link_prices(self.ends)
+        return {part: float(np.sum(costs)) for part, costs in split.items()}
 
     @property
     def lost_mwh_per_year(self) -> float:
         """The MWh that the array cables turn into heat in a year. A cable of a price list loses none."""
-        return float(self.bought_m @ self.problem.tariff.lost_mwh_per_m_year(self.cable_indices, self.loads))
+        return float(self.bought_m @ self.tariff.lost_mwh_per_m_year(self.cable_indices, self.loads))
 
 
 def _indices(values: Any, nodes: int) -> Ints | None:

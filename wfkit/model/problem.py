@@ -5,7 +5,7 @@ rating, which is one turbine where all are alike. Nodes are numbered with the tu
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Self, TypeVar
@@ -50,11 +50,12 @@ class Problem:
     site: Site
     routes: Routes
     tariff: Tariff
-    limits: Limits = field(default_factory=Limits)
+    limits: Limits = Limits()
     exports: tuple[ExportLink, ...] = ()
     extras: tuple[Extra, ...] = ()
-    ground: Ground | None = field(default=None, kw_only=True)
-    trenches: Trenches | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    ground: Ground | None = None
+    trenches: Trenches | None = None
 
     def __post_init__(self) -> None:
         self._check_routes()
@@ -162,14 +163,14 @@ class Problem:
     @property
     def _digs(self) -> bool:
         """Whether the trench's price depends on where a link runs, beyond its length."""
-        return self.ground is not None or self.trenches is not None
+        return bool(self.ground or self.trenches)
 
     def _take_ground(self) -> None:
         """Ground that sets no price, and trenches that are not shared, are the same as none."""
         if self.trenches and not self.trenches.shared:
-            object.__setattr__(self, "trenches", None)
+            vars(self)["trenches"] = None
         if self.ground and not (self.ground.zones or self.ground.roads or self.ground.crossings):
-            object.__setattr__(self, "ground", None)
+            vars(self)["ground"] = None
         if self._digs and not self.routes.has_geometry:
             raise InputError("ground and trenches need routes with positions, and these are a plain cost matrix.")
 
@@ -186,7 +187,7 @@ class Problem:
 
     def _take_extras(self) -> None:
         """Check them, and give the tariff those that it prices by."""
-        object.__setattr__(self, "extras", as_extras(self.extras))
+        vars(self)["extras"] = as_extras(self.extras)
         parts = set(BUILT_IN_PARTS)
         for price in self._extras(LinkPrice) + self._extras(LoadPrice):
             if price.name in parts:
@@ -195,9 +196,9 @@ class Problem:
 
         prices = self._extras(LoadPrice)
         if prices or self.tariff._load_prices:
-            least = 0 if self.limits.topology in ("ring", "mixed") else self.units.min()
+            least = 0 if self.limits.has_rings else self.units.min()
             loads = range(least, self.units.sum() + 1) if prices else range(0)
-            object.__setattr__(self, "tariff", replace(self.tariff, _load_prices=prices, _priced_loads=loads))
+            vars(self)["tariff"] = replace(self.tariff, _load_prices=prices, _priced_loads=loads)
 
     def _pairs(self, key: str) -> frozenset[tuple[int, int]]:
         pairs = set()
@@ -212,20 +213,21 @@ class Problem:
         """The routes and the export cables must have been made for these very positions."""
         site = self.site
         routes = self.routes
-        if len(routes.length_m) != len(site.ids):
-            raise InputError(f"The routes join {len(routes.length_m)} nodes, but the site has {len(site.ids)}.")
-        if self.exports:
-            starts = np.array([link.path[0] for link in self.exports])
-            if len(starts) != site.n_substations or (
-                site.has_geometry and abs(starts - site.xy[site.n_turbines :]).max() > SAME_POSITION_M
-            ):
-                raise InputError("The export cables do not start at the site's substations. Route them again for it.")
+        if len(routes.length_m) != site.n_nodes:
+            raise InputError(f"The routes join {len(routes.length_m)} nodes, but the site has {site.n_nodes}.")
+        starts = [link.path[0] for link in self.exports]
+        if starts and (
+            len(starts) != site.n_substations
+            or (site.has_geometry and abs(starts - site.substations_xy).max() > SAME_POSITION_M)
+        ):
+            raise InputError("The export cables do not start at the site's substations. Route them again for it.")
         if site.has_geometry and routes.has_geometry:
             apart_m = np.hypot(*(site.xy - routes.xy).T)
-            if apart_m.max() > SAME_POSITION_M:
+            node = int(apart_m.argmax())
+            if apart_m[node] > SAME_POSITION_M:
                 raise InputError(
-                    f"The routes put {site.describe(int(apart_m.argmax()))} {apart_m.max():,.2f} m from where the site "
-                    "has it. Make the routes again for this site."
+                    f"The routes put {site.describe(node)} {apart_m[node]:,.2f} m from where the site has it. Make the "
+                    "routes again for this site."
                 )
 
     @cached_property
@@ -234,17 +236,17 @@ class Problem:
 
         The ratios are exact if a cable then carries few enough units. Otherwise the ratings are rounded to whole kW.
         """
-        assert self.tariff.turbine is not None
+        assert self.tariff.turbine
         usual_mw = self.tariff.turbine.rated_mw
-        ratings = {usual_mw, *map(float, self.site.rated_mw.values())}
-        exact = {mw: Fraction(mw) / Fraction(usual_mw) for mw in ratings}
-        ratios = {mw: exact[mw].limit_denominator(MAX_UNITS_PER_LINK) for mw in ratings}
-        is_exact = all(abs(ratios[mw] / exact[mw] - 1) < 1e-12 for mw in ratings)
-        if is_exact and (len(ratings) == 1 or self._tariff_for(ratios).capacity <= MAX_UNITS_PER_LINK):
+        exact = {mw: Fraction(mw) / Fraction(usual_mw) for mw in {usual_mw, *self.rated_mw.tolist()}}
+        ratios = {mw: ratio.limit_denominator(MAX_UNITS_PER_LINK) for mw, ratio in exact.items()}
+        is_exact = all(abs(ratios[mw] / exact[mw] - 1) < 1e-12 for mw in exact)
+        if is_exact and (len(exact) == 1 or self._tariff_for(ratios).capacity <= MAX_UNITS_PER_LINK):
             return ratios
 
-        whole_kw = {mw: round(1e3 * min(mw, 1e300)) for mw in ratings}  # The cap keeps the product finite.
-        for mw, kw in whole_kw.items():
+        whole_kw = {}
+        for mw in exact:
+            whole_kw[mw] = kw = round(1e3 * min(mw, 1e300))  # The cap keeps the product finite.
             if abs(kw / 1e3 - mw) > 0.01 * mw:
                 raise InputError(f"rated_mw of {mw:g} shares no step with the other ratings. Round it to fewer digits.")
         return {mw: Fraction(kw, whole_kw[usual_mw]) for mw, kw in whole_kw.items()}
@@ -255,43 +257,37 @@ class Problem:
 
     def _choose_unit(self) -> None:
         """Make the unit of load the largest power that divides every rating."""
-        turbine = self.tariff.turbine
-        if turbine is None:
+        if self.tariff.turbine is None:
             if len(set(self.site.rated_mw.values())) > 1:
                 raise InputError("The turbines differ in rating. Give turbine.rated_mw, the one that cables count in.")
             return
-        object.__setattr__(self, "tariff", self._tariff_for(self._rating_ratios))
-        if len(set(self._rating_ratios.values())) > 1 and self.tariff.capacity > MAX_UNITS_PER_LINK:
-            unit_kw = 1e3 * turbine.rated_mw / self.tariff.units_per_turbine
+        vars(self)["tariff"] = tariff = self._tariff_for(self._rating_ratios)
+        if len(set(self._rating_ratios.values())) > 1 and tariff.capacity > MAX_UNITS_PER_LINK:
             raise InputError(
-                f"The ratings share no step larger than {unit_kw:.3g} kW, so a cable carries {self.tariff.capacity:,} "
-                f"steps; the limit is {MAX_UNITS_PER_LINK:,}. Round rated_mw to 0.01 MW."
+                f"The ratings share no step larger than {1e3 * tariff.unit_mw:.3g} kW, so a cable carries "
+                f"{tariff.capacity:,} steps; the limit is {MAX_UNITS_PER_LINK:,}. Round rated_mw to 0.01 MW."
             )
 
     def _check_cables(self) -> None:
         """Some cable must withstand the voltage and the fault current, and carry the largest turbine."""
         tariff = self.tariff
-        voltage_kv = tariff.turbine.voltage_kv if tariff.turbine else None
-        insulated = [cable for cable in tariff.cables if cable.withstands(voltage_kv)]
+        insulated = [cable for cable in tariff.cables if cable.withstands(tariff._voltage_kv)]
         if not insulated:
-            raise InputError(f"No cable is rated for {voltage_kv:g} kV. Add one or lower the voltage.")
-        usable = [cable for cable in tariff.installed if cable.name not in tariff.ruled_out]
-        if not usable:
+            raise InputError(f"No cable is rated for {tariff._voltage_kv:g} kV. Add one or lower the voltage.")
+        if len(tariff.ruled_out) == len(tariff.installed):
             name = max(insulated, key=lambda cable: cable.section_mm2 or 0).name
             raise InputError(
                 f'No cable withstands the fault, not even "{name}": {tariff.ruled_out[name]}. Add a thicker one, or '
                 "check electrical.fault_current_ka, which is in kA, and electrical.fault_clearing_s."
             )
         largest = int(self.units.argmax())
-        if self.units[largest] <= tariff.capacity or tariff.turbine is None:
-            return
-        cable = max(usable, key=lambda cable: cable.ampacity_a or cable.capacity_turbines or 0)
-        turbines = cable.ampacity_a / tariff.turbine.rated_a if cable.ampacity_a else cable.capacity_turbines or 0
-        raise InputError(
-            f"{self.site.describe(largest)} makes {self.rated_mw[largest]:g} MW, but the largest cable, "
-            f'"{cable.name}", carries {turbines * tariff.turbine.rated_mw:.4g} MW. Add a larger cable or raise the '
-            "voltage."
-        )
+        if self.units[largest] > tariff.capacity:
+            carried = tariff._carried
+            raise InputError(
+                f"{self.site.describe(largest)} makes {self.rated_mw[largest]:g} MW, but the largest cable, "
+                f'"{tariff._names[carried.argmax()]}", carries {carried.max() * tariff.unit_mw:.4g} MW. Add a larger '
+                "cable or raise the voltage."
+            )
 
     def _check_exports(self) -> None:
         for node in np.flatnonzero(np.isinf(self.export_cost_at(1))).tolist():
@@ -302,25 +298,25 @@ class Problem:
             )
 
     def _check_limits(self) -> None:
-        lists = {f"limits.walkways.{number}.turbines": way.turbines for number, way in enumerate(self.limits.walkways)}
-        for number, turbines in enumerate(self.limits.apart):
+        site = self.site
+        limits = self.limits
+        lists = {f"limits.walkways.{number}.turbines": way.turbines for number, way in enumerate(limits.walkways)}
+        for number, turbines in enumerate(limits.apart):
+            where = f"limits.apart.{number}"
+            lists[where] = turbines
             if len(set(turbines)) < max(2, len(turbines)):
-                raise InputError(f"limits.apart.{number} is {list(turbines)}. List two or more turbines, each once.")
-            lists[f"limits.apart.{number}"] = turbines
+                raise InputError(f"{where} is {list(turbines)}. List two or more turbines, each once.")
         for where, turbines in lists.items():
             for node in turbines:
-                if self.site.index(node, where) >= self.site.n_turbines:
+                if site.index(node, where) >= site.n_turbines:
                     raise InputError(f'{where}: "{node}" is a substation. List turbines only.')
         for low, high in self.fixed_links & self.forbidden_links:
-            raise InputError(
-                f'limits: the link "{self.site.ids[low]}" to "{self.site.ids[high]}" is fixed and forbidden.'
-            )
-        if self.limits.max_voltage_pu and any(cable.ampacity_a is None for cable in self.tariff.cables):
+            raise InputError(f'limits: the link "{site.ids[low]}" to "{site.ids[high]}" is fixed and forbidden.')
+        if limits.max_voltage_pu and not all(cable.ampacity_a for cable in self.tariff.cables):
             raise InputError(
                 "limits.max_voltage_pu needs electrical cables, not a price list. Give each cable ampacity_a, "
                 "resistance_ohm_per_km and inductance_mh_per_km, or remove the limit."
             )
-        if self.limits.topology in ("ring", "mixed"):
-            for matrix in (self.routes.length_m, self.routes.priced_m):
-                if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
-                    raise InputError("Power runs both ways round a ring, so a ring needs a symmetric cost matrix.")
+        for matrix in (self.routes.length_m, self.routes.priced_m):
+            if limits.has_rings and not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
+                raise InputError("Power runs both ways round a ring, so a ring needs a symmetric cost matrix.")

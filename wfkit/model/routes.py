@@ -6,7 +6,7 @@ link really takes where it bends off its route. Routes belong to the problem, an
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,9 +59,10 @@ class Routes:
     area: BaseGeometry | None = None
     surface: Surface | None = None
     wider_area: Callable[[Floats], BaseGeometry] | None = None
-    corridors: Corridors | None = field(default=None, kw_only=True)
-    heavy: "Routes | None" = field(default=None, kw_only=True)
-    origin: Origin | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    corridors: Corridors | None = None
+    heavy: "Routes | None" = None
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         self._check_matrix("length_m")
@@ -114,7 +115,7 @@ class Routes:
         low, high = sorted((start, end))
         points = np.asarray(self.trace(low, high), dtype=float)
         is_line = points.shape[1:] == (2,) and len(points) > 1 and math.isfinite(points.sum())
-        if not is_line or np.abs(points[[0, -1]] - self.xy[[low, high]]).max() > SAME_POSITION_M:
+        if not is_line or abs(points[[0, -1]] - self.xy[[low, high]]).max() > SAME_POSITION_M:
             raise InputError(f"The routes' trace({low}, {high}) must give points from xy[{low}] to xy[{high}].")
         return points if start < end else points[::-1]
 
@@ -136,9 +137,7 @@ class Routes:
         given_m = np.array([self.length_m[start, end], self.priced_m[start, end]])
         if not np.isfinite(given_m).all():
             return math.inf, math.inf
-        course_m = self._measure(course, rise_m)
-        route_m = self._measure(self.path(start, end), rise_m)
-        length_m, priced_m = given_m * course_m / route_m
+        length_m, priced_m = given_m * self._measure(course, rise_m) / self._measure(self.path(start, end), rise_m)
         return length_m, length_m if self.weighted_m is None else priced_m
 
     def area_round(self, points: Floats) -> BaseGeometry | None:
@@ -150,7 +149,7 @@ class Routes:
         Returns:
             `area`, or a wider window if there is no boundary and a point lies beyond it. None for anywhere.
         """
-        if self.area is not None and self.wider_area is not None:
+        if self.wider_area and self.area is not None:
             south_west, north_east = np.reshape(self.area.bounds, (2, 2))
             if (points <= south_west).any() or (points >= north_east).any():
                 return self.wider_area(np.vstack([self.xy, points]))
@@ -161,17 +160,17 @@ class Routes:
 
     def _measure(self, points: Floats, rise_m: float) -> Floats:
         """The length and the weighted length of a polyline, at the map's scale."""
-        if self.surface is not None:
+        if self.surface:
             return np.array(self.surface.measure(points))
         return np.full(2, math.hypot(planar_length_m(points), rise_m))
 
     def _freeze(self, name: str) -> Floats:
         """Turn a field into a read-only array, and return that."""
         try:
-            object.__setattr__(self, name, read_only(getattr(self, name)))
+            vars(self)[name] = array = read_only(getattr(self, name))
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"The routes' {name} must be a table of numbers: {error}") from None
-        return getattr(self, name)
+        return array
 
     def _check_matrix(self, name: str) -> None:
         matrix = self._freeze(name)
@@ -187,5 +186,4 @@ class Routes:
 
 def planar_length_m(points: Floats) -> float:
     """The length of a polyline in the plane, given a row of x and y in metres for each point."""
-    legs = np.diff(points, axis=0)
-    return float(np.hypot(*legs.T).sum())
+    return float(np.hypot(*np.diff(points, axis=0).T).sum())

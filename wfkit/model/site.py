@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -51,22 +51,25 @@ class Site:
     max_feeders: Mapping[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("turbines", "substations"):
-            object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
-        _check_count("turbine", self.n_turbines, MAX_TURBINES)
-        _check_count("substation", self.n_substations, MAX_SUBSTATIONS)
-        self._check_ids()
+        self._take_ids("turbine", MAX_TURBINES)
+        self._take_ids("substation", MAX_SUBSTATIONS)
+        for node, count in Counter(self.ids).most_common():
+            if re.search(r"[\x00-\x1f]", node):
+                raise InputError(f"The id {node!r} holds a control character. Remove it.")
+            if count > 1:
+                raise InputError(f'The id "{node}" is used {count} times. Give each node its own.')
 
-        nodes = len(self.ids)
-        self._freeze_array("xy", (nodes, 2))
-        self._freeze_array("lonlat", (nodes, 2))
-        self._freeze_array("z", (nodes,))
-        self._check_apart()
+        self._take_array("xy", (self.n_nodes, 2))
+        self._take_array("lonlat", (self.n_nodes, 2))
+        self._take_array("z", (self.n_nodes,))
+        if self.has_geometry and (pairs := cKDTree(self.xy).query_pairs(SAME_POSITION_M)):
+            first, second = map(self.describe, min(pairs))
+            raise InputError(f"{second} is at the same position as {first}. Remove or move one.")
 
-        self._check_values("rated_mw", self.turbines, "turbine", positive=True)
-        self._check_values("opening_cost", self.substations, "substation")
-        self._check_values("max_turbines", self.substations, "substation", whole=True)
-        self._check_values("max_feeders", self.substations, "substation", whole=True)
+        self._take_values("rated_mw", "turbine", "a number above 0", lambda value: value > 0)
+        self._take_values("opening_cost", "substation", "a number of 0 or more", lambda value: value >= 0)
+        for name in ("max_turbines", "max_feeders"):
+            self._take_values(name, "substation", "a whole number of 0 or more", lambda count: count == abs(int(count)))
 
     @classmethod
     def from_xy(cls, turbines_xy: ArrayLike, substations_xy: ArrayLike, crs: str | None = None) -> Self:
@@ -80,8 +83,7 @@ class Site:
         Returns:
             A site with the turbines T1, T2, … and the substations S1, S2, …
         """
-        turbines = np.atleast_2d(turbines_xy)
-        substations = np.atleast_2d(substations_xy)
+        turbines, substations = np.atleast_2d(turbines_xy, substations_xy)
         xy = np.vstack([turbines, substations])
         return cls(numbered("T", len(turbines)), numbered("S", len(substations)), xy, crs)
 
@@ -160,57 +162,34 @@ class Site:
     def __repr__(self) -> str:
         return f"Site({self.n_turbines} turbines, {self.n_substations} substations)"
 
-    def _check_ids(self) -> None:
-        for node in self.ids:
-            if re.search(r"[\x00-\x1f]", node):
-                raise InputError(f"The id {node!r} holds a control character. Remove it.")
-        node, count = Counter(self.ids).most_common(1)[0]
-        if count > 1:
-            raise InputError(f'The id "{node}" is used {count} times. Give each node its own.')
+    def _take_ids(self, kind: str, most: int) -> None:
+        """Turn the ids of the turbines or of the substations into text, and check their number."""
+        vars(self)[f"{kind}s"] = ids = tuple(map(str, getattr(self, f"{kind}s")))
+        if not ids:
+            raise InputError(f"The site has no {kind}. Add at least one.")
+        if len(ids) > most:
+            raise InputError(f"The site has {len(ids):,} {kind}s; the limit is {most:,}. Split it into parts.")
 
-    def _freeze_array(self, name: str, shape: tuple[int, ...]) -> None:
+    def _take_array(self, name: str, shape: tuple[int, ...]) -> None:
         """Turn a field into a read-only array of finite numbers, unless it is left out."""
         given = getattr(self, name)
         if given is None or not len(given):
             return
-        values = read_only(given)
+        vars(self)[name] = values = read_only(given)
         if values.shape != shape:
             raise InputError(f"{name} has shape {values.shape}, but this site needs {shape}.")
-        unusable = np.argwhere(~np.isfinite(values))
-        if len(unusable):
-            raise InputError(f"{name} of {self.describe(unusable[0, 0])} is not a finite number.")
-        object.__setattr__(self, name, values)
+        for node, *_ in np.argwhere(~np.isfinite(values)):
+            raise InputError(f"{name} of {self.describe(node)} is not a finite number.")
 
-    def _check_apart(self) -> None:
-        pairs = cKDTree(self.xy).query_pairs(SAME_POSITION_M) if self.has_geometry else None
-        if pairs:
-            first, second = min(pairs)
-            raise InputError(
-                f"{self.describe(second)} is at the same position as {self.describe(first)}. Remove or move one."
-            )
-
-    def _check_values(
-        self, name: str, owners: tuple[str, ...], kind: str, positive: bool = False, whole: bool = False
-    ) -> None:
-        """Key a field by text, and check that it gives only `owners` a number, of 0 or more unless `positive`."""
-        values = {str(node): value for node, value in getattr(self, name).items()}
-        object.__setattr__(self, name, values)
-        known = set(owners)
+    def _take_values(self, name: str, kind: str, wanted: str, is_wanted: Callable[[float], bool]) -> None:
+        """Key a field by text, and check that it gives only nodes of that `kind` a finite number as it is `wanted`."""
+        vars(self)[name] = values = {str(node): value for node, value in getattr(self, name).items()}
+        owners = set(getattr(self, f"{kind}s"))
         for node, value in values.items():
-            if node not in known:
-                raise InputError(f'{name}: the site has no {kind} "{node}".{suggestion(node, owners)}')
-            too_low = value <= 0 if positive else value < 0
-            if not np.isfinite(value) or too_low or (whole and value % 1):
-                number = "a whole number" if whole else "a number"
-                least = "above 0" if positive else "of 0 or more"
-                raise InputError(f'{name} of {kind} "{node}" is {value}; it must be {number} {least}.')
-
-
-def _check_count(kind: str, count: int, most: int) -> None:
-    if count == 0:
-        raise InputError(f"The site has no {kind}. Add at least one.")
-    if count > most:
-        raise InputError(f"The site has {count:,} {kind}s; the limit is {most:,}. Split it into parts.")
+            if node not in owners:
+                raise InputError(f'{name}: the site has no {kind} "{node}".{suggestion(node, sorted(owners))}')
+            if not (np.isfinite(value) and is_wanted(value)):
+                raise InputError(f'{name} of {kind} "{node}" is {value}; it must be {wanted}.')
 
 
 def numbered(prefix: str, count: int) -> tuple[str, ...]:

@@ -5,10 +5,10 @@ overlap. A piece is cut again at the outlines of zones, into *parts* with one gr
 an equal share of its trench, on its own metres: a link's length is measured once, and its parts only divide it.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from scipy.spatial import cKDTree
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.ground import Ground, legs_of
 from wfkit.model.problem import Problem
-from wfkit.model.terrain import cut_legs
+from wfkit.model.terrain import cut_legs, vectors_of
 
 ON_LINE_M = 1e-6  # A point this near a line lies on it.
 ROAD = "road"
@@ -39,20 +39,19 @@ def cut_alike(lines: Sequence[Floats]) -> tuple[Floats, list[list[int]]]:
         The distinct points in the order of their first use, and per polyline the places of its own among them.
     """
     points = np.vstack(lines)
-    same = [min(near) for near in cKDTree(points).query_ball_point(points, ON_LINE_M)]
+    same = list(map(min, cKDTree(points).query_ball_point(points, ON_LINE_M)))
     firsts, place_of = np.unique(same, return_inverse=True)
     xy = points[firsts]
-    given = np.split(place_of, np.cumsum([len(line) for line in lines])[:-1])
-    legs = list({leg for line in given for leg in pairwise(line.tolist())})
+    places = iter(place_of.tolist())
+    given = [list(islice(places, len(line))) for line in lines]
+    legs = list({leg for line in given for leg in pairwise(line)})
 
-    shapes = shapely.linestrings(xy[legs])
-    leg, point = shapely.STRtree(shapely.points(xy)).query(shapes, "dwithin", ON_LINE_M)
-    order = np.lexsort([np.hypot(*(xy[point] - xy[np.array(legs)[leg, 0]]).T), leg])
-    on_leg = dict(zip(legs, np.split(point[order], np.bincount(leg).cumsum()[:-1]), strict=True))
-    return xy, [
-        [int(line[0]), *(point for leg in pairwise(line.tolist()) for point in on_leg[leg][1:].tolist())]
-        for line in given
-    ]
+    ends = xy[legs]
+    leg, point = shapely.STRtree(shapely.points(xy)).query(shapely.linestrings(ends), "dwithin", ON_LINE_M)
+    on_leg = defaultdict(list)  # its points, from its start on
+    for row in np.lexsort([np.hypot(*(xy[point] - ends[leg, 0]).T), leg]):
+        on_leg[legs[leg[row]]].append(point.item(row))
+    return xy, [line[:1] + [point for leg in pairwise(line) for point in on_leg[leg][1:]] for line in given]
 
 
 class Survey:
@@ -64,7 +63,7 @@ class Survey:
 
     Attributes:
         leg, ends, ground, price: per part, its leg, its two points, the name of its ground and the price of a metre.
-        crossing_leg, crossed, crossing_xy: per crossing, its leg, the place of the line that it crosses, and where.
+        crossing_leg, crossed, crossing_xy: per crossing, its leg, the line that it crosses, and where.
         tolls: per leg, the price of its crossings.
     """
 
@@ -76,17 +75,21 @@ class Survey:
 
         self.ground = np.full(len(self.leg), OPEN_GROUND, dtype=object)
         self._zone_price = np.full(len(self.leg), np.nan)
-        zone, part = shapely.STRtree(shapely.points(self.ends.mean(axis=1))).query(ground._zone_shapes, "contains")
-        for place in sorted(set(zone.tolist()), key=lambda place: ground.zones[place].price):  # The dearest is last.
-            _, self._zone_price[part[zone == place]], self.ground[part[zone == place]] = ground.zones[place]
+        middles = shapely.STRtree(shapely.points(self.ends.mean(axis=1)))
+        zones = zip(ground._zone_shapes, ground.zones, strict=True)
+        for shape, (_, price, name) in sorted(zones, key=lambda pair: pair[1].price):  # The dearest has the last word.
+            inside = middles.query(shape, "contains")
+            self._zone_price[inside] = price
+            self.ground[inside] = name
         self._is_road = on_roads(ground, legs)[self.leg]
         self.ground[self._is_road] = ROAD
         self.price = self.price_in(problem)
 
-        self.crossing_leg, self.crossed, shares = _meetings(legs, ground._crossing_shapes)
-        self.crossing_xy = legs[self.crossing_leg, 0] + shares[:, None] * np.diff(legs[self.crossing_leg], axis=1)[:, 0]
-        prices = np.array([each.price for each in ground.crossings])
-        self.tolls = np.bincount(self.crossing_leg, prices[self.crossed], len(legs))
+        leg, place, shares = _meetings(legs, ground._crossing_shapes)
+        self.crossing_leg = leg
+        self.crossed = [ground.crossings[each] for each in place]
+        self.crossing_xy = legs[leg, 0] + shares[:, None] * vectors_of(legs)[leg]
+        self.tolls = np.bincount(leg, [line.price for line in self.crossed], len(legs))
 
     def price_in(self, problem: Problem) -> Floats:
         """Per part, the price of a metre in a problem that has the same zones and roads."""
@@ -97,10 +100,9 @@ class Survey:
 
     def metres(self) -> Floats:
         """Per part, a row of its length and its priced length, at the map's scale."""
-        ends = self.ends
-        if self._surface is None:
-            return np.hypot(*(ends[:, 1] - ends[:, 0]).T)[:, None].repeat(2, axis=1)
-        return self._surface.measure_legs(ends)
+        if self._surface:
+            return self._surface.measure_legs(self.ends)
+        return np.outer(np.hypot(*vectors_of(self.ends).T), [1, 1])
 
 
 def on_roads(ground: Ground, legs: Floats) -> Bools:
@@ -114,10 +116,10 @@ def _meetings(legs: Floats, shapes: np.ndarray) -> tuple[Ints, Ints, Floats]:
     """Wherever a leg crosses one of some lines: the leg, the place of the line, and the share of the leg before it."""
     edges, shape_of = legs_of(shapes)
     leg, edge = shapely.STRtree(shapely.linestrings(edges)).query(shapely.linestrings(legs), "crosses")
-    along = edges[edge, 1] - edges[edge, 0]
-    offsets = legs[leg] - edges[edge, :1]
-    aside = along[:, :1] * offsets[..., 1] - along[:, 1:] * offsets[..., 0]  # of the leg's two ends
-    return leg, shape_of[edge], aside[:, 0] / (aside[:, 0] - aside[:, 1])
+    east, north = vectors_of(edges)[edge].T
+    x, y = (legs[leg] - edges[edge, :1]).T
+    before, after = east * y - north * x  # how far the leg's two ends lie to the left of the edge, times its length
+    return leg, shape_of[edge], before / (before - after)
 
 
 def lone_trench_costs(problem: Problem, lines: Sequence[Floats], priced_m: Floats) -> Floats:
@@ -130,21 +132,16 @@ def lone_trench_costs(problem: Problem, lines: Sequence[Floats], priced_m: Float
     return mean_price * priced_m + np.bincount(line_of, survey.tolls)
 
 
-class LinkShares(NamedTuple):
-    """Per link, its share of the trenches that it lies in and of their crossings, and the most circuits beside it."""
-
-    trench: Floats
-    crossings: Floats
-    circuits: Ints
-
-
 class Digging:
     """The trenches of a layout.
 
     Args:
         problem: gives the ground and the rules for sharing.
         paths: per link, its polyline.
-        metres: per link, a row of its length and its priced length.
+        metres: two rows, of each link's length and of its priced length.
+
+    Attributes:
+        circuits: per link, the most in any trench that it passes.
     """
 
     def __init__(self, problem: Problem, paths: list[Floats], metres: Floats) -> None:
@@ -155,19 +152,20 @@ class Digging:
         xy, points = cut_alike([*paths, *legs_of(roads.geometries[np.unique(near)])[0]])
 
         # Without sharing, each link digs a piece of its own even where another runs.
-        uses = pd.DataFrame(
-            [(*sorted(leg), link) for link, own in enumerate(points[: len(paths)]) for leg in pairwise(own)],
-            columns=["start", "end", "link"],
-        )
-        pieces = uses.groupby(["start", "end"] if problem.trenches else ["start", "end", "link"], sort=False)
-        self._in_piece = sparse.csr_array((np.ones(len(uses)), (pieces.ngroup(), uses["link"])))  # by [piece, link]
-        self._circuits = pieces.size().to_numpy()
-        self._survey = Survey(problem, xy[pieces.head(1)[["start", "end"]].to_numpy()])
+        pieces: dict[tuple[int, ...], int] = {}
+        uses = [
+            (pieces.setdefault((*sorted(leg), 0 if problem.trenches else link), len(pieces)), link)
+            for link in range(len(paths))
+            for leg in pairwise(points[link])
+        ]
+        self._in_piece = sparse.csr_array((np.ones(len(uses), dtype=int), np.transpose(uses)))  # by [piece, link]
+        self._circuits = self._in_piece.sum(axis=1)
+        self.circuits = (self._in_piece.sign() * self._circuits[:, None]).max(axis=0).toarray()
+        self._survey = Survey(problem, xy[[piece[:2] for piece in pieces]])
 
         self._in_part = self._in_piece[self._survey.leg]
         self._part_m = self._survey.metres()
-        self._scale = np.nan_to_num(metres / (self._in_part.T @ self._part_m), posinf=0)  # per link, true over map
-        self._share, self._part_cost = self._rates_in(problem)
+        self._scale = np.nan_to_num(metres.T / (self._in_part.T @ self._part_m), posinf=0)  # per link, true over map
 
     def _rates_in(self, problem: Problem) -> tuple[Floats, Floats]:
         """Per piece, the share of it that one circuit pays; and per part, what that comes to."""
@@ -181,55 +179,46 @@ class Digging:
         return self._scale[:, 1] * (self._in_part.T @ part_cost), self._in_piece.T @ (self._survey.tolls * share)
 
     @cached_property
-    def shares(self) -> LinkShares:
-        """What falls to each link."""
-        circuits = (self._in_piece.sign() * self._circuits[:, None]).max(axis=0).toarray().astype(np.int64)
-        return LinkShares(*self.costs_in(self._problem), circuits)
-
-    @cached_property
     def _links(self) -> np.ndarray:
         """Per piece, the rows of the links in it."""
-        rows = np.split(self._in_piece.indices, self._in_piece.indptr[1:-1])
-        return pd.Series([tuple(own.tolist()) for own in rows]).to_numpy()
+        return pd.Series(map(tuple, self._in_piece.tolil().rows)).to_numpy()
 
     def stretches(self) -> pd.DataFrame:
         """`PricedNetwork.stretches`, which explains the columns."""
         survey = self._survey
+        _, part_cost = self._rates_in(self._problem)
         circuits = self._circuits[survey.leg]
-        scales = self._in_part @ self._scale  # summed over the circuits
-        parts = pd.DataFrame(
-            {
-                "circuits": circuits,
-                "ground": survey.ground,
-                "trench_per_m": survey.price,
-                "links": self._links[survey.leg],
-                "length_m": self._part_m[:, 0] * scales[:, 0] / circuits,
-                "cost": self._part_cost * scales[:, 1],
-                "geometry": shapely.linestrings(survey.ends),
-            }
-        )
-        alike = ["circuits", "ground", "trench_per_m", "links"]
+        length_scale, price_scale = (self._in_part @ self._scale).T  # summed over the circuits
+        alike = {
+            "circuits": circuits,
+            "ground": survey.ground,
+            "trench_per_m": survey.price,
+            "links": self._links[survey.leg],
+        }
+        summed = {"length_m": self._part_m[:, 0] * length_scale / circuits, "cost": part_cost * price_scale}
+        parts = pd.DataFrame(alike | summed)[vectors_of(survey.ends).any(axis=1)]
         rows = []
-        for shared, group in parts[shapely.length(parts["geometry"]) > 0].groupby(alike, sort=False):
-            lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(group["geometry"].to_numpy())))
-            middles = shapely.centroid(group["geometry"].to_numpy())
-            line_of = shapely.STRtree(lines).nearest(middles)
-            sums = group[["length_m", "cost"]].groupby(line_of).sum()
-            rows += [(*shared, length_m, cost, lines[line]) for line, length_m, cost in sums.itertuples()]
-        return pd.DataFrame(rows, columns=parts.columns)
+        for shared, group in parts.groupby(list(alike), sort=False):
+            legs = survey.ends[group.index]
+            lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(legs)))
+            line_of = shapely.STRtree(lines).nearest(shapely.points(legs.mean(axis=1)))
+            for line, *sums in group[list(summed)].groupby(line_of).sum().itertuples():
+                rows.append((*shared, *sums, lines[line]))
+        return pd.DataFrame(rows, columns=[*parts, "geometry"])
 
     def crossings(self) -> pd.DataFrame:
         """`PricedNetwork.crossings`, which explains the columns."""
         survey = self._survey
+        share, _ = self._rates_in(self._problem)
         piece = survey.crossing_leg
-        lines = [(self._problem.ground or Ground()).crossings[place] for place in survey.crossed]
+        x, y = survey.crossing_xy.T
         return pd.DataFrame(
             {
-                "name": [line.name for line in lines],
+                "name": [line.name for line in survey.crossed],
                 "circuits": self._circuits[piece],
                 "links": self._links[piece],
-                "cost": [line.price for line in lines] * self._share[piece] * self._circuits[piece],
-                "x": survey.crossing_xy[:, 0],
-                "y": survey.crossing_xy[:, 1],
+                "cost": [line.price for line in survey.crossed] * (share * self._circuits)[piece],
+                "x": x,
+                "y": y,
             }
         )

@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model.base import Bools, Floats
-from wfkit.model.terrain import Terrain
+from wfkit.model.terrain import Terrain, legs_along, vectors_of
 
 SLOPE_TOLERANCE_DEG = 1e-9  # A cell that is exactly as steep as the limit stays open, however its slope is rounded.
 
@@ -48,8 +48,8 @@ class Surface:
         Returns:
             Its length in metres, and the same with each metre weighted by the factor of its ground.
         """
-        length_m, weighted_m = self.measure_legs(np.stack([course[:-1], course[1:]], axis=1)).sum(axis=0)
-        return float(length_m), float(weighted_m)
+        length_m, weighted_m = self.measure_legs(legs_along(course)).sum(axis=0).tolist()
+        return length_m, weighted_m
 
     def measure_legs(self, legs: Floats) -> Floats:
         """The same for many straight legs at once.
@@ -61,7 +61,7 @@ class Surface:
             Per leg, a row of its length and its weighted length.
         """
         leg, pieces = self.terrain._cut(legs)
-        planar_m = np.hypot(*(pieces[:, 1] - pieces[:, 0]).T)
+        planar_m = np.hypot(*vectors_of(pieces).T)
         rise_m = np.nan_to_num(np.diff(self.terrain.height_at(pieces)))[:, 0]
         pieces_m = np.hypot(planar_m, rise_m)
 

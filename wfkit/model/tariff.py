@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -146,25 +146,25 @@ class Tariff:
 
     cables: tuple[Cable, ...]
     turbine: Turbine | None = None
-    economics: Economics = field(default_factory=Economics)
+    economics: Economics = Economics()
     units_per_turbine: int = 1
-    electrical: Electrical = field(default=Electrical(), kw_only=True)
-    failures: Failures = field(default=Failures(), kw_only=True)
+    _: KW_ONLY
+    electrical: Electrical = Electrical()
+    failures: Failures = Failures()
     # `Problem` sets these two: its `LoadPrice`s, and the loads in units that its links can have.
-    _load_prices: tuple[LoadPrice, ...] = field(default=(), kw_only=True, repr=False)
-    _priced_loads: range = field(default=range(0), kw_only=True, repr=False)
+    _load_prices: tuple[LoadPrice, ...] = field(default=(), repr=False)
+    _priced_loads: range = field(default=range(0), repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "cables", tuple(self.cables))
-        names = [cable.name for cable in self.cables]
-        if not names:
+        vars(self)["cables"] = tuple(self.cables)
+        if not self.cables:
             raise InputError("The cable list is empty. Add at least one cable.")
-        for name in names:
-            if names.count(name) > 1:
+        for name in self._names:
+            if self._names.count(name) > 1:
                 raise InputError(f'Two cables are named "{name}". Give each its own name.')
         if not isinstance(self.units_per_turbine, int | np.integer) or self.units_per_turbine < 1:
             raise InputError(f"units_per_turbine is {self.units_per_turbine}; it must be a whole number of 1 or more.")
-        if self.failures.priced and self.turbine is None:
+        if self.failures.priced and not self.turbine:
             raise InputError("failures.priced: the lost energy depends on the turbines' power. Give turbine.rated_mw.")
 
     @classmethod
@@ -179,6 +179,10 @@ class Tariff:
             raise InputError(f"The price list has {len(capacity_turbines)} capacities but {len(cost_per_m)} prices.")
         rows = zip(capacity_turbines, cost_per_m, strict=True)
         return cls(tuple(Cable(name=str(size), capacity_turbines=size, cost_per_m=cost) for size, cost in rows))
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [cable.name for cable in self.cables]
 
     @property
     def unit_a(self) -> float:
@@ -221,14 +225,13 @@ class Tariff:
     @cached_property
     def _carried(self) -> Floats:
         """`capacities` before they are rounded down, for derating."""
-        carried = (
-            (cable.capacity_turbines or 0) * self.units_per_turbine
-            if cable.ampacity_a is None
-            else cable.ampacity_a / self.unit_a * (1 + 1e-9)
-            for cable in self.installed
-        )
-        usable = [cable.name not in self.ruled_out for cable in self.cables]
-        return np.array([float(min(units, UNLIMITED)) for units in carried]) * usable
+        carried = []
+        for cable in self.installed:
+            units: float = (cable.capacity_turbines or 0) * self.units_per_turbine
+            if cable.ampacity_a:
+                units = cable.ampacity_a / self.unit_a * (1 + 1e-9)
+            carried.append(0 if cable.name in self.ruled_out else min(units, UNLIMITED))
+        return np.array(carried, dtype=float)
 
     @cached_property
     def capacities(self) -> Ints:
@@ -304,15 +307,14 @@ class Tariff:
         Returns:
             Places in `cables`, in the shape of the loads.
         """
-        indices = np.array(among or range(len(self.cables)))
-        return indices[self.prices_per_m(load, load if peak_load is None else peak_load, among).argmin(axis=-1)]
+        return np.take(among or range(len(self.cables)), self.prices_per_m(load, peak_load, among).argmin(axis=-1))
 
-    def prices_per_m(self, load: ArrayLike, peak_load: ArrayLike, among: Sequence[int] = ()) -> Floats:
+    def prices_per_m(self, load: ArrayLike, peak_load: ArrayLike | None, among: Sequence[int] = ()) -> Floats:
         """The lifetime price of a metre of each cable.
 
         Args:
             load: the units that it carries in normal running.
-            peak_load: the most units that it must carry after a fault.
+            peak_load: the most units that it must carry after a fault; with None, `load`.
             among: the places in `cables` to choose among; by default all.
 
         Returns:
@@ -320,10 +322,10 @@ class Tariff:
         """
         cables = np.array(among or range(len(self.cables)))
         carried = self._carried[cables]
-        load = np.asarray(load)[..., None]
-        price = self.parts_per_m(cables, load).sum(axis=-1) + self._own_per_m(cables, load)
-        needed = np.asarray(peak_load)[..., None] * (1 - 1e-12)  # Derating leaves rounding in it.
+        needed = np.expand_dims(load if peak_load is None else peak_load, -1) * (1 - 1e-12)  # Derating leaves rounding.
         needed = np.where(needed > carried.max(), math.floor(carried.max()), needed)
+        load = np.expand_dims(load, -1)
+        price = self.parts_per_m(cables, load).sum(axis=-1) + self._own_per_m(cables, load)
         return np.where(carried >= needed, price, np.inf)
 
     def price_per_m(self, load: ArrayLike, peak_load: ArrayLike | None = None) -> Floats:
@@ -333,7 +335,7 @@ class Tariff:
             load: the units that it carries in normal running.
             peak_load: the most units that it must carry after a fault; by default `load`.
         """
-        return self.prices_per_m(load, load if peak_load is None else peak_load).min(axis=-1)
+        return self.prices_per_m(load, peak_load).min(axis=-1)
 
     def bought_m(self, length_m: Floats) -> Floats:
         """The metres of cable that are ordered for links, with slack and end allowances.
@@ -350,10 +352,9 @@ class Tariff:
             load: the units that it carries in normal running.
             in_ring: whether the link is in a ring, where an outage lasts only until the switching is done.
         """
-        assert self.turbine is not None
         rates = self.failures
         outage_h = np.where(in_ring, min(rates.switching_h, rates.repair_h), rates.repair_h)
-        mean_mw = np.asarray(load) * self.turbine.rated_mw / self.units_per_turbine * self.economics.load_factor
+        mean_mw = np.multiply(load, self.unit_mw) * self.economics.load_factor
         return rates.faults_per_km_year / 1e3 * outage_h * mean_mw
 
     def link_rates(self, cable: ArrayLike, load: ArrayLike, in_ring: ArrayLike = False) -> Floats:
@@ -390,20 +391,18 @@ class Tariff:
             in_ring: whether the link is in a ring, where an outage lasts only until the switching is done.
             length_m, priced_m: of the route, as it is and as it is priced.
         """
-        rates = self.link_rates(cable, load, in_ring)
-        outages = _times(length_m, rates[..., PER_ROUTE_M])
-        return np.asarray(priced_m) * rates[..., PER_PRICED_M] + outages + rates[..., PER_LINK]
+        per_priced_m, per_route_m, per_link = np.moveaxis(self.link_rates(cable, load, in_ring), -1, 0)
+        return priced_m * per_priced_m + _times(length_m, per_route_m) + per_link
 
     def table(self) -> pd.DataFrame:
         """The best cable and its price per metre, by part, at each load up to `MAX_UNITS_PER_LINK`."""
-        loads = np.arange(1, min(self.capacity, MAX_UNITS_PER_LINK) + 1)
+        loads = np.arange(min(self.capacity, MAX_UNITS_PER_LINK)) + 1
         best = self.best_cable(loads)
-        table = pd.DataFrame(self.parts_per_m(best, loads), columns=[f"{part}_per_m" for part in COST_PARTS])
-        table.insert(0, "load", loads)
-        table.insert(1, "best_cable", [self.cables[index].name for index in best])
-        return table.assign(price_per_m=self.price_per_m(loads))
+        parts = pd.DataFrame(self.parts_per_m(best, loads), columns=COST_PARTS).add_suffix("_per_m")
+        chosen = {"load": loads, "best_cable": np.take(self._names, best)}
+        return pd.DataFrame({**chosen, **parts, "price_per_m": self.price_per_m(loads)})
 
 
-def _times(values: ArrayLike, factor: ArrayLike) -> Floats:
+def _times(values: ArrayLike, factor: Floats | float) -> Floats:
     """Their product; 0 where the factor is, even for an infinite value."""
-    return np.where(factor, values, 0.0) * np.asarray(factor, dtype=float)
+    return np.where(factor, values, 0.0) * factor

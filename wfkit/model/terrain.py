@@ -1,6 +1,7 @@
 """The height of the ground."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,10 +31,9 @@ class Terrain:
     cell_m: float
 
     def __post_init__(self) -> None:
-        heights = np.where(np.isfinite(self.z), self.z, np.nan)
-        object.__setattr__(self, "z", read_only(heights))
-        if self.z.ndim != 2 or min(self.z.shape) < 2:
-            raise InputError(f"terrain: z has shape {self.z.shape}; it needs at least 2 rows and 2 columns.")
+        vars(self)["z"] = z = read_only(np.where(np.isfinite(self.z), self.z, np.nan))
+        if z.ndim != 2 or min(z.shape) < 2:
+            raise InputError(f"terrain: z has shape {z.shape}; it needs at least 2 rows and 2 columns.")
         require_positive(cell_m=self.cell_m)
 
     @property
@@ -88,8 +88,8 @@ class Terrain:
             Rows of x, y and z in metres: the given points, and one more wherever the line passes a grid line.
         """
         path = np.asarray(path_xy, dtype=float)
-        _, pieces = self._cut(np.stack([path[:-1], path[1:]], axis=1))
-        points = np.vstack([path[:1], pieces[:, 1]])
+        _, pieces = self._cut(legs_along(path))
+        points = np.vstack([path[0], pieces[:, 1]])
         return np.column_stack([points, self.height_at(points)])
 
     def _cut(self, legs: Floats) -> tuple[Ints, Floats]:
@@ -101,9 +101,9 @@ class Terrain:
         Returns:
             Per piece in order, its leg; and the pieces, like the legs.
         """
-        first, last = self.in_cells(legs).transpose(1, 0, 2).reshape(2, -1)  # per leg, its column and then its row
+        first, last = self.in_cells(legs).swapaxes(0, 1).reshape(2, -1)  # per leg, its column and then its row
         lowest = np.floor(np.minimum(first, last)) + 1
-        counts = np.ceil(np.maximum(first, last) - lowest).clip(min=0).astype(np.int64)
+        counts = np.ceil(np.maximum(first, last) - lowest).clip(min=0).astype(int)
         owner = np.arange(len(counts)).repeat(counts)
         grid_lines = lowest[owner] + np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
         return cut_legs(legs, owner // 2, (grid_lines - first[owner]) / (last - first)[owner])
@@ -123,7 +123,7 @@ class Terrain:
         for node in np.flatnonzero(np.isnan(heights)).tolist():
             x, y = site.xy[node]
             place = f"{where}: {site.describe(node)} at ({x:.0f}, {y:.0f})"
-            if self._covers(site.xy[node]):
+            if self._covers((x, y)):
                 raise InputError(f"{place} is on or beside missing data. Fill the gap in the DEM or move the node.")
             raise InputError(
                 f"{place} is off the DEM, which spans x {self.x_m[0]:.0f} to {self.x_m[-1]:.0f} and "
@@ -138,22 +138,31 @@ class Terrain:
     def _covers(self, xy: ArrayLike) -> Bools:
         """Whether each position is on the grid."""
         cells = self.in_cells(xy)
-        last_point = np.array(self.z.shape[::-1]) - 1
-        within = (cells >= -EDGE_TOLERANCE) & (cells <= last_point + EDGE_TOLERANCE)
-        return np.asarray(within.all(axis=-1))
+        last_point = np.subtract(self.z.shape[::-1], 1)
+        return np.all(abs(cells - cells.clip(0, last_point)) <= EDGE_TOLERANCE, axis=-1)
+
+
+def legs_along(points: Floats) -> Floats:
+    """The straight legs from each point to the next, by [leg, end, x or y]."""
+    return np.stack([points[:-1], points[1:]], axis=1)
+
+
+def vectors_of(legs: Floats) -> Floats:
+    """Per leg, the x and y from its first end to its second."""
+    return legs[:, 1] - legs[:, 0]
 
 
 def cut_legs(legs: Floats, leg: Ints, shares: Floats) -> tuple[Ints, Floats]:
     """Cut straight legs, each `leg` after that share of its length. It returns what `Terrain._cut` does."""
-    leg = np.append(leg, np.arange(len(legs)).repeat(2))
-    shares = np.append(shares, np.tile([0.0, 1.0], len(legs)))
+    owner, end = np.indices(legs.shape[:2])  # Each is also cut at its two ends.
+    leg = np.append(leg, owner)
+    shares = np.append(shares, end)
     order = np.lexsort([shares, leg])
     leg = leg[order]
-    shares = shares[order]
-    points = legs[leg, 0] + shares[:, None] * (legs[leg, 1] - legs[leg, 0])
-    points[shares == 1] = legs[leg[shares == 1], 1]  # exactly
-    starts = np.flatnonzero((leg[:-1] == leg[1:]) & (shares[:-1] < shares[1:]))
-    return leg[starts], np.stack([points[starts], points[starts + 1]], axis=1)
+    shares = shares[order, None]
+    points = np.where(shares == 1, legs[leg, 1], legs[leg, 0] + shares * vectors_of(legs)[leg])
+    is_piece = np.diff(shares[:, 0]) > 0  # From one leg to the next, the share falls back to 0.
+    return leg[1:][is_piece], legs_along(points)[is_piece]
 
 
 def bilinear(z: Floats, column: Floats, row: Floats) -> Floats:
@@ -167,13 +176,15 @@ def bilinear(z: Floats, column: Floats, row: Floats) -> Floats:
     Returns:
         The value at each position. A NaN in `z` spoils only the positions at which it has some weight.
     """
-    west = np.clip(np.floor(column), 0, z.shape[1] - 2).astype(np.int64)
-    south = np.clip(np.floor(row), 0, z.shape[0] - 2).astype(np.int64)
-    row_weights = (south + 1 - row, row - south)
-    column_weights = (west + 1 - column, column - west)
-    values = np.zeros(np.shape(column))
-    for up, right in np.ndindex(2, 2):
-        weight = row_weights[up] * column_weights[right]
-        corner = z[south + up, west + right]
-        values += np.where(abs(weight) > LEAST_WEIGHT, weight * corner, 0.0)
+    values = np.zeros_like(column, dtype=float)
+    rows, columns = map(_either_side, (row, column), z.shape)
+    for (south_or_north, row_weight), (west_or_east, column_weight) in product(rows, columns):
+        weight = row_weight * column_weight
+        values += np.where(abs(weight) > LEAST_WEIGHT, weight * z[south_or_north, west_or_east], 0.0)
     return values
+
+
+def _either_side(position: Floats, lines: int) -> list[tuple[Ints, Floats]]:
+    """The grid line before each position and the one after it, each with its weight in an interpolation."""
+    before = np.floor(position).clip(0, lines - 2).astype(int)
+    return [(before, before + 1 - position), (before + 1, position - before)]

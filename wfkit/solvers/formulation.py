@@ -6,15 +6,15 @@ A user's edits make it a restriction, which narrows the scope of its bound.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.opt import TerminationCondition
+from pyomo.opt import TerminationCondition as Ended
 from pyomo.repn import generate_standard_repn
 
 from wfkit.model import InputError, Layout, Problem, Scope, Termination
@@ -27,7 +27,8 @@ from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import run_stage
 from wfkit.solvers.feeders import price_feeders, shapes_of
 from wfkit.solvers.finish import ROUNDING, no_layout
-from wfkit.solvers.formulation_model import build_model, expressions, forbid_crossings
+from wfkit.solvers.formulation_indices import Index
+from wfkit.solvers.formulation_model import Model, build_model, expressions, forbid_crossings
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.scaling import MOST_COST
 from wfkit.solvers.trenches.plain import over_any_course
@@ -35,29 +36,21 @@ from wfkit.solvers.trenches.plain import over_any_course
 __all__ = ["build_model", "solve_model"]
 
 
-class OptionNames(NamedTuple):
-    """What a solver calls its options. Not all of Pyomo's plug-ins pass on Pyomo's own `timelimit`."""
-
-    gap: str
-    time_limit: str
-
-
+# What a solver calls its gap and its time limit. Not all of Pyomo's plug-ins pass on Pyomo's own `timelimit`.
 OPTION_NAMES = {
-    "highs": OptionNames("mip_rel_gap", "time_limit"),
-    "gurobi": OptionNames("MIPGap", "TimeLimit"),
-    "cplex": OptionNames("mip_tolerances_mipgap", "timelimit"),
-    "xpress": OptionNames("miprelstop", "timelimit"),
-    "scip": OptionNames("limits/gap", "limits/time"),
-    "cbc": OptionNames("ratioGap", "sec"),
-    "glpk": OptionNames("mipgap", "tmlim"),
+    "highs": ("mip_rel_gap", "time_limit"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "xpress": ("miprelstop", "timelimit"),
+    "scip": ("limits/gap", "limits/time"),
+    "cbc": ("ratioGap", "sec"),
+    "glpk": ("mipgap", "tmlim"),
 }
-# No cost is negative, so with its own objective the model is never unbounded.
-INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
 TOLERANCE = 1e-9  # on the gap that a solver reports
 
 
 def solve_model(
-    problem: Problem | pyo.ConcreteModel,
+    problem: Problem | Model,
     *,
     solver: str = "highs",
     time_limit_s: float = 60.0,
@@ -89,91 +82,91 @@ def solve_model(
         if not hasattr(model, "_problem"):
             raise InputError(f"solve_model takes a Problem or a model from build_model, not a {type(model).__name__}.")
         problem = model._problem
-    problem = routed(problem)
-    stage = partial(
-        _solve_allowing_for_bends, partial(_solve_with, _engine(solver), solver, dict(options or {})), model
-    )
-    return run_stage(stage, problem, replace(own, gap=min(gap + TOLERANCE, 1 - TOLERANCE)), None)
+    own = replace(own, gap=min(gap + TOLERANCE, 1 - TOLERANCE))
+    return run_stage(_Solver(_engine(solver), solver, options or {}, model).stage, routed(problem), own, None)
 
 
-def _solve_allowing_for_bends(
-    solve: Callable[..., Attempt],
-    model: pyo.ConcreteModel | None,
-    problem: Problem,
-    options: SolveOptions,
-    deadline: Deadline,
-    start: Layout | None,
-) -> Attempt:
-    """The model's attempt. Its proof covers bends too if cables that may cross and graze do no better."""
-    unbent = solve(model, problem, options, deadline, start)
-    if unbent.scope != (Scope.ROUTES,) or unbent.termination != Termination.PROVEN:
-        return unbent
-    bound = solve(None, over_any_course(problem) if problem._digs else relaxed(problem), options, deadline, start).bound
-    if bound == math.inf or is_within(unbent.cost, bound, options.gap):
-        return unbent._replace(bound=bound, scope=())
-    remark = "The Pyomo model has no bends; wfkit.solve has."
-    return unbent._replace(termination=deadline.termination(Termination.EXHAUSTED), remark=remark)
+class _Solver(NamedTuple):
+    """One of Pyomo's solvers, with the user's `settings` for it, and their own `model` if they gave one."""
+
+    engine: Any
+    name: str
+    settings: Mapping[str, Any]
+    model: Model | None
+
+    def stage(self, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
+        """The model's attempt. Its proof covers bends too if cables that may cross and graze do no better."""
+        unbent = self._solve(self.model, problem, options.gap, deadline)
+        if unbent.scope != (Scope.ROUTES,) or unbent.termination != Termination.PROVEN:
+            return unbent
+        relaxation = over_any_course(problem) if problem._digs else relaxed(problem)
+        bound = self._solve(None, relaxation, options.gap, deadline).bound
+        if bound == math.inf or is_within(unbent.cost, bound, options.gap):
+            return unbent._replace(bound=bound, scope=())
+        remark = "The Pyomo model has no bends; wfkit.solve has."
+        return unbent._replace(termination=deadline.termination(Termination.EXHAUSTED), remark=remark)
+
+    def _solve(self, model: Model | None, problem: Problem, gap: float, deadline: Deadline) -> Attempt:
+        """Solve, check and cut off, until the gap is proven or nothing more can be done."""
+        is_edited = model is not None and _is_edited(model)
+        if model is None:
+            model = build_model(replace(problem, limits=problem.limits.replace(allow_crossings=True)))
+        scope: tuple[Scope, ...] = (Scope.MODEL,) if is_edited else ()
+        if problem.limits.allow_bends and (problem._digs or may_bend(problem)):
+            scope = (Scope.ROUTES, *scope)
+        instance = Instance(problem)
+
+        best = no_layout(problem)
+        bound = 0.0
+        laid: set[Pair] = set()
+        termination = Termination.TIME_LIMIT
+        remark = ""
+        with _borrowed(model, instance.scale) as scale:
+            while not deadline.must_end():
+                results = self._run(model, gap - TOLERANCE, deadline.left_s)
+                ended = results.solver.termination_condition
+                # No cost is negative, so with its own objective the model is never unbounded. What was cut off costs
+                # at least as much as the best layout.
+                if ended == Ended.infeasible or (scale and ended == Ended.infeasibleOrUnbounded):
+                    remark = "Look at the rows that were added." if is_edited and not best.exists else ""
+                    return Attempt(best, best.total_cost, scope, Termination.PROVEN, remark=remark)
+                layout = _read_layout(model, problem, results)
+                if scale:
+                    bound = max(bound, min(best.total_cost, _reported_bound(results) / scale))
+                if layout and not layout._violations:
+                    best = min(best, layout, key=lambda each: each.total_cost)
+                    if is_edited and (not scale or bound > best.total_cost * (1 + ROUNDING)):
+                        bound = 0.0
+                        remark = (
+                            "The model's objective is not the layout's cost, so no bound on that is known. "
+                            f"{self.name} ended as {ended}, with the objective from {results.problem.lower_bound} to "
+                            f"{results.problem.upper_bound}."
+                        )
+                if not remark and is_within(best.total_cost, bound, gap):
+                    return Attempt(best, bound, scope, Termination.PROVEN)
+                if ended == Ended.maxTimeLimit:
+                    break
+                if remark or not (layout and _cut_off(model, instance, layout, laid)):
+                    termination = Termination.EXHAUSTED
+                    remark = remark or f"{self.name} stopped with {ended}."
+                    break
+        deadline.note(termination)
+        return Attempt(best, bound, scope, deadline.termination(termination), remark=remark)
+
+    def _run(self, model: Model, gap: float, left_s: float) -> Any:
+        """Call the solver once, with that gap and time limit unless the user's `settings` have others."""
+        seconds = math.ceil(left_s) if left_s < math.inf else None  # Some solvers take only whole seconds.
+        options: dict[str, Any] = {}
+        for name, (gap_option, time_option) in OPTION_NAMES.items():
+            if name in self.name:
+                options[gap_option] = gap
+                if seconds is not None:
+                    options[time_option] = left_s if name in ("highs", "gurobi") else seconds
+        limit = {} if options else {"timelimit": seconds}
+        return self.engine.solve(model, load_solutions=False, options={**options, **self.settings}, **limit)
 
 
-def _solve_with(
-    engine: Any,
-    solver: str,
-    settings: dict[str, Any],
-    model: pyo.ConcreteModel | None,
-    problem: Problem,
-    options: SolveOptions,
-    deadline: Deadline,
-    start: Layout | None,
-) -> Attempt:
-    scope: tuple[Scope, ...] = (
-        (Scope.ROUTES,) if problem.limits.allow_bends and (problem._digs or may_bend(problem)) else ()
-    )
-    if model is None:
-        model = build_model(replace(problem, limits=problem.limits.replace(allow_crossings=True)))
-    elif _is_edited(model):
-        scope += (Scope.MODEL,)
-    instance = Instance(problem)
-
-    best = no_layout(problem)
-    bound = 0.0
-    laid: set[Pair] = set()
-    termination = Termination.TIME_LIMIT
-    remark = ""
-    with _borrowed(model, instance) as scale:
-        while not deadline.must_end():
-            limits = _limits(solver, options.gap - TOLERANCE, deadline.left_s, settings)
-            results = engine.solve(model, load_solutions=False, **limits)
-            ended = results.solver.termination_condition
-            # What was cut off costs at least as much as the best layout.
-            if ended == TerminationCondition.infeasible or (scale and ended in INFEASIBLE):
-                remark = "Look at the rows that were added." if Scope.MODEL in scope and not best.exists else ""
-                return Attempt(best, best.total_cost, scope, Termination.PROVEN, remark=remark)
-            layout = _read_layout(model, problem, results)
-            is_valid = layout is not None and not layout._violations
-            if scale:
-                bound = max(bound, min(best.total_cost, _reported_bound(results) / scale))
-            if layout is not None and is_valid and layout.total_cost < best.total_cost:
-                best = layout
-
-            if is_valid and Scope.MODEL in scope and (not scale or bound > best.total_cost * (1 + ROUNDING)):
-                bound = 0.0
-                remark = (
-                    f"The model's objective is not the layout's cost, so no bound on that is known. {solver} ended as "
-                    f"{ended}, with the objective from {results.problem.lower_bound} to {results.problem.upper_bound}."
-                )
-            elif is_within(best.total_cost, bound, options.gap):
-                return Attempt(best, bound, scope, Termination.PROVEN)
-            if ended == TerminationCondition.maxTimeLimit:
-                break
-            if remark or layout is None or not _cut_off(model, instance, layout, laid):
-                termination = Termination.EXHAUSTED
-                remark = remark or f"{solver} stopped with {ended}."
-                break
-    deadline.note(termination)
-    return Attempt(best, bound, scope, deadline.termination(termination), remark=remark)
-
-
-def _is_edited(model: pyo.ConcreteModel) -> bool:
+def _is_edited(model: Model) -> bool:
     """Whether it may differ from what `build_model` made."""
     if [*map(id, expressions(model))] != [*map(id, model._as_built)] or not model.cost.is_minimizing():
         return True
@@ -183,11 +176,15 @@ def _is_edited(model: pyo.ConcreteModel) -> bool:
 
 
 @contextmanager
-def _borrowed(model: pyo.ConcreteModel, instance: Instance) -> Iterator[float | None]:
+def _borrowed(model: Model, own_scale: float) -> Iterator[float | None]:
     """Prepare a model for solving. Afterwards it is as it was, but for the values of its variables.
 
     The rows that were written against crossings are set aside, since few of them are ever needed. The objective is
     brought within solvers' tolerances. A cost that is still too large is cut down, which keeps the bound true.
+
+    Args:
+        model: from `build_model`.
+        own_scale: the factor on the cost with which wfkit's own solver would work.
 
     Yields:
         The factor on the cost, or None if the model has an objective of the user's.
@@ -199,11 +196,11 @@ def _borrowed(model: pyo.ConcreteModel, instance: Instance) -> Iterator[float | 
     scale = None
     aims = model.component_data_objects(pyo.Objective, active=True)
     if all(id(aim.expr) in as_built and aim.is_minimizing() for aim in aims) and model.cost.active:
-        scale = 1.0 if 1e-5 < instance.scale < 1 else instance.scale
+        scale = 1.0 if 1e-5 < own_scale < 1 else own_scale
         terms = generate_standard_repn(model.cost.expr)
         if scale != 1 or max(terms.linear_coefs, default=0) > MOST_COST:
             costs = (min(cost * scale, MOST_COST) for cost in terms.linear_coefs)
-            linear = sum(cost * x for cost, x in zip(costs, terms.linear_vars, strict=True))
+            linear = sum(map(mul, costs, terms.linear_vars))
             added.cost = pyo.Objective(expr=linear + scale * terms.constant)  # Fixed variables make a constant.
             set_aside.append(model.cost)
 
@@ -217,13 +214,13 @@ def _borrowed(model: pyo.ConcreteModel, instance: Instance) -> Iterator[float | 
             part.activate()
 
 
-def _cut_off(model: pyo.ConcreteModel, instance: Instance, layout: Layout, laid: set[Pair]) -> bool:
+def _cut_off(model: Model, instance: Instance, layout: Layout, laid: set[Pair]) -> bool:
     """Add rows against a layout that the model misjudges, and say whether it does. `laid` has the links seen so far."""
     problem = layout.problem
     rows = model._added.rows
     links = {(min(ends), max(ends)) for ends in layout.ends.tolist()}
     if "crossings" in {violation.rule for violation in layout._violations} and not links <= laid:
-        forbid_crossings(rows, problem, links, laid)
+        forbid_crossings(rows, links, laid)
         laid |= links
         return True
 
@@ -235,7 +232,6 @@ def _cut_off(model: pyo.ConcreteModel, instance: Instance, layout: Layout, laid:
         if violation.rule not in lacking:
             raise InputError(f"The model allows a layout that breaks a rule. {violation} Restore the rows against it.")
 
-    chosen = {index: x for index, x in model.x.items() if (x.value or 0) > 0.5}
     parts = []  # sets of turbines, whose links are not to be laid like that again
     if instance.rules_feeders:
         shapes = shapes_of(instance, instance.parents_of(layout))
@@ -244,19 +240,9 @@ def _cut_off(model: pyo.ConcreteModel, instance: Instance, layout: Layout, laid:
     if not parts and (layout._violations or (problem.ties_cables and (layout.cable_indices != by_load).any())):
         parts = [model.N]
     for turbines in parts:
-        own = [x for index, x in chosen.items() if min(index[:2]) in turbines]
+        own = [model.x[index] for index in _chosen(model) if min(index[:2]) in turbines]
         rows.add(sum(own) <= len(own) - 1)
     return bool(parts)
-
-
-def _limits(solver: str, gap: float, left_s: float, settings: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of Pyomo's `solve` that set the gap and the time limit. The user's `settings` come first."""
-    seconds = math.ceil(left_s) if math.isfinite(left_s) else None  # Some solvers take only whole seconds.
-    for name, names in OPTION_NAMES.items():
-        if name in solver:
-            timed = {} if seconds is None else {names.time_limit: left_s if name in ("highs", "gurobi") else seconds}
-            return {"options": {names.gap: gap} | timed | settings}
-    return {"options": settings, "timelimit": seconds}
 
 
 def _engine(name: str) -> Any:
@@ -274,17 +260,22 @@ def _reported_bound(results: Any) -> float:
     return float(bound) if isinstance(bound, int | float) and math.isfinite(bound) else 0.0
 
 
-def _read_layout(model: pyo.ConcreteModel, problem: Problem, results: Any) -> Layout | None:
+def _chosen(model: Model, least: float = 0.5) -> list[Index]:
+    """The indices of the x that are above `least` in the solution."""
+    return [index for index, x in model.x.items() if (x.value or 0) > least]
+
+
+def _read_layout(model: Model, problem: Problem, results: Any) -> Layout | None:
     """The solver's layout; None if it has none, or only a fractional one."""
     if not len(results.solution):
         return None
     results.solver.status = pyo.SolverStatus.ok  # Pyomo otherwise logs a warning when a time limit stopped the solver.
     model.solutions.load_from(results, default_variable_value=0)
-    if any(1e-4 < (x.value or 0) < 1 - 1e-4 for x in model.x.values()):
+    if _chosen(model, 1e-4) != _chosen(model, 1 - 1e-4):
         return None
     parent = np.full(problem.site.n_turbines, -1)
     open_links = []
-    for i, j, t, *_ in (key for key, x in model.x.items() if (x.value or 0) > 0.5):
+    for i, j, t, *_ in _chosen(model):
         if t > 0:
             parent[j] = i
         elif t < 0:

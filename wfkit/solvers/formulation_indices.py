@@ -11,8 +11,9 @@ al. (2021), an arc (i, j) leads away from the substation.
 Invariant: an index is left out only if no layout that keeps the rules could use it.
 """
 
+import sys
 from collections.abc import Iterator
-from itertools import chain, product
+from itertools import product
 
 import numpy as np
 
@@ -33,24 +34,25 @@ def peak_loads(problem: Problem) -> dict[Index, int]:
     """
     arcs = _usable_arcs(problem)
     units = problem.units.tolist() + [0] * problem.site.n_substations  # by node
-    loads = possible_loads(problem, problem.tariff.capacity)
-    of_trees = _tree_indices(problem, arcs, units, loads) if problem.limits.topology != "ring" else ()
-    of_rings = _ring_indices(problem, arcs, units, loads) if has_rings(problem) else ()
-    peaks = {}
-    for index, peak in chain(of_trees, of_rings):
-        peaks[index] = peak
-        refuse_if_too_many(len(peaks))
+    capacity = problem.tariff.capacity
+    loads = possible_loads(problem, capacity)
+    peaks: dict[Index, int] = {}
+    if problem.limits.topology != "ring":
+        # A cable carries at least the turbine at its end, and leaves room for the one at its start (Eq. 10).
+        for (i, j), load in product(arcs, loads):
+            if 0 < units[j] <= load <= capacity - units[i]:
+                peaks[i, j, load] = load
+                refuse_if_too_many(len(peaks))
+    if problem.limits.has_rings:
+        for index in _ring_steps(arcs, units, loads):
+            peaks[index] = max(index[3:])
+            refuse_if_too_many(len(peaks))
     return peaks
 
 
 def is_in_ring(index: Index) -> bool:
     """Whether an index of x is a step round a ring."""
     return len(index) > 3
-
-
-def has_rings(problem: Problem) -> bool:
-    """Whether any feeder may be a ring."""
-    return problem.limits.topology in ("ring", "mixed")
 
 
 def possible_loads(problem: Problem, max_load: int) -> list[int]:
@@ -72,41 +74,23 @@ def _usable_arcs(problem: Problem) -> list[Pair]:
     routes = problem.routes
     limits = problem.limits
     n_turbines = problem.site.n_turbines
-    usable = np.isfinite(routes.priced_m) & np.isfinite(routes.length_m)
-    usable &= routes.length_m <= (limits.max_link_m or np.inf)
+    usable = np.isfinite(routes.priced_m) & (routes.length_m <= (limits.max_link_m or sys.float_info.max))
     np.fill_diagonal(usable, False)
 
     barred = list(problem.forbidden_links)
     links = np.argwhere(np.triu(usable | usable.T)[:n_turbines])
     if routes.has_geometry and len(links):
         courses = Courses(routes, links)
-        barred += [links[row] for row, _, _ in courses.too_near(limits.clearance_m)]
-        if routes.area is not None:
-            barred += [links[row] for row, _ in courses.outside()]
+        barred += [links[row] for row, *_ in [*courses.too_near(limits.clearance_m), *courses.outside()]]
     for i, j in barred:
         usable[i, j] = usable[j, i] = False
 
     arcs = [(i, j) for j, i in np.argwhere(usable[:n_turbines]).tolist()]
-    if has_rings(problem):
-        arcs += [(j, i) for i, j in arcs if i >= n_turbines]
-    return arcs
+    return arcs + [(j, i) for i, j in arcs if limits.has_rings and i >= n_turbines]
 
 
-def _tree_indices(
-    problem: Problem, arcs: list[Pair], units: list[int], loads: list[int]
-) -> Iterator[tuple[Index, int]]:
-    """A cable carries at least the turbine at its end, and leaves room for the one at its start (Eq. 10)."""
-    capacity = problem.tariff.capacity
-    for (i, j), load in product(arcs, loads):
-        if 0 < units[j] <= load <= capacity - units[i]:
-            yield (i, j, load), load
-
-
-def _ring_indices(
-    problem: Problem, arcs: list[Pair], units: list[int], loads: list[int]
-) -> Iterator[tuple[Index, int]]:
-    """Every step of every ring whose whole load fits a cable."""
-    n_turbines = problem.site.n_turbines
+def _ring_steps(arcs: list[Pair], units: list[int], loads: list[int]) -> Iterator[Index]:
+    """Every step of every ring whose whole load fits a cable. A node without `units` is a substation."""
     possible = set(loads)
     for behind, ahead in product(loads, loads):
         ring_load = behind + ahead
@@ -115,11 +99,9 @@ def _ring_indices(
         # The side that is walked first, up to the open link, has at least half of the load.
         running_loads = [side - behind for side in loads if ring_load / 2 <= side <= ring_load]
         for i, j in arcs:
-            fits_start = behind >= units[i] if i < n_turbines else behind == 0
-            fits_end = ahead >= units[j] if j < n_turbines else ahead == 0
-            if not (fits_start and fits_end):
-                continue
-            for load in running_loads:
-                sender = j if load > 0 else i
-                if load == 0 or abs(load) >= units[sender]:
-                    yield (i, j, load, behind, ahead), max(behind, ahead)
+            fits_start = behind >= units[i] if units[i] else behind == 0
+            fits_end = ahead >= units[j] if units[j] else ahead == 0
+            if fits_start and fits_end:
+                for load in running_loads:
+                    if load == 0 or abs(load) >= units[j if load > 0 else i]:  # It holds at least its sender's.
+                        yield i, j, load, behind, ahead

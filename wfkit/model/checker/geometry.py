@@ -14,7 +14,7 @@ Touching is no crossing. A point within `TOLERANCE_M` of a line counts as on it.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import product, zip_longest
 
 import numpy as np
 import shapely
@@ -52,9 +52,8 @@ class Courses:
         self._ends = ends
         self._nodes = shapely.STRtree(shapely.points(routes.xy))
         self.own = {link: course for link, course in enumerate(own) if course is not None}
-        self._paths = [
-            self.own[link] if link in self.own else routes.path(*pair) for link, pair in enumerate(ends.tolist())
-        ]
+        links = zip_longest(ends.tolist(), own)
+        self._paths = [routes.path(*pair) if course is None else course for pair, course in links]
         self._points = np.concatenate(self._paths)
         self.lines = shapely.linestrings(self._points, indices=np.arange(len(ends)).repeat([*map(len, self._paths)]))
 

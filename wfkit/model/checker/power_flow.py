@@ -97,6 +97,7 @@ def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_vol
     length_km = layout.bought_m[:count] / 1e3  # Open links carry nothing.
     if not np.isfinite(length_km).all():
         raise InputError(f"The link from {site.describe(int(length_km.argmax()))} has no route. Mend the layout first.")
+    feeder_of = layout.feeder_of  # It refuses links that run in a loop.
 
     ohm_per_km, mh_per_km, nf_per_km, ampacity_a = np.transpose(
         [
@@ -135,7 +136,7 @@ def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_vol
     links = layout.links[["from", "to", "cable"]].join(closed).fillna(0.0)
 
     # Both a feeder's sums and the figures of its first link are indexed by its first turbine.
-    by_feeder = closed.assign(voltage_pu=nodes["voltage_pu"]).groupby(layout.feeder_of)
+    by_feeder = closed.assign(voltage_pu=nodes["voltage_pu"]).groupby(feeder_of)
     columns = {
         "substation": links["to"],
         "feeder": links["from"],

@@ -26,9 +26,9 @@ class Links(NamedTuple):
     heads: Ints
     load: Ints
     peak_load: np.ndarray
+    derating: Floats
     length_m: Floats
     priced_m: Floats
-    derating: Floats
 
 
 def best_cables(problem: Problem, links: Links) -> Ints:
