@@ -8,7 +8,7 @@ import pytest
 import shapely
 import winds
 import yaml
-from farms import CRS, POINTS, X0, Y0, study, write
+from farms import CRS, POINTS, X0, Y0, box, study, write
 
 from wfkit import InputError
 from wfkit.io import read_links, read_power_curve, read_site
@@ -278,3 +278,14 @@ def test_a_file_that_states_its_numbering_is_believed(tmp_path):
     above = "# Edges are [from, to, place in cable_type]. Turbines count from 0, and substations down from -1.\n"
     links = windio_links(tmp_path, [[1, 0, 1], [0, -2, 1], [2, -1, 1]], [1, 2], above)
     assert links["to"].tolist() == ["T1", "S2", "S1"] and set(links["cable"]) == {"2"}
+
+
+def test_a_boundary_that_fixes_the_plane_may_have_directions(tmp_path):
+    areas = gpd.GeoDataFrame({"Lot": ["A", "B"]}, geometry=[box(0, 0, 3000, 3000), box(4000, 0, 7000, 3000)], crs=CRS)
+    areas.to_file(tmp_path / "lots.geojson")
+    boundary = {"file": tmp_path / "lots.geojson", "keep": {"Lot": "A"}}
+    siting = {"turbines": "free", "count": 4, "spacing_m": 500, "turbine_cost": 1e7, "substations": "free"}
+    rose = pd.DataFrame({"Sector": list("NESW"), "Frequency": 0.25, "A (m/s)": 9, "k": 2})
+    curve = pd.DataFrame({"Wind speed": [3, 12, 25], "Power (kW)": [0, 5000, 5000], "Ct": [0.8, 0.6, 0.1]})
+    wind = {"climate": rose, "power_curve": curve, "rotor_diameter_m": 130}
+    assert study(None, boundary=boundary, siting=siting, wind=wind).boundary.area == pytest.approx(9e6, rel=1e-4)

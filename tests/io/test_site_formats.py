@@ -206,3 +206,12 @@ def test_zones_that_cannot_be_placed_are_refused():
     swapped = LAKE.to_crs(4326).geometry.transform(lambda xy: xy[:, ::-1])
     with pytest.raises(InputError, match="km from the site.*longitude comes before"):
         read_zones(gpd.GeoDataFrame(geometry=swapped), read_site(POINTS))
+
+
+@pytest.mark.parametrize("folder", ["../up/", "Final!/", "C:\\Maps\\"])
+def test_the_folders_within_an_archive_do_not_matter(folder, tmp_path):
+    gis(tmp_path / "a.shp")
+    with zipfile.ZipFile(tmp_path / "z.zip", "w") as archive:
+        for part in tmp_path.glob("a.*"):
+            archive.writestr(f"{folder}a{part.suffix.upper()}", part.read_bytes())
+    assert read_site(tmp_path / "z.zip").ids == tuple(NODES.id)

@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from farms import CABLES, write
+from farms import CABLES, NODES, write
 
 from wfkit import InputError
 from wfkit.io.cables import read_cables
+from wfkit.io.site.reader import read_site
 from wfkit.io.tables.cells import parse_degrees, parse_number
 from wfkit.io.wind import read_climate, read_power_curve, read_wind_series
 
@@ -89,3 +90,30 @@ def test_a_power_curve_needs_a_unit_where_its_size_leaves_doubt(caplog):
         read_power_curve(curve, 160)
     assert read_power_curve(curve.rename(columns={"Power": "Power [MW]"}), 160).rated_kw == 8000
     assert "wakes are left out" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "heading, value, wanted",
+    [
+        ("ampacity_a", 0, "above 0"),
+        ("ampacity_a", 25_000, "at most 20,000"),
+        ("resistance_ohm_per_km", -0.1, "0 or more"),
+        ("inductance_mh_per_km", -0.1, "0 or more"),
+        ("cost_per_m", -1, "0 or more"),
+    ],
+)
+def test_a_value_beyond_the_limits_of_its_column_is_refused(heading, value, wanted):
+    with pytest.raises(InputError, match=f'row 1 .*{heading} is "{value}", but it must be .*{wanted}'):
+        read_cables(CABLES.assign(**{heading: value}))
+
+
+def test_several_sheets_may_be_named_and_a_hidden_one_counts_only_then(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
+        for title, rows in {"Turbines, west": NODES[:2], "East": NODES[2:5], "Grid": NODES[5:]}.items():
+            rows.to_excel(book, sheet_name=title, index=False)
+        book.sheets["East"].sheet_state = "hidden"
+    assert read_site(path).n_turbines == 2
+    assert read_site(f"{path}#east, grid").n_turbines == 3
+    assert read_site(f"{path}#turbines, west", substations=path).n_turbines == 2
+    with pytest.raises(InputError, match='no sheet "Gird". Did you mean "Grid"'):
+        read_site(f"{path}#East, Gird")

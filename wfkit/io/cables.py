@@ -68,9 +68,10 @@ def read_catalogue(source: Source) -> tuple[tuple[Listed, ...], str]:
     cables["voltage_kv"] = _voltages(table)
 
     # Only some studies need the details. So such a column is left, with a warning, if it cannot be read.
-    for name in filter(table.__contains__, details):
+    for name, read in details.items():
         try:
-            cables["section_mm2" if name == "section" else name] = details[name](table)
+            if name in table:
+                cables["section_mm2" if name == "section" else name] = read(table)
         except InputError as error:
             if table.told(name):
                 raise
@@ -125,7 +126,8 @@ def _question_price_list(table: Table, rating: str, least_capacity: float) -> No
     if squeeze(heading) == "capacity" and not table.told(rating) and least_capacity >= LEAST_AMPERES:
         fault = f'the capacities under "{heading}" ({least_capacity:g} and more) look like amperes, not turbines.'
         if "resistance_ohm_per_km" in table or table.unknown():
-            raise table.error(f"{fault} Are they? {table.offer('ampacity_a', heading)}")
+            remedy = table.remedy('Head the column "ampacity_a".', columns={"ampacity_a": heading})
+            raise table.error(f"{fault} {remedy}")
         table.doubt(f'{fault} For amperes, head the column "ampacity_a" and add the resistances.')
     for other, lacks in permutations(["resistance_ohm_per_km", "ampacity_a"]):
         if any(table.text(other)):

@@ -39,6 +39,9 @@ PLATFORM_REACH = 5  # times the tolerance: a platform is large, and its mapped p
 _LISTED = 20
 _NO_NODE = -1
 
+# For each end that another line continues, that line's end. End 2k starts line k, and 2k + 1 ends it.
+_Joints = dict[int, int]
+
 
 @dataclass(eq=False)
 class Line:
@@ -54,6 +57,9 @@ class Line:
     name: str
     load: float
     cable: str
+
+
+Lines = list[Line]
 
 
 class Link(NamedTuple):
@@ -107,7 +113,7 @@ class _Run:
         """Of the line that it follows at a station."""
         return self.lines[bisect_left(self.stations[1:-1], station)].name
 
-    def drawn_with(self, start: float, end: float) -> list[Line]:
+    def drawn_with(self, start: float, end: float) -> Lines:
         """Its lines between two stations, the one with most of that stretch first."""
         share = Counter[Line]()
         for line, length_m in zip(self.lines, np.diff(self.stations.clip(start, end)), strict=True):
@@ -134,12 +140,12 @@ class Tracing:
 
     skipped_m = 0.0
 
-    def __init__(self, lines: list[Line], site: Site, tolerance_m: float, known: list[Link]) -> None:
+    def __init__(self, lines: Lines, site: Site, tolerance_m: float, known: list[Link]) -> None:
         self.links = list(known)
         self.notes: list[str] = []
         self._names = [f'"{node}"' for node in site.ids]
         self._xy = site.xy
-        self._substations = range(site.n_turbines, len(site.ids))
+        self._substations = range(site.n_turbines, site.n_nodes)
         self._nearest = cKDTree(site.xy).query
         self._known = [(site.index(link.start), site.index(link.end)) for link in known]
         self._tolerance_m = tolerance_m
@@ -156,10 +162,10 @@ class Tracing:
             self._cut(run, site)
         for place, (kind, cases) in enumerate(self._noted.items()):
             more = f"; and {len(cases) - _LISTED:,} more" if len(cases) > _LISTED else ""
-            self.notes.insert(place, f"{kind}: {'; '.join(cases[:_LISTED])}{more}.")
+            self.notes.insert(place, f"{kind}: {'; '.join(cases[:_LISTED])}{more}.")  # before those on cables
 
-    def _joints(self, lines: list[Line]) -> dict[int, int]:
-        """For each end that another line continues, that line's end. End 2k starts line k, and 2k + 1 ends it."""
+    def _joints(self, lines: Lines) -> _Joints:
+        """Which ends continue one another."""
         exact_m = self._exact_m
         ends = np.vstack([line.points[[0, -1]] for line in lines])
         outwards = ends - np.vstack([line.points[[1, -2]] for line in lines])
@@ -180,7 +186,7 @@ class Tracing:
             if not any(finishes[pair]) and not side_by_side and (gap_m <= exact_m or bridged):
                 offers.append((max(gap_m, exact_m), alike, *pair))
         # The smallest gaps are closed first, and of equal ones the straightest. No chain may close on itself.
-        joints: dict[int, int] = {}
+        joints: _Joints = {}
         chains = DisjointSet(range(len(lines)))
         for gap_m, _, one, other in sorted(offers):
             if one not in joints and other not in joints and chains.merge(one // 2, other // 2):
@@ -191,7 +197,7 @@ class Tracing:
                 )
         return joints
 
-    def _chain(self, lines: list[Line]) -> Iterator[_Run]:
+    def _chain(self, lines: Lines) -> Iterator[_Run]:
         """The runs, each followed from an end that no line continues."""
         joints = self._joints(lines)
         done = set()
@@ -315,7 +321,7 @@ class Tracing:
                 between = run.points[(run.stations > start + 1e-6) & (run.stations < end - 1e-6)]
                 course = np.vstack([self._tip(run, start, a), between, self._tip(run, end, b)])
                 cables = list(dict.fromkeys(line.cable for line in lines if line.cable))
-                self.links.append(Link(site.ids[a], site.ids[b], lines[0].load, "".join(cables[:1]), course))
+                self.links.append(Link(site.ids[a], site.ids[b], lines[0].load, cables[0] if cables else "", course))
                 if len(cables) > 1:
                     self.notes.append(
                         f"The link {names[a]} to {names[b]} is drawn with the cables {listing(cables)}. All of it is "

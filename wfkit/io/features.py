@@ -24,6 +24,7 @@ from wfkit.model import InputError, Site
 from wfkit.model.base import Floats
 from wfkit.model.ground import Priced
 
+BOUNDARY = "the boundary"  # as the `what` of features
 CIRCLE_SIDES = 64
 MAX_DISTANCE_M = 100e3  # Shapes that are all farther from the site have a wrong CRS.
 MAX_RADIUS_M = 1e6
@@ -45,7 +46,8 @@ class Features:
 
     Args:
         source, site, crs: as for `read_zones`.
-        what: what the account takes the rows as, such as "roads".
+        what: what the account takes the rows as, such as "roads". Of a plant file, `BOUNDARY` takes the boundary, and
+            anything else the obstacles.
         properties: the names of the columns that the caller knows, beside `name` and `kind`.
 
     Attributes:
@@ -116,7 +118,7 @@ def feature_tables(source: Source, crs: AnyCRS, what: str, *properties: str) -> 
     columns = tuple(
         column for column in known_columns("zones", "ground") if column.name in ("name", "kind", *properties)
     )
-    is_boundary = what == "the boundary"
+    is_boundary = what == BOUNDARY
     layers = layers_of(source, "boundary" if is_boundary else "obstacles")
     if layers is not None:
         return layer_tables(layers, columns, what)
@@ -212,7 +214,7 @@ def _polygon_names(table: Table, is_boundary: bool) -> Texts:
         names = list(accumulate(table.text("name", heading), lambda above, name: name or above))
         if _are_grouped(names):
             return names
-    names = table.text("name", *headings[:1])
+    names = table.text("name", headings[0] if headings else "")
     if len(set(names)) < len(names) - 1:  # More repeat than a first corner that closes its ring.
         return names
     if not is_boundary and not all(matching(_CORNER, map(squeeze, names))):

@@ -6,7 +6,6 @@ import re
 import unicodedata
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
@@ -98,10 +97,12 @@ class File:
 
     @property
     def name(self) -> str:
+        """Without its folder, as messages give it."""
         return self.path.name
 
     @property
     def suffix(self) -> str:
+        """Its ending in lower case, such as `.csv`."""
         return self.path.suffix.lower()
 
     def read(self, count: int = -1) -> bytes:
@@ -146,18 +147,18 @@ class File:
     @contextmanager
     def archive(self) -> Iterator[zipfile.ZipFile]:
         """The file as a zip archive, once its directory shows that it unpacks within the limits."""
-        try:
-            with zipfile.ZipFile(io.BytesIO(self.read())) as archive:
-                members = archive.infolist()
-                unpacked_mb = sum(member.file_size for member in members) / 1e6
-                if unpacked_mb > MAX_UNPACKED_MB or len(members) > MAX_ARCHIVE_MEMBERS:
-                    raise InputError(
-                        f"{self.name} unpacks to {unpacked_mb:,.0f} MB in {len(members):,} files; the limit is "
-                        f"{MAX_UNPACKED_MB} MB in {MAX_ARCHIVE_MEMBERS:,}. Save only what the site needs."
-                    )
-                yield archive
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-            raise InputError(f"{self.name} cannot be unpacked ({error}). Save it again, without a password.") from None
+        with (
+            refusing(f"{self.name} cannot be unpacked (…). Save it again, without a password."),
+            zipfile.ZipFile(io.BytesIO(self.read())) as archive,
+        ):
+            members = archive.infolist()
+            unpacked_mb = sum(member.file_size for member in members) / 1e6
+            if unpacked_mb > MAX_UNPACKED_MB or len(members) > MAX_ARCHIVE_MEMBERS:
+                raise InputError(
+                    f"{self.name} unpacks to {unpacked_mb:,.0f} MB in {len(members):,} files; the limit is "
+                    f"{MAX_UNPACKED_MB} MB in {MAX_ARCHIVE_MEMBERS:,}. Save only what the site needs."
+                )
+            yield archive
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Read a layout that someone brings: a table of links or of strings, lines in a GIS file, or windIO's edges."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,21 +79,22 @@ def read_network(source: Source, site: Site, crs: str | None, tolerance_m: float
         raise InputError(f"The tolerance is {tolerance_m}. Give a distance in metres above 0, such as 100.")
     account.current().ids = frozenset(site.ids)
     layers = layers_of(source, "links")
-    of_map: tuple = ()  # The courses, the notes and the skipped length.
+    where = "the table of links" if isinstance(source, pd.DataFrame) else File.at(source).name
     if layers is None:
         table = read_table(source, _COLUMNS, _NEEDS, "links")
-        links = list(_listed(table, site) if table.has_all(_ENDS) else _strings(table, site))
+        links = Links(where, _as_table(_listed(table, site) if table.has_all(_ENDS) else _strings(table, site)))
     else:
         traced = _traced(layer_tables(layers, _COLUMNS, "links"), site, crs, tolerance_m, as_drawn)
-        links = traced.links
-        of_map = (tuple(link.course for link in links), tuple(traced.notes), traced.skipped_m)
-    where = "the table of links" if isinstance(source, pd.DataFrame) else File.at(source).name
-    found = Links(where, pd.DataFrame([link[:4] for link in links], columns=[*_ENDS, "load", "cable"]), *of_map)
-    if not links:
-        raise InputError(
-            "\n".join([f"{where} holds no links. Give one line, or one edge, for each cable.", *found.notes])
-        )
-    return found
+        courses = tuple(link.course for link in traced.links)
+        links = Links(where, _as_table(traced.links), courses, tuple(traced.notes), traced.skipped_m)
+    if links.table.empty:
+        fault = f"{where} holds no links. Give one line, or one edge, for each cable."
+        raise InputError("\n".join([fault, *links.notes]))
+    return links
+
+
+def _as_table(links: Iterable[Link]) -> pd.DataFrame:
+    return pd.DataFrame([link[:4] for link in links], columns=[*_ENDS, "load", "cable"])
 
 
 def _nodes(table: Table, name: str, site: Site) -> Texts:
@@ -131,9 +132,11 @@ def _traced(tables: Tables, site: Site, crs: str | None, tolerance_m: float, as_
 
     def along(link: Link, parts: list[Floats]) -> Link:
         """The link with its feature's one line as its course, if that runs between its nodes."""
-        nodes = [site.index(link.start), site.index(link.end)]
+        if len(parts) != 1:
+            return link
+        nodes = list(map(site.index, link[:2]))
         ends = [0, -1]
-        for course in (parts[0].copy(), parts[0][::-1].copy()) if len(parts) == 1 else ():
+        for course in np.array([parts[0], parts[0][::-1]]):
             off_m = np.hypot(*(course[ends] - site.xy[nodes]).T)
             if all(off_m <= reach_m[nodes]):
                 course[ends] = np.where(off_m[:, None] <= EXACT_M, site.xy[nodes], course[ends])

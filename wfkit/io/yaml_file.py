@@ -115,7 +115,7 @@ def _documents(text: str, name: str, folder: Path) -> Iterator[Any]:
         mapping.lines = {}
         for event in members():
             key = build(event, depth)
-            after = next(events)
+            after: Any = next(events)
             value = build(after, depth)
             if not isinstance(key, str):
                 raise refusal(event, "a key must be a word. Check the colons and brackets.")

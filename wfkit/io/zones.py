@@ -7,7 +7,7 @@ import shapely
 from shapely import Geometry
 
 from wfkit.io import account
-from wfkit.io.features import Features, each_shape, feature_tables, labels, radii_m, role_of, source_name
+from wfkit.io.features import BOUNDARY, Features, each_shape, feature_tables, labels, radii_m, role_of, source_name
 from wfkit.io.gis.crs import AnyCRS, parse_crs
 from wfkit.io.gis.layers import closed
 from wfkit.io.tables.cells import matching, squeeze
@@ -36,7 +36,7 @@ def read_zones(source: Source, site: Site, role: Role = "obstacles", crs: str | 
         crs: holds where the file states none.
     """
     is_boundary = role == "boundary"
-    features = Features(source, site, crs, "the boundary" if is_boundary else role, *_PROPERTIES)
+    features = Features(source, site, crs, BOUNDARY if is_boundary else role, *_PROPERTIES)
     tables = features.tables
     features.skip_nodes(warn=not is_boundary)
     for table in tables:
@@ -69,7 +69,7 @@ def read_dear_ground(source: Source, site: Site, crs: str | None = None) -> tupl
 def middle_of(source: Source, crs: str | None = None) -> tuple[Floats, AnyCRS]:
     """A point amid a boundary's corners, and its CRS, for a study that has no node to take its plane from."""
     given = parse_crs(crs)
-    layers = [table.layer for table in feature_tables(source, given, "the boundary", *_PROPERTIES)]
+    layers = [table.layer for table in feature_tables(source, given, BOUNDARY, *_PROPERTIES)]
     for layer in sorted(layers, key=lambda layer: not any(shapely.area(layer.shapes) > 0)):
         if len(points := shapely.get_coordinates(layer.shapes)):
             return np.median(points, axis=0), layer.crs or given

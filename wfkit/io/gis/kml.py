@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -71,19 +72,20 @@ def read_kml(data: bytes, name: str) -> Layers:
 def _shapes(mark: Element, where: str) -> list[shapely.Geometry]:
     """All of a placemark's points, lines and polygons."""
     with refusing(f"{where}: its coordinates are not longitude,latitude pairs. Mend or remove it."):
-        shapes = [shapely.Point(_coordinates(point)[0]) for point in mark.iterfind(".//{*}Point")]
-        shapes += [shapely.LineString(_coordinates(line)) for line in mark.iterfind(".//{*}LineString")]
-        shapes += [shapely.Polygon(_coordinates(ring)) for ring in mark.iterfind("{*}LinearRing")]
+        shapes = [shapely.Point(points[0]) for points in _coordinates(mark, ".//{*}Point")]
+        shapes += map(shapely.LineString, _coordinates(mark, ".//{*}LineString"))
+        shapes += map(shapely.Polygon, _coordinates(mark, "{*}LinearRing"))
         for polygon in mark.iterfind(".//{*}Polygon"):
-            holes = list(map(_coordinates, polygon.iterfind("{*}innerBoundaryIs/{*}LinearRing")))
-            shapes.append(shapely.Polygon(_coordinates(polygon.findall("{*}outerBoundaryIs")[0]), holes))
+            outline, *_ = _coordinates(polygon, "{*}outerBoundaryIs")
+            shapes.append(shapely.Polygon(outline, list(_coordinates(polygon, "{*}innerBoundaryIs/{*}LinearRing"))))
     return shapes
 
 
-def _coordinates(element: Element) -> Floats:
-    """The longitudes and latitudes under an element. Raises ValueError or IndexError if they are none."""
-    text = re.sub(r"\s*,\s*", ",", element.findtext(".//{*}coordinates", ""))
-    points = np.array([point.split(",")[:2] for point in text.split()], dtype=float)
-    if points.shape[1] != 2 or not could_be_degrees(points):
-        raise ValueError
-    return points
+def _coordinates(parent: Element, path: str) -> Iterator[Floats]:
+    """The longitudes and latitudes of each element at that path. Raises ValueError or IndexError if they are none."""
+    for element in parent.iterfind(path):
+        text = re.sub(r"\s*,\s*", ",", element.findtext(".//{*}coordinates", ""))
+        points = np.array([point.split(",")[:2] for point in text.split()], dtype=float)
+        if points.shape[1] != 2 or not could_be_degrees(points):
+            raise ValueError
+        yield points

@@ -67,8 +67,12 @@ def read_layers(source: Source) -> Layers:
     if file.suffix in (".osm", ".pbf"):
         return [osm.read_extract(file)]
     if file.suffix in (".zip", ".kmz"):
-        return file.chosen(_archive(file), "layer")
-    return file.chosen(read_kml(file.read(), file.name) if file.suffix == ".kml" else _gdal(file, file.name), "layer")
+        layers = _archive(file)
+    elif file.suffix == ".kml":
+        layers = read_kml(file.read(), file.name)
+    else:
+        layers = _gdal(file, file.name)
+    return file.chosen(layers, "layer")
 
 
 def refuse_rival_layouts(file: File, with_turbines: Layers, with_substations: Layers) -> None:
@@ -111,7 +115,7 @@ def _from_frame(frame: Any, where: str, title: str) -> Layer:
 
 
 def _is_finite(shapes: Any) -> bool:
-    return np.all(abs(shapely.get_coordinates(shapes)) < 1e100)
+    return (abs(shapely.get_coordinates(shapes)) < 1e100).all()
 
 
 def _geojson(file: File) -> Layer:
@@ -186,21 +190,20 @@ def _gdal(file: File, name: str) -> Layers:
 
 
 def _archive(file: File) -> Layers:
-    """Its KML, and its shapefiles. GDAL needs those unpacked, and `extract` lets no path lead out of the folder."""
+    """Its KML, and its shapefiles. Those are unpacked into folders that we name, so that none can lead elsewhere."""
     layers = []
-    shapefiles = []
+    shapefiles = []  # with the files that belong to them
     with file.archive() as archive, tempfile.TemporaryDirectory() as scratch:
         for member in archive.infolist():
-            inside = PurePosixPath(member.filename.replace("\\", "/"))
+            inside = PurePosixPath(member.filename.replace("\\", "/").replace(":", "_"))
             suffix = inside.suffix.lower()
             if inside.name.startswith(".") or member.is_dir():
                 continue
             if suffix == ".kml":
                 layers += read_kml(archive.read(member), file.name)
             elif suffix in _SHAPEFILE_PARTS:
-                member.filename = str(inside.with_suffix(suffix))
-                with refusing(f"{file.name} cannot be unpacked (…). Save it again, without a password."):
-                    shapefiles.append(File(Path(archive.extract(member, scratch))))
+                member.filename = f"{hash(inside.parent)}/{inside.stem}{suffix}"
+                shapefiles.append(File(Path(archive.extract(member, scratch))))
             else:
                 account.skipped(file.name, f'file "{inside}"', "neither KML nor part of a shapefile.")
         for part in shapefiles:

@@ -16,7 +16,7 @@ from wfkit.io.gis import osm_tags
 from wfkit.io.gis.crs import LOCAL, AnyCRS, height_unit, parse_crs
 from wfkit.io.gis.layers import layer_tables, refuse_rival_layouts
 from wfkit.io.plants.detect import layers_of
-from wfkit.io.site.kinds import NODE_KINDS, Evidence, sort_out
+from wfkit.io.site.kinds import Evidence, sort_out
 from wfkit.io.site.naming import odd_ones
 from wfkit.io.site.nodes import Node, Nodes, check_not_degrees, check_not_swapped, check_spacing, name_nodes, project
 from wfkit.io.tables.cells import matching, rough_numbers
@@ -68,7 +68,7 @@ def site_of(nodes: Nodes, crs: str | None, max_isolation_m: float | None) -> Sit
     """The site of the nodes that `read_nodes` gave. The other arguments are those of `read_site`."""
     nodes = sorted(map(replace, nodes), key=lambda node: node.kind == "substation")  # Copies, which get their ids here.
     file = nodes[0].file
-    for kind in _LIMITS.keys() - {node.kind for node in nodes}:
+    for kind in _LIMITS.keys() - {node.kind for node in nodes}:  # At most one kind is missing.
         odd = odd_ones([node.id for node in nodes])
         guess = f" If it is {listing(sorted(odd))}, say so in a column kind." if odd else ""
         raise InputError(
@@ -92,7 +92,7 @@ def site_of(nodes: Nodes, crs: str | None, max_isolation_m: float | None) -> Sit
     for node in nodes:
         if heights and "z" not in node.values:
             raise InputError(f"{node} has no z, though others do. Give every node a height, or none.")
-    turbines, substations = (tuple(node.id for node in nodes if node.kind == kind) for kind in NODE_KINDS)
+    turbines, substations = (tuple(node.id for node in nodes if node.kind == kind) for kind in _LIMITS)
     return Site(
         turbines,
         substations,
@@ -123,7 +123,7 @@ def read_nodes(source: Source, crs: str | None, only: str = "") -> Nodes:
     evidence = list(map(Evidence, tables))
     sort_out(evidence, only)
     if layers and not isinstance(source, pd.DataFrame):
-        holding = ([each.table.layer for each in evidence if kind in each.kinds] for kind in NODE_KINDS)
+        holding = ([each.table.layer for each in evidence if kind in each.kinds] for kind in _LIMITS)
         refuse_rival_layouts(File.at(source), *holding)
     nodes = [node for each in evidence if each.table for node in _nodes(each.table, each.kinds, given)]
     if not nodes:
@@ -134,7 +134,7 @@ def read_nodes(source: Source, crs: str | None, only: str = "") -> Nodes:
 
 def _nodes(table: Table, kinds: np.ndarray, crs: AnyCRS) -> Iterator[Node]:
     """The nodes of one table or layer, whose rows have been sorted into those `kinds`."""
-    counts = {kind: sum(kinds == kind) for kind in NODE_KINDS if kind in kinds}
+    counts = {kind: sum(kinds == kind) for kind in _LIMITS if kind in kinds}
     table.what = " and ".join(map(counted, counts.values(), counts))
     for kind, count in counts.items():
         if count > _LIMITS[kind]:
@@ -201,7 +201,7 @@ def _adopt_ids(table: Table) -> None:
             warn=True,
         )
         return
-    table.adopt("id", heading)
+    table.choose("id", heading)
     if is_unsure or len(offers) > 1:
         remedy = table.remedy('Head the right one "id".', columns={"id": heading})
         table.doubt(f'no heading says id, so "{heading}" is taken as the ids. Is that right? {remedy}')
@@ -216,7 +216,7 @@ def _optional(table: Table, name: str, rows: Bools) -> Floats:
     for heading in set(headings) - set(filled or headings):
         table.leave(heading, f"empty where {name} counts.")
     if len(filled) == 1:
-        table.choose(name, *filled)
+        table.choose(name, filled[0])
 
     foreign = ~rows & ~matching("", table.text(name))
     if any(foreign):

@@ -57,7 +57,7 @@ class Column(Quantity):
         hint: words that make a heading worth a warning when the column is absent.
         unless: words that rule out `words` and `hint`.
         usual: the least and the most of its usual values, by which an unknown heading may be offered for it.
-        least, most, whole: the limits of its values, and whether they are whole numbers.
+        least, most, whole: the limits of its values, and whether they are whole numbers. The limits are allowed.
         must_be: the same in words, for the refusal of any other value.
     """
 
@@ -111,9 +111,9 @@ class Column(Quantity):
         groups = {Fit.OWN_NAME: [squeeze(self.name)], Fit.HEADING: self.headings, Fit.SPARE: self.spare}
         for fit, patterns in groups.items():
             for order, pattern in enumerate(patterns):
-                with_unit = f"(?:{pattern})(?:(?:in)?(?P<unit>{self.pattern}))?"
-                # That one is slow to compile, so the pattern is first tried alone.
-                if re.match(pattern, squeezed) and (found := re.fullmatch(with_unit, squeezed)):
+                if not re.match(pattern, squeezed):
+                    continue  # The units are slow to compile, so they are tried last.
+                if found := re.fullmatch(f"(?:{pattern})(?:(?:in)?(?P<unit>{self.pattern}))?", squeezed):
                     return Match(fit, order, found["unit"])
         return None
 
@@ -134,11 +134,11 @@ def matches(heading: str, columns: Columns) -> dict[str, Match]:
 @cache
 def known_columns(*files: str) -> Columns:
     """The columns of those files. A column's `like` adds the units of that name in `common.toml`."""
-    tables = vocabulary("common")["units"]
+    shared = vocabulary("common")["units"]
     columns = []
     for file in files:
         for name, keys in vocabulary(file).items():
             own = dict(keys)
-            units = tables.get(own.pop("like", ""), {}) | own.pop("units", {})
+            units = shared.get(own.pop("like", ""), {}) | own.pop("units", {})
             columns.append(Column(name, units=units, **own))
     return tuple(columns)

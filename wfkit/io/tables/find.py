@@ -124,7 +124,7 @@ def _check_directions(heads: Collection[Head], columns: Columns, name: str) -> N
 
 def _missing(sheet: Sheet, head: Head, columns: Columns, needs: Needs, what: str) -> InputError:
     """The refusal of a table that meets no need. It asks for the need that its headings and numbers fit best."""
-    unknown = {}
+    unknown = {}  # By heading, some of the cells under it.
     for field in head.fields:
         if field.heading and not field.matches:
             field.rows = sheet.rows[head.end : head.end + _SAMPLE_ROWS]

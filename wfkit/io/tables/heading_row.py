@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from wfkit.io import account
 from wfkit.io.tables.cells import Texts, is_number, matching, squeeze
@@ -184,7 +184,7 @@ def _match(head: Head, columns: Columns) -> None:
                 # Brackets that hold no known unit count as an unknown one, which the study must then give.
                 match = column.match(own.heading)
                 own.matches[column.name] = Match(Fit.TOLD, 0, match.unit if match else column.claimed_unit(own.heading))
-    skipped = [own for heading in directions.skip for own in head.named(heading)]
+    skipped = set(chain(*map(head.named, directions.skip)))
     for own in head.fields:
         if not own.matches and own not in skipped:
             own.matches |= matches(own.heading, columns)

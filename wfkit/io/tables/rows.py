@@ -50,17 +50,21 @@ def data_and_notes(sheet: Sheet, head: Head) -> tuple[Rows, Texts]:
         drop(unsure, "taken for a comment. If it is data, remove the #.", warn=True)
         drop(_settings(rows), "settings under the table, as Ammonit's loggers write them.")
         drop(takewhile(_is_footer, reversed(rows)), "a total or a note under the table.")
+    if sheet.delimiter in (",", " ", "  "):
+        _check_widths(sheet, rows, width)
+    texts = [", ".join(filter(None, map(cell_text, notes[number]))) for number in sorted(notes)[:HEADING_ROWS]]
+    return rows, [sheet.title, *texts]
 
-    # A stray delimiter shifts the cells after it, so that numbers would land in the wrong column.
-    is_spaced = sheet.delimiter.startswith(" ")
+
+def _check_widths(sheet: Sheet, rows: Rows, width: int) -> None:
+    """A stray delimiter shifts the cells after it, so that numbers would land in the wrong column."""
+    is_spaced = sheet.delimiter != ","
     cause = "names that hold spaces" if is_spaced else "decimal commas and names that hold commas"
-    for number, cells in rows if is_spaced or sheet.delimiter == "," else []:
+    for number, cells in rows:
         is_long = any(cells[width:])
         if is_long or (is_spaced and len(cells) < width):
             remedy = f"Put {cause} in quotes." if is_long else "Fill it."
             raise InputError(f"{sheet.where}, row {number} has {len(cells)} cells under {width} headings. {remedy}")
-    texts = [", ".join(filter(None, map(cell_text, notes[number]))) for number in sorted(notes)[:HEADING_ROWS]]
-    return rows, [sheet.title, *texts]
 
 
 def _settings(rows: Rows) -> Rows:

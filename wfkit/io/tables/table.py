@@ -75,7 +75,7 @@ class Table:
         self.title = sheet.title
         self.what = what
         self.columns = {column.name: column for column in columns}
-        self._head = head
+        self._named = head.named
         self._directions = account.current().directions
         self._rows, self.notes = data_and_notes(sheet, head)
         self.places = np.arange(len(self))
@@ -119,20 +119,16 @@ class Table:
         return name in self and self.found[name][0].matches[name].fit == Fit.TOLD
 
     def choose(self, name: str, heading: str) -> None:
-        """Settle which of the `candidates` is the column."""
-        self.found[name] = [field for field in self._head.found[name] if field.heading == heading]
+        """Settle which heading is the column: one of its `candidates`, or one whose content shows it to be."""
+        self.found[name] = [field for field in self.fields if field.heading == heading]
+        for field in self.found[name]:
+            field.matches.setdefault(name, Match(Fit.SPARE))
         for field in self.fields:
             field.uses.pop(name, None)
 
-    def adopt(self, name: str, heading: str) -> None:
-        """Take one of the `others` as that column of text, as its content shows it to be."""
-        field = self._head.named(heading)[0]
-        field.matches[name] = Match(Fit.SPARE)
-        self.found[name] = [field]
-
     def leave(self, heading: str, reason: str, *, warn: bool = False) -> None:
         """Give the reason why the column with that heading is not read. `warn` if it may have been meant to count."""
-        for field in self._head.named(heading):
+        for field in self._named(heading):
             field.left = (reason, warn)
             field.uses = {name: use for name, use in field.uses.items() if not name}
 
@@ -194,7 +190,7 @@ class Table:
     def keep_rows(self) -> None:
         """Drop the rows that the study's `keep` rules out. It names a heading, or a column by our name."""
         for heading, kept in self._directions.keep.items():
-            for field in self._head.named(heading) or ([self._chosen(heading)] if heading in self else []):
+            for field in self._named(heading) or ([self._chosen(heading)] if heading in self else []):
                 values = map(comparable, field.texts)
                 if isinstance(kept, tuple):
                     fault = f"none of {listing(kept)}"
@@ -217,7 +213,12 @@ class Table:
         return self.found[name][0].texts if name in self else []
 
     def text(self, name: str, heading: str = "") -> Texts:
-        """A column as text, which is empty for an empty cell or an absent column. `heading` is as for `choose`."""
+        """A column as text, which is empty for an empty cell or an absent column.
+
+        Args:
+            name: of the column.
+            heading: if given, it is first chosen as that column.
+        """
         if heading:
             self.choose(name, heading)
         return list(map(cell_text, self._cells(name)))
@@ -433,7 +434,7 @@ class Table:
         if len(meant) > 1:
             remedy = self.remedy("Add it to the heading.", units={name: "UNIT"})
             raise self.error(f'its notes give "{heading}" the units {listing(meant.values())}. Which is it? {remedy}')
-        return "".join(meant.values())
+        return next(iter(meant.values()), "")
 
     def _check_spelling(self) -> None:
         """A misspelt optional column must not pass for an extra one."""

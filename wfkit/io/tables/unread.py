@@ -3,7 +3,7 @@
 When a table closes, each column that no reader took gets the first of these that holds:
 
 1. The reason that its reader gave with `Table.leave`. A reader that can *use* such a column, as for ids or a CRS, finds
-   it in `Table.others`, and takes it with `Table.adopt`.
+   it in `Table.others`, and takes it with `Table.choose`.
 2. A question, if its heading resembles a column that is absent.
 3. A question, if a `Suspect` of `headings/unread.toml` fits it: it could be a unit, a CRS, a flag, a limit or another
    farm. To have another kind of column asked about, add a suspect there.

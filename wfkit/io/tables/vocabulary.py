@@ -1,5 +1,6 @@
 """The words that readers know. They are patterns in the files of `headings/`."""
 
+import json
 import re
 import tomllib
 from functools import cache
@@ -8,23 +9,20 @@ from typing import Any
 
 from wfkit.io.tables.cells import words_of
 
+Words = dict[str, Any]  # Patterns, or lists and tables of them, by name.
+
 
 @cache
-def vocabulary(name: str) -> dict[str, Any]:
+def vocabulary(name: str) -> Words:
     """A file of `headings/`. `{NAME}` in it stands for that entry of its own or the common table `parts`."""
     own = _load(name)
     parts = _load("common")["parts"] | own.pop("parts", {})
 
-    def filled(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {filled(key): filled(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return list(map(filled, value))
-        if isinstance(value, str):
-            return re.sub(r"\{([A-Z_]+)\}", lambda part: f"(?:{filled(parts[part[1]])})", value)
-        return value
+    def filled(text: str) -> str:
+        """JSON with the parts put in. They may hold other parts."""
+        return re.sub(r"\{([A-Z_]+)\}", lambda name: f"(?:{filled(json.dumps(parts[name[1]])[1:-1])})", text)
 
-    return filled(own)
+    return json.loads(filled(json.dumps(own)))  # As one text, so that keys and values at any depth are filled.
 
 
 def says(pattern: str, text: str) -> bool:
@@ -32,5 +30,5 @@ def says(pattern: str, text: str) -> bool:
     return bool(pattern and re.search(rf"\b(?:{pattern})\b", words_of(text), re.VERBOSE))
 
 
-def _load(name: str) -> dict[str, Any]:
+def _load(name: str) -> Words:
     return tomllib.loads((Path(__file__).parent / "headings" / f"{name}.toml").read_text("utf-8"))

@@ -26,7 +26,9 @@ class _Page(Part):
     """A sheet as its format gives it. Rows and columns count from 1.
 
     Attributes:
+        where: is given as the file's name, to which the sheet's is added.
         values: the cells of each row.
+        hidden_rows: the numbers of those that a spreadsheet does not show.
         merged: the first row, the last row and the first column of each range.
         uncomputed: the row and column of each formula that has no stored value.
     """
@@ -52,15 +54,16 @@ def workbook_sheets(file: File) -> list[Sheet]:
     """The visible sheets of `.xlsx`, `.xls` or `.ods`, or those named after the file's `#`."""
 
     def sheets(pages: _Pages) -> list[Sheet]:
-        return list(map(_sheet, file.chosen(list(pages), "sheet")))
+        with refusing(f"{file.name} cannot be read as a workbook (…). Save it as .xlsx or CSV, without a password."):
+            return list(map(_sheet, file.chosen(list(pages), "sheet")))
 
-    with refusing(f"{file.name} cannot be read as a workbook (…). Save it as .xlsx or CSV, without a password."):
-        if file.read(4) == _OLD_EXCEL:
-            return sheets(_xls(file))
-        with file.archive() as archive:
-            for member, read in (("content.xml", _ods), ("xl/workbook.xml", _xlsx)):
-                if member in archive.namelist():
-                    return sheets(read(file, archive))
+    if file.read(4) == _OLD_EXCEL:
+        return sheets(_xls(file))
+    with file.archive() as archive:
+        if "content.xml" in archive.namelist():
+            return sheets(_ods(file, archive))
+        if "xl/workbook.xml" in archive.namelist():
+            return sheets(_xlsx(file, archive))
     raise InputError(
         f"{file.name} is a zip archive that cannot be read as a workbook. Unpack it and name the table in it, or save "
         "it as .xlsx or CSV."
