@@ -44,7 +44,7 @@ def report_html(study: Study, layout: Layout, summary: Summary) -> str:
     """
     plan = study_plan(study, layout)
     web_map = None
-    if layout.exists and layout.problem.site.crs:
+    if layout.exists and layout.site.crs:
         web_map = figure_html(layout_map(layout, without_key(study.settings.map_tiles)))
     return page(
         "report.html",
@@ -77,7 +77,7 @@ def headline(layout: Layout) -> str:
     """
     if not layout.exists:
         return layout.message or "No layout was found."
-    currency = layout.problem.tariff.economics.currency
+    currency = layout.tariff.economics.currency
     cost = f"Lifetime cost {layout.total_cost:,.0f} {currency}, with {layout.length_m / 1e3:.2f} km of cable"
     if not layout.lower_bound:
         return f"{cost} ({layout.status}; no bound is proven).{left_out(layout)}"
@@ -90,7 +90,7 @@ def headline(layout: Layout) -> str:
 
 def left_out(layout: Layout) -> str:
     """A sentence, after a space, on the large parts of a lifetime cost that have no price. Empty if all have one."""
-    tariff = layout.problem.tariff
+    tariff = layout.tariff
     parts = []
     if not tariff.economics.energy_price_per_mwh and any(cable.ampacity_a for cable in tariff.cables):
         parts.append("the losses (no energy price is given)")
@@ -144,7 +144,7 @@ def study_plan(study: Study, layout: Layout) -> Figure:
     """The layout, over the obstacles that lie near it."""
     figure = layout_figure(layout)
     if study.obstacles and layout.problem.routes.wider_area is None:  # Else the plan has them.
-        surroundings = shapely.multipoints(layout.problem.site.xy).buffer(_OBSTACLE_REACH_M).envelope
+        surroundings = shapely.multipoints(layout.site.xy).buffer(_OBSTACLE_REACH_M).envelope
         if near := study.obstacles.buffer(0.5) & surroundings:  # The buffer gives a line an area to shade.
             add_area(figure, near, "Obstacles", OBSTACLE_COLOUR)
             *others, obstacles = figure.data
@@ -154,7 +154,7 @@ def study_plan(study: Study, layout: Layout) -> Figure:
 
 def _design(study: Study, layout: Layout) -> dict[str, Any]:
     """The parts of the report that need links."""
-    tariff = layout.problem.tariff
+    tariff = layout.tariff
     economics = tariff.economics
     costs = schedule.cost_table(layout)
     rates = study.settings.failures.model_dump(exclude={"priced"})

@@ -30,7 +30,7 @@ from wfkit.views.layout import layout_figure
 from wfkit.views.plan_layers import cable_styles
 from wfkit.views.printing import PAGE_MM, check_pictures, picture, to_matplotlib
 
-_PICTURES = {"layout": layout_figure, "costs": cost_figure}
+_PICTURES: dict[str, Callable] = {"layout": layout_figure, "costs": cost_figure}
 # What a folder without a ledger may hold. Only earlier releases wrote such folders, so these names never change.
 _FIRST_NAMES = (
     "summary.json",
@@ -174,7 +174,7 @@ def _names(files: Files) -> list[str]:
 def _check_site(study: Study, layout: Layout) -> None:
     """The study lends its name, zones and terrain to the layout. Only substations and free turbines may move."""
     ours = study.site
-    theirs = layout.problem.site
+    theirs = layout.site
     count = ours.n_turbines
     if ours.turbines != theirs.turbines:
         difference = f"other turbines ({theirs.n_turbines}, against the study's {count})"

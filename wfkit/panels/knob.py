@@ -29,7 +29,7 @@ class Knob(anywidget.AnyWidget, widgets.ValueWidget):
     min = AnyValue(0).tag(sync=True)
     max = AnyValue(1).tag(sync=True)
     step = AnyValue(1).tag(sync=True)
-    allowed = List().tag(sync=True)
+    allowed = List(AnyValue()).tag(sync=True)
     whole = Bool().tag(sync=True)
     no_limit = Unicode().tag(sync=True)
     disabled = Bool().tag(sync=True)

@@ -51,8 +51,8 @@ Compute = Callable[[dict[str, Any], Job], Frame]
 class _Canvas(anywidget.AnyWidget):
     _esm = source("kernel.js", "live.js")
     _css = source("panels.css")
-    comm_ids = traitlets.List().tag(sync=True)
-    figures = traitlets.List().tag(sync=True)
+    comm_ids = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    figures = traitlets.List(traitlets.Unicode()).tag(sync=True)
     plotly_config = traitlets.Dict(CONFIG).tag(sync=True)
 
 

@@ -46,10 +46,10 @@ def layout_text(layout: Layout) -> str:
         proof = f"proven gap {layout.gap:.4%}" + "".join(f" for {given}" for given in layout.scope)
     substations = layout.substations
     return (
-        f"{layout.total_cost:,.0f} {layout.problem.tariff.economics.currency}: "
+        f"{layout.total_cost:,.0f} {layout.tariff.economics.currency}: "
         f"{'solving' if is_solving else layout.status}, {proof}\n"
         f"{layout.length_m / 1e3:.2f} km of cable, {counted(int(substations['feeders'].sum()), 'feeder')}, "
-        f"{len(substations)} of {counted(layout.problem.site.n_substations, 'substation')}. {layout.message}"
+        f"{len(substations)} of {counted(layout.site.n_substations, 'substation')}. {layout.message}"
     )
 
 
@@ -91,7 +91,7 @@ def study_panel(
 
 
 def _plan(layout: Layout) -> list[Figure]:
-    return [layout_figure(layout)] if layout.problem.site.has_geometry else []
+    return [layout_figure(layout)] if layout.site.has_geometry else []
 
 
 def _controls(problem: Problem) -> dict[str, widgets.ValueWidget]:

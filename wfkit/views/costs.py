@@ -32,7 +32,7 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> Figu
     if not priced:
         raise InputError("There is no layout, so there is no cost to split.")
     require_one_currency({label: layout.problem for label, layout in priced.items()})
-    currency = next(iter(priced.values())).problem.tariff.economics.currency
+    currency = next(iter(priced.values())).tariff.economics.currency
     figure = new_figure(
         title,
         f"Lifetime cost ({currency})",
@@ -41,6 +41,7 @@ def cost_figure(layouts: Layout | Mapping[str, Layout], title: str = "") -> Figu
         yaxis={"type": "category", "autorange": "reversed", "ticks": ""},
         legend={"orientation": "h", "traceorder": "normal", "y": 1, "yanchor": "bottom"},
         showlegend=True,
+        uniformtext={"minsize": 11, "mode": "hide"},  # A narrow part has no text, rather than one too small to read.
         margin_t=70 if title else 35,
     )
     splits = pd.DataFrame(layout.cost_split for layout in priced.values()).fillna(0.0)

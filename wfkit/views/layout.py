@@ -47,7 +47,7 @@ def layout_figure(layout: Layout, title: str = "", *, labels: bool = False) -> F
     Returns:
         A plotly figure, with equal axes in km.
     """
-    site = layout.problem.site
+    site = layout.site
     figure = plan_figure(title)
     _add_layers(figure, underlays(layout))
     for number, walkway in enumerate(layout.problem.limits.walkways, start=1):
@@ -161,7 +161,7 @@ def room_for_ids_m(site: Site) -> float:
     """The most metres to a pixel at which nearly all turbines have room for their ids."""
     if site.n_turbines < 2:
         return np.inf
-    xy = places(site, site.turbines)
+    xy = site.turbines_xy
     width_px = np.quantile([text_width(node, ID_SIZE) for node in site.turbines], 0.9)
     nearest_m, _ = KDTree(xy).query(xy, [2])
     return np.quantile(nearest_m, 0.2) / (ID_SIZE + 0.7 * max(width_px, ID_SIZE))
@@ -184,7 +184,7 @@ def _add_layers(figure: Figure, layers: Layers) -> None:
 def _add_ids(figure: Figure, site: Site) -> None:
     """The turbines' ids, which a click in the legend switches. They begin switched on if they have room."""
     have_room = max(np.ptp(site.xy, axis=0) / PLOT_PX) <= room_for_ids_m(site)
-    xy = places(site, site.turbines)
+    xy = site.turbines_xy
     add_points(
         figure,
         xy,
@@ -199,7 +199,7 @@ def _add_ids(figure: Figure, site: Site) -> None:
 
 def _label_sides(site: Site, xy: Floats) -> Sequence[str]:
     """Where the id at each point goes: up and right, but away from a substation that it would cover."""
-    substations = places(site, site.substations)
+    substations = site.substations_xy
     distances_m, nearest = KDTree(substations).query(xy)
     is_near = distances_m < NEAR_SUBSTATION * np.ptp(site.xy, axis=0).max()
     is_below = is_near[:, None] & (xy < substations[nearest])

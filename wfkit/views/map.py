@@ -61,7 +61,7 @@ def layout_map(layout: Layout, tiles: str | None = None) -> folium.Map:
     Returns:
         A folium map, to show in a notebook, to add to, or to `save`.
     """
-    site = layout.problem.site
+    site = layout.site
     if site.crs is None:
         raise InputError("A map needs to know where the site is. Give the study a crs, or the site lat and lon.")
     try:

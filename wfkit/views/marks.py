@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections import Counter, defaultdict
+from collections import defaultdict
 from html import unescape
 from itertools import cycle
 from typing import Any
@@ -74,7 +74,7 @@ class Marks:
         self._looks: dict[tuple, dict] = defaultdict(dict)  # for each set of variants, by grey and size, the one taken
         self._labelled: dict[Any, list] = defaultdict(list)  # by axes, the traces that have texts
         self._on_bars: dict[Any, Any] = {}  # by label, the bar that it lies on
-        self._stacks: Counter[tuple] = Counter()  # by place and sign, how far the bars reach
+        self._stacks: dict[tuple, float] = defaultdict(float)  # by place and sign, how far the bars reach
 
     def draw(self, ax: Any, trace: Any) -> None:
         """Draw one trace into matplotlib's axes. Raises `InputError` for a kind that wfkit's figures do not use."""

@@ -92,7 +92,7 @@ def cable_layers(layout: Layout, paths: Sequence[Floats]) -> Layers:
     tips = link_labels(layout)
     is_open = layout.loads == 0
     for index, (colour, width) in cable_styles(layout).items():
-        name = f"Cable {layout.problem.tariff.cables[index].name}"
+        name = f"Cable {layout.tariff.cables[index].name}"
         for label, style, is_so in ((name, "solid", ~is_open), (f"{name}, open", "dot", is_open)):
             chosen = is_so & (layout.cable_indices == index)
             if lines := MultiLineString(list(compress(paths, chosen))):
@@ -109,23 +109,23 @@ def export_layers(layout: Layout) -> Layers:
 def node_layers(site: Site, unused: Collection[str] = ()) -> Layers:
     """The turbines, the substations with the `unused` ids, which are hollow, and the other substations."""
     site.require_geometry("it cannot be drawn")
-    for name, nodes, *look in (
+    for name, nodes, colour, size, symbol in (
         ("Turbine", site.turbines, "white", np.clip(70 / site.n_turbines**0.5, 3, 8), "circle"),
         ("Unused substation", unused, "white", 9, "square"),
         ("Substation", [node for node in site.substations if node not in unused], INK, 11, "square"),
     ):
         if nodes:
-            yield PlanLayer(name, MultiPoint(places(site, nodes)), *look, tips=list(map(escape, nodes)))
+            yield PlanLayer(name, MultiPoint(places(site, nodes)), colour, size, symbol, list(map(escape, nodes)))
 
 
 def unused_substations(layout: Layout) -> list[str]:
     """The ids of those that take no load. Without links, none counts as unused."""
-    return list(compress(layout.problem.site.substations, layout.substation_loads == 0)) if layout.exists else []
+    return list(compress(layout.site.substations, layout.substation_loads == 0)) if layout.exists else []
 
 
 def cable_styles(layout: Layout) -> dict[int, tuple[str, float]]:
     """The colour and width of each cable in use, by its index. A cable looks the same in every layout."""
-    by_size = layout.problem.tariff.capacities.argsort(kind="stable").tolist()
+    by_size = layout.tariff.capacities.argsort(kind="stable").tolist()
     return {
         index: (COLOURS[rank % len(COLOURS)], 1.5 + 3 * rank / max(len(by_size) - 1, 2))
         for rank, index in enumerate(by_size)
@@ -135,7 +135,7 @@ def cable_styles(layout: Layout) -> dict[int, tuple[str, float]]:
 
 def link_labels(layout: Layout) -> list[str]:
     """Per link, the HTML that hovering shows."""
-    tariff = layout.problem.tariff
+    tariff = layout.tariff
     return [
         f"{escape(start)} → {escape(end)}<br>"
         f"{f'load {load / tariff.units_per_turbine:.4g}' if load else 'normally open'}, cable {escape(cable)}<br>"
@@ -178,7 +178,7 @@ def near(layers: Iterable[PlanLayer], xy: Floats) -> Layers:
 
 def points_of(layout: Layout) -> Floats:
     """The x and y of every node, and of every bend of a link."""
-    return np.vstack([layout.problem.site.xy, *layout.paths])
+    return np.vstack([layout.site.xy, *layout.paths])
 
 
 def places(site: Site, nodes: Iterable[str]) -> Floats:
@@ -220,4 +220,4 @@ class Window:
 
 
 def _gap_m(layout: Layout) -> float:
-    return CIRCUIT_GAP * np.ptp(layout.problem.site.xy, axis=0).max()
+    return CIRCUIT_GAP * np.ptp(layout.site.xy, axis=0).max()

@@ -6,7 +6,7 @@ from plotly.graph_objects import Figure
 from wfkit.model import Layout
 from wfkit.model.base import Floats
 from wfkit.views.layout import IDS, add_points, layout_figure, room_for_ids_m
-from wfkit.views.plan_layers import places, points_of
+from wfkit.views.plan_layers import points_of
 from wfkit.views.printing import figure_svg
 from wfkit.views.theme import GREY
 
@@ -31,7 +31,7 @@ def plan_svgs(layout: Layout, plan: Figure | None = None) -> list[str]:
         The SVG of each sheet.
     """
     plan = plan or layout_figure(layout)
-    site = layout.problem.site
+    site = layout.site
     points = points_of(layout)
     m_per_px = room_for_ids_m(site)
     detail = Figure(plan).update_traces(visible=True, selector={"name": IDS})
@@ -41,7 +41,7 @@ def plan_svgs(layout: Layout, plan: Figure | None = None) -> list[str]:
 
     detail.update_traces(marker={"size": 7, "line_width": 1.4}, selector={"name": "Turbine"})
     overview = Figure(plan).update_traces(visible=False, selector={"name": IDS})
-    boxes = _parts(places(site, site.turbines), m_per_px)
+    boxes = _parts(site.turbines_xy, m_per_px)
     sheets = []
     for number, box in enumerate(boxes, start=1):
         sheets.append(_sheet(detail.update_layout(title_text=f"Part {number} of {len(boxes)}"), box, HEIGHTS[-1]))

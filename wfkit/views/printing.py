@@ -165,9 +165,9 @@ def _axis_names(trace: Any) -> AxisNames:
 def _make_axes(sheet: Figure, figure: go.Figure) -> dict[AxisNames, Any]:
     """Axes in a row, by the names of plotly's. A second scale shares the place of the first."""
     pairs = sorted(set(map(_axis_names, figure.data))) or [("xaxis", "yaxis")]
-    columns = list(dict(pairs))
+    columns = sorted({x_name for x_name, _ in pairs})
     projection = next((_PROJECTIONS[trace.type] for trace in figure.data if trace.type in _PROJECTIONS), None)
-    axes = {}
+    axes: dict[AxisNames, Any] = {}
     for x_name, y_name in pairs:
         y_axis = figure.layout[y_name]
         if y_axis.domain not in (None, (0, 1)):

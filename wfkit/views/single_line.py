@@ -85,7 +85,7 @@ class Block:
 def single_line_html(layout: Layout) -> Markup:
     """The diagram of a layout, as a legend over strips of SVG. A page may break between two, but not within a ring."""
     layout.require("draw")
-    site = layout.problem.site
+    site = layout.site
     onward: Onward = defaultdict(list)
     for link in np.argsort(-layout.loads, kind="stable"):  # The heaviest runs straight on.
         far, near = layout.ends[link]

@@ -44,7 +44,7 @@ def cost_map_figure(table: pd.DataFrame, layout: Layout, title: str = "") -> Fig
     is_known = is_proven(table)
     cost = np.full((row.max() + 1, column.max() + 1), np.nan)
     cost[row, column] = table.total_cost.where(is_known)
-    currency = escape(layout.problem.tariff.economics.currency)
+    currency = escape(layout.tariff.economics.currency)
     figure = plan_figure(title).add_heatmap(
         z=cost,
         x=(west + step_m * np.arange(column.max() + 1)) / 1e3,
@@ -62,5 +62,5 @@ def cost_map_figure(table: pd.DataFrame, layout: Layout, title: str = "") -> Fig
         cross = {"symbol": "x", "size": 7, "color": GREY}
         add_points(figure, xy[~is_known], f"Not proven within {KNOWN_GAP:.0%}", marker=cross, hovertext=ranges)
     add_lines(figure, layout.paths, "Cables", INK, 1.2)
-    add_nodes(figure, layout.problem.site)
+    add_nodes(figure, layout.site)
     return figure.update_layout(legend={"orientation": "h", "y": 1, "yanchor": "bottom", "x": 1, "xanchor": "right"})

@@ -27,7 +27,7 @@ def terrain_figure(terrain: Terrain, farm: Layout | Site, title: str = "", *, ex
         exaggeration: the factor by which heights are stretched.
     """
     require_positive(exaggeration=exaggeration)
-    site = farm if isinstance(farm, Site) else farm.problem.site
+    site = farm if isinstance(farm, Site) else farm.site
     nodes = np.column_stack([site.xy, terrain.node_heights(site)])
     paths = farm.paths if isinstance(farm, Layout) else []
     shown = _around(terrain, np.vstack([site.xy, *paths]))

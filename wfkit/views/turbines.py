@@ -37,7 +37,7 @@ def sites_figure(problem: Problem, layout: Layout, title: str = "") -> Figure:
     Returns:
         A plotly figure, with equal axes in km.
     """
-    return _over_candidates(layout_figure(layout, title), problem.site.xy[: problem.site.n_turbines])
+    return _over_candidates(layout_figure(layout, title), problem.site.turbines_xy)
 
 
 def gain_figure(designs: Mapping[float, Placement], title: str = "") -> Figure:

@@ -34,7 +34,7 @@ def _place(gesture: Callable[..., str], session: Session, onto: str = "", **argu
     if onto:
         raise InputError(f'"{onto}" stands there. To come that close, zoom in.')
     study = session.draft.require()
-    site = session.layout.problem.site if session.layout and study.settings.siting.moves else study.site
+    site = session.layout.site if session.layout and study.settings.siting.moves else study.site
     return gesture(session.draft, site, **arguments)
 
 

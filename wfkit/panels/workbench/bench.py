@@ -60,7 +60,7 @@ class Workbench(anywidget.AnyWidget):
 
     _esm = source("kernel.js", "slider.js", "workbench/plan.js", "workbench/bench.js")
     _css = source("panels.css", "workbench/workbench.css")
-    comm_ids = traitlets.List().tag(sync=True)
+    comm_ids = traitlets.List(traitlets.Unicode()).tag(sync=True)
     # `state` has the `answer` to the last action, and the `phase`: `waiting` while no layout of the present study is
     # known, `valid` once one is, and `done` when the solve has ended. The other dictionaries are in scene.py.
     state, ground, relief, network, reference, heat = (traitlets.Dict().tag(sync=True) for _ in range(6))
@@ -142,7 +142,9 @@ class Workbench(anywidget.AnyWidget):
                 session.aside(self._begin_saving)
             session.start()
         else:
-            arguments = message | {"piece": buffers[0]} if buffers else dict(message)
+            arguments = dict(message)
+            if buffers:
+                arguments["piece"] = buffers[0]
             with session.lock:
                 self._answer = arguments.pop("token")
                 carry_out(session, **arguments)
@@ -154,11 +156,7 @@ class Workbench(anywidget.AnyWidget):
     def _show(self, change: Change) -> None:
         """The plan goes first, so that the tabs do not hold up the layout that follows a drop."""
         session = self.session
-        study = session.draft.study
-        design = session.design
-        has_ended = change == "layout" and not session.solving
-        is_free = study and study.settings.siting.substations == "free"
-        if has_ended and is_free and design and design.verdict["termination"] != "interrupted":
+        if change == "layout" and _needs_cost_map(session):
             session.begin(_COST_MAP, errands.map_costs)
         is_about_to_solve = change == "edited" and session.solving
         with self.hold_sync():
@@ -171,24 +169,31 @@ class Workbench(anywidget.AnyWidget):
             self.results_html = _HTML.results_tab(session)
             self.state = self.state | {
                 "version": session.version,
-                "phase": "done" if not session.solving else "valid" if design else "waiting",
+                "phase": "done" if not session.solving else "valid" if session.design else "waiting",
                 "answer": self._answer,
                 "refused": bool(session.failure),
                 "notice": session.notice,
                 "max_file_mb": MAX_FILE_MB,
             }
-        if is_about_to_solve:
-            return
-        with self.hold_sync():
-            doubts = study.account.warnings if study else [session.draft.error]
-            if change != "layout" or self.state["tabs_version"] != session.version:
-                self.design_html = _HTML.design_tab(session.draft)
-                self.files_html = _HTML.files_tab(session, doubts)
-            rival = session.comparison.rival()
-            self.compare_html = _HTML.compare_tab(session, rival)
-            is_here = rival.design and study and rival.design.crs == study.site.crs
-            self.reference = scene.reference(rival.design, rival.review) if rival.design and is_here else {}
-            self.state = self.state | {"tabs_version": session.version, "doubts": len(doubts), "readable": bool(study)}
+        if not is_about_to_solve:
+            with self.hold_sync():
+                self._draw_tabs(change)
+
+    def _draw_tabs(self, change: Change) -> None:
+        """Those that show the study's keys and files are not drawn again for each better layout."""
+        session = self.session
+        study = session.draft.study
+        doubts = study.account.warnings if study else [session.draft.error]
+        if change != "layout" or self.state["tabs_version"] != session.version:
+            self.design_html = _HTML.design_tab(session.draft)
+            self.files_html = _HTML.files_tab(session, doubts)
+        rival = session.comparison.rival()
+        self.compare_html = _HTML.compare_tab(session, rival)
+        if rival.design and study and rival.design.crs == study.site.crs:
+            self.reference = scene.reference(rival.design, rival.review)
+        else:
+            self.reference = {}
+        self.state = self.state | {"tabs_version": session.version, "doubts": len(doubts), "readable": bool(study)}
 
     def _draw_plan(self) -> None:
         """Only what has changed is drawn again. A better bound alone changes nothing."""
@@ -198,12 +203,22 @@ class Workbench(anywidget.AnyWidget):
         earlier = self._drawn
         self._drawn = (study, design and (design.cost, design.links))
         if study is None:
-            self.ground = self.relief = self.network = {}
+            self.ground = {}
+            self.relief = {}
+            self.network = {}
             return
         if study is not earlier[0]:
             self.ground = scene.ground(study)
             keys = study.settings.terrain
             self.relief = scene.relief(study.terrain, keys.max_slope_deg) if keys else {}
         if self._drawn != earlier:
-            nodes = scene.nodes(layout.problem.site if layout else study.site)
+            nodes = scene.nodes(layout.site if layout else study.site)
             self.network = nodes | scene.links(layout, design) if layout and design else nodes
+
+
+def _needs_cost_map(session: Session) -> bool:
+    """Whether a solve with free substations has found a layout and run to its end."""
+    if session.solving or session.design is None:
+        return False
+    is_free = session.draft.require().settings.siting.substations == "free"
+    return is_free and session.design.verdict["termination"] != "interrupted"

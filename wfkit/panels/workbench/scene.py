@@ -100,7 +100,7 @@ def nodes(site: Site) -> Scene:
 
 def links(layout: Layout, design: Record) -> Scene:
     """The links with a colour for each way of colouring them, what lies under them, and the cost by part."""
-    tariff = layout.problem.tariff
+    tariff = layout.tariff
     styles = plan_layers.cable_styles(layout)
     by_cable = {index: _LIGHTER.get(colour, colour) for index, (colour, _) in styles.items()}
     flow = full_power_flow(layout)
@@ -152,7 +152,7 @@ def heat(costs: pd.DataFrame, currency: str) -> Scene:
 
 def _by_feeder(layout: Layout) -> Scene:
     """The colours run round each substation, so that neighbours differ. If they repeat, there is no legend."""
-    site = layout.problem.site
+    site = layout.site
     heads = np.unique(layout.feeder_of)
     substations = layout.parent[heads]
     east, north = (site.xy[heads] - site.xy[substations]).T
@@ -164,7 +164,7 @@ def _by_feeder(layout: Layout) -> Scene:
 def _by_value(values: ArrayLike, form: str, unit: str = "", scale: Normalize | None = None) -> Scene:
     """A colour for each value, and a legend of five in that format. By default, the `scale` spans the values."""
     scale = scale or Normalize()
-    colours = list(map(to_hex, _RAMP(scale(values))))
+    colours = [to_hex(tuple(colour)) for colour in np.asarray(_RAMP(scale(values)))]
     legend = [(f"{scale.inverse(share):{form}} {unit}", to_hex(_RAMP(share))) for share in np.linspace(0, 1, 5)]
     return {"colours": colours, "legend": legend}
 

@@ -54,6 +54,8 @@ class Session:
 
     version = -1
     notice = ""
+    layout: Layout | None
+    design: Record | None
     failure: Exception | None = None
     upload: Upload | None = None
     _last: Record | None = None
@@ -144,8 +146,8 @@ class Session:
         self._worker.cancel()
         self.errands = {}
         self.version += 1
-        self.layout: Layout | None = None
-        self.design: Record | None = None
+        self.layout = None
+        self.design = None
         study = self.draft.study
         self.solving = self._worker.started and study is not None
         self.text = "Solving…" if study else f"The study cannot be read yet. See Files, or undo.\n{self.draft.error}"
@@ -174,10 +176,10 @@ class Session:
 
         try:
             start = earlier.carried_into(study) if earlier else None
-            is_valid = start and not check(start)
-            show(unproven(start) if start and is_valid else None, "Solving…")
+            valid = start if start and not check(start) else None
+            show(valid and unproven(valid), "Solving…")
             own = study.start
-            if own and not check(own) and not (start and is_valid and start.total_cost <= own.total_cost):
+            if own and not check(own) and (valid is None or own.total_cost < valid.total_cost):
                 start = own
             options = self.options
             found = study.solve(

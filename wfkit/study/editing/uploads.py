@@ -11,6 +11,7 @@ from wfkit.io.files import MAX_FILE_MB
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.io.site.nodes import Node, name_nodes, project
 from wfkit.model import InputError
+from wfkit.study import Study
 from wfkit.study.account import Account
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft, store_beside
@@ -47,6 +48,8 @@ _ASKED = {
     ),
 }
 
+ShownNodes = list[tuple[str, str, shapely.Point]]  # each with its kind and its id
+
 
 class Upload:
     """One step: files for a key, what the user says about them, and what would come of that.
@@ -65,7 +68,7 @@ class Upload:
         kept: the keys of the earlier farm that the user keeps for another one.
         in_the_middle: whether a farm without a substation gets one in its middle.
         previews: by slot, what `look` found in its file.
-        nodes: the kind, the id and the point of each node that is to be shown with the files' shapes.
+        nodes: those that are to be shown with the files' shapes.
         facts, doubts: what is new in the account of the study that would result.
         error: why that study could not be read.
     """
@@ -211,7 +214,7 @@ class Upload:
     def look(self) -> None:
         """Read the files as they now stand, and try the study with them."""
         self.previews: dict[str, Preview] = {}
-        self.nodes: list[tuple] = []
+        self.nodes: ShownNodes = []
         self.facts: dict[str, str] = {}
         self.doubts: list[str] = []
         self.error = ""
@@ -220,17 +223,13 @@ class Upload:
             if _SUBSTATIONS in self.files:
                 surroundings.values = surroundings.values | {"site": {"substations": "uploaded"}}
             self.previews = {slot: preview(surroundings, slot, given) for slot, given in self.files.items()}
-            nodes = self._read_nodes()
-            if self.key == _FARM and nodes:  # They have a plane of their own.
-                name_nodes(nodes)
-                points = shapely.points(project(nodes)[0])
-                self.nodes = [(node.kind, node.id, point) for node, point in zip(nodes, points, strict=True)]
+            if self.key == _FARM:
+                self.nodes = _in_own_plane(self._read_nodes())
+            elif self.shapes:
+                self.nodes = _nodes_of(surroundings.last)
             outcome = self.draft.trial(self._changes(self.files))
-            farm = surroundings.last if self.shapes else outcome.last
-            if self.key != _FARM and farm and (nodes or self.shapes):
-                site = farm.site
-                kinds = ["turbine"] * site.n_turbines + ["substation"] * site.n_substations
-                self.nodes = list(zip(kinds, site.ids, shapely.points(site.xy), strict=True))
+            if self.key == _SUBSTATIONS and self._read_nodes():
+                self.nodes = _nodes_of(outcome.last)
             after = outcome.require().account
             before = self.draft.study.account if self.draft.study else Account((), {})
             self.facts = {subject: fact for subject, fact in after.facts.items() if fact != before.facts.get(subject)}
@@ -291,6 +290,23 @@ class Upload:
     def _path(self, slot: str, name: str) -> Path:
         """A browser may send a whole path for a name."""
         return Path(self._folder.name, slot, PureWindowsPath(name).name)
+
+
+def _in_own_plane(nodes: list[Node]) -> ShownNodes:
+    """The nodes of a farm's files, under the ids that they will get."""
+    if not nodes:
+        return []
+    name_nodes(nodes)
+    xy, _, _ = project(nodes)
+    return [(node.kind, node.id, point) for node, point in zip(nodes, shapely.points(xy), strict=True)]
+
+
+def _nodes_of(study: Study | None) -> ShownNodes:
+    if study is None:
+        return []
+    site = study.site
+    kinds = ["turbine"] * site.n_turbines + ["substation"] * site.n_substations
+    return list(zip(kinds, site.ids, shapely.points(site.xy), strict=True))
 
 
 def _substation_amid(turbines: list[Node]) -> str:
