@@ -33,9 +33,8 @@ def front_sliders(site: Site, tariff: Tariff, limits: Limits) -> Sliders:
     """Load factor, energy price, F, L and M, as far as they matter to this farm."""
     money = tariff.economics
     scales: dict[str, tuple] = {}  # the further arguments of `slider_state`
-    if tariff.failures.priced or any(
-        cable.resistance_ohm_per_km or cable.inductance_mh_per_km for cable in tariff.cables
-    ):
+    has_losses = any(cable.resistance_ohm_per_km or cable.inductance_mh_per_km for cable in tariff.cables)
+    if tariff.failures.priced or has_losses:
         step = 1
         while money.energy_price_per_mwh > 250 * step:
             step *= 10
