@@ -20,7 +20,7 @@ from scipy.special import gamma
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats, read_only
 from wfkit.model.errors import require_positive
-from wfkit.wind.inputs import column, from_columns, require
+from wfkit.wind.inputs import column, columns, located, require
 from wfkit.wind.north import plane_directions_deg
 
 TABLE_COLUMNS = ("sector_deg", "frequency_percent", "weibull_A_ms", "weibull_k")
@@ -60,8 +60,8 @@ class Climate:
         """
         if self.on_grid or not (isinstance(site, Site) and site.crs):
             return self
-        turned_deg = plane_directions_deg(self.direction_deg, site) % 360
-        return restated(self, direction_deg=read_only(turned_deg), on_grid=True)
+        turned_deg = read_only(plane_directions_deg(self.direction_deg, site) % 360)
+        return restated(self, direction_deg=turned_deg, on_grid=True)
 
 
 def restated(climate: AnyClimate, **fields: Any) -> AnyClimate:
@@ -89,8 +89,7 @@ class Winds(Climate):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        speed_ms = column(self.speed_ms, "speed_ms")
-        require(speed_ms >= 0, speed_ms, "speed_ms", "0 or more")
+        speed_ms = column(self.speed_ms, "speed_ms", least=0)
         shape = (len(self.direction_deg), len(speed_ms))
         if np.shape(self.frequency) != shape:
             raise InputError(
@@ -139,8 +138,7 @@ class WindRose(Climate):
             require(values > 0, values, label, "above 0")
             vars(self)[name] = values
 
-        centres = np.sort(self.direction_deg)
-        for centre, step in zip(centres, np.diff(centres, append=centres[0] + 360), strict=True):
+        for centre, step in zip(sorted(self.direction_deg), steps_deg(self.direction_deg), strict=True):
             if abs(step - self.width_deg) > SPACING_SHARE * self.width_deg:
                 raise InputError(
                     f"{sectors} sectors must lie {self.width_deg:g}° apart, but the one after {centre:g}° is {step:g}° "
@@ -155,7 +153,8 @@ class WindRose(Climate):
             table: with the columns `sector_deg, frequency_percent, weibull_A_ms, weibull_k`.
             where: what errors call the table.
         """
-        return from_columns(cls, table, TABLE_COLUMNS, where)
+        with located(where):
+            return cls(*columns(table, TABLE_COLUMNS))
 
     def table(self) -> pd.DataFrame:
         """The table that `from_table` reads, with a row for each sector."""
@@ -197,7 +196,7 @@ class WindRose(Climate):
         require_positive(step_deg=step_deg, step_ms=step_ms)
         parts = math.ceil(self.width_deg / step_deg - 1e-9)
         offsets_deg = ((np.arange(parts) + 0.5) / parts - 0.5) * self.width_deg
-        directions_deg = (self.direction_deg[:, None] + offsets_deg).ravel()
+        directions_deg = np.add.outer(self.direction_deg, offsets_deg).ravel()
         speeds_ms, shares = self._bins(step_ms)
         frequency = shares * self.frequency[:, None] / parts
         return Winds(directions_deg, speeds_ms, frequency.repeat(parts, axis=0), on_grid=self.on_grid)
@@ -206,7 +205,7 @@ class WindRose(Climate):
         """The centres of the bins of speed, and the share of each sector's time (rows) in each bin (columns)."""
         edges_ms = np.arange(0, TOP_SPEED_MS, step_ms)
         shares = -np.diff(self.exceeded(edges_ms), append=0)
-        return edges_ms + step_ms / 2, np.maximum(shares, 0)
+        return edges_ms + step_ms / 2, shares.clip(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,10 +251,14 @@ class BinnedRose(WindRose):
         return super()._bins(step_ms)
 
 
-def _shares(given: Floats, count: int | None = None) -> Floats:
+def steps_deg(direction_deg: Floats) -> Floats:
+    """The angle from each direction to the next, clockwise from north. Directions are from 0 to below 360°."""
+    return np.diff(sorted(direction_deg), append=min(direction_deg) + 360)
+
+
+def _shares(given: Floats, count: int = 0) -> Floats:
     """Fractions or percentages, perhaps rounded, as fractions that sum to 1."""
-    frequency = column(given, "frequency", count)
-    require(frequency >= 0, frequency, "frequency", "0 or more")
+    frequency = column(given, "frequency", count, least=0)
     total = frequency.sum()
     if min(abs(total - 1), abs(total / 100 - 1)) > ROUNDING_SHARE:
         raise InputError(f"The frequencies sum to {total:g}. Give fractions that sum to 1, or percentages to 100.")

@@ -1,7 +1,6 @@
 """The turbine, as the wind sees it: the power that it makes and the thrust that slows the wind behind it."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_positive
-from wfkit.wind.inputs import column, from_columns, require
+from wfkit.wind.inputs import column, columns, located, require
 
 TABLE_COLUMNS = ("wind_speed_ms", "power_kw", "ct")
 CUBE_STEP_MS = 0.01  # So fine that straight lines between the points follow a cube law.
@@ -41,9 +40,7 @@ class TurbineCurves:
     def __post_init__(self) -> None:
         rows = np.size(self.speed_ms)
         for name in ("speed_ms", "power_kw", "thrust"):
-            values = column(getattr(self, name), name, rows)
-            require(values >= 0, values, name, "0 or more")
-            vars(self)[name] = values
+            vars(self)[name] = column(getattr(self, name), name, rows, least=0)
         require(np.diff(self.speed_ms, prepend=-1) > 0, self.speed_ms, "speed_ms", "above the speed before it")
         require(self.thrust <= MAX_CT, self.thrust, "thrust", "a coefficient of at most 2, not a force or a percentage")
         require_positive(rotor_diameter_m=self.rotor_diameter_m)
@@ -59,7 +56,9 @@ class TurbineCurves:
             rotor_diameter_m: in metres.
             where: what errors call the table.
         """
-        return from_columns(partial(cls, rotor_diameter_m=rotor_diameter_m), table, TABLE_COLUMNS, where)
+        with located(where):
+            speed_ms, power_kw, thrust = columns(table, TABLE_COLUMNS)
+            return cls(speed_ms, power_kw, thrust, rotor_diameter_m)
 
     @classmethod
     def cube_law(
@@ -112,7 +111,7 @@ class TurbineCurves:
         Args:
             speed_ms: one wind speed at the hub, or an array of them. Outside the curve the result is 0.
         """
-        return np.interp(np.asarray(speed_ms, dtype=float), self.speed_ms, self.power_kw, left=0, right=0)
+        return np.interp(np.asarray(speed_ms, float), self.speed_ms, self.power_kw, left=0, right=0)
 
     def thrust_at(self, speed_ms: ArrayLike) -> Floats:
         """The thrust coefficient at each speed.
@@ -120,7 +119,7 @@ class TurbineCurves:
         Args:
             speed_ms: one wind speed at the hub, or an array of them. Outside the curve the result is 0.
         """
-        return np.interp(np.asarray(speed_ms, dtype=float), self.speed_ms, self.thrust, left=0, right=0)
+        return np.interp(np.asarray(speed_ms, float), self.speed_ms, self.thrust, left=0, right=0)
 
     def __repr__(self) -> str:
         speeds = f"{self.speed_ms[0]:g} to {self.speed_ms[-1]:g} m/s"

@@ -10,9 +10,8 @@ square is always above the square of the mean, since the wind varies.
 Winds in which no turbine can run are left out of both sums. They would add 0, and the shares are not scaled again.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,10 +28,6 @@ from wfkit.wind.shear import Shear, hubs
 from wfkit.wind.wakes import Jensen, Wake, own_wake, waked_speeds_ms, wind_frame
 
 HOURS_PER_YEAR = 8760
-
-# What a wake model gives: the frequency of the winds by direction and speed; for each of those directions, the power in
-# kW by turbine and speed; and each turbine's mean power in kW if it stood alone.
-_Powers = tuple[Floats, Iterable[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,8 +72,18 @@ class FarmEnergy:
         """A table with a row for each turbine: `id, x, y, power_kw, annual_mwh, efficiency`."""
         lone_kw = self.free_power_kw if self.lone_kw is None else self.lone_kw
         efficiency = np.divide(self.power_kw, lone_kw, out=np.ones(len(self.ids)), where=np.greater(lone_kw, 0))
-        table = pd.DataFrame({"id": self.ids, "x": self.xy[:, 0], "y": self.xy[:, 1], "power_kw": self.power_kw})
-        return table.assign(annual_mwh=self.power_kw * HOURS_PER_YEAR / 1e3, efficiency=efficiency)
+        x, y = self.xy.T
+        annual_mwh = self.power_kw * HOURS_PER_YEAR / 1e3
+        return pd.DataFrame(
+            {
+                "id": self.ids,
+                "x": x,
+                "y": y,
+                "power_kw": self.power_kw,
+                "annual_mwh": annual_mwh,
+                "efficiency": efficiency,
+            }
+        )
 
     def economics(self, prices: Economics) -> Economics:
         """A copy of `prices` with this farm's load factor and loss factor, for pricing its cables' losses.
@@ -118,18 +123,43 @@ def farm_energy(
     """
     xy = positions(farm)
     winds = (wind.winds() if isinstance(wind, WindRose) else wind).on_plane(farm)
-    if isinstance(wake, Wake | None):
-        frequency, by_direction, lone_kw = _by_own_wakes(wake or Jensen(), xy, turbine, winds, hub_height_m, shear)
-    elif shear:
-        raise InputError("A PyWake model takes its shear from its own site. Give it there, and leave out shear.")
+    wake = wake or Jensen()
+    if not isinstance(wake, Wake):
+        if shear:
+            raise InputError("A PyWake model takes its shear from its own site. Give it there, and leave out shear.")
+        if hub_height_m is not None:
+            shear = Shear(height_m=1, exponent=0)  # It lets the heights differ. The model has the true shear.
+    heights_m, speedup = hubs(len(xy), turbine, hub_height_m, shear)
+
+    # Leave out the speeds at which no turbine runs, and then the directions that have no wind.
+    at_hubs_ms = np.outer(speedup, winds.speed_ms)
+    runs = (at_hubs_ms >= turbine.speed_ms[0]) & (at_hubs_ms <= turbine.speed_ms[-1])
+    is_useful = np.any(runs if isinstance(wake, Wake) else winds.frequency, axis=0)  # PyWake's may run at any speed.
+    free_ms = winds.speed_ms[is_useful]
+    frequency = winds.frequency[:, is_useful]
+    is_blowing = frequency.any(axis=1)
+    directions_deg = winds.direction_deg[is_blowing]
+    frequency = frequency[is_blowing]
+
+    # For each direction, the power by turbine and speed; and each turbine's mean power if it stood alone.
+    if isinstance(wake, Wake):
+        frames = (wind_frame(xy - xy[0], direction) for direction in directions_deg)  # Small numbers lose few digits.
+        same_in_all = (heights_m, speedup, len(xy), free_ms, turbine.speed_ms, turbine.thrust, wake.cone(turbine))
+        by_direction: Iterator[Floats] = (turbine.power_at(waked_speeds_ms(*frame, *same_in_all)) for frame in frames)
+        lone_kw = turbine.power_at(at_hubs_ms[:, is_useful]) @ frequency.sum(axis=0)
     else:
-        frequency, by_direction, lone_kw = _by_pywake(wake, xy, turbine, winds, hub_height_m)
+        by_direction = powers_kw(wake, xy, heights_m, directions_deg, free_ms)
+        lone_kw = np.empty(len(xy))
+        for height_m in np.unique(heights_m):
+            alone_kw = np.vstack([*powers_kw(wake, xy[:1], np.array([height_m]), directions_deg, free_ms)])
+            check_turbine(alone_kw.max(), turbine, free_ms)
+            lone_kw[heights_m == height_m] = np.sum(alone_kw * frequency)
 
     mean_kw = np.zeros(len(xy))
     mean_square = 0.0
     for power_kw, shares in zip(by_direction, frequency, strict=True):
         mean_kw += power_kw @ shares
-        mean_square += float((power_kw**2 @ shares).mean())
+        mean_square += float(np.mean(power_kw**2 @ shares))
     return FarmEnergy(
         ids=farm.turbines if isinstance(farm, Site) else numbered("T", len(xy)),
         xy=xy,
@@ -139,52 +169,6 @@ def farm_energy(
         loss_factor=min(1.0, mean_square / turbine.rated_kw**2),
         lone_kw=lone_kw,
     )
-
-
-def _that_count(winds: Winds, is_useful: Any) -> tuple[Floats, Floats, Floats]:
-    """The directions, speeds and frequencies, cut to the useful speeds and the directions that have any."""
-    is_blowing = winds.frequency[:, is_useful].any(axis=1)
-    return winds.direction_deg[is_blowing], winds.speed_ms[is_useful], winds.frequency[is_blowing][:, is_useful]
-
-
-def _by_own_wakes(
-    wake: Wake, xy: Floats, turbine: TurbineCurves, winds: Winds, hub_height_m: ArrayLike | None, shear: Shear | None
-) -> _Powers:
-    """The powers by Jensen's or the Gaussian wake, in the winds in which some turbine can run."""
-    heights_m, speedup = hubs(len(xy), turbine, hub_height_m, shear)
-    at_hubs_ms = speedup[:, None] * winds.speed_ms
-    any_runs = ((at_hubs_ms >= turbine.speed_ms[0]) & (at_hubs_ms <= turbine.speed_ms[-1])).any(axis=0)
-    directions_deg, free_ms, frequency = _that_count(winds, any_runs)
-    cone = wake.cone(turbine)
-
-    def power_kw(direction_deg: float) -> Floats:
-        frame = wind_frame(xy - xy[0], direction_deg)  # Small coordinates lose fewer digits when they are turned.
-        speeds_ms = waked_speeds_ms(
-            *frame, heights_m, speedup, len(xy), free_ms, turbine.speed_ms, turbine.thrust, cone
-        )
-        return turbine.power_at(speeds_ms)
-
-    lone_kw = turbine.power_at(at_hubs_ms[:, any_runs]) @ frequency.sum(axis=0)
-    return frequency, map(power_kw, directions_deg), lone_kw
-
-
-def _by_pywake(
-    model: FarmModel, xy: Floats, turbine: TurbineCurves, winds: Winds, hub_height_m: ArrayLike | None
-) -> _Powers:
-    """The powers by a model of PyWake's, whose turbine may run at any speed."""
-    directions_deg, free_ms, frequency = _that_count(winds, winds.frequency.any(axis=0))
-    level = None if hub_height_m is None else Shear(height_m=1, exponent=0)  # The model has the true shear.
-    heights_m, _ = hubs(len(xy), turbine, hub_height_m, level)
-    shares = frequency / frequency.sum()
-
-    # A turbine alone is run at the first position, once for each height. A height of 0 stands for the model's own.
-    lone_kw = np.empty(len(xy))
-    for height_m in np.unique(heights_m):
-        own_m = np.array([height_m]) if height_m else None
-        alone_kw = np.vstack(list(powers_kw(model, xy[:1], own_m, directions_deg, free_ms)))
-        check_turbine(alone_kw, turbine, free_ms)
-        lone_kw[heights_m == height_m] = (alone_kw * shares).sum()
-    return frequency, powers_kw(model, xy, heights_m if level else None, directions_deg, free_ms), lone_kw
 
 
 def wake_field_ms(
@@ -209,12 +193,11 @@ def wake_field_ms(
         The speed in m/s at each point, in the shape of `points_xy` without its last axis.
     """
     xy = positions(farm)
-    points = np.asarray(points_xy, dtype=float)
     wind = Winds.steady(direction_deg, speed_ms).on_plane(farm)
     cone = own_wake(wake, "the speed between the turbines").cone(turbine)
-    down_m, across_m = wind_frame(np.vstack([xy, points.reshape(-1, 2)]) - xy[0], wind.direction_deg[0])
+    down_m, across_m = wind_frame(np.append(xy, points_xy).reshape(-1, 2) - xy[0], wind.direction_deg[0])
     level = hubs(len(down_m), turbine, None, None)
     speeds_ms = waked_speeds_ms(
         down_m, across_m, *level, len(xy), wind.speed_ms.copy(), turbine.speed_ms, turbine.thrust, cone
     )
-    return speeds_ms[len(xy) :, 0].reshape(points.shape[:-1])
+    return speeds_ms[len(xy) :, 0].reshape(np.shape(points_xy)[:-1])

@@ -1,7 +1,7 @@
 """Checks on the numbers that describe winds, turbines and positions."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -13,22 +13,22 @@ from wfkit.model.base import Bools, Floats, read_only
 from wfkit.model.errors import suggestion
 from wfkit.model.site import SAME_POSITION_M
 
-Made = TypeVar("Made")
 
-
-def column(values: ArrayLike, name: str, rows: int | None = None) -> Floats:
+def column(values: ArrayLike, name: str, rows: int = 0, least: float = -np.inf) -> Floats:
     """`values` as a read-only list of finite numbers.
 
     Args:
         values: one number, or a list of them.
         name: what an error calls them.
         rows: how many there must be. By default one or more.
+        least: that each may be.
     """
     given = np.atleast_1d(values)
-    if given.ndim != 1 or not len(given) or (rows and len(given) != rows):
+    if given.shape != (rows or len(given) or 1,):
         raise InputError(f"{name} has shape {given.shape}. Give a list of {rows or 'one or more'} numbers.")
     numbers = read_only(pd.to_numeric(given, errors="coerce"))
     require(np.isfinite(numbers), given, name, "a finite number")
+    require(numbers >= least, numbers, name, f"{least} or more")
     return numbers
 
 
@@ -36,17 +36,23 @@ def require(holds: Bools, values: Floats, name: str, wanted: str) -> None:
     """Refuse the first of the `values` for which `holds` is false, with an error that says what is `wanted`."""
     if not holds.all():
         entry = holds.argmin()
-        raise InputError(f"{name}, entry {entry + 1}, is {values.flat[entry]}; it must be {wanted}.")
+        raise InputError(f"{name}, entry {entry + 1}, is {values[entry]}; it must be {wanted}.")
 
 
-def from_columns(make: Callable[..., Made], table: pd.DataFrame, names: Sequence[str], where: str) -> Made:
-    """Call `make` with the columns of a table that `names` lists. Any error starts with `where`."""
+def columns(table: pd.DataFrame, names: Sequence[str]) -> list[Floats]:
+    """The columns of a table that have those names, as finite numbers."""
+    for name in names:
+        if name not in table:
+            near = suggestion(name, map(str, table))
+            raise InputError(f'the column "{name}" is missing; the table needs {", ".join(names)}.{near}')
+    return [column(table[name], name) for name in names]
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Start the message of any `InputError` meanwhile with `where`, such as the name of a file."""
     try:
-        for name in names:
-            if name not in table:
-                near = suggestion(name, map(str, table.columns))
-                raise InputError(f'the column "{name}" is missing; the table needs {", ".join(names)}.{near}')
-        return make(*(column(table[name], name) for name in names))
+        yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -58,12 +64,11 @@ def positions(farm: Site | ArrayLike, name: str = "turbine") -> Floats:
         farm: a site, whose turbines are meant, or a list of (x, y).
         name: what an error calls one of them.
     """
-    xy = read_only(farm.xy[: farm.n_turbines] if isinstance(farm, Site) else farm)
+    xy = read_only(farm.turbines_xy if isinstance(farm, Site) else farm)
     if xy.shape[1:] != (2,) or not len(xy):
         raise InputError(f"The {name} positions have shape {xy.shape}. Give one row of x and y in metres for each.")
-    is_finite = np.isfinite(xy).all(axis=1)
-    if not is_finite.all():
-        raise InputError(f"The position of {name} {is_finite.argmin() + 1} is not a finite number.")
+    for row, _ in np.argwhere(~np.isfinite(xy)):
+        raise InputError(f"The position of {name} {row + 1} is not a finite number.")
     if pairs := cKDTree(xy).query_pairs(SAME_POSITION_M):
         first, second = min(pairs)
         raise InputError(f"{name} {second + 1} is at the same position as {name} {first + 1}. Remove or move one.")

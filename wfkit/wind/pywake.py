@@ -25,14 +25,14 @@ class FarmModel(Protocol):
 
 
 def powers_kw(
-    model: FarmModel, xy: Floats, heights_m: Floats | None, direction_deg: Floats, speed_ms: Floats
+    model: FarmModel, xy: Floats, heights_m: Floats, direction_deg: Floats, speed_ms: Floats
 ) -> Iterator[Floats]:
     """Run a model in every pair of a direction and a speed, a batch of directions at a time.
 
     Args:
         model: a PyWake wind farm model.
         xy: the turbines' positions, in metres.
-        heights_m: their hubs' heights, or None for those of the model's turbine.
+        heights_m: their hubs' heights, or zeros for those of the model's turbine.
         direction_deg: where the winds come from, clockwise from +y.
         speed_ms: their free speeds.
 
@@ -43,10 +43,10 @@ def powers_kw(
         raise InputError(f"wake is {model!r:.60}; it must be Jensen(), Gaussian() or a PyWake wind farm model.")
     batch = max(1, MOST_CELLS // (len(xy) ** 2 * len(speed_ms)))
     for first in range(0, len(direction_deg), batch):
-        # The model gets copies, since ours are read-only.
-        directions = direction_deg[first : first + batch].copy()
-        result = model(*xy.T.copy(), h=heights_m, wd=directions, ws=speed_ms.copy())
-        power_w = np.asarray(result.Power, dtype=float)
+        directions = direction_deg[first : first + batch]
+        own_m = heights_m if heights_m.any() else None
+        result = model(*xy.T.copy(), h=own_m, wd=directions, ws=speed_ms)  # A copy, since `xy` is read-only.
+        power_w = np.asarray(result.Power, float)
         shape = (len(xy), len(directions), len(speed_ms))
         if power_w.shape != shape or not np.isfinite(power_w).all():
             raise InputError(
@@ -56,17 +56,16 @@ def powers_kw(
         yield from power_w.swapaxes(0, 1) / 1e3
 
 
-def check_turbine(lone_kw: Floats, turbine: TurbineCurves, speed_ms: Floats) -> None:
+def check_turbine(peak_kw: float, turbine: TurbineCurves, speed_ms: Floats) -> None:
     """Refuse a model whose own turbine is another than `turbine`, whose rating the load factor is taken against.
 
     Args:
-        lone_kw: the power of the model's turbine, standing alone, in each wind.
+        peak_kw: the most that the model's turbine makes, standing alone, in any of the winds.
         turbine: the curves that wfkit was given.
         speed_ms: the speeds of those winds.
     """
-    peak_kw = lone_kw.max()
     # A few steady winds need not reach the rated speed, so a low peak proves nothing then.
-    reaches_rating = len(speed_ms) > 4 and turbine.power_at(speed_ms).max() == turbine.rated_kw
+    reaches_rating = len(speed_ms) > 4 and turbine.rated_kw in turbine.power_at(speed_ms)
     excess = peak_kw / turbine.rated_kw - 1
     if excess > SAME_POWER or (reaches_rating and excess < -SAME_POWER):
         raise InputError(

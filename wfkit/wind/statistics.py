@@ -13,7 +13,7 @@ count alike.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Literal, get_args
 
 import numpy as np
@@ -29,7 +29,9 @@ FitMethod = Literal["likelihood", "energy"]
 
 MAX_SPEED_MS = 90.0  # A higher mean speed is a slip, or a mark for a gap.
 MIN_READINGS = 10  # The fewest that a fit is tried on.
-SHAPE_RANGE = (0.3, 50.0)  # The values of k that are sought. Real wind has 1 to 4.
+# The values of k that are sought. Real wind has 1 to 4.
+LEAST_SHAPE = 0.3
+MOST_SHAPE = 50.0
 LEAST_SCALE_MS = 0.01  # A must be above 0, even in a sector of calms.
 USUAL_SHAPE = 2.0
 
@@ -106,16 +108,18 @@ def fit_rose(
         raise InputError(f"{where}: there are {len(speeds)} speeds but {len(directions)} directions. Give pairs.")
     is_complete = ~np.isnan(speeds + directions)
     speeds = speeds[is_complete]
-    sector_of = np.floor(directions[is_complete] / (360 / sectors) + 0.5) % sectors
-    groups = [speeds[sector_of == sector] for sector in np.arange(sectors)]
+    sector_of = sectors_of(directions[is_complete], sectors)
     overall = fit_weibull(speeds, method=method, where=where)
-    fits = [_fit(group, method) or overall for group in groups]
-    return WindRose(
-        direction_deg=np.linspace(0.0, 360.0, len(groups), endpoint=False),
-        frequency=np.array([len(group) / len(speeds) for group in groups]),
-        scale_ms=np.array([fit.scale_ms for fit in fits]),
-        shape=np.array([fit.shape for fit in fits]),
-    )
+    rows = []
+    for sector in np.arange(sectors):
+        own = speeds[sector_of == sector]
+        rows.append([sector * (360 / sectors), len(own) / len(speeds), *astuple(_fit(own, method) or overall)])
+    return WindRose(*np.transpose(rows))
+
+
+def sectors_of(direction_deg: Floats, sectors: int) -> Floats:
+    """For each direction, the number of its sector among that many. Sector 0 is centred on north."""
+    return np.floor(direction_deg / (360 / sectors) + 0.5) % sectors
 
 
 def binned_rose(direction_deg: Floats, low_ms: Floats, high_ms: Floats, weights: Floats) -> BinnedRose:
@@ -127,8 +131,8 @@ def binned_rose(direction_deg: Floats, low_ms: Floats, high_ms: Floats, weights:
         weights: the time in each sector (rows) and bin (columns), in any unit.
     """
     totals = weights.sum(axis=1)
-    overall = weights.sum(axis=0) / totals.sum()  # It stands in for the speeds of a sector that has no wind.
-    shares = np.array([row / total if total else overall for row, total in zip(weights, totals, strict=True)])
+    shares = np.array([row if row.any() else sum(weights) for row in weights])  # Without wind, the year's speeds serve.
+    shares /= shares.sum(axis=1, keepdims=True)
     scale_ms, shape = np.transpose([_fit_bins(low_ms, high_ms, row) for row in shares])
     return BinnedRose(direction_deg, totals / totals.sum(), scale_ms, shape, low_ms, high_ms, shares)
 
@@ -139,19 +143,18 @@ def _fit_bins(low_ms: Floats, high_ms: Floats, shares: Floats) -> tuple[float, f
     # The plot has a point for each bin's upper limit, unless its logarithms are infinite or mere rounding.
     plotted = (above > 1e-6) & (above < 1 - 1e-6) & (shares > 1e-9) & (high_ms > LEAST_SCALE_MS)
     if plotted.sum() < 2:
-        mean_ms = float(shares @ (low_ms + high_ms)) / 2
-        is_steady = (low_ms == high_ms).all()
-        return max(mean_ms, LEAST_SCALE_MS), SHAPE_RANGE[1] if is_steady else USUAL_SHAPE
+        mean_ms = shares @ (low_ms + high_ms) / 2
+        is_steady = all(low_ms == high_ms)
+        return max(mean_ms, LEAST_SCALE_MS), MOST_SHAPE if is_steady else USUAL_SHAPE
 
     # Weighted least squares. Thin bins and the far tail, which few readings stand behind, count little.
     x = np.log(high_ms[plotted])
     y = np.log(-np.log(above[plotted]))
     weight = (shares * above)[plotted]
-    mean_x = np.average(x, weights=weight)
-    mean_y = np.average(y, weights=weight)
-    slope = weight @ ((x - mean_x) * (y - mean_y)) / max(weight @ (x - mean_x) ** 2, 1e-300)
-    shape = np.clip(slope, *SHAPE_RANGE)
-    return np.clip(np.exp(mean_x - mean_y / shape), LEAST_SCALE_MS, MAX_SPEED_MS), shape
+    variance, covariance = np.cov(x, y, aweights=weight, bias=True)[0]
+    shape = np.clip(covariance / max(variance, 1e-300), LEAST_SHAPE, MOST_SHAPE)
+    scale_ms = np.exp(np.average(x - y / shape, weights=weight))
+    return scale_ms.clip(LEAST_SCALE_MS, MAX_SPEED_MS), shape
 
 
 def _readings(values: ArrayLike, name: str, most: float, where: str) -> Floats:
@@ -179,14 +182,10 @@ def _fit(speeds: Floats, method: FitMethod) -> Weibull | None:
         return None
     if method == "energy":
         return _fit_energy(speeds)
-    return _fit_likelihood(blowing, calms=len(speeds) - len(blowing))
-
-
-def _fit_likelihood(blowing: Floats, calms: int) -> Weibull | None:
-    """A calm has no density, so it counts as some speed below the least that was recorded."""
-    readings = scipy.stats.CensoredData(blowing, left=np.full(calms, blowing.min()))
-    shape, _, scale_ms = scipy.stats.weibull_min.fit(readings, USUAL_SHAPE, floc=0, scale=blowing.mean())
-    return Weibull(float(scale_ms), float(shape)) if SHAPE_RANGE[0] < shape < SHAPE_RANGE[1] else None
+    # A calm has no density, so it counts as some speed below the least that was recorded.
+    readings = scipy.stats.CensoredData(blowing, left=np.full_like(speeds[speeds == 0], blowing.min()))
+    shape, _, scale_ms = map(float, scipy.stats.weibull_min.fit(readings, USUAL_SHAPE, floc=0, scale=blowing.mean()))
+    return Weibull(scale_ms, shape) if LEAST_SHAPE < shape < MOST_SHAPE else None
 
 
 def _fit_energy(speeds: Floats) -> Weibull | None:
@@ -196,12 +195,12 @@ def _fit_energy(speeds: Floats) -> Weibull | None:
     share_above = np.mean(speeds > mean_ms)
 
     def scale_ms(shape: float) -> float:
-        return float(np.cbrt(mean_cube / math.gamma(1 + 3 / shape)))
+        return math.cbrt(mean_cube / math.gamma(1 + 3 / shape))
 
     def excess(shape: float) -> float:
         return math.exp(-((mean_ms / scale_ms(shape)) ** shape)) - share_above
 
-    if excess(SHAPE_RANGE[0]) * excess(SHAPE_RANGE[1]) > 0:  # No root lies between them.
+    if excess(LEAST_SHAPE) * excess(MOST_SHAPE) > 0:  # No root lies between them.
         return None
-    shape = scipy.optimize.brentq(excess, *SHAPE_RANGE)
+    shape = scipy.optimize.brentq(excess, LEAST_SHAPE, MOST_SHAPE)
     return Weibull(scale_ms(shape), shape)

@@ -4,11 +4,12 @@ from typing import Any
 
 from wfkit.io.document import is_yaml, open_document
 from wfkit.io.files import File
-from wfkit.io.gis.layers import Layer, is_gis, read_layers
+from wfkit.io.gis.layer import Layers
+from wfkit.io.gis.layers import is_gis, read_layers
 from wfkit.io.plants import floris, iea37, optiwindnet, windio
 
 
-def layers_of(source: Any, wanted: str | None) -> list[Layer] | None:
+def layers_of(source: Any, wanted: str | None) -> Layers | None:
     """The layers of a map or a plant file, or None if the source is a plain table.
 
     Args:

@@ -3,31 +3,33 @@
 import math
 import re
 
+import numpy as np
 import shapely
 
 from wfkit.io import account
 from wfkit.io.document import Key
-from wfkit.io.gis.layers import Layer
+from wfkit.io.gis.layer import Layer, Layers
 
 
-def nodes(root: Key) -> list[Layer]:
+def nodes(root: Key) -> Layers:
     """The turbines, in local metres, with the ratings that their types show."""
     farm = root["farm"] or root
     points = farm["layout_x"].take("x, in m").pairs_with(farm["layout_y"].take("y, in m"))
-    properties: dict[str, object] = {"kind": "turbine"}
 
     # FLORIS lists one type for the whole farm, or one for each turbine.
-    types = farm["turbine_type"].items()
-    if len(types) == 1:
-        types *= len(points)
-    ratings_mw = list(map(_rated_mw, types))
-    names = sorted(set(map(type_name, types)))
-    if len(types) == len(points) and not any(map(math.isnan, ratings_mw)):
-        properties["rated_mw"] = ratings_mw
-        farm["turbine_type"].take(f"rated_mw, from the types {account.listing(names)}")
+    types = farm["turbine_type"]
+    ratings_mw = list(map(_rated_mw, types.items()))
+    names = sorted(set(map(type_name, types.items())))
+    properties: dict[str, object] = {"kind": "turbine"}
+    if len(ratings_mw) in (1, len(points)) and not math.isnan(sum(ratings_mw)):
+        properties["rated_mw"] = np.resize(ratings_mw, len(points))
+        types.take(f"rated_mw, from the types {account.listing(names)}")
     elif len(names) > 1:
-        remedy = "If they differ, list the turbines with a column rated_mw."
-        farm["turbine_type"].skip(f"its types ({account.listing(names)}) all get one rating. {remedy}", warn=True)
+        types.skip(
+            f"its types ({account.listing(names)}) all get one rating. If they differ, list the turbines with a column "
+            "rated_mw.",
+            warn=True,
+        )
     return [Layer.of(root.file, shapely.points(points), None, properties)]
 
 

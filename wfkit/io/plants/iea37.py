@@ -3,10 +3,10 @@
 import shapely
 
 from wfkit.io.document import Key
-from wfkit.io.gis.layers import Layer
+from wfkit.io.gis.layer import Layer, Layers
 
 
-def nodes(root: Key) -> list[Layer]:
+def nodes(root: Key) -> Layers:
     """The turbines, in local metres. Case studies 1 and 2 list `xc` and `yc`, and the later ones list pairs."""
     position = root["definitions"]["position"]
     if position["units"].take("the unit of the positions").value not in (None, "m"):

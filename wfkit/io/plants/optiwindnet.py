@@ -8,17 +8,18 @@ from pyproj import CRS
 
 from wfkit.io.document import Key
 from wfkit.io.gis.crs import WGS84
-from wfkit.io.gis.layers import Layer
-from wfkit.io.tables.cells import parse_degrees
+from wfkit.io.gis.layer import Layer, Layers
+from wfkit.io.plants.windio import polygon
+from wfkit.io.tables.cells import Texts, parse_degrees
 from wfkit.model.base import Floats
 
 
-def nodes(root: Key) -> list[Layer]:
+def nodes(root: Key) -> Layers:
     """The turbines with their ratings, then the substations."""
     crs = _crs(root)
     layers = []
-    for kind, key in (("turbine", root["TURBINES"]), ("substation", root["SUBSTATIONS"])):
-        if key:
+    for kind, name in {"turbine": "TURBINES", "substation": "SUBSTATIONS"}.items():
+        if key := root[name]:
             labels, points = _points(key.take(f"{kind}s"), crs)
             properties: dict[str, object] = {"id": labels if all(labels) else "", "kind": kind}
             if kind == "turbine" and root["TURBINE"]:
@@ -27,16 +28,12 @@ def nodes(root: Key) -> list[Layer]:
     return layers
 
 
-def zones(root: Key, is_boundary: bool) -> list[Layer]:
+def zones(root: Key, is_boundary: bool) -> Layers:
     """The one polygon under `EXTENTS` for the boundary, or else the list of them under `OBSTACLES`."""
     crs = _crs(root)
     key = root["EXTENTS" if is_boundary else "OBSTACLES"].take("polygons")
-    shapes = []
-    for outline in [key] if key and is_boundary else key.items():
-        _, points = _points(outline, crs)
-        if len(points) < 3:
-            raise outline.error("has fewer than 3 corners. Give a polygon.")
-        shapes.append(shapely.Polygon(points))
+    outlines = [key] if key and is_boundary else key.items()
+    shapes = [polygon(outline, _points(outline, crs)[1]) for outline in outlines]
     return [Layer.of(key.where, shapes, crs)]
 
 
@@ -48,7 +45,7 @@ def _crs(root: Key) -> CRS | None:
     return None if form.value == "planar" else CRS(WGS84)
 
 
-def _points(key: Key, crs: CRS | None) -> tuple[list[str], Floats]:
+def _points(key: Key, crs: CRS | None) -> tuple[Texts, Floats]:
     """Each entry or line is an optional label, then latitude and longitude, or x and y."""
     lines = key.value.splitlines() if isinstance(key.value, str) else [item.value for item in key.items()]
     labels = []
@@ -60,7 +57,7 @@ def _points(key: Key, crs: CRS | None) -> tuple[list[str], Floats]:
         try:
             *label, first, second = parts
             point = (parse_degrees(second, "EW"), parse_degrees(first, "NS")) if crs else (float(first), float(second))
-            if len(label) > 1 or not (np.abs(point) <= ((360, 90) if crs else 1e100)).all():
+            if len(label) > 1 or not all(np.abs(point) <= ((360, 90) if crs else 1e100)):
                 raise ValueError
         except ValueError:
             wanted = "a latitude and a longitude, or set COORDINATE_FORMAT: planar" if crs else "x and y"
@@ -70,7 +67,7 @@ def _points(key: Key, crs: CRS | None) -> tuple[list[str], Floats]:
     return labels, np.reshape(points, (-1, 2))
 
 
-def _ratings(key: Key, labels: list[str]) -> Floats:
+def _ratings(key: Key, labels: Texts) -> Floats:
     """Each turbine's MW, or NaN where the file leaves it open.
 
     One model rates all turbines. Several claim theirs by the `prefix` of the labels, or in turn by `qty`.
@@ -83,8 +80,11 @@ def _ratings(key: Key, labels: list[str]) -> Floats:
             continue
         power = model["power_MW"]
         if len(set(power.numbers())) != 1:
-            reason = "it lists several ratings, but not which turbine has which, so all take turbine.rated_mw."
-            power.skip(f"{reason} If they differ, give each model its own entry, with a qty.", warn=True)
+            power.skip(
+                "it lists several ratings, but not which turbine has which, so all take turbine.rated_mw. If they "
+                "differ, give each model its own entry, with a qty.",
+                warn=True,
+            )
             return np.full(len(labels), np.nan)
         rated_mw = power.take("rated_mw").numbers()[0]
         if len(models) == 1:
@@ -95,6 +95,6 @@ def _ratings(key: Key, labels: list[str]) -> Floats:
             count = int(model["qty"].take("the turbines of that rating").number())
             ratings_mw[claimed : claimed + count] = rated_mw
             claimed += count
-    if len(models) > 1 and (np.isnan(ratings_mw).any() or claimed > len(labels)):
+    if len(models) > 1 and (any(np.isnan(ratings_mw)) or claimed > len(labels)):
         raise key.error(f"must rate each of the {len(labels)} turbines once. Check power_MW, prefix and qty.")
     return ratings_mw

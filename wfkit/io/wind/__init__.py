@@ -58,8 +58,8 @@ def read_climate(source: Source, sectors: int = 12) -> WindRose:
     if is_yaml(source):
         resource = Resource(File.at(source))
         return restated(resource.rose(sectors), height_m=resource.height_m)
-    if has_ending(source, ".tab", ".txt", ".dat") and wasp_tab.is_one(file := File.at(source)):
-        return wasp_tab.climate(file)
+    if has_ending(source, ".tab", ".txt", ".dat") and (rose := wasp_tab.climate(File.at(source))):
+        return rose
     if rose := matrix.climate(source):
         return rose
     table = climate_table(source, (*sector_table.NEEDS, *RECORD_NEEDS, *frequencies.NEEDS), "wind data")

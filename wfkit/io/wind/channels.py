@@ -5,19 +5,18 @@ from dataclasses import replace
 
 from wfkit.io import account
 from wfkit.io.files import File, has_ending
-from wfkit.io.tables.columns import Fit, known_columns
+from wfkit.io.tables.cells import Texts
+from wfkit.io.tables.columns import Fit, known_columns, matches
 from wfkit.io.tables.find import Source, open_tables, read_table, read_tables
 from wfkit.io.tables.heading_row import Needs, head_at
 from wfkit.io.tables.sheets import text_sheet
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says
-from wfkit.io.units import Quantity
 from wfkit.io.wind.heights import height_in
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 
 COLUMNS = known_columns("wind")
-SPEED = Quantity.of("speed")
 POLAR = ("wind_speed_ms", "wind_dir_deg")
 COMPONENTS = ("u", "v")  # towards the east and the north
 RECORD_NEEDS = (POLAR, COMPONENTS)
@@ -37,13 +36,11 @@ def climate_table(source: Source, needs: Needs, what: str) -> Table:
     if "height_m" in table:
         heading = table.heading("height_m")
         # Where the study keeps rows by this column, it has chosen, and the column is not among the others.
-        heights = list(filter(_HAS_DIGIT, dict.fromkeys(table.others().get(heading, []))))
+        heights = dict.fromkeys(filter(_HAS_DIGIT, table.others().get(heading, [])))
         if 1 < len(heights) <= len(table) / 2:
-            highest = max(heights, key=lambda height: height_in(f"{height} m") or 0)
+            highest = max(heights, key=lambda height: height_in(f"{height} m"))
             remedy = table.remedy("Keep only its rows.", keep={heading: [highest]})
-            raise InputError(
-                f"{table.where} holds the heights {account.listing(heights, 20)}. Which is the hub's? {remedy}"
-            )
+            raise table.error(f"it holds the heights {account.listing(heights, 20)}. Which is the hub's? {remedy}")
     return table
 
 
@@ -53,11 +50,10 @@ def _plain_table(source: Source, needs: Needs, what: str) -> Table:
         return read_table(source, COLUMNS, needs, what)
     except InputError:
         # A record's "F" or "A" passes for a column of a sector table, whose other columns would then be asked for.
-        names = {*POLAR, *COMPONENTS}
+        names = POLAR + COMPONENTS
         columns = tuple(column for column in COLUMNS if column.name in names)
-        if not names.issuperset(account.current().directions.columns):
-            raise
-        if max(map(len, read_tables(source, columns, (), what))) <= MOST_SECTOR_ROWS:
+        names_others = set(account.current().directions.columns).difference(names)
+        if names_others or max(map(len, read_tables(source, columns, (), what))) <= MOST_SECTOR_ROWS:
             raise
     return read_table(source, columns, RECORD_NEEDS, what)
 
@@ -65,14 +61,16 @@ def _plain_table(source: Source, needs: Needs, what: str) -> Table:
 def _sam_table(file: File, what: str) -> Table:
     """SAM's `.srw` has two titles, and then rows of names, units and heights, which make one row of headings."""
     sheet = text_sheet(file, lambda _, delimiter: (delimiter == ",",))
-    above = [cells for number, cells in sheet.rows if 3 <= number <= 5]
-    if len(above) < 3:
-        raise InputError(f"{file.name} lacks the names, units and heights that rows 3 to 5 of a SAM file hold.")
-    headings: list = [f"{name} {height}m ({unit})" for name, unit, height in zip(*above, strict=False)]
+    rows = dict(sheet.rows)
+    above = zip(*(rows.get(number, []) for number in (3, 4, 5)), strict=False)
+    headings: list = [f"{name} {height}m ({unit})" for name, unit, height in above]
     sheet = replace(sheet, rows=[(3, headings), *(row for row in sheet.rows if row[0] > 5)])
     head = head_at(sheet.rows, 0, COLUMNS, alone=True)
-    if lacks := head.missing(RECORD_NEEDS):
-        raise InputError(f"{file.name} has no column for {' or '.join(lacks)}. Row 3 needs Speed and Direction.")
+    if head.missing(RECORD_NEEDS):
+        raise InputError(
+            f"{file.name} has no column for the speed or the direction. Rows 3 to 5 of a SAM file hold names, units "
+            "and heights, and row 3 needs Speed and Direction."
+        )
     return open_tables({sheet: head}, COLUMNS, what, file.name)[0]
 
 
@@ -91,20 +89,19 @@ def whence_deg(table: Table, name: str, direction_deg: Floats) -> Floats:
     return (direction_deg + 180) % 360
 
 
-def rivals(table: Table, name: str) -> list[str]:
+def rivals(table: Table, name: str) -> Texts:
     """The headings that could equally be that column, each with other values. Empty if there is no doubt."""
     headings = table.candidates(name)
     if len(headings) < 2 or table.told(name):
         return []
-    fits = {heading: match.fit for heading in headings if (match := table.columns[name].match(heading))}
-    # Our own name settles it, but for a plain "u" or "v", which anyone might write.
-    if fits[headings[0]] == Fit.OWN_NAME and len(name) > 1:
-        return []
     cells = table.others()
-    distinct: dict[tuple[str, ...], str] = {}
+    distinct: dict[str, str] = {}  # by their cells
     for heading in headings:
-        if fits[heading] != Fit.SPARE and any(map(_HAS_DIGIT, cells.get(heading, []))):
-            distinct.setdefault(tuple(cells[heading]), heading)
+        fit = matches(heading, tuple(table.columns.values()))[name].fit
+        if fit == Fit.OWN_NAME and len(name) > 1:  # It settles it, but for a plain "u" or "v", which anyone may write.
+            return []
+        if fit != Fit.SPARE and any(map(_HAS_DIGIT, cells.get(heading, []))):
+            distinct.setdefault(str(cells[heading]), heading)
     return list(distinct.values()) if len(distinct) > 1 else []
 
 
@@ -119,11 +116,16 @@ def settle(table: Table, speed: str, partner: str) -> None:
     if list(doubts) == [partner] and (height_m := height_in(table.heading(speed))):
         level = [heading for heading in doubts[partner] if height_in(heading) == height_m]
         if len(level) == 1:
-            table.choose(partner, level[0])
-            for heading in set(doubts.pop(partner)) - set(level):
-                table.leave(heading, f"not at the {height_m:g} m of the speed.")
+            choose(table, partner, level[0], doubts.pop(partner), f"not at the {height_m:g} m of the speed.")
     if doubts:
-        highest = {name: max(found, key=lambda heading: height_in(heading) or 0) for name, found in doubts.items()}
+        highest = {name: max(found, key=height_in) for name, found in doubts.items()}
         each = [f"each of {account.listing(found, None)} could be {name}" for name, found in doubts.items()]
         remedy = table.remedy(f"Head only the right one {account.listing(doubts)}.", columns=highest)
         raise table.error(f"{', and '.join(each)}. Which is at hub height? {remedy}")
+
+
+def choose(table: Table, name: str, chosen: str, headings: Texts, reason: str) -> None:
+    """Take one of the `headings` as that column, and leave the others for that `reason`."""
+    table.choose(name, chosen)
+    for heading in set(headings) - {chosen}:
+        table.leave(heading, reason)

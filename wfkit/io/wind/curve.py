@@ -1,14 +1,16 @@
 """What all formats of a turbine need: its rotor, and its points made into curves."""
 
+from itertools import pairwise
+
 import numpy as np
-import pandas as pd
 
 from wfkit.io import account
+from wfkit.io.wind.bins import listed
 from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_positive
 from wfkit.wind import TurbineCurves
-from wfkit.wind.curves import TABLE_COLUMNS
+from wfkit.wind.inputs import located
 
 AIR_KG_M3 = 1.225
 IDLING_SHARE = 0.05  # of the rating, which a standing turbine may draw from the grid
@@ -18,23 +20,24 @@ MOST_SPEED_MS = 200.0
 MOST_DIAMETER_M = 1e4
 MOST_CP = 0.6026  # Betz's limit of 16/27, and 0.01 for rounding
 
+Points = tuple[Floats, Floats]  # of a curve: speeds in m/s, and the value at each
+
 
 def rotor(given_m: float | None, own_m: float | None, where: str) -> float:
     """The rotor's diameter in metres: the one that was given, or else that of the file `where`."""
     require_positive(rotor_diameter_m=given_m)
     if own_m is not None and not 0 < own_m < MOST_DIAMETER_M:
         raise InputError(f"{where}: the rotor's diameter is {own_m:g} m. Correct it.")
-    if given_m is None:
-        if own_m is None:
-            raise InputError(f"wind.rotor_diameter_m is missing, and {where} states none. The wakes need it.")
-        return own_m
-    if own_m and abs(own_m / given_m - 1) > 0.01:
+    diameter_m = given_m or own_m
+    if not diameter_m:
+        raise InputError(f"wind.rotor_diameter_m is missing, and {where} states none. The wakes need it.")
+    if own_m and abs(own_m / diameter_m - 1) > 0.01:
         account.doubt(
             where,
             f"its rotor is {own_m:g} m across, but rotor_diameter_m is {given_m:g}, which the wakes take. "
             "Is it another turbine?",
         )
-    return given_m
+    return diameter_m
 
 
 def wind_force_kn(speed_ms: Floats, diameter_m: float, air_kg_m3: float = AIR_KG_M3) -> Floats:
@@ -44,9 +47,9 @@ def wind_force_kn(speed_ms: Floats, diameter_m: float, air_kg_m3: float = AIR_KG
 
 def power_of(cp: Floats, speed_ms: Floats, diameter_m: float, where: str, air_kg_m3: float = AIR_KG_M3) -> Floats:
     """The power in kW, from the power coefficient at each speed in m/s."""
-    if cp.max() > MOST_CP:
+    if max(cp) > MOST_CP:
         raise InputError(
-            f"{where}: the power coefficient reaches {cp.max():g}, above Betz's limit of 0.593. Correct it."
+            f"{where}: the power coefficient reaches {max(cp):g}, above Betz's limit of 0.593. Correct it."
         )
     account.used(where, "Cp", f"the power of a rotor of {diameter_m:g} m in air of {air_kg_m3:g} kg/m³")
     return cp * speed_ms * wind_force_kn(speed_ms, diameter_m, air_kg_m3)
@@ -54,29 +57,27 @@ def power_of(cp: Floats, speed_ms: Floats, diameter_m: float, where: str, air_kg
 
 def stepped(speed_ms: Floats, values: Floats, where: str) -> Floats:
     """Rising speeds. One that is listed twice is a step, and belongs to its upper side."""
-    steps = np.diff(speed_ms)
-    is_listed_thrice = (steps == 0) & (np.append(steps[1:], 1) == 0)
-    wrong = (steps < 0) | is_listed_thrice
-    if wrong.any():
-        key = account.current().key
-        at = wrong.argmax()
-        remedy = f"choose one with {key}.keep, as in keep: {{HEADING: VALUE}}" if key else "keep one"
-        raise InputError(
-            f"{where}: the speed {speed_ms[at + 1]:g} m/s follows {speed_ms[at]:g}, but the speeds must rise. If "
-            f"it holds several curves, {remedy}."
-        )
-    if not ((speed_ms >= 0) & (speed_ms <= MOST_SPEED_MS)).all():
-        raise InputError(f"{where}: the speeds run from {speed_ms[0]:g} to {speed_ms[-1]:g} m/s. Correct them.")
-    speed_ms = speed_ms.copy()
-    for at in np.flatnonzero(steps == 0):
-        before, after = values[at : at + 2]
+    stepped_ms = speed_ms.copy()
+    for at, (before_ms, after_ms) in enumerate(pairwise(speed_ms)):
+        if after_ms > before_ms:
+            continue
+        if after_ms < before_ms or after_ms in speed_ms[at + 2 :]:  # or it is listed a third time
+            key = account.current().key
+            remedy = f"choose one with {key}.keep, as in keep: {{HEADING: VALUE}}" if key else "keep one"
+            raise InputError(
+                f"{where}: the speed {after_ms:g} m/s follows {before_ms:g}, but the speeds must rise. If it holds "
+                f"several curves, {remedy}."
+            )
+        before, after = values[at : at + 2].tolist()
         is_odd = 0 < min(before, after) < max(before, after)  # Only a step from or to standstill is usual.
-        account.used(where, f"the two points at {speed_ms[at]:g} m/s", "a step", warn=bool(is_odd))
-        if before < after and speed_ms[at] > 0:
-            speed_ms[at] -= STEP_MS
+        account.used(where, f"the two points at {before_ms:g} m/s", "a step", warn=is_odd)
+        if before < after and before_ms > 0:
+            stepped_ms[at] -= STEP_MS
         else:
-            speed_ms[at + 1] += STEP_MS
-    return speed_ms
+            stepped_ms[at + 1] += STEP_MS
+    if min(speed_ms) < 0 or max(speed_ms) > MOST_SPEED_MS:
+        raise InputError(f"{where}: the speeds run from {min(speed_ms):g} to {max(speed_ms):g} m/s. Correct them.")
+    return stepped_ms
 
 
 def running(speed_ms: Floats, cut_in_ms: float | None, cut_out_ms: float | None, where: str) -> Floats:
@@ -99,23 +100,21 @@ def curves(speed_ms: Floats, power_kw: Floats, thrust: Floats | None, diameter_m
     """
     if thrust is None:
         account.doubt(where, "it has no thrust coefficient ct, so wakes are left out.")
-        thrust = np.zeros(len(speed_ms))
-    if len(speed_ms) > 1 and (np.diff(speed_ms) <= 0).all():
-        speed_ms = speed_ms[::-1]
-        power_kw = power_kw[::-1]
-        thrust = thrust[::-1]
-    idle = (power_kw < 0) & (power_kw >= -IDLING_SHARE * power_kw.max())
-    if idle.any():
-        speeds = ", ".join(f"{speed:g}" for speed in speed_ms[idle])
-        account.used(where, f"the negative power at {speeds} m/s", "0, as the turbine idles")
+        thrust = np.zeros_like(speed_ms)
+    if all(np.diff(speed_ms) <= 0):
+        speed_ms, power_kw, thrust = np.fliplr([speed_ms, power_kw, thrust])
+    idle = (power_kw < 0) & (power_kw >= -IDLING_SHARE * max(power_kw))
+    if any(idle):
+        account.used(where, f"the negative power at {listed(speed_ms[idle])} m/s", "0, as the turbine idles")
         power_kw = np.where(idle, 0, power_kw)
         thrust = np.where(idle, thrust.clip(0), thrust)
-    columns = dict(zip(TABLE_COLUMNS, (stepped(speed_ms, power_kw, where), power_kw, thrust), strict=True))
-    turbine = TurbineCurves.from_table(pd.DataFrame(columns), diameter_m, where)
-    if power_kw[-1] > 0 and speed_ms[-1] < EARLIEST_CUT_OUT_MS:
+    speed_ms = stepped(speed_ms, power_kw, where)
+    with located(where):
+        turbine = TurbineCurves(speed_ms, power_kw, thrust, diameter_m)
+    if power_kw[-1] > 0 and max(speed_ms) < EARLIEST_CUT_OUT_MS:
         account.doubt(
             where,
-            f"the curve ends at {speed_ms[-1]:g} m/s, above which the turbine is taken to stand still. "
+            f"the curve ends at {max(speed_ms):g} m/s, above which the turbine is taken to stand still. "
             "Does it run on? Then add its cut-out speed.",
         )
     return turbine

@@ -11,7 +11,9 @@ from wfkit.model.base import Floats
 from wfkit.wind import TurbineCurves
 
 NEEDS = (("wind_speed_ms", "power_kw"), ("wind_speed_ms", "cp"))
-PLAIN_KW = (50, 50_000)  # A peak without a unit is taken as kW only between these.
+# A peak without a unit is taken as kW only between these.
+LEAST_KW = 50
+MOST_KW = 50_000
 
 
 def turbine(source: Source, rotor_diameter_m: float | None) -> TurbineCurves:
@@ -32,11 +34,11 @@ def turbine(source: Source, rotor_diameter_m: float | None) -> TurbineCurves:
         reason = 'the power is worked out from Cp. If this is the power, head it "power_kw".'
         for heading in filter(table.columns["power_kw"].hinted, table.others()):
             table.leave(heading, reason, warn=True)
-    elif table.unit(name) is None and not PLAIN_KW[0] <= power_kw.max() <= PLAIN_KW[1]:
-        unit = "MW" if power_kw.max() < PLAIN_KW[0] else "W"
+    elif table.unit(name) is None and not LEAST_KW <= max(power_kw) <= MOST_KW:
+        unit = "MW" if max(power_kw) < LEAST_KW else "W"
         remedy = table.remedy("", "Or say it", units={name: unit})
         raise table.error(f'say the unit of "{table.heading(name)}", as in "Power ({unit})". {remedy}')
-    least_kw = -curve.IDLING_SHARE * power_kw.max(initial=0)
+    least_kw = -curve.IDLING_SHARE * max(0, *power_kw)
     table.require(power_kw >= least_kw, name, "0 or more, or just below while idling")
     return curve.curves(speed_ms, power_kw, _thrust(table, speed_ms, power_kw, diameter_m), diameter_m, table.where)
 
@@ -50,5 +52,5 @@ def _thrust(table: Table, speed_ms: Floats, power_kw: Floats, diameter_m: float)
     table.require(~np.isnan(values) | (power_kw <= 0), name, "given wherever the turbine runs")
     if name == "thrust_kn":
         force_kn = curve.wind_force_kn(speed_ms, diameter_m)
-        values = np.divide(values, force_kn, out=np.zeros(len(values)), where=force_kn > 0)
+        values /= np.where(force_kn > 0, force_kn, np.inf)
     return np.nan_to_num(values)

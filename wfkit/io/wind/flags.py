@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from wfkit.io import account
-from wfkit.io.tables.cells import words_of
+from wfkit.io.tables.cells import matching, words_of
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.unread import SUSPECTS
 from wfkit.io.tables.vocabulary import says
@@ -24,12 +24,12 @@ _SOUND = {
     r"(data|sample)\s?status": "0|ok|",  # windPRO's, in which each other number names a fault
     r"disabled|excluded?|invalid|rejected|bad|ic(ed|ing)|ungultig|vereis\w+|gesperrt": _NO,
     r"valid\w?|ok|good|enabled|gultig|geldig": _YES,
-    "": r"ok|good|valid\w?|pass(ed)?|gultig",
 }
+_GOOD = r"ok|good|valid\w?|pass(ed)?|gultig"  # under any other heading
 
 
-def skip_flagged(table: Table, height_m: float | None) -> None:
-    """Drop the flagged rows of a record whose wind is read at `height_m`. Flags of other sensors do not count."""
+def skip_flagged(table: Table, height_m: float) -> None:
+    """Drop the flagged rows of a record whose wind is read at `height_m`, or 0. Other sensors' flags do not count."""
     for heading in table.others():
         cells = table.others(re.escape(heading))[heading]  # Anew, since an earlier flag may have dropped rows.
         if not SUSPECTS["reading_flag"].fits(heading, cells):
@@ -37,9 +37,10 @@ def skip_flagged(table: Table, height_m: float | None) -> None:
         if height_m and abs((height_in(heading) or height_m) - height_m) > VANE_BELOW_M:
             table.leave(heading, f"not at the {height_m:g} m of the speed.")
             continue
-        sound = next(cell for named, cell in _SOUND.items() if not named or says(named, heading))
-        bad = sorted(value for value in set(cells) if not re.fullmatch(sound, words_of(value).removesuffix(" 0")))
-        if len(bad) < len(set(cells)):
+        sound = next((cell for named, cell in _SOUND.items() if says(named, heading)), _GOOD)
+        is_bad = ~matching(f"(?:{sound})(?: 0)?", map(words_of, cells))  # A workbook's 1 may read "1.0".
+        if not is_bad.all():
             table.leave(heading, "it flags readings.")
-            reason = f'flagged {account.listing(bad)} under "{heading}".'
-            table.skip(np.isin(cells, bad), f"{reason} To count them all the same, list it under skip.", warn=True)
+            marks = account.listing(np.unique(np.compress(is_bad, cells)))
+            reason = f'flagged {marks} under "{heading}". To count them all the same, list it under skip.'
+            table.skip(is_bad, reason, warn=True)

@@ -1,21 +1,21 @@
 """A frequency table with a row for each speed and direction, such as FLORIS's `ws, wd, freq_val`."""
 
 import math
-import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from wfkit.io import account
-from wfkit.io.tables.cells import is_number
+from wfkit.io.tables.cells import Texts, is_number, rough_numbers
 from wfkit.io.tables.table import Table
 from wfkit.io.wind import bins
 from wfkit.io.wind.channels import COMPONENTS, POLAR, settle
 from wfkit.io.wind.labels import speed_bins
 from wfkit.io.wind.sector_table import WEIGHTS, directions
-from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
 from wfkit.wind.climate import ROUNDING_SHARE
+from wfkit.wind.statistics import sectors_of
 
 NEEDS = tuple((speed, "sector_deg", weight) for speed in ("wind_speed_ms", "speed_to_ms") for weight in WEIGHTS)
 POOLED_STEP_MS = 0.25
@@ -61,19 +61,20 @@ def _question_weights(table: Table, is_gridded: bool) -> None:
     winds = [table.candidates(name)[0] for name in POLAR]
     others = {heading: cells for heading, cells in table.others().items() if heading not in winds}
     if is_gridded:
-        fact = "lists each speed with each direction once, as a frequency table does, but has no frequency_percent."
+        fact = "it lists each speed with each direction once, as a frequency table does, but has no frequency_percent."
         numeric = [
             heading for heading, cells in others.items() if any(cells) and all(map(is_number, filter(None, cells)))
         ]
         if numeric:
-            remedy = table.remedy('Head it "frequency".', columns={"frequency_percent": numeric[-1]})
-            raise InputError(f"{table.where} {fact} Is it among {account.listing(numeric)}? {remedy}")
-        table.doubt(f"it {fact} All rows count alike.")
+            remedy = table.offer("frequency_percent", numeric[-1])
+            raise table.error(f"{fact} Is it among {account.listing(numeric)}? {remedy}")
+        table.doubt(f"{fact} All rows count alike.")
     for heading, cells in others.items():
         if _sums_to_a_whole(cells, CHANCE_SHARE):
-            remedy = table.remedy('Then head it "frequency".', columns={"frequency_percent": heading})
-            reason = f"the rows count alike. But it sums to a whole: does it weigh them? {remedy}"
-            table.leave(heading, reason, warn=True)
+            remedy = table.offer("frequency_percent", heading)
+            table.leave(
+                heading, f"the rows count alike. But it sums to a whole: does it weigh them? {remedy}", warn=True
+            )
 
 
 def climate(table: Table, sectors: int) -> WindRose:
@@ -82,24 +83,22 @@ def climate(table: Table, sectors: int) -> WindRose:
     weight = _weight(table)
     direction = _direction(table)
     if not weight:
-        raise InputError(f'{table.where} has no frequencies in a known unit. Head their column "frequency_percent".')
+        raise table.error('it has no frequencies in a known unit. Head their column "frequency_percent".')
     if "wind_speed_ms" in table:
         settle(table, "wind_speed_ms", direction)
     direction_deg = directions(table, direction)
     low_ms, high_ms = _speeds(table)
     weights = np.nan_to_num(table.numbers(weight, optional=True))
-    table.require(weights >= 0, weight, "0 or more")
     if weight != "count":
-        bins.check_total(weights.sum(), table.where)
-    if bins.sector_count(direction_deg) is None and len(table) > 2 * sectors > 0:
+        bins.check_total(sum(weights), table.where)
+    is_pooled = not bins.sector_count(direction_deg) and len(table) > 2 * sectors > 0
+    if is_pooled:
         table.require(abs(direction_deg) <= 360, direction, "from 0 to 360")
         account.used(table.where, "the rows", f"weighted readings, pooled in {sectors} sectors")
-        centres_deg = np.floor(direction_deg * sectors / 360 + 0.5) % sectors * 360 / sectors
-        starts_ms = low_ms // POOLED_STEP_MS * POOLED_STEP_MS
-        (direction_deg, low_ms), pool = np.unique([centres_deg, starts_ms], axis=1, return_inverse=True)
-        weights = np.bincount(pool.ravel(), weights).astype(float)
+        direction_deg = sectors_of(direction_deg, sectors) * 360 / sectors
+        low_ms = low_ms // POOLED_STEP_MS * POOLED_STEP_MS
         high_ms = low_ms + POOLED_STEP_MS
-    return bins.rose(direction_deg, low_ms, high_ms, weights, table.where)
+    return bins.rose(direction_deg, low_ms, high_ms, weights, table.where, is_pooled)
 
 
 def _weight(table: Table) -> str:
@@ -112,17 +111,14 @@ def _direction(table: Table) -> str:
     return "wind_dir_deg" if "wind_dir_deg" in table else "sector_deg"
 
 
-def _sums_to_a_whole(cells: list[str], share: float) -> bool:
+def _sums_to_a_whole(cells: Texts, share: float) -> bool:
     """Whether the cells are differing numbers whose sum is within that share of a whole year."""
-    try:
-        total = sum(float(re.sub(r" ?%", "", cell).replace(",", ".") or 0) for cell in cells)
-    except ValueError:
-        return False
-    return bins.is_whole(total, share) and len(set(cells)) > 2
+    numbers = rough_numbers([cell.strip(" %") or "0" for cell in cells])
+    return bins.is_whole(sum(numbers), share) and len(set(cells)) > 2
 
 
-def _speeds(table: Table) -> tuple[Floats, Floats]:
-    """The limits of each row's bin, in m/s. They are equal where only its centre is given."""
+def _speeds(table: Table) -> Iterable[Floats]:
+    """The lower and the upper limits of each row's bin, in m/s. They are equal where only its centre is given."""
     if "speed_to_ms" in table and ("speed_from_ms" in table or "wind_speed_ms" not in table):
         high_ms = table.numbers("speed_to_ms")
         if "speed_from_ms" in table:
@@ -131,7 +127,5 @@ def _speeds(table: Table) -> tuple[Floats, Floats]:
         return np.append(0, limits)[np.searchsorted(limits, high_ms)], high_ms
     spans = speed_bins(table.text("wind_speed_ms"))
     if len(spans) == len(table) and any(low < high for low, high in spans):
-        low_ms, high_ms = np.transpose(spans) * table.factor("wind_speed_ms")
-        return low_ms, high_ms
-    centres_ms = table.numbers("wind_speed_ms")
-    return centres_ms, centres_ms
+        return np.transpose(spans) * table.factor("wind_speed_ms")
+    return [table.numbers("wind_speed_ms")] * 2

@@ -18,17 +18,17 @@ SAME_HEIGHT_SHARE = 0.03  # It changes the speed by less than 1 %.
 
 # Metres or feet, but not the start of m/s, ms, mph or min.
 _LENGTH = r"(\d{1,4}(?:[.,]\d+)?)[ _]?(m|ft|feet)(?![/p]|in|(?-i:s)(?![a-z])| s\W?1)"
-_BARE_NUMBER = r"[^\d]+?(?<!ch)([1-9]\d[05]|[1-9]\d)()(?![ _]?min)(?:[ _(\[]\D*)?"
+_BARE_NUMBER = r"(?i)[^\d]+?(?<!ch)([1-9]\d[05]|[1-9]\d)()(?![ _]?min)(?:[ _(\[]\D*)?"
 _IN_A_NOTE = (
-    r"(?:(?:measur\w+|sensor|anemometer|mast|wind|hub|mess|naben|meet)[ _]?(?:height|h\w{1,2}he|hoogte)"
+    r"(?i)(?:(?:measur\w+|sensor|anemometer|mast|wind|hub|mess|naben|meet)[ _]?(?:height|h\w{1,2}he|hoogte)"
     r"|hauteur de mesure|altura de medi\w+"
     r"|(?:wind|speeds?|measured|climate|rose|vent|viento|\w*geschwindigkeit) (?:at|in|à|a))\W+"
 )
 
 
-def height_in(heading: str) -> float | None:
-    """The height in metres that a heading states, as in `Ch2_Anem_80.00m`, `Speed 130 ft` or `u100`."""
-    return _metres(re.search(_LENGTH, heading, re.IGNORECASE) or re.fullmatch(_BARE_NUMBER, heading, re.IGNORECASE))
+def height_in(heading: str) -> float:
+    """The height in metres that a heading states, as in `Ch2_Anem_80.00m`, `Speed 130 ft` or `u100`; or 0."""
+    return _metres(re.search(f"(?i){_LENGTH}", heading) or re.fullmatch(_BARE_NUMBER, heading))
 
 
 def table_height_m(table: Table) -> float | None:
@@ -36,13 +36,16 @@ def table_height_m(table: Table) -> float | None:
 
     It is sought in the heading of the speeds that were read, then in a column of heights, and then in the titles.
     """
-    found = [height_in(table.heading(name)) for name in ("weibull_A_ms", "wind_speed_ms", "u") if table.has_read(name)]
-    if "height_m" in table and len(set(table.text("height_m")) - {""}) == 1:
+    of_speeds = filter(
+        table.has_read, ("name", "weibull_A_ms", "wind_speed_ms", "u")
+    )  # The first is a matrix's corner.
+    found = [height_in(table.heading(name)) for name in of_speeds]
+    if len(set(table.text("height_m")) - {""}) == 1:
         found.append(table.numbers("height_m", optional=True)[0])
-    noted = {_metres(re.search(_IN_A_NOTE + _LENGTH, note, re.IGNORECASE)) for note in table.notes} - {None}
+    noted = {_metres(re.search(_IN_A_NOTE + _LENGTH, note)) for note in table.notes} - {0}
     if len(noted) == 1:
         found += noted
-    return note_height(table.where, next((height_m for height_m in found if height_m and height_m > 0), None))
+    return note_height(table.where, next((height_m for height_m in found if height_m > 0), None))
 
 
 def note_height(where: str, height_m: float | None) -> float | None:
@@ -81,8 +84,6 @@ def height_fault(rose: WindRose, turbine: TurbineCurves, wind: Any) -> tuple[str
     return f"{fact}, and the hubs are taken to be there. Give wind.hub_height_m. If it differs, {remedy}", False
 
 
-def _metres(found: re.Match[str] | None) -> float | None:
-    """Of a match that holds a number and its unit."""
-    if found is None:
-        return None
-    return float(found[1].replace(",", ".")) * Quantity.of("length").factor(found[2])
+def _metres(found: re.Match[str] | None) -> float:
+    """Of a match that holds a number and its unit. It is 0 for none."""
+    return float(found[1].replace(",", ".")) * Quantity.of("length").factor(found[2]) if found else 0

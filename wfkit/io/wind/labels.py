@@ -1,14 +1,15 @@
 """Sectors and bins of speed as tables label them: `NNE`, `345-15`, `4-6`, `>25`."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from wfkit.io import account
-from wfkit.io.tables.cells import squeeze
+from wfkit.io.tables.cells import Texts, squeeze
+from wfkit.io.wind.bins import sector_count
 from wfkit.model.base import Floats
 
+FEWEST_LABELS = 4
 _COMPASS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
 WHOLE = r"(?i)all(?: sectors| directions)?|totals?|sum(?:me)?|gesamt|mean|average|omni\w*|overall"
 
@@ -17,27 +18,30 @@ _SPAN = re.compile(rf"[(\[]?(-?){_NUMBER} ?°? ?(?:-|–|to|\.\.|<|, |;) ?<? ?{_
 _OPEN = re.compile(rf"([<>≤≥])?=? ?{_NUMBER} ?(\+)?")
 
 
+Bin = tuple[float, float]  # its lower and upper limit
+
+
 def _float(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-def compass_deg(labels: Sequence[str]) -> Floats | None:
+def compass_deg(labels: Texts) -> Floats | None:
     """If all labels are points of the compass. Twelve points are named like the nearest of 16.
 
     O is west beside E, as in French and Spanish, and otherwise east, as in German and Dutch.
     """
     points = list(map(squeeze, labels))
-    letters = set("".join(points))
+    letters = "".join(points)
     meaning_of_o = "w" if "e" in letters and "w" not in letters else "e"
-    points = [point.replace("o", meaning_of_o) for point in points]
-    if not set(points) <= set(_COMPASS):
+    try:
+        direction_deg = 22.5 * np.array([_COMPASS.index(point.replace("o", meaning_of_o)) for point in points])
+    except ValueError:
         return None
-    places = np.array([_COMPASS.index(point) for point in points])
-    twelfths = np.rint(places * 12 / 16)
-    return twelfths * 30 if len(set(points)) == len(set(twelfths)) == 12 else places * 22.5
+    twelve_deg = 30 * np.rint(direction_deg / 30)
+    return twelve_deg if len(set(direction_deg)) == len(set(twelve_deg)) == 12 else direction_deg
 
 
-def sector_centres(labels: Sequence[str], where: str = "") -> Floats | None:
+def sector_centres(labels: Texts, where: str = "") -> Floats | None:
     """The centre of each sector in degrees, or None unless all labels are sectors.
 
     With `where`, the name of their table, numbered sectors get a line in the account.
@@ -58,6 +62,14 @@ def sector_centres(labels: Sequence[str], where: str = "") -> Floats | None:
     return numbered_sectors(np.array(centres), where)
 
 
+def go_round(labels: Texts, repeats: int = 0) -> bool:
+    """Whether they are sectors that go once round the compass in equal steps. So many `repeats` may be among them."""
+    centres = sector_centres(labels) if len(labels) >= FEWEST_LABELS else None
+    if centres is None or max(abs(centres)) > 360:
+        return False
+    return sector_count(centres) == len(set(centres % 360)) >= len(labels) - repeats
+
+
 def is_sector(label: str) -> bool:
     """Whether a label could be that of a sector."""
     return sector_centres([label]) is not None
@@ -66,14 +78,14 @@ def is_sector(label: str) -> bool:
 def numbered_sectors(values: Floats, where: str = "") -> Floats:
     """Degrees as they are. Sectors numbered from 0 or 1 run clockwise from north, as in WAsP."""
     distinct = np.unique(values)
-    if not (4 <= len(distinct) <= 72 and distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()):
+    if not (4 <= len(distinct) <= 72 and distinct[0] in (0, 1) and all(np.diff(distinct) == 1)):
         return values
     if where:
         account.used(where, f"sectors {distinct[0]:g} to {distinct[-1]:g}", "clockwise, the first centred on north")
     return (values - distinct[0]) * 360 / len(distinct)
 
 
-def speed_bin(label: str) -> tuple[float, float] | None:
+def speed_bin(label: str) -> Bin | None:
     """The limits of a bin of speed, or None if the label is none. An open bin ends at infinity.
 
     A plain number gives two equal limits.
@@ -83,12 +95,13 @@ def speed_bin(label: str) -> tuple[float, float] | None:
         return _float(span[2]), _float(span[3])
     if not (found := _OPEN.fullmatch(bare)):
         return None
-    value = _float(found[2])
-    if found[1] in ("<", "≤"):
+    sign, number, plus = found.groups()
+    value = _float(number)
+    if sign in ("<", "≤"):
         return 0.0, value
-    return value, np.inf if found[1] or found[3] else value
+    return value, np.inf if sign or plus else value
 
 
-def speed_bins(labels: Sequence[str]) -> list[tuple[float, float]]:
+def speed_bins(labels: Texts) -> list[Bin]:
     """The limits of those labels that are bins of speed."""
     return list(filter(None, map(speed_bin, labels)))

@@ -5,7 +5,6 @@ makes a column of each label. The labels of the other side are the column `name`
 """
 
 import re
-from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
 
@@ -14,27 +13,36 @@ import pandas as pd
 
 from wfkit.io import account
 from wfkit.io.files import File
-from wfkit.io.tables.cells import is_number, words_of
+from wfkit.io.tables.cells import Texts, is_number, words_of
 from wfkit.io.tables.columns import Column, Fit, Match, matches
 from wfkit.io.tables.find import Source, only_one, open_tables, read_sheets
 from wfkit.io.tables.heading_row import Field, Head
-from wfkit.io.tables.sheets import HEADING_ROWS, Row, cell_text
+from wfkit.io.tables.sheets import HEADING_ROWS, Rows, cell_text
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says, vocabulary
+from wfkit.io.units import Quantity
 from wfkit.io.wind import bins, sector_table
-from wfkit.io.wind.channels import COLUMNS, SPEED, whence_deg
-from wfkit.io.wind.heights import height_in, note_height, table_height_m
-from wfkit.io.wind.labels import WHOLE, is_sector, sector_centres, speed_bin, speed_bins
-from wfkit.model import InputError
+from wfkit.io.wind.channels import COLUMNS, whence_deg
+from wfkit.io.wind.heights import table_height_m
+from wfkit.io.wind.labels import (
+    FEWEST_LABELS,
+    WHOLE,
+    go_round,
+    is_sector,
+    sector_centres,
+    speed_bin,
+    speed_bins,
+)
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
 from wfkit.wind.climate import ROUNDING_SHARE, TABLE_COLUMNS, restated
 
 LARGEST_BYTES = 1_000_000  # A larger file is a record, and is not searched for a matrix.
 MOST_ROWS = 2000
-FEWEST_LABELS = 4
 
+SPEED = Quantity.of("speed")
 _CORNER_WORDS = vocabulary("matrix")["words"]
+_TOLD = Match(Fit.TOLD, 0, "")
 
 
 def climate(source: Source) -> WindRose | None:
@@ -57,12 +65,15 @@ def climate(source: Source) -> WindRose | None:
     along = list(map(table.heading, names))
     down = table.text("name")
     cells = np.column_stack([table.numbers(name, optional=True) for name in names])
-    sectors_are_along = _are_sectors(along) and not (_are_speeds(along) and _sectors_are_down(along, down))
-    if sectors_are_along and not speed_bins(down):
-        rose = _sector_rose(table, along, cells)
+    # Speeds of 1, 2, 3 could be the numbers of sectors. Then the other side decides, by reaching further.
+    are_sectors_along = go_round(along, repeats=1) and not (
+        _are_speeds(along) and _reach(_sectors_among(down)) > max(180, _reach(along))
+    )
+    if are_sectors_along and not speed_bins(down):
+        rose = _sector_rose(table, along, down, cells)
     else:
-        rose = _binned_rose(table, along, cells, sectors_are_along)
-    return restated(rose, height_m=note_height(table.where, height_in(table.heading("name"))) or table_height_m(table))
+        rose = _binned_rose(table, along, down, np.nan_to_num(cells), are_sectors_along)
+    return restated(rose, height_m=table_height_m(table))
 
 
 def _is_large(source: Source) -> bool:
@@ -71,28 +82,24 @@ def _is_large(source: Source) -> bool:
     return isinstance(source, str | Path) and File.at(source).path.stat().st_size > LARGEST_BYTES
 
 
-def _are_sectors(labels: Sequence[str]) -> bool:
-    """Whether they go once round the compass in equal steps. North may stand at both ends."""
-    centres = sector_centres(labels) if len(labels) >= FEWEST_LABELS else None
-    if centres is None or abs(centres).max() > 360:
-        return False
-    return bins.sector_count(centres) == len(set(centres % 360)) >= len(labels) - 1
+def _sectors_among(labels: Texts) -> Texts:
+    """Those that are sectors, if they go round the compass. North may stand at both ends."""
+    sectors = list(filter(is_sector, labels))
+    return sectors if go_round(sectors, repeats=1) else []
 
 
-def _are_speeds(labels: Sequence[str]) -> bool:
+def _reach(labels: Texts) -> float:
+    """The highest speed that they could mean. It is infinite if one, such as NNE, could mean none."""
+    return max((span[0] if span else np.inf for span in map(speed_bin, labels)), default=0)
+
+
+def _are_speeds(labels: Texts) -> bool:
     """Whether they are rising speeds or bins."""
     spans = speed_bins(labels)
     return len(spans) == len(labels) >= FEWEST_LABELS and spans == sorted(set(spans))
 
 
-def _sectors_are_down(along: list[str], down: list[str]) -> bool:
-    """Speeds of 1, 2, 3 could be the numbers of sectors. Then the other side decides, by reaching further."""
-    sectors = list(filter(is_sector, down))
-    fastest = max(180, speed_bins(along)[-1][0])
-    return _are_sectors(sectors) and any(span is None or span[0] > fastest for span in map(speed_bin, sectors))
-
-
-def _head(rows: Sequence[Row]) -> Head | None:
+def _head(rows: Rows) -> Head | None:
     """The first row that labels one side, if the cells under its corner label the other."""
     if len(rows) > MOST_ROWS:
         return None
@@ -107,85 +114,82 @@ def _head(rows: Sequence[Row]) -> Head | None:
         along = [field.heading for field in labels]
         corner.rows = rows[start + 1 :]
         down = corner.texts
-        lists_speeds = _are_speeds(list(filter(speed_bin, down)))
-        lists_k = any("weibull_k" in matches(label, COLUMNS) for label in down[:20])
-        lists_sectors = _are_sectors(list(filter(is_sector, down)))
-        if (_are_sectors(along) and (lists_speeds or lists_k)) or (_are_speeds(along) and lists_sectors):
-            corner.matches["name"] = Match(Fit.TOLD, 0, "")
+        lists_speeds_or_k = _are_speeds(list(filter(speed_bin, down))) or _rows_of("weibull_k", down[:20])
+        if (go_round(along, repeats=1) and lists_speeds_or_k) or (_are_speeds(along) and _sectors_among(down)):
+            corner.matches["name"] = _TOLD
             for heading, field in dict(zip(along, labels, strict=True)).items():  # Of two alike, the last counts.
-                field.matches[f"frequencies of {heading}"] = corner.matches["name"]
+                field.matches[f"frequencies of {heading}"] = _TOLD
             return Head(start, start + 1, fields)
     return None
 
 
-def _rows_of(name: str, labels: list[str]) -> np.ndarray:
+def _rows_of(name: str, labels: Texts) -> list[int]:
     """The rows whose label would be a heading for that column."""
-    return np.flatnonzero([name in matches(label, COLUMNS) for label in labels])
+    return [row for row, label in enumerate(labels) if name in matches(label, COLUMNS)]
 
 
-def _sector_rose(table: Table, sectors: list[str], cells: Floats) -> WindRose:
+def _sector_rose(table: Table, sectors: Texts, down: Texts, cells: Floats) -> WindRose:
     """Of a sector table on its side, which has a row each for the frequency, A and k."""
-    down = table.text("name")
-    rows = {name: _rows_of(name, down) for name in TABLE_COLUMNS[1:]}
-    if lacks := [name for name in rows if not len(rows[name])]:
-        raise InputError(f"{table.where} has a column for each sector, but no row for {' or '.join(lacks)}. Add it.")
-    used = np.concatenate(list(rows.values()))
-    if len(used) > len(rows):
-        raise InputError(f"{table.where} has several rows of A, k or frequency. Keep those at hub height.")
-    table.skip([row not in used for row in range(len(table))], "neither A, k nor a frequency.")
+    used = []
+    for name in TABLE_COLUMNS[1:]:
+        rows = _rows_of(name, down)
+        if len(rows) != 1:
+            raise table.error(
+                f"it has a column for each sector, but {len(rows) or 'no'} rows for {name}. Give one, at hub height."
+            )
+        used += rows
+    table.skip(~np.isin(range(len(down)), used), "neither A, k nor a frequency.")
     frequency, scale, shape = cells[used]
     scale_ms = scale * _speed_factor(down[used[1]], table.where)
     return sector_table.rose(_centres(sectors, table), frequency, scale_ms, shape, table.where)
 
 
-def _binned_rose(table: Table, along: list[str], cells: Floats, sectors_are_along: bool) -> WindRose:
+def _binned_rose(table: Table, along: Texts, down: Texts, cells: Floats, are_sectors_along: bool) -> WindRose:
     """Of the `cells` under the headings `along`, which are either the sectors or the speeds."""
-    down = table.text("name")
-    is_data = np.array([bool(speed_bin(label)) if sectors_are_along else is_sector(label) for label in down])
+    is_data = np.fromiter(map(speed_bin if are_sectors_along else is_sector, down), bool)
     sectors = list(compress(down, is_data))
     speeds = along
-    cells = np.nan_to_num(cells)
     weights = cells[is_data]  # a row for each sector
-    if sectors_are_along:
+    if are_sectors_along:
         speeds = sectors
         sectors = along
         weights = weights.T
 
     # Where each sector sums to a whole, a further row must say how often the wind is in it.
-    totals = weights.sum(axis=1)
-    if totals.any() and (bins.misses(totals[totals > 0]).max(axis=0) < ROUNDING_SHARE).any():
+    totals = [total for total in weights.sum(axis=1) if total > 0]
+    if totals and any(np.allclose(totals, whole, ROUNDING_SHARE) for whole in (1, 100, 1000)):
         rows = _rows_of("frequency_percent", down)
-        if not (sectors_are_along and len(rows)):
+        if not (are_sectors_along and rows):
             raise table.error(
                 "each sector's frequencies sum to a whole, so how often it blows is missing. Give shares of all the "
                 'time, or a column for each sector and a row labelled "frequency".'
             )
         weights = bins.weighed(weights, cells[rows[-1], :, None])
         is_data[rows] = True
-    if (weights % 1).any():  # Whole numbers are counts, which may have any sum.
+    if np.any(weights % 1):  # Whole numbers are counts, which may have any sum.
         bins.check_total(weights.sum(), table.where)
 
-    is_odd = np.logical_and(~is_data, list(map(_is_odd, down)))
+    is_odd = ~is_data & list(map(_is_odd, down))
     table.skip(is_odd, "its label is no speed or sector. Label a calm 0-1, say.", warn=True)
     table.skip(~is_data[~is_odd], "a summary of the table.")
     for heading, column in table.others().items():
         if any(column) and _is_odd(heading):
             table.leave(heading, "its heading is no speed or sector. Head a calm 0-1, say.", warn=True)
-    low_ms, high_ms = _limits(speeds, table) * _speed_factor(table.heading("name"), table.where)
+    low_ms, high_ms = _limits(speeds, table)
     return bins.rose(_centres(sectors, table)[:, None], low_ms, high_ms, weights, table.where)
 
 
-def _is_odd(label: str) -> bool:
-    """Whether a label that is no speed or sector is no summary either, as "All" or "Weibull k" are."""
-    return not (re.fullmatch(WHOLE, label) or matches(label, COLUMNS))
-
-
-def _centres(labels: list[str], table: Table) -> Floats:
+def _centres(labels: Texts, table: Table) -> Floats:
     """Of the sectors with those labels, in degrees from which the wind comes."""
     centres = sector_centres(labels, table.where)
     if centres is None:
         raise table.error("give all sectors in degrees, or all as points of the compass.")
     return whence_deg(table, "name", centres)
+
+
+def _is_odd(label: str) -> bool:
+    """Whether a label that is no speed or sector is no summary either, as "All" or "Weibull k" are."""
+    return not (re.fullmatch(WHOLE, label) or matches(label, COLUMNS))
 
 
 def _speed_factor(label: str, where: str) -> float:
@@ -196,11 +200,11 @@ def _speed_factor(label: str, where: str) -> float:
     return factor
 
 
-def _limits(labels: list[str], table: Table) -> Floats:
-    """The bins' lower and upper limits. A plain number is a bin's centre, unless the corner says that it is a limit."""
+def _limits(labels: Texts, table: Table) -> Floats:
+    """The bins' lower and upper limits in m/s. A plain number is a bin's centre, unless the corner calls it a limit."""
     low, high = np.transpose(speed_bins(labels))
     corner = table.heading("name")
-    if (low == high).all() and len(low) > 1:
+    if all(low == high) and len(low) > 1:
         steps_from_0 = low[0] / ((low[1] - low[0]) or 1)  # Speeds such as 0.5, 1.5, 2.5 are surely centres.
         if says(_CORNER_WORDS["upper"], corner):
             low = np.append(0, high[:-1])
@@ -211,4 +215,4 @@ def _limits(labels: list[str], table: Table) -> Floats:
                 f"the speeds {', '.join(labels[:3])}, … are taken as the centres of their bins. Head them "
                 '"bin centre" if so, or else "upper limit" or "lower limit".'
             )
-    return np.array([low, high])
+    return np.array([low, high]) * _speed_factor(corner, table.where)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from wfkit.io import account
-from wfkit.io.tables.cells import matching, rough_numbers
+from wfkit.io.tables.cells import Texts, matching, rough_numbers
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says
 from wfkit.io.units import spelt
-from wfkit.io.wind.channels import COMPONENTS, POLAR, SPEED, settle, whence_deg
+from wfkit.io.wind.channels import COMPONENTS, POLAR, settle, whence_deg
 from wfkit.io.wind.flags import skip_flagged
 from wfkit.io.wind.heights import height_in
 from wfkit.io.wind.labels import WHOLE, compass_deg
@@ -22,9 +22,9 @@ from wfkit.wind.statistics import MAX_SPEED_MS, MIN_READINGS, fit_rose
 MOST_GAPS = 0.3  # With a larger share missing, the rest may not stand for the year.
 MOST_CALMS = 0.2  # A larger share of zeros suggests that 0 marks a gap.
 FEWEST_TO_JUDGE = 50
-USUAL_SPEED_MS = 7.5
 
-_FAST_UNITS = ("tenths of m/s", "km/h", "cm/s")
+# Units in which a usual wind of 7.5 m/s reads too fast, by the median up to which each is the likeliest.
+_FAST_UNITS = {45: "km/h", 237: "tenths of m/s", np.inf: "cm/s"}
 _SAMPLE = 2000
 _ALIKE = 0.8  # the correlation of two anemometers
 _SUMMARY = rf"{WHOLE}|avg|max(?:imum)?|min(?:imum)?|median|std|count"
@@ -42,7 +42,7 @@ def series(table: Table) -> pd.DataFrame:
     if others := list(table.others().values()):
         table.skip(matching(_SUMMARY, others[0]), "a summary, not a reading.")
     if not len(table):
-        raise InputError(f"{table.where} lists no wind readings. Add a row for each.")
+        raise table.error("it lists no wind readings. Add a row for each.")
     settle(table, *names)
     height_m = height_in(table.heading(names[0]))
     skip_flagged(table, height_m)
@@ -51,7 +51,7 @@ def series(table: Table) -> pd.DataFrame:
         return checked(np.hypot(east_ms, north_ms), np.degrees(np.arctan2(-east_ms, -north_ms)) % 360, table.where)
 
     for heading in table.candidates("u"):
-        if components and height_m and height_in(heading) not in (None, height_m):
+        if components and height_m and height_in(heading) not in (0, height_m):
             table.leave(heading, f"the speed at {height_m:g} m is read. Remove it if this height is meant.", warn=True)
     speed_ms = _readings(table, "wind_speed_ms", 0, MAX_SPEED_MS)
     direction_deg = whence_deg(table, "wind_dir_deg", _directions(table))
@@ -84,12 +84,13 @@ def checked(speed_ms: Floats, direction_deg: Floats, where: str) -> pd.DataFrame
 def climate(record: pd.DataFrame, sectors: int, where: str) -> WindRose:
     """The rose that is fitted to a record in that many sectors. `where` names the record in messages."""
     rose = fit_rose(record["wind_speed_ms"], record["wind_dir_deg"], sectors, where=where)
-    taken_as = f"equal steps of time, fitted in {sectors} Weibull sectors"
-    account.used(where, f"{len(record.dropna()):,} readings", taken_as)
+    account.used(
+        where, f"{len(record.dropna()):,} readings", f"equal steps of time, fitted in {sectors} Weibull sectors"
+    )
     return rose
 
 
-def _question_others(table: Table, speed_ms: Floats, components: list[str]) -> None:
+def _question_others(table: Table, speed_ms: Floats, components: Texts) -> None:
     """An anemometer under an unknown heading shows by rising and falling with the one that is read.
 
     So would the wind's `components`, whose headings are therefore passed over.
@@ -98,18 +99,15 @@ def _question_others(table: Table, speed_ms: Floats, components: list[str]) -> N
     own = table.heading(name)
     if own in table.candidates("v") and not (table.stated_unit(name) or height_in(own)):
         table.doubt(f'"{own}" is taken as the wind speed. If it is, head it "{name}".')
-    sample = np.flatnonzero(~np.isnan(speed_ms))
-    sample = sample[:: 1 + len(sample) // _SAMPLE]
+    sample = slice(None, None, 1 + np.isfinite(speed_ms).sum() // _SAMPLE)
     for heading, cells in table.others().items():
         if heading in components or says(table.columns[name].unless, heading):
             continue
-        values = rough_numbers([cells[row] for row in sample]).to_numpy()
-        could_be_speeds = (values >= 0) & (values <= MAX_SPEED_MS)
-        first = speed_ms[sample][could_be_speeds]
-        second = values[could_be_speeds]
-        if len(first) < MIN_READINGS or not (np.ptp(first) and np.ptp(second)) or (first == second).all():
-            continue
-        if np.corrcoef(first, second)[0, 1] > _ALIKE and 0.5 < second.mean() / first.mean() < 2:
+        other = rough_numbers(cells[sample])
+        pairs = pd.DataFrame({"read": speed_ms[sample], "other": other})[other.between(0, MAX_SPEED_MS)].dropna()
+        read_ms, other_ms = pairs.mean()
+        follows = pairs.corr(min_periods=MIN_READINGS).iat[0, 1] > _ALIKE
+        if follows and read_ms != other_ms and read_ms / 2 < other_ms < 2 * read_ms:
             question = f'"{own}" is read, but this follows it. Is it the wind at hub height?'
             table.leave(heading, f"{question} {table.offer(name, heading)}", warn=True)
 
@@ -124,10 +122,10 @@ def _directions(table: Table) -> Floats:
 
     # Weather stations round to tens of degrees, and write 99 where the direction varies.
     steady = direction_deg[(direction_deg > 0) & (direction_deg != 99)]
-    is_coded = len(steady) >= FEWEST_TO_JUDGE and np.ptp(steady) and steady.max() <= 36 and not (steady % 1).any()
+    is_coded = len(steady) >= FEWEST_TO_JUDGE and np.ptp(steady) and max(steady) <= 36 and not any(steady % 1)
     if is_coded and "wind_dir_deg" not in account.current().directions.units:
-        fact = f'no direction under "{table.heading("wind_dir_deg")}" is above {steady.max():g}.'
-        if steady.max() <= 16:
+        fact = f'no direction under "{table.heading("wind_dir_deg")}" is above {max(steady):g}.'
+        if max(steady) <= 16:
             raise table.error(f"{fact} If they number sectors, convert them to degrees.")
         remedy = table.remedy('Then add "(tens of degrees)" to it.', units={"wind_dir_deg": "tens of degrees"})
         raise table.error(f"{fact} Are they tens of degrees? {remedy}")
@@ -142,19 +140,18 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
     unit = table.stated_unit(name)
     # A scale in a comment changes everything, and a comment may be about another column or outdated.
     if factor in (0.1, 10) and unit not in spelt(heading) and name not in account.current().directions.units:
-        scaled = f"{factor:g} {table.columns[name].unit}" if factor < 1 else "tens of degrees"
+        scaled = f"0.1 {table.columns[name].unit}" if factor < 1 else "tens of degrees"
         remedy = table.remedy("Then add it to the heading.", units={name: scaled})
         table.doubt(f'"{heading}" is read in {scaled}, as a note says. Is that right? {remedy}')
-    outside = np.unique(values[(values < least) | (values > most)])
-    unmarked = [value for value in outside if not _MARK.fullmatch(f"{value / factor:.6g}")]
+    outside = {value: f"{value / factor:.6g}" for value in np.unique(values[(values < least) | (values > most)])}
+    unmarked = [value for value, written in outside.items() if not _MARK.fullmatch(written)]
     if len(unmarked) > 2 and name == "wind_speed_ms" and min(unmarked) > 0:
         raise _too_fast(table, np.nanmedian(values))
-    for value in outside:
-        written = f"{value / factor:.6g}"
+    for value, written in outside.items():
         there = values == value
         if value in unmarked:
-            remedy = table.remedy("Leave a gap empty.", "If it marks a gap, say so", gaps=[written])
-            table.require(~there, name, f"from {least:g} to {most:g}, or empty. {remedy}".removesuffix("."))
+            remedy = table.remedy("Leave a gap empty", "If it marks a gap, say so", gaps=[written])
+            table.require(~there, name, f"from {least:g} to {most:g}, or empty. {remedy}")
         values[there] = np.nan
         account.skipped(table.where, f'{there.sum():,} cells of "{heading}"', f"{written} marks a gap.")
     return values
@@ -162,7 +159,7 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
 
 def _too_fast(table: Table, median: float) -> InputError:
     """Many different speeds beyond any wind are no marks for gaps, but a unit that is not stated."""
-    unit = min(_FAST_UNITS, key=lambda unit: abs(np.log((median or 1) * SPEED.factor(unit) / USUAL_SPEED_MS)))
+    unit = next(unit for most, unit in _FAST_UNITS.items() if median < most)
     remedy = table.remedy(f'Then add "({unit})" to its heading.', units={"wind_speed_ms": unit})
     return table.error(
         f'the speeds under "{table.heading("wind_speed_ms")}" are about {median:g}, and several are '

@@ -6,8 +6,8 @@ import pandas as pd
 from wfkit.io import account
 from wfkit.io.document import Key, open_document
 from wfkit.io.files import File
+from wfkit.io.plants.windio import one_of
 from wfkit.io.wind import bins, record, sector_table
-from wfkit.io.wind.arrays import array, one_of
 from wfkit.io.wind.heights import note_height
 from wfkit.io.yaml_file import Include
 from wfkit.model.base import Floats
@@ -16,10 +16,16 @@ from wfkit.wind.climate import TOP_SPEED_MS
 
 BIN_MS = 0.5
 
-_FREQUENCIES = "the sectors' frequencies"
-_WEIBULL = {"sector_probability": _FREQUENCIES, "weibull_a": "Weibull A, in m/s", "weibull_k": "Weibull k"}
-_DIRECTIONS = "where the wind comes from, in degrees"
-_SPEEDS = "wind speeds, in m/s"
+# What each array is taken as, for the account and for errors.
+_MEANINGS = {
+    "height": "heights, in m",
+    "wind_direction": "where the wind comes from, in degrees",
+    "wind_speed": "wind speeds, in m/s",
+    "probability": "frequencies",
+    "sector_probability": "the sectors' frequencies",
+    "weibull_a": "Weibull A, in m/s",
+    "weibull_k": "Weibull k",
+}
 
 
 class Resource:
@@ -42,16 +48,15 @@ class Resource:
         if not any(name in key for name in ("probability", "weibull_a", "time")):
             raise key.error("holds no wind resource of windIO: probability, weibull_a or time, under wind_resource.")
         self._key = key
+        self._lengths: dict[str, int] = {}  # of the axes that are known so far
         self._level = 0  # the place of the chosen height on its axis
-        self._turbines = 1
 
         height_m = None
-        self._heights_m = np.empty(0)
         if "height" in key and not isinstance(key["height"].value, dict):
-            self._heights_m = self._axis("height", "heights, in m")
-            levels = {f"{height:g}": level for level, height in enumerate(self._heights_m)}
-            self._level = one_of(levels, file.part, key.file, "heights")
-            height_m = self._heights_m[self._level]
+            levels = list(map("{:g}".format, self._axis("height")))
+            chosen = one_of(levels, file.part, key.file, "heights")
+            self._level = levels.index(chosen)
+            height_m = float(chosen)
         elif file.part:
             raise key.error(f'lists no heights to choose "{file.part}" from. Remove the # after the file.')
         self.height_m = note_height(key.file, height_m or key["reference_height"].optional("the height, in m"))
@@ -60,83 +65,95 @@ class Resource:
 
     def rose(self, sectors: int) -> WindRose:
         """Its climate, averaged over any turbines that have their own. A record is fitted in that many `sectors`."""
-        where = self._key.file
-        if "probability" not in self._key and "weibull_a" not in self._key:
-            return record.climate(self.series(), sectors, where)
-        directions = self._axis("wind_direction", _DIRECTIONS)
-        sizes = {"wind_direction": len(directions)}
-        if "probability" in self._key:
-            speeds = self._axis("wind_speed", _SPEEDS)
-            sizes["wind_speed"] = len(speeds)
-            weights = self._data("probability", "frequencies", sizes)
-            if "sector_probability" in self._key:
-                weights = bins.weighed(weights, self._data("sector_probability", _FREQUENCIES, sizes))
+        key = self._key
+        if "probability" not in key and "weibull_a" not in key:
+            return record.climate(self.series(), sectors, key.file)
+        directions = self._axis("wind_direction")
+        if "probability" in key:
+            low_ms = high_ms = self._axis("wind_speed")
+            weights = self._data("probability", "wind_direction", "wind_speed")
+            if "sector_probability" in key:
+                weights = bins.weighed(weights, self._data("sector_probability", "wind_direction", "wind_speed"))
             weights = weights.mean(axis=0)
-            bins.check_total(weights.sum(), where)
-            return bins.rose(directions[:, None], speeds, speeds, weights, where)
-
-        by_turbine = np.broadcast_arrays(*(self._data(name, meaning, sizes) for name, meaning in _WEIBULL.items()))
-        roses = [sector_table.rose(directions, shares, a, k, where) for shares, a, k in zip(*by_turbine, strict=True)]
-        if len(roses) == 1:
-            return roses[0]
-        # The mean of several Weibull distributions is none, so it is kept in bins.
-        edges_ms = np.arange(0, TOP_SPEED_MS, BIN_MS)
-        faster = np.sum([rose.exceeded(edges_ms) * rose.frequency[:, None] for rose in roses], axis=0)
-        return bins.rose(directions[:, None], edges_ms, edges_ms + BIN_MS, -np.diff(faster, append=0), where)
+            bins.check_total(weights.sum(), key.file)
+        else:
+            arrays = (self._data(name, "wind_direction") for name in ("sector_probability", "weibull_a", "weibull_k"))
+            by_turbine = np.stack(np.broadcast_arrays(*arrays), axis=1)
+            roses = [sector_table.rose(directions, shares, a, k, key.file) for shares, a, k in by_turbine]
+            if len(roses) == 1:
+                return roses[0]
+            # The mean of several Weibull distributions is none, so it is kept in bins.
+            low_ms = np.arange(0, TOP_SPEED_MS, BIN_MS)
+            high_ms = low_ms + BIN_MS
+            weights = -np.diff(sum(rose.exceeded(low_ms) * rose.frequency[:, None] for rose in roses), append=0)
+        return bins.rose(directions[:, None], low_ms, high_ms, weights, key.file)
 
     def series(self) -> pd.DataFrame:
         """Its record, as `read_wind_series` gives it."""
-        time = self._key["time"]
-        steps = _numbers(time).value
+        time = self._key["time"].take("the number of steps")
+        steps = _listed(time).value
         if not steps:
             raise self._key.error("is no time series. Read it with read_climate.")
-        time.take("the number of steps")
-        sizes = {"time": len(steps) if isinstance(steps, list) else 1}
-        [speed_ms] = self._data("wind_speed", _SPEEDS, sizes)
-        [direction_deg] = self._data("wind_direction", _DIRECTIONS, sizes)
+        self._lengths["time"] = len(steps) if isinstance(steps, list) else 1
+        [speed_ms] = self._data("wind_speed", "time")
+        [direction_deg] = self._data("wind_direction", "time")
         return record.checked(speed_ms, direction_deg, time.file)
 
-    def _axis(self, name: str, meaning: str) -> Floats:
-        """The values along one axis, such as the directions. `meaning` says what they are, for the account."""
-        key = self._key[name]
-        values = np.atleast_1d(array(_numbers(key), meaning))
+    def _axis(self, name: str) -> Floats:
+        """The values along one axis, such as the directions."""
+        values = np.atleast_1d(self._numbers(name))
         if values.ndim != 1:
-            raise key.error("must be one list of numbers.")
+            raise self._key[name].error("must be one list of numbers.")
+        self._lengths[name] = len(values)
         return values
 
-    def _data(self, name: str, meaning: str, sizes: dict[str, int]) -> Floats:
-        """An array at the chosen height, with an axis for the turbines and then the axes of `sizes`."""
+    def _data(self, name: str, *axes: str) -> Floats:
+        """An array at the chosen height, with an axis for the turbines and then those `axes`."""
         key = self._key[name]
-        values = array(_numbers(key), meaning, gaps="time" in sizes)
+        values = self._numbers(name)
         dims = list(map(str, key["dims"].take("its axes").items())) if "dims" in key else []
         if all(map(str.isdecimal, dims)):  # Some files give the lengths of the axes, or nothing.
-            dims = [*sizes, "height"][: values.ndim]
+            dims = [*axes, "height"][: values.ndim]
         if not len(set(dims)) == len(dims) == values.ndim:
             raise key.error(f"has {values.ndim} axes, but its dims are {', '.join(dims) or 'missing'}. Correct them.")
 
-        lengths = sizes | {"height": len(self._heights_m)}
         for dim, length in zip(dims, values.shape, strict=True):
-            if length != lengths.get(dim, length):
-                raise key.error(f"has {length} values along {dim}, which lists {lengths[dim]}. Correct it.")
-            if dim in lengths or length == 1:
-                continue
-            if dim != "wind_turbine" or "time" in sizes:
+            if dim == "wind_turbine" and "time" not in axes:
+                if length == 1:
+                    continue
+                self._lengths.setdefault(dim, length)
+                account.doubt(
+                    key.file, f"each of {length} turbines has its own climate. All are given the mean of these."
+                )
+            if dim not in self._lengths and length > 1:
                 raise key.error(f"varies with {dim}, but wfkit takes one climate for the farm. Give that of one place.")
-            if self._turbines not in (1, length):
-                raise key.error(f"has {length} turbines, where others have {self._turbines}. Correct it.")
-            self._turbines = length
-            account.doubt(key.file, f"each of {length} turbines has its own climate. All are given the mean of these.")
+            if length != self._lengths.get(dim, 1):
+                raise key.error(f"has {length} values along {dim}, which lists {self._lengths[dim]}. Correct it.")
 
         if "height" in dims:
-            values = values.take([self._level], axis=dims.index("height"))
-        # Any axis that is not wanted has the length 1 by now, and vanishes in the reshaping.
-        wanted = ["wind_turbine", *sizes]
-        shape = [values.shape[dims.index(dim)] if dim in dims else 1 for dim in wanted]
-        order = [dims.index(dim) for dim in wanted if dim in dims]
-        values = np.moveaxis(values, order, range(len(order))).reshape(shape)
-        return np.broadcast_to(values, (len(values), *sizes.values()))
+            values = values.take([self._level], dims.index("height"))
+        # Add the wanted axes that it lacks, and put them in order. Any other has the length 1 by now, and vanishes.
+        wanted = ["wind_turbine", *axes]
+        dims = [dim for dim in wanted if dim not in dims] + dims
+        values = np.einsum(np.array(values, ndmin=len(dims)), range(len(dims)), list(map(dims.index, wanted)))
+        return values * np.ones([self._lengths[axis] for axis in axes])
+
+    def _numbers(self, name: str) -> Floats:
+        """A key's numbers as an array of any shape. In a record, null and `.nan` are gaps, and become NaN."""
+        key = _listed(self._key[name])
+        if not key:
+            raise key.error(f"is missing. It gives {_MEANINGS[name]}.")
+        try:
+            cells = np.array(key.take(_MEANINGS[name]).value, object)
+            values = np.where(np.isin(cells.astype(str), [".nan", ".NaN", ".NAN"]), np.nan, cells).astype(float)
+        except (TypeError, ValueError):
+            raise key.error("must be numbers, in lists of equal length.") from None
+        has_gaps = np.isnan(values).any() and "time" not in self._lengths
+        if has_gaps or not values.size or np.any(abs(values) >= 1e15):
+            raise key.error("must hold finite numbers, and no gaps.")
+        return values
 
 
-def _numbers(key: Key) -> Key:
+def _listed(key: Key) -> Key:
     """Numbers stand under `data`, or bare."""
     return key["data"] if isinstance(key.value, dict) else key

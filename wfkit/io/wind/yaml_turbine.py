@@ -8,9 +8,9 @@ from wfkit.io import account
 from wfkit.io.document import Key, open_document
 from wfkit.io.files import File
 from wfkit.io.plants.floris import type_name
-from wfkit.io.plants.windio import find_farm
+from wfkit.io.plants.windio import by_name, find_farm, one_of
 from wfkit.io.wind import curve
-from wfkit.io.wind.arrays import one_of, points
+from wfkit.io.wind.curve import Points
 from wfkit.model.base import Floats
 from wfkit.wind import TurbineCurves
 
@@ -18,34 +18,44 @@ FINE_STEP_MS = 0.05  # So fine that straight lines between the points follow a c
 LEAST_KW_PER_M2 = 0.005  # No rotor is rated lower for its area.
 
 # Speeds in m/s, the power at each in kW, and the thrust coefficient if there is one.
-_Points = tuple[Floats, Floats, Floats | None]
+_Columns = tuple[Floats, Floats, Floats | None]
 
 
 def turbine(file: File, rotor_diameter_m: float | None) -> TurbineCurves:
     """The curves in a file, whose `#` may name a farm or a type. `rotor_diameter_m` overrules the file's."""
-    root = open_document(file)
-    is_floris = "power_thrust_table" in root or ("farm" in root and "turbine_type" in root["farm"])
-    own = _floris_turbine(root, file.part) if is_floris else _windio_turbine(root, file.part)
+    own = _chosen(open_document(file), file.part)
     own_m = own["rotor_diameter"].optional("the rotor's diameter, in m")
-    diameter_m = curve.rotor(rotor_diameter_m, own_m, root.file)
-    read_points = _floris_points if is_floris else _windio_points
-    curves = curve.curves(*read_points(own, own_m or diameter_m), diameter_m, root.file)
+    diameter_m = curve.rotor(rotor_diameter_m, own_m, own.file)
+    read = _floris_columns if "power_thrust_table" in own else _windio_columns
+    curves = curve.curves(*read(own, own_m or diameter_m), diameter_m, own.file)
     return replace(curves, hub_height_m=own["hub_height"].optional("the hub's height, in m"))
 
 
-def _floris_turbine(root: Key, part: str) -> Key:
-    """The key that holds the turbine: the root, or the entry of `turbine_type` that `part` names."""
-    if "power_thrust_table" in root:
-        return root
-    types = root["farm"]["turbine_type"]
-    found = {type_name(item): item for item in types.items()}
-    own = one_of(found, part, root.file, "turbine types") if found else types
-    if "power_thrust_table" not in own:
-        raise types.error("only names a turbine. Give that turbine's own file, from FLORIS's turbine_library.")
-    return own
+def _chosen(root: Key, part: str) -> Key:
+    """The key that holds the turbine: the root, a farm's one turbine, or the type that `part` names."""
+    own, part = find_farm(root, part)
+    found = {}
+    if "turbine_type" in own["farm"]:
+        found = {type_name(item): item for item in own["farm"]["turbine_type"].items()}
+    if "performance" in own["turbines"]:
+        found["turbines"] = own["turbines"]
+    found |= by_name(own["turbine_types"])
+    if found:
+        own = found[one_of(found, part, root.file, "turbine types")]
+    if "performance" in own or "power_thrust_table" in own:
+        return own
+    if isinstance(own.value, str):
+        raise own.error("only names a turbine. Give that turbine's own file, from FLORIS's turbine_library.")
+    raise root.error("holds no turbine: neither windIO's key performance nor FLORIS's power_thrust_table.")
 
 
-def _floris_points(own: Key, diameter_m: float) -> _Points:
+def _points(speeds: Key, values: Key, taken_as: str) -> Points:
+    """A curve, from two lists of equal length."""
+    speed_ms, numbers = np.transpose(speeds.take("wind speeds, in m/s").pairs_with(values.take(taken_as)))
+    return speed_ms, numbers
+
+
+def _floris_columns(own: Key, diameter_m: float) -> _Columns:
     """Version 4 lists power in kW, and version 3 Cp."""
     table = own["power_thrust_table"]
     if "power_thrust_data_file" in table and "power" not in table:
@@ -55,13 +65,13 @@ def _floris_points(own: Key, diameter_m: float) -> _Points:
     speeds = table["wind_speed"]
     ct = table["thrust_coefficient"]
     if ct or "thrust" not in table:
-        speed_ms, power_kw = points(speeds, table["power"], "power, in kW")
+        speed_ms, power_kw = _points(speeds, table["power"], "power, in kW")
     else:
         ct = table["thrust"]
-        speed_ms, cp = points(speeds, table["power"], "power coefficients")
+        speed_ms, cp = _points(speeds, table["power"], "power coefficients")
         air_kg_m3 = own["ref_density_cp_ct"].optional("the air's density, in kg/m³") or curve.AIR_KG_M3
         power_kw = _efficiency(own) * curve.power_of(cp, speed_ms, diameter_m, own.file, air_kg_m3)
-    return speed_ms, power_kw, points(speeds, ct, "thrust coefficients")[1] if ct else None
+    return speed_ms, power_kw, _points(speeds, ct, "thrust coefficients")[1] if ct else None
 
 
 def _efficiency(parent: Key) -> float:
@@ -73,45 +83,33 @@ def _efficiency(parent: Key) -> float:
     return efficiency
 
 
-def _windio_turbine(root: Key, part: str) -> Key:
-    """The key that holds the turbine: the root, a farm's one turbine, or the type that `part` names."""
-    farm, part = find_farm(root, part)
-    found = {"turbines": farm["turbines"]} if "turbines" in farm and "performance" in farm["turbines"] else {}
-    if "turbine_types" in farm and isinstance(farm["turbine_types"].value, dict):
-        found |= {name: farm["turbine_types"][name] for name in farm["turbine_types"].value}
-    own = one_of(found, part, root.file, "turbine types") if found else farm
-    if "performance" not in own:
-        raise root.error("holds no turbine: neither windIO's key performance nor FLORIS's power_thrust_table.")
-    return own
-
-
-def _windio_points(own: Key, diameter_m: float) -> _Points:
+def _windio_columns(own: Key, diameter_m: float) -> _Columns:
     """Power and thrust may be listed at different speeds. Both are taken at all of those, from cut-in to cut-out."""
     performance = own["performance"]
     listed_ms, power_kw = _windio_power(performance, diameter_m)
+    listed_ms = curve.stepped(listed_ms, power_kw, own.file)
     cut_in_ms = performance["cutin_wind_speed"].optional("the cut-in speed, in m/s")
     cut_out_ms = performance["cutout_wind_speed"].optional("the cut-out speed, in m/s")
     speed_ms = curve.running(listed_ms, cut_in_ms, cut_out_ms, own.file)
     thrust = None
     if ct := performance["Ct_curve"]:
-        ct_ms, values = points(ct["Ct_wind_speeds"], ct["Ct_values"], "thrust coefficients")
+        ct_ms, values = _points(ct["Ct_wind_speeds"], ct["Ct_values"], "thrust coefficients")
         ct_ms = curve.stepped(ct_ms, values, own.file)
         speed_ms = np.union1d(speed_ms, ct_ms.clip(speed_ms[0], speed_ms[-1]))
         thrust = np.interp(speed_ms, ct_ms, values)
     return speed_ms, np.interp(speed_ms, listed_ms, power_kw), thrust
 
 
-def _windio_power(performance: Key, diameter_m: float) -> tuple[Floats, Floats]:
-    """Rising speeds and the kW at each: as listed, from Cp, or as a cubic rise to the rating."""
+def _windio_power(performance: Key, diameter_m: float) -> Points:
+    """The power in kW: as listed, from Cp, or as a cubic rise to the rating."""
     where = performance.file
     if listed := performance["power_curve"]:
-        speed_ms, power_w = points(listed["power_wind_speeds"], listed["power_values"], "power, in W")
-        return curve.stepped(speed_ms, power_w, where), power_w * _kw_per_unit(power_w.max(), diameter_m, where)
+        speed_ms, power_w = _points(listed["power_wind_speeds"], listed["power_values"], "power, in W")
+        return speed_ms, power_w * _kw_per_unit(max(power_w), diameter_m, where)
     rated = performance["rated_power"].optional("the rated power, in W")
     rated_kw = rated * _kw_per_unit(rated, diameter_m, where) if rated else np.inf
     if listed := performance["Cp_curve"]:
-        speed_ms, cp = points(listed["Cp_wind_speeds"], listed["Cp_values"], "power coefficients")
-        speed_ms = curve.stepped(speed_ms, cp, where)
+        speed_ms, cp = _points(listed["Cp_wind_speeds"], listed["Cp_values"], "power coefficients")
         return speed_ms, np.minimum(
             _efficiency(performance) * curve.power_of(cp, speed_ms, diameter_m, where), rated_kw
         )
