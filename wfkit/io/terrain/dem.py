@@ -5,19 +5,18 @@ taken into the DEM's pixels, and only the window that holds those pixels is read
 """
 
 import math
-import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import rasterio
 from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
 from rasterio.enums import Resampling
-from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from wfkit.io import account
-from wfkit.io.files import File
+from wfkit.io.files import File, refusing
 from wfkit.io.terrain.height_band import HeightBand
 from wfkit.model import InputError, Site
 from wfkit.model.base import Bools, Floats
@@ -54,23 +53,24 @@ def read_terrain(
     require_positive(cell_m=cell_m, margin_m=margin_m)
     site.require_geometry("it cannot be placed on terrain")
     file = File.at(path, limit_mb=math.inf, kind="terrain file")
-    try:
-        with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            rasterio.Env(GTIFF_REPORT_COMPD_CS=True),
-            rasterio.DatasetReader(str(file.path.resolve()), driver=DRIVERS) as source,
-        ):
-            account.current().files.extend(map(Path, source.files))
-            terrain = _resample(_Raster(source, site, file), site, cell_m, margin_m)
-    except (RasterioError, CRSError, ProjError, UnicodeError) as error:
-        raise InputError(
-            f"{file.name} cannot be read as a DEM ({error}). Give a GeoTIFF, an ASCII grid, or an SRTM tile under "
-            "its own name, such as N36E036.hgt."
-        ) from error
+    with (
+        refusing(
+            f"{file.name} cannot be read as a DEM (…). Give a GeoTIFF, an ASCII grid, or an SRTM tile under its own "
+            "name, such as N36E036.hgt."
+        ),
+        rasterio.Env(GTIFF_REPORT_COMPD_CS=True),
+        rasterio.DatasetReader(str(file.path.resolve()), driver=DRIVERS) as source,
+    ):
+        account.current().files.extend(map(Path, source.files))
+        terrain = _resample(_Raster(source, site, file), site, cell_m, margin_m)
     terrain.node_heights(site, file.name)
-    grid = f"a grid of {terrain.z.shape[1]} × {terrain.z.shape[0]} points, {terrain.cell_m:.4g} m apart"
-    heights = f"from {np.nanmin(terrain.z):.0f} to {np.nanmax(terrain.z):.0f} m high"
-    account.used(file.name, "the part round the site", f"{grid}, {heights}")
+    rows, columns = terrain.z.shape
+    account.used(
+        file.name,
+        "the part round the site",
+        f"a grid of {columns} × {rows} points, {terrain.cell_m:.4g} m apart, from {np.nanmin(terrain.z):.0f} to "
+        f"{np.nanmax(terrain.z):.0f} m high",
+    )
     return terrain
 
 
@@ -78,48 +78,41 @@ class _Raster:
     """An open DEM, addressed by positions in the site's plane. Pixels count from the outer corner of the first."""
 
     def __init__(self, source: rasterio.DatasetReader, site: Site, file: File) -> None:
-        name = file.name
+        self.name = name = file.name
         if min(source.shape) < 2 or source.count == 0:
             raise InputError(f"{name} holds no grid of heights. Give a DEM of at least 2 × 2 pixels.")
         self.source = source
-        self.name = name
-        self.band = HeightBand.of(source, name, file.part)
-        if not 1e-30 < abs(source.transform.determinant) < 1e30 or not np.isfinite(source.transform[:6]).all():
+        self.band = HeightBand(source, file)
+        if not 1e-30 < abs(source.transform.determinant) < 1e30 or not all(np.isfinite(source.transform)):
             raise InputError(f"{name} gives its pixels no usable size or position. Export it again.")
         if source.transform.is_identity:
             account.doubt(name, "it has no position, so its pixels are taken as 1 m wide from (0, 0). Georeference it.")
-        self.size = np.array([source.width, source.height])
+        self.size = np.flip(source.shape)  # columns and rows
 
-        self.transformer = None  # from the site's plane to the DEM's CRS, where those differ
-        own = CRS.from_user_input(source.crs) if source.crs else None
+        self._to_dem = Transformer.from_pipeline("+proj=noop")  # from the site's plane to the DEM's CRS
+        own = CRS(source.crs) if source.crs else None
         if site.crs and own and not own.is_engineering:
             account.used(name, "coordinates", own.name)
-            if own != CRS.from_user_input(site.crs):
-                self.transformer = Transformer.from_crs(site.crs, own, always_xy=True)
+            self._to_dem = Transformer.from_crs(site.crs, own, always_xy=True)
         else:
             unit = own.axis_info[0].unit_name if own and own.axis_info else "metre"
             metric = unit.lower().startswith(("met", "unknown"))
-            text = f"the site's own, as {'the site' if own and not site.crs else 'the file'} has no CRS"
+            text = f"the site's own, as the {'site' if own and not site.crs else 'file'} has no CRS"
             if not metric:
                 text += f". But the file's unit is the {unit}, and the site's the metre. Give its crs."
             account.used(name, "coordinates", text, warn=not metric)
 
     def pixels(self, xy: Floats) -> Floats:
-        """The column and row, with fractions, of each position in the site's plane."""
-        x, y = np.moveaxis(xy, -1, 0)
-        if self.transformer:
-            x, y = self.transformer.transform(x, y)
-        with np.errstate(invalid="ignore"):  # A position that has no place in the DEM's CRS is infinite.
-            return np.stack(_mapped(~self.source.transform, x, y), axis=-1)
+        """The column and row, with fractions, of each position in the site's plane. They may be infinite or NaN."""
+        return _mapped(~self.source.transform, *self._to_dem.transform(*xy.T)).T
 
     def positions(self, pixels: Floats) -> Floats:
         """The inverse of `pixels`."""
-        x, y = _mapped(self.source.transform, *pixels.T)
-        return np.column_stack(self.transformer.transform(x, y, direction="INVERSE") if self.transformer else (x, y))
+        return np.transpose(self._to_dem.transform(*_mapped(self.source.transform, *pixels.T), direction="INVERSE"))
 
     def covers(self, pixels: Floats) -> Bools:
         """Per pixel, whether it is within the DEM."""
-        return np.asarray(((pixels >= 0) & (pixels <= self.size)).all(axis=-1))
+        return np.all((pixels >= 0) & (pixels <= self.size), axis=-1)
 
     def heights(self, pixels: Floats) -> Floats:
         """The heights in metres at those pixels. Only their window is read, and that thinned out if it is huge."""
@@ -129,28 +122,30 @@ class _Raster:
         span = np.clip(np.ceil(centred.max(axis=0)) + 1, first + 2, self.size).astype(int) - first
         kept = np.maximum(span // math.ceil(math.sqrt(span.prod() / MAX_READ_PIXELS)), 2)
 
-        def read(resampling: Resampling) -> Floats:
-            options = {"window": Window(*first, *span), "out_shape": tuple(kept[::-1]), "resampling": resampling}
-            return self.source.read(self.band.index, masked=True, out_dtype="float64", **options).filled(np.nan)
-
-        values = read(Resampling.nearest)
+        read = partial(
+            self.source.read,
+            self.band.index,
+            window=Window(*first, *span),
+            out_shape=tuple(kept[::-1]),
+            masked=True,
+            out_dtype=float,
+        )
+        values = read().filled(np.nan)
         z = self.band.metres(values)
-        if (kept < span).any() and (np.isnan(z) == np.isnan(values)).all():  # A mean would smear undeclared marks.
-            z = self.band.metres(read(Resampling.bilinear))
+        if any(kept < span) and np.all(np.isnan(z) == np.isnan(values)):  # A mean would smear undeclared marks.
+            z = self.band.metres(read(resampling=Resampling.bilinear).filled(np.nan))
         return bilinear(z, *((centred - first + 0.5) * (kept / span) - 0.5).T)
 
 
-def _mapped(affine: rasterio.Affine, x: Floats, y: Floats) -> list[Floats]:
+def _mapped(affine: rasterio.Affine, x: Floats, y: Floats) -> Floats:
     """By hand, since the operator for this differs between versions of `affine`."""
-    return [a * x + b * y + c for a, b, c in (affine[:3], affine[3:6])]
+    return np.array([a * x + b * y + c for a, b, c in (affine[:3], affine[3:6])])
 
 
 def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float | None) -> Terrain:
     """The grid that covers the site and its margin, in cells of `cell_m`."""
     nodes = raster.pixels(site.xy)
-    is_covered = raster.covers(nodes)
-    if not is_covered.all():
-        node = int(is_covered.argmin())
+    for node in np.flatnonzero(~raster.covers(nodes)):
         left, bottom, right, top = raster.source.bounds
         x, y = site.xy[node]
         raise InputError(
@@ -160,13 +155,20 @@ def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float
         )
 
     # The grid passes through a pixel's centre, so a DEM in the site's own CRS keeps its values.
-    anchor, *neighbours = raster.positions(np.floor(nodes[0]) + 0.5 + np.array([[0, 0], [1, 0], [0, 1]]))
-    low, high = _window(raster, site, margin_m)
+    anchor, *neighbours = raster.positions(np.floor(nodes[0]) + [[0.5, 0.5], [1.5, 0.5], [0.5, 1.5]])
     own_m = float(np.linalg.norm(neighbours - anchor, axis=1).min())
     if not 1e-4 < own_m < 1e6:
         raise InputError(f"{raster.name} has pixels of {own_m:g} m at the site. Check its CRS, and export it again.")
-    if cell_m is None:
-        cell_m = own_m * max(1, math.ceil(math.sqrt((high - low).prod() / USUAL_POINTS) / own_m))
+
+    # The window is the site with its margin, cut to the DEM.
+    margin_m = margin_m or max(1000, *np.ptp(site.xy, axis=0) / 2)
+    low = site.xy.min(axis=0) - margin_m
+    high = site.xy.max(axis=0) + margin_m
+    in_pixels = np.clip(_box_of(raster.pixels, low, high), 0, raster.size)
+    lowest, highest = _box_of(raster.positions, *in_pixels)
+    low = np.fmax(low, lowest)
+    high = np.fmin(high, highest)
+    cell_m = cell_m or own_m * max(1, math.ceil(math.sqrt(math.prod(high - low) / USUAL_POINTS) / own_m))
 
     # In cells from the anchor, the grid lies within the window, but always reaches round the nodes.
     node_cells = (site.xy - anchor) / cell_m
@@ -180,24 +182,17 @@ def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float
         )
 
     origin = anchor + first * cell_m
-    pixels = raster.pixels(origin + cell_m * np.stack(np.meshgrid(*map(np.arange, counts)), axis=-1))
+    pixels = raster.pixels(origin + cell_m * np.dstack(np.meshgrid(*map(np.arange, counts))))
     wanted = raster.covers(pixels)
     for column, row in np.clip(node_cells - first, 0, counts - 2).astype(int):
         # A node at the DEM's very edge needs a whole cell, and a way out of it.
         wanted[max(row - 1, 0) : row + 3, max(column - 1, 0) : column + 3] = True
     z = np.full(wanted.shape, np.nan)
     z[wanted] = raster.heights(pixels[wanted])
-    return Terrain(z, (float(origin[0]), float(origin[1])), cell_m)
+    return Terrain(z, tuple(origin.tolist()), cell_m)
 
 
-def _window(raster: _Raster, site: Site, margin_m: float | None) -> tuple[Floats, Floats]:
-    """The lower left and upper right of the site with its margin, cut to the DEM."""
-    margin_m = margin_m or max(1000.0, float(np.ptp(site.xy, axis=0).max()) / 2)
-    low = site.xy.min(axis=0) - margin_m
-    high = site.xy.max(axis=0) + margin_m
-    corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-    around = raster.pixels(low + corners * (high - low))
-    first = np.clip(around.min(axis=0), 0, raster.size)
-    last = np.clip(around.max(axis=0), 0, raster.size)
-    reach = raster.positions(first + corners * (last - first))
-    return np.fmax(low, reach.min(axis=0)), np.fmin(high, reach.max(axis=0))
+def _box_of(mapping: Callable[[Floats], Floats], low: Floats, high: Floats) -> list[Floats]:
+    """The lower left and the upper right of where the corners of a box are mapped to."""
+    corners = mapping(np.where([[0, 0], [0, 1], [1, 0], [1, 1]], high, low))
+    return [corners.min(axis=0), corners.max(axis=0)]

@@ -1,13 +1,13 @@
 """What a raster's numbers mean: which band holds heights, in which unit, and which values mark gaps."""
 
-from dataclasses import dataclass
-from typing import Self
+import math
 
 import numpy as np
+import pandas as pd
 import rasterio
-from rasterio.enums import ColorInterp
 
 from wfkit.io import account
+from wfkit.io.files import File
 from wfkit.io.gis.crs import height_unit
 from wfkit.io.tables.cells import squeeze
 from wfkit.io.tables.vocabulary import says, vocabulary
@@ -19,134 +19,132 @@ MAX_HEIGHT_M = 9000.0
 MARK_STEP_M = 20.0  # for a value that is a usual mark, such as -999
 ODD_STEP_M = 100.0  # for any other
 USUAL_STEPS = 5
-MARKS = np.array([99, 99.9, 99.99, 888, 999, 999.9, 999.99, 7777, 8888, 9998, 9999, 9999.9, 32767, 32768, 65535, 99999])
+MARKS = np.array(
+    [99, 99.9, 99.99, 888, 999, 999.9, 999.99, 7777, 8888, 9998, 9999, 9999.9, 32767, 32768, 65535, 99999], "float32"
+)
+_WORDS = vocabulary("terrain")["bands"]
+_LENGTHS = vocabulary("terrain")["lengths"]
 _DECLARE = "Declare it as the file's nodata value, as with gdal_edit -a_nodata."
 
 
-@dataclass(frozen=True)
 class HeightBand:
-    """A band whose values, times `scale` plus `offset_m`, are metres upwards."""
+    """The band of heights in an open raster. The file's `#` may give its number or description.
 
-    where: str
-    index: int
-    scale: float
-    offset_m: float
+    Attributes:
+        index: its number, from 1.
+    """
 
-    @classmethod
-    def of(cls, source: rasterio.DatasetReader, where: str, wanted: str = "") -> Self:
-        """The band of heights in an open raster, whose file is called `where`.
-
-        `wanted` is a band's number or description. Without it, the descriptions decide.
-        """
-        index = _band(source, where, wanted)
+    def __init__(self, source: rasterio.DatasetReader, file: File) -> None:
+        self._where = where = file.name
+        self.index = index = _band(source, where, file.part)
+        own_unit = source.units[index - 1]
+        scale = source.scales[index - 1]
+        offset = source.offsets[index - 1]
+        if not (scale and math.isfinite(scale + offset)):
+            raise InputError(f"{where}: band {index} has the scale {scale:g} and the offset {offset:g}. Correct them.")
+        tags = source.tags(index)
         of_crs = height_unit(source.crs)
-        unit = source.units[index - 1] or source.tags(index).get("units", "")
-        metres = _metres(unit, where)
+        unit = own_unit or tags.get("units", "")
+        if says(_WORDS["other_units"], unit):
+            raise InputError(f'{where} holds values in "{unit}", which are no heights. Give a DEM.')
+        metres = next((metres for pattern, metres in _LENGTHS.items() if says(pattern, unit)), None)
         doubt = ""
-        if metres is None:
+        if not metres:
             if of_crs.is_guess:
                 doubt = "It states no unit, so that of its CRS is taken."
             elif squeeze(unit) not in ("", "unknown", "unspecified"):
                 doubt = f'Its unit "{unit}" is not known.'
             unit = of_crs.name
             metres = abs(of_crs.metres)
-        down = of_crs.metres < 0 or source.tags(index).get("positive") == "down"
-        scale = source.scales[index - 1]
-        offset = source.offsets[index - 1]
-        if not (np.isfinite([scale, offset]).all() and scale):
-            raise InputError(f"{where}: band {index} has the scale {scale:g} and the offset {offset:g}. Correct them.")
-        taken_as = f"{'depths' if down else 'heights'}, in {unit}"
+
+        taken_as = f"heights, in {unit}"
+        if of_crs.metres < 0 or tags.get("positive") == "down":
+            taken_as = f"depths, in {unit}"
+            metres = -metres
         if (scale, offset) != (1, 0):
             taken_as += f", times {scale:g} plus {offset:g}"
         if doubt:
             taken_as += f". {doubt} If that is wrong, state the unit, as with gdal_edit -units m."
         account.used(where, f"band {index}", taken_as, warn=bool(doubt))
-        if source.dtypes[index - 1] == "uint8" and scale == 1 and not source.units[index - 1]:
+        if source.dtypes[index - 1] == "uint8" and scale == 1 and not own_unit:
             account.doubt(where, "it holds whole numbers from 0 to 255, as a grey picture does. Are they heights?")
-        if down:
-            metres = -metres
-        return cls(where, index, scale * metres, offset * metres)
+        self._scale_m = scale * metres
+        self._offset_m = offset * metres
 
     def metres(self, values: Floats) -> Floats:
         """The band's values as heights in metres, with NaN for a gap.
 
         A value such as -999 is a gap only if the ground does not lead up to it.
         """
-        with np.errstate(over="ignore", invalid="ignore"):
-            z = np.where(np.isfinite(values), values * self.scale + self.offset_m, np.nan)
-        if declared := int(np.isnan(z).sum()):
-            account.skipped(self.where, f"{declared:,} of {z.size:,} pixels", "no data, so closed to cables.")
-        self._close_gap(z, values, abs(z) > MAX_HEIGHT_M)
+        z = np.where(np.isfinite(values), values * self._scale_m + self._offset_m, np.nan)
+        if declared := np.isnan(z).sum():
+            account.skipped(self._where, f"{declared:,} of {z.size:,} pixels", "no data, so closed to cables.")
+
+        def close_gap(there: Bools) -> None:
+            if there.any():
+                z[there] = np.nan
+                marks = ", ".join(map("{:.7g}".format, np.unique(values[there])[:3]))
+                reason = f"taken for an undeclared mark for missing data, and closed to cables. {_DECLARE}"
+                account.skipped(self._where, f"{there.sum():,} pixels that hold {marks}", reason, warn=True)
+
+        close_gap(abs(z) > MAX_HEIGHT_M)
         if account.current().stored:
             return z
-        for mark in _marks(np.unique(values[~np.isnan(z)])):
-            there = values == mark
-            step_m, usual_m = _steps_m(z, there)
-            if step_m > max(MARK_STEP_M, USUAL_STEPS * usual_m) or (np.isnan(step_m) and mark <= -999):
-                self._close_gap(z, values, there)
-        ground = np.unique(values[~np.isnan(z)])
+        ground = np.unique(values[np.isfinite(z)])
+        # Single precision holds a mark such as -999.9 only roughly.
+        for mark in ground[np.isin(abs(ground).astype(MARKS.dtype), MARKS)]:
+            step_m = _sheer_step_m(z, values == mark)
+            if step_m > MARK_STEP_M or (np.isnan(step_m) and mark <= -999):
+                close_gap(values == mark)
+                ground = ground[ground != mark]
         for odd in ground[[0, -1]] if len(ground) > 2 else ():
             there = values == odd
-            step_m, usual_m = _steps_m(z, there)
-            if step_m > max(ODD_STEP_M, USUAL_STEPS * usual_m):
-                held = f"{there.sum():,} pixels hold {odd:.7g}, a sheer {step_m:,.0f} m from the ground beside them"
-                account.doubt(self.where, f"{held}. They are read as heights. Does it mark missing data? {_DECLARE}")
+            if (step_m := _sheer_step_m(z, there)) > ODD_STEP_M:
+                account.doubt(
+                    self._where,
+                    f"{there.sum():,} pixels hold {odd:.7g}, a sheer {step_m:,.0f} m from the ground beside them. "
+                    f"They are read as heights. Does it mark missing data? {_DECLARE}",
+                )
         return z
 
-    def _close_gap(self, z: Floats, values: Floats, there: Bools) -> None:
-        """Set the heights `z` to NaN `there`, with a warning that quotes the band's `values`."""
-        if there.any():
-            z[there] = np.nan
-            marks = ", ".join(f"{mark:.7g}" for mark in np.unique(values[there])[:3])
-            reason = f"taken for an undeclared mark for missing data, and closed to cables. {_DECLARE}"
-            account.skipped(self.where, f"{there.sum():,} pixels that hold {marks}", reason, warn=True)
+
+def _sheer_step_m(z: Floats, there: Bools) -> float:
+    """A low one of the steps from those pixels to the ground beside them.
+
+    It is 0 unless it stands out from the steps elsewhere, and NaN if no ground lies beside them.
+    """
+    step_m = _steps(z)[_steps(there)].quantile(0.25)
+    usual_m = _steps(np.where(there, np.nan, z)).quantile(0.9)
+    return 0 if step_m <= USUAL_STEPS * usual_m else step_m
 
 
-def _marks(present: Floats) -> Floats:
-    """Those of the values that are usual marks for a gap. Single precision holds -999.9 only roughly."""
-    with np.errstate(over="ignore"):
-        return present[np.isin(abs(present).astype("float32"), MARKS.astype("float32"))]
-
-
-def _steps_m(z: Floats, there: Bools) -> tuple[float, float]:
-    """A low one of the steps from those pixels to their neighbours, and a high one of the steps among the others."""
-    steps = np.concatenate([abs(np.diff(z, axis=axis)).ravel() for axis in (0, 1)])
-    flags = there.astype("int8")
-    # For each step, how many of its two ends are among those pixels.
-    ends = np.concatenate([(flags[1:] + flags[:-1]).ravel(), (flags[:, 1:] + flags[:, :-1]).ravel()])
-    across, among = (steps[(ends == count) & ~np.isnan(steps)] for count in (1, 0))
-    low_m = float(np.quantile(across, 0.25)) if len(across) else np.nan
-    return low_m, float(np.quantile(among, 0.9)) if len(among) else 0.0
+def _steps(grid: np.ndarray) -> pd.Series:
+    """By how much each two neighbouring pixels differ, or for a mask whether they do."""
+    return pd.Series(np.append(np.diff(grid, axis=0), np.diff(grid, axis=1))).abs()
 
 
 def _band(source: rasterio.DatasetReader, where: str, wanted: str) -> int:
     """The number of the band that is `wanted`, or else of the first that may hold heights."""
-    words = vocabulary("terrain")["bands"]
     names = {index: name or "" for index, name in enumerate(source.descriptions, start=1)}
-    listed = ", ".join(f'{index} "{name}"' if name else str(index) for index, name in names.items())
-    colours = {ColorInterp.red, ColorInterp.palette, ColorInterp.cyan, ColorInterp.Y} & set(source.colorinterp)
+    labels = {index: f'{index} "{name}"'.removesuffix(' ""') for index, name in names.items()}
+    listed = ", ".join(labels.values())
+    colours = [colour.name for colour in source.colorinterp]
     if wanted:
         fitting = [index for index, name in names.items() if wanted.casefold() in (str(index), name.casefold())]
         if not fitting:
             raise InputError(f'{where} has no band "{wanted}". It has {listed}.')
-    elif colours or (source.count >= 3 and source.dtypes[0] == "uint8"):
+    elif {"red", "palette", "cyan", "Y"} & set(colours) or (source.count >= 3 and source.dtypes[0] == "uint8"):
         raise InputError(f"{where} is a colour picture (RGB or a palette), not a DEM. Give a raster of heights.")
     else:
-        fitting = [index for index, name in names.items() if not says(words["other"], name)]
-        fitting = [index for index in fitting if source.colorinterp[index - 1] != ColorInterp.alpha]
-        fitting = [index for index in fitting if says(words["height"], names[index])] or fitting
+        fitting = [
+            index for index in names if colours[index - 1] != "alpha" and not says(_WORDS["other"], names[index])
+        ]
+        fitting = [index for index in fitting if says(_WORDS["height"], names[index])] or fitting
     if not fitting or "complex" in source.dtypes[fitting[0] - 1]:
         raise InputError(f"{where} holds no heights: its bands are {listed}. Give a DEM.")
-    for index in sorted(names.keys() - {fitting[0]}):
+    chosen = fitting[0]
+    del labels[chosen]
+    for index, label in labels.items():
         ask = f" Is it this one? Then name it after the file, as in {where}#{index}." if index in fitting else ""
-        what = f'band {index} "{names[index]}"' if names[index] else f"band {index}"
-        account.skipped(where, what, f"band {fitting[0]} is taken as the heights.{ask}", warn=bool(ask))
-    return fitting[0]
-
-
-def _metres(unit: str, where: str) -> float | None:
-    """The length of that unit in metres, if it is known."""
-    known = vocabulary("terrain")
-    if says(known["bands"]["other_units"], unit):
-        raise InputError(f'{where} holds values in "{unit}", which are no heights. Give a DEM.')
-    return next((metres for pattern, metres in known["lengths"].items() if says(pattern, unit)), None)
+        account.skipped(where, f"band {label}", f"band {chosen} is taken as the heights.{ask}", warn=bool(ask))
+    return chosen
