@@ -1,29 +1,37 @@
 """Write a layout for GIS programs and spreadsheets."""
 
 import json
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from xml.etree import ElementTree
 
-import numpy as np
 import pandas as pd
 import shapely
-from markupsafe import Markup
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.inert import xml_safe
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.io.results.schedule import ground_tables, node_table
 from wfkit.model import Layout
+from wfkit.templates import render
 
 # Of a workbook's columns, in characters.
 _NUMBER_WIDTH = 13
 _MOST_WIDTH = 60
 _ID_HEIGHT_M = 25  # of the letters in a drawing
+# By table, the name of the drawing's layer for each of its rows.
+_DXF_LAYERS = {
+    "links": "cable_{cable}",
+    "nodes": "{kind}",
+    "stretches": "trench_{circuits}_{ground}",
+    "crossings": "crossing_{name}",
+}
+
+Shapes = Sequence[BaseGeometry]
 
 
-def geojson_text(shapes: Sequence[BaseGeometry], properties: Sequence[Mapping], crs: str | None = None) -> str:
+def geojson_text(shapes: Shapes, properties: Sequence[Mapping], crs: str | None = None) -> str:
     """A GeoJSON file with one feature per line.
 
     Args:
@@ -44,7 +52,7 @@ def geojson_text(shapes: Sequence[BaseGeometry], properties: Sequence[Mapping], 
 
 def layout_geojson(layout: Layout) -> str:
     """The text of `layout.geojson`: a line per link of `layout`, in WGS84 where the site has a CRS."""
-    return geojson_text(_in_wgs84(_lines(layout), layout), layout.links.to_dict("records"))
+    return geojson_text(*_features(layout, "links"))
 
 
 def write_geopackage(layout: Layout, path: Path) -> None:
@@ -55,34 +63,26 @@ def write_geopackage(layout: Layout, path: Path) -> None:
 
 def write_dxf(layout: Layout, path: Path) -> None:
     """Write `layout` as a drawing at `path`, in metres in the site's plane, on the layers that results.md lists."""
-    layers = _layers(layout)
-    links = layers["links"]
-    nodes = layers["nodes"]
-    labels = [f"LABEL(t:{json.dumps(xml_safe(node), ensure_ascii=False)},s:{_ID_HEIGHT_M}g)" for node in nodes["id"]]
-    exports = [shapely.LineString(way.path) for way, _, _ in layout._built_exports.values()]
-    parts = [
-        links.assign(Layer="cable_" + links["cable"] + np.where(links["load"], "", "_open")),
-        nodes.assign(Layer=nodes["kind"]),
-        nodes.assign(Layer="id", OGR_STYLE=labels),
-        pd.DataFrame({"Layer": "export", "geometry": exports}),
-    ]
-    if (dug := layers.get("stretches")) is not None:
-        parts.append(dug.assign(Layer="trench_" + dug["circuits"].astype(str) + "_" + dug["ground"]))
-    if (crossed := layers.get("crossings")) is not None:
-        parts.append(crossed.assign(Layer=crossed["name"].map("crossing_{}".format)))
-    drawing = pd.concat(parts, ignore_index=True)[["Layer", "OGR_STYLE", "geometry"]]
-    drawing["Layer"] = drawing["Layer"].str.replace("[^A-Za-z0-9.-]+", "_", regex=True)  # as every CAD program takes
+    entities = [("export", shapely.LineString(way.path), "") for way, _, _ in layout._built_exports.values()]
+    for name, table in _layers(layout).items():
+        for row in table.to_dict("records"):
+            layer = _DXF_LAYERS[name].format_map(row) + ("_open" if row.get("load") == 0 else "")
+            layer = re.sub("[^A-Za-z0-9.-]+", "_", layer)  # as every CAD program takes
+            entities.append((layer, row["geometry"], ""))
+            if name == "nodes":
+                label = json.dumps(xml_safe(row["id"]), ensure_ascii=False)
+                entities.append(("id", row["geometry"], f"LABEL(t:{label},s:{_ID_HEIGHT_M}g)"))
+    drawing = pd.DataFrame(entities, columns=["Layer", "geometry", "OGR_STYLE"])
     _write_layer(drawing, layout, path, INSUNITS="METERS", MEASUREMENT="METRIC")
 
 
 def _layers(layout: Layout) -> dict[str, pd.DataFrame]:
     """By name, the tables that have a `geometry`."""
-    layers = {
-        "links": layout.links.assign(geometry=_lines(layout)),
-        "nodes": _node_properties(layout).assign(geometry=shapely.points(layout.problem.site.xy)),
-    } | ground_tables(layout)
-    if (crossed := layers.get("crossings")) is not None:
-        crossed["geometry"] = shapely.points(crossed.pop("x"), crossed.pop("y"))
+    links = layout.links.assign(geometry=list(map(shapely.LineString, layout.paths)))
+    layers = {"links": links, "nodes": node_table(layout)} | ground_tables(layout)
+    for table in layers.values():
+        if "x" in table:
+            table["geometry"] = shapely.points(table.pop("x"), table.pop("y"))
     return layers
 
 
@@ -90,7 +90,7 @@ def _write_layer(table: pd.DataFrame, layout: Layout, path: Path, **options: str
     import geopandas as gpd
 
     with warnings.catch_warnings(action="ignore"):  # A site in local metres has no CRS.
-        gpd.GeoDataFrame(table, crs=layout.problem.site.crs).to_file(path, **options)
+        gpd.GeoDataFrame(table, crs=layout.site.crs).to_file(path, **options)
 
 
 def layout_kml(layout: Layout, name: str, styles: Mapping[int, tuple[str, float]]) -> str:
@@ -104,60 +104,9 @@ def layout_kml(layout: Layout, name: str, styles: Mapping[int, tuple[str, float]
     Returns:
         The file's text.
     """
-    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(root, "Document")
-    _add(document, "name", name)
-    for index, (colour, width) in styles.items():
-        line_style = _add_style(document, f"cable{index}", "LineStyle")
-        _add(line_style, "color", f"ff{colour[5:7]}{colour[3:5]}{colour[1:3]}")  # opacity, blue, green, red
-        _add(line_style, "width", width)
-    for kind, scale in (("turbine", 0.5), ("substation", 1.2)):
-        _add(_add_style(document, kind, "IconStyle"), "scale", scale)
-
-    folder = _add(document, "Folder")
-    _add(folder, "name", "Links")
-    lines = _in_wgs84(_lines(layout), layout)
-    for link, cable, line in zip(layout.links.to_dict("records"), layout.cable_indices, lines, strict=True):
-        _add_placemark(folder, f"{link['from']} to {link['to']}", f"cable{cable}", link, line)
-
-    folder = _add(document, "Folder")
-    _add(folder, "name", "Nodes")
-    points = _in_wgs84(shapely.points(layout.problem.site.xy), layout)
-    for node, point in zip(_node_properties(layout).to_dict("records"), points, strict=True):
-        _add_placemark(folder, node["id"], node["kind"], node, point)
-    ElementTree.indent(root)
-    return ElementTree.tostring(root, "utf-8", xml_declaration=True).decode()
-
-
-def _add(parent: ElementTree.Element, path: str, text: object = "", **attributes: str) -> ElementTree.Element:
-    """Add elements one inside another, as in `Point/coordinates`. Returns the last, which gets the content."""
-    for tag in path.split("/"):
-        parent = ElementTree.SubElement(parent, tag)
-    parent.text = xml_safe(text)
-    parent.attrib = attributes
-    return parent
-
-
-def _add_style(document: ElementTree.Element, style_id: str, kind: str) -> ElementTree.Element:
-    """Returns the style's empty element of that `kind`."""
-    style = _add(document, "Style", id=style_id)
-    look = _add(style, kind)
-    _add(style, "BalloonStyle/text", "$[description]")
-    return look
-
-
-def _add_placemark(folder: ElementTree.Element, label: str, style_id: str, data: Mapping, shape: BaseGeometry) -> None:
-    mark = _add(folder, "Placemark")
-    given = {key: value for key, value in data.items() if pd.notna(value)}
-    _add(mark, "name", label)
-    # A balloon shows its description as HTML, and without one it would show the data as HTML.
-    _add(mark, "description", Markup("<br/>").join(f"{key}: {value}" for key, value in given.items()))
-    _add(mark, "styleUrl", f"#{style_id}")
-    extended = _add(mark, "ExtendedData")
-    for key, value in given.items():
-        _add(_add(extended, "Data", name=key), "value", value)
-    points = " ".join(f"{lon:.12f},{lat:.12f}" for lon, lat in shapely.get_coordinates(shape))
-    _add(mark, f"{shape.geom_type}/coordinates", points)
+    links = zip(*_features(layout, "links"), layout.cable_indices, strict=True)
+    nodes = zip(*_features(layout, "nodes"), strict=True)
+    return xml_safe(render("layout.kml", name=name, styles=styles, links=links, nodes=nodes))
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -171,35 +120,32 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     from openpyxl.styles import Font
 
     book = Workbook()
-    book.remove(book.worksheets[0])
+    del book["Sheet"]
     for title, table in tables.items():
         sheet = book.create_sheet(title)
-        for column, (heading, values) in enumerate(table.items(), start=1):
-            for row, value in enumerate([heading, *values.tolist()], start=1):
+        sheet.freeze_panes = "A2"
+        for column, heading in enumerate(table, start=1):
+            values = [heading, *table[heading]]
+            for row, value in enumerate(values, start=1):
+                cell = sheet.cell(row, column)
                 if isinstance(value, str):
-                    cell = sheet.cell(row, column, xml_safe(value))
+                    cell.value = xml_safe(value)
                     cell.data_type = "s"
                     cell.number_format = "@"
                 elif pd.notna(value):
-                    cell = sheet.cell(row, column, value)
+                    cell.value = value
                     if isinstance(value, float):
                         cell.number_format = "#,##0.00" if abs(value) >= 10 else "0.0000"
-            top = sheet.cell(1, column)
-            top.font = Font(bold=True)
-            widest = max(len(text) if isinstance(text, str) else _NUMBER_WIDTH for text in [heading, *values])
-            sheet.column_dimensions[top.column_letter].width = min(widest + 3, _MOST_WIDTH)
-        sheet.freeze_panes = "A2"
+            sheet.cell(1, column).font = Font(bold=True)
+            widest = max(len(value) if isinstance(value, str) else _NUMBER_WIDTH for value in values)
+            sheet.column_dimensions[cell.column_letter].width = min(widest + 3, _MOST_WIDTH)
     book.save(path)
 
 
-def _lines(layout: Layout) -> list[BaseGeometry]:
-    return list(map(shapely.LineString, layout.paths))
-
-
-def _node_properties(layout: Layout) -> pd.DataFrame:
-    return node_table(layout).drop(columns=["x", "y"])
-
-
-def _in_wgs84(shapes: Sequence[BaseGeometry], layout: Layout) -> Sequence[BaseGeometry]:
-    crs = layout.problem.site.crs
-    return shapely.transform(shapes, lambda xy: transform(xy, crs, WGS84)) if crs else shapes
+def _features(layout: Layout, layer: str) -> tuple[Shapes, list[dict]]:
+    """The shapes of one of the `_layers`, in WGS84 where the site has a CRS, and the properties of each."""
+    table = _layers(layout)[layer]
+    shapes = table.pop("geometry")
+    if layout.site.crs:
+        shapes = shapely.transform(shapes, lambda xy: transform(xy, layout.site.crs, WGS84))
+    return shapes, table.to_dict("records")

@@ -22,11 +22,10 @@ def pandapower_text(layout: Layout, name: str) -> str:
     Returns:
         The text of `pandapower.json`.
     """
-    site = layout.problem.site
-    tariff = layout.problem.tariff
+    site = layout.site
+    tariff = layout.tariff
     turbine = tariff.turbine
-    count = site.n_turbines
-    cables = pd.DataFrame([tariff.installed[index].model_dump() for index in layout.cable_indices])
+    cables = pd.DataFrame([dict(tariff.installed[index]) for index in layout.cable_indices])
     if turbine is None or cables["ampacity_a"].isna().any():
         raise InputError("A pandapower network needs electrical cables, not a price list.")
     in_use = np.unique(layout.substation_of)
@@ -38,11 +37,11 @@ def pandapower_text(layout: Layout, name: str) -> str:
             vn_kv=turbine.voltage_kv,
             type="b",
             zone=None,
-            in_service=[node < count or node in in_use for node in range(len(site.ids))],
+            in_service=np.isin(range(site.n_nodes), layout.ends),
             geo=[json.dumps({"coordinates": xy, "type": "Point"}) for xy in site.xy.tolist()],
         ),
         "ext_grid": _frame(
-            name=[site.ids[node] for node in in_use],
+            name=np.take(site.ids, in_use),
             bus=in_use,
             vm_pu=1.0,
             va_degree=0.0,
@@ -51,9 +50,9 @@ def pandapower_text(layout: Layout, name: str) -> str:
         ),
         "sgen": _frame(
             name=site.turbines,
-            bus=np.arange(count),
+            bus=range(site.n_turbines),
             p_mw=rated_mw,
-            q_mvar=rated_mw * math.tan(math.acos(turbine.power_factor)),
+            q_mvar=rated_mw * turbine.reactive_ratio,
             sn_mva=rated_mw / turbine.power_factor,
             scaling=1.0,
             in_service=True,

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from wfkit.model import InputError, Layout
+from wfkit.model import Cable, InputError, Layout
 from wfkit.model.checker.power_flow import PowerFlow, power_flow
 
 
 def is_electrical(layout: Layout) -> bool:
     """Whether the cables of `layout` have impedances, which a price list lacks."""
-    return all(cable.ampacity_a is not None for cable in layout.problem.tariff.cables)
+    return all(cable.ampacity_a for cable in layout.tariff.cables)
 
 
 def full_power_flow(layout: Layout) -> PowerFlow | None:
@@ -30,26 +30,25 @@ def cable_schedule(layout: Layout) -> pd.DataFrame:
         Each link's substation, feeder, ends, cable, length, load and lifetime cost. Where they apply, also its bought
         length, its current and loading at full power, and whether it is open.
     """
-    tariff = layout.problem.tariff
-    ids = np.array(layout.problem.site.ids)
+    tariff = layout.tariff
     starts = layout.ends[:, 0]
-    links = layout.links
-    table = pd.DataFrame({"substation": ids[layout.substation_of[starts]], "feeder": ids[layout.feeder_of[starts]]})
-    table = table.join(links[["from", "to", "cable", "length_m"]])
+    substations = layout.substation_of[starts]
+    feeders = layout.feeder_of[starts]
+    table = pd.DataFrame(np.take(layout.site.ids, [substations, feeders]).T, columns=["substation", "feeder"])
+    table = table.join(layout.links[["from", "to", "cable", "length_m"]])
     if tariff.economics.slack or tariff.economics.end_allowance_m:
         table["bought_m"] = layout.bought_m
-    if tariff.turbine is None:
-        table["turbines"] = layout.loads // tariff.units_per_turbine
-    else:
+    if tariff.turbine:
         table["rated_mw"] = layout.loads * tariff.turbine.rated_mw / tariff.units_per_turbine
+    else:
+        table["turbines"] = layout.loads // tariff.units_per_turbine
     if flow := full_power_flow(layout):
         table["current_a"] = flow.links["current_a"]
         table["loading_percent"] = 100 * flow.links["loading"]
-    table["lifetime_cost"] = links["cost"]
+    table["lifetime_cost"] = layout.links["cost"]
     if layout.open_links:
-        table["state"] = np.where(layout.loads == 0, "normally open", "closed")
-    order = np.lexsort([-layout.loads, layout.feeder_of[starts], layout.substation_of[starts]])
-    return table.iloc[order].reset_index(drop=True)
+        table["state"] = np.where(layout.loads, "closed", "normally open")
+    return table.take(np.lexsort([-layout.loads, feeders, substations])).reset_index(drop=True)
 
 
 def bill_of_materials(layout: Layout) -> pd.DataFrame:
@@ -62,27 +61,26 @@ def bill_of_materials(layout: Layout) -> pd.DataFrame:
         The numbers of links, terminations, bays and branches; `length_m` along the routes; `bought_m`, with slack and
         end allowances; and `cost`, which is `cost_per_m` times `bought_m`.
     """
-    links = layout.links.assign(bought_m=layout.bought_m, bays=layout._bays, branches=layout._branches)
-    groups = links.groupby(layout.cable_indices)
-    tariff = layout.problem.tariff
-    cables = [tariff.cables[index] for index in groups.groups]
-    table = pd.DataFrame(
-        {
-            "cable": [cable.name for cable in cables],
-            "links": groups.size().to_numpy(),
-            "terminations": 2 * groups.size().to_numpy(),
-            **{name: groups[name].sum().to_numpy() for name in ("bays", "branches", "length_m", "bought_m")},
-            "cost_per_m": [cable.cost_per_m * tariff.economics.cable_price_factor for cable in cables],
-        }
+    links = layout.links.assign(
+        links=1, terminations=2, bays=layout._bays, branches=layout._branches, bought_m=layout.bought_m
     )
-    return table.assign(cost=table["bought_m"] * table["cost_per_m"])
+    counted = ["links", "terminations", "bays", "branches", "length_m", "bought_m"]
+    table = links.groupby([layout.cable_indices, "cable"])[counted].sum().reset_index("cable")
+    table["cost_per_m"] = np.take(cable_prices(layout), table.index)
+    table["cost"] = table["bought_m"] * table["cost_per_m"]
+    return table.reset_index(drop=True)
+
+
+def cable_prices(layout: Layout) -> list[float]:
+    """What a metre of each cable in the catalogue of `layout` costs to buy."""
+    return [cable.cost_per_m * layout.tariff.economics.cable_price_factor for cable in layout.tariff.cables]
 
 
 def ground_tables(layout: Layout) -> dict[str, pd.DataFrame]:
     """The `stretches` and `crossings` of `layout`, as far as its study prices them, with their `links` in words."""
     if not layout.problem._digs:
         return {}
-    names = (layout.links["from"] + " to " + layout.links["to"]).to_numpy()
+    names = layout.links["from"] + " to " + layout.links["to"]
     tables = {"stretches": layout.stretches}
     if layout.problem.ground and layout.problem.ground.crossings:
         tables["crossings"] = layout.crossings
@@ -105,13 +103,19 @@ def cost_table(layout: Layout) -> pd.DataFrame:
 
 def node_table(layout: Layout) -> pd.DataFrame:
     """The site of `layout` as its file would give it: a row per node, with x and y in metres in its own plane."""
-    site = layout.problem.site
+    site = layout.site
     kinds = ["turbine"] * site.n_turbines + ["substation"] * site.n_substations
-    table = pd.DataFrame({"id": site.ids, "kind": kinds, "x": site.xy[:, 0], "y": site.xy[:, 1]})
+    x, y = site.xy.T
+    table = pd.DataFrame({"id": site.ids, "kind": kinds, "x": x, "y": y})
     if site.z is not None:
         table["z"] = site.z
-    by_id = (site.rated_mw, site.opening_cost, site.max_turbines, site.max_feeders)
-    for name, values in zip(("rated_mw", "cost", "max_turbines", "max_feeders"), by_id, strict=True):
+    by_id = {
+        "rated_mw": site.rated_mw,
+        "cost": site.opening_cost,
+        "max_turbines": site.max_turbines,
+        "max_feeders": site.max_feeders,
+    }
+    for name, values in by_id.items():
         if values:
             table[name] = table["id"].map(values)
     return table
@@ -120,8 +124,7 @@ def node_table(layout: Layout) -> pd.DataFrame:
 def catalogue(layout: Layout) -> pd.DataFrame:
     """The cables of `layout`, used or not, as their file would give them. A column that none has is left out."""
     electrical = ["ampacity_a", "resistance_ohm_per_km", "inductance_mh_per_km"]
-    cables = layout.problem.tariff.cables
-    table = pd.DataFrame([cable.model_dump() for cable in cables])
+    table = pd.DataFrame(map(dict, layout.tariff.cables))
     optional = (
         "voltage_kv",
         "section_mm2",
@@ -130,5 +133,5 @@ def catalogue(layout: Layout) -> pd.DataFrame:
         "resistance_at_c",
         "resistance_is_dc",
     )
-    rated = [name for name in optional if any(name in cable.model_dump(exclude_defaults=True) for cable in cables)]
+    rated = [name for name in optional if set(table[name]) != {Cable.model_fields[name].default}]
     return table[["name", *rated, *(electrical if is_electrical(layout) else ["capacity_turbines"]), "cost_per_m"]]

@@ -8,7 +8,9 @@ import yaml
 from pyproj import CRS
 
 from wfkit.io.plants.windio import OWN_NUMBERING
+from wfkit.io.results.schedule import cable_prices
 from wfkit.model import Layout
+from wfkit.model.base import Floats
 
 
 def windio_text(layout: Layout, name: str) -> str:
@@ -21,25 +23,24 @@ def windio_text(layout: Layout, name: str) -> str:
     Returns:
         The text of `windio.yaml`.
     """
-    site = layout.problem.site
-    tariff = layout.problem.tariff
+    site = layout.site
+    tariff = layout.tariff
     count = site.n_turbines
     crs = {"crs": _crs_text(site.crs)} if site.crs else {}
     currency = tariff.economics.currency
-    prices = [cable.cost_per_m * tariff.economics.cable_price_factor for cable in tariff.cables]
+    prices = cable_prices(layout)
     in_usd = currency.strip().upper() in ("USD", "US$")
 
-    def coordinates(nodes: slice) -> dict[str, Any]:
-        heights = {} if site.z is None else {"z": site.z[nodes].tolist()}
-        return {"coordinates": dict(zip("xy", site.xy[nodes].T.tolist(), strict=True)) | heights | crs}
+    points = site.xy if site.z is None else np.column_stack([site.xy, site.z])
+
+    def coordinates(points: Floats) -> dict:
+        return {"coordinates": dict(zip("xyz", points.T.tolist(), strict=False)) | crs}
 
     ends = np.where(layout.ends < count, layout.ends, count - 1 - layout.ends)
     document = {
         "name": name,
-        "layouts": [coordinates(slice(count)) | {"turbine_identifiers": list(site.turbines)}],
-        "electrical_substations": [
-            {"electrical_substation": coordinates(slice(node, node + 1))} for node in range(count, len(site.ids))
-        ],
+        "layouts": [coordinates(points[:count]) | {"turbine_identifiers": list(site.turbines)}],
+        "electrical_substations": [{"electrical_substation": coordinates(point)} for point in points[count:, None]],
         "electrical_collection_array": {
             "edges": np.column_stack([ends, layout.cable_indices]).tolist(),
             "cables": {
