@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from wfkit.experiments.one_run import Method, failure, judge, run_method
+from wfkit.experiments.one_run import Cells, Method, failure, judge, run_method
 from wfkit.experiments.runs import RUN, Runs, tabulate
 from wfkit.model import InputError, Problem
 from wfkit.solvers.attempt import SolveOptions
@@ -72,7 +72,7 @@ def compare_methods(
     store = CaseStore(None if out is None else Path(out))
     fingerprint_of = cache(lambda name: fingerprint(methods[name]))
 
-    def cells_of(name: str, problem: Problem, seed: int) -> dict[str, Any]:
+    def cells_of(name: str, problem: Problem, seed: int) -> Cells:
         """Read a run from the folder, or else make it and store it."""
         key = digest(fingerprint_of(name), problem, seed, time_limit_s)
         with suppress(ValueError, LookupError, TypeError):  # A run whose file is damaged is made again.
@@ -96,7 +96,7 @@ def compare_methods(
             store.save(key, outcome=outcome)
         return cells
 
-    def row_of(run: tuple[str, str, int]) -> dict[str, Any]:
+    def row_of(run: tuple[str, str, int]) -> Cells:
         method, instance, seed = run
         try:
             cells = cells_of(method, problems[instance], seed)

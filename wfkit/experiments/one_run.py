@@ -6,13 +6,12 @@ that a method does to its copy, or claims for its layout, can change a cost or a
 
 import inspect
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
-from wfkit.kernel_cache import compiling
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.checker.rules import check
+from wfkit.solvers.deadline import Deadline
 from wfkit.study.record import finite_or_none
 
 Method = Callable[..., Layout]
@@ -20,27 +19,25 @@ Method = Callable[..., Layout]
 # What a worker returns, and a folder stores. A method that returned a layout has `elapsed_s`, `claimed_bound` and
 # `layouts`: pairs of seconds and links, with the result last. Where there are no links, `status` says why.
 Outcome = dict[str, Any]
+Cells = Outcome  # The same, once it is judged: a run's cells in the table, by column.
 
 STEPS_PER_DECADE = 20  # of time. Of the layouts that a method reports within one step, the last is kept.
 
 
 def run_method(method: Method, problem: Problem, seed: int, time_limit_s: float) -> Outcome:
     """Runs on a worker. The time that numba spends on compiling does not count."""
-    reported: dict[int, tuple[float, Layout]] = {}
-
-    def elapsed_s() -> float:
-        return time.perf_counter() - began - compiling.total_s
+    reported = {}
 
     def progress(layout: Layout) -> None:
-        seconds = elapsed_s()
+        seconds = clock.elapsed_s
         reported[round(STEPS_PER_DECADE * math.log10(max(seconds, 1e-3)))] = (seconds, layout)
 
     offered = {"seed": seed, "time_limit_s": time_limit_s, "progress": progress}
     try:
         named = {name: offered[name] for name in inspect.signature(method).parameters if name in offered}
-        began = time.perf_counter() - compiling.total_s
+        clock = Deadline(time_limit_s)
         result = method(problem, **named)
-        seconds = elapsed_s()
+        seconds = clock.elapsed_s
         layouts = [(when, _links(layout, problem)) for when, layout in [*reported.values(), (seconds, result)]]
     except InputError as error:
         return {"status": "refused", "message": str(error)}
@@ -65,7 +62,7 @@ def _links(layout: Layout, problem: Problem) -> dict[str, Any]:
     """The arguments that make the same layout again, without any claim. Unlike a `Record`, they may hold a loop."""
     if not isinstance(layout, Layout):
         raise TypeError(f"The method gave {type(layout).__name__}, not a Layout. Build one with Layout.from_links.")
-    if layout.problem.site.ids != problem.site.ids:
+    if layout.site.ids != problem.site.ids:
         raise ValueError("The method gave a layout of another site. Build it on the problem that it is given.")
     return {
         "parent": layout.parent.tolist(),
@@ -76,7 +73,7 @@ def _links(layout: Layout, problem: Problem) -> dict[str, Any]:
     }
 
 
-def judge(outcome: Outcome, problem: Problem, allowed_s: float) -> dict[str, Any]:
+def judge(outcome: Outcome, problem: Problem, allowed_s: float) -> Cells:
     """A run's cells in the table. Only one that ends in time, with a layout that keeps the rules, has a cost.
 
     It then also has a `history`: the seconds and the cost of each layout that it reported and that keeps the rules.

@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from wfkit.experiments.catalogue import best_known_costs
+from wfkit.experiments.one_run import Cells
 from wfkit.model import InputError, Problem
 from wfkit.views.theme import COLOURS, escape, new_figure
 
@@ -47,14 +48,12 @@ class Runs:
             raise InputError(f'No run was on "{instance}". Give one of the names in `problems`.')
         history = self.history.merge(table[RUN])
         figure = new_figure(instance or "", "Time (s)", "Median cost above the best known (%)")
-        for method, runs, style in _lines(table):
-            own = history[history["method"] == method]
-            by_time = own.pivot_table("excess", "seconds", ["instance", "seed"], "min")
+        for runs, style in _lines(table):
+            by_time = history.merge(runs[RUN]).pivot_table("excess", "seconds", ["instance", "seed"], "min")
             by_time.loc[1.5 * history["seconds"].max()] = np.nan  # Every line runs on to the right edge.
             so_far = pd.DataFrame(by_time.cummin().ffill().to_numpy(float))
-            all_runs = so_far.reindex(columns=range(len(runs))).fillna(np.inf)
-            median = all_runs.median(axis=1).replace(np.inf, np.nan)
-            figure.add_scatter(x=by_time.index, y=100 * median, **style)
+            median = so_far.reindex(columns=range(len(runs))).fillna(np.inf).median(axis=1)
+            figure.add_scatter(x=by_time.index, y=100 * median.replace(np.inf, np.nan), **style)
         return figure.update_xaxes(type="log", dtick=1)
 
     def profile_figure(self) -> go.Figure:
@@ -64,7 +63,7 @@ class Runs:
         """
         figure = new_figure("", "Cost above the best known (%)", "Runs within that cost (%)")
         edge = 1.05 * max([0.01, *self.table["excess"].dropna()])
-        for _, runs, style in _lines(self.table):
+        for runs, style in _lines(self.table):
             excess = np.sort(runs["excess"].dropna())
             steps = np.array([0, *excess, edge])
             within = np.searchsorted(excess, steps + 1e-9) / len(runs)
@@ -72,15 +71,15 @@ class Runs:
         return figure.update_yaxes(range=[-3, 103])
 
 
-def _lines(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
-    """Each method, with its runs and the look of its line."""
+def _lines(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """For each method, its runs and the look of its line."""
     for (method, runs), colour, dash in zip(table.groupby("method", sort=False), cycle(COLOURS), cycle(_DASHES)):
         name = f"{escape(method)} ({runs['total_cost'].count()} of {len(runs)} feasible)"
         line = {"color": colour, "dash": dash, "shape": "hv"}
-        yield method, runs, {"name": name, "mode": "lines", "line": line, "showlegend": True}
+        yield runs, {"name": name, "mode": "lines", "line": line, "showlegend": True}
 
 
-def tabulate(rows: list[dict[str, Any]], problems: Mapping[str, Problem]) -> Runs:
+def tabulate(rows: list[Cells], problems: Mapping[str, Problem]) -> Runs:
     """The runs, from the cells that `judge` gave each, with the columns of `RUN`."""
     table = pd.DataFrame(rows, columns=[*RUN, "status", *_NUMBERS, "message", "layout"])
     table = table.astype(dict.fromkeys(_NUMBERS, float))

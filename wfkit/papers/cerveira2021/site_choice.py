@@ -56,13 +56,13 @@ def choose_sites(
     deadline = Deadline(time_limit_s)
     if count not in range(1, site.n_turbines + 1):
         raise InputError(f"{count} of {site.n_turbines} sites cannot be chosen. Ask for 1 to {site.n_turbines}.")
-    has_rings = limits.topology in ("ring", "mixed")
-    if has_rings or limits.clearance_m or site.max_turbines or problem.exports or (problem.units != 1).any():
+    if limits.has_rings or limits.clearance_m or site.max_turbines or problem.exports or any(problem.units != 1):
         raise InputError(
             "Choosing sites needs the paper's rules: like turbines, no rings, clearance, max_turbines or export cable."
         )
 
     model = build_model(problem)
+    # Per node, the cables that reach it from the substation's side, and the terms of the load that it adds.
     reached = defaultdict(list)
     gained = defaultdict(list)
     for (i, j, t), x in model.x.items():
@@ -95,5 +95,5 @@ def choose_sites(
     if cost is None:
         return SiteChoice((), math.inf, bound, message, elapsed_s, termination)
     results.solution_loader.load_vars()
-    chosen = tuple(site.ids[j] for j in model.N if sum(x.value for x in reached[j]) > 0.5)
+    chosen = tuple(site.ids[j] for j in model.N if pyo.value(sum(reached[j])) > 0.5)
     return SiteChoice(chosen, cost, min(bound, cost), message, elapsed_s, termination)

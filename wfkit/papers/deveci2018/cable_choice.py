@@ -85,11 +85,12 @@ def _price_and_loss(tariff: Tariff) -> tuple[Floats, Floats]:
     """Per cable, the price of a metre and its lifetime loss at a mean current of 1 A."""
     if not tariff.economics.load_factor:
         raise InputError("economics.load_factor is 0, so no current flows. Give a value above 0.")
-    parts = tariff.parts_per_m(np.arange(len(tariff.cables)), 1)
+    parts = tariff.parts_per_m(range(len(tariff.cables)), 1)
     return parts[:, 1], parts[:, 2:].sum(axis=1) / (tariff.unit_a * tariff.economics.load_factor) ** 2
 
 
 def _by_cable_and_load(tariff: Tariff, part_weights: Floats) -> pd.DataFrame:
+    """The weighted sum of the trench, the cable and both losses. It is NaN where the cable is too thin."""
     loads = np.arange(1, tariff.capacity + 1)
     values = tariff.parts_per_m(np.arange(len(tariff.cables))[:, None], loads) @ part_weights
     return pd.DataFrame(values, _names(tariff), loads).where(loads <= tariff.capacities[:, None])

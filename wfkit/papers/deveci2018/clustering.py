@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -50,26 +50,27 @@ def radial_clusters(
     bearings = _bearings_deg(site)
 
     def groups(lines: Floats) -> Ints:
-        return (lines[:, None, :] <= bearings[:, None]).sum(axis=-1) % count
+        """The sector after the last line is the one before the first."""
+        return np.digitize(bearings, np.sort(lines)) % count
 
-    def sizes(lines: Floats) -> Ints:
-        return (groups(lines)[..., None] == np.arange(count)).sum(axis=1)
+    def sizes(individuals: Floats) -> Ints:
+        return np.array([np.bincount(groups(lines), minlength=count) for lines in individuals])
 
     result = evolve(
         GA(pop_size=population),
-        lambda lines: sizes(lines).std(axis=1),
+        lambda individuals: sizes(individuals).std(axis=1),
         ([0] * count, [360] * count),
         generations=generations,
         seed=seed,
-        excess=lambda lines: sizes(lines).max(axis=1) - float(max_turbines or site.n_turbines),
+        excess=lambda individuals: sizes(individuals).max(axis=1) - float(max_turbines or site.n_turbines),
     )
     if result.X is None:
         raise InputError(
             f"No {count} sectors of at most {max_turbines} turbines were found for {site.n_turbines} turbines. "
             "Use more sectors, or more generations."
         )
-    lines = np.atleast_2d(result.X)[:1]
-    return Sectors(np.sort(lines[0]), groups(lines)[0])
+    lines = np.atleast_2d(result.X)[0]
+    return Sectors(np.sort(lines), groups(lines))
 
 
 def equal_sectors(site: Site, count: int) -> list[Ints]:
@@ -84,17 +85,18 @@ def equal_sectors(site: Site, count: int) -> list[Ints]:
     """
     require_at_least(1, count=count)
     rank = _bearings_deg(site).argsort(kind="stable").argsort()
-    size, larger = divmod(site.n_turbines, count)
-    lines = {
-        tuple(np.sort((turn + np.cumsum(size + np.isin(np.arange(count), which))) % site.n_turbines))
-        for which in combinations(range(count), larger)
-        for turn in range(site.n_turbines if count > 1 else 1)
-    }
-    return [np.searchsorted(starts, rank, side="right") % count for starts in sorted(lines)]
+    size, n_larger = divmod(len(rank), count)
+    divisions = set()  # Each lists the ranks at which its sectors start.
+    for larger in combinations(range(count), n_larger):
+        starts = np.cumsum(size + np.isin(range(count), larger))
+        for turn in rank if count > 1 else [0]:
+            divisions.add(tuple(sorted((starts + turn) % len(rank))))
+    return [np.digitize(rank, starts) % count for starts in sorted(divisions)]
 
 
 def _bearings_deg(site: Site) -> Floats:
-    east, north = (site.xy[: site.n_turbines] - only_substation(site)).T
+    """Of the turbines from the substation, clockwise from north."""
+    east, north = (site.turbines_xy - only_substation(site)).T
     return np.degrees(np.arctan2(east, north)) % 360
 
 
@@ -109,7 +111,7 @@ def kmeans_clusters(xy: Floats, count: int, seed: int = 0) -> Ints:
     if not 1 <= count <= len(xy):
         raise InputError(f"{len(xy)} turbines cannot form {count} clusters. Ask for 1 to {len(xy)}.")
     centres = kmeans(xy, count, seed=seed)[0]
-    return vq(xy, centres[np.argsort(-centres[:, 1])])[0].astype(np.int64)
+    return vq(xy, centres[np.argsort(-centres[:, 1])])[0].astype(int)
 
 
 def groups_from(site: Site, clusters: Iterable[Iterable[str]]) -> Ints:
@@ -122,12 +124,14 @@ def groups_from(site: Site, clusters: Iterable[Iterable[str]]) -> Ints:
     Returns:
         Per turbine, the place of its cluster in that list.
     """
-    groups = np.full(len(site.ids), -1)
+    group_of = {}
     for number, cluster in enumerate(clusters):
-        groups[[site.index(node, f"cluster {number + 1}") for node in cluster]] = number
-    for turbine in np.flatnonzero(groups[: site.n_turbines] < 0).tolist():
-        raise InputError(f"{site.describe(turbine)} is in no cluster. Add it to one.")
-    return groups[: site.n_turbines]
+        for node in cluster:
+            group_of[site.index(node, f"cluster {number + 1}")] = number
+    try:
+        return np.array([group_of[turbine] for turbine in range(site.n_turbines)])
+    except KeyError as error:
+        raise InputError(f"{site.describe(*error.args)} is in no cluster. Add it to one.") from None
 
 
 def members(site: Site, groups: Ints) -> list[list[str]]:
@@ -137,7 +141,7 @@ def members(site: Site, groups: Ints) -> list[list[str]]:
         site: the turbines and one substation.
         groups: per turbine, the number of its group.
     """
-    return [[site.turbines[turbine] for turbine in np.flatnonzero(groups == group)] for group in np.unique(groups)]
+    return [list(compress(site.turbines, groups == group)) for group in np.unique(groups)]
 
 
 def only_substation(site: Site) -> Floats:

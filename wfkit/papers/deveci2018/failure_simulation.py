@@ -52,5 +52,6 @@ def outage_cost(tariff: Tariff, cut_off: ArrayLike, years: ArrayLike, repair_h: 
     if tariff.turbine is None:
         raise InputError("The lost energy depends on the turbines' power. Give turbine.rated_mw.")
     money = tariff.economics
-    unit_cost = tariff.turbine.rated_mw / tariff.units_per_turbine * output * repair_h * money.energy_price_per_mwh
-    return unit_cost * (np.asarray(cut_off) * (1 + money.discount_rate) ** -np.asarray(years, dtype=float)).sum(axis=-1)
+    unit_cost = tariff.unit_mw * output * repair_h * money.energy_price_per_mwh
+    discount = np.power(1.0 + money.discount_rate, np.negative(years))
+    return unit_cost * np.sum(cut_off * discount, axis=-1)

@@ -1,7 +1,7 @@
 """Clusters, trenches and parallel cables, as Deveci 2018 draws them."""
 
 from collections.abc import Mapping
-from itertools import cycle
+from itertools import compress, cycle
 
 import numpy as np
 import pandas as pd
@@ -44,23 +44,22 @@ def string_figure(tariff: Tariff, turbines: int) -> go.Figure:
         tariff: the cables and their prices.
         turbines: the number in the string.
     """
-    hidden = {"visible": False}
-    figure = new_figure(height=170, showlegend=False, xaxis=hidden, yaxis=hidden | {"range": [-1, 1.5]})
-    loads = np.arange(1, turbines + 1)
-    figure.add_scatter(
+    figure = new_figure(height=170, showlegend=False, xaxis_visible=False, yaxis_visible=False, yaxis_range=[-1, 1.5])
+    names = []
+    for load in range(1, turbines + 1):
+        names.append(f"Turbine {load}")
+        mean_a = load * tariff.unit_a * tariff.economics.load_factor
+        text = f"C{load}: iCF = {mean_a:.2f} A<br>{escape(tariff.cables[tariff.best_cable(load)].name)}"
+        figure.add_annotation(x=load - 0.5, y=0.6, text=text, showarrow=False)
+    return figure.add_scatter(
         x=np.arange(turbines + 1),
         y=np.zeros(turbines + 1),
         mode="lines+markers+text",
-        text=[*(f"Turbine {load}" for load in loads), "Substation"],
+        text=[*names, "Substation"],
         textposition="bottom center",
         marker={"size": 16, "color": INK, "symbol": ["circle"] * turbines + ["square"]},
         hoverinfo="skip",
     )
-    for load, cable in zip(loads, tariff.best_cable(loads), strict=True):
-        mean_a = load * tariff.unit_a * tariff.economics.load_factor
-        text = f"C{load}: iCF = {mean_a:.2f} A<br>{escape(tariff.cables[cable].name)}"
-        figure.add_annotation(x=load - 0.5, y=0.6, text=text, showarrow=False)
-    return figure
 
 
 def sectors_figure(site: Site, sectors: Sectors) -> go.Figure:
@@ -76,9 +75,7 @@ def sectors_figure(site: Site, sectors: Sectors) -> go.Figure:
     angles = np.radians(sectors.bearings_deg)
     tips = hub + reach_m * np.column_stack([np.sin(angles), np.cos(angles)])
     add_lines(figure, [np.array([hub, tip]) for tip in tips], "Dividing line", GREY, 1.5, "dash")
-    _add_groups(figure, site, sectors.groups)
-    add_nodes(figure, site, labels=True)
-    return figure
+    return _with_groups(figure, site, sectors.groups)
 
 
 def trench_figure(layout: Layout) -> go.Figure:
@@ -91,7 +88,7 @@ def trench_figure(layout: Layout) -> go.Figure:
     for cables, lines in shared_trenches(layout).stretches.groupby("cables")["geometry"]:
         name = counted(cables, "cable")
         add_lines(figure, map(shapely.get_coordinates, lines), name, COLOURS[(cables - 1) % len(COLOURS)], 1 + cables)
-    add_nodes(figure, layout.problem.site, labels=True)
+    add_nodes(figure, layout.site, labels=True)
     return figure
 
 
@@ -103,11 +100,11 @@ def changes_figure(layout: Layout, other: Layout) -> go.Figure:
         other: a layout of the same site to compare it with.
     """
     figure = plan_figure()
-    theirs = {frozenset(ends) for ends in other.ends.tolist()}
-    for name, shared, colour in (("In both", True, COLOURS[0]), ("Only here", False, COLOURS[3])):
-        links = [ends for ends in layout.ends.tolist() if (frozenset(ends) in theirs) == shared]
-        add_lines(figure, [layout.problem.routes.path(*ends) for ends in links], name, colour, 2 if shared else 4)
-    add_nodes(figure, layout.problem.site, labels=True)
+    theirs = set(map(frozenset, other.ends))
+    in_both = [frozenset(ends) in theirs for ends in layout.ends]
+    add_lines(figure, compress(layout.paths, in_both), "In both", COLOURS[0])
+    add_lines(figure, compress(layout.paths, np.logical_not(in_both)), "Only here", COLOURS[3], 4)
+    add_nodes(figure, layout.site, labels=True)
     return figure
 
 
@@ -118,17 +115,15 @@ def parallel_figure(design: ParallelCables) -> go.Figure:
         design: as from `nsga2_parallel` or `exact_parallel`.
     """
     figure = plan_figure()
-    paths = design.paths
-    lines = design.lines
-    courses = paths.paths
-    feeders = sorted(lines.groupby("feeder"), key=lambda feeder: -len(feeder[1]))
-    for (feeder, rows), colour, width in zip(feeders, cycle(COLOURS), cycle((6, 2.5, 2.5))):
-        add_lines(figure, [courses[row] for row in rows.index], f"Subtree of {feeder}", colour, width)
-    add_nodes(figure, paths.problem.site)
-    for course, loads in zip(courses, lines[["first", "second"]].to_numpy(), strict=True):
+    lines = design.lines.assign(course=design.paths.paths)
+    largest_first = sorted(lines.groupby("feeder"), key=lambda feeder: -len(feeder[1]))
+    for (feeder, rows), colour, width in zip(largest_first, cycle(COLOURS), cycle((6, 2.5, 2.5))):
+        add_lines(figure, rows["course"], f"Subtree of {feeder}", colour, width)
+    add_nodes(figure, design.paths.site)
+    for course, *loads in lines[["course", "first", "second"]].to_numpy():
         x, y = course[:2].mean(axis=0) / 1e3
         text = "+".join(str(load) for load in loads if load)
-        figure.add_annotation(x=x, y=y, text=text, showarrow=False, bgcolor="white", borderpad=0, font={"size": 11})
+        figure.add_annotation(x=x, y=y, text=text, showarrow=False, bgcolor="white", borderpad=0, font_size=11)
     return figure.update_layout(height=820)
 
 
@@ -140,12 +135,12 @@ def front_figure(found: Floats, exact: Floats, currency: str) -> go.Figure:
         currency: its code, for the axes.
     """
     figure = new_figure("", f"Overnight cost ({currency})", f"Present value of losses ({currency})")
-    for name, points, marker in (
-        ("Exact front", exact, {"size": 12, "symbol": "circle-open"}),
-        ("NSGA-II", found, {"size": 6}),
-        ("Least sum", exact[[exact.sum(axis=1).argmin()]], {"size": 20, "symbol": "square-open", "color": INK}),
+    for name, (x, y), marker in (
+        ("Exact front", exact.T, {"size": 12, "symbol": "circle-open"}),
+        ("NSGA-II", found.T, {"size": 6}),
+        ("Least sum", min(exact, key=sum)[:, None], {"size": 20, "symbol": "square-open", "color": INK}),
     ):
-        figure.add_scatter(x=points[:, 0], y=points[:, 1], mode="markers", name=name, marker=marker)
+        figure.add_scatter(x=x, y=y, mode="markers", name=name, marker=marker)
     return figure
 
 
@@ -161,12 +156,9 @@ def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> go.Figure:
     lines = hubs.lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
     add_lines(figure, lines[: site.n_turbines], "Turbine to hub", GREY, 1.5)
     add_lines(figure, lines[site.n_turbines :], "Hub to substation", INK, 3)
-    _add_groups(figure, site, groups)
-    add_nodes(figure, site, labels=True)
     x, y = hubs.hubs_xy.T / 1e3
-    return figure.add_scatter(
-        x=x, y=y, mode="markers", name="Hub", marker={"size": 11, "symbol": "diamond", "color": INK}
-    )
+    marker = {"size": 11, "symbol": "diamond", "color": INK}
+    return _with_groups(figure, site, groups).add_scatter(x=x, y=y, mode="markers", name="Hub", marker=marker)
 
 
 def route_figure(site: Site, routes: Mapping[str, Routes], zone: BaseGeometry) -> go.Figure:
@@ -191,7 +183,7 @@ def side_by_side(figures: Mapping[str, go.Figure]) -> go.Figure:
     Args:
         figures: by title, from left to right.
     """
-    row = make_subplots(1, len(figures), subplot_titles=[escape(title) for title in figures], shared_yaxes=True)
+    row = make_subplots(1, len(figures), subplot_titles=list(map(escape, figures)), shared_yaxes=True)
     named = set()
     for column, figure in enumerate(figures.values(), start=1):
         for trace in figure.data:
@@ -202,8 +194,11 @@ def side_by_side(figures: Mapping[str, go.Figure]) -> go.Figure:
     return row.update_layout(template=TEMPLATE, height=680, yaxis_title_text="y (km)")
 
 
-def _add_groups(figure: go.Figure, site: Site, groups: Ints) -> None:
+def _with_groups(figure: go.Figure, site: Site, groups: Ints) -> go.Figure:
+    """Add the nodes to a plan, each turbine in the colour of its group."""
     for number, (group, colour) in enumerate(zip(np.unique(groups), cycle(COLOURS)), start=1):
         x, y = site.xy[np.flatnonzero(groups == group)].T / 1e3
         marker = {"size": 15, "color": colour}
         figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=f"Cluster {number}", hoverinfo="skip")
+    add_nodes(figure, site, labels=True)
+    return figure

@@ -4,8 +4,9 @@ The paths are the links of a layout, which may be overloaded. The results are la
 on their way without ending there, so their problems allow that.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Container, Mapping
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,10 +15,22 @@ import pandas as pd
 from wfkit.analysis.trenches import shared_trenches
 from wfkit.model import InputError, Layout, Routes
 from wfkit.model.base import Floats, Ints
+from wfkit.model.network import Pair
 from wfkit.papers.deveci2018.cable_choice import Choice, choose_cable
 from wfkit.papers.deveci2018.clustering import kmeans_clusters
 
 CABLES_PER_TRENCH = 2
+
+Way = list[int]  # The nodes that one cable passes, with both of its ends.
+
+
+def way_from(layout: Layout, node: int, stops: Container[int] = ()) -> Way:
+    """The way along the layout's links from a node to its substation, or to the first of the `stops` that it meets."""
+    way = [node]
+    while node < len(layout.parent) and node not in stops:
+        node = layout.parent[node]
+        way.append(node)
+    return way
 
 
 def along_paths(paths: Layout, groups: Ints) -> Layout:
@@ -28,12 +41,10 @@ def along_paths(paths: Layout, groups: Ints) -> Layout:
         groups: per turbine, the number of its group.
     """
     ways = []
-    for turbine in range(len(paths.parent)):
-        way = [turbine, int(paths.parent[turbine])]
-        while way[-1] < len(groups) and groups[way[-1]] != groups[turbine]:
-            way.append(int(paths.parent[way[-1]]))
-        ways.append(way)
-    return _follow(paths, ways)
+    for turbine, parent in enumerate(paths.parent):
+        own_group = np.flatnonzero(groups == groups[turbine])
+        ways.append([turbine, *way_from(paths, parent, own_group)])
+    return _rerouted(paths, ways)
 
 
 def bypass(layout: Layout, turbine: str, via: str) -> Layout:
@@ -44,14 +55,12 @@ def bypass(layout: Layout, turbine: str, via: str) -> Layout:
         turbine: the id of the turbine whose cable is laid anew.
         via: the id of the node at which that cable joins the trenches of the others.
     """
-    site = layout.problem.site
+    site = layout.site
     start = site.index(turbine, "bypass")
-    way = [start, site.index(via, "bypass")]
-    while way[-1] < len(layout.parent):
-        way.append(int(layout.parent[way[-1]]))
-    if start >= len(layout.parent) or start in way[1:]:
+    onward = way_from(layout, site.index(via, "bypass"))
+    if start >= site.n_turbines or start in onward:
         raise InputError(f'bypass: "{turbine}" must be a turbine that the power of "{via}" does not pass.')
-    return _follow(layout, [way if node == start else [node, int(up)] for node, up in enumerate(layout.parent)])
+    return _rerouted(layout, [[start, *onward]])
 
 
 def subtrees(paths: Layout) -> Layout:
@@ -60,18 +69,16 @@ def subtrees(paths: Layout) -> Layout:
     Args:
         paths: a layout whose links are the trenches that all cables follow.
     """
-    most = CABLES_PER_TRENCH * paths.problem.tariff.capacity
-    groups = paths.feeder_of.copy()
+    most = CABLES_PER_TRENCH * paths.tariff.capacity
     loads = paths.problem.units.copy()
-    behind = [[turbine] for turbine in range(len(loads))]
-    for turbine in paths.loads[: len(loads)].argsort():
-        for child in sorted(np.flatnonzero(paths.parent == turbine), key=lambda child: loads[child]):
+    own_runs = []
+    for turbine in paths.loads[: len(loads)].argsort():  # from the leaves inwards
+        for child in sorted(np.flatnonzero(paths.parent == turbine), key=loads.item):
             if loads[turbine] + loads[child] > most:
-                groups[behind[child]] = child
+                own_runs.append(way_from(paths, child))
             else:
                 loads[turbine] += loads[child]
-                behind[turbine] += behind[child]
-    return along_paths(paths, groups)
+    return _rerouted(paths, own_runs)
 
 
 def kmeans_on_paths(paths: Layout, seed: int = 0) -> Layout:
@@ -82,7 +89,7 @@ def kmeans_on_paths(paths: Layout, seed: int = 0) -> Layout:
         seed: of the random numbers. The same seed gives the same result.
     """
     problem = paths.problem
-    groups = np.empty(len(paths.parent), dtype=np.int64)
+    groups = np.empty_like(paths.parent)
     for head in np.unique(paths.feeder_of):
         turbines = np.flatnonzero(paths.feeder_of == head)
         for count in range(1, len(turbines) + 1):
@@ -104,42 +111,39 @@ def appraise(layout: Layout, extra_cable_share: float, choice: Choice = "optimum
         The `overnight` cost, the lifetime `losses` and their `total` (the thesis's -f), in the tariff's currency; and
         the length of all trenches, `trench_m`.
     """
-    tariff = layout.problem.tariff
+    tariff = layout.tariff
     trenches = shared_trenches(layout, extra_cable_share=extra_cable_share, max_cables=CABLES_PER_TRENCH)
     parts_per_m = tariff.parts_per_m(choose_cable(tariff, layout.loads, choice), layout.loads)
-    _, cable, *losses = layout.priced_m @ parts_per_m
+    _, cable, active, reactive = layout.priced_m @ parts_per_m
     overnight = trenches.cost + cable
+    losses = active + reactive
     return pd.Series(
-        {"overnight": overnight, "losses": sum(losses), "total": overnight + sum(losses), "trench_m": trenches.length_m}
+        {"overnight": overnight, "losses": losses, "total": overnight + losses, "trench_m": trenches.length_m}
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Detours:
-    """The polylines of `routes`, but for some pairs of nodes."""
-
-    routes: Routes
-    changed: Mapping[tuple[int, int], Floats]
-
-    def __call__(self, start: int, end: int) -> Floats:
-        return self.changed[start, end] if (start, end) in self.changed else self.routes.path(start, end)
-
-
-def _follow(layout: Layout, ways: list[list[int]]) -> Layout:
-    """The layout in which each turbine's link passes the nodes of its way."""
+def _rerouted(layout: Layout, ways: list[Way]) -> Layout:
+    """The layout in which the first turbine of each way is linked to its last node, by a route along that way."""
     problem = layout.problem
-    routes = layout.problem.routes
+    routes = problem.routes
+    parent = layout.parent.copy()
     length_m = routes.length_m.copy()
     priced_m = routes.priced_m.copy()
-    changed = {}
+    by_ends = {}
     for way in ways:
-        way = way if way[0] < way[-1] else way[::-1]
-        first = way[0]
-        last = way[-1]
-        for new, old in ((length_m, routes.length_m), (priced_m, routes.priced_m)):
-            new[first, last] = new[last, first] = old[way[:-1], way[1:]].sum()
-        changed[first, last] = np.vstack([routes.xy[first], *(routes.path(a, b)[1:] for a, b in pairwise(way))])
+        parent[way[0]] = way[-1]
+        way = min(way, way[::-1])  # A route is traced from its lower end.
+        first, *_, last = way
+        by_ends[first, last] = way
+        for new_m, old_m in ((length_m, routes.length_m), (priced_m, routes.priced_m)):
+            new_m[first, last] = new_m[last, first] = old_m[way[:-1], way[1:]].sum()
     weighted_m = None if routes.weighted_m is None else priced_m
-    routes = replace(routes, length_m=length_m, weighted_m=weighted_m, trace=_Detours(routes, changed))
+    routes = replace(routes, length_m=length_m, weighted_m=weighted_m, trace=partial(_trace, routes, by_ends))
     limits = problem.limits.replace(clearance_m=0.0, allow_crossings=True)
-    return Layout(replace(problem, routes=routes, limits=limits), np.array([way[-1] for way in ways]))
+    return Layout(replace(problem, routes=routes, limits=limits), parent)
+
+
+def _trace(routes: Routes, ways: Mapping[Pair, Way], start: int, end: int) -> Floats:
+    """The points from one node to another: along their way if they have one, or else along their route."""
+    legs = pairwise(ways.get((start, end), [start, end]))
+    return np.vstack([routes.xy[start], *(routes.path(*leg)[1:] for leg in legs)])

@@ -1,5 +1,6 @@
 """Clusters whose turbines each have a cable of their own to a hub (Deveci 2018, Section 3.3.3)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ class HubLayout:
 
     @property
     def total_cost(self) -> float:
+        """The overnight cost and the lifetime losses of all lines, in the tariff's currency."""
         return float(self.lines["overnight"].sum() + self.lines["losses"].sum())
 
 
@@ -51,35 +53,40 @@ def cluster_hubs(
         generations: the number that are bred.
         seed: of the random numbers. The same seed gives the same result.
     """
-    substation = only_substation(problem.site)
-    xy = problem.site.xy[:-1]
-    _, groups = np.unique(groups, return_inverse=True)
-    count = groups.max() + 1
-    if count < 2:
+    site = problem.site
+    substation_xy = only_substation(site)
+    clusters = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+    if len(clusters) < 2:
         raise InputError("Hubs need at least two clusters, as the nearest uses the substation. Give more.")
-    centres = np.array([xy[groups == group].mean(axis=0) for group in range(count)])
-    remote = np.delete(np.arange(count), np.linalg.norm(centres - substation, axis=1).argmin())
-    loads = np.append(problem.units, np.bincount(groups, problem.units)[remote]).astype(np.int64)
+    del clusters[np.argmin([math.dist(site.xy[cluster].mean(axis=0), substation_xy) for cluster in clusters])]
+
+    # The hubs are further nodes, after the substation. Each line has a start, an end and a load.
+    substation = site.n_turbines
+    lines = [[turbine, substation, units] for turbine, units in enumerate(problem.units)]
+    for hub, cluster in enumerate(clusters, start=substation + 1):
+        lines.append([hub, substation, problem.units[cluster].sum()])
+        for turbine in cluster:
+            lines[turbine][1] = hub
+    starts, ends, loads = np.transpose(lines)
     prices = np.array([best_split(problem.tariff, load, extra_cable_share)[1] for load in loads])
 
-    def ends(positions: Floats) -> tuple[Floats, Floats]:
-        """Per individual, where each line starts and where it ends."""
-        hubs = np.tile(substation, (len(positions), count + 1, 1))
-        hubs[:, remote] = positions.reshape(len(positions), -1, 2)
-        starts = np.concatenate([np.tile(xy, (len(positions), 1, 1)), hubs[:, remote]], axis=1)
-        return starts, hubs[:, np.append(groups, np.full(len(remote), count))]
+    def lengths_m(hubs: Floats) -> Floats:
+        """Of the lines, given x and y of one hub after another."""
+        xy = np.append(site.xy, hubs).reshape(-1, 2)
+        return np.linalg.norm(xy[starts] - xy[ends], axis=1)
 
+    lowest, highest = np.tile([site.xy.min(axis=0), site.xy.max(axis=0)], len(clusters))
     result = evolve(
         NSGA2(pop_size=population),
-        lambda positions: np.linalg.norm(np.subtract(*ends(positions)), axis=-1) @ prices,
-        (np.tile(problem.site.xy.min(axis=0), len(remote)), np.tile(problem.site.xy.max(axis=0), len(remote))),
+        lambda individuals: list(map(lengths_m, individuals)) @ prices,
+        (lowest, highest),
         generations=generations,
         seed=seed,
     )
     best = result.X[result.F.sum(axis=1).argmin()]
-    starts, stops = np.squeeze(ends(best[None]), axis=1)
-    length_m = np.linalg.norm(starts - stops, axis=1)
-    lines = pd.DataFrame(np.hstack([starts, stops]), columns=["x0", "y0", "x1", "y1"])
+    hubs_xy = best.reshape(-1, 2)
+    xy = np.vstack([site.xy, hubs_xy])
+    table = pd.DataFrame(np.hstack([xy[starts], xy[ends]]), columns=["x0", "y0", "x1", "y1"])
+    length_m = lengths_m(best)
     overnight, losses = length_m * prices.T
-    lines = lines.assign(load=loads, length_m=length_m, overnight=overnight, losses=losses)
-    return HubLayout(best.reshape(-1, 2), lines)
+    return HubLayout(hubs_xy, table.assign(load=loads, length_m=length_m, overnight=overnight, losses=losses))

@@ -66,7 +66,7 @@ def terrain_panel(
             figure = terrain_figure(stretched, layout)
             if not layout.exists:
                 return Frame(f"No layout.\n{layout.message}", figure)
-            flat_m = Routes.straight(replace(site, z=None)).length_m[tuple(layout.ends.T)].sum()
+            flat_m = Routes.straight(replace(site, z=None)).length_m[*layout.ends.T].sum()
             return Frame(
                 f"{theirs}{layout.total_cost:,.0f} {money.currency}, proven gap {layout.gap:.2%}\n"
                 f"{layout.length_m / 1e3:.2f} km of cable, {layout.length_m / flat_m - 1:z.1%} more than the same "

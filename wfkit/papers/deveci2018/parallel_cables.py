@@ -6,7 +6,7 @@ feeds them. Each feeder of the paths is a problem of its own.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -20,10 +20,11 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling
 from wfkit.model import InputError, Layout, Tariff
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.papers.deveci2018.evolution import evolve
-from wfkit.papers.deveci2018.fixed_paths import along_paths
+from wfkit.papers.deveci2018.fixed_paths import along_paths, way_from
 
-# Rows of both objectives, and for each row which turbines feed the second cable.
-Front = tuple[Floats, Bools]
+# A row for each design: its overnight cost and its losses, and then per turbine 1 if that feeds the second cable.
+# So the row of two branches together is the sum of their rows.
+Front = Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +44,19 @@ class ParallelCables:
     @property
     def costs(self) -> pd.Series:
         """`overnight` (Eq. 2.10), `losses` (Eq. 2.11) and their `total`."""
-        overnight, losses = np.sum([front[front.sum(axis=1).argmin()] for front in self.fronts.values()], axis=0)
+        overnight, losses = sum(min(front, key=sum) for front in self.fronts.values())
         return pd.Series({"overnight": overnight, "losses": losses, "total": overnight + losses})
 
     @property
     def layout(self) -> Layout:
-        return along_paths(self.paths, self.second.astype(np.int64))
+        """The two cables as links of their own, which run along the paths."""
+        return along_paths(self.paths, self.second.astype(int))
 
     @property
     def lines(self) -> pd.DataFrame:
         """Per path, its feeder and the load on each of its two cables."""
-        second = _behind(self.paths) @ (self.second * self.paths.problem.units)
-        feeder = np.array(self.paths.problem.site.ids)[self.paths.feeder_of]
+        second = self.second @ _carried(self.paths)
+        feeder = np.array(self.paths.site.ids)[self.paths.feeder_of]
         return self.paths.links[["from", "to"]].assign(feeder=feeder, first=self.paths.loads - second, second=second)
 
 
@@ -70,9 +72,12 @@ def line_prices(tariff: Tariff, first: Ints, second: Ints, extra_cable_share: fl
         An array in the shape of the loads, with a last axis for the two prices, in the tariff's currency per metre.
     """
     loads = np.stack(np.broadcast_arrays(first, second))
-    parts = tariff.parts_per_m(tariff.best_cable(loads), loads) * (loads > 0)[..., None]
-    trench = tariff.economics.trench_per_m * (1 + extra_cable_share * (loads > 0).all(axis=0))
-    return np.stack([trench + parts[..., 1].sum(axis=0), parts[..., 2:].sum(axis=(0, -1))], axis=-1)
+    is_laid = loads > 0
+    parts = np.where(is_laid[..., None], tariff.parts_per_m(tariff.best_cable(loads), loads), 0)
+    trench = tariff.economics.trench_per_m * np.where(is_laid.all(axis=0), 1 + extra_cable_share, 1)
+    overnight = trench + parts[..., 1].sum(axis=0)
+    losses = parts[..., 2:].sum(axis=(0, -1))
+    return np.stack([overnight, losses], axis=-1)
 
 
 def best_split(tariff: Tariff, load: int, extra_cable_share: float) -> tuple[int, Floats]:
@@ -90,7 +95,8 @@ def best_split(tariff: Tariff, load: int, extra_cable_share: float) -> tuple[int
     if not len(second):
         raise InputError(f"Two cables carry {2 * tariff.capacity} turbines, not {load}. Use smaller groups.")
     prices = line_prices(tariff, load - second, second, extra_cable_share)
-    return int(second[prices.sum(axis=1).argmin()]), prices[prices.sum(axis=1).argmin()]
+    best = prices.sum(axis=1).argmin()
+    return int(second[best]), prices[best]
 
 
 def nsga2_parallel(
@@ -105,37 +111,42 @@ def nsga2_parallel(
         generations: the number that are bred.
         seed: of the random numbers. The same seed gives the same result.
     """
-    costs, behind, problem = _line_costs(paths, extra_cable_share), _behind(paths), paths.problem
+    costs = _line_costs(paths, extra_cable_share)
 
-    def front(turbines: Ints) -> Front:
-        carried = (behind * problem.units)[np.ix_(turbines, turbines)]
-        leads_to = (paths.parent[turbines, None] == turbines).astype(np.int64)
+    def front_of(head: int) -> Front:
+        turbines = np.flatnonzero(paths.feeder_of == head)
+        carried = _carried(paths)[np.ix_(turbines, turbines)]
+        leads_to = (paths.parent[turbines, None] == turbines).astype(int)
 
         def excess(bits: Floats) -> Floats:
-            second = bits.astype(np.int64) @ carried.T
+            """Neither cable may be overloaded, and the one that passes a turbine by comes from one branch at most."""
+            second = bits @ carried
             first = paths.loads[turbines] - second
+            overload = np.maximum(first, second) - paths.tariff.capacity
             passing = np.where(bits, (first > 0) @ leads_to, (second > 0) @ leads_to)
-            return np.maximum([np.maximum(first, second) - problem.tariff.capacity, passing - 1], 0.0).sum(axis=(0, 2))
+            return np.maximum([overload, passing - 1], 0.0).sum(axis=(0, 2))
 
-        operators = {"sampling": BinaryRandomSampling(), "crossover": TwoPointCrossover()}
+        algorithm = NSGA2(
+            pop_size=population,
+            sampling=BinaryRandomSampling(),
+            crossover=TwoPointCrossover(),
+            mutation=BitflipMutation(),
+            eliminate_duplicates=False,
+        )
         result = evolve(
-            NSGA2(pop_size=population, mutation=BitflipMutation(), eliminate_duplicates=False, **operators),
-            lambda bits: costs[turbines, bits.astype(np.int64) @ carried.T].sum(axis=1),
-            (np.zeros(len(turbines)), np.ones(len(turbines))),
+            algorithm,
+            lambda bits: costs[turbines, bits.astype(int) @ carried].sum(axis=1),
+            (np.zeros_like(turbines), np.ones_like(turbines)),
             generations=generations,
             seed=seed,
             excess=excess,
         )
         if result.X is None:
             raise InputError("NSGA-II found no design within the cables' capacity. Raise population or generations.")
-        return _either([(result.F, result.X.astype(bool))])
+        among_all = result.X @ np.eye(len(costs))[turbines]
+        return _pareto([np.hstack([result.F, among_all])])
 
-    second, fronts = np.zeros(len(costs), dtype=bool), {}
-    for head in np.unique(paths.feeder_of):
-        turbines = np.flatnonzero(paths.feeder_of == head)
-        points, designs = front(turbines)
-        fronts[problem.site.ids[head]], second[turbines] = points, designs[points.sum(axis=1).argmin()]
-    return ParallelCables(paths, second, fronts)
+    return _by_feeder(paths, front_of)
 
 
 def exact_parallel(paths: Layout, extra_cable_share: float) -> ParallelCables:
@@ -145,72 +156,79 @@ def exact_parallel(paths: Layout, extra_cable_share: float) -> ParallelCables:
         paths: a layout whose links are the trenches that all cables follow.
         extra_cable_share: what a second cable adds to a trench, as a share of the trench's price.
     """
-    costs, capacity = _line_costs(paths, extra_cable_share), paths.problem.tariff.capacity
-    count = len(costs)
-    # Per turbine and load on the second cable as it leaves: the front of all that lies behind.
-    states: list[dict[int, Front]] = [{} for _ in range(count)]
-    for turbine in paths.loads.argsort():
-        total, leaving = int(paths.loads[turbine]), defaultdict(list)
-        for feeds_second in (False, True):
-            # By the load on the cable that passes the turbine by, which comes from one branch at most.
-            state = {0: (np.zeros((1, 2)), (np.arange(count)[None] == turbine) & feeds_second)}
-            for child in np.flatnonzero(paths.parent == turbine):
-                joined = defaultdict(list)
-                for (passing, front), (load, other) in product(state.items(), states[child].items()):
-                    more = int(paths.loads[child]) - load if feeds_second else load
-                    if not (passing and more):
-                        joined[passing + more].append(_both(front, other))
-                state = {passing: _either(fronts) for passing, fronts in joined.items()}
-            for passing, (points, designs) in state.items():
-                load = total - passing if feeds_second else passing
-                if max(load, total - load) <= capacity:
-                    leaving[load].append((points + costs[turbine, load], designs))
-        states[turbine] = {load: _either(fronts) for load, fronts in leaving.items()}
+    costs = _line_costs(paths, extra_cable_share)
 
-    second, fronts = np.zeros(count, dtype=bool), {}
+    def fronts_behind(turbine: int) -> dict[int, Front]:
+        """Of the turbine's path and all that lies behind it, by the load on the second cable of that path."""
+        total = paths.loads[turbine]
+        branches = {child: fronts_behind(child) for child in np.flatnonzero(paths.parent == turbine)}
+        by_load = defaultdict(list)
+        for feeds_second in (False, True):
+            alone = np.zeros((1, 2 + len(costs)))
+            alone[0, 2 + turbine] = feeds_second
+            # By the load on the cable that passes the turbine by, which comes from one branch at most.
+            by_passing = {0: alone}
+            for child, branch in branches.items():
+                joined = defaultdict(list)
+                for (passing, front), (load, other) in product(by_passing.items(), branch.items()):
+                    more = paths.loads[child] - load if feeds_second else load
+                    if not (passing and more):
+                        joined[passing + more].extend(front[:, None] + other)
+                by_passing = {passing: _pareto(fronts) for passing, fronts in joined.items()}
+            for passing, front in by_passing.items():
+                load = total - passing if feeds_second else passing
+                if max(load, total - load) <= paths.tariff.capacity:
+                    front[:, :2] += costs[turbine, load]
+                    by_load[load].append(front)
+        return {load: _pareto(fronts) for load, fronts in by_load.items()}
+
+    def front_of(head: int) -> Front:
+        if fronts := fronts_behind(head):
+            return _pareto(list(fronts.values()))
+        raise InputError(f"No two cables can share the turbines behind {paths.site.describe(head)}.")
+
+    return _by_feeder(paths, front_of)
+
+
+def _by_feeder(paths: Layout, front_of: Callable[[int], Front]) -> ParallelCables:
+    """Take the least sum from the front of each feeder, which `front_of` finds from the feeder's first turbine."""
+    second = np.zeros_like(paths.parent, bool)
+    fronts = {}
     for head in np.unique(paths.feeder_of):
-        if not states[head]:
-            raise InputError(f"No two cables can share the turbines behind {paths.problem.site.describe(head)}.")
-        points, designs = _either(states[head].values())
-        fronts[paths.problem.site.ids[head]] = points
-        second |= designs[points.sum(axis=1).argmin()]
+        objectives, designs = np.hsplit(front_of(head), [2])
+        fronts[paths.site.ids[head]] = objectives
+        second |= designs[objectives.sum(axis=1).argmin()] > 0
     return ParallelCables(paths, second, fronts)
 
 
 def _line_costs(paths: Layout, extra_cable_share: float) -> Floats:
     """Both objectives, by path and by the load on its second cable."""
-    problem, heaviest = paths.problem, int(paths.loads.argmax())
+    tariff = paths.tariff
+    heaviest = max(paths.loads)
     if paths.open_links:
         raise InputError("Parallel cables need paths that form trees, but these have rings.")
-    if paths.loads[heaviest] > 2 * problem.tariff.capacity:
+    if heaviest > 2 * tariff.capacity:
         raise InputError(
-            f"The path from {problem.site.describe(heaviest)} carries {paths.loads[heaviest]} turbines, but two "
-            f"cables take {2 * problem.tariff.capacity}. Split the paths with subtrees() first."
+            f"The path from {paths.site.describe(int(paths.loads.argmax()))} carries {heaviest} turbines, but "
+            f"two cables take {2 * tariff.capacity}. Split the paths with subtrees() first."
         )
-    second = np.arange(paths.loads[heaviest] + 1)
-    prices = line_prices(problem.tariff, np.maximum(paths.loads[:, None] - second, 0), second, extra_cable_share)
-    return prices * paths.priced_m[:, None, None]
+    second = np.arange(heaviest + 1)
+    first = np.maximum(paths.loads[:, None] - second, 0)
+    return line_prices(tariff, first, second, extra_cable_share) * paths.priced_m[:, None, None]
 
 
-def _behind(paths: Layout) -> Bools:
-    """Entry [i, j] says whether the power of turbine j takes the path that leaves turbine i."""
-    behind = np.eye(len(paths.parent), dtype=bool)
-    for turbine in paths.loads.argsort():
-        if paths.parent[turbine] < len(behind):
-            behind[paths.parent[turbine]] |= behind[turbine]
-    return behind
+def _carried(paths: Layout) -> Ints:
+    """Entry [i, j] is the load that turbine i puts on the path that leaves turbine j."""
+    carried = np.diag(paths.problem.units)
+    for turbine, row in enumerate(carried):
+        row[way_from(paths, turbine)[:-1]] = row[turbine]
+    return carried
 
 
-def _both(one: Front, other: Front) -> Front:
-    """Every design of one branch with every design of another."""
-    return (one[0][:, None] + other[0]).reshape(-1, 2), np.vstack(list(one[1][:, None] | other[1]))
-
-
-def _either(fronts: Iterable[Front]) -> Front:
-    """The points that no other matches in both objectives, by rising first objective, with their designs."""
-    points, designs = map(np.vstack, zip(*fronts, strict=True))
-    rounded = points.round(6)
-    order = np.lexsort(rounded.T[::-1])
-    best_before = np.minimum.accumulate(np.append(np.inf, rounded[order[:-1], 1]))
-    kept = order[rounded[order, 1] < best_before]
-    return points[kept], designs[kept]
+def _pareto(fronts: list[Front]) -> Front:
+    """The designs that no other matches in both objectives, by rising overnight cost."""
+    designs = np.vstack(fronts)
+    overnight, losses = designs.T[:2].round(6)
+    order = np.lexsort([losses, overnight])
+    least_so_far = np.minimum.accumulate(losses[order])
+    return designs[order[np.diff(least_so_far, prepend=np.inf) < 0]]

@@ -51,8 +51,10 @@ def swarm_tree(
         count = len(length_m) - 1
 
         def offers_m(keys: Floats) -> Floats:
-            ranks = np.column_stack([keys.argsort(axis=1).argsort(axis=1), np.full(len(keys), -1)])
-            return np.where(ranks[:, None, :] < ranks[:, :count, None], length_m[:count], np.inf)
+            """By particle, turbine and node, the link's length if that node ranks before the turbine."""
+            ranks = keys.argsort().argsort()
+            with_substation = np.insert(ranks, count, -1, axis=1)
+            return np.where(with_substation[:, None] < ranks[..., None], length_m[:count], np.inf)
 
         shake = np.random.default_rng(seed).uniform(0, 0.3, (particles, count))
         result = evolve(
@@ -68,11 +70,13 @@ def swarm_tree(
 
 
 def _span_groups(problem: Problem, groups: Ints | None, span: Callable[[Floats], Ints]) -> Layout:
+    """`span` takes the lengths within a group, with the substation last, and gives each turbine's parent there."""
     only_substation(problem.site)
-    count = problem.site.n_turbines
-    groups = np.zeros(count, dtype=np.int64) if groups is None else groups
-    parent = np.empty(count, dtype=np.int64)
+    parent = np.zeros_like(problem.units)
+    if groups is None:
+        groups = parent.copy()
     for group in np.unique(groups):
-        nodes = np.append(np.flatnonzero(groups == group), count)
-        parent[nodes[:-1]] = nodes[span(problem.routes.priced_m[np.ix_(nodes, nodes)])]
+        turbines = np.flatnonzero(groups == group)
+        nodes = np.append(turbines, len(parent))
+        parent[turbines] = nodes[span(problem.routes.priced_m[np.ix_(nodes, nodes)])]
     return Layout(problem, parent)

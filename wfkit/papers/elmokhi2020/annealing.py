@@ -46,7 +46,7 @@ def anneal_turbines(
     random = np.random.default_rng(seed)
     taken, free = np.split(random.permutation(cells), [turbines])
     current = least = objective(taken)
-    best = taken.copy()
+    best = taken
     history = [least]
     for temperature in start_temperature * abs(current) * cooling ** np.arange(steps):
         # A rise passes with probability exp(-rise / T) exactly if it is below T times an exponential draw.

@@ -1,6 +1,7 @@
 """How a stochastic method closes in on its result."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -23,14 +24,10 @@ def convergence_figure(
     """
     curves = np.array([run.history for run in runs]) / unit
     figure = new_figure("", "Iteration", y_title, height=360)
-    thin = {"name": "Each seed", "legendgroup": "seeds", "opacity": 0.4, "line": {"color": COLOURS[0], "width": 1}}
+    draw = partial(figure.add_scatter, mode="lines", line_color=COLOURS[0])
     for number, curve in enumerate(curves):
-        figure.add_scatter(y=curve, mode="lines", showlegend=number == 0, **thin)
-    figure.add_scatter(
-        y=np.median(curves, axis=0), mode="lines", name="Median of seeds", line={"color": COLOURS[0], "width": 2.5}
-    )
-    styles = zip(cycle(COLOURS[1:]), cycle(("solid", "dash", "dot")))
-    for (name, level), (colour, dash) in zip((levels or {}).items(), styles, strict=False):
-        line = {"color": colour, "dash": dash}
-        figure.add_scatter(x=[0, curves.shape[1] - 1], y=[level / unit] * 2, mode="lines", name=escape(name), line=line)
+        draw(y=curve, name="Each seed", legendgroup="seeds", showlegend=number == 0, opacity=0.4, line_width=1)
+    draw(y=np.median(curves, axis=0), name="Median of seeds", line_width=2.5)
+    for (name, level), colour, dash in zip((levels or {}).items(), cycle(COLOURS[1:]), cycle(("solid", "dash", "dot"))):
+        draw(x=[0, len(curve) - 1], y=[level / unit] * 2, name=escape(name), line_color=colour, line_dash=dash)
     return figure

@@ -1,6 +1,6 @@
 """The point with the least sum of distances to the turbines (El Mokhi 2020, Eq. 19), with proof."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,8 +33,8 @@ def geometric_median(site: Site) -> Median:
         site: only its turbines count.
     """
     site.require_geometry("it has no median")
-    turbines_xy = site.xy[: site.n_turbines]
-    origin = turbines_xy.mean(axis=0)
+    turbines_xy = site.turbines_xy
+    origin = turbines_xy.mean(axis=0)  # Small coordinates lose fewer digits.
     points = turbines_xy - origin
     xy = np.zeros(2)
     for _ in range(MAX_STEPS):
@@ -45,7 +45,7 @@ def geometric_median(site: Site) -> Median:
         if best.lower_bound_m >= best.distance_sum_m * (1 - RELATIVE_GAP):
             break
         xy = xy + step
-    return Median(origin + best.xy, best.distance_sum_m, best.lower_bound_m)
+    return replace(best, xy=origin + best.xy)
 
 
 def _assess(points: Floats, xy: Floats) -> tuple[Median, Floats]:
@@ -55,7 +55,10 @@ def _assess(points: Floats, xy: Floats) -> tuple[Median, Floats]:
     """
     distances_m = np.hypot(*(points - xy).T)
     apart = distances_m > 0
-    pull = (1 / distances_m[apart]) @ (points[apart] - xy)
-    slope = max(0.0, float(np.hypot(*pull)) - np.count_nonzero(~apart))
-    step = pull / np.hypot(*pull) * slope / (1 / distances_m[apart]).sum() if slope else np.zeros(2)
-    return Median(xy, float(distances_m.sum()), float(distances_m.sum() - slope * distances_m.max())), step
+    weights = 1 / distances_m[apart]
+    pull = weights @ (points[apart] - xy)  # the sum of the unit vectors towards the points
+    strength = np.hypot(*pull)
+    slope = max(0, strength - sum(~apart))  # A point at `xy` itself holds back with a strength of 1.
+    step = pull / strength * slope / weights.sum() if slope else np.zeros(2)
+    sum_m = distances_m.sum()
+    return Median(xy, float(sum_m), float(sum_m - slope * max(distances_m))), step

@@ -25,6 +25,7 @@ class Run(Generic[Solution]):
 
     @property
     def objective(self) -> float:
+        """That of the best solution."""
         return float(self.history[-1])
 
     @property

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from wfkit.kernel import kernel
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff
@@ -60,10 +61,9 @@ def solve_salesmen(problem: Problem, salesmen: int, *, gap: float = 1e-4, **opti
     def with_tolls(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
         own = replace(options, gap=gap * least_m / (least_m + tolls_m), report=None)
         found = solve_cables(tolled, own, deadline, start)
-        untolled = found._replace(best=no_layout(problem), bound=max(0.0, found.bound - tolls_m), history=())
-        if found.best.exists and found.best.substations["feeders"].item() == problem.max_feeders[0]:
-            return untolled._replace(best=found.best._in(problem))
-        return untolled
+        has_all_routes = np.sum(found.best.ends == count) == problem.max_feeders[0]
+        best = found.best._in(problem) if has_all_routes else no_layout(problem)
+        return found._replace(best=best, bound=max(0.0, found.bound - tolls_m), history=())
 
     start = options.pop("start", None)
     return run_stage(with_tolls, problem, SolveOptions(gap=gap, **options), start)
@@ -109,18 +109,19 @@ def genetic_salesmen(
     rules = (problem.routes.length_m, problem.units, problem.tariff.capacity, salesmen, returning)
 
     def layout_of(order: Ints) -> Layout:
-        tours = np.split(order, _best_cuts(order[None], *rules)[1][0, 1:])
-        ids = problem.site.ids
-        stops = [[count, *tour, count] if returning else [count, *tour] for tour in tours]
-        links = [(ids[a], ids[b]) for route in stops for a, b in pairwise(route)]
+        *turbines, depot = problem.site.ids
+        links: list[tuple[str, str]] = []
+        for tour in np.split(np.take(turbines, order), _best_cuts(order[None], *rules)[1][0, 1:]):
+            links += pairwise([depot, *tour, depot] if returning else [depot, *tour])
         return Layout.from_links(problem, links)
 
     orders = random.permuted(np.tile(np.arange(count), (population, 1)), axis=1)
     lengths_m = _best_cuts(orders, *rules)[0]
     history_m = [lengths_m.min()]
     for _ in range(generations):
-        rivals = random.integers(population, size=(2, 2, population))
-        mothers, fathers = orders[np.where(lengths_m[rivals[0]] <= lengths_m[rivals[1]], rivals[0], rivals[1])]
+        # Each parent is the shorter of two that are drawn at random.
+        one, other = random.integers(population, size=(2, 2, population))
+        mothers, fathers = orders[np.where(lengths_m[one] <= lengths_m[other], one, other)]
         children = _mutate(_cross(mothers, fathers, crossover_rate, random), mutation_rate, random)
         orders = np.vstack([orders, children])
         lengths_m = np.concatenate([lengths_m, _best_cuts(children, *rules)[0]])
@@ -133,10 +134,9 @@ def genetic_salesmen(
         if deadline.must_end():
             break
 
-    if np.isinf(lengths_m[0]):
-        message = f"No order that was tried splits into {salesmen} usable routes. Add generations or salesmen."
-        return Run(no_layout(problem, message), np.array(history_m))
-    return Run(layout_of(orders[0]), np.array(history_m))
+    failure = f"No order that was tried splits into {salesmen} usable routes. Add generations or salesmen."
+    best = no_layout(problem, failure) if np.isinf(lengths_m[0]) else layout_of(orders[0])
+    return Run(best, np.array(history_m))
 
 
 def _check(problem: Problem, salesmen: int) -> None:
@@ -153,30 +153,30 @@ def _check(problem: Problem, salesmen: int) -> None:
         )
 
 
-def _segments(shape: tuple[int, ...], random: np.random.Generator) -> Ints:
-    """Per chromosome, as columns, the first and last place of a random stretch of genes."""
-    return np.sort(random.integers(shape[1], size=(2, shape[0], 1)), axis=0)
+def _stretches(orders: Ints, random: Generator) -> tuple[Ints, Ints, Ints]:
+    """The places in a chromosome, and, as columns, the first and the last of a random stretch in each order."""
+    population, genes = orders.shape
+    first, last = np.sort(random.integers(genes, size=(2, population, 1)), axis=0)
+    return np.arange(genes), first, last
 
 
-def _cross(mothers: Ints, fathers: Ints, rate: float, random: np.random.Generator) -> Ints:
+def _cross(mothers: Ints, fathers: Ints, rate: float, random: Generator) -> Ints:
     """Order crossover: a stretch of the mother stays in place, and the other turbines follow the father's order."""
-    first, last = _segments(mothers.shape, random)
-    places = np.arange(mothers.shape[1])
+    places, first, last = _stretches(mothers, random)
     kept = (first <= places) & (places <= last) | (random.random(first.shape) >= rate)
-    inherited = np.empty_like(kept)
-    np.put_along_axis(inherited, mothers, kept, axis=1)
+    inherited = np.take_along_axis(kept, mothers.argsort(), axis=1)  # by turbine, where `kept` is by place
     children = mothers.copy()
     children[~kept] = fathers[~np.take_along_axis(inherited, fathers, axis=1)]
     return children
 
 
-def _mutate(orders: Ints, rate: float, random: np.random.Generator) -> Ints:
+def _mutate(orders: Ints, rate: float, random: Generator) -> Ints:
     """Reverse a stretch, swap its two ends, or roll it round by some places, with equal chance."""
-    first, last = _segments(orders.shape, random)
-    places = np.arange(orders.shape[1])
+    places, first, last = _stretches(orders, random)
     mirrored = first + last - places
     swapped = np.where((places == first) | (places == last), mirrored, places)
-    rolled = first + (places - first + random.integers(last - first + 1)) % (last - first + 1)
+    length = last - first + 1
+    rolled = first + (places - first + random.integers(length)) % length
     sources = np.choose(random.integers(3, size=first.shape), [mirrored, swapped, rolled])
     moved = (first <= places) & (places <= last) & (random.random(first.shape) < rate)
     return np.take_along_axis(orders, np.where(moved, sources, places), axis=1)
@@ -184,50 +184,55 @@ def _mutate(orders: Ints, rate: float, random: np.random.Generator) -> Ints:
 
 def _fittest_distinct(lengths_m: Floats) -> Ints:
     """Indices from the shortest on, with repeats of a length last, so that clones do not take over."""
-    ranked = np.argsort(lengths_m, kind="stable")
-    repeats = np.concatenate([[False], lengths_m[ranked[1:]] <= lengths_m[ranked[:-1]] * (1 + 1e-12)])
-    return ranked[np.argsort(repeats, kind="stable")]
+    ranked = lengths_m.argsort(kind="stable")
+    rising_m = lengths_m[ranked]
+    repeats = np.append(False, rising_m[1:] <= rising_m[:-1] * (1 + 1e-12))
+    return ranked[repeats.argsort(kind="stable")]
 
 
 @kernel
 def _best_cuts(
     orders: Ints, length_m: Floats, units: Ints, capacity: int, salesmen: int, returning: bool
 ) -> tuple[Floats, Ints]:
-    """Per order, the least length over all cuts, and the place at which each salesman then starts."""
+    """Per order, the least length over all cuts, and the place at which each salesman then starts.
+
+    This is dynamic programming over the routes: each takes the turbines from the place `first` up to `end`.
+    """
     chromosomes, count = orders.shape
+    depot = count
     whole = units.sum()
     totals_m = np.empty(chromosomes)
-    starts = np.zeros((chromosomes, salesmen), dtype=np.int64)
-    shortest_m = np.empty((count + 1, salesmen + 1))
-    began = np.zeros((count + 1, salesmen + 1), dtype=np.int64)
-    for row in range(chromosomes):
-        order = orders[row]
-        shortest_m[:] = np.inf
+    starts = np.zeros((chromosomes, salesmen), np.int64)
+    # By the number of turbines served and of salesmen used: the least length, and where its last route began.
+    began = np.zeros((count + 1, salesmen + 1), np.int64)
+    for row, order in enumerate(orders):
+        shortest_m = np.full(began.shape, np.inf)
         shortest_m[0, 0] = 0.0
-        before = 0
+        served = 0
         for first in range(count):
-            fewest = -(-before // capacity)
-            most = salesmen + (before - whole) // capacity
-            before += units[order[first]]
+            # So many salesmen must have been used for what is served, and leave enough for the rest.
+            fewest = math.ceil(served / capacity)
+            most = salesmen - math.ceil((whole - served) / capacity)
+            served += units[order[first]]
             if fewest > most:
                 continue
             load = 0
             string_m = 0.0
-            previous = count
-            for last in range(first, count):
-                load += units[order[last]]
+            previous = depot
+            for end, turbine in enumerate(order[first:], first + 1):
+                load += units[turbine]
                 if load > capacity:
                     break
-                string_m += length_m[order[last], previous]
-                previous = order[last]
-                route_m = string_m + length_m[previous, count] if returning else string_m
+                string_m += length_m[turbine, previous]
+                previous = turbine
+                route_m = string_m + length_m[turbine, depot] if returning else string_m
                 for used in range(fewest, most + 1):
-                    if shortest_m[first, used] + route_m < shortest_m[last + 1, used + 1]:
-                        shortest_m[last + 1, used + 1] = shortest_m[first, used] + route_m
-                        began[last + 1, used + 1] = first
+                    total_m = shortest_m[first, used] + route_m
+                    if total_m < shortest_m[end, used + 1]:
+                        shortest_m[end, used + 1] = total_m
+                        began[end, used + 1] = first
         totals_m[row] = shortest_m[count, salesmen]
         end = count
         for used in range(salesmen, 0, -1):
-            end = began[end, used]
-            starts[row, used - 1] = end
+            end = starts[row, used - 1] = began[end, used]
     return totals_m, starts

@@ -16,7 +16,7 @@ def distance_sum_m(site: Site, substation_xy: Floats) -> Floats:
         site: only its turbines count.
         substation_xy: one position, or a row for each of several, in metres.
     """
-    return cdist(np.atleast_2d(substation_xy), site.xy[: site.n_turbines]).sum(axis=1)
+    return cdist(np.atleast_2d(substation_xy), site.turbines_xy).sum(axis=1)
 
 
 def swarm_substation(

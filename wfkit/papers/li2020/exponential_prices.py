@@ -60,7 +60,7 @@ def parallel_tariff(
         for count in range(1, math.ceil(needed_a / rated_a) + 1)
     ]
     tariff = Tariff(tuple(cables), turbine, economics or Economics(currency=currency))
-    best = dict.fromkeys(tariff.best_cable(range(1, n_turbines + 1)).tolist())
+    best = dict.fromkeys(tariff.best_cable(range(1, n_turbines + 1)))
     return replace(tariff, cables=tuple(cables[index] for index in best))
 
 

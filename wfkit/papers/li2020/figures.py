@@ -28,16 +28,15 @@ def design_figure(farm: SlopedFarm, layout: Layout, title: str = "") -> go.Figur
         title: the figure's heading.
     """
     figure = plan_figure(title)
-    xy = layout.problem.site.xy
+    site = layout.site
     if farm.obstacles is not None:
         add_area(figure, farm.obstacles, "Restricted area (stand-in)")
-    export = farm.routes(Site(("S",), farm.site.substations, np.vstack([xy[-1], farm.site.xy[-1]])))
+    export = farm.routes(Site.from_xy(site.xy[-1], farm.site.xy[-1]))
     add_lines(figure, [export.path(0, 1)], "Export cable", INK, 1.5, "dash")
     add_links(figure, layout)
-    add_nodes(figure, layout.problem.site)
-    west, south = xy.min(axis=0) / 1e3 - 0.4
-    east, north = xy.max(axis=0) / 1e3 + 0.4
-    return figure.update_xaxes(range=[west, east]).update_yaxes(range=[south, north])
+    add_nodes(figure, site)
+    x_km, y_km = ([min(axis) - 0.4, max(axis) + 0.4] for axis in site.xy.T / 1e3)
+    return figure.update_layout(xaxis_range=x_km, yaxis_range=y_km)
 
 
 def burial_figure(along_m: Floats, ground_m: Floats, depth_m: float) -> go.Figure:

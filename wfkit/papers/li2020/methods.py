@@ -1,18 +1,10 @@
-"""The paper's spanning trees (Li 2020, Section II-B) as methods for `compare_methods`.
+"""The paper's spanning trees (Li 2020, Section II-B) as methods for `compare_methods`."""
 
-The paper has one substation. Its rule, to add the cheapest link to what is already connected, holds as it stands for
-several: all count as connected from the start.
-"""
-
-from collections.abc import Callable
-from functools import partial
-
-import numpy as np
+from dataclasses import replace
 
 from wfkit.experiments.refusals import require_branches
-from wfkit.model import InputError, Layout, Problem, Routes, Site
+from wfkit.model import InputError, Layout, Problem
 from wfkit.papers.li2020.spanning_trees import dynamic_mst, minimum_spanning_tree
-from wfkit.solvers.finish import no_layout
 
 
 def shortest_tree(problem: Problem) -> Layout:
@@ -21,7 +13,8 @@ def shortest_tree(problem: Problem) -> Layout:
     Args:
         problem: a farm whose cables may branch.
     """
-    return _from_all_substations(problem, minimum_spanning_tree)
+    _check(problem)
+    return minimum_spanning_tree(problem)
 
 
 def dynamic_tree(problem: Problem, seed: int = 0) -> Layout:
@@ -31,22 +24,12 @@ def dynamic_tree(problem: Problem, seed: int = 0) -> Layout:
         problem: a farm whose cables may branch.
         seed: shuffles the order in which ties are broken.
     """
-    return _from_all_substations(problem, partial(dynamic_mst, seed=seed))
+    _check(problem)
+    tree = dynamic_mst(replace(problem, extras=()), seed)  # The paper has no prices but the cables'.
+    return replace(tree, problem=problem)
 
 
-def _from_all_substations(problem: Problem, grow: Callable[[Problem], Layout]) -> Layout:
-    """Grow the tree from one root that stands for all substations, at each turbine's distance from the nearest."""
+def _check(problem: Problem) -> None:
     require_branches(problem)
-    site = problem.site
-    if problem.most_substations < site.n_substations:
+    if problem.most_substations < problem.site.n_substations:
         raise InputError("A spanning tree grows from all substations, so it cannot keep limits.max_substations.")
-    count = site.n_turbines
-    feeder_m = problem.routes.priced_m[:count, count:]
-    merged_m = np.array(problem.routes.priced_m[: count + 1, : count + 1])
-    merged_m[:count, count] = feeder_m.min(axis=1)
-    merged = Site(site.turbines, site.substations[:1], rated_mw=site.rated_mw)
-
-    tree = grow(Problem(merged, Routes(merged_m), problem.tariff))
-    if not tree.exists:
-        return no_layout(problem, tree.message)
-    return Layout(problem, np.where(tree.parent == count, count + feeder_m.argmin(axis=1), tree.parent))

@@ -1,12 +1,15 @@
 """Prim's tree, grown by length or by the cost that each link adds (Li 2020, Section II-B).
 
 Both heed the cables' capacity at most, and none of a problem's limits: `check` says which they break.
+
+The paper has one substation. Its rule, to add the cheapest link to what is already connected, holds as it stands for
+several: all count as connected from the start.
 """
 
 import numpy as np
 
 from wfkit.kernel import kernel
-from wfkit.model import InputError, Layout, Problem
+from wfkit.model import Layout, Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers.finish import no_layout
 
@@ -15,7 +18,7 @@ def minimum_spanning_tree(problem: Problem) -> Layout:
     """The shortest tree, with its cables chosen afterwards.
 
     Args:
-        problem: a farm with one substation.
+        problem: the site, routes and prices.
     """
     return _tree(problem, np.ones(problem.units.sum() + 1), None)
 
@@ -24,7 +27,7 @@ def dynamic_mst(problem: Problem, seed: int | None = None) -> Layout:
     """At each step the link that adds least cost, counting the thicker cables needed on the way to the substation.
 
     Args:
-        problem: a farm with one substation.
+        problem: the site, routes and prices.
         seed: shuffles the order in which ties are broken. Without it, a tie goes to the node listed first.
     """
     return _tree(problem, _prices(problem), seed)
@@ -41,68 +44,70 @@ def dynamic_mst_costs(problem: Problem, feeder_m: Floats) -> Floats:
         A cost per row, in the tariff's currency.
     """
     count = problem.site.n_turbines
+    among_m = problem.routes.priced_m[:count, :count]
     price = _prices(problem)
-    among_m = np.array(problem.routes.priced_m[:count, :count])
-    return np.array([_grow(among_m, np.array(row), problem.units, price)[1] for row in feeder_m])
+    return np.array([_grow(np.column_stack([among_m, row]), problem.units, price)[1] for row in feeder_m])
 
 
 def _prices(problem: Problem) -> Floats:
+    """The price of a metre at each load from 0. It is infinite where no cable carries that load."""
     loads = np.arange(problem.units.sum() + 1)
     return np.where(loads <= problem.tariff.capacity, problem.tariff.price_per_m(loads), np.inf)
 
 
 def _tree(problem: Problem, price: Floats, seed: int | None) -> Layout:
-    count = problem.site.n_turbines
-    priced_m = problem.routes.priced_m
-    if problem.site.n_substations > 1:
-        raise InputError("A spanning tree grows from one substation. Remove the others.")
-    order = np.arange(count) if seed is None else np.random.default_rng(seed).permutation(count)
-    grown, cost = _grow(priced_m[np.ix_(order, order)], priced_m[order, count], problem.units[order], price)
+    """The tree that grows at those prices, with the turbines tried in an order that `seed` shuffles."""
+    nodes = np.arange(problem.site.n_nodes)
+    turbines = nodes[: problem.site.n_turbines]  # A view, so shuffling it shuffles the nodes too.
+    if seed is not None:
+        np.random.default_rng(seed).shuffle(turbines)
+    parent, cost = _grow(problem.routes.priced_m[np.ix_(turbines, nodes)], problem.units[turbines], price)
     if np.isinf(cost):
         return no_layout(problem, "The tree cannot reach every turbine.")
-    return Layout(problem, np.append(order, count)[grown][order.argsort()])
+    return Layout(problem, nodes[parent][turbines.argsort()])
 
 
 @kernel
-def _grow(among_m: Floats, feeder_m: Floats, units: Ints, price: Floats) -> tuple[Ints, float]:
-    """Each turbine's parent, with the substation last among the nodes, and the tree's cost."""
-    count = len(units)
-    parent = np.full(count, -1)
-    load = np.zeros(count, dtype=np.int64)
-    link_m = np.zeros(count)
-    joined = np.empty(count, dtype=np.int64)
-    upgrade = np.zeros(count + 1)
+def _grow(length_m: Floats, units: Ints, price: Floats) -> tuple[Ints, float]:
+    """Join one turbine after another to the tree, each time by the link that adds least cost.
+
+    Args:
+        length_m: from each turbine (rows) to each node (columns), with the substations last.
+        units: per turbine, the load that it makes.
+        price: of a metre, at each load.
+
+    Returns:
+        Each turbine's parent, and the tree's cost. That is infinite if some turbine cannot be joined.
+    """
+    turbines, nodes = length_m.shape
+    parent = np.full(turbines, -1)
+    load = np.zeros_like(units)
+    joined = list(range(turbines, nodes))  # Each node comes after its parent.
+    # Per node, what the cables from there to its substation cost more if they carry `more_units` as well.
+    upgrade = np.zeros(nodes)
     total = 0.0
-    # `upgrade` is, per node, what the cables from there to the substation cost more with `upgrade_units` added.
-    for step in range(count):
+    for _ in range(turbines):
         least = np.inf
-        new = -1
-        onto = -1
-        upgrade_units = 0
-        for turbine in range(count):
-            if parent[turbine] >= 0:
-                continue
-            if units[turbine] != upgrade_units:
-                upgrade_units = units[turbine]
-                for node in joined[:step]:
-                    dearer = price[load[node] + upgrade_units] - price[load[node]]
-                    upgrade[node] = upgrade[parent[node]] + link_m[node] * dearer
-            for place in range(-1, step):
-                node = count if place < 0 else joined[place]
-                length_m = feeder_m[turbine] if place < 0 else among_m[turbine, node]
-                added = length_m * price[upgrade_units] + upgrade[node]
-                if added < least * (1 - 1e-12):
+        new = onto = more_units = 0
+        for turbine in np.flatnonzero(parent < 0):
+            if units[turbine] != more_units:
+                more_units = units[turbine]
+                for node in joined[nodes - turbines :]:
+                    dearer = price[load[node] + more_units] - price[load[node]]
+                    upgrade[node] = upgrade[parent[node]] + length_m[node, parent[node]] * dearer
+            for node in joined:
+                added = length_m[turbine, node] * price[more_units] + upgrade[node]
+                if added < least * (1 - 1e-12):  # Rounding must not break a tie.
                     least = added
                     new = turbine
                     onto = node
-        if new < 0:
-            return parent, np.inf
+        total += least
+        if total == np.inf:
+            break
         parent[new] = onto
-        joined[step] = new
-        total = total + least
-        link_m[new] = feeder_m[new] if onto == count else among_m[new, onto]
+        joined.append(new)
         node = new
-        while node < count:
+        while node < turbines:
             load[node] += units[new]
             node = parent[node]
     return parent, total

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -66,12 +65,11 @@ class SlopedFarm:
         Args:
             substation_xy: in metres.
         """
-        xy = np.vstack([self.site.xy[:-1], substation_xy])
-        export_cost = self.export_per_m * float(self._lengths_m(xy[-1:])[0, -1])
-        site = Site(self.site.turbines, ("S",), xy, z=self.height_m(xy))
-        routes = self.routes(site)
+        xy = np.vstack([self.site.turbines_xy, substation_xy])
+        opening_cost = {"S": self.export_per_m * self._export_m(xy)}
+        site = Site(self.site.turbines, ("S",), xy, z=self.height_m(xy), opening_cost=opening_cost)
         limits = Limits(allow_crossings=True, allow_bends=False, clearance_m=0)
-        return Problem(replace(site, opening_cost={"S": export_cost}), routes, self.tariff, limits)
+        return Problem(site, self.routes(site), self.tariff, limits)
 
     def priced(self, layout: Layout) -> Layout:
         """The same substation and links on this ground.
@@ -79,7 +77,7 @@ class SlopedFarm:
         Args:
             layout: a layout of these turbines and one substation.
         """
-        return Layout(self.problem(layout.problem.site.xy[-1]), layout.parent)
+        return Layout(self.problem(layout.site.xy[-1]), layout.parent)
 
     def scan(self, step_m: float) -> pd.DataFrame:
         """`x, y, total_cost` of the dynamic MST and the export cable, at each free point among the turbines.
@@ -87,14 +85,14 @@ class SlopedFarm:
         Args:
             step_m: between the points of the grid that is scanned.
         """
-        turbines = self.site.xy[:-1]
-        if not step_m > 0 or np.prod(np.ptp(turbines, axis=0) / step_m + 1) > MAX_POSITIONS:
+        turbines_xy = self.site.turbines_xy
+        if not step_m > 0 or np.prod(np.ptp(turbines_xy, axis=0) / step_m + 1) > MAX_POSITIONS:
             raise InputError(f"step_m is {step_m}; it must be above 0 and give at most {MAX_POSITIONS:,} positions.")
-        axes = (np.arange(axis.min(), axis.max() + step_m / 1e6, step_m) for axis in turbines.T)
-        xy = self._free(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2), 1.0)
+        axes = (np.arange(min(axis), max(axis) + step_m / 1e6, step_m) for axis in turbines_xy.T)
+        xy = self._free(np.dstack(np.meshgrid(*axes)).reshape(-1, 2), 1.0)
         lengths_m = self._lengths_m(xy)
-        cost = dynamic_mst_costs(self._to_grid, lengths_m[:, :-1]) + self.export_per_m * lengths_m[:, -1]
-        return pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "total_cost": cost})
+        array_cost = dynamic_mst_costs(Problem(self.site, self.routes(self.site), self.tariff), lengths_m[:, :-1])
+        return pd.DataFrame(xy, columns=["x", "y"]).assign(total_cost=array_cost + self.export_per_m * lengths_m[:, -1])
 
     def design(self, scan: pd.DataFrame) -> Layout:
         """The dynamic MST at the cheapest point of a scan.
@@ -111,16 +109,17 @@ class SlopedFarm:
             layout: a layout of these turbines and one substation.
             clearance_m: the least distance from the substation to a turbine.
         """
-        xy = layout.problem.site.xy
+        xy = layout.site.xy
         apart_m = np.hypot(*(xy[:-1] - xy[-1]).T)
         if apart_m.min() >= clearance_m:
             return layout
-        angles = np.radians(np.arange(360))
+        angles = np.radians(range(360))
         circle = xy[apart_m.argmin()] + clearance_m * np.column_stack([np.cos(angles), np.sin(angles)])
         circle = self._free(circle, clearance_m - 1e-6)
+        # Only the feeders and the export cable change their lengths.
         heads = np.unique(layout.feeder_of)
-        prices = np.append(self.tariff.price_per_m(layout.loads[heads]), self.export_per_m)
-        cost = self._lengths_m(circle)[:, np.append(heads, -1)] @ prices
+        prices = [*self.tariff.price_per_m(layout.loads[heads]), self.export_per_m]
+        cost = self._lengths_m(circle)[:, [*heads, -1]] @ prices
         return Layout(self.problem(circle[cost.argmin()]), layout.parent)
 
     def summary(self, layout: Layout) -> dict[str, float]:
@@ -129,26 +128,30 @@ class SlopedFarm:
         Args:
             layout: a layout of these turbines and one substation.
         """
-        site = layout.problem.site
+        xy = layout.site.xy
+        *turbines, substation = np.column_stack([xy, self.height_m(xy)])
+        x_km, y_km, z_km = (substation / 1e3).tolist()
         # `problem` prices the export cable as the substation's own cost, and `place_substations` as an export.
         export_cost = layout.cost_split["substations"] + layout.cost_split.get("export", 0.0)
-        points = np.column_stack([site.xy, self.height_m(site.xy)])
         return {
             "cs_km": layout.length_m / 1e3,
-            "ts_km": float(self._lengths_m(site.xy[-1:])[0, -1]) / 1e3,
+            "ts_km": self._export_m(xy) / 1e3,
             "cs_cost": (layout.total_cost - export_cost) / 1e6,
             "ts_cost": export_cost / 1e6,
             "total_cost": layout.total_cost / 1e6,
-            **dict(zip(("x_km", "y_km", "z_km"), (points[-1] / 1e3).tolist(), strict=True)),
-            "nearest_m": float(cdist(points[-1:], points[:-1]).min()),
+            "x_km": x_km,
+            "y_km": y_km,
+            "z_km": z_km,
+            "nearest_m": cdist([substation], turbines).min().item(),
         }
 
-    @cached_property
-    def _to_grid(self) -> Problem:
-        return Problem(self.site, self.routes(self.site), self.tariff, Limits(allow_bends=False))
+    def _export_m(self, nodes_xy: Floats) -> float:
+        """The export cable's length, from the last of those nodes to the grid point."""
+        return self._lengths_m(nodes_xy[-1:]).item(-1)
 
     def _free(self, xy: Floats, clearance_m: float) -> Floats:
-        free = cdist(xy, self.site.xy[:-1]).min(axis=1) >= clearance_m
+        """Those of the positions that are outside the obstacles, and that far from every turbine."""
+        free = cdist(xy, self.site.turbines_xy).min(axis=1) >= clearance_m
         if self.obstacles is not None:
             free &= ~shapely.intersects_xy(self.obstacles, *xy.T)
         if not free.any():
@@ -161,6 +164,6 @@ class SlopedFarm:
         if self.obstacles is None:
             planar_m = cdist(xy, nodes)
         else:
-            frame = shapely.GeometryCollection([shapely.multipoints(np.vstack([xy, nodes])), self.obstacles]).envelope
+            frame = shapely.GeometryCollection([shapely.multipoints([*xy, *nodes]), self.obstacles]).envelope
             planar_m = shortest_routes(frame.buffer(1, join_style="mitre") - self.obstacles, xy, nodes)[0]
         return np.hypot(planar_m, self.height_m(xy)[:, None] - self.height_m(nodes))

@@ -7,12 +7,14 @@ transmitter comes last. The wakes are worked out here afresh, so that the model 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from functools import cache
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import shapely
+from pyomo.core.expr import ExpressionBase
 
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.base import Floats
@@ -86,66 +88,80 @@ def build_model(problem: Problem, given: Parameters) -> pyo.ConcreteModel:
         problem: as from `grid_problem`.
         given: the wind, the turbine and the limits that the problem does not hold.
     """
-    if problem.site.n_substations != 1:
-        raise InputError(f"The holistic model has one transmitter, but the site has {problem.site.n_substations}.")
-    hub = problem.site.n_turbines
-    xy = problem.site.xy
+    m = cable_model(problem, given.min_turbines, given.max_link_m)
+    m.ATC = pyo.Expression(expr=given.turbine_cost * m.TN * (2 / 3 + pyo.exp(-0.00174 * m.TN**2) / 3))
+    m.power = pyo.Expression(expr=0)
+    for i, deficits in enumerate(_single_deficits(problem.site.turbines_xy, given)):
+        combined = pyo.sqrt(sum(deficit**2 * m.x[k] for k, deficit in enumerate(deficits) if deficit))
+        m.power += given.kw_per_ms3 * (given.speed_ms * (1 - combined)) ** 3 * m.x[i]
+    m.eq11 = pyo.Objective(expr=(m.ACC + m.ATC) / m.power)
+    return m
+
+
+def cable_model(problem: Problem, min_turbines: int, max_link_m: float) -> pyo.ConcreteModel:
+    """The linear part of `build_model`: the variables, the constraints, and the yearly cost of the cables `ACC`."""
+    site = problem.site
     tariff = problem.tariff
-    distance_m = np.hypot(*(xy[:, None] - xy).T)
+    if site.n_substations != 1:
+        raise InputError(f"The holistic model has one transmitter, but the site has {site.n_substations}.")
+    hub = site.n_turbines  # the transmitter's index
     cells = range(hub)
     types = range(len(tariff.cables))
-    inner = list(permutations(cells, 2))
-    arcs = inner + [(i, hub) for i in cells]
-    onward = {i: [k for k in range(hub + 1) if k != i] for i in cells}
+    between_cells = list(permutations(cells, 2))
+    arcs = [*between_cells, *product(cells, [hub])]
+    distance_m = np.hypot(*(site.xy[:, None] - site.xy).T)
 
     m = pyo.ConcreteModel("holistic")
-    m.x = pyo.Var(cells, domain=pyo.Binary, initialize=0)
-    m.y = pyo.Var(arcs, types, domain=pyo.Binary, initialize=0)
+    m.x = x = pyo.Var(cells, domain=pyo.Binary, initialize=0)
+    m.y = y = pyo.Var(arcs, types, domain=pyo.Binary, initialize=0)
     m.flow = pyo.Var(arcs, domain=pyo.NonNegativeReals, initialize=0)
     m.outflow = pyo.Var(cells, initialize=0)
     m.inflow = pyo.Var(cells, initialize=0)
-    m.TN = pyo.Expression(expr=sum(m.x.values()))
-    laid = {(i, k): sum(m.y[i, k, r] for r in types) for i, k in arcs}
 
-    deficits = _single_deficits(xy[:hub], given)
-    combined = [pyo.sqrt(sum(deficits[i, k] ** 2 * m.x[k] for k in cells if deficits[i, k])) for i in cells]
-    m.power = pyo.Expression(
-        expr=sum(given.kw_per_ms3 * (given.speed_ms * (1 - combined[i])) ** 3 * m.x[i] for i in cells)
-    )
-    m.ATC = pyo.Expression(expr=given.turbine_cost * m.TN * (2 / 3 + pyo.exp(-0.00174 * m.TN**2) / 3))
-    capital = sum(tariff.cables[r].cost_per_m * distance_m[i, k] * m.y[i, k, r] for i, k, r in m.y)
+    m.TN = pyo.Expression(expr=sum(x.values()))
+    capital = sum(tariff.cables[r].cost_per_m * distance_m[i, k] * cable for (i, k, r), cable in y.items())
     m.ACC = pyo.Expression(expr=capital / tariff.economics.annuity)
-    m.eq11 = pyo.Objective(expr=(m.ACC + m.ATC) / m.power)
 
-    m.eq12 = pyo.Constraint(expr=sum(m.y.values()) >= m.TN)
-    m.eq13 = pyo.Constraint(expr=sum(m.flow[i, hub] for i in cells) == m.TN)
-    m.eq14 = pyo.Constraint(expr=given.min_turbines <= m.TN)
-    m.eq15 = pyo.Constraint(cells, rule=lambda _, i: sum(laid[i, k] for k in onward[i]) == m.x[i])
-    for axis, between, one_cable in ((1, "eq16", "eq18"), (0, "eq17", "eq19")):
-        line = xy[:, axis].round(6)
-        along = xy[:, 1 - axis]
-        in_line = {i: [k for k in onward[i] if line[k] == line[i]] for i in cells}
-        m.add_component(between, pyo.ConstraintList())
-        m.add_component(one_cable, pyo.ConstraintList())
-        for i, others in in_line.items():
-            if others:
-                m.component(one_cable).add(sum(laid[i, k] for k in others) <= m.x[i])
-            for k, s in permutations(others, 2):
+    for equation in (*range(12, 29), 32):
+        m.add_component(f"eq{equation}", pyo.ConstraintList())
+
+    def require(equation: int, row: ExpressionBase) -> None:
+        m.component(f"eq{equation}").add(row)
+
+    # By [from, to], whether a cable of any type is laid, and its flow. They are 0 where there is no arc.
+    laid, flow = np.zeros((2, hub + 1, hub + 1), dtype=object)
+    for arc in arcs:
+        cables = [y[arc, r] for r in types]
+        laid[arc] = sum(cables)
+        flow[arc] = m.flow[arc]
+        require(24, flow[arc] <= pyo.sum_product(tariff.capacities, cables, index=types))
+        require(25, laid[arc] <= x[arc[0]])
+
+    require(12, sum(y.values()) >= m.TN)
+    require(13, sum(flow[:, hub]) == m.TN)
+    require(14, min_turbines <= m.TN)
+    require(32, sum(laid[:, hub]) <= min(problem.max_feeders[0], hub))
+    east, north = site.xy.round(6).T
+    for i in cells:
+        require(15, sum(laid[i]) == x[i])
+        require(21, sum(flow[i]) == m.outflow[i])
+        require(22, sum(flow[:, i]) == m.inflow[i])
+        require(23, m.outflow[i] - m.inflow[i] == x[i])
+        # In the cell's row, and then in its column, it has one cable at most, which passes no turbine s.
+        for one_cable, no_passing, line, along in ((18, 16, north, east), (19, 17, east, north)):
+            in_line = [k for k in np.flatnonzero(line == line[i]) if k != i]
+            if in_line:
+                require(one_cable, sum(laid[i, in_line]) <= x[i])
+            for k, s in permutations(in_line, 2):
                 if s != hub and (along[i] - along[s]) * (along[s] - along[k]) > 0:
-                    m.component(between).add(laid[i, k] <= 1 - m.x[s])
+                    require(no_passing, laid[i, k] <= 1 - x[s])
     big_m = distance_m.max()
-    m.eq20 = pyo.Constraint(inner, rule=lambda _, i, k: big_m * (1 - laid[i, k]) >= distance_m[i, k] - given.max_link_m)
-    m.eq21 = pyo.Constraint(cells, rule=lambda _, i: sum(m.flow[i, k] for k in onward[i]) == m.outflow[i])
-    m.eq22 = pyo.Constraint(cells, rule=lambda _, i: sum(m.flow[k, i] for k in cells if k != i) == m.inflow[i])
-    m.eq23 = pyo.Constraint(cells, rule=lambda _, i: m.outflow[i] - m.inflow[i] == m.x[i])
-    capacity = tariff.capacities.tolist()
-    m.eq24 = pyo.Constraint(arcs, rule=lambda _, i, k: m.flow[i, k] <= sum(capacity[r] * m.y[i, k, r] for r in types))
-    m.eq25 = pyo.Constraint(arcs, rule=lambda _, i, k: laid[i, k] <= m.x[i])
-    m.eq26 = pyo.Constraint(inner, rule=lambda _, i, k: laid[i, k] <= m.x[k])
-    pairs = [(i, k) for i, k in inner if i < k]
-    m.eq27 = pyo.Constraint(pairs, rule=lambda _, i, k: laid[i, k] + laid[k, i] <= m.x[i])
-    m.eq28 = pyo.Constraint(pairs, rule=lambda _, i, k: laid[i, k] + laid[k, i] <= m.x[k])
-    m.eq32 = pyo.Constraint(expr=sum(laid[i, hub] for i in cells) <= min(problem.max_feeders[0], hub))
+    for i, k in between_cells:
+        link = laid[i, k]
+        require(20, big_m * (1 - link) >= distance_m[i, k] - max_link_m)
+        require(26, link <= x[k])
+        # Eq. 27 holds for the first cell of a pair, and Eq. 28 for the second.
+        require(27 if i < k else 28, link + laid[k, i] <= x[i])
     return m
 
 
@@ -166,33 +182,34 @@ def verify(model: pyo.ConcreteModel, problem: Problem, layout: Layout) -> pd.Dat
         raise InputError("The holistic model takes a tree of cables, but this layout is missing or has rings.")
     for variable in model.component_data_objects(pyo.Var):
         variable.value = 0
-    cell = [problem.site.index(node, "layout") for node in layout.problem.site.ids]
-    for (start, end), load, cable in zip(layout.ends, layout.loads.tolist(), layout.cable_indices, strict=True):
-        i = cell[start]
-        k = cell[end]
-        model.x[i].value = model.y[i, k, cable].value = 1
-        model.flow[i, k].value = model.outflow[i].value = load
+    cell = np.array([problem.site.index(node, "layout") for node in layout.site.ids])
+    for (i, k), load, cable in zip(cell[layout.ends], layout.loads, layout.cable_indices, strict=True):
+        model.x[i] = model.y[i, k, cable] = 1
+        model.flow[i, k] = model.outflow[i] = load
         if k in model.inflow:
             model.inflow[k].value += load
     rows = [
         (int(equation.name[2:]), len(equation), sum(row.slack() < -TOLERANCE for row in equation.values()))
         for equation in model.component_objects(pyo.Constraint)
     ]
-    return pd.DataFrame(sorted(rows), columns=["equation", "constraints", "violated"]).set_index("equation")
+    return pd.DataFrame(rows, columns=["equation", "constraints", "violated"]).set_index("equation")
 
 
 def _single_deficits(xy: Floats, given: Parameters) -> Floats:
     """Eqs. 1, 3 and 4: entry [i, k] is the deficit at cell i that a turbine in cell k causes."""
-    alpha = 0.5 / math.log(given.hub_height_m / given.roughness_m)
-    induction = 0.5 * (1 - math.sqrt(1 - given.thrust))
-    radius_m = given.rotor_radius_m
-    turned = (xy[:, 0] + 1j * xy[:, 1]) * np.exp(1j * math.radians(given.direction_deg + 90))  # Downwind is +x.
-    offset_m = (turned[:, None] - turned).round(6)
-    rotor = shapely.Point(0, 0).buffer(radius_m, CIRCLE_SEGMENTS)
-    deficits = np.zeros(offset_m.shape)
-    is_in_wake = (offset_m.real > 0) & (abs(offset_m.imag) < 2 * radius_m + alpha * offset_m.real)
-    for offset in np.unique(offset_m[is_in_wake]):
-        wake = shapely.Point(offset.imag, 0).buffer(radius_m + alpha * offset.real, CIRCLE_SEGMENTS)
-        covered = wake.intersection(rotor).area / rotor.area
-        deficits[offset_m == offset] = 2 * induction / (1 + alpha * offset.real / radius_m) ** 2 * covered
-    return deficits
+
+    @cache  # On a grid, few offsets differ.
+    def deficit(offset_m: complex) -> float:
+        """The real part of the offset is down the wind, and the imaginary part across it."""
+        rotor_m = given.rotor_radius_m
+        wake_m = rotor_m + offset_m.real * 0.5 / math.log(given.hub_height_m / given.roughness_m)
+        if offset_m.real <= 0 or abs(offset_m.imag) >= rotor_m + wake_m:
+            return 0.0
+        rotor, wake = shapely.buffer(
+            shapely.points([0, offset_m.imag], 0), [rotor_m, wake_m], quad_segs=CIRCLE_SEGMENTS
+        )
+        covered = (wake & rotor).area / rotor.area
+        return (1 - math.sqrt(1 - given.thrust)) * (rotor_m / wake_m) ** 2 * covered
+
+    turned = xy @ [1, 1j] * np.exp(1j * math.radians(given.direction_deg + 90))
+    return np.vectorize(deficit)((turned[:, None] - turned).round(6))
