@@ -1,5 +1,6 @@
 import threading
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -13,59 +14,51 @@ from wfkit.routing import around_obstacles, over_terrain
 from wfkit.siting import place_turbines
 from wfkit.siting.turbines.area import outline_of, pull_inside
 from wfkit.siting.turbines.descent import Segments, Springs, objective
-from wfkit.siting.turbines.field import farm_power, field_of, gains
+from wfkit.siting.turbines.points import as_points, as_xy
+from wfkit.siting.turbines.wakes import farm_power, power_gain, wake_field
 from wfkit.wind import Gaussian, Jensen, Shear, TurbineCurves, Winds, farm_energy
 
 IDEAL = TurbineCurves.cube_law(0.3, 0.8, 80)
 WINDS = Winds([0, 50, 180, 270, 300], [7, 10], np.arange(1, 11).reshape(5, 2) / 55)
 SQUARE = shapely.box(0, 0, 1000, 1000)
 ISLANDS = shapely.MultiPolygon([SQUARE - shapely.Point(500, 500).buffer(300), shapely.Point(1600, 200).buffer(250, 2)])
-LEVEL = np.arange(9) % 2
+POINTS = as_points(np.random.default_rng(1).uniform(0, 960, (9, 2)))
+HUBS = {"hub_height_m": np.resize([70.0, 110.0], 9), "shear": Shear(height_m=80, exponent=0.2)}
 place = partial(place_turbines, max_iterations=60)
-
-
-def two_levels(wake):
-    heights_m = np.array([70.0, 110.0])
-    shear = Shear(height_m=80, exponent=0.2)
-    xy = np.random.default_rng(1).uniform(0, 12, (9, 2))
-    return field_of(IDEAL, WINDS, wake, heights_m, shear.speedup(heights_m)), xy, heights_m, shear
-
-
-def power(field, xy, level):
-    squares = np.empty((2 * len(field.axes), len(xy)))
-    return farm_power(field, xy, level, np.empty_like(xy), squares), squares
 
 
 @pytest.mark.parametrize("wake", [Gaussian(), Jensen(), Jensen(radius="expanded")])
 def test_at_a_constant_thrust_the_search_has_the_full_models_power(wake):
-    field, xy, heights_m, shear = two_levels(wake)
-    full = farm_energy(80 * xy, IDEAL, WINDS, wake, hub_height_m=heights_m[LEVEL], shear=shear)
-    total, _ = power(field, xy, LEVEL)
-    without, squares = power(field, xy[1:], LEVEL[1:])
+    field = wake_field(IDEAL, WINDS, wake, 9, **HUBS, is_smooth=True)
+    full = farm_energy(as_xy(POINTS), IDEAL, WINDS, wake, **HUBS)
+    total, _ = farm_power(field, POINTS)
+    without, _ = farm_power(field, POINTS[:8])
     assert full.efficiency < 0.97
     assert total * full.lone_kw[:2].mean() == pytest.approx(full.total_power_kw, rel=2e-5)
-    assert gains(field, xy[1:], LEVEL[1:], squares, xy[:1], 0)[0] == pytest.approx(total - without)
+    squares = np.zeros((9, 2 * len(field.along)))
+    gains = [power_gain(field, POINTS, np.arange(row), squares, row, 1) for row in range(9)]
+    assert gains[-1] == pytest.approx(total - without)
 
 
 @pytest.mark.parametrize("wake", [Gaussian(), Jensen()])
 @pytest.mark.parametrize("widening", [1.0, 2.0])
 def test_the_gradient_matches_finite_differences(wake, widening):
-    field, xy, _, _ = two_levels(wake)
-    field = field._replace(widening=widening)
-    rules = Springs(outline_of(shapely.Point(6, 6).buffer(5, 2)), 3.0, 0.01)
-    cables = Segments(np.array([[0, 1], [1, 9], [4, 9]]), np.array([0.01, 0.02, 0.01]), np.array([[3.0, 3.0]]), 0.7)
-    gradient = np.empty_like(xy)
-    objective(field, rules, cables, xy, LEVEL, gradient)
-    value = partial(objective, field, rules, cables, level=LEVEL, gradient=np.empty_like(xy))
-    slopes = [(value(xy + step) - value(xy - step)) / 2e-7 for step in 1e-7 * np.eye(18).reshape(18, 9, 2)]
-    assert gradient.ravel() == pytest.approx(slopes, abs=1e-6)
+    field = wake_field(IDEAL, WINDS, wake, 9, **HUBS, is_smooth=True)
+    field = field._replace(across=field.across / widening)
+    rules = Springs(outline_of(shapely.Point(480, 480).buffer(400, 2)), 240.0, 0.01 / 80**2)
+    prices = np.array([0.01, 0.02, 0.01]) / 80
+    cables = Segments(np.array([0, 1, 4]), np.array([1, 9, 9]), prices, np.array([240 + 240j]), 0.7)
+    value = partial(objective, field, rules, cables)
+    steps = 1e-5 * np.vstack([np.eye(9), 1j * np.eye(9)])
+    slopes = [(value(POINTS + step)[0] - value(POINTS - step)[0]) / 2e-5 for step in steps]
+    assert as_xy(value(POINTS)[1]).T.ravel() == pytest.approx(slopes, abs=1e-8)
 
 
 def test_points_are_pulled_to_the_nearest_edge_of_any_part_or_hole():
     xy = np.random.default_rng(0).uniform((-90, -90), (1900, 1090), (3000, 2))
-    outside = pull_inside(outline_of(ISLANDS), pulled := xy.copy())
-    assert np.maximum(outside, 0) == pytest.approx(shapely.distance(ISLANDS, shapely.points(xy)))
-    assert shapely.dwithin(ISLANDS, shapely.points(pulled), 1e-9).all()
+    outside_m = pull_inside(outline_of(ISLANDS), pulled := as_points(xy))
+    assert np.maximum(outside_m, 0) == pytest.approx(shapely.distance(ISLANDS, shapely.points(xy)), abs=1e-6)
+    assert shapely.dwithin(ISLANDS, shapely.points(as_xy(pulled)), 1e-9).all()
 
 
 def test_it_keeps_the_rules_and_repeats_on_any_number_of_cores():
@@ -83,6 +76,15 @@ def test_the_middle_of_three_in_a_row_stands_where_a_scan_puts_it():
     found = place(shapely.box(0, 0, 1500, 0.01), IDEAL, west, Gaussian(), count=3, spacing_m=160)
     rows = ([(0, 0), (x, 0), (1500, 0)] for x in range(160, 1340, 2))
     best = max(farm_energy(row, IDEAL, west, Gaussian()).annual_mwh for row in rows)
+    assert found.energy.annual_mwh == pytest.approx(best, rel=1e-5)
+
+
+def test_in_a_row_along_the_wind_the_hub_heights_take_the_best_order():
+    hubs = {"hub_height_m": [70, 70, 150], "shear": Shear(height_m=80, exponent=0.1)}
+    west = Winds.steady(270, 10)
+    found = place(shapely.box(0, 0, 800, 0.01), IDEAL, west, Gaussian(), count=3, spacing_m=400, **hubs)
+    rows = permutations([(0, 0), (400, 0), (800, 0)])
+    best = max(farm_energy(row, IDEAL, west, Gaussian(), **hubs).annual_mwh for row in rows)
     assert found.energy.annual_mwh == pytest.approx(best, rel=1e-5)
 
 

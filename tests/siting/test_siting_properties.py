@@ -8,6 +8,7 @@ import pytest
 from brute_force import Enumeration
 from random_farms import random_problem, seeds
 
+from wfkit import Trenches
 from wfkit.model import InputError, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.checker.rules import check
 from wfkit.model.export import Export
@@ -102,3 +103,11 @@ def test_more_turbines_than_the_feeders_carry():
 def test_a_fixed_link_is_refused():
     with pytest.raises(InputError, match="fixed_links"):
         cheapest_sites(field(fixed_links=[("T1", "T2")]), 3)
+
+
+def test_shared_trenches_are_refused():
+    problem = replace(field(), trenches=Trenches())
+    with pytest.raises(InputError, match="cannot price ground"):
+        cheapest_sites(problem, 3)
+    with pytest.raises(InputError, match="cannot price ground"):
+        design_jointly(problem, CUBE, Winds.steady(0, 10), count=3, turbine_cost=1e6)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from scipy.spatial.distance import pdist
 
 from wfkit import InputError
 from wfkit.siting import allowed_candidates, grid_candidates, mosetti_cost, site_turbines
-from wfkit.siting.turbines.wakes import STEP_DEG, power_gain_kw, wake_table
+from wfkit.siting.turbines.points import as_points
+from wfkit.siting.turbines.wakes import STEP_DEG, power_gain, wake_field
 from wfkit.wind import Jensen, TurbineCurves, WindRose, Winds, farm_energy
 
 DATA = Path(__file__).parents[2] / "data" / "wind"
@@ -38,14 +40,14 @@ def test_turbines_stay_inside_an_l_and_outside_obstacles():
 @pytest.mark.parametrize("wake", VARIANTS)
 def test_adding_and_removing_turbines_tracks_the_full_model(turbine, tolerance, wake):
     xy, rows = np.random.default_rng(1).uniform(0, 2500, (15, 2)), np.arange(15)
-    table = wake_table(turbine, ROSE, wake)
-    squares = np.zeros((16, len(table.power_kw)))
-    power_kw = sum(power_gain_kw(table, xy, rows[:n], squares, n, 1) for n in rows)
-    power_kw -= sum(power_gain_kw(table, xy, rows[:n], squares, n, -1) for n in (14, 13))
-    power_kw += power_gain_kw(table, xy, rows[:13], squares, 13, 0)
-    assert power_kw == pytest.approx(
-        farm_energy(xy[:14], turbine, ROSE.winds(STEP_DEG), wake).total_power_kw, tolerance
-    )
+    field = wake_field(turbine, ROSE, wake, 15)
+    gain = partial(power_gain, field, as_points(xy))
+    squares = np.zeros((16, 2 * len(field.along)))
+    power = sum(gain(rows[:n], squares, n, 1) for n in rows)
+    power -= sum(gain(rows[:n], squares, n, -1) for n in (14, 13))
+    power += gain(rows[:13], squares, 13, 0)
+    full = farm_energy(xy[:14], turbine, ROSE.winds(STEP_DEG), wake)
+    assert power * full.free_power_kw == pytest.approx(full.total_power_kw, tolerance)
 
 
 @pytest.mark.parametrize("seed", range(8))

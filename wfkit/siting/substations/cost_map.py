@@ -61,8 +61,8 @@ def cost_map(
     moving = 0 if substation is None else site.index(substation, "substation") - site.n_turbines
     if moving < 0:
         raise InputError(f'substation: "{substation}" is a turbine. Name one of {", ".join(site.substations)}.')
-    others = np.delete(site.xy[site.n_turbines :], moving, axis=0)
-    if len(ground.survey(others).xy) < len(others):
+    others = np.delete(site.substations_xy, moving, axis=0)
+    if not ground.serves(others):
         raise InputError("One of the other substations has no route to the turbines or the grid point. Move it.")
 
     lattice, _ = ground.lattice(points)
@@ -73,7 +73,7 @@ def cost_map(
         for number, xy in enumerate(lattice):
             if rows and deadline.is_spent():
                 break
-            if not len(ground.survey(xy[None]).xy):  # No cable can serve this position.
+            if not ground.serves(xy[None]):
                 continue
             case = ground.problem_at(np.insert(others, moving, xy, axis=0))
             start = solved[cdist([xy], np.array(rows)[:, :2]).argmin()] if rows else None
@@ -85,6 +85,5 @@ def cost_map(
             load = layout.substation_loads[moving] or problem.units.sum() // problem.most_substations
             rows.append((*xy, layout.total_cost, layout.lower_bound, case.export_cost_at(load)[moving]))
     table = pd.DataFrame(rows, columns=["x", "y", "total_cost", "lower_bound", "export_cost"])
-    table.attrs["message"] = cut_short(deadline)
-    table.attrs["termination"] = deadline.termination(Termination.EXHAUSTED)
+    table.attrs = {"message": cut_short(deadline), "termination": deadline.termination(Termination.EXHAUSTED)}
     return table

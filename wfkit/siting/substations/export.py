@@ -25,49 +25,55 @@ def moved_site(site: Site, xy: Floats) -> Site:
     moved = (xy != site.xy).any(axis=1)
     if z is not None:
         z = np.where(moved, heights(site.xy, z, xy), z)
-    if lonlat is not None and site.crs is not None:
+    if lonlat is not None and site.crs:
         lonlat = np.where(moved[:, None], transform(xy, site.crs, WGS84), lonlat)
     return replace(site, xy=xy, z=z, lonlat=lonlat)
 
 
-def with_points(site: Site, turbines: Ints, xy: Floats, names: tuple[str, ...]) -> Site:
+def with_points(site: Site, turbines: Ints, xy: Floats, names: tuple[str, ...], export: Export | None = None) -> Site:
     """A site to route on, which has some of the turbines, and other points as its substations.
 
     Args:
         site: gives the turbines, the plane and the heights.
         turbines: the indices of those to keep.
         xy, names: of the points.
+        export: its grid point is added as the last node.
     """
+    if export:
+        xy = np.vstack([xy, export.grid_xy])
+        names += (GRID_POINT,)
     z = None if site.z is None else np.append(site.z[turbines], heights(site.xy, site.z, xy))
     lonlat = None
-    if site.lonlat is not None and site.crs is not None:
+    if site.lonlat is not None and site.crs:
         lonlat = np.vstack([site.lonlat[turbines], transform(xy, site.crs, WGS84)])
     ids = tuple(site.turbines[turbine] for turbine in turbines)
     return Site(ids, names, np.vstack([site.xy[turbines], xy]), site.crs, lonlat, z)
 
 
-def with_exports(problem: Problem, export: Export, router: Router) -> Problem:
+def with_exports(problem: Problem, export: Export | None, router: Router) -> Problem:
     """The problem with an export cable from each substation to the grid point.
 
     Args:
         problem: any export cables that it has are replaced.
-        export: the grid point, and the cable's prices.
+        export: the grid point, and the cable's prices. With None, the problem stays as it is.
         router: finds the routes.
 
     Raises:
         InputError: if a substation has no route to the grid point.
     """
+    if export is None:
+        return problem
     site = problem.site
-    points = np.vstack([site.xy[site.n_turbines :], export.grid_xy])
-    routes = router(with_points(site, np.arange(1), points, (*site.substations, GRID_POINT)))  # A site needs a turbine.
-    grid = len(points)  # The last node, after that turbine and the substations.
+    # A site needs a turbine, so the substations begin at node 1.
+    routes = router(with_points(site, np.arange(1), site.substations_xy, site.substations, export))
+    grid = site.n_substations + 1
     links = []
-    for node in range(1, grid):
+    for node, name in enumerate(site.substations, 1):
         length_m = float(routes.length_m[node, grid])
-        if not np.isfinite(length_m):
+        if length_m == np.inf:
             raise InputError(
-                f"export: no route leads from {site.describe(site.n_turbines + node - 1)} to the grid point. Open a "
-                "way for the cable, or move either."
+                f'export: no route leads from substation "{name}" to the grid point. Open a way for the cable, or '
+                "move either."
             )
         links.append(ExportLink(export, routes.path(node, grid), length_m, float(routes.priced_m[node, grid])))
     return replace(problem, exports=tuple(links))
@@ -77,7 +83,7 @@ def relaid(layout: Layout, problem: Problem) -> Layout:
     """The same links in another problem of the same nodes. A bend round a node moves with it."""
     courses: Courses = ()
     if layout.courses and problem.limits.allow_bends and not problem._digs:
-        shift = np.vstack([problem.site.xy - layout.problem.site.xy, (0, 0)])  # The last row is for `HELD`.
+        shift = np.vstack([problem.site.xy - layout.site.xy, (0, 0)])  # The last row is for `HELD`.
         pairs = zip(layout.courses, runs(layout), strict=False)  # The runs end with the export cables.
         courses = tuple(None if course is None else run.points + shift[run.nodes] for course, run in pairs)
     return Layout(problem, layout.parent, layout.open_links, courses=courses)

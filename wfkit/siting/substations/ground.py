@@ -16,7 +16,7 @@ from wfkit.model.export import Export
 from wfkit.model.site import numbered
 from wfkit.routing.obstacles import around_obstacles, hull_of_routes
 from wfkit.routing.zones import Zones, merged
-from wfkit.siting.substations.export import GRID_POINT, Router, with_exports, with_points
+from wfkit.siting.substations.export import Router, moved_site, with_exports, with_points
 
 APART_M = 1.0  # Positions that are nearer than this count as the same.
 
@@ -27,13 +27,12 @@ class Survey(NamedTuple):
     Attributes:
         xy: in metres.
         priced_m: the priced lengths among some turbines and, after them, these positions.
-        export_length_m, export_priced_m: of each one's route to the grid point, if there is an export cable.
+        export_cost: per position, the lifetime cost of its export cable. It is 0 if there is none.
     """
 
     xy: Floats
     priced_m: Floats
-    export_length_m: Floats
-    export_priced_m: Floats
+    export_cost: Floats
 
 
 class SubstationGround:
@@ -67,8 +66,8 @@ class SubstationGround:
         self.problem = replace(problem, exports=())
         self.clearance_m = clearance_m
         self.export = export = export or next((link.export for link in problem.exports), None)
-        self._router = router or partial(around_obstacles, boundary=boundary, obstacles=obstacles)
-        self._turbines = cKDTree(site.xy[: site.n_turbines])
+        self.router = router or partial(around_obstacles, boundary=boundary, obstacles=obstacles)
+        self._turbines = cKDTree(site.turbines_xy)
         if boundary is None:
             points = site.xy if export is None else np.vstack([site.xy, export.grid_xy])
             boundary = hull_of_routes(points, obstacles, setback_m).buffer(2 * clearance_m + setback_m)
@@ -79,8 +78,8 @@ class SubstationGround:
 
     def allows(self, xy: Floats) -> Bools:
         """Whether each position is in the area, and clear of the turbines and the grid point."""
-        allowed = shapely.intersects_xy(self._area, *xy.T) & (self._turbines.query(xy)[0] >= self.clearance_m - 1e-9)
-        if self.export is not None:
+        allowed = shapely.intersects_xy(self._area, xy) & (self._turbines.query(xy)[0] >= self.clearance_m - 1e-9)
+        if self.export:
             allowed &= np.hypot(*(xy - self.export.grid_xy).T) >= APART_M
         return allowed
 
@@ -96,9 +95,7 @@ class SubstationGround:
         west, south, east, north = self._area.bounds
         for refinement in (1, 2, 4, 8):  # A coarse grid can miss a thin area altogether.
             step_m = math.sqrt(self._area.area / points) / refinement
-            x = np.arange(west + step_m / 2, east, step_m)
-            y = np.arange(south + step_m / 2, north, step_m)
-            xy = np.dstack(np.meshgrid(x, y)).reshape(-1, 2)
+            xy = np.mgrid[west + step_m / 2 : east : step_m, south + step_m / 2 : north : step_m].T.reshape(-1, 2)
             xy = xy[self.allows(xy)]
             if len(xy):
                 return xy, step_m
@@ -107,57 +104,53 @@ class SubstationGround:
             "boundary."
         )
 
-    def survey(self, xy: Floats, turbines: Ints | None = None) -> Survey:
-        """Route those positions to `turbines`, by default all, and to the grid point.
+    def survey(self, xy: Floats, turbines: Ints | None = None, units: int = 1) -> Survey:
+        """Route those positions to `turbines`, by default all, and price their export cables for a load of `units`.
 
         A position is left out if the router refuses it by name, as on steep ground, or if no cable can serve it.
         """
-        turbines = np.arange(self.problem.site.n_turbines) if turbines is None else turbines
-        while len(xy):
-            points = xy
-            names = numbered("candidate ", len(xy))
-            if self.export is not None:
-                points = np.vstack([xy, self.export.grid_xy])
-                names += (GRID_POINT,)
-            site = with_points(self.problem.site, turbines, points, names)
-            try:
-                routes = self._router(site)
-            except InputError as error:
-                refused = [site.describe(len(turbines) + row) in str(error) for row in range(len(xy))]
-                if not any(refused):
-                    raise
-                xy = xy[~np.array(refused)]
-                continue
-            places = len(turbines) + np.arange(len(xy))
-            whole = Survey(xy, routes.priced_m, routes.length_m[places, -1], routes.priced_m[places, -1])
-            served = np.isfinite(routes.priced_m[: len(turbines), places]).any(axis=0)
-            served &= np.isfinite(self.export_cost(whole, units=1))
-            nodes = np.r_[: len(turbines), places[served]]
-            priced_m = routes.priced_m[np.ix_(nodes, nodes)]
-            return Survey(xy[served], priced_m, whole.export_length_m[served], whole.export_priced_m[served])
-        return Survey(xy, np.empty((0, 0)), np.empty(0), np.empty(0))
-
-    def export_cost(self, survey: Survey, units: int) -> Floats:
-        """Per surveyed position, the lifetime cost of its export cable at that load, in the tariff's units."""
-        if self.export is None:
-            return np.zeros(len(survey.xy))
+        site = self.problem.site
         tariff = self.problem.tariff
-        turbines = units / tariff.units_per_turbine
-        with np.errstate(invalid="ignore"):  # No route, at no price, is no number.
-            return self.export.least_cost(tariff, turbines, survey.export_length_m, survey.export_priced_m)
+        export = self.export
+        turbines = np.arange(site.n_turbines) if turbines is None else turbines
+        count = len(turbines)
+        while len(xy):
+            places = count + np.arange(len(xy))
+            probe = with_points(site, turbines, xy, numbered("candidate ", len(xy)), export)
+            try:
+                routes = self.router(probe)
+            except InputError as error:
+                is_kept = [probe.describe(place) not in str(error) for place in places]
+                if all(is_kept):
+                    raise
+                xy = xy[is_kept]
+                continue
+            priced_m = routes.priced_m
+            cost = np.zeros(len(xy))
+            if export:
+                load = units / tariff.units_per_turbine
+                with np.errstate(invalid="ignore"):  # No route, at no price, is no number.
+                    cost = export.least_cost(tariff, load, routes.length_m[places, -1], priced_m[places, -1])
+            is_served = np.isfinite(priced_m[:count, places].min(axis=0) + cost)
+            nodes = np.r_[:count, places[is_served]]
+            return Survey(xy[is_served], priced_m[np.ix_(nodes, nodes)], cost[is_served])
+        return Survey(xy, np.zeros((count, count)), np.empty(0))
+
+    def serves(self, xy: Floats) -> bool:
+        """Whether cables can serve all of those positions."""
+        return len(self.survey(xy).xy) == len(xy)
 
     def problem_at(self, xy: Floats) -> Problem:
         """The problem with its substations at those positions, and their export cables routed."""
-        site = self.problem.site
-        moved = with_points(site, np.arange(site.n_turbines), xy, site.substations)
-        site = replace(site, xy=moved.xy, z=moved.z, lonlat=moved.lonlat)
-        problem = replace(self.problem, site=site, routes=self._router(site))
+        given = self.problem
+        site = moved_site(given.site, np.vstack([given.site.turbines_xy, xy]))
+        problem = replace(given, site=site, routes=self.router(site))
         if problem._digs:
             from wfkit.routing.priced_ground import routed
 
-            origin = self.problem.routes.origin
+            origin = given.routes.origin
             problem = routed(problem, origin.earth_radius_m if origin else None)
-        return problem if self.export is None else with_exports(problem, self.export, self._router)
+        return with_exports(problem, self.export, self.router)
 
 
 def spread(xy: Floats) -> Floats:

@@ -16,8 +16,8 @@ from scipy.spatial.distance import cdist
 from wfkit.model.base import Floats, Ints
 from wfkit.siting.turbines.annealing import SiteChoice
 from wfkit.solvers.deadline import Deadline
-from wfkit.wind import TurbineCurves, WindRose, Winds
-from wfkit.wind.wakes import Wake, wake_reach, wake_share, wake_start, wind_frame
+from wfkit.wind import TurbineCurves, WindRose
+from wfkit.wind.wakes import wake_reach, wake_share, wake_start, wind_frame
 
 MAX_CANDIDATES = 1000  # The wakes between all pairs are worked out.
 MAX_GROUP = 20  # Each further member doubles the patterns.
@@ -41,21 +41,21 @@ class WakeGroup(NamedTuple):
     best_kw: Floats
 
 
-def wake_groups(
-    choice: SiteChoice, turbine: TurbineCurves, wind: WindRose | Winds, wake: Wake, deadline: Deadline
-) -> list[WakeGroup]:
+def wake_groups(choice: SiteChoice, deadline: Deadline) -> list[WakeGroup]:
     """Split the candidates into groups that keep the strongest wakes.
 
     Returns:
         The groups. There are none where the bound does not hold, or would take too long.
     """
     xy = choice.xy
+    turbine = choice.turbine
+    wind = choice.wind
     if isinstance(wind, WindRose) or wind.frequency.size > 1 or len(xy) > MAX_CANDIDATES:
         return []
-    if np.ptp(turbine.thrust) > 0 or (np.diff(turbine.power_kw) < 0).any():
+    if np.ptp(turbine.thrust) or np.diff(turbine.power_kw).min() < 0:
         return []
 
-    cone = wake.cone(turbine)
+    cone = choice.wake.cone(turbine)
     deficit, start_m = wake_start(turbine.thrust[0], cone)
     reach_m, widening = wake_reach(start_m, cone)
     down_m, across_m = wind_frame(xy - xy[0], wind.direction_deg[0])
@@ -67,7 +67,7 @@ def wake_groups(
 
     # A turbine slowed below cut-in casts no wake, so a wake could help. Rule that out with every candidate built.
     speed_ms = wind.speed_ms[0]
-    if speed_ms * max(0.0, 1 - np.sqrt(squares.sum(axis=0).max())) < turbine.speed_ms[0]:
+    if speed_ms * max(0.0, 1 - squares.sum(axis=0).max() ** 0.5) < turbine.speed_ms[0]:
         return []
 
     groups = []

@@ -11,27 +11,23 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from wfkit.model import InputError, Layout, Problem, Scope, Status, Termination
 from wfkit.model.base import Ints, Settings
-from wfkit.model.errors import require_at_least
 from wfkit.siting.turbines.annealing import SiteChoice
 from wfkit.siting.turbines.bound import WakeGroup, wake_groups
-from wfkit.siting.turbines.choice import Count, checked_start, cost_by_count
+from wfkit.siting.turbines.choice import Count, cheapest, checked_start, cost_by_count
 from wfkit.siting.turbines.estimate import CableEstimate, estimate_cables
 from wfkit.siting.turbines.milp import bound_ratio
 from wfkit.siting.turbines.result import Placement
-from wfkit.siting.turbines.wakes import wake_table
 from wfkit.solvers.attempt import Attempt, SolveOptions
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import solve_cables
 from wfkit.solvers.finish import cut_short, finish, status_of
-from wfkit.wind import FarmEnergy, TurbineCurves, WindRose, Winds, farm_energy
-from wfkit.wind.energy import HOURS_PER_YEAR
+from wfkit.wind import Jensen, TurbineCurves, WindRose, Winds
 from wfkit.wind.inputs import positions
 from wfkit.wind.wakes import Wake, own_wake
 
@@ -78,13 +74,17 @@ def cheapest_sites(problem: Problem, count: int, *, spacing_m: float = 0.0, effo
     if spacing_m:
         site.require_geometry("spacing_m cannot apply")
     # Without positions, any distinct points will do for the search.
-    xy = site.xy[: site.n_turbines] if site.has_geometry else np.arange(2.0 * site.n_turbines).reshape(-1, 2)
-    choice = SiteChoice(xy, spacing_m, cost_by_count(count, len(xy), lambda _: 0.0))
-    search = _SitesAndCables(problem, choice, lambda _: 1.0, effort or Effort())
+    xy = site.turbines_xy if site.has_geometry else np.ones((site.n_turbines, 2)).cumsum(axis=0)
+    # Of all the numbers allowed, the least is the cheapest to connect.
+    cost = cost_by_count(count, len(xy), lambda _: 0.0)[: np.min(count) + 1]
+    # These turbines make 1 kW each and cast no wakes, so the least cost per kW is the least cost.
+    choice = SiteChoice(xy, spacing_m, cost, TurbineCurves.cube_law(1, 0, 1), Winds.steady(0, 1), Jensen())
+    search = _SitesAndCables(problem, choice, effort or Effort())
     with search.deadline as deadline:
         search.explore()
         bound = search.prove([])
-        attempt = Attempt(search.best.layout, bound, (), search.termination(bound), search.best.cause)
+        best = search.best
+        attempt = Attempt(best._cables, bound * len(best.xy), (), search.termination(bound), search.cause)
         return finish(attempt, search.gap, deadline)
 
 
@@ -117,41 +117,26 @@ def design_jointly(
         The `chosen` rows with their `layout`, `energy` and `cost_per_mwh`. If the wind is steady and the thrust
         constant, `lower_bound_per_mwh` holds over every choice of sites.
     """
-    if problem._digs:
-        raise InputError(
-            "Siting among candidates cannot price ground or shared trenches. Choose the sites without them, and then "
-            "solve the chosen farm with them."
-        )
     xy = positions(problem.site, "candidate")
     wake = own_wake(wake, "siting among candidates")
-    wind = wind.on_plane(problem.site)
     cost = cost_by_count(count, len(xy), turbine_cost if callable(turbine_cost) else lambda n: n * turbine_cost)
-
-    def energy(chosen: Ints) -> FarmEnergy:
-        ids = tuple(problem.site.turbines[row] for row in chosen)
-        return replace(farm_energy(xy[chosen], turbine, wind, wake), ids=ids)
-
-    def design(trial: _Trial) -> Placement:
-        status = status_of(trial.ratio, 0.0, 0.0, (Scope.POSITIONS,), Termination.EXHAUSTED)
-        return Placement(energy(trial.chosen), trial.layout, float(cost[len(trial.chosen)]), trial.chosen, status)
-
-    choice = SiteChoice(xy, spacing_m, cost, wake_table(turbine, wind, wake))
-    search = _SitesAndCables(problem, choice, lambda rows: energy(rows).total_power_kw, effort or Effort(), stop)
+    choice = SiteChoice(xy, spacing_m, cost, turbine, wind.on_plane(problem.site), wake)
+    search = _SitesAndCables(problem, choice, effort or Effort(), stop)
     first = None if start is None else np.sort(checked_start(search.choice, start))
     with search.deadline as deadline:
-        groups = wake_groups(choice, turbine, wind, wake, deadline)
+        groups = wake_groups(choice, deadline)
         in_turn = search.design_in_turn(first)
         if first is not None:
             search.lay_cables(first)
         search.explore(first)
         bound = search.prove(groups) if groups or search.has_too_many else 0.0
-    layout = search.best.layout
+    best = search.best
     return replace(
-        design(search.best),
+        best,
         status=search.status(bound),
-        lower_bound_per_mwh=bound / (problem.tariff.economics.annuity * HOURS_PER_YEAR / 1e3),
-        in_turn=design(in_turn),
-        message=cut_short(deadline) if layout.exists else layout.message,
+        lower_bound_per_mwh=best._per_mwh(bound),
+        in_turn=in_turn,
+        message=cut_short(deadline) if best._cables.exists else best._cables.message,
         termination=search.termination(bound),
         elapsed_s=deadline.elapsed_s,
     )
@@ -161,8 +146,7 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
     """The problem with only the turbines in the rows `chosen`. Rules that name any of the others are dropped."""
     site = problem.site
     routes = problem.routes
-    limits = problem.limits
-    nodes = np.append(chosen, range(site.n_turbines, len(site.ids)))
+    nodes = np.r_[chosen, site.n_turbines : site.n_nodes]
     turbines = tuple(site.turbines[row] for row in chosen)
     kept = {*turbines, *site.substations}
     pairs = np.ix_(nodes, nodes)
@@ -172,52 +156,46 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
         xy=site.xy[nodes] if site.has_geometry else site.xy,
         lonlat=None if site.lonlat is None else site.lonlat[nodes],
         z=None if site.z is None else site.z[nodes],
-        rated_mw={node: rated_mw for node, rated_mw in site.rated_mw.items() if node in kept},
+        rated_mw={node: site.rated_mw[node] for node in turbines if node in site.rated_mw},
     )
     own_routes = replace(
         routes,
         length_m=routes.length_m[pairs],
         xy=own_site.xy,
-        trace=None if routes.trace is None else lambda a, b: routes.path(int(nodes[a]), int(nodes[b])),
+        trace=routes.trace and (lambda a, b: routes.path(nodes[a], nodes[b])),
         weighted_m=None if routes.weighted_m is None else routes.weighted_m[pairs],
     )
-    own_limits = limits._among(kept).replace(
-        walkways=tuple(
-            walkway.replace(turbines=beyond)
-            for walkway in limits.walkways
-            if (beyond := tuple(node for node in walkway.turbines if node in kept))
-        ),
+    walkways = [
+        walkway.replace(turbines=beyond)
+        for walkway in problem.limits.walkways
+        if (beyond := [node for node in walkway.turbines if node in kept])
+    ]
+    return replace(
+        problem, site=own_site, routes=own_routes, limits=problem.limits._among(kept).replace(walkways=walkways)
     )
-    return Problem(own_site, own_routes, problem.tariff, own_limits, problem.exports, problem.extras)
-
-
-class _Trial(NamedTuple):
-    """A choice of sites with real cables. `ratio` is its cost per kW, and `cause` says why it has no layout."""
-
-    chosen: Ints
-    layout: Layout
-    ratio: float
-    cause: str
 
 
 class _SitesAndCables:
-    """The search among choices of sites, and the trials so far.
+    """The search among choices of sites, and the designs that it has laid cables for.
 
     Args:
         problem: its turbines are the candidates.
         choice: the same candidates, as yet without cables.
-        power_kw: of some rows, by the full model.
+
+    Attributes:
+        cause: why the last choice of sites has no layout, if the solver can tell.
     """
 
+    cause = ""
+
     def __init__(
-        self,
-        problem: Problem,
-        choice: SiteChoice,
-        power_kw: Callable[[Ints], float],
-        effort: Effort,
-        stop: threading.Event | None = None,
+        self, problem: Problem, choice: SiteChoice, effort: Effort, stop: threading.Event | None = None
     ) -> None:
-        require_at_least(0, spacing_m=choice.spacing_m)
+        if problem._digs:
+            raise InputError(
+                "Siting among candidates cannot price ground or shared trenches. Choose the sites without them, and "
+                "then solve the chosen farm with them."
+            )
         if problem.fixed_links:
             raise InputError("limits.fixed_links: siting cannot fix a link to a turbine that may not be built.")
         if (problem.units != 1).any():
@@ -225,10 +203,9 @@ class _SitesAndCables:
         self.deadline = Deadline(effort.time_limit_s, stop)
         self.gap = effort.gap + 1e-9  # The program's bound is that exact.
         self._problem = problem
-        self._power_kw = power_kw
         self._effort = effort
         self._rng = np.random.default_rng(effort.seed)
-        self._trials: dict[bytes, _Trial] = {}
+        self._designs: dict[bytes, Placement] = {}
 
         # No more turbines are tried than the largest substations can serve. A ring takes two feeders.
         feeders = np.floor(problem.max_feeders / 2) if problem.limits.topology == "ring" else problem.max_feeders
@@ -245,31 +222,32 @@ class _SitesAndCables:
         self.choice = replace(choice, turbine_cost=turbine_cost, cables=cables)
 
     @property
-    def best(self) -> _Trial:
-        return min(self._trials.values(), key=lambda trial: trial.ratio)
+    def best(self) -> Placement:
+        return cheapest(self._designs.values())
 
     def status(self, bound: float) -> Status:
-        return status_of(self.best.ratio, bound, self.gap, (), Termination.EXHAUSTED)
+        return status_of(self.best._ratio, bound, self.gap, (), Termination.EXHAUSTED)
 
     def termination(self, bound: float) -> Termination:
         is_proven = self.status(bound) in ("optimal", "infeasible")
         return self.deadline.termination(Termination.PROVEN if is_proven else Termination.EXHAUSTED)
 
-    def design_in_turn(self, start: Ints | None) -> _Trial:
+    def design_in_turn(self, start: Ints | None) -> Placement:
         """Site the turbines with no thought for the cables, as thoroughly as the joint search does. Then lay those."""
         cost = np.maximum(self.choice.turbine_cost, 1e-6)  # Free turbines must still be sited for their power.
         without_cables = replace(self.choice, cables=CableEstimate(), turbine_cost=cost)
+        searches = self._effort.searches
         found = []
-        for _ in range(self._effort.searches):
-            found.append(self._anneal(without_cables, start, IN_TURN_SHARE / self._effort.searches)[0])
+        for _ in range(searches):
+            found.append(self._anneal(without_cables, start, IN_TURN_SHARE / searches)[0])
             if self.deadline.is_spent():
                 break
-        return self.lay_cables(min(found, key=lambda chosen: cost[len(chosen)] / self._power_kw(chosen)))
+        return self.lay_cables(min(found, key=lambda rows: without_cables.placed(rows)._ratio))
 
     def explore(self, start: Ints | None = None) -> None:
         """Anneal with the cable estimate, and lay real cables for each result. Two shares of the time are kept back."""
         for searches_left in range(self._effort.searches, 0, -1):
-            if self._trials and self.deadline.is_spent():
+            if self._designs and self.deadline.is_spent():
                 break
             self.lay_cables(*self._anneal(self.choice, start, 1 / (searches_left + 2)))
 
@@ -279,40 +257,45 @@ class _SitesAndCables:
             return np.inf
         bound = 0.0
         ratio = np.inf
-        while self.best.ratio < ratio and self.status(bound) == "feasible":
-            ratio = self.best.ratio
+        while self.best._ratio < ratio and self.status(bound) == "feasible":
+            ratio = self.best._ratio
             step = bound_ratio(self.choice, groups, ratio, self._effort.gap, self._effort.max_nodes, self.deadline)
             bound = max(bound, step.bound)
             if step.chosen is not None:
                 self.lay_cables(step.chosen, step.parent)
-        return min(bound, self.best.ratio)
+        return min(bound, self.best._ratio)
 
-    def lay_cables(self, chosen: Ints, parent: Ints | None = None) -> _Trial:
-        """Solve the cables of these sites, from a tree over the candidates if there is one, and keep the trial."""
+    def lay_cables(self, chosen: Ints, parent: Ints | None = None) -> Placement:
+        """Solve the cables of these sites, from a tree over the candidates if there is one, and keep the design."""
         effort = self._effort
+        deadline = self.deadline
         problem = on_sites(self._problem, chosen)
         start = None
         if parent is not None:
-            nodes = np.append(chosen, range(len(parent), len(self._problem.site.ids)))
-            start = Layout(problem, np.searchsorted(nodes, parent[chosen]))
-        known = self._trials.get(chosen.tobytes())
-        if known and (start is None or start.total_cost >= known.layout.total_cost * (1 - 1e-9)):
+            nodes = np.r_[chosen, len(parent) : self._problem.site.n_nodes]
+            start = Layout(problem, nodes.searchsorted(parent[chosen]))
+        known = self._designs.get(chosen.tobytes())
+        if known and (start is None or start.total_cost >= known._cables.total_cost * (1 - 1e-9)):
             return known
 
         # The cables may use half of the gap, which is a share of the whole cost and so a larger one of theirs.
-        turbine_cost = self.choice.turbine_cost[len(chosen)]
+        placed = self.choice.placed(chosen)
         gap = effort.gap
         if start and start.total_cost:
-            gap = min(MAX_CABLE_GAP, gap / 2 * (1 + turbine_cost / start.total_cost))
+            gap = min(MAX_CABLE_GAP, gap / 2 * (1 + placed.turbine_cost / start.total_cost))
         # Two cores, so that the result is the same on any machine.
         options = SolveOptions(gap=gap, seed=effort.seed, max_iterations=effort.cable_iterations, cores=2)
-        attempt = solve_cables(problem, options, self.deadline.share(CABLES_SHARE, at_least_s=0.1), start)
-        self.deadline.note(attempt.termination)
-        ratio = (turbine_cost + attempt.cost) / self._power_kw(chosen)
-        trial = _Trial(chosen, finish(attempt, gap, self.deadline), ratio, attempt.cause)
-        if not known or ratio < known.ratio:
-            self._trials[chosen.tobytes()] = trial
-        return trial
+        attempt = solve_cables(problem, options, deadline.share(CABLES_SHARE, at_least_s=0.1), start)
+        deadline.note(attempt.termination)
+        self.cause = attempt.cause
+        design = replace(
+            placed,
+            energy=replace(placed.energy, ids=problem.site.turbines),
+            layout=finish(attempt, gap, deadline),
+            status=status_of(attempt.cost, 0.0, 0.0, (Scope.POSITIONS,), attempt.termination),
+        )
+        self._designs[chosen.tobytes()] = cheapest([known or design, design])
+        return design
 
     def _anneal(self, choice: SiteChoice, start: Ints | None, share: float) -> tuple[Ints, Ints]:
         first = choice.pack(self._rng) if start is None else start

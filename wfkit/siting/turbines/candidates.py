@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import InputError
-from wfkit.model.base import Bools, Floats
+from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least, require_positive
 from wfkit.wind.inputs import positions
 
@@ -30,15 +30,15 @@ def grid_candidates(
     """
     require_positive(step_m=step_m)
     _check_area(boundary)
-    west, south, east, north = boundary.bounds
-    columns, rows = (math.ceil(extent_m / step_m - 1e-9) for extent_m in (east - west, north - south))
+    south_west, north_east = np.reshape(boundary.bounds, (2, 2))
+    columns, rows = (math.ceil(extent_m / step_m - 1e-9) for extent_m in north_east - south_west)
     if columns * rows > MAX_GRID_CELLS:
         raise InputError(
             f"step_m={step_m:g} gives {columns * rows:,} cells; the limit is {MAX_GRID_CELLS:,}. Raise it."
         )
-    x = (west + east) / 2 + (np.arange(columns) - (columns - 1) / 2) * step_m
-    y = (south + north) / 2 - (np.arange(rows) - (rows - 1) / 2) * step_m
-    return allowed_candidates(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), boundary, obstacles, setback_m)
+    cells = np.indices((columns, rows)).T.reshape(-1, 2)
+    xy = (south_west + north_east) / 2 + (cells - cells[-1] / 2) * (step_m, -step_m)
+    return allowed_candidates(xy, boundary, obstacles, setback_m)
 
 
 def allowed_candidates(
@@ -61,11 +61,11 @@ def allowed_candidates(
     require_at_least(0, setback_m=setback_m)
     xy = positions(xy, "candidate")
     points = shapely.points(xy)
-    allowed: Bools = np.ones(len(xy), dtype=bool)
+    allowed = np.ones(len(xy), bool)
     if boundary is not None:
         _check_area(boundary)
         allowed &= shapely.covers(boundary, points) & (shapely.distance(boundary.boundary, points) >= setback_m)
-    if obstacles is not None and not obstacles.is_empty:
+    if obstacles:  # An empty geometry is false.
         allowed &= ~shapely.intersects(obstacles, points) & (shapely.distance(obstacles, points) >= setback_m)
     if not allowed.any():
         raise InputError(

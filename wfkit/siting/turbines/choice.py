@@ -1,6 +1,6 @@
 """Choose turbines among candidates without regard to cables: for the most energy, or the least cost per power."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Literal, get_args
 
@@ -10,14 +10,13 @@ from scipy.spatial.distance import pdist
 
 from wfkit.model import InputError, Termination
 from wfkit.model.base import Floats, Ints
-from wfkit.model.errors import require_at_least, require_positive, suggestion
+from wfkit.model.errors import require_positive, suggestion
 from wfkit.siting.turbines.annealing import SiteChoice
 from wfkit.siting.turbines.bound import most_power_kw, wake_groups
 from wfkit.siting.turbines.result import Placement, mosetti_cost
-from wfkit.siting.turbines.wakes import wake_table
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.finish import cut_short
-from wfkit.wind import TurbineCurves, WindRose, Winds, farm_energy
+from wfkit.wind import TurbineCurves, WindRose, Winds
 from wfkit.wind.inputs import positions
 from wfkit.wind.wakes import Wake, own_wake
 
@@ -56,31 +55,33 @@ def site_turbines(
         The `chosen` rows and their `energy`, with `power_bound_kw` if the wind is steady and the thrust constant.
     """
     require_positive(moves=moves, time_limit_s=time_limit_s)
-    require_at_least(0, spacing_m=spacing_m)
     if objective not in get_args(Objective):
         near = suggestion(objective, get_args(Objective))
         raise InputError(f'objective is "{objective}"; it must be "energy" or "cost_per_power".{near}')
     xy = positions(candidates_xy, "candidate")
-    wake = own_wake(wake, "siting among candidates")
     cost = cost_by_count(count, len(xy), mosetti_cost if objective == "cost_per_power" else lambda _: 1.0)
-    choice = SiteChoice(xy, spacing_m, cost, wake_table(turbine, wind, wake))
+    choice = SiteChoice(xy, spacing_m, cost, turbine, wind, own_wake(wake, "siting among candidates"))
     rng = np.random.default_rng(seed)
 
     with Deadline(time_limit_s) as deadline:
-        groups = wake_groups(choice, turbine, wind, wake, deadline)
+        groups = wake_groups(choice, deadline)
         first = choice.pack(rng) if start is None else checked_start(choice, start)
         found, _ = choice.anneal(first, moves or choice.usual_moves, deadline, 1.0, rng)
         # The search's own power is approximate, so the full model decides whether it has beaten the start.
-        results = [(rows, farm_energy(xy[rows], turbine, wind, wake)) for rows in (found, np.sort(first))]
-    chosen, energy = max(results, key=lambda result: result[1].total_power_kw / cost[len(result[0])])
+        best = cheapest(map(choice.placed, (found, np.sort(first))))
     return Placement(
-        energy,
-        chosen=chosen,
-        power_bound_kw=max(energy.total_power_kw, float(most_power_kw(groups)[len(chosen)])) if groups else None,
+        best.energy,
+        chosen=best.chosen,
+        power_bound_kw=max(best.energy.total_power_kw, most_power_kw(groups)[len(best.xy)].item()) if groups else None,
         message=cut_short(deadline),
         elapsed_s=deadline.elapsed_s,
         termination=deadline.termination(Termination.EXHAUSTED),
     )
+
+
+def cheapest(designs: Iterable[Placement]) -> Placement:
+    """The first of the designs with the least cost per kW."""
+    return min(designs, key=lambda design: design._ratio)
 
 
 def cost_by_count(count: Count, candidates: int, cost: Callable[[int], float]) -> Floats:
@@ -94,14 +95,14 @@ def cost_by_count(count: Count, candidates: int, cost: Callable[[int], float]) -
     Returns:
         The cost of each number from 0 to the most. It is infinite below the least.
     """
-    ends = tuple(count) if isinstance(count, Sequence) else (count, count)
+    ends = count if isinstance(count, Sequence) else (count, count)
     if len(ends) != 2 or not all(isinstance(end, Integral) for end in ends) or not 1 <= ends[0] <= ends[1]:
         raise InputError(f"count is {count!r}. Give a whole number from 1 up, or a pair (least, most).")
     least, most = ends
     if least > candidates:
         raise InputError(f"count asks for {least} turbines, but there are {candidates} candidates. Add some.")
-    costs = np.array([cost(n) for n in range(least, min(most, candidates) + 1)], dtype=float)
-    if not (np.isfinite(costs) & (costs >= 0)).all():
+    costs = np.fromiter(map(cost, range(least, min(most, candidates) + 1)), float)
+    if not 0 <= costs.min() <= costs.max() < np.inf:
         raise InputError("turbine_cost must be a finite number of 0 or more for every allowed count.")
     return np.append(np.full(least, np.inf), costs)
 
@@ -109,10 +110,12 @@ def cost_by_count(count: Count, candidates: int, cost: Callable[[int], float]) -
 def checked_start(choice: SiteChoice, start: Sequence[int] | Ints) -> Ints:
     """A user's `start` as an array of rows. An `InputError` says why if it is no allowed choice."""
     rows = np.asarray(start)
-    if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(set(rows) & set(range(len(choice.xy)))) != len(rows):
-        raise InputError(f"start must list distinct rows of the candidates, from 0 to {len(choice.xy) - 1}.")
-    if len(rows) not in choice.counts:
-        raise InputError(f"start has {len(rows)} turbines; count allows {choice.counts[0]} to {choice.counts[-1]}.")
+    candidates = len(choice.xy)
+    counts = choice.counts
+    if rows.ndim != 1 or rows.dtype.kind not in "iu" or len(np.intersect1d(rows, range(candidates))) != len(rows):
+        raise InputError(f"start must list distinct rows of the candidates, from 0 to {candidates - 1}.")
+    if len(rows) not in counts:
+        raise InputError(f"start has {len(rows)} turbines; count allows {counts[0]} to {counts[-1]}.")
     closest_m = pdist(choice.xy[rows]).min(initial=np.inf)
     if closest_m < choice.least_apart_m:
         raise InputError(f"start has turbines {closest_m:g} m apart, but spacing_m is {choice.spacing_m:g}.")

@@ -1,13 +1,13 @@
-"""A farm whose turbines may stand anywhere: its inputs, its rules, and the search for the most energy.
+"""A farm whose turbines may stand anywhere: its inputs and its rules.
 
-The search works on tabulated wakes, with the rules as springs. What it returns has been checked against the true area
-and spacing, in metres, and ranked by the full wake model.
+The search works on tabulated wakes, with the rules as springs. What it returns has been checked here, against the true
+area and spacing, and ranked by the full wake model.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -21,32 +21,22 @@ from wfkit.model.errors import require_at_least
 from wfkit.model.surface import Surface
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.turbines.area import spread_over
-from wfkit.siting.turbines.cabled import Coordinates
-from wfkit.siting.turbines.descent import Segments
-from wfkit.siting.turbines.field import coarsened, field_of
-from wfkit.siting.turbines.hopping import Allowance, Landscape, explore, in_threads
-from wfkit.siting.turbines.wakes import STEP_DEG
-from wfkit.wind import FarmEnergy, Gaussian, Jensen, Shear, TurbineCurves, WindRose, Winds, farm_energy
+from wfkit.siting.turbines.points import SLACK_M
+from wfkit.siting.turbines.wakes import STEP_DEG, wake_field
+from wfkit.wind import Gaussian, Jensen, Shear, TurbineCurves, WindRose, Winds, farm_energy
 from wfkit.wind.pywake import FarmModel
-from wfkit.wind.shear import hubs
 from wfkit.wind.wakes import Wake
 
 MAX_COUNT = 1000
-MAX_LEVELS = 8  # Each hub height has a table of its own.
-SLACK_M = 1e-6  # By which the rules may be missed, for rounding.
-SEARCH_SHARE = 0.95  # Of the time. The rest is for polishing the results.
-POLISH_STEPS = 300
 OFF_THE_EDGE_M = 0.01
-
-Land = TypeVar("Land", bound=Landscape)
 
 
 class FreeTurbines:
     """The turbines to be placed, and their wind. The arguments are those of `place_turbines`.
 
     Attributes:
-        coordinates: those of the search.
         energy: gives the `FarmEnergy` of a site or of positions in metres, by the full model.
+        coarse, fine: the wakes for the search, which may have fewer directions, and for polishing its results.
         note: a sentence for the message if the search cannot use the given wake model; otherwise empty.
     """
 
@@ -64,8 +54,8 @@ class FreeTurbines:
         self.area = merged(area, "area")
         self.count = count
         self.spacing_m = spacing_m
+        self.rotor_diameter_m = turbine.rotor_diameter_m
         check_room(self.area, count, spacing_m)
-        self.coordinates = Coordinates(np.reshape(self.area.bounds, (2, 2)).mean(axis=0), turbine.rotor_diameter_m)
         winds = wind.winds() if isinstance(wind, WindRose) else wind
         if wake is None:
             wake = Jensen()
@@ -81,58 +71,17 @@ class FreeTurbines:
             wake = Gaussian()
             hub_height_m = None
 
-        heights_m, speedups = hubs(count, turbine, hub_height_m, shear)
-        levels_m, first, self._level = np.unique(heights_m, return_index=True, return_inverse=True)
-        if len(levels_m) > MAX_LEVELS:
-            raise InputError(
-                f"hub_height_m has {len(levels_m)} different heights; the limit is {MAX_LEVELS}. Round them."
-            )
-        coarse = coarsened(winds, STEP_DEG)
-        self._fine = field_of(turbine, winds, wake, levels_m, speedups[first])
-        self._coarse = self._fine if coarse is winds else field_of(turbine, coarse, wake, levels_m, speedups[first])
+        # The search gathers the winds into wider sectors, unless that would save under a quarter of them.
+        rounded_deg = np.rint(winds.direction_deg / STEP_DEG) * STEP_DEG % 360
+        fewer = replace(winds, direction_deg=rounded_deg) if len(set(rounded_deg)) <= 0.75 * len(rounded_deg) else winds
+        self.coarse, self.fine = (
+            wake_field(turbine, each, wake, count, hub_height_m, shear, is_smooth=True) for each in (fewer, winds)
+        )
 
     def keeps_rules(self, xy: Floats, area: BaseGeometry) -> bool:
         """Whether these positions, in metres, lie in that area and keep the spacing."""
         is_inside = shapely.dwithin(area, shapely.points(xy), SLACK_M).all()
-        return bool(is_inside and pdist(xy).min(initial=np.inf) >= self.spacing_m - SLACK_M)
-
-    def landscape(self, area: BaseGeometry, seed: int, kind: type[Land]) -> Land:
-        """A landscape of that `kind` over an area in metres."""
-        own_area = shapely.transform(area, self.coordinates.from_metres)
-        return kind(own_area, self.spacing_m / self.coordinates.unit_m, self._coarse, self._fine, self._level, seed)
-
-    def most_energy(
-        self, area: BaseGeometry, allowance: Allowance, seed: int, cores: int, known: Floats | None
-    ) -> FarmEnergy:
-        """Of the search's best results and the `known` positions, those that the full model prefers.
-
-        Raises:
-            InputError: if no way is found to fit the turbines in.
-        """
-        step = allowance.deadline.within(allowance.seconds)
-        options = [known] if known is not None and self.keeps_rules(known, area) else []
-        land = self.landscape(area, seed, Landscape)
-        land.fit_to(allowance)
-        land.stiffen_if_crowded(np.random.default_rng(seed), allowance)
-        searching = allowance._replace(seconds=SEARCH_SHARE * step.left_s)
-        minima = explore(land, searching, seed, cores, None if known is None else self.coordinates.from_metres(known))
-
-        # Polish the best two, and further pairs only while none can be brought within the rules.
-        for first in range(0, len(minima), 2):
-            each = allowance._replace(seconds=step.left_s * cores / 2)
-            polish = partial(land.polish, cables=Segments(), field=land.fine, steps=POLISH_STEPS, allowance=each)
-            polished = in_threads(cores, polish, [minimum.xy for minimum in minima[first : first + 2]])
-            found = [self.coordinates.to_metres(xy) for xy in polished if xy is not None]
-            found = [xy for xy in found if self.keeps_rules(xy, area)]
-            options += found
-            if found or allowance.deadline.must_end(has_layout=False):
-                break
-        if not options:
-            raise InputError(
-                f"No way was found to fit {self.count} turbines {self.spacing_m:g} m apart in the area of "
-                f"{area.area / 1e6:.3g} km². Lower count or spacing_m, allow more time, or give a start that fits."
-            )
-        return max(map(self.energy, options), key=lambda energy: energy.annual_mwh)
+        return is_inside and pdist(xy).min(initial=np.inf) >= self.spacing_m - SLACK_M
 
 
 def within_reach(area: BaseGeometry, surface: Surface, substations_xy: Floats) -> BaseGeometry:

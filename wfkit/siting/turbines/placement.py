@@ -9,26 +9,28 @@ result is never worse than the design in turn.
 import logging
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from wfkit.model import InputError, Layout, Limits, Problem, Routes, Scope, Site, Tariff, Termination
+from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff, Termination
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least
 from wfkit.routing.zones import Zones
+from wfkit.siting.search import BRIEF_ROUNDS, PositionSearch
 from wfkit.siting.substations.export import Router, relaid
 from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.cabled import CabledLandscape, held_cables
 from wfkit.siting.turbines.free import FreeTurbines, within_reach
-from wfkit.siting.turbines.hopping import Allowance, in_threads
+from wfkit.siting.turbines.hopping import Allowance, most_energy
+from wfkit.siting.turbines.points import as_points
 from wfkit.siting.turbines.result import Placement
-from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage
+from wfkit.solvers.attempt import Attempt, SolveOptions, Stage
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import solve_cables
 from wfkit.solvers.finish import cut_short, finish
@@ -39,34 +41,23 @@ from wfkit.wind.wakes import Wake
 
 USUAL_COST_PER_MW = 4e6
 PROBES = 100  # positions at which a router is asked for its terrain
+# With the fifth power of the number of turbines added, the most descents that a search makes. It lets a farm of under
+# ten turbines end within a minute.
+LEAST_DESCENTS = 1000
 DESCENTS_PER_ROUND = 100  # Where the work is counted, these descents stand for one round of the cable solver.
 
+CYCLES = 6  # Of hopping, laying cables and sliding.
+HOPPING_SHARE = 0.6  # Of a cycle's time, for its hops.
 
-class JointParameters(NamedTuple):
-    """How the joint search shares out its time.
+# Shares of the time left, for the cables.
+IN_TURN_SHARE = 0.3  # At the positions of most energy.
+KNOWN_SHARE = 0.15  # At the user's.
 
-    Attributes:
-        energy_share: of the whole time or of the descents, for the positions of most energy.
-        in_turn_share, known_share: of the time left, for the cables at those positions and at the user's.
-        cycles: of hopping, laying cables and sliding.
-        hopping_share: of a cycle's time, for its hops.
-        cycles_end_at, trials_end_at: the shares of the whole time after which no cycle, and no trial of new positions,
-            begins. The rest is for the bound at the last positions.
-        brief_gap, brief_rounds: of the solve that lays a trial's cables.
-    """
-
-    energy_share: float = 0.35
-    in_turn_share: float = 0.3
-    known_share: float = 0.15
-    cycles: int = 6
-    hopping_share: float = 0.6
-    cycles_end_at: float = 0.85
-    trials_end_at: float = 0.9
-    brief_gap: float = 5e-3
-    brief_rounds: int = 2
-
-
-TUNING = JointParameters()
+# Shares of the whole time.
+ENERGY_SHARE = 0.35  # For the positions of most energy, which also get this share of the descents.
+TRIAL_SHARE = 0.015  # For the cables of one trial of new positions.
+CYCLES_END_AT = 0.85
+TRIALS_END_AT = 0.9  # What is left is for the bound at the last positions.
 
 
 @dataclass(frozen=True)
@@ -86,6 +77,10 @@ class Cabling:
     turbine_cost: float
     clearance_m: float
     move: Stage | None = None
+
+    def problem(self, turbines_xy: Floats) -> Problem:
+        """The problem of turbines at those positions, and the given substations."""
+        return self.problem_at(np.vstack([turbines_xy, self.substations_xy]))
 
 
 def place_turbines(
@@ -214,176 +209,128 @@ def place(
     known = None if start is None else positions(start, "start")
     if known is not None and len(known) != farm.count:
         raise InputError(f"start has {len(known)} positions, but count is {farm.count}. Give one for each turbine.")
-    area = farm.area if cabling is None or cabling.move else _clear_of(farm, cabling, cabling.substations_xy)
-    # Bad limits or routes are refused before the search, not after.
-    if cabling is not None:
-        cabling.problem_at(np.vstack([spread_over(area, farm.count), cabling.substations_xy]))
-
+    descents = options.max_iterations
     cores = min(options.usable_cores, 2)
-    allowance = Allowance(deadline, deadline.time_limit_s, options.max_iterations)
-    share = 1 if cabling is None else TUNING.energy_share
-    energy = farm.most_energy(area, allowance.part(share, share), options.seed, cores, known)
+    whole = Allowance(deadline, deadline.time_limit_s, descents or LEAST_DESCENTS + farm.count**5, bool(descents))
     if cabling is None:
-        return Placement(energy), None
+        return Placement(most_energy(farm, farm.area, whole, options.seed, cores, known)), None
+
+    area = farm.area if cabling.move else _clear_of(farm, cabling, cabling.substations_xy)
+    cabling.problem(spread_over(area, farm.count))  # Bad limits or routes are refused before the search, not after.
+    allowance = whole.part(ENERGY_SHARE * whole.seconds, ENERGY_SHARE)
+    xy = most_energy(farm, area, allowance, options.seed, cores, known).xy
     if known is not None and not farm.keeps_rules(known, area):
         known = None
-    search = _JointSearch(farm, cabling, allowance, replace(options, cores=cores))
-    best = search.run(energy.xy, known, start_layout)
-    return best, search.attempt(best)
+    rounds = None if descents is None else max(BRIEF_ROUNDS, descents // DESCENTS_PER_ROUND)
+    search = _JointSearch(replace(options, cores=cores, max_iterations=rounds), deadline, farm, cabling, whole)
+    best, in_turn = search.run(xy, known, start_layout)
+    best = search.ended(best, Termination.MAX_ITERATIONS if rounds else Termination.EXHAUSTED)
+    return replace(search.design(best.best), in_turn=in_turn), best._replace(remark=farm.note)
 
 
 def _clear_of(farm: FreeTurbines, cabling: Cabling, substations_xy: Floats) -> shapely.Geometry:
     """The farm's area, less a polygon of 64 sides round each substation that just holds the circle of clearance."""
     radius_m = cabling.clearance_m / np.cos(np.pi / 64) + 1e-6
-    area = farm.area - shapely.union_all(shapely.buffer(shapely.points(substations_xy), radius_m, quad_segs=16))
+    area = farm.area - shapely.multipoints(substations_xy).buffer(radius_m, quad_segs=16)
     if not area.area:
         raise InputError(f"No part of the area is {cabling.clearance_m:g} m from the substations. Lower clearance_m.")
     return area
 
 
-class _JointSearch:
+@dataclass
+class _JointSearch(PositionSearch):
     """The search for turbines and cables together, as the module describes it."""
 
-    def __init__(self, farm: FreeTurbines, cabling: Cabling, allowance: Allowance, options: SolveOptions) -> None:
-        self._farm = farm
-        self._cabling = cabling
-        self._allowance = allowance
-        self._deadline = allowance.deadline
-        self._turbine_cost = cabling.turbine_cost * farm.count
-        descents = options.max_iterations
-        rounds = None if descents is None else max(TUNING.brief_rounds, descents // DESCENTS_PER_ROUND)
-        self._options = replace(options, max_iterations=rounds, report=None)
-        self._reporter = Reporter(options, self._deadline)
-        self._cause = ""  # Why the first positions have no layout.
+    farm: FreeTurbines
+    cabling: Cabling
+    allowance: Allowance
 
-    def run(self, xy: Floats, known: Floats | None, known_layout: Layout | None) -> Placement:
-        """The best design, from the positions of most energy `xy` and any that the user knows."""
-        deadline = self._deadline
-        substations_xy = self._cabling.substations_xy
+    def __post_init__(self) -> None:
+        self._turbine_cost = self.cabling.turbine_cost * self.farm.count
+        self._energy = cache(self.farm.energy)  # By site.
+
+    def design(self, layout: Layout) -> Placement:
+        """The turbines of that layout, with their cables."""
+        return Placement(self._energy(layout.site), layout, self._turbine_cost)
+
+    def _cheaper(self, first: Attempt, second: Attempt, allowance: float = 0.0) -> Attempt:
+        """The one with the lower cost of energy. The second must save more than the share `allowance`."""
+        is_cheaper = self.design(second.best).cost_per_mwh < self.design(first.best).cost_per_mwh * (1 - allowance)
+        return second if is_cheaper else first
+
+    def run(self, xy: Floats, known: Floats | None, known_layout: Layout | None) -> tuple[Attempt, Placement | None]:
+        """The best design and the design in turn, from the positions of most energy and any that the user knows."""
+        deadline = self.deadline
+        cabling = self.cabling
         if known is not None and deadline.elapsed_s > deadline.time_limit_s:
             # The grace is for one layout. It goes to the user's positions, so that the result is no worse than those.
-            return self._solve(self._problem(known, substations_xy), known_layout, 1.0)
-        best = in_turn = self._shown(self._solve(self._problem(xy, substations_xy), None, TUNING.in_turn_share))
+            return self._solve_fully(cabling.problem(known), known_layout, 1.0), None
+        best = first = self.shown(self._solve_fully(cabling.problem(xy), None, IN_TURN_SHARE))
         is_over = deadline.must_end(has_layout=False)
         if known is not None and (known_layout or not (np.array_equal(known, xy) or is_over)):
-            best = _cheaper(best, self._solve(self._problem(known, substations_xy), known_layout, TUNING.known_share))
-        if not best._cables.exists or deadline.is_spent():
-            return best
+            given = self._solve_fully(cabling.problem(known), known_layout, KNOWN_SHARE)
+            best = self._cheaper(best, given)
+        if not best.best.exists or deadline.is_spent():
+            return best, None
+        in_turn = self.design(finish(first, self.options.gap, deadline)) if first.best.exists else None
 
         solved = best
-        area = _clear_of(self._farm, self._cabling, best._cables.problem.site.xy[len(xy) :])
-        land = self._farm.landscape(area, self._options.seed, CabledLandscape)
-        land.fit_to(self._allowance.part(0.2))
+        area = _clear_of(self.farm, cabling, best.best.site.substations_xy)
+        land = CabledLandscape(self.farm, area, self.options.seed, self._part(0.2))
         best = self._slide(land, best)
-        for number, rng in enumerate(np.random.default_rng([self._options.seed, 1]).spawn(TUNING.cycles)):
-            if deadline.is_spent(TUNING.cycles_end_at):
+        for number, rng in enumerate(np.random.default_rng([self.options.seed, 1]).spawn(CYCLES)):
+            if deadline.is_spent(CYCLES_END_AT):
                 break
-            best = self._shown(self._cycle(land, best, rng, number))
+            best = self.shown(self._cycle(land, best, rng, CYCLES - number))
 
         # New positions have had only a brief solve. A tie goes to the full one, for its bound.
         if best is not solved and not deadline.is_spent():
-            last = self._solve(best._cables.problem, best.layout, 1.0)
-            if last.cost_per_mwh <= min(best.cost_per_mwh * (1 + 1e-9), solved.cost_per_mwh):
-                best = last
-        return replace(best, in_turn=in_turn if in_turn._cables.exists else None)
+            last = self._solve_fully(best.best.problem, best.best, 1.0)
+            best = self._cheaper(self._cheaper(last, best, 1e-9), solved)
+        return best, in_turn
 
-    def attempt(self, design: Placement) -> Attempt:
-        """The design's cables, with the bound that holds at its positions."""
-        usual = Termination.MAX_ITERATIONS if self._options.max_iterations else Termination.EXHAUSTED
-        layout = design._cables
-        termination = self._deadline.termination(usual)
-        history = self._reporter.history
-        return Attempt(
-            layout,
-            layout.lower_bound,
-            layout.scope or (Scope.POSITIONS,),
-            termination,
-            self._cause,
-            self._farm.note,
-            history,
-        )
-
-    def _cycle(self, land: CabledLandscape, best: Placement, rng: np.random.Generator, number: int) -> Placement:
+    def _cycle(self, land: CabledLandscape, best: Attempt, rng: np.random.Generator, cycles_left: int) -> Attempt:
         """Two chains hop from the best design, cooler in each cycle. What they find gets real cables, and slides."""
-        deadline = self._deadline
-        layout = best._cables
-        cores = self._options.usable_cores
-        left_s = TUNING.cycles_end_at * deadline.time_limit_s - deadline.elapsed_s
-        seconds = TUNING.hopping_share * left_s / (TUNING.cycles - number) * cores / 2
-        descents = self._allowance.descents
-        each = Allowance(deadline, seconds, descents and descents * (1 - TUNING.energy_share) / TUNING.cycles / 2)
-        first = land.connect(layout, self._farm.coordinates, self._turbine_cost)
-        most = land.most_descents / TUNING.cycles / 4
-        chain = partial(land.chain, first, allowance=each, hot=1 - number / TUNING.cycles, cold=0.0, most=most)
-        for found in in_threads(cores, chain, rng.spawn(2)):
-            if found is first:
-                continue
-            xy = land.polish(found.xy, land.segments(found.parent), land.coarse, 40, self._allowance.part(0.01))
+        layout = best.best
+        cores = self.options.usable_cores
+        left_s = CYCLES_END_AT * self.deadline.time_limit_s - self.deadline.elapsed_s
+        seconds = HOPPING_SHARE * left_s / cycles_left * cores / 2
+        each = self.allowance.part(seconds, (1 - ENERGY_SHARE) / CYCLES / 2)
+        first = land.connect(layout, self._turbine_cost)
+        chain = partial(land.chain, first, allowance=each, hot=cycles_left / CYCLES, cold=0.0)
+        with ThreadPoolExecutor(cores) as threads:
+            minima = [found for found in threads.map(chain, rng.spawn(2)) if found is not first]
+        for found in minima:
+            xy = land.polish(found.points, land.segments(found.parent), land.field, 40, self._part(0.01))
             # A tree cannot stand for rings, so those keep their links.
             links = self._moved(layout if layout.open_links else Layout(layout.problem, found.parent), xy)
-            if links and (trial := self._solve_briefly(links))._cables.exists:
-                best = _cheaper(best, self._slide(land, trial))
+            if links and (trial := self.solve_briefly(links, TRIAL_SHARE)).best.exists:
+                best = self._cheaper(best, self._slide(land, trial))
         return best
 
-    def _slide(self, land: CabledLandscape, design: Placement) -> Placement:
+    def _slide(self, land: CabledLandscape, attempt: Attempt) -> Attempt:
         """The turbines moved downhill with the layout's own cables held, if that is truly cheaper."""
-        if self._deadline.is_spent(TUNING.trials_end_at):
-            return design
-        coordinates = self._farm.coordinates
-        cables = held_cables(design._cables, coordinates, self._turbine_cost)
-        xy = land.polish(coordinates.from_metres(design.xy), cables, land.fine, 60, self._allowance.part(0.02))
-        links = self._moved(design._cables, xy)
+        if self.deadline.is_spent(TRIALS_END_AT):
+            return attempt
+        layout = attempt.best
+        cables = held_cables(layout, self._turbine_cost)
+        xy = land.polish(as_points(layout.site.turbines_xy), cables, self.farm.fine, 60, self._part(0.02))
+        links = self._moved(layout, xy)
         if links is None:
-            return design
-        return _cheaper(design, self._solve_briefly(links) if links._violations else self._design(links))
+            return attempt
+        slid = self.solve_briefly(links, TRIAL_SHARE) if links._violations else attempt._replace(best=links, bound=0.0)
+        return self._cheaper(attempt, slid)
 
-    def _moved(self, layout: Layout, own_xy: Floats | None) -> Layout | None:
-        """The same links with the turbines at the search's positions; or None if those are not allowed, or too late."""
-        if own_xy is None or self._deadline.is_spent(TUNING.trials_end_at):
-            return None
-        xy = self._farm.coordinates.to_metres(own_xy)
-        if not self._farm.keeps_rules(xy, self._farm.area):
-            return None
-        try:
-            return relaid(layout, self._problem(xy, layout.problem.site.xy[len(xy) :]))
-        except InputError:  # The router refuses a position, as on steep ground.
-            return None
+    def _moved(self, layout: Layout, xy: Floats | None) -> Layout | None:
+        """The same links with the turbines at `xy`; or None if there are no such positions, or it is too late."""
+        if xy is not None and not self.deadline.is_spent(TRIALS_END_AT):
+            with suppress(InputError):  # The router may refuse a position, as on steep ground.
+                return relaid(layout, self.cabling.problem_at(np.vstack([xy, layout.site.substations_xy])))
+        return None
 
-    def _solve_briefly(self, start: Layout) -> Placement:
-        # A caller who counts the work wants the same result on any machine, so the clock is only a guard.
-        share = 0.1 if self._options.max_iterations else 0.015
-        deadline = self._deadline.within(share * self._deadline.time_limit_s)
-        brief = replace(self._options, gap=TUNING.brief_gap, max_iterations=TUNING.brief_rounds)
-        return self._finished(solve_cables(start.problem, brief, deadline, start))
+    def _part(self, share: float) -> Allowance:
+        return self.allowance.part(share * self.deadline.time_limit_s)
 
-    def _solve(self, problem: Problem, start: Layout | None, share: float) -> Placement:
+    def _solve_fully(self, problem: Problem, start: Layout | None, share: float) -> Attempt:
         """Lay the cables, and move the substations if they are free, in that share of the time left."""
-        stage = self._cabling.move or solve_cables
-        attempt = stage(problem, self._options, self._deadline.share(share, at_least_s=0.2), start)
-        self._cause = self._cause or attempt.cause
-        return self._finished(attempt)
-
-    def _finished(self, attempt: Attempt) -> Placement:
-        self._deadline.note(attempt.termination)
-        return self._design(
-            finish(
-                attempt._replace(scope=tuple(dict.fromkeys([Scope.POSITIONS, *attempt.scope]))),
-                self._options.gap,
-                self._deadline,
-            )
-        )
-
-    def _problem(self, xy: Floats, substations_xy: Floats) -> Problem:
-        return self._cabling.problem_at(np.vstack([xy, substations_xy]))
-
-    def _design(self, layout: Layout) -> Placement:
-        return Placement(self._farm.energy(layout.problem.site), layout, self._turbine_cost)
-
-    def _shown(self, design: Placement) -> Placement:
-        """Report the design. The history has no bound, since each one holds for other positions."""
-        self._reporter.update(design._cables.total_cost, 0.0, lambda: self.attempt(design))
-        return design
-
-
-def _cheaper(first: Placement, second: Placement) -> Placement:
-    return second if second.cost_per_mwh < first.cost_per_mwh else first
+        return self.solve(problem, start, self.deadline.share(share, at_least_s=0.2), self.cabling.move or solve_cables)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from wfkit.model import InputError, Layout, Status, Termination
 from wfkit.model.base import Floats, Ints
-from wfkit.wind import FarmEnergy
+from wfkit.wind.energy import HOURS_PER_YEAR, FarmEnergy
 
 
 def mosetti_cost(count: int) -> float:
@@ -65,10 +65,17 @@ class Placement:
         return self.layout
 
     @property
+    def _ratio(self) -> float:
+        """What the search among candidates minimises: the cost of the turbines and any cables, per kW of mean power."""
+        return (self.turbine_cost + (self.layout.total_cost if self.layout else 0)) / self.energy.total_power_kw
+
+    @property
     def cost_per_mwh(self) -> float:
         """The cost of energy: the lifetime cost of turbines and cables over the discounted lifetime energy."""
-        lifetime_mwh = self.energy.annual_mwh * self._cables.problem.tariff.economics.annuity
-        return (self.turbine_cost + self._cables.total_cost) / lifetime_mwh
+        return self._per_mwh(self._ratio)
+
+    def _per_mwh(self, ratio: float) -> float:
+        return ratio * 1e3 / HOURS_PER_YEAR / self._cables.tariff.economics.annuity
 
     @property
     def cost_per_kw(self) -> float:
@@ -92,10 +99,10 @@ class Placement:
 
     def __repr__(self) -> str:
         text = f"{self.status}, {len(self.xy)} turbines, {self.energy.annual_mwh / 1e3:,.2f} GWh a year"
-        if self.layout is not None:
-            if not self.layout.exists:
-                return f"Placement({self.status}: {self.layout.message})"
-            text += f", {self.cost_per_mwh:,.2f} {self.layout.problem.tariff.economics.currency}/MWh"
+        if layout := self.layout:
+            if not layout.exists:
+                return f"Placement({self.status}: {layout.message})"
+            text += f", {self.cost_per_mwh:,.2f} {layout.tariff.economics.currency}/MWh"
         if self.gap < 1:
             text += f", gap {self.gap:.3%}"
         return f"Placement({text})"
