@@ -47,8 +47,7 @@ def say(message: object, *, err: bool = False, nl: bool = True) -> None:
         try:
             echo(text, err=err, nl=nl)
         except UnicodeEncodeError:
-            encoding = (sys.stderr if err else sys.stdout).encoding or "ascii"
-            echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err, nl=nl)
+            echo(text.encode("ascii", "backslashreplace").decode(), err=err, nl=nl)
 
 
 def remark(message: object) -> None:

@@ -34,16 +34,15 @@ def upgraded_study(state: Fields, part: Any, origin: Any, names: list[str]) -> F
         part, origin: the classes that hold something that was read, and where the study came from.
         names: of today's parts.
     """
-    state = {name: value for name, value in state.items() if name != "tariff"}  # It did not count in the site's units.
+    state.pop("tariff", None)  # It did not count in the site's units.
     if state["settings"].format == 1:
         state["_values"] = {"format": 1} | state["_values"]
-    if state.get("climate"):
-        vars(state["climate"]).setdefault("on_grid", True)
-    parts = {name: part() for name in names} | state["_parts"]
-    if "_origin" in state:
-        return state | {"_parts": parts}
-    parts["cables"] = part()
-    parts["cables"].get(lambda: (state["cables"], ""))
-    for each in parts.values():
-        each.readings = []
-    return state | {"_parts": parts, "_origin": origin(state["_folder"], state["_file"], stored=True), "_doubts": []}
+    if climate := state.get("climate"):
+        vars(climate).setdefault("on_grid", True)
+    state["_parts"] = parts = {name: part() for name in names} | state["_parts"]
+    if "_origin" not in state:
+        state.update(_origin=origin(state["_folder"], state["_file"], stored=True), _doubts=[])
+        parts["cables"]._made = [(state["cables"], "")]
+        for each in parts.values():
+            each.readings = []
+    return state

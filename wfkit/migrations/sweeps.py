@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from hashlib import sha256
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,15 @@ from wfkit.nested import Fields
 def format_1_key(study: Any, options: Fields) -> str:
     """The name under which the case of that study and those solver options was stored."""
     problem = study.problem
-    site = problem.site
-    routes = problem.routes
     tariff = problem.tariff
-    lengths = [np.round(array, 5) for array in (routes.length_m, routes.priced_m, routes.xy)]
+    lengths = [np.round(array, 5) for array in attrgetter("length_m", "priced_m", "xy")(problem.routes)]
     settings = [*_cables(problem), tariff.turbine, tariff.economics, problem.limits]
     if tariff.failures.priced:
         settings.append(tariff.failures)
     is_sited = study.export or study.settings.siting.moves
     facts = [
-        [site.turbines, site.substations, site.rated_mw, site.opening_cost, site.max_turbines, site.max_feeders],
-        _hash(routes.area, *lengths),
+        attrgetter("turbines", "substations", "rated_mw", "opening_cost", "max_turbines", "max_feeders")(problem.site),
+        _hash(problem.routes.area, *lengths),
         [part and _beyond_defaults(part) for part in settings],
         study.start and study.start.ends.tolist(),
         {**options, "siting": _siting(study)} if is_sited else options,
@@ -37,7 +36,7 @@ def format_1_key(study: Any, options: Fields) -> str:
 
 def upgraded_case(kind: Any, stored: Fields, study: Any) -> Any:
     """The stored case of that study, as a layout of the class `kind`. None if it or its proof no longer holds."""
-    problem = study.problem_at(stored["xy"]) if stored.get("xy") else study.problem
+    problem = study.problem_at(stored.get("xy") or study.site.xy)
     if stored["lower_bound"] is None:
         stored["lower_bound"] = np.inf
     layout = upgraded_result(kind, stored, problem)
@@ -78,9 +77,9 @@ def _siting(study: Any) -> list:
         terrain and [_hash(terrain.z), keys.terrain.max_slope_deg, keys.terrain.method],
     ]
     if study.area is not None:
-        winds = study.climate.winds(30)
         curve = study.power_curve
-        arrays = (winds.direction_deg, winds.speed_ms, winds.frequency, curve.speed_ms, curve.power_kw, curve.thrust)
+        arrays = attrgetter("direction_deg", "speed_ms", "frequency")(study.climate.winds(30))
+        arrays += (curve.speed_ms, curve.power_kw, curve.thrust)
         facts += [_hash(study.area), list(map(_hash, arrays)), curve.rotor_diameter_m]
         facts += [keys.wind.model_dump(exclude_defaults=True, include={"wake", "hub_height_m", "other_hubs", "shear"})]
     return facts

@@ -157,9 +157,10 @@ class Report:
 
         None takes back the earlier value under that key.
         """
-        self._notes[kind][key] = value
+        notes = self._notes[kind]
+        notes[key] = value
         if value is None:
-            del self._notes[kind][key]
+            del notes[key]
         if self._request:
             with Path(self._request["folder"], JOURNAL).open("a", encoding="utf-8") as file:
                 print(json.dumps([kind, key, value], default=str), file=file)

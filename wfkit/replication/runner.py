@@ -109,7 +109,6 @@ def _execute(notebook: Notebook, parameters: Fields, executed: Path, request: st
             super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **kwargs)
 
         async def start_kernel(self, **kwargs: Any) -> None:  # type: ignore[override]
-            kwargs["extra_arguments"] = [*kwargs.get("extra_arguments", ()), "--log-level=ERROR"]
             await super().start_kernel(**kwargs, env={**os.environ, REQUEST_VARIABLE: request})
 
     # papermill warns of parameters that its own, weaker reading of the cell misses; they are checked by now.
@@ -127,6 +126,7 @@ def _execute(notebook: Notebook, parameters: Fields, executed: Path, request: st
             start_timeout=300,
             kernel_manager_class=OwnKernel,
             store_widget_state=False,
+            extra_arguments=["--log-level=ERROR"],
         )
     except papermill.PapermillExecutionError as error:
         return f"Cell {error.exec_count} failed. {error.ename}: {error.evalue}", error.ename
@@ -147,7 +147,7 @@ def _take_journal(path: Path) -> Fields:
     for kind, key, value in map(json.loads, path.read_bytes().splitlines()):
         entries[kind][key] = value
     path.unlink()
-    return {kind: list(filter(None, own.values())) for kind, own in entries.items() if any(own.values())}
+    return {kind: kept for kind, own in entries.items() if (kept := list(filter(None, own.values())))}
 
 
 def _without_panels(executed: Path) -> nbformat.NotebookNode:

@@ -36,12 +36,28 @@ _UNITS = {
     "percent": "%",
     "pu": "pu",
 }
-_LATEX = str.maketrans(
-    {mark: f"\\{mark}" for mark in "&%$#_{}"}
-    | {mark: f"${mark}$" for mark in "<>|"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"}
-    | {"−": "$-$", "≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$"}
-)
+# By each sign that LaTeX would take for a command, or could not set, what to write instead.
+_LATEX = {
+    "&": r"\&",
+    "%": r"\%",
+    "$": r"\$",
+    "#": r"\#",
+    "_": r"\_",
+    "{": r"\{",
+    "}": r"\}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",
+    "*": "{*}",
+    "−": "$-$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "≈": r"$\approx$",
+}
 
 
 def with_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -151,9 +167,9 @@ def _even_digits(column: pd.Series, digits: int) -> pd.Series:
 def _latex_text(text: str) -> str:
     """One line that pdfLaTeX sets as it reads, with true minus signs and Greek letters."""
 
-    def greek(letter: re.Match[str]) -> str:
+    def greek(letter: re.Match) -> str:
         name = unicodedata.name(letter[0]).split()[-1].replace("LAMDA", "LAMBDA")
         return f"$\\{name.capitalize() if letter[0].isupper() else name.lower()}$"
 
     text = re.sub(r"(?<![\w.])-(?=\d)", "−", " ".join(text.split()))
-    return re.sub("[α-ξπρσ-ωΓΔΘΛΞΠΣΦΨΩ]", greek, text.translate(_LATEX))
+    return re.sub("[α-ξπρσ-ωΓΔΘΛΞΠΣΦΨΩ]", greek, text.translate(str.maketrans(_LATEX)))

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from itertools import groupby
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from wfkit.io.gis.crs import WGS84, transform
 from wfkit.model import Tariff
 from wfkit.model.errors import counted
 from wfkit.nested import Fields
+from wfkit.study.defaults import defaults_in_force
 from wfkit.study.farm import Farm
 from wfkit.study.plausibility import nearest_nodes
 from wfkit.templates import macros
@@ -34,7 +36,7 @@ class Account:
 
     entries: tuple[Entry, ...]
     facts: dict[str, str]
-    defaults: dict[str, str] = field(default_factory=dict)
+    defaults: dict[str, str]
 
     @property
     def warnings(self) -> list[str]:
@@ -54,7 +56,15 @@ class Account:
         return str(macros("account.txt").printed(self, read)).strip()
 
 
-def of_keys(study: Farm) -> Iterator[Entry]:
+def account_of(study: Farm, entries: list[Entry]) -> Account:
+    """Of a study, with the `entries` of its inputs and its doubts. The template `account.txt` has the wording."""
+    wording = macros("account.txt")
+    facts = _sentences(wording.facts, study, _measured(study), counted)
+    defaults = _sentences(wording.defaults, study.settings, defaults_in_force(study))
+    return Account((*_of_keys(study), *entries), facts, defaults)
+
+
+def _of_keys(study: Farm) -> Iterator[Entry]:
     """Which of the given keys count, and which have no effect on this study."""
     keys = study.settings
     file = study._origin.file
@@ -79,15 +89,15 @@ def of_keys(study: Farm) -> Iterator[Entry]:
         yield Entry("site", "", "the heights z", "skipped", "the terrain gives the heights.")
 
 
-def facts(study: Farm) -> dict[str, str]:
-    """`Account.facts`. The template `account.txt` has their wording."""
+def _sentences(macro: Callable, *arguments: Any) -> Fields:
+    """By subject, what a macro says in each of its `call` blocks."""
     sentences = {}
 
-    def fact(subject: str, caller: Callable) -> str:
+    def say(subject: str, caller: Callable) -> str:
         sentences[subject] = " ".join(caller().split())
         return ""
 
-    macros("account.txt").facts(study, _measured(study), fact, counted)
+    macro(say, *arguments)
     return sentences
 
 
@@ -95,16 +105,15 @@ def _measured(study: Farm) -> Fields:
     """The figures among the facts that no input states, where the study has them."""
     site = study.site
     keys = study.settings
-    turbines = site.xy[: site.n_turbines]
     measured: Fields = {"tariff": Tariff(study.cables, keys.turbine, keys.economics, electrical=keys.electrical)}
     if site.crs:
         measured["lonlat"] = transform(site.xy.mean(axis=0, keepdims=True), site.crs, WGS84)[0]
-    if site.has_geometry and len(turbines) > 1 and not keys.moves_turbines:
-        measured["spacings_m"] = np.percentile(nearest_nodes(turbines)[0], [50, 0, 100])
+    if site.has_geometry and site.n_turbines > 1 and not keys.moves_turbines:
+        measured["spacings_m"] = np.percentile(nearest_nodes(site.turbines_xy)[0], [50, 0, 100])
     if (z := (study.terrain or site).z) is not None:
         measured["heights_m"] = np.nanmin(z), np.nanmax(z)
     if keys.turbine:
         measured["ratings"] = Counter(site.rated_mw.get(node, keys.turbine.rated_mw) for node in site.turbines)
     if study.export:
-        measured["export_m"] = cdist(site.xy[len(turbines) :], [study.export.grid_xy]).min()
+        measured["export_m"] = cdist(site.substations_xy, [study.export.grid_xy]).min()
     return measured

@@ -53,17 +53,17 @@ def solve_concepts(study: Study, options: Fields, pool: Workers, store: CaseStor
         turns = math.ceil(len(chosen) / max(1, pool.slots - 1))
         limit = {"time_limit_s": share * options["time_limit_s"] / turns}
         for case in solve_cases([replace(case, options=options | limit) for case in chosen], pool, store, stop):
-            if case.layout or not cases[case.place[0]].layout:  # If a second solve fails, the first stands.
-                cases[case.place[0]] = case
+            (place,) = case.place
+            if case.layout or not cases[place].layout:  # If a second solve fails, the first stands.
+                cases[place] = case
 
     solve(cases, FIRST_SHARE)
     is_open = Decision(cases).is_open
-    again = [
-        replace(case, start=case.layout if case.layout.exists else case.start)
-        for case in compress(cases, is_open)
-        if case.layout and case.layout.termination == Termination.TIME_LIMIT
-        if is_open.sum() > 1 or not case.layout.exists
-    ]
+    again = []
+    for case in compress(cases, is_open):
+        layout = case.layout
+        if layout and layout.termination == Termination.TIME_LIMIT and (sum(is_open) > 1 or not layout.exists):
+            again.append(replace(case, start=layout) if layout.exists else case)
     if again:
         with suppress(InterruptedError):
             solve(again, 1 - FIRST_SHARE)
@@ -186,7 +186,7 @@ class _Design:
         self._turbine_cost = study.settings.siting.turbine_cost
         self._annual_mwh = 0.0
         rated_mw = study.problem.rated_mw
-        if energy := study.energy_of(layout.problem.site):
+        if energy := study.energy_of(layout.site):
             self._annual_mwh = energy.annual_mwh
             rated_mw = np.nan_to_num(rated_mw, nan=study.power_curve.rated_kw / 1e3)
         self._rated_mw = rated_mw
@@ -197,10 +197,11 @@ class _Design:
         values = pd.DataFrame(index=quantiles.index)
         for key, given in _ranges(self.study).items():
             if key in quantiles:
-                span = given.high - given.low
+                low = given.low
+                span = given.high - low
                 # A trapezoid whose top runs from 0 to 1 is uniform, and one whose top is a point is triangular.
-                top = (0, 1) if given.likely is None or not span else [(given.likely - given.low) / span] * 2
-                values[key] = given.low + span * trapezoid.ppf(quantiles[key], *top)
+                top = (0, 1) if given.likely is None or not span else [(given.likely - low) / span] * 2
+                values[key] = low + span * trapezoid.ppf(quantiles[key], *top)
         rows = list(values.to_dict("index").values())
         for prices in rows:
             built = at_prices(self.layout, prices)
@@ -215,7 +216,7 @@ class _Design:
         Args:
             built: the design at the `prices`, which are the values that differ from the study's.
         """
-        money = built.problem.tariff.economics
+        money = built.tariff.economics
         total_mw = self._rated_mw.sum()
         annual_mwh = self._annual_mwh or total_mw * money.load_factor * money.hours_per_year
         if not annual_mwh > 0:

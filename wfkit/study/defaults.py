@@ -1,36 +1,13 @@
 """Which of a study's defaults shape its result."""
 
 from wfkit.study.farm import Farm
-from wfkit.study.keys import declared
+from wfkit.study.keys import Key, declared
 
 
-def defaults_in_force(study: Farm) -> dict[str, str]:
-    """By dotted key, the value of each key that the study leaves out although its result depends on it."""
+def defaults_in_force(study: Farm) -> list[Key]:
+    """The keys that the study leaves out although its result depends on them. An absent limit is no assumption."""
     keys = study.settings
     money = keys.economics
-    left_out = _shaping_keys(study).difference(study._given_keys)
-    found = {}
-    for key in declared():
-        if key.name in left_out:
-            value = key.value(keys)
-            text = f"{value:.4g}" if isinstance(value, float) else str(getattr(value, "model", value)).lower()
-            found[key.name] = f"{text} {key.unit.format(currency=money.currency)}".strip()
-    for name in left_out & {"trenches.extra_circuit_share", "trenches.derating"}:
-        found[name] += ", which is illustrative"
-    if "economics.load_factor" in left_out and money.loss_factor is not None and keys.format > 1:
-        found["economics.load_factor"] += ", from the loss factor"
-    if "economics.loss_factor" in left_out:
-        found["economics.loss_factor"] = (
-            f"{money.mean_square:.3g}, the load factor to the power {money.loss_exponent:g}"
-        )
-    return found
-
-
-def _shaping_keys(study: Farm) -> set[str]:
-    """The keys whose default is an assumption about this study. A limit that is simply absent is none."""
-    keys = study.settings
-    money = keys.economics
-    topology = keys.limits.topology
     cables = study.cables + (study.export.cables if study.export else ())
     # The properties that some cable has.
     stated = {name for cable in cables for name, value in cable if value}
@@ -42,7 +19,7 @@ def _shaping_keys(study: Farm) -> set[str]:
     counts = {
         "economics.trench_per_m economics.slack economics.end_allowance_m economics.link_cost": True,
         "economics.feeder_cost limits.topology": True,
-        "economics.branch_cost": topology == "branched",
+        "economics.branch_cost": keys.limits.topology == "branched",
         "economics.energy_price_per_mwh": is_electrical or keys.failures.priced,
         "economics.reactive_price_per_mvarh": "inductance_mh_per_km" in stated,
         "economics.years economics.discount_rate": prices_losses or prices_outages or keys.moves_turbines,
@@ -55,7 +32,7 @@ def _shaping_keys(study: Farm) -> set[str]:
         "electrical.fault_clearing_s": keys.electrical.fault_current_ka,
         "failures.priced": keys.turbine,
         "failures.faults_per_km_year failures.repair_h": prices_outages,
-        "failures.switching_h": prices_outages and topology in ("ring", "mixed"),
+        "failures.switching_h": prices_outages and keys.limits.has_rings,
         "limits.allow_crossings limits.allow_bends limits.clearance_m": study.site.has_geometry,
         "buffer_m": keys.obstacles,
         "terrain.method": keys.terrain,
@@ -66,4 +43,5 @@ def _shaping_keys(study: Farm) -> set[str]:
         "siting.clearance_m": keys.siting.moves,
         "siting.setback_m": keys.moves_turbines,
     }
-    return {name for names in counts if counts[names] for name in names.split()}
+    left_out = set(" ".join(filter(counts.get, counts)).split()).difference(study._given_keys)
+    return [key for key in declared() if key.name in left_out]

@@ -128,8 +128,10 @@ class Farm:
         Args:
             xy: a row per node, in metres in the site's plane.
         """
+        if np.array_equal(xy, self.site.xy):
+            return self.problem
         site = moved_site(self.site, np.asarray(xy, dtype=float))
-        turbines_stay = (site.xy == self.site.xy)[: site.n_turbines].all()
+        turbines_stay = np.array_equal(site.turbines_xy, self.site.turbines_xy)
         energy = self.energy if turbines_stay else self.energy_of(site)
         return self._completed(self._bare_problem(site, energy, self.route(site)))
 
@@ -174,7 +176,7 @@ class Farm:
         keys = self.settings
         prices = energy.economics(keys.economics) if energy else keys.economics
         tariff = Tariff(self.cables, keys.turbine, prices, electrical=keys.electrical, failures=keys.failures)
-        routes = routes or Routes(np.broadcast_to(0.0, [len(site.ids)] * 2))
+        routes = routes or Routes(np.broadcast_to(0.0, [site.n_nodes] * 2))
         return Problem(site, routes, tariff, keys.limits, extras=self.extras)
 
     def _completed(self, problem: Problem) -> Problem:

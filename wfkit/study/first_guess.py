@@ -92,9 +92,9 @@ def completed(site: Site, kinds: Collection[str], ground: BaseGeometry, keys: An
     account.used("siting", f"the {' and '.join(new)}", FIRST_GUESS)
     xy = np.array(spread_over(ground, count + len(new.get("substations", site.substations))))
     if count == listed:
-        xy[:count] = site.xy[:count]
+        xy[:count] = site.turbines_xy
     if has_substations:
-        xy[count:] = site.xy[site.n_turbines :]
+        xy[count:] = site.substations_xy
     return replace(
         site,
         **new,

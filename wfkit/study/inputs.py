@@ -157,7 +157,7 @@ class Inputs:
     def start(self, site: Site) -> Links | None:
         """The links that the solve starts from, if the study names any."""
         start = self.read("start", self.keys.start, read_start, site, self.keys)
-        return links_of(start, site) if isinstance(start, Layout) else start
+        return links_of(start, site, self.keys) if isinstance(start, Layout) else start
 
     def terrain(self, site: Site, area: Shape) -> Terrain:
         """The ground under the site, its export cable, and the `area` of its turbines if they are free."""

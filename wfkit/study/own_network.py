@@ -27,7 +27,7 @@ def saving(review: Review, layout: Layout) -> str:
     """What a layout saves against the user's network, in a sentence or two."""
     if review.cost == float("inf"):
         return "Your network has no price under this study's rules, so no saving can be stated."
-    has_moved = (review.layout.problem.site.xy != layout.problem.site.xy).any()
+    has_moved = (review.layout.site.xy != layout.site.xy).any()
     return " ".join(macros("review.txt").saving(review, review.cost - layout.total_cost, has_moved).split())
 
 

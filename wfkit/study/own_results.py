@@ -1,7 +1,7 @@
 """A network that wfkit made, with what a table of its links leaves out: its bends, positions and export cables."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +13,26 @@ from wfkit.model.base import Floats
 from wfkit.nested import Fields
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class OwnLinks(Links):
     """Its `courses` are exact, and are None for a link that takes its route.
 
     Attributes:
-        xy: where it has the site's nodes, if that is known.
+        xy: where it has the site's free nodes. All others are where the study has them.
         export_cables: as in `Layout`.
     """
 
-    xy: Floats | None = None
-    export_cables: Fields = field(default_factory=dict)
+    xy: Floats
+    export_cables: Fields
 
 
-def links_of(layout: Layout, site: Site) -> OwnLinks:
-    """A layout's links, for a study of that site."""
-    own = layout.problem.site
+def links_of(layout: Layout, site: Site, keys: Any) -> OwnLinks:
+    """A layout's links, for a study with that site and those keys."""
     return OwnLinks(
         "the layout",
-        layout.links[["from", "to", "load", "cable"]],
+        layout.links,
         layout.courses,
-        xy=own.xy if own.ids == site.ids else None,
+        xy=layout.site.xy if keys.siting.moves and layout.site.ids == site.ids else site.xy,
         export_cables=layout._laid_cables["export_cables"],
     )
 
@@ -47,12 +46,13 @@ def results_folder(source: Any) -> Path | None:
     return folder if (folder / SOLVED_STUDY / SITE).is_file() else None
 
 
-def stored_positions(folder: Path, site: Site, keys: Any) -> Floats | None:
-    """Where those results have the site's nodes. None if they are of other nodes, or the study's `keys` free none."""
-    if not keys.siting.moves:
-        return None
-    stored = read_site(folder / SOLVED_STUDY / SITE, site.crs or "local", max_isolation_m=ANY_ISOLATION_M)
-    return stored.xy if stored.ids == site.ids else None
+def stored_positions(folder: Path | None, site: Site, keys: Any) -> Floats:
+    """Where those results have the site's nodes, if the study's `keys` free any. Otherwise it is `site.xy` itself."""
+    if folder and keys.siting.moves:
+        stored = read_site(folder / SOLVED_STUDY / SITE, site.crs or "local", max_isolation_m=ANY_ISOLATION_M)
+        if stored.ids == site.ids:
+            return stored.xy
+    return site.xy
 
 
 def read_start(source: Any, site: Site, keys: Any) -> Links:
@@ -62,7 +62,7 @@ def read_start(source: Any, site: Site, keys: Any) -> Links:
     return read_links(source, site, keys.crs)
 
 
-def with_stored(links: Links, folder: Path, xy: Floats | None) -> OwnLinks:
+def with_stored(links: Links, folder: Path, xy: Floats) -> OwnLinks:
     """The links that were read from the folder's `links.csv`, with the rest of what the folder holds."""
     path = folder / SUMMARY
     try:

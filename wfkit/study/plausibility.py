@@ -276,7 +276,7 @@ def _spacing(study: Farm, keys: Any, slip: _Findings) -> None:
     count = site.n_turbines
     if not site.has_geometry or count < 2 or keys.moves_turbines:
         return
-    distances_m, nearest = nearest_nodes(site.xy[:count])
+    distances_m, nearest = nearest_nodes(site.turbines_xy)
     usual_m = float(np.median(distances_m))
     is_plain_graph = not _is_electrical(study) and keys.limits.clearance_m < usual_m
     is_abstract = str(keys.crs).lower() == "local" or is_plain_graph

@@ -101,7 +101,7 @@ class Record:
             given, found = self.moved.get(node, (None, None))
             if given == place and is_free(study, index):
                 xy[index] = found
-        return study.problem if np.array_equal(xy, study.site.xy) else study.problem_at(xy)
+        return study.problem_at(xy)
 
     def lacking_in(self, other: "Record") -> list[int]:
         """The rows of its links that join nodes which `other` does not join."""
@@ -123,7 +123,7 @@ class Record:
         count = site.n_turbines
         place = {node: index for index, node in enumerate(site.ids)}
         onward = dict(self.links[: self.turbines])
-        nodes = np.arange(len(site.ids))
+        nodes = np.arange(site.n_nodes)
         parent = nodes.copy()  # A node without a link is its own parent.
         for turbine, node in enumerate(site.turbines):
             for _ in onward:
@@ -148,7 +148,7 @@ class Record:
 
     def _courses(self, layout: Layout) -> list:
         """The same bends, between the nodes where they stand now."""
-        places = _places(layout.problem.site)
+        places = _places(layout.site)
         bends = {}
         for row in self.bent:
             first, *between, last = self.paths[row]
@@ -160,7 +160,7 @@ class Record:
 
 def _links(layout: Layout) -> list:
     """Per link, the ids of its two nodes."""
-    return np.take(layout.problem.site.ids, layout.ends).tolist()
+    return np.take(layout.site.ids, layout.ends).tolist()
 
 
 def _places(site: Site) -> Fields:
@@ -169,15 +169,9 @@ def _places(site: Site) -> Fields:
 
 
 def verdict_of(layout: Layout) -> Fields:
-    """What is claimed for a layout, but for its bound, as JSON holds it."""
-    return {
-        "status": layout.status,
-        "termination": layout.termination and layout.termination.value,
-        "scope": [given.value for given in layout.scope],
-        "message": layout.message,
-        "elapsed_s": layout.elapsed_s,
-        "history": list(map(list, layout._history)),
-    }
+    """What is claimed for a layout, but for its bound."""
+    names = ("status", "termination", "scope", "message", "elapsed_s")
+    return {name: getattr(layout, name) for name in names} | {"history": layout._history}
 
 
 def finite_or_none(value: float) -> float | None:

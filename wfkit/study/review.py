@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from shapely import LineString, MultiLineString
 
 from wfkit.analysis.meshes import DisconnectedError, openings
 from wfkit.io.account import listing, reading
@@ -25,7 +26,6 @@ from wfkit.model.courses import Courses, as_courses, measured, rows_of
 from wfkit.model.errors import counted
 from wfkit.model.network import Pair
 from wfkit.model.stretches import legs_of, legs_of_lines
-from wfkit.nested import Fields
 from wfkit.solvers.finish import disconnected
 from wfkit.study.farm import Farm
 from wfkit.study.loose_ends import continued
@@ -48,24 +48,24 @@ class Review:
             turbine is not connected, there are no loads to price: the layout is then `invalid`, without links
             or a finite cost.
         faults: the rules that it breaks, as a sentence for each place.
+        rules: their names, such as `connected` or `crossings`.
         notes: what was joined, skipped or assumed.
         complete: False if the file names a cable that the catalogue lacks.
         where: the name of the file.
         skipped_m: the drawn length that is part of no link.
         files: those that were read.
         added_m: the length that is priced though not drawn, where lines stop short of their nodes.
-        rules: the names of the rules that it breaks, such as `connected` or `crossings`.
     """
 
     layout: Layout
     faults: list[str]
+    rules: tuple[str, ...]
     notes: list[str]
-    complete: bool
-    where: str = ""
+    where: str
     skipped_m: float = 0.0
+    complete: bool = True
     files: tuple[Path, ...] = ()
     added_m: float = 0.0
-    rules: tuple[str, ...] = ()
 
     @property
     def cost(self) -> float:
@@ -86,19 +86,21 @@ def review_file(source: Any, study: Farm, as_drawn: bool | None, tolerance_m: fl
         source.require("check")
         if cut_off := [str(each) for each in source._violations if each.rule == "connected"]:
             return _disconnected(source.problem, " ".join(cut_off), [], "the layout")
-        own = links_of(source, study.site)
-        return review(replace(own, courses=tuple(source.paths)) if as_drawn else own, problem_of(study, own), as_drawn)
+        own = links_of(source, study.site, keys)
+        return review(
+            replace(own, courses=tuple(source.paths)) if as_drawn else own, study.problem_at(own.xy), as_drawn
+        )
 
     folder = results_folder(source)
     if is_folder:
         source = Path(source, DRAWING if as_drawn else LINKS)
     notes = []
-    xy = stored_positions(folder, study.site, keys) if folder else None
-    if xy is not None:
+    xy = stored_positions(folder, study.site, keys)
+    if xy is not study.site.xy:
         notes.append("The nodes are taken where these results have them.")
     elif keys.siting.moves:
         notes.append("The nodes are taken where the study gives them. For results that moved them, check their folder.")
-    problem = study.problem if xy is None else study.problem_at(xy)
+    problem = study.problem_at(xy)
 
     with reading() as read:
         links = read_network(source, problem.site, keys.crs, tolerance_m, as_drawn)
@@ -107,13 +109,6 @@ def review_file(source: Any, study: Farm, as_drawn: bool | None, tolerance_m: fl
         links = with_stored(links, folder, xy)
     found = review(links, problem, as_drawn)
     return replace(found, notes=notes + found.notes, files=tuple(read.files))
-
-
-def problem_of(study: Farm, links: Links) -> Problem:
-    """The study's problem, with its free nodes where a network that wfkit made has them."""
-    if isinstance(links, OwnLinks) and links.xy is not None and study.settings.siting.moves:
-        return study.problem_at(links.xy)
-    return study.problem
 
 
 def review(links: Links, problem: Problem, as_drawn: bool = False) -> Review:
@@ -149,7 +144,7 @@ def _in_trenches(links: Links, problem: Problem) -> Links:
     corridors, _ = legs_of_lines(problem.routes.corridors.lines)  # type: ignore[union-attr]
     pairs = zip(_ends(links, problem), links.courses, strict=True)
     lines = [problem.routes.path(*link) if course is None else course for link, course in pairs]
-    drawn = shapely.MultiLineString(lines)
+    drawn = MultiLineString(lines)
     notes = links.notes
     if shapely.multilinestrings(corridors).buffer(ROUNDING_M).covers(drawn):
         laid = snapped(lines, corridors, ROUNDING_M, to_one_another=False)
@@ -157,8 +152,8 @@ def _in_trenches(links: Links, problem: Problem) -> Links:
         ground = problem.ground or Ground()
         roads = corridors if ground.keep_to_roads else legs_of(np.array([ground.roads]))[0]
         laid = snapped(lines, roads, BESIDE_M, to_one_another=bool(problem.trenches))
-        moved_m = shapely.hausdorff_distance(drawn.geoms, shapely.MultiLineString(laid).geoms)
-        if moved := int((moved_m > ROUNDING_M).sum()):
+        moved_m = shapely.hausdorff_distance(drawn.geoms, MultiLineString(laid).geoms)
+        if moved := sum(moved_m > ROUNDING_M):
             notes += (
                 f"Lines within {BESIDE_M:g} m of a road, or of a cable whose trench they may share, are taken to lie "
                 f"there. That moves {counted(moved, 'link')}, by up to {moved_m.max():.2g} m.",
@@ -168,7 +163,7 @@ def _in_trenches(links: Links, problem: Problem) -> Links:
 
 
 def _length_m(courses: Courses) -> float:
-    return sum(shapely.LineString(course).length for course in courses)  # None makes an empty line.
+    return sum(LineString(course).length for course in courses)  # None makes an empty line.
 
 
 def _ends(links: Links, problem: Problem) -> Ints:
@@ -196,7 +191,11 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
             f"The catalogue has no cable {listing(unknown)}, so such links are priced with their best cable, and "
             f"their capacity is not checked. It has {listing(names)}."
         )
-    layout = replace(best, cables=tuple(map(meant.get, given)), export_cables=_export_cables(links, problem))
+    # wfkit's own results also name their export cables. Those count if the study has them.
+    known = {cable.name for link in problem.exports for cable in link.export.cables}
+    built = getattr(links, "export_cables", {})
+    built = {node: built[node] for node in problem.site.substations if node in built and built[node][0] in known}
+    layout = best._in(best.problem, cables=tuple(map(meant.get, given)), export_cables=built)
 
     if changed := sum(layout.cable_indices != best.cable_indices):
         notes.append(
@@ -206,7 +205,7 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
     if surface := problem.routes.surface:
         terrain = surface.terrain
         grid = shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
-        if not all(grid.covers(shapely.LineString(course)) for course in layout.courses if course is not None):
+        if not all(grid.covers(LineString(course)) for course in layout.courses if course is not None):
             notes.append(
                 "A cable runs beyond the part of the DEM that was read. If the DEM reaches there, raise "
                 "terrain.margin_m."
@@ -214,19 +213,11 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
     violations = layout._violations
     faults = [f"{each.rule}: {each}" if each.rule in _OF_CABLES else str(each) for each in violations]
     rules = tuple(dict.fromkeys(each.rule for each in violations))
-    return Review(layout, faults, notes, not unknown, links.where, links.skipped_m, rules=rules)
+    return Review(layout, faults, rules, notes, links.where, links.skipped_m, complete=not unknown)
 
 
 def _disconnected(problem: Problem, fault: str, notes: list[str], where: str, skipped_m: float = 0.0) -> Review:
-    layout = disconnected(problem, fault)
-    return Review(layout, [f"connected: {fault}"], notes, True, where, skipped_m, rules=("connected",))
-
-
-def _export_cables(links: Links, problem: Problem) -> Fields:
-    """Those that wfkit's own results name, if the study has them."""
-    known = {cable.name for link in problem.exports for cable in link.export.cables}
-    built = links.export_cables.items() if isinstance(links, OwnLinks) else ()
-    return {node: own for node, own in built if own[0] in known and node in problem.site.substations}
+    return Review(disconnected(problem, fault), [f"connected: {fault}"], ("connected",), notes, where, skipped_m)
 
 
 def _as_run(
@@ -255,7 +246,7 @@ def _as_run(
     own = list(map(partial(_unless_the_route, problem, same_m), pairs, compress(links.courses, kept)))
     is_exact = isinstance(links, OwnLinks)
     if not (as_drawn or is_exact):
-        if bent := sum(len(shapely.LineString(course).simplify(EXACT_M).coords) > 2 for course in own):
+        if bent := sum(len(LineString(course).simplify(EXACT_M).coords) > 2 for course in own):
             notes.append(f"The file has bends, in {counted(bent, 'link')}. {_STRAIGHTENED}")
         own = []
     elif not (links.courses or is_exact):
@@ -284,8 +275,8 @@ def _unless_the_route(problem: Problem, same_m: float, pair: Pair, course: Float
         return None
     if not np.isfinite(problem.routes.length_m[pair]):
         return course
-    drawn = shapely.LineString(course)
-    route = shapely.LineString(problem.routes.path(*pair))
+    drawn = LineString(course)
+    route = LineString(problem.routes.path(*pair))
     is_close = drawn.hausdorff_distance(route) < same_m
     has_same_length = abs(drawn.length - route.length) < 10 * same_m
     return None if is_close and has_same_length else course

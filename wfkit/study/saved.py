@@ -207,10 +207,10 @@ def load_layout(folder: str | Path) -> Layout:
         saved |= upgraded_claims(saved, problem)
     laid = no_layout(problem)
     if (cost := saved["total_cost"]) is not None:
-        links = with_stored(read_links(folder / LINKS, problem.site), folder, None)
+        links = with_stored(read_links(folder / LINKS, problem.site), folder, problem.site.xy)
         cables = [name or None for name in links.table["cable"]]
         laid = Layout.from_links(problem, links.table, links.courses, cables=cables)
-        laid = replace(laid, export_cables=links.export_cables)
+        laid = laid._in(problem, export_cables=links.export_cables)
         if not math.isclose(laid.total_cost, cost, rel_tol=1e-6):
             raise InputError(
                 f"{folder}: the links cost {laid.total_cost:,.2f}, but the summary says {cost:,.2f}, so a file has "

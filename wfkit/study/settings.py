@@ -13,6 +13,7 @@ from wfkit.io.tables.directions import Directions
 from wfkit.model import Economics, Electrical, Failures, InputError, Layout, Limits, Site, Trenches, Turbine
 from wfkit.model.base import ANY_CASE, Settings, key
 from wfkit.model.terrain import Terrain
+from wfkit.nested import Fields
 from wfkit.wind import Jensen, Shear, TurbineCurves, WindRose
 from wfkit.wind.wakes import Wake
 
@@ -47,11 +48,15 @@ def site_in_full(site: Any) -> Any:
     return {"turbines": turbines} | beside
 
 
+File = Annotated[Any, _file_or()]
+FileOrList = Annotated[Any, _file_or(list)]
+
+
 class SiteFiles(Settings):
     turbines: Annotated[Any, _file_or(Site)] = key(
         None, "The turbines, perhaps with the substations. Needed unless they are free."
     )
-    substations: Annotated[Any, _file_or()] = key(None, "The substations, if they have a file of their own")
+    substations: File = key(None, "The substations, if they have a file of their own")
 
 
 class TerrainKeys(Settings):
@@ -70,7 +75,7 @@ class TerrainKeys(Settings):
     method: Annotated[Literal["any_angle", "grid"], ANY_CASE] = key(
         "any_angle", "Routes at any angle, or in steps between neighbouring points"
     )
-    dear_ground: Annotated[Any, _file_or(list)] = key(
+    dear_ground: FileOrList = key(
         None, "Polygons whose property `factor` multiplies the price of a metre", affects="dear_ground"
     )
 
@@ -172,7 +177,7 @@ class ExportKeys(Settings):
     )
     lon: float | None = key(None, "Likewise", "°", ge=-360, le=360, affects="terrain routes")
     cost_per_m: float = key(0.0, "Of each circuit, on top of the price in `cables`", "{currency}/m", ge=0)
-    cables: Annotated[Any, _file_or(list)] = key(
+    cables: FileOrList = key(
         None, "A catalogue. Without it, one circuit carries any load and loses nothing.", affects="export_cables"
     )
     voltage_kv: float | None = key(None, "Between phases. Electrical `cables` need it.", "kV", gt=0)
@@ -270,7 +275,7 @@ class StudySettings(Settings):
     trenches: Annotated[Trenches, _short_for("shared")] | None = key(
         None, "How circuits share a trench. Without it, each link digs its own. The defaults are illustrative."
     )
-    cables: Annotated[Any, _file_or(list)] = key(..., "A catalogue or a price list", affects="cables")
+    cables: FileOrList = key(..., "A catalogue or a price list", affects="cables")
     turbine: Turbine | None = key(None, "Needed for electrical cables, and for the losses from faults")
     electrical: Electrical = key(Electrical(), "Derating, the conductors' temperature and the fault current")
     economics: Economics = key(Economics(), "Prices and running conditions")
@@ -285,13 +290,13 @@ class StudySettings(Settings):
         "Links, or a folder of results, to begin from. If they keep the limits, the result is no worse.",
         affects="start",
     )
-    own_network: Annotated[Any, _file_or()] = key(
+    own_network: File = key(
         None, "The links or lines of a network that you have. The report states the saving; the solve ignores it."
     )
     map_tiles: Annotated[str, AfterValidator(check_tiles)] | None = key(
         None, "The background of the report's map: a provider's name, a URL with `{z}`, `{x}` and `{y}`, or `none`"
     )
-    concepts: dict[str, dict[str, Any] | None] = key(
+    concepts: dict[str, Fields | None] = key(
         {}, "By name, the changes that make each [concept](../guides/concepts.md) for `wfkit compare`"
     )
     uncertain: dict[str, Range] = key({}, "By dotted key, a price's `low`, `high` and perhaps `likely` value")

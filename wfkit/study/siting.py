@@ -81,9 +81,8 @@ def _move_substations(
     study: Farm, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None
 ) -> Attempt:
     """The stage for free substations. They begin where `start` has them."""
-    site = start.problem.site if start and start.exists else problem.site
-    xy = site.xy[site.n_turbines :]
-    return move_substations(SubstationGround(problem, **ground(study)), xy, options, deadline, start)
+    site = start.site if start and start.exists else problem.site
+    return move_substations(SubstationGround(problem, **ground(study)), site.substations_xy, options, deadline, start)
 
 
 def _move_turbines(
@@ -91,20 +90,26 @@ def _move_turbines(
 ) -> Attempt:
     """The stage for free turbines, with their substations if those are free too. They begin where `start` has them."""
     site = problem.site
-    count = site.n_turbines
     keys = study.settings.siting
     wind = study.settings.wind
     start = start if start and start.exists else None
-    turbines_xy, substations_xy = np.split((start.problem.site if start else site).xy, [count])
+    begin = start.site if start else site
 
     climate = study.climate.on_plane(site)
     farm = FreeTurbines(
-        study.area, study.power_curve, climate, wind.wake, count, keys.spacing_m, wind.heights_m(site), wind.shear
+        study.area,
+        study.power_curve,
+        climate,
+        wind.wake,
+        site.n_turbines,
+        keys.spacing_m,
+        wind.heights_m(site),
+        wind.shear,
     )
-    cabling = Cabling(study.problem_at, site.xy[count:], _turbine_cost(study), keys.clearance_m)
+    cabling = Cabling(study.problem_at, site.substations_xy, _turbine_cost(study), keys.clearance_m)
     if keys.substations == "free":
-        cabling = replace(cabling, substations_xy=substations_xy, move=partial(_move_substations, study))
-    known = None if is_guessed and not start else turbines_xy
+        cabling = replace(cabling, substations_xy=begin.substations_xy, move=partial(_move_substations, study))
+    known = None if is_guessed and not start else begin.turbines_xy
     descents = options.max_iterations and DESCENTS_PER_ROUND * options.max_iterations
     found, attempt = place(farm, cabling, replace(options, max_iterations=descents), deadline, known, start)
     assert attempt is not None
@@ -128,6 +133,6 @@ def yields(study: Any, layout: Layout) -> Fields:
     """What free turbines make where a layout has them, and what that costs. Empty for any other study, or for None."""
     if not (study and study.settings.moves_turbines and layout.exists):
         return {}
-    energy = study.energy_of(layout.problem.site)
+    energy = study.energy_of(layout.site)
     found = Placement(energy, layout, _turbine_cost(study) * len(energy.ids))
     return {"annual_mwh": energy.annual_mwh, "efficiency": energy.efficiency, "cost_per_mwh": found.cost_per_mwh}

@@ -28,15 +28,14 @@ from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.free import within_reach
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
-from wfkit.study.account import Account, facts, of_keys
+from wfkit.study.account import Account, account_of
 from wfkit.study.changes import is_key, plain, unknown_key, validate, with_changes
-from wfkit.study.defaults import defaults_in_force
 from wfkit.study.farm import Farm, _Origin, _Part, blaming
 from wfkit.study.first_guess import FIRST_GUESS, GUESSED_FROM, open_ground
 from wfkit.study.inputs import Inputs
 from wfkit.study.keys import declared
 from wfkit.study.plausibility import judge
-from wfkit.study.review import Review, problem_of, review_file
+from wfkit.study.review import Review, review_file
 from wfkit.study.settings import IN_THE_PLANE, StudySettings
 from wfkit.wind.shear import hubs
 
@@ -168,15 +167,14 @@ class Study(Farm):
     @cached_property
     def account(self) -> Account:
         """What was taken for what, what was skipped and why, and what is in doubt."""
-        read = (entry for each in self._readings() for entry in each.entries)
-        return Account((*of_keys(self), *read, *self._doubts), facts(self), defaults_in_force(self))
+        return account_of(self, [entry for each in self._readings() for entry in each.entries] + self._doubts)
 
     @property
     def start(self) -> Layout | None:
         """The study's own start layout, priced. It keeps its bends and positions where the study allows that."""
         if self._start is None:
             return None
-        problem = problem_of(self, self._start)
+        problem = self.problem_at(getattr(self._start, "xy", self.site.xy))  # Only wfkit's own results have positions.
         return self._start.layout(problem, with_courses=problem.limits.allow_bends or problem._digs)
 
     def solve(
@@ -332,10 +330,10 @@ class Study(Farm):
     def _keep_off_steep_ground(self, surface: Surface) -> None:
         """Cut the free turbines' area down to what cables can reach, and move any first guess into it."""
         site = self.site
-        is_turbine = np.arange(len(site.ids)) < site.n_turbines
+        is_turbine = np.arange(site.n_nodes) < site.n_turbines
         is_guess = np.where(is_turbine, self._is_guessed("turbines"), self._is_guessed("substations"))
         self.area = within_reach(self.area, surface, site.xy[~is_turbine & ~is_guess])
-        self.site = moved_site(site, np.where(is_guess[:, None], spread_over(self.area, len(site.ids)), site.xy))
+        self.site = moved_site(site, np.where(is_guess[:, None], spread_over(self.area, site.n_nodes), site.xy))
 
     def _readings(self) -> list[Reading]:
         return [self._origin.reading, *(each for part in self._parts.values() for each in part.readings)]

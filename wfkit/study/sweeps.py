@@ -188,7 +188,7 @@ def _warm_start(case: Case, ended: Iterable[Case]) -> Layout | None:
 
     for other in sorted(ended, key=lambda other: math.dist(other.place, case.place)):
         layout = other.layout
-        if layout and layout.exists and layout.problem.site is case.study.site and kind(other) == kind(case):
+        if layout and layout.exists and layout.site is case.study.site and kind(other) == kind(case):
             return layout
     return None
 
@@ -213,7 +213,7 @@ def _row(case: Case) -> Fields:
     row |= {
         "status": layout.status,
         "lower_bound": layout.lower_bound if layout.lower_bound < math.inf else math.nan,
-        "currency": layout.problem.tariff.economics.currency,
+        "currency": layout.tariff.economics.currency,
         "elapsed_s": layout.elapsed_s,
         "message": layout.message,
         "layout": layout,
