@@ -15,7 +15,7 @@ import pytest
 import wfkit
 from wfkit.analysis.regret import near_optimal_networks, regret
 from wfkit.replication import data_path
-from wfkit.study import sweep_workers
+from wfkit.study import sweep_workers, sweeps
 from wfkit.views.sweep import region_figure, regret_figure, steps_figure, trade_off_figure
 
 LOAD, PRICE, FEEDERS = "economics.load_factor", "economics.energy_price_per_mwh", "limits.max_feeders"
@@ -76,6 +76,14 @@ def test_neighbours_start_each_other_but_seeds_do_not(study, submitted):
     wfkit.sweep(study, {"seed": [0, 1], LOAD: [0.2, 0.3, 0.4, 0.5]}, workers=1, progress_bar=False)
     assert [start is not None for _, start, _ in submitted] == [False, False, True, True] * 2
     assert [options["seed"] for *_, options in submitted] == [0] * 4 + [1] * 4
+
+
+def test_a_case_is_priced_while_the_next_are_solved(study, submitted, monkeypatch):
+    handed_out = []
+    row = sweeps._row
+    monkeypatch.setattr(sweeps, "_row", lambda case: handed_out.append(len(submitted)) or row(case))
+    wfkit.sweep(study, {LOAD: [0.2, 0.3, 0.4, 0.5]}, workers=1, progress_bar=False)
+    assert handed_out[0] == 3  # The third case has taken the first's place in line, and the fourth is yet to come.
 
 
 def test_only_new_changed_or_damaged_cases_are_solved(study_file, submitted, tmp_path):

@@ -13,6 +13,16 @@ FORMAT_1: Fields = {
     "limits": {"allow_bends": False},
     "wind": {"north": "grid", "at_hub_height": True},
 }
+_EFFECTS = {
+    "loss_exponent": (
+        "takes the load factor squared for the loss factor, which understates the losses by a third or more"
+    ),
+    "load_factor": "keeps a load factor of 0.35 beside the loss factor, which misstates the outages",
+    "warm_resistances": "prices DC and cold resistances as they stand, which understates the losses",
+    "allow_bends": "allows no bends, so it may miss a cheaper layout",
+    "north": "counts wind directions from the grid's north",
+    "at_hub_height": "takes the wind for that at the hubs, whatever height its file states",
+}
 
 
 def upgraded_keys(values: Fields) -> Fields:
@@ -40,24 +50,16 @@ def notice(study: Any) -> str:
     warmed = electrical.replace(warm_resistances=True)
     is_cold = any(electrical.installed(cable) != warmed.installed(cable) for cable in cables)
     has_wind = study.settings.wind
-    # Each with whether it applies. A given key overrules it.
-    effects = {
-        "takes the load factor squared for the loss factor, which understates the losses by a third or more": (
-            has_losses and not has_wind and not given & {"loss_factor", "loss_exponent"}
-        ),
-        "keeps a load factor of 0.35 beside the loss factor, which misstates the outages": (
-            "loss_factor" in given and "load_factor" not in given
-        ),
-        "prices DC and cold resistances as they stand, which understates the losses": (
-            is_cold and "warm_resistances" not in given
-        ),
-        "allows no bends, so it may miss a cheaper layout": study.site.has_geometry and "allow_bends" not in given,
-        "counts wind directions from the grid's north": has_wind and study.site.crs and "north" not in given,
-        "takes the wind for that at the hubs, whatever height its file states": (
-            has_wind and "at_hub_height" not in given
-        ),
+    # By the key that overrules a default, whether that default matters here.
+    matters = {
+        "loss_exponent": has_losses and not has_wind and "loss_factor" not in given,
+        "load_factor": "loss_factor" in given,
+        "warm_resistances": is_cold,
+        "allow_bends": study.site.has_geometry,
+        "north": has_wind and study.site.crs,
+        "at_hub_height": has_wind,
     }
-    found = ". It ".join(filter(effects.get, effects))
+    found = ". It ".join(_EFFECTS[key] for key in matters if matters[key] and key not in given)
     if not found:
         return ""
     return f"This study keeps the defaults of format 1. It {found}. To upgrade, write format: 2."

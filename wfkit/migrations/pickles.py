@@ -37,8 +37,8 @@ def upgraded_study(state: Fields, part: Any, origin: Any, names: list[str]) -> F
     state.pop("tariff", None)  # It did not count in the site's units.
     if state["settings"].format == 1:
         state["_values"] = {"format": 1} | state["_values"]
-    if climate := state.get("climate"):
-        vars(climate).setdefault("on_grid", True)
+    if state.get("climate"):
+        vars(state["climate"]).setdefault("on_grid", True)
     state["_parts"] = parts = {name: part() for name in names} | state["_parts"]
     if "_origin" not in state:
         state.update(_origin=origin(state["_folder"], state["_file"], stored=True), _doubts=[])

@@ -78,8 +78,8 @@ def _siting(study: Any) -> list:
     ]
     if study.area is not None:
         curve = study.power_curve
-        arrays = attrgetter("direction_deg", "speed_ms", "frequency")(study.climate.winds(30))
-        arrays += (curve.speed_ms, curve.power_kw, curve.thrust)
+        winds = attrgetter("direction_deg", "speed_ms", "frequency")(study.climate.winds(30))
+        arrays = [*winds, curve.speed_ms, curve.power_kw, curve.thrust]
         facts += [_hash(study.area), list(map(_hash, arrays)), curve.rotor_diameter_m]
         facts += [keys.wind.model_dump(exclude_defaults=True, include={"wake", "hub_height_m", "other_hubs", "shear"})]
     return facts

@@ -162,7 +162,8 @@ def _without_panels(executed: Path) -> nbformat.NotebookNode:
 
 def _private_paths(*more: Path) -> re.Pattern:
     """Matches the folders that tell of this machine, at the start of a path or after a colour code."""
-    folders = map(Path, [*more, shipped_root(), Path.cwd(), Path.home(), *sys.path, sys.prefix, tempfile.gettempdir()])
+    of_python = map(Path, [*sys.path, sys.prefix, tempfile.gettempdir()])
+    folders = [*more, *of_python, shipped_root(), Path.cwd(), Path.home()]
     names = {str(folder) for folder in folders if folder.is_absolute() and folder.name}
     either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     return re.compile(rf"(?:(?<![\w+])|(?<=\dm))(?:{either})(?:[/\\]|(?![\w-]))")

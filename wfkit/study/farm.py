@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -23,7 +23,7 @@ from wfkit.siting.substations.export import moved_site, with_exports
 from wfkit.study.settings import StudySettings
 from wfkit.wind import FarmEnergy, TurbineCurves, WindRose, farm_energy
 
-Shape = BaseGeometry | None
+Shape: TypeAlias = BaseGeometry | None
 """A zone in the site's plane, or None if the study has none."""
 DearGround = tuple[tuple[BaseGeometry, float], ...]
 """Polygons in the site's plane, each with its factor on the price of a metre."""

@@ -134,11 +134,12 @@ class Inputs:
         """The cables as they are listed, and the currency that their file states. `cables` completes them."""
         given = attrgetter(key)(self.keys)
         if isinstance(given, list | None):
+            rows = given or []
             with suppress(ValidationError):
-                return tuple(map(Cable.model_validate, given or ())), ""
-            if {*map(type, given)} != {dict}:
+                return tuple(map(Cable.model_validate, rows)), ""
+            if {*map(type, rows)} != {dict}:
                 raise InputError(f"{key} must name a file, or list cables as in {{name: a, cost_per_m: 9}}.")
-            given = pd.DataFrame(given)
+            given = pd.DataFrame(rows)
         return self.read(key, given, read_catalogue)
 
     def cables(self, listed: tuple, voltage_kv: float | None) -> tuple[Cable, ...]:

@@ -6,7 +6,6 @@ A value that cannot change the cost is never refused. Prices are judged against 
 
 import math
 import tomllib
-from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,8 +25,12 @@ from wfkit.study.farm import Farm
 from wfkit.wind.climate import BinnedRose
 
 # Roughly how many units of a currency buy what a euro does. Only the order of magnitude counts.
-_PER_EURO = dict.fromkeys(("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD"), 1.0)
-_PER_EURO |= dict.fromkeys(("DKK", "SEK", "NOK", "CNY", "PLN", "BRL"), 7.0) | {"JPY": 150.0, "INR": 90.0}
+_PER_EURO = {
+    **dict.fromkeys(("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD"), 1),
+    **dict.fromkeys(("DKK", "SEK", "NOK", "CNY", "PLN", "BRL"), 7),
+    "JPY": 150.0,
+    "INR": 90,
+}
 _SAME_CURRENCY = {"€": "EUR", "EURO": "EUR", "$": "USD", "US$": "USD", "£": "GBP", "RMB": "CNY"}
 _OHM_MM2_PER_KM = {"copper": 17.241, "aluminium": 28.264}
 
@@ -40,29 +43,12 @@ class Doubt(NamedTuple):
     impossible: bool = False
 
 
-@dataclass(frozen=True)
-class Slip:
-    """An entry of `slips.toml`.
-
-    Attributes:
-        key, text: those of its `Doubt`, as templates.
-        usual: the least and the greatest usual value. A slip without them holds whenever its check names it.
-        impossible_above: a greater value is refused, if it counts in the cost.
-    """
-
-    key: str
-    text: str
-    usual: list[float] | None = None
-    impossible_above: float = math.inf
-
-    def holds(self, value: float) -> bool:
-        return not (self.usual and self.usual[0] <= value <= self.usual[1])
+_SLIPS = tomllib.loads(Path(__file__).with_name("slips.toml").read_text("utf-8"))
 
 
-_SLIPS = {
-    name: Slip(**keys)
-    for name, keys in tomllib.loads(Path(__file__).with_name("slips.toml").read_text("utf-8")).items()
-}
+def _is_unusual(which: str, value: Any) -> bool:
+    usual = _SLIPS[which].get("usual")
+    return not (usual and usual[0] <= value <= usual[1])
 
 
 class _Findings(list[Doubt]):
@@ -82,20 +68,20 @@ class _Findings(list[Doubt]):
             facts: for the text.
         """
         slip = _SLIPS[which]
-        key = slip.key.format(**facts)
+        key = slip["key"].format(**facts)
         if value is None:
             value = attrgetter(key)(self._keys)
-        if not slip.holds(value):
+        if not _is_unusual(which, value):
             return False
         if isinstance(value, int | float):
             facts |= {"thousandth": value / 1e3, "hundredth": value / 100, "thousandfold": 1e3 * value}
-        text = lead + slip.text.format(value=value, keys=self._keys, **facts)
-        self.append(Doubt(key, text, counts and value > slip.impossible_above))
+        text = lead + slip["text"].format(value=value, keys=self._keys, **facts)
+        self.append(Doubt(key, text, counts and value > slip.get("impossible_above", math.inf)))
         return True
 
     def of_cables(self, which: str, values: dict, counts: bool = False) -> bool:
         """One doubt for all cables whose value is given and unusual. It shows the greatest such value."""
-        odd = [cable for cable, value in values.items() if value and _SLIPS[which].holds(value)]
+        odd = [cable for cable, value in values.items() if value and _is_unusual(which, value)]
         if not odd:
             return False
         worst = max(odd, key=values.__getitem__)
@@ -298,7 +284,7 @@ def _heights(study: Farm, keys: Any, slip: _Findings) -> None:
     if z is None or keys.terrain or not site.has_geometry:
         return
     is_mark = (abs(z) > 8900) | (np.isin(z, (-999, -999.9)) & (np.median(z) > -500))
-    for node in np.flatnonzero(is_mark):
+    for node in np.flatnonzero(is_mark).tolist():
         slip("height_marks_a_gap", z[node], np.ptp(z), node=site.describe(node))
         return
     distances_m, nearest = nearest_nodes(site.xy)

@@ -82,7 +82,7 @@ def _as_solved(study: Study, problem: Problem) -> Fields:
     """
     keys = study.settings
     tariff = problem.tariff
-    solved = {
+    solved: Fields = {
         "map_tiles": keys.map_tiles and without_key(keys.map_tiles),
         "turbine": tariff.turbine,
         "electrical": tariff.electrical,

@@ -69,8 +69,8 @@ def solve_case(problem: Problem | Study, start: Layout | None, options: Fields) 
         The result without its problem, which the caller has.
     """
     study = problem if isinstance(problem, Study) else None
-    run = Study.solve if study else solve
-    layout = run(problem, start=start, cores=1, **options)  # type: ignore[operator]
+    run: Callable = Study.solve if study else solve
+    layout = run(problem, start=start, cores=1, **options)
     if layout.termination == Termination.INTERRUPTED:  # not to be stored as finished
         raise InterruptedError("The worker was interrupted.")
     return Record.of(layout, study)

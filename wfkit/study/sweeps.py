@@ -175,8 +175,9 @@ def solve_cases(cases: Iterable[Case], pool: Workers, store: CaseStore, stop: Ev
             recent.appendleft(case)
             yield case
         else:
-            yield from collect(pool.slots - 1)
+            ended = list(collect(pool.slots - 1))
             running[pool.submit(work, case.start or _warm_start(case, recent), case.options)] = case, key
+            yield from ended  # only now, so that no worker waits for what the caller does with them
     yield from collect(0)
 
 
