@@ -118,10 +118,10 @@ def add_points(figure: Figure, xy: ArrayLike, name: str = "", mode: str = "marke
         figure: a plan in km. It is changed in place.
         xy: a row of x and y per point, in metres.
         name: for the legend, as plain text. Without one, the trace is not listed there.
-        mode, style: as in plotly's `add_scatter`. Only a `hovertext` shows on hovering.
+        mode, style: as in plotly's `add_scatter`. Hovering shows only a `hovertext` or a `hovertemplate`.
     """
     x, y = np.transpose(xy) / 1e3
-    hover = "text" if "hovertext" in style else "skip"
+    hover = "text" if "hovertext" in style or "hovertemplate" in style else "skip"
     figure.add_scatter(x=x, y=y, name=escape(name), showlegend=bool(name), mode=mode, hoverinfo=hover, **style)
 
 

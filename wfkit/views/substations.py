@@ -56,11 +56,15 @@ def cost_map_figure(table: pd.DataFrame, layout: Layout, title: str = "") -> Fig
         colorbar_title_text=currency,
         hovertemplate=f"%{{x:.2f}}, %{{y:.2f}} km: %{{z:,.0f}} {currency}<extra></extra>",
     )
-    if ranges := [
-        f"{row.lower_bound:,.0f} to {row.total_cost:,.0f} {currency}" for row in table[~is_known].itertuples()
-    ]:
-        cross = {"symbol": "x", "size": 7, "color": GREY}
-        add_points(figure, xy[~is_known], f"Not proven within {KNOWN_GAP:.0%}", marker=cross, hovertext=ranges)
+    if not all(is_known):
+        add_points(
+            figure,
+            xy[~is_known],
+            f"Not proven within {KNOWN_GAP:.0%}",
+            marker={"symbol": "x", "size": 7, "color": GREY},
+            customdata=table.loc[~is_known, ["lower_bound", "total_cost"]],
+            hovertemplate=f"%{{customdata[0]:,.0f}} to %{{customdata[1]:,.0f}} {currency}<extra></extra>",
+        )
     add_lines(figure, layout.paths, "Cables", INK, 1.2)
     add_nodes(figure, layout.site)
     return figure.update_layout(legend={"orientation": "h", "y": 1, "yanchor": "bottom", "x": 1, "xanchor": "right"})
