@@ -116,6 +116,21 @@ def test_bins_that_no_weibull_fits_keep_their_energy():
     assert same(farm_energy([(0, 0)], TURBINE, rose).load_factor, 0.3)
 
 
+def test_weighted_readings_are_pooled_in_sectors(tmp_path):
+    text = "ws,wd,count\n" + lines([(8.1, 10.3, 1), (8.2, 350.9, 2), (5, 181.7, 3), (12, 100.1, 1), (9, 260.5, 1)])
+    rose, warnings = read(read_climate, tmp_path / "a.csv", text, 2)
+    assert same(rose.frequency, [3 / 8, 5 / 8]) and not warnings
+
+
+def test_an_array_may_list_its_axes_in_any_order_and_have_others_of_one_value(tmp_path):
+    shares = np.array(winds.PROBABILITY["probability"]["data"])
+    axes = ("wind_speed", "height", "x", "wind_direction")
+    keys = {"height": [50, 90], "probability": winds.data(np.stack([shares[::-1], shares], 1)[:, :, None], *axes)}
+    text = winds.document(wind_resource=winds.PROBABILITY | keys)
+    rose, _ = read(read_climate, tmp_path / "a.yaml", text, part="#90")
+    assert same(factors(rose), factors(), 5e-4) and rose.height_m == 90
+
+
 def test_a_lone_speed_is_steady(tmp_path):
     keys = {"wind_direction": CENTRES.tolist(), "wind_speed": 9.8, "probability": winds.data(SHARES, "wind_direction")}
     rose, _ = read(read_climate, tmp_path / "a.yaml", winds.document(wind_resource=keys))

@@ -84,6 +84,8 @@ def test_windio_power_in_kilowatts_is_noticed(tmp_path):
         ("ws,power\n3,-900\n12,5000\n25,5000\n", 130, "row 2"),
         ("ws,power\n" + lines(row[:2] for row in POINTS * 2), 130, "several curves"),
         ("ws,Power mode 0 (kW),Power mode 1 (kW)\n" + lines((s, p, p / 2) for s, p, _ in POINTS), 130, "Which is it"),
+        ("ws,power\n3,0\n5,100\n5,200\n5,300\n25,900\n", 130, "5 m/s follows 5"),
+        ("ws,power\n3,0\n5,100\n8,200\n5,300\n25,900\n", 130, "5 m/s follows 8"),
         ("ws,power\n3,0\n12,5e6\n25,5e6\n", 130, "power_kw: W"),
     ],
 )

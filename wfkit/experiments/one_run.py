@@ -26,7 +26,7 @@ STEPS_PER_DECADE = 20  # of time. Of the layouts that a method reports within on
 
 def run_method(method: Method, problem: Problem, seed: int, time_limit_s: float) -> Outcome:
     """Runs on a worker. The time that numba spends on compiling does not count."""
-    reported = {}
+    reported: dict[int, tuple[float, Layout]] = {}
 
     def progress(layout: Layout) -> None:
         seconds = clock.elapsed_s

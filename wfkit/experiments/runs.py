@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
 
 from wfkit.experiments.catalogue import best_known_costs
 from wfkit.experiments.one_run import Cells
@@ -35,7 +35,7 @@ class Runs:
     table: pd.DataFrame
     history: pd.DataFrame
 
-    def convergence_figure(self, instance: str | None = None) -> go.Figure:
+    def convergence_figure(self, instance: str | None = None) -> Figure:
         """For each method, the median excess of its runs against time.
 
         A run that has no layout yet counts as infinitely dear, so a line begins once most of the runs have one.
@@ -56,7 +56,7 @@ class Runs:
             figure.add_scatter(x=by_time.index, y=100 * median.replace(np.inf, np.nan), **style)
         return figure.update_xaxes(type="log", dtick=1)
 
-    def profile_figure(self) -> go.Figure:
+    def profile_figure(self) -> Figure:
         """The performance profile: for each method, the share of its runs that come within each excess.
 
         A line's start shows how often the method is the best, and its end how often it is feasible.

@@ -143,9 +143,15 @@ def farm_energy(
 
     # For each direction, the power by turbine and speed; and each turbine's mean power if it stood alone.
     if isinstance(wake, Wake):
-        frames = (wind_frame(xy - xy[0], direction) for direction in directions_deg)  # Small numbers lose few digits.
-        same_in_all = (heights_m, speedup, len(xy), free_ms, turbine.speed_ms, turbine.thrust, wake.cone(turbine))
-        by_direction: Iterator[Floats] = (turbine.power_at(waked_speeds_ms(*frame, *same_in_all)) for frame in frames)
+        cone = wake.cone(turbine)
+
+        def waked_kw(direction_deg: float) -> Floats:
+            frame = wind_frame(xy - xy[0], direction_deg)  # Small coordinates lose fewer digits when they are turned.
+            return turbine.power_at(
+                waked_speeds_ms(*frame, heights_m, speedup, len(xy), free_ms, turbine.speed_ms, turbine.thrust, cone)
+            )
+
+        by_direction: Iterator[Floats] = map(waked_kw, directions_deg)
         lone_kw = turbine.power_at(at_hubs_ms[:, is_useful]) @ frequency.sum(axis=0)
     else:
         by_direction = powers_kw(wake, xy, heights_m, directions_deg, free_ms)

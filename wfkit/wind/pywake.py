@@ -45,7 +45,8 @@ def powers_kw(
     for first in range(0, len(direction_deg), batch):
         directions = direction_deg[first : first + batch]
         own_m = heights_m if heights_m.any() else None
-        result = model(*xy.T.copy(), h=own_m, wd=directions, ws=speed_ms)  # A copy, since `xy` is read-only.
+        # The model gets copies, which it may change.
+        result = model(*xy.T.copy(), h=own_m, wd=directions.copy(), ws=speed_ms.copy())
         power_w = np.asarray(result.Power, float)
         shape = (len(xy), len(directions), len(speed_ms))
         if power_w.shape != shape or not np.isfinite(power_w).all():

@@ -143,7 +143,7 @@ def _fit_bins(low_ms: Floats, high_ms: Floats, shares: Floats) -> tuple[float, f
     # The plot has a point for each bin's upper limit, unless its logarithms are infinite or mere rounding.
     plotted = (above > 1e-6) & (above < 1 - 1e-6) & (shares > 1e-9) & (high_ms > LEAST_SCALE_MS)
     if plotted.sum() < 2:
-        mean_ms = shares @ (low_ms + high_ms) / 2
+        mean_ms = float(shares @ (low_ms + high_ms)) / 2
         is_steady = all(low_ms == high_ms)
         return max(mean_ms, LEAST_SCALE_MS), MOST_SHAPE if is_steady else USUAL_SHAPE
 

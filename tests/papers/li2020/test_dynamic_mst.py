@@ -64,6 +64,11 @@ def test_each_step_takes_the_link_that_makes_the_tree_cheapest(seed):
     assert dynamic_mst(problem, seed=1).total_cost == pytest.approx(cost(tree))
 
 
+def test_with_two_substations_each_row_of_turbines_grows_from_its_own():
+    site = Site.from_xy([(500, 0), (1000, 0), (8500, 0), (8000, 0)], [(0, 0), (9000, 0)])
+    assert dynamic_mst(Problem(site, Routes.straight(site), TARIFF), seed=3).parent.tolist() == [4, 0, 5, 2]
+
+
 def test_the_dynamic_tree_overloads_no_cable():
     assert dynamic_mst(replace(scattered(0), tariff=Tariff.price_list([2], [1]))).loads.max() == 2
 

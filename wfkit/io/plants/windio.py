@@ -113,7 +113,7 @@ def nodes(root: Key, part: str) -> Layers:
     if len(set(types)) > 1 and math.isnan(sum(ratings_mw)):
         account.doubt(farm.file, "not every turbine type has a rated_power, so some take turbine.rated_mw. Add it.")
     ids = _per_turbine(layout["turbine_identifiers"], len(points), "id")
-    properties = {"id": ids, "kind": "turbine", "rated_mw": ratings_mw}
+    properties: dict[str, object] = {"id": ids, "kind": "turbine", "rated_mw": ratings_mw}
     layers = [Layer.of(layout.where, points, crs, properties)]
 
     for item in farm["electrical_substations"].items():

@@ -108,7 +108,8 @@ class _Raster:
 
     def positions(self, pixels: Floats) -> Floats:
         """The inverse of `pixels`."""
-        return np.transpose(self._to_dem.transform(*_mapped(self.source.transform, *pixels.T), direction="INVERSE"))
+        x, y = _mapped(self.source.transform, *pixels.T)
+        return np.transpose(self._to_dem.transform(x, y, direction="INVERSE"))
 
     def covers(self, pixels: Floats) -> Bools:
         """Per pixel, whether it is within the DEM."""
@@ -145,7 +146,7 @@ def _mapped(affine: rasterio.Affine, x: Floats, y: Floats) -> Floats:
 def _resample(raster: _Raster, site: Site, cell_m: float | None, margin_m: float | None) -> Terrain:
     """The grid that covers the site and its margin, in cells of `cell_m`."""
     nodes = raster.pixels(site.xy)
-    for node in np.flatnonzero(~raster.covers(nodes)):
+    for node in np.flatnonzero(~raster.covers(nodes)).tolist():
         left, bottom, right, top = raster.source.bounds
         x, y = site.xy[node]
         raise InputError(

@@ -77,7 +77,7 @@ def _sam_table(file: File, what: str) -> Table:
 def whence_deg(table: Table, name: str, direction_deg: Floats) -> Floats:
     """A column's directions as where the wind comes from. Buoys and ocean models may give where it blows to."""
     heading = table.heading(name)
-    clauses = [clause for note in table.notes for clause in re.split(r"[.;]\s", note)]
+    clauses = re.split(r"[.;]\s", "; ".join(table.notes))
     claims = [clause for clause in clauses if table.speaks_of(name, clause) and says(_TOWARDS, clause)]
     if says(f"{_TOWARDS}|{_TO}", heading):
         claims.append(heading)

@@ -24,15 +24,7 @@ from wfkit.io.units import Quantity
 from wfkit.io.wind import bins, sector_table
 from wfkit.io.wind.channels import COLUMNS, whence_deg
 from wfkit.io.wind.heights import table_height_m
-from wfkit.io.wind.labels import (
-    FEWEST_LABELS,
-    WHOLE,
-    go_round,
-    is_sector,
-    sector_centres,
-    speed_bin,
-    speed_bins,
-)
+from wfkit.io.wind.labels import FEWEST_LABELS, WHOLE, go_round, is_sector, sector_centres, speed_bin, speed_bins
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
 from wfkit.wind.climate import ROUNDING_SHARE, TABLE_COLUMNS, restated
@@ -66,9 +58,8 @@ def climate(source: Source) -> WindRose | None:
     down = table.text("name")
     cells = np.column_stack([table.numbers(name, optional=True) for name in names])
     # Speeds of 1, 2, 3 could be the numbers of sectors. Then the other side decides, by reaching further.
-    are_sectors_along = go_round(along, repeats=1) and not (
-        _are_speeds(along) and _reach(_sectors_among(down)) > max(180, _reach(along))
-    )
+    are_sectors_down = _are_speeds(along) and _reach(_sectors_among(down)) > max(180, _reach(along))
+    are_sectors_along = go_round(along, repeats=1) and not are_sectors_down
     if are_sectors_along and not speed_bins(down):
         rose = _sector_rose(table, along, down, cells)
     else:

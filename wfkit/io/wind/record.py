@@ -14,7 +14,6 @@ from wfkit.io.wind.channels import COMPONENTS, POLAR, settle, whence_deg
 from wfkit.io.wind.flags import skip_flagged
 from wfkit.io.wind.heights import height_in
 from wfkit.io.wind.labels import WHOLE, compass_deg
-from wfkit.model import InputError
 from wfkit.model.base import Floats
 from wfkit.wind import WindRose
 from wfkit.wind.statistics import MAX_SPEED_MS, MIN_READINGS, fit_rose
@@ -137,16 +136,23 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
     values = table.numbers(name, optional=True)
     factor = table.factor(name)
     heading = table.heading(name)
-    unit = table.stated_unit(name)
     # A scale in a comment changes everything, and a comment may be about another column or outdated.
-    if factor in (0.1, 10) and unit not in spelt(heading) and name not in account.current().directions.units:
+    is_noted = table.stated_unit(name) not in spelt(heading) and name not in account.current().directions.units
+    if is_noted and factor in (0.1, 10):
         scaled = f"0.1 {table.columns[name].unit}" if factor < 1 else "tens of degrees"
         remedy = table.remedy("Then add it to the heading.", units={name: scaled})
         table.doubt(f'"{heading}" is read in {scaled}, as a note says. Is that right? {remedy}')
     outside = {value: f"{value / factor:.6g}" for value in np.unique(values[(values < least) | (values > most)])}
     unmarked = [value for value, written in outside.items() if not _MARK.fullmatch(written)]
     if len(unmarked) > 2 and name == "wind_speed_ms" and min(unmarked) > 0:
-        raise _too_fast(table, np.nanmedian(values))
+        # Many different speeds beyond any wind are no marks for gaps, but a unit that is not stated.
+        median = np.nanmedian(values)
+        unit = next(unit for highest, unit in _FAST_UNITS.items() if median < highest)
+        remedy = table.remedy(f'Then add "({unit})" to its heading.', units={name: unit})
+        raise table.error(
+            f'the speeds under "{heading}" are about {median:g}, and several are over {most:g}, which no wind is in '
+            f"m/s. Are they in {unit}? {remedy}"
+        )
     for value, written in outside.items():
         there = values == value
         if value in unmarked:
@@ -155,13 +161,3 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
         values[there] = np.nan
         account.skipped(table.where, f'{there.sum():,} cells of "{heading}"', f"{written} marks a gap.")
     return values
-
-
-def _too_fast(table: Table, median: float) -> InputError:
-    """Many different speeds beyond any wind are no marks for gaps, but a unit that is not stated."""
-    unit = next(unit for most, unit in _FAST_UNITS.items() if median < most)
-    remedy = table.remedy(f'Then add "({unit})" to its heading.', units={"wind_speed_ms": unit})
-    return table.error(
-        f'the speeds under "{table.heading("wind_speed_ms")}" are about {median:g}, and several are '
-        f"over {MAX_SPEED_MS:g}, which no wind is in m/s. Are they in {unit}? {remedy}"
-    )

@@ -5,8 +5,8 @@ from itertools import compress, cycle
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 import shapely
+from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 from shapely.geometry.base import BaseGeometry
 
@@ -17,11 +17,11 @@ from wfkit.model.errors import counted
 from wfkit.papers.deveci2018.clustering import Sectors
 from wfkit.papers.deveci2018.hubs import HubLayout
 from wfkit.papers.deveci2018.parallel_cables import ParallelCables
-from wfkit.views.layout import add_area, add_lines, add_nodes
+from wfkit.views.layout import add_area, add_lines, add_nodes, add_points
 from wfkit.views.theme import COLOURS, GREY, INK, TEMPLATE, escape, new_figure, plan_figure
 
 
-def present_value_figure(values: pd.DataFrame, break_even_a: float, currency: str) -> go.Figure:
+def present_value_figure(values: pd.DataFrame, break_even_a: float, currency: str) -> Figure:
     """The net present value of a metre against the mean current, with a curve for each cable.
 
     Args:
@@ -32,12 +32,12 @@ def present_value_figure(values: pd.DataFrame, break_even_a: float, currency: st
     figure = new_figure("", "iCF (A)", f"f ({currency}/m)")
     for name in values:
         figure.add_scatter(x=values.index, y=values[name], mode="lines", name=escape(name))
-    if not np.isfinite(break_even_a):
-        return figure
-    return figure.add_vline(break_even_a, line={"color": GREY, "dash": "dot"}, annotation_text=f"{break_even_a:.2f} A")
+    if np.isfinite(break_even_a):
+        figure.add_vline(break_even_a, line_color=GREY, line_dash="dot", annotation_text=f"{break_even_a:.2f} A")
+    return figure
 
 
-def string_figure(tariff: Tariff, turbines: int) -> go.Figure:
+def string_figure(tariff: Tariff, turbines: int) -> Figure:
     """A single-line diagram of turbines in series, with each line's mean current and best cable.
 
     Args:
@@ -62,7 +62,7 @@ def string_figure(tariff: Tariff, turbines: int) -> go.Figure:
     )
 
 
-def sectors_figure(site: Site, sectors: Sectors) -> go.Figure:
+def sectors_figure(site: Site, sectors: Sectors) -> Figure:
     """The turbines by sector, and the lines between the sectors.
 
     Args:
@@ -71,14 +71,14 @@ def sectors_figure(site: Site, sectors: Sectors) -> go.Figure:
     """
     figure = plan_figure()
     hub = site.xy[-1]
-    reach_m = np.linalg.norm(site.xy - hub, axis=1).max()
+    reach_m = max(np.linalg.norm(site.xy - hub, axis=1))
     angles = np.radians(sectors.bearings_deg)
     tips = hub + reach_m * np.column_stack([np.sin(angles), np.cos(angles)])
     add_lines(figure, [np.array([hub, tip]) for tip in tips], "Dividing line", GREY, 1.5, "dash")
     return _with_groups(figure, site, sectors.groups)
 
 
-def trench_figure(layout: Layout) -> go.Figure:
+def trench_figure(layout: Layout) -> Figure:
     """The trenches, by the number of cables in them.
 
     Args:
@@ -92,7 +92,7 @@ def trench_figure(layout: Layout) -> go.Figure:
     return figure
 
 
-def changes_figure(layout: Layout, other: Layout) -> go.Figure:
+def changes_figure(layout: Layout, other: Layout) -> Figure:
     """A layout's links, with those marked that the other lacks.
 
     Args:
@@ -108,7 +108,7 @@ def changes_figure(layout: Layout, other: Layout) -> go.Figure:
     return figure
 
 
-def parallel_figure(design: ParallelCables) -> go.Figure:
+def parallel_figure(design: ParallelCables) -> Figure:
     """The paths by subtree, each line marked with the loads on its two cables.
 
     Args:
@@ -127,7 +127,7 @@ def parallel_figure(design: ParallelCables) -> go.Figure:
     return figure.update_layout(height=820)
 
 
-def front_figure(found: Floats, exact: Floats, currency: str) -> go.Figure:
+def front_figure(found: Floats, exact: Floats, currency: str) -> Figure:
     """The Pareto front that NSGA-II found, over the exact one.
 
     Args:
@@ -144,7 +144,7 @@ def front_figure(found: Floats, exact: Floats, currency: str) -> go.Figure:
     return figure
 
 
-def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> go.Figure:
+def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> Figure:
     """Each turbine's line to its hub, and each hub's to the substation.
 
     Args:
@@ -161,7 +161,7 @@ def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> go.Figure:
     return _with_groups(figure, site, groups).add_scatter(x=x, y=y, mode="markers", name="Hub", marker=marker)
 
 
-def route_figure(site: Site, routes: Mapping[str, Routes], zone: BaseGeometry) -> go.Figure:
+def route_figure(site: Site, routes: Mapping[str, Routes], zone: BaseGeometry) -> Figure:
     """The route between a site's first two nodes under each routing, and a zone.
 
     Args:
@@ -177,7 +177,7 @@ def route_figure(site: Site, routes: Mapping[str, Routes], zone: BaseGeometry) -
     return figure
 
 
-def side_by_side(figures: Mapping[str, go.Figure]) -> go.Figure:
+def side_by_side(figures: Mapping[str, Figure]) -> Figure:
     """Plan figures in a row under their titles, with one legend.
 
     Args:
@@ -194,11 +194,9 @@ def side_by_side(figures: Mapping[str, go.Figure]) -> go.Figure:
     return row.update_layout(template=TEMPLATE, height=680, yaxis_title_text="y (km)")
 
 
-def _with_groups(figure: go.Figure, site: Site, groups: Ints) -> go.Figure:
+def _with_groups(figure: Figure, site: Site, groups: Ints) -> Figure:
     """Add the nodes to a plan, each turbine in the colour of its group."""
     for number, (group, colour) in enumerate(zip(np.unique(groups), cycle(COLOURS)), start=1):
-        x, y = site.xy[np.flatnonzero(groups == group)].T / 1e3
-        marker = {"size": 15, "color": colour}
-        figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=f"Cluster {number}", hoverinfo="skip")
+        add_points(figure, site.turbines_xy[groups == group], f"Cluster {number}", marker_size=15, marker_color=colour)
     add_nodes(figure, site, labels=True)
     return figure

@@ -73,7 +73,7 @@ def subtrees(paths: Layout) -> Layout:
     loads = paths.problem.units.copy()
     own_runs = []
     for turbine in paths.loads[: len(loads)].argsort():  # from the leaves inwards
-        for child in sorted(np.flatnonzero(paths.parent == turbine), key=loads.item):
+        for child in sorted(np.flatnonzero(paths.parent == turbine).tolist(), key=loads.item):
             if loads[turbine] + loads[child] > most:
                 own_runs.append(way_from(paths, child))
             else:

@@ -44,7 +44,7 @@ class ParallelCables:
     @property
     def costs(self) -> pd.Series:
         """`overnight` (Eq. 2.10), `losses` (Eq. 2.11) and their `total`."""
-        overnight, losses = sum(min(front, key=sum) for front in self.fronts.values())
+        overnight, losses = np.sum([min(front, key=sum) for front in self.fronts.values()], axis=0)
         return pd.Series({"overnight": overnight, "losses": losses, "total": overnight + losses})
 
     @property
@@ -161,7 +161,7 @@ def exact_parallel(paths: Layout, extra_cable_share: float) -> ParallelCables:
     def fronts_behind(turbine: int) -> dict[int, Front]:
         """Of the turbine's path and all that lies behind it, by the load on the second cable of that path."""
         total = paths.loads[turbine]
-        branches = {child: fronts_behind(child) for child in np.flatnonzero(paths.parent == turbine)}
+        branches = {child: fronts_behind(child) for child in np.flatnonzero(paths.parent == turbine).tolist()}
         by_load = defaultdict(list)
         for feeds_second in (False, True):
             alone = np.zeros((1, 2 + len(costs)))
@@ -169,7 +169,7 @@ def exact_parallel(paths: Layout, extra_cable_share: float) -> ParallelCables:
             # By the load on the cable that passes the turbine by, which comes from one branch at most.
             by_passing = {0: alone}
             for child, branch in branches.items():
-                joined = defaultdict(list)
+                joined: dict[int, list[Front]] = defaultdict(list)
                 for (passing, front), (load, other) in product(by_passing.items(), branch.items()):
                     more = paths.loads[child] - load if feeds_second else load
                     if not (passing and more):

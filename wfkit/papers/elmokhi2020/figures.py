@@ -5,7 +5,7 @@ from functools import partial
 from itertools import cycle
 
 import numpy as np
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
 
 from wfkit.papers.elmokhi2020.run import Run
 from wfkit.views.theme import COLOURS, escape, new_figure
@@ -13,7 +13,7 @@ from wfkit.views.theme import COLOURS, escape, new_figure
 
 def convergence_figure(
     runs: Sequence[Run], y_title: str, levels: Mapping[str, float] | None = None, *, unit: float = 1.0
-) -> go.Figure:
+) -> Figure:
     """The best objective so far against the iteration: a thin curve per seed, and their median.
 
     Args:

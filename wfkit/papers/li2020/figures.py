@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
-import plotly.graph_objects as go
+from plotly.graph_objects import Figure
 
 from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
@@ -19,7 +19,7 @@ from wfkit.views.layout import add_area, add_lines, add_links, add_nodes
 from wfkit.views.theme import COLOURS, GREY, INK, new_figure, plan_figure
 
 
-def design_figure(farm: SlopedFarm, layout: Layout, title: str = "") -> go.Figure:
+def design_figure(farm: SlopedFarm, layout: Layout, title: str = "") -> Figure:
     """The layout among the farm's obstacles, and the export cable as it leaves the picture.
 
     Args:
@@ -39,7 +39,7 @@ def design_figure(farm: SlopedFarm, layout: Layout, title: str = "") -> go.Figur
     return figure.update_layout(xaxis_range=x_km, yaxis_range=y_km)
 
 
-def burial_figure(along_m: Floats, ground_m: Floats, depth_m: float) -> go.Figure:
+def burial_figure(along_m: Floats, ground_m: Floats, depth_m: float) -> Figure:
     """A section of ground, with a cable laid in one plane and another laid at one depth.
 
     Args:

@@ -89,7 +89,9 @@ def _grow(length_m: Floats, units: Ints, price: Floats) -> tuple[Ints, float]:
     for _ in range(turbines):
         least = np.inf
         new = onto = more_units = 0
-        for turbine in np.flatnonzero(parent < 0):
+        for turbine in range(turbines):
+            if parent[turbine] >= 0:
+                continue
             if units[turbine] != more_units:
                 more_units = units[turbine]
                 for node in joined[nodes - turbines :]:

@@ -149,7 +149,7 @@ def cable_model(problem: Problem, min_turbines: int, max_link_m: float) -> pyo.C
         require(23, m.outflow[i] - m.inflow[i] == x[i])
         # In the cell's row, and then in its column, it has one cable at most, which passes no turbine s.
         for one_cable, no_passing, line, along in ((18, 16, north, east), (19, 17, east, north)):
-            in_line = [k for k in np.flatnonzero(line == line[i]) if k != i]
+            in_line = [k for k in np.flatnonzero(line == line[i]).tolist() if k != i]
             if in_line:
                 require(one_cable, sum(laid[i, in_line]) <= x[i])
             for k, s in permutations(in_line, 2):
