@@ -120,7 +120,7 @@ class SubstationGround:
             try:
                 routes = self.router(probe)
             except InputError as error:
-                is_kept = [probe.describe(place) not in str(error) for place in places]
+                is_kept = [probe.describe(place) not in str(error) for place in places.tolist()]
                 if all(is_kept):
                     raise
                 xy = xy[is_kept]

@@ -141,7 +141,7 @@ class SiteChoice:
         def run(heat: float, fine: float, moves: int = BATCH) -> float:
             nonlocal count, power, parent
             cables = self.cables._replace(fine=fine * link_cost)
-            seed = rng.integers(1 << 31)
+            seed = int(rng.integers(1 << 31))
             count, power, parent, usual_change = _move(*given, cables, count, power, parent, heat, moves, seed)
             return usual_change
 

@@ -34,7 +34,7 @@ def held_cables(layout: Layout, turbine_cost: float) -> Segments:
     for (start, end), run in zip(layout.ends, runs(layout), strict=False):  # The runs end with the export cables.
         first_bend = len(xy)
         xy.extend(run.points[1:-1])
-        cost = run.rates @ run.metres
+        cost = float(run.rates @ run.metres)
         price_per_m = cost / planar_length_m(run.points)
         pieces += [(*ends, price_per_m) for ends in pairwise([start, *range(first_bend, len(xy)), end])]
         fixed_cost -= cost

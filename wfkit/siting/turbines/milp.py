@@ -201,8 +201,8 @@ def _add_cables(program: _Program, choice: SiteChoice, price_per_m: Floats) -> t
     for most, weight in ((cables.max_feeders, 1), (cables.max_turbines, loads[~inner])):
         limit = np.minimum(most, choice.counts[-1]).astype(int)
         program.add_rows(-np.inf, 0, (substation, feeders, weight), (range(len(opened)), opened, -limit))
-    row_of = np.arange(candidates * len(opened)).reshape(candidates, -1)  # By site and substation.
-    program.add_rows(-np.inf, 0, (row_of[tails[~inner], substation], feeders, 1), (row_of, opened, -1))
+    pairs = np.arange(candidates * len(opened)).reshape(candidates, -1)  # A row for each site and substation.
+    program.add_rows(-np.inf, 0, (pairs[tails[~inner], substation], feeders, 1), (pairs, opened, -1))
 
     # A link in either direction needs a turbine at this end. The rows above imply it, but not for fractions.
     nearest = np.argsort(priced_m[:, :candidates])[:, :PAIRED_NEIGHBOURS]

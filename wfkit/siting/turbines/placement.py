@@ -253,9 +253,9 @@ class _JointSearch(PositionSearch):
         """The turbines of that layout, with their cables."""
         return Placement(self._energy(layout.site), layout, self._turbine_cost)
 
-    def _cheaper(self, first: Attempt, second: Attempt, allowance: float = 0.0) -> Attempt:
-        """The one with the lower cost of energy. The second must save more than the share `allowance`."""
-        is_cheaper = self.design(second.best).cost_per_mwh < self.design(first.best).cost_per_mwh * (1 - allowance)
+    def _cheaper(self, first: Attempt, second: Attempt, margin: float = 0.0) -> Attempt:
+        """The one with the lower cost of energy. The second must save more than the share `margin`."""
+        is_cheaper = self.design(second.best).cost_per_mwh < self.design(first.best).cost_per_mwh * (1 - margin)
         return second if is_cheaper else first
 
     def run(self, xy: Floats, known: Floats | None, known_layout: Layout | None) -> tuple[Attempt, Placement | None]:
