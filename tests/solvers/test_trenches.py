@@ -12,8 +12,9 @@ from road_farms import least_cost, road_farm
 
 import wfkit
 from wfkit import Economics, Ground, InputError, Layout, Limits, Problem, Routes, Scope, Site, Tariff, Trenches
-from wfkit.routing import Terrain, over_ground, over_terrain
+from wfkit.routing import Terrain, over_ground, over_terrain, priced_ground
 from wfkit.solvers.formulation import build_model, solve_model
+from wfkit.study import shortest_layout
 
 CABLE = 30.0
 TRENCH = 100.0
@@ -237,6 +238,77 @@ def test_over_terrain_a_trench_is_priced_along_the_slope_and_dear_ground_multipl
     layout = wfkit.solve(replace(plain, routes=routes, ground=Ground(zones=[ROCK])))
     trench = 500 * TRENCH + 100 * 250 + 2 * (100 * 250 + 300 * TRENCH)
     assert layout.total_cost == pytest.approx(math.hypot(1, 0.3) * (trench + 1400 * CABLE))
+
+
+@pytest.mark.parametrize("as_dear_ground", [False, True])
+def test_a_dearer_course_may_keep_a_limit_on_length_that_the_route_breaks(as_dear_ground):
+    """The route goes round the wall, and is too long. So only a bound that allows for the straight line is true."""
+    wall = shapely.box(499, -300, 501, 300)
+    problem = farm([(1000, 0)], None if as_dear_ground else Ground(zones=[(wall, 15_000)]), max_link_m=1050)
+    if as_dear_ground:
+        level = Terrain(np.zeros((21, 31)), (-250, -500), 50)
+        problem = replace(problem, routes=over_terrain(problem.site, level, dear_ground=[(wall, 200.0)]))
+    assert problem.routes.length_m[0, 1] > 1050
+    straight = drawn(problem, [(500, 0)])
+    assert not broken(straight)
+    layout = wfkit.solve(problem, max_iterations=2)
+    assert layout.status != "infeasible"
+    assert layout.lower_bound <= straight.total_cost
+
+
+def test_a_solve_over_zones_prices_the_trenches_of_its_routes_once(monkeypatch):
+    problem = farm([(500, 0), (1000, 0)], Ground(zones=[ROCK]))  # A link must bend, so the relaxation is not enough.
+    calls = []
+    price = priced_ground.lone_trench_costs
+    monkeypatch.setattr(priced_ground, "lone_trench_costs", lambda *given: calls.append(1) or price(*given))
+    assert wfkit.solve(problem, max_iterations=1).exists
+    assert len(calls) == 1
+
+
+def test_routes_over_zones_keep_the_method_of_the_terrain():
+    plain = farm([(1000, 400)])
+    level = Terrain(np.zeros((21, 31)), (-250, -500), 50)
+    routes = over_terrain(plain.site, level, method="grid")
+    problem = over_ground(replace(plain, routes=routes, ground=Ground(crossings=[RIVER])))
+    assert problem.routes.length_m[0, 1] == pytest.approx(600 + 400 * math.sqrt(2))
+
+
+def test_a_problem_that_loses_its_ground_gets_its_plain_routes_back():
+    problem = farm([(1000, 0)], Ground(zones=[(shapely.box(499, -300, 501, 300), 15_000)]))
+    assert problem.routes.length_m[0, 1] > 1100
+    assert over_ground(replace(problem, ground=None)).routes.length_m[0, 1] == 1000
+
+
+def test_ground_that_is_all_free_draws_no_detours():
+    problem = farm([(1000, 0), (1000, 900), (900, -800)], Ground(zones=[(ROCK[0], 0)]), Trenches())
+    layout = wfkit.solve(replace(problem, tariff=Tariff.price_list([1], [0]), routes=Routes.straight(problem.site)))
+    assert layout.status == "optimal"
+    assert layout.problem.routes.length_m == pytest.approx(Routes.straight(problem.site).length_m)
+
+
+def test_shared_trenches_are_found_although_every_price_is_0():
+    """On a lattice of roads whose trenches are soon full, only short ways leave room for all."""
+    cells = [(300.0 * x, 300.0 * y) for x in range(-2, 3) for y in range(-2, 4)]
+    roads = [[(x, -600), (x, 900)] for x, _ in cells[::6]] + [[(-600, y), (600, y)] for _, y in cells[:6]]
+    ground = Ground(roads=shapely.MultiLineString(roads), keep_to_roads=True)
+    problem = farm([cell for cell in cells if any(cell)], ground, Trenches(derating=[1, 1]))
+    layout = wfkit.solve(replace(problem, tariff=Tariff.price_list([4], [0])), max_iterations=2)
+    assert layout.status == "optimal"
+    assert layout.length_m < 1.5 * 300 * problem.site.n_turbines
+
+
+@pytest.mark.parametrize("keep_to_roads", [False, True])
+@pytest.mark.parametrize("trenches", [None, Trenches(derating=[1, 1])])
+def test_the_shortest_layout_along_corridors_takes_no_detour_round_rock_even_without_bends(keep_to_roads, trenches):
+    wall = (shapely.box(490, -300, 510, 300), 15_000)
+    roads = shapely.MultiLineString([[(0, 0), (1000, 0), (1000, 800)], [(0, 0), (500, -400), (1000, 0)]])
+    ground = Ground(zones=[wall], roads=roads, keep_to_roads=keep_to_roads)
+    problem = farm([(1000, 0), (1000, 800)], ground, trenches, capacity=2, allow_bends=False, max_feeders=1)
+    cheapest = wfkit.solve(problem, max_iterations=2)
+    shortest = shortest_layout(problem, max_iterations=2)
+    assert not broken(shortest)
+    assert shortest.length_m == pytest.approx(1800)
+    assert cheapest.length_m > 1900 and cheapest.total_cost < shortest.total_cost
 
 
 @pytest.mark.parametrize("seed", seeds(10))

@@ -9,6 +9,7 @@ link really takes where it bends off its route. Both are polylines, whose straig
 - `terrain` routes over a grid of heights, within the same area.
 - `priced_ground` routes for the price of the trench. `corridors` makes a graph of the roads, and `ways` searches it.
 - `bending` finds the course of one link round the cables that are laid, by the search in `detour`.
+- `vectors` has the geometry that they share.
 """
 
 from typing import TYPE_CHECKING

@@ -12,7 +12,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.plane import cross_products, lengths, rings_of, unit_vectors
+from wfkit.routing.vectors import Points, as_points, as_xy, rings_of
 
 SEAM_M = 1e-3  # Ground that is added to the boundary overlaps it by this much, so that rounding leaves no crack.
 NO_EDGE = -1
@@ -28,58 +28,51 @@ def approach(inside: BaseGeometry, xy: Floats) -> BaseGeometry:
     Returns:
         Polygons that overlap `inside` by `SEAM_M`.
     """
-    points, ring = shapely.get_coordinates(rings_of(inside), return_index=True)
-    points -= xy
+    corners, ring = shapely.get_coordinates(rings_of(inside), return_index=True)
+    points = as_points(corners - xy)
     angles, nearest = _nearest_edges(points, ring)
 
-    # Sectors in a row that see the same edge see one stretch of it.
+    # Sectors in a row that see the same edge see one stretch of it. Those that see none lead back to the point.
     firsts = np.flatnonzero(nearest != np.roll(nearest, 1))
-    edges = nearest[firsts]
-    starts = _hits(points, edges, angles[firsts])
-    ends = _hits(points, edges, angles[np.roll(firsts, -1)])
-    stretches = np.stack([starts, ends], axis=1) + xy
+    edges = nearest[firsts, None]
+    sides = np.column_stack([firsts, np.roll(firsts, -1)])
+    view = np.where(edges == NO_EDGE, 0, _hits(points, edges, angles[sides])).ravel()
 
-    gaps = np.flatnonzero(edges == NO_EDGE)
-    if len(gaps):
-        # From each gap to the next, the stretches and the point enclose a fan.
-        from_first_gap = np.roll(stretches, -gaps[0], axis=0)
-        groups = np.split(from_first_gap, gaps[1:] - gaps[0])
-        views = [shapely.Polygon([xy, *group[1:].reshape(-1, 2)]) for group in groups]
-    else:  # The boundary surrounds the point.
-        views = [shapely.Polygon(stretches.reshape(-1, 2))]
-    return shapely.union_all(shapely.buffer(views, SEAM_M, join_style="mitre"))
+    # Each fan runs from the point and back. If the boundary surrounds the point, there is only one.
+    view = np.roll(view, -np.argmax(view == 0))
+    fans = [shapely.Polygon(as_xy(fan) + xy) for fan in np.split(view, np.flatnonzero(view == 0)) if len(fan) > 2]
+    return shapely.union_all(shapely.buffer(fans, SEAM_M, join_style="mitre"))
 
 
-def _nearest_edges(points: Floats, ring: Ints) -> tuple[Floats, Ints]:
+def _nearest_edges(points: Points, ring: Ints) -> tuple[Floats, Ints]:
     """Per sector round the origin, the angle at which it starts and the edge that it sees.
 
     Edge k leads from point k to point k + 1, where `ring` gives both the same number.
     """
-    angles, sector_of = np.unique(np.arctan2(points[:, 1], points[:, 0]), return_inverse=True)
+    angles, sector_of = np.unique(np.angle(points), return_inverse=True)
+    count = len(angles)
     middles = angles + np.diff(angles, append=angles[0] + math.tau) / 2
 
     # The inside lies to an edge's left, so an edge that faces the origin runs clockwise round it.
-    swept = (angles[sector_of[:-1]] - angles[sector_of[1:]]) % math.tau
-    facing = np.flatnonzero((ring[:-1] == ring[1:]) & (swept > 0) & (swept < math.pi))
+    swept = -np.diff(angles[sector_of]) % math.tau
+    facing = np.flatnonzero((np.diff(ring) == 0) & (swept > 0) & (swept < math.pi))
 
-    nearest = np.full(len(angles), NO_EDGE)
-    nearest_m = np.full(len(angles), np.inf)
+    nearest = np.full(count, NO_EDGE)
+    nearest_m = np.full(count, np.inf)
     for edge in facing.tolist():
         first = sector_of[edge + 1]
-        count = (sector_of[edge] - first) % len(angles)
-        sectors = (first + np.arange(count)) % len(angles)
-        distance_m = lengths(_hits(points, edge, middles[sectors]))
-        nearer = distance_m < nearest_m[sectors]
-        nearest[sectors[nearer]] = edge
-        nearest_m[sectors[nearer]] = distance_m[nearer]
+        sectors = (first + np.arange((sector_of[edge] - first) % count)) % count
+        distance_m = abs(_hits(points, edge, middles[sectors]))
+        nearest[sectors[distance_m < nearest_m[sectors]]] = edge
+        np.minimum.at(nearest_m, sectors, distance_m)
     return angles, nearest
 
 
-def _hits(points: Floats, edges: Ints | int, angles: Floats) -> Floats:
+def _hits(points: Points, edges: Ints | int, angles: Floats) -> Points:
     """Where rays from the origin meet one edge, or an edge each."""
-    rays = unit_vectors(angles)
-    starts = points[edges]
-    along = points[edges + 1] - starts
+    start = points[edges]
+    along = points[edges + 1] - start
+    turn = np.exp(-1j * angles)  # It turns each ray onto the x axis.
     with np.errstate(all="ignore"):  # A ray may run along its edge.
-        share = cross_products(starts, rays) / cross_products(rays, along)
-    return starts + np.nan_to_num(share).clip(0, 1)[:, None] * along
+        share = -(start * turn).imag / (along * turn).imag
+    return start + np.nan_to_num(share).clip(0, 1) * along

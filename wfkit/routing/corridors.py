@@ -13,11 +13,11 @@ import numpy as np
 import shapely
 
 from wfkit.model import InputError, Problem, Routes
-from wfkit.model.base import Bools, Floats
+from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.ground import Corridors, Ground, legs_of
 from wfkit.model.stretches import ON_LINE_M, cut_alike, on_roads
-from wfkit.routing.terrain.ground import survey
-from wfkit.routing.terrain.tighten import measure
+from wfkit.routing.terrain.ground import measured_m
+from wfkit.routing.vectors import Shapes
 
 NEAREST_NODES = 7  # to which each node has a corridor
 NEAREST_ROADS = 3  # to which each node has a straight way
@@ -46,42 +46,46 @@ def find_corridors(problem: Problem, across: Routes, scale: float) -> Corridors:
     roads = shapely.get_parts(shapely.line_merge(shapely.union_all(roads)))  # They now end wherever they meet.
 
     if ground.keep_to_roads:
-        spurs = shapely.shortest_line(nodes, ground.roads)
-        ways = spurs[shapely.length(spurs) > ON_LINE_M]
+        ways = shapely.shortest_line(nodes, ground.roads)  # the spurs
     else:
-        ways = _clear_of_nodes(problem, [*_routes_to_near_nodes(problem, across), *_ways_to_roads(nodes, roads)])
-    lines = [*across.xy[:, None], *legs_of(roads)[0], *map(shapely.get_coordinates, ways)]
-    xy, cut = cut_alike(lines)
-    pieces = np.array(sorted({tuple(sorted(leg)) for line in cut for leg in pairwise(line)}), dtype=np.int64)
-    pieces = pieces.reshape(-1, 2)
+        ways = np.array([*_routes_to_near_nodes(problem, across, nodes), *_ways_to_roads(nodes, roads)], dtype=object)
+        # A way must keep the clearance from each node that it does not run through or end at.
+        way, node = shapely.STRtree(nodes).query(ways, "dwithin", problem.limits.clearance_m)
+        ways = np.delete(ways, way[shapely.distance(ways[way], nodes[node]) > ON_LINE_M])
+    ways = ways[shapely.length(ways) > ON_LINE_M]
+
+    xy, cut = cut_alike([*across.xy[:, None], *legs_of(roads)[0], *map(shapely.get_coordinates, ways)])
+    legs = np.array([leg for line in cut for leg in pairwise(line)], dtype=np.int64).reshape(-1, 2)
+    pieces = np.unique(np.sort(legs), axis=0)
     pieces = pieces[_are_open(across, xy[pieces])]
-    chains = list(_chains(pieces.tolist(), on_roads(ground, xy[pieces]).tolist(), len(nodes)))
+    chains = dict(_chains(pieces.tolist(), on_roads(ground, xy[pieces]).tolist(), len(nodes)))
 
-    tips = np.array([[chain[0], chain[-1]] for chain, _ in chains], dtype=np.int64).reshape(-1, 2)
+    tips = np.array([[chain[0], chain[-1]] for chain in chains], dtype=np.int64).reshape(-1, 2)
     vertices = np.union1d(range(len(nodes)), tips)
-    on_road = np.array([is_road for _, is_road in chains], dtype=bool)
-    return Corridors(vertices.searchsorted(tips), tuple(xy[chain] for chain, _ in chains), on_road, scale)
+    lines = tuple(xy[list(chain)] for chain in chains)
+    return Corridors(vertices.searchsorted(tips), lines, np.fromiter(chains.values(), bool), scale)
 
 
-def _routes_to_near_nodes(problem: Problem, across: Routes) -> Iterator[shapely.LineString]:
-    n_turbines = problem.site.n_turbines
-    length_m = across.length_m[:n_turbines]
-    pairs = set(problem.fixed_links)
-    near_turbines = length_m[:, :n_turbines].argsort(kind="stable")[:, 1 : NEAREST_NODES + 1]
-    near_substations = n_turbines + length_m[:, n_turbines:].argsort(kind="stable")[:, :NEAREST_SUBSTATIONS]
-    for turbine, others in enumerate(np.hstack([near_turbines, near_substations]).tolist()):
-        pairs |= {(min(turbine, other), max(turbine, other)) for other in others}
+def near_nodes(length_m: Floats, n_turbines: int, most_turbines: int, most_substations: int) -> Ints:
+    """Per turbine, so many of the nearest other turbines and then of the substations, by these lengths of all pairs."""
+    to_turbines_m, to_substations_m = np.hsplit(length_m[:n_turbines], [n_turbines])
+    turbines = to_turbines_m.argsort(kind="stable")[:, 1 : most_turbines + 1]
+    substations = n_turbines + to_substations_m.argsort(kind="stable")[:, :most_substations]
+    return np.ascontiguousarray(np.hstack([turbines, substations]))
 
+
+def _routes_to_near_nodes(problem: Problem, across: Routes, nodes: Shapes) -> Iterator[shapely.LineString]:
+    near = near_nodes(across.length_m, problem.site.n_turbines, NEAREST_NODES, NEAREST_SUBSTATIONS)
+    pairs = [(turbine, other) for (turbine, _), other in np.ndenumerate(near)]
     # Neighbours in a triangulation bridge the gaps between clusters.
-    sides = shapely.delaunay_triangles(shapely.multipoints(across.xy), only_edges=True)
-    corners = shapely.STRtree(shapely.points(across.xy)).nearest(shapely.points(shapely.get_coordinates(sides)))
-    pairs |= set(map(tuple, np.sort(corners.reshape(-1, 2)).tolist()))
-    for pair in sorted(pairs):
-        if np.isfinite(across.length_m[pair]):
-            yield shapely.LineString(across.path(*pair))
+    sides = shapely.delaunay_triangles(shapely.multipoints(nodes), only_edges=True)
+    corners = shapely.STRtree(nodes).nearest(shapely.points(shapely.get_coordinates(sides)))
+    for start, end in np.unique(np.sort([*pairs, *problem.fixed_links, *corners.reshape(-1, 2)]), axis=0).tolist():
+        if across.length_m[start, end] < np.inf:
+            yield shapely.LineString(across.path(start, end))
 
 
-def _ways_to_roads(nodes: np.ndarray, roads: np.ndarray) -> Iterator[shapely.LineString]:
+def _ways_to_roads(nodes: Shapes, roads: Shapes) -> Iterator[shapely.LineString]:
     """From each node to the roads near it, and from each node and dead end to the forks and nodes next to it."""
     if not len(roads):
         return
@@ -101,14 +105,6 @@ def _ways_to_roads(nodes: np.ndarray, roads: np.ndarray) -> Iterator[shapely.Lin
     yield from sides[leads_on & ~joins_nodes]
 
 
-def _clear_of_nodes(problem: Problem, lines: list[shapely.LineString]) -> np.ndarray:
-    """Those that have a length, and keep the clearance from each node that they do not run through or end at."""
-    ways = np.array([line for line in lines if line.length > ON_LINE_M], dtype=object)
-    nodes = shapely.points(problem.routes.xy)
-    way, node = shapely.STRtree(nodes).query(ways, "dwithin", problem.limits.clearance_m)
-    return np.delete(ways, way[shapely.distance(ways[way], nodes[node]) > ON_LINE_M])
-
-
 def _are_open(across: Routes, legs: Floats) -> Bools:
     """Per leg, whether it stays in the area, and out of cells that are too steep or have no height."""
     is_open = np.ones(len(legs), dtype=bool)
@@ -117,12 +113,11 @@ def _are_open(across: Routes, legs: Floats) -> Bools:
         shapely.prepare(widened)
         is_open = shapely.covers(widened, shapely.linestrings(legs))
     if across.surface is not None:
-        ground, _ = survey(across.surface)
-        is_open &= [measure(ground, leg)[0] < np.inf for leg in across.surface.terrain.in_cells(legs)]
+        is_open &= measured_m(across.surface, None, legs)[:, 0] < np.inf
     return is_open
 
 
-def _chains(pieces: list[list[int]], on_road: list[bool], n_nodes: int) -> Iterator[tuple[list[int], bool]]:
+def _chains(pieces: list[list[int]], on_road: list[bool], n_nodes: int) -> Iterator[tuple[tuple[int, ...], bool]]:
     """The points of each run of pieces from one node or fork to the next, and whether it is a road.
 
     A dead end without a node is of no use to a cable, and is left out. So is a loop that returns to its own fork.
@@ -145,4 +140,4 @@ def _chains(pieces: list[list[int]], on_road: list[bool], n_nodes: int) -> Itera
             while is_passed(chain[-1]):
                 chain.append(sum(beside[chain[-1]]) - chain[-2])
             if start < chain[-1]:  # It is met from its other end too.
-                yield chain, is_road
+                yield tuple(chain), is_road

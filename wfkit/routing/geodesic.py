@@ -29,11 +29,18 @@ def straight_routes(site: Site, earth_radius_m: float | None = None) -> Routes:
     """
     if not _is_on_earth(site, earth_radius_m):
         return Routes.straight(site)
-    length_m = _distances_m(site, earth_radius_m)
+    return Routes(with_climb(_distances_m(site, earth_radius_m), site), site.xy)
+
+
+def with_climb(length_m: Floats, site: Site) -> Floats:
+    """Lengthen the level routes between all nodes by their differences in height, if the site has heights.
+
+    The matrix is changed in place and becomes read-only, so that `Routes` shares it and needs no copy.
+    """
     if site.z is not None:
         np.hypot(length_m, site.z[:, None] - site.z, out=length_m)
-    length_m.flags.writeable = False  # Routes then shares the matrix, and does not copy it.
-    return Routes(length_m, site.xy)
+    length_m.flags.writeable = False
+    return length_m
 
 
 def at_true_scale(routes: Routes, site: Site, earth_radius_m: float | None = None) -> Routes:

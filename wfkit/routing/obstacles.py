@@ -12,9 +12,10 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.model import Routes, Site
 from wfkit.model.base import Floats
+from wfkit.routing.geodesic import with_climb
 from wfkit.routing.sight import GRAZE_M
 from wfkit.routing.visibility import Bends, shortest_routes
-from wfkit.routing.zones import Zones, allowed_areas, check_reached, merged, window_round
+from wfkit.routing.zones import Zones, allowed_areas, check_reached, free_round, merged
 
 
 def around_obstacles(site: Site, boundary: Zones = None, obstacles: Zones = None, buffer_m: float = 0.0) -> Routes:
@@ -50,12 +51,9 @@ def around_obstacles(site: Site, boundary: Zones = None, obstacles: Zones = None
     np.fill_diagonal(length_m, 0)
     check_reached(site, length_m, "obstacles or the boundary. Open a way for the cables, or move the node.")
 
-    if site.z is not None:
-        length_m = np.hypot(length_m, site.z[:, None] - site.z)
-    length_m.flags.writeable = False  # Routes then shares the matrix, and does not copy it.
     sources = {node: source for source, node in enumerate(outside.tolist())}
     trace = _Trace(site.xy, bends, sources, outside_bends)
-    return Routes(length_m, site.xy, trace, area=areas.whole, wider_area=areas.wider)
+    return Routes(with_climb(length_m, site), site.xy, trace, area=areas.whole, wider_area=areas.wider)
 
 
 def hull_of_routes(xy: Floats, obstacles: Zones, buffer_m: float) -> BaseGeometry:
@@ -70,8 +68,7 @@ def hull_of_routes(xy: Floats, obstacles: Zones, buffer_m: float) -> BaseGeometr
     blocked = merged(obstacles, "obstacles", buffer_m)
     if not blocked.intersects(points.convex_hull):
         return points.convex_hull
-    area = window_round(points.envelope, shapely.get_parts(blocked)) - blocked
-    _, bends = shortest_routes(area, xy)
+    _, bends = shortest_routes(free_round(points.envelope, blocked), xy)
     return shapely.multipoints(np.vstack([xy, bends.corners])).convex_hull
 
 

@@ -5,13 +5,15 @@ price, zones are dear ground with a factor, and crossings are tolls. So the rout
 on a level grid if there is no DEM. Where there are roads, a route is the cheaper of that and a way along the corridors.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.model import Ground, InputError, Problem, Routes
+from wfkit.model import Ground, InputError, Problem, Routes, Tariff
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.ground import Corridors
 from wfkit.model.routes import Origin
@@ -20,12 +22,14 @@ from wfkit.model.surface import Surface
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.model.terrain import Terrain
 from wfkit.routing.corridors import find_corridors
-from wfkit.routing.geodesic import at_true_scale
-from wfkit.routing.terrain.routes import MAX_FACTOR, route_on
-from wfkit.routing.ways import LENGTH_M, PRICED_M, TRENCH, cheapest_ways, graph_of, way_to
+from wfkit.routing.geodesic import at_true_scale, with_climb
+from wfkit.routing.terrain.ground import Priced
+from wfkit.routing.terrain.routes import MAX_FACTOR, extent_of, method_of, route_on
+from wfkit.routing.ways import between_nodes, cheapest_ways, graph_of, way_to, ways_at
 from wfkit.routing.zones import check_reached
 
 MOST_NODES = 1000  # the manual states it
+LEAST_PER_M = 1e-9  # is added to every price, so that of two ways at one price the shorter is taken
 LEVEL_CELLS = 160  # along the longer side of the level grid. Zones are not rounded to them.
 LEVEL_MARGIN = 0.5  # the share of the farm's size by which a route on that grid may leave it
 
@@ -38,7 +42,8 @@ def over_ground(problem: Problem, earth_radius_m: float | None = None) -> Proble
         earth_radius_m: as in `straight_routes`.
 
     Returns:
-        The problem with the new routes. One that has neither ground nor trenches, or was routed for them, is unchanged.
+        The problem with the new routes. One that was routed for them is unchanged, and one that has neither gets back
+        the routes that it had without them.
 
     Raises:
         InputError: if the roads that cables must keep to lead from some turbine to no substation.
@@ -53,11 +58,12 @@ def over_ground(problem: Problem, earth_radius_m: float | None = None) -> Proble
 def routed(problem: Problem, earth_radius_m: float | None = None) -> Problem:
     """`over_ground` without its error. Routes that it made for other ground, or for other prices, are made anew."""
     origin = problem.routes.origin or Origin(problem.routes, earth_radius_m, ())
+    plain = replace(problem, routes=origin.plain) if problem.routes.origin else problem
     if not problem._digs:
-        return problem
-    if len(problem.site.ids) > MOST_NODES:
+        return plain
+    if problem.site.n_nodes > MOST_NODES:
         raise InputError(
-            f"The site has {len(problem.site.ids):,} nodes; with ground or trenches the limit is {MOST_NODES:,}. "
+            f"The site has {problem.site.n_nodes:,} nodes; with ground or trenches the limit is {MOST_NODES:,}. "
             "Solve it substation by substation."
         )
     light, heavy = cable_price_range(problem)
@@ -67,12 +73,12 @@ def routed(problem: Problem, earth_radius_m: float | None = None) -> Problem:
     if inputs == origin.inputs:
         return problem
 
-    plain = replace(problem, routes=origin.plain)
+    radius_m = origin.earth_radius_m
     if has_corridors(problem):
-        routes = _along_corridors(plain, (light + heavy) / 2, origin.earth_radius_m)
+        routes = _along_corridors(plain, (light + heavy) / 2, radius_m)
     else:
-        routes = _across(plain, light, origin.earth_radius_m)
-        routes = replace(routes, heavy=_across(plain, heavy, origin.earth_radius_m) if heavy > light else routes)
+        routes = _across(plain, light, radius_m)
+        routes = replace(routes, heavy=_across(plain, heavy, radius_m) if heavy > light else routes)
     return replace(problem, routes=replace(routes, origin=origin._replace(inputs=inputs)))
 
 
@@ -85,14 +91,21 @@ def cable_price_range(problem: Problem) -> tuple[float, float]:
     """The least and the most that a priced metre costs without its trench, in any layout that may be the best."""
     tariff = problem.tariff
     limits = problem.limits
-    least_load = 0 if limits.topology in ("ring", "mixed") else problem.units.min()
+    least_load = 0 if limits.has_rings else problem.units.min()
     loads = np.arange(least_load, min(tariff.capacity, problem.units.sum()) + 1)
     cables = tariff.best_cable(loads)
     if problem.ties_cables or problem.trenches or limits.max_cable_types or not least_load:
-        cables, places = np.nonzero((tariff.capacities[:, None] >= loads) & (tariff.capacities[:, None] > 0))
+        cables, places = np.nonzero(tariff.capacities[:, None] >= loads.clip(min=1))
         loads = loads[places]
-    prices = tariff.link_rates(cables, loads)[:, PER_PRICED_M] - tariff.economics.trench_per_m
-    return max(0.0, float(prices.min())), max(0.0, float(prices.max()))
+    prices = cable_rates(tariff, cables, loads)[:, PER_PRICED_M]
+    return float(prices.min()), float(prices.max())
+
+
+def cable_rates(tariff: Tariff, cable: Ints, load: Ints, in_ring: ArrayLike = False) -> Floats:
+    """`Tariff.link_rates` without the trench."""
+    rates = tariff.link_rates(cable, load, in_ring)
+    rates[..., PER_PRICED_M] -= tariff.economics.trench_per_m
+    return rates.clip(min=0)
 
 
 def trench_costs(problem: Problem, routes: Routes) -> Floats:
@@ -110,24 +123,24 @@ def _across(problem: Problem, cable_per_m: float, earth_radius_m: float | None) 
     ground = problem.ground
     if ground is None or ground.keep_to_roads or not (ground.zones or ground.crossings):
         return base
-    open_per_m = max(cable_per_m + problem.tariff.economics.trench_per_m, 1e-9)
+    cable_per_m += LEAST_PER_M
+    open_per_m = cable_per_m + problem.tariff.economics.trench_per_m
     zones = [
-        (shape, float(np.clip((cable_per_m + zone.price) / open_per_m, 1 / MAX_FACTOR, MAX_FACTOR)))
+        (shape, np.clip((cable_per_m + zone.price) / open_per_m, 1 / MAX_FACTOR, MAX_FACTOR))
         for shape, zone in zip(ground._zone_shapes, ground.zones, strict=True)
     ]
     tolls_m = [(line.shape, line.price / open_per_m) for line in ground.crossings]
     surface = base.surface or Surface(_level_terrain(base))
     steering = replace(surface, dear_ground=_multiplied(surface.dear_ground, zones))
-    area = base.area_round(np.array([surface.terrain.origin_xy, (surface.terrain.x_m[-1], surface.terrain.y_m[-1])]))
-    routes = route_on(problem.site, surface, area, "any_angle", steering, tolls_m)
+    area = base.area_round(shapely.get_coordinates(extent_of(surface.terrain)))
+    routes = route_on(problem.site, surface, area, method_of(base), steering, tolls_m)
     return _like(problem, routes, earth_radius_m)
 
 
 def _like(problem: Problem, routes: Routes, earth_radius_m: float | None) -> Routes:
     """Routes that were measured on the map, with the heights, the scale and the area of the problem's own."""
     base = problem.routes
-    z = problem.site.z
-    length_m = routes.length_m if base.surface or z is None else np.hypot(routes.length_m, z[:, None] - z)
+    length_m = routes.length_m if base.surface else with_climb(routes.length_m.copy(), problem.site)
     weighted_m = routes.priced_m if base.surface and base.weighted_m is not None else None
     routes = replace(base, length_m=length_m, weighted_m=weighted_m, trace=routes.trace)
     return at_true_scale(routes, problem.site, earth_radius_m)
@@ -136,20 +149,14 @@ def _like(problem: Problem, routes: Routes, earth_radius_m: float | None) -> Rou
 def _level_terrain(routes: Routes) -> Terrain:
     """It holds the nodes with a margin, and any area that their routes may need."""
     margin_m = LEVEL_MARGIN * np.ptp(routes.xy, axis=0).max()
-    corners = [routes.xy - margin_m, routes.xy + margin_m]
-    if routes.area is not None:
-        corners.append(np.reshape(routes.area.bounds, (2, 2)))
-    south_west = np.vstack(corners).min(axis=0)
-    size_m = np.vstack(corners).max(axis=0) - south_west
+    corners = np.vstack([routes.xy - margin_m, routes.xy + margin_m, shapely.get_coordinates(routes.area)])
+    size_m = np.ptp(corners, axis=0)
     cell_m = size_m.max() / LEVEL_CELLS
     columns, rows = np.ceil(size_m / cell_m).astype(int) + 1
-    return Terrain(np.zeros((rows, columns)), (south_west[0], south_west[1]), cell_m)
+    return Terrain(np.zeros((rows, columns)), tuple(corners.min(axis=0)), cell_m)
 
 
-Factors = tuple[tuple[BaseGeometry, float], ...]
-
-
-def _multiplied(dear_ground: Factors, zones: list[tuple[BaseGeometry, float]]) -> Factors:
+def _multiplied(dear_ground: Priced, zones: Priced) -> tuple[tuple[BaseGeometry, float], ...]:
     """One layer of factors that is the product of two. In each, the largest factor holds where shapes overlap."""
     all_dear = shapely.union_all([shape for shape, _ in dear_ground])
     all_zones = shapely.union_all([shape for shape, _ in zones])
@@ -160,47 +167,37 @@ def _multiplied(dear_ground: Factors, zones: list[tuple[BaseGeometry, float]]) -
 
 
 def _along_corridors(problem: Problem, cable_per_m: float, earth_radius_m: float | None) -> Routes:
-    site = problem.site
-    n_nodes = len(site.ids)
+    """Each pair of nodes takes the cheapest way along the corridors, unless its route across is no dearer."""
+    n_nodes = problem.site.n_nodes
     across = _across(problem, cable_per_m, earth_radius_m)
-    scales = at_true_scale(Routes(np.ones((n_nodes, n_nodes))), site, earth_radius_m).length_m
-    corridors = find_corridors(problem, across, float(scales[~np.eye(n_nodes, dtype=bool)].min()))
+    scales = at_true_scale(Routes(np.ones((n_nodes, n_nodes))), problem.site, earth_radius_m).length_m
+    corridors = find_corridors(problem, across, float(scales[np.triu_indices(n_nodes, 1)].min()))
     graph = graph_of(problem, corridors)
-    # Of two ways at one price, the shorter is taken.
-    ways = cheapest_ways(graph, graph.measures @ [cable_per_m, 1e-9, 1], n_nodes)
-    is_traced = np.triu(np.ones((n_nodes, n_nodes), dtype=bool))[..., None]  # A route is traced from its lower node.
-    sums = np.where(is_traced, ways.measures[:, :n_nodes], ways.measures[:, :n_nodes].transpose(1, 0, 2))
-    along = _like(problem, Routes(sums[..., LENGTH_M], weighted_m=sums[..., PRICED_M]), earth_radius_m)
+    last = ways_at(graph, cable_per_m, LEAST_PER_M, trench=1).last
+
+    # To measure a node's ways, search again with all other arcs closed.
+    is_taken = last[:, graph.heads] == np.arange(len(graph.heads))
+    priced_m, length_m, trench = (
+        between_nodes(graph, cheapest_ways(graph, np.where(is_taken, measure, np.inf))) for measure in graph.measures.T
+    )
+    along = _like(problem, Routes(length_m, weighted_m=priced_m), earth_radius_m)
 
     ground = problem.ground or Ground()
     is_across = np.isfinite(across.length_m) & (not ground.keep_to_roads)
     if ground.roads and not ground.keep_to_roads:
         with np.errstate(invalid="ignore"):  # No route, at no price, is no number.
             cost_across = cable_per_m * across.priced_m + trench_costs(problem, across)
-            cost_along = cable_per_m * along.priced_m + scales * sums[..., TRENCH]
+            cost_along = cable_per_m * along.priced_m + scales * trench
         is_across &= ~(cost_along < cost_across * (1 - 1e-4))
     length_m = np.where(is_across, across.length_m, along.length_m)
     weighted_m = None if along.weighted_m is None else np.where(is_across, across.priced_m, along.priced_m)
-    trace = _Trace(corridors, ways.last, across, is_across)
+    trace = partial(_trace, corridors, last, across, is_across)
     return replace(along, length_m=length_m, weighted_m=weighted_m, trace=trace, corridors=corridors)
 
 
-@dataclass(frozen=True, eq=False)
-class _Trace:
-    """Gives the polyline of a route when it is asked for. Pickles hold this class, so its names must stay.
-
-    Attributes:
-        last: as in `Ways`.
-        is_across: by pair of nodes, whether they take their route in `across`, and no corridors.
-    """
-
-    corridors: Corridors
-    last: Ints
-    across: Routes
-    is_across: Bools
-
-    def __call__(self, start: int, end: int) -> Floats:
-        way = way_to(self.corridors.ends, self.last[start], end)
-        if self.is_across[start, end] or not way:
-            return self.across.path(start, end)
-        return self.corridors.line_along(way)
+def _trace(corridors: Corridors, last: Ints, across: Routes, is_across: Bools, start: int, end: int) -> Floats:
+    """The polyline of a route: along the ways with these `last` arcs, unless the pair of nodes `is_across`."""
+    way = way_to(corridors.ends.ravel(), last[start], end)
+    if is_across[start, end] or not way:
+        return across.path(start, end)
+    return corridors.line_along(way)

@@ -16,6 +16,8 @@ either sense, and leaves it on other tangents in each. So the search runs over *
 the direction of its ring, and state 2p + 1 is p passed against it. Targets and the source use only the even state.
 """
 
+import cmath
+import math
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
@@ -23,18 +25,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 from shapely.geometry.base import BaseGeometry
 
-from wfkit.kernel import called, inlined, kernel
+from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.routing.outline import Outline, outline_of
-from wfkit.routing.plane import distance, left_of, vector
-from wfkit.routing.sight import GRAZE_M, WEDGE, Scratch, is_clear, look
+from wfkit.routing.sight import GRAZE_M, STACK_SIZE, STRIPS, WEDGE, Wedge, is_clear, look
+from wfkit.routing.vectors import Points, Records, as_points, as_xy, cross, dot, length, records
 
 SmallInts = NDArray[np.int32]
 
 KEPT_LINES = 1 << 26  # Sight lines take 4 bytes each. Beyond that many, they are forgotten and found again.
+MOST_WEDGES = 17  # round one place. Each may list every other place.
 SURE_M = 1e-4  # a difference that is far more than rounding or grazing can explain
 LEAST_GAIN_M = 1e-10  # A route replaces another only if it is shorter by this much.
 
@@ -66,7 +68,7 @@ class Bends:
 
     def between(self, source: int, target: int) -> Floats:
         """The positions at which one route turns, in order from the source."""
-        return self.corners[_corners_passed(self.steps, self.last[source, target])]
+        return self.corners[_corners_passed(self.steps, self.last[source, target])[::-1]]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Read the first release's pickles too, which hold the corner before each corner, for each source."""
@@ -81,45 +83,33 @@ class Bends:
 
 
 class _Graph(NamedTuple):
-    """The part of the visibility graph that is known so far. All sources share it.
+    """The part of the visibility graph that is known so far, and the labels of the search from the present source.
 
     Attributes:
         outline: the area's outline, whose corners routes turn at.
         walls: the outline moved outwards by `GRAZE_M`, which routes must not cross.
-        xy: the position of each place.
-        lines: the sight lines, grouped by the state that they leave.
-        leaving: per state, where its lines start and end in `lines`. The start is -1 until they have been listed.
+        places: the position of each.
+        lines: the sight lines, grouped by the state that they leave. All sources share them.
         used: holds one number, the count of lines.
-        latest_line: per place, the latest line that reaches it.
+        reach_m: per state, the length of the best route to it. Between rounds, all are infinite.
+        states: a record for each.
+            `first_line`, `end_line`: its range of `lines`. The first is -1 until they have been listed.
+            `before`: the state before it on the best route.
+            `step`: its row of `Bends.steps` if this round has given it one, or else -1.
+        hints: a record per place.
+            `straight_m`: its distance from the source if it is a waiting target, or else minus infinity.
+            `aim`: the target for which it was last worth passing.
+            `least_rest_m`: a lower bound on what `_rest_m` can give.
     """
 
     outline: Outline
     walls: Outline
-    xy: Floats
+    places: Points
     lines: SmallInts
-    leaving: Ints
     used: Ints
-    latest_line: Ints
-
-
-class _Labels(NamedTuple):
-    """What the search from one source knows.
-
-    Attributes:
-        reach_m: per state, the length of the best route to it. Between rounds, all are infinite.
-        before: per state, the one before it on that route.
-        step: per state, its row of `Bends.steps` if this round has given it one, or else -1.
-        straight_m: per place, its distance from the source if it is a waiting target, or else minus infinity.
-        aim: per place, the target for which it was last worth passing.
-        least_rest_m: per place, a lower bound on what `_rest_m` can give.
-    """
-
     reach_m: Floats
-    before: Ints
-    step: Ints
-    straight_m: Floats
-    aim: Ints
-    least_rest_m: Floats
+    states: Records
+    hints: Records
 
 
 def shortest_routes(area: BaseGeometry, sources: Floats, targets: Floats | None = None) -> tuple[Floats, Bends]:
@@ -128,7 +118,7 @@ def shortest_routes(area: BaseGeometry, sources: Floats, targets: Floats | None 
     Args:
         area: the polygons that routes stay in. They may run along an edge.
         sources: a row of x and y for each, in metres.
-        targets: likewise. By default they are the sources, and the bends lead only from each to the later ones.
+        targets: likewise. By default they are the sources, and routes lead only from each to the later ones.
 
     Returns:
         The planar length in metres by source and target, infinite where there is no route, and the routes' bends.
@@ -144,150 +134,114 @@ def shortest_routes(area: BaseGeometry, sources: Floats, targets: Floats | None 
 
     widened = area.buffer(GRAZE_M, join_style="mitre")
     shapely.prepare(widened)
-    graph, labels = _empty_search(outline_of(area), outline_of(widened), targets)
-    scratch = Scratch.for_places(len(graph.xy))
-    within = np.flatnonzero(shapely.contains_xy(widened, *targets.T))
+    outline = outline_of(area)
+    places = np.r_[outline.points, as_points(targets), 0]  # The last is for the source.
+    count = len(places)
+    graph = _Graph(
+        outline,
+        outline_of(widened),
+        places,
+        lines=np.empty(min(KEPT_LINES, 2 * count**2) + MOST_WEDGES * count, dtype=np.int32),
+        used=np.array([0]),
+        reach_m=np.full(2 * count, np.inf),
+        states=records(first_line=np.full(2 * count, -1), end_line=0, before=-1, step=-1),
+        hints=records(straight_m=np.zeros(count), aim=0, least_rest_m=0.0),
+    )
+
+    within = np.flatnonzero(shapely.contains_xy(widened, targets))
     n_steps = 0
-    for source in np.flatnonzero(shapely.contains_xy(widened, *sources.T)):
+    for source in np.flatnonzero(shapely.contains_xy(widened, sources)):
+        places[-1] = as_points(sources[source])
         wanted = within[within > source] if among_sources else within
-        graph.xy[-1] = sources[source]
-        straight_m = cdist(sources[source, None], targets)[0]
-        tree = _search(graph, labels, scratch, wanted, straight_m, length_m[source], last[source], n_steps)
-        trees.append(tree)
-        n_steps += len(tree)
-    if among_sources:
-        length_m = np.minimum(length_m, length_m.T)
-        np.fill_diagonal(length_m, 0)
+        trees.append(_search(graph, wanted, length_m[source], last[source], n_steps))
+        n_steps += len(trees[-1])
 
     # Keep only the corners at which a route turns, and number them afresh.
     steps = np.vstack(trees)
     passed, steps[:, 0] = np.unique(steps[:, 0], return_inverse=True)
-    return length_m, Bends(graph.xy[passed], steps, last)
-
-
-def _empty_search(outline: Outline, walls: Outline, targets: Floats) -> tuple[_Graph, _Labels]:
-    xy = np.vstack([outline.points, targets, [0, 0]])  # The last row is for the source.
-    places = len(xy)
-    states = 2 * places
-    graph = _Graph(
-        outline,
-        walls,
-        xy,
-        lines=np.empty(min(KEPT_LINES, states * places) + places, dtype=np.int32),
-        leaving=np.full((states, 2), -1),
-        used=np.zeros(1, dtype=np.int64),
-        latest_line=np.full(places, -1),
-    )
-    labels = _Labels(
-        reach_m=np.full(states, np.inf),
-        before=np.full(states, -1),
-        step=np.full(states, -1),
-        straight_m=np.empty(places),
-        aim=np.zeros(places, dtype=np.int64),
-        least_rest_m=np.empty(places),
-    )
-    return graph, labels
+    return length_m, Bends(as_xy(places[passed]), steps, last)
 
 
 @kernel
-def _corners_passed(steps: SmallInts, last: int) -> Ints:
-    """The corners from the root of a tree of steps to its row `last`."""
-    count = 0
-    step = last
+def _corners_passed(steps: SmallInts, step: int) -> SmallInts:
+    """The corners from a row of a tree of steps back to its root."""
+    corners = []
     while step >= 0:
-        count += 1
+        corners.append(steps[step, 0])
         step = steps[step, 1]
-    corners = np.empty(count, dtype=np.int64)
-    for row in range(count - 1, -1, -1):
-        corners[row] = steps[last, 0]
-        last = steps[last, 1]
-    return corners
+    return np.array(corners)
 
 
-@inlined
-def _state_reached(outline: Outline, xy: Floats, place: int, other: int) -> int:
-    """The state in which the sight line from `place` arrives at `other`."""
-    if other < len(outline.points):
-        dx, dy = vector(xy, place, other)
-        ring_x = outline.ahead[other, 0] - outline.back[other, 0]
-        ring_y = outline.ahead[other, 1] - outline.back[other, 1]
-        if dx * ring_x + dy * ring_y < 0:
-            return 2 * other + 1
-    return 2 * other
-
-
-@called
-def _list_lines(graph: _Graph, scratch: Scratch, state: int) -> None:
-    """List the sight lines on which a route may go on from a state. They are not tested yet."""
-    outline, _, xy, lines, leaving, used, latest_line = graph
-    if used[0] + len(xy) > len(lines):  # They might not fit, so all others are forgotten.
+@kernel
+def _list_lines(graph: _Graph, state: int, stack: Ints, found: Ints) -> None:
+    """List the sight lines on which a route may go on from a state, untested. The last two are working memory."""
+    outline, _, places, lines, used, _, states, _ = graph
+    if used[0] + MOST_WEDGES * len(places) > len(lines):  # They might not fit, so all others are forgotten.
         used[0] = 0
-        for each in range(len(leaving)):
-            leaving[each, 0] = latest_line[each >> 1] = -1
+        for each in states:
+            each.first_line = -1
 
     place = state >> 1
     n_points = len(outline.points)
     if place < n_points:  # A corner looks along its tangents, for corners and targets.
-        heading = outline.heading[place] + np.pi * (state & 1)
-        spread = outline.spread[place]
-        end = len(xy) - 1
+        heading = outline.turns[place].heading + np.pi * (state & 1)
+        spread = outline.turns[place].spread
+        sought = places[:-1]
     else:  # The source looks all round, for corners alone: the targets that it sees are done.
         heading = 0.0
         spread = np.pi
-        end = n_points
+        sought = outline.points
 
-    first = count = used[0]
+    states[state].first_line = used[0]
     wedges = int(2 * spread / WEDGE) + 1
-    for wedge in range(wedges):
-        middle = heading + spread * ((2 * wedge + 1) / wedges - 1)
-        for row in range(look(outline, scratch, xy, place, middle, spread / wedges, end)):
-            other = scratch.found[row]
-            if latest_line[other] >= first:  # The wedge before has found it too.
+    for number in range(wedges):
+        ahead = cmath.rect(1.0, heading + spread * ((2 * number + 1) / wedges - 1))
+        wedge = Wedge(places[place], ahead, math.tan(spread / wedges) + 1e-12, np.full(STRIPS, np.inf))
+        for other in found[: look(outline, wedge, sought, stack, found)]:
+            sight = places[other] - wedge.eye
+            if max(place, other) >= n_points and length(sight) <= GRAZE_M:  # A node on a corner.
                 continue
-            if max(place, other) >= n_points and distance(xy, place, other) <= GRAZE_M:  # A node on a corner.
-                continue
-            lines[count] = 4 * _state_reached(outline, xy, place, other)
-            latest_line[other] = count
-            count += 1
-    leaving[state, 0] = first
-    leaving[state, 1] = used[0] = count
+            onto = 2 * other
+            if other < n_points and dot(sight, outline.turns[other].arriving + outline.turns[other].leaving) < 0:
+                onto += 1
+            lines[used[0]] = 4 * onto
+            used[0] += 1
+    states[state].end_line = used[0]
 
 
 @inlined
-def _rest_m(xy: Floats, labels: _Labels, waiting: Ints, place: int, hint: int, room_m: float) -> float:
+def _rest_m(places: Points, hints: Records, waiting: Ints, place: int, aim: int, room_m: float) -> float:
     """The distance from `place` to a waiting target, less the distance from the source to that target.
 
     Added to the length of a route to `place`, this is the least detour with which it can reach that target. The caller
-    asks only whether some target fits within `room_m`, so the first that does will serve, and `hint` is tried first.
+    asks only whether some target fits within `room_m`, so the first that does will serve, and `aim` is tried first.
     If none fits, the result is above `room_m` and no more than any target's.
     """
-    if labels.least_rest_m[place] > room_m:
-        return labels.least_rest_m[place]
-    for target in (hint, labels.aim[place]):
-        rest_m = distance(xy, place, target) - labels.straight_m[target]
-        if rest_m <= room_m:
-            labels.aim[place] = target
-            return rest_m
+    hint = hints[place]
+    if hint.least_rest_m > room_m:
+        return hint.least_rest_m
     least_m = np.inf
-    for target in waiting:
-        least_m = min(least_m, distance(xy, place, target) - labels.straight_m[target])
+    for row in range(-2, len(waiting)):  # The two aims come before the first row.
+        target = waiting[row] if row >= 0 else (aim, hint.aim)[row]
+        least_m = min(least_m, length(places[target] - places[place]) - hints[target].straight_m)
         if least_m <= room_m:
-            labels.aim[place] = target
+            hint.aim = target
             return least_m
-    labels.least_rest_m[place] = least_m  # Targets only ever stop waiting, so it stays a lower bound.
+    hint.least_rest_m = least_m  # Targets only ever stop waiting, so it stays a lower bound.
     return least_m
 
 
 @kernel
-def _round(graph: _Graph, labels: _Labels, scratch: Scratch, waiting: Ints, limit_m: float) -> tuple[list[int], float]:
+def _round(graph: _Graph, waiting: Ints, limit_m: float) -> tuple[list[int], float]:
     """Run Dijkstra's algorithm from the source, over the routes that may reach a waiting target within the limit.
 
     Returns the states that got a label, and the least detour that was held back: infinite if none was.
     """
-    outline, walls, xy, lines, leaving, _, _ = graph
-    reach_m = labels.reach_m
+    outline, walls, places, lines, _, reach_m, states, hints = graph
+    stack = np.empty(STACK_SIZE, np.int64)
+    found = np.empty(len(places), np.int64)
     n_points = len(outline.points)
-    start = 2 * (len(xy) - 1)
+    start = len(states) - 2
     reach_m[start] = 0.0
     heap = [(0.0, start)]
     reached = [start]
@@ -296,24 +250,28 @@ def _round(graph: _Graph, labels: _Labels, scratch: Scratch, waiting: Ints, limi
         so_far_m, state = heappop(heap)
         if so_far_m > reach_m[state]:
             continue
-        if leaving[state, 0] < 0:
-            _list_lines(graph, scratch, state)
+        label = states[state]
+        if label.first_line < 0:
+            _list_lines(graph, state, stack, found)
 
         # The leg that arrives here, directed so that the corner's zone lies on its right. A pinch has no such side.
         place = state >> 1
-        in_x = in_y = 0.0
-        if place < n_points and outline.spread[place] < np.pi:
-            came_from = labels.before[state] >> 1
-            in_x, in_y = vector(xy, place, came_from) if state & 1 else vector(xy, came_from, place)
+        at = places[place]
+        arriving = 0j
+        if place < n_points and outline.turns[place].spread < np.pi:
+            arriving = at - places[label.before >> 1]
+            if state & 1:
+                arriving = -arriving
 
-        for line in range(leaving[state, 0], leaving[state, 1]):
+        for line in range(label.first_line, label.end_line):
             onto = lines[line] >> 2
             other = onto >> 1
-            leg_m = distance(xy, place, other)
+            leg = places[other] - at
+            leg_m = length(leg)
             via_m = so_far_m + leg_m
 
             # A route that turns away from its corner could be pulled tighter.
-            is_slack = left_of(in_x, in_y, *vector(xy, place, other)) > SURE_M * leg_m
+            is_slack = cross(arriving, leg) > SURE_M * leg_m
             # It must beat the best route to its state, and not clearly lose to that to the place's other state.
             is_beaten = via_m >= min(reach_m[onto] - LEAST_GAIN_M, reach_m[onto ^ 1] + SURE_M)
             is_blocked = lines[line] & BLOCKED > 0
@@ -322,44 +280,33 @@ def _round(graph: _Graph, labels: _Labels, scratch: Scratch, waiting: Ints, limi
 
             room_m = limit_m - via_m
             if other < n_points:
-                rest_m = _rest_m(xy, labels, waiting, other, labels.aim[place], room_m)
+                rest_m = _rest_m(places, hints, waiting, other, hints[place].aim, room_m)
             else:
-                rest_m = -labels.straight_m[other]
+                rest_m = -hints[other].straight_m
             if rest_m > room_m:
                 held_back_m = min(held_back_m, via_m + rest_m)
                 continue
 
-            if not lines[line] & CLEAR:  # The dearest test comes last.
-                if not is_clear(walls, scratch.stack, xy, place, other):
-                    lines[line] |= BLOCKED
-                    continue
-                lines[line] |= CLEAR
+            if not (lines[line] & CLEAR or is_clear(walls, at, places[other])):  # The dearest test comes last.
+                lines[line] |= BLOCKED
+                continue
+            lines[line] |= CLEAR
 
             if reach_m[onto] == np.inf:
                 reached.append(onto)
             reach_m[onto] = via_m
-            labels.before[onto] = state
+            states[onto].before = state
             if other < n_points:
                 heappush(heap, (via_m, onto))
     return reached, held_back_m
 
 
 @kernel
-def _search(
-    graph: _Graph,
-    labels: _Labels,
-    scratch: Scratch,
-    wanted: Ints,
-    straight_m: Floats,
-    length_m: Floats,
-    last: SmallInts,
-    first_step: int,
-) -> SmallInts:
+def _search(graph: _Graph, wanted: Ints, length_m: Floats, last: SmallInts, first_step: int) -> SmallInts:
     """Find the shortest routes from the source, which is the last place of the graph.
 
     Args:
         wanted: the targets to reach.
-        straight_m: per target, its distance from the source.
         length_m: per target, receives the length of its route.
         last: per target, receives its entry of `Bends.last`.
         first_step: how many rows of `Bends.steps` the earlier sources have filled.
@@ -367,55 +314,47 @@ def _search(
     Returns:
         This source's rows of `Bends.steps`, with places for corners.
     """
-    n_points = len(graph.outline.points)
-    source = len(graph.xy) - 1
-    start = 2 * source
-    graph.leaving[start, 0] = -1  # Those were the lines of the source before.
-    labels.least_rest_m.fill(-np.inf)
-    labels.straight_m.fill(-np.inf)
+    outline, walls, places, _, _, reach_m, states, hints = graph
+    n_points = len(outline.points)
+    start = len(states) - 2
+    states[start].first_line = -1  # Those were the lines of the source before.
+    for hint in hints:
+        hint.least_rest_m = hint.straight_m = -np.inf
 
-    waiting = np.empty(len(wanted), dtype=np.int64)
-    n_waiting = 0
+    waiting = []
     for target in wanted:
         place = n_points + target
-        if is_clear(graph.walls, scratch.stack, graph.xy, source, place):
-            length_m[target] = straight_m[target]
+        straight_m = length(places[place] - places[-1])
+        if is_clear(walls, places[-1], places[place]):
+            length_m[target] = straight_m
         else:
-            labels.straight_m[place] = straight_m[target]
-            waiting[n_waiting] = place
-            n_waiting += 1
+            hints[place].straight_m = straight_m
+            waiting.append(place)
 
-    reach_m, before, step, _, _, _ = labels
-    steps = [(0, 0) for _ in range(0)]  # An empty list whose type numba can tell.
+    steps: list[int] = []  # the rows, one after another
     limit_m = FIRST_DETOUR_M
-    while n_waiting and limit_m < np.inf:
-        sought = waiting[:n_waiting]
-        reached, held_back_m = _round(graph, labels, scratch, sought, limit_m)
-        n_waiting = 0
-        for place in sought:
+    while waiting and limit_m < np.inf:
+        reached, held_back_m = _round(graph, np.array(waiting), limit_m)
+        for place in waiting:
             if reach_m[2 * place] == np.inf:
-                waiting[n_waiting] = place
-                n_waiting += 1
                 continue
             # Walk back along the route and store its corners, as far as one that is stored already.
-            state = last_corner = before[2 * place]
-            while state != start and step[state] < 0:
-                step[state] = first_step + len(steps)
-                earlier = before[state]
-                is_stored_next = earlier != start and step[earlier] < 0
-                steps.append((state >> 1, step[state] + 1 if is_stored_next else step[earlier]))
-                state = earlier
+            state = last_corner = states[2 * place].before
+            while state != start and states[state].step < 0:
+                label = states[state]
+                label.step = first_step + len(steps) // 2
+                steps.append(state >> 1)
+                state = label.before
+                is_stored_next = state != start and states[state].step < 0
+                steps.append(label.step + 1 if is_stored_next else states[state].step)
             length_m[place - n_points] = reach_m[2 * place]
-            last[place - n_points] = step[last_corner]
-            labels.straight_m[place] = -np.inf
+            last[place - n_points] = states[last_corner].step
+            hints[place].straight_m = -np.inf
+        waiting = [place for place in waiting if reach_m[2 * place] == np.inf]
 
         for state in reached:
             reach_m[state] = np.inf
-            step[state] = -1
+            states[state].step = -1
         growth = WIDE_GROWTH if len(reached) > WIDE_ROUND * n_points else GROWTH
         limit_m = max(growth * limit_m, OVERSHOOT * held_back_m)
-
-    tree = np.empty((len(steps), 2), dtype=np.int32)
-    for row in range(len(steps)):
-        tree[row, 0], tree[row, 1] = steps[row]
-    return tree
+    return np.array(steps, dtype=np.int32).reshape(-1, 2)

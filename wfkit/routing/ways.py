@@ -1,6 +1,7 @@
 """The cheapest ways along corridors.
 
-An *arc* is a corridor in one direction, as in `Corridors.line_along`. A *way* is a list of arcs from node to node.
+An *arc* is a corridor in one direction: arcs 2c and 2c + 1 follow corridor c, as in `Corridors.line_along`. A *way* is
+a list of arcs from node to node.
 """
 
 import heapq
@@ -8,104 +9,105 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfkit.kernel import inlined, kernel
+from wfkit.kernel import kernel
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.model.ground import Corridors
 from wfkit.model.stretches import Survey, legs_of_lines
+from wfkit.routing.vectors import group_starts
 
 PRICED_M, LENGTH_M, TRENCH = range(3)  # the columns of `Graph.measures`
 NO_ARC = -1
+
+Way = tuple[int, ...]
 
 
 class Graph(NamedTuple):
     """Corridors with their prices, in arrays.
 
     Attributes:
-        ends: per corridor, its two vertices.
-        first, arc: those that leave vertex v are `arc[first[v] : first[v + 1]]`.
-        measures: per corridor, its priced metres, its metres, and the cost of one trench with its crossings.
+        n_nodes, n_vertices: the site's nodes are the first of the vertices.
+        tails, heads: per arc, the vertex that it leaves and the one that it leads to.
+        measures: per arc, its priced metres, its metres, and the cost of one trench with its crossings.
+        first, leaving: the arcs that leave vertex v are `leaving[first[v] : first[v + 1]]`.
     """
 
-    ends: Ints
-    first: Ints
-    arc: Ints
+    n_nodes: int
+    n_vertices: int
+    tails: Ints
+    heads: Ints
     measures: Floats
+    first: Ints
+    leaving: Ints
 
 
 def graph_of(problem: Problem, corridors: Corridors, scale: float = 1.0) -> Graph:
     """The corridors at the problem's prices, with `scale` true metres to a metre of the map."""
-    count = len(corridors.ends)
     legs, corridor_of = legs_of_lines(corridors.lines)
     survey = Survey(problem, legs)
     length_m, priced_m = scale * survey.metres().T
-    parts = (priced_m, length_m, priced_m * survey.price)
-    measures = np.column_stack([np.bincount(corridor_of[survey.leg], part, count) for part in parts]).astype(float)
-    measures[:, TRENCH] += np.bincount(corridor_of, survey.tolls, count)
+    measures = np.zeros((len(corridors.ends), 3))
+    np.add.at(measures, corridor_of[survey.leg], np.column_stack([priced_m, length_m, priced_m * survey.price]))
+    np.add.at(measures[:, TRENCH], corridor_of, survey.tolls)
 
-    vertices = corridors.ends.ravel()
-    first = np.append(0, np.bincount(vertices, minlength=len(problem.site.ids)).cumsum())
-    return Graph(corridors.ends.copy(), first, vertices.argsort(kind="stable"), measures)
+    n_nodes = problem.site.n_nodes
+    tails = corridors.ends.flatten()
+    heads = corridors.ends[:, ::-1].flatten()
+    first = group_starts(tails, n_nodes)
+    return Graph(n_nodes, len(first) - 1, tails, heads, measures.repeat(2, axis=0), first, tails.argsort(kind="stable"))
 
 
 class Ways(NamedTuple):
-    """The cheapest ways from some nodes, by [node, vertex].
+    """The cheapest ways from each node, by [node, vertex].
 
     Attributes:
         weight: of the way to the vertex; infinite if there is none.
         last: the arc by which the way arrives.
-        measures: the sums of `Graph.measures` along it.
     """
 
     weight: Floats
     last: Ints
-    measures: Floats
 
 
-def cheapest_ways(graph: Graph, weights: Floats, n_nodes: int) -> Ways:
-    """From each of the first `n_nodes` vertices. `weights` is by corridor, or by [node, arc]."""
-    weights = weights.repeat(2) if weights.ndim == 1 else weights
-    shape = (n_nodes, len(graph.first) - 1)
-    ways = Ways(np.full(shape, np.inf), np.full(shape, NO_ARC), np.full((*shape, 3), np.inf))
-    _search(graph, np.full((n_nodes, len(graph.arc)), weights), ways)
-    return ways
+def ways_at(graph: Graph, priced_m: float = 0, length_m: float = 0, trench: float = 0) -> Ways:
+    """The cheapest ways at these prices for each of the measures."""
+    return cheapest_ways(graph, np.tile(graph.measures @ [priced_m, length_m, trench], (graph.n_nodes, 1)))
 
 
-@inlined
-def head_of(graph: Graph, arc: int) -> int:
-    """The vertex that an arc leads to."""
-    return graph.ends[arc // 2, 1 - arc % 2]
+def between_nodes(graph: Graph, ways: Ways) -> Floats:
+    """By pair of nodes, the weight of the way from the lower to the higher."""
+    upwards = np.triu(ways.weight[:, : graph.n_nodes])
+    return upwards + upwards.T
 
 
 @kernel
-def _search(graph: Graph, weights: Floats, ways: Ways) -> None:
-    """Dijkstra's algorithm from each node in turn."""
-    for source in range(len(weights)):
+def cheapest_ways(graph: Graph, weights: Floats) -> Ways:
+    """Dijkstra's algorithm from each node in turn. `weights` is by [node, arc]."""
+    shape = (graph.n_nodes, graph.n_vertices)
+    ways = Ways(np.full(shape, np.inf), np.full(shape, NO_ARC))
+    for source in range(graph.n_nodes):
         weight = ways.weight[source]
-        sums = ways.measures[source]
         weight[source] = 0.0
-        for column in range(3):
-            sums[source, column] = 0.0
         queue = [(0.0, source + 0)]
         while queue:
             so_far, vertex = heapq.heappop(queue)
             if so_far > weight[vertex]:
                 continue
             for entry in range(graph.first[vertex], graph.first[vertex + 1]):
-                arc = graph.arc[entry]
-                other = head_of(graph, arc)
-                if so_far + weights[source, arc] < weight[other]:
-                    weight[other] = so_far + weights[source, arc]
-                    ways.last[source, other] = arc
-                    for column in range(3):
-                        sums[other, column] = sums[vertex, column] + graph.measures[arc // 2, column]
-                    heapq.heappush(queue, (weight[other], other))
+                arc = graph.leaving[entry]
+                head = graph.heads[arc]
+                via = so_far + weights[source, arc]
+                if via < weight[head]:
+                    weight[head] = via
+                    ways.last[source, head] = arc
+                    heapq.heappush(queue, (via, head))
+    return ways
 
 
-def way_to(ends: Ints, last: Ints, vertex: int) -> list[int]:
-    """The way from a search's source to a vertex, given that source's row of `Ways.last`."""
-    way = []
-    while last[vertex] != NO_ARC:
-        way.append(int(last[vertex]))
-        vertex = int(ends.flat[way[-1]])
-    return way[::-1]
+def way_to(tails: Ints, last: Ints, vertex: int) -> Way:
+    """The way from a search's source to a vertex, given `Graph.tails` and that source's row of `Ways.last`."""
+    way: Way = ()
+    while (arc := int(last[vertex])) != NO_ARC:
+        way = (arc, *way)
+        vertex = tails[arc]
+    return way

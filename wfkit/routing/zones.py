@@ -20,7 +20,7 @@ from wfkit.model import InputError, Site
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least
 from wfkit.routing.approach import SEAM_M, approach
-from wfkit.routing.plane import Shapes
+from wfkit.routing.vectors import Shapes
 
 Zones: TypeAlias = BaseGeometry | Sequence[BaseGeometry] | None
 
@@ -29,6 +29,7 @@ CIRCLE_SIDES = 64  # A buffer rounds a corner with this many sides to a full tur
 ON_BOUNDARY_M = 1.0  # A node this far outside the boundary counts as on it, since coordinates are often rounded.
 ON_OBSTACLE_M = 1e-7  # A node this far inside an obstacle counts as on its edge.
 WINDOW_MARGIN = 0.05  # the room round a window's contents, as a share of their longer side
+OUTWARDS = np.array([-1, -1, 1, 1])  # for the west, south, east and north side of a box
 
 # Widening a ragged outline all at once takes memory with the square of its corners, so a long one is cut into pieces.
 LONG_OUTLINE_CORNERS = 1000
@@ -69,28 +70,24 @@ def allowed_areas(
     """
     require_at_least(0, buffer_m=buffer_m)
     borders = _parts(boundary, "boundary")
-    shapes = _parts(obstacles, "obstacles")
+    shapes = _parts(obstacles, "obstacles", buffer_m)
     if boundary is not None and not len(borders):
         raise InputError("boundary: it holds no polygon. Give one, or leave the boundary out.")
     if not len(borders) and not len(shapes):
         return Areas()
     site.require_geometry("zones cannot apply")
-    _check_shapes(borders, "boundary", 0.0)
-    _check_shapes(shapes, "obstacles", buffer_m)
 
     covered = _box_round([*shapely.points(site.xy), *borders, extent])
     barriers = _Obstacles(shapes, buffer_m)
     blocked = barriers.in_reach(covered, borders)
     _check_clear(site, blocked, buffer_m)
     if not len(borders):
-        area = window_round(covered, shapely.get_parts(blocked)) - blocked
+        area = free_round(covered, blocked)
         return Areas(area, area, barriers)
 
     inside, approaches = _inside_and_approaches(site, shapely.union_all(borders))
     inner = inside - blocked
-    if not approaches:
-        return Areas(inner, inner)
-    return Areas(inner, shapely.union_all([inside, *approaches]) - blocked)
+    return Areas(inner, shapely.union_all([inside, *approaches]) - blocked if approaches else inner)
 
 
 def merged(zones: Zones, where: str, buffer_m: float = 0.0) -> BaseGeometry:
@@ -101,9 +98,7 @@ def merged(zones: Zones, where: str, buffer_m: float = 0.0) -> BaseGeometry:
         where: their name in error messages.
         buffer_m: the distance by which each is widened.
     """
-    parts = _parts(zones, where)
-    _check_shapes(parts, where, buffer_m)
-    return _union(parts, buffer_m)
+    return _union(_parts(zones, where, buffer_m), buffer_m)
 
 
 def check_reached(site: Site, length_m: Floats, cause: str) -> None:
@@ -120,7 +115,7 @@ def check_reached(site: Site, length_m: Floats, cause: str) -> None:
     _, component = connected_components(np.isfinite(length_m), directed=False)
     unserved = np.flatnonzero(~np.isin(component, component[count:])).tolist()
     if len(unserved) == count > 1:
-        substations = range(count, len(site.ids))
+        substations = range(count, site.n_nodes)
         raise InputError(f"{_name_nodes(site, substations)} is walled off from every turbine by {cause}")
     if unserved:
         raise InputError(f"{_name_nodes(site, unserved)} is walled off from every substation by {cause}")
@@ -136,29 +131,31 @@ class _Obstacles:
     def __call__(self, points: Floats) -> BaseGeometry:
         """The ground outside the obstacles, in a window round these points."""
         covered = shapely.multipoints(points).envelope
-        blocked = self.in_reach(covered)
-        return window_round(covered, shapely.get_parts(blocked)) - blocked
+        return free_round(covered, self.in_reach(covered))
 
     def in_reach(self, covered: BaseGeometry, borders: Shapes | tuple[()] = ()) -> BaseGeometry:
         """The widened obstacles that touch the box `covered` or, without borders, the window round it."""
         reach_m = self.buffer_m + 2 * ON_BOUNDARY_M
-        bounds = shapely.bounds(self.shapes) + reach_m * np.array([-1, -1, 1, 1])
-        boxes = shapely.box(*bounds.T)
+        boxes = shapely.box(*shapely.bounds(self.shapes).T + reach_m * OUTWARDS[:, None])
         if not len(borders):
-            covered = window_round(covered, boxes)
+            covered = _window_round(covered, boxes)
         near = self.shapes[shapely.intersects(covered, boxes)]
         _check_size(borders, near, self.buffer_m)
         return _union(near, self.buffer_m)
 
 
-def window_round(covered: BaseGeometry, obstacles: Shapes) -> BaseGeometry:
+def free_round(covered: BaseGeometry, blocked: BaseGeometry) -> BaseGeometry:
+    """The ground that is not `blocked`, in a window round the box `covered`."""
+    return _window_round(covered, shapely.get_parts(blocked)) - blocked
+
+
+def _window_round(covered: BaseGeometry, obstacles: Shapes) -> BaseGeometry:
     """A box with room round the box `covered`, and round each of `obstacles` that a route in it could have to pass."""
     while (met := shapely.intersects(covered, obstacles)).any():
         covered = _box_round([covered, *obstacles[met]])
         obstacles = obstacles[~met]
     west, south, east, north = covered.bounds
-    margin_m = WINDOW_MARGIN * max(east - west, north - south)
-    return shapely.box(west - margin_m, south - margin_m, east + margin_m, north + margin_m)
+    return shapely.box(*covered.bounds + WINDOW_MARGIN * max(east - west, north - south) * OUTWARDS)
 
 
 def _box_round(shapes: list[BaseGeometry | None]) -> BaseGeometry:
@@ -182,8 +179,8 @@ def _inside_and_approaches(site: Site, inside: BaseGeometry) -> tuple[BaseGeomet
     return inside, [approach(inside, xy) for xy in site.xy[outside]]
 
 
-def _parts(zones: Zones, where: str) -> Shapes:
-    """The single points, lines and polygons that the zones consist of, without heights."""
+def _parts(zones: Zones, where: str, buffer_m: float = 0.0) -> Shapes:
+    """The single points, lines and polygons that the zones consist of, without heights. Each is checked."""
     if isinstance(zones, BaseGeometry | str):
         zones = [zones]
     given = [] if zones is None else list(zones)
@@ -193,9 +190,14 @@ def _parts(zones: Zones, where: str) -> Shapes:
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():  # Collections may be nested.
         parts = shapely.get_parts(parts)
     parts = shapely.force_2d(parts[~shapely.is_empty(parts)])
-    is_finite = np.isfinite(shapely.bounds(parts)).all(axis=1)
-    for number in np.flatnonzero(~is_finite):
-        raise InputError(f"{where}: shape {number + 1} is not valid (a coordinate is not finite). Mend it.")
+
+    for number in np.flatnonzero(~shapely.is_valid(parts)):
+        reason = shapely.is_valid_reason(parts[number]).replace("Invalid Coordinate", "a coordinate is not finite: ")
+        raise InputError(f"{where}: shape {number + 1} is not valid ({reason}). Mend it.")
+    if not buffer_m:  # It would give points and lines an area.
+        remedy = "Give a polygon, or a buffer_m above 0." if where == "obstacles" else "Give a polygon."
+        for number in np.flatnonzero(shapely.area(parts) == 0):
+            raise InputError(f"{where}: shape {number + 1} is a {parts[number].geom_type}, which has no area. {remedy}")
     return parts
 
 
@@ -204,15 +206,13 @@ def _union(parts: Shapes, buffer_m: float) -> BaseGeometry:
     if not buffer_m:
         return shapely.union_all(parts)
     is_long = shapely.get_num_coordinates(parts) > LONG_OUTLINE_CORNERS
-    has_area = shapely.area(parts) > 0
-    long_polygons = parts[is_long & has_area]
-    long_lines = parts[is_long & ~has_area]
-
+    long_polygons = parts[is_long & (shapely.area(parts) > 0)]
     pieces = list(parts[~is_long])
-    for outline in [*shapely.get_rings(long_polygons), *long_lines]:
-        points = shapely.get_coordinates(outline)
-        for first in range(0, len(points) - 1, PIECE_EDGES):
-            pieces.append(shapely.LineString(points[first : first + PIECE_EDGES + 1]))
+    for shape in parts[is_long]:
+        for outline in shapely.get_rings(shape) if shape.area else [shape]:
+            points = shapely.get_coordinates(outline)
+            for first in range(0, len(points) - 1, PIECE_EDGES):
+                pieces.append(shapely.LineString(points[first : first + PIECE_EDGES + 1]))
     widened = shapely.union_all(shapely.buffer(pieces, buffer_m, quad_segs=CIRCLE_SIDES // 4))
     if len(long_polygons):  # Their pieces cover only a band along the outline.
         widened |= shapely.union_all(long_polygons)
@@ -234,17 +234,6 @@ def _check_size(borders: Shapes | tuple[()], obstacles: Shapes, buffer_m: float)
             f"most {MAX_CORNERS:,}. Simplify the outlines, merge small obstacles, or draw a boundary that leaves out "
             "the far ones."
         )
-
-
-def _check_shapes(parts: Shapes, where: str, buffer_m: float) -> None:
-    for number in np.flatnonzero(~shapely.is_valid(parts)):
-        reason = shapely.is_valid_reason(parts[number])
-        raise InputError(f"{where}: shape {number + 1} is not valid ({reason}). Mend it.")
-    if buffer_m:  # It gives points and lines an area.
-        return
-    for number in np.flatnonzero(shapely.area(parts) == 0):
-        remedy = "Give a polygon, or a buffer_m above 0." if where == "obstacles" else "Give a polygon."
-        raise InputError(f"{where}: shape {number + 1} is a {parts[number].geom_type}, which has no area. {remedy}")
 
 
 def _check_clear(site: Site, blocked: BaseGeometry, buffer_m: float) -> None:

@@ -18,10 +18,12 @@ from scipy.spatial import cKDTree
 
 from wfkit.kernel import kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.plane import vector
-from wfkit.routing.terrain.ground import Ground, group_starts, leg_price, measure_leg
+from wfkit.routing.terrain.ground import Ground, measure_leg, measure_legs, places_in_boxes
+from wfkit.routing.vectors import Points, as_xy, cross, group_starts
 
-Weights = NDArray[np.float32]  # Single precision halves the largest table.
+# Single precision halves the largest tables.
+Weights = NDArray[np.float32]
+Vertices = NDArray[np.int32]
 
 BUCKETS = 4096  # a power of two, so that a mask takes the remainder
 SPARE_BUCKETS = 4  # The dearest arc spans this many fewer, which leaves room for rounding.
@@ -32,7 +34,7 @@ class Graph(NamedTuple):
     """The vertices are the grid's points in row order, then the stepping stones, then the site's nodes.
 
     Attributes:
-        xy: every vertex's position, in cells.
+        points: every vertex's position, in cells.
         offsets: per direction k, the grid point v leads to `v + offsets[k]`.
         weights: the price of that arc is `weights[v, k]`; infinite where it is barred.
         first_arc: per vertex, where its other arcs begin in `heads` and `arc_weights`.
@@ -42,7 +44,7 @@ class Graph(NamedTuple):
         bucket_width: the range of distances that share a bucket of the queue.
     """
 
-    xy: Floats
+    points: Points
     offsets: Ints
     weights: Weights
     first_arc: Ints
@@ -52,7 +54,7 @@ class Graph(NamedTuple):
     bucket_width: float
 
 
-def build_graph(ground: Ground, nodes: Floats, stones: list[Floats], reach: int) -> Graph:
+def build_graph(ground: Ground, nodes: Points, stones: list[Points], reach: int) -> Graph:
     """Join the vertices, and price every arc.
 
     Args:
@@ -61,86 +63,61 @@ def build_graph(ground: Ground, nodes: Floats, stones: list[Floats], reach: int)
         stones: the chains of stepping stones that `survey` gives.
         reach: how many cells an arc may span along x and y. 1 gives 8 directions, and 3 gives 32.
     """
-    rows, columns = ground.z.shape
+    shape = ground.z.shape
+    row, column = np.indices(shape, sparse=True)
+    grid = np.ravel(column + 1j * row)
     span = range(-reach, reach + 1)
-    steps = np.array([(x, y) for y in span for x in span if math.gcd(x, y) == 1])  # the shortest in each direction
-    weights = _grid_weights(ground, steps)
+    steps = np.array([complex(x, y) for y in span for x in span if math.gcd(x, y) == 1])  # the shortest of each way
+    offsets = as_xy(steps).astype(int) @ [1, shape[1]]
+    weights = _grid_weights(ground, grid, steps, offsets)
 
-    grid = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).reshape(-1, 2)
-    loose = np.vstack([*stones, nodes])
-    xy = np.vstack([grid, loose])
-    pairs = np.vstack([_loose_to_grid(loose, rows, columns, reach), len(grid) + _among_loose(loose, stones, reach)])
-    prices = _pair_weights(ground, xy, pairs)
-    is_open = prices < np.inf
-    pairs = pairs[is_open]
-    prices = prices[is_open]
-    tails, heads = np.vstack([pairs, pairs[:, ::-1]]).T
+    loose = np.hstack([*stones, nodes])
+    points = np.append(grid, loose)
+    xy = as_xy(loose)
+    vertex, near = places_in_boxes(xy - reach + 1, xy + reach, 2 * reach, shape)
+    pairs = np.hstack([[len(grid) + vertex, near], len(grid) + _among_loose(xy, stones, reach)])
+    prices = measure_legs(ground, *points[pairs])[:, 0].astype(np.float32)
+    pairs = pairs[:, prices < np.inf]
+    prices = prices[prices < np.inf]
+    tails, heads = np.hstack([pairs, pairs[::-1]])
     by_tail = tails.argsort(kind="stable")
 
     dearest = float(max(weights.max(where=weights < np.inf, initial=0), prices.max(initial=0)))
     return Graph(
-        xy,
-        offsets=steps @ [1, columns],
-        weights=weights,
-        first_arc=group_starts(tails, len(xy)),
+        points,
+        offsets,
+        weights,
+        first_arc=group_starts(tails, len(points)),
         heads=heads[by_tail],
         arc_weights=np.tile(prices, 2)[by_tail],
-        first_node=len(xy) - len(nodes),
+        first_node=len(points) - len(nodes),
         bucket_width=max(ground.least_factor, dearest / (BUCKETS - SPARE_BUCKETS)),
     )
 
 
-def _loose_to_grid(loose: Floats, rows: int, columns: int, reach: int) -> Ints:
-    """Pairs of a loose vertex and a grid point in the square round it."""
-    south_west = np.floor(loose).astype(np.int64) - reach + 1
-    near = south_west[:, None] + list(np.ndindex(2 * reach, 2 * reach))
-    on_grid = ((near >= 0) & (near < [columns, rows])).all(axis=-1)
-    vertex, _ = np.nonzero(on_grid)
-    return np.column_stack([rows * columns + vertex, near[on_grid] @ [1, columns]])
-
-
-def _among_loose(loose: Floats, stones: list[Floats], reach: int) -> Ints:
-    """Pairs of rows of `loose` that are near each other, or that follow each other in a chain of stones."""
-    distance, nearest = cKDTree(loose).query(loose, NEAREST_LOOSE + 1, distance_upper_bound=reach)
-    found = distance < np.inf
-    vertex, _ = np.nonzero(found)
-    pairs = [np.column_stack([vertex, nearest[found]])]
-    first = 0
-    for chain in stones:
-        members = first + np.arange(len(chain))
-        pairs.append(np.column_stack([members, np.roll(members, 1)]))
-        first += len(chain)
-    return np.unique(np.sort(np.vstack(pairs), axis=1), axis=0)
+def _among_loose(xy: Floats, stones: list[Points], reach: int) -> Ints:
+    """By [end, pair], the rows of `xy` that are near each other, or that follow each other in a chain of stones."""
+    distance, nearest = cKDTree(xy).query(xy, NEAREST_LOOSE + 1, distance_upper_bound=reach)
+    is_near = distance < np.inf
+    chains = np.split(np.arange(len(xy)), np.cumsum(list(map(len, stones)), dtype=int))[:-1]
+    pairs = np.hstack([[is_near.nonzero()[0], nearest[is_near]], *([chain, np.roll(chain, 1)] for chain in chains)])
+    return np.unique(np.sort(pairs, axis=0), axis=1)
 
 
 @kernel
-def _grid_weights(ground: Ground, steps: Ints) -> Weights:
+def _grid_weights(ground: Ground, grid: Points, steps: Points, offsets: Ints) -> Weights:
     """`Graph.weights`. The second half of `steps` mirrors the first, so each leg is priced once for both directions."""
-    rows, columns = ground.z.shape
-    weights = np.full((rows * columns, len(steps)), np.inf, dtype=np.float32)
-    for row in range(rows):
-        for column in range(columns):
-            for direction in range(len(steps) // 2):
-                x = column + steps[direction, 0]
-                y = row + steps[direction, 1]
-                price = measure_leg(ground, float(column), float(row), float(x), float(y))[0]
-                if price < np.inf:
-                    opposite = len(steps) - 1 - direction
-                    weights[row * columns + column, direction] = price
-                    weights[y * columns + x, opposite] = price
+    weights = np.full((len(grid), len(steps)), np.inf, dtype=np.float32)
+    for vertex, at in enumerate(grid):
+        for direction in range(len(steps) // 2):
+            price = measure_leg(ground, at, at + steps[direction])[0]
+            if price < np.inf:
+                weights[vertex, direction] = weights[vertex + offsets[direction], -1 - direction] = price
     return weights
 
 
 @kernel
-def _pair_weights(ground: Ground, xy: Floats, pairs: Ints) -> Weights:
-    weights = np.empty(len(pairs), dtype=np.float32)
-    for row in range(len(pairs)):
-        weights[row] = leg_price(ground, xy, pairs[row, 0], pairs[row, 1])
-    return weights
-
-
-@kernel
-def search(graph: Graph, source: int, targets: Ints) -> NDArray[np.int32]:
+def search(graph: Graph, source: int, targets: Ints) -> Vertices:
     """Find the cheapest routes from one node of the site. None leads through another node.
 
     Args:
@@ -151,8 +128,8 @@ def search(graph: Graph, source: int, targets: Ints) -> NDArray[np.int32]:
     Returns:
         Per vertex, the one before it on its route; -1 for the source and where none was found.
     """
-    xy, offsets, weights, first_arc, heads, arc_weights, first_node, bucket_width = graph
-    count = len(xy)
+    points, offsets, weights, first_arc, heads, arc_weights, first_node, bucket_width = graph
+    count = len(points)
     buckets_per_price = 1 / bucket_width
     start = first_node + source
     distance = np.full(count, np.inf, dtype=np.float32)
@@ -214,19 +191,18 @@ def search(graph: Graph, source: int, targets: Ints) -> NDArray[np.int32]:
 
 
 @kernel
-def route_back(graph: Graph, previous: NDArray[np.int32], target: int) -> Floats:
+def route_back(graph: Graph, previous: Vertices, target: int) -> Points:
     """The route from the node `target` back to the source of the search that gave `previous`.
 
     Returns:
         Its points in cells, without those at which it goes straight on.
     """
-    vertices = [graph.first_node + target]
-    while previous[vertices[-1]] >= 0:
-        vertex = previous[vertices[-1]] + 0  # The sum has 64 bits, like the list's items.
-        if len(vertices) > 1:
-            in_x, in_y = vector(graph.xy, vertices[-2], vertices[-1])
-            out_x, out_y = vector(graph.xy, vertices[-1], vertex)
-            if in_x * out_y == in_y * out_x:
-                vertices.pop()
-        vertices.append(vertex)
-    return graph.xy[np.array(vertices)]
+    vertex = graph.first_node + target
+    route = [graph.points[vertex]]
+    while previous[vertex] >= 0:
+        vertex = previous[vertex]
+        at = graph.points[vertex]
+        if len(route) > 1 and cross(route[-1] - route[-2], at - route[-1]) == 0:
+            route.pop()
+        route.append(at)
+    return np.array(route)

@@ -19,8 +19,9 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.surface import Surface
 from wfkit.model.terrain import Terrain
 from wfkit.routing.terrain.graph import build_graph, route_back, search
-from wfkit.routing.terrain.ground import Ground, survey
-from wfkit.routing.terrain.tighten import measure, tighten
+from wfkit.routing.terrain.ground import Priced, measure_legs, survey
+from wfkit.routing.terrain.tighten import tighten
+from wfkit.routing.vectors import as_points, as_xy
 from wfkit.routing.zones import Zones, allowed_areas, check_reached
 
 Method = Literal["any_angle", "grid"]
@@ -65,11 +66,8 @@ def over_terrain(
     surface = Surface(terrain, tuple(dear_ground), max_slope_deg)
     _check_dear_ground(surface)
     terrain.node_heights(site)  # It raises an error for a node that has no height.
-    extent = shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
-    areas = allowed_areas(site, boundary, obstacles, buffer_m, extent)
-
-    last_cell = np.array(terrain.z.shape[::-1]) - 2
-    _check_slopes(site, surface, np.minimum(_nodes_in_cells(site, terrain).astype(int), last_cell))
+    areas = allowed_areas(site, boundary, obstacles, buffer_m, extent_of(terrain))
+    _check_slopes(site, surface)
 
     routes = route_on(site, surface, areas.whole, method)
     check_reached(
@@ -78,6 +76,11 @@ def over_terrain(
         "zones, steep ground, missing data or the edge of the terrain. Open a way, or raise max_slope_deg or margin_m.",
     )
     return replace(routes, wider_area=areas.wider)
+
+
+def extent_of(terrain: Terrain) -> BaseGeometry:
+    """The box that its grid covers."""
+    return shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
 
 
 def _nodes_in_cells(site: Site, terrain: Terrain) -> Floats:
@@ -92,7 +95,7 @@ def route_on(
     area: BaseGeometry | None,
     method: Method,
     steering: Surface | None = None,
-    tolls_m: Sequence[tuple[BaseGeometry, float]] = (),
+    tolls_m: Priced = (),
 ) -> Routes:
     """The routes between all nodes, from inputs that have been checked.
 
@@ -103,58 +106,53 @@ def route_on(
         steering: the same terrain with the factors by which they are chosen, if those differ.
         tolls_m: lines, each with the priced metres that a route counts for crossing it while it is chosen.
     """
-    terrain = surface.terrain
     ground, stones = survey(steering or surface, area, tolls_m)
     measuring = survey(surface, area)[0] if steering else ground
-    measures, bends, spans = _route_all_pairs(ground, stones, measuring, _nodes_in_cells(site, terrain), method)
-    weighted_m, length_m = np.moveaxis(measures * terrain.cell_m, -1, 0)
-    return Routes(
-        length_m,
-        site.xy,
-        trace=_Polylines(site.xy, bends * terrain.cell_m + terrain.origin_xy, spans),
-        weighted_m=weighted_m if surface.dear_ground else None,
-        area=area,
-        surface=surface,
-    )
-
-
-def _route_all_pairs(
-    ground: Ground, stones: list[Floats], measuring: Ground, nodes: Floats, method: Method
-) -> tuple[Floats, Floats, Ints]:
-    """Per pair of nodes its price and its length, and the `bends` and `spans` of `_Polylines`. All are in cells."""
+    nodes = as_points(_nodes_in_cells(site, surface.terrain))
     if method == "any_angle":
         graph = build_graph(ground, nodes, stones, ANY_ANGLE_REACH)
     else:
         graph = build_graph(ground, nodes, stones=[], reach=1)
 
     count = len(nodes)
-    measures = np.full((count, count, 2), np.inf)
+    measures = np.full((count, count, 2), np.inf)  # the price and the length, in cells
     measures[np.diag_indices(count)] = 0
     spans = np.zeros((count, count, 2), dtype=np.int64)
-    bends = [np.empty((0, 2))]
+    bends = [nodes[:0]]
     n_bends = 0
 
     # The outermost nodes go first, so that the later searches have only near targets left and stop early.
-    from_centre = np.linalg.norm(nodes - nodes.mean(axis=0), axis=1)
-    order = np.argsort(-from_centre, kind="stable")
+    order = np.argsort(-abs(nodes - nodes.mean()), kind="stable")
     for done, source in enumerate(order[:-1].tolist(), start=1):
         targets = order[done:]
         previous = search(graph, source, targets)
-        for target in targets.tolist():
-            if previous[graph.first_node + target] < 0:
-                continue
+        for target in targets[previous[graph.first_node + targets] >= 0].tolist():
             route = route_back(graph, previous, target)
             if method == "any_angle":
                 route = tighten(ground, route)
-            measures[source, target] = measures[target, source] = measure(measuring, route)
+            measures[source, target] = measures[target, source] = measure_legs(measuring, route[:-1], route[1:]).sum(0)
 
             if source < target:  # It is stored from the lower node to the higher.
                 route = route[::-1]
             bends.append(route[1:-1])
-            first = n_bends
-            n_bends += len(route) - 2
-            spans[min(source, target), max(source, target)] = first, n_bends
-    return measures, np.vstack(bends), spans
+            spans[*sorted((source, target))] = n_bends, n_bends + len(bends[-1])
+            n_bends += len(bends[-1])
+
+    polylines = _Polylines if method == "any_angle" else _GridPolylines
+    weighted_m, length_m = np.moveaxis(measures * ground.cell_m, -1, 0)
+    return Routes(
+        length_m,
+        site.xy,
+        trace=polylines(site.xy, as_xy(ground.origin + ground.cell_m * np.hstack(bends)), spans),
+        weighted_m=weighted_m if surface.dear_ground else None,
+        area=area,
+        surface=surface,
+    )
+
+
+def method_of(routes: Routes) -> Method:
+    """The method by which routes over terrain were found. For any others, it is the default."""
+    return "grid" if isinstance(routes.trace, _GridPolylines) else "any_angle"
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +174,10 @@ class _Polylines:
         return np.concatenate([self.xy[start, None], self.bends[first:beyond], self.xy[end, None]])
 
 
+class _GridPolylines(_Polylines):
+    """Those that the method `grid` found."""
+
+
 def _check_dear_ground(surface: Surface) -> None:
     for number, (zone, factor) in enumerate(surface.dear_ground, start=1):
         where = f"terrain: dear ground {number}"
@@ -190,12 +192,13 @@ def _check_dear_ground(surface: Surface) -> None:
             raise InputError(f"{where} is no valid polygon ({shapely.is_valid_reason(zone)}). Mend its outline.")
 
 
-def _check_slopes(site: Site, surface: Surface, cells: Ints) -> None:
-    """No node may stand in a closed cell. `cells` gives the column and row of each node's."""
+def _check_slopes(site: Site, surface: Surface) -> None:
+    """No node may stand in a closed cell."""
     max_slope_deg = surface.max_slope_deg
     if max_slope_deg is not None and not 0 < max_slope_deg <= 90:
         raise InputError(f"terrain: max_slope_deg is {max_slope_deg}; it must be above 0 and up to 90.")
-    column, row = cells.T
+    last_cell = np.array(surface.closed_cells.shape[::-1]) - 1
+    column, row = np.minimum(_nodes_in_cells(site, surface.terrain).astype(int), last_cell).T
     for node in np.flatnonzero(surface.closed_cells[row, column]).tolist():
         where = f"terrain: {site.describe(node)}"
         slope_deg = surface.terrain.slope_deg[row[node], column[node]]

@@ -13,6 +13,7 @@ A user's rule need not prefer short feeders, so it may pass a bent feeder and re
 the relaxation it therefore rejects only what it rejects without a look at the length.
 """
 
+import cmath
 import math
 from dataclasses import replace
 from functools import partial
@@ -23,7 +24,8 @@ from scipy.spatial.distance import cdist
 
 from wfkit.kernel import kernel
 from wfkit.model import Feeder, FeederRule, Problem
-from wfkit.model.base import Floats, Ints
+from wfkit.model.base import Floats
+from wfkit.routing.vectors import Points, as_points, cross, dot, length
 from wfkit.solvers.geometry import TOLERANCE_M
 
 ALL_PAIRS_UP_TO = 400  # nodes; beyond, only the links to substations are measured
@@ -35,17 +37,24 @@ def may_bend(problem: Problem) -> bool:
     routes = problem.routes
     limits = problem.limits
     may_leave_area = routes.area is not None and routes.trace is None
-    is_ruled = bool(limits.clearance_m) or not limits.allow_crossings or may_leave_area
-    is_ruled |= bool(problem._extras(FeederRule))
-    return routes.has_geometry and (is_ruled or _prefers_short_courses(problem))
+    is_ruled = limits.clearance_m or not limits.allow_crossings or may_leave_area or problem._extras(FeederRule)
+    return routes.has_geometry and bool(is_ruled or _prefers_short_courses(problem))
+
+
+def limits_length(problem: Problem) -> bool:
+    """Whether some rule is easier to keep with a shorter link."""
+    return bool(problem.limits.max_link_m or problem.limits.max_feeder_length_m or problem.ties_cables)
+
+
+def shortened_m(length_m: Floats, xy: Floats) -> Floats:
+    """By pair of nodes, the least that a course can measure, given its route's length: that of the straight line."""
+    return np.where(np.isinf(length_m), np.inf, np.minimum(length_m, LEAST_MAP_SCALE * cdist(xy, xy)))
 
 
 def _prefers_short_courses(problem: Problem) -> bool:
     """Whether length itself counts, on ground where a route is the cheapest way and need not be the shortest."""
-    limits = problem.limits
-    limits_length = limits.max_link_m or limits.max_feeder_length_m
-    counts_length = limits_length or problem.ties_cables or problem.tariff.failures.priced
-    return problem.routes.surface is not None and problem.routes.weighted_m is not None and bool(counts_length)
+    is_weighted = problem.routes.surface is not None and problem.routes.weighted_m is not None
+    return is_weighted and (limits_length(problem) or problem.tariff.failures.priced)
 
 
 def unbent(problem: Problem) -> Problem:
@@ -58,11 +67,15 @@ def relaxed(problem: Problem) -> Problem:
     routes = problem.routes
     limits = problem.limits
     if routes.trace is None and routes.surface is None and limits.clearance_m > TOLERANCE_M:
-        routes = replace(routes, weighted_m=_priced_round_nodes_m(problem))
-    if _prefers_short_courses(problem):  # A course may be shorter than its route, but not than the straight line.
+        site = problem.site
+        priced_m = routes.priced_m.copy()
+        z = np.zeros(site.n_nodes) if site.z is None else np.array(site.z, dtype=float)
+        first = 0 if site.n_nodes <= ALL_PAIRS_UP_TO else site.n_turbines
+        _stretch_round_nodes(priced_m, as_points(routes.xy), z, first, limits.clearance_m - TOLERANCE_M)
+        routes = replace(routes, weighted_m=priced_m)
+    if _prefers_short_courses(problem):
         limits = limits.replace(max_voltage_pu=None)
-        straight_m = np.minimum(routes.length_m, LEAST_MAP_SCALE * cdist(routes.xy, routes.xy))
-        routes = replace(routes, length_m=np.where(np.isinf(routes.length_m), np.inf, straight_m))
+        routes = replace(routes, length_m=shortened_m(routes.length_m, routes.xy))
     loose_limits = limits.replace(allow_bends=False, allow_crossings=True, clearance_m=0)
     extras = tuple(
         FeederRule(extra.name, partial(_at_some_length, extra.function)) if isinstance(extra, FeederRule) else extra
@@ -92,57 +105,34 @@ def _at_some_length(function: Any, feeder: Feeder) -> Any:
     return True if looks else verdict
 
 
-def _priced_round_nodes_m(problem: Problem) -> Floats:
-    """The priced metres of straight routes, each stretched by the least that it takes to clear any one node."""
-    site = problem.site
-    xy = problem.routes.xy
-    first = 0 if len(xy) <= ALL_PAIRS_UP_TO else site.n_turbines
-    pairs = np.argwhere(np.arange(site.n_turbines)[:, None] < np.arange(first, len(xy)))
-    pairs[:, 1] += first
-    radius_m = problem.limits.clearance_m - TOLERANCE_M
-    round_m = _round_one_node_m(np.array(xy), np.ascontiguousarray(pairs), radius_m)
-
-    grazes = round_m > 0
-    low, high = pairs[grazes].T
-    apart_m = np.hypot(*(xy[low] - xy[high]).T)
-    rise_m = 0 if site.z is None else site.z[low] - site.z[high]
-    stretch = np.hypot(round_m[grazes], rise_m) / np.hypot(apart_m, rise_m)
-    priced_m = problem.routes.priced_m.copy()
-    for ends in ((low, high), (high, low)):  # A link that cannot clear a node is barred, even if it is free.
-        priced_m[ends] = np.where(np.isinf(stretch), np.inf, priced_m[ends] * np.nan_to_num(stretch, posinf=1))
-    return priced_m
-
-
 @kernel
-def _round_one_node_m(xy: Floats, pairs: Ints, radius_m: float) -> Floats:
-    """Per pair of nodes, the longest of the shortest ways round each other node's circle that its line cuts.
+def _stretch_round_nodes(priced_m: Floats, nodes: Points, z: Floats, first: int, radius_m: float) -> None:
+    """Stretch the priced metres of straight routes, each by the least that it takes to clear any one node.
 
-    Such a way is a tangent, an arc and a tangent. The result is 0 if the line cuts no circle, and infinite if an end
-    lies within one.
+    The shortest way round a node's circle is a tangent, an arc and a tangent. A link with an end in such a circle is
+    barred, even if it is free. Only pairs whose higher node is `first` or later are measured.
     """
-    longest_m = np.zeros(len(pairs))
-    for row, (start, end) in enumerate(pairs):
-        dx = xy[end, 0] - xy[start, 0]
-        dy = xy[end, 1] - xy[start, 1]
-        apart_m = math.hypot(dx, dy)
-        for node in range(len(xy)):
-            x = xy[node, 0] - xy[start, 0]
-            y = xy[node, 1] - xy[start, 1]
-            area = abs(dx * y - dy * x)
-            if area >= radius_m * apart_m or node in (start, end):
-                continue
-            # The node's distance from the line, and how far along the line it lies from either end.
-            aside_m = area / apart_m
-            before_m = (dx * x + dy * y) / apart_m
-            after_m = apart_m - before_m
-            to_start_m = math.hypot(before_m, aside_m)
-            to_end_m = math.hypot(after_m, aside_m)
-            if min(to_start_m, to_end_m) < radius_m:
-                longest_m[row] = np.inf
-            elif 0 < before_m < apart_m:
-                # The arc is the angle between the two ends, seen from the node, less what the tangents cover.
-                arc = math.atan2(before_m, aside_m) + math.atan2(after_m, aside_m)
-                arc -= math.acos(radius_m / to_start_m) + math.acos(radius_m / to_end_m)
-                tangents_m = math.sqrt(to_start_m**2 - radius_m**2) + math.sqrt(to_end_m**2 - radius_m**2)
-                longest_m[row] = max(longest_m[row], tangents_m + radius_m * max(arc, 0.0))
-    return longest_m
+    for high in range(first, len(nodes)):
+        for low in range(high):
+            line = nodes[high] - nodes[low]
+            longest_m = straight_m = length(line)
+            for node, at in enumerate(nodes):
+                to_low = nodes[low] - at
+                to_high = nodes[high] - at
+                if abs(cross(line, to_low)) >= radius_m * straight_m or node in (low, high):
+                    continue
+                if min(length(to_low), length(to_high)) < radius_m:
+                    longest_m = np.inf
+                elif dot(line, to_low) < 0 < dot(line, to_high):
+                    # The arc is the angle between the two ends, seen from the node, less what the tangents cover.
+                    arc = abs(cmath.phase(to_high / to_low))
+                    tangents_m = 0.0
+                    for to_end_m in (length(to_low), length(to_high)):
+                        arc -= math.acos(radius_m / to_end_m)
+                        tangents_m += math.sqrt(to_end_m**2 - radius_m**2)
+                    longest_m = max(longest_m, tangents_m + radius_m * max(arc, 0.0))
+
+            rise_m = z[high] - z[low]
+            stretch = math.hypot(longest_m, rise_m) / math.hypot(straight_m, rise_m)
+            for link in ((low, high), (high, low)):
+                priced_m[link] = priced_m[link] * stretch if stretch < np.inf else np.inf

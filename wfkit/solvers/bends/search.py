@@ -10,19 +10,21 @@ its courses laid, at its true cost, and after the checker has passed it.
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from wfkit.model import InputError, Layout, Problem, Termination
 from wfkit.model.base import Bools, Ints
-from wfkit.solvers.attempt import Attempt
-from wfkit.solvers.bends.laying import CableLayer, conflicts, named_links
+from wfkit.solvers.attempt import Attempt, SolveOptions
+from wfkit.solvers.bends.laying import CableLayer, layout_with, links_in
 from wfkit.solvers.bends.parameters import BENDS
+from wfkit.solvers.bends.relaxation import relaxed
 from wfkit.solvers.bends.subproblem import Subproblem, blame_bends
+from wfkit.solvers.core import solve_unbent
+from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.finish import no_layout
 from wfkit.solvers.search.regions import feeders_near, linked_groups
-
-Solver = Callable[[Problem, Layout, int], Attempt]  # of a problem without bends, from a start, for some rounds
 
 
 class BendSearch:
@@ -30,71 +32,75 @@ class BendSearch:
 
     Args:
         problem: the problem with bends.
-        relaxed: its relaxation, in which cables may cross and graze.
-        seed: of its random generator.
+        options, deadline: those of the whole solve.
         is_over: tells it to give up laying.
 
     Attributes:
+        relaxed: the problem's relaxation, in which cables may cross and graze.
         best: the cheapest valid layout so far, which at first does not exist.
         failures: the subproblems in a row that have brought nothing.
+        rounds: of all solves of subproblems.
     """
 
-    def __init__(self, problem: Problem, relaxed: Problem, seed: int, is_over: Callable[[], bool]) -> None:
+    failures = 0
+    rounds = 0
+    _whole_farm: Subproblem | None = None  # with the markups of `untangle`
+    _large_turbines: float = BENDS.usual_turbines  # about the largest subproblem that its rounds still prove
+
+    def __init__(
+        self, problem: Problem, options: SolveOptions, deadline: Deadline, is_over: Callable[[], bool]
+    ) -> None:
+        self.relaxed = relaxed(problem)
         self.best = no_layout(problem)
-        self.failures = 0
         self._problem = problem
-        self._relaxed = relaxed
+        self._options = options
+        self._deadline = deadline
         self._layer = CableLayer(problem, is_over)
-        self._rng = np.random.default_rng(seed)
-        self._whole_farm: Subproblem | None = None  # with the markups of `untangle`
-        self._large_turbines: float = BENDS.usual_turbines  # about the largest subproblem that its rounds still prove
+        self._rng = np.random.default_rng(options.seed)
 
     @property
     def is_stale(self) -> bool:
         """Whether each feeder has had its chances since the last improvement."""
-        if not self.best.exists:
-            return False
-        return self.failures >= BENDS.failures_per_feeder * (1 + len(np.unique(self.best.feeder_of)))
+        best = self.best
+        return best.exists and self.failures >= BENDS.failures_per_feeder * (1 + len(set(best.feeder_of)))
 
-    def keep(self, layout: Layout | None) -> bool:
-        """Make a layout the best if it is cheaper and keeps every rule. Returns whether."""
-        if layout is None or not self._beats_best(layout) or layout._violations:
-            return False
-        self.best = layout
-        return True
+    def keep(self, layout: Layout | None) -> None:
+        """Make a layout the best if it is cheaper and keeps every rule."""
+        if layout and self._beats_best(layout) and not layout._violations:
+            self.best = layout
 
     def adopt(self, found: Layout) -> None:
         """Consider another problem's layout of the same site: as it is, with bends, and feeder by feeder."""
         if not found.exists:
             return
         before = self.best
-        links = Layout(self._problem, found.parent, found.open_links)
+        links = links_in(self._problem, found)
         self.keep(links)
         self.keep(self._layer.lay(links))
         if before.exists:  # The loser of the two may still have better parts.
             self._combine(found.ends if self.best is before else before.ends)
 
-    def untangle(self, links: Layout, solver: Solver, rounds: int) -> Layout:
+    def untangle(self, links: Layout, rounds: int) -> Layout:
         """While there is no layout: make those of `links` dearer that cross or graze, and solve the farm again.
 
         The markups add up from call to call. Returns the new links, for the next call.
         """
         rng = self._rng
-        links = self._without_courses(links.ends)
+        links = layout_with(self._problem, links.ends)
         if self._whole_farm is None:
-            self._whole_farm = Subproblem(self._relaxed, self._layer, links, np.ones(len(links.parent), bool))
-        pairs, in_trouble = conflicts(self._layer.routes(links), links.ends, self._problem)
+            self._whole_farm = Subproblem(self.relaxed, self._layer, links, np.ones(len(links.parent), bool))
+        pairs, in_trouble = self._layer.conflicts(self._layer.routes(links), links.ends)
         in_trouble[pairs] = True
         ends = np.sort(links.ends[in_trouble] if in_trouble.any() else links.ends)
         markup = rng.uniform(0, BENDS.untangling_markup, len(ends))
-        self._whole_farm.extra_m[tuple(ends.T)] += markup * self._relaxed.routes.priced_m[tuple(ends.T)]
+        self._whole_farm.extra_m[*ends.T] += markup * self.relaxed.routes.priced_m[*ends.T]
 
         may_cross = self._problem.limits.allow_crossings or rng.random() < BENDS.untangling_crossing_chance
-        found = solver(self._whole_farm.problem(may_cross, clearance_m=0), links, rounds).best
+        found = self._solve(self._whole_farm.problem(may_cross, clearance_m=0), links, rounds).best
         self.adopt(found)
         return found if found.exists else links
 
-    def improve(self, solver: Solver, at_bends: float) -> None:
+    def improve(self, at_bends: float) -> None:
         """Solve one subproblem of the best layout. It lies at a bend with the chance `at_bends`."""
         rng = self._rng
         limits = self._problem.limits
@@ -107,7 +113,7 @@ class BendSearch:
         inside = self._choose_feeders(at_bends, size)
         self.failures += 1
         try:
-            subproblem = Subproblem(self._relaxed, self._layer, before, inside)
+            subproblem = Subproblem(self.relaxed, self._layer, before, inside)
         except InputError:  # These turbines alone make no problem, as when their ratings need another unit of load.
             return
         subproblem.price_detours()
@@ -119,7 +125,7 @@ class BendSearch:
         for turn in range(BENDS.most_solves):
             problem = subproblem.problem(may_cross, clearance_m)
             start = subproblem.start(problem)
-            attempt = solver(problem, start, rounds)
+            attempt = self._solve(problem, start, rounds)
             if is_large and turn == 0:
                 factor = BENDS.large_growth if attempt.termination == Termination.PROVEN else BENDS.large_shrinkage
                 self._large_turbines = np.clip(factor * size, *BENDS.large_turbines)
@@ -136,15 +142,19 @@ class BendSearch:
                 return
             subproblem.charge_for_bends(laid, rng, 1.0)
 
+    def _solve(self, problem: Problem, start: Layout, rounds: int) -> Attempt:
+        """Solve a subproblem, which has no bends, for so many rounds."""
+        self.rounds += rounds
+        seed = self._options.seed + self.rounds
+        options = replace(self._options, gap=1e-4, seed=seed, max_iterations=rounds, report=None)
+        return solve_unbent(problem, options, self._deadline, start)
+
     def _beats_best(self, layout: Layout) -> bool:
         return layout.total_cost < self.best.total_cost * (1 - 1e-12)
 
-    def _without_courses(self, ends: Ints) -> Layout:
-        return Layout.from_links(self._problem, named_links(self._problem, ends))
-
     def _lay(self, ends: Ints, slack: float = BENDS.laying_slack) -> Layout | None:
         """These links with courses, if those cost at most `slack` times what the links alone save on the best."""
-        links = self._without_courses(ends)
+        links = layout_with(self._problem, ends)
         if not self._beats_best(links):
             return None
         return self._layer.lay(links, slack * (self.best.total_cost - links.total_cost), like=self.best)

@@ -1,8 +1,7 @@
 """What a design costs, and how many rules it breaks, as the annealer reckons it.
 
-A *slot* holds one link. Slot t leads from turbine t to its parent. A ring is a string whose last turbine t returns to
-the substation, by slot n + t. The reckoning is close but need not be exact, since the checker judges what is kept:
-a ring is taken as open in its middle, and charging as that of the largest cable.
+The reckoning is close but need not be exact, since the checker judges what is kept: a ring is taken as open in its
+middle, and charging as that of the largest cable. Each function notes what it finds in the records of the `Farm`.
 """
 
 import math
@@ -11,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wfkit.kernel import called, inlined
-from wfkit.model.base import Bools, Floats, Ints
-from wfkit.routing.ways import LENGTH_M, PRICED_M, TRENCH, head_of
-from wfkit.solvers.trenches.farm import Farm, Prices
+from wfkit.model.base import Bools, Ints
+from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
+from wfkit.solvers.trenches.farm import Farm
 
 NO_LINK = -1
 
@@ -33,217 +32,170 @@ class Design(NamedTuple):
     size: Ints
 
 
-class Tally(NamedTuple):
-    """What follows from a design.
-
-    Attributes:
-        head, half, feeder_m: per turbine, the head of its feeder; and of the feeder that it heads, the load beyond
-            the open link, and the length.
-        degree, behind, served: per node, its cables, the load that reaches it, and the turbines that make that.
-        target, load, peak, priced_m, length_m, fullest: per slot, where it must lead, its load in normal running and
-            after a fault, its metres, and the most circuits in any trench that it passes.
-        circuits, crossings, room: per corridor, the links along it, the corridors in use that cross it, and the most
-            circuits that the cables in it can bear.
-    """
-
-    head: Ints
-    half: Ints
-    feeder_m: Floats
-    degree: Ints
-    behind: Ints
-    served: Ints
-    target: Ints
-    load: Ints
-    peak: Ints
-    priced_m: Floats
-    length_m: Floats
-    fullest: Ints
-    circuits: Ints
-    crossings: Ints
-    room: Ints
-
-
-def new_tally(n_turbines: int, n_nodes: int, n_corridors: int) -> Tally:
-    """Working arrays for a design that has no way laid."""
-    sizes = [n_turbines] * 3 + [n_nodes] * 3 + [2 * n_turbines] * 6 + [n_corridors] * 3
-    kinds = [np.int64 if kind is Ints else float for kind in Tally.__annotations__.values()]
-    return Tally._make(map(np.zeros, sizes, kinds))
-
-
-@inlined
-def _fill(values: np.ndarray, value: float) -> None:
-    for place in range(len(values)):
-        values[place] = value
-
-
 @called
-def follow_links(farm: Farm, design: Design, tally: Tally) -> bool:
+def follow_links(farm: Farm, design: Design) -> bool:
     """Work out the feeders and the loads. Returns whether the links have the topology's shape."""
+    nodes = farm.nodes
     parent = design.parent
     n_turbines = len(parent)
-    _fill(tally.degree, 0)
-    _fill(tally.behind, 0)
-    _fill(tally.served, 0)
-    for turbine in range(n_turbines):
-        tally.degree[turbine] += 1
-        tally.degree[parent[turbine]] += 1
-        node = turbine
+    for node in nodes:
+        node.degree = node.behind = node.served = node.half = 0
+    for turbine, above in enumerate(parent):
+        own = nodes[turbine]
+        own.degree += 1
+        nodes[above].degree += 1
+        at = turbine
         for _ in range(n_turbines + 1):
-            tally.behind[node] += farm.units[turbine]
-            tally.served[node] += 1
-            if node >= n_turbines:
+            nodes[at].behind += own.units
+            nodes[at].served += 1
+            if at >= n_turbines:
                 break
-            tally.head[turbine] = node
-            node = parent[node]
-        if node < n_turbines:  # It runs in a loop.
+            own.head = at
+            at = parent[at]
+        else:  # It runs in a loop.
             return False
 
-    _fill(tally.half, 0)
-    for turbine in range(n_turbines):
-        head = tally.head[turbine]
-        if tally.degree[turbine] > 2 and not farm.rules.is_branched:
+    for node in nodes[:n_turbines]:
+        head = nodes[node.head]
+        if node.degree > 2 and not farm.rules.is_branched:
             return False
-        if abs(2 * tally.behind[turbine] - tally.behind[head]) < abs(2 * tally.half[head] - tally.behind[head]):
-            tally.half[head] = tally.behind[turbine]
+        if abs(2 * node.behind - head.behind) < abs(2 * head.half - head.behind):
+            head.half = node.behind
 
-    for turbine in range(n_turbines):
-        head = tally.head[turbine]
-        back = n_turbines + turbine
-        tally.target[turbine] = parent[turbine]
-        tally.target[back] = NO_LINK
-        tally.load[turbine] = tally.peak[turbine] = tally.behind[turbine]
-        if design.is_closed[head]:
-            tally.load[turbine] = abs(tally.behind[turbine] - tally.half[head])
-            tally.peak[turbine] = max(tally.behind[turbine], tally.behind[head] - tally.behind[turbine])
-            if tally.served[turbine] == 1:
-                tally.target[back] = parent[head]
-                tally.load[back] = tally.half[head]
-                tally.peak[back] = tally.behind[head]
-                tally.degree[turbine] += 1
-                tally.degree[parent[head]] += 1
+    for turbine, above in enumerate(parent):
+        node = nodes[turbine]
+        head = nodes[node.head]
+        link = farm.links[turbine]
+        back = farm.links[n_turbines + turbine]
+        link.target = above
+        back.target = NO_LINK
+        link.load = link.peak = node.behind
+        link.in_ring = back.in_ring = design.is_closed[node.head]
+        if link.in_ring:
+            link.load = abs(node.behind - head.half)
+            link.peak = max(node.behind, head.behind - node.behind)
+            if node.served == 1:
+                back.target = parent[node.head]
+                back.load = head.half
+                back.peak = head.behind
+                node.degree += 1
+                nodes[back.target].degree += 1
     return True
 
 
 @called
-def appraise_links(farm: Farm, tally: Tally) -> tuple[float, float]:
+def appraise_links(farm: Farm) -> tuple[float, float]:
     """The cost and the faults that follow from the links alone, whatever their ways."""
-    prices = farm.prices
+    nodes = farm.nodes
     rules = farm.rules
-    n_turbines = len(farm.units)
+    n_turbines = len(farm.near)
     cost = 0.0
     faults = float(rules.n_fixed)
-    for slot in range(2 * n_turbines):
-        tail = slot % n_turbines
-        if tally.target[slot] != NO_LINK:
-            cost += prices.pair[tail, tally.target[slot]]
-            if slot == tail or tally.target[slot] != tally.target[tail]:  # A ring of one turbine joins one pair twice.
-                faults += rules.pair_faults[tail, tally.target[slot]]
-    for walkway in range(len(rules.max_cables)):
+    for slot, link in enumerate(farm.links):
+        if link.target != NO_LINK:
+            pair = (link.tail, link.target)
+            cost += farm.pair_cost[pair]
+            if slot == link.tail or link.target != farm.links[link.tail].target:  # A ring of one has its pair twice.
+                faults += rules.pair_faults[pair]
+    for walkway, beyond in enumerate(rules.beyond):
         cables = 0
-        for slot in range(2 * n_turbines):
-            if tally.target[slot] != NO_LINK:
-                cables += rules.beyond[walkway, slot % n_turbines] != rules.beyond[walkway, tally.target[slot]]
+        for link in farm.links:
+            if link.target != NO_LINK and beyond[link.tail] != beyond[link.target]:
+                cables += 1
         faults += max(0, cables - rules.max_cables[walkway])
-    for row in range(len(rules.apart)):
-        faults += tally.head[rules.apart[row, 0]] == tally.head[rules.apart[row, 1]]
+    for pair_apart in rules.apart:
+        faults += nodes[pair_apart[0]].head == nodes[pair_apart[1]].head
 
     in_use = 0
-    for node in range(len(tally.degree)):
-        faults += max(0.0, tally.degree[node] - rules.max_degree[node])
-        if node >= n_turbines:
-            in_use += tally.served[node] > 0
-            cost += prices.substation[node - n_turbines, tally.behind[node]]
-            faults += max(0.0, tally.served[node] - rules.max_turbines[node])
+    for number, node in enumerate(nodes):
+        faults += max(0, node.degree - rules.max_degree[number])
+        if number >= n_turbines:
+            in_use += node.served > 0
+            cost += farm.substation_cost[number - n_turbines, node.behind]
+            faults += max(0, node.served - rules.max_turbines[number])
         else:
-            cost += prices.branch * max(0, tally.degree[node] - 2)
-            if tally.head[node] == node:
-                faults += max(0, rules.min_feeder_turbines - tally.served[node])
+            cost += farm.branch_cost * max(0, node.degree - 2)
+            if node.head == number:
+                faults += max(0, rules.min_feeder_turbines - node.served)
     return cost, faults + max(0, in_use - rules.max_substations, rules.min_substations - in_use)
 
 
 @inlined
-def cheapest_cable(prices: Prices, in_ring: int, load: int, needed: float) -> int:
-    """Among those that carry `needed` units; or else the largest, which is the first."""
+def best_rates(farm: Farm, link: np.record, needed: float) -> tuple[float, float, float]:
+    """A link's three rates with the cheapest cable that carries `needed` units, or else with the largest."""
+    rates = farm.rates[link.in_ring, min(link.load, farm.rates.shape[1] - 1)]
     best = 0
-    for cable in range(1, len(prices.carried)):
-        if prices.carried[cable] < needed:
-            break
-        if prices.rates[in_ring, cable, load, PRICED_M] < prices.rates[in_ring, best, load, PRICED_M]:
+    for cable, carried in enumerate(farm.carried):
+        if carried >= needed and rates[cable, PER_PRICED_M] < rates[best, PER_PRICED_M]:
             best = cable
-    return best
+    return rates[best, PER_PRICED_M], rates[best, PER_ROUTE_M], rates[best, PER_LINK]
 
 
 @inlined
-def most_circuits(farm: Farm, needed: float) -> int:
-    """In a trench, at which the largest cable still carries `needed` units; at least 1."""
-    circuits = len(farm.ground.derating)
-    while circuits > 1 and farm.prices.carried[0] * farm.ground.derating[circuits - 1] < needed:
+def most_circuits(farm: Farm, link: np.record) -> int:
+    """In a trench, at which the largest cable still carries the link's peak load; at least 1."""
+    circuits = len(farm.derating)
+    while circuits > 1 and farm.carried[0] * farm.derating[circuits - 1] < link.peak:
         circuits -= 1
     return circuits
 
 
 @called
-def appraise_ways(farm: Farm, design: Design, tally: Tally) -> tuple[float, float]:
-    """The cost of the trenches, and the faults of geometry. It measures each link, as its shortest way if not laid."""
-    ground = farm.ground
-    graph = ground.graph
-    n_turbines = len(farm.units)
-    cost = 0.0
-    faults = 0.0
-    _fill(tally.feeder_m, 0)
-    for slot in range(2 * n_turbines):
-        if tally.target[slot] == NO_LINK:
+def appraise_ways(farm: Farm, design: Design) -> tuple[float, float, float]:
+    """The cost of the trenches and the cables, the faults of the cables, and those of geometry.
+
+    It measures each link, as its shortest way if it is not laid.
+    """
+    most = len(farm.derating)
+    cost = faults = 0.0
+    for node in farm.nodes:
+        node.feeder_m = 0
+    for slot, link in enumerate(farm.links):
+        if link.target == NO_LINK:
             continue
-        vertex = slot % n_turbines
-        priced_m = length_m = 0.0 if design.size[slot] else ground.to_node_m[tally.target[slot], vertex]
+        size = design.size[slot]
+        priced_m = length_m = 0.0 if size else farm.to_node_m[link.target, link.tail]
         fullest = 1
         was_exposed = False
-        for step in range(design.size[slot]):
-            corridor = design.way[slot, step] // 2
-            circuits = tally.circuits[corridor] if ground.is_shared else 1
-            priced_m += graph.measures[corridor, PRICED_M]
-            length_m += graph.measures[corridor, LENGTH_M]
-            cost += graph.measures[corridor, TRENCH] * (1 + ground.extra_share * (circuits - 1)) / circuits
+        for arc in design.way[slot, :size]:
+            corridor = farm.corridors[arc // 2]
+            circuits = corridor.circuits if farm.is_shared else 1
+            priced_m += corridor.priced_m
+            length_m += corridor.length_m
+            cost += corridor.trench * (1 + farm.extra_share * (circuits - 1)) / circuits
             fullest = max(fullest, circuits)
-            is_exposed = circuits == 1 and not ground.on_road[corridor]
-            faults += (is_exposed and was_exposed and ground.is_guarded[vertex]) + tally.crossings[corridor] / 2
+            is_exposed = circuits == 1 and not corridor.on_road
+            faults += (is_exposed and was_exposed and farm.is_guarded[farm.graph.tails[arc]]) + corridor.crossings / 2
             was_exposed = is_exposed
-            vertex = head_of(graph, design.way[slot, step])
-        faults += max(0, fullest - len(ground.derating)) / len(ground.derating)
-        tally.priced_m[slot] = priced_m
-        tally.length_m[slot] = length_m
-        tally.fullest[slot] = min(fullest, len(ground.derating))
-        tally.feeder_m[tally.head[slot % n_turbines]] += length_m
-    return cost, faults
+        faults += max(0, fullest / most - 1)
+        link.priced_m = priced_m
+        link.length_m = length_m
+        link.fullest = min(fullest, most)
+        farm.nodes[farm.nodes[link.tail].head].feeder_m += length_m
+    cable_cost, cable_faults = _appraise_cables(farm)
+    return cost + cable_cost, cable_faults, faults
 
 
 @called
-def appraise_cables(farm: Farm, design: Design, tally: Tally) -> tuple[float, float]:
-    """The cost of the cables with their losses, and the faults of load and length. `appraise_ways` comes first."""
-    prices = farm.prices
-    rules = farm.rules
-    n_turbines = len(farm.units)
-    cost = 0.0
-    faults = 0.0
-    for slot in range(2 * n_turbines):
-        if tally.target[slot] == NO_LINK:
+def _appraise_cables(farm: Farm) -> tuple[float, float]:
+    """The cost of the cables with their losses, and the faults of load and length, once the links are measured."""
+    cost = faults = 0.0
+    for link in farm.links:
+        if link.target == NO_LINK:
             continue
-        head = tally.head[slot % n_turbines]
-        peak = tally.peak[slot]
-        needed = peak / farm.ground.derating[tally.fullest[slot] - 1]
-        if prices.charging_per_m:
-            reactive = prices.reactive_ratio + prices.charging_per_m * tally.feeder_m[head] / tally.behind[head]
-            needed *= math.sqrt((1 + reactive**2) / (1 + prices.reactive_ratio**2))
-        if needed > prices.carried[0]:
-            faults += 0.5 + (needed - prices.carried[0]) / farm.units[head]
-        faults += _excess(tally.length_m[slot], rules.max_link_m)
-        if slot == head:
-            faults += _excess(tally.feeder_m[head], rules.max_feeder_m)
-
-        in_ring = int(design.is_closed[head])
-        load = min(tally.load[slot], prices.rates.shape[2] - 1)
-        rates = prices.rates[in_ring, cheapest_cable(prices, in_ring, load, needed), load]
-        cost += rates[PRICED_M] * tally.priced_m[slot] + rates[LENGTH_M] * tally.length_m[slot] + rates[-1]
+        head = farm.nodes[farm.nodes[link.tail].head]
+        needed = link.peak / farm.derating[link.fullest - 1]
+        if farm.charging_per_m:
+            reactive = farm.reactive_ratio + farm.charging_per_m * head.feeder_m / head.behind
+            needed *= math.sqrt((1 + reactive**2) / (1 + farm.reactive_ratio**2))
+        overload = needed - farm.carried[0]
+        if overload > 0:
+            faults += 0.5 + overload / head.units
+        faults += _excess(link.length_m, farm.rules.max_link_m)
+        per_priced_m, per_m, per_link = best_rates(farm, link, needed)
+        cost += per_priced_m * link.priced_m + per_m * link.length_m + per_link
+    for node in farm.nodes:
+        faults += _excess(node.feeder_m, farm.rules.max_feeder_m)
     return cost, faults
 
 

@@ -18,17 +18,15 @@ def bottleneck(problem: Problem, graph: Graph) -> str:
     times = 2 if problem.limits.topology == "ring" else 1  # Either end of a ring must be able to carry all of it.
 
     # Two more vertices stand for all turbines and for all substations.
-    source = len(graph.first) - 1
+    site = problem.site
+    source = graph.n_vertices
     sink = source + 1
-    turbines, substations = np.split(np.arange(len(problem.site.ids)), [problem.site.n_turbines])
-    capacity = sparse.lil_array((sink + 1, sink + 1), dtype=np.int32)
-    capacity[source, turbines] = times * problem.units
-    capacity[substations, sink] = times * total
-    tails = graph.ends.ravel()
-    along = sparse.csr_array(
-        (np.full(len(tails), per_trench, np.int32), (tails, graph.ends[:, ::-1].ravel())), capacity.shape
-    )
-    share = maximum_flow(capacity.tocsr() + along, source, sink).flow_value / (times * total)
+    arcs = [(tail, head, per_trench) for tail, head in zip(graph.tails, graph.heads, strict=True)]
+    arcs += [(source, turbine, times * units) for turbine, units in enumerate(problem.units)]
+    arcs += [(substation, sink, times * total) for substation in range(site.n_turbines, site.n_nodes)]
+    tails, heads, units = np.array(arcs, dtype=np.int32).T
+    capacity = sparse.csr_array((units, (tails, heads)), (sink + 1, sink + 1))
+    share = maximum_flow(capacity, source, sink).flow_value / (times * total)
     if share == 1:
         return ""
     return (

@@ -15,8 +15,8 @@ def draw(count: int) -> int:
 @called
 def _hand_over(parent: Ints, old: int, new: int) -> None:
     """The children of one node become another's."""
-    for turbine in range(len(parent)):
-        if parent[turbine] == old and turbine != new:
+    for turbine, above in enumerate(parent):
+        if above == old and turbine != new:
             parent[turbine] = new
 
 
@@ -47,20 +47,19 @@ def change_links(parent: Ints, turbine: int, other: int, is_branched: bool) -> N
         parent[turbine] = other
     elif kind == 2:  # Reverse a run of its own string.
         child = turbine
-        for node in range(len(parent)):
-            if parent[node] == turbine:
+        for node, above in enumerate(parent):
+            if above == turbine:
                 child = node
         last, above = _turn_round(parent, turbine, 1 + draw(8))
         parent[turbine] = above
         if child != turbine:
             parent[child] = last
-    elif kind == 3 and not is_substation:  # Exchange all that hangs on the two.
+    elif kind in (3, 4) and not is_substation:  # Exchange the two, with all that hangs on them.
         parent[turbine], parent[other] = parent[other], parent[turbine]
-    elif kind == 4 and not is_substation:  # Exchange the two turbines alone.
-        parent[turbine], parent[other] = parent[other], parent[turbine]
-        for node in range(len(parent)):
-            if parent[node] == turbine or parent[node] == other:
-                parent[node] = turbine + other - parent[node]
+        if kind == 4:  # Leave that behind.
+            for node, above in enumerate(parent):
+                if above in (turbine, other):
+                    parent[node] = turbine + other - above
     else:  # Move it alone: before the other, or behind it.
         _hand_over(parent, turbine, parent[turbine])
         if kind == 5 and not is_substation:

@@ -10,20 +10,22 @@ what the program still allows. With more ways or circuits than that, it branches
 import heapq
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
 
 from wfkit.model import Layout, Problem
-from wfkit.routing.ways import LENGTH_M, Graph
+from wfkit.routing.ways import LENGTH_M, Graph, Way
 from wfkit.solvers.attempt import is_within
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.highs import DUAL_SIMPLEX
-from wfkit.solvers.trenches.circuits import FLOW, Circuits
+from wfkit.solvers.trenches.circuits import FLOW, circuits_of
 from wfkit.solvers.trenches.cuts import violated_rows
-from wfkit.solvers.trenches.farm import Laid, layout_of
-from wfkit.solvers.trenches.relaxation import Column, Relaxation
+from wfkit.solvers.trenches.farm import layout_of
+from wfkit.solvers.trenches.program import Column
+from wfkit.solvers.trenches.relaxation import Relaxation
 
 COST_PER_TURBINE = 100.0  # at the program's scale
 FINE = 30 * COST_PER_TURBINE
@@ -38,155 +40,125 @@ MOST_COLUMNS = 20_000  # in whole numbers
 MOST_SOLUTIONS = 300  # that are barred one by one
 
 
+@dataclass
 class TrenchProver:
-    """It runs on a thread of its own, and `bound` may be read at any time.
+    """It runs on a thread of its own.
 
-    Args:
-        problem, graph, circuits: the problem, its corridors, and its kinds of circuit.
+    Attributes:
+        problem, graph: the problem and its corridors.
         gap: it ends once the bound is within this share of the best cost.
-        deadline: or at this.
         best_cost: gives the cost of the best layout so far.
         keep: is given each layout that it finds.
+        bound: it may be read at any time.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        graph: Graph,
-        circuits: Circuits,
-        gap: float,
-        deadline: Deadline,
-        best_cost: Callable[[], float],
-        keep: Callable[[Layout], bool],
-    ) -> None:
-        self._problem = problem
-        self._graph = graph
-        self._circuits = circuits
-        self._gap = gap
-        self._deadline = deadline
-        self._best_cost = best_cost
-        self._keep = keep
-        self._rng = np.random.default_rng(0)
-        self.bound = 0.0
+    problem: Problem
+    graph: Graph
+    gap: float
+    best_cost: Callable[[], float]
+    keep: Callable[[Layout], bool]
+    bound: float = 0.0
 
-    @property
-    def _goes_on(self) -> bool:
-        return not (self._deadline.must_end() or is_within(self._best_cost(), self.bound, self._gap))
-
-    def run(self, usual_cost: float, most_rounds: float) -> None:
+    def run(self, deadline: Deadline, usual_cost: float, most_rounds: float) -> None:
         """Raise the bound as far as it goes.
 
         Args:
+            deadline: at which it ends in any case.
             usual_cost: about what a layout costs. It sets the program's scale.
             most_rounds: of cuts, and of solves in whole numbers.
         """
-        parts = (self._problem, self._graph, self._circuits)
-        if not len(self._circuits.state):
+        self._deadline = deadline
+        self._rng = np.random.default_rng(0)
+        circuits = circuits_of(self.problem, self.graph)
+        if circuits is None:
+            return
+        if not len(circuits.state):
             self.bound = math.inf
             return
-        if self._best_cost() == math.inf:
-            for fines in self._bounds(Relaxation(*parts, scale=0.0, fine=1.0), min(most_rounds, SLOW_ROUNDS)):
-                if fines > 1e-4:
-                    self.bound = math.inf
-                    return
+        if self.best_cost() == math.inf:
+            free = Relaxation(self.problem, self.graph, circuits, scale=0.0, fine=1.0)
+            if any(fines > 1e-4 for fines in self._bounds(free, min(most_rounds, SLOW_ROUNDS))):
+                self.bound = math.inf
+                return
 
-        scale = COST_PER_TURBINE * self._problem.site.n_turbines / (usual_cost or 1.0)
-        relaxation = Relaxation(*parts, scale, FINE)
+        scale = COST_PER_TURBINE * self.problem.site.n_turbines / (usual_cost or 1.0)
+        relaxation = Relaxation(self.problem, self.graph, circuits, scale, FINE)
         last = None
-        for last in self._bounds(relaxation, most_rounds, scale):
+        for last in self._bounds(relaxation, most_rounds):
             self.bound = max(self.bound, last / scale)
         if last is None or not self._goes_on:
             return
-        if self._list_circuits(relaxation, scale * self._best_cost() - last):
-            self._solve_whole(relaxation, scale, min(most_rounds, MOST_SOLUTIONS))
+        if _list_circuits(relaxation, scale * self.best_cost() - last):
+            self._solve_whole(relaxation, min(most_rounds, MOST_SOLUTIONS))
         else:
-            self._branch(relaxation, scale, min(most_rounds, MOST_BRANCHES))
+            self._branch(relaxation, min(most_rounds, MOST_BRANCHES))
 
-    def _bounds(
-        self, relaxation: Relaxation, most_rounds: float, scale: float = 1.0, settled: float = 0.0
-    ) -> Iterator[float]:
+    @property
+    def _goes_on(self) -> bool:
+        return not (self._deadline.must_end() or is_within(self.best_cost(), self.bound, self.gap))
+
+    def _bounds(self, relaxation: Relaxation, most_rounds: float, settled: float = 0.0) -> Iterator[float]:
         """The bound of each iteration, at the program's scale. The duals of the last stay in the relaxation."""
         rounds: list[float] = []  # the program's value before each round of cuts
         while self._goes_on and (value := relaxation.solve(self._deadline.left_s)) is not None:
             saving, columns = relaxation.price()
-            yield value + saving
-            gap = min(scale * self._best_cost() - value, value)
-            is_slow = len(rounds) > SLOW_ROUNDS and value - rounds[-SLOW_ROUNDS] < SLOW_SHARE * gap
+            yield value - saving
+            wants_cuts = saving <= SETTLED * value + 1e-3 and len(rounds) < most_rounds
+            if wants_cuts and len(rounds) > SLOW_ROUNDS:
+                gap = min(relaxation.scale * self.best_cost() - value, value)
+                wants_cuts = value - rounds[-SLOW_ROUNDS] >= SLOW_SHARE * gap
             rows = []
-            if -saving <= SETTLED * value + 1e-3 and len(rounds) < most_rounds and not is_slow:
+            if wants_cuts:
                 rounds.append(value)
                 rows = violated_rows(relaxation, self._rng)
-            if not rows and -saving <= settled * value:
-                return
-            if not relaxation.add_columns(columns) and not rows:
-                return
             if rows:
+                relaxation.add_columns(columns)
                 relaxation.drop_idle_cuts()
                 relaxation.add_rows(rows)
+            elif saving <= settled * value or not relaxation.add_columns(columns):
+                return
 
-    def _branch(self, relaxation: Relaxation, scale: float, most_branches: float) -> None:
+    def _branch(self, relaxation: Relaxation, most_branches: float) -> None:
         """Split the branch of the lowest bound, on the dearest trench or count that is no whole number there."""
-        variables = np.array(list(relaxation.whole), dtype=np.int32)
-        costs = np.array(list(relaxation.whole.values()))
-        widest = np.array(relaxation.highs.getCols(len(variables), variables)[3:5])  # their lower and upper limits
+        highs = relaxation.highs
+        variables = sorted(relaxation.whole)
+        costs = np.array([relaxation.whole[variable] for variable in variables])
+        widest = np.array(highs.getCols(len(variables), variables)[3:5])  # their lower and upper limits
         waiting = [(self.bound, 0, widest)]  # Each has its parent's bound, a number, and the ranges of the variables.
         least_closed = math.inf
         branches = 0
-        while waiting and branches < most_branches and self._goes_on:
+        while waiting[0][0] < least_closed and branches < most_branches and self._goes_on:
             bound, _, ranges = heapq.heappop(waiting)
             branches += 1
-            relaxation.highs.changeColsBounds(len(variables), variables, *ranges)
-            relaxation.highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
-            for scaled in self._bounds(relaxation, int(branches % CUT_EVERY == 0), scale, BRANCH_SETTLED):
-                bound = max(bound, scaled / scale)
+            highs.changeColsBounds(len(variables), variables, *ranges)
+            highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+            for scaled in self._bounds(relaxation, branches % CUT_EVERY == 0, BRANCH_SETTLED):
+                bound = max(bound, scaled / relaxation.scale)
             values = relaxation.values[variables]
             scores = (1 + costs) * abs(values - values.round())
             split = scores.argmax()
-            if scores[split] < 0.01 or is_within(self._best_cost(), bound, self._gap):
+            if scores[split] < 0.01 or is_within(self.best_cost(), bound, self.gap):
                 least_closed = min(least_closed, bound)
+                heapq.heappush(waiting, (bound, 2 * branches, ranges))  # It stays, since its bound still counts.
             else:
                 for side, limit in enumerate([math.ceil(values[split]), math.floor(values[split])]):
                     narrowed = ranges.copy()
                     narrowed[side, split] = limit
                     heapq.heappush(waiting, (bound, 2 * branches + side, narrowed))
-            least_open = waiting[0][0] if waiting else math.inf
-            self.bound = max(self.bound, min(least_closed, least_open))
-            if least_closed <= least_open:
-                return
+            self.bound = max(self.bound, waiting[0][0])
 
-    def _list_circuits(self, relaxation: Relaxation, slack: float) -> bool:
-        """Add each circuit whose reduced cost is at most `slack`. If there are too many, it returns False."""
-        ways = _all_ways(self._graph, relaxation.n_nodes)
-        if ways is None or len(relaxation.duals) != relaxation.highs.getNumRow():
-            return False
-        tails, heads = np.array([way[:2] for way in ways]).T
-        passes = relaxation.incidence([way[2] for way in ways])
-        is_short = passes @ relaxation.arc_measures[:, LENGTH_M] <= (self._problem.limits.max_link_m or np.inf)
-        link_costs = relaxation.link_costs()
-        columns = []
-        for kinds, weights in relaxation.arc_costs():
-            way_costs = (passes @ weights.T)[np.arange(len(ways)), tails]
-            for kind in kinds.tolist():
-                costs = link_costs[kind, tails, heads] + way_costs
-                listed = np.flatnonzero(is_short & np.isfinite(costs) & (costs <= slack + 1e-4))
-                columns += [Column(kind, *ways[way]) for way in listed.tolist()]
-            if len(columns) > MOST_COLUMNS:
-                return False
-        relaxation.add_columns(columns)
-        return True
-
-    def _solve_whole(self, relaxation: Relaxation, scale: float, most_solutions: float) -> None:
+    def _solve_whole(self, relaxation: Relaxation, most_solutions: float) -> None:
         """Circuits that were not listed cost more than the best layout, which the bound therefore never passes."""
         highs = relaxation.highs
         for variable in relaxation.fined:
             highs.changeColBounds(variable, 0, 0)
-        whole = np.array([*relaxation.whole, *relaxation.columns.values()], dtype=np.int32)
+        whole = [*relaxation.whole, *relaxation.columns.values()]
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
         highs.setOptionValue("presolve", "on")
-        highs.setOptionValue("mip_rel_gap", self._gap / 2)
+        highs.setOptionValue("mip_rel_gap", self.gap / 2)
 
         def raise_bound(scaled: float) -> None:
-            self.bound = max(self.bound, min(scaled / scale, self._best_cost()))
+            self.bound = max(self.bound, min(scaled / relaxation.scale, self.best_cost()))
 
         def watch(event: Any) -> None:
             raise_bound(event.data_out.mip_dual_bound)
@@ -194,42 +166,58 @@ class TrenchProver:
                 event.interrupt()
 
         highs.cbMipInterrupt += watch
-        is_open = self._circuits.state[:, FLOW] == 0
-        laid = {place: Laid(*column[1:], bool(is_open[column.kind])) for column, place in relaxation.columns.items()}
-        solutions = 0
-        while self._goes_on and solutions < most_solutions:
+        is_open = (relaxation.circuits.state[:, FLOW] == 0).tolist()
+        laid = {place: (*column[1:], is_open[column.kind]) for column, place in relaxation.columns.items()}
+        for _ in range(int(most_solutions)):
+            if not self._goes_on:
+                break
             highs.setOptionValue("time_limit", self._deadline.left_s)
             highs.run()
             if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-                return raise_bound(math.inf)
+                raise_bound(math.inf)
+                break
             if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-                return None
+                break
             values = highs.getSolution().col_value
             links = {link for place, link in laid.items() if values[place] > 0.5}
-            self._keep(layout_of(self._problem, sorted(links)))
+            self.keep(layout_of(self.problem, sorted(links)))
             raise_bound(highs.getInfo().mip_dual_bound)
-            barred = np.array([place for place, link in laid.items() if link in links], dtype=np.int32)
+            barred = [place for place, link in laid.items() if link in links]
             highs.addRow(-np.inf, len(links) - 1, len(barred), barred, np.ones(len(barred)))
-            solutions += 1
-        return None
 
 
-def _all_ways(graph: Graph, n_nodes: int) -> list[tuple[int, int, tuple[int, ...]]] | None:
-    """Each way between two nodes that passes no vertex twice, after its tail and head. None if there are too many."""
-    heads = graph.ends[:, ::-1].ravel().tolist()
-    at_vertex = [own.tolist() for own in np.split(graph.arc, graph.first[1:-1])]
+def _list_circuits(relaxation: Relaxation, slack: float) -> bool:
+    """Add each circuit whose reduced cost is at most `slack`. If there are too many, it returns False."""
+    ways = _all_ways(relaxation.graph)
+    if not ways or len(relaxation.duals) != relaxation.highs.getNumRow():
+        return False
+    _, tails, heads, passes = relaxation.table(ways)
+    is_short = passes @ relaxation.graph.measures[:, LENGTH_M] <= relaxation.rules.max_link_m
+    link_costs = relaxation.link_costs()
+    columns = []
+    for kinds, weights in relaxation.arc_costs():
+        way_costs = (passes @ weights.T)[np.arange(len(ways)), tails]
+        for kind in kinds:
+            costs = link_costs[kind, tails, heads] + way_costs
+            is_listed = is_short & (costs < np.inf) & (costs <= slack + 1e-4)
+            columns += [ways[way]._replace(kind=kind) for way in np.flatnonzero(is_listed)]
+        if len(columns) > MOST_COLUMNS:
+            return False
+    relaxation.add_columns(columns)
+    return True
+
+
+def _all_ways(graph: Graph) -> list[Column]:
+    """A column of kind 0 for each way between two nodes that passes no vertex twice; if they are few enough."""
+    heads = graph.heads.tolist()
+    leaving = [own.tolist() for own in np.split(graph.leaving, graph.first[1:-1])]
+    walks: list[tuple[Way, Way]] = [((node,), ()) for node in range(graph.n_nodes)]  # their vertices and their arcs
     ways = []
-    steps = 0
-    for tail in range(n_nodes):
-        stack: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((tail,), ())]
-        while stack:
-            vertices, way = stack.pop()
-            if way and vertices[-1] < n_nodes:
-                ways.append((tail, vertices[-1], way))
-            for arc in at_vertex[vertices[-1]]:
-                if heads[arc] not in vertices:
-                    stack.append(((*vertices, heads[arc]), (*way, arc)))
-            steps += 1
-            if len(ways) > MOST_WAYS or steps > 5 * MOST_WAYS:
-                return None
+    for vertices, way in walks:  # The list grows meanwhile.
+        at = vertices[-1]
+        if way and at < graph.n_nodes:
+            ways.append(Column(0, vertices[0], at, way))
+        walks += [((*vertices, heads[arc]), (*way, arc)) for arc in leaving[at] if heads[arc] not in vertices]
+        if len(ways) > MOST_WAYS or len(walks) > 5 * MOST_WAYS:
+            return []
     return ways

@@ -1,232 +1,127 @@
-"""The linear program that bounds the layouts along the corridors, solved by column generation.
+"""The linear program that bounds the layouts along the corridors.
 
-A column is a *circuit*: a link of one kind, with one way. Further variables say how many circuits each corridor's
-trench is dug for, and which way it leads to a substation. `rows` has the constraints, and `cuts` adds to them.
+Besides the circuits, its variables say how many circuits each corridor's trench is dug for, and which way it leads to
+a substation. It begins with these rows, and `cuts` adds to them:
+
+- Each turbine has one link that leaves it, and the states balance there (see `circuits`).
+- The limits hold: on cables at a node, on substations, on walkways and on fixed links.
+- For each corridor and each number c, the circuits that bear at most c fit a trench that is dug for at most c.
 
 In whole numbers these are the layouts at their true cost, but for the rules of geometry, of voltage and on whole
-feeders, which are left out. The cheapest column of a kind is a shortest way under the duals. A turbine has one link
-that leaves it and at most one from a substation, so the program's value plus the least reduced cost of each is a bound
-in every iteration (Lübbecke and Desrosiers 2005).
+feeders, which are left out.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
-import highspy
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 
-from wfkit.model import Problem
-from wfkit.model.base import Floats, Ints
-from wfkit.routing.ways import TRENCH, Graph, Ways, cheapest_ways, way_to
-from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
-from wfkit.solvers.trenches.circuits import Circuits
-from wfkit.solvers.trenches.farm import pair_prices, rules_of
-from wfkit.solvers.trenches.rows import FirstRows, Row
+from wfkit.model import Problem, Trenches
+from wfkit.routing.ways import TRENCH, Graph
+from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING, Circuits
+from wfkit.solvers.trenches.program import Program, Row, Term
 
-COLUMNS_PER_NODE = 10  # in one iteration
-DEVEX = 1  # a value of HiGHS's option for the dual simplex method's weights
-MOST_IDLE = 8  # solves in a row that a cut may be slack in, before it is dropped
-LEAST_GAIN = 1e-5  # of a new column, at the program's scale
+FEEDER_COST = 200.0  # about, at the program's scale. It only ranks the branches.
 
 
-class Column(NamedTuple):
-    """A circuit, whose way begins at its tail."""
-
-    kind: int
-    tail: int
-    head: int
-    way: tuple[int, ...]
+def along(corridor: int, kind: ArrayLike, tail: ArrayLike = 1) -> list[Term]:
+    """Counts the circuits that pass a corridor, in either direction, with these factors."""
+    return [Term(tail, kind=kind, arc=2 * corridor + end) for end in (0, 1)]
 
 
-class Relaxation:
-    """The program for one problem.
+def _between(one: ArrayLike, other: ArrayLike = 1) -> list[Term]:
+    """Counts the links between two sets of nodes, in either direction. The second is by default that of all."""
+    return [Term(one, other), Term(other, one)]
 
-    Args:
-        problem, graph, circuits: the problem, its corridors, and its kinds of circuit.
-        scale: the factor on all costs. With 0, a bound above 0 proves that no layout exists.
-        fine: for each unit by which a row is broken, at that scale. The bound is true for any fine.
+
+class Relaxation(Program):
+    """The program for one problem, with its first rows. The arguments are those of `Program`.
 
     Attributes:
-        dug, leads, whole, fined: the other variables, as in `FirstRows`.
-        columns: the circuits, each with its variable.
-        values, duals: of the last solution, by variable and by row.
+        at: by node, the set of that node alone.
+        demand: per vertex, its load as `Circuits.demand` counts it. It is -1 at a substation.
+        whole: the variables other than circuits that are whole numbers, each with about what it costs.
+        sizes: the numbers of circuits that a trench can be dug for. This and the next two exist only with sharing.
+        dug: by [corridor, size - 1], the variable of a trench for that many.
+        leads: per arc, the variable that says that its trench leads that way towards a substation.
     """
 
     def __init__(self, problem: Problem, graph: Graph, circuits: Circuits, scale: float, fine: float) -> None:
-        self.problem = problem
-        self.graph = graph
-        self.arc_measures = graph.measures.repeat(2, axis=0)
-        self.circuits = circuits
-        self.n_nodes = len(problem.site.ids)
-        self.highs = new_highs(np.empty(0), np.empty(0))
-        # Steepest edge would work out all its weights again after each change.
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
-        self.columns: dict[Column, int] = {}
-        self.values = self.duals = np.empty(0)
-        self._fine = fine
-        # The rows' terms by tail, by head and by kind. Each is by [term, row, place].
-        self._factors = [np.empty((2, 0, size)) for size in (self.n_nodes, self.n_nodes, len(circuits.state))]
-        self._arcs = self.incidence([])  # by [row, arc]
-        self._idle = np.empty(0, dtype=np.int64)  # per row
+        super().__init__(problem, graph, circuits, scale, fine)
+        n_turbines = problem.site.n_turbines
+        self.at = np.eye(graph.n_nodes)
+        self.demand = np.pad(circuits.demand, (0, graph.n_vertices - n_turbines))
+        self.demand[n_turbines : graph.n_nodes] = -1
+        self.whole: dict[int, float] = {}
+        self.highs.changeObjectiveOffset(scale * problem.tariff.economics.turbine_connection_cost * n_turbines)
 
-        self.is_possible = circuits.is_possible & (rules_of(problem).pair_faults <= 0)
-        self._pair_costs = scale * pair_prices(problem)
-        self._lumps = scale * circuits.rates[:, -1]
-        self._rates = scale * circuits.rates  # by kind, per unit of `Graph.measures`
-        self._rates[:, TRENCH] = 0 if problem.trenches else scale
+        rows = [*self._turbines(), *self._substations()]
+        for beyond, most in zip(self.rules.beyond, self.rules.max_cables, strict=True):
+            rows.append(Row(_between(beyond, ~beyond), most=most))
+        for one, other in problem.fixed_links:
+            rows.append(Row(_between(self.at[one], self.at[other]), least=1))
+        if problem.trenches:
+            rows += self._trenches(problem.trenches)
+        self.add_rows(rows, are_cuts=False)
 
-        connections = problem.tariff.economics.turbine_connection_cost * problem.site.n_turbines
-        self.highs.changeObjectiveOffset(scale * connections)
+    def room(self, corridor: int, most: int | None = None) -> dict[int, int]:
+        """The coefficients that subtract the circuits which a corridor is dug for, if those are at most so many."""
+        return dict(zip(self.dug[corridor, :most], -self.sizes, strict=False))
 
-        first = FirstRows(problem, graph, circuits, scale, fine)
-        count = len(first.costs)
-        self.highs.addVars(count, np.zeros(count), np.array(first.most))
-        self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.array(first.costs))
-        self.dug = first.dug
-        self.leads = first.leads
-        self.whole = dict(sorted(first.whole.items()))
-        self.fined = first.fined
-        self.add_rows(first.rows)
-        self._first_cut = self.highs.getNumRow()
+    def _turbines(self) -> Iterator[Row]:
+        state = self.circuits.state
+        in_ring = state[:, IN_RING]
+        branch_cost = self.scale * self.problem.tariff.economics.branch_cost
+        for at, demand, max_degree in zip(self.at, self.circuits.demand, self.rules.max_degree, strict=False):
+            yield Row([Term(at)], least=1, most=1)
+            for number in (BEFORE, AFTER, FLOW, IN_RING) if in_ring.any() else (BEFORE,):
+                arriving = state[:, number]
+                leaving = arriving + demand * in_ring if number == AFTER else arriving
+                growth = demand if number in (BEFORE, FLOW) else 0
+                yield Row([Term(at, kind=leaving), Term(head=-at, kind=arriving)], least=growth, most=growth)
+            (branches,) = self.add_variables([branch_cost], max(max_degree - 2, 0))
+            yield Row(_between(at), {branches: -1}, most=min(2, max_degree))
 
-    def add_rows(self, rows: Sequence[Row]) -> None:
-        """Each that may be out of reach of the present columns gets a variable that breaks it, at a fine."""
-        factors = [np.zeros((2, len(rows), known.shape[2])) for known in self._factors]
-        others = sparse.dok_array((len(rows), self.highs.getNumCol()))
-        for place, row in enumerate(rows):
-            for number, term in enumerate(row.terms):
-                for table, factor in zip(factors, term, strict=True):
-                    table[number, place] = factor
-            for variable, coefficient in row.others.items():
-                others[place, variable] = coefficient
-        arcs = self.incidence([row.arcs for row in rows])
-        own = self._coefficients(factors, arcs, list(self.columns)).tocoo()
-        variables = np.array(list(self.columns.values()), dtype=np.int64)
-        matrix = others.tocsr() + sparse.csr_array((own.data, (own.row, variables[own.col])), others.shape)
+    def _substations(self) -> Iterator[Row]:
+        rules = self.rules
+        before, after, _, in_ring = self.circuits.state.T
+        ring_loads = np.where(in_ring, before + after, 0)
+        largest_first = np.sort(self.circuits.demand)[::-1]
+        n_turbines = len(largest_first)
+        costs = self.scale * self.problem.least_opening_cost
+        opened = self.add_variables(costs)
+        self.whole |= zip(opened, costs + FEEDER_COST, strict=True)
+        yield Row([], dict.fromkeys(opened, 1), rules.min_substations, rules.max_substations)
 
-        first = self.highs.getNumRow()
-        lower, upper = np.array([row[:2] for row in rows], dtype=float).T
-        starts = matrix.indptr[:-1].astype(np.int32)
-        self.highs.addRows(len(rows), lower, upper, matrix.nnz, starts, matrix.indices.astype(np.int32), matrix.data)
-        self._factors = [np.hstack(pair) for pair in zip(self._factors, factors, strict=True)]
-        self._arcs = sparse.vstack([self._arcs, arcs], format="csr")
-        self._idle = np.pad(self._idle, (0, len(rows)))
+        for node, is_open in enumerate(opened, start=n_turbines):
+            at = self.at[node]
+            most_load = largest_first[: int(min(rules.max_turbines[node], n_turbines))].sum()
+            yield Row([Term(head=at, kind=before)], {is_open: -most_load}, most=0)
 
-        unmet = np.flatnonzero(lower > 0)
-        self.fined += range(self.highs.getNumCol(), self.highs.getNumCol() + len(unmet))
-        add_columns(self.highs, np.full(len(unmet), self._fine), np.arange(len(unmet)), first + unmet, lower[unmet])
-        self.highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+            # Its number of cables is a variable, to branch on. A branch may ask for more than the columns give.
+            most_cables = min(rules.max_degree[node], 2 * n_turbines)
+            cables, lacking = self.add_variables([0, self.fine], most_cables)
+            self.whole[cables] = FEEDER_COST
+            self.fined.append(lacking)
+            yield Row(_between(at), {cables: -1, lacking: 1}, least=0, most=0)
+            yield Row([], {cables: 1, is_open: -most_cables}, most=0)
+            yield Row([], {cables: 1, is_open: -1}, least=0)
 
-    def drop_idle_cuts(self) -> None:
-        """They slow every solve, and are found again if they are needed."""
-        is_kept = (self._idle < MOST_IDLE) | (np.arange(len(self._idle)) < self._first_cut)
-        dropped = np.flatnonzero(~is_kept).astype(np.int32)
-        self.highs.deleteRows(len(dropped), dropped)
-        self._factors = [factor[:, is_kept] for factor in self._factors]
-        self._arcs = self._arcs[is_kept]
-        self._idle = self._idle[is_kept]
+            if node > n_turbines:  # Rings return to where they began. For the first substation, that then follows.
+                for load in set(ring_loads) - {0}:
+                    has_load = ring_loads == load
+                    yield Row([Term(at, kind=has_load), Term(head=-at, kind=has_load)], least=0, most=0)
 
-    def incidence(self, ways: Sequence[Sequence[int]]) -> sparse.csr_array:
-        """By [way, arc], 1 where it passes."""
-        starts = np.cumsum([0, *map(len, ways)])
-        arcs = np.array([arc for way in ways for arc in way], dtype=np.int64)
-        return sparse.csr_array((np.ones(len(arcs)), arcs, starts), (len(ways), len(self.graph.arc)))
-
-    def _coefficients(self, factors: list[Floats], arcs: sparse.csr_array, columns: list[Column]) -> sparse.csc_array:
-        """By [row, column]."""
-        by_tail, by_head, by_kind = factors
-        kind, tail, head = np.array([column[:3] for column in columns], dtype=np.int64).reshape(-1, 3).T
-
-        # The rows that count links whatever their ways, and then those that count them along some arcs.
-        of_links = np.flatnonzero((np.diff(arcs.indptr) == 0) & by_kind.any(axis=(0, 2)))
-        products = by_tail[:, of_links][..., tail] * by_head[:, of_links][..., head]
-        products = (products * by_kind[:, of_links][..., kind]).sum(axis=0)
-        link_row, link_column = np.nonzero(products)
-
-        way_row, way_column = (arcs @ self.incidence([column.way for column in columns]).T).nonzero()
-        along = by_tail[0, way_row, tail[way_column]] * by_kind[0, way_row, kind[way_column]]
-        places = (np.append(of_links[link_row], way_row), np.append(link_column, way_column))
-        values = np.append(products[link_row, link_column], along)
-        matrix = sparse.csc_array((values, places), (arcs.shape[0], len(columns)))
-        matrix.eliminate_zeros()
-        return matrix
-
-    def add_columns(self, columns: Iterable[Column]) -> int:
-        """Returns how many of them are new."""
-        new = [column for column in dict.fromkeys(columns) if column not in self.columns]
-        for first in range(0, len(new), 2000):  # Their coefficients are dense for a moment.
-            some = new[first : first + 2000]
-            kind, tail, head = np.array([column[:3] for column in some]).T
-            measures = self.incidence([column.way for column in some]) @ self.arc_measures
-            costs = (measures * self._rates[kind]).sum(axis=1) + self._lumps[kind] + self._pair_costs[tail, head]
-            matrix = self._coefficients(self._factors, self._arcs, some)
-            self.columns |= {column: place for place, column in enumerate(some, start=self.highs.getNumCol())}
-            add_columns(self.highs, costs, matrix.indptr[:-1], matrix.indices, matrix.data)
-            self.highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
-        return len(new)
-
-    def solve(self, seconds: float) -> float | None:
-        """The program's value over its present columns; None if it was not solved in that time."""
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
-        self.highs.run()
-        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        solution = self.highs.getSolution()
-        self.values = np.array(solution.col_value)
-        self.duals = np.array(solution.row_dual)
-        is_slack = np.array(self.highs.getBasis().row_status) == highspy.HighsBasisStatus.kBasic
-        self._idle = (self._idle + 1) * is_slack
-        return float(self.highs.getObjectiveValue())
-
-    def link_costs(self) -> Floats:
-        """By [kind, tail, head], the reduced cost of a circuit without its way. It is infinite if none is possible."""
-        rows = np.flatnonzero((np.diff(self._arcs.indptr) == 0) & (self.duals != 0))
-        by_tail, by_head, by_kind = (np.vstack(list(factor[:, rows])) for factor in self._factors)
-        by_pair = (by_tail[:, :, None] * by_head[:, None]).reshape(-1, self.n_nodes**2)
-        earned = (by_kind.T * np.tile(self.duals[rows], 2)) @ by_pair
-        costs = self._lumps[:, None, None] + self._pair_costs - earned.reshape(self.is_possible.shape)
-        return np.where(self.is_possible, costs, np.inf)
-
-    def arc_costs(self) -> Iterable[tuple[Ints, Floats]]:
-        """Each group of kinds whose ways cost the same, with the reduced cost by [tail, arc]."""
-        rows = np.flatnonzero((np.diff(self._arcs.indptr) > 0) & (self.duals < 0))
-        by_tail, _, by_kind = (factor[0, rows] for factor in self._factors)
-        on = self._arcs[rows]
-        prices = np.column_stack([self._rates, self.circuits.most_circuits])
-        _, group_of = np.unique(prices, axis=0, return_inverse=True)
-        for group in range(group_of.max() + 1):
-            kinds = np.flatnonzero(group_of == group)
-            charges = (by_tail.T * (self.duals[rows] * by_kind[:, kinds[0]])) @ on
-            yield kinds, self.arc_measures @ self._rates[kinds[0]] - charges
-
-    def price(self) -> tuple[float, list[Column]]:
-        """What all circuits together could still save on the last solution, as a sum of 0 or less; and the best."""
-        n_turbines = self.problem.site.n_turbines
-        costs = self.link_costs()
-        ways: dict[Any, Ways] = {}
-        for kinds, weights in self.arc_costs():
-            found = cheapest_ways(self.graph, weights, self.n_nodes)
-            costs[kinds] += found.weight[:, : self.n_nodes]
-            ways |= dict.fromkeys(kinds.tolist(), found)
-
-        # A link from a substation belongs to the turbine that it leads to.
-        leaving = costs[:, :n_turbines].min(axis=(0, 2), initial=0)
-        arriving = costs[:, n_turbines:].min(axis=(0, 1), initial=0)
-        columns = []
-        for tail in range(self.n_nodes):
-            own = costs[:, tail]
-            kinds = np.arange(len(own))
-            heads = np.arange(self.n_nodes)
-            # The best head for each kind and the best kind for each head give more variety than the best of all.
-            choices = {*zip(kinds, own.argmin(axis=1), strict=True), *zip(own.argmin(axis=0), heads, strict=True)}
-            for kind, head in sorted(choices, key=lambda choice: (own[choice], choice))[:COLUMNS_PER_NODE]:
-                if own[kind, head] < -LEAST_GAIN:
-                    way = way_to(self.graph.ends, ways[kind].last[tail], int(head))
-                    columns.append(Column(int(kind), tail, int(head), tuple(way)))
-        return float(leaving.sum() + arriving.sum()), columns
-
-    def in_use(self) -> tuple[list[Column], Floats]:
-        """The circuits of the last solution, and their values."""
-        used = {column: self.values[place] for column, place in self.columns.items() if self.values[place] > 1e-6}
-        return list(used), np.array(list(used.values()))
+    def _trenches(self, trenches: Trenches) -> Iterator[Row]:
+        costs = self.scale * self.graph.measures[::2, TRENCH]
+        self.sizes = 1 + np.arange(len(trenches.derating))
+        self.dug = self.add_variables(np.outer(costs, 1 + trenches.extra_circuit_share * (self.sizes - 1)))
+        self.leads = self.add_variables(np.zeros(2 * len(costs)))
+        most_circuits = self.circuits.most_circuits
+        for corridor, is_dug in enumerate(self.add_variables(0 * costs)):
+            dug = self.dug[corridor]
+            self.whole |= dict.fromkeys([is_dug, *dug], costs[corridor])
+            yield Row([], dict.fromkeys(dug, 1) | {is_dug: -1}, least=0, most=0)
+            yield Row([], dict.fromkeys(self.leads.reshape(-1, 2)[corridor], 1) | {is_dug: -1}, most=0)
+            for most in np.unique(most_circuits):
+                yield Row(along(corridor, most_circuits <= most), self.room(corridor, most), most=0)

@@ -8,22 +8,24 @@ the scope `CORRIDORS`.
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from wfkit.model import Layout, Problem, Scope, Termination
-from wfkit.routing.priced_ground import routed
-from wfkit.routing.ways import Graph, graph_of
+from wfkit.routing.priced_ground import cable_price_range, routed, trench_costs
+from wfkit.routing.ways import PRICED_M, TRENCH, graph_of
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage, is_within
+from wfkit.solvers.bends.laying import links_in
 from wfkit.solvers.core import WATCH_EVERY_S, solve_unbent, valid_start
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.trenches import plain
 from wfkit.solvers.trenches.bottleneck import bottleneck
-from wfkit.solvers.trenches.circuits import circuits_of
+from wfkit.solvers.trenches.farm import corridors_of
 from wfkit.solvers.trenches.prover import TrenchProver
 from wfkit.solvers.trenches.search import TrenchSearch
 
@@ -34,6 +36,7 @@ UNSHARED_SHARE = 0.08
 SHARE_IF_COUNTED = 0.4  # of any of these under `max_iterations`, whose result should not depend on the clock
 PROOF_SHARE_ON_ONE_CORE = 0.5
 
+TOKEN_PER_M = 1e-3  # of trench, where no metre has a price
 FIRST_ROUNDS = 40  # of the core's search, where its links are only a start
 FIRST_RUNS = 3  # of the annealer, before the proof begins
 CUT_ROUNDS_PER_RUN = 10  # under `max_iterations`, which counts the annealer's runs
@@ -43,16 +46,16 @@ def solve_on_ground(
     solve_plain: Stage, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None
 ) -> Attempt:
     """The cheapest layout that can be found, and a bound. `solve_plain` is the stage for a problem without ground."""
-    solve = _GroundSolve(solve_plain, routed(problem), options, deadline)
-    try:
-        solve.run(start)
-    except KeyboardInterrupt:
-        deadline.interrupt()
-    return solve.result()
+    return _GroundSolve(solve_plain, routed(problem), options, deadline).run(start)
 
 
 class _GroundSolve:
     """The state of one such solve."""
+
+    _bound = 0.0
+    _cause = ""
+    _ending = Termination.EXHAUSTED
+    _check_s = 0.0  # The search ends this much early, so that its last layout can be checked.
 
     def __init__(self, solve_plain: Stage, problem: Problem, options: SolveOptions, deadline: Deadline) -> None:
         self._solve_plain = solve_plain
@@ -62,41 +65,39 @@ class _GroundSolve:
         self._reporter = Reporter(options, deadline)
         self._lock = threading.Lock()
         self._best = valid_start(problem, None)
-        self._bound = 0.0
-        self._check_s = 0.0  # The search ends this much early, so that its last layout can be checked.
-        self._cause = ""
-        self._ending = Termination.EXHAUSTED
         is_restricted = problem.routes.corridors and not (problem.ground and problem.ground.keep_to_roads)
         self._scope = (Scope.CORRIDORS,) if is_restricted else ()
 
-    def run(self, start: Layout | None) -> None:
-        self._keep(valid_start(self._problem, start, with_courses=True))
-        if self._problem.routes.corridors is None:
-            self._over_routes(start)
-        else:
-            self._along_corridors(start)
-
-    def result(self) -> Attempt:
-        if self._is_proven or self._bound == math.inf:
+    def run(self, start: Layout | None) -> Attempt:
+        try:
+            self._keep(valid_start(self._problem, start, with_courses=True))
+            if self._problem.routes.corridors:
+                self._along_corridors(start)
+            else:
+                self._over_routes(start)
+        except KeyboardInterrupt:
+            self._deadline.interrupt()
+        termination = self._deadline.termination(self._ending)
+        if self._is_settled:
             termination = Termination.EXHAUSTED if self._scope else Termination.PROVEN
-        else:
-            termination = self._deadline.termination(self._ending)
-        return self._attempt(termination)._replace(history=self._reporter.history)
+        return self._attempt(termination)
 
     def _attempt(self, termination: Termination) -> Attempt:
         # A layout from another stage may leave the corridors, and so cost less than their bound.
         bound = min(self._bound, self._best.total_cost) if self._scope else self._bound
-        return Attempt(self._best, bound, self._scope, termination, self._cause)
+        return Attempt(self._best, bound, self._scope, termination, self._cause, history=self._reporter.history)
 
     @property
-    def _is_proven(self) -> bool:
-        return is_within(self._best.total_cost, self._bound, self._options.gap)
+    def _is_settled(self) -> bool:
+        """Whether the best layout is proven within the gap, or that there is none."""
+        return self._bound == math.inf or is_within(self._best.total_cost, self._bound, self._options.gap)
 
     def _must_end(self) -> bool:
+        deadline = self._deadline
         has_layout = self._best.exists
-        is_late = self._deadline.must_end(has_layout) or (has_layout and self._deadline.left_s < self._check_s)
-        self._deadline.timed_out |= is_late
-        return is_late or self._is_proven or self._bound == math.inf
+        is_late = deadline.must_end(has_layout) or (has_layout and deadline.left_s < self._check_s)
+        deadline.timed_out |= is_late
+        return is_late or self._is_settled
 
     def _keep(self, layout: Layout) -> bool:
         """Take it as the best if it is cheaper. Returns whether it keeps the rules."""
@@ -112,7 +113,7 @@ class _GroundSolve:
         """`_keep` for a layout of another problem of the same nodes."""
         if layout.exists:
             courses = layout.paths if layout.problem.routes.corridors else layout.courses
-            own = Layout(self._problem, layout.parent, layout.open_links, courses=tuple(courses))
+            own = links_in(self._problem, layout, courses)
             if own.total_cost < self._best.total_cost:
                 self._keep(own)
 
@@ -145,12 +146,15 @@ class _GroundSolve:
         """With zones and crossings alone."""
         problem = self._problem
         may_bend = problem.limits.allow_bends
+        trench = trench_costs(problem, problem.routes)
         if may_bend:
-            relaxed = self._solve(solve_unbent, plain.over_any_course(problem), RELAXED_SHARE, start, bounds=True)
-            self._try_heavy_routes(relaxed.best)
-            start = relaxed.best if relaxed.best.exists else start
+            relaxed = plain.over_any_course(problem, trench)
+            links = self._solve(solve_unbent, relaxed, RELAXED_SHARE, start, bounds=True).best
+            self._try_heavy_routes(links)
+            start = links if links.exists else start
         if not self._must_end():
-            found = self._solve(self._solve_plain, plain.on_its_routes(problem), 0.98, start, bounds=not may_bend)
+            on_its_routes = plain.with_sums(problem, problem.routes, trench)
+            found = self._solve(self._solve_plain, on_its_routes, 0.98, start, bounds=not may_bend)
             self._ending = Termination.EXHAUSTED if found.termination == Termination.PROVEN else found.termination
             if may_bend:
                 self._try_heavy_routes(found.best)
@@ -158,48 +162,62 @@ class _GroundSolve:
     def _try_heavy_routes(self, links: Layout) -> None:
         """Move each link for which it is cheaper to the route of the dearest cable: all at once, or else one by one."""
         routes = self._problem.routes
-        assert routes.heavy is not None
-        if not links.exists:
+        heavy = routes.heavy
+        if not (heavy and links.exists):
             return
-        layout = Layout(self._problem, links.parent, links.open_links, courses=links.courses)
-        gains = layout._cost_along(routes) - layout._cost_along(routes.heavy)
-        rows = np.flatnonzero(gains > 1e-7 * layout.total_cost).tolist()
-        for some in [rows, *([row] for row in rows)] if rows else ():
+        layout = links_in(self._problem, links, links.courses)
+        gains = layout._cost_along(routes) - layout._cost_along(heavy)
+        rows = np.flatnonzero(gains > 1e-7 * layout.total_cost)
+
+        def move(some: Iterable[int]) -> bool:
+            """Returns whether the layout keeps the rules with these links moved. They then stay so."""
+            nonlocal layout
             courses = list(layout.courses or [None] * len(gains))
             for row in some:
-                courses[row] = routes.heavy.path(*layout.ends[row])
-            moved = layout._in(self._problem, courses=tuple(courses))
+                courses[row] = heavy.path(*layout.ends[row])
+            moved = links_in(self._problem, layout, courses)
             if self._keep(moved):
                 layout = moved
-            if (layout is moved and some is rows) or self._deadline.must_end():
-                break
+            return layout is moved
+
+        if len(rows) and not move(rows):
+            for row in rows:
+                if not self._deadline.must_end():
+                    move([row])
 
     def _along_corridors(self, start: Layout | None) -> None:
         problem = self._problem
         options = self._options
-        corridors = problem.routes.corridors
-        assert corridors is not None
+        corridors = corridors_of(problem)
         graph = graph_of(problem, corridors, corridors.scale)
         if cause := bottleneck(problem, graph):
             self._bound = math.inf
             self._cause = cause
             return
+        # Where metres are free, links would run anywhere and overfill the trenches. A token price then steers them.
+        is_free = problem.trenches and not (graph.measures[:, TRENCH].any() or any(cable_price_range(problem)))
+        steering = graph
+        if is_free:
+            steering = deepcopy(graph)
+            steering.measures[:, TRENCH] = TOKEN_PER_M * graph.measures[:, PRICED_M]
+
         rounds = options.max_iterations
         share = RELAXED_SHARE
         if problem.trenches:  # The relaxation is then far below the cost, and gives little but a start.
             rounds = min(FIRST_ROUNDS, rounds or FIRST_ROUNDS)
             share = FIRST_LINKS_SHARE
-        relaxed = plain.along_corridors(problem, graph)
-        links = self._solve(solve_unbent, relaxed, share, start, bounds=True, max_iterations=rounds).best
-        if problem.trenches and not self._must_end():
+        relaxed = plain.along_corridors(problem, steering)
+        links = self._solve(solve_unbent, relaxed, share, start, bounds=not is_free, max_iterations=rounds).best
+        if problem.trenches and not (is_free or self._must_end()):
             self._solve_unshared(start)
 
         if not self._must_end():
             links = self._best if self._best.exists else links
-            search = TrenchSearch(problem, graph, links, options.seed, self._keep)
+            search = TrenchSearch(problem, steering, links, options.seed, self._keep)
             search.run(lambda: True)
-            self._race(search, lambda deadline: self._prover(graph, deadline), links.total_cost)
-        if self._scope and (self._is_proven or self._bound == math.inf):
+            prover = TrenchProver(problem, graph, options.gap, lambda: self._best.total_cost, self._keep)
+            self._race(search, prover, links.total_cost)
+        if self._scope and self._is_settled:
             self._try_to_widen_the_scope()
 
     def _solve_unshared(self, start: Layout | None) -> None:
@@ -209,24 +227,16 @@ class _GroundSolve:
             stage: Stage = partial(solve_on_ground, self._solve_plain)
         else:
             stage = self._solve_plain
-            problem = plain.on_its_routes(problem)
+            problem = plain.with_sums(problem, problem.routes, trench_costs(problem, problem.routes))
         self._solve(stage, problem, UNSHARED_SHARE, start, bounds=False)
 
-    def _prover(self, graph: Graph, deadline: Deadline) -> TrenchProver | None:
-        circuits = circuits_of(self._problem, graph)
-        if circuits is None:
-            return None
-        gap = self._options.gap
-        return TrenchProver(self._problem, graph, circuits, gap, deadline, lambda: self._best.total_cost, self._keep)
-
-    def _race(self, search: TrenchSearch, new_prover: Callable[[Deadline], TrenchProver | None], cost: float) -> None:
+    def _race(self, search: TrenchSearch, prover: TrenchProver, cost: float) -> None:
         """Run the search here and the proof on a thread of its own."""
         options = self._options
         most_runs = math.inf if options.max_iterations is None else 1 + options.max_iterations
-        prover: TrenchProver | None = None
 
         def must_end() -> bool:
-            self._bound = max(self._bound, prover.bound if prover else 0.0)
+            self._bound = max(self._bound, prover.bound)
             self._report()
             return self._must_end()
 
@@ -235,11 +245,11 @@ class _GroundSolve:
                 search.run(must_end)
 
         anneal(FIRST_RUNS)
-        deadline = self._deadline.share(1.0 if options.usable_cores > 1 else PROOF_SHARE_ON_ONE_CORE)
-        if not must_end() and (prover := new_prover(deadline)):
+        if not must_end():
+            deadline = self._deadline.share(1.0 if options.usable_cores > 1 else PROOF_SHARE_ON_ONE_CORE)
             worker = ThreadPoolExecutor(1, thread_name_prefix="wfkit")
             usual_cost = min(self._best.total_cost, cost, 1e6 * max(self._bound, 1.0))
-            proof = worker.submit(prover.run, usual_cost, CUT_ROUNDS_PER_RUN * most_runs)
+            proof = worker.submit(prover.run, deadline, usual_cost, CUT_ROUNDS_PER_RUN * most_runs)
             try:
                 if options.usable_cores > 1:
                     anneal(math.inf)
