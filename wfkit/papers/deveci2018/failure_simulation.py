@@ -53,5 +53,5 @@ def outage_cost(tariff: Tariff, cut_off: ArrayLike, years: ArrayLike, repair_h: 
         raise InputError("The lost energy depends on the turbines' power. Give turbine.rated_mw.")
     money = tariff.economics
     unit_cost = tariff.unit_mw * output * repair_h * money.energy_price_per_mwh
-    discount = np.power(1.0 + money.discount_rate, np.negative(years))
-    return unit_cost * np.sum(cut_off * discount, axis=-1)
+    discount = (1 + money.discount_rate) ** -np.asarray(years, float)
+    return unit_cost * np.sum(np.asarray(cut_off) * discount, axis=-1)

@@ -42,7 +42,7 @@ def along_paths(paths: Layout, groups: Ints) -> Layout:
     """
     ways = []
     for turbine, parent in enumerate(paths.parent):
-        own_group = np.flatnonzero(groups == groups[turbine])
+        own_group = np.flatnonzero(np.equal(groups, groups[turbine]))
         ways.append([turbine, *way_from(paths, parent, own_group)])
     return _rerouted(paths, ways)
 
