@@ -51,7 +51,7 @@ def openings(problem: Problem, pairs: Sequence[Pair], lengths: Floats, wanted: S
         layout = Layout(as_measured, *orient(as_measured, pairs, opened))
         overload = (layout.loads - problem.tariff.capacity).clip(0).sum()
         cost = float(f"{layout.total_cost:.12g}")  # Costs that differ only by rounding must tie.
-        return overload, cost, layout.loads @ layout.loads
+        return overload, cost, (layout.loads**2).sum()
 
     best = _first_openings(problem.site, pairs, wanted)
     settled = best & wanted

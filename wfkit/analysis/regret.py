@@ -8,12 +8,14 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from copy import copy
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wfkit.model import InputError, Layout, Problem
+from wfkit.nested import Fields
 
 # The keys on which no rule and no course depends. Slack and end allowances add cable, and so charging and voltage.
 PRICES = tuple(
@@ -37,7 +39,7 @@ def at_prices(layout: Layout, prices: Mapping[str, Any], **parts: Any) -> Layout
     Returns:
         A layout to read the costs from. It is not judged again.
     """
-    groups: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    groups: defaultdict[str, Fields] = defaultdict(dict)
     for key, value in prices.items():
         group, _, name = key.rpartition(".")
         groups[group][name] = value
@@ -75,7 +77,7 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
     """
     built = pd.Series(layouts, dtype=object)
     for name, layout in built.items():
-        if layout is None or not layout.exists:
+        if not (layout and layout.exists):
             raise InputError(f"The case {name} has no layout. Leave it out.")
     if built.empty:
         raise InputError("There are no layouts to compare.")
@@ -84,7 +86,7 @@ def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
     if len({(each.site.turbines_xy.tobytes(), each.rated_mw.tobytes()) for each in problems}) > 1:
         raise InputError("The cases differ in their turbines, and so in energy. Make them concepts for wfkit.compare.")
     costs = np.array([[_cost_in(case, layout) for case in problems] for layout in built])
-    return pd.DataFrame(costs - costs.min(axis=0), index=built.index, columns=built.index)
+    return pd.DataFrame(costs - costs.min(axis=0), built.index, built.index)
 
 
 def require_one_currency(problems: Any) -> None:
@@ -103,7 +105,7 @@ def _cost_in(forecast: Problem, layout: Layout) -> float:
     tariff = replace(own.tariff, cables=cables, economics=theirs.economics, failures=theirs.failures)
     opening_cost = dict(own.site.opening_cost)
     opening_cost.update(zip(forecast.site.substations, forecast.opening_cost, strict=True))
-    prices: dict[str, Any] = {}
+    prices: Fields = {}
     if own.exports and forecast.exports:
         export = forecast.exports[0].export
         prices["siting.export.cost_per_m"] = export.cost_per_m
@@ -150,7 +152,7 @@ def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:
     Returns:
         Per case, the label of the layout whose links serve it. A case without a layout gets None.
     """
-    built = {label: layout for label, layout in layouts.items() if layout is not None and layout.exists}
+    built = {label: layout for label, layout in layouts.items() if layout and layout.exists}
     if len(set(map(_fixed_part, built.values()))) > 1:
         raise InputError("The cases differ in site, cables, turbine, limits or export. Vary only economics.")
     labels = list(built)
@@ -162,7 +164,6 @@ def near_optimal_networks(layouts: pd.Series, within: float) -> pd.Series:
     chosen = {}
     while serves.any():
         best = serves.sum(axis=1).argmax()
-        for case in np.flatnonzero(serves[best]):
-            chosen[labels[case]] = labels[best]
-            serves[:, case] = False
-    return pd.Series([chosen.get(label) for label in layouts.index], layouts.index, dtype=object)
+        chosen.update(dict.fromkeys(compress(labels, serves[best]), labels[best]))
+        serves &= ~serves[best]
+    return pd.Series(map(chosen.get, layouts.index), layouts.index, dtype=object)

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from wfkit.model.base import Floats
 from wfkit.model.stretches import cut_alike
+from wfkit.model.terrain import legs_along, vectors_of
 
 OWN_LEG_WEIGHT = 3  # A guide is followed in place of a line's own leg unless it is this many times as long.
 
@@ -34,7 +35,7 @@ def snapped(lines: list[Floats], guides: Floats, within_m: float, to_one_another
         if len(near):
             laid[row] = _along(shapes[row], near, within_m)
         if to_one_another:
-            guides = np.vstack([guides, list(pairwise(laid[row]))])
+            guides = np.vstack([guides, legs_along(laid[row])])
     return laid
 
 
@@ -51,9 +52,9 @@ def _along(line: shapely.LineString, guides: Floats, within_m: float) -> Floats:
     weights = dict.fromkeys(pairwise(own), OWN_LEG_WEIGHT)
     pieces = [piece for guide in others for piece in pairwise(guide)]
     weights |= dict.fromkeys(compress(pieces, beside.covers(shapely.linestrings(xy[pieces]))), 1)
-    starts, ends = np.reshape(list(weights), (-1, 2)).T.astype(int)
-    costs = np.hypot(*(xy[starts] - xy[ends]).T) * list(weights.values())
-    graph = sparse.csr_array((costs, (starts, ends)), (len(xy), len(xy)))
+    ends = np.array(list(weights), dtype=int).reshape(-1, 2)
+    costs = np.hypot(*vectors_of(xy[ends]).T) * list(weights.values())
+    graph = sparse.csr_array((costs, ends.T), (len(xy), len(xy)))
     _, towards_end = dijkstra(graph, directed=False, indices=own[-1], return_predecessors=True)
     way = own[:1]
     while way[-1] != own[-1]:

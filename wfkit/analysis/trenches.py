@@ -15,7 +15,7 @@ from wfkit.model.errors import require_at_least
 from wfkit.model.stretches import ON_LINE_M, Digging, legs_of
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Trenches:
     """The digging that a layout needs.
 

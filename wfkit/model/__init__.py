@@ -11,29 +11,3 @@ from wfkit.model.routes import Routes
 from wfkit.model.site import Site
 from wfkit.model.tariff import Economics, Failures, Tariff, Turbine
 from wfkit.model.verdict import Scope, Status, Termination
-
-__all__ = [
-    "Cable",
-    "Economics",
-    "Electrical",
-    "Failures",
-    "Feeder",
-    "FeederRule",
-    "Ground",
-    "InputError",
-    "Layout",
-    "Limits",
-    "LinkPrice",
-    "LoadPrice",
-    "Problem",
-    "Routes",
-    "Scope",
-    "Site",
-    "Status",
-    "Tariff",
-    "Termination",
-    "Topology",
-    "Trenches",
-    "Turbine",
-    "Walkway",
-]

@@ -1,4 +1,4 @@
-"""Array types, and the base of all validated settings."""
+"""Types of arrays and of links, and the base of all validated settings."""
 
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,6 +14,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Phasors = NDArray[np.complex128]
+Pair = tuple[int, int]  # two nodes, by index
+Indices = list[int]  # some links or nodes, by index
+Ids = tuple[str, ...]  # some nodes, as users name them
+IdPairs = tuple[tuple[str, str], ...]  # some links, likewise
 
 ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 

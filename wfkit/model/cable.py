@@ -118,20 +118,24 @@ class Electrical(Settings):
                     "Lower its capacity_turbines instead, or give ampacity_a and resistance_ohm_per_km."
                 )
             return cable
-        changes: dict[str, float | bool] = {"ampacity_a": cable.ampacity_a * self.derating_factor}
         given_c = 20 if cable.resistance_at_c is None else cable.resistance_at_c
         is_cold = given_c <= COLD_C and (cable.resistance_is_dc or cable.resistance_at_c is not None)
         warm_c = self.conductor_temperature_c
-        if warm_c is None and self.warm_resistances and is_cold:
-            warm_c = XLPE_RUNNING_C
+        if warm_c is None:
+            warm_c = XLPE_RUNNING_C if self.warm_resistances and is_cold else cable.resistance_at_c
         ohm_per_km = cable.resistance_ohm_per_km
         if warm_c is not None:
             per_k = METALS[cable.conductor or "copper"].per_k
             ohm_per_km *= (1 + per_k * (warm_c - 20)) / (1 + per_k * (given_c - 20))
-            changes["resistance_at_c"] = warm_c
         if self.warm_resistances and cable.resistance_is_dc and cable.section_mm2 and ohm_per_km:
             ohm_per_km *= 1 + _skin_effect(ohm_per_km, frequency_hz)
-        return cable.model_copy(update=changes | {"resistance_ohm_per_km": ohm_per_km, "resistance_is_dc": False})
+        changes = {
+            "ampacity_a": cable.ampacity_a * self.derating_factor,
+            "resistance_ohm_per_km": ohm_per_km,
+            "resistance_at_c": warm_c,
+            "resistance_is_dc": False,
+        }
+        return cable.model_copy(update=changes)
 
     def least_section_mm2(self, conductor: str) -> float:
         """The section that the fault heats from 90 to 250 °C, the limits of XLPE (IEC 60949, adiabatic).

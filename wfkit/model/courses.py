@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfkit.model.base import Floats, Ints, read_only
+from wfkit.model.base import Floats, Indices, Ints, Pair, read_only
 from wfkit.model.errors import InputError
 from wfkit.model.problem import Problem
 
@@ -89,7 +89,7 @@ def measured(problem: Problem, ends: Ints, courses: Courses) -> Floats:
     return read_only(metres)
 
 
-def rows_of(ends: Ints, pairs: Sequence[tuple[int, int]], open_rows: Set[int], priced_m: Floats) -> list[int]:
+def rows_of(ends: Ints, pairs: Sequence[Pair], open_rows: Set[int], priced_m: Floats) -> Indices:
     """Match the links of a layout with the list that it was made from.
 
     A ring of one turbine has two links between the same nodes. The shorter of them is taken as the closed one.

@@ -36,9 +36,9 @@ class ExportRates(NamedTuple):
     """
 
     cost_per_m: float
-    losses_per_m: float = 0.0
-    lost_mwh_per_m_year: float = 0.0
-    charging_mvar_per_m: float = 0.0
+    losses_per_m: float
+    lost_mwh_per_m_year: float
+    charging_mvar_per_m: float
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,6 @@ class Export:
             turbines: the load, counted in the tariff's turbine.
             built: the cable's name and the number of circuits.
         """
-        if not self.cables:
-            return ExportRates(self.cost_per_m)
         name, circuits = built
         cable = self.cable_named(name)
         active, reactive, lost_mwh = self._losses(cable, tariff)
@@ -120,7 +118,7 @@ class Export:
         Args:
             name: exactly as the catalogue has it.
         """
-        for cable in self.cables:
+        for cable in self.cables or [UNSIZED]:
             if cable.name == name:
                 return cable
         raise InputError(f'export: the catalogue has no cable "{name}".')
@@ -162,7 +160,7 @@ class Export:
         active, reactive, _ = self._losses(cable, tariff)
         with np.errstate(divide="ignore", invalid="ignore"):
             building = np.multiply(cable.cost_per_m + self.cost_per_m, priced_m, dtype=float)
-            losses = (active + reactive) * np.square(turbines, dtype=float) * length_m
+            losses = (active + reactive) * np.square(turbines, dtype=float) * np.asarray(length_m)
             needed = np.divide(turbines, self._turbines_per_circuit(cable, tariff, length_m)) * (1 - 1e-9)
             # n circuits cost n * building + losses / n. That is least at the first n with n(n + 1) ≥ losses / building.
             worthwhile = np.where(building > 0, np.sqrt(losses / building + 0.25) - 0.5, 0)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from wfkit.model.base import IdPairs, Ids
 from wfkit.model.errors import InputError
 
 
@@ -30,9 +31,9 @@ class Feeder:
         is_ring: whether it returns to its substation.
     """
 
-    turbines: tuple[str, ...]
+    turbines: Ids
     substation: str
-    links: tuple[tuple[str, str], ...]
+    links: IdPairs
     length_m: float
     is_ring: bool
 
@@ -45,23 +46,24 @@ def as_feeder(ids: Sequence[str], ends: Sequence[Sequence[int]], lengths_m: Iter
         neighbours[other].append(one)
 
     substation = max(neighbours)
+    home = ids[substation]
     order = [min(neighbours[substation])]
-    links = [(ids[order[0]], ids[substation])]
+    before = {ids[order[0]]: home}  # by turbine
     for node in order:  # The list grows as it is read.
         for other in sorted(neighbours[node]):
-            if other != substation and other not in order:
+            if other != substation and ids[other] not in before:
                 order.append(other)
-                links.append((ids[other], ids[node]))
-    turbines = tuple([ids[node] for node in order])
+                before[ids[other]] = ids[node]
 
+    links = tuple(before.items())
     is_ring = len(ends) > len(order)
     if is_ring:
-        links.append((turbines[-1], ids[substation]))
+        links += ((ids[order[-1]], home),)
     # Rounding to a micrometre hides the last digits, in which two ways of measuring may differ.
-    return Feeder(turbines, ids[substation], tuple(links), round(math.fsum(lengths_m), 6), is_ring)
+    return Feeder(tuple(before), home, links, round(math.fsum(lengths_m), 6), is_ring)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Extra:
     """A named function that adds a rule or a price to a problem. It must give the same answer whenever it is asked."""
 

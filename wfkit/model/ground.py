@@ -54,7 +54,7 @@ class Priced(NamedTuple):
     name: str = ""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Ground:
     """The layers that set the price of a trench, in the site's plane.
 

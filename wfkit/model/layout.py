@@ -21,6 +21,7 @@ from wfkit.model.priced import PricedNetwork
 from wfkit.model.problem import Problem
 from wfkit.model.site import Site
 from wfkit.model.verdict import Scope, Status, Termination
+from wfkit.nested import Fields
 
 History = tuple[tuple[float, float, float], ...]  # seconds, cost and bound
 
@@ -42,7 +43,7 @@ class _CheckedStatus:
         return "optimal" if claim == "optimal" and not layout.scope else "feasible"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Layout(PricedNetwork):
     """The result of every method. It has one price, `total_cost`, and `wfkit.check` lists the rules that it breaks.
 
@@ -67,7 +68,7 @@ class Layout(PricedNetwork):
     """
 
     problem: Problem
-    parent: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    parent: Ints = ()  # type: ignore[assignment]  # Any sequence is taken, and becomes an array.
     open_links: tuple[Pair, ...] = ()
     status: _CheckedStatus = _CheckedStatus()
     lower_bound: float = 0.0
@@ -105,7 +106,7 @@ class Layout(PricedNetwork):
         elif claim == "optimal" and self.total_cost > cost:
             own.update(status="feasible", message="")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Fields) -> None:
         vars(self).update(upgraded_layout(type(self), state))
 
     @classmethod
@@ -131,8 +132,8 @@ class Layout(PricedNetwork):
         """
         opened: set[int] = set()
         if isinstance(links, pd.DataFrame):
-            if not {"from", "to"} <= set(links.columns):
-                raise InputError(f'The links need columns "from" and "to", but have {list(links.columns)}.')
+            if "from" not in links or "to" not in links:
+                raise InputError(f'The links need columns "from" and "to", but have {list(links)}.')
             if "load" in links:
                 opened = set(np.flatnonzero(links["load"] == 0))
             links = zip(links["from"], links["to"], strict=True)

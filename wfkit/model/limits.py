@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from wfkit.model.base import ANY_CASE, Settings, key
+from wfkit.model.base import ANY_CASE, IdPairs, Ids, Settings, key
 
 Topology = Literal["branched", "radial", "ring", "mixed"]
 
@@ -10,7 +10,7 @@ Topology = Literal["branched", "radial", "ring", "mixed"]
 class Walkway(Settings):
     """At most `max_cables` (L) links join `turbines` to the rest of the farm (Cerveira 2021, Eq. 22)."""
 
-    turbines: tuple[str, ...] = key(..., "The ids of the turbines beyond the walkway", min_length=1)
+    turbines: Ids = key(..., "The ids of the turbines beyond the walkway", min_length=1)
     max_cables: int = key(..., "L, the most cables between those turbines and the rest", ge=0)
 
 
@@ -29,7 +29,7 @@ class Limits(Settings):
     max_total_feeders: int | None = key(None, "The most cables at all substations together", ge=1)
     min_feeder_turbines: int | None = key(None, "The fewest turbines on a feeder, or in a whole ring", ge=1)
     max_feeder_length_m: float | None = key(None, "All links of a feeder together, or of a whole ring", "m", gt=0)
-    apart: tuple[tuple[str, ...], ...] = key((), "Lists of turbines of which no two share a feeder, as in `[[T5, T9]]`")
+    apart: tuple[Ids, ...] = key((), "Lists of turbines of which no two share a feeder, as in `[[T5, T9]]`")
     max_cables_per_turbine: int | None = key(
         None, "The most cables at a turbine, counting the one towards the substation", ge=1
     )
@@ -42,8 +42,8 @@ class Limits(Settings):
     allow_bends: bool = key(True, "Whether a cable may leave its route, to bend round nodes and other cables")
     clearance_m: float = key(10.0, "From a cable to any node that it does not end at. 0 turns it off.", "m", ge=0)
     max_link_m: float | None = key(None, "The longest link", "m", gt=0)
-    fixed_links: tuple[tuple[str, str], ...] = key((), "Pairs of ids that are joined, as in `[[T1, T2], [T2, OSS]]`")
-    forbidden_links: tuple[tuple[str, str], ...] = key((), "Pairs of ids that are not joined")
+    fixed_links: IdPairs = key((), "Pairs of ids that are joined, as in `[[T1, T2], [T2, OSS]]`")
+    forbidden_links: IdPairs = key((), "Pairs of ids that are not joined")
 
     @property
     def has_rings(self) -> bool:

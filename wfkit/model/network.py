@@ -12,32 +12,32 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from wfkit.model.base import Ints
+from wfkit.model.base import Indices, Ints, Pair
 from wfkit.model.courses import Courses, measured
 from wfkit.model.errors import InputError
 from wfkit.model.problem import Problem
 
-Pair = tuple[int, int]
+LinksAt = list[dict[int, int]]  # per node, the other end of each link by its row
 
 
-def heads_and_loads(problem: Problem, parent: Ints, units: Ints) -> tuple[Ints, Ints]:
+def heads_and_loads(problem: Problem, parent: Ints, units: Ints, open_links: int = 0) -> tuple[Ints, Ints]:
     """Follow every turbine's power to its substation. All turbines climb together, one link a step.
 
     Args:
         problem: names a turbine in the error.
         parent: per turbine, the next node.
         units: per turbine, the load that it makes.
+        open_links: how many there are. They carry nothing.
 
     Returns:
-        Per turbine, the head of its feeder, which is the last turbine on its way; and the load of the link that
-        leaves it.
+        Per turbine, the head of its feeder, which is the last turbine on its way; and per link, its load.
 
     Raises:
         InputError: if some links run in a loop.
     """
     count = len(parent)
     heads = np.arange(count)
-    loads = units[:count].copy()
+    loads = np.append(units[:count], np.zeros(open_links, dtype=int))
     for _ in range(count + 1):
         climbing = np.flatnonzero(parent[heads] < count)
         if not len(climbing):
@@ -47,7 +47,7 @@ def heads_and_loads(problem: Problem, parent: Ints, units: Ints) -> tuple[Ints, 
     raise InputError(f"The links from {problem.site.describe(climbing[0])} run in a loop and reach no substation.")
 
 
-def way_home(parent: Ints, node: int) -> list[int]:
+def way_home(parent: Ints, node: int) -> Indices:
     """The turbines that a node's power passes on its way to the substation, which are also the rows of its links."""
     way = []
     while node < len(parent):
@@ -56,7 +56,7 @@ def way_home(parent: Ints, node: int) -> list[int]:
     return way
 
 
-def ring_sides(parent: Ints, open_links: Sequence[Pair]) -> Iterator[tuple[list[int], ...]]:
+def ring_sides(parent: Ints, open_links: Sequence[Pair]) -> Iterator[tuple[Indices, ...]]:
     """Each ring twice, as one of its sides and the other.
 
     A side has the rows of the open link, and then of the links from there to the substation or to where both meet.
@@ -64,25 +64,6 @@ def ring_sides(parent: Ints, open_links: Sequence[Pair]) -> Iterator[tuple[list[
     for row, ends in enumerate(open_links, start=len(parent)):
         ways = [way_home(parent, node) for node in ends]
         yield from permutations([row, *(node for node in way if node not in far)] for way, far in permutations(ways))
-
-
-def branches(ends: Ints, loads: Ints, count: int) -> Ints:
-    """Which links pay for a branch. At a turbine, each cable beyond the two most heavily loaded is one.
-
-    Args:
-        ends: per link, its two nodes.
-        loads: per link, its load in normal running.
-        count: the number of turbines.
-
-    Returns:
-        Per link, at how many of its two ends it is a branch.
-    """
-    nodes = ends.ravel()
-    order = np.lexsort((-loads.repeat(2), nodes))  # The ends of all links: by node, and there the heaviest first.
-    nodes = nodes[order]
-    rank_at_node = np.arange(len(nodes)) - np.searchsorted(nodes, nodes)
-    is_branch = (rank_at_node >= 2) & (nodes < count)
-    return np.bincount(order[is_branch] // 2, minlength=len(ends))
 
 
 def orient(
@@ -102,12 +83,12 @@ def orient(
     Raises:
         InputError: if a turbine has no way to a substation, or a loop is no plain ring.
     """
-    site = problem.site
-    count = site.n_turbines
-    links_at: list[dict[int, int]] = [{} for _ in site.ids]  # per node, the other end of each link by its row
+    ids = problem.site.ids
+    count = problem.site.n_turbines
+    links_at: LinksAt = [{} for _ in ids]
     for row, (a, b) in enumerate(pairs):
         if a == b or min(a, b) >= count:
-            raise InputError(f'link {row + 1}: "{site.ids[a]}" to "{site.ids[b]}" must join a turbine to another node.')
+            raise InputError(f'link {row + 1}: "{ids[a]}" to "{ids[b]}" must join a turbine to another node.')
         if row not in open_rows:
             links_at[a][row] = b
             links_at[b][row] = a
@@ -117,25 +98,25 @@ def orient(
         opened.add(rows[ring_openings(problem, nodes, own_courses)[0]])
 
     parent = np.full(count, -1)
-    reached = list(range(count, site.n_nodes))  # The queue of a breadth-first search.
+    reached = list(range(count, len(ids)))  # The queue of a breadth-first search.
     for node in reached:
         for row, other in links_at[node].items():
             if row in opened:
                 continue
             if parent[other] >= 0:
                 raise InputError(
-                    f'link {row + 1}: "{site.ids[node]}" to "{site.ids[other]}" closes a loop that is no plain ring. '
+                    f'link {row + 1}: "{ids[node]}" to "{ids[other]}" closes a loop that is no plain ring. '
                     "Remove a link of that loop."
                 )
             del links_at[other][row]
             parent[other] = node
             reached.append(other)
     if parent.min() < 0:
-        raise InputError(f"No links lead from {site.describe(int(parent.argmin()))} to a substation. Add one.")
+        raise InputError(f'No links lead from turbine "{ids[parent.argmin()]}" to a substation. Add one.')
     return parent, tuple(pairs[row] for row in sorted(opened))
 
 
-def _plain_rings(links_at: list[dict[int, int]], count: int) -> Iterator[tuple[list[int], list[int]]]:
+def _plain_rings(links_at: LinksAt, count: int) -> Iterator[tuple[Indices, Indices]]:
     """The rows and the nodes of each unbranched chain that runs from a substation to a substation."""
     for substation in range(count, len(links_at)):
         for row, node in links_at[substation].items():

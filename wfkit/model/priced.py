@@ -19,13 +19,14 @@ from wfkit.model.base import Bools, Floats, Ints, read_only
 from wfkit.model.courses import Courses, as_courses, measured, one_per_link
 from wfkit.model.errors import InputError, suggestion
 from wfkit.model.export import Circuits, ExportLink, ExportRates
-from wfkit.model.network import Pair, branches, heads_and_loads, ring_sides
+from wfkit.model.network import Pair, heads_and_loads, ring_sides
 from wfkit.model.problem import Problem
 from wfkit.model.routes import Routes
 from wfkit.model.site import Site
 from wfkit.model.sizing.choice import Links, best_cables
 from wfkit.model.stretches import Digging, lone_trench_costs
 from wfkit.model.tariff import Tariff
+from wfkit.nested import Fields
 
 EXPORT_COLUMNS = (
     "substation",
@@ -93,36 +94,23 @@ class PricedNetwork:
         return len(self.parent) > 0
 
     def require(self, purpose: str) -> None:
-        """Refuse to go on with a layout that has no links.
-
-        Args:
-            purpose: what the caller is about to do. It completes the message "There is no layout to …".
-
-        Raises:
-            InputError: unless the layout `exists`.
-        """
-        if not self.exists:
-            raise InputError(f"There is no layout to {purpose}.")
+        """Raise an `InputError` unless it `exists`. `Layout` does so, since it knows the reason."""
+        raise NotImplementedError
 
     @cached_property
     def ends(self) -> Ints:
         """The `from` and `to` of each link as node indices: one row per turbine, then the open links."""
         closed = np.column_stack([np.arange(len(self.parent)), self.parent])
-        return np.vstack([closed, np.sort(np.array(self.open_links, dtype=np.int64).reshape(-1, 2))])
-
-    def _carrying(self, units: Ints) -> tuple[Ints, Ints]:
-        """Per turbine the head of its feeder, and per link its load, if the turbines make these units."""
-        heads, loads = heads_and_loads(self.problem, self.parent, units)
-        return heads, np.pad(loads, (0, len(self.open_links)))
+        return np.vstack([closed, *map(sorted, self.open_links)])
 
     @cached_property
     def _heads_and_loads(self) -> tuple[Ints, Ints]:
-        return self._carrying(self.problem.units)
+        return heads_and_loads(self.problem, self.parent, self.problem.units, len(self.open_links))
 
     @property
     def _served(self) -> Ints:
         """Per link, the turbines whose power it carries in normal running."""
-        return self._carrying(np.ones_like(self.parent))[1]
+        return heads_and_loads(self.problem, self.parent, np.ones_like(self.parent), len(self.open_links))[1]
 
     @property
     def feeder_of(self) -> Ints:
@@ -175,7 +163,11 @@ class PricedNetwork:
 
     @property
     def _branches(self) -> Ints:
-        return branches(self.ends, self.loads, self.site.n_turbines)
+        """Per link, at how many of its ends it is a branch. At a turbine, all but the two most loaded cables are."""
+        order = np.lexsort((-self.loads.repeat(2), self.ends.ravel()))  # All ends: by node, there the heaviest first.
+        nodes = self.ends.take(order)
+        is_branch = (nodes[2:] == nodes[:-2]) & (nodes[2:] < self.site.n_turbines)
+        return np.bincount(order[2:][is_branch] // 2, minlength=len(self.ends))
 
     @cached_property
     def _link_costs(self) -> Floats:
@@ -202,10 +194,9 @@ class PricedNetwork:
     @cached_property
     def _ground_costs(self) -> dict[str, Floats]:
         """Per link, what its `trench` costs beyond the tariff's price, which may be below 0, and its `crossings`."""
-        problem = self.problem
-        if not (problem._digs and np.isfinite(self.priced_m).all()):
+        if not (self.problem._digs and np.isfinite(self.priced_m).all()):
             return {}
-        trench, crossings = self._digging.costs_in(problem)
+        trench, crossings = self._digging.costs_in(self.problem)
         trench += self._bend_gain - self.tariff.economics.trench_per_m * self.priced_m
         return {"trench": trench, "crossings": crossings}
 
@@ -293,13 +284,13 @@ class PricedNetwork:
         for node, link, units in zip(count(site.n_turbines), self.problem.exports, self.substation_loads):
             if units:
                 turbines = units / tariff.units_per_turbine
-                own = self.export_cables.get(site.ids[node])
+                own = link.export.cables and self.export_cables.get(site.ids[node])
                 circuits = own or link.export.best_circuits(tariff, turbines, link.length_m, link.priced_m)
                 built[node] = (link, circuits, link.export.rates(tariff, turbines, circuits))
         return built
 
     @property
-    def _laid_cables(self) -> dict[str, Any]:
+    def _laid_cables(self) -> Fields:
         """`cables` and `export_cables` with every name given, so that they stay as they are in any other problem."""
         exports = {self.site.ids[node]: list(own) for node, (_, own, _) in self._built_exports.items()}
         return {"cables": [self.tariff._names[index] for index in self.cable_indices], "export_cables": exports}
@@ -425,6 +416,5 @@ def _indices(values: Any, nodes: int) -> Ints | None:
         array = np.asarray(list(values) if isinstance(values, Iterator | Set) else values)
     except ValueError:  # Rows of different lengths.
         return None
-    if array.dtype.kind not in "iuf" or not ((array >= 0) & (array < nodes) & (array == np.floor(array))).all():
-        return None
-    return read_only(array, np.int64)
+    is_index = array.dtype.kind in "iuf" and (array == np.floor(array).clip(0, nodes - 1)).all()
+    return read_only(array, np.int64) if is_index else None

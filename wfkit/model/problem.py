@@ -5,6 +5,7 @@ rating, which is one turbine where all are alike. Nodes are numbered with the tu
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,7 +14,7 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfkit.model.base import Floats, Ints
+from wfkit.model.base import Floats, Ids, Ints, Pair
 from wfkit.model.errors import InputError
 from wfkit.model.export import ExportLink
 from wfkit.model.extras import Extra, LinkPrice, LoadPrice, as_extras
@@ -99,18 +100,17 @@ class Problem:
     def rated_mw(self) -> Floats:
         """Per turbine, its rated power in MW: the site's, or else the tariff's. It is NaN where neither gives one."""
         usual_mw = self.tariff.turbine.rated_mw if self.tariff.turbine else np.nan
-        return np.array([self.site.rated_mw.get(node, usual_mw) for node in self.site.turbines], dtype=float)
+        return _by_node(self.site.rated_mw, self.site.turbines, usual_mw)
 
     @cached_property
     def max_feeders(self) -> Floats:
         """Per substation, the most feeders that may end there: its own limit, or else the farm's, or infinity."""
-        usual = self.limits.max_feeders or np.inf
-        return np.array([self.site.max_feeders.get(node, usual) for node in self.site.substations], dtype=float)
+        return _by_node(self.site.max_feeders, self.site.substations, self.limits.max_feeders or np.inf)
 
     @cached_property
     def max_turbines(self) -> Floats:
         """Per substation, the most turbines that it may serve. It is infinite where there is no limit."""
-        return np.array([self.site.max_turbines.get(node, np.inf) for node in self.site.substations], dtype=float)
+        return _by_node(self.site.max_turbines, self.site.substations, np.inf)
 
     @property
     def most_substations(self) -> int:
@@ -120,7 +120,7 @@ class Problem:
     @property
     def opening_cost(self) -> Floats:
         """Per substation, what is paid if any cable ends there. Its export cable comes on top."""
-        return np.array([self.site.opening_cost.get(node, 0.0) for node in self.site.substations], dtype=float)
+        return _by_node(self.site.opening_cost, self.site.substations, 0)
 
     def export_cost_at(self, units: int) -> Floats:
         """What the export cable would cost if a substation collected a given load.
@@ -151,12 +151,12 @@ class Problem:
         return bool(self.limits.max_voltage_pu or self.tariff.charging_per_m.any())
 
     @cached_property
-    def fixed_links(self) -> frozenset[tuple[int, int]]:
+    def fixed_links(self) -> frozenset[Pair]:
         """The links that every layout must have, as pairs of node indices with the lower first."""
         return self._pairs("fixed_links")
 
     @cached_property
-    def forbidden_links(self) -> frozenset[tuple[int, int]]:
+    def forbidden_links(self) -> frozenset[Pair]:
         """The links that no layout may have, as pairs of node indices with the lower first."""
         return self._pairs("forbidden_links")
 
@@ -200,7 +200,7 @@ class Problem:
             loads = range(least, self.units.sum() + 1) if prices else range(0)
             vars(self)["tariff"] = replace(self.tariff, _load_prices=prices, _priced_loads=loads)
 
-    def _pairs(self, key: str) -> frozenset[tuple[int, int]]:
+    def _pairs(self, key: str) -> frozenset[Pair]:
         pairs = set()
         for ends in getattr(self.limits, key):
             low, high = sorted(self.site.index(node, f"limits.{key}") for node in ends)
@@ -290,12 +290,13 @@ class Problem:
             )
 
     def _check_exports(self) -> None:
-        for node in np.flatnonzero(np.isinf(self.export_cost_at(1))).tolist():
-            raise InputError(
-                f"export: over the {self.exports[node].length_m / 1e3:,.1f} km from "
-                f"{self.site.describe(self.site.n_turbines + node)}, the charging current alone overloads every cable, "
-                "even with reactors at both ends. Lower voltage_kv, or add a cable of more ampacity."
-            )
+        for name, link, cost in zip(self.site.substations, self.exports, self.export_cost_at(1), strict=False):
+            if cost == np.inf:
+                raise InputError(
+                    f'export: over the {link.length_m / 1e3:,.1f} km from substation "{name}", the charging current '
+                    "alone overloads every cable, even with reactors at both ends. Lower voltage_kv, or add a cable "
+                    "of more ampacity."
+                )
 
     def _check_limits(self) -> None:
         site = self.site
@@ -320,3 +321,7 @@ class Problem:
         for matrix in (self.routes.length_m, self.routes.priced_m):
             if limits.has_rings and not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
                 raise InputError("Power runs both ways round a ring, so a ring needs a symmetric cost matrix.")
+
+
+def _by_node(own: Mapping[str, float], nodes: Ids, usual: float) -> Floats:
+    return np.array([own.get(node, usual) for node in nodes], dtype=float)

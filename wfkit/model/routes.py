@@ -10,13 +10,14 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
+import shapely
 from scipy.spatial.distance import cdist
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.model.base import Floats, read_only
 from wfkit.model.errors import InputError
 from wfkit.model.ground import Corridors
-from wfkit.model.site import SAME_POSITION_M, Site
+from wfkit.model.site import SAME_POSITION_M, Site, no_positions
 from wfkit.model.surface import Surface
 
 
@@ -28,7 +29,7 @@ class Origin(NamedTuple):
     inputs: tuple
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Routes:
     """The routes between all nodes of a site.
 
@@ -53,7 +54,7 @@ class Routes:
     """
 
     length_m: Floats
-    xy: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    xy: Floats = field(default_factory=no_positions)
     trace: Callable[[int, int], Floats] | None = None
     weighted_m: Floats | None = None
     area: BaseGeometry | None = None
@@ -70,10 +71,9 @@ class Routes:
             self._check_matrix("weighted_m")
         xy = self._freeze("xy")
         nodes = len(self.length_m)
-        places_every_node = xy.shape == (nodes, 2) and np.isfinite(xy).all()
-        if not xy.ndim or (len(xy) and not places_every_node):
+        if xy.shape[:1] != (0,) and not (xy.shape == (nodes, 2) and np.isfinite(xy).all()):
             raise InputError(f"The routes' xy has shape {xy.shape}; it must give a finite x and y for {nodes} nodes.")
-        if not self.has_geometry and not (self.trace is None and self.area is None):
+        if not self.has_geometry and (self.trace or self.area):
             raise InputError("Routes with a trace or an area need positions. Give xy=site.xy.")
 
     @classmethod
@@ -149,10 +149,8 @@ class Routes:
         Returns:
             `area`, or a wider window if there is no boundary and a point lies beyond it. None for anywhere.
         """
-        if self.wider_area and self.area is not None:
-            south_west, north_east = np.reshape(self.area.bounds, (2, 2))
-            if (points <= south_west).any() or (points >= north_east).any():
-                return self.wider_area(np.vstack([self.xy, points]))
+        if self.wider_area and self.area and not shapely.contains_xy(self.area.envelope, points).all():
+            return self.wider_area(np.vstack([self.xy, points]))
         return self.area
 
     def __repr__(self) -> str:
@@ -178,7 +176,7 @@ class Routes:
             raise InputError(f"{name} has shape {matrix.shape}; it must be square, with one row per node.")
         is_length = matrix >= 0  # NaN is not.
         if not is_length.all():
-            row, column = np.argwhere(~is_length)[0]
+            row, column = divmod(is_length.argmin(), len(matrix))
             raise InputError(
                 f"{name}[{row}, {column}] is {matrix[row, column]}. Give 0 or more, or inf where there is no route."
             )

@@ -4,22 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from wfkit.model.base import Floats, read_only
+from wfkit.model.base import Floats, Ids, read_only
 from wfkit.model.errors import InputError, suggestion
 
 MAX_TURBINES = 5000
 MAX_SUBSTATIONS = 1000
 SAME_POSITION_M = 0.01  # Points that are nearer to each other count as one.
+no_positions = partial(np.empty, (0, 2))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Site:
     """The nodes of a farm: its turbines and its substations.
 
@@ -39,9 +40,9 @@ class Site:
         max_feeders: by substation id, the most cables that may end at it.
     """
 
-    turbines: tuple[str, ...]
-    substations: tuple[str, ...]
-    xy: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    turbines: Ids
+    substations: Ids
+    xy: Floats = field(default_factory=no_positions)
     crs: str | None = None
     lonlat: Floats | None = None
     z: Floats | None = None
@@ -118,7 +119,7 @@ class Site:
         return len(self.xy) > 0
 
     @cached_property
-    def ids(self) -> tuple[str, ...]:
+    def ids(self) -> Ids:
         """The ids of all nodes, by index."""
         return self.turbines + self.substations
 
@@ -192,6 +193,6 @@ class Site:
                 raise InputError(f'{name} of {kind} "{node}" is {value}; it must be {wanted}.')
 
 
-def numbered(prefix: str, count: int) -> tuple[str, ...]:
+def numbered(prefix: str, count: int) -> Ids:
     """That many ids, numbered from 1: for the prefix "T", they are T1, T2 and so on."""
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))

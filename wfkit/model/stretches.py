@@ -16,7 +16,7 @@ import shapely
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.base import Bools, Floats, Indices, Ints
 from wfkit.model.ground import Ground, legs_of
 from wfkit.model.problem import Problem
 from wfkit.model.terrain import cut_legs, vectors_of
@@ -28,11 +28,11 @@ OPEN_GROUND = "open ground"
 
 def legs_of_lines(lines: Sequence[Floats]) -> tuple[Floats, Ints]:
     """`legs_of` for polylines that are given by their points."""
-    line_of = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    line_of = np.arange(len(lines)).repeat([*map(len, lines)])
     return legs_of(shapely.linestrings(np.vstack([np.empty((0, 2)), *lines]), indices=line_of))
 
 
-def cut_alike(lines: Sequence[Floats]) -> tuple[Floats, list[list[int]]]:
+def cut_alike(lines: Sequence[Floats]) -> tuple[Floats, list[Indices]]:
     """Cut each polyline at the points of all, wherever they lie on it.
 
     Returns:
@@ -149,7 +149,7 @@ class Digging:
         roads = (problem.ground or Ground())._road_legs
         legs, _ = legs_of_lines(paths)
         _, near = roads.query(shapely.linestrings(legs), "dwithin", ON_LINE_M)
-        xy, points = cut_alike([*paths, *legs_of(roads.geometries[np.unique(near)])[0]])
+        xy, points = cut_alike([*paths, *map(shapely.get_coordinates, roads.geometries[np.unique(near)])])
 
         # Without sharing, each link digs a piece of its own even where another runs.
         pieces: dict[tuple[int, ...], int] = {}

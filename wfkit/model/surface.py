@@ -80,5 +80,8 @@ class Surface:
         """Each polygon of `dear_ground` less those that are dearer, and their factors."""
         zones, factors = map(np.array, zip(*self.dearest_first, strict=True))
         tree = shapely.STRtree(zones)
-        dearer = [[other for other in tree.query(zone) if other < place] for place, zone in enumerate(zones)]
-        return shapely.difference(zones, [shapely.union_all(zones[others]) for others in dearer]), factors
+        dearer = [
+            shapely.union_all([zones[other] for other in tree.query(zone) if other < place])
+            for place, zone in enumerate(zones)
+        ]
+        return shapely.difference(zones, dearer), factors

@@ -204,8 +204,7 @@ class Tariff:
     def charging_per_m(self) -> Floats:
         """Per cable, the Mvar that a metre makes at rated voltage, over `unit_mw`. A price list has no charging."""
         siemens_per_m = np.array([cable._siemens_per_m(self.economics.frequency_hz) for cable in self.cables])
-        voltage_kv = self._voltage_kv
-        return siemens_per_m * (voltage_kv**2 / self.unit_mw if voltage_kv else 0)
+        return siemens_per_m * (self._voltage_kv**2 / self.unit_mw if self._voltage_kv else 0)
 
     @cached_property
     def installed(self) -> tuple[Cable, ...]:
@@ -370,10 +369,9 @@ class Tariff:
         """
         money = self.economics
         parts = self.parts_per_m(cable, load)
-        parts[..., 1] += self._own_per_m(cable, load)
-        conductor = parts[..., 1:].sum(axis=-1)  # all but the trench
+        conductor = parts[..., 1:].sum(axis=-1) + self._own_per_m(cable, load)  # all but the trench
         rates = np.zeros((*parts.shape[:-1], 3))
-        rates[..., PER_PRICED_M] = parts.sum(axis=-1) + _times(conductor, money.slack)
+        rates[..., PER_PRICED_M] = money.trench_per_m + conductor + _times(conductor, money.slack)
         rates[..., PER_LINK] = money.link_cost + _times(conductor, 2 * money.end_allowance_m)
         if self.failures.priced:
             worth = money.energy_price_per_mwh * money.annuity

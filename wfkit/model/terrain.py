@@ -14,7 +14,7 @@ EDGE_TOLERANCE = 1e-6  # in cells. A position this far beyond the grid's edge co
 LEAST_WEIGHT = 1e-7  # A corner that weighs less in an interpolation is left out, so its height may be missing.
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Terrain:
     """Heights on a square grid in the site's plane.
 
@@ -75,8 +75,7 @@ class Terrain:
         Returns:
             The height at each position, in metres. It is NaN off the grid, and in a cell that has a missing corner.
         """
-        column, row = np.moveaxis(self.in_cells(xy), -1, 0)
-        return np.where(self._covers(xy), bilinear(self.z, column, row), np.nan)
+        return np.where(self._covers(xy), bilinear(self.z, *np.moveaxis(self.in_cells(xy), -1, 0)), np.nan)
 
     def drape(self, path_xy: ArrayLike) -> Floats:
         """Lay a planar polyline on the ground.

@@ -20,6 +20,7 @@ from pyomo.repn import generate_standard_repn
 from wfkit.model import InputError, Layout, Problem, Scope, Termination
 from wfkit.model.errors import suggestion
 from wfkit.model.network import Pair
+from wfkit.nested import Fields
 from wfkit.routing.priced_ground import routed
 from wfkit.solvers.attempt import Attempt, SolveOptions, is_within
 from wfkit.solvers.bends.relaxation import may_bend, relaxed
@@ -83,7 +84,7 @@ def solve_model(
             raise InputError(f"solve_model takes a Problem or a model from build_model, not a {type(model).__name__}.")
         problem = model._problem
     own = replace(own, gap=min(gap + TOLERANCE, 1 - TOLERANCE))
-    return run_stage(_Solver(_engine(solver), solver, options or {}, model).stage, routed(problem), own, None)
+    return run_stage(_Solver(_engine(solver), solver, dict(options or {}), model).stage, routed(problem), own, None)
 
 
 class _Solver(NamedTuple):
@@ -91,7 +92,7 @@ class _Solver(NamedTuple):
 
     engine: Any
     name: str
-    settings: Mapping[str, Any]
+    settings: Fields
     model: Model | None
 
     def stage(self, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
@@ -156,14 +157,14 @@ class _Solver(NamedTuple):
     def _run(self, model: Model, gap: float, left_s: float) -> Any:
         """Call the solver once, with that gap and time limit unless the user's `settings` have others."""
         seconds = math.ceil(left_s) if left_s < math.inf else None  # Some solvers take only whole seconds.
-        options: dict[str, Any] = {}
+        options: Fields = {}
         for name, (gap_option, time_option) in OPTION_NAMES.items():
             if name in self.name:
                 options[gap_option] = gap
                 if seconds is not None:
                     options[time_option] = left_s if name in ("highs", "gurobi") else seconds
         limit = {} if options else {"timelimit": seconds}
-        return self.engine.solve(model, load_solutions=False, options={**options, **self.settings}, **limit)
+        return self.engine.solve(model, load_solutions=False, options=options | self.settings, **limit)
 
 
 def _is_edited(model: Model) -> bool:
@@ -246,9 +247,8 @@ def _cut_off(model: Model, instance: Instance, layout: Layout, laid: set[Pair]) 
 
 
 def _engine(name: str) -> Any:
-    known = list(pyo.SolverFactory)
-    if name not in known:
-        raise InputError(f'solver: Pyomo knows no solver "{name}".{suggestion(name, known)}')
+    if name not in pyo.SolverFactory:
+        raise InputError(f'solver: Pyomo knows no solver "{name}".{suggestion(name, pyo.SolverFactory)}')
     engine = pyo.SolverFactory(name)
     if not engine.available(exception_flag=False):
         raise InputError(f'solver: "{name}" is not installed or has no licence. Install it, or use "highs".')

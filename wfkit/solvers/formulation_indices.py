@@ -26,28 +26,40 @@ MAX_VARIABLES = 2_000_000
 Index = tuple[int, ...]  # of x: three numbers for a tree or a string, and five for a ring
 
 
-def peak_loads(problem: Problem) -> dict[Index, int]:
-    """Each index of x, with the load in units that its cable must be able to carry.
-
-    Raises:
-        InputError: if there are more than `MAX_VARIABLES`.
-    """
+def indices_of_x(problem: Problem) -> Iterator[Index]:
+    """Those of trees and strings, and then every step of every ring whose whole load fits a cable."""
     arcs = _usable_arcs(problem)
     units = problem.units.tolist() + [0] * problem.site.n_substations  # by node
     capacity = problem.tariff.capacity
     loads = possible_loads(problem, capacity)
-    peaks: dict[Index, int] = {}
+
+    # A cable carries at least the turbine at its end, and leaves room for the one at its start (Eq. 10).
     if problem.limits.topology != "ring":
-        # A cable carries at least the turbine at its end, and leaves room for the one at its start (Eq. 10).
         for (i, j), load in product(arcs, loads):
             if 0 < units[j] <= load <= capacity - units[i]:
-                peaks[i, j, load] = load
-                refuse_if_too_many(len(peaks))
-    if problem.limits.has_rings:
-        for index in _ring_steps(arcs, units, loads):
-            peaks[index] = max(index[3:])
-            refuse_if_too_many(len(peaks))
-    return peaks
+                yield i, j, load
+    if not problem.limits.has_rings:
+        return
+
+    possible = set(loads)
+    for behind, ahead in product(loads, loads):
+        ring_load = behind + ahead
+        if ring_load not in possible:
+            continue
+        # The side that is walked first, up to the open link, has at least half of the load.
+        running_loads = [side - behind for side in loads if ring_load / 2 <= side <= ring_load]
+        for i, j in arcs:
+            fits_start = behind >= units[i] if units[i] else behind == 0  # A substation has no units.
+            fits_end = ahead >= units[j] if units[j] else ahead == 0
+            if fits_start and fits_end:
+                for load in running_loads:
+                    if load == 0 or abs(load) >= units[j if load > 0 else i]:  # It holds at least its sender's.
+                        yield i, j, load, behind, ahead
+
+
+def peak_load(index: Index) -> int:
+    """The load in units that the cable of an index of x must be able to carry."""
+    return max(index[3:]) if is_in_ring(index) else index[2]
 
 
 def is_in_ring(index: Index) -> bool:
@@ -87,21 +99,3 @@ def _usable_arcs(problem: Problem) -> list[Pair]:
 
     arcs = [(i, j) for j, i in np.argwhere(usable[:n_turbines]).tolist()]
     return arcs + [(j, i) for i, j in arcs if limits.has_rings and i >= n_turbines]
-
-
-def _ring_steps(arcs: list[Pair], units: list[int], loads: list[int]) -> Iterator[Index]:
-    """Every step of every ring whose whole load fits a cable. A node without `units` is a substation."""
-    possible = set(loads)
-    for behind, ahead in product(loads, loads):
-        ring_load = behind + ahead
-        if ring_load not in possible:
-            continue
-        # The side that is walked first, up to the open link, has at least half of the load.
-        running_loads = [side - behind for side in loads if ring_load / 2 <= side <= ring_load]
-        for i, j in arcs:
-            fits_start = behind >= units[i] if units[i] else behind == 0
-            fits_end = ahead >= units[j] if units[j] else ahead == 0
-            if fits_start and fits_end:
-                for load in running_loads:
-                    if load == 0 or abs(load) >= units[j if load > 0 else i]:  # It holds at least its sender's.
-                        yield i, j, load, behind, ahead

@@ -12,7 +12,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from functools import cache
-from itertools import chain, permutations, product, starmap
+from itertools import chain, islice, permutations, product, starmap
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,11 @@ from wfkit.model.checker.geometry import Courses
 from wfkit.model.network import Pair
 from wfkit.routing.priced_ground import has_corridors, routed, trench_costs
 from wfkit.solvers.formulation_indices import (
+    MAX_VARIABLES,
     Index,
+    indices_of_x,
     is_in_ring,
-    peak_loads,
+    peak_load,
     possible_loads,
     refuse_if_too_many,
 )
@@ -65,18 +67,17 @@ def build_model(problem: Problem) -> Model:
     problem = routed(problem)
 
     with PauseGC():  # Scanning the many small objects for cycles would take a third of the time.
-        peaks = peak_loads(problem)
         model = Model()
         model._problem = problem
         model.N = pyo.RangeSet(0, site.n_turbines - 1)
         model.S = pyo.RangeSet(site.n_turbines, site.n_nodes - 1)
-        model.x = pyo.Var(_index_set(peaks), domain=pyo.Binary)  # Eq. 20
+        model.x = pyo.Var(_index_set(indices_of_x(problem)), domain=pyo.Binary)  # Eq. 20
         model.w = pyo.Var(model.S, domain=pyo.Binary)  # Eq. 21
         on_arc = _sums((index[:2], x) for index, x in model.x.items())
         model.A = pyo.Set(initialize=list(on_arc), dimen=2)
         model.used = pyo.Expression(model.A, rule=dict(on_arc))
 
-        _add_cost(model, problem, peaks)
+        _add_cost(model, problem)
         _require(model, "one_way_in", (_count(model, range(site.n_nodes), [j]) == 1 for j in model.N))  # Eq. 18
         _add_flow(model, problem)
         _add_limits(model, problem)
@@ -114,10 +115,11 @@ def forbid_crossings(rows: pyo.ConstraintList, new: set[Pair], known: set[Pair])
             rows.add(sum(exclusive) <= 1)
 
 
-def _add_cost(model: Model, problem: Problem, peaks: dict[Index, int]) -> None:
+def _add_cost(model: Model, problem: Problem) -> None:
     """The objective (Eq. 15), with the variables and rows that its further prices need."""
     money = problem.tariff.economics
-    cost = _link_costs(model, problem, peaks) + money.turbine_connection_cost * len(model.N)
+    cost = _link_costs(model, problem) + money.turbine_connection_cost * len(model.N)
+    cost += money.feeder_cost * _joining(model, model.S, model.N)
     cost += _priced(model.w, problem.least_opening_cost)
     for prices in problem._link_prices(np.array(list(model.A))).values():
         cost += _priced(model.used, prices)
@@ -133,8 +135,8 @@ def _add_cost(model: Model, problem: Problem, peaks: dict[Index, int]) -> None:
     model.cost = pyo.Objective(expr=cost)
 
 
-def _link_costs(model: Model, problem: Problem, peaks: dict[Index, int]) -> Expression:
-    """The cost of the cables and their bays. Each x has the best cable for its loads, unless types are limited."""
+def _link_costs(model: Model, problem: Problem) -> Expression:
+    """The cost of the cables. Each x has the best cable for its loads, unless types are limited."""
     tariff = problem.tariff
     routes = problem.routes
     best_cable = cache(tariff.best_cable)
@@ -143,20 +145,20 @@ def _link_costs(model: Model, problem: Problem, peaks: dict[Index, int]) -> Expr
     def price(cable: int, *index: int) -> float:
         i, j, t = index[:3]
         per_priced_m, per_route_m, per_link = rates(cable, abs(t), is_in_ring(index)).tolist()
-        bay = tariff.economics.feeder_cost if max(i, j) >= problem.site.n_turbines else 0
-        return routes.priced_m[j, i] * per_priced_m + routes.length_m[j, i] * per_route_m + per_link + bay
+        return routes.priced_m[j, i] * per_priced_m + routes.length_m[j, i] * per_route_m + per_link
 
     if problem.limits.max_cable_types:
-        _add_cable_types(model, problem, peaks)
+        _add_cable_types(model, problem)
         return _priced(model.laid, starmap(price, model.laid))
-    return _priced(model.x, (price(int(best_cable(abs(index[2]), peak)), *index) for index, peak in peaks.items()))
+    return _priced(model.x, (price(int(best_cable(abs(index[2]), peak_load(index))), *index) for index in model.x))
 
 
-def _add_cable_types(model: Model, problem: Problem, peaks: dict[Index, int]) -> None:
+def _add_cable_types(model: Model, problem: Problem) -> None:
     """`laid[k, …]` shares each x out among the cables k that can carry it, and `bought[k]` allows a type."""
     capacities = problem.tariff.capacities.tolist()
-    refuse_if_too_many(sum(peak <= capacity for peak, capacity in product(peaks.values(), capacities)))
-    fitting = ((k, *index) for index in peaks for k, capacity in enumerate(capacities) if peaks[index] <= capacity)
+    fitting = (
+        (k, *index) for index in model.x for k, capacity in enumerate(capacities) if peak_load(index) <= capacity
+    )
     model.laid = laid = pyo.Var(_index_set(fitting), domain=pyo.NonNegativeReals)
     model.bought = pyo.Var(range(len(capacities)), domain=pyo.Binary)
     shares = _sums((index[1:], laid[index]) for index in laid)
@@ -175,7 +177,7 @@ def _export_surcharge(model: Model, problem: Problem) -> Expression:
     model.collects = collects = pyo.Var(model.S, loads, domain=pyo.Binary)
     # The last index of x is a tree's load, or all that lies ahead on a ring.
     arriving = _sums((i, load * x) for (i, *_, load), x in model.x.items())
-    _require(model, "one_load", (sum(collects[s, t] for t in loads) <= model.w[s] for s in model.S))
+    _require(model, "one_load", (sum(collects[s, :]) <= model.w[s] for s in model.S))
     _require(model, "export", (sum(t * collects[s, t] for t in loads) == arriving[s] for s in model.S))
     costs = np.array(list(map(problem.export_cost_at, loads)))  # by [load, substation]
     return _priced(collects, (costs - costs[0]).T.flat)
@@ -197,7 +199,8 @@ def _add_flow(model: Model, problem: Problem) -> None:
             continue
         i, j, t, behind, ahead = index
         if j in model.N:
-            steps.append(((j, t - units[j], behind + units[j], ahead - units[j]), x))
+            own = units[j]
+            steps.append(((j, t - own, behind + own, ahead - own), x))
         if i in model.N:
             steps.append(((i, t, behind, ahead), -x))
     if problem.limits.has_rings:
@@ -288,8 +291,7 @@ def _add_homes(model: Model, problem: Problem) -> None:
 
     _require(model, "one_home", (sum(home(j, s) for s in model.S) == 1 for j in model.N))
     _require(model, "same_home", (home(i, s) - home(j, s) + model.used[i, j] <= 1 for i, j in model.A for s in model.S))
-    limits = {site.index(name): turbines for name, turbines in site.max_turbines.items()}
-    _require(model, "turbines", (sum(home(j, s) for j in model.N) <= limit for s, limit in limits.items()))
+    _require(model, "turbines", (sum(model.home[:, site.index(s)]) <= most for s, most in site.max_turbines.items()))
 
 
 def _add_no_crossing(model: Model, problem: Problem) -> None:
@@ -309,7 +311,9 @@ def _add_no_crossing(model: Model, problem: Problem) -> None:
 
 def _index_set(indices: Iterable[Index]) -> pyo.Set:
     """A set whose members may differ in length, as those of strings and rings do."""
-    return pyo.Set(initialize=list(indices), dimen=None)
+    members = list(islice(indices, MAX_VARIABLES + 1))
+    refuse_if_too_many(len(members))
+    return pyo.Set(initialize=members, dimen=None)
 
 
 def _sums(terms: Iterable[tuple[Hashable, Expression]]) -> dict[Any, Expression]:
@@ -344,7 +348,5 @@ def _require(model: Model, name: str, rows: Iterable[Expression]) -> None:
     constraints = pyo.ConstraintList()
     model.add_component(name, constraints)
     for row in rows:
-        if row is False:
-            constraints.add(model.w[model.S.first()] <= -1)
-        elif row is not True:
-            constraints.add(row)
+        if row is not True:
+            constraints.add(model.w[model.S.first()] <= -1 if row is False else row)

@@ -33,14 +33,10 @@ def lifetime_cost(network: Network) -> float:
             cost += network.site.opening_cost.get(network.site.ids[node], 0) + money.feeder_cost * cables
 
     for node, (way, (name, circuits), _) in network.layout._built_exports.items():
-        export = way.export
-        if export.cables:
-            cable = export.cable_named(name)
-            losses = _losses_per_m(tariff, cable, cable.resistance_ohm_per_km, export.voltage_kv)
-            losses *= (network.collected[node] / circuits) ** 2
-            cost += circuits * ((export.cost_per_m + cable.cost_per_m) * way.priced_m + losses * way.length_m)
-        else:
-            cost += export.cost_per_m * way.priced_m
+        cable = way.export.cable_named(name)
+        losses = _losses_per_m(tariff, cable, cable.resistance_ohm_per_km, way.export.voltage_kv)
+        losses *= (network.collected(node) / circuits) ** 2
+        cost += circuits * ((way.export.cost_per_m + cable.cost_per_m) * way.priced_m + losses * way.length_m)
     return cost
 
 

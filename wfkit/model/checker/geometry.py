@@ -14,13 +14,13 @@ Touching is no crossing. A point within `TOLERANCE_M` of a line counts as on it.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import product, zip_longest
+from itertools import product, starmap
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.base import Bools, Floats, Ints, Pair
 from wfkit.model.routes import Routes
 
 TOLERANCE_M = 1e-6
@@ -52,12 +52,12 @@ class Courses:
         self._ends = ends
         self._nodes = shapely.STRtree(shapely.points(routes.xy))
         self.own = {link: course for link, course in enumerate(own) if course is not None}
-        links = zip_longest(ends.tolist(), own)
-        self._paths = [routes.path(*pair) if course is None else course for pair, course in links]
+        by_route = starmap(routes.path, ends.tolist()) if routes.trace else routes.xy[ends]  # The latter is quicker.
+        self._paths = [self.own.get(link, path) for link, path in enumerate(by_route)]
         self._points = np.concatenate(self._paths)
         self.lines = shapely.linestrings(self._points, indices=np.arange(len(ends)).repeat([*map(len, self._paths)]))
 
-    def crossings(self) -> list[tuple[int, int]]:
+    def crossings(self) -> list[Pair]:
         """The pairs of links that cross, in order. A course that crosses itself is paired with itself."""
         legs, link_of = legs_of(self.lines)
         tree = shapely.STRtree(shapely.linestrings(legs))
@@ -121,7 +121,7 @@ class Courses:
             for link in np.flatnonzero(~widened.covers(self.lines)).tolist():
                 yield link, (self.lines[link] - widened).length
 
-    def _crossings_at_nodes(self) -> Iterator[tuple[int, int]]:
+    def _crossings_at_nodes(self) -> Iterator[Pair]:
         """A course that touches a node crosses the cables there, unless they all leave on one side of it."""
         for link, course in self.own.items():
             line = self.lines[link]
@@ -160,18 +160,15 @@ def _changes_side(cable: shapely.LineString, other: shapely.LineString) -> bool:
 
     touches = _lie_on(other, points)
     runs_along = touches[:-1] & touches[1:] & _lie_on(other, (points[:-1] + points[1:]) / 2)
-    firsts = np.flatnonzero(touches & ~np.append(False, runs_along))
-    lasts = np.flatnonzero(touches & ~np.append(runs_along, False))
-    for first, last in zip(firsts, lasts, strict=True):
-        if first == 0 or last == len(points) - 1:
+    for run in np.split(np.arange(len(points)), np.flatnonzero(~runs_along) + 1)[1:-1]:  # but for the cable's ends
+        first, last = run[[0, -1]]
+        if not touches[first]:
             continue
-        contact_m = other.project(shapely.points(points[first : last + 1]))
-        if contact_m.min() <= TOLERANCE_M or contact_m.max() >= other.length - TOLERANCE_M:
-            continue
-        comes_from_left = _is_left(points[first], _neighbours(corners, contact_m[0]), points[first - 1])
-        leaves_to_left = _is_left(points[last], _neighbours(corners, contact_m[-1]), points[last + 1])
-        if comes_from_left != leaves_to_left:
-            return True
+        contact_m = other.project(shapely.points(points[run]))
+        if contact_m.min() > TOLERANCE_M and contact_m.max() < other.length - TOLERANCE_M:
+            comes_from_left = _is_left(points[first], _neighbours(corners, contact_m[0]), points[first - 1])
+            if comes_from_left != _is_left(points[last], _neighbours(corners, contact_m[-1]), points[last + 1]):
+                return True
     return False
 
 
@@ -181,16 +178,13 @@ def _lie_on(line: shapely.LineString, points: Floats) -> Bools:
 
 def _chainage_m(points: Floats) -> Floats:
     """The distance along a polyline to each of its points."""
-    legs = np.diff(points, axis=0)
-    return np.append(0.0, np.hypot(*legs.T).cumsum())
+    return np.append(0.0, np.hypot(*np.diff(points, axis=0).T).cumsum())
 
 
 def _neighbours(points: Floats, at_m: float) -> Floats:
     """The points of a polyline just before and just after a distance along it. At an end, there is only one."""
     beyond_m = _chainage_m(points) - at_m
-    behind = points[beyond_m < -TOLERANCE_M]
-    ahead = points[beyond_m > TOLERANCE_M]
-    return np.vstack([behind[-1:], ahead[:1]])
+    return np.vstack([points[beyond_m < -TOLERANCE_M][-1:], points[beyond_m > TOLERANCE_M][:1]])
 
 
 def _is_left(at: Floats, neighbours: Floats, point: Floats) -> bool:

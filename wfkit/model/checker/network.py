@@ -8,7 +8,7 @@ from itertools import permutations, zip_longest
 import numpy as np
 import shapely
 
-from wfkit.model.base import Floats, Phasors
+from wfkit.model.base import Floats, Indices, Pair, Phasors
 from wfkit.model.cable import Cable
 from wfkit.model.checker.cables import turbines_carried
 from wfkit.model.checker.geometry import Courses
@@ -48,7 +48,7 @@ class Link:
     carried: float = 0.0
 
     @property
-    def ends(self) -> tuple[int, int]:
+    def ends(self) -> Pair:
         """`start` and `end`."""
         return self.start, self.end
 
@@ -73,7 +73,6 @@ class Network:
         links: link t leads from turbine t towards its substation, and the open links follow.
         degree: per node, the cables that meet there.
         substation_of: by node, for those from which the links lead to one.
-        collected: by node, the load that reaches it.
         carried: per cable of the tariff, the most that it may carry.
         is_whole: whether all turbines are connected and all links have a route. Only then can cables be judged.
         drawn, courses: the links that have a line on the map, and those lines.
@@ -96,8 +95,12 @@ class Network:
         for row, ((start, end), course) in enumerate(zip_longest(pairs, () if routes else layout.courses)):
             self.links.append(self._new_link(row, start, end, course))
         self._follow_links()
-        self._add_loads()
         self._dig()
+
+        loads, peaks = self.currents(1, np.zeros(len(self.links)))
+        for link in self.links:
+            link.load = loads[link.row]
+            link.peak = peaks[link.row]
 
         self.carried = [turbines_carried(self.tariff, cable) for cable in self.tariff.cables]
         self.is_whole = len(self.substation_of) == site.n_nodes and all(link.is_routed for link in self.links)
@@ -133,14 +136,14 @@ class Network:
 
     def _follow_links(self) -> None:
         """Search outwards from the substations, and find the loop that each open link closes."""
-        feeding = defaultdict(list)
+        self._feeding: dict[int, list[Link]] = defaultdict(list)
         for link in self.links[: len(self.turbines)]:
-            feeding[link.end].append(link)
+            self._feeding[link.end].append(link)
         self.substation_of = {node: node for node in self.substations}
-        self._outwards = [link for node in self.substations for link in feeding[node]]
+        self._outwards = [link for node in self.substations for link in self._feeding[node]]
         for link in self._outwards:
             self.substation_of[link.start] = self.substation_of[link.end]
-            self._outwards += feeding[link.start]
+            self._outwards += self._feeding[link.start]
 
         # Each loop as its open link's row, and the rows on either side from there to where the two sides meet.
         self._loops = []
@@ -152,20 +155,12 @@ class Network:
                 for row in {link.row, *one} ^ {*other}:
                     self.links[row].in_ring = True
 
-    def _way_home(self, node: int) -> list[int]:
+    def _way_home(self, node: int) -> Indices:
         rows = []
         while node in self.turbines:
             rows.append(node)
             node = self.links[node].end
         return rows
-
-    def _add_loads(self) -> None:
-        self.collected: dict[int, float] = defaultdict(float)
-        loads, peaks = self.currents(1, np.zeros(len(self.links)))
-        for link, load, peak in zip(self.links, loads, peaks, strict=True):
-            link.load = load
-            link.peak = peak
-            self.collected[link.end] += load
 
     def currents(self, of_a_turbine: complex, along_links: Floats | Phasors) -> tuple[list[float], list[float]]:
         """Add up currents, as phasors. Each link's is taken at its end nearer the substation.
@@ -192,6 +187,10 @@ class Network:
                 most[turned] = np.maximum(most[turned], abs(cut_off - through[turned] + along_links[turned]))
                 most[far] = np.maximum(most[far], abs(cut_off + along_links[open_row] + through[far]))
         return abs(through).tolist(), most.tolist()
+
+    def collected(self, substation: int) -> float:
+        """The load that reaches a substation."""
+        return sum(link.load for link in self._feeding[substation])
 
     def _dig(self) -> None:
         self.drawn = [link for link in self.links if link.is_routed and link.start != link.end]

@@ -24,7 +24,7 @@ MAX_SWEEPS = 500
 TOLERANCE = 1e-12  # The sweeps have converged when squared voltages and currents change by less than this share.
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class PowerFlow:
     """The steady state of a layout. `loading` is a link's current over its cable's derated ampacity.
 
@@ -136,7 +136,7 @@ def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_vol
     links = layout.links[["from", "to", "cable"]].join(closed).fillna(0.0)
 
     # Both a feeder's sums and the figures of its first link are indexed by its first turbine.
-    by_feeder = closed.assign(voltage_pu=nodes["voltage_pu"]).groupby(feeder_of)
+    by_feeder = closed.groupby(feeder_of)
     columns = {
         "substation": links["to"],
         "feeder": links["from"],
@@ -145,9 +145,8 @@ def power_flow(layout: PricedNetwork, output: ArrayLike = 1.0, *, substation_vol
         "q_mvar": pd.Series(arriving.imag),
         "current_a": links["current_a"],
         "max_loading": by_feeder["loading"].max(),
-        "max_voltage_pu": by_feeder["voltage_pu"].max(),
-        "loss_kw": by_feeder["loss_kw"].sum(),
-        "loss_kvar": by_feeder["loss_kvar"].sum(),
+        "max_voltage_pu": nodes["voltage_pu"][:count].groupby(feeder_of).max(),
+        **by_feeder[["loss_kw", "loss_kvar"]].sum(),
     }
     firsts = sorted(by_feeder.groups, key=layout.parent.item)
     return PowerFlow(
@@ -175,7 +174,7 @@ def _sweep(
     squared_kv = np.full(count, substation_kv**2)
     siemens = end_siemens + children @ end_siemens
     for _ in range(MAX_SWEEPS):
-        last = np.array([squared_kv, squared_ka])
+        last = squared_kv, squared_ka
         lost = ohm * squared_ka  # Eqs. 5 and 6
         sent = tree.solve(made + siemens * squared_kv - children @ lost)  # Eqs. 1 and 2
         rise = ohm.conj() * (2 * sent - lost)

@@ -73,10 +73,14 @@ def check(layout: PricedNetwork) -> list[Violation]:
     return found
 
 
-def _limited(key: str, limit: float | None, count: int, finding: str) -> Violations:
-    """Judge a count by a limit, if that is set. It is a lower one if its `key` begins with `min`."""
-    if limit is not None and (count < limit if key.startswith("min") else count > limit):
+def _limited(key: str, limit: float | None, value: float, finding: str) -> Violations:
+    """Judge a value by a limit, if that is set. It is a lower one if its `key` begins with `min`."""
+    if limit is not None and (value < limit if key.startswith("min") else value > limit):
         yield Violation(key, f"{finding}; {key} is {limit}.")
+
+
+def _strays(rule: str, link: Link, length_m: float, where: str) -> Violation:
+    return Violation(rule, f"The {link} runs for {length_m:,.2f} m {where}.")
 
 
 def _topology(network: Network) -> Violations:
@@ -171,11 +175,9 @@ def _exports(network: Network) -> Violations:
     """Each circuit carries its share of the load. Half its charging current flows out of either end."""
     tariff = network.tariff
     for node, (way, (name, circuits), _) in network.layout._built_exports.items():
-        if not way.export.cables:
-            continue
         cable = way.export.cable_named(name)
         voltage_kv = way.export.voltage_kv
-        turbines = network.collected[node] / circuits
+        turbines = network.collected(node) / circuits
         if cable.ampacity_a:
             half_charging_a = 0.5j * way.length_m * charging_a(tariff, cable, voltage_kv)
             loading = abs(turbines * rated_a(tariff, voltage_kv) + half_charging_a) / cable.ampacity_a
@@ -194,12 +196,13 @@ def _links(network: Network) -> Violations:
     for link in network.links:
         if not link.is_routed:
             yield Violation("route", f"The {link} has no route.")
-    for link in network.links:
-        if limits.max_link_m and link.is_routed and link.length_m > limits.max_link_m:
+        elif limits.max_link_m and link.length_m > limits.max_link_m:
             yield Violation(
                 "max_link_m", f"The {link} is {link.length_m:,.2f} m long; max_link_m is {limits.max_link_m:,g}."
             )
 
+    if not (limits.fixed_links or limits.forbidden_links):
+        return
     laid = {frozenset((ids[link.start], ids[link.end])): link for link in network.links}
     for start, end in limits.fixed_links:
         if frozenset((start, end)) not in laid:
@@ -352,8 +355,7 @@ def _geometry(network: Network) -> Violations:
                 where = f"{distance_m:,.2f} m from {network.site.describe(node)}"
                 yield Violation("course", f"The course of the {links[row]} ends {where}.")
     for row, length_m in courses.on_closed_ground():
-        where = "where the terrain is too steep or has no data"
-        yield Violation("area", f"The {links[row]} runs for {length_m:,.2f} m {where}.")
+        yield _strays("area", links[row], length_m, "where the terrain is too steep or has no data")
     for one, other in () if network.limits.allow_crossings else courses.crossings():
         if one == other:
             yield Violation("crossings", f"The {links[one]} crosses itself.")
@@ -365,8 +367,7 @@ def _geometry(network: Network) -> Violations:
             yield Violation("clearance_m", f"The {links[row]} passes {where}; clearance_m is {clearance_m:g}.")
     for row, length_m in courses.outside():
         astray.add(row)
-        where = "outside the boundary or in an obstacle"
-        yield Violation("area", f"The {links[row]} runs for {length_m:,.2f} m {where}.")
+        yield _strays("area", links[row], length_m, "outside the boundary or in an obstacle")
     for row in courses.own:
         yield from _bend(network, links[row], may_be_short=row in astray or network.problem._digs)
 
@@ -416,7 +417,7 @@ def _trenches(network: Network) -> Violations:
         return
     for link, astray_m in zip(network.links, trenching.astray_m(allowed), strict=True):
         if astray_m:
-            yield Violation(rule, f"The {link} runs for {astray_m:,.2f} m {where}.")
+            yield _strays(rule, link, astray_m, where)
         elif not trenching.lines[link.row].is_simple:
             yield Violation("course", f"The {link} passes the same place twice.")
 

@@ -118,23 +118,20 @@ class Trenching:
         crossed_m, place = self._chainage.meetings(ground._crossing_shapes)
         np.add.at(cost, self._spans_m[1, :-1].searchsorted(crossed_m), [ground.crossings[line].price for line in place])
         extra_share = problem.trenches.extra_circuit_share if problem.trenches else 1.0
-        return np.bincount(self._link, cost * (1 + extra_share * (self._circuits - 1)) / self._circuits)
+        return np.bincount(self._link, cost * (1 + extra_share * (self._circuits - 1)) / self._circuits).astype(float)
 
     def is_sheltered(self, link: int, place: shapely.Geometry, within_m: float = 2 * TOLERANCE_M) -> bool:
         """Whether a link is on a road or in a shared trench anywhere within that distance of a place."""
-        sheltered = self._ends[(self._link == link) & (self._is_road | (self._circuits > 1))]
-        return self._ground.keep_to_roads or bool(
-            shapely.dwithin(shapely.linestrings(sheltered), place, within_m).any()
-        )
+        sheltered = shapely.linestrings(self._ends[(self._link == link) & (self._is_road | (self._circuits > 1))])
+        return self._ground.keep_to_roads or any(place.dwithin(sheltered, within_m))
 
     def may_cross(self, one: int, other: int) -> bool:
         """Whether two links are both sheltered wherever they meet, their own ends aside."""
-        first = self.lines[one]
-        second = self.lines[other]
+        first, second = self.lines[[one, other]]
         # Lines that are the same but for rounding need not intersect, so the points of each that touch the other count.
         points = shapely.points(shapely.get_coordinates([first, second, first & second]))
         meets = first.dwithin(points, TOLERANCE_M) & second.dwithin(points, TOLERANCE_M)
-        is_end = shapely.dwithin(first.boundary | second.boundary, points, TOLERANCE_M)
+        is_end = (first.boundary | second.boundary).dwithin(points, TOLERANCE_M)
         return all(self.is_sheltered(link, point) for point in points[meets & ~is_end] for link in (one, other))
 
     def astray_m(self, allowed: Iterable[shapely.LineString]) -> Floats:
@@ -144,4 +141,4 @@ class Trenching:
         spans_m, leg = chainage.spans(allowed_m)
         length_m = np.ptp(spans_m, axis=0)
         is_astray = (_covering(allowed_m, spans_m) == 0) & (length_m > 2 * TOLERANCE_M)
-        return np.bincount(chainage.line[leg], np.where(is_astray, length_m, 0))
+        return np.bincount(chainage.line[leg], np.where(is_astray, length_m, 0)).astype(float)

@@ -92,9 +92,9 @@ def size_feeders(catalogue: Catalogue, rows: FeederRows, derating: Floats | floa
     by_headroom = np.empty((2, width + 1, HEADROOM_STEPS + 2))
     headroom = np.full(width + 1, catalogue.voltage_limit - 1)
     tables = _Tables._make([*by_cable, *by_headroom, np.empty(width, dtype=np.int64), headroom])
-    sized = Sized(np.zeros((count, width), dtype=np.int64), np.empty(count), np.empty(count), 0)
     rows = FeederRows._make(np.array(part, order="C") for part in rows)  # Other layouts would be compiled anew.
-    derating = np.full((count, width), derating)
+    sized = Sized(np.zeros_like(rows.above), np.empty(count), np.empty(count), 0)
+    derating = np.full_like(rows.length_m, derating)
     return sized._replace(branches=_size_all(catalogue, rows, derating, new_feeder(width), tables, sized))
 
 
@@ -230,17 +230,6 @@ def _fill_tables(catalogue: Catalogue, feeder: Feeder, tables: _Tables, links: i
 
 
 @called
-def _open_branches(feeder: Feeder, tables: _Tables, depth: int, bound: float) -> None:
-    """Bound each cable for the link at that depth, below a branch whose bound is `bound`."""
-    link = feeder.order[depth]
-    headroom = tables.headroom[feeder.feeds[link]]
-    others = bound - tables.from_link[link, _column(tables, headroom)]
-    bounds = tables.bounds[depth]
-    for cable in range(len(bounds)):
-        bounds[cable] = others + _with_cable(tables, link, cable, headroom)
-
-
-@called
 def _branch(
     catalogue: Catalogue, feeder: Feeder, tables: _Tables, closed: int, best: Ints, surcharge: float
 ) -> tuple[float, float, int]:
@@ -250,16 +239,25 @@ def _branch(
         Their surcharge then, a bound on that of any cables, and the number of branches tried.
     """
     links = len(best)
-    root_bound = tables.beyond_link[NONE, _column(tables, tables.headroom[NONE])]
+    root_bound = tables.beyond_link[NONE, HEADROOM_STEPS]
     if root_bound >= surcharge:
         return surcharge, surcharge, 0
 
-    _open_branches(feeder, tables, 0, root_bound)
     depth = 0
+    bound = root_bound  # of the branch in hand
+    has_descended = True
     for branches in range(MOST_BRANCHES):
         link = feeder.order[depth]
-        cable = tables.bounds[depth].argmin()
-        bound = tables.bounds[depth, cable]
+        headroom = tables.headroom[feeder.feeds[link]]
+        bounds = tables.bounds[depth]
+        if has_descended:
+            has_descended = False
+            others = bound - tables.from_link[link, _column(tables, headroom)]
+            for cable in range(len(bounds)):
+                bounds[cable] = others + _with_cable(tables, link, cable, headroom)
+
+        cable = int(bounds.argmin())
+        bound = bounds[cable]
         if not bound < surcharge * (1 - 1e-12):
             feeder.cable[link] = tables.lightest[link]
             depth -= 1
@@ -267,9 +265,9 @@ def _branch(
                 return surcharge, surcharge, branches
             continue
 
-        tables.bounds[depth, cable] = np.inf
+        bounds[cable] = np.inf
         feeder.cable[link] = cable
-        tables.headroom[link] = tables.headroom[feeder.feeds[link]] - tables.least_rise[link, cable]
+        tables.headroom[link] = headroom - tables.least_rise[link, cable]
 
         # The links that are still undecided hold their lightest cables, so an overload here is there to stay.
         overloaded_link(catalogue, feeder, links, closed)
@@ -279,7 +277,7 @@ def _branch(
         else:
             if depth + 1 < links:
                 depth += 1
-                _open_branches(feeder, tables, depth, bound)
+                has_descended = True
             elif highest_link(catalogue, feeder, links, closed) == NONE:
                 surcharge = max(bound, 0.0)
                 _keep(feeder, best)

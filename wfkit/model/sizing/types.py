@@ -38,8 +38,7 @@ class Types(NamedTuple):
         Args:
             some: a few cables of one group. A set has only those of the group, only the others, or both.
         """
-        group = next(group for group in self.groups if some[0] in group)
-        unchanged = tuple(other for other in self.groups if other != group)
+        *unchanged, group = sorted(self.groups, key=lambda group: some[0] in group)
         rest = tuple(cable for cable in group if cable not in some)
         yield Types((*unchanged, some))
         yield Types((*unchanged, rest))
