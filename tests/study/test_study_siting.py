@@ -14,12 +14,12 @@ from winds import ROSE, TURBINE
 import wfkit
 from wfkit import Cable, Economics, InputError, Site, Study, Tariff, Turbine
 from wfkit.model.terrain import Terrain
+from wfkit.panels.workbench.bench import _HTML
 from wfkit.siting import Export
 from wfkit.siting.substations.export import relaid
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study.record import Record
 from wfkit.study.siting import rival
-from wfkit.templates import macros
 
 ARRAY = [{"name": "a", "capacity_turbines": 1, "cost_per_m": 100}]
 THIN = {"name": "thin", "ampacity_a": 100, "resistance_ohm_per_km": 0.2, "cost_per_m": 60}
@@ -163,7 +163,7 @@ def test_a_boundary_and_the_wind_are_enough_for_a_whole_farm(tmp_path):
     assert summary["cost_per_mwh"] == pytest.approx((4e7 + layout.total_cost) / 20 / summary["annual_mwh"])
     design = Record.of(layout, free)
     assert design.cost_per_mwh == pytest.approx(summary["cost_per_mwh"])
-    assert f">{design.cost_per_mwh:,.2f}<" in macros("workbench.html").cost_changes(design, design, [], "pin")
+    assert f">{design.cost_per_mwh:,.2f}<" in _HTML.cost_changes(design, design, "pin")
     moved = free.problem_at(xy + (1, 0))
     best = rival(free, relaid(layout, moved), SolveOptions(time_limit_s=5), None)
     assert np.array_equal(best.problem.site.xy, moved.site.xy)

@@ -29,7 +29,7 @@ from wfkit.siting.turbines.free import within_reach
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, account_of
-from wfkit.study.changes import is_key, plain, unknown_key, validate, with_changes
+from wfkit.study.changes import is_key, unknown_key, validate, with_changes
 from wfkit.study.farm import Farm, _Origin, _Part, blaming
 from wfkit.study.first_guess import FIRST_GUESS, GUESSED_FROM, open_ground
 from wfkit.study.inputs import Inputs
@@ -66,8 +66,8 @@ class Study(Farm):
     """
 
     def __init__(self, site: Any, cables: Any, **keys: Any) -> None:
-        self.extras = as_extras(keys.pop("extras", None) or ())
-        self._build(_Origin(Path.cwd()), plain({"site": site, "cables": cables, **keys}), {}, None)
+        extras = {"extras": keys.pop("extras", None)}
+        self._build(_Origin(Path.cwd()), {"site": site, "cables": cables, **keys}, extras, {}, None)
 
     @classmethod
     def load(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> Self:
@@ -95,16 +95,8 @@ class Study(Farm):
                 if value is None and not key.startswith("concepts"):
                     reason = "it is empty, so its default holds." if is_key(key) else unknown_key(key)
                     skipped(path.name, f"line {line}, key {key}", reason, warn=not is_key(key))
-        return cls._changed(_Origin(path.absolute().parent, path.name, own, stored), document, changes, lines, None)
-
-    @classmethod
-    def _changed(cls, origin: _Origin, values: Fields, changes: Mapping, lines: Fields, before: Farm | None) -> Self:
-        """The study of those `values` with the `changes`, which may include `extras`. `_build` explains the rest."""
-        study = cls.__new__(cls)
-        changes = dict(changes)
-        study.extras = as_extras(changes.pop("extras", None) or ())
-        study._build(origin, with_changes(values, changes), lines, before)
-        return study
+        origin = _Origin(path.absolute().parent, path.name, own, stored)
+        return cls.__new__(cls)._build(origin, document, changes, lines, None)
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A study with other values at dotted keys, such as `limits.walkways.0.max_cables`. None restores a default.
@@ -117,7 +109,8 @@ class Study(Farm):
         Returns:
             A new study of the same format, unless `format` is among the changes.
         """
-        return self._changed(self._origin, self._values, {"extras": self.extras, **changes}, {}, self)
+        study = object.__new__(type(self))
+        return study._build(self._origin, self._values, {"extras": self.extras, **changes}, {}, self)
 
     def concept(self, name: str) -> Self:
         """The study with the changes that make one of its `concepts`.
@@ -234,12 +227,13 @@ class Study(Farm):
     def __setstate__(self, state: Fields) -> None:
         vars(self).update(upgraded_study(state, _Part, _Origin, _PARTS.split()))
 
-    def _build(self, origin: _Origin, values: Fields, lines: Fields, before: Any) -> None:
-        """Check the keys, read the inputs and judge them.
+    def _build(self, origin: _Origin, values: Fields, changes: Mapping, lines: Fields, before: Any) -> Self:
+        """Check the keys, read the inputs and judge them. Returns the study.
 
         Args:
             origin: where the keys come from.
             values: the keys, as they were given.
+            changes: to those, by dotted key. They may also give `extras`.
             lines: by dotted key, its line in the study file.
             before: the study that this one varies, or None. It lends each input that no changed key affects.
         """
@@ -251,7 +245,9 @@ class Study(Farm):
             return f"{origin.file}: " if lines else ""
 
         self._origin = origin
-        self._values = values
+        changes = dict(changes)
+        self.extras = as_extras(changes.pop("extras", None) or ())
+        self._values = values = with_changes(values, changes)
         # The site is read before the rest is final, since it may give the turbine's rating.
         is_unrated = isinstance(values.get("turbine"), dict) and "rated_mw" not in values["turbine"]
         self.settings = validate(with_changes(values, {"turbine.rated_mw": 1}) if is_unrated else values, where)
@@ -270,6 +266,7 @@ class Study(Farm):
         log(doubt for doubt in self._doubts if not before or doubt not in before._doubts)
         with blaming(origin.file):
             self._check()
+        return self
 
     def _read(self, name: str, how: Callable, *arguments: Any) -> Any:
         """The part of that name. Unless an earlier study has it, `how`, a method of `Inputs`, reads it."""
