@@ -118,9 +118,9 @@ def test_any_links_at_all_can_be_checked_and_started_from(seed):
 
 @pytest.mark.parametrize("seed", seeds(60))
 def test_the_exact_cover_finds_a_layout_exactly_if_there_is_one(seed, monkeypatch):
-    if seed % 2 == 0:  # The search is then split at every step.
-        monkeypatch.setattr(CoverParameters, "effort", 1)
     instance = Instance(random_problem(seed))
+    if seed % 2 == 0:  # The search is then split until hardly any choice is left.
+        monkeypatch.setattr(CoverParameters, "effort", 6 * instance.n_turbines**2 + 1)
     steps = any_cover(instance, LinkTable(instance))
     with pytest.raises(StopIteration) as end:
         while True:

@@ -129,16 +129,16 @@ def test_cuts_on_large_sets_hold_for_any_layout(seed):
     instance = Instance(problem)
     states, table, opened = make_states(instance), LinkTable(instance), instance.substations
     relaxation = LinkRelaxation(instance, states, table, opened, lambda _: None)
-    cuts = CapacityCuts(instance, states)
+    cuts = CapacityCuts(relaxation.maker)
     with ThreadPoolExecutor(1) as pool:  # On this thread, Pyomo may have given HiGHS another number of threads.
         for turn in range(4):
             pool.submit(relaxation.solve).result()
             relaxation.add_columns(relaxation.price()[1])
             pool.submit(relaxation.solve).result()
-            relaxation.add_rows(cuts.separate(*relaxation.arcs_in_use(), 100, turn)[0])
+            relaxation.add_rows(cuts.separate(*relaxation.arcs_in_use(), 100, np.random.default_rng(turn))[0])
     rows = relaxation.rows
     assert rows.members.sum(axis=1).max() > 3.3 * instance.most_per_feeder
     for parent in (from_sectors(instance, table, opened, np.random.default_rng(turn), False) for turn in range(10)):
         columns = np.column_stack([np.arange(50), parent, Layout(problem, parent).loads - 1])
-        at_row, _, values = coefficients(states, rows, columns)
+        at_row, _, values = coefficients(states, rows, columns[:, None])
         assert (np.bincount(at_row, values, rows.size) >= rows.lower - 1e-6).all()

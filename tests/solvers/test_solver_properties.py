@@ -80,8 +80,8 @@ def test_the_ways_of_bounding_large_rings_prove_the_optimum_of_brute_force(seed,
 
 
 @pytest.mark.parametrize("seed", [seed for seed in seeds(36) if TOPOLOGIES[seed % 3] != "ring"])
-def test_skipping_long_links_in_pricing_keeps_the_bound_true(seed, monkeypatch):
-    monkeypatch.setattr("wfkit.solvers.proof.parameters.MasterParameters.skip_long_links_from", 0)
+def test_single_links_prove_the_optimum_of_brute_force(seed, monkeypatch):
+    monkeypatch.setattr(TreeParameters, "max_turbines", 0)
     monkeypatch.setattr(Searcher, "run", lambda self, *_: self._port.spend(np.inf))
     assert_solved(solve(random_problem(seed), gap=GAP, time_limit_s=60), optimum_of(seed))
 

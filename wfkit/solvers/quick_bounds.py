@@ -164,16 +164,13 @@ def _price_hull(loads: Ints, rates: Floats) -> Floats:
 
 
 def _lower_hull(x: Ints, y: Floats) -> tuple[Ints, Floats]:
-    """The corners of the lower convex hull of points in order of x, by Andrew's monotone chain."""
-    corners: list[int] = []
-    for new in range(len(x)):
-        while len(corners) > 1:
-            before, last = corners[-2:]
-            if (y[last] - y[before]) * (x[new] - x[before]) < (y[new] - y[before]) * (x[last] - x[before]):
-                break  # The last corner lies below the chord to the new point.
-            corners.pop()
-        corners.append(new)
-    return x[corners], y[corners]
+    """The corners of the lower convex hull of points in order of x. No point at which the slope falls is one."""
+    while True:
+        no_corners = np.flatnonzero(np.diff(np.diff(y) / np.diff(x)) <= 0) + 1
+        if not len(no_corners):
+            return x, y
+        x = np.delete(x, no_corners)
+        y = np.delete(y, no_corners)
 
 
 @inlined
@@ -210,9 +207,7 @@ def _volume_algorithm(
         The bound, and the number of rounds.
     """
     n_turbines = feeders = len(demand)  # `feeders` is the place of the last multiplier.
-    trial = np.zeros(len(centre))
-    subgradient = np.zeros(len(centre))
-    direction = np.zeros(len(centre))
+    direction = np.zeros_like(centre)
     best = best_at_check = -np.inf
     pace = FIRST_PACE
     step = 0.0
@@ -222,13 +217,12 @@ def _volume_algorithm(
             is_last |= (best - best_at_check) * patience < min(target - best, WORTHWHILE_GAIN * abs(best))
             best_at_check = best
         is_last |= best >= target or done == MAX_ROUNDS
-        for place in range(len(centre)):
-            trial[place] = centre[place] + (0.0 if is_last else step * direction[place])
-            subgradient[place] = 0.0
+        trial = centre + (0.0 if is_last else step) * direction
         trial[feeders] = max(0.0, trial[feeders])  # It belongs to an inequality.
 
         # Each turbine picks its best parent and load.
         value = -trial[feeders] * max_feeders
+        subgradient = np.zeros_like(centre)
         subgradient[feeders] = -max_feeders
         for child in range(n_turbines):
             least = np.inf
@@ -253,16 +247,12 @@ def _volume_algorithm(
 
         # Move the centre if the trial was better, and turn the direction towards the subgradient.
         is_last = value == np.inf  # Some turbine has no near parent.
-        is_better = best < value < np.inf
+        if best < value < np.inf:
+            centre += trial - centre
         pace *= SPEED_UP if value > best else SLOW_DOWN
         best = max(best, value)
-        weight = NEW_WEIGHT if done else 1.0
-        squared_norm = 1e-9
-        for place in range(len(centre)):
-            if is_better:
-                centre[place] = trial[place]
-            direction[place] += weight * (subgradient[place] - direction[place])
-            if place != feeders or direction[place] > 0 or centre[place] > 0:  # Otherwise it is held at 0.
-                squared_norm += direction[place] ** 2
+        direction += (NEW_WEIGHT if done else 1.0) * (subgradient - direction)
+        is_free = direction[feeders] > 0 or centre[feeders] > 0  # Otherwise the price of a feeder is held at 0.
+        squared_norm = 1e-9 + np.square(direction if is_free else direction[:feeders]).sum()
         step = pace * min(max(target - best, MIN_AIM * abs(best)), MAX_AIM * abs(best)) / squared_norm
     return value, done

@@ -7,9 +7,9 @@ cutoff. The least bound of any part is at every moment a bound on all layouts. F
 - `tree_bound` bounds one such choice without a linear program, with the kernel in `subtrees`.
 - `branch_and_bound` partitions one such choice further, with the branches of `branching` and `surcharges`.
 - `relaxation` bounds one branching node by column generation. Its columns are arcs (`link_relaxation`, `link_pricing`)
-  or whole feeders (`feeder_columns`): trees (`tree_relaxation`, `tree_listing`) or rings (`ring_relaxation`,
+  or whole feeders: trees (`tree_relaxation`, `tree_listing`) or rings (`ring_relaxation`,
   `ring_pricing`). `states`, `rows` and `duals` hold its data.
-- `capacity_cuts`, `link_cuts` and `turbine_cuts` tighten the relaxation. `support` reads its solution.
+- `capacity_cuts` and `rule_cuts` tighten the relaxation. `support` reads its solution.
 - `cover` combines the feeders of an `enumeration`: all that a small farm has, or those near a relaxation's solution.
 - `parameters` holds the tuning constants, and those of the work clock.
 

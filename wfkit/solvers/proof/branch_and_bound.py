@@ -15,43 +15,29 @@ closed one, or has an arc that fixing has struck. Each of those has a bound, and
 import heapq
 from collections.abc import Generator, Iterator
 from itertools import count
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wfkit.model.base import Ints
 from wfkit.solvers.exchange import Hint
 from wfkit.solvers.feeders import Prices, Shapes, price_feeders, shapes_of
-from wfkit.solvers.instance import Instance
-from wfkit.solvers.proof.branching import Branch, Brancher, Branches, deciding_branches
+from wfkit.solvers.proof.branching import Branch, Branches, Pseudocosts, choose_branches, deciding_branches
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.duals import Duals
 from wfkit.solvers.proof.enumeration import TooManyFeeders
-from wfkit.solvers.proof.link_cuts import crossing_cuts, path_cuts
 from wfkit.solvers.proof.parameters import CutParameters, NodeParameters, TreeParameters, Work
-from wfkit.solvers.proof.parting_cuts import parting_cuts
 from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import join
+from wfkit.solvers.proof.rule_cuts import rule_cuts
 from wfkit.solvers.proof.support import Support
 from wfkit.solvers.proof.surcharges import feeder_branches, feeder_cuts, load_branches, load_ranges
 from wfkit.solvers.proof.tree_relaxation import TreeRelaxation, suits_trees
-from wfkit.solvers.proof.turbine_cuts import turbine_cuts
+
+if TYPE_CHECKING:
+    from wfkit.solvers.proof.prover import Prover
 
 PricedFeeders = tuple[Shapes, Prices]
-
-
-class Incumbent(Protocol):
-    """Whoever keeps the best layout so far."""
-
-    @property
-    def cutoff(self) -> float:
-        """The bound at which a part of the problem is pruned. It never rises."""
-
-    def offer(self, instance: Instance, parent: Ints) -> float:
-        """Take a solution if it keeps every rule and is better. Returns its cost, or infinity if it breaks one."""
-
-    def hint(self, hint: Hint) -> None:
-        """Pass the links of a relaxation on to the search."""
 
 
 class BranchAndBound:
@@ -59,8 +45,7 @@ class BranchAndBound:
 
     Args:
         relaxation: a new one.
-        capacity_cuts: for the relaxation's instance and states.
-        incumbent: gives the cutoff, and takes the layouts that are found.
+        prover: gives the cutoff, and takes the layouts and hints that are found.
         bound: what is known already of these layouts.
 
     Attributes:
@@ -69,19 +54,20 @@ class BranchAndBound:
         surcharged: the prices of the last solution whose feeders needed dearer cables, for the prover to look at.
     """
 
-    def __init__(self, relaxation: Relaxation, capacity_cuts: CapacityCuts, incumbent: Incumbent, bound: float) -> None:
+    def __init__(self, relaxation: Relaxation, prover: "Prover", bound: float) -> None:
         self.relaxation = relaxation
         self.explored = 0
         self.solved = 0
         self.surcharged: Prices | None = None
         self._instance = instance = relaxation.instance
-        self._capacity_cuts = capacity_cuts
-        self._incumbent = incumbent
+        self._capacity_cuts = CapacityCuts(relaxation.maker)
+        self._prover = prover
         self._first = relaxation  # Its duals serve for fixing, also once whole trees have taken over.
         self._tries_trees = suits_trees(instance)
-        self._brancher = Brancher(relaxation)
+        self._pseudocosts: Pseudocosts = {}
+        self._rng = np.random.default_rng(0)
         self._opening_cost = float(instance.opening_cost[list(relaxation.opened)].sum())
-        self._counter = count()  # breaks ties among open branching nodes, and seeds the separation
+        self._counter = count()  # breaks ties among open branching nodes
 
         self._open: list[tuple[float, int, Branches]] = []  # a heap by bound, with the newest first among equals
         self._closed_bound = np.inf  # the least of all that was pruned, settled or struck
@@ -103,7 +89,7 @@ class BranchAndBound:
 
     @property
     def _cutoff(self) -> float:
-        return self._incumbent.cutoff - self._opening_cost
+        return self._prover.cutoff - self._opening_cost
 
     @property
     def _relaxation_cutoff(self) -> float:
@@ -144,8 +130,9 @@ class BranchAndBound:
                 preferred, other = branches
                 self._postpone((*path, other))
                 path = (*path, preferred)
-                if self._is_worth_diving():
-                    continue
+                least = self._open[0][0]
+                if self._node_bound - least <= NodeParameters.dive_share * (self._cutoff - least):
+                    continue  # Dive.
                 self._postpone(path)
             else:
                 self._closed_bound = min(self._closed_bound, self._node_bound)
@@ -158,16 +145,12 @@ class BranchAndBound:
     def _go_on_with(self, relaxation: Relaxation) -> None:
         """Change from links to whole trees, or back for good."""
         self.relaxation = relaxation
-        self._brancher = Brancher(relaxation)
+        self._pseudocosts = {}
         self._tries_trees = False
 
     def _postpone(self, path: Branches) -> None:
         """Keep a child of the branching node in hand for later, with its parent's bound."""
         heapq.heappush(self._open, (self._node_bound, -next(self._counter), path))
-
-    def _is_worth_diving(self) -> bool:
-        least = self._open[0][0]
-        return self._node_bound - least <= NodeParameters.dive_share * (self._cutoff - least)
 
     def _explore(self, path: Branches) -> Generator[None, None, Branches]:
         """Raise the bound of the branching node at `path`. Returns the branches to its children; none to close it."""
@@ -198,10 +181,10 @@ class BranchAndBound:
             self.solved += 1
             support = Support(relaxation)
             if path or len(objectives) > NodeParameters.rounds_before_hint:
-                self._incumbent.hint(Hint(relaxation.opened, support.ranked_links()))
+                self._prover.port.send(Hint(relaxation.opened, support.ranked_links()))
 
             parent = support.parents()
-            cost = np.inf if parent is None else self._incumbent.offer(instance, parent) - self._opening_cost
+            cost = np.inf if parent is None else self._prover.offer(instance, parent) - self._opening_cost
             if self._is_pruned:
                 return ()
             feeders = self._surcharged_feeders(parent)
@@ -209,11 +192,10 @@ class BranchAndBound:
                 yield
 
             if self._tries_trees and len(objectives) >= TreeParameters.link_rounds:
-                self._go_on_with(TreeRelaxation(relaxation))  # type: ignore[arg-type]
+                self._go_on_with(TreeRelaxation(relaxation))
                 return (yield from self._explore(path))
 
-            relaxation.drop_idle_rows(NodeParameters.node_idle_solves if path else NodeParameters.root_idle_solves)
-            relaxation.drop_dear_columns()
+            relaxation.tidy(NodeParameters.node_idle_solves if path else NodeParameters.root_idle_solves)
             tolerance = (
                 0.0 if support.is_whole else NodeParameters.load_branch_share * (self._cutoff - self._node_bound)
             )
@@ -227,7 +209,7 @@ class BranchAndBound:
         if isinstance(relaxation, TreeRelaxation):
             for cover in relaxation.covers(lambda: self._cutoff):
                 if cover.parent is not None:
-                    self._incumbent.offer(instance, cover.parent)
+                    self._prover.offer(instance, cover.parent)
                 self._node_bound = max(self._node_bound, cover.bound)
                 yield
                 if self._is_pruned:
@@ -235,7 +217,7 @@ class BranchAndBound:
 
         if feeders and not branches:
             branches = feeder_branches(*feeders, path)
-        branches = branches or self._brancher.choose(support, depth, self._relaxation_cutoff)
+        branches = branches or choose_branches(support, depth, self._relaxation_cutoff, self._pseudocosts)
         # If every quantity is whole, the relaxation prices this layout too low or cannot see its fault.
         branches = branches or deciding_branches(support, path)
         if not branches and (feeders is None or feeders[1].is_exact):
@@ -293,25 +275,19 @@ class BranchAndBound:
         if not (cuts_pay or support.is_whole) or not len(support.arcs):
             return False
         relaxation = self.relaxation
-        maker = relaxation.maker
         max_cuts = max(CutParameters.per_round, self._instance.n_turbines // 2)
-        cuts = crossing_cuts(maker, relaxation.table, support, max_cuts) + path_cuts(maker, support)
+        cuts = [*rule_cuts(support, max_cuts, self._rng)]
         if feeders:
-            cuts += feeder_cuts(maker, relaxation.rows, *feeders)
-        if self._instance.limits_feeders:
-            cuts += parting_cuts(relaxation, support, max_cuts, self.explored)
-        cuts += turbine_cuts(maker, support)
-        work_s = Work.support_arc_s * len(support.arcs) + Work.cut_s * len(cuts)
+            cuts += feeder_cuts(relaxation.maker, relaxation.rows, *feeders)
         if cuts_pay:
-            seed = next(self._counter)
-            capacity_cuts, separation_s = self._capacity_cuts.separate(support.arcs, support.values, max_cuts, seed)
-            work_s += separation_s
-            if capacity_cuts.size:
-                cuts.append(capacity_cuts)
-        relaxation.spend(work_s)
-        if cuts:
+            capacity_cuts, work_s = self._capacity_cuts.separate(support.arcs, support.values, max_cuts, self._rng)
+            cuts.append(capacity_cuts)
+            relaxation.spend(work_s)
+        relaxation.spend(Work.support_arc_s * len(support.arcs) + Work.cut_s * len(cuts))
+        has_cuts = any(part.size for part in cuts)
+        if has_cuts:
             relaxation.add_rows(join(cuts))
-        return bool(cuts)
+        return has_cuts
 
     def _surcharged_feeders(self, parent: Ints | None) -> PricedFeeders | None:
         """The feeders of a solution with their prices, if any of them needs dearer cables or breaks a rule."""

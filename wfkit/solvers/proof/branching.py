@@ -17,7 +17,6 @@ import numpy as np
 
 from wfkit.model.base import Floats
 from wfkit.solvers.proof.parameters import BranchingParameters, NodeParameters
-from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.rows import RowMaker, Rows, join
 from wfkit.solvers.proof.support import Support
 
@@ -53,25 +52,26 @@ class Branch(NamedTuple):
     def row(self, maker: RowMaker) -> Rows:
         """The row that enforces the branch, and has it for a tag."""
         kind, node, state, links = self.quantity
-        states = maker.states
+        instance, states = maker
         bounds_and_tag = self.lower, self.upper, self
         if kind == "links":
-            return maker.over_links(links, *bounds_and_tag)
+            return maker.over_links([links], *bounds_and_tag)
         if kind == "load":
-            return maker.over_set([node], 0, states.load, *bounds_and_tag)
+            return maker.over_sets([[node]], 0, states.load, *bounds_and_tag)
         if kind == "feeder":
-            row = maker.over_arcs(links, *bounds_and_tag)
-            feeder_load = sum(maker.instance.demand[child] for child, _ in links)
+            row = maker.over_arcs([links], *bounds_and_tag)
+            feeder_load = sum(instance.demand[child] for child, _ in links)
             row.as_child[0, states.in_ring | (states.load > feeder_load)] = -1
             return row
         counted = states.in_ring if kind == "rings" else np.arange(len(states.load)) >= state
         counted = counted & ~states.is_return
-        if node < maker.instance.n_turbines:
-            return maker.over_set([node], counted, 0, *bounds_and_tag)
-        return maker.over_set([node], 0, counted, *bounds_and_tag)
+        if node < instance.n_turbines:
+            return maker.over_sets([[node]], counted, 0, *bounds_and_tag)
+        return maker.over_sets([[node]], 0, counted, *bounds_and_tag)
 
 
 Branches = tuple[Branch, ...]  # the path from the root to a branching node, or the branches to a node's children
+Pseudocosts = dict[Quantity, list[Floats]]  # by probe, the gains of the branches down and up, per unit of change
 
 
 def split(quantity: Quantity, value: float) -> tuple[Branch, Branch]:
@@ -105,57 +105,51 @@ def deciding_branches(support: Support, path: Branches) -> Branches:
     return ()
 
 
-class Brancher:
-    """Chooses the fractional quantity to branch on, and learns pseudocosts over all branching nodes of a relaxation."""
+def choose_branches(support: Support, depth: int, cutoff: float, pseudocosts: Pseudocosts) -> Branches:
+    """Two branches on a fractional quantity, which both exclude the present solution.
 
-    def __init__(self, relaxation: Relaxation) -> None:
-        self._relaxation = relaxation
-        self._unit_gains: dict[Quantity, list[Floats]] = defaultdict(list)  # by probe: down and up, per unit of change
+    Args:
+        support: of that solution.
+        depth: of the branching node. Choices near the root are worth more probes.
+        cutoff: for the relaxation's objective.
+        pseudocosts: from the earlier branching nodes of this relaxation. The new probes are added.
 
-    def choose(self, support: Support, depth: int, cutoff: float) -> Branches:
-        """Two branches that both exclude the present solution.
+    Returns:
+        The branches, first the one that raises the bound less; none if every quantity is whole.
+    """
+    values, guesses = _fractional_quantities(support)
+    if not values:
+        return ()
+    relaxation = support.relaxation
+    is_close = cutoff - relaxation.objective < NodeParameters.close_gap * cutoff
+    n_probes = BranchingParameters.deep_probes
+    if depth < BranchingParameters.top_depth and not is_close:
+        n_probes = BranchingParameters.top_probes
+    elif depth < BranchingParameters.middle_depth:
+        n_probes = BranchingParameters.middle_probes
 
-        Args:
-            support: of that solution.
-            depth: of the branching node. Choices near the root are worth more probes.
-            cutoff: for the relaxation's objective.
+    def changes(quantity: Quantity) -> list[float]:
+        """How far each branch moves the quantity."""
+        return [values[quantity] % 1, -values[quantity] % 1]
 
-        Returns:
-            The branches, first the one that raises the bound less; none if every quantity is whole.
-        """
-        values, guesses = _fractional_quantities(support)
-        if not values:
-            return ()
-        relaxation = self._relaxation
-        is_close = cutoff - relaxation.objective < NodeParameters.close_gap * cutoff
-        n_probes = BranchingParameters.deep_probes
-        if depth < BranchingParameters.top_depth and not is_close:
-            n_probes = BranchingParameters.top_probes
-        elif depth < BranchingParameters.middle_depth:
-            n_probes = BranchingParameters.middle_probes
+    def expected_score(quantity: Quantity) -> float:
+        unit_gains = np.mean(pseudocosts[quantity][-BranchingParameters.remembered_probes :], axis=0)
+        return _score(unit_gains * changes(quantity))
 
-        def changes(quantity: Quantity) -> list[float]:
-            """How far each branch moves the quantity."""
-            return [values[quantity] % 1, -values[quantity] % 1]
+    known = nlargest(n_probes // 2, (each for each in values if each in pseudocosts), expected_score)
+    untried = nlargest(n_probes, (each for each in values if each not in pseudocosts), guesses.__getitem__)
+    probed = known + untried
+    candidates = [split(quantity, values[quantity]) for quantity in probed]
 
-        def expected_score(quantity: Quantity) -> float:
-            pseudocosts = np.mean(self._unit_gains[quantity][-BranchingParameters.remembered_probes :], axis=0)
-            return _score(pseudocosts * changes(quantity))
+    rows = join(branch.row(relaxation.maker) for pair in candidates for branch in pair)
+    iterations = BranchingParameters.close_iterations if is_close else BranchingParameters.iterations
+    gains = np.maximum(relaxation.probe(rows, iterations, cutoff).reshape(-1, 2) - relaxation.objective, 0)
+    for quantity, gain in zip(probed, gains, strict=True):
+        pseudocosts.setdefault(quantity, []).append(gain / changes(quantity))
 
-        known = nlargest(n_probes // 2, (each for each in values if each in self._unit_gains), expected_score)
-        untried = nlargest(n_probes, (each for each in values if each not in self._unit_gains), guesses.__getitem__)
-        probed = known + untried
-        candidates = [split(quantity, values[quantity]) for quantity in probed]
-
-        rows = join(branch.row(relaxation.maker) for pair in candidates for branch in pair)
-        iterations = BranchingParameters.close_iterations if is_close else BranchingParameters.iterations
-        gains = np.maximum(relaxation.probe(rows, iterations, cutoff).reshape(-1, 2) - relaxation.objective, 0)
-        for quantity, gain in zip(probed, gains, strict=True):
-            self._unit_gains[quantity].append(gain / changes(quantity))
-
-        best = np.argmax([*map(_score, gains)])
-        down, up = candidates[best]
-        return (down, up) if gains[best, 0] < gains[best, 1] else (up, down)
+    best = np.argmax([*map(_score, gains)])
+    down, up = candidates[best]
+    return (down, up) if gains[best, 0] < gains[best, 1] else (up, down)
 
 
 def _score(gains: Floats) -> float:
@@ -188,7 +182,7 @@ def _fractional_quantities(support: Support) -> tuple[dict[Quantity, float], dic
 
     # The states and values of each turbine's own arcs, and of each substation's feeders.
     in_use = defaultdict(list)
-    outward = ~support.is_return
+    outward = support.is_outward
     for (child, parent, state), value in zip(
         support.arcs[outward].tolist(), support.values[outward].tolist(), strict=True
     ):

@@ -57,62 +57,35 @@ def any_cover(instance: Instance, table: LinkTable) -> Generator[float, None, In
         if not (instance.fixed_substations <= set(opened) and instance.can_serve(opened)):
             continue
         feeders, room = yield from all_feeders(instance, table, opened)
-        feeders = feeders.take((feeders.turbines < 0).sum(axis=1).argsort(kind="stable"))  # the largest first
-        max_feeders = instance.max_feeders[opened].sum() // (2 if instance.ring else 1)
-        chosen = yield from _cover_rest(feeders, np.arange(len(feeders.has)), instance.n_turbines, room, max_feeders)
-        if chosen is not None:
-            return feeders.take(np.array(chosen)).parent_array()
+        # At a price of 1 a feeder, the cutoff limits their number.
+        feeders.price[:] = 1
+        max_feeders = instance.max_feeders[opened].sum() // instance.bays_per_feeder
+        parent = yield from _cover_in_parts(feeders, instance.n_turbines, room, max_feeders + 0.5)
+        if parent is not None:
+            return parent
     return None
 
 
-def _cover_rest(
-    feeders: Feeders, usable: Ints, n_uncovered: int, room: Floats, max_feeders: int
-) -> Generator[float, None, list[int] | None]:
-    """Cover the turbines that are left.
+def _cover_in_parts(
+    feeders: Feeders, n_turbines: int, room: Floats, cutoff: float
+) -> Generator[float, None, Ints | None]:
+    """Find any cover below the cutoff, however much work that takes. It yields and returns as `any_cover` does."""
+    bound, parent, work_s = cheapest_cover(feeders, n_turbines, room, 0.0, cutoff, CoverParameters.effort)
+    yield work_s
+    if parent is not None or bound > -np.inf:
+        return parent
 
-    Args:
-        feeders: the largest first.
-        usable: those that can stand beside the ones chosen so far.
-        n_uncovered: the turbines that are left.
-        room: what is left of each limit.
-        max_feeders: that may still be chosen.
-
-    Returns:
-        The feeders of a cover, or None if there is none.
-    """
-    if not n_uncovered:
-        return []
-    turbines = feeders.turbines[usable].astype(np.int64, order="C")
-    is_turbine = turbines >= 0
-    n_options = np.bincount(turbines[is_turbine])  # by turbine
-    yield Work.short_call_s + Work.feeder_copy_s * len(usable)
-    if np.count_nonzero(n_options) < n_uncovered or max_feeders * is_turbine[0].sum() < n_uncovered:
-        return None
-
-    # Number the uncovered turbines from 0. At a price of 1 a feeder, the ceiling limits their number.
-    items = np.r_[np.cumsum(n_options > 0) - 1, -1][turbines]
-    has = feeders.has[usable]
-    excludes = feeders.excludes[usable]
-    takes = feeders.takes[usable].astype(float)
-    ones = np.ones(len(usable))
-    chosen, work = exact_cover(
-        items, has, excludes, takes, room, ones, ones, 0.0, max_feeders + 0.5, CoverParameters.effort, np.inf
-    )
-    yield Work.kernel_step_s * work
-    if len(chosen) or work < CoverParameters.effort:
-        return usable[chosen].tolist() or None
-
-    # That was too much for one go. Try each feeder of the turbine that has the fewest.
-    scarcest = n_options[n_options > 0].argmin()
-    for feeder in np.flatnonzero((items == scarcest).any(axis=1)):
-        room_left = room - takes[feeder]
+    # That was too much for one go. Try each feeder of the turbine that has the fewest, without all that clash with it.
+    turbines, _, has, excludes, *_ = feeders
+    n_options = np.bincount(turbines[turbines >= 0])
+    scarcest = np.where(n_options > 1, n_options, np.inf).argmin()
+    for feeder in np.flatnonzero((turbines == scarcest).any(axis=1)):
         rest = np.flatnonzero((has[:, 0] & excludes[feeder, 0]) == 0)  # The first word has the turbines: a quick sieve.
-        rest = rest[~(has[rest] & excludes[feeder]).any(axis=1) & (takes[rest] <= room_left).all(axis=1)]
-        yield Work.feeder_filter_s * len(usable)
-        n_left = n_uncovered - is_turbine[feeder].sum()
-        others = yield from _cover_rest(feeders, usable[rest], n_left, room_left, max_feeders - 1)
-        if others is not None:
-            return [usable[feeder], *others]
+        rest = rest[~(has[rest] & excludes[feeder]).any(axis=1)]
+        yield Work.feeder_filter_s * len(has)
+        parent = yield from _cover_in_parts(feeders.take(np.append(rest, feeder)), n_turbines, room, cutoff)
+        if parent is not None:
+            return parent
     return None
 
 

@@ -17,6 +17,7 @@ from wfkit.solvers.feeders import Shapes, price_feeders
 from wfkit.solvers.instance import CLOSED, Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.parameters import CoverParameters, Work
+from wfkit.solvers.proof.relaxation import usable_arcs
 from wfkit.solvers.proof.tree_listing import TreeLister
 from wfkit.solvers.search.exact_cover import Bits, bit_rows
 
@@ -168,9 +169,8 @@ def all_feeders(
         TooManyFeeders: if they pass the limits of `CoverParameters`.
     """
     n_turbines = instance.n_turbines
-    is_open = np.isin(range(instance.n_nodes), [*range(n_turbines), *opened])
     work: list[float] = []
-    enumeration = Enumeration(instance, table, opened, np.argwhere(~table.barred & is_open), work.append)
+    enumeration = Enumeration(instance, table, opened, np.argwhere(usable_arcs(instance, table, opened)), work.append)
 
     # Each turbine counts as a load of 1 here, since unequal ratings can make very many loads.
     sizes = np.arange(1, instance.most_per_feeder + 1)

@@ -114,6 +114,7 @@ class CutParameters:
         parting_sets, parting_sum: so many sets grow for the parting cuts, each while its leaving arcs sum to less.
         max_ratios: the multipliers that are tried on each set of a capacity cut.
         step_preference: how much a multiplier is favoured whose denominator is a cable's capacity.
+        sets_per_turbine: the usual sets that grow from each turbine in a round.
         set_feeders, min_set, max_set: a usual set grows to the turbines of so many feeders, within these sizes.
         small_set: the turbines in the first band of size of a usual set.
         large_sets, large_sets_up_to: so many sets grow beyond the usual size, on farms of up to so many turbines.
@@ -130,6 +131,7 @@ class CutParameters:
     parting_sum = 1.95
     max_ratios = 48
     step_preference = 4
+    sets_per_turbine = 2
     set_feeders = 3.3
     min_set = 12
     max_set = 60
@@ -146,8 +148,8 @@ class MasterParameters:
         first_neighbours: the nearest turbines to which each has columns at the start.
         first_states, large_first_states: the states of each such arc; and the same on a large farm.
         new_per_turbine: the columns that one pricing adds. More take fewer rounds, each with a larger master.
-        skip_long_links_from: turbines. Skipping saves most of a pricing, but weakens the bound until the last one.
-        min_columns, columns_per_turbine, columns_per_equation: the largest of these is the number of columns kept.
+        min_columns, columns_per_turbine, columns_per_limit: the largest of these is the number of columns kept.
+            The limits are the master's first rows, most of which are the turbines' equations.
         column_excess: columns are dropped once there are this many times as many.
         slack: a row that is further than this from its bounds is idle.
         min_iterations, iterations_by_rows: HiGHS pauses for the work clock after the larger of `min_iterations` and
@@ -162,10 +164,9 @@ class MasterParameters:
     first_states = 5
     large_first_states = 4
     new_per_turbine = 4
-    skip_long_links_from = 400
     min_columns = 1000
     columns_per_turbine = 25
-    columns_per_equation = 6
+    columns_per_limit = 6
     column_excess = 1.3
     slack = 1e-5
     min_iterations = 500
@@ -255,10 +256,7 @@ class RingParameters:
     """How whole rings are priced.
 
     Attributes:
-        neighbours, substations: the nearest of each that a turbine may link to in heuristic pricing.
-        heuristic_saving: heuristic pricing is used if exact pricing has this many times its arcs.
-        heuristic_share: the work of heuristic pricing for each unit of exact pricing.
-        useful_bound: exact pricing waits until the heuristic suggests a bound of this share of the objective.
+        neighbours, substations: the nearest of each that a turbine may link to in most rounds of the volume algorithm.
         max_homes, max_labels: groups of substations that are priced apart, and labels for all of them together. More
             groups let fewer walks end at the wrong substation, and each takes a pricing of its own.
         many_labels: with more than this for one group, the volume algorithm starts with one group.
@@ -266,9 +264,6 @@ class RingParameters:
 
     neighbours = 8
     substations = 3
-    heuristic_saving = 2
-    heuristic_share = 2
-    useful_bound = 0.9
     max_homes = 4
     max_labels = 3_000_000
     many_labels = 100_000
@@ -279,7 +274,7 @@ class VolumeParameters:
 
     Attributes:
         min_rounds, max_rounds: it makes a round for every two turbines, within these.
-        kept_rounds: the walks of the last round, and of so many before it, become the first columns.
+        kept_rounds: the walks of so many last rounds become the first columns.
         least_weight: of the newest subgradient in the direction. Less is steadier, and slower to turn.
         first_pace, max_pace: of the factor on the step.
         speed_up, slow_down: multiply the pace after a round that gains, and after one that does not.
@@ -308,7 +303,8 @@ class CoverParameters:
         max_priced: feeders of the largest size, beyond which no cheapest cover is sought.
         batch: the feeders that are judged at once. The proof can be halted between batches.
         listing_effort: the steps after which the listing gives up.
-        effort: the steps after which a search for any cover is split into parts.
+        effort: the steps after which a search for any cover is split into parts. One without any choice left must
+            fit in, which takes up to 6 × turbines².
         cheapest_effort: the steps after which a search for the cheapest cover gives up.
     """
 
@@ -335,7 +331,7 @@ class Work:
 
     # The restricted master. A run of HiGHS costs its size times the setup and the iterations.
     coefficient_s = 1e-7  # to compute or to pass on
-    column_scan_s = 5e-8  # per column, when rows are added
+    column_scan_s = 1.7e-8  # per number in the columns, when rows are added
     simplex_setup_s = 3e-8
     simplex_iteration_s = 2e-9
     row_size = 50  # a row counts as so many coefficients
@@ -344,22 +340,20 @@ class Work:
 
     # Pricing.
     kernel_step_s = 2e-9  # one step that a kernel counts
-    fixing_step_s = 4e-9
-    near_arc_s = 3e-7  # to admit and sort one arc
-    sorting_s = 1e-5  # per turbine, to sort the arcs of a hundred nodes
+    sorting_s = 1e-7  # per arc, to sort those to one parent
+    sorting_size = 100  # each parent counts as so many arcs more
 
     # Cuts.
     support_arc_s = 3e-6
     cut_s = 3e-5
     parting_set_s = 2e-5  # to grow and test one set
     separation_s = 5e-4
-    separation_step_s = 6e-10
+    separation_step_s = 5e-7  # for one turbine to join a set
     layout_check_s = 5e-3
 
     # The exact cover.
     combination_s = 1e-5  # of substations
     step_s = 1e-9  # of listing trees, or of combining them
     feeder_link_s = 5e-8  # to describe one link of one feeder
-    feeder_copy_s = 3e-7
     feeder_filter_s = 2e-8
     feeder_ranking_s = 1e-6

@@ -23,21 +23,20 @@ import numpy as np
 
 from wfkit.model import InputError, Layout
 from wfkit.model.base import Floats, Ints
-from wfkit.model.sizing.types import Types
+from wfkit.model.sizing.types import Cables, Types
 from wfkit.solvers.exchange import Hint, Port, Solution
 from wfkit.solvers.feeders import layout_of
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.branch_and_bound import BranchAndBound
 from wfkit.solvers.proof.branching import Branches
-from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.cover import any_cover, can_price_all, cheapest_cover
 from wfkit.solvers.proof.enumeration import TooManyFeeders, all_feeders
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
 from wfkit.solvers.proof.parameters import CoverParameters, MasterParameters, ProverParameters, Work
 from wfkit.solvers.proof.ring_relaxation import RingRelaxation
-from wfkit.solvers.proof.states import States, make_states
-from wfkit.solvers.proof.substation_choices import Choice, best_case, candidates, halve, is_decided, split_choice
+from wfkit.solvers.proof.states import make_states
+from wfkit.solvers.proof.substation_choices import Choice, Group, best_case, candidates, halve, is_decided, split_choice
 from wfkit.solvers.proof.surcharges import NEGLIGIBLE, load_branches, load_ranges
 from wfkit.solvers.proof.tree_bound import tree_bound
 from wfkit.solvers.quick_bounds import QuickBound, spanning_bound
@@ -91,7 +90,7 @@ class Prover:
         self.best: Solution | None = None
         self.bound = 0.0
         self._table = table
-        self._port = port
+        self.port = port
         self._gap = gap
         self._publish = publish
 
@@ -102,10 +101,11 @@ class Prover:
 
         self._relaxes_types = True  # whether types of cable are bounded by a relaxation, and not only by trees
 
-        # What is worked out once. The first two are by cables, and the third holds cables and substations.
-        self._quick_bounds: dict[tuple[int, ...], QuickBound] = {}
-        self._states: dict[tuple[int, ...], tuple[States, CapacityCuts]] = {}
-        self._enumerated: set[tuple[tuple[int, ...], tuple[int, ...]]] = set()
+        # What is worked out once. The first is by cables, and the second holds instances and open substations.
+        self._quick_bounds: dict[Cables, QuickBound] = {}
+        self._enumerated: set[tuple[Instance, Group]] = set()
+        self._states = cache(make_states)
+        self._load_range = cache(Instance.load_range)
         self._halves = cache(partial(halve, instance))
         self._best_case = cache(best_case)
 
@@ -122,7 +122,7 @@ class Prover:
         return min(cutoff, self.instance.max_trusted_cost)
 
     def _receive(self) -> None:
-        for message in self._port.receive():
+        for message in self.port.receive():
             if isinstance(message, Solution):
                 self._adopt(message)
 
@@ -155,12 +155,8 @@ class Prover:
         solution = Solution(self.instance.cost(layout), parent, lambda: layout)
         if self._adopt(solution):
             self._publish(solution)
-            self._port.send(solution)
+            self.port.send(solution)
         return solution.cost
-
-    def hint(self, hint: Hint) -> None:
-        """Pass the links of a relaxation on to the search."""
-        self._port.send(hint)
 
     def run(self) -> bool:
         """Work until the bound reaches the cutoff. Returns False if the search ended first."""
@@ -178,8 +174,8 @@ class Prover:
         """Count work done. While no layout is known, the exact cover then works off its share."""
         self._cover_due_s += ProverParameters.cover_share * work_s
         while work_s:
-            self._port.spend(work_s)
-            if self._port.alone:
+            self.port.spend(work_s)
+            if self.port.alone:
                 raise _SearchEnded
             if self.best or self._cover_due_s <= 0:
                 return
@@ -292,7 +288,8 @@ class Prover:
             return
         if is_decided(choice) and not instance.can_serve(substations):
             return
-        export = instance.export_bound([instance.load_range(group) for group, n_open in choice for _ in range(n_open)])
+        ranges = [self._load_range(instance, group) for group, n_open in choice for _ in range(n_open)]
+        export = instance.export_bound(ranges)
         if export.surcharge == np.inf:
             return
 
@@ -303,14 +300,15 @@ class Prover:
         bound = max(bound, links.bound + fixed_cost)
 
         # It takes longer than the quick bound, and pays where relaxations would be many or large.
-        pays = self.instance.chooses_cables or instance.n_turbines >= MasterParameters.large_farm
+        are_many = self.instance.chooses_cables or instance.chooses_substations
+        pays = are_many or instance.n_turbines >= MasterParameters.large_farm
         if pays and is_decided(choice) and not instance.ring and bound < self.cutoff:
             of_trees, ends = tree_bound(
                 instance, self._table.barred, substations, self.cutoff - fixed_cost, self._spend
             )
             bound = max(bound, of_trees + fixed_cost)
             if len(ends) and bound < min(self._queued_bound, self.cutoff):
-                self.hint(Hint(tuple(sorted(substations)), ends))
+                self.port.send(Hint(tuple(sorted(substations)), ends))
         if not self._prune(bound):
             has_room = len(self._queue) * links.multipliers.size < ProverParameters.max_stored_multipliers
             self._enqueue(Subproblem(choice, types, links.multipliers if has_room else None), bound)
@@ -321,13 +319,10 @@ class Prover:
             bound = max(bound, self._bound_by_enumeration(instance, opened))
             if self._prune(bound):
                 return
-        if instance.cables not in self._states:
-            states = make_states(instance)
-            self._states[instance.cables] = states, CapacityCuts(instance, states)
-        states, capacity_cuts = self._states[instance.cables]
+        states = self._states(instance)
         kind = RingRelaxation if states.by_whole_rings else LinkRelaxation
         relaxation = kind(instance, states, self._table, opened, self._spend)
-        branch_and_bound = BranchAndBound(relaxation, capacity_cuts, self, bound)
+        branch_and_bound = BranchAndBound(relaxation, self, bound)
         self._advance(subproblem, branch_and_bound, branch_and_bound.steps())
 
     def _advance(self, subproblem: Subproblem, branch_and_bound: BranchAndBound, steps: Iterator[None]) -> None:
@@ -370,11 +365,11 @@ class Prover:
         bound = max(branch_and_bound.bound, self._bound_by_enumeration(relaxation.instance, relaxation.opened))
         return self._prune(bound) or self._split_types(subproblem, prices.types, bound)
 
-    def _bound_by_enumeration(self, instance: Instance, opened: tuple[int, ...]) -> float:
+    def _bound_by_enumeration(self, instance: Instance, opened: Group) -> float:
         """A bound from listing all feeders at their true prices; 0 if they are too many, or were listed before."""
-        if (instance.cables, opened) in self._enumerated or not can_price_all(instance, opened):
+        if (instance, opened) in self._enumerated or not can_price_all(instance, opened):
             return 0.0
-        self._enumerated.add((instance.cables, opened))
+        self._enumerated.add((instance, opened))
         steps = all_feeders(instance, self._table, opened)
         try:
             while True:

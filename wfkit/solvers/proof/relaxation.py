@@ -1,8 +1,10 @@
 """The linear relaxation for one set of open substations, solved by column generation.
 
 The model is Eqs. 15-22 of Cerveira et al. (2021), with the `States` as its loads. HiGHS holds the *restricted master*:
-the turbines' equations, then the `Rows`, over only those columns that pricing has asked for. Its objective is no bound,
-since columns are missing.
+the `Rows`, over only those columns that pricing has asked for. Its objective is no bound, since columns are missing.
+
+A column is a list of arcs: a single one, or those of a whole feeder. Its cost and its coefficients are the sums of
+theirs, so cuts and branches on arcs serve either kind. An array of columns is by [column, place], filled up with -1.
 
 Invariant: every bound comes from `price`, which evaluates the Lagrangian of the duals over all columns. That is true
 for any duals of the right signs. So it depends neither on HiGHS's tolerances, nor on whether HiGHS finished, nor on
@@ -10,7 +12,8 @@ which columns and cuts were dropped.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from highspy import HighsModelStatus as Status
@@ -19,9 +22,9 @@ from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.proof.duals import Duals
+from wfkit.solvers.proof.duals import Duals, make_duals
 from wfkit.solvers.proof.parameters import MasterParameters, Work
-from wfkit.solvers.proof.rows import Entries, RowMaker, Rows, join, true_places
+from wfkit.solvers.proof.rows import RowMaker, Rows, coefficients, grouped, join
 from wfkit.solvers.proof.states import States
 from wfkit.solvers.scaling import MOST_COST
 
@@ -34,6 +37,7 @@ DEVEX = 1
 STEEPEST_EDGE = 2
 
 
+@dataclass
 class Relaxation(ABC):
     """The restricted master. A subclass says what a column is, and prices the columns.
 
@@ -43,11 +47,11 @@ class Relaxation(ABC):
     Args:
         table: tells which links keep their clearance.
         opened: the substations that may be used.
-        spend: counts work, in estimated seconds.
+        count_work: takes the work that it spends, in estimated seconds.
 
     Attributes:
         columns: those in the master, without the artificial ones.
-        rows: those in the master, without the equations.
+        rows: those in the master.
         live: by [child, parent], the first state that the arc may still have and the one after the last. It is empty
             for a barred link, and lacks the loads that would make a feeder too long. Reduced-cost fixing narrows it,
             and nothing widens it.
@@ -56,72 +60,54 @@ class Relaxation(ABC):
         artificial: the value of the artificial columns in it.
         objective: its cost.
         duals: its duals.
-        row_duals: those of all `rows`, as they were then.
         work_s: all that it has spent.
     """
 
+    instance: Instance
+    states: States
+    table: LinkTable
+    opened: tuple[int, ...]
+    count_work: Callable[[float], None]
+
+    work_s = 0.0
+    _n_artificial = 1  # of HiGHS's columns
+    _balances_loads = False  # whether the turbines' loads need equations, as they do between single arcs
     _kept_per_turbine = MasterParameters.columns_per_turbine  # of the columns
     _max_touched = np.inf  # of the coefficients, by one simplex iteration; for the work clock
 
-    def __init__(
-        self,
-        instance: Instance,
-        states: States,
-        table: LinkTable,
-        opened: tuple[int, ...],
-        spend: Callable[[float], None],
-    ) -> None:
-        self.instance = instance
-        self.states = states
-        self.table = table
-        self.opened = opened
-        self.work_s = 0.0
-        self._spend = spend
-        self.maker = RowMaker(instance, states)
+    def __post_init__(self) -> None:
+        instance = self.instance
         n_turbines = instance.n_turbines
-
-        usable = ~table.barred[:n_turbines] & np.isin(range(instance.n_nodes), [*range(n_turbines), *opened])
+        self.maker = RowMaker(instance, self.states)
+        usable = usable_arcs(instance, self.table, self.opened)[:n_turbines]
         self.live = np.zeros((*usable.shape, 2), np.int32)
-        np.copyto(self.live[:, :, 1], instance.count_fitting(states.load), where=usable)
+        np.copyto(self.live[:, :, 1], instance.count_fitting(self.states.load), where=usable)
 
-        # A turbine's first equation adds up to its one arc, and the others to 0.
-        right_side = np.tile(np.eye(1, states.in_parent.shape[1]).ravel(), n_turbines)
-        self._n_equations = len(right_side)
-        self._highs = highs = new_highs(right_side, right_side)
+        nothing = np.empty(0)
+        self._highs = highs = new_highs(nothing, nothing)
         highs.setOptionValue("simplex_scale_strategy", NO_SCALING)
         edge_weights = STEEPEST_EDGE if n_turbines < MasterParameters.large_farm else DEVEX
         highs.setOptionValue("simplex_dual_edge_weight_strategy", edge_weights)
         self._artificial_cost = min(2 * instance.plain_ceiling, MOST_COST)
-        highs.addCol(self._artificial_cost, 0, np.inf, n_turbines, np.flatnonzero(right_side), np.ones(n_turbines))
+        highs.addCol(self._artificial_cost, 0, np.inf, 0, [], [])
 
-        first_columns = self._first_columns()
-        self._n_artificial = highs.getNumCol()
-        self.columns = first_columns[:0]
-        self.rows = self.maker.blank(0)
-        self._idle_solves = np.empty(0, int)  # by row: in how many of the last solves it was slack
-        self.add_rows(self.maker.limits(opened))
-        self.add_columns(first_columns)
+        limits = self.maker.limits(self.opened, self._balances_loads)
+        self._n_limits = limits.size
+        self.rows = limits.take(np.arange(0))
+        self.columns = np.empty((0, self._max_arcs, 3), int)
+        self.reduced_costs = nothing
+        self.add_rows(limits)
+        self.add_columns(self._first_columns())
         self._simplex = DUAL_SIMPLEX
 
-    @abstractmethod
+    @property
+    def _max_arcs(self) -> int:
+        """In one column."""
+        return 1
+
     def _first_columns(self) -> Ints:
-        """The columns to start from. There may be none. Any that it adds to HiGHS itself count as artificial."""
-
-    @abstractmethod
-    def _arcs(self, columns: Ints) -> tuple[Ints, Ints]:
-        """The arcs of all these columns, and the column of each."""
-
-    @abstractmethod
-    def _in_equations(self, columns: Ints) -> Entries:
-        """The coefficients of these columns in the turbines' equations."""
-
-    @abstractmethod
-    def _in_rows(self, rows: Rows, columns: Ints) -> Entries:
-        """The coefficients of these columns in these rows."""
-
-    @abstractmethod
-    def arcs_in_use(self) -> tuple[Ints, Floats]:
-        """The arcs that have a value in the last solution, and those values."""
+        """The columns to start from. Any that no layout can have are left out later."""
+        return self.columns
 
     @abstractmethod
     def price(self) -> tuple[float, Ints]:
@@ -139,72 +125,82 @@ class Relaxation(ABC):
     def spend(self, work_s: float) -> None:
         """Count work done, in estimated seconds."""
         self.work_s += work_s
-        self._spend(work_s)
+        self.count_work(work_s)
 
     def first_bounds(self) -> Iterator[float]:
         """Bounds on the links that come before any linear program is solved."""
         return iter(())
 
-    def _admit(self, arcs: Ints) -> Bools:
-        """Which arcs keep their clearance. The others are struck from `live`."""
-        self.table.admit(arcs[:, :2])
-        barred = self.table.barred[arcs[:, 0], arcs[:, 1]]
-        self.live[arcs[barred, 0], arcs[barred, 1]] = 0
-        return ~barred
-
-    def _keys(self, arcs: Ints) -> Ints:
-        """One number for each arc and state."""
-        child, parent, state = arcs.T
-        return (child * self.instance.n_nodes + parent) * len(self.states.load) + state
-
-    def arc_costs(self, arcs: Ints) -> Floats:
-        """What each of these arcs costs."""
+    def _near_arcs(self, n_turbines: int, n_substations: int) -> tuple[Ints, Ints]:
+        """The children and parents of the arcs from each turbine to so many nearest turbines and open substations."""
         instance = self.instance
+        substations = np.take(self.opened, instance.length[: instance.n_turbines, self.opened].argsort())
+        parents = np.hstack([instance.nearest[:, :n_turbines], substations[:, :n_substations]])
+        return np.indices(parents.shape)[0].ravel(), parents.ravel()
+
+    def _admit(self, child: Ints, parent: Ints) -> None:
+        """Strike from `live` those of these arcs that do not keep their clearance."""
+        self.table.admit(np.column_stack([child, parent]))
+        barred = self.table.barred[child, parent]
+        self.live[child[barred], parent[barred]] = 0
+
+    def arc_costs(self, child: Ints, parent: Ints, state: Ints) -> Floats:
+        """What each of these arcs costs; infinite if its ends cannot have that state."""
         states = self.states
-        child, parent, state = arcs.T
-        costs = (
-            instance.length[child, parent] * states.price_per_m[state]
-            + instance.route_m[child, parent] * states.route_price_per_m[state]
-            + states.link_cost[states.rating[child], state]
-            + instance.pair_costs(child, parent)
+        return (
+            states.length[child, parent] * states.price_per_m[state]
+            + states.route_m[child, parent] * states.route_price_per_m[state]
+            + states.child_cost[states.kind[child], state]
+            + states.parent_cost[states.kind[parent], state]
+            + self.instance.pair_costs(child, parent)
         )
-        costs[parent >= instance.n_turbines] += states.feeder_cost
-        return costs
+
+    def arcs_in_use(self) -> tuple[Ints, Floats]:
+        """The arcs that have a value in the last solution, and those values."""
+        used = self.values > TOLERANCE
+        arcs, column = arcs_of(self.columns[used])
+        return summed(arcs, self.values[used][column])
+
+    def _new(self, columns: Ints) -> Ints:
+        """Each column once. The simplex method's tolerance can leave one of the master's negative, which is not new."""
+        places = {column.tobytes(): place for place, column in enumerate(columns)}
+        for column in self.columns[self.reduced_costs < 0]:
+            places.pop(column.tobytes(), None)
+        return columns[list(places.values())]
 
     def add_columns(self, columns: Ints) -> None:
-        """Add those of the columns whose links all keep their clearance, and whose loads are not too high for them."""
-        arcs, column = self._arcs(columns)
-        is_usable = self._admit(arcs) & (arcs[:, 2] < self.live[arcs[:, 0], arcs[:, 1], 1])
-        costs = np.delete(np.bincount(column, self.arc_costs(arcs)).astype(float), column[~is_usable])
-        columns = np.delete(columns, column[~is_usable], axis=0)
-        in_equations = self._in_equations(columns)
-        row, column, value = self._in_rows(self.rows, columns)
-        in_rows = row + self._n_equations, column, value
-        row, column, value = _joined(in_equations, in_rows)
-        add_columns(self._highs, costs, *_compressed(len(columns), column, row, value))
+        """Add those of the columns whose links all keep their clearance, and can have their states."""
+        arcs, column = arcs_of(columns)
+        child, parent, state = arcs.T
+        self._admit(child, parent)
+        arc_costs = np.where(state < self.live[child, parent, 1], self.arc_costs(*arcs.T), np.inf)
+        costs = np.bincount(column, arc_costs).astype(float)
+        is_usable = costs < np.inf
+        columns = columns[is_usable]
+        row, column, value = coefficients(self.states, self.rows, columns)
+        add_columns(self._highs, costs[is_usable], column.searchsorted(np.arange(len(columns))), row, value)
         self.columns = np.concatenate([self.columns, columns])
         self._simplex = PRIMAL_SIMPLEX  # The basis is still primal feasible.
         self.spend(Work.call_s + Work.coefficient_s * len(value))
 
     def add_rows(self, rows: Rows) -> None:
         """Add rows, in each of which the artificial column gets the smallest coefficient that meets it."""
-        row, column, value = self._in_rows(rows, self.columns)
-        artificial = np.clip(0, rows.lower, rows.upper)
-        unmet = np.flatnonzero(artificial)
-        of_artificial = unmet, np.zeros_like(unmet), artificial[unmet]
-        row, column, value = _joined(of_artificial, (row, column + self._n_artificial, value))
-        self._highs.addRows(rows.size, rows.lower, rows.upper, len(value), *_compressed(rows.size, row, column, value))
+        row, column, value = coefficients(self.states, rows, self.columns)
+        first, order = grouped(np.append(row, np.arange(rows.size)), rows.size)
+        column = np.append(column + self._n_artificial, np.zeros(rows.size, int))
+        value = np.append(value, np.clip(0, rows.lower, rows.upper))
+        self._highs.addRows(rows.size, rows.lower, rows.upper, len(value), first, column[order], value[order])
         self.rows = join([self.rows, rows])
-        self._idle_solves = np.append(self._idle_solves, np.zeros(rows.size, int))
         self._simplex = DUAL_SIMPLEX  # The basis is still dual feasible.
-        self.spend(Work.call_s + Work.coefficient_s * len(value) + Work.column_scan_s * len(self.columns))
+        self.spend(Work.call_s + Work.coefficient_s * len(value) + Work.column_scan_s * self.columns.size)
 
     def set_bounds(self, row: int, lower: float = -np.inf, upper: float = np.inf) -> None:
         """Change the bounds of one of `rows`. Without any, it is released."""
-        self.rows.lower[row] = lower
-        self.rows.upper[row] = upper
-        self._idle_solves[row] = 0
-        self._highs.changeRowBounds(self._n_equations + row, lower, upper)
+        rows = self.rows
+        rows.lower[row] = lower
+        rows.upper[row] = upper
+        rows.idle_solves[row] = 0
+        self._highs.changeRowBounds(row, lower, upper)
         self._simplex = DUAL_SIMPLEX
 
     def _run_simplex(self, max_iterations: int, cutoff: float) -> Status:
@@ -242,34 +238,12 @@ class Relaxation(ABC):
         self.values = values[self._n_artificial :]
         self.reduced_costs = np.array(solution.col_dual)[self._n_artificial :]
         self.objective = highs.getObjectiveValue()
-        of_equations, self.row_duals = np.split(np.array(solution.row_dual), [self._n_equations])
-        self.duals = self._as_duals(of_equations, self.row_duals)
-
-        activity = np.array(solution.row_value)[self._n_equations :]
-        is_slack = (activity > self.rows.lower + MasterParameters.slack) & (
-            activity < self.rows.upper - MasterParameters.slack
-        )
-        self._idle_solves = np.where(is_slack, self._idle_solves + 1, 0)
-        return status == Status.kOptimal
-
-    def _as_duals(self, of_equations: Floats, of_rows: Floats) -> Duals:
-        """A multiplier whose sign calls for a bound that its row lacks is left out, which keeps the Lagrangian true."""
-        of_equations = of_equations.reshape(self.instance.n_turbines, -1)
         rows = self.rows
-        right_side = np.where(of_rows > 0, rows.lower, rows.upper)
-        used = np.flatnonzero((of_rows != 0) & np.isfinite(right_side))
-        of_rows = of_rows[used]
-        members = rows.members[used]
-        return Duals(
-            of_equations=of_equations,
-            of_rows=of_rows,
-            nodes_of=true_places(members, 0),
-            rows_of=true_places(members, 1),
-            as_child=rows.as_child[used] * of_rows[:, None],
-            as_parent=rows.as_parent[used] * of_rows[:, None],
-            arcs=rows.arcs[used],
-            value=float(of_equations[:, 0].sum() + of_rows @ right_side[used]),
-        )
+        self.duals = make_duals(self.states, rows, np.array(solution.row_dual))
+        activity = np.array(solution.row_value)
+        is_slack = np.minimum(activity - rows.lower, rows.upper - activity) > MasterParameters.slack
+        rows.idle_solves[:] = np.where(is_slack, rows.idle_solves + 1, 0)
+        return status == Status.kOptimal
 
     def raise_artificial_cost(self) -> bool:
         """Make the artificial column dearer if it is in use and can be. Returns whether it was."""
@@ -280,40 +254,35 @@ class Relaxation(ABC):
         self._simplex = PRIMAL_SIMPLEX
         return True
 
-    def drop_idle_rows(self, idle_solves: int) -> None:
-        """Drop the cuts and the released branches that were slack in so many solves in a row."""
+    def tidy(self, idle_solves: int) -> None:
+        """Keep the master small, after a solve. Pricing and separation can renew what is dropped.
+
+        That is the cuts and the released branches that were slack in so many solves in a row; the non-basic columns
+        that are not live; and, if there are many, the dearest columns.
+        """
         rows = self.rows
-        is_cut = np.array([tag is None for tag in rows.tag], bool)
         is_released = np.isinf(rows.lower) & np.isinf(rows.upper)
-        self._drop_rows((self._idle_solves >= idle_solves) & (is_cut | is_released))
+        self._drop_rows((rows.idle_solves >= idle_solves) & (rows.is_cut | is_released))
 
-    def _drop_rows(self, drop: Bools) -> None:
-        if drop.any():
-            self._highs.deleteRows(drop.sum(), np.flatnonzero(drop) + self._n_equations)
-            self.rows = self.rows.take(~drop)
-            self._idle_solves = self._idle_solves[~drop]
-
-    def drop_dear_columns(self) -> None:
-        """Drop non-basic columns that are no longer live or, if there are many, the dearest. Pricing can renew them."""
         reduced_costs = self.reduced_costs
-        drop = np.zeros(len(reduced_costs), bool)
         kept = max(
             MasterParameters.min_columns,
             self._kept_per_turbine * self.instance.n_turbines,
-            MasterParameters.columns_per_equation * self._n_equations,
+            MasterParameters.columns_per_limit * self._n_limits,
         )
-        if len(drop) > MasterParameters.column_excess * kept:
-            drop = reduced_costs > np.partition(reduced_costs, kept)[kept]
-        arcs, column = self._arcs(self.columns)
+        is_crowded = len(reduced_costs) > MasterParameters.column_excess * kept
+        drop = reduced_costs > (np.partition(reduced_costs, kept)[kept] if is_crowded else np.inf)
+        arcs, column = arcs_of(self.columns)
         child, parent, state = arcs.T
         start, stop = self.live[child, parent].T
         drop[column[(state < start) | (state >= stop)]] = True
         drop &= reduced_costs > TOLERANCE
-        if drop.any():
-            self._highs.deleteCols(drop.sum(), np.flatnonzero(drop) + self._n_artificial)
-            self.columns = self.columns[~drop]
-            self.values = self.values[~drop]
-            self.reduced_costs = reduced_costs[~drop]
+        self._highs.deleteCols(drop.sum(), np.flatnonzero(drop) + self._n_artificial)
+        self.columns = self.columns[~drop]
+
+    def _drop_rows(self, drop: Bools) -> None:
+        self._highs.deleteRows(drop.sum(), np.flatnonzero(drop))
+        self.rows = self.rows.take(~drop)
 
     def probe(self, rows: Rows, max_iterations: int, cutoff: float) -> Floats:
         """Strong branching: try each of `rows` alone for a few iterations, and leave the master as it was.
@@ -339,11 +308,19 @@ class Relaxation(ABC):
         return np.array(estimates)
 
 
-def _compressed(count: int, owner: Ints, index: Ints, value: Floats) -> Entries:
-    """Coefficients as HiGHS takes them: where those of each of `count` owners start, and their indices and values."""
-    order = owner.argsort(kind="stable")
-    return owner[order].searchsorted(np.arange(count)), index[order], value[order]
+def arcs_of(columns: Ints) -> tuple[Ints, Ints]:
+    """The arcs of all these columns, and the column of each."""
+    column, place = np.nonzero(columns[:, :, 0] >= 0)
+    return columns[column, place], column
 
 
-def _joined(one: Entries, other: Entries) -> Entries:
-    return np.concatenate([one[0], other[0]]), np.concatenate([one[1], other[1]]), np.concatenate([one[2], other[2]])
+def summed(table: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The distinct rows of a table in order, and for each the sum of the values of its copies."""
+    keys = np.ravel_multi_index(tuple(table.T), table.max(axis=0, initial=0) + 1)
+    _, first, copy_of = np.unique(keys, return_index=True, return_inverse=True)
+    return table[first], np.bincount(copy_of, values).astype(float)
+
+
+def usable_arcs(instance: Instance, table: LinkTable, opened: Sequence[int]) -> Bools:
+    """By [child, parent], whether the link is not barred and leads to a turbine or to an open substation."""
+    return ~table.barred & np.isin(range(instance.n_nodes), [*range(instance.n_turbines), *opened])

@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.proof.duals import Duals
-from wfkit.solvers.proof.rows import Lists, is_doubled, write_arc
-from wfkit.solvers.proof.states import States
+from wfkit.solvers.proof.duals import Duals, length_cost, pair_cost, refund
+from wfkit.solvers.proof.rows import Lists, is_doubled, places, write_arc
+from wfkit.solvers.proof.states import StateRanges, States
 
 # The steps that the work clock counts for each label, for each arc beyond its states, and for an arc that has none.
 LABEL_STEPS = 12
@@ -31,29 +31,26 @@ DEAD_ARC_STEPS = 2
 
 
 class WalkGraph(NamedTuple):
-    """The arcs that a walk may take, and what the duals pay for them. An arc's number is its place in `children`.
+    """The arcs that a walk may take, by parent and then by length. An arc's number is its place in `children`.
 
     Attributes:
         children: by node, the turbines that may have it as their parent.
         length: by arc, in priced metres.
         route_m: by arc, in metres of route.
-        pair_cost: by [child, parent], as in `Instance`.
+        keys: by arc, child × nodes + parent.
         live: by arc, the range of states that it may have.
         levels: the first state of each level, and last the number of states. The returns are level 0.
         home: by node, the group of a substation. A walk must end in the group where it began.
-        at_child, at_parent: the `potentials`.
         correction: scratch for `_correct`, by child.
     """
 
     children: Lists
     length: Floats
     route_m: Floats
-    pair_cost: Floats
-    live: NDArray[np.int32]
+    keys: Ints
+    live: StateRanges
     levels: Ints
     home: Ints
-    at_child: Floats
-    at_parent: Floats
     correction: Floats
 
 
@@ -84,38 +81,28 @@ def new_labels(*shape: int) -> Labels:
 
 
 @inlined
-def _places(lists: Lists, index: int) -> range:
-    return range(lists.first[index], lists.first[index + 1])
-
-
-@inlined
 def _live_states(graph: WalkGraph, arc: int, low: int, high: int) -> range:
     """Those of an arc within the level that runs from state `low` to before `high`."""
     return range(max(low, graph.live[arc, 0]), min(high, graph.live[arc, 1]))
 
 
-@inlined
-def _pair_cost(graph: WalkGraph, child: int, parent: int) -> float:
-    return graph.pair_cost[child, parent] if len(graph.pair_cost) else 0.0
-
-
 @called
-def _correct(duals: Duals, graph: WalkGraph, parent: int, state: int) -> None:
+def _correct(states: States, duals: Duals, graph: WalkGraph, parent: int, state: int) -> None:
     """Write to `correction` what each child's arc to `parent` costs beyond its length and the two potentials.
 
     It holds for the whole level of `state`, since a set row of several nodes counts all states of one load alike.
     """
     n_nodes = len(graph.home)
     correction = graph.correction
-    for arc in _places(graph.children, parent):
+    for arc in places(graph.children, parent):
         child = graph.children.items[arc]
-        correction[child] = _pair_cost(graph, child, parent)
-    for place in _places(duals.rows_of, parent):
+        correction[child] = pair_cost(states, child, parent)
+    for place in places(duals.rows_of, parent):
         row = duals.rows_of.items[place]
-        if duals.arcs[row, 0] < 0:  # An arc within the set does not count, so take back what both potentials paid.
-            refund = duals.as_child[row, state] + duals.as_parent[row, state]
-            for member in _places(duals.nodes_of, row):
-                correction[duals.nodes_of.items[member]] += refund
+        if duals.arcs[row, 0] < 0:  # a set row
+            paid = refund(duals, row, state)
+            for member in places(duals.nodes_of, row):
+                correction[duals.nodes_of.items[member]] += paid
         for listed in duals.arcs[row]:
             if listed < 0:
                 break
@@ -124,17 +111,12 @@ def _correct(duals: Duals, graph: WalkGraph, parent: int, state: int) -> None:
 
 
 @inlined
-def _length_cost(states: States, length: float, route_m: float, state: int) -> float:
-    return length * states.price_per_m[state] + route_m * states.route_price_per_m[state]
-
-
-@inlined
-def _arc_cost(states: States, graph: WalkGraph, arc: int, parent: int, state: int) -> float:
+def _arc_cost(states: States, duals: Duals, graph: WalkGraph, arc: int, parent: int, state: int) -> float:
     """An arc's reduced cost but for its child's potential, once `_correct` has run for the parent."""
     child = graph.children.items[arc]
-    cost = _length_cost(states, graph.length[arc], graph.route_m[arc], state) - graph.at_parent[parent, state]
+    cost = length_cost(states, graph.length[arc], graph.route_m[arc], state) - duals.at_parent[parent, state]
     if is_doubled(states, child, parent, state):  # No row counts it, but it is paid for.
-        return cost + _pair_cost(graph, child, parent)
+        return cost + pair_cost(states, child, parent)
     return cost + graph.correction[child]
 
 
@@ -196,12 +178,12 @@ def _extend(
     for home in range(uint64(len(labels.cost))):
         improves = False
         for state in range(start, stop):
-            cost = _length_cost(states, length, route_m, state) + correction
+            cost = length_cost(states, length, route_m, state) + correction
             cost += through.cost[home, uint64(source), state - uint64(low)]
             improves |= cost < labels.second_cost[home, uint64(target), state]
         if improves:
             for state in range(start, stop):
-                cost = _length_cost(states, length, route_m, state) + correction
+                cost = length_cost(states, length, route_m, state) + correction
                 cost += _cost_avoiding(through, (home, uint64(source), state - uint64(low)), target)
                 _offer(labels, (home, uint64(target), state), cost, source)
     return len(labels.cost) * (int64(stop - start) + ARC_STEPS)  # type: ignore[return-value]
@@ -224,8 +206,8 @@ def fill_labels(states: States, duals: Duals, graph: WalkGraph, labels: Labels, 
     n_levels = len(graph.levels) - 1
     levels = range(n_levels - 1, 0, -1) if backward else range(n_levels)
     source_state = states.previous_state if backward else states.next_state
-    at_source = graph.at_parent if backward else graph.at_child
-    at_target = graph.at_child if backward else graph.at_parent
+    at_source = duals.at_parent if backward else duals.at_child
+    at_target = duals.at_child if backward else duals.at_parent
     work = 0
     for level in levels:
         low = graph.levels[level]
@@ -236,7 +218,7 @@ def fill_labels(states: States, duals: Duals, graph: WalkGraph, labels: Labels, 
             for home in range(n_homes):
                 for turbine in range(n_turbines):
                     for state in range(low, high):
-                        beyond = source_state[states.rating[turbine], state]
+                        beyond = source_state[states.kind[turbine], state]
                         passing = np.inf if beyond < 0 else -at_source[turbine, state]
                         old = home, turbine, beyond
                         new = home, turbine, state - low
@@ -248,8 +230,8 @@ def fill_labels(states: States, duals: Duals, graph: WalkGraph, labels: Labels, 
         first_parent = 0 if level else n_turbines
         parents_end = len(graph.home) if backward or not level else n_turbines
         for parent in range(first_parent, parents_end):
-            _correct(duals, graph, parent, low)
-            for arc in _places(graph.children, parent):
+            _correct(states, duals, graph, parent, low)
+            for arc in places(graph.children, parent):
                 child = graph.children.items[arc]
                 if parent < n_turbines:
                     source = parent if backward else child
@@ -257,9 +239,9 @@ def fill_labels(states: States, duals: Duals, graph: WalkGraph, labels: Labels, 
                     work += _extend(states, graph, arc, source, target, low, high, through, labels)
                     continue
                 for state in _live_states(graph, arc, low, high):
-                    cost = _arc_cost(states, graph, arc, parent, state)
+                    cost = _arc_cost(states, duals, graph, arc, parent, state)
                     if not backward:
-                        cost -= graph.at_child[child, state]
+                        cost -= duals.at_child[child, state]
                     _offer(labels, (graph.home[parent], child, state), cost, parent)
 
         # The potential of the labelled turbine is the same for all its ways, so it comes last.
@@ -284,14 +266,14 @@ def best_walks(states: States, backward: Labels, forward: Labels, loads: Ints, p
     Args:
         loads: by state, the load of the whole walk.
         per_load: by turbine, infinite. It is lowered to that least value.
-        walks: by turbine, filled with -1. The arcs of its walk are written there, in order.
+        walks: by turbine, filled with -1. The arcs of its walk are written there, in any order.
     """
     n_homes, n_turbines, n_states = backward.cost.shape
     for turbine in range(n_turbines):
         best_home = best_state = best_parent = -1
         for home in range(n_homes):
             for state in range(n_states):
-                next_state = states.next_state[states.rating[turbine], state]
+                next_state = states.next_state[states.kind[turbine], state]
                 if next_state < 0:
                     continue
                 behind = home, turbine, state
@@ -318,18 +300,15 @@ def best_walks(states: States, backward: Labels, forward: Labels, loads: Ints, p
 @called
 def _trace(states: States, backward: Labels, forward: Labels, home: int, arc: tuple, walk: Ints) -> None:
     """Write to `walk` the arcs of the best walk along `arc`, which is (child, parent, state)."""
-    # Back to the start. These arcs come in reverse order, so each moves the others on by one.
+    # Back to the start.
     child, parent, state = arc
     size = 0
     while True:
-        for step in range(size, 0, -1):
-            for part in range(3):
-                walk[step, part] = walk[step - 1, part]
-        write_arc(walk, 0, child, parent, state)
+        write_arc(walk, size, child, parent, state)
         size += 1
-        if parent >= len(states.rating):
+        if parent >= states.n_turbines:
             break
-        state = states.previous_state[states.rating[parent], state]
+        state = states.previous_state[states.kind[parent], state]
         grandparent = _node_avoiding(backward, (home, parent, state), child)
         child = parent
         parent = grandparent
@@ -337,7 +316,7 @@ def _trace(states: States, backward: Labels, forward: Labels, home: int, arc: tu
     # On to the end.
     child, parent, state = arc
     while True:
-        state = states.next_state[states.rating[child], state]
+        state = states.next_state[states.kind[child], state]
         if states.is_return[state]:
             break
         grandchild = _node_avoiding(forward, (home, child, state), parent)
@@ -357,7 +336,7 @@ def fix_walk_arcs(
     backward: Labels,
     forward: Labels,
     slack: float,
-    kept: NDArray[np.int32],
+    kept: StateRanges,
 ) -> None:
     """Find the states in which each arc lies on some walk whose reduced cost is at most `slack`.
 
@@ -368,12 +347,12 @@ def fix_walk_arcs(
     for level in range(len(graph.levels) - 1):
         low = graph.levels[level]
         for parent in range(0 if level else n_turbines, len(graph.home)):
-            _correct(duals, graph, parent, low)
-            for arc in _places(graph.children, parent):
+            _correct(states, duals, graph, parent, low)
+            for arc in places(graph.children, parent):
                 child = graph.children.items[arc]
                 for state in _live_states(graph, arc, low, graph.levels[level + 1]):
-                    after = states.next_state[states.rating[child], state]
-                    before = states.previous_state[states.rating[parent if parent < n_turbines else child], state]
+                    after = states.next_state[states.kind[child], state]
+                    before = states.previous_state[states.kind[parent if parent < n_turbines else child], state]
                     rest = np.inf  # the least reduced cost of the rest of the walk
                     if not level and before >= 0:  # a return
                         rest = backward.cost[graph.home[parent], child, before]
@@ -383,7 +362,8 @@ def fix_walk_arcs(
                         for home in range(n_homes):
                             behind = _cost_avoiding(backward, (home, parent, before), child)
                             rest = min(rest, behind + _cost_avoiding(forward, (home, child, after), parent))
-                    if rest + _arc_cost(states, graph, arc, parent, state) - graph.at_child[child, state] <= slack:
+                    own = _arc_cost(states, duals, graph, arc, parent, state) - duals.at_child[child, state]
+                    if rest + own <= slack:
                         if not kept[arc, 1]:
                             kept[arc, 0] = state
                         kept[arc, 1] = state + 1

@@ -1,72 +1,34 @@
 """The relaxation with a column for each whole ring, or for each whole feeder where they are mixed.
 
 A ring's cables and losses depend on all its turbines, which equations between single arcs capture badly. So the master
-is a set partitioning problem: each turbine lies on one walk (see `ring_pricing`). Cuts and branches stay on arcs, and
-a column's coefficient is the sum of those of its arcs.
+is a set partitioning problem: each turbine lies on one walk (see `ring_pricing`).
 
 Invariant: share a ring's reduced cost among its turbines by their load. A turbine's part is then at least its load
 times the least reduced cost per unit of load of any walk through it. The duals' value plus those least parts is
 therefore a bound on every layout, whatever the duals are.
 
 The duals of a set partitioning problem swing widely at first. So the volume algorithm (Barahona and Anbil 2000) raises
-that bound before HiGHS begins, and its last walks become the first columns.
+that bound before HiGHS begins, and its last walks become the first columns. Most of its rounds look only at arcs
+between near nodes, which is quicker and proves nothing.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from wfkit.model.base import Floats, Ints
-from wfkit.solvers.proof.duals import Duals, potentials
-from wfkit.solvers.proof.feeder_columns import FeederColumns, distinct
+from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.proof.duals import Duals, make_duals
 from wfkit.solvers.proof.parameters import RingParameters, VolumeParameters, Work
-from wfkit.solvers.proof.relaxation import TOLERANCE
+from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation, arcs_of
 from wfkit.solvers.proof.ring_pricing import Labels, WalkGraph, best_walks, fill_labels, fix_walk_arcs, new_labels
 from wfkit.solvers.proof.rows import Lists
 
 
-class ArcList(NamedTuple):
-    """The arcs that a pricing looks at, by parent and then by length.
+class RingRelaxation(Relaxation):
+    """A column has the arcs of a walk, by falling load. `Relaxation` explains the public methods."""
 
-    Attributes:
-        children: by parent.
-        keys: by arc, child × nodes + parent.
-        length: by arc, in priced metres.
-        route_m: by arc, in metres of route.
-    """
-
-    children: Lists
-    keys: Ints
-    length: Floats
-    route_m: Floats
-
-
-class Walks(NamedTuple):
-    """The best walk through each turbine, at some duals.
-
-    Attributes:
-        bound: on the layouts that use only the arcs that were looked at.
-        per_load: by turbine, its walk's reduced cost per unit of load; infinite if it has none.
-        columns: by turbine, its walk.
-        work_s: what the pricing took.
-    """
-
-    bound: float
-    per_load: Floats
-    columns: Ints
-    work_s: float
-
-
-class RingRelaxation(FeederColumns):
-    """A column lists the arcs of a walk, filled up with -1. `Relaxation` explains the public methods.
-
-    *Heuristic* pricing looks only at arcs between near nodes, finds most columns and proves nothing. *Exact* pricing
-    looks at all live arcs.
-    """
-
-    _heuristic_due_s = 0.0  # the work of heuristic pricing that is to come before the next exact one
     _has_one_home = False  # whether a walk may end at any substation, which is quicker to price and proves less
 
     @cached_property
@@ -95,95 +57,93 @@ class RingRelaxation(FeederColumns):
             distance[group] = np.minimum(distance[group], instance.length[nearest_turbine])
         return home
 
-    def _arc_list(self, children: Lists) -> ArcList:
-        instance = self.instance
-        keys = children.items * instance.n_nodes + np.arange(instance.n_nodes).repeat(np.diff(children.first))
-        length = instance.length.take(keys)
-        route_m = length if instance.route_m is instance.length else instance.route_m.take(keys)
-        return ArcList(children, keys, length, route_m)
+    @property
+    def _max_arcs(self) -> int:
+        return min(self.instance.capacity // self.instance.demand.min() + 1, len(self._levels) - 1)
 
-    def _both_ways(self, keys: Ints) -> ArcList:
-        """The arcs with these keys and their reverses, where they keep their clearance."""
+    def _graph(self, is_wanted: Bools | bool = True) -> WalkGraph:
+        """That of the live arcs, or of those among them that are wanted, by [child, parent]."""
         instance = self.instance
         n_nodes = instance.n_nodes
-        child, parent = np.divmod(keys, n_nodes)
-        keys = np.union1d(keys, (parent * n_nodes + child)[parent < instance.n_turbines])
-        arcs = np.column_stack(np.divmod(keys, n_nodes))
-        child, parent = arcs[self._admit(arcs)].T
-        order = np.lexsort((instance.length[child, parent], parent))
-        self.spend(Work.call_s + Work.near_arc_s * len(child))
-        return self._arc_list(Lists(parent[order].searchsorted(np.arange(n_nodes + 1)), child[order]))
-
-    @cached_property
-    def _near_arcs(self) -> ArcList:
-        """Those of heuristic pricing. Exact pricing adds the ones that its walks take."""
-        instance = self.instance
-        by_distance = np.take(self.opened, instance.length[: instance.n_turbines, self.opened].argsort(axis=1))
-        parents = np.hstack(
-            [instance.nearest[:, : RingParameters.neighbours], by_distance[:, : RingParameters.substations]]
+        by_parent = []
+        for parent, is_child in enumerate(((self.live[:, :, 1] > 0) & is_wanted).T):
+            children = np.flatnonzero(is_child)
+            by_parent.append(children[instance.length[children, parent].argsort(kind="stable")])
+            self.spend(Work.sorting_s * (len(children) + Work.sorting_size))
+        counts = [*map(len, by_parent)]
+        children = np.concatenate(by_parent)
+        keys = children * n_nodes + np.arange(n_nodes).repeat(counts)
+        length = instance.length.take(keys)
+        return WalkGraph(
+            children=Lists(np.cumsum([0, *counts]), children),
+            length=length,
+            route_m=length if instance.route_m is instance.length else instance.route_m.take(keys),
+            keys=keys,
+            live=self.live[0],  # `_label` fills this in.
+            levels=self._levels,
+            home=self._home,
+            correction=np.zeros(n_nodes),
         )
-        return self._both_ways(np.ravel(np.arange(instance.n_turbines)[:, None] * instance.n_nodes + parents))
 
     @cached_property
-    def _live_arcs(self) -> ArcList:
-        """Those of exact pricing."""
-        instance = self.instance
-        lists = []
-        for parent in range(instance.n_nodes):
-            children = np.flatnonzero(self.live[:, parent, 1])
-            lists.append(children[instance.length[children, parent].argsort(kind="stable")])
-            if parent % 100 == 0:
-                self.spend(Work.sorting_s * instance.n_turbines)
-        return self._arc_list(Lists(np.cumsum([0, *map(len, lists)]), np.concatenate(lists)))
-
-    def _first_columns(self) -> Ints:
-        max_turbines = min(self.instance.capacity // self.instance.demand.min(), len(self._levels) - 2)
-        return np.empty((0, max_turbines + 1, 3), np.int64)
+    def _live_graph(self) -> WalkGraph:
+        return self._graph()
 
     def _guess_duals(self) -> Floats:
         """What each turbine roughly costs: a link to a neighbour, and its share of a ring's two feeders."""
         instance = self.instance
-        to_substation = instance.length[: instance.n_turbines, self.opened].min(axis=1)
-        to_neighbour = (
-            np.take_along_axis(instance.length[: instance.n_turbines], instance.nearest[:, :2], 1).sum(axis=1) / 2
-        )
+        length = instance.length[: instance.n_turbines]
+        to_substation = length[:, self.opened].min(axis=1)
+        to_neighbour = np.take_along_axis(length, instance.nearest[:, :2], 1).sum(axis=1) / 2
         *per_m, per_link = instance.ring_rates[-1].mean(axis=0)
         feeders = 2 * instance.demand / instance.capacity
         cables = sum(per_m) * (to_neighbour + to_substation * feeders) + per_link
         return cables + (instance.bay_cost + per_link / 2) * feeders
 
     def first_bounds(self) -> Iterator[float]:
-        """The volume algorithm on the turbines' duals. Four of its rounds price exactly, and yield a bound."""
-        n_turbines = self.instance.n_turbines
-        demand = self.instance.demand
+        """The volume algorithm on the turbines' duals. Four of its rounds look at all live arcs, and yield a bound."""
+        instance = self.instance
+        n_turbines = instance.n_turbines
+        demand = instance.demand
+        is_near = np.zeros(instance.length.shape, bool)
+
+        def with_near_links(child: Ints, parent: Ints) -> WalkGraph:
+            """Let these links count as near, and return the graph of all that do."""
+            self._admit(child, parent)
+            is_near[child, parent] = is_near[parent, child] = True
+            return self._graph(is_near[:n_turbines])
+
+        near_graph = with_near_links(*self._near_arcs(RingParameters.neighbours, RingParameters.substations))
         rounds = np.clip(n_turbines // 2, VolumeParameters.min_rounds, VolumeParameters.max_rounds)
         has_many_labels = n_turbines * len(self.states.load) > RingParameters.many_labels
         centre = trial = self._guess_duals()  # the best duals so far, and the next to try
         best = -np.inf
         pace = VolumeParameters.first_pace
         direction = np.zeros(n_turbines)
-        recent: list[Ints] = []
+        recent: deque[Ints] = deque(maxlen=VolumeParameters.kept_rounds)
         for done in range(1, rounds + 1):
             self._has_one_home = has_many_labels and done <= rounds // 3
-            no_rows = np.zeros(self.rows.size)
-            if done in (rounds // 8, rounds // 3, 2 * rounds // 3, rounds):
+            is_exact = done in (rounds // 8, rounds // 3, 2 * rounds // 3, rounds)
+            if is_exact:
                 trial = centre
                 best = -np.inf  # The near arcs may grow, and earlier values are then too high to compare with.
-                walks = self._price_exactly(self._as_duals(trial, no_rows))
-                yield walks.bound
-            else:
-                walks = self._best_walks(self._as_duals(trial, no_rows), self._near_arcs)
-            has_walk = np.isfinite(walks.per_load)
-            columns = walks.columns[has_walk]
-            recent = [*recent[-VolumeParameters.kept_rounds :], columns]
+            duals = make_duals(self.states, self.rows, np.append(trial, np.zeros(self.rows.size - n_turbines)))
+            bound, per_load, columns = self._best_walks(duals, self._live_graph if is_exact else near_graph)
+            has_walk = np.isfinite(per_load)
+            recent.append(columns[has_walk])
+            arcs, column = arcs_of(columns)
+            child, parent, state = arcs.T
+            if is_exact:
+                yield bound
+                near_graph = with_near_links(child, parent)
 
             # Each turbine takes its own share of its walk. The subgradient is how far that leaves each one uncovered.
-            turbines, column = self._visits(columns)
-            share = demand[has_walk] / np.bincount(column, demand[turbines])
-            covered = np.bincount(turbines, share[column], n_turbines)
+            visits = ~self.states.is_return[state]
+            share = demand[column] / np.bincount(column, demand[child] * visits)[column]
+            covered = np.bincount(child, share * visits, n_turbines)
             direction += max(VolumeParameters.least_weight, 1 / done) * (has_walk - covered - direction)
 
-            value = (trial + demand * walks.per_load)[has_walk].sum()
+            value = (trial + demand * per_load)[has_walk].sum()
             if value > best:
                 best = value
                 centre = trial
@@ -192,88 +152,56 @@ class RingRelaxation(FeederColumns):
                 pace *= VolumeParameters.slow_down
             aim = min(pace, VolumeParameters.max_pace) * VolumeParameters.aim * abs(centre).sum()
             trial = centre + aim / (direction @ direction + VolumeParameters.damping * n_turbines) * direction
-        self.add_columns(distinct(np.concatenate(recent)))
+        self.add_columns(self._new(np.concatenate(recent)))
 
-    def _label(self, duals: Duals, arcs: ArcList) -> tuple[WalkGraph, Labels, Labels, float]:
-        """The graph of these arcs, its backward and its forward labels, and the work that they took."""
+    def _label(self, duals: Duals, graph: WalkGraph) -> tuple[WalkGraph, Labels, Labels]:
+        """The graph with the states that are live by now, and its backward and its forward labels."""
         states = self.states
-        levels = self._levels
-        home = np.zeros_like(self._home) if self._has_one_home else self._home
-        at_child, at_parent = potentials(states, duals)
-        graph = WalkGraph(
-            children=arcs.children,
-            length=arcs.length,
-            route_m=arcs.route_m,
-            pair_cost=self.instance.pair_cost,
-            live=self.live.reshape(-1, 2).take(arcs.keys, axis=0),
-            levels=levels,
-            home=home,
-            at_child=at_child,
-            at_parent=at_parent,
-            correction=np.zeros(len(home)),
-        )
-        shape = home.max() + 1, self.instance.n_turbines
+        graph = graph._replace(live=self.live.reshape(-1, 2).take(graph.keys, axis=0))
+        if self._has_one_home:
+            graph = graph._replace(home=np.zeros_like(graph.home))
+        shape = graph.home.max() + 1, states.n_turbines
         backward = new_labels(*shape, len(states.load))
         forward = new_labels(*shape, len(states.load))
-        scratch = new_labels(*shape, np.diff(levels).max())
+        scratch = new_labels(*shape, np.diff(graph.levels).max())
 
         members = np.diff(duals.nodes_of.first)
-        row_steps = members.sum() * len(states.load) + members @ members * len(levels)
-        work_s = 0.0
+        row_steps = members.sum() * len(states.load) + members @ members * len(graph.levels)
         for labels in (backward, forward):
             steps = fill_labels(states, duals, graph, labels, scratch, labels is backward) + row_steps
-            pass_s = Work.call_s + Work.kernel_step_s * steps
-            self.spend(pass_s)
-            work_s += pass_s
-        return graph, backward, forward, work_s
+            self.spend(Work.call_s + Work.kernel_step_s * steps)
+        return graph, backward, forward
 
-    def _best_walks(self, duals: Duals, arcs: ArcList) -> Walks:
-        instance = self.instance
-        loads = self.states.feeder_load
-        _, backward, forward, work_s = self._label(duals, arcs)
+    def _best_walks(self, duals: Duals, graph: WalkGraph) -> tuple[float, Floats, Ints]:
+        """Find the best walk through each turbine.
+
+        Returns:
+            A bound on the layouts that use only the graph's arcs. By turbine, its walk's reduced cost per unit of load,
+            which is infinite if it has none; and that walk.
+        """
+        instance, states = self.maker
+        loads = states.feeder_load
+        _, backward, forward = self._label(duals, graph)
         per_load = np.full(instance.n_turbines, np.inf)
-        columns = np.full((instance.n_turbines, *self.columns.shape[1:]), -1)
-        best_walks(self.states, backward, forward, np.where(loads, loads, instance.capacity), per_load, columns)
+        walks = np.full((instance.n_turbines, self._max_arcs, 3), -1)
+        best_walks(states, backward, forward, np.where(loads, loads, instance.capacity), per_load, walks)
         # Where the states do not know a ring's load, any one turbine may bear all of a negative reduced cost.
         parts = instance.demand * per_load if loads.all() else np.minimum(0, instance.capacity * per_load)
-        return Walks(duals.value + parts.sum(), per_load, columns, work_s)
-
-    def _price_exactly(self, duals: Duals) -> Walks:
-        walks = self._best_walks(duals, self._live_arcs)
-        child, parent, _ = self._arcs(walks.columns)[0].T
-        taken = child * self.instance.n_nodes + parent
-        if not np.isin(taken, self._near_arcs.keys).all():
-            self._near_arcs = self._both_ways(np.append(self._near_arcs.keys, taken))
-        return walks
-
-    def _new_columns(self, walks: Walks) -> Ints:
-        """The simplex method's own tolerance can leave a column of the master slightly negative. It is not new."""
-        return distinct(walks.columns[walks.per_load < -TOLERANCE], self.columns[self.reduced_costs < 0])
+        return duals.value + parts.sum(), per_load, np.take_along_axis(walks, np.argsort(-walks[:, :, 2:], 1), 1)
 
     def price(self) -> tuple[float, Ints]:
-        duals = self.duals
-        if len(self._live_arcs.keys) > RingParameters.heuristic_saving * len(self._near_arcs.keys):
-            walks = self._best_walks(duals, self._near_arcs)
-            columns = self._new_columns(walks)
-            self._heuristic_due_s -= walks.work_s
-            if len(columns) and (
-                self._heuristic_due_s > 0 or walks.bound < RingParameters.useful_bound * self.objective
-            ):
-                return -np.inf, columns
-
-        walks = self._price_exactly(duals)
-        self._heuristic_due_s = RingParameters.heuristic_share * walks.work_s
-        columns = self._new_columns(walks)
-        if len(columns):
-            return walks.bound, columns
-        # `fix` adds a whole ring's reduced cost to this last bound, which must therefore hold no positive part of it.
-        negative_parts = float(self.instance.demand @ np.minimum(walks.per_load, 0))
-        return min(walks.bound, duals.value + negative_parts), columns
+        bound, per_load, walks = self._best_walks(self.duals, self._live_graph)
+        columns = self._new(walks[per_load < -TOLERANCE])
+        if not len(columns):
+            # `fix` adds a whole ring's reduced cost to this last bound, which must so hold no positive part of it.
+            bound = min(bound, self.duals.value + float(self.instance.demand @ np.minimum(per_load, 0)))
+        return bound, columns
 
     def fix(self, duals: Duals, slack: float) -> None:
-        graph, backward, forward, work_s = self._label(duals, self._live_arcs)
+        began_s = self.work_s
+        graph, backward, forward = self._label(duals, self._live_graph)
         kept = np.zeros_like(graph.live)
         fix_walk_arcs(self.states, duals, graph, backward, forward, slack, kept)
-        self.live.reshape(-1, 2)[self._live_arcs.keys] = kept
-        del self._live_arcs  # It is listed anew when it is next needed.
-        self.spend(2 * work_s)
+        self.live.reshape(-1, 2)[graph.keys] = kept
+        del self._live_graph  # It is made anew when it is next needed.
+        self.spend(2 * (self.work_s - began_s))

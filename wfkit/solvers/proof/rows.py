@@ -1,14 +1,16 @@
-"""The constraints of the relaxation other than the turbines' equations: limits, cuts and branches.
+"""The constraints of the relaxation: the turbines' equations, limits, cuts and branches.
 
 Column generation must know a row's coefficient for columns that do not exist yet. So a row is stored as a rule, and
 there are only two kinds: over a set of nodes, or over a short list of arcs. Pricing understands both, which lets any
-limit, cut or branch that is written in them be added without a change to the pricing.
+equation, limit, cut or branch that is written in them be added without a change to the pricing.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
@@ -18,7 +20,7 @@ from wfkit.solvers.proof.states import States
 MAX_ARCS = 32  # in one row
 PERMANENT = "permanent"  # the tag of a row that is never dropped
 
-Entries = tuple[Ints, Ints, Floats]  # the row, column and value of each coefficient, with no place twice
+Entries = tuple[Ints, Ints, Floats]  # the row, column and value of each coefficient, in order of column
 
 
 class Rows(NamedTuple):
@@ -39,6 +41,7 @@ class Rows(NamedTuple):
         upper: the most.
         tag: `PERMANENT`, the `Branch` that the row enforces, the `Quantity` of a feeder that it cuts off, or None for
             a cut that may be dropped.
+        idle_solves: in how many of the last solves the row was slack.
     """
 
     members: Bools
@@ -48,8 +51,9 @@ class Rows(NamedTuple):
     lower: Floats
     upper: Floats
     tag: np.ndarray
+    idle_solves: Ints
 
-    def take(self, which: Ints | Bools) -> "Rows":
+    def take(self, which: np.ndarray) -> "Rows":
         """A copy of the rows with these indices, or under this mask."""
         return Rows._make(field[which] for field in self)
 
@@ -57,6 +61,11 @@ class Rows(NamedTuple):
     def size(self) -> int:
         """The number of rows."""
         return len(self.lower)
+
+    @property
+    def is_cut(self) -> Bools:
+        """By row, whether it is a cut that may be dropped."""
+        return self.tag == None  # noqa: E711
 
 
 def join(parts: Iterable[Rows]) -> Rows:
@@ -71,91 +80,113 @@ class Lists(NamedTuple):
     items: Ints
 
 
+@inlined
+def places(lists: Lists, index: int) -> range:
+    """Where the list of this index stands in `lists.items`."""
+    return range(lists.first[index], lists.first[index + 1])
+
+
+def grouped(owners: Ints, n_owners: int) -> Lists:
+    """For each owner from 0, the places at which `owners` names it."""
+    order = owners.argsort(kind="stable")
+    return Lists(owners[order].searchsorted(np.arange(n_owners + 1)), order)
+
+
 def true_places(table: Bools, axis: int) -> Lists:
     """For axis 0, the true columns of each row of a table; for axis 1, the true rows of each column."""
-    places = np.divmod(np.flatnonzero(table), table.shape[1])
-    counts = np.bincount(places[axis], minlength=table.shape[axis])
-    return Lists(np.append(0, counts.cumsum()), places[1 - axis][places[axis].argsort(kind="stable")])
+    indices = np.divmod(np.flatnonzero(table), table.shape[1])
+    first, order = grouped(indices[axis], table.shape[axis])
+    return Lists(first, indices[1 - axis][order])
 
 
-class RowMaker:
+class RowMaker(NamedTuple):
     """Makes rows for an instance and its states. The arguments of its methods are the attributes of `Rows`."""
 
-    def __init__(self, instance: Instance, states: States) -> None:
-        self.instance = instance
-        self.states = states
+    instance: Instance
+    states: States
 
-    def blank(self, count: int, lower: float = -np.inf, upper: float = np.inf, tag: Hashable = None) -> Rows:
-        """So many set rows without members or coefficients, for the caller to fill in."""
+    def over_sets(
+        self,
+        sets: ArrayLike,
+        as_child: ArrayLike = 0,
+        as_parent: ArrayLike = 0,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        tag: Hashable = None,
+    ) -> Rows:
+        """Set rows. `sets` has their nodes by [row, place], which may repeat. The rest is by row, or alike for all."""
+        sets = np.asarray(sets)
+        count = len(sets)
+        members = np.zeros((count, self.instance.n_nodes), bool)
+        members[np.arange(count)[:, None], sets] = True
         tags = np.empty(count, object)
         tags.fill(tag)  # `np.full` would unpack a tuple.
         by_state = count, len(self.states.load)
         return Rows(
-            members=np.zeros((count, self.instance.n_nodes), bool),
-            as_child=np.zeros(by_state),
-            as_parent=np.zeros(by_state),
+            members=members,
+            as_child=np.full(by_state, as_child, float),
+            as_parent=np.full(by_state, as_parent, float),
             arcs=np.full((count, MAX_ARCS), -1),
             lower=np.full(count, lower, float),
             upper=np.full(count, upper, float),
             tag=tags,
+            idle_solves=np.zeros(count, int),
         )
 
-    def over_set(
-        self,
-        nodes: Sequence[int] | Bools,
-        as_child: np.ndarray | int,
-        as_parent: np.ndarray | int,
-        lower: float = -np.inf,
-        upper: float = np.inf,
-        tag: Hashable = PERMANENT,
-    ) -> Rows:
-        """One set row."""
-        row = self.blank(1, lower, upper, tag)
-        row.members[0, nodes] = True
-        row.as_child[0] = as_child
-        row.as_parent[0] = as_parent
-        return row
+    def over_arcs(self, arcs: ArrayLike, lower: float = -np.inf, upper: float = np.inf, tag: Hashable = None) -> Rows:
+        """Arc rows. `arcs` has a child and a parent by [row, place]."""
+        child, parent = np.moveaxis(np.array(arcs), -1, 0)
+        rows = self.over_sets(np.hstack([child, parent]), 0, 0, lower, upper, tag)
+        rows.arcs[:, : child.shape[1]] = child * self.instance.n_nodes + parent
+        return rows
 
-    def over_arcs(self, arcs: Sequence[Sequence[int]], lower: float, upper: float, tag: Hashable = None) -> Rows:
-        """One row that counts these arcs, each given as (child, parent)."""
-        row = self.blank(1, lower, upper, tag)
-        for place, (child, parent) in enumerate(arcs):
-            row.members[0, child] = row.members[0, parent] = True
-            row.arcs[0, place] = child * self.instance.n_nodes + parent
-        return row
+    def over_links(self, links: ArrayLike, lower: float = -np.inf, upper: float = np.inf, tag: Hashable = None) -> Rows:
+        """Rows that count links in either direction. `links` has their ends by [row, place]."""
+        return self.over_arcs(np.hstack([links, np.flip(links, -1)]), lower, upper, tag)
 
-    def over_links(self, links: Iterable[Sequence[int]], lower: float, upper: float, tag: Hashable = None) -> Rows:
-        """One row that counts these links, in either direction."""
-        return self.over_arcs([arc for link in links for arc in (link, link[::-1])], lower, upper, tag)
+    def limits(self, opened: Sequence[int], balances_loads: bool) -> Rows:
+        """The rows of the problem itself. The first say, by turbine, that it has one arc to a parent.
 
-    def limits(self, opened: Sequence[int]) -> Rows:
-        """The rows for the problem's own limits, given the open substations. Equations are Cerveira et al.'s (2021)."""
-        instance = self.instance
-        states = self.states
-        possible_feeders = 2 * instance.n_turbines if instance.has_rings else instance.n_turbines
-        rows = [self.blank(0)]
+        The numbers of equations are Cerveira et al.'s (2021).
+
+        Args:
+            opened: the open substations.
+            balances_loads: whether the turbines' loads need equations. A whole feeder balances its own.
+        """
+        instance, states = self
+        n_turbines = instance.n_turbines
+        over_sets = self.over_sets
+        turbines = np.arange(n_turbines)[:, None]
+        rows = [over_sets(turbines, ~states.is_return, 0, 1, 1)]
+        if balances_loads:  # Eq. 19
+            for as_child, as_parent in zip(states.in_child, states.in_parent, strict=True):
+                rows.append(over_sets(turbines, as_child[states.kind[:n_turbines]], as_parent, 0, 0))
+
+        possible_feeders = 2 * n_turbines if instance.has_rings else n_turbines
         for node in opened:
+            at_substation = partial(over_sets, [[node]], 0)
             if instance.min_open > 1:  # A layout that leaves it idle belongs to a smaller choice, or breaks the limit.
-                rows.append(self.over_set([node], 0, 1, lower=instance.bays_per_feeder))
+                rows.append(at_substation(1, lower=instance.bays_per_feeder))
             if instance.max_feeders[node] < possible_feeders:  # Eq. 17
-                rows.append(self.over_set([node], 0, 1, upper=instance.max_feeders[node]))
-            if instance.max_turbines[node] < instance.n_turbines:
-                rows.append(self.over_set([node], 0, states.turbines, upper=instance.max_turbines[node]))
+                rows.append(at_substation(1, upper=instance.max_feeders[node]))
+            if instance.max_turbines[node] < n_turbines:
+                rows.append(at_substation(states.turbines, upper=instance.max_turbines[node]))
             if instance.has_rings and len(opened) > 1:  # As many rings return to a substation as leave it.
-                leaves_or_returns = np.where(states.is_return, -1, 1)
-                rows.append(self.over_set([node], 0, np.where(states.in_ring, leaves_or_returns, 0), 0, 0))
+                rows.append(at_substation(np.where(states.is_return, -1, 1) * states.in_ring, 0, 0))
         for inside, max_cables in zip(instance.walkways, instance.max_cables, strict=True):  # Eq. 22
-            rows.append(self.over_set(inside, 1, 1, upper=max_cables))
+            rows.append(over_sets(inside.nonzero(), 1, 1, upper=max_cables))
         for link in instance.fixed_links:
-            rows.append(self.over_links([link], 1, np.inf, PERMANENT))
-        return join(rows)
+            rows.append(self.over_links([[link]], lower=1))
+        limits = join(rows)
+        limits.tag.fill(PERMANENT)
+        return limits
 
 
-def coefficients(states: States, rows: Rows, arcs: Ints) -> Entries:
-    """The non-zero coefficients of some arcs in some rows. The column of each is the arc's index."""
+def coefficients(states: States, rows: Rows, columns: Ints) -> Entries:
+    """The coefficients of some columns in some rows. That of a column is the sum of those of its arcs."""
     rows_of = true_places(rows.members, 1)
-    room = np.diff(rows_of.first)[arcs[:, :2]].sum()
-    return _coefficients(states, rows.members, rows.as_child, rows.as_parent, rows.arcs, rows_of, arcs, room)
+    room = np.diff(rows_of.first)[columns[:, :, :2]].sum()
+    return _coefficients(states, rows.members, rows.as_child, rows.as_parent, rows.arcs, rows_of, columns.copy(), room)
 
 
 @kernel
@@ -166,42 +197,46 @@ def _coefficients(
     as_parent: Floats,
     listed: Ints,
     rows_of: Lists,
-    arcs: Ints,
+    columns: Ints,
     room: int,
 ) -> Entries:
-    """Looks only at the rows of which an end of the arc is a member, which are `room` in all."""
+    """Looks only at the rows of which an end of an arc is a member, which are at most `room` in all."""
     at_row = np.empty(room, np.int64)
-    at_column = np.empty(room, np.int64)
-    values = np.empty(room)
+    at_column = np.empty_like(at_row)
+    values = np.zeros(room)
+    last_entry = np.full(len(members), -1)  # by row
     found = 0
-    for column in range(len(arcs)):
-        child = arcs[column, 0]
-        parent = arcs[column, 1]
-        state = arcs[column, 2]
-        for end in (child, parent):
-            for place in range(rows_of.first[end], rows_of.first[end + 1]):
-                row = rows_of.items[place]
-                value = 0.0
-                if listed[row, 0] < 0:  # a set row
-                    if members[row, child] != members[row, parent]:
-                        value = as_child[row, state] if end == child else as_parent[row, state]
-                elif end == child:
-                    value = as_child[row, state]
-                    if members[row, parent] and not is_doubled(states, child, parent, state):
-                        for slot in range(MAX_ARCS):  # Adding the comparison avoids a branch.
-                            value += listed[row, slot] == child * members.shape[1] + parent
-                if value:
-                    at_row[found] = row
-                    at_column[found] = column
-                    values[found] = value
-                    found += 1
+    for column, arcs in enumerate(columns):
+        first_entry = found
+        for child, parent, state in arcs:
+            if child < 0:
+                break
+            for end in (child, parent):
+                for place in places(rows_of, end):
+                    row = rows_of.items[place]
+                    value = 0.0
+                    if listed[row, 0] < 0:  # a set row
+                        if members[row, child] != members[row, parent]:
+                            value = as_child[row, state] if end == child else as_parent[row, state]
+                    elif end == child:
+                        value = as_child[row, state]
+                        if members[row, parent] and not is_doubled(states, child, parent, state):
+                            for slot in range(MAX_ARCS):  # Adding the comparison avoids a branch.
+                                value += listed[row, slot] == child * members.shape[1] + parent
+                    if value:
+                        if last_entry[row] < first_entry:
+                            last_entry[row] = found
+                            at_row[found] = row
+                            at_column[found] = column
+                            found += 1
+                        values[last_entry[row]] += value
     return at_row[:found], at_column[:found], values[:found]
 
 
 @inlined
 def is_doubled(states: States, child: int, parent: int, state: int) -> bool:
     """Whether the arc makes a ring of one turbine, so that its return lays the same link and counts for both."""
-    return parent >= len(states.rating) and states.is_ring_end[states.rating[child], state]
+    return parent >= states.n_turbines and states.is_ring_end[states.kind[child], state]
 
 
 @inlined

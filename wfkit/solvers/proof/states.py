@@ -12,9 +12,11 @@ Invariant: every layout can be written in these states, and they then price it a
 states would be too many, several are merged into one, which takes the least of their prices.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
@@ -24,52 +26,55 @@ from wfkit.solvers.proof.parameters import StateParameters
 # By state: the load to come, the feeder's load, the load before the open link, whether it is in a ring, and its rates.
 StateTable = tuple[Ints, Ints, Ints, Bools, Floats]
 
+# By arc, the first state of a range and the one after its last.
+StateRanges = NDArray[np.int32]
+
 
 class States(NamedTuple):
     """The states in order of load, so the returns come first. Arrays are by state unless they say otherwise.
 
-    Each turbine has the same equations. The first says that it has one arc to a parent, and whole rings need no more.
-    The others say that what its arc carries, less its own part, is what the arcs of its children carry.
+    Nodes of one rating are of one *kind*, and so are all substations.
 
     Attributes:
         by_whole_rings: whether a column is a whole feeder, and not one arc.
+        n_turbines, length, route_m, pair_cost: as in `Instance`, for the kernels.
         price_per_m: per priced metre.
         route_price_per_m: per metre of route.
-        link_cost: by [child's rating, state], whatever the length. A leaf's includes the price of a branch.
-        feeder_cost: added for an arc to a substation. It refunds one branch, since a tree has as many branches as
-            leaves less feeders.
         load: of the child and all turbines beyond it.
         feeder_load: of the whole feeder; 0 for any.
         turbines: the number that make `load`.
         is_return: the last link of a ring. It leads to a substation, and is not the child's one arc to a parent.
         in_ring: whether the feeder is a ring.
-        may_feed: whether the parent may be a substation.
-        rating: by turbine, which of the distinct ratings it has.
-        is_ring_end: by [child's rating, state], whether the child is the last turbine of a ring. If its parent is a
+        kind: by node.
+        child_cost: by [child's kind, state], what an arc costs whatever its length; infinite if such a turbine cannot
+            have it. A leaf's includes the price of a branch.
+        parent_cost: by [parent's kind, state], likewise. A substation charges a bay and refunds one branch, since a
+            tree has as many branches as leaves less feeders.
+        is_ring_end: by [child's kind, state], whether the child is the last turbine of a ring. If its parent is a
             substation too, the ring has one turbine, and the return doubles this link.
-        fits_child: by [child's rating, state], whether such a turbine can have its arc in that state.
-        fits_parent: by [parent's rating, state], whether such a turbine can be the parent.
-        next_state: by [child's rating, state], that of the next arc round a ring; -1 if there is none.
-        previous_state: by [parent's rating, state], that of the arc before; -1 if there is none.
-        in_child: by [child's rating, state, equation], the arc's coefficient in the equations of its child.
-        in_parent: by [state, equation], its coefficient in those of its parent.
+        next_state: by [child's kind, state], that of the next arc round a ring; -1 if there is none.
+        previous_state: by [parent's kind, state], that of the arc before; -1 if there is none.
+        in_child: by [equation, child's kind, state], the arc's coefficient in the equations of its child. These say
+            that what a turbine's arc carries, less its own part, is what the arcs of its children carry.
+        in_parent: by [equation, state], its coefficient in those of its parent.
     """
 
     by_whole_rings: bool
+    n_turbines: int
+    length: Floats
+    route_m: Floats
+    pair_cost: Floats
     price_per_m: Floats
     route_price_per_m: Floats
-    link_cost: Floats
-    feeder_cost: float
     load: Ints
     feeder_load: Ints
     turbines: Ints
     is_return: Bools
     in_ring: Bools
-    may_feed: Bools
-    rating: Ints
+    kind: Ints
+    child_cost: Floats
+    parent_cost: Floats
     is_ring_end: Bools
-    fits_child: Bools
-    fits_parent: Bools
     next_state: Ints
     previous_state: Ints
     in_child: Floats
@@ -89,7 +94,7 @@ def make_states(instance: Instance) -> States:
     if is_coded:
         base = instance.most_per_feeder + 1
         demand = demand * base + 1
-    ratings, rating = np.unique(demand, return_inverse=True)
+    ratings, kind = np.unique(np.pad(demand, (0, instance.n_nodes - len(demand))), return_inverse=True)
     max_load = (instance.capacity + 1) * base - 1
     loads = subset_sums(demand, max_load)
 
@@ -100,54 +105,54 @@ def make_states(instance: Instance) -> States:
     order = fields[0].argsort(kind="stable")
     load, feeder_load, opening, in_ring, rates = (field[order] for field in fields)
 
-    # By [rating, state]: the load to come after such a child, and before such a parent.
+    # By [kind, state]: the load to come after such a child, and before such a parent. Substations are the first kind.
     after = load - ratings[:, None]
     before = load + ratings[:, None]
     is_return = load == 0
     is_last = after == 0
     any_feeder = feeder_load == 0
-    turbines = load % base if is_coded else load // ratings[0]
+    turbines = load % base if is_coded else load // demand.min()
     opens_within_child = (feeder_load - load < opening) & (opening < feeder_load - after)
     fits_child = is_return | (np.isin(after, loads) & ~opens_within_child)
+    fits_parent = ~is_return & np.isin(before, loads) & (any_feeder | (before <= feeder_load))
     may_be_first = (any_feeder | (load == feeder_load)) & (turbines >= instance.least_per_feeder)
+    fits_parent[0] = np.where(is_return, in_ring, may_be_first)
+    parent_cost = np.where(fits_parent, 0, np.inf)
+    parent_cost[0] += instance.bay_cost - instance.branch_cost
 
-    # Long rings make very many columns, and at a flat price single links tell all that matters.
-    by_whole_rings = instance.mixed or (instance.ring and bool(feeder_load.any() or _has_short_feeders(instance)))
+    def keys(to_come: Ints) -> Iterator[tuple]:
+        """By state, what tells that of the same feeder with this load to come."""
+        return zip(to_come, feeder_load, opening, in_ring, strict=True)
 
-    def along_feeder(to_come: Ints) -> Ints:
-        """By state, that of the same feeder with another load to come."""
-        return np.array([index.get(key, -1) for key in zip(to_come, feeder_load, opening, in_ring, strict=True)])
+    index = {key: state for state, key in enumerate(keys(load))}
+    next_state, previous_state = np.array(
+        [[[index.get(key, -1) for key in keys(to_come)] for to_come in side] for side in (after, before)]
+    )
 
-    def conserved(carried: Ints) -> Floats:
-        return np.empty((len(load), 0)) if by_whole_rings else _conserved(instance, carried, load, max_load)
-
-    keys = zip(load, feeder_load, opening, in_ring, strict=True)
-    index = {key: state for state, key in enumerate(keys) if by_whole_rings}
-
-    # A return counts as a child of the ring's last turbine, and not as that turbine's one arc.
-    in_parent = np.column_stack([np.zeros(len(load)), -conserved(load)])
-    in_child = np.array([np.column_stack([np.ones(len(load)), conserved(rest)]) for rest in after])
-    in_child[:, is_return] = in_parent[is_return]
-    in_child[~fits_child] = 0
+    # A return counts as a child of the ring's last turbine.
+    in_parent = -_conserved(instance, load, load, max_load)
+    in_child = np.where(is_return, in_parent[:, None], _conserved(instance, after, load, max_load))
     return States(
-        by_whole_rings=by_whole_rings,
+        # Long rings make very many columns, and at a flat price single links tell all that matters.
+        by_whole_rings=instance.mixed or (instance.ring and bool(feeder_load.any() or _has_short_feeders(instance))),
+        n_turbines=instance.n_turbines,
+        length=instance.length,
+        route_m=instance.route_m,
+        pair_cost=instance.pair_cost,
         price_per_m=rates[:, PER_PRICED_M].copy(),
         route_price_per_m=rates[:, PER_ROUTE_M].copy(),
-        link_cost=rates[:, PER_LINK] + np.where(is_last, instance.branch_cost, 0),
-        feeder_cost=instance.bay_cost - instance.branch_cost,
         load=load // base,
         feeder_load=feeder_load // base,
         turbines=turbines,
         is_return=is_return,
         in_ring=in_ring,
-        may_feed=np.where(is_return, in_ring, may_be_first),
-        rating=rating,
+        kind=kind,
+        child_cost=np.where(fits_child, rates[:, PER_LINK] + np.where(is_last, instance.branch_cost, 0), np.inf),
+        parent_cost=parent_cost,
         is_ring_end=is_last & in_ring,
-        fits_child=fits_child,
-        fits_parent=~is_return & np.isin(before, loads) & (any_feeder | (before <= feeder_load)),
-        next_state=np.array([*map(along_feeder, after)]),
-        previous_state=np.array([*map(along_feeder, before)]),
-        in_child=np.ascontiguousarray(in_child),
+        next_state=next_state,
+        previous_state=previous_state,
+        in_child=in_child,
         in_parent=in_parent,
     )
 
@@ -224,19 +229,17 @@ def _feeder_states(instance: Instance, loads: Ints, n_ranges: int) -> list[tuple
 
 
 def _conserved(instance: Instance, load: Ints, state_loads: Ints, max_load: int) -> Floats:
-    """By [entry of `load`, equation], the functions of the load that a turbine's equations balance.
+    """By equation and then like `load`, the functions of the load that a turbine's equations balance.
 
     In a branched tree the children's loads add up, so only the load itself balances. In a string a turbine has one
     child at most, so any function of the load does. An indicator of each load is the strongest, and is taken where it
     makes few equations. Otherwise they are 1, the load and its square.
     """
-    if instance.branched:
-        return (load / instance.demand.min() * (instance.capacity / max_load))[:, None]
-    if (
-        len(load) <= StateParameters.max_indicators
-        and instance.n_turbines * len(load) <= StateParameters.max_indicator_rows
-    ):
-        return (load[:, None] == state_loads).astype(float)
     share = load / max_load
+    n_states = len(state_loads)
+    if instance.branched:
+        return np.array([share * instance.capacity / instance.demand.min()])
+    if n_states <= min(StateParameters.max_indicators, StateParameters.max_indicator_rows / instance.n_turbines):
+        return np.equal.outer(state_loads, load).astype(float)
     has_link = (load > 0) | instance.ring
-    return np.column_stack([has_link, share, share**2])
+    return np.array([has_link, share, share**2])

@@ -52,13 +52,11 @@ def halve(instance: Instance, group: Group) -> tuple[Group, Group]:
     """Two halves of a group, each of substations that lie close together.
 
     A site need have no coordinates, so a substation's position is its distances to some turbines. The group is cut
-    between its most outlying member and the one that is farthest from that.
+    across the principal axis of those positions, along which they differ most.
     """
     stride = max(1, instance.n_turbines // ProverParameters.sampled_turbines)
-    positions = instance.length[: instance.n_turbines : stride, group]  # a column each
-    outlier = abs(positions - positions.mean(axis=1, keepdims=True)).sum(axis=0).argmax()
-    from_outlier = np.linalg.norm(positions - positions[:, [outlier]], axis=0)
-    from_opposite = np.linalg.norm(positions - positions[:, [from_outlier.argmax()]], axis=0)
-    ordered = tuple(group[place] for place in np.argsort(from_outlier - from_opposite, kind="stable"))
+    positions = instance.length[: instance.n_turbines : stride, group].T  # a row each
+    along_axis = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False).U[:, 0]
+    ordered = tuple(np.take(group, along_axis.argsort(kind="stable")).tolist())
     middle = len(group) // 2
     return ordered[:middle], ordered[middle:]

@@ -21,11 +21,10 @@ from wfkit.solvers.highs import PRIMAL_SIMPLEX, add_columns
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.proof.cover import Cover, cheapest_cover
 from wfkit.solvers.proof.enumeration import Enumeration, TooManyFeeders
-from wfkit.solvers.proof.feeder_columns import FeederColumns, distinct
-from wfkit.solvers.proof.link_pricing import fill_table
+from wfkit.solvers.proof.link_pricing import reduced_cost_table
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
 from wfkit.solvers.proof.parameters import MasterParameters, TreeParameters, Work
-from wfkit.solvers.proof.relaxation import TOLERANCE
+from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation
 from wfkit.solvers.proof.tree_listing import TreeLister, Trees
 
 
@@ -35,37 +34,42 @@ def suits_trees(instance: Instance) -> bool:
     return is_small and not instance.has_rings and instance.exports is None
 
 
-class TreeRelaxation(FeederColumns, LinkRelaxation):
+class TreeRelaxation(LinkRelaxation):
     """It begins with the live arcs, the cuts on large sets and the cheapest trees of a solved relaxation by links.
 
     It shares `live` with that one, whose duals go on to serve for fixing. `Relaxation` explains the other methods.
     """
 
+    _balances_loads = False
     _kept_per_turbine = TreeParameters.columns_per_turbine
+    _covering_s = 0.0  # the work of `covers` so far
 
-    def __init__(self, by_links: LinkRelaxation) -> None:
+    def __init__(self, by_links: Relaxation) -> None:
         self._by_links = by_links
-        self._covering_s = 0.0  # the work of `covers` so far
-        states = by_links.states  # A whole feeder balances its own loads, so a turbine needs only its first equation.
-        states = states._replace(in_child=states.in_child[:, :, :1].copy(), in_parent=states.in_parent[:, :1].copy())
-        super().__init__(by_links.instance, states, by_links.table, by_links.opened, by_links.spend)
+        self._leeway = TreeParameters.first_leeway
+        super().__init__(*by_links.maker, by_links.table, by_links.opened, by_links.spend)
         self.live = by_links.live
 
         # Whole feeders keep most cuts on small sets of their own accord. Such a cut's worth goes to its turbines.
+        n_turbines = self.instance.n_turbines
         rows = by_links.rows
-        turbines = rows.members[:, : self.instance.n_turbines]
+        duals = by_links.duals.of_rows
+        turbines = rows.members[:, :n_turbines]
         size = turbines.sum(axis=1)
-        is_binding = np.array([tag is None for tag in rows.tag], bool) & (abs(by_links.row_duals) > TOLERANCE)
+        is_binding = rows.is_cut & (abs(duals) > TOLERANCE)
         dropped = is_binding & (size < TreeParameters.min_set)
         self.add_rows(rows.take(is_binding & ~dropped))
-        worth = by_links.row_duals[dropped] * np.where(np.isinf(rows.lower), rows.upper, rows.lower)[dropped]
-        self._leeway = TreeParameters.first_leeway
-        guess = by_links.duals.of_equations[:, 0] + (worth / size[dropped]) @ turbines[dropped]
-        self._set_caps(guess, by_links.objective)
+        worth = duals[dropped] * np.where(duals > 0, rows.lower, rows.upper)[dropped]
+        self._set_caps(duals[:n_turbines] + (worth / size[dropped]) @ turbines[dropped], by_links.objective)
+
+    @property
+    def _max_arcs(self) -> int:
+        return self.instance.most_per_feeder
 
     def _first_columns(self) -> Ints:
         turbines = np.arange(self.instance.n_turbines)
         add_columns(self._highs, np.zeros(len(turbines)), turbines, turbines, np.ones(len(turbines)))  # the caps
+        self._n_artificial += len(turbines)
         lister = _lister(self._by_links)
         limits = lister.least + TreeParameters.first_excess
         trees = self._list(lister, limits, TreeParameters.first_window, TreeParameters.quick_effort)
@@ -81,7 +85,7 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
         is_capped = self.artificial >= TOLERANCE and self._leeway < MasterParameters.max_artificial_cost
         if is_capped:
             self._leeway *= TreeParameters.leeway_growth
-        self._set_caps(self.duals.of_equations[:, 0], self.duals.value)
+        self._set_caps(self.duals.of_rows[: self.instance.n_turbines], self.duals.value)
         self._simplex = PRIMAL_SIMPLEX
         return is_capped
 
@@ -106,8 +110,7 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
         for share, effort in quick, (0, TreeParameters.effort):
             trees = self._list(lister, share * np.minimum(lister.least, 0), 0.0, effort)
             n_paying = int(np.count_nonzero(trees.cost < -TOLERANCE))
-            columns = lister.cheapest(trees, min(TreeParameters.new_columns, n_paying))
-            columns = distinct(columns, self.columns[self.reduced_costs < 0])
+            columns = self._new(lister.cheapest(trees, min(TreeParameters.new_columns, n_paying)))
             if len(columns) >= TreeParameters.enough_columns:
                 break
         if not (trees.is_complete or len(columns)):
@@ -130,7 +133,7 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
         instance = self.instance
         lister = self._last_lister
         bound = self._least_total(lister, self._list(lister, 0.0, 0.0, TreeParameters.quick_effort))
-        arc_costs = np.append(self.arc_costs(lister.arcs[:-1]), 0)
+        arc_costs = np.append(self.arc_costs(*lister.arcs[:-1].T), 0)
         max_listed = TreeParameters.max_judged if instance.judges_feeders else TreeParameters.max_listed
         slack = TreeParameters.first_slack * abs(bound)
         took_s = 0.0
@@ -166,13 +169,10 @@ class TreeRelaxation(FeederColumns, LinkRelaxation):
             slack *= TreeParameters.slack_growth
 
 
-def _lister(relaxation: LinkRelaxation) -> TreeLister:
+def _lister(relaxation: Relaxation) -> TreeLister:
     """Lists whole feeders by their reduced cost at the last duals."""
-    instance = relaxation.instance
-    states = relaxation.states
-    duals = relaxation.duals
-    table = np.full((instance.n_nodes, len(states.load), instance.n_turbines), np.inf)
-    steps = fill_table(states, duals, relaxation._pricing(duals)._replace(skips_long_links=False), table)
+    instance, states = relaxation.maker
+    table = reduced_cost_table(states, relaxation.duals, relaxation.live)
     lister = TreeLister(instance, table, states.load, instance.demand)
-    relaxation.spend(Work.long_call_s + Work.step_s * (steps + lister.steps))
+    relaxation.spend(Work.long_call_s + Work.step_s * (table.size + lister.steps))
     return lister
