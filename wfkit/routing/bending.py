@@ -81,7 +81,7 @@ class Bender:
         self._ground = ground = survey(routes.surface or FLAT)[0]
 
         pegs = _pegs_round_nodes(self._nodes, self._clearance_m)
-        first_lanes = as_xy(pegs.at + LANE_M * pegs.ray)
+        first_lanes = as_xy(pegs["at"] + LANE_M * pegs["ray"])
         area = routes.area_round(first_lanes)
         if area is not None:
             pegs = pegs[shapely.contains_xy(area, first_lanes)]

@@ -56,11 +56,16 @@ def at_true_scale(routes: Routes, site: Site, earth_radius_m: float | None = Non
     """
     if not _is_on_earth(site, earth_radius_m):
         return routes
-    planar_m = cdist(site.xy, site.xy)
-    true_m = _distances_m(site, earth_radius_m)
-    scale = np.divide(true_m, planar_m, out=np.ones_like(planar_m), where=planar_m > 0)
+    scale = map_scales(site, earth_radius_m)
     weighted_m = None if routes.weighted_m is None else routes.weighted_m * scale
     return replace(routes, length_m=routes.length_m * scale, weighted_m=weighted_m)
+
+
+def map_scales(site: Site, earth_radius_m: float | None) -> Floats:
+    """By pair of nodes, the true metres to a metre of the site's plane."""
+    planar_m = cdist(site.xy, site.xy)
+    true_m = _distances_m(site, earth_radius_m) if _is_on_earth(site, earth_radius_m) else planar_m
+    return np.divide(true_m, planar_m, out=np.ones_like(planar_m), where=planar_m > 0)
 
 
 def _is_on_earth(site: Site, earth_radius_m: float | None) -> bool:

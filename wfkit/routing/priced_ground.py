@@ -22,7 +22,7 @@ from wfkit.model.surface import Surface
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.model.terrain import Terrain
 from wfkit.routing.corridors import find_corridors
-from wfkit.routing.geodesic import at_true_scale, with_climb
+from wfkit.routing.geodesic import map_scales, with_climb
 from wfkit.routing.terrain.ground import Priced
 from wfkit.routing.terrain.routes import MAX_FACTOR, extent_of, method_of, route_on
 from wfkit.routing.ways import between_nodes, cheapest_ways, graph_of, way_to, ways_at
@@ -73,12 +73,12 @@ def routed(problem: Problem, earth_radius_m: float | None = None) -> Problem:
     if inputs == origin.inputs:
         return problem
 
-    radius_m = origin.earth_radius_m
+    scales = map_scales(problem.site, origin.earth_radius_m)
     if has_corridors(problem):
-        routes = _along_corridors(plain, (light + heavy) / 2, radius_m)
+        routes = _along_corridors(plain, (light + heavy) / 2, scales)
     else:
-        routes = _across(plain, light, radius_m)
-        routes = replace(routes, heavy=_across(plain, heavy, radius_m) if heavy > light else routes)
+        routes = _across(plain, light, scales)
+        routes = replace(routes, heavy=_across(plain, heavy, scales) if heavy > light else routes)
     return replace(problem, routes=replace(routes, origin=origin._replace(inputs=inputs)))
 
 
@@ -117,7 +117,7 @@ def trench_costs(problem: Problem, routes: Routes) -> Floats:
     return costs + costs.T
 
 
-def _across(problem: Problem, cable_per_m: float, earth_radius_m: float | None) -> Routes:
+def _across(problem: Problem, cable_per_m: float, scales: Floats) -> Routes:
     """The routes over open ground for a cable of that price, without regard to roads."""
     base = problem.routes
     ground = problem.ground
@@ -134,16 +134,15 @@ def _across(problem: Problem, cable_per_m: float, earth_radius_m: float | None) 
     steering = replace(surface, dear_ground=_multiplied(surface.dear_ground, zones))
     area = base.area_round(shapely.get_coordinates(extent_of(surface.terrain)))
     routes = route_on(problem.site, surface, area, method_of(base), steering, tolls_m)
-    return _like(problem, routes, earth_radius_m)
+    return replace(_like(problem, routes.length_m, routes.priced_m, scales), trace=routes.trace)
 
 
-def _like(problem: Problem, routes: Routes, earth_radius_m: float | None) -> Routes:
-    """Routes that were measured on the map, with the heights, the scale and the area of the problem's own."""
+def _like(problem: Problem, length_m: Floats, priced_m: Floats, scales: Floats) -> Routes:
+    """The problem's own routes with lengths that were measured on the map, corrected for heights and `map_scales`."""
     base = problem.routes
-    length_m = routes.length_m if base.surface else with_climb(routes.length_m.copy(), problem.site)
-    weighted_m = routes.priced_m if base.surface and base.weighted_m is not None else None
-    routes = replace(base, length_m=length_m, weighted_m=weighted_m, trace=routes.trace)
-    return at_true_scale(routes, problem.site, earth_radius_m)
+    if base.surface is None:
+        return replace(base, length_m=scales * with_climb(length_m.copy(), problem.site), weighted_m=None)
+    return replace(base, length_m=scales * length_m, weighted_m=None if base.weighted_m is None else scales * priced_m)
 
 
 def _level_terrain(routes: Routes) -> Terrain:
@@ -166,12 +165,10 @@ def _multiplied(dear_ground: Priced, zones: Priced) -> tuple[tuple[BaseGeometry,
     return tuple((shape, factor) for shape, factor in layer if shape.area)
 
 
-def _along_corridors(problem: Problem, cable_per_m: float, earth_radius_m: float | None) -> Routes:
+def _along_corridors(problem: Problem, cable_per_m: float, scales: Floats) -> Routes:
     """Each pair of nodes takes the cheapest way along the corridors, unless its route across is no dearer."""
-    n_nodes = problem.site.n_nodes
-    across = _across(problem, cable_per_m, earth_radius_m)
-    scales = at_true_scale(Routes(np.ones((n_nodes, n_nodes))), problem.site, earth_radius_m).length_m
-    corridors = find_corridors(problem, across, float(scales[np.triu_indices(n_nodes, 1)].min()))
+    across = _across(problem, cable_per_m, scales)
+    corridors = find_corridors(problem, across, float(scales[np.triu_indices_from(scales, 1)].min()))
     graph = graph_of(problem, corridors)
     last = ways_at(graph, cable_per_m, LEAST_PER_M, trench=1).last
 
@@ -180,7 +177,7 @@ def _along_corridors(problem: Problem, cable_per_m: float, earth_radius_m: float
     priced_m, length_m, trench = (
         between_nodes(graph, cheapest_ways(graph, np.where(is_taken, measure, np.inf))) for measure in graph.measures.T
     )
-    along = _like(problem, Routes(length_m, weighted_m=priced_m), earth_radius_m)
+    along = _like(problem, length_m, priced_m, scales)
 
     ground = problem.ground or Ground()
     is_across = np.isfinite(across.length_m) & (not ground.keep_to_roads)

@@ -6,7 +6,6 @@ vectors. A product with 1j is a quarter turn to the left.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import shapely
@@ -18,7 +17,7 @@ from wfkit.model.base import Floats, Ints
 
 Points = NDArray[np.complex128]
 Shapes = NDArray[np.object_]  # shapely geometries
-Records = np.recarray[Any, Any]  # a table whose rows have named fields
+Records = np.ndarray  # a table whose rows have named fields
 
 
 def as_points(xy: Floats) -> Points:
@@ -31,9 +30,10 @@ def as_xy(points: Points) -> Floats:
     return points[..., None].view(float)
 
 
-def records(**columns: ArrayLike) -> Records:
+def records(**columns: ArrayLike) -> np.recarray:
     """A table with those columns. A single value fills its column."""
-    return np.rec.fromarrays(np.broadcast_arrays(*columns.values()), names=list(columns), aligned=True)
+    arrays = np.broadcast_arrays(*columns.values())
+    return np.rec.fromarrays(arrays, names=list(columns), aligned=True)  # type: ignore[call-overload]
 
 
 def group_starts(groups: Ints, count: int) -> Ints:

@@ -64,8 +64,7 @@ def build_graph(ground: Ground, nodes: Points, stones: list[Points], reach: int)
         reach: how many cells an arc may span along x and y. 1 gives 8 directions, and 3 gives 32.
     """
     shape = ground.z.shape
-    row, column = np.indices(shape, sparse=True)
-    grid = np.ravel(column + 1j * row)
+    grid = np.add.outer(1j * np.arange(shape[0]), range(shape[1])).ravel()
     span = range(-reach, reach + 1)
     steps = np.array([complex(x, y) for y in span for x in span if math.gcd(x, y) == 1])  # the shortest of each way
     offsets = as_xy(steps).astype(int) @ [1, shape[1]]

@@ -32,7 +32,7 @@ NUDGE = np.array([math.pi, math.e]) * 1e-8  # Dear ground is moved by this, whic
 SHORTEST_EDGE = 1e-9  # Shorter ones have no sure direction, and are dropped.
 LEAST_TURN = 1e-7  # in radians; an outline that turns by less goes straight on
 TOLL_WIDTH = 1e-4  # A line with a toll is a strip that reaches this far to either side. Each side asks half of it.
-BARRED = (np.inf, np.inf, 0.0)  # what `measure_leg` gives for a leg that no cable may take
+BARRED = (np.inf, np.inf)  # what `measure_leg` gives for a leg that no cable may take
 NEVER = 2.0  # a share of a leg that lies beyond its end
 
 Priced = Sequence[tuple[BaseGeometry, float]]  # shapes, each with a factor or a toll
@@ -100,8 +100,10 @@ def survey(surface: Surface, area: BaseGeometry | None = None, tolls_m: Priced =
     taken: BaseGeometry = shapely.Polygon()
     for zone, zone_factor in surface.dearest_first:
         zone = shapely.transform(zone, lambda xy: terrain.in_cells(xy) + NUDGE) & frame
-        if own := zone - taken:
-            _fill_cells(factor, own, zone_factor)
+        if (own := zone - taken).area:
+            from rasterio.features import rasterize  # It takes a moment to load, and few solves need it.
+
+            rasterize([(own, zone_factor)], out=factor)  # the cells whose middles lie in it
             layers.append(_Layer(own, [DEAR_OFFSET, -DEAR_OFFSET], zone_factor - 1.0))
         taken |= zone
     factor[closed] = np.inf
@@ -160,14 +162,6 @@ def places_in_boxes(low: Floats, high: Floats, width: int, shape: tuple[int, ...
     return is_within.nonzero()[0], near[is_within] @ [1, shape[1]]
 
 
-def _fill_cells(factor: Floats, zone: BaseGeometry, zone_factor: float) -> None:
-    """Give the factor to each cell whose middle lies in the zone."""
-    west, south, east, north = np.maximum(zone.bounds, 0).astype(int)
-    window = factor[south : north + 1, west : east + 1]
-    row, column = np.indices(window.shape, sparse=True)
-    window[shapely.contains_xy(zone, west + column + 0.5, south + row + 0.5)] = zone_factor
-
-
 def _outline(ring: BaseGeometry) -> tuple[Points, Points, Floats]:
     """A ring's points without the last; at each, the unit vector to its left; and the sine of its turn to the left."""
     points = as_points(shapely.get_coordinates(ring))
@@ -214,12 +208,12 @@ def _height(z: Floats, row: int, column: int, at: complex) -> float:
 
 
 @called
-def measure_leg(ground: Ground, a: complex, b: complex) -> tuple[float, float, float]:
+def measure_leg(ground: Ground, a: complex, b: complex) -> tuple[float, float]:
     """Measure a leg that is straight in plan, between two points.
 
     Returns:
-        Its price, its length and the difference in height of its ends, all in cells. The first two are infinite if it
-        leaves the grid, enters a closed cell or crosses the edge of the area.
+        Its price and its length, in cells. Both are infinite if it leaves the grid, enters a closed cell or crosses the
+        edge of the area.
     """
     z, factor, edges, first_edge = ground[:4]
     rows, columns = factor.shape
@@ -240,7 +234,7 @@ def measure_leg(ground: Ground, a: complex, b: complex) -> tuple[float, float, f
     # Each turn takes the piece of the leg that lies in one cell. It starts `at` a point, after `share` of the leg.
     at = a
     share = price = length = 0.0
-    first_height = height = _height(z, row, column, a)
+    height = _height(z, row, column, a)
     while True:
         mean_factor = factor[np.uint64(row), np.uint64(column)]
         if mean_factor == np.inf:
@@ -267,7 +261,7 @@ def measure_leg(ground: Ground, a: complex, b: complex) -> tuple[float, float, f
         length += piece
         price += piece * max(mean_factor, ground.least_factor)
         if column == last_column and row == last_row:
-            return price, length, abs(next_height - first_height)
+            return price, length
 
         at = next_at
         share = next_share
@@ -283,7 +277,7 @@ def measure_legs(ground: Ground, starts: Points, ends: Points) -> Floats:
     """Per leg, a row of its price and its length, as `measure_leg` gives them."""
     measures = np.empty((len(starts), 2))
     for leg, start in enumerate(starts):
-        measures[leg, 0], measures[leg, 1], _ = measure_leg(ground, start, ends[leg])
+        measures[leg, 0], measures[leg, 1] = measure_leg(ground, start, ends[leg])
     return measures
 
 

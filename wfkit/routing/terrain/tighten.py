@@ -14,7 +14,6 @@ price. The result is a local optimum: it stays on the side of each hill or zone 
 Positions, lengths and prices are in cells.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -67,8 +66,8 @@ def tighten(ground: Ground, points: Points) -> Points:
     """
     start = points[0]
     end = points[-1]
-    straight_price, _, rise = measure_leg(ground, start, end)
-    lower_bound = ground.least_factor * math.hypot(length(end - start), rise)
+    straight_price, _ = measure_leg(ground, start, end)
+    lower_bound = ground.least_factor * length(end - start)
     if straight_price > lower_bound * (1 + BEND_FEE):  # Otherwise no bend could earn its fee.
         route = _thin(ground, points)
         fee = BEND_FEE * _total(route, 0.0)

@@ -22,6 +22,8 @@ from wfkit.routing.vectors import as_points
 from wfkit.solvers.bends.parameters import BENDS
 from wfkit.solvers.geometry import TOLERANCE_M, Courses, crossing_pairs, mark_too_near
 
+Laid = dict[int, Course]  # by the link's row in a layout's `ends`
+
 
 class CableLayer(Bender):
     """Lays the layouts of one problem.
@@ -120,7 +122,7 @@ def grazing(courses: Courses, ends: Ints, problem: Problem) -> Bools:
     return grazes
 
 
-def _reusable_courses(links: Layout, like: Layout) -> dict[int, Course]:
+def _reusable_courses(links: Layout, like: Layout) -> Laid:
     """By row of `links`, the course of each bent link of `like` that no change between the two could shorten.
 
     Any shorter course lies in an ellipse whose foci are the link's ends. The course is kept if no turbine that has lost
@@ -151,9 +153,9 @@ class _Laying:
         self._links = links
         self._price = link_prices(links).tolist()
         self._length_m = layer.problem.routes.length_m[*links.ends.T]
-        self._laid: dict[int, Course] = {}
+        self._laid: Laid = {}
 
-    def run(self, reusable: dict[int, Course], most_cost: float) -> dict[int, Course] | None:
+    def run(self, reusable: Laid, most_cost: float) -> Laid | None:
         """Lay all links, and return their courses; or None on failure.
 
         A link's first choice is its `reusable` course or its route. It gets that unless it grazes a node, or meets the
@@ -193,7 +195,7 @@ class _Laying:
         """What the bends of these laid links cost."""
         return sum(self._price[row] * self._laid[row].added_m for row in rows)
 
-    def _find_course(self, row: int, among: dict[int, Course], most_cost: float) -> Course | None:
+    def _find_course(self, row: int, among: Laid, most_cost: float) -> Course | None:
         """The cheapest that crosses none of some laid links, if its bends cost at most `most_cost`."""
         limits = self._layer.problem.limits
         spare_m = (limits.max_link_m or math.inf) - self._length_m[row]

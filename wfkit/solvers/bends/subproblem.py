@@ -210,4 +210,4 @@ def _ways_round(lines: Points, walls: Points) -> Floats:
         abs(start - via) + abs(via - end) - abs(start - end)
         for start, end, via in ((a, b, c), (a, b, d), (c, d, a), (c, d, b))
     ]
-    return np.bincount(line, np.min(detours_m, axis=0), len(lines))
+    return np.bincount(line, np.min(detours_m, axis=0), len(lines)).astype(float)

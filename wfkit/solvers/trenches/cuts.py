@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING
-from wfkit.solvers.trenches.program import Row, Term
+from wfkit.solvers.trenches.program import Row, Rows, Term
 from wfkit.solvers.trenches.relaxation import Relaxation, along
 
 LEAST_VIOLATION = 0.02
@@ -100,7 +100,7 @@ def _rounded_cuts(
         yield sets[row], *_rounded(loads, sets[row] @ demand, *ratios[violations[row].argmax()])
 
 
-def _capacity_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Iterator[Row]:
+def _capacity_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Rows:
     kind, tail, head, _ = relaxation.used
     loads = np.outer([1, -1], relaxation.circuits.state[:, BEFORE])
     demand = relaxation.demand[: relaxation.graph.n_nodes]
@@ -109,7 +109,7 @@ def _capacity_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Iterator
         yield Row([Term(inside, ~inside, leaving), Term(~inside, inside, entering)], least=float(least))
 
 
-def _state_cuts(relaxation: Relaxation) -> Iterator[Row]:
+def _state_cuts(relaxation: Relaxation) -> Rows:
     """The states that reach a turbine are those that leave it, less its own load. They are compared in two parts."""
     if relaxation.rules.is_branched:
         return
@@ -128,7 +128,7 @@ def _state_cuts(relaxation: Relaxation) -> Iterator[Row]:
                     yield Row([Term(head=at, kind=arriving), Term(tail=-at, kind=leaving)], least=0, most=0)
 
 
-def _trench_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Iterator[Row]:
+def _trench_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Rows:
     state, most_circuits = relaxation.circuits[:2]
     ends = relaxation.graph.tails.reshape(-1, 2)
     demand = relaxation.demand
@@ -144,7 +144,7 @@ def _trench_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Iterator[R
         yield Row(others=others, least=float(least))
 
 
-def _directed_cuts(relaxation: Relaxation) -> Iterator[Row]:
+def _directed_cuts(relaxation: Relaxation) -> Rows:
     """By a minimum cut between each turbine and the substations. Each is then filled, to find the next."""
     graph = relaxation.graph
     sink = relaxation.problem.site.n_turbines  # All substations count as the first.
@@ -165,17 +165,17 @@ def _directed_cuts(relaxation: Relaxation) -> Iterator[Row]:
             yield Row(others=dict.fromkeys(relaxation.leads[leaving], 1), least=1)
 
 
-def _direction_cuts(relaxation: Relaxation) -> Iterator[Row]:
+def _direction_cuts(relaxation: Relaxation) -> Rows:
     """The circuits that run against the direction of a trench are at least one fewer than it is dug for."""
     values = relaxation.values
     leads_back = relaxation.leads[np.arange(len(relaxation.leads)) ^ 1]
     dug_for = values[relaxation.dug] @ relaxation.sizes
     excess = relaxation.used_values @ relaxation.used.passes + values[leads_back] - dug_for.repeat(2)
-    for arc in np.flatnonzero(excess > LEAST_VIOLATION):
+    for arc in np.flatnonzero(excess > LEAST_VIOLATION).tolist():
         yield Row([Term(arc=arc)], relaxation.room(arc // 2) | {leads_back[arc]: 1}, most=0)
 
 
-def _use_cuts(relaxation: Relaxation) -> Iterator[Row]:
+def _use_cuts(relaxation: Relaxation) -> Rows:
     kind, tail, _, passes = relaxation.used
     most_circuits = relaxation.circuits.most_circuits
     by_corridor = passes[:, ::2] + passes[:, 1::2]
@@ -184,6 +184,6 @@ def _use_cuts(relaxation: Relaxation) -> Iterator[Row]:
         dug = relaxation.dug[:, :most]
         bears_no_more = most_circuits <= most
         excess = (from_turbine * bears_no_more[kind]) @ by_corridor - relaxation.values[dug].sum(axis=1)
-        for corridor in np.flatnonzero(excess.max(axis=0) > LEAST_VIOLATION):
+        for corridor in np.flatnonzero(excess.max(axis=0) > LEAST_VIOLATION).tolist():
             at = relaxation.at[excess[:, corridor].argmax()]
             yield Row(along(corridor, bears_no_more, at), dict.fromkeys(dug[corridor], -1), most=0)

@@ -180,7 +180,7 @@ def new_farm(problem: Problem, graph: Graph, cables: Sequence[int]) -> Farm:
 def pair_prices(problem: Problem) -> Floats:
     """By pair of nodes, what a link between them costs whatever its way and its load: its bay and its `LinkPrice`s."""
     is_substation = np.arange(problem.site.n_nodes) >= problem.site.n_turbines
-    prices = problem.tariff.economics.feeder_cost * (is_substation[:, None] | is_substation)
+    prices = np.where(is_substation[:, None] | is_substation, problem.tariff.economics.feeder_cost, 0.0)
     own = link_prices(problem, np.outer(is_substation, is_substation) | np.eye(len(prices), dtype=bool))
     return prices + own if len(own) else prices
 

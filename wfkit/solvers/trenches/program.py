@@ -19,7 +19,6 @@ from scipy import sparse
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_LINK
-from wfkit.routing.vectors import Records
 from wfkit.routing.ways import TRENCH, Graph, Way, cheapest_ways, way_to
 from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.trenches.circuits import Circuits
@@ -70,6 +69,9 @@ class Row(NamedTuple):
     others: Mapping[Any, Any] = {}
     least: float = -np.inf
     most: float = np.inf
+
+
+Rows = Iterator[Row]
 
 
 class Program:
@@ -128,8 +130,8 @@ class Program:
         entries = [(place, *other) for place, row in enumerate(rows) for other in row.others.items()]
         place, variable, value = np.reshape(entries, (-1, 3)).T
 
-        of_others = sparse.csr_array((value, np.int32([place, variable])), (len(rows), highs.getNumCol()))
-        variables = np.array(list(self.columns.values()), dtype=np.int32)
+        of_others = sparse.csr_array((value, np.array([place, variable], dtype=int)), (len(rows), highs.getNumCol()))
+        variables = np.fromiter(self.columns.values(), int)
         matrix = of_others + _coefficients(new, self.table(self.columns), variables, of_others.shape).tocsr()
         least, most = np.array([(row.least, row.most) for row in rows], dtype=float).T
         highs.addRows(len(rows), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -211,7 +213,7 @@ class Program:
         """What all circuits together could still save on the last solution; and the best of them."""
         graph = self.graph
         costs = self.link_costs()
-        last_arcs = {}  # by kind
+        last_arcs: dict[int, Ints] = {}  # by kind
         for kinds, weights in self.arc_costs():
             found = cheapest_ways(graph, weights)
             costs[kinds] += found.weight[:, : graph.n_nodes]
@@ -231,7 +233,7 @@ class Program:
         return -float(leaving.min(axis=1).sum() + arriving.min(axis=0).sum()), columns
 
 
-def _coefficients(terms: Records, table: Table, places: Ints, shape: tuple[int, ...]) -> sparse.csc_array:
+def _coefficients(terms: np.recarray, table: Table, places: Ints, shape: tuple[int, ...]) -> sparse.csc_array:
     """What some circuits count in the rows with these terms. Each circuit fills its place among the columns."""
     kind, tail, head, passes = table
     # An arc beyond the last stands for `ANY_WAY`, and every way passes it.

@@ -121,8 +121,7 @@ class TrenchProver:
     def _branch(self, relaxation: Relaxation, most_branches: float) -> None:
         """Split the branch of the lowest bound, on the dearest trench or count that is no whole number there."""
         highs = relaxation.highs
-        variables = sorted(relaxation.whole)
-        costs = np.array([relaxation.whole[variable] for variable in variables])
+        variables, costs = map(np.array, zip(*sorted(relaxation.whole.items()), strict=True))
         widest = np.array(highs.getCols(len(variables), variables)[3:5])  # their lower and upper limits
         waiting = [(self.bound, 0, widest)]  # Each has its parent's bound, a number, and the ranges of the variables.
         least_closed = math.inf

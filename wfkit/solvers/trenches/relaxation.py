@@ -11,15 +11,13 @@ In whole numbers these are the layouts at their true cost, but for the rules of 
 feeders, which are left out.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wfkit.model import Problem, Trenches
 from wfkit.routing.ways import TRENCH, Graph
 from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING, Circuits
-from wfkit.solvers.trenches.program import Program, Row, Term
+from wfkit.solvers.trenches.program import Program, Row, Rows, Term
 
 FEEDER_COST = 200.0  # about, at the program's scale. It only ranks the branches.
 
@@ -68,7 +66,7 @@ class Relaxation(Program):
         """The coefficients that subtract the circuits which a corridor is dug for, if those are at most so many."""
         return dict(zip(self.dug[corridor, :most], -self.sizes, strict=False))
 
-    def _turbines(self) -> Iterator[Row]:
+    def _turbines(self) -> Rows:
         state = self.circuits.state
         in_ring = state[:, IN_RING]
         branch_cost = self.scale * self.problem.tariff.economics.branch_cost
@@ -82,7 +80,7 @@ class Relaxation(Program):
             (branches,) = self.add_variables([branch_cost], max(max_degree - 2, 0))
             yield Row(_between(at), {branches: -1}, most=min(2, max_degree))
 
-    def _substations(self) -> Iterator[Row]:
+    def _substations(self) -> Rows:
         rules = self.rules
         before, after, _, in_ring = self.circuits.state.T
         ring_loads = np.where(in_ring, before + after, 0)
@@ -112,7 +110,7 @@ class Relaxation(Program):
                     has_load = ring_loads == load
                     yield Row([Term(at, kind=has_load), Term(head=-at, kind=has_load)], least=0, most=0)
 
-    def _trenches(self, trenches: Trenches) -> Iterator[Row]:
+    def _trenches(self, trenches: Trenches) -> Rows:
         costs = self.scale * self.graph.measures[::2, TRENCH]
         self.sizes = 1 + np.arange(len(trenches.derating))
         self.dug = self.add_variables(np.outer(costs, 1 + trenches.extra_circuit_share * (self.sizes - 1)))

@@ -58,7 +58,7 @@ class TrenchSearch:
 
         second_nearest = farm.near[:, :2][:, -1:]
         short_m = np.median(np.take_along_axis(farm.to_node_m[: len(farm.near)], second_nearest, 1).clip(max=1e5))
-        trench_per_m = np.median(farm.corridors.trench / farm.corridors.priced_m)
+        trench_per_m = np.median(farm.corridors["trench"] / farm.corridors["priced_m"])
         self._link_cost = short_m * (trench_per_m + farm.rates[0, -1, :, PER_PRICED_M].mean()) or 1.0
 
     @property
@@ -104,7 +104,7 @@ class TrenchSearch:
                 before,
                 best,
                 best_cost,
-                seed=self._rng.integers(2**31),
+                seed=int(self._rng.integers(2**31)),
                 moves=1 + moves * n_turbines // steps,
                 temperature=temperature * self._link_cost,
                 fine=self._fine * self._link_cost,

@@ -12,12 +12,11 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from wfkit.model import Layout, Problem, Scope, Termination
-from wfkit.routing.priced_ground import cable_price_range, routed, trench_costs
+from wfkit.routing.priced_ground import cable_price_range, has_corridors, routed, trench_costs
 from wfkit.routing.ways import PRICED_M, TRENCH, graph_of
 from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage, is_within
 from wfkit.solvers.bends.laying import links_in
@@ -43,10 +42,10 @@ CUT_ROUNDS_PER_RUN = 10  # under `max_iterations`, which counts the annealer's r
 
 
 def solve_on_ground(
-    solve_plain: Stage, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None
+    solve_cables: Stage, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None
 ) -> Attempt:
-    """The cheapest layout that can be found, and a bound. `solve_plain` is the stage for a problem without ground."""
-    return _GroundSolve(solve_plain, routed(problem), options, deadline).run(start)
+    """The cheapest layout that can be found, and a bound. `solve_cables` is the stage that calls this one."""
+    return _GroundSolve(solve_cables, routed(problem), options, deadline).run(start)
 
 
 class _GroundSolve:
@@ -57,8 +56,8 @@ class _GroundSolve:
     _ending = Termination.EXHAUSTED
     _check_s = 0.0  # The search ends this much early, so that its last layout can be checked.
 
-    def __init__(self, solve_plain: Stage, problem: Problem, options: SolveOptions, deadline: Deadline) -> None:
-        self._solve_plain = solve_plain
+    def __init__(self, solve_cables: Stage, problem: Problem, options: SolveOptions, deadline: Deadline) -> None:
+        self._solve_cables = solve_cables
         self._problem = problem
         self._options = options
         self._deadline = deadline
@@ -154,7 +153,7 @@ class _GroundSolve:
             start = links if links.exists else start
         if not self._must_end():
             on_its_routes = plain.with_sums(problem, problem.routes, trench)
-            found = self._solve(self._solve_plain, on_its_routes, 0.98, start, bounds=not may_bend)
+            found = self._solve(self._solve_cables, on_its_routes, 0.98, start, bounds=not may_bend)
             self._ending = Termination.EXHAUSTED if found.termination == Termination.PROVEN else found.termination
             if may_bend:
                 self._try_heavy_routes(found.best)
@@ -167,7 +166,7 @@ class _GroundSolve:
             return
         layout = links_in(self._problem, links, links.courses)
         gains = layout._cost_along(routes) - layout._cost_along(heavy)
-        rows = np.flatnonzero(gains > 1e-7 * layout.total_cost)
+        rows = np.flatnonzero(gains > 1e-7 * layout.total_cost).tolist()
 
         def move(some: Iterable[int]) -> bool:
             """Returns whether the layout keeps the rules with these links moved. They then stay so."""
@@ -180,7 +179,7 @@ class _GroundSolve:
                 layout = moved
             return layout is moved
 
-        if len(rows) and not move(rows):
+        if rows and not move(rows):
             for row in rows:
                 if not self._deadline.must_end():
                     move([row])
@@ -223,12 +222,9 @@ class _GroundSolve:
     def _solve_unshared(self, start: Layout | None) -> None:
         """The best layout with a trench for each link is never dearer once it shares. It may be overloaded, though."""
         problem = replace(self._problem, trenches=None)
-        if problem.ground and problem.ground.roads:
-            stage: Stage = partial(solve_on_ground, self._solve_plain)
-        else:
-            stage = self._solve_plain
+        if not has_corridors(problem):  # It keeps the routes that it has, and is not routed again.
             problem = plain.with_sums(problem, problem.routes, trench_costs(problem, problem.routes))
-        self._solve(stage, problem, UNSHARED_SHARE, start, bounds=False)
+        self._solve(self._solve_cables, problem, UNSHARED_SHARE, start, bounds=False)
 
     def _race(self, search: TrenchSearch, prover: TrenchProver, cost: float) -> None:
         """Run the search here and the proof on a thread of its own."""
