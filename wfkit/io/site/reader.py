@@ -24,8 +24,8 @@ from wfkit.io.tables.columns import known_columns
 from wfkit.io.tables.find import Source, read_tables
 from wfkit.io.tables.positions import POSITION_NEEDS, read_positions
 from wfkit.io.tables.table import Table
-from wfkit.io.tables.unread import SUSPECTS, is_harmless
-from wfkit.io.tables.vocabulary import says, vocabulary
+from wfkit.io.tables.unread import SUSPECTS
+from wfkit.io.tables.vocabulary import is_harmless, says, vocabulary
 from wfkit.model import InputError, Site
 from wfkit.model.base import Bools, Floats
 from wfkit.model.errors import counted

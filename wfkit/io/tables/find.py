@@ -17,6 +17,7 @@ from wfkit.io.tables.columns import Column, Columns
 from wfkit.io.tables.heading_row import Head, Needs, find_head, quality
 from wfkit.io.tables.sheets import Merit, Rank, Rows, Sheet, frame_sheet, text_sheet
 from wfkit.io.tables.table import Table
+from wfkit.io.tables.unread import account_for
 from wfkit.io.tables.workbooks import is_workbook, workbook_sheets
 from wfkit.model.errors import InputError, suggestion
 
@@ -87,6 +88,7 @@ def open_tables(heads: dict[Sheet, Head], columns: Columns, what: str, name: str
     _check_directions(heads.values(), columns, name)
     tables = [Table(sheet, head, columns, what) for sheet, head in heads.items()]
     for table in tables:
+        account.current().closers.append(partial(account_for, table))
         table.keep_rows()
     return tables
 

@@ -30,8 +30,7 @@ from wfkit.io.tables.columns import Columns, Fit, Match
 from wfkit.io.tables.heading_row import Field, Head
 from wfkit.io.tables.rows import data_and_notes
 from wfkit.io.tables.sheets import Cells, Sheet, Uncomputed, cell_text
-from wfkit.io.tables.unread import account_for, is_harmless
-from wfkit.io.tables.vocabulary import says, vocabulary
+from wfkit.io.tables.vocabulary import is_harmless, says, vocabulary
 from wfkit.io.units import CLAUSE_END, spelt
 from wfkit.model.base import Bools, Floats
 from wfkit.model.errors import InputError
@@ -91,7 +90,6 @@ class Table:
         for heading in self._directions.skip:
             self.leave(heading, "the study says so.")
         self._check_spelling()
-        account.current().closers.append(lambda: account_for(self))
 
     def __len__(self) -> int:
         return len(self._rows)

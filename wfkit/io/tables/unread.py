@@ -19,17 +19,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from statistics import mode
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from wfkit.io import account
 from wfkit.io.account import listing, numbered
 from wfkit.io.tables.cells import Texts, words_of
 from wfkit.io.tables.columns import Fit
 from wfkit.io.tables.heading_row import Field, Verdict
-from wfkit.io.tables.vocabulary import says, vocabulary
-
-if TYPE_CHECKING:
-    from wfkit.io.tables.table import Table
+from wfkit.io.tables.table import Table
+from wfkit.io.tables.vocabulary import is_harmless, says, vocabulary
 
 _WORDS = vocabulary("unread")
 
@@ -85,12 +83,7 @@ class Suspect:
 SUSPECTS = {name: Suspect(**keys) for name, keys in _WORDS["suspects"].items()}
 
 
-def is_harmless(heading: str) -> bool:
-    """Whether the heading, or a title's clause, names something that is known to change no result."""
-    return says(_WORDS["harmless"], heading)
-
-
-def account_for(table: "Table") -> None:
+def account_for(table: Table) -> None:
     """Enter the rows that are left of a table, and each of its columns, in the account."""
     if not table:
         return
@@ -115,7 +108,7 @@ def account_for(table: "Table") -> None:
         account.skipped(table.where, f"{word} {listing(headings, None)}", reason, warn=warn)
 
 
-def _why_unread(table: "Table", field: Field) -> Verdict:
+def _why_unread(table: Table, field: Field) -> Verdict:
     """For a column whose reader gave no reason."""
     heading = field.heading
     cells = field.texts

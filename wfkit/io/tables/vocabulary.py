@@ -30,5 +30,10 @@ def says(pattern: str, text: str) -> bool:
     return bool(pattern and re.search(rf"\b(?:{pattern})\b", words_of(text), re.VERBOSE))
 
 
+def is_harmless(heading: str) -> bool:
+    """Whether the heading, or a title's clause, names something that is known to change no result."""
+    return says(vocabulary("unread")["harmless"], heading)
+
+
 def _load(name: str) -> Words:
     return tomllib.loads((Path(__file__).parent / "headings" / f"{name}.toml").read_text("utf-8"))
