@@ -164,7 +164,8 @@ def _cross(mothers: Ints, fathers: Ints, rate: float, random: Generator) -> Ints
     """Order crossover: a stretch of the mother stays in place, and the other turbines follow the father's order."""
     places, first, last = _stretches(mothers, random)
     kept = (first <= places) & (places <= last) | (random.random(first.shape) >= rate)
-    inherited = np.take_along_axis(kept, mothers.argsort(), axis=1)  # by turbine, where `kept` is by place
+    inherited = np.empty_like(kept)  # by turbine, where `kept` is by place
+    np.put_along_axis(inherited, mothers, kept, axis=1)
     children = mothers.copy()
     children[~kept] = fathers[~np.take_along_axis(inherited, fathers, axis=1)]
     return children
@@ -205,21 +206,24 @@ def _best_cuts(
     starts = np.zeros((chromosomes, salesmen), np.int64)
     # By the number of turbines served and of salesmen used: the least length, and where its last route began.
     began = np.zeros((count + 1, salesmen + 1), np.int64)
-    for row, order in enumerate(orders):
-        shortest_m = np.full(began.shape, np.inf)
+    shortest_m = np.empty(began.shape)
+    for row in range(chromosomes):
+        order = orders[row]
+        shortest_m[:] = np.inf
         shortest_m[0, 0] = 0.0
         served = 0
         for first in range(count):
             # So many salesmen must have been used for what is served, and leave enough for the rest.
-            fewest = math.ceil(served / capacity)
-            most = salesmen - math.ceil((whole - served) / capacity)
+            fewest = -(-served // capacity)  # rounded up
+            most = salesmen + (served - whole) // capacity
             served += units[order[first]]
             if fewest > most:
                 continue
             load = 0
             string_m = 0.0
             previous = depot
-            for end, turbine in enumerate(order[first:], first + 1):
+            for end in range(first + 1, count + 1):
+                turbine = order[end - 1]
                 load += units[turbine]
                 if load > capacity:
                     break

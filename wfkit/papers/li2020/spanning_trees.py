@@ -82,11 +82,12 @@ def _grow(length_m: Floats, units: Ints, price: Floats) -> tuple[Ints, float]:
     turbines, nodes = length_m.shape
     parent = np.full(turbines, -1)
     load = np.zeros_like(units)
-    joined = list(range(turbines, nodes))  # Each node comes after its parent.
+    substations = nodes - turbines
+    joined = np.arange(turbines, turbines + nodes)  # The first `size` are the tree's nodes, each after its parent.
     # Per node, what the cables from there to its substation cost more if they carry `more_units` as well.
     upgrade = np.zeros(nodes)
     total = 0.0
-    for _ in range(turbines):
+    for size in range(substations, nodes):
         least = np.inf
         new = onto = more_units = 0
         for turbine in range(turbines):
@@ -94,10 +95,10 @@ def _grow(length_m: Floats, units: Ints, price: Floats) -> tuple[Ints, float]:
                 continue
             if units[turbine] != more_units:
                 more_units = units[turbine]
-                for node in joined[nodes - turbines :]:
+                for node in joined[substations:size]:
                     dearer = price[load[node] + more_units] - price[load[node]]
                     upgrade[node] = upgrade[parent[node]] + length_m[node, parent[node]] * dearer
-            for node in joined:
+            for node in joined[:size]:
                 added = length_m[turbine, node] * price[more_units] + upgrade[node]
                 if added < least * (1 - 1e-12):  # Rounding must not break a tie.
                     least = added
@@ -107,7 +108,7 @@ def _grow(length_m: Floats, units: Ints, price: Floats) -> tuple[Ints, float]:
         if total == np.inf:
             break
         parent[new] = onto
-        joined.append(new)
+        joined[size] = new
         node = new
         while node < turbines:
             load[node] += units[new]
