@@ -38,7 +38,7 @@ def upgraded_study(state: Fields, part: Any, origin: Any, names: list[str]) -> F
     if state["settings"].format == 1:
         state["_values"] = {"format": 1} | state["_values"]
     if state.get("climate"):
-        vars(state["climate"]).setdefault("on_grid", True)
+        state["climate"].__dict__.setdefault("on_grid", True)
     state["_parts"] = parts = {name: part() for name in names} | state["_parts"]
     if "_origin" not in state:
         state.update(_origin=origin(state["_folder"], state["_file"], stored=True), _doubts=[])

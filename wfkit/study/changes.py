@@ -32,6 +32,8 @@ def plain(value: Any, name: str = "") -> Any:
 
     Where the value's `name` is `concepts`, None is a change like any other, and stays.
     """
+    if type(value) in (str, int, float):  # Most are, and a sweep copies all for each case.
+        return value
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
     if isinstance(value, Ground):
