@@ -126,7 +126,7 @@ class Bender:
                 self._nodes,
                 ends,
                 self._clearance_m,
-                np.hstack([pegs, *ring_pegs]) if met else pegs,
+                (np.hstack([pegs, *ring_pegs]) if met else pegs).view(np.recarray),
                 np.vstack([walls, *ring_walls]),
                 route_m + min(allowance_m, most_m),
                 len(route) == 2 or on_terrain,

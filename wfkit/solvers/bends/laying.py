@@ -118,7 +118,7 @@ def grazing(courses: Courses, ends: Ints, problem: Problem) -> Bools:
     if clearance_m := problem.limits.clearance_m:
         xy = problem.routes.xy
         by_x = np.argsort(xy[:, 0])
-        mark_too_near(courses, 0, np.array(ends), by_x, xy[by_x], clearance_m - TOLERANCE_M / 2, grazes)
+        mark_too_near(courses, 0, ends.copy(), by_x, xy[by_x], clearance_m - TOLERANCE_M / 2, grazes)
     return grazes
 
 
