@@ -231,7 +231,7 @@ class Upload:
             if self.key == _SUBSTATIONS and self._read_nodes():
                 self.nodes = _nodes_of(outcome.last)
             after = outcome.require().account
-            before = self.draft.study.account if self.draft.study else Account((), {})
+            before = self.draft.study.account if self.draft.study else Account((), {}, {})
             self.facts = {subject: fact for subject, fact in after.facts.items() if fact != before.facts.get(subject)}
             # The previews have the doubts about single files.
             doubts = (each for each in after.entries if each.warning and not each.where)
