@@ -276,7 +276,7 @@ def test_routes_over_zones_keep_the_method_of_the_terrain():
 def test_a_problem_that_loses_its_ground_gets_its_plain_routes_back():
     problem = farm([(1000, 0)], Ground(zones=[(shapely.box(499, -300, 501, 300), 15_000)]))
     assert problem.routes.length_m[0, 1] > 1100
-    assert over_ground(replace(problem, ground=None)).routes.length_m[0, 1] == 1000
+    assert replace(problem, ground=None).routes.length_m[0, 1] == 1000
 
 
 def test_ground_that_is_all_free_draws_no_detours():

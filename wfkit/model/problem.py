@@ -171,6 +171,8 @@ class Problem:
             vars(self)["trenches"] = None
         if self.ground and not (self.ground.zones or self.ground.roads or self.ground.crossings):
             vars(self)["ground"] = None
+        if self.routes.origin and not self._digs:  # Their detours were for ground that is gone.
+            vars(self)["routes"] = self.routes.origin.plain
         if self._digs and not self.routes.has_geometry:
             raise InputError("ground and trenches need routes with positions, and these are a plain cost matrix.")
 

@@ -42,8 +42,7 @@ def over_ground(problem: Problem, earth_radius_m: float | None = None) -> Proble
         earth_radius_m: as in `straight_routes`.
 
     Returns:
-        The problem with the new routes. One that was routed for them is unchanged, and one that has neither gets back
-        the routes that it had without them.
+        The problem with the new routes. One that has neither, or that was routed for them, is unchanged.
 
     Raises:
         InputError: if the roads that cables must keep to lead from some turbine to no substation.
@@ -57,15 +56,14 @@ def over_ground(problem: Problem, earth_radius_m: float | None = None) -> Proble
 
 def routed(problem: Problem, earth_radius_m: float | None = None) -> Problem:
     """`over_ground` without its error. Routes that it made for other ground, or for other prices, are made anew."""
-    origin = problem.routes.origin or Origin(problem.routes, earth_radius_m, ())
-    plain = replace(problem, routes=origin.plain) if problem.routes.origin else problem
     if not problem._digs:
-        return plain
+        return problem
     if problem.site.n_nodes > MOST_NODES:
         raise InputError(
             f"The site has {problem.site.n_nodes:,} nodes; with ground or trenches the limit is {MOST_NODES:,}. "
             "Solve it substation by substation."
         )
+    origin = problem.routes.origin or Origin(problem.routes, earth_radius_m, ())
     light, heavy = cable_price_range(problem)
     # The solver prices the corridors itself, so those serve at any price.
     prices = () if has_corridors(problem) else (light, heavy, problem.tariff.economics.trench_per_m)
@@ -73,6 +71,7 @@ def routed(problem: Problem, earth_radius_m: float | None = None) -> Problem:
     if inputs == origin.inputs:
         return problem
 
+    plain = replace(problem, routes=origin.plain)
     scales = map_scales(problem.site, origin.earth_radius_m)
     if has_corridors(problem):
         routes = _along_corridors(plain, (light + heavy) / 2, scales)

@@ -223,7 +223,8 @@ class _GroundSolve:
         """The best layout with a trench for each link is never dearer once it shares. It may be overloaded, though."""
         problem = replace(self._problem, trenches=None)
         if not has_corridors(problem):  # It keeps the routes that it has, and is not routed again.
-            problem = plain.with_sums(problem, problem.routes, trench_costs(problem, problem.routes))
+            routes = self._problem.routes
+            problem = plain.with_sums(problem, routes, trench_costs(problem, routes))
         self._solve(self._solve_cables, problem, UNSHARED_SHARE, start, bounds=False)
 
     def _race(self, search: TrenchSearch, prover: TrenchProver, cost: float) -> None:
