@@ -15,13 +15,14 @@ closed one, or has an arc that fixing has struck. Each of those has a bound, and
 import heapq
 from collections.abc import Generator, Iterator
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from wfkit.model.base import Ints
-from wfkit.solvers.exchange import Hint
+from wfkit.solvers.exchange import Hint, Port
 from wfkit.solvers.feeders import Prices, Shapes, price_feeders, shapes_of
+from wfkit.solvers.instance import Instance
 from wfkit.solvers.proof.branching import Branch, Branches, Pseudocosts, choose_branches, deciding_branches
 from wfkit.solvers.proof.capacity_cuts import CapacityCuts
 from wfkit.solvers.proof.duals import Duals
@@ -34,10 +35,18 @@ from wfkit.solvers.proof.support import Support
 from wfkit.solvers.proof.surcharges import feeder_branches, feeder_cuts, load_branches, load_ranges
 from wfkit.solvers.proof.tree_relaxation import TreeRelaxation, suits_trees
 
-if TYPE_CHECKING:
-    from wfkit.solvers.proof.prover import Prover
-
 PricedFeeders = tuple[Shapes, Prices]
+
+
+class Incumbent(Protocol):
+    """What a branch and bound needs of the `Prover`, which explains these."""
+
+    port: Port
+
+    @property
+    def cutoff(self) -> float: ...
+
+    def offer(self, instance: Instance, parent: Ints) -> float: ...
 
 
 class BranchAndBound:
@@ -54,7 +63,7 @@ class BranchAndBound:
         surcharged: the prices of the last solution whose feeders needed dearer cables, for the prover to look at.
     """
 
-    def __init__(self, relaxation: Relaxation, prover: "Prover", bound: float) -> None:
+    def __init__(self, relaxation: Relaxation, prover: Incumbent, bound: float) -> None:
         self.relaxation = relaxation
         self.explored = 0
         self.solved = 0
