@@ -82,7 +82,7 @@ def _require_same_site(problem: Problem, start: Layout | None) -> None:
     if not isinstance(start, Layout | None):
         raise InputError(f"start is a {type(start).__name__}; it must be a Layout. Build one with Layout.from_links.")
     if start is not None and start.exists:
-        theirs = start.problem.site
+        theirs = start.site
         if (theirs.turbines, theirs.substations) != (problem.site.turbines, problem.site.substations):
             raise InputError("start is a layout of another site. Build it on this one with Layout.from_links.")
 
