@@ -74,3 +74,9 @@ def test_bad_settings_are_refused():
         shared_trenches(layout, extra_cable_share=50)
     with pytest.raises(InputError, match="no layout"):
         shared_trenches(Layout(layout.problem, status="infeasible"))
+
+
+def test_a_link_from_a_turbine_to_itself_lies_in_no_trench():
+    layout = build([(0, 500), (0, 900)], [2, 0], [(1, 1)])
+    assert layout.stretches["length_m"].sum() == pytest.approx(900)
+    assert shared_trenches(layout).length_m == pytest.approx(900)

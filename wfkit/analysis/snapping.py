@@ -31,6 +31,8 @@ def snapped(lines: list[Floats], guides: Floats, within_m: float, to_one_another
     laid = list(lines)
     shapes = list(map(shapely.LineString, lines))
     for row in shapely.length(shapes).argsort(kind="stable"):
+        if not shapes[row].length:
+            continue
         near = guides[shapely.dwithin(shapes[row], shapely.linestrings(guides), within_m)]
         if len(near):
             laid[row] = _along(shapes[row], near, within_m)

@@ -158,14 +158,16 @@ class Digging:
             for link in range(len(paths))
             for leg in pairwise(points[link])
         ]
-        self._in_piece = sparse.csr_array((np.ones(len(uses), dtype=int), np.transpose(uses)))  # by [piece, link]
+        shape = len(pieces), len(paths)  # A link from a node to itself lies in no piece.
+        self._in_piece = sparse.csr_array((np.ones(len(uses), dtype=int), np.transpose(uses)), shape)
         self._circuits = self._in_piece.sum(axis=1)
         self.circuits = (self._in_piece.sign() * self._circuits[:, None]).max(axis=0).toarray()
         self._survey = Survey(problem, xy[[piece[:2] for piece in pieces]])
 
         self._in_part = self._in_piece[self._survey.leg]
         self._part_m = self._survey.metres()
-        self._scale = np.nan_to_num(metres.T / (self._in_part.T @ self._part_m), posinf=0)  # per link, true over map
+        map_m = (self._in_part.T @ self._part_m).clip(ON_LINE_M)
+        self._scale = np.nan_to_num(metres.T / map_m, posinf=0)  # per link, true over map
 
     def _rates_in(self, problem: Problem) -> tuple[Floats, Floats]:
         """Per piece, the share of it that one circuit pays; and per part, what that comes to."""
