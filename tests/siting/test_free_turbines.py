@@ -11,10 +11,10 @@ from winds import ROSE, TURBINE
 from wfkit import Economics, InputError, Limits, Tariff, Termination, check
 from wfkit.model.terrain import Terrain
 from wfkit.routing import around_obstacles, over_terrain
+from wfkit.routing.vectors import as_points, as_xy
 from wfkit.siting import place_turbines
 from wfkit.siting.turbines.area import outline_of, pull_inside
 from wfkit.siting.turbines.descent import Segments, Springs, objective
-from wfkit.siting.turbines.points import as_points, as_xy
 from wfkit.siting.turbines.wakes import farm_power, power_gain, wake_field
 from wfkit.wind import Gaussian, Jensen, Shear, TurbineCurves, Winds, farm_energy
 

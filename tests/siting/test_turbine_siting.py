@@ -10,8 +10,8 @@ import shapely
 from scipy.spatial.distance import pdist
 
 from wfkit import InputError
+from wfkit.routing.vectors import as_points
 from wfkit.siting import allowed_candidates, grid_candidates, mosetti_cost, site_turbines
-from wfkit.siting.turbines.points import as_points
 from wfkit.siting.turbines.wakes import STEP_DEG, power_gain, wake_field
 from wfkit.wind import Jensen, TurbineCurves, WindRose, Winds, farm_energy
 

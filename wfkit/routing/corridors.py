@@ -135,9 +135,12 @@ def _chains(pieces: list[list[int]], on_road: list[bool], n_nodes: int) -> Itera
         return point >= n_nodes and len(beside[point]) == 2 and len(set(beside[point].values())) == 1
 
     for start in sorted(beside):
-        for second, is_road in beside[start].items() if not is_passed(start) else ():
+        if is_passed(start):
+            continue
+        for second, is_road in beside[start].items():
             chain = [start, second]
             while is_passed(chain[-1]):
-                chain.append(sum(beside[chain[-1]]) - chain[-2])
+                (onward,) = beside[chain[-1]].keys() - {chain[-2]}
+                chain.append(onward)
             if start < chain[-1]:  # It is met from its other end too.
                 yield tuple(chain), is_road

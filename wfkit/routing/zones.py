@@ -110,7 +110,7 @@ def check_reached(site: Site, length_m: Floats, cause: str) -> None:
         cause: the end of the message, which names what may be in the way and the remedy.
     """
     count = site.n_turbines
-    if np.isfinite(length_m[:count, count:]).any(axis=1).all():
+    if np.isfinite(length_m[:count, count:]).any(axis=1).all():  # Each turbine has a route of its own to one.
         return
     _, component = connected_components(np.isfinite(length_m), directed=False)
     unserved = np.flatnonzero(~np.isin(component, component[count:])).tolist()

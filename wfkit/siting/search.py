@@ -4,36 +4,26 @@ Each set of positions is a restriction of the whole question. So every bound tha
 positions of its own layout, and its scope says so.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 from wfkit.model import Layout, Problem, Scope, Termination
-from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage
+from wfkit.solvers.attempt import Attempt, Stage
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import solve_cables
+from wfkit.solvers.steps import StepRunner
 
 BRIEF_GAP = 5e-3  # Of a solve that only tries new positions,
 BRIEF_ROUNDS = 2  # and its rounds.
 
 
-@dataclass
-class PositionSearch:
+class PositionSearch(StepRunner):
     """A local search round the cable solver, with the options and the deadline of a stage."""
-
-    options: SolveOptions
-    deadline: Deadline
-
-    @cached_property
-    def _reporter(self) -> Reporter:
-        return Reporter(self.options, self.deadline)
 
     def solve(
         self, problem: Problem, start: Layout | None, step: Deadline, stage: Stage = solve_cables, **changes: Any
     ) -> Attempt:
         """Lay the cables at one set of positions, within `step`, and with those `changes` to the options."""
-        attempt = stage(problem, replace(self.options, report=None, **changes), step, start)
-        self.deadline.note(attempt.termination)
+        attempt = self.run_step(stage, problem, step, start, **changes)
         return attempt._replace(scope=tuple(dict.fromkeys([Scope.POSITIONS, *attempt.scope])))
 
     def solve_briefly(self, start: Layout, share: float) -> Attempt:
@@ -50,11 +40,11 @@ class PositionSearch:
 
     def shown(self, attempt: Attempt) -> Attempt:
         """Report the attempt, and return it. The history has no bound, since each one holds for other positions."""
-        self._reporter.update(attempt.cost, 0.0, lambda: attempt)
+        self.reporter.update(attempt.cost, 0.0, lambda: attempt)
         return attempt
 
     def ended(self, best: Attempt, termination: Termination) -> Attempt:
         """The result of the whole search, which ended for that reason unless the clock cut a step short."""
         if termination == Termination.PROVEN:  # A proof at the last positions is none for the search.
             termination = Termination.EXHAUSTED
-        return best._replace(termination=self.deadline.termination(termination), history=self._reporter.history)
+        return best._replace(termination=self.deadline.termination(termination), history=self.reporter.history)

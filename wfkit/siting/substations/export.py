@@ -12,6 +12,7 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.courses import Courses
 from wfkit.model.export import Export, ExportLink
 from wfkit.model.gradient import runs
+from wfkit.solvers.bends.laying import links_in
 
 Router = Callable[[Site], Routes]  # Such as `Routes.straight`, or `around_obstacles` with its zones.
 
@@ -86,7 +87,7 @@ def relaid(layout: Layout, problem: Problem) -> Layout:
         shift = np.vstack([problem.site.xy - layout.site.xy, (0, 0)])  # The last row is for `HELD`.
         pairs = zip(layout.courses, runs(layout), strict=False)  # The runs end with the export cables.
         courses = tuple(None if course is None else run.points + shift[run.nodes] for course, run in pairs)
-    return Layout(problem, layout.parent, layout.open_links, courses=courses)
+    return links_in(problem, layout, courses)
 
 
 def heights(known_xy: Floats, known_z: Floats, xy: Floats) -> Floats:

@@ -29,7 +29,7 @@ from wfkit.siting.search import PositionSearch
 from wfkit.siting.substations.export import Router, relaid, with_exports, with_points
 from wfkit.siting.substations.ground import APART_M, SubstationGround, Survey, spread
 from wfkit.solvers.attempt import Attempt, SolveOptions
-from wfkit.solvers.bends.laying import CableLayer
+from wfkit.solvers.bends.laying import CableLayer, links_in
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.driver import run_stage
 
@@ -223,7 +223,7 @@ class _SubstationSearch(PositionSearch):
         moved = relaid(layout, problem)
         if not moved.courses:
             return moved
-        return CableLayer(problem, self.deadline.must_end).lay(moved._in(problem, courses=())) or moved
+        return CableLayer(problem, self.deadline.must_end).lay(links_in(problem, moved)) or moved
 
 
 def _among_candidates(ground: SubstationGround, xy: Floats) -> Problem:
@@ -265,16 +265,15 @@ def _among_candidates(ground: SubstationGround, xy: Floats) -> Problem:
 def _at_the_chosen(ground: SubstationGround, rough: Layout) -> tuple[Problem, Layout | None]:
     """The real problem at the chosen candidates, and their links as a start. Spare substations barely move."""
     problem = ground.problem
-    count = problem.site.n_turbines
     xy = rough.site.substations_xy
-    served = np.bincount(rough.substation_of - count, minlength=len(xy))
+    served = rough._at_substations(rough.substation_of)
 
     # Each chosen candidate gets a substation that has room for it, then one that is cheap, then one that was near.
     apart_m = cdist(problem.site.substations_xy, xy)
     overload = np.maximum(0, served - problem.max_turbines[:, None])
     dearer = problem.opening_cost[:, None] / (1 + problem.opening_cost.max())
     # The large negative term makes sure that every chosen candidate is assigned.
-    misfit = apart_m / (1 + apart_m.sum()) + np.where(served, dearer + overload - 2 * (count + 1), 0)
+    misfit = apart_m / (1 + apart_m.sum()) + np.where(served, dearer + overload - 2 * (problem.site.n_turbines + 1), 0)
     case = ground.problem_at(xy[scipy.optimize.linear_sum_assignment(misfit)[1]])
     if not rough.exists:
         return case, None

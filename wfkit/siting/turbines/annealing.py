@@ -13,14 +13,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 from scipy.spatial import cKDTree
 
 from wfkit.kernel import called, kernel
 from wfkit.model import InputError, Termination
 from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import require_at_least
+from wfkit.routing.vectors import Points, as_points
 from wfkit.siting.turbines.estimate import CableEstimate, cheapest_hook, hooked, rehung, tree_of, unhooked
-from wfkit.siting.turbines.points import SLACK_M, Points, as_points, room_m
+from wfkit.siting.turbines.points import SLACK_M, room_m
 from wfkit.siting.turbines.result import Placement
 from wfkit.siting.turbines.wakes import WakeField, power_gain, wake_field
 from wfkit.solvers.deadline import Deadline
@@ -88,7 +90,7 @@ class SiteChoice:
         energy = farm_energy(self.xy[rows], self.turbine, self.wind, self.wake)
         return Placement(energy, turbine_cost=float(self.turbine_cost[len(rows)]), chosen=rows)
 
-    def pack(self, rng: np.random.Generator) -> Ints:
+    def pack(self, rng: Generator) -> Ints:
         """The rows of a first choice: the least allowed number of candidates, spaced apart.
 
         They are taken greedily, first in a random order. If too few fit, they are taken from one side of the site to
@@ -112,9 +114,7 @@ class SiteChoice:
             "spacing_m, add candidates, or pass a start that fits."
         )
 
-    def anneal(
-        self, start: Ints, moves: int, deadline: Deadline, share: float, rng: np.random.Generator
-    ) -> tuple[Ints, Ints]:
+    def anneal(self, start: Ints, moves: int, deadline: Deadline, share: float, rng: Generator) -> tuple[Ints, Ints]:
         """Run the annealing once.
 
         Args:

@@ -14,7 +14,8 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.kernel import called, kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.siting.turbines.points import Points, as_points, as_xy, dot, length
+from wfkit.routing.vectors import Points, as_points, as_xy, dot, rings_of
+from wfkit.siting.turbines.points import length
 
 CELLS = 80  # Along each side of the grid.
 BORDER_CELLS = 4  # Of those, how many lie beyond the area on each side.
@@ -43,7 +44,7 @@ class Outline(NamedTuple):
 def outline_of(area: BaseGeometry) -> Outline:
     """Index the edges of a polygon or multipolygon in metres, with its corners drawn in by `MARGIN_M`."""
     rows = []
-    for ring in shapely.get_rings(shapely.orient_polygons(shapely.get_parts(area))):
+    for ring in rings_of(area):
         corners = as_points(shapely.get_coordinates(shapely.remove_repeated_points(ring)))
         headings = np.sign(np.diff(corners))  # The sign of a complex number is its unit vector.
         normals = -1j * np.sign(headings + np.roll(headings, 1))  # The area lies to the left of each edge.

@@ -15,10 +15,10 @@ from wfkit.model.base import Ints
 from wfkit.model.gradient import runs
 from wfkit.model.routes import planar_length_m
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
+from wfkit.routing.vectors import as_points
 from wfkit.siting.turbines.descent import Segments
 from wfkit.siting.turbines.estimate import estimate_cables, tree_of
 from wfkit.siting.turbines.hopping import Landscape, Minimum
-from wfkit.siting.turbines.points import as_points
 
 
 def held_cables(layout: Layout, turbine_cost: float) -> Segments:
@@ -39,7 +39,8 @@ def held_cables(layout: Layout, turbine_cost: float) -> Segments:
         pieces += [(*ends, price_per_m) for ends in pairwise([start, *range(first_bend, len(xy)), end])]
         fixed_cost -= cost
     starts, ends, prices = map(np.array, zip(*pieces, strict=True))
-    return Segments(starts, ends, prices, as_points(xy[layout.site.n_turbines :]), max(fixed_cost, 0.0))
+    anchors = as_points(np.array(xy[layout.site.n_turbines :]))
+    return Segments(starts, ends, prices, anchors, max(fixed_cost, 0.0))
 
 
 class CabledLandscape(Landscape):
@@ -62,7 +63,7 @@ class CabledLandscape(Landscape):
         loads = units * np.arange(capacity + 1)
         peak_loads = loads + loads[-1] if has_rings else loads
         rates = tariff.link_rates(tariff.best_cable(loads, peak_loads), loads, has_rings)
-        feeders = np.bincount(layout.parent, minlength=layout.site.n_nodes)[self.count :]
+        feeders = layout._at_substations(layout.parent)
         self.cables = estimate_cables(problem, np.zeros(len(feeders)))._replace(
             priced_m=np.empty((0, 0)),
             price_per_m=rates[:, PER_PRICED_M] + rates[:, PER_ROUTE_M],

@@ -16,7 +16,9 @@ import numpy as np
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
-from wfkit.siting.turbines.points import NO_POINTS, NO_VALUES, Points, as_points, dot, length
+from wfkit.routing.vectors import Points, as_points, cross, dot
+from wfkit.siting.turbines.points import NO_POINTS, NO_VALUES, length
+from wfkit.solvers.pairs import barred_links
 
 GRAVE_FINES = 5.0  # What a link without a route, or a substation too many, costs in fines for one turbine too many.
 
@@ -26,7 +28,7 @@ class CableEstimate(NamedTuple):
 
     Attributes:
         points: of all nodes.
-        priced_m: between any two nodes, and infinite where no link may be laid. If it is empty, links run straight.
+        priced_m: by [node, its parent], and infinite where no link may be laid. If it is empty, links run straight.
         price_per_m, price_per_link: by the number of turbines on the link, from 0.
         capacity: the most turbines on a link without a fine. It is 0 if there are no cables.
         strings_only: whether a turbine may have only one child.
@@ -82,13 +84,9 @@ def estimate_cables(problem: Problem, opening_cost: Floats) -> CableEstimate:
     limits = problem.limits
     routes = problem.routes
     capacity = problem.tariff.capacity
-    priced_m = np.where(routes.length_m <= (limits.max_link_m or np.inf), routes.priced_m, np.inf)
-    for a, b in problem.forbidden_links:
-        priced_m[a, b] = priced_m[b, a] = np.inf
-    np.fill_diagonal(priced_m, np.inf)
     return CableEstimate(
         as_points(problem.site.xy),
-        priced_m,
+        priced_m=np.where(barred_links(problem), np.inf, routes.priced_m),
         price_per_m=problem.tariff.price_per_m(np.arange(capacity + 1)),
         price_per_link=np.zeros(capacity + 1),
         capacity=max(1, capacity // 2) if limits.topology == "ring" else capacity,
@@ -159,7 +157,7 @@ def _passed_over(points: Points, chosen: Ints, start: int, end: int, clearance_m
     count = 0
     for node in chosen:
         offset = points[node] - points[start]
-        if dot(offset, 1j * link) ** 2 < clearance_m**2 * length_m2 and 0 < dot(offset, link) < length_m2:
+        if cross(link, offset) ** 2 < clearance_m**2 * length_m2 and 0 < dot(offset, link) < length_m2:
             count += 1
     return count
 

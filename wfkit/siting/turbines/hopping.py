@@ -21,11 +21,12 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.kernel import kernel
 from wfkit.model import InputError, Termination
 from wfkit.model.base import Floats, Ints
+from wfkit.routing.vectors import Points, as_points, as_xy
 from wfkit.siting.turbines.area import outline_of, pull_inside, scattered
 from wfkit.siting.turbines.descent import Segments, Springs, descend, enforce_rules, objective
 from wfkit.siting.turbines.estimate import CableEstimate, cheapest_hook, hooked, tree_of, unhooked
 from wfkit.siting.turbines.free import FreeTurbines
-from wfkit.siting.turbines.points import NO_POINTS, NO_ROWS, Points, as_points, as_xy, length, room_m
+from wfkit.siting.turbines.points import NO_POINTS, NO_ROWS, length, room_m
 from wfkit.siting.turbines.wakes import WakeField, power_gain
 from wfkit.solvers.deadline import Deadline
 from wfkit.wind import FarmEnergy
@@ -178,8 +179,8 @@ class Landscape:
 
     def hop(self, minimum: Minimum, rng: Generator, cutoff: float) -> Minimum:
         """Change a few positions at random, and `settle`."""
-        _, points, parent = minimum
-        points = points.copy()
+        points = minimum.points.copy()
+        parent = minimum.parent
         heights_m = self.field.height_m
         middle = rng.integers(self.count)
         near = abs(points - points[middle]).argsort()
@@ -370,7 +371,8 @@ def _compete(
         each = whole.part(share * cores * whole.seconds, share)
         return [land.start(rng) for _ in each.progress()] or [land.start(rng)]
 
-    minima = _ranked(sum(threads.map(starts, rng.spawn(2)), minima))
+    one_job, other_job = threads.map(starts, rng.spawn(2))
+    minima = _ranked(minima + one_job + other_job)
 
     # The spread of the better half of the starts shows how rough the landscape is.
     better_half = [minimum.value for minimum in minima[: len(minima) // 2 + 1]]

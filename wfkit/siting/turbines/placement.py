@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff, Termination
 from wfkit.model.base import Floats
 from wfkit.model.errors import require_at_least
+from wfkit.routing.vectors import as_points
 from wfkit.routing.zones import Zones
 from wfkit.siting.search import BRIEF_ROUNDS, PositionSearch
 from wfkit.siting.substations.export import Router, relaid
@@ -28,7 +29,6 @@ from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.cabled import CabledLandscape, held_cables
 from wfkit.siting.turbines.free import FreeTurbines, within_reach
 from wfkit.siting.turbines.hopping import Allowance, most_energy
-from wfkit.siting.turbines.points import as_points
 from wfkit.siting.turbines.result import Placement
 from wfkit.solvers.attempt import Attempt, SolveOptions, Stage
 from wfkit.solvers.deadline import Deadline

@@ -1,39 +1,20 @@
-"""Points of the plane as the searches hold them: each is one complex number, x + iy, in metres.
+"""What the searches need beyond `routing.vectors`, where a point is one complex number, x + iy, in metres.
 
-An offset is then a difference of two points, and a gradient has one entry for each point. Multiplying by 1j turns a
-vector a quarter turn to the left.
+An offset is then a difference of two points, and a gradient has one entry for each point.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from wfkit.kernel import called, inlined
-from wfkit.model.base import Floats, Ints
-
-Points = NDArray[np.complex128]
+from wfkit.model.base import Ints
+from wfkit.routing.vectors import Points, dot
 
 NO_POINTS = np.empty(0, complex)
 NO_ROWS = np.empty(0, np.int64)
 NO_VALUES = np.empty(0)
 SLACK_M = 1e-6  # By which a turbine may miss the spacing or its area, for rounding.
-
-
-def as_points(xy: ArrayLike) -> Points:
-    """The points of an array whose last axis holds x and y."""
-    return np.dot(xy, (1, 1j))
-
-
-def as_xy(points: Points) -> Floats:
-    """The reverse of `as_points`."""
-    return np.stack([points.real, points.imag], axis=-1)
-
-
-@inlined
-def dot(one: complex, other: complex) -> float:
-    """The scalar product of two vectors."""
-    return one.real * other.real + one.imag * other.imag
 
 
 @inlined

@@ -98,7 +98,7 @@ def added_metres(layout: Layout) -> Floats:
     return layout.priced_m - layout.problem.routes.priced_m[*layout.ends.T]
 
 
-def link_prices(layout: Layout) -> Floats:
+def prices_per_m(layout: Layout) -> Floats:
     """Per link, the price of a metre. It is above 0, so that a cost can be turned into metres."""
     return np.maximum(layout.tariff.price_per_m(layout.loads), 1e-9)
 
@@ -151,7 +151,7 @@ class _Laying:
     def __init__(self, layer: CableLayer, links: Layout) -> None:
         self._layer = layer
         self._links = links
-        self._price = link_prices(links).tolist()
+        self._price = prices_per_m(links).tolist()
         self._length_m = layer.problem.routes.length_m[*links.ends.T]
         self._laid: Laid = {}
 

@@ -9,54 +9,51 @@ its courses laid, at its true cost, and after the checker has passed it.
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from wfkit.model import InputError, Layout, Problem, Termination
 from wfkit.model.base import Bools, Ints
-from wfkit.solvers.attempt import Attempt, SolveOptions
+from wfkit.solvers.attempt import Attempt
 from wfkit.solvers.bends.laying import CableLayer, layout_with, links_in
 from wfkit.solvers.bends.parameters import BENDS
 from wfkit.solvers.bends.relaxation import relaxed
 from wfkit.solvers.bends.subproblem import Subproblem, blame_bends
 from wfkit.solvers.core import solve_unbent
-from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.finish import no_layout
 from wfkit.solvers.search.regions import feeders_near, linked_groups
+from wfkit.solvers.steps import StepRunner
 
 
-class BendSearch:
+@dataclass
+class BendSearch(StepRunner):
     """Keeps the best layout with bends, and improves it.
 
-    Args:
-        problem: the problem with bends.
-        options, deadline: those of the whole solve.
-        is_over: tells it to give up laying.
-
     Attributes:
+        problem: the problem with bends.
         relaxed: the problem's relaxation, in which cables may cross and graze.
         best: the cheapest valid layout so far, which at first does not exist.
+        shown: the cheapest that was reported. It depends on timing, so the search never goes on from it.
         failures: the subproblems in a row that have brought nothing.
         rounds: of all solves of subproblems.
     """
 
+    problem: Problem
     failures = 0
     rounds = 0
     _whole_farm: Subproblem | None = None  # with the markups of `untangle`
     _large_turbines: float = BENDS.usual_turbines  # about the largest subproblem that its rounds still prove
 
-    def __init__(
-        self, problem: Problem, options: SolveOptions, deadline: Deadline, is_over: Callable[[], bool]
-    ) -> None:
-        self.relaxed = relaxed(problem)
-        self.best = no_layout(problem)
-        self._problem = problem
-        self._options = options
-        self._deadline = deadline
-        self._layer = CableLayer(problem, is_over)
-        self._rng = np.random.default_rng(options.seed)
+    def __post_init__(self) -> None:
+        self.relaxed = relaxed(self.problem)
+        self.best = self.shown = no_layout(self.problem)
+        self._layer = CableLayer(self.problem, self.is_overdue)
+        self._rng = np.random.default_rng(self.options.seed)
+
+    def is_overdue(self) -> bool:
+        """Whether the time is up. Until there is a layout, the grace period counts too."""
+        return self.deadline.must_end(has_layout=self.best.exists or self.shown.exists)
 
     @property
     def is_stale(self) -> bool:
@@ -74,7 +71,7 @@ class BendSearch:
         if not found.exists:
             return
         before = self.best
-        links = links_in(self._problem, found)
+        links = links_in(self.problem, found)
         self.keep(links)
         self.keep(self._layer.lay(links))
         if before.exists:  # The loser of the two may still have better parts.
@@ -86,7 +83,7 @@ class BendSearch:
         The markups add up from call to call. Returns the new links, for the next call.
         """
         rng = self._rng
-        links = layout_with(self._problem, links.ends)
+        links = layout_with(self.problem, links.ends)
         if self._whole_farm is None:
             self._whole_farm = Subproblem(self.relaxed, self._layer, links, np.ones(len(links.parent), bool))
         pairs, in_trouble = self._layer.conflicts(self._layer.routes(links), links.ends)
@@ -95,7 +92,7 @@ class BendSearch:
         markup = rng.uniform(0, BENDS.untangling_markup, len(ends))
         self._whole_farm.extra_m[*ends.T] += markup * self.relaxed.routes.priced_m[*ends.T]
 
-        may_cross = self._problem.limits.allow_crossings or rng.random() < BENDS.untangling_crossing_chance
+        may_cross = self.problem.limits.allow_crossings or rng.random() < BENDS.untangling_crossing_chance
         found = self._solve(self._whole_farm.problem(may_cross, clearance_m=0), links, rounds).best
         self.adopt(found)
         return found if found.exists else links
@@ -103,7 +100,7 @@ class BendSearch:
     def improve(self, at_bends: float) -> None:
         """Solve one subproblem of the best layout. It lies at a bend with the chance `at_bends`."""
         rng = self._rng
-        limits = self._problem.limits
+        limits = self.problem.limits
         before = self.best
         is_large = self.failures >= BENDS.large_after_failures and rng.random() < BENDS.large_chance
         size = self._large_turbines
@@ -145,16 +142,15 @@ class BendSearch:
     def _solve(self, problem: Problem, start: Layout, rounds: int) -> Attempt:
         """Solve a subproblem, which has no bends, for so many rounds."""
         self.rounds += rounds
-        seed = self._options.seed + self.rounds
-        options = replace(self._options, gap=1e-4, seed=seed, max_iterations=rounds, report=None)
-        return solve_unbent(problem, options, self._deadline, start)
+        seed = self.options.seed + self.rounds
+        return self.run_step(solve_unbent, problem, self.deadline, start, gap=1e-4, seed=seed, max_iterations=rounds)
 
     def _beats_best(self, layout: Layout) -> bool:
         return layout.total_cost < self.best.total_cost * (1 - 1e-12)
 
     def _lay(self, ends: Ints, slack: float = BENDS.laying_slack) -> Layout | None:
         """These links with courses, if those cost at most `slack` times what the links alone save on the best."""
-        links = layout_with(self._problem, ends)
+        links = layout_with(self.problem, ends)
         if not self._beats_best(links):
             return None
         return self._layer.lay(links, slack * (self.best.total_cost - links.total_cost), like=self.best)
@@ -187,7 +183,7 @@ class BendSearch:
             weights = np.sqrt(shares_m)  # Dear bends are likelier, but do not get all the work.
             pair = pairs[rng.choice(len(pairs), p=weights / weights.sum())]
             centres = ends[rng.permutation(pair)[: rng.integers(1, 3)]].min(axis=1)
-        return feeders_near(self._problem.routes.length_m, linked_groups(ends, n_turbines), centres, size, rng)
+        return feeders_near(self.problem.routes.length_m, linked_groups(ends, n_turbines), centres, size, rng)
 
 
 def _link_counts(ends: Ints) -> Counter[tuple[int, ...]]:

@@ -11,7 +11,7 @@ from functools import cache
 
 from wfkit.model import FeederRule, Layout, Problem, Termination
 from wfkit.routing.terrain.ground import least_factor
-from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, is_within
+from wfkit.solvers.attempt import Attempt, SolveOptions, is_within
 from wfkit.solvers.bends.laying import CableLayer, links_in
 from wfkit.solvers.bends.relaxation import unbent
 from wfkit.solvers.bends.search import BendSearch
@@ -35,34 +35,28 @@ STRAIGHTENED_ROUNDS = 20
 
 def solve_bent(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
     """The cheapest layout with bends that can be found, and a bound on all such layouts."""
-    return _BentSolve(problem, options, deadline).run(start)
+    return _BentSolve(options, deadline, problem).run(start)
 
 
-class _BentSolve:
-    """The state of one such solve. A problem counts as *hard* while its relaxation is unproven."""
+class _BentSolve(BendSearch):
+    """The steps of one such solve, round the search. A problem counts as *hard* while its relaxation is unproven."""
 
     _bound = 0.0
-    _shown_bound = 0.0  # This and `_shown` depend on timing, so the search never sees them.
+    _shown_bound = 0.0  # Like `shown`, it depends on timing, and so decides nothing.
 
-    def __init__(self, problem: Problem, options: SolveOptions, deadline: Deadline) -> None:
-        self._problem = problem
-        self._options = options
-        self._deadline = deadline
-        self._reporter = Reporter(options, deadline)
-        self._search = BendSearch(problem, options, deadline, self._is_overdue)
-        self._shown = self._search.best
-        self._has_cheap_ground = least_factor(problem.routes.surface) < 1
+    @property
+    def _has_cheap_ground(self) -> bool:
+        return least_factor(self.problem.routes.surface) < 1
 
     def run(self, start: Layout | None) -> Attempt:
-        search = self._search
         try:
-            search.keep(valid_start(self._problem, start, with_courses=True))
+            self.keep(valid_start(self.problem, start, with_courses=True))
             if proof := self._steps(start):
-                return proof._replace(best=search.best)
+                return proof._replace(best=self.best)
         except KeyboardInterrupt:
-            self._deadline.interrupt()
-        if self._deadline.must_end():
-            search.keep(self._shown)
+            self.deadline.interrupt()
+        if self.deadline.must_end():
+            self.keep(self.shown)
 
         termination = self._termination()
         remark = ""
@@ -70,141 +64,133 @@ class _BentSolve:
             remark = "The gap includes what bending round other cables costs. "
         if not self._is_proven and self._has_cheap_ground:
             remark += "If cheap dear_ground stands for roads, give them as ground.roads, where cables pass nodes. "
-        if not self._is_proven and self._problem._extras(FeederRule):
+        if not self._is_proven and self.problem._extras(FeederRule):
             remark += "The bound leaves out any FeederRule that reads length_m, unless limits.allow_bends is false."
-        return Attempt(search.best, self._bound, (), termination, remark=remark.strip(), history=self._reporter.history)
+        return Attempt(self.best, self._bound, (), termination, remark=remark.strip(), history=self.reporter.history)
 
     def _steps(self, start: Layout | None) -> Attempt | None:
         """Returns the proof that no layout exists, if there is one."""
-        search = self._search
         if self._has_cheap_ground:
             self._solve_straightened()
         found = self._relax(start, RELAXED_SHARE, turn=0)
         if found.rules_out_all:
             return found
         self._improve_regions(FIRST_REGIONS_SHARE, most=FIRST_REGIONS)
-        best = search.best
+        best = self.best
         is_settled = self._is_proven and not best.courses  # Solving without bends would only prove it again.
-        if not (is_settled or self._is_overdue()) and best.total_cost > self._bound * (1 + 1e-9):
+        if not (is_settled or self.is_overdue()) and best.total_cost > self._bound * (1 + 1e-9):
             if self._is_hard and best.exists:
                 self._solve_unbent(best, UNBENT_SHARE_IF_HARD)
             else:
                 self._solve_unbent(start, UNBENT_SHARE)
 
+        # Each turn improves regions until they are stale. A hard problem's time then goes back to the relaxation.
         turn = 0
         while not found.rules_out_all:
             turn += 1
             links = found.best
-            while links.exists and not search.best.exists and self._goes_on:
-                links = search.untangle(links, 2 + turn + search.rounds // 8)
+            while links.exists and not self.best.exists and self._goes_on:
+                links = self.untangle(links, rounds=2 + turn + self.rounds // 8)  # Later tries get more rounds.
             self._improve_regions(1.0, at_bends=0.4 if self._is_hard else 0.8)
             if not (self._is_hard and self._goes_on):
                 return None
             found = self._relax(links, 1.0, turn) if links.exists else self._relax(start, 0.8, turn)
-            search.failures //= 2
+            self.failures //= 2  # The new links give the regions another chance.
         return found
 
     @property
     def _is_proven(self) -> bool:
-        return is_within(self._search.best.total_cost, self._bound, self._options.gap)
+        return is_within(self.best.total_cost, self._bound, self.options.gap)
 
     @property
     def _has_done_its_rounds(self) -> bool:
-        most_rounds = self._options.max_iterations
-        return most_rounds is not None and self._search.rounds >= most_rounds
+        most_rounds = self.options.max_iterations
+        return most_rounds is not None and self.rounds >= most_rounds
 
     @property
     def _goes_on(self) -> bool:
-        return not (self._is_overdue() or self._is_proven or self._has_done_its_rounds)
-
-    def _is_overdue(self) -> bool:
-        return self._deadline.must_end(has_layout=self._search.best.exists or self._shown.exists)
+        return not (self.is_overdue() or self._is_proven or self._has_done_its_rounds)
 
     def _termination(self) -> Termination:
-        deadline = self._deadline
         if self._is_proven:
             return Termination.PROVEN
-        if not deadline.is_spent() and self._options.max_iterations is None:
+        if not self.deadline.is_spent() and self.options.max_iterations is None:
             return Termination.EXHAUSTED
-        is_stale = self._search.is_stale and not self._has_done_its_rounds
-        return deadline.termination(Termination.EXHAUSTED if is_stale else Termination.MAX_ITERATIONS)
+        is_stale = self.is_stale and not self._has_done_its_rounds
+        return self.deadline.termination(Termination.EXHAUSTED if is_stale else Termination.MAX_ITERATIONS)
 
     def _relax(self, start: Layout | None, share: float, turn: int) -> Attempt:
         """Solve the relaxation and lay its links. It gets half the gap, which leaves the other half for the bends."""
-        search = self._search
-        options = self._options
-        left_s = self._deadline.left_s
-        deadline = self._deadline.within(min(share * left_s, max(left_s - LAYING_S, left_s / 2)))
+        options = self.options
+        left_s = self.deadline.left_s
+        step = self.deadline.within(min(share * left_s, max(left_s - LAYING_S, left_s / 2)))
         decide_at_s = (1 - RELAXED_SHARE_IF_TANGLED) * left_s if share < 1 else -math.inf
-        preview = cache(lambda: CableLayer(self._problem, self._is_overdue))  # The search's own layer must not see it.
+        preview = cache(lambda: CableLayer(self.problem, self.is_overdue))  # The search's own layer must not see it.
         met: dict[float, Layout] = {}  # by cost
 
         def watch(attempt: Attempt) -> None:
             nonlocal decide_at_s
             met[attempt.cost] = attempt.best
-            links = links_in(self._problem, attempt.best)
-            shown_cost = self._shown.total_cost
-            if self._deadline.left_s < decide_at_s:  # Go on only if more is to be won here than from the bends.
+            links = links_in(self.problem, attempt.best)
+            shown_cost = self.shown.total_cost
+            if self.deadline.left_s < decide_at_s:  # Go on only if more is to be won here than from the bends.
                 decide_at_s = -math.inf
                 if preview().lay(links, attempt.cost - attempt.bound) is None:
-                    deadline.cancel()
-            elif self._reporter.is_due and links.total_cost < shown_cost:
+                    step.cancel()
+            elif self.reporter.is_due and links.total_cost < shown_cost:
                 laid = preview().lay(links, 2 * (shown_cost - links.total_cost))
                 if laid and laid.total_cost < shown_cost and not laid._violations:
-                    self._shown = laid
+                    self.shown = laid
             self._report(attempt.bound)
 
-        own_options = replace(options, gap=options.gap / 2, seed=options.seed + turn, report=watch)
-        found = solve_unbent(search.relaxed, own_options, deadline, start)
-        self._deadline.note(found.termination)
+        seed = options.seed + turn
+        found = self.run_step(solve_unbent, self.relaxed, step, start, gap=options.gap / 2, seed=seed, report=watch)
         self._bound = max(self._bound, found.bound)
         self._is_hard = found.termination != Termination.PROVEN and options.max_iterations is None
-        search.adopt(found.best)
+        self.adopt(found.best)
         if self._is_hard:
             for cost in sorted(met.keys() - {found.cost})[:RUNNERS_UP]:  # A dearer one may need cheaper bends.
-                if cost < search.best.total_cost and self._goes_on:
-                    search.adopt(met[cost])
+                if cost < self.best.total_cost and self._goes_on:
+                    self.adopt(met[cost])
         self._report()
         return found
 
     def _solve_straightened(self) -> None:
-        options = replace(self._options, max_iterations=STRAIGHTENED_ROUNDS, report=None)
-        found = solve_unbent(straightened(self._problem), options, self._deadline.share(STRAIGHTENED_SHARE), None)
-        self._deadline.note(found.termination)
+        problem = straightened(self.problem)
+        step = self.deadline.share(STRAIGHTENED_SHARE)
+        found = self.run_step(solve_unbent, problem, step, start=None, max_iterations=STRAIGHTENED_ROUNDS)
         if found.best.exists:
-            self._search.keep(found.best._in(self._problem, courses=tuple(found.best.paths)))
+            self.keep(found.best._in(self.problem, courses=tuple(found.best.paths)))
             self._report()
 
     def _solve_unbent(self, start: Layout | None, share: float) -> None:
         """The very solve that the caller would get without bends, until its bound shows that it cannot win."""
-        search = self._search
-        deadline = self._deadline.share(share)
+        step = self.deadline.share(share)
 
         def watch(attempt: Attempt) -> None:
-            if attempt.bound >= search.best.total_cost:
-                deadline.cancel()
-            elif attempt.cost < self._shown.total_cost:
-                self._shown = links_in(self._problem, attempt.best)
+            if attempt.bound >= self.best.total_cost:
+                step.cancel()
+            elif attempt.cost < self.shown.total_cost:
+                self.shown = links_in(self.problem, attempt.best)
                 self._report()
 
-        found = solve_unbent(unbent(self._problem), replace(self._options, report=watch), deadline, start)
-        if found.bound < search.best.total_cost:
-            self._deadline.note(found.termination)
-            search.adopt(found.best)
+        found = solve_unbent(unbent(self.problem), replace(self.options, report=watch), step, start)
+        if found.bound < self.best.total_cost:  # Otherwise it could not have won, however it ended.
+            self.deadline.note(found.termination)
+            self.adopt(found.best)
             self._report()
 
     def _improve_regions(self, share: float, at_bends: float = 1.0, most: float = math.inf) -> None:
         """Solve up to `most` subproblems, within that share of the time left."""
-        search = self._search
-        step = self._deadline.share(share)
+        step = self.deadline.share(share)
         done = 0
-        while done < most and search.best.exists and self._goes_on and step.left_s and not search.is_stale:
-            search.improve(at_bends)
+        while done < most and self.best.exists and self._goes_on and step.left_s and not self.is_stale:
+            self.improve(at_bends)
             self._report()
             done += 1
 
     def _report(self, bound: float = 0.0) -> None:
-        self._shown = min(self._search.best, self._shown, key=lambda layout: layout.total_cost)
+        self.shown = min(self.best, self.shown, key=lambda layout: layout.total_cost)
         self._shown_bound = max(bound, self._bound, self._shown_bound)
-        attempt = Attempt(self._shown, self._shown_bound, (), Termination.SOLVING)
-        self._reporter.update(attempt.cost, attempt.bound, lambda: attempt)
+        attempt = Attempt(self.shown, self._shown_bound, (), Termination.SOLVING)
+        self.reporter.update(attempt.cost, attempt.bound, lambda: attempt)

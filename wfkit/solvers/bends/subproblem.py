@@ -18,7 +18,7 @@ from wfkit.model import Layout, Limits, Problem, Routes, Site
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.routing.bending import NO_WALLS, legs
 from wfkit.routing.vectors import Points, as_points, as_xy
-from wfkit.solvers.bends.laying import CableLayer, added_metres, link_prices
+from wfkit.solvers.bends.laying import CableLayer, added_metres, prices_per_m
 from wfkit.solvers.bends.parameters import BENDS
 
 
@@ -80,30 +80,29 @@ class Subproblem:
     def _own_site(self, relaxed: Problem, inside: Bools) -> Site:
         """Its nodes. A substation has the room that the feeders outside leave, and is free if they have opened it."""
         site = relaxed.site
+        layout = self._layout
         ids = tuple(site.ids[node] for node in self._nodes)
+        n_turbines = len(self._turbines)
 
-        def per_substation(nodes: Ints) -> Ints:
-            return np.bincount(nodes, minlength=site.n_nodes)[site.n_turbines :]
-
-        def by_name(values: Floats, kind: type) -> dict[str, Any]:
+        def by_name(values: Floats | Ints, kind: type) -> dict[str, Any]:
             given = zip(site.substations, values.clip(min=0), strict=True)
             return {name: kind(value) for name, value in given if name in ids and value < np.inf}
 
-        substation_of = self._layout.substation_of
-        cables_outside = per_substation(self._outside.ravel())
-        most_turbines = relaxed.max_turbines
+        cables_outside = layout._at_substations(self._outside)
+        served_outside = layout._at_substations(layout.substation_of[~inside])
+        room_turbines = relaxed.max_turbines - served_outside
         if relaxed.ties_exports and not inside.all():  # The export cables are not priced here, so loads must stay.
-            most_turbines = per_substation(substation_of).astype(float)
+            room_turbines = layout._at_substations(layout.substation_of[inside])
         return replace(
             site,
-            turbines=ids[: inside.sum()],
-            substations=ids[inside.sum() :],
+            turbines=ids[:n_turbines],
+            substations=ids[n_turbines:],
             xy=relaxed.routes.xy[self._nodes],
             lonlat=None,
             z=None,
             rated_mw={name: site.rated_mw[name] for name in ids if name in site.rated_mw},
             opening_cost=by_name(np.where(cables_outside, 0, relaxed.least_opening_cost), float),
-            max_turbines=by_name(most_turbines - per_substation(substation_of[~inside]), int),
+            max_turbines=by_name(room_turbines, int),
             max_feeders=by_name(relaxed.max_feeders - cables_outside, int),
         )
 
@@ -163,7 +162,7 @@ class Subproblem:
         Of two own links that cross, losing either would save the bend. So a random one of them pays.
         """
         pairs, shares_m = blame_bends(self._layer, layout)
-        price = link_prices(layout)
+        price = prices_per_m(layout)
         ends = np.sort(self._place_of[layout.ends])
         is_own = ends[:, 0] >= 0
         has_true_detour = ends[:, 1] >= len(self._turbines)  # from `price_detours`

@@ -23,7 +23,7 @@ from wfkit.model import Problem
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.routing.priced_ground import cable_rates
 from wfkit.routing.ways import Graph, between_nodes, ways_at
-from wfkit.solvers.instance import topology_of
+from wfkit.solvers.instance import subset_sums, topology_of
 from wfkit.solvers.trenches.farm import UNSHARED
 
 BEFORE, AFTER, FLOW, IN_RING = range(4)
@@ -88,9 +88,7 @@ def circuits_of(problem: Problem, graph: Graph) -> Circuits | None:
 
 def _states(problem: Problem, demand: Ints, capacity: int) -> Ints:
     """All that a link can have, a row each."""
-    sums = {0}
-    for own in demand.tolist():
-        sums |= {load + own for load in sums if load + own <= capacity}
+    sums = set(subset_sums(demand, int(capacity)).tolist())
     topology = topology_of(problem.limits)
     states = [(load, 0, load, 0) for load in sums if load and topology != "ring"]
     for before in sums if topology in ("ring", "mixed") else ():

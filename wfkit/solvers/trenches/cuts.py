@@ -15,6 +15,7 @@ Each holds for any set. So the heuristics that find the sets can only miss cuts.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
@@ -30,7 +31,7 @@ MOST_RATIOS = 30
 FLOW_UNITS = 10_000  # to a whole trench. The maximum flow counts in whole numbers.
 
 
-def violated_rows(relaxation: Relaxation, rng: np.random.Generator) -> list[Row]:
+def violated_rows(relaxation: Relaxation, rng: Generator) -> list[Row]:
     """Some of each kind."""
     rows = [*_capacity_cuts(relaxation, rng), *_state_cuts(relaxation)]
     if relaxation.problem.trenches:
@@ -53,7 +54,7 @@ def _rounded(loads: Ints, demand: Ints, times: int, over: int) -> tuple[Floats, 
 
 
 def _rounded_cuts(
-    ends: Ints, sorts: Ints, values: Floats, loads: Ints, demand: Ints, rng: np.random.Generator
+    ends: Ints, sorts: Ints, values: Floats, loads: Ints, demand: Ints, rng: Generator
 ) -> Iterator[tuple[Bools, Floats, Ints]]:
     """Sets of vertices whose rounded cut is broken, each with the coefficients for `loads` and the right side.
 
@@ -84,6 +85,7 @@ def _rounded_cuts(
     across = (first & ~second) @ by_load[0] + (second & ~first) @ by_load[1]  # by [set, signed load]
     demands, demand_of = np.unique(sets @ demand, return_inverse=True)
     largest = signed.max()
+    # The ratios to round at: 1 over any whole number, and 2 over any odd one.
     ratios = [(1, over) for over in range(largest, 1, -1)] + [(2, over) for over in range(largest | 1, 2, -2)]
     ratios = [*rng.permutation(ratios)[:MOST_RATIOS], (1, largest)]
     violations = np.empty((len(sets), len(ratios)))
@@ -100,7 +102,7 @@ def _rounded_cuts(
         yield sets[row], *_rounded(loads, sets[row] @ demand, *ratios[violations[row].argmax()])
 
 
-def _capacity_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Rows:
+def _capacity_cuts(relaxation: Relaxation, rng: Generator) -> Rows:
     kind, tail, head, _ = relaxation.used
     loads = np.outer([1, -1], relaxation.circuits.state[:, BEFORE])
     demand = relaxation.demand[: relaxation.graph.n_nodes]
@@ -128,12 +130,14 @@ def _state_cuts(relaxation: Relaxation) -> Rows:
                     yield Row([Term(head=at, kind=arriving), Term(tail=-at, kind=leaving)], least=0, most=0)
 
 
-def _trench_cuts(relaxation: Relaxation, rng: np.random.Generator) -> Rows:
-    state, most_circuits = relaxation.circuits[:2]
+def _trench_cuts(relaxation: Relaxation, rng: Generator) -> Rows:
+    state = relaxation.circuits.state
+    most_circuits = relaxation.circuits.most_circuits
     ends = relaxation.graph.tails.reshape(-1, 2)
     demand = relaxation.demand
     if state[:, IN_RING].all():  # Each ring leaves a set twice, and either cable can carry all of it.
         demand = 2 * demand
+    # Per size of trench, the most load that its circuits can carry together.
     takes = [size * state[most_circuits >= size, :FLOW].max(initial=0) for size in relaxation.sizes]
     values = relaxation.values[relaxation.dug]
     corridor, level = np.nonzero(values > 1e-6)

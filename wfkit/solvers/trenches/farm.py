@@ -216,7 +216,7 @@ def rules_of(problem: Problem) -> Rules:
     )
 
 
-def layout_of(problem: Problem, links: Iterable[tuple[int, int, Way, bool]]) -> Layout:
+def layout_along(problem: Problem, links: Iterable[tuple[int, int, Way, bool]]) -> Layout:
     """The layout of some links, or one without links if they make none.
 
     Each has its tail, its head, its way from the first to the second, and whether it is open. A ring with no open link

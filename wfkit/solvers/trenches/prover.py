@@ -23,7 +23,7 @@ from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.highs import DUAL_SIMPLEX
 from wfkit.solvers.trenches.circuits import FLOW, circuits_of
 from wfkit.solvers.trenches.cuts import violated_rows
-from wfkit.solvers.trenches.farm import layout_of
+from wfkit.solvers.trenches.farm import layout_along
 from wfkit.solvers.trenches.program import Column
 from wfkit.solvers.trenches.relaxation import Relaxation
 
@@ -76,6 +76,7 @@ class TrenchProver:
             self.bound = math.inf
             return
         if self.best_cost() == math.inf:
+            # Without prices, only the fines for broken rows count. If they cannot all be avoided, no layout exists.
             free = Relaxation(self.problem, self.graph, circuits, scale=0.0, fine=1.0)
             if any(fines > 1e-4 for fines in self._bounds(free, min(most_rounds, SLOW_ROUNDS))):
                 self.bound = math.inf
@@ -131,7 +132,8 @@ class TrenchProver:
             branches += 1
             highs.changeColsBounds(len(variables), variables, *ranges)
             highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
-            for scaled in self._bounds(relaxation, branches % CUT_EVERY == 0, BRANCH_SETTLED):
+            cut_rounds = 0 if branches % CUT_EVERY else 1
+            for scaled in self._bounds(relaxation, cut_rounds, BRANCH_SETTLED):
                 bound = max(bound, scaled / relaxation.scale)
             values = relaxation.values[variables]
             scores = (1 + costs) * abs(values - values.round())
@@ -140,6 +142,7 @@ class TrenchProver:
                 least_closed = min(least_closed, bound)
                 heapq.heappush(waiting, (bound, 2 * branches, ranges))  # It stays, since its bound still counts.
             else:
+                # One child gets a higher lower limit, and the other a lower upper one.
                 for side, limit in enumerate([math.ceil(values[split]), math.floor(values[split])]):
                     narrowed = ranges.copy()
                     narrowed[side, split] = limit
@@ -166,6 +169,7 @@ class TrenchProver:
 
         highs.cbMipInterrupt += watch
         is_open = (relaxation.circuits.state[:, FLOW] == 0).tolist()
+        # By variable, its link as `layout_along` takes it: the tail, the head, the way, and whether it is open.
         laid = {place: (*column[1:], is_open[column.kind]) for column, place in relaxation.columns.items()}
         for _ in range(int(most_solutions)):
             if not self._goes_on:
@@ -179,7 +183,7 @@ class TrenchProver:
                 break
             values = highs.getSolution().col_value
             links = {link for place, link in laid.items() if values[place] > 0.5}
-            self.keep(layout_of(self.problem, sorted(links)))
+            self.keep(layout_along(self.problem, sorted(links)))
             raise_bound(highs.getInfo().mip_dual_bound)
             barred = [place for place, link in laid.items() if link in links]
             highs.addRow(-np.inf, len(links) - 1, len(barred), barred, np.ones(len(barred)))

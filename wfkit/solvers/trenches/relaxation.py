@@ -116,7 +116,7 @@ class Relaxation(Program):
         self.dug = self.add_variables(np.outer(costs, 1 + trenches.extra_circuit_share * (self.sizes - 1)))
         self.leads = self.add_variables(np.zeros(2 * len(costs)))
         most_circuits = self.circuits.most_circuits
-        for corridor, is_dug in enumerate(self.add_variables(0 * costs)):
+        for corridor, is_dug in enumerate(self.add_variables(np.zeros_like(costs))):
             dug = self.dug[corridor]
             self.whole |= dict.fromkeys([is_dug, *dug], costs[corridor])
             yield Row([], dict.fromkeys(dug, 1) | {is_dug: -1}, least=0, most=0)

@@ -12,7 +12,7 @@ from wfkit.routing.ways import Graph
 from wfkit.solvers.instance import topology_of
 from wfkit.solvers.trenches.annealer import anneal
 from wfkit.solvers.trenches.appraisal import NO_LINK, Design
-from wfkit.solvers.trenches.farm import layout_of, new_farm
+from wfkit.solvers.trenches.farm import layout_along, new_farm
 
 # The moves per turbine. Each run has twice those of the last.
 FIRST_MOVES = 250
@@ -56,6 +56,7 @@ class TrenchSearch:
         self._failures = 0
         self.runs = 0
 
+        # The unit of temperatures and fines is what a short link costs, with a usual trench and a usual cable.
         second_nearest = farm.near[:, :2][:, -1:]
         short_m = np.median(np.take_along_axis(farm.to_node_m[: len(farm.near)], second_nearest, 1).clip(max=1e5))
         trench_per_m = np.median(farm.corridors["trench"] / farm.corridors["priced_m"])
@@ -121,7 +122,7 @@ class TrenchSearch:
                     for slot, size in enumerate(best.size)
                     if size
                 ]
-                if self._keep(layout_of(problem, links)):
+                if self._keep(layout_along(problem, links)):
                     self._start = deepcopy(best)
                     self._cost = best_cost
                 elif self._cost < math.inf:

@@ -11,17 +11,18 @@ import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wfkit.model import Layout, Problem, Scope, Termination
 from wfkit.routing.priced_ground import cable_price_range, has_corridors, routed, trench_costs
 from wfkit.routing.ways import PRICED_M, TRENCH, graph_of
-from wfkit.solvers.attempt import Attempt, Reporter, SolveOptions, Stage, is_within
+from wfkit.solvers.attempt import Attempt, SolveOptions, Stage, is_within
 from wfkit.solvers.bends.laying import links_in
 from wfkit.solvers.core import WATCH_EVERY_S, solve_unbent, valid_start
 from wfkit.solvers.deadline import Deadline
+from wfkit.solvers.steps import StepRunner
 from wfkit.solvers.trenches import plain
 from wfkit.solvers.trenches.bottleneck import bottleneck
 from wfkit.solvers.trenches.farm import corridors_of
@@ -32,6 +33,7 @@ from wfkit.solvers.trenches.search import TrenchSearch
 RELAXED_SHARE = 0.6  # without corridors
 FIRST_LINKS_SHARE = 0.03  # with corridors
 UNSHARED_SHARE = 0.08
+WIDENING_SHARE = 0.1
 SHARE_IF_COUNTED = 0.4  # of any of these under `max_iterations`, whose result should not depend on the clock
 PROOF_SHARE_ON_ONE_CORE = 0.5
 
@@ -45,23 +47,22 @@ def solve_on_ground(
     solve_cables: Stage, problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None
 ) -> Attempt:
     """The cheapest layout that can be found, and a bound. `solve_cables` is the stage that calls this one."""
-    return _GroundSolve(solve_cables, routed(problem), options, deadline).run(start)
+    return _GroundSolve(options, deadline, routed(problem), solve_cables).run(start)
 
 
-class _GroundSolve:
+@dataclass
+class _GroundSolve(StepRunner):
     """The state of one such solve."""
 
+    problem: Problem
+    solve_cables: Stage
     _bound = 0.0
     _cause = ""
     _ending = Termination.EXHAUSTED
     _check_s = 0.0  # The search ends this much early, so that its last layout can be checked.
 
-    def __init__(self, solve_cables: Stage, problem: Problem, options: SolveOptions, deadline: Deadline) -> None:
-        self._solve_cables = solve_cables
-        self._problem = problem
-        self._options = options
-        self._deadline = deadline
-        self._reporter = Reporter(options, deadline)
+    def __post_init__(self) -> None:
+        problem = self.problem
         self._lock = threading.Lock()
         self._best = valid_start(problem, None)
         is_restricted = problem.routes.corridors and not (problem.ground and problem.ground.keep_to_roads)
@@ -69,14 +70,14 @@ class _GroundSolve:
 
     def run(self, start: Layout | None) -> Attempt:
         try:
-            self._keep(valid_start(self._problem, start, with_courses=True))
-            if self._problem.routes.corridors:
+            self._keep(valid_start(self.problem, start, with_courses=True))
+            if self.problem.routes.corridors:
                 self._along_corridors(start)
             else:
                 self._over_routes(start)
         except KeyboardInterrupt:
-            self._deadline.interrupt()
-        termination = self._deadline.termination(self._ending)
+            self.deadline.interrupt()
+        termination = self.deadline.termination(self._ending)
         if self._is_settled:
             termination = Termination.EXHAUSTED if self._scope else Termination.PROVEN
         return self._attempt(termination)
@@ -84,15 +85,15 @@ class _GroundSolve:
     def _attempt(self, termination: Termination) -> Attempt:
         # A layout from another stage may leave the corridors, and so cost less than their bound.
         bound = min(self._bound, self._best.total_cost) if self._scope else self._bound
-        return Attempt(self._best, bound, self._scope, termination, self._cause, history=self._reporter.history)
+        return Attempt(self._best, bound, self._scope, termination, self._cause, history=self.reporter.history)
 
     @property
     def _is_settled(self) -> bool:
         """Whether the best layout is proven within the gap, or that there is none."""
-        return self._bound == math.inf or is_within(self._best.total_cost, self._bound, self._options.gap)
+        return self._bound == math.inf or is_within(self._best.total_cost, self._bound, self.options.gap)
 
     def _must_end(self) -> bool:
-        deadline = self._deadline
+        deadline = self.deadline
         has_layout = self._best.exists
         is_late = deadline.must_end(has_layout) or (has_layout and deadline.left_s < self._check_s)
         deadline.timed_out |= is_late
@@ -100,9 +101,9 @@ class _GroundSolve:
 
     def _keep(self, layout: Layout) -> bool:
         """Take it as the best if it is cheaper. Returns whether it keeps the rules."""
-        began_s = self._deadline.elapsed_s
+        began_s = self.deadline.elapsed_s
         is_valid = layout.exists and not layout._violations
-        self._check_s = min(self._deadline.elapsed_s - began_s, self._deadline.time_limit_s / 4)
+        self._check_s = min(self.deadline.elapsed_s - began_s, self.deadline.time_limit_s / 4)
         with self._lock:
             if is_valid and layout.total_cost < self._best.total_cost * (1 - 1e-9):
                 self._best = layout
@@ -112,13 +113,13 @@ class _GroundSolve:
         """`_keep` for a layout of another problem of the same nodes."""
         if layout.exists:
             courses = layout.paths if layout.problem.routes.corridors else layout.courses
-            own = links_in(self._problem, layout, courses)
+            own = links_in(self.problem, layout, courses)
             if own.total_cost < self._best.total_cost:
                 self._keep(own)
 
     def _report(self) -> None:
         attempt = self._attempt(Termination.SOLVING)
-        self._reporter.update(attempt.cost, attempt.bound, lambda: attempt)
+        self.reporter.update(attempt.cost, attempt.bound, lambda: attempt)
 
     def _solve(
         self, stage: Stage, problem: Problem, share: float, start: Layout | None, bounds: bool, **options: int | None
@@ -133,17 +134,16 @@ class _GroundSolve:
             self._report()
 
         # What it reports depends on timing, so that is taken only if someone is waiting to see it.
-        own = replace(self._options, report=take if self._options.report else None, **options)  # type: ignore[arg-type]
-        if self._options.max_iterations is not None:
+        report = take if self.options.report else None
+        if self.options.max_iterations is not None:
             share = max(share, SHARE_IF_COUNTED)
-        attempt = stage(problem, own, self._deadline.share(share), start)
-        self._deadline.note(attempt.termination)
+        attempt = self.run_step(stage, problem, self.deadline.share(share), start, report=report, **options)
         take(attempt)
         return attempt
 
     def _over_routes(self, start: Layout | None) -> None:
         """With zones and crossings alone."""
-        problem = self._problem
+        problem = self.problem
         may_bend = problem.limits.allow_bends
         trench = trench_costs(problem, problem.routes)
         if may_bend:
@@ -151,20 +151,20 @@ class _GroundSolve:
             links = self._solve(solve_unbent, relaxed, RELAXED_SHARE, start, bounds=True).best
             self._try_heavy_routes(links)
             start = links if links.exists else start
-        if not self._must_end():
+        if not self._must_end():  # Without bends this is the problem itself, and with them a restriction.
             on_its_routes = plain.with_sums(problem, problem.routes, trench)
-            found = self._solve(self._solve_cables, on_its_routes, 0.98, start, bounds=not may_bend)
+            found = self._solve(self.solve_cables, on_its_routes, 0.98, start, bounds=not may_bend)
             self._ending = Termination.EXHAUSTED if found.termination == Termination.PROVEN else found.termination
             if may_bend:
                 self._try_heavy_routes(found.best)
 
     def _try_heavy_routes(self, links: Layout) -> None:
         """Move each link for which it is cheaper to the route of the dearest cable: all at once, or else one by one."""
-        routes = self._problem.routes
+        routes = self.problem.routes
         heavy = routes.heavy
         if not (heavy and links.exists):
             return
-        layout = links_in(self._problem, links, links.courses)
+        layout = links_in(self.problem, links, links.courses)
         gains = layout._cost_along(routes) - layout._cost_along(heavy)
         rows = np.flatnonzero(gains > 1e-7 * layout.total_cost).tolist()
 
@@ -174,19 +174,19 @@ class _GroundSolve:
             courses = list(layout.courses or [None] * len(gains))
             for row in some:
                 courses[row] = heavy.path(*layout.ends[row])
-            moved = links_in(self._problem, layout, courses)
+            moved = links_in(self.problem, layout, courses)
             if self._keep(moved):
                 layout = moved
             return layout is moved
 
         if rows and not move(rows):
             for row in rows:
-                if not self._deadline.must_end():
+                if not self.deadline.must_end():
                     move([row])
 
     def _along_corridors(self, start: Layout | None) -> None:
-        problem = self._problem
-        options = self._options
+        problem = self.problem
+        options = self.options
         corridors = corridors_of(problem)
         graph = graph_of(problem, corridors, corridors.scale)
         if cause := bottleneck(problem, graph):
@@ -213,7 +213,7 @@ class _GroundSolve:
         if not self._must_end():
             links = self._best if self._best.exists else links
             search = TrenchSearch(problem, steering, links, options.seed, self._keep)
-            search.run(lambda: True)
+            search.run(must_end=lambda: True)  # One step gives the links their ways.
             prover = TrenchProver(problem, graph, options.gap, lambda: self._best.total_cost, self._keep)
             self._race(search, prover, links.total_cost)
         if self._scope and self._is_settled:
@@ -221,15 +221,15 @@ class _GroundSolve:
 
     def _solve_unshared(self, start: Layout | None) -> None:
         """The best layout with a trench for each link is never dearer once it shares. It may be overloaded, though."""
-        problem = replace(self._problem, trenches=None)
+        problem = replace(self.problem, trenches=None)
         if not has_corridors(problem):  # It keeps the routes that it has, and is not routed again.
-            routes = self._problem.routes
+            routes = self.problem.routes
             problem = plain.with_sums(problem, routes, trench_costs(problem, routes))
-        self._solve(self._solve_cables, problem, UNSHARED_SHARE, start, bounds=False)
+        self._solve(self.solve_cables, problem, UNSHARED_SHARE, start, bounds=False)
 
     def _race(self, search: TrenchSearch, prover: TrenchProver, cost: float) -> None:
         """Run the search here and the proof on a thread of its own."""
-        options = self._options
+        options = self.options
         most_runs = math.inf if options.max_iterations is None else 1 + options.max_iterations
 
         def must_end() -> bool:
@@ -243,8 +243,9 @@ class _GroundSolve:
 
         anneal(FIRST_RUNS)
         if not must_end():
-            deadline = self._deadline.share(1.0 if options.usable_cores > 1 else PROOF_SHARE_ON_ONE_CORE)
+            deadline = self.deadline.share(1.0 if options.usable_cores > 1 else PROOF_SHARE_ON_ONE_CORE)
             worker = ThreadPoolExecutor(1, thread_name_prefix="wfkit")
+            # The first links cost infinity if there are none. The bound then gives a finite stand-in.
             usual_cost = min(self._best.total_cost, cost, 1e6 * max(self._bound, 1.0))
             proof = worker.submit(prover.run, deadline, usual_cost, CUT_ROUNDS_PER_RUN * most_runs)
             try:
@@ -264,9 +265,9 @@ class _GroundSolve:
 
     def _try_to_widen_the_scope(self) -> None:
         """If even straight links on the cheapest ground could do no better, the proof holds off the corridors."""
-        cost = self._best.total_cost
-        options = replace(self._options, report=None, max_iterations=FIRST_ROUNDS)
-        found = solve_unbent(plain.on_the_cheapest_ground(self._problem), options, self._deadline.share(0.1), None)
-        if found.rules_out_all or is_within(cost, found.bound, options.gap):
+        problem = plain.on_the_cheapest_ground(self.problem)
+        step = self.deadline.share(WIDENING_SHARE)
+        found = self.run_step(solve_unbent, problem, step, start=None, max_iterations=FIRST_ROUNDS)
+        if found.rules_out_all or is_within(self._best.total_cost, found.bound, self.options.gap):
             self._bound = found.bound
             self._scope = ()
