@@ -111,3 +111,13 @@ def test_shared_trenches_are_refused():
         cheapest_sites(problem, 3)
     with pytest.raises(InputError, match="cannot price ground"):
         design_jointly(problem, CUBE, Winds.steady(0, 10), count=3, turbine_cost=1e6)
+
+
+def test_with_one_cable_at_a_turbine_the_sites_nearest_to_the_substation_are_chosen():
+    """The first two would make the cheapest string."""
+    site = Site.from_xy([(1000, 0), (1100, 100), (0, 1050)], [(0, 0)])
+    problem = Problem(site, Routes.straight(site), Tariff.price_list([2], [1.0]), Limits(max_cables_per_turbine=1))
+    layout = cheapest_sites(problem, 2)
+    assert layout.site.turbines == ("T1", "T3")
+    assert layout.status == "optimal"
+    assert layout.total_cost == pytest.approx(2050)

@@ -84,7 +84,7 @@ class Subproblem:
         ids = tuple(site.ids[node] for node in self._nodes)
         n_turbines = len(self._turbines)
 
-        def by_name(values: Floats | Ints, kind: type) -> dict[str, Any]:
+        def by_name(values: Floats, kind: type) -> dict[str, Any]:
             given = zip(site.substations, values.clip(min=0), strict=True)
             return {name: kind(value) for name, value in given if name in ids and value < np.inf}
 
@@ -92,7 +92,7 @@ class Subproblem:
         served_outside = layout._at_substations(layout.substation_of[~inside])
         room_turbines = relaxed.max_turbines - served_outside
         if relaxed.ties_exports and not inside.all():  # The export cables are not priced here, so loads must stay.
-            room_turbines = layout._at_substations(layout.substation_of[inside])
+            room_turbines = layout._at_substations(layout.substation_of[inside]).astype(float)
         return replace(
             site,
             turbines=ids[:n_turbines],

@@ -213,7 +213,7 @@ class _GroundSolve(StepRunner):
         if not self._must_end():
             links = self._best if self._best.exists else links
             search = TrenchSearch(problem, steering, links, options.seed, self._keep)
-            search.run(must_end=lambda: True)  # One step gives the links their ways.
+            search.run(lambda: True)  # It ends after one step, which gives the links their ways.
             prover = TrenchProver(problem, graph, options.gap, lambda: self._best.total_cost, self._keep)
             self._race(search, prover, links.total_cost)
         if self._scope and self._is_settled:
