@@ -21,6 +21,7 @@ from wfkit.io.tables.find import Source, Tables, read_table
 from wfkit.io.tables.table import Table
 from wfkit.model import InputError, Layout, Problem, Site
 from wfkit.model.base import Floats
+from wfkit.model.errors import blaming
 
 _COLUMNS = known_columns("links")
 _ENDS = ("from", "to")
@@ -47,10 +48,8 @@ class Links:
 
     def layout(self, problem: Problem, with_courses: bool = False) -> Layout:
         """The links as a layout of that problem, along its routes or `with_courses`. A refusal names their file."""
-        try:
+        with blaming(self.where):
             return Layout.from_links(problem, self.table, self.courses if with_courses else ())
-        except InputError as error:
-            raise InputError(f"{self.where}: {error}") from None
 
 
 @account.reading()

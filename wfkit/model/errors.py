@@ -1,7 +1,8 @@
 """The one error that bad input raises, the wording that messages share, and the checks that many arguments share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 # A slip of the pen leaves this much of a word. Below it, "apart" would resemble "start".
@@ -10,6 +11,15 @@ _LEAST_LIKENESS = 0.74
 
 class InputError(ValueError):
     """Input that cannot be used. The message says where, what and how to mend it."""
+
+
+@contextmanager
+def blaming(where: str) -> Iterator[None]:
+    """Begin any refusal within the block with `where`, such as the name of a file, unless that is empty."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}" if where else error) from None
 
 
 def nearest_word(word: str, known: Iterable[str]) -> str:

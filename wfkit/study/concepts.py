@@ -20,9 +20,9 @@ from scipy.stats import trapezoid
 
 from wfkit.analysis.regret import at_prices, require_one_currency
 from wfkit.model import InputError, Layout, Termination
+from wfkit.model.errors import blaming
 from wfkit.nested import Fields
 from wfkit.siting.turbines.placement import USUAL_COST_PER_MW
-from wfkit.study.farm import blaming
 from wfkit.study.study import Study
 from wfkit.study.sweep_store import CaseStore
 from wfkit.study.sweep_workers import Workers

@@ -1,8 +1,7 @@
 """A study's inputs once they are read, and the problem that follows from them."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +11,9 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from wfkit.io.account import Reading
-from wfkit.model import Cable, Ground, InputError, Problem, Routes, Site, Tariff, Trenches
+from wfkit.model import Cable, Ground, Problem, Routes, Site, Tariff, Trenches
 from wfkit.model.base import Floats
+from wfkit.model.errors import blaming
 from wfkit.model.export import Export
 from wfkit.model.extras import Extra
 from wfkit.model.terrain import Terrain
@@ -54,15 +54,6 @@ class _Origin(NamedTuple):
     def path_of(self, name: str | Path) -> Path:
         """The file that the study names so. Text may be written as on Windows."""
         return self.folder / os.path.expanduser(name.replace("\\", "/") if isinstance(name, str) else name)
-
-
-@contextmanager
-def blaming(where: str) -> Iterator[None]:
-    """Begin any refusal within the block with `where`, unless that is empty."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}" if where else error) from None
 
 
 class Farm:

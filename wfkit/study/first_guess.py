@@ -12,12 +12,12 @@ from wfkit.io import account
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.io.site.nodes import Node
 from wfkit.model import InputError, Site
+from wfkit.model.errors import blaming
 from wfkit.model.site import numbered
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.substations.export import heights
 from wfkit.siting.turbines.area import spread_over
 from wfkit.siting.turbines.free import check_room
-from wfkit.study.farm import blaming
 
 CLEAR_M = 0.01
 FIRST_GUESS = "a first guess, spread over the area until the study is solved"

@@ -17,7 +17,7 @@ from wfkit.io.drawn import TOLERANCE_M
 from wfkit.io.yaml_file import Lines, read_yaml
 from wfkit.migrations.pickles import upgraded_study
 from wfkit.model import Electrical, Ground, InputError, Layout
-from wfkit.model.errors import suggestion
+from wfkit.model.errors import blaming, suggestion
 from wfkit.model.export import Export
 from wfkit.model.extras import as_extras
 from wfkit.model.surface import Surface
@@ -30,7 +30,7 @@ from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, account_of
 from wfkit.study.changes import is_key, unknown_key, validate, with_changes
-from wfkit.study.farm import Farm, _Origin, _Part, blaming
+from wfkit.study.farm import Farm, _Origin, _Part
 from wfkit.study.first_guess import FIRST_GUESS, GUESSED_FROM, open_ground
 from wfkit.study.inputs import Inputs
 from wfkit.study.keys import declared

@@ -19,8 +19,8 @@ from scipy.special import gamma
 
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats, read_only
-from wfkit.model.errors import require_positive
-from wfkit.wind.inputs import column, columns, located, require
+from wfkit.model.errors import blaming, require_positive
+from wfkit.wind.inputs import column, columns, require
 from wfkit.wind.north import plane_directions_deg
 
 TABLE_COLUMNS = ("sector_deg", "frequency_percent", "weibull_A_ms", "weibull_k")
@@ -153,7 +153,7 @@ class WindRose(Climate):
             table: with the columns `sector_deg, frequency_percent, weibull_A_ms, weibull_k`.
             where: what errors call the table.
         """
-        with located(where):
+        with blaming(where):
             return cls(*columns(table, TABLE_COLUMNS))
 
     def table(self) -> pd.DataFrame:

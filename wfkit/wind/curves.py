@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from wfkit.model import InputError
 from wfkit.model.base import Floats
-from wfkit.model.errors import require_positive
-from wfkit.wind.inputs import column, columns, located, require
+from wfkit.model.errors import blaming, require_positive
+from wfkit.wind.inputs import column, columns, require
 
 TABLE_COLUMNS = ("wind_speed_ms", "power_kw", "ct")
 CUBE_STEP_MS = 0.01  # So fine that straight lines between the points follow a cube law.
@@ -56,7 +56,7 @@ class TurbineCurves:
             rotor_diameter_m: in metres.
             where: what errors call the table.
         """
-        with located(where):
+        with blaming(where):
             speed_ms, power_kw, thrust = columns(table, TABLE_COLUMNS)
             return cls(speed_ms, power_kw, thrust, rotor_diameter_m)
 

@@ -1,7 +1,6 @@
 """Checks on the numbers that describe winds, turbines and positions."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -46,15 +45,6 @@ def columns(table: pd.DataFrame, names: Sequence[str]) -> list[Floats]:
             near = suggestion(name, map(str, table))
             raise InputError(f'the column "{name}" is missing; the table needs {", ".join(names)}.{near}')
     return [column(table[name], name) for name in names]
-
-
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Start the message of any `InputError` meanwhile with `where`, such as the name of a file."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def positions(farm: Site | ArrayLike, name: str = "turbine") -> Floats:

@@ -8,9 +8,8 @@ from wfkit.io import account
 from wfkit.io.wind.bins import listed
 from wfkit.model import InputError
 from wfkit.model.base import Floats
-from wfkit.model.errors import require_positive
+from wfkit.model.errors import blaming, require_positive
 from wfkit.wind import TurbineCurves
-from wfkit.wind.inputs import located
 
 AIR_KG_M3 = 1.225
 IDLING_SHARE = 0.05  # of the rating, which a standing turbine may draw from the grid
@@ -109,7 +108,7 @@ def curves(speed_ms: Floats, power_kw: Floats, thrust: Floats | None, diameter_m
         power_kw = np.where(idle, 0, power_kw)
         thrust = np.where(idle, thrust.clip(0), thrust)
     speed_ms = stepped(speed_ms, power_kw, where)
-    with located(where):
+    with blaming(where):
         turbine = TurbineCurves(speed_ms, power_kw, thrust, diameter_m)
     if power_kw[-1] > 0 and max(speed_ms) < EARLIEST_CUT_OUT_MS:
         account.doubt(

@@ -11,9 +11,9 @@ from wfkit.io.wind.bins import is_whole
 from wfkit.io.wind.channels import MOST_SECTOR_ROWS, choose, whence_deg
 from wfkit.io.wind.labels import WHOLE, go_round, numbered_sectors, sector_centres
 from wfkit.model.base import Floats
+from wfkit.model.errors import blaming
 from wfkit.wind import WindRose
 from wfkit.wind.climate import ROUNDING_SHARE
-from wfkit.wind.inputs import located
 
 WEIGHTS = ("frequency_percent", "count")
 NEEDS = tuple(
@@ -57,7 +57,7 @@ def rose(centres: Floats, weights: Floats, scale_ms: Floats, shape: Floats, wher
     """The rose of the sectors' centres in degrees, A and k. Weights may be shares, percent, per mille or hours."""
     if is_whole(sum(weights), ROUNDING_SHARE):
         weights = weights / sum(weights)
-    with located(where):
+    with blaming(where):
         return WindRose(centres, weights, scale_ms, shape)
 
 
