@@ -7,7 +7,6 @@ are read from the package and never from a workspace, so that a name means the s
 import math
 from functools import cache
 from pathlib import Path
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,6 +19,7 @@ from scipy.spatial.distance import cdist
 from wfkit.experiments.published import read_case, read_records
 from wfkit.model import InputError, Problem, Routes, Site
 from wfkit.model.errors import require_at_least, suggestion
+from wfkit.nested import Fields
 from wfkit.study import Study
 from wfkit.workspace import shipped_root
 
@@ -95,7 +95,7 @@ def random_instance(n: int, seed: int = 0, *, substations: int = 1) -> Problem:
 
 
 @cache
-def definitions() -> dict[str, Any]:
+def definitions() -> Fields:
     """By name, each shipped instance's description, and the keys of its `study`."""
     return yaml.safe_load(RECORDS.with_name("instances.yaml").read_bytes())
 

@@ -7,10 +7,10 @@ that a method does to its copy, or claims for its layout, can change a cost or a
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any
 
 from wfkit.model import InputError, Layout, Problem
 from wfkit.model.checker.rules import check
+from wfkit.nested import Fields
 from wfkit.solvers.deadline import Deadline
 from wfkit.study.record import finite_or_none
 
@@ -18,7 +18,7 @@ Method = Callable[..., Layout]
 
 # What a worker returns, and a folder stores. A method that returned a layout has `elapsed_s`, `claimed_bound` and
 # `layouts`: pairs of seconds and links, with the result last. Where there are no links, `status` says why.
-Outcome = dict[str, Any]
+Outcome = Fields
 Cells = Outcome  # The same, once it is judged: a run's cells in the table, by column.
 
 STEPS_PER_DECADE = 20  # of time. Of the layouts that a method reports within one step, the last is kept.
@@ -58,7 +58,7 @@ def failure(error: BaseException) -> Outcome:
     return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
 
 
-def _links(layout: Layout, problem: Problem) -> dict[str, Any]:
+def _links(layout: Layout, problem: Problem) -> Fields:
     """The arguments that make the same layout again, without any claim. Unlike a `Record`, they may hold a loop."""
     if not isinstance(layout, Layout):
         raise TypeError(f"The method gave {type(layout).__name__}, not a Layout. Build one with Layout.from_links.")

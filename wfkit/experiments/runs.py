@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from plotly.graph_objects import Figure
 from wfkit.experiments.catalogue import best_known_costs
 from wfkit.experiments.one_run import Cells
 from wfkit.model import InputError, Problem
+from wfkit.nested import Fields
 from wfkit.views.theme import COLOURS, escape, new_figure
 
 RUN = ["method", "instance", "seed"]
@@ -71,7 +71,7 @@ class Runs:
         return figure.update_yaxes(range=[-3, 103])
 
 
-def _lines(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+def _lines(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Fields]]:
     """For each method, its runs and the look of its line."""
     for (method, runs), colour, dash in zip(table.groupby("method", sort=False), cycle(COLOURS), cycle(_DASHES)):
         name = f"{escape(method)} ({runs['total_cost'].count()} of {len(runs)} feasible)"

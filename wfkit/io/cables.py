@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,13 @@ from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.model import Cable, InputError, Turbine
 from wfkit.model.base import Floats
+from wfkit.nested import Fields
 
 # No cable carries this many turbines, and few carry fewer amperes.
 LEAST_AMPERES = 60
 
 # A cable as its file lists it: the fields of `Cable`, or else `capacity_mw`, `capacity_mva` or `reactance` in ohm/km.
-Listed = dict[str, Any]
+Listed = Fields
 
 _CAPACITIES = ("capacity_turbines", "capacity_mw", "capacity_mva")
 _NEEDS = (("ampacity_a", "resistance_ohm_per_km", "cost_per_m"), *((name, "cost_per_m") for name in _CAPACITIES))
@@ -53,13 +53,12 @@ def read_cables(source: Source) -> tuple[Cable, ...]:
 def read_catalogue(source: Source) -> tuple[tuple[Listed, ...], str]:
     """The rows for `cable_of`, and the currency that the unit of their prices states, if it states one."""
     table = read_table(source, known_columns("cables"), _NEEDS, "cables")
-    has_resistance = "resistance_ohm_per_km" in table
-    # The column that says what a cable carries. An ampacity counts only beside a resistance.
-    ratings = [name for name in (("ampacity_a", *_CAPACITIES) if has_resistance else _CAPACITIES) if name in table]
+    # The column that says what a cable carries leads each need. So an ampacity counts only beside a resistance.
+    ratings = [need[0] for need in _NEEDS if table.has_all(need)]
     rating = next((name for name in ratings if not all(np.isnan(table.numbers(name, optional=True)))), ratings[0])
     cables = pd.DataFrame({rating: table.numbers(rating), "cost_per_m": _prices(table)})
     details: dict = {"section": _sections, "conductor": _conductors}
-    if has_resistance and rating != "capacity_turbines":
+    if "resistance_ohm_per_km" in table and rating != "capacity_turbines":
         _add_electrics(cables, table)
         details |= {"capacitance_nf_per_km": _capacitances, "resistance_at_c": _temperatures}
     else:
@@ -113,7 +112,7 @@ def _prices(table: Table) -> Floats:
     prices = table.numbers("cost_per_m")
     said = " and ".join(table.statements("cost_per_m"))
     if says(_WORDS["per_phase"], said):
-        account.used(table.where, f'column "{table.heading("cost_per_m")}"', "per phase, so multiplied by 3")
+        table.note_used(f'column "{table.heading("cost_per_m")}"', "per phase, so multiplied by 3")
         return 3 * prices
     if says(_WORDS["single_core"], said):
         table.doubt('is the price that of one core, not of the circuit? Then add "per phase" to it.')

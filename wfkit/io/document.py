@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from wfkit.io import account
 from wfkit.io.files import File, has_ending
 from wfkit.io.yaml_file import Include, read_yaml
 from wfkit.model import InputError
+from wfkit.model.base import Floats
 
 MAX_INCLUDES = 10
 
@@ -60,7 +63,7 @@ class Key:
                 return number
         except (TypeError, ValueError):
             pass
-        raise self.error(f'is "{self!s:.40}". Give a finite number.')
+        raise self.error(f'is "{self!s:.40}". Give a finite number, with a decimal point.')
 
     def numbers(self) -> list[float]:
         """The entries of a list, as finite numbers."""
@@ -70,13 +73,24 @@ class Key:
         """Its number, entered in the account as used; or None if it is not given."""
         return self.take(taken_as).number() if self else None
 
-    def pairs_with(self, other: "Key") -> list[tuple[float, float]]:
-        """Each number of this list with that of another list, which must be as long."""
-        first = self.numbers()
-        second = other.numbers()
-        if len(first) != len(second) or not first:
-            raise self.error(f"has {len(first)} values, and {other.key} has {len(second)}. Give one of each per point.")
-        return list(zip(first, second, strict=True))
+    def lists(self, **taken_as: str) -> Floats:
+        """Take the lists under it that give one number each for every point, such as `x` and `y`.
+
+        Args:
+            taken_as: by the name of each list, what the account takes it as.
+
+        Returns:
+            A row for each list.
+        """
+        first, *others = taken_as
+        lists = {name: self[name].take(meaning).numbers() for name, meaning in taken_as.items()}
+        count = len(lists[first])
+        for name in others:
+            if len(lists[name]) != count or not count:
+                raise self.error(
+                    f"has {count} {first} but {len(lists[name])} {name}. Give one of each for every point."
+                )
+        return np.array(list(lists.values()))
 
     def take(self, taken_as: str) -> "Key":
         """Enter it in the account as used, if it is given."""

@@ -159,7 +159,7 @@ def radii_m(table: Table) -> Floats:
     if any(areas) and not table.told("radius_m") and "radius" not in (heading := table.heading("radius_m")).lower():
         remedy = table.remedy('Then name it "radius_m".', columns={"radius_m": heading})
         reason = f"a polygon may include it already. Is it to be widened? {remedy}"
-        account.skipped(table.where, f'"{heading}" in {table.named(areas)}', reason, warn=True)
+        table.note_skipped(f'"{heading}" in {table.named(areas)}', reason, warn=True)
         radii[areas] = 0
     return radii
 

@@ -43,8 +43,7 @@ def read_crossings(source: Source, site: Site, crs: str | None = None) -> list[P
     _skip_unpriced(features.tables, "cost")
     for table in features.tables:
         table.skip(~(shapely.length(table.shapes) > 0), "no line.", warn=True)
-        if any(table.is_area):
-            account.used(table.where, table.named(table.is_area), "an area. Each of its two banks costs half.")
+        table.assume(table.is_area, "an area. Each of its two banks costs half.", warn=False)
     crossings = features.priced("cost", 'needs the property "cost", of one crossing, such as 40000', areas_only=False)
     return [
         Priced(shapely.boundary(shape), cost / 2, name) if shape.area else Priced(shape, cost, name)

@@ -181,5 +181,5 @@ def _parts(table: Table, row: int) -> list[Floats]:
         raise InputError(f"{table.place(row)} has a point that is not on the map. Check it, and the file's CRS.")
     lines = shapely.get_parts(shapely.remove_repeated_points(shapely.line_merge(shape)))
     if not len(lines):
-        account.skipped(table.where, table.row_name(row), "it has no length.")
+        table.note_skipped(table.row_name(row), "it has no length.")
     return list(map(shapely.get_coordinates, lines))

@@ -18,7 +18,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wfkit.model import Economics, InputError, Site
-from wfkit.model.base import Floats
+from wfkit.model.base import Floats, Ids
 from wfkit.model.site import numbered
 from wfkit.wind.climate import WindRose, Winds
 from wfkit.wind.curves import TurbineCurves
@@ -44,7 +44,7 @@ class FarmEnergy:
         lone_kw: per turbine, its mean power if it stood alone. None where that is `free_power_kw` for all.
     """
 
-    ids: tuple[str, ...]
+    ids: Ids
     xy: Floats
     power_kw: Floats
     free_power_kw: float

@@ -7,7 +7,6 @@ drops the ways of an XML file that carry their own coordinates, as those from Ov
 import io
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import shapely
 from defusedxml import ElementTree
@@ -16,8 +15,9 @@ from wfkit.io import account
 from wfkit.io.files import File, refusing
 from wfkit.io.gis.layer import Feature, Layer
 from wfkit.model import InputError
+from wfkit.nested import Fields
 
-Element = dict[str, Any]
+Element = Fields
 
 POWER_LINES = ("cable", "line", "minor_line")
 

@@ -9,18 +9,19 @@ import shapely
 from wfkit.io import account
 from wfkit.io.document import Key
 from wfkit.io.gis.layer import Layer, Layers
+from wfkit.nested import Fields
 
 
 def nodes(root: Key) -> Layers:
     """The turbines, in local metres, with the ratings that their types show."""
     farm = root["farm"] or root
-    points = farm["layout_x"].take("x, in m").pairs_with(farm["layout_y"].take("y, in m"))
+    points = shapely.points(*farm.lists(layout_x="x, in m", layout_y="y, in m"))
 
     # FLORIS lists one type for the whole farm, or one for each turbine.
     types = farm["turbine_type"]
     ratings_mw = list(map(_rated_mw, types.items()))
     names = sorted(set(map(type_name, types.items())))
-    properties: dict[str, object] = {"kind": "turbine"}
+    properties: Fields = {"kind": "turbine"}
     if len(ratings_mw) in (1, len(points)) and not math.isnan(sum(ratings_mw)):
         properties["rated_mw"] = np.resize(ratings_mw, len(points))
         types.take(f"rated_mw, from the types {account.listing(names)}")
@@ -30,7 +31,7 @@ def nodes(root: Key) -> Layers:
             "rated_mw.",
             warn=True,
         )
-    return [Layer.of(root.file, shapely.points(points), None, properties)]
+    return [Layer.of(root.file, points, None, properties)]
 
 
 def type_name(turbine: Key) -> str:

@@ -12,6 +12,7 @@ from wfkit.io.gis.layer import Layer, Layers
 from wfkit.io.plants.windio import polygon
 from wfkit.io.tables.cells import Texts, parse_degrees
 from wfkit.model.base import Floats
+from wfkit.nested import Fields
 
 
 def nodes(root: Key) -> Layers:
@@ -21,7 +22,7 @@ def nodes(root: Key) -> Layers:
     for kind, name in {"turbine": "TURBINES", "substation": "SUBSTATIONS"}.items():
         if key := root[name]:
             labels, points = _points(key.take(f"{kind}s"), crs)
-            properties: dict[str, object] = {"id": labels if all(labels) else "", "kind": kind}
+            properties: Fields = {"id": labels if all(labels) else "", "kind": kind}
             if kind == "turbine" and root["TURBINE"]:
                 properties["rated_mw"] = _ratings(root["TURBINE"], labels)
             layers.append(Layer.of(key.where, shapely.points(points), crs, properties))

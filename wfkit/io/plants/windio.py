@@ -15,6 +15,7 @@ from wfkit.io.gis.layer import Layer, Layers
 from wfkit.io.tables.cells import Texts
 from wfkit.model import InputError
 from wfkit.model.base import Ints
+from wfkit.nested import Fields
 
 # windIO leaves open how edges number their substations and cables. A file that starts so says how it does.
 OWN_NUMBERING = "# Edges are [from, to, place in cable_type]. Turbines count from 0, and substations down from -1.\n"
@@ -56,13 +57,10 @@ def find_farm(root: Key, part: str) -> tuple[Key, str]:
 
 def _points(coordinates: Key) -> tuple[np.ndarray, CRS | None]:
     """An array of points, and their CRS."""
-    x, y, z = (coordinates[axis].take(axis).numbers() for axis in "xyz")
-    z = z or [0.0] * len(x)
-    for axis, values in {"y": y, "z": z}.items():
-        if len(values) != len(x) or not x:
-            raise coordinates.error(f"has {len(x)} x but {len(values)} {axis}. Give one of each for every point.")
+    height = {"z": "z"} if coordinates["z"].items() else {}
+    points = shapely.points(*coordinates.lists(x="x", y="y", **height))
     crs = coordinates["crs"].take("their CRS")
-    return shapely.points(x, y, z), parse_crs(crs.value, f"{crs.file}: {crs.key}")
+    return points, parse_crs(crs.value, crs.where)
 
 
 def _layout(farm: Key, part: str) -> Key:
@@ -113,7 +111,7 @@ def nodes(root: Key, part: str) -> Layers:
     if len(set(types)) > 1 and math.isnan(sum(ratings_mw)):
         account.doubt(farm.file, "not every turbine type has a rated_power, so some take turbine.rated_mw. Add it.")
     ids = _per_turbine(layout["turbine_identifiers"], len(points), "id")
-    properties: dict[str, object] = {"id": ids, "kind": "turbine", "rated_mw": ratings_mw}
+    properties: Fields = {"id": ids, "kind": "turbine", "rated_mw": ratings_mw}
     layers = [Layer.of(layout.where, points, crs, properties)]
 
     for item in farm["electrical_substations"].items():
@@ -162,7 +160,8 @@ def links(root: Key, file: File) -> Layer:
     # OptiWindNet counts from the end of the list, as Python does. The wrong count sends feeders across the farm.
     lines_from_end = shapely.linestrings(xy[ends])
     if not states_numbering and any(lines != lines_from_end):
-        own_m, from_end_m = shapely.length([lines, lines_from_end]) @ np.any(ends < 0, axis=1)  # of the feeders
+        is_feeder = np.any(ends < 0, axis=1)
+        own_m, from_end_m = shapely.length([lines, lines_from_end]).sum(axis=1, where=is_feeder)
         meant = "first"
         if from_end_m < own_m:
             lines = lines_from_end

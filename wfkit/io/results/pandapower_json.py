@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wfkit.model import InputError, Layout
+from wfkit.nested import Fields
 
 PANDAPOWER_FORMAT = "3.0.0"
 
@@ -85,7 +86,7 @@ def pandapower_text(layout: Layout, name: str) -> str:
     return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": net}, indent=1)
 
 
-def _frame(**columns: Any) -> dict[str, Any]:
+def _frame(**columns: Any) -> Fields:
     """A table as pandapower stores one. A single value fills its column."""
     table = pd.DataFrame(columns)
     return {

@@ -154,7 +154,7 @@ def _nodes(table: Table, kinds: np.ndarray, crs: AnyCRS) -> Iterator[Node]:
     else:
         positions, crs = read_positions(table, crs)
 
-    # Every kind has a z.
+    # Each column counts in the rows of its kind. Every kind has a z, so that one counts in all.
     values = {name: _optional(table, name, kinds == _OPTIONAL.get(name, kinds)) for name in ("z", *_OPTIONAL)}
     if "z" in table:
         values["z"] *= _unstated_height_unit_m(table, crs)
@@ -163,7 +163,7 @@ def _nodes(table: Table, kinds: np.ndarray, crs: AnyCRS) -> Iterator[Node]:
         guess = (
             ', like x and y. If the heights are not in feet, give them as a property "z (m)".' if unit.is_guess else ""
         )
-        account.used(table.where, "the points' Z", f"z, in {unit.name}{guess}", warn=unit.is_guess)
+        table.note_used("the points' Z", f"z, in {unit.name}{guess}", warn=unit.is_guess)
         values["z"] = positions[:, 2] * unit.metres
     table.compared = kinds == "turbine"
     if "rated_mw" in table:
@@ -221,7 +221,7 @@ def _optional(table: Table, name: str, rows: Bools) -> Floats:
     foreign = ~rows & ~matching("", table.text(name))
     if any(foreign):
         what = f'"{table.heading(name)}" in {table.named(foreign)}'
-        account.skipped(table.where, what, f"only a {_OPTIONAL[name]} has {name}.")
+        table.note_skipped(what, f"only a {_OPTIONAL[name]} has {name}.")
     return table.numbers(name, optional=True, rows=rows)
 
 

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, partial
 from itertools import chain, compress
 from typing import Any
 
@@ -54,6 +54,8 @@ class Table:
 
     Attributes:
         where, title: the file and sheet as messages name them, and the sheet's or layer's own name.
+        note_used, note_skipped, doubt: `used`, `skipped` and `doubt` of the account, with this table as the place.
+        directions: what the study says about it.
         columns: by name, those that its reader knows.
         fields: the columns of the file.
         found: by the name of a column, the fields that may still be it, the likeliest first.
@@ -71,11 +73,14 @@ class Table:
     def __init__(self, sheet: Sheet, head: Head, columns: Columns, what: str) -> None:
         self.sheet = sheet
         self.where = sheet.where
+        self.note_used = partial(account.used, sheet.where)
+        self.note_skipped = partial(account.skipped, sheet.where)
+        self.doubt = partial(account.doubt, sheet.where)
         self.title = sheet.title
         self.what = what
         self.columns = {column.name: column for column in columns}
         self._named = head.named
-        self._directions = account.current().directions
+        self.directions = account.current().directions
         self._rows, self.notes = data_and_notes(sheet, head)
         self.places = np.arange(len(self))
         self.shapes = np.full(len(self), None)
@@ -87,7 +92,7 @@ class Table:
         # An empty column, as QGIS leaves for id, yields to one that is filled.
         self.found = {name: sorted(fields, key=Field.is_empty) for name, fields in head.found.items()}
 
-        for heading in self._directions.skip:
+        for heading in self.directions.skip:
             self.leave(heading, "the study says so.")
         self._check_spelling()
 
@@ -162,16 +167,16 @@ class Table:
     def skip(self, rows: Mask, reason: str, *, warn: bool = False) -> None:
         """Drop the rows for which `rows` is true, and enter the reason. There is no other way to drop one."""
         if any(rows):
-            account.skipped(self.where, self.named(rows), reason, warn=warn)
+            self.note_skipped(self.named(rows), reason, warn=warn)
             kept = np.logical_not(rows)
             self._rows[:] = compress(self._rows, kept)  # In place, since the fields share this list.
             self.places = self.places[kept]
             self.shapes = self.shapes[kept]
 
-    def assume(self, rows: Mask, taken_as: str) -> None:
-        """Warn of what those rows are taken as, if there are any."""
+    def assume(self, rows: Mask, taken_as: str, *, warn: bool = True) -> None:
+        """Enter what those rows are taken as, if there are any. It is a warning, unless that is plain."""
         if any(rows):
-            account.used(self.where, self.named(rows), taken_as, warn=True)
+            self.note_used(self.named(rows), taken_as, warn=warn)
 
     @property
     def is_area(self) -> Bools:
@@ -187,7 +192,7 @@ class Table:
 
     def keep_rows(self) -> None:
         """Drop the rows that the study's `keep` rules out. It names a heading, or a column by our name."""
-        for heading, kept in self._directions.keep.items():
+        for heading, kept in self.directions.keep.items():
             for field in self._named(heading) or ([self._chosen(heading)] if heading in self else []):
                 values = map(comparable, field.texts)
                 if isinstance(kept, tuple):
@@ -278,7 +283,7 @@ class Table:
         factor = self.unit(name) or 1.0
         if not math.isnan(factor):
             return factor
-        if told := self._directions.units.get(name):
+        if told := self.directions.units.get(name):
             column = self.columns[name]
             remedy = f"Give one such as {column.unit}" if column.has_units and column.unit else "Remove it"
             raise self.error(f'"{told}" is no known unit of {name}. {remedy}.')
@@ -288,7 +293,7 @@ class Table:
     def statements(self, name: str) -> Texts:
         """All that is said about a column: its heading, its units, and the clauses of `notes` that name it."""
         noted = [clause for clause in re.split(CLAUSE_END, ";".join(self.notes)) if self.speaks_of(name, clause)]
-        return [self.heading(name), self._directions.units.get(name, ""), *self._row_units(name), *noted]
+        return [self.heading(name), self.directions.units.get(name, ""), *self._row_units(name), *noted]
 
     def speaks_of(self, name: str, text: str) -> bool:
         """Whether the text names that column, by its topic, by a hint or by its heading."""
@@ -315,10 +320,6 @@ class Table:
     def offer(self, name: str, heading: str) -> str:
         """The `remedy` that makes a heading that column."""
         return self.remedy(f'Then head it "{name}".', columns={name: heading})
-
-    def doubt(self, text: str) -> None:
-        """Enter a warning about the table."""
-        account.doubt(self.where, text)
 
     def error(self, text: str) -> InputError:
         """A refusal that starts with the table's place."""
@@ -370,7 +371,7 @@ class Table:
                     f"{self.where}, {self.row_name(row)}: {field.heading} is a formula whose value is not stored. "
                     "Open the workbook in a spreadsheet, and save it."
                 )
-        gaps = set(map(comparable, (*self._directions.gaps, *self.columns[name].gaps)))
+        gaps = set(map(comparable, (*self.directions.gaps, *self.columns[name].gaps)))
         return ["" if gaps and comparable(cell_text(cell)) in gaps else cell for cell in field.cells]
 
     def _parsed(
@@ -403,7 +404,7 @@ class Table:
 
     def _own_unit(self, name: str) -> str:
         """The unit that the study or the heading states."""
-        return spelt(self._directions.units.get(name, "")) or self._chosen(name).matches[name].unit
+        return spelt(self.directions.units.get(name, "")) or self._chosen(name).matches[name].unit
 
     def _row_units(self, name: str) -> Texts:
         """The cells of the column that holds this one's units. One that belies the heading stays unread."""

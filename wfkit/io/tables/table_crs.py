@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from wfkit.io import account
 from wfkit.io.account import listing
 from wfkit.io.gis.crs import WGS84, AnyCRS, parse_crs, transform
 from wfkit.io.tables.cells import Texts
@@ -25,7 +24,7 @@ def stated_crs(table: Table, crs: AnyCRS) -> AnyCRS:
     if crs is None and len(noted) == 1:
         code = f"EPSG:{noted.pop()}"
         crs = parse_crs(code, table.where)
-        account.used(table.where, f'"{code}"', "the CRS of x and y")
+        table.note_used(f'"{code}"', "the CRS of x and y")
     elif noted and not (crs and str(crs.to_epsg()) in noted):
         table.doubt(f"it names EPSG {listing(sorted(noted))}. Give the right one as crs.")
     names = set(table.text("crs")) - {""}
@@ -46,7 +45,7 @@ def in_one_crs(table: Table, points: Floats, crs: AnyCRS) -> tuple[Floats, AnyCR
     zones = np.array([int(re.sub(r"\D", "", text) or own_zone) for text in table.text("utm_zone")])
     prefixes = points[:, 0] // 1e6  # as in the easting 32541000, which is 541000 in zone 32
     if own_zone > 2 and all(abs(prefixes - own_zone) <= 1):
-        account.used(table.where, "the first digits of x", "the number of the UTM zone")
+        table.note_used("the first digits of x", "the number of the UTM zone")
         zones = prefixes
         points[:, 0] %= 1e6
     elif np.ptp(zones) != 1 or np.ptp(points[:, 0]) < _ZONE_JUMP_M:

@@ -21,7 +21,6 @@ from itertools import compress
 from statistics import mode
 from typing import Literal
 
-from wfkit.io import account
 from wfkit.io.account import listing, numbered
 from wfkit.io.tables.cells import Texts, words_of
 from wfkit.io.tables.columns import Fit
@@ -88,7 +87,7 @@ def account_for(table: Table) -> None:
     if not table:
         return
     row_word = table.sheet.row_word
-    account.used(table.where, numbered(row_word, table.row_numbers), table.what)
+    table.note_used(numbered(row_word, table.row_numbers), table.what)
     if hidden := [number for number in table.row_numbers if number in table.sheet.hidden]:
         table.doubt(f"{numbered('row', hidden)}: hidden, but read. Delete what is not meant.")
     for note in table.notes:
@@ -99,13 +98,13 @@ def account_for(table: Table) -> None:
     unread = defaultdict(list)
     for field in table.fields:
         for _, use in sorted(field.uses.items()):
-            account.used(table.where, f'{one} "{field.heading}"', use)
+            table.note_used(f'{one} "{field.heading}"', use)
         if not field.uses and (field.heading or not field.is_empty()):
             heading = field.heading or f"(no. {field.position + 1}, without a heading)"
             unread[field.left or _why_unread(table, field)].append(heading)
     for (reason, warn), headings in unread.items():
         word = one if len(headings) == 1 else several
-        account.skipped(table.where, f"{word} {listing(headings, None)}", reason, warn=warn)
+        table.note_skipped(f"{word} {listing(headings, None)}", reason, warn=warn)
 
 
 def _why_unread(table: Table, field: Field) -> Verdict:
@@ -133,10 +132,10 @@ def _why_unread(table: Table, field: Field) -> Verdict:
         is_sought = not suspect.beside or table.columns.keys() & suspect.beside
         if is_sought and suspect.absent not in table and suspect.fits(heading, cells):
             values = dict(Counter(cells).most_common())
-            remedy = account.remedy("", "If it does not matter, say so", skip=[heading])
+            remedy = table.remedy("", "If it does not matter, say so", skip=[heading])
             if suspect.absent:
                 remedy = table.offer(suspect.absent, heading)
             elif suspect.keep:
-                remedy = account.remedy("Then remove the others.", keep={heading: mode(cells)})
+                remedy = table.remedy("Then remove the others.", keep={heading: mode(cells)})
             return f"it holds {listing(values)}. {suspect.question} {remedy}".strip(), True
     return "not needed." if is_harmless(heading) else "not known, and like nothing that counts.", False

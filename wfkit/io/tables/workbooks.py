@@ -200,6 +200,7 @@ def _ods_page(table: Any, name: str) -> _Page:
         for cell in row:
             next_column = column + count(cell, "columns-repeated")
             _check_size(page, 0, next_column // 100)  # Empty cells pad a row, and cost far less than filled ones.
+            # A filled cell holds text, or names the type of its value.
             if len(cell) or "value-type" in str(cell.keys()):
                 width = max(width, next_column)
                 _check_size(page, next_number, next_number * width)

@@ -13,7 +13,7 @@ from wfkit.wind.statistics import MAX_SPEED_MS, binned_rose, sectors_of
 FEWEST_BINS = 5  # Fewer plain speeds are steady winds, and not the centres of bins.
 MOST_BINS = 1000
 MOST_SECTORS = 720
-ROUNDING_SHARE = 0.01
+UNREMARKED_SHARE = 0.01  # By this much, frequencies may miss their whole without a warning.
 WHOLES = (1, 100, 1000, 8760)  # what a year sums to: as a share, in percent, per mille, and in hours
 
 
@@ -47,7 +47,7 @@ def weighed(weights: Floats, sector_shares: Floats) -> Floats:
 
 def check_total(total: float, where: str) -> None:
     """Warn if frequencies, as opposed to counts, do not sum to a whole year."""
-    if total > 0 and not is_whole(total, ROUNDING_SHARE):
+    if total > 0 and not is_whole(total, UNREMARKED_SHARE):
         account.doubt(
             where,
             f"the frequencies sum to {total:.4g}, not to 1, 100 or 1,000, and are scaled to the whole year. If "
@@ -67,10 +67,11 @@ def rose(
         where: what messages call the table.
         pooled: whether several cells are meant to fall in one sector and bin.
     """
-    direction_deg, *both, weights = map(np.ravel, np.broadcast_arrays(direction_deg, low_ms, high_ms, weights))
+    cells = np.broadcast_arrays(direction_deg, low_ms, high_ms, weights)
+    direction_deg, low_ms, high_ms, weights = map(np.ravel, cells)
     if min(weights) < 0 or not any(weights):
         raise InputError(f"{where}: the frequencies must be 0 or more, and not all 0. Correct them.")
-    limits, bin_of = np.unique(np.transpose(both), axis=0, return_inverse=True)
+    limits, bin_of = np.unique(np.column_stack([low_ms, high_ms]), axis=0, return_inverse=True)
     low_ms, high_ms = limits.T
     if low_ms[0] < 0 or low_ms[-1] > 2 * MAX_SPEED_MS or min(np.diff(limits.flat)) < -1e-6:
         raise InputError(

@@ -85,7 +85,7 @@ def whence_deg(table: Table, name: str, direction_deg: Floats) -> Floats:
     if all(says("from|aus|woher|desde|currents?|waves?", f"{heading} {claim}") for claim in claims):
         return direction_deg
     text = "where the wind blows towards, so it is turned by 180° to where the wind comes from."
-    account.used(table.where, f'column "{heading}"', text, warn=not table.told(name))
+    table.note_used(f'column "{heading}"', text, warn=not table.told(name))
     return (direction_deg + 180) % 360
 
 

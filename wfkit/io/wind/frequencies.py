@@ -94,7 +94,7 @@ def climate(table: Table, sectors: int) -> WindRose:
     is_pooled = not bins.sector_count(direction_deg) and len(table) > 2 * sectors > 0
     if is_pooled:
         table.require(abs(direction_deg) <= 360, direction, "from 0 to 360")
-        account.used(table.where, "the rows", f"weighted readings, pooled in {sectors} sectors")
+        table.note_used("the rows", f"weighted readings, pooled in {sectors} sectors")
         direction_deg = sectors_of(direction_deg, sectors) * 360 / sectors
         low_ms = low_ms // POOLED_STEP_MS * POOLED_STEP_MS
         high_ms = low_ms + POOLED_STEP_MS

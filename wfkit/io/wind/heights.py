@@ -36,10 +36,8 @@ def table_height_m(table: Table) -> float | None:
 
     It is sought in the heading of the speeds that were read, then in a column of heights, and then in the titles.
     """
-    of_speeds = filter(
-        table.has_read, ("name", "weibull_A_ms", "wind_speed_ms", "u")
-    )  # The first is a matrix's corner.
-    found = [height_in(table.heading(name)) for name in of_speeds]
+    of_speeds = ("name", "weibull_A_ms", "wind_speed_ms", "u")  # The first is a matrix's corner.
+    found = [height_in(table.heading(name)) for name in of_speeds if table.has_read(name)]
     if len(set(table.text("height_m")) - {""}) == 1:
         found.append(table.numbers("height_m", optional=True)[0])
     noted = {_metres(re.search(_IN_A_NOTE + _LENGTH, note)) for note in table.notes} - {0}

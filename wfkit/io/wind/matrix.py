@@ -17,7 +17,7 @@ from wfkit.io.tables.cells import Texts, is_number, words_of
 from wfkit.io.tables.columns import Column, Fit, Match, matches
 from wfkit.io.tables.find import Source, only_one, open_tables, read_sheets
 from wfkit.io.tables.heading_row import Field, Head
-from wfkit.io.tables.sheets import HEADING_ROWS, Rows, cell_text
+from wfkit.io.tables.sheets import HEADING_ROWS, Rank, Rows, cell_text
 from wfkit.io.tables.table import Table
 from wfkit.io.tables.vocabulary import says, vocabulary
 from wfkit.io.units import Quantity
@@ -42,7 +42,7 @@ def climate(source: Source) -> WindRose | None:
     names_directions = {"wind_dir_deg", "sector_deg", "u"} & account.current().directions.columns.keys()
     if names_directions or _is_large(source):
         return None
-    _, sheets = read_sheets(source, "wind data", lambda rows, _: (len(head.found) if (head := _head(rows)) else 0,))
+    _, sheets = read_sheets(source, "wind data", _merit)
     heads = {sheet: head for sheet in sheets if (head := _head(sheet.rows))}
     if not heads:
         return None
@@ -65,6 +65,12 @@ def climate(source: Source) -> WindRose | None:
     else:
         rose = _binned_rose(table, along, down, np.nan_to_num(cells), are_sectors_along)
     return restated(rose, height_m=table_height_m(table))
+
+
+def _merit(rows: Rows, _delimiter: str) -> Rank:
+    """The best delimiter gives the matrix with the most labels."""
+    head = _head(rows)
+    return (len(head.found),) if head else ()
 
 
 def _is_large(source: Source) -> bool:

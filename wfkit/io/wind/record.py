@@ -122,7 +122,7 @@ def _directions(table: Table) -> Floats:
     # Weather stations round to tens of degrees, and write 99 where the direction varies.
     steady = direction_deg[(direction_deg > 0) & (direction_deg != 99)]
     is_coded = len(steady) >= FEWEST_TO_JUDGE and np.ptp(steady) and max(steady) <= 36 and not any(steady % 1)
-    if is_coded and "wind_dir_deg" not in account.current().directions.units:
+    if is_coded and "wind_dir_deg" not in table.directions.units:
         fact = f'no direction under "{table.heading("wind_dir_deg")}" is above {max(steady):g}.'
         if max(steady) <= 16:
             raise table.error(f"{fact} If they number sectors, convert them to degrees.")
@@ -137,7 +137,7 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
     factor = table.factor(name)
     heading = table.heading(name)
     # A scale in a comment changes everything, and a comment may be about another column or outdated.
-    is_noted = table.stated_unit(name) not in spelt(heading) and name not in account.current().directions.units
+    is_noted = table.stated_unit(name) not in spelt(heading) and name not in table.directions.units
     if is_noted and factor in (0.1, 10):
         scaled = f"0.1 {table.columns[name].unit}" if factor < 1 else "tens of degrees"
         remedy = table.remedy("Then add it to the heading.", units={name: scaled})
@@ -159,5 +159,5 @@ def _readings(table: Table, name: str, least: float, most: float) -> Floats:
             remedy = table.remedy("Leave a gap empty", "If it marks a gap, say so", gaps=[written])
             table.require(~there, name, f"from {least:g} to {most:g}, or empty. {remedy}")
         values[there] = np.nan
-        account.skipped(table.where, f'{there.sum():,} cells of "{heading}"', f"{written} marks a gap.")
+        table.note_skipped(f'{there.sum():,} cells of "{heading}"', f"{written} marks a gap.")
     return values

@@ -4,7 +4,6 @@ import re
 
 from scipy.special import gamma
 
-from wfkit.io import account
 from wfkit.io.tables.cells import is_number, matching
 from wfkit.io.tables.table import Table
 from wfkit.io.wind.bins import is_whole
@@ -44,7 +43,7 @@ def climate(table: Table) -> WindRose:
         scale_ms = table.numbers("weibull_A_ms")
     else:
         scale_ms = table.numbers("wind_speed_ms") / gamma(1 + 1 / shape)
-        account.used(table.where, f'column "{table.heading("wind_speed_ms")}"', "the mean speed, which with k gives A")
+        table.note_used(f'column "{table.heading("wind_speed_ms")}"', "the mean speed, which with k gives A")
     if "frequency_percent" in table:
         weights = table.numbers("frequency_percent")
     else:

@@ -1,13 +1,13 @@
 """WAsP's turbine, `.wtg`: XML with a table of power in W and thrust for each air density and mode."""
 
 import re
-from contextlib import suppress
 from xml.etree.ElementTree import Element
 
 import numpy as np
 from defusedxml import ElementTree
 
 from wfkit.io import account
+from wfkit.io.document import Key
 from wfkit.io.files import File, refusing, xml_text
 from wfkit.io.wind import curve
 from wfkit.model import InputError
@@ -103,9 +103,4 @@ def _chosen(root: Element, part: str, where: str) -> Element:
 def _number(element: Element, key: str, where: str) -> float | None:
     """None if the element lacks that key."""
     text = element.get(key.lower())
-    if not text:
-        return None
-    with suppress(ValueError):
-        if abs(float(text)) < 1e15:
-            return float(text)
-    raise InputError(f'{where}: {key} is "{text[:40]}". Give a number, with a decimal point.')
+    return Key(text, where, key).number() if text else None

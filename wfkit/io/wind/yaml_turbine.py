@@ -17,6 +17,8 @@ from wfkit.wind import TurbineCurves
 FINE_STEP_MS = 0.05  # So fine that straight lines between the points follow a cubic rise.
 LEAST_KW_PER_M2 = 0.005  # No rotor is rated lower for its area.
 
+_SPEEDS = "wind speeds, in m/s"
+_THRUST = "thrust coefficients"
 # Speeds in m/s, the power at each in kW, and the thrust coefficient if there is one.
 _Columns = tuple[Floats, Floats, Floats | None]
 
@@ -49,12 +51,6 @@ def _chosen(root: Key, part: str) -> Key:
     raise root.error("holds no turbine: neither windIO's key performance nor FLORIS's power_thrust_table.")
 
 
-def _points(speeds: Key, values: Key, taken_as: str) -> Points:
-    """A curve, from two lists of equal length."""
-    speed_ms, numbers = np.transpose(speeds.take("wind speeds, in m/s").pairs_with(values.take(taken_as)))
-    return speed_ms, numbers
-
-
 def _floris_columns(own: Key, diameter_m: float) -> _Columns:
     """Version 4 lists power in kW, and version 3 Cp."""
     table = own["power_thrust_table"]
@@ -62,16 +58,16 @@ def _floris_columns(own: Key, diameter_m: float) -> _Columns:
         raise table.error(
             f"has its curves in {table['power_thrust_data_file']}. Give that file, and choose one with keep."
         )
-    speeds = table["wind_speed"]
-    ct = table["thrust_coefficient"]
-    if ct or "thrust" not in table:
-        speed_ms, power_kw = _points(speeds, table["power"], "power, in kW")
-    else:
-        ct = table["thrust"]
-        speed_ms, cp = _points(speeds, table["power"], "power coefficients")
+    is_version_3 = "thrust" in table and "thrust_coefficient" not in table
+    if is_version_3:
+        speed_ms, cp, thrust = table.lists(wind_speed=_SPEEDS, power="power coefficients", thrust=_THRUST)
         air_kg_m3 = own["ref_density_cp_ct"].optional("the air's density, in kg/m³") or curve.AIR_KG_M3
-        power_kw = _efficiency(own) * curve.power_of(cp, speed_ms, diameter_m, own.file, air_kg_m3)
-    return speed_ms, power_kw, _points(speeds, ct, "thrust coefficients")[1] if ct else None
+        return speed_ms, _efficiency(own) * curve.power_of(cp, speed_ms, diameter_m, own.file, air_kg_m3), thrust
+    speed_ms, power_kw = table.lists(wind_speed=_SPEEDS, power="power, in kW")
+    thrust = None
+    if "thrust_coefficient" in table:
+        _, thrust = table.lists(wind_speed=_SPEEDS, thrust_coefficient=_THRUST)
+    return speed_ms, power_kw, thrust
 
 
 def _efficiency(parent: Key) -> float:
@@ -93,7 +89,7 @@ def _windio_columns(own: Key, diameter_m: float) -> _Columns:
     speed_ms = curve.running(listed_ms, cut_in_ms, cut_out_ms, own.file)
     thrust = None
     if ct := performance["Ct_curve"]:
-        ct_ms, values = _points(ct["Ct_wind_speeds"], ct["Ct_values"], "thrust coefficients")
+        ct_ms, values = ct.lists(Ct_wind_speeds=_SPEEDS, Ct_values=_THRUST)
         ct_ms = curve.stepped(ct_ms, values, own.file)
         speed_ms = np.union1d(speed_ms, ct_ms.clip(speed_ms[0], speed_ms[-1]))
         thrust = np.interp(speed_ms, ct_ms, values)
@@ -104,12 +100,12 @@ def _windio_power(performance: Key, diameter_m: float) -> Points:
     """The power in kW: as listed, from Cp, or as a cubic rise to the rating."""
     where = performance.file
     if listed := performance["power_curve"]:
-        speed_ms, power_w = _points(listed["power_wind_speeds"], listed["power_values"], "power, in W")
+        speed_ms, power_w = listed.lists(power_wind_speeds=_SPEEDS, power_values="power, in W")
         return speed_ms, power_w * _kw_per_unit(max(power_w), diameter_m, where)
     rated = performance["rated_power"].optional("the rated power, in W")
     rated_kw = rated * _kw_per_unit(rated, diameter_m, where) if rated else np.inf
     if listed := performance["Cp_curve"]:
-        speed_ms, cp = _points(listed["Cp_wind_speeds"], listed["Cp_values"], "power coefficients")
+        speed_ms, cp = listed.lists(Cp_wind_speeds=_SPEEDS, Cp_values="power coefficients")
         return speed_ms, np.minimum(
             _efficiency(performance) * curve.power_of(cp, speed_ms, diameter_m, where), rated_kw
         )

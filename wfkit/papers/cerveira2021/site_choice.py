@@ -9,6 +9,7 @@ from pyomo.contrib.appsi.base import TerminationCondition
 from pyomo.contrib.appsi.solvers import Highs
 
 from wfkit.model import InputError, Problem, Termination
+from wfkit.model.base import Ids
 from wfkit.solvers.attempt import SolveOptions
 from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.formulation_model import build_model
@@ -27,7 +28,7 @@ class SiteChoice:
         termination: why it ended.
     """
 
-    turbines: tuple[str, ...]
+    turbines: Ids
     total_cost: float
     lower_bound: float
     message: str
@@ -50,7 +51,7 @@ def choose_sites(
         time_limit_s: the wall time after which the best choice so far is returned.
         gap: stop once no layout can be cheaper by more than this share.
     """
-    SolveOptions(time_limit_s, gap)
+    SolveOptions(time_limit_s, gap)  # This checks both.
     site = problem.site
     limits = problem.limits
     deadline = Deadline(time_limit_s)

@@ -8,6 +8,7 @@ import numpy as np
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from scipy.cluster.vq import kmeans, vq
 
+from wfkit.experiments.refusals import require_one_substation
 from wfkit.model import InputError, Site
 from wfkit.model.base import Floats, Ints
 from wfkit.model.errors import require_at_least
@@ -153,6 +154,6 @@ def only_substation(site: Site) -> Floats:
     Returns:
         x and y in metres.
     """
-    if site.n_substations != 1 or not site.has_geometry:
-        raise InputError(f"This method needs positions and one substation, but the site has {site.n_substations}.")
+    require_one_substation(site)
+    site.require_geometry("this method cannot be used")
     return site.xy[-1]

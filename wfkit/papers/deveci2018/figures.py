@@ -156,9 +156,9 @@ def hubs_figure(site: Site, groups: Ints, hubs: HubLayout) -> Figure:
     lines = hubs.lines[["x0", "y0", "x1", "y1"]].to_numpy().reshape(-1, 2, 2)
     add_lines(figure, lines[: site.n_turbines], "Turbine to hub", GREY, 1.5)
     add_lines(figure, lines[site.n_turbines :], "Hub to substation", INK, 3)
-    x, y = hubs.hubs_xy.T / 1e3
-    marker = {"size": 11, "symbol": "diamond", "color": INK}
-    return _with_groups(figure, site, groups).add_scatter(x=x, y=y, mode="markers", name="Hub", marker=marker)
+    _with_groups(figure, site, groups)
+    add_points(figure, hubs.hubs_xy, "Hub", marker={"size": 11, "symbol": "diamond", "color": INK})
+    return figure
 
 
 def route_figure(site: Site, routes: Mapping[str, Routes], zone: BaseGeometry) -> Figure:

@@ -24,7 +24,7 @@ CABLES_PER_TRENCH = 2
 Way = list[int]  # The nodes that one cable passes, with both of its ends.
 
 
-def way_from(layout: Layout, node: int, stops: Container[int] = ()) -> Way:
+def _way_from(layout: Layout, node: int, stops: Container[int] = ()) -> Way:
     """The way along the layout's links from a node to its substation, or to the first of the `stops` that it meets."""
     way = [node]
     while node < len(layout.parent) and node not in stops:
@@ -43,7 +43,7 @@ def along_paths(paths: Layout, groups: Ints) -> Layout:
     ways = []
     for turbine, parent in enumerate(paths.parent):
         own_group = np.flatnonzero(np.equal(groups, groups[turbine]))
-        ways.append([turbine, *way_from(paths, parent, own_group)])
+        ways.append([turbine, *_way_from(paths, parent, own_group)])
     return _rerouted(paths, ways)
 
 
@@ -57,7 +57,7 @@ def bypass(layout: Layout, turbine: str, via: str) -> Layout:
     """
     site = layout.site
     start = site.index(turbine, "bypass")
-    onward = way_from(layout, site.index(via, "bypass"))
+    onward = _way_from(layout, site.index(via, "bypass"))
     if start >= site.n_turbines or start in onward:
         raise InputError(f'bypass: "{turbine}" must be a turbine that the power of "{via}" does not pass.')
     return _rerouted(layout, [[start, *onward]])
@@ -75,7 +75,7 @@ def subtrees(paths: Layout) -> Layout:
     for turbine in paths.loads[: len(loads)].argsort():  # from the leaves inwards
         for child in sorted(np.flatnonzero(paths.parent == turbine).tolist(), key=loads.item):
             if loads[turbine] + loads[child] > most:
-                own_runs.append(way_from(paths, child))
+                own_runs.append(_way_from(paths, child))
             else:
                 loads[turbine] += loads[child]
     return _rerouted(paths, own_runs)

@@ -37,7 +37,7 @@ def _fewest_sectors(problem: Problem, seed: int) -> Ints:
     """Each turbine's sector. As in Section 3.3.1, there are no more than it takes for one cable to carry each."""
     require_branches(problem)
     site = problem.site
-    only_substation(site)
+    only_substation(site)  # Here, since the loop would swallow its refusal.
     max_turbines = problem.tariff.capacity // int(problem.units.max())
     for count in range(ceil(site.n_turbines / max_turbines), site.n_turbines + 1):
         with suppress(InputError):  # The genetic algorithm found no division into so few.

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import ipywidgets as widgets
 
 from wfkit.model import Layout, Problem, Routes
 from wfkit.model.base import Ints
 from wfkit.model.terrain import Terrain
+from wfkit.nested import Fields
 from wfkit.panels.cases import Cases, case_panel
 from wfkit.panels.knob import slider
 from wfkit.panels.live import Frame, Job, LivePanel
@@ -52,7 +52,7 @@ def terrain_panel(
         stretched = replace(terrain, z=relief * terrain.z)
         return stretched, over_terrain(site, stretched, problem.routes.area, max_slope_deg=max_slope_deg, method=method)
 
-    def compute(values: dict[str, Any], job: Job) -> Frame:
+    def compute(values: Fields, job: Job) -> Frame:
         stretched, routes = ground(values["relief"], values["max_slope_deg"], values["method"])
         prices = {key: values[key] for key in ("trench_per_m", "energy_price_per_mwh")}
         tariff = replace(problem.tariff, economics=money.replace(**prices))

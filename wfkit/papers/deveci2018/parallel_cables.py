@@ -19,8 +19,9 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
 from wfkit.model import InputError, Layout, Tariff
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.model.network import way_home
 from wfkit.papers.deveci2018.evolution import evolve
-from wfkit.papers.deveci2018.fixed_paths import along_paths, way_from
+from wfkit.papers.deveci2018.fixed_paths import along_paths
 
 # A row for each design: its overnight cost and its losses, and then per turbine 1 if that feeds the second cable.
 # So the row of two branches together is the sum of their rows.
@@ -221,7 +222,7 @@ def _carried(paths: Layout) -> Ints:
     """Entry [i, j] is the load that turbine i puts on the path that leaves turbine j."""
     carried = np.diag(paths.problem.units)
     for turbine, row in enumerate(carried):
-        row[way_from(paths, turbine)[:-1]] = row[turbine]
+        row[way_home(paths.parent, turbine)] = row[turbine]
     return carried
 
 

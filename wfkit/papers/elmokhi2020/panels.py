@@ -11,6 +11,7 @@ from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
 from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
+from wfkit.nested import Fields
 from wfkit.panels.cases import Cases, case_panel
 from wfkit.panels.knob import slider
 from wfkit.panels.live import Frame, Job, LivePanel
@@ -52,7 +53,7 @@ def annealing_panel(
     """
     farms = cells_xy if isinstance(cells_xy, Mapping) else {"The grid": cells_xy}
 
-    def compute(values: dict[str, Any], job: Job) -> Frame:
+    def compute(values: Fields, job: Job) -> Frame:
         cells_xy = farms[values["farm"]]
         count = values["turbines"]
         wind = (values["direction_deg"], speed_ms)
@@ -104,7 +105,7 @@ def salesmen_panel(
         cases: as in `case_panel`, for `farm`, `topology`, `capacity`, `seed` and `allow_crossings`.
     """
 
-    def compute(values: dict[str, Any], job: Job) -> Frame:
+    def compute(values: Fields, job: Job) -> Frame:
         site = farms[values["farm"]]
         most = values["capacity"]
         routes = ceil(site.n_turbines / most)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from wfkit.experiments.refusals import require_one_substation
 from wfkit.kernel import kernel
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.base import Floats, Ints
@@ -141,8 +142,7 @@ def genetic_salesmen(
 
 def _check(problem: Problem, salesmen: int) -> None:
     site = problem.site
-    if site.n_substations > 1:
-        raise InputError(f"The salesmen leave from one substation, but the site has {site.n_substations}. Keep one.")
+    require_one_substation(site)
     if problem.limits.topology == "branched":
         raise InputError('Salesmen make no branches. Set limits.topology to "radial" or "ring".')
     fewest = math.ceil(problem.units.sum() / problem.tariff.capacity)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
@@ -10,6 +9,7 @@ from plotly.graph_objects import Figure
 
 from wfkit.model import Layout, Site
 from wfkit.model.base import Floats
+from wfkit.nested import Fields
 from wfkit.panels.cases import Cases, case_panel
 from wfkit.panels.knob import slider
 from wfkit.panels.live import Frame, Job, LivePanel
@@ -77,7 +77,7 @@ def sloped_farm_panel(
         cases: as in `case_panel`, for `farm`, `obstacles`, `slope_deg`, `export_percent` and `clearance_m`.
     """
 
-    def compute(values: dict[str, Any], job: Job) -> Frame:
+    def compute(values: Fields, job: Job) -> Frame:
         farm = farms[values["farm"]]
         obstacles = farm.obstacles if values["obstacles"] else None
         export_per_m = farm.export_per_m * values["export_percent"] / 100

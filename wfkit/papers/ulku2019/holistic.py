@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 import shapely
 from pyomo.core.expr import ExpressionBase
 
+from wfkit.experiments.refusals import require_one_substation
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff
 from wfkit.model.base import Floats
 
@@ -102,8 +103,7 @@ def cable_model(problem: Problem, min_turbines: int, max_link_m: float) -> pyo.C
     """The linear part of `build_model`: the variables, the constraints, and the yearly cost of the cables `ACC`."""
     site = problem.site
     tariff = problem.tariff
-    if site.n_substations != 1:
-        raise InputError(f"The holistic model has one transmitter, but the site has {site.n_substations}.")
+    require_one_substation(site)
     hub = site.n_turbines  # the transmitter's index
     cells = range(hub)
     types = range(len(tariff.cables))
