@@ -6,7 +6,6 @@ is worked out anew, by the same code as any layout's.
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
-from copy import copy
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from wfkit.model import InputError, Layout, Problem
+from wfkit.model.base import restated
 from wfkit.nested import Fields
 
 # The keys on which no rule and no course depends. Slack and end allowances add cable, and so charging and voltage.
@@ -47,18 +47,13 @@ def at_prices(layout: Layout, prices: Mapping[str, Any], **parts: Any) -> Layout
     tariff = parts.get("tariff", problem.tariff)
     economics = tariff.economics.replace(**groups["economics"])
     parts["tariff"] = replace(tariff, economics=economics, failures=tariff.failures.replace(**groups["failures"]))
-    parts["exports"] = [_with(way, export=_with(way.export, **groups["siting.export"])) for way in problem.exports]
+    parts["exports"] = [
+        restated(way, export=restated(way.export, **groups["siting.export"])) for way in problem.exports
+    ]
     for name in ("ground", "trenches"):
         if part := getattr(problem, name):
-            parts[name] = _with(part, **groups[name])
-    return _with(layout._as_built, problem=_with(problem, **parts))
-
-
-def _with(original: Any, **changes: Any) -> Any:
-    """A copy with other attributes. Nothing is checked or measured again, so thousands of draws take seconds."""
-    changed = copy(original)
-    vars(changed).update(changes)
-    return changed
+            parts[name] = restated(part, **groups[name])
+    return restated(layout._as_built, problem=restated(problem, **parts))
 
 
 def regret(layouts: Mapping[Hashable, Layout] | pd.Series) -> pd.DataFrame:
@@ -114,7 +109,7 @@ def _cost_in(forecast: Problem, layout: Layout) -> float:
         prices["ground.road_trench_per_m"] = forecast.ground.road_trench_per_m
     if forecast.trenches:
         prices["trenches.extra_circuit_share"] = forecast.trenches.extra_circuit_share
-    return at_prices(layout, prices, tariff=tariff, site=_with(own.site, opening_cost=opening_cost)).total_cost
+    return at_prices(layout, prices, tariff=tariff, site=restated(own.site, opening_cost=opening_cost)).total_cost
 
 
 def _quoted(cables: Any, catalogue: Any) -> Any:

@@ -63,7 +63,7 @@ class Key:
                 return number
         except (TypeError, ValueError):
             pass
-        raise self.error(f'is "{self!s:.40}". Give a finite number, with a decimal point.')
+        raise self.error(f'is "{self!s:.40}". Give a finite number, such as 2.5.')
 
     def numbers(self) -> list[float]:
         """The entries of a list, as finite numbers."""

@@ -1,6 +1,7 @@
 """Types of arrays and of links, and the base of all validated settings."""
 
-from typing import TYPE_CHECKING, Any, Self
+from copy import copy
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -18,6 +19,8 @@ Pair = tuple[int, int]  # two nodes, by index
 Indices = list[int]  # some links or nodes, by index
 Ids = tuple[str, ...]  # some nodes, as users name them
 IdPairs = tuple[tuple[str, str], ...]  # some links, likewise
+
+_Original = TypeVar("_Original")
 
 ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
@@ -97,3 +100,14 @@ def read_only(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array
+
+
+def restated(original: _Original, **changes: Any) -> _Original:
+    """A copy with other attributes.
+
+    Unlike in `dataclasses.replace`, nothing is checked or worked out again. So it is quick, and the other attributes
+    stay the same to the last bit.
+    """
+    other = copy(original)
+    vars(other).update(changes)
+    return other

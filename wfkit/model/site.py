@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from wfkit.model.base import Floats, Ids, read_only
+from wfkit.model.base import Floats, Ids, Ints, read_only
 from wfkit.model.errors import InputError, suggestion
 
 MAX_TURBINES = 5000
@@ -196,3 +196,9 @@ class Site:
 def numbered(prefix: str, count: int) -> Ids:
     """That many ids, numbered from 1: for the prefix "T", they are T1, T2 and so on."""
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
+
+
+def nearest_nodes(xy: Floats) -> tuple[Floats, Ints]:
+    """Per position, the distance to the nearest other one, and its row."""
+    distances_m, rows = cKDTree(xy).query(xy, 2)
+    return distances_m[:, 1], rows[:, 1]

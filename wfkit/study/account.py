@@ -15,10 +15,10 @@ from wfkit.io.account import Entry
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.model import Tariff
 from wfkit.model.errors import counted
+from wfkit.model.site import nearest_nodes
 from wfkit.nested import Fields
 from wfkit.study.defaults import defaults_in_force
 from wfkit.study.farm import Farm
-from wfkit.study.plausibility import nearest_nodes
 from wfkit.templates import macros
 
 _OF_FREE_TURBINES = ("siting.count", "siting.spacing_m", "siting.area", "siting.setback_m", "siting.turbine_cost")

@@ -24,6 +24,7 @@ from wfkit.io.wind import read_climate, read_power_curve
 from wfkit.io.zones import middle_of, read_dear_ground, read_zones
 from wfkit.migrations.claims import rated_as_then
 from wfkit.model import Cable, InputError, Layout, Site
+from wfkit.model.base import restated
 from wfkit.model.terrain import Terrain
 from wfkit.siting.substations.export import GRID_POINT
 from wfkit.study import first_guess
@@ -33,7 +34,6 @@ from wfkit.study.own_results import links_of, read_start
 from wfkit.study.settings import Circle
 from wfkit.study.siting import grid_xy
 from wfkit.wind import TurbineCurves, WindRose
-from wfkit.wind.climate import restated
 
 ROUND_THE_AREA_M = 1000  # of terrain, beyond the area of free turbines
 

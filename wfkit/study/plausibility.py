@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import cKDTree
 
 from wfkit.io.account import listing
 from wfkit.io.wind.heights import height_fault
 from wfkit.migrations.defaults import notice
 from wfkit.model import Ground
-from wfkit.model.base import Floats, Ints
+from wfkit.model.site import nearest_nodes
 from wfkit.nested import Fields
 from wfkit.siting.turbines.placement import cost_doubt
 from wfkit.study.farm import Farm
@@ -109,12 +108,6 @@ def judge(study: Farm, currencies: Fields) -> list[Doubt]:
     if keys.format == 1 and not study._origin.stored and (text := notice(study)):
         slip.append(Doubt("format", text))
     return slip
-
-
-def nearest_nodes(xy: Floats) -> tuple[Floats, Ints]:
-    """Per position, the distance to the nearest other one, and its row."""
-    distances_m, rows = cKDTree(xy).query(xy, 2)
-    return distances_m[:, 1], rows[:, 1]
 
 
 def _currency(keys: Any) -> str:

@@ -9,16 +9,15 @@ A direction is where the wind comes from, in degrees clockwise from north.
 """
 
 import math
-from copy import copy
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self, TypeVar
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import gamma
 
 from wfkit.model import InputError, Site
-from wfkit.model.base import Floats, read_only
+from wfkit.model.base import Floats, read_only, restated
 from wfkit.model.errors import blaming, require_positive
 from wfkit.wind.inputs import column, columns, require
 from wfkit.wind.north import plane_directions_deg
@@ -28,8 +27,6 @@ TOP_SPEED_MS = 50.0  # The last bin of speed holds all faster winds too.
 ROUNDING_SHARE = 0.02  # By this much, rounded frequencies may miss their whole.
 SPACING_SHARE = 0.05  # By this share of a sector's width, rounded centres may miss equal spacing.
 SLOPING_SHAPES = (1.0, 4.0)  # A Weibull k beyond these would crowd a bin's time against one of its limits.
-
-AnyClimate = TypeVar("AnyClimate", bound="Climate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +59,6 @@ class Climate:
             return self
         turned_deg = read_only(plane_directions_deg(self.direction_deg, site) % 360)
         return restated(self, direction_deg=turned_deg, on_grid=True)
-
-
-def restated(climate: AnyClimate, **fields: Any) -> AnyClimate:
-    """A copy with other `fields`. Unlike `dataclasses.replace`, it leaves the frequencies the same to the last bit."""
-    other = copy(climate)
-    vars(other).update(fields)
-    return other
 
 
 @dataclass(frozen=True, eq=False)

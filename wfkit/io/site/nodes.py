@@ -7,13 +7,12 @@ from statistics import median_low
 
 import numpy as np
 from pyproj import CRS
-from scipy.spatial import cKDTree
 
 from wfkit.io import account
 from wfkit.io.gis.crs import WGS84, AnyCRS, could_be_degrees, plane_for, transform, within_use
 from wfkit.model import InputError
 from wfkit.model.base import Floats
-from wfkit.model.site import SAME_POSITION_M
+from wfkit.model.site import SAME_POSITION_M, nearest_nodes
 
 MAX_ISOLATION_M = {"turbine": 20e3, "substation": 50e3}
 MAX_REACH_M = 500e3  # from the middle of the site, which catches strays that have each other for neighbours
@@ -68,7 +67,7 @@ def name_nodes(nodes: Nodes) -> None:
 def check_not_degrees(nodes: Nodes) -> None:
     """Refuse planar positions that are small enough for degrees, and too close for metres."""
     xy = np.array([node.position for node in nodes])
-    if len(xy) > 1 and could_be_degrees(xy) and 0 < np.median(_spacing(xy)) < 0.2:
+    if len(xy) > 1 and could_be_degrees(xy) and 0 < np.median(nearest_nodes(xy)[0]) < 0.2:
         raise InputError(
             f"{nodes[0].file}: x and y look like degrees, not metres. Head the columns lon and lat, or give "
             "crs: EPSG:4326. If they are metres, give crs: local."
@@ -114,15 +113,10 @@ def check_not_swapped(lonlat: Floats, crs: CRS, file: str) -> None:
     account.doubt(file, f"{fault} Check the crs, and the signs of latitude and longitude.")
 
 
-def _spacing(xy: Floats) -> Floats:
-    """Per point, the distance to the nearest other one."""
-    return cKDTree(xy).query(xy, 2)[0][:, 1]
-
-
 def check_spacing(nodes: Nodes, xy: Floats, max_isolation_m: float | None) -> None:
     """Refuse two nodes at one place, and a node that is far from all others."""
     xy = np.clip(np.nan_to_num(xy, nan=1e12), -1e12, 1e12)
-    distance_m = _spacing(xy)
+    distance_m, _ = nearest_nodes(xy)
     for row in np.flatnonzero(distance_m <= SAME_POSITION_M):
         first, node, *_ = compress(nodes, np.hypot(*(xy - xy[row]).T) <= 2 * SAME_POSITION_M)
         raise InputError(

@@ -20,8 +20,8 @@ from wfkit.io.wind.channels import RECORD_NEEDS, climate_table
 from wfkit.io.wind.heights import table_height_m
 from wfkit.io.wind.windio_resource import Resource
 from wfkit.model import InputError
+from wfkit.model.base import restated
 from wfkit.wind import TurbineCurves, WindRose
-from wfkit.wind.climate import restated
 
 
 @account.reading()

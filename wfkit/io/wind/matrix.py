@@ -25,9 +25,9 @@ from wfkit.io.wind import bins, sector_table
 from wfkit.io.wind.channels import COLUMNS, whence_deg
 from wfkit.io.wind.heights import table_height_m
 from wfkit.io.wind.labels import FEWEST_LABELS, WHOLE, go_round, is_sector, sector_centres, speed_bin, speed_bins
-from wfkit.model.base import Floats
+from wfkit.model.base import Floats, restated
 from wfkit.wind import WindRose
-from wfkit.wind.climate import ROUNDING_SHARE, TABLE_COLUMNS, restated
+from wfkit.wind.climate import ROUNDING_SHARE, TABLE_COLUMNS
 
 LARGEST_BYTES = 1_000_000  # A larger file is a record, and is not searched for a matrix.
 MOST_ROWS = 2000

@@ -15,9 +15,9 @@ from wfkit.io.tables.cells import Texts, is_number
 from wfkit.io.wind import bins
 from wfkit.io.wind.heights import note_height
 from wfkit.model import InputError
-from wfkit.model.base import Floats
+from wfkit.model.base import Floats, restated
 from wfkit.wind import WindRose
-from wfkit.wind.climate import ROUNDING_SHARE, restated
+from wfkit.wind.climate import ROUNDING_SHARE
 
 LARGEST_BYTES = 2_000_000
 
