@@ -176,7 +176,7 @@ class Tracing:
         # An end on a node, or among several ends near one, finishes its cable. The others are free to be continued.
         finishes = (off_m <= exact_m) | (near & (tree.query_ball_point(ends, exact_m, return_length=True) > 2))
         at_platform = near & np.isin(node, self._substations)
-        offers = []
+        offers: list[tuple] = []  # The gap, how alike the two directions are, and the two ends.
         for pair in map(list, tree.query_pairs(self._tolerance_m)):
             gap_m = math.dist(*ends[pair])
             alike = np.dot(*outwards[pair])  # It is -1 where one line goes straight on from the other.

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import accumulate, groupby, repeat
+from itertools import groupby, repeat
 
 import numpy as np
 import pandas as pd
@@ -211,7 +211,9 @@ def _polygon_names(table: Table, is_boundary: bool) -> Texts:
     """From the column that names polygons. A name that stands only in a polygon's first row holds for the rest."""
     headings = table.candidates("name")
     for heading in headings:
-        names = list(accumulate(table.text("name", heading), lambda above, name: name or above))
+        names = table.text("name", heading)
+        for row in range(1, len(names)):
+            names[row] = names[row] or names[row - 1]
         if _are_grouped(names):
             return names
     names = table.text("name", headings[0] if headings else "")

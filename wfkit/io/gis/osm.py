@@ -44,7 +44,7 @@ def overpass_layer(elements: list[Element], name: str) -> Layer:
     def corners(way: Element) -> list:
         """From the way's own coordinates, or else from the nodes that it refers to. Empty if any is missing."""
         listed = way.get("geometry") or [{"ref": node} for node in way.get("nodes", [])]
-        points = [by_id.get(f"node/{corner.get('ref')}", {}) | corner if corner else {} for corner in listed]
+        points: list = [by_id.get(f"node/{corner.get('ref')}", {}) | corner if corner else {} for corner in listed]
         return list(map(_position, points)) if all("lon" in point for point in points) else []
 
     def shape_of(element: Element) -> shapely.Geometry | None:
