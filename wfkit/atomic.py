@@ -1,8 +1,9 @@
-"""Writing a whole file, or a whole set of files, or nothing.
+"""Writing a whole file, or a whole set of files, or nothing; and reading back what was stored.
 
 What replaces a file keeps its permissions, and what is new is no more open to others than its neighbours.
 """
 
+import json
 import os
 import shutil
 import signal
@@ -12,12 +13,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from filelock import BaseFileLock, FileLock, Timeout
 
 LOCK = ".wfkit-lock"
 PATIENCE_S = 60
 ENDING_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+
+
+UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError)
+"""What taking values from a stored file raises, if it is missing, damaged or another program's."""
+
+
+def read_json(path: Path) -> Any:
+    """The content of a JSON file."""
+    return json.loads(path.read_bytes())
 
 
 def write_text(path: Path, text: str) -> None:
@@ -29,9 +40,10 @@ def write_bytes(path: Path, content: bytes) -> None:
     """Readers see the old content or the new, even if the writer is killed or another writes at the same time.
 
     Args:
-        path: in a folder that exists.
+        path: its folder is made if it is missing.
         content: the whole file.
     """
+    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with os.scandir(path.parent) as entries:  # Unlike a glob, it reads only as far as it is asked.

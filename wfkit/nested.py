@@ -1,12 +1,14 @@
 """Values within dictionaries, lists and groups of keys, at any depth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pydantic import BaseModel
 
 Fields = dict[str, Any]
 """Values by name, as a study's keys, a stored file, a table's row or a call's keywords hold them."""
+Given = Mapping[str, Any]
+"""The same as a caller gives them, only to be read."""
 
 
 def map_leaves(function: Callable[[Any], Any], value: Any) -> Any:

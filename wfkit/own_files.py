@@ -14,7 +14,7 @@ from os.path import lexists
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
-from wfkit.atomic import folder_mode, locked, swap
+from wfkit.atomic import folder_mode, locked, read_json, swap
 from wfkit.model.errors import InputError
 from wfkit.nested import Fields
 
@@ -39,7 +39,7 @@ class OwnFiles:
     """
 
     kind: str
-    lookalikes: Callable[[Path], Collection[str]]
+    lookalikes: Callable[[Path], Collection[str]] = lambda _: ()
     inputs: Collection[Path] = ()
     versioned: bool = False
 
@@ -80,7 +80,7 @@ class OwnFiles:
         Raises:
             InputError: if a file that is not this kind's is in the way.
         """
-        new = {name: _encoded(content) for name, content in files.items()}
+        new = {name: encoded(content) for name, content in files.items()}
         digests = {name: _digest(content) for name, content in new.items()}
         with locked(folder):
             own, unsure = self._sort(folder, [*new, *claimed], digests)
@@ -136,15 +136,19 @@ class OwnFiles:
         return own, unsure
 
 
-def save_somewhere(folder: Path, save: Callable[[Path], None]) -> tuple[Path, Trouble | None]:
+def save_somewhere(
+    folder: Path, save: Callable[[Path], None], what: str = "The results are"
+) -> tuple[Path, Trouble | None]:
     """Save in a folder, or else in new folders until one serves.
 
     Args:
         folder: the one that the user chose.
         save: writes to the folder that it is given, or raises.
+        what: the subject and verb of the sentence that names the new folder.
 
     Returns:
-        The folder that served, and what was wrong with `folder`, if anything. If none serves, that is raised.
+        The folder that served. If that is a new one, also an error for the caller to raise, which says where and why,
+        since whoever looks in `folder` would find earlier files. If none serves, the trouble with `folder` is raised.
     """
     try:
         save(folder)
@@ -156,23 +160,11 @@ def save_somewhere(folder: Path, save: Callable[[Path], None]) -> tuple[Path, Tr
                 with suppress(OSError):
                     spare.rmdir()
             else:
-                return spare, trouble
+                notice = retold(trouble, f"{explained(folder, trouble)} {what} in {spare} instead.")
+                notice.__cause__ = trouble
+                return spare, notice
         raise
     return folder, None
-
-
-def saved_elsewhere(folder: Path, spare: Path, trouble: Trouble, what: str = "The results are") -> Trouble:
-    """The error that tells where they went, since whoever looks in `folder` would find earlier ones.
-
-    Args:
-        folder: the one that the user chose.
-        spare, trouble: what `save_somewhere` returned.
-        what: the subject and verb of the sentence that names `spare`.
-
-    Returns:
-        An error of the same kind as `trouble`.
-    """
-    return retold(trouble, f"{explained(folder, trouble)} {what} in {spare} instead.")
 
 
 def explained(folder: Path, trouble: Trouble) -> str:
@@ -228,7 +220,7 @@ def _numbered(path: Path) -> Iterator[Path]:
 def _read_ledger(folder: Path) -> Fields:
     """Checksums by kind and name. A damaged ledger vouches for nothing, and none for a file outside its folder."""
     try:
-        kinds = json.loads((folder / LEDGER).read_bytes())["files"]
+        kinds = read_json(folder / LEDGER)["files"]
         inside = folder.resolve()
         return {
             kind: {
@@ -246,7 +238,8 @@ def _ledger_content(kinds: Fields) -> bytes:
     return json.dumps({"format": 1, "files": kinds}, indent=1).encode()
 
 
-def _encoded(content: str | bytes) -> bytes:
+def encoded(content: str | bytes) -> bytes:
+    """A file's content, with text as UTF-8."""
     return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 
 

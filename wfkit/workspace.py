@@ -73,6 +73,5 @@ def create_workspace(folder: Path, student: bool = False) -> list[Path]:
             if os.path.lexists(copy):
                 kept.append(copy)
             else:
-                copy.parent.mkdir(parents=True, exist_ok=True)
                 write_bytes(copy, path.read_bytes())  # Half a file would be kept for ever.
     return kept

@@ -1,3 +1,4 @@
+import json
 import math
 import pickle
 import shutil
@@ -30,6 +31,28 @@ def test_ids_in_yaml_stay_text(tmp_path):
     limits = Study.load(study_file(tmp_path, rules)).problem.limits
     assert limits.walkways[0].turbines == ("01", "08", "NA")
     assert (limits.fixed_links, limits.max_link_m) == ((("1", "01"),), 10_000)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("limits.max_feeders: 3", r'line \d+: "limits.max_feeders" has a dot.* as in limits: \{max_feeders: ...\}'),
+        ("limits.walkways.0.max_cables: 3", r"as in limits: \{walkways: ...\}"),
+        ("siting: {export.cost_per_m: 3}", r'"export.cost_per_m" has a dot.* as in export: \{cost_per_m: ...\}'),
+        ("limits.max_feders: 3", 'Did you mean "max_feeders"'),
+        ("limit.max_feeders: 3", 'Did you mean "limits"'),
+    ],
+)
+def test_a_dotted_key_in_a_file_is_told_how_to_be_written(tmp_path, line, advice):
+    with pytest.raises(InputError, match=advice):
+        Study.load(study_file(tmp_path, line))
+
+
+def test_results_record_an_unlimited_time_as_none(tmp_path):
+    farm = study()
+    save_results(farm, priced(farm), tmp_path, solver={"time_limit_s": math.inf, "gap": 0.01})
+    settings = json.loads((tmp_path / "summary.json").read_bytes())["settings"]
+    assert (settings["time_limit_s"], settings["gap"]) == (None, 0.01)
 
 
 def test_replace_shares_what_a_change_leaves_alone():

@@ -16,7 +16,6 @@ from wfkit.cli.options import (
     load_study,
     progress_line,
     say,
-    solver_record,
 )
 
 TABLE = "layouts.csv"
@@ -66,6 +65,7 @@ def check(
     paths = [path for named in links_file for path in layout_files(named, {*study.files, out and out.resolve()})]
     if not paths:
         raise InputError(f"{first} holds no layouts. Name a file of links, or a folder of such files.")
+    # One layout gets its whole review. Several get a row each.
     is_one = paths in ([first], [first / "links.csv"])
 
     reviews = {}
@@ -78,9 +78,9 @@ def check(
                 raise
             unreadable[path] = str(error)
     judged = reviews.values()
-    table_file = OwnFiles("check", lambda _: (), paths)
+    table_file = OwnFiles("check", inputs=paths)
     if is_one:
-        say(*judged)
+        say(reviews[paths[0]])
     elif out:
         if out.resolve() in map(Path.resolve, links_file):  # It would pass for one layout from then on.
             raise InputError(f"--out {out} is the folder of the layouts. Choose another.")
@@ -89,7 +89,7 @@ def check(
     best = None
     if judged and (compare or out):
         from wfkit.pages.report import headline
-        from wfkit.pages.report_folder import check_folder, write_results
+        from wfkit.pages.report_folder import check_folder, save_results
         from wfkit.solvers.attempt import SolveOptions
         from wfkit.solvers.deadline import HeldSignals
         from wfkit.study.siting import rival
@@ -108,7 +108,8 @@ def check(
                 best = rival(study, given.layout, SolveOptions(time_limit_s, gap, seed, progress=progress), start)
             try:
                 if out:
-                    write_results(study, best, out, (), solver_record(time_limit_s, gap, seed), inputs)
+                    solver = {"time_limit_s": time_limit_s, "gap": gap, "seed": seed}
+                    save_results(study, best, out, solver=solver, inputs=inputs)
             finally:
                 say(f"Best layout. {headline(best)}")
                 if is_one and isfinite(saved := given.cost - best.total_cost):

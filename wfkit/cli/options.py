@@ -55,11 +55,6 @@ def remark(message: object) -> None:
     say(message, err=True)
 
 
-def solver_record(time_limit_s: float, gap: float, seed: int) -> dict:
-    """The solver's arguments, as a result stores them."""
-    return {"time_limit_s": time_limit_s if time_limit_s < inf else None, "gap": gap, "seed": seed}
-
-
 def picture_formats(text: str) -> list[str]:
     """The endings that `--figures` lists."""
     return text.lower().replace(",", " ").split()

@@ -59,7 +59,7 @@ def reproduce(
     from wfkit.views.printing import check_pictures
 
     notebooks = select(names or [])
-    values = assign(notebooks, dict(pair.partition("=")[::2] for pair in parameters or []))
+    values = assign(notebooks, dict(pair.split("=", 1) for pair in parameters or []))
     formats = picture_formats(figures)
     check_pictures(formats, width_mm)
     if any(own.get("out_dir") for own in values.values()):

@@ -20,7 +20,6 @@ from wfkit.cli.options import (
     progress_line,
     remark,
     say,
-    solver_record,
 )
 
 if TYPE_CHECKING:
@@ -65,7 +64,12 @@ def solve(
     source = min(starts, key=lambda source: rerun.aim(starts[source]))
     if source:
         remark(f"Starting from {source}.")
-    cores = SolveOptions(cores=cores).usable_cores
+    options: dict = {
+        "time_limit_s": time_limit_s,
+        "gap": gap,
+        "seed": seed,
+        "cores": SolveOptions(cores=cores).usable_cores,
+    }
 
     with HeldSignals(), rerun.checkpointing():
         with progress_line(study) as show:
@@ -74,13 +78,10 @@ def solve(
                 rerun.latest = layout
                 show(layout)
 
-            found = study.solve(
-                time_limit_s=time_limit_s, gap=gap, seed=seed, start=starts[source], progress=progress, cores=cores
-            )
+            found = study.solve(start=starts[source], progress=progress, **options)
         layout = rerun.better_of(found)
         if layout is not found:
             remark("This run found nothing better, so the earlier layout and its bound stand.")
-        options = solver_record(time_limit_s, gap, seed) | {"cores": cores}
         try:
             save_results(study, layout, out, figures=formats, solver=options)
         finally:

@@ -44,7 +44,7 @@ def defaults_of(kind: type) -> Fields:
 def notice(study: Any) -> str:
     """What format 1 understates in that study, and how to upgrade. Empty if nothing."""
     given = {name for group in FORMAT_1 for name in study._values.get(group, ())}
-    cables = study.cables + (study.export.cables if study.export else ())
+    cables = study._all_cables
     has_losses = any(cable.resistance_ohm_per_km or cable.inductance_mh_per_km for cable in cables)
     electrical = study.settings.electrical
     warmed = electrical.replace(warm_resistances=True)

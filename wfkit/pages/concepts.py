@@ -9,7 +9,7 @@ import pandas as pd
 from wfkit.inert import csv_text
 from wfkit.model import InputError
 from wfkit.model.errors import require_at_least
-from wfkit.own_files import OwnFiles, save_somewhere, saved_elsewhere
+from wfkit.own_files import OwnFiles, save_somewhere
 from wfkit.pages.page import page
 from wfkit.pages.report import left_out, study_plan
 from wfkit.pages.report_folder import save_results
@@ -59,7 +59,7 @@ def compare(
     if not study.settings.concepts:
         raise InputError("The study has no concepts. Add some, as in concepts: {A: {}, B: {limits.topology: ring}}.")
     folder = None if out is None else Path(out)
-    own = OwnFiles("concepts", lambda _: (), study.files)
+    own = OwnFiles("concepts", inputs=study.files)
     if folder:
         own.check(folder, _FILES)
     with Workers(scheduler, workers, len(study.settings.concepts)) as pool:
@@ -76,7 +76,7 @@ def compare(
         if name in decision.layouts:
             save_results(decision.studies[name], decision.layouts[name], place / f"concept_{number}")
     if trouble:
-        raise saved_elsewhere(folder, place, trouble) from trouble
+        raise trouble
     return decision
 
 

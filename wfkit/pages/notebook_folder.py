@@ -7,7 +7,7 @@ import pandas as pd
 
 from wfkit.atomic import locked
 from wfkit.inert import csv_text
-from wfkit.own_files import OwnFiles, save_somewhere, saved_elsewhere
+from wfkit.own_files import OwnFiles, save_somewhere
 from wfkit.pages.scorecard_page import TITLE, WRITTEN_BY, index_pages
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.runner import RUN_FILE, Run, read_run
@@ -58,9 +58,9 @@ def file_report(out: Path, name: str, files: Mapping[str, bytes], run: Run, inpu
                 del pages["README.md"]
             _overview("index", inputs).replace(place, pages)
 
-    place, trouble = save_somewhere(out, save)
+    _, trouble = save_somewhere(out, save, "The report is")
     if trouble:
-        raise saved_elsewhere(out, place, trouble, "The report is") from trouble
+        raise trouble
 
 
 def _report(inputs: Collection[Path]) -> OwnFiles:

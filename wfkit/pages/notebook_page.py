@@ -1,6 +1,5 @@
 """An executed notebook as a page that reads offline, and its figures as files."""
 
-import json
 import re
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from wfkit.atomic import write_text
+from wfkit.atomic import read_json, write_text
 from wfkit.pages.page import figure_html, page
 from wfkit.replication.report import PLOTLY_TYPE
 from wfkit.replication.runner import Run
@@ -60,7 +59,7 @@ def write_notebook_page(folder: Path, run: Run) -> None:
 def write_figure_pages(folder: Path) -> None:
     """Give each plotly figure that a folder holds as JSON a page beside it. The pages share one copy of plotly.js."""
     for path in folder.glob("*.json"):
-        figure = json.loads(path.read_bytes())
+        figure = read_json(path)
         pio.write_html(figure, path.with_suffix(".html"), dict(CONFIG), include_plotlyjs="directory", validate=False)
 
 

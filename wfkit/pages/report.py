@@ -1,6 +1,6 @@
 """A design as one page, to hand to a colleague. This gathers its figures; `templates/report.html` has its words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
@@ -15,6 +15,7 @@ from wfkit.model import Layout
 from wfkit.model.checker.rules import check
 from wfkit.model.errors import counted
 from wfkit.model.stretches import OPEN_GROUND
+from wfkit.nested import Fields, Given
 from wfkit.pages.page import figure_html, page
 from wfkit.pages.report_tables import fitted_table
 from wfkit.study import Study, own_network
@@ -28,10 +29,8 @@ from wfkit.views.single_line import single_line_html
 
 _OBSTACLE_REACH_M = 1000  # beyond the farm. An obstacle farther off would only shrink the plan.
 
-Summary = Mapping[str, Any]
 
-
-def report_html(study: Study, layout: Layout, summary: Summary) -> str:
+def report_html(study: Study, layout: Layout, summary: Given) -> str:
     """The report. It reads and prints whole without scripts, which only add a plan to zoom in and a map.
 
     Args:
@@ -118,7 +117,7 @@ def feeder_table(layout: Layout) -> pd.DataFrame | None:
     return table.rename(columns={"max_loading": "max_loading_percent", "p_mw": "delivered_mw"})
 
 
-def settings_table(summary: Summary) -> pd.DataFrame:
+def settings_table(summary: Given) -> pd.DataFrame:
     """The settings that have a value.
 
     Args:
@@ -152,7 +151,7 @@ def study_plan(study: Study, layout: Layout) -> Figure:
     return figure
 
 
-def _design(study: Study, layout: Layout) -> dict[str, Any]:
+def _design(study: Study, layout: Layout) -> Fields:
     """The parts of the report that need links."""
     tariff = layout.tariff
     economics = tariff.economics

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wfkit.atomic import files_under
+from wfkit.atomic import UNREADABLE, files_under, read_json
 from wfkit.inert import csv_text
 from wfkit.io.results import schedule
 from wfkit.io.results.export import layout_geojson, layout_kml, write_dxf, write_geopackage, write_workbook
@@ -19,8 +19,9 @@ from wfkit.io.results.pandapower_json import pandapower_text
 from wfkit.io.results.windio import windio_text
 from wfkit.model import InputError, Layout
 from wfkit.model.site import SAME_POSITION_M
-from wfkit.own_files import OwnFiles, explained, retold, save_somewhere, saved_elsewhere
-from wfkit.pages.report import Summary, feeder_table, report_html, settings_table
+from wfkit.nested import Given
+from wfkit.own_files import OwnFiles, explained, retold, save_somewhere
+from wfkit.pages.report import feeder_table, report_html, settings_table
 from wfkit.solvers.finish import no_layout
 from wfkit.study import Study
 from wfkit.study.rerun import supersedes
@@ -67,7 +68,8 @@ def save_results(
     folder: str | Path,
     *,
     figures: Collection[str] = (),
-    solver: Summary | None = None,
+    solver: Given | None = None,
+    inputs: Collection[Path] = (),
 ) -> list[str]:
     """Write the result files of docs/reference/results.md to `folder`.
 
@@ -82,25 +84,15 @@ def save_results(
         folder: is made if it is missing.
         figures: any of `svg`, `png` and `pdf`. They are 160 mm wide.
         solver: the solver's arguments, for the record.
+        inputs: files that must not be replaced, beside the study's own.
 
     Returns:
         The names of the files and folders in `folder` that were written.
     """
-    return write_results(study, layout, Path(folder), figures, solver or {})
-
-
-def write_results(
-    study: Study,
-    layout: Layout,
-    folder: Path,
-    figures: Collection[str],
-    solver: Summary,
-    inputs: Collection[Path] = (),
-) -> list[str]:
-    """`save_results`, with the same arguments and result, that spares further `inputs` beside the study's files."""
+    folder = Path(folder)
     check_pictures(figures)
     _check_site(study, layout)
-    facts = summary(study, layout, solver)
+    facts = summary(study, layout, solver or {})
     essentials = solved_study_files(study, layout)  # With the summary, these are all that `load_layout` needs.
     advice = ""
     if layout.exists:
@@ -129,7 +121,7 @@ def write_results(
         spared = f" {folder} is as it was." if trouble else ""
         raise retold(failure, f"The results are in {place}, but not complete: {failure}{spared}") from failure
     if trouble:
-        raise saved_elsewhere(folder, place, trouble) from trouble
+        raise trouble
     return _names(essentials | extras)
 
 
@@ -159,10 +151,10 @@ def _own_files(study: Study, inputs: Iterable[Path]) -> OwnFiles:
 def _named_by_summary(folder: Path) -> list[str]:
     """The results in a folder that has no ledger, as its summary lists them."""
     try:
-        saved = json.loads((folder / SUMMARY).read_bytes())
+        saved = read_json(folder / SUMMARY)
         listed = saved["files"] if "wfkit" in saved["versions"] else []
         return [name for name in _FIRST_NAMES if name.partition("/")[0] in listed]
-    except (OSError, ValueError, LookupError, TypeError):
+    except UNREADABLE:
         return []
 
 
@@ -192,9 +184,7 @@ def _check_site(study: Study, layout: Layout) -> None:
     )
 
 
-def _extra_files(
-    study: Study, layout: Layout, facts: Summary, figures: Collection[str]
-) -> tuple[Files, OSError | None]:
+def _extra_files(study: Study, layout: Layout, facts: Given, figures: Collection[str]) -> tuple[Files, OSError | None]:
     """The files that the solve can do without, and why any is missing."""
     makers: Writers = {REPORT: lambda: report_html(study, layout, facts)}
     if layout.exists:
@@ -221,7 +211,7 @@ def _pictures(layout: Layout, formats: Collection[str]) -> Files:
     return {f"{name}.{ending}": picture(sheet, ending) for name, sheet in sheets.items() for ending in formats}
 
 
-def _design_writers(study: Study, layout: Layout, facts: Summary) -> Writers:
+def _design_writers(study: Study, layout: Layout, facts: Given) -> Writers:
     """By the name of each file for another program, the function that makes it."""
     writers: Writers = {
         DRAWING: lambda: layout_geojson(layout),
@@ -249,7 +239,7 @@ def _on_disk(write: Callable[..., None], content: object, name: str) -> Files:
         return dict(files_under(Path(folder)))
 
 
-def _sheets(study: Study, layout: Layout, facts: Summary) -> dict[str, pd.DataFrame]:
+def _sheets(study: Study, layout: Layout, facts: Given) -> dict[str, pd.DataFrame]:
     """The workbook's tables, by title."""
     results = [(key, facts[key]) for key in ("status", "currency", "total_cost", "lower_bound", "gap", "length_m")]
     ground = schedule.ground_tables(layout)

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
@@ -10,6 +10,7 @@ from markupsafe import Markup
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from wfkit.atomic import write_text
+from wfkit.nested import Fields
 from wfkit.pages.page import page
 from wfkit.replication.runner import Run, read_run
 from wfkit.replication.scorecard import MEANINGS, NOTABLE, read_scorecard, scorecard_html
@@ -33,7 +34,7 @@ class _Report(NamedTuple):
     """
 
     folder: Path
-    run: dict[str, Any]
+    run: Fields
     rows: pd.DataFrame
 
     @property
@@ -102,7 +103,7 @@ def _overview(reports: list[_Report], scorecard: pd.DataFrame) -> list[PrintedTa
     return [_printed(table) for table in (counts, legend) if len(table)]
 
 
-def _run_in(folder: Path) -> dict[str, Any]:
+def _run_in(folder: Path) -> Fields:
     """A folder's `run.json` with every key, and its `outcome` in words. Empty if the folder holds no report."""
     run = read_run(folder)
     if not run:

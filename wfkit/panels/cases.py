@@ -6,9 +6,10 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from wfkit.nested import Fields, Given
 from wfkit.panels.live import Compute, Controls, Frame, Job, LivePanel
 
-Cases = Mapping[str, tuple[Mapping[str, Any], str]]
+Cases = Mapping[str, tuple[Given, str]]
 """By each case's name: the values that it gives the controls, and what the paper prints for it, in words."""
 
 
@@ -37,7 +38,7 @@ def case_panel(controls: Controls, compute: Compute, cases: Cases | None) -> Liv
         values = {key: control.value for key, control in controls.items()}
         buttons.value = next((name for name, own in settings.items() if own == values), None)
 
-    def compute_beside(values: dict[str, Any], job: Job) -> Frame:
+    def compute_beside(values: Fields, job: Job) -> Frame:
         name = max(settings, key=lambda name: [values[key] == value for key, value in settings[name].items()])
         quote = f"For {name}, the paper prints {cases[name][1]}."
         if values["case"] != name:

@@ -2,9 +2,9 @@
 
 import re
 import tomllib
-from typing import Any
 
 from wfkit.model import Limits, Site, Tariff
+from wfkit.nested import Fields
 from wfkit.panels.kernel import source
 from wfkit.study.editing.layers import key_named
 from wfkit.study.keys import Key
@@ -12,7 +12,7 @@ from wfkit.study.keys import Key
 NO_LIMIT = "no limit"
 LABELS = tomllib.loads(source("labels.toml"))
 
-SliderState = dict[str, Any]  # the attributes of a `Knob`
+SliderState = Fields  # the attributes of a `Knob`
 Sliders = dict[str, SliderState]  # by dotted key
 
 

@@ -12,6 +12,8 @@ import comm
 import ipywidgets as widgets
 from IPython.core.getipython import get_ipython
 
+from wfkit.nested import Fields
+
 MESSAGE_TYPE = "wfkit_comm_msg"
 
 
@@ -33,7 +35,7 @@ def listen_beside_cells(*members: widgets.Widget) -> list[str]:
     return [member.model_id for member in members]
 
 
-def _deliver(_stream: object, _sender: object, message: dict[str, Any]) -> None:
+def _deliver(_stream: object, _sender: object, message: Fields) -> None:
     """Not through `Comm.handle_msg`, whose events would flush the figures of the cell that is running."""
     receiver: Any = comm.get_comm_manager().get_comm(message["content"]["comm_id"])
     if receiver is not None:

@@ -7,6 +7,7 @@ import ipywidgets as widgets
 from traitlets import Any as AnyValue
 from traitlets import Bool, List, Unicode, validate
 
+from wfkit.nested import Fields
 from wfkit.panels.kernel import source
 
 
@@ -36,7 +37,7 @@ class Knob(anywidget.AnyWidget, widgets.ValueWidget):
     continuous_update = Bool(True).tag(sync=True)
 
     @validate("value")
-    def _as_its_kind(self, proposal: dict[str, Any]) -> Any:
+    def _as_its_kind(self, proposal: Fields) -> Any:
         value = proposal["value"]
         if value == self.no_limit:
             return value

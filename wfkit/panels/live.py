@@ -13,6 +13,7 @@ from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
 from wfkit.model import InputError
+from wfkit.nested import Fields
 from wfkit.panels.kernel import listen_beside_cells, source
 from wfkit.panels.worker import Worker
 from wfkit.templates import macros
@@ -45,7 +46,7 @@ class Job:
 
 
 Controls = Mapping[str, widgets.ValueWidget]
-Compute = Callable[[dict[str, Any], Job], Frame]
+Compute = Callable[[Fields, Job], Frame]
 
 
 class _Canvas(anywidget.AnyWidget):
@@ -116,7 +117,7 @@ class LivePanel(widgets.VBox):
     def __repr__(self) -> str:
         return "A live panel. Run this notebook in JupyterLab to use it."
 
-    def _on_shown(self, _widget: object, message: dict[str, Any], _buffers: object) -> None:
+    def _on_shown(self, _widget: object, message: Fields, _buffers: object) -> None:
         if not self._worker.started:
             self._restart()
         if not message["has_plotly"]:
@@ -128,7 +129,7 @@ class LivePanel(widgets.VBox):
             self._text.value = status_html(self.frame.text, stale=True)
             self._worker.submit(partial(self._run, {key: control.value for key, control in self.controls.items()}))
 
-    def _run(self, values: dict[str, Any], stop: Event) -> None:
+    def _run(self, values: Fields, stop: Event) -> None:
         def show(frame: Frame) -> None:
             if not self._worker.is_newest(stop):
                 return

@@ -9,6 +9,7 @@ from plotly.graph_objects import Figure
 
 from wfkit.model import Layout, Limits, Problem, Termination
 from wfkit.model.errors import counted
+from wfkit.nested import Fields
 from wfkit.panels.controls import NO_LIMIT, described, front_sliders
 from wfkit.panels.knob import Knob
 from wfkit.panels.live import Frame, Job, LivePanel
@@ -77,7 +78,7 @@ def study_panel(
     base = study if isinstance(study, Problem) else study.problem
     last = start if isinstance(study, Problem) else start or study.start
 
-    def compute(values: dict[str, Any], job: Job) -> Frame:
+    def compute(values: Fields, job: Job) -> Frame:
         def frame(layout: Layout) -> Frame:
             nonlocal last
             last = layout if layout.exists else last
@@ -108,7 +109,7 @@ def _controls(problem: Problem) -> dict[str, widgets.ValueWidget]:
     return controls
 
 
-def _moved(problem: Problem, values: dict[str, Any]) -> Problem:
+def _moved(problem: Problem, values: Fields) -> Problem:
     """The problem at the controls' values. The reactive price and the loss factor keep their proportions."""
     money = problem.tariff.economics
     load_factor = values.get("load_factor", money.load_factor)

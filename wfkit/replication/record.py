@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from wfkit.inert import csv_text
 from wfkit.model import InputError, Layout, Termination
 from wfkit.model.errors import suggestion
-from wfkit.nested import Fields, map_leaves
+from wfkit.nested import Fields, Given, map_leaves
 from wfkit.replication.cell_history import TIME_LIMIT, Doubts
 from wfkit.replication.notebooks import find_notebooks
 from wfkit.replication.report import OUT_DIR, Report, show_caption
@@ -44,7 +44,7 @@ class Replication(Report):
         rows: the scorecard so far, by item and quantity. Running a cell again replaces its rows.
     """
 
-    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, parameters: Given) -> None:
         super().__init__(name, parameters)
         shipped = find_notebooks(reversed(roots())).get(name)
         own = find_notebooks(roots()).get(name)

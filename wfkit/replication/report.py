@@ -12,9 +12,10 @@ from typing import Any
 import pandas as pd
 from IPython.display import HTML, display
 
+from wfkit.atomic import write_bytes
 from wfkit.inert import csv_text
-from wfkit.nested import Fields
-from wfkit.own_files import OwnFiles
+from wfkit.nested import Fields, Given
+from wfkit.own_files import OwnFiles, encoded
 from wfkit.replication.cell_history import history_of
 from wfkit.replication.tables import MAX_ROWS_UNSCROLLED, PrintedTable, with_index
 from wfkit.templates import macros
@@ -37,7 +38,7 @@ class Report:
         parameters: its `globals()`.
     """
 
-    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, parameters: Given) -> None:
         self.name = name
         self._parameters = parameters
         self._request = json.loads(os.environ.get(REQUEST_VARIABLE, "{}"))
@@ -145,12 +146,10 @@ class Report:
     def _save(self, files: Fields) -> None:
         if self._request:  # The runner's folder is new, and it files the report itself.
             for name, content in files.items():
-                path = Path(self._request["folder"], name)
-                path.parent.mkdir(exist_ok=True)
-                path.write_bytes(content.encode() if isinstance(content, str) else content)
+                write_bytes(Path(self._request["folder"], name), encoded(content))
         elif files and (folder := self._parameters.get(OUT_DIR)):
             item = next(iter(files)).partition(".")[0]
-            OwnFiles(f"{self.name}: {item}", lambda _: ()).replace(Path(str(folder)).expanduser(), files)
+            OwnFiles(f"{self.name}: {item}").replace(Path(str(folder)).expanduser(), files)
 
     def _note(self, kind: str, key: str, value: object) -> None:
         """Keep a value, and tell the runner at once, so that a notebook that fails keeps what it made.

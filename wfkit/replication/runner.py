@@ -18,7 +18,7 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from wfkit.atomic import write_text
+from wfkit.atomic import UNREADABLE, read_json, write_text
 from wfkit.nested import Fields, map_leaves
 from wfkit.replication.notebooks import Notebook
 from wfkit.replication.report import JOURNAL, REQUEST_VARIABLE
@@ -93,9 +93,9 @@ def run_notebook(notebook: Notebook, parameters: Fields, folder: Path, formats: 
 def read_run(folder: Path) -> Fields:
     """The content of a report's `run.json`. Empty if there is none, or if it is another program's."""
     try:
-        run = json.loads((folder / RUN_FILE).read_bytes())
+        run = read_json(folder / RUN_FILE)
         return run if {"title", "parameters", "failures"} <= run.keys() else {}
-    except (OSError, ValueError, AttributeError):
+    except UNREADABLE:
         return {}
 
 

@@ -21,7 +21,7 @@ from wfkit.nested import Fields
 from wfkit.study.keys import declared, model_at
 from wfkit.study.settings import GroundKeys, StudySettings, site_in_full
 
-_SHORT_FOR = {"site": "turbines", "terrain": "file", "wake": "model", "trenches": "shared"}
+SHORT_FOR = {"site": "turbines", "terrain": "file", "wake": "model", "trenches": "shared"}
 _DIRECTIONS = Directions.model_fields.keys() - {"file"}
 # Under these two, a whole dotted key is one step, as in `uncertain.economics.years.high`.
 _HOLDS_KEY = re.compile(r"(uncertain)\.(.+?)(?:\.(low|likely|high))?|(concepts)\.([^.]+)\.(.+)")
@@ -86,7 +86,7 @@ def _in_full(value: Any, part: str, inner: str) -> Any:
     """The list or mapping that the lone value of `part` is short for, so that its key `inner` can be set."""
     if inner.isdigit():
         return [] if value is None else [value]
-    short_for = _SHORT_FOR.get(part, "file" if inner in _DIRECTIONS else "")
+    short_for = SHORT_FOR.get(part, "file" if inner in _DIRECTIONS else "")
     return {short_for: value} if short_for else {}
 
 
@@ -148,6 +148,29 @@ def _check_concepts(settings: StudySettings, where: Callable[[str], str]) -> Non
         )
 
 
+def check_changes(values: Fields, changes: Mapping) -> None:
+    """Refuse a value that a changed key cannot take. A key may still be missing, as a group is given key by key."""
+    try:
+        StudySettings.model_validate(values)
+    except ValidationError as error:
+        for fault in error.errors():
+            if fault["type"] != "missing" and any(f"{_key_of(fault)}.".startswith(f"{key}.") for key in changes):
+                raise InputError(_explain(fault)) from None
+
+
+def _out_of_place(key: str, written: str) -> str:
+    """Why a study cannot have that dotted key, whose end is `written` as one word."""
+    group, dot, inner = written.partition(".")
+    if not dot:
+        return unknown_key(key)
+    try:
+        _parts_of(key)
+    except InputError as error:
+        return str(error)
+    example = f"{group}: {{{inner.partition('.')[0]}: ...}}"
+    return f'"{written}" has a dot, which is for --set and concepts. Write each key within its group, as in {example}.'
+
+
 def _key_of(fault: ErrorDetails) -> str:
     return ".".join(map(str, fault["loc"]))
 
@@ -157,7 +180,7 @@ def _explain(fault: ErrorDetails) -> str:
     if key.startswith("uncertain.") and fault["type"] in ("extra_forbidden", "model_type"):
         return f"{explain(fault)} Write a dotted key and its range, as in economics.years: {{low: 20, high: 30}}."
     if fault["type"] == "extra_forbidden":
-        return unknown_key(key)
+        return _out_of_place(key, str(fault["loc"][-1]))
     if key == "format":
         return f"format is {fault['input']!s:.80}; this version of wfkit reads formats 1 and 2."
     if key == "map_tiles":

@@ -8,9 +8,8 @@ def defaults_in_force(study: Farm) -> list[Key]:
     """The keys that the study leaves out although its result depends on them. An absent limit is no assumption."""
     keys = study.settings
     money = keys.economics
-    cables = study.cables + (study.export.cables if study.export else ())
     # The properties that some cable has.
-    stated = {name for cable in cables for name, value in cable if value}
+    stated = {name for cable in study._all_cables for name, value in cable if value}
     is_electrical = "ampacity_a" in stated
     prices_losses = is_electrical and (money.energy_price_per_mwh or money.reactive_price_per_mvarh)
     prices_outages = keys.failures.priced and money.energy_price_per_mwh

@@ -51,9 +51,10 @@ class _Origin(NamedTuple):
     reading: Reading = Reading()
     stored: bool = False
 
-    def path_of(self, name: str | Path) -> Path:
-        """The file that the study names so. Text may be written as on Windows."""
-        return self.folder / os.path.expanduser(name.replace("\\", "/") if isinstance(name, str) else name)
+
+def path_in(folder: Path, name: str | Path) -> Path:
+    """The file that a study in that folder names so. Text may be written as on Windows."""
+    return folder / os.path.expanduser(name.replace("\\", "/") if isinstance(name, str) else name)
 
 
 class Farm:
@@ -152,6 +153,11 @@ class Farm:
         else:
             return straight_routes(site, keys.earth_radius_m)
         return at_true_scale(routes, site, keys.earth_radius_m)
+
+    @property
+    def _all_cables(self) -> tuple[Cable, ...]:
+        """Those of the farm's catalogue, and those of the export's."""
+        return self.cables + (self.export.cables if self.export else ())
 
     @property
     def _given_keys(self) -> list[str]:

@@ -29,7 +29,7 @@ from wfkit.model.terrain import Terrain
 from wfkit.siting.substations.export import GRID_POINT
 from wfkit.study import first_guess
 from wfkit.study.changes import plain
-from wfkit.study.farm import DearGround, Shape, _Origin
+from wfkit.study.farm import DearGround, Shape, _Origin, path_in
 from wfkit.study.own_results import links_of, read_start
 from wfkit.study.settings import Circle
 from wfkit.study.siting import grid_xy
@@ -68,7 +68,7 @@ class Inputs:
             given = Directions(file=given)
         if not isinstance(given, Directions):
             return given
-        source = self.origin.path_of(given.file) if isinstance(given.file, str | Path) else given.file
+        source = path_in(self.origin.folder, given.file) if isinstance(given.file, str | Path) else given.file
         with self._account(key) as account:
             account.directions = given
             found = reader(source, *arguments)
@@ -181,13 +181,18 @@ class Inputs:
         return self.read("terrain.file", keys.terrain.file, read_dem)
 
     def dear_ground(self, site: Site) -> DearGround:
+        """The polygons of `terrain.dear_ground` in the site's plane, each with its factor."""
         zones = self.read("terrain.dear_ground", self.keys.terrain.dear_ground, read_dear_ground, site, self.keys.crs)
+        pairs = []
         for zone in zones or ():
             match zone:
-                case [BaseGeometry(), _]:
-                    continue
-            raise InputError("terrain.dear_ground must name a file, or list pairs of a shapely polygon and a factor.")
-        return tuple(map(tuple, zones or ()))
+                case [BaseGeometry() as shape, factor]:
+                    pairs.append((shape, factor))
+                case _:
+                    raise InputError(
+                        "terrain.dear_ground must name a file, or list pairs of a shapely polygon and a factor."
+                    )
+        return tuple(pairs)
 
     def ground(self, layer: str, site: Site) -> Any:
         """One layer of the `ground`, in the site's plane.
@@ -221,6 +226,7 @@ class Inputs:
             return shapely.MultiLineString(found) if self.origin.stored else mended_roads(found, site)
 
     def climate(self) -> WindRose:
+        """The wind, with the north and the height that the study's keys give it."""
         wind = self.keys.wind
         rose = self.read("wind.climate", wind.climate, read_climate, wind.sectors)
         if wind.north == "grid":
@@ -228,5 +234,6 @@ class Inputs:
         return restated(rose, height_m=None) if wind.at_hub_height else rose
 
     def power_curve(self) -> TurbineCurves:
+        """The turbine's power and thrust by wind speed."""
         wind = self.keys.wind
         return self.read("wind.power_curve", wind.power_curve, read_power_curve, wind.rotor_diameter_m)

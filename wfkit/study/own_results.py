@@ -1,10 +1,10 @@
 """A network that wfkit made, with what a table of its links leaves out: its bends, positions and export cables."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from wfkit.atomic import UNREADABLE, read_json
 from wfkit.io.links import Links, read_links
 from wfkit.io.results.names import ANY_ISOLATION_M, COURSES, DRAWING, LINKS, SITE, SOLVED_STUDY, SUMMARY
 from wfkit.io.site.reader import read_site
@@ -66,14 +66,14 @@ def with_stored(links: Links, folder: Path, xy: Floats) -> OwnLinks:
     """The links that were read from the folder's `links.csv`, with the rest of what the folder holds."""
     path = folder / SUMMARY
     try:
-        summary = json.loads(path.read_bytes()) if path.exists() else {}
+        summary = read_json(path) if path.exists() else {}
         built = {row["substation"]: (row["cable"], row["circuits"]) for row in summary.get("export", [])}
         path = folder / SOLVED_STUDY / COURSES
         has_courses = summary.get("bent_links") or summary.get("links_with_courses")
-        courses = json.loads(path.read_bytes())["courses"] if has_courses else []
+        courses = read_json(path)["courses"] if has_courses else []
         if len(courses) not in (0, len(links.table)):
             raise ValueError(f"it has {len(courses)}")
-    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+    except UNREADABLE as error:
         raise InputError(
             f"{path} does not hold the courses and cables of these links ({error}). Solve the study again, or copy "
             f"{LINKS} elsewhere to use it alone."

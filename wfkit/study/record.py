@@ -13,8 +13,6 @@ from wfkit.nested import Fields
 from wfkit.study.farm import Farm
 from wfkit.study.siting import yields
 
-UNREADABLE = (OSError, ValueError, LookupError, TypeError)  # what reading a missing or damaged file raises
-
 
 @dataclass(frozen=True)
 class Record:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from wfkit.atomic import write_text
+from wfkit.atomic import UNREADABLE, read_json, write_text
 from wfkit.io.results.names import SUMMARY
 from wfkit.model import Layout
 from wfkit.nested import Fields
 from wfkit.study.digest import solved_from
-from wfkit.study.record import UNREADABLE, Record
+from wfkit.study.record import Record
 from wfkit.study.saved import load_layout
 from wfkit.study.siting import yields
 from wfkit.study.study import Study
@@ -27,7 +27,7 @@ def supersedes(summary: Fields, folder: Path) -> bool:
     That is so if the folder has no layout, or one of the same problem that is no better.
     """
     with suppress(*UNREADABLE):
-        earlier = json.loads((folder / SUMMARY).read_bytes())
+        earlier = read_json(folder / SUMMARY)
         if earlier["total_cost"] is None:
             return True
         aim = "cost_per_mwh" if "cost_per_mwh" in summary else "total_cost"
@@ -53,10 +53,10 @@ class Rerun:
         digest = solved_from(study, study.problem)
         self._path = folder / f"checkpoint-{digest[:12]}.json"
         with suppress(*UNREADABLE):
-            if json.loads((folder / SUMMARY).read_bytes())["digest"] == digest:
+            if read_json(folder / SUMMARY)["digest"] == digest:
                 self.earlier = self._opened(Record.of(load_layout(folder), study))
         with suppress(*UNREADABLE):
-            self.checkpoint = self._opened(Record(**json.loads(self._path.read_bytes())["layout"]))
+            self.checkpoint = self._opened(Record(**read_json(self._path)["layout"]))
 
     def aim(self, layout: Layout | None) -> float:
         """The cost, or that of energy if turbines are free. It is infinite unless the layout keeps the rules."""
@@ -91,7 +91,6 @@ class Rerun:
             layout = self.latest
             if layout and self.aim(layout) < self.aim(self.checkpoint):
                 with suppress(OSError):  # The results themselves will go elsewhere, and say so.
-                    self._path.parent.mkdir(parents=True, exist_ok=True)
                     write_text(self._path, json.dumps({"format": 2, "layout": vars(Record.of(layout, self._study))}))
                     self.checkpoint = layout
 

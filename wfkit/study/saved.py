@@ -14,6 +14,7 @@ import pandas as pd
 import shapely
 import yaml
 
+from wfkit.atomic import UNREADABLE
 from wfkit.inert import csv_text
 from wfkit.io.files import File
 from wfkit.io.gis.tiles import without_key
@@ -32,7 +33,7 @@ from wfkit.study.changes import plain
 from wfkit.study.digest import solved_from
 from wfkit.study.extras import answers, stand_ins
 from wfkit.study.own_results import with_stored
-from wfkit.study.record import UNREADABLE, Record, finite_or_none, verdict_of
+from wfkit.study.record import Record, finite_or_none, verdict_of
 from wfkit.study.siting import yields
 from wfkit.study.study import Study
 
@@ -69,7 +70,7 @@ def summary(study: Study, layout: Layout, solver: Mapping) -> Fields:
     return content | {
         **yields(study, layout),
         "account": study.account.as_json(),
-        "settings": {**solver, **map_leaves(_described, settings)},
+        "settings": map_leaves(_described, {**solver, **settings}),
         "versions": {"wfkit": VERSION, "python": platform.python_version(), **libraries},
     }
 
@@ -96,10 +97,12 @@ def _as_solved(study: Study, problem: Problem) -> Fields:
 
 
 def _described(value: Any) -> Any:
-    """A setting as JSON, in which a file is its bare name and a loaded input is its type."""
+    """A setting as JSON, in which a file is its bare name, a loaded input is its type, and no limit is None."""
+    if isinstance(value, float):
+        return finite_or_none(value)
     if isinstance(value, Path) or (isinstance(value, str) and Path(value).is_absolute()):
         return Path(value).name
-    return value if isinstance(value, str | int | float | None) else f"a {type(value).__name__}"
+    return value if isinstance(value, str | int | None) else f"a {type(value).__name__}"
 
 
 def solved_study_files(study: Study, layout: Layout) -> dict[str, str | bytes]:

@@ -184,10 +184,8 @@ class ExportKeys(Settings):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if {name for name in ("x", "y", "lat", "lon") if getattr(self, name) is not None} not in (
-            {"x", "y"},
-            {"lat", "lon"},
-        ):
+        given = {name for name in ("x", "y", "lat", "lon") if getattr(self, name) is not None}
+        if given not in ({"x", "y"}, {"lat", "lon"}):
             raise ValueError("the grid point needs x and y, or lat and lon")
         if self.cables is None and "cost_per_m" not in self.model_fields_set:
             raise ValueError("it needs cost_per_m, or a catalogue under cables")

@@ -21,7 +21,7 @@ from wfkit.model.errors import blaming, suggestion
 from wfkit.model.export import Export
 from wfkit.model.extras import as_extras
 from wfkit.model.surface import Surface
-from wfkit.nested import Fields, map_leaves
+from wfkit.nested import Fields, Given, map_leaves
 from wfkit.siting.substations.cost_map import cost_map
 from wfkit.siting.substations.export import moved_site
 from wfkit.siting.turbines.area import spread_over
@@ -30,7 +30,7 @@ from wfkit.solvers.attempt import SolveOptions
 from wfkit.study import siting
 from wfkit.study.account import Account, account_of
 from wfkit.study.changes import is_key, unknown_key, validate, with_changes
-from wfkit.study.farm import Farm, _Origin, _Part
+from wfkit.study.farm import Farm, _Origin, _Part, path_in
 from wfkit.study.first_guess import FIRST_GUESS, GUESSED_FROM, open_ground
 from wfkit.study.inputs import Inputs
 from wfkit.study.keys import declared
@@ -70,7 +70,7 @@ class Study(Farm):
         self._build(_Origin(Path.cwd()), {"site": site, "cables": cables, **keys}, extras, {}, None)
 
     @classmethod
-    def load(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> Self:
+    def load(cls, path: str | Path, changes: Given | None = None) -> Self:
         """Read a study file and the inputs that it names.
 
         Args:
@@ -98,7 +98,7 @@ class Study(Farm):
         origin = _Origin(path.absolute().parent, path.name, own, stored)
         return cls.__new__(cls)._build(origin, document, changes, lines, None)
 
-    def replace(self, changes: Mapping[str, Any]) -> Self:
+    def replace(self, changes: Given) -> Self:
         """A study with other values at dotted keys, such as `limits.walkways.0.max_cables`. None restores a default.
 
         The site, the routes and the farm's energy are shared, not computed again, unless a change affects them.
@@ -150,7 +150,7 @@ class Study(Farm):
 
         def note_if_a_file(value: Any) -> None:
             for name in (str(value), str(value).rpartition("#")[0]):
-                if os.path.isfile(path := self._origin.path_of(name)):
+                if os.path.isfile(path := path_in(self._origin.folder, name)):
                     paths.append(path.resolve())
 
         # These two are read only when they are needed, so any text in them may name a file.

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from wfkit.atomic import remove_partial_files, write_text
+from wfkit.atomic import UNREADABLE, read_json, remove_partial_files, write_text
 from wfkit.inert import csv_text
 from wfkit.migrations.sweeps import format_1_key, upgraded_case
 from wfkit.model import Layout
 from wfkit.nested import Fields
-from wfkit.own_files import OwnFiles, save_somewhere, saved_elsewhere
-from wfkit.study.record import UNREADABLE, Record
+from wfkit.own_files import OwnFiles, save_somewhere
+from wfkit.study.record import Record
 from wfkit.study.study import Study
 
 TABLE = "sweep.csv"
@@ -55,31 +55,29 @@ class CaseStore:
         """The content of the case, or of a comparison's run, with that key. None if there is none."""
         if not (self._folder and (path := self._folder / CASES / f"{key}.json").is_file()):
             return None
-        saved = json.loads(path.read_bytes())
+        saved = read_json(path)
         return saved if saved["format"] in (1, 2) else None
 
     def save(self, key: str, **content: Any) -> None:
         """A case that cannot be stored does not end the sweep, whose table may yet be."""
-
-        def save(place: Path) -> None:
-            (place / CASES).mkdir(parents=True, exist_ok=True)
-            write_text(place / CASES / f"{key}.json", text + "\n")
-
         if folder := self._cases_in:
             text = json.dumps({"format": 2, **content}, default=str)
             try:
-                self._cases_in, trouble = save_somewhere(folder, save)
+                self._cases_in, trouble = save_somewhere(
+                    folder, lambda place: write_text(place / CASES / f"{key}.json", text + "\n"), "Further cases are"
+                )
                 if trouble:
-                    _warn(saved_elsewhere(folder, self._cases_in, trouble, "Further cases are"))
+                    _warn(trouble)
             except OSError as error:
                 _warn("A case could not be stored anywhere (%s): %s", error.strerror or error, text)
 
     def write_table(self, table: pd.DataFrame) -> None:
+        """Replace `sweep.csv`. If it must go to another folder, an error names that."""
         if folder := self._folder:
             files = {TABLE: csv_text(table.assign(format=2))}
-            place, trouble = save_somewhere(folder, lambda place: self._table.replace(place, files))
+            _, trouble = save_somewhere(folder, lambda place: self._table.replace(place, files), f"{TABLE} is")
             if trouble:
-                raise saved_elsewhere(folder, place, trouble, f"{TABLE} is") from trouble
+                raise trouble
 
 
 def _table_by_headings(folder: Path) -> list[str]:

@@ -120,15 +120,15 @@ def cases_of(study: Study, grid: Fields, options: Fields) -> Iterator[Case]:
 
     Keys that change the routes vary slowest, so each set of routes is computed once.
     """
+    # Each value of a dear key needs a `base` study with routes of its own. The cheap keys then vary that.
     cheap = [key for key in grid if key.partition(".")[0] in _CHEAP]
     dear = [key for key in grid if key not in cheap]
     base_place = None
     for place in np.ndindex(*(len(grid[key]) for key in dear + cheap)):
         index = dict(zip(dear + cheap, place, strict=True))
         values = {key: grid[key][index[key]] for key in grid}
-        case = Case(
-            tuple(map(index.__getitem__, grid)), values, options | {"seed": values.get("seed", options["seed"])}
-        )
+        seed = values.get("seed", options["seed"])
+        case = Case(tuple(index[key] for key in grid), values, options | {"seed": seed})
         try:
             SolveOptions(**case.options)
             if place[: len(dear)] != base_place:

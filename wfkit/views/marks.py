@@ -18,6 +18,7 @@ from plotly.colors import unlabel_rgb
 from wfkit.inert import xml_safe
 from wfkit.model import InputError
 from wfkit.model.base import Floats
+from wfkit.nested import Fields
 from wfkit.views.layout import IDS
 from wfkit.views.theme import COLOURS, INK
 
@@ -66,7 +67,7 @@ class Marks:
     """
 
     def __init__(self, width_mm: float) -> None:
-        self.samples: dict[str, Any] = {}
+        self.samples: Fields = {}
         self._width_mm = width_mm
         # The points on paper for one of plotly's pixels. Marks shrink less than the figure, and type not at all.
         self._scale = np.interp(width_mm, (88, 160), (0.5, 0.7))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import anywidget
 import traitlets
@@ -12,6 +11,7 @@ from wfkit.io.files import MAX_FILE_MB
 from wfkit.io.tables.find import Source
 from wfkit.io.units import spelt
 from wfkit.model import InputError, Layout
+from wfkit.nested import Fields, Given
 from wfkit.panels import controls
 from wfkit.panels.kernel import listen_beside_cells, source
 from wfkit.panels.workbench import errands, fields, scene
@@ -23,7 +23,7 @@ from wfkit.study.editing import layers
 from wfkit.study.editing.draft import Draft
 from wfkit.study.editing.opening import apply_parameters, workspace_study
 from wfkit.study.editing.preview import remedy, without_advice
-from wfkit.study.editing.text import Changes, one_line
+from wfkit.study.editing.text import one_line
 from wfkit.study.own_network import saving
 from wfkit.templates import macros
 from wfkit.views.costs import part_name
@@ -74,7 +74,7 @@ class Workbench(anywidget.AnyWidget):
     def __init__(
         self,
         study: str | Path | Study | None = None,
-        changes: Changes | None = None,
+        changes: Given | None = None,
         *,
         catalogues: Mapping[str, Source] | None = None,
         time_limit_s: float = 30,
@@ -96,7 +96,7 @@ class Workbench(anywidget.AnyWidget):
         self.session.look()
         return self.session.draft.require()
 
-    def edit(self, changes: Changes) -> None:
+    def edit(self, changes: Given) -> None:
         """Change the study, and save it.
 
         Args:
@@ -131,7 +131,7 @@ class Workbench(anywidget.AnyWidget):
     def __repr__(self) -> str:
         return "The workbench. Run this notebook in JupyterLab to use it."
 
-    def _on_message(self, _widget: object, message: dict[str, Any], buffers: list[bytes]) -> None:
+    def _on_message(self, _widget: object, message: Fields, buffers: list[bytes]) -> None:
         """`message` has the name of an action under `do`, a `token` to answer with, and the action's arguments."""
         session = self.session
         if message["do"] == "stop":

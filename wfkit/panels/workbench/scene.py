@@ -8,7 +8,6 @@ import math
 import re
 from functools import lru_cache
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.io.results.schedule import full_power_flow
 from wfkit.model import Layout, Site
 from wfkit.model.terrain import Terrain
+from wfkit.nested import Fields
 from wfkit.study import Study
 from wfkit.study.record import Record
 from wfkit.study.review import Review
@@ -35,7 +35,7 @@ _RAMP = LinearSegmentedColormap.from_list("", ["#2C7BD1", "#1AA68C", "#DEA814", 
 _LIGHTER = {"#332288": "#7B68D9", "#3D4852": "#78858F", "#882255": "#B8477F"}  # so that they show in the dark theme
 _PALETTE = [_LIGHTER.get(colour, colour) for colour in COLOURS]
 
-Scene = dict[str, Any]
+Scene = Fields
 
 
 def ground(study: Study) -> Scene:

@@ -13,18 +13,17 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import ValidationError
-
 from wfkit.atomic import write_bytes, write_text
 from wfkit.io.files import File
 from wfkit.model import InputError, Layout
 from wfkit.model.checker.rules import check
-from wfkit.nested import map_leaves
-from wfkit.study.changes import _SHORT_FOR, _explain, plain, with_changes
+from wfkit.nested import Fields, Given, map_leaves
+from wfkit.study.changes import SHORT_FOR, check_changes, plain, with_changes
 from wfkit.study.editing.history import History, Step, folder_of
-from wfkit.study.editing.text import Changes, Values, as_read, edited, values_of
+from wfkit.study.editing.text import as_read, edited, values_of
+from wfkit.study.farm import path_in
 from wfkit.study.keys import Key
-from wfkit.study.settings import StudySettings, site_in_full
+from wfkit.study.settings import site_in_full
 from wfkit.study.study import Study
 
 
@@ -51,21 +50,21 @@ class Draft:
     saving = False
     _on_disk: str | None = None
 
-    def __init__(self, path: Path, given: Study | None = None, loaded: Values | None = None) -> None:
+    def __init__(self, path: Path, given: Study | None = None, loaded: Fields | None = None) -> None:
         self.path = Path(os.path.abspath(path))
         self.folder = given._origin.folder if given else self.path.parent
         self.loaded = loaded or {}
-        self.values: Values = {}
+        self.values: Fields = {}
         self.last = given
         self._is_copy = given is not None
-        self._values_of_last: Values = {}
+        self._values_of_last: Fields = {}
         self._stamps: dict[Path, object] = {}
         self.refresh()
 
     @classmethod
     def of(cls, study: Study) -> Self:
         """A draft of any study, in a temporary folder. Loaded inputs stand in its text by name."""
-        loaded: Values = {}
+        loaded: Fields = {}
 
         def named(value: Any) -> Any:
             if isinstance(value, str | Path | int | float | None):
@@ -118,7 +117,7 @@ class Draft:
             self._read(self.step.text)
         return is_stale or error != self.error
 
-    def edit(self, changes: Changes, label: str = "", *, routed: bool = False, save: bool = True) -> None:
+    def edit(self, changes: Given, label: str = "", *, routed: bool = False, save: bool = True) -> None:
         """Change keys as `Study.replace` does. A value that its key cannot take is refused.
 
         Args:
@@ -151,7 +150,7 @@ class Draft:
             shown = False if study and key.kind is bool else key.default
         self.edit({key.name: as_it_stood if shown == value else value}, label)
 
-    def trial(self, changes: Changes) -> Self:
+    def trial(self, changes: Given) -> Self:
         """A copy whose `study` and `error` are as they would be after that edit. It is only to be looked at."""
         trial = copy(self)
         trial._read(self._text_with(changes))
@@ -195,7 +194,6 @@ class Draft:
         """Write a file that an edit made, such as a `site`, under a name that its content decides. Returns that."""
         digest = sha256(content.encode()).hexdigest()[:10]
         path = folder_of(self.path) / f"{kind}-{digest}.{ending}"
-        path.parent.mkdir(exist_ok=True)
         if not path.exists():
             write_text(path, content)
         return self.name_of(path)
@@ -213,12 +211,12 @@ class Draft:
 
     def source(self, name: str) -> Path:
         """The file that the study means by a name."""
-        return self.folder / os.path.expanduser(name.replace("\\", "/"))
+        return path_in(self.folder, name)
 
-    def _text_with(self, changes: Changes) -> str:
+    def _text_with(self, changes: Given) -> str:
         """Keys that an earlier step had get that step's text, so an edit and its reverse leave no trace."""
         changed = with_changes(self.values, changes)
-        _check_values(self._filled(changed), changes)
+        check_changes(self._filled(changed), changes)
         wanted = _bare(as_read(changed))
         for step in self.history.since_outside:
             with suppress(InputError):
@@ -264,12 +262,12 @@ class Draft:
         self._values_of_last = self.values
         self._stamps = _stamps(study.files - {self.path.resolve()})
 
-    def _changes_from(self, earlier: Values) -> Values:
+    def _changes_from(self, earlier: Fields) -> Fields:
         """What turns those values into the present ones."""
         now = dict.fromkeys(earlier) | self.values
         return self._filled({key: value for key, value in now.items() if value != earlier.get(key)})
 
-    def _filled(self, values: Values) -> Values:
+    def _filled(self, values: Fields) -> Fields:
         """With each loaded input in place of its name."""
         return map_leaves(lambda value: self.loaded.get(value, value) if isinstance(value, str) else value, values)
 
@@ -300,7 +298,7 @@ def last_layout(path: Path, study: Study) -> Layout | None:
 def _value_in(value: Any, key: str) -> Any:
     group = ""
     for part in key.split("."):
-        if _SHORT_FOR.get(group) == part and not isinstance(value, dict):
+        if SHORT_FOR.get(group) == part and not isinstance(value, dict):
             return value
         if group == "site":
             value = site_in_full(value)
@@ -319,22 +317,11 @@ def _bare(value: Any, name: str = "") -> Any:
     if not isinstance(value, dict) or name == "concepts":
         return value
     filled = {key: bare for key, item in value.items() if (bare := _bare(item, key)) != {}}
-    return filled[_SHORT_FOR[name]] if [*filled] == [_SHORT_FOR.get(name)] else filled
+    return filled[SHORT_FOR[name]] if [*filled] == [SHORT_FOR.get(name)] else filled
 
 
 def _has_empty_group(value: Any) -> bool:
     return isinstance(value, dict) and (not value or any(map(_has_empty_group, value.values())))
-
-
-def _check_values(values: Values, changes: Changes) -> None:
-    """A key that is still missing is no fault, since the keys of a group are given one by one."""
-    try:
-        StudySettings.model_validate(values)
-    except ValidationError as error:
-        for fault in error.errors():
-            place = ".".join(map(str, fault["loc"]))
-            if fault["type"] != "missing" and any(f"{place}.".startswith(f"{key}.") for key in changes):
-                raise InputError(_explain(fault)) from None
 
 
 def _stamps(paths: Iterable[Path]) -> dict[Path, object]:

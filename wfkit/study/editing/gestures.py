@@ -16,12 +16,12 @@ import shapely
 from wfkit.io.results.export import geojson_text
 from wfkit.model import InputError, Site
 from wfkit.model.errors import counted
+from wfkit.nested import Fields
 from wfkit.study.editing.draft import Draft
-from wfkit.study.editing.text import Values
 from wfkit.study.record import is_free
 
 Point = Sequence[float]
-Nodes = dict[str, Values]  # by id, each one's `xy` and its columns in a site file
+Nodes = dict[str, Fields]  # by id, each one's `xy` and its columns in a site file
 
 _WALKWAYS = "limits.walkways"
 _VERBS = {"fixed": "Fix", "forbidden": "Forbid"}  # by the rule on a link
@@ -165,7 +165,7 @@ def _site_file(draft: Draft, nodes: Nodes) -> str:
     return draft.keep("site", "geojson", geojson_text(points, properties, draft.require().site.crs or "local"))
 
 
-def _write_site(draft: Draft, nodes: Nodes, changes: Values, label: str) -> str:
+def _write_site(draft: Draft, nodes: Nodes, changes: Fields, label: str) -> str:
     note = ""
     if not draft.made(draft.value("site.turbines"), "site"):
         note = "The study now names an edited copy of the site. Your own file is as it was."
@@ -175,6 +175,6 @@ def _write_site(draft: Draft, nodes: Nodes, changes: Values, label: str) -> str:
     return note
 
 
-def _edit(draft: Draft, changes: Values, label: str) -> None:
+def _edit(draft: Draft, changes: Fields, label: str) -> None:
     """A list goes with its last entry."""
     draft.edit({key: value or None for key, value in changes.items() if value or draft.value(key)}, label, routed=True)

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-from wfkit.atomic import write_text
+from wfkit.atomic import UNREADABLE, read_json, write_text
 from wfkit.io.gis.tiles import keyless_urls
 from wfkit.migrations.claims import upgraded_pin
+from wfkit.nested import Fields
 from wfkit.study.editing.text import edited
 from wfkit.study.record import Record
 
@@ -67,9 +67,9 @@ class History:
         self.pins = {pin.label: pin for pin in (_step_at(path, text) for path in self._files("pins"))}
         self.past: list[str] = []
         self.future: list[str] = []
-        self.parameters: dict[str, Any] = {}
-        with suppress(OSError, ValueError, LookupError, TypeError):  # Without it, only the order of undoing is lost.
-            state = json.loads((self._folder / "state.json").read_bytes())
+        self.parameters: Fields = {}
+        with suppress(*UNREADABLE):  # Without it, only the order of undoing is lost.
+            state = read_json(self._folder / "state.json")
             self.future = [id for id in state["future"] if id in self.steps]
             self.past = [id for id in state["past"] if id in self.steps]
             self.parameters = dict(state["parameters"])
@@ -148,7 +148,6 @@ class History:
         """Write the new steps and pins, and if asked the order of undoing."""
         for step, name in list(self._unsaved.items()):
             folder = self._folder / name
-            folder.mkdir(parents=True, exist_ok=True)
             facts = {"format": 2, "label": without_tile_keys(step.label), "design": step.design and asdict(step.design)}
             write_text(folder / f"{step.id}.yaml", without_tile_keys(step.text))
             write_text(folder / f"{step.id}.json", json.dumps(facts))
@@ -176,7 +175,7 @@ def _step_at(path: Path, study_text: str) -> Step:
         text = text.replace(keyless, url)
     step = Step(path.stem, f"{path.name} is damaged", text)
     with suppress(ValueError, LookupError, TypeError):
-        facts = json.loads(path.read_bytes())
+        facts = read_json(path)
         step.design = facts["design"] and Record(**upgraded_pin(facts["design"], text))
         step.label = facts["label"]
         if facts["format"] == 1:  # Without this line, its text would get today's defaults.

@@ -9,8 +9,8 @@ import pandas as pd
 from wfkit.inert import csv_text
 from wfkit.io.cables import read_catalogue
 from wfkit.io.tables.find import Source
+from wfkit.nested import Fields
 from wfkit.study.editing.draft import Draft, store_beside
-from wfkit.study.editing.text import Values
 from wfkit.study.keys import Key, declared
 from wfkit.workspace import data_path
 
@@ -60,7 +60,7 @@ class Layer(NamedTuple):
     value: Any
 
     @property
-    def directions(self) -> Values:
+    def directions(self) -> Fields:
         """The value in its full form, with the name under `file`."""
         return self.value if isinstance(self.value, dict) else {"file": self.value}
 
@@ -93,7 +93,7 @@ def left_of_farm(draft: Draft) -> list[str]:
 
 def remove(draft: Draft, key: str, place: int | None = None) -> None:
     """Take one layer out of the study. Its file stays. Keys that need a file go with the last one."""
-    changes: Values = {key: None}
+    changes: Fields = {key: None}
     group = key.partition(".")[0]
     if place is not None:
         changes[key] = [entry for at, entry in enumerate(draft.entries(key)) if at != place] or None

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from wfkit.atomic import write_text
 from wfkit.io.files import File
+from wfkit.nested import Given
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft, store_beside
 from wfkit.study.editing.layers import INPUTS, left_of_farm
-from wfkit.study.editing.text import Changes, as_read, edited, values_of
+from wfkit.study.editing.text import as_read, edited, values_of
 from wfkit.workspace import roots, shipped_root
 
 
@@ -27,7 +28,7 @@ def workspace_study() -> Path:
     return path
 
 
-def apply_parameters(draft: Draft, parameters: Changes) -> str:
+def apply_parameters(draft: Draft, parameters: Given) -> str:
     """Set those that have changed since they were last applied, without saving yet. Returns a notice.
 
     Running a notebook again then loses no edit. A file is looked for in the working folder, then beside the study.

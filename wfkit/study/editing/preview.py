@@ -30,10 +30,10 @@ from wfkit.io.wind import read_climate, read_power_curve
 from wfkit.io.yaml_file import parse_yaml
 from wfkit.io.zones import read_dear_ground, read_zones
 from wfkit.model import InputError
+from wfkit.nested import Fields
 from wfkit.study import Study
 from wfkit.study.changes import plain
 from wfkit.study.editing.draft import Draft
-from wfkit.study.editing.text import Values
 
 # By a part of the key, the files in io/tables/headings/ that list its columns. Any other input is a zone.
 _HEADINGS = {
@@ -112,7 +112,7 @@ class Preview:
         }
 
 
-def preview(draft: Draft, key: str, given: Values) -> Preview:
+def preview(draft: Draft, key: str, given: Fields) -> Preview:
     """Read one file on its own, so that a fault elsewhere in the study does not hide it.
 
     Args:
@@ -150,7 +150,7 @@ def without_advice(message: str) -> str:
     return _ADVICE_FOR_THE_FILE.sub("", message)
 
 
-def remedy(message: str) -> Values:
+def remedy(message: str) -> Fields:
     """The directions that a message proposes, if it ends with some that need nothing filled in."""
     advice = _ADVICE_FOR_THE_FILE.search(message)
     if advice is None or re.search(r"\b(HEADING|UNIT|VALUE|FILE)\b", advice[1]):

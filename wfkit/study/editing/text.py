@@ -3,7 +3,6 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Mapping
 from difflib import SequenceMatcher
 from typing import Any
 
@@ -14,11 +13,8 @@ from ruamel.yaml.resolver import VersionedResolver
 
 from wfkit.io.yaml_file import parse_yaml
 from wfkit.model import InputError
-from wfkit.nested import map_leaves
+from wfkit.nested import Fields, Given, map_leaves
 from wfkit.study.changes import plain, with_changes
-
-Values = dict[str, Any]  # a study's keys, or those of a group
-Changes = Mapping[str, Any]  # by dotted key, as in `Study.replace`
 
 
 class _AllText(VersionedResolver):
@@ -29,7 +25,7 @@ class _AllText(VersionedResolver):
         return self.DEFAULT_SCALAR_TAG if str(tag).endswith(("bool", "int", "float", "timestamp")) else tag
 
 
-def values_of(text: str, name: str) -> Values:
+def values_of(text: str, name: str) -> Fields:
     """The keys as `Study.load` reads them: every scalar is text."""
     values = plain(parse_yaml(text, name) or {})
     if not isinstance(values, dict):
@@ -55,7 +51,7 @@ def one_line(value: Any) -> str:
     return _dumped(_writer(""), [_on_one_line(as_read(value))]).strip().removeprefix("- ")
 
 
-def edited(text: str, changes: Changes, name: str) -> str:
+def edited(text: str, changes: Given, name: str) -> str:
     """`text` with `changes` as in `Study.replace`. The comments of a key that goes stay where it stood."""
     old = as_read(values_of(text, name))
     new = as_read(with_changes(old, changes))

@@ -11,6 +11,7 @@ from wfkit.io.files import MAX_FILE_MB
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.io.site.nodes import Node, name_nodes, project
 from wfkit.model import InputError
+from wfkit.nested import Fields
 from wfkit.study import Study
 from wfkit.study.account import Account
 from wfkit.study.changes import plain
@@ -18,7 +19,6 @@ from wfkit.study.editing.draft import Draft, store_beside
 from wfkit.study.editing.gestures import joined_site
 from wfkit.study.editing.layers import ZONES, Layer, left_of_farm
 from wfkit.study.editing.preview import Preview, preview
-from wfkit.study.editing.text import Values
 
 ANOTHER_FARM = "another"
 SAME_FARM = "same"
@@ -81,8 +81,8 @@ class Upload:
         self.key = key
         self.slots = _SLOTS.get(key, [key])
         self.asked = _ASKED.get(key, ["crs"])
-        self.files: dict[str, Values] = {}
-        self.keys: Values = {}
+        self.files: dict[str, Fields] = {}
+        self.keys: Fields = {}
         self.kept: set[str] = set()
         self._is_review = layer is not None
         self._folder = tempfile.TemporaryDirectory(prefix="wfkit-", ignore_cleanup_errors=True)
@@ -132,7 +132,7 @@ class Upload:
         else:
             given["skip"].append(heading)
 
-    def direct(self, slot: str, directions: Values) -> None:
+    def direct(self, slot: str, directions: Fields) -> None:
         """Add to what is said about a table, as in `{"units": {"rated_mw": "kW"}}`. None takes an entry back."""
         given = self.files[slot]
         for name, value in directions.items():
@@ -173,7 +173,7 @@ class Upload:
         return [key for key in self.of_earlier_farm if key not in self.kept]
 
     @property
-    def new_keys(self) -> Values:
+    def new_keys(self) -> Fields:
         """The changes beside the files. Another farm takes neither the name nor the CRS of the earlier one."""
         changes = dict.fromkeys(self.removed)
         if self.answer == ANOTHER_FARM and _FARM in self.files:
@@ -256,7 +256,7 @@ class Upload:
         self.draft.edit(self._changes(stored), f"Use {names}")
         return removed
 
-    def _changes(self, files: dict[str, Values]) -> Values:
+    def _changes(self, files: dict[str, Fields]) -> Fields:
         """The edit that makes the study take these files."""
         draft = self.draft
         key = self.key
