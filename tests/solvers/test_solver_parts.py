@@ -116,8 +116,9 @@ def test_ruin_and_recreation_keeps_its_books(seed):
     opened = instance.substations
     annealer = Annealer(instance, table, rng, lambda _: None)
     start = annealer.assess(from_sectors(instance, table, opened, rng, instance.ring), opened)
-    result, _ = annealer.anneal(start, np.arange(instance.n_turbines), opened, 200, 100, 5, rebuilds=True)
-    assert result.rank == pytest.approx(annealer.assess(result.parent, opened).rank)
+    result = annealer.anneal(start, np.arange(instance.n_turbines), 200, 100, 5, rebuilds=True)
+    afresh = annealer.assess(result.parent, opened)
+    assert (result.violation, result.cost) == pytest.approx((afresh.violation, afresh.cost))
     assert result.cost < start.cost or instance.n_turbines == 3
 
 

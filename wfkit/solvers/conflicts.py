@@ -26,13 +26,20 @@ def conflict_of(problem: Problem, deadline: Deadline, on_ground: Stage) -> str:
 
     `on_ground` is the stage for a problem with ground or trenches.
     """
+
+    def has_no_layout(looser: Problem) -> bool:
+        stage = on_ground if looser._digs else solve_unbent
+        if not looser._digs and looser.limits.allow_bends and may_bend(looser):
+            looser = relaxed(looser)
+        return stage(looser, TRIAL, deadline.share(0.5), None).rules_out_all
+
     keys = []
     trials = list(lifts(problem))
     if problem.trenches:
         trials.append(("trenches.derating", lambda own: replace(own, trenches=None)))
     for key, lift in trials:
         looser = lift(problem)
-        if not deadline.must_end() and _has_no_layout(looser, deadline, on_ground):
+        if not deadline.must_end() and has_no_layout(looser):
             problem = looser
         else:
             keys.append(key)
@@ -48,14 +55,6 @@ def conflict_of(problem: Problem, deadline: Deadline, on_ground: Stage) -> str:
     return text
 
 
-def _has_no_layout(problem: Problem, deadline: Deadline, on_ground: Stage) -> bool:
-    if problem._digs:
-        return on_ground(problem, TRIAL, deadline.share(0.5), None).rules_out_all
-    if problem.limits.allow_bends and may_bend(problem):
-        problem = relaxed(problem)
-    return solve_unbent(problem, TRIAL, deadline.share(0.5), None).rules_out_all
-
-
 def lifts(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
     """Each limit that is set, with the function that lifts it.
 
@@ -67,7 +66,7 @@ def lifts(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], Problem]]
     names = sorted(Limits.model_fields, key=lambda name: (f"limits.{name}" not in OF_GEOMETRY, name == "topology"))
     for name in names:
         if name != "allow_bends" and getattr(problem.limits, name) != getattr(NO_LIMITS, name):
-            yield f"limits.{name}", partial(_with_limit, name, getattr(NO_LIMITS, name))
+            yield f"limits.{name}", partial(_without_limit, name)
     for name in ("max_feeders", "max_turbines"):
         if getattr(problem.site, name):
             yield f"the site's {name}", partial(_without_column, name)
@@ -77,8 +76,8 @@ def _without_rule(rule: FeederRule, problem: Problem) -> Problem:
     return replace(problem, extras=tuple(extra for extra in problem.extras if extra is not rule))
 
 
-def _with_limit(name: str, value: Any, problem: Problem) -> Problem:
-    return replace(problem, limits=problem.limits.replace(**{name: value}))
+def _without_limit(name: str, problem: Problem) -> Problem:
+    return replace(problem, limits=problem.limits.replace(**{name: getattr(NO_LIMITS, name)}))
 
 
 def _without_column(name: str, problem: Problem) -> Problem:

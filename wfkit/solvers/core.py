@@ -34,7 +34,7 @@ def solve_unbent(problem: Problem, options: SolveOptions, deadline: Deadline, st
     floor = 0.0
     while True:
         instance = Instance(problem, floor)
-        attempt = _Race(instance, options, deadline, reporter, attempt).run(start)
+        attempt = _race(instance, options, deadline, reporter, attempt, start)
         floor = max(attempt.bound, instance.max_trusted_cost / instance.scale)
         if attempt.termination != Termination.EXHAUSTED or floor >= USUAL * attempt.cost:
             return attempt._replace(history=reporter.history)
@@ -53,122 +53,128 @@ def valid_start(problem: Problem, start: Layout | None, with_courses: bool = Fal
     return min(valid, key=lambda layout: layout.total_cost, default=no_layout(problem))
 
 
-class _Race:
-    """The search and the proof at one scale.
+def _race(
+    instance: Instance,
+    options: SolveOptions,
+    deadline: Deadline,
+    reporter: Reporter,
+    before: Attempt,
+    start: Layout | None,
+) -> Attempt:
+    """Run the search and the proof at one scale, until the proof or the time ends.
 
     They run on threads of their own, and only publish. The caller's thread watches the deadline and reports.
-    `before` holds the layout and the bound that were known already.
+
+    Args:
+        before: the layout and the bound that were known already.
+        start: if `before` has no layout, the search considers this one, even if it breaks a rule.
     """
+    table = LinkTable(instance)
+    if cause := obvious_cause(instance, table):
+        return before._replace(bound=math.inf, termination=Termination.PROVEN, cause=cause)
 
-    def __init__(
-        self, instance: Instance, options: SolveOptions, deadline: Deadline, reporter: Reporter, before: Attempt
-    ) -> None:
-        self._instance = instance
-        self._options = options
-        self._deadline = deadline
-        self._reporter = reporter
-        self._before = before
-        self._best = before.best  # the cheapest that was built
-        self._published: Solution | None = None
-        self._lock = threading.Lock()
+    findings = _Findings(instance, before)
+    halt = threading.Event()
+    proving, *searching = connect(halt, _count_workers(instance, options))
+    prover = Prover(instance, table, proving, max(options.gap, LEAST_GAP), findings.publish)
+    first = None
+    if before.best.exists:
+        first = instance.parents_of(before.best)
+        prover.offer_layout(before.best, first)
+    elif start and start.exists:
+        first = instance.parents_of(start)
 
-    def _publish(self, solution: Solution) -> None:
-        """Keep the cheaper solution. A tie goes by the links, so that it does not depend on which came first."""
-        with self._lock:
-            rivals = [self._published or solution, solution]
-            self._published = min(rivals, key=lambda each: (each.cost, each.parent.tobytes()))
+    def search(number: int, port: Port) -> None:
+        with closing(port):
+            if number:
+                port.spend(number * JOIN_EVERY_S)
+            Searcher(instance, port, [options.seed, number], findings.publish).run(first, options.max_iterations)
 
-    def run(self, start: Layout | None) -> Attempt:
-        """Run both until the proof or the time ends. The search also considers `start`, even if it breaks a rule."""
-        instance = self._instance
-        options = self._options
-        table = LinkTable(instance)
-        if cause := obvious_cause(instance, table):
-            return self._before._replace(bound=math.inf, termination=Termination.PROVEN, cause=cause)
+    def prove() -> bool:
+        with closing(proving):
+            return prover.run()
 
-        start = self._best if self._best.exists else start
-        first = instance.parents_of(start) if start and start.exists else None
-        halt = threading.Event()
-        proving, *searching = connect(halt, self._workers())
-        prover = Prover(instance, table, proving, max(options.gap, LEAST_GAP), self._publish)
-        if first is not None and self._best.exists:
-            prover.offer_layout(self._best, first)
+    def so_far(termination: Termination = Termination.SOLVING) -> Attempt:
+        return findings.attempt(findings.published, prover.bound, termination)
 
-        def search(number: int, port: Port) -> None:
-            with closing(port):
-                if number:
-                    port.spend(number * JOIN_EVERY_S)
-                Searcher(instance, port, [options.seed, number], self._publish).run(first, options.max_iterations)
-
-        def prove() -> bool:
-            with closing(proving):
-                return prover.run()
-
-        workers = ThreadPoolExecutor(1 + len(searching), thread_name_prefix="wfkit")
-        proof = workers.submit(prove)
-        searches = [workers.submit(search, number, port) for number, port in enumerate(searching)]
-        try:
-            cut_short = self._watch(proof, searches, prover)
-        except KeyboardInterrupt:
-            self._deadline.interrupt()
-            cut_short = Termination.INTERRUPTED
-        finally:
-            halt.set()
-            workers.shutdown(wait=False)
-            running: list[Future[Any]] = [proof, *searches]
-            wait(running, timeout=0.1)
-        if cut_short:
-            return self._attempt(self._published, prover.bound, cut_short)
-        return self._at_the_proofs_end(prover)
-
-    def _workers(self) -> int:
-        """The proof, the first search, and as many further searches as have a core, memory and time to join."""
-        cores = self._options.usable_cores
-        rounds = self._options.max_iterations
-        joining = cores if rounds is None else int((rounds - 1) * ROUND_S / JOIN_EVERY_S)
-        further = min(cores - 2, MOST_PAIRS // self._instance.n_nodes**2, joining)
-        return min(cores, 2 + max(0, further))
-
-    def _watch(self, proof: Future[bool], searches: list[Future[None]], prover: Prover) -> Termination | None:
+    def watch() -> Termination | None:
         """Wait for the end. Returns what cut the proof short; None if it is complete."""
         while True:
             is_over = wait([proof], timeout=WATCH_EVERY_S).done
             if is_over and not proof.result():  # The searches have ended, perhaps by an error that is yet to show.
                 wait(searches)
-            for search in searches:
-                if search.done() and not isinstance(search.exception(), Halt | None):
-                    search.result()  # raises its error
+            for each in searches:
+                if each.done() and not isinstance(each.exception(), Halt | None):
+                    each.result()  # raises its error
             if is_over:
                 return None if proof.result() else Termination.MAX_ITERATIONS
-            if self._deadline.must_end(has_layout=self._published is not None or self._best.exists):
-                return Termination.INTERRUPTED if self._deadline.is_interrupted else Termination.TIME_LIMIT
-            if self._published is not None:
-                cost = min(self._instance.true_cost(self._published.cost), self._before.cost)
-                bound = max(self._instance.true_cost(prover.bound), self._before.bound)
-                self._reporter.update(
-                    cost, min(bound, cost), lambda: self._attempt(self._published, prover.bound, Termination.SOLVING)
-                )
+            if deadline.must_end(has_layout=bool(findings.published) or before.best.exists):
+                return Termination.INTERRUPTED if deadline.is_interrupted else Termination.TIME_LIMIT
+            if findings.published:
+                cost = min(instance.true_cost(findings.published.cost), before.cost)
+                bound = max(instance.true_cost(prover.bound), before.bound)
+                reporter.update(cost, min(bound, cost), so_far)
 
-    def _at_the_proofs_end(self, prover: Prover) -> Attempt:
-        """The result of a proof that has run to its end: a layout within the gap, none at all, or too rough a scale."""
-        instance = self._instance
-        if self._options.gap <= REPEATING_GAP:  # What was built for `report` depends on timing.
-            self._best = self._before.best
-        if prover.best is None and max(prover.bound, instance.max_trusted_cost) >= instance.ceiling:
-            # A layout that was published all the same shows a fault in the proof, which `finish` then raises.
-            return self._attempt(self._published, prover.bound, Termination.PROVEN)._replace(bound=math.inf)
-        attempt = self._attempt(prover.best, prover.bound, Termination.EXHAUSTED)
-        return attempt._replace(termination=Termination.PROVEN) if attempt.is_within(self._options.gap) else attempt
+    workers = ThreadPoolExecutor(1 + len(searching), thread_name_prefix="wfkit")
+    proof: Future[Any] = workers.submit(prove)
+    searches = [workers.submit(search, number, port) for number, port in enumerate(searching)]
+    try:
+        cut_short = watch()
+    except KeyboardInterrupt:
+        deadline.interrupt()
+        cut_short = Termination.INTERRUPTED
+    finally:
+        halt.set()
+        workers.shutdown(wait=False)
+        wait([proof, *searches], timeout=0.1)
+    if cut_short:
+        return so_far(cut_short)
 
-    def _attempt(self, solution: Solution | None, scaled_bound: float, termination: Termination) -> Attempt:
+    # The proof has run to its end: with a layout within the gap, with none at all, or at too rough a scale.
+    if options.gap <= REPEATING_GAP:  # What was built for `report` depends on timing.
+        findings.best = before.best
+    if prover.best is None and max(prover.bound, instance.max_trusted_cost) >= instance.ceiling:
+        # A layout that was published all the same shows a fault in the proof, which `finish` then raises.
+        return so_far(Termination.PROVEN)._replace(bound=math.inf)
+    attempt = findings.attempt(prover.best, prover.bound, Termination.EXHAUSTED)
+    return attempt._replace(termination=Termination.PROVEN) if attempt.is_within(options.gap) else attempt
+
+
+def _count_workers(instance: Instance, options: SolveOptions) -> int:
+    """The proof, the first search, and as many further searches as have a core, memory and time to join."""
+    further = MOST_PAIRS // instance.n_nodes**2
+    if options.max_iterations is not None:
+        further = min(further, int((options.max_iterations - 1) * ROUND_S / JOIN_EVERY_S))
+    return min(options.usable_cores, 2 + max(0, further))
+
+
+class _Findings:
+    """What the threads of a race have found, besides what was known `before`.
+
+    Attributes:
+        published: the cheapest solution.
+        best: the cheapest layout that was built.
+    """
+
+    def __init__(self, instance: Instance, before: Attempt) -> None:
+        self.published: Solution | None = None
+        self.best = before.best
+        self._bound = before.bound
+        self._instance = instance
+        self._lock = threading.Lock()
+
+    def publish(self, solution: Solution) -> None:
+        """Keep the cheaper solution. A tie goes by the links, so that it does not depend on which came first."""
+        with self._lock:
+            rivals = [self.published or solution, solution]
+            self.published = min(rivals, key=lambda each: (each.cost, each.parent.tobytes()))
+
+    def attempt(self, solution: Solution | None, scaled_bound: float, termination: Termination) -> Attempt:
         """The cheapest layout so far and the bound, in the problem's own currency."""
-        instance = self._instance
-        if solution is not None:
-            layout = solution.layout()
-            if layout.total_cost <= self._best.total_cost * (1 + 1e-12):
-                self._best = layout
-        if self._best.total_cost == 0 and scaled_bound < ROUNDING:
+        if solution and solution.layout().total_cost <= self.best.total_cost * (1 + 1e-12):
+            self.best = solution.layout()
+        if self.best.total_cost == 0 and scaled_bound < ROUNDING:
             scaled_bound = 0.0
-        if not self._best.exists:
-            scaled_bound = min(scaled_bound, instance.ceiling)
-        return Attempt(self._best, max(instance.true_cost(scaled_bound), self._before.bound), (), termination)
+        if not self.best.exists:
+            scaled_bound = min(scaled_bound, self._instance.ceiling)
+        return Attempt(self.best, max(self._instance.true_cost(scaled_bound), self._bound), (), termination)

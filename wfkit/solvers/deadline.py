@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any, Self
 
 from wfkit.atomic import ENDING_SIGNALS
@@ -13,23 +13,12 @@ from wfkit.model import Termination
 
 GRACE_S = 0.5  # past the end, for a first layout
 
+Handlers = dict[signal.Signals, Any]
+
 
 def _working_s() -> float:
     """Wall time, which stands still while a kernel is compiled or loaded. So no time limit pays for that."""
     return time.perf_counter() - compiling.total_s
-
-
-@dataclass
-class _Clock:
-    """What a deadline has in common with all its shares."""
-
-    stop: threading.Event | None
-    began: float
-    stopped_at_s: float = math.inf
-
-    @property
-    def now_s(self) -> float:
-        return _working_s() - self.began
 
 
 class HeldSignals:
@@ -45,23 +34,26 @@ class HeldSignals:
     has_heard = False
 
     def __enter__(self) -> None:
-        self._before = {number: handler for number, handler in _handlers().items() if handler is not signal.SIG_IGN}
-        _install(dict.fromkeys(self._before, self))
+        self._before = _take_signals(self, lambda handler: handler is not signal.SIG_IGN)
 
     def __exit__(self, *_: object) -> None:
-        _install(self._before)
+        _restore(self._before)
 
     def __call__(self, *_: object) -> None:
         self.has_heard = True
 
 
-def _handlers() -> dict[signal.Signals, Any]:
-    """Those of the signals that end a process. Only the main thread may change them, so any other gets none."""
-    is_main = threading.current_thread() is threading.main_thread()
-    return {number: signal.getsignal(number) for number in ENDING_SIGNALS if is_main}
+def _take_signals(handler: Callable[..., None], may_replace: Callable[[Any], bool]) -> Handlers:
+    """Give a handler the signals that end a process, where it `may_replace` theirs. Returns those that it replaced.
+
+    Only the main thread may do so, and any other takes none.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return {}
+    return {each: signal.signal(each, handler) for each in ENDING_SIGNALS if may_replace(signal.getsignal(each))}
 
 
-def _install(handlers: dict[signal.Signals, Any]) -> None:
+def _restore(handlers: Handlers) -> None:
     for number, handler in handlers.items():
         signal.signal(number, handler)
 
@@ -81,38 +73,35 @@ class Deadline:
     def __init__(self, time_limit_s: float, stop: threading.Event | None = None) -> None:
         self.time_limit_s = time_limit_s
         self.timed_out = False
-        self._clock = _Clock(stop, _working_s())
-        self._began_s = 0.0
-        self._parent: Deadline | None = None
+        self._began_s = _working_s()
         self._is_cancelled = False
-        self._handlers: dict[signal.Signals, Any] = {}
+        self._enclosing = [self]  # the deadlines that it is part of, from the whole solve's down to itself
+
+        # Only those of the whole solve count.
+        self._stop = stop
+        self._stopped_at_s = math.inf
 
     def __enter__(self) -> Self:
-        self._handlers = {
-            number: handler
-            for number, handler in _handlers().items()
-            if handler is signal.default_int_handler or isinstance(handler, HeldSignals)
-        }
-        _install(dict.fromkeys(self._handlers, self._on_signal))
+        self._handlers = _take_signals(
+            self._on_signal, lambda handler: handler is signal.default_int_handler or isinstance(handler, HeldSignals)
+        )
         if any(getattr(handler, "has_heard", False) for handler in self._handlers.values()):
             self.interrupt()
         return self
 
     def __exit__(self, *_: object) -> None:
-        _install(self._handlers)
+        _restore(self._handlers)
 
     def _on_signal(self, *_: object) -> None:
         # Compiling may go on for a minute, so a signal breaks it off, unless the solve has work to lose by then.
-        if compiling.lap_s > GRACE_S and self._clock.now_s < GRACE_S:
+        if compiling.lap_s > GRACE_S and self.solve_elapsed_s < GRACE_S:
             raise KeyboardInterrupt
         self.interrupt()
 
     def within(self, seconds: float) -> "Deadline":
         """A deadline for one step, which ends after that time, or with this one."""
         step = Deadline(min(seconds, self.time_limit_s - self.elapsed_s))
-        step._clock = self._clock
-        step._began_s = self._began_s + self.elapsed_s
-        step._parent = self
+        step._enclosing = [*self._enclosing, step]
         return step
 
     def share(self, fraction: float, at_least_s: float = 0.0) -> "Deadline":
@@ -121,7 +110,8 @@ class Deadline:
 
     def interrupt(self) -> None:
         """End the whole solve, as `stop` does."""
-        self._clock.stopped_at_s = min(self._clock.stopped_at_s, self._clock.now_s)
+        whole = self._enclosing[0]
+        whole._stopped_at_s = min(whole._stopped_at_s, _working_s())
 
     def cancel(self) -> None:
         """End this step at once and without grace, since its result is no longer wanted."""
@@ -130,12 +120,12 @@ class Deadline:
     @property
     def solve_elapsed_s(self) -> float:
         """Since the whole solve began."""
-        return self._clock.now_s
+        return self._enclosing[0].elapsed_s
 
     @property
     def elapsed_s(self) -> float:
         """Since this step began."""
-        return self._clock.now_s - self._began_s
+        return _working_s() - self._began_s
 
     @property
     def left_s(self) -> float:
@@ -146,20 +136,21 @@ class Deadline:
 
     @property
     def is_interrupted(self) -> bool:
-        if self._clock.stop is not None and self._clock.stop.is_set():
+        whole = self._enclosing[0]
+        if whole._stop and whole._stop.is_set():
             self.interrupt()
-        return self._clock.stopped_at_s < math.inf
+        return whole._stopped_at_s < math.inf
 
     @property
     def is_cancelled(self) -> bool:
-        return self._is_cancelled or (self._parent is not None and self._parent.is_cancelled)
+        return any(step._is_cancelled for step in self._enclosing)
 
     def must_end(self, has_layout: bool = True) -> bool:
         """Whether the time is up. A step that has no layout yet gets the grace period."""
         if self.left_s > 0:
             return False
-        end_s = min(self._began_s + self.time_limit_s, max(self._clock.stopped_at_s, self._began_s))
-        return has_layout or self.is_cancelled or self._clock.now_s > end_s + GRACE_S
+        end_s = min(self._began_s + self.time_limit_s, max(self._enclosing[0]._stopped_at_s, self._began_s))
+        return has_layout or self.is_cancelled or _working_s() > end_s + GRACE_S
 
     def is_spent(self, fraction: float = 1.0) -> bool:
         """Whether that fraction of the time has passed. It counts as timing out, so ask only before further work."""

@@ -56,6 +56,7 @@ class Hint(NamedTuple):
 
 
 Message = Solution | Hint
+Spend = Callable[[float], None]  # like `Port.spend`: is told the estimated seconds of some work, and may raise
 
 
 class Halt(Exception):  # noqa: N818

@@ -18,11 +18,13 @@ from wfkit.model.base import Floats, Ints
 TABLE_WORK = 2e6  # entries that one bound may look at. Beyond that, loads are taken in coarser steps.
 SEARCH_COLUMNS = 4096  # of the search's table
 
+Substations = tuple[int, ...]  # some of them, by node and in rising order
+
 
 class LoadRange(NamedTuple):
     """One of these substations is in use, and collects a load from `least` to `most`."""
 
-    substations: tuple[int, ...]
+    substations: Substations
     least: int
     most: int
 
@@ -31,18 +33,17 @@ class ExportBound(NamedTuple):
     """The least surcharge within some ranges, and per range a load at which it is reached."""
 
     surcharge: float
-    loads: tuple[int, ...]
+    loads: Sequence[int]
     work_s: float = 0.0
 
 
 class ExportSurcharge:
-    """Loads are counted in steps of `step` units. Costs are cut down to `most_cost`, and then scaled."""
+    """Loads are counted in steps of `step` units. `in_scale` cuts costs down, and scales them."""
 
-    def __init__(self, problem: Problem, step: int, scale: float, most_cost: float) -> None:
+    def __init__(self, problem: Problem, step: int, in_scale: Callable[[Floats], Floats]) -> None:
         self._problem = problem
         self._step = step
-        self._scale = scale
-        self._most_cost = most_cost
+        self._in_scale = in_scale
         self._least_cost = problem.export_cost_at(problem.units.min())
         self._total_load = int(problem.units.sum()) // step
         self._curve = lru_cache(4096)(self._least_of_group)
@@ -53,7 +54,7 @@ class ExportSurcharge:
         place = substation - problem.site.n_turbines
         turbines = np.asarray(loads) * self._step / problem.tariff.units_per_turbine
         cost = problem.exports[place].least_cost(problem.tariff, turbines)
-        return np.clip(cost - self._least_cost[place], 0, self._most_cost) * self._scale
+        return self._in_scale(np.maximum(cost - self._least_cost[place], 0))
 
     def total(self, loads: Mapping[int, int]) -> float:
         """The surcharge of all substations, given the load of each by node."""
@@ -66,19 +67,10 @@ class ExportSurcharge:
         site = self._problem.site
         return np.array([self.at(node, loads) for node in range(site.n_turbines, len(site.ids))]), shift
 
-    def _least_of_group(self, substations: tuple[int, ...], loads: range) -> Floats:
+    def _least_of_group(self, substations: Substations, loads: range) -> Floats:
         if len(substations) == 1:
             return self.at(substations[0], np.array(loads))
         return np.min([self._curve((substation,), loads) for substation in substations], axis=0)
-
-    def _narrowed(self, ranges: Sequence[LoadRange]) -> list[LoadRange]:
-        """The same ranges without the loads that would leave too much or too little for the others."""
-        spare = self._total_load - sum(each.least for each in ranges)
-        surplus = sum(each.most for each in ranges) - self._total_load
-        return [
-            each._replace(least=max(each.least, each.most - surplus), most=min(each.most, each.least + spare))
-            for each in ranges
-        ]
 
     def bound(self, ranges: Sequence[LoadRange], penalty: Callable[[int, Ints], Floats] | None = None) -> ExportBound:
         """The least surcharge of any loads within the ranges that add up to the farm's, by dynamic programming.
@@ -88,17 +80,20 @@ class ExportSurcharge:
         Args:
             penalty: a further cost of the loads in the range at each place, with which the search steers them.
         """
-        ranges = self._narrowed(ranges)
-        if any(each.least > each.most for each in ranges):
+        # Leave out the loads that would leave too much or too little for the others.
+        spare = self._total_load - sum(each.least for each in ranges)
+        surplus = sum(each.most for each in ranges) - self._total_load
+        spans = [range(max(least, most - surplus), min(most, least + spare) + 1) for _, least, most in ranges]
+        if not all(spans):
             return ExportBound(math.inf, ())
-        left = self._total_load - sum(each.least for each in ranges)
+        left = self._total_load - sum(span.start for span in spans)
         step = 1 + int(left / math.sqrt(TABLE_WORK / len(ranges)))
         needed = max(0, math.ceil((left - len(ranges) * (step - 1)) / step))
 
         least = np.r_[0.0, np.full(needed, np.inf)]  # by the steps that the ranges so far take at least
         choices = []
         for place, each in enumerate(ranges):
-            loads = range(each.least, each.most + 1, step)
+            loads = spans[place][::step]
             costs = self._curve(each.substations, loads) + (penalty(place, np.array(loads)) if penalty else 0.0)
             before = np.maximum(np.arange(needed + 1)[:, None] - np.arange(len(loads)), 0)
             options = least[before] + costs
@@ -108,10 +103,11 @@ class ExportSurcharge:
         work_s = len(ranges) * (1e-4 + 1e-8 * needed**2)
 
         chosen = []
-        for each, choice in zip(ranges[::-1], choices[::-1], strict=True):
-            chosen.append(each.least + step * int(choice[needed]))
-            needed = max(0, needed - int(choice[needed]))
-        return ExportBound(surcharge, tuple(chosen[::-1]), work_s)
+        for span in reversed(spans):
+            steps = choices.pop()[needed]
+            chosen.append(span[step * steps])
+            needed = max(0, needed - steps)
+        return ExportBound(surcharge, chosen[::-1], work_s)
 
     def split(self, ranges: Sequence[LoadRange], loads: Sequence[int], tolerance: float) -> tuple[int, int] | None:
         """Where to split ranges of one substation each, whose bound falls short of the surcharge at those loads.

@@ -78,22 +78,20 @@ def shapes_of(instance: Instance, parent: Ints) -> Shapes:
     """The feeders of a solution, in the order of their first turbines."""
     plain_parent = parent & NODE_MASK
     children: list[list[int]] = [[] for _ in range(instance.n_nodes)]
-    for turbine, above in enumerate(plain_parent.tolist()):
-        children[above].append(turbine)
+    for turbine, node in enumerate(plain_parent.tolist()):
+        children[node].append(turbine)
 
     firsts = np.flatnonzero(parent >= instance.n_turbines)
     nodes = np.full((len(firsts), 1 + np.bincount(heads(parent)).max()), -1)
     nodes[:, 0] = plain_parent[firsts]
-    place = np.zeros(instance.n_nodes, dtype=np.int64)  # by node, in its row
+    above = np.zeros_like(nodes)
     for row, first in enumerate(firsts.tolist()):
-        turbines = [first]
-        for turbine in turbines:  # The list grows as it is read.
-            turbines += children[turbine]
-        places = np.arange(1, len(turbines) + 1)
-        nodes[row, places] = turbines
-        place[turbines] = places
-    above_place = np.where(nodes[:, 1:] >= 0, place[plain_parent[nodes[:, 1:]]], 0)
-    return Shapes(nodes, np.pad(above_place, ((0, 0), (1, 0))), instance.ring | (parent[firsts] >= CLOSED))
+        queue = [(first, 0)]  # each turbine, with its parent's place
+        for place, (turbine, _) in enumerate(queue, start=1):  # The list grows as it is read.
+            queue += [(child, place) for child in children[turbine]]
+        places = slice(1, len(queue) + 1)
+        nodes[row, places], above[row, places] = np.transpose(queue)
+    return Shapes(nodes, above, instance.ring | (parent[firsts] >= CLOSED))
 
 
 def price_feeders(instance: Instance, shapes: Shapes) -> Prices:
@@ -110,9 +108,10 @@ def price_feeders(instance: Instance, shapes: Shapes) -> Prices:
     inner_place[rows, turbines] = turbines
     inner = np.take_along_axis(nodes, inner_place, axis=1)
     is_own = np.arange(width) < turbines[:, None]
-    is_laid = np.arange(width) < (turbines + closed)[:, None]
-    demand = np.where(is_own, instance.demand[np.where(is_own, outer, 0)], 0)
-    measures = np.stack([instance.length[outer, inner], instance.route_m[outer, inner], np.ones(outer.shape)], axis=-1)
+    n_links = turbines + closed
+    is_laid = np.arange(width) < n_links[:, None]
+    demand = np.where(is_own, instance.demand.take(outer, mode="clip"), 0)
+    measures = np.dstack([instance.length[outer, inner], instance.route_m[outer, inner], is_laid])
     measures *= is_laid[:, :, None]
 
     carried = demand.copy()
@@ -123,9 +122,9 @@ def price_feeders(instance: Instance, shapes: Shapes) -> Prices:
 
     places = width if closed.any() else 1
     plain = np.full((count, places), np.inf)
-    as_tree = (measures * instance.rates[carried.clip(0, instance.capacity)]).sum(axis=(1, 2))
+    as_tree = (measures * instance.rates.take(carried, axis=0, mode="clip")).sum(axis=(1, 2))
     plain[~closed, 0] = (as_tree + instance.bay_cost + instance.branch_cost * (leaves - 1))[~closed]
-    tier = instance.tier[np.maximum(carried, behind).clip(0, instance.capacity)]
+    tier = instance.tier.take(np.maximum(carried, behind), mode="clip")
     for place in range(places):
         rings = closed & is_laid[:, place]
         loads = abs(behind[rings] - behind[rings, place, None]).clip(0, instance.capacity)
@@ -134,41 +133,38 @@ def price_feeders(instance: Instance, shapes: Shapes) -> Prices:
 
     plain += (instance.pair_costs(outer, inner) * is_laid).sum(axis=1, keepdims=True)
 
-    prices = Prices(plain, np.zeros(plain.shape), np.zeros(plain.shape), np.full((*plain.shape, width), -1), 3e-4)
-    is_allowed = np.ones(count, dtype=np.bool_)
+    work_s = 3e-4
+    surcharge = np.zeros(plain.shape)
     if instance.rules_feeders:
-        is_allowed = _keeps_limits(instance, outer, inner, is_laid)
-        judged = np.flatnonzero(is_allowed) if instance.feeder_rules else ()
-        ends = np.stack([outer, inner], axis=-1)
-        for row in judged:
-            is_allowed[row] = keeps_own_rules(instance, ends[row, is_laid[row]])
-        prices.surcharge[~is_allowed] = prices.least_surcharge[~is_allowed] = np.inf
-        prices = prices._replace(work_s=prices.work_s + 1e-7 * outer.size + SECONDS_PER_VERDICT * len(judged))
-    if not instance.problem.ties_cables:
-        return prices
+        is_allowed = instance.true_length_m[outer, inner].sum(axis=1, where=is_laid) <= instance.max_feeder_m
+        if len(instance.apart):  # The filling -1 reads as a substation, which is apart from nothing.
+            is_allowed &= ~instance.apart[outer[:, :, None], outer[:, None]].any(axis=(1, 2))
+        if instance.feeder_rules:
+            ends = np.dstack([outer, inner])
+            for row in np.flatnonzero(is_allowed):
+                is_allowed[row] = keeps_own_rules(instance, ends[row, is_laid[row]])
+                work_s += SECONDS_PER_VERDICT
+        surcharge[~is_allowed] = np.inf
+        work_s += 1e-7 * outer.size
 
-    feeder, place_of = np.nonzero(np.isfinite(plain) & is_allowed[:, None])
-    described = FeederRows(
-        above=inner_place[feeder] - 1,
-        demand=demand[feeder],
-        length_m=instance.true_length_m[outer[feeder], inner[feeder]],
-        priced_m=measures[feeder, :, 0],
-        links=(turbines + closed)[feeder],
-        opened=np.where(closed[feeder], place_of, TREE),
-    )
-    sized = size_feeders(instance.catalogue, described)
-    prices.surcharge[feeder, place_of] = sized.surcharge
-    prices.least_surcharge[feeder, place_of] = sized.bound
-    prices.cables[feeder, place_of] = np.where(is_laid[feeder], sized.cables, -1)
-    return prices._replace(work_s=prices.work_s + 2e-8 * described.above.size + SECONDS_PER_BRANCH * sized.branches)
-
-
-def _keeps_limits(instance: Instance, outer: Ints, inner: Ints, is_laid: Bools) -> Bools:
-    """Per feeder, given by the ends of its links: whether it is short enough, and has no turbines that are apart."""
-    keeps = instance.true_length_m[outer, inner].sum(axis=1, where=is_laid) <= instance.max_feeder_m
-    if len(instance.apart):  # The filling -1 reads as a substation, which is apart from nothing.
-        keeps &= ~instance.apart[outer[:, :, None], outer[:, None]].any(axis=(1, 2))
-    return keeps
+    least_surcharge = surcharge.copy()
+    cables = np.full((count, places, width), -1)
+    if instance.problem.ties_cables:
+        feeder, place_of = wanted = np.nonzero(plain + surcharge < np.inf)
+        described = FeederRows(
+            above=inner_place[feeder] - 1,
+            demand=demand[feeder],
+            length_m=instance.true_length_m[outer, inner][feeder],
+            priced_m=measures[feeder, :, 0],
+            links=n_links[feeder],
+            opened=np.where(closed[feeder], place_of, TREE),
+        )
+        sized = size_feeders(instance.catalogue, described)
+        surcharge[wanted] = sized.surcharge
+        least_surcharge[wanted] = sized.bound
+        cables[wanted] = np.where(is_laid[feeder], sized.cables, -1)
+        work_s += 2e-8 * described.above.size + SECONDS_PER_BRANCH * sized.branches
+    return Prices(plain, surcharge, least_surcharge, cables, work_s)
 
 
 def keeps_own_rules(instance: Instance, ends: Ints) -> bool:

@@ -103,8 +103,7 @@ def _own_cables(layout: Layout) -> tuple[str | None, ...]:
     """A result holds its cables by name where they are not the cheapest for their loads."""
     if not (layout.exists and layout.problem.ties_cables):
         return layout.cables
-    tariff = layout.problem.tariff
-    if (layout.cable_indices == tariff.best_cable(layout.loads, layout._peak_loads)).all():
+    if (layout.cable_indices == layout.tariff.best_cable(layout.loads, layout._peak_loads)).all():
         return ()
     return tuple(layout._laid_cables["cables"])
 
@@ -119,6 +118,7 @@ def _history(attempt: Attempt, bound: float, elapsed_s: float) -> History:
 
 
 def _message(attempt: Attempt, status: Status, deadline: Deadline) -> str:
+    problem = attempt.best.problem
     given = " and for ".join(attempt.scope)
     if attempt.rules_out_all:
         where = f" for {given.replace('returned', 'tried')}" if given else ""
@@ -128,11 +128,11 @@ def _message(attempt: Attempt, status: Status, deadline: Deadline) -> str:
     sentences = [ending(attempt.termination, deadline), attempt.remark]
     if status == "no_solution":
         sentences.append("No layout was found, but none is ruled out. Allow more time or loosen a limit.")
-        if attempt.best.problem.routes.has_geometry and not attempt.best.problem.limits.allow_bends:
+        if problem.routes.has_geometry and not problem.limits.allow_bends:
             sentences.append("Or set limits.allow_bends: true, so that cables may bend round nodes and one another.")
     elif attempt.termination != Termination.SOLVING:
         if given:
             sentences.append(f"The bound holds for {given}; that no others are better is not proven.")
-        if attempt.best.problem.exports and attempt.best.exports["reactor_mvar"].any():
+        if problem.exports and attempt.best.exports["reactor_mvar"].any():
             sentences.append("The export cable is sized with its charging current, taking reactors at both ends.")
     return " ".join(filter(None, sentences))

@@ -6,7 +6,7 @@ while without any legs that cut. So one cable is also followed through each cont
 leaves on the side opposite to the one that it came from. Touching is no crossing, and neither is a contact that takes
 in an end of either cable.
 
-The checker decides the same questions by other means, in `analysis/check_geometry.py`.
+The checker decides the same questions by other means, in `model/checker/geometry.py`.
 """
 
 from typing import NamedTuple
@@ -217,20 +217,17 @@ def mark_too_near(courses: Courses, first: int, ends: Ints, by_x: Ints, xy: Floa
         reach_m: a node that is nearer than this is too near.
         out: per link to test, is set to True if it passes too near. What is True stays so.
     """
-    start, points, _, _ = courses
-    sorted_x = xy[:, 0]
-    for row in range(len(ends)):
+    start, points, box, _ = courses
+    for row, (one, other) in enumerate(ends):
         link = first + row
-        for leg in range(start[link], start[link + 1] - 1):
-            ax, ay = point(points, leg)
-            bx, by = point(points, leg + 1)
-            # Only the nodes in the leg's box, widened by the reach, need their distance measured.
-            east = max(ax, bx) + reach_m
-            south = min(ay, by) - reach_m
-            north = max(ay, by) + reach_m
-            rank = int(np.searchsorted(sorted_x, min(ax, bx) - reach_m))
-            while rank < len(xy) and sorted_x[rank] <= east and not out[row]:
-                if south <= xy[rank, 1] <= north and by_x[rank] not in (ends[row, 0], ends[row, 1]):
-                    x, y = offset(xy, rank, ax, ay)
-                    out[row] = squared_distance_to_segment(bx - ax, by - ay, x, y) < reach_m**2
-                rank += 1
+        # Only the nodes in the link's box, widened by the reach, need their distance measured.
+        west, south, east, north = box[link]
+        for rank in range(np.searchsorted(xy[:, 0], west - reach_m), len(xy)):
+            x, y = point(xy, rank)
+            if x > east + reach_m or out[row]:
+                break
+            if south - reach_m <= y <= north + reach_m and by_x[rank] not in (one, other):
+                for leg in range(start[link], start[link + 1] - 1):
+                    dx, dy = vector(points, leg, leg + 1)
+                    from_x, from_y = offset(points, leg, x, y)
+                    out[row] |= squared_distance_to_segment(dx, dy, -from_x, -from_y) < reach_m**2

@@ -18,8 +18,9 @@ import numpy as np
 from wfkit.model import FeederRule, InputError, Layout, Limits, Problem, Topology
 from wfkit.model.base import Bools, Floats, Ints, read_only
 from wfkit.model.sizing.feeder import ROUNDING, Catalogue, new_catalogue
+from wfkit.model.sizing.types import Cables
 from wfkit.model.tariff import PER_LINK, PER_PRICED_M, PER_ROUTE_M
-from wfkit.solvers.exports import ExportBound, ExportSurcharge, LoadRange
+from wfkit.solvers.exports import ExportBound, ExportSurcharge, LoadRange, Substations
 from wfkit.solvers.pairs import (
     apart_pairs,
     barred_links,
@@ -84,6 +85,10 @@ class Instance:
         max_feeders, max_turbines: by node, the most cables and turbines at a substation. A ring has two cables there.
         total_feeders: the most cables at all substations together.
         substations, min_open, max_open: those that can take a feeder, and how many of them a layout must and may use.
+        bays_per_feeder: the fewest cables that a feeder has at its substation.
+        room_turbines: by node, the most turbines that it can take as a substation.
+        pays_to_open: whether a layout could be cheaper for leaving a substation out.
+        chooses_substations: whether the solver must decide which substations to use.
         walkways, max_cables: by [walkway, node], whether the node lies beyond it; and the most cables that may use it.
         cables: the indices of the types that may be used.
         used_cables: those of them that are the cheapest at some load, the largest first.
@@ -98,6 +103,7 @@ class Instance:
         nearest: by turbine, the nearest others in order.
         rates: by load, what a link costs per metre of `length`, per metre of `route_m`, and once.
         ring_rates: the same for a ring, by [tier of the load after a fault, load in normal running].
+        least_rates: by load, the rates below which no link comes that runs at it.
         pair_cost: by pair of nodes, what a link between them costs on top of that. It has no rows if that is nothing.
         least_pair_cost: the least that those costs come to in any layout.
         bay_cost, branch_cost: of a cable at a substation, and of each beyond the second at a turbine.
@@ -121,42 +127,41 @@ class Instance:
         self.barred = barred_links(problem)
         self._step = int(np.gcd.reduce(problem.units))  # the tariff's units in one of ours
         self.demand: Ints = problem.units // self._step
-        self._set_limits()
-        self._set_feeder_rules()
+        self.bays_per_feeder = 2 if self.ring else 1
+        self._set_limits(problem, limits)
+        self._set_feeder_rules(problem, limits)
         self._capacities = self._capacities_with_charging()
         self._set_cables(tuple(np.flatnonzero(self._capacities).tolist()))
         self.most_types = limits.max_cable_types or len(self.cables)
         # A voltage limit can call for a cable that is the cheapest at no load.
         self.chooses_cables = len(self.cables if limits.max_voltage_pu else self.used_cables) > self.most_types
-        self._set_scale(floor)
+        self._set_scale(problem, floor)
         self._set_rates()
+        self.pays_to_open = bool(self.opening_cost.any() or self.exports)
+        self.chooses_substations = self.max_open < len(self.substations) or self.pays_to_open
 
     def with_cables(self, cables: Sequence[int]) -> "Instance":
         """The same problem at the same scale, with only the cables of these indices."""
         if tuple(cables) == self.cables:
             return self
         other = copy(self)
-        for cached in ("_room", "catalogue"):
-            vars(other).pop(cached, None)
+        vars(other).pop("catalogue", None)  # It is cached.
         other._set_cables(tuple(cables))
         other._set_rates()
         return other
 
     # Building it
 
-    def _set_limits(self) -> None:
-        problem = self.problem
-        limits = problem.limits
+    def _set_limits(self, problem: Problem, limits: Limits) -> None:
         n_turbines = self.n_turbines
         unlimited = 2 * n_turbines  # cables: each turbine a ring of its own
         self.least_per_feeder = min(limits.min_feeder_turbines or 1, n_turbines + 1)
         self.max_degree = min(limits.max_cables_per_turbine or unlimited, n_turbines + 1 if self.branched else 2)
         self.total_feeders = min(limits.max_total_feeders or unlimited, unlimited)
-        self.max_feeders = self._per_node(np.minimum(problem.max_feeders, self.total_feeders)).astype(np.int64)
-        if self.ring:
-            self.max_feeders -= self.max_feeders % 2
-            self.total_feeders -= self.total_feeders % 2
-        self.max_turbines = self._per_node(np.minimum(problem.max_turbines, n_turbines)).astype(np.int64)
+        self.total_feeders -= self.total_feeders % self.bays_per_feeder
+        own_limits = np.minimum(problem.max_feeders, self.total_feeders), np.minimum(problem.max_turbines, n_turbines)
+        self.max_feeders, self.max_turbines = np.pad(own_limits, ((0, 0), (n_turbines, 0))).astype(int)
+        self.max_feeders -= self.max_feeders % self.bays_per_feeder
         self.substations = tuple(np.flatnonzero(np.minimum(self.max_feeders, self.max_turbines)).tolist())
         self.min_open = min(limits.min_substations or 1, self.n_nodes)
         self.max_open = min(limits.max_substations or self.n_nodes, len(self.substations))
@@ -165,15 +170,13 @@ class Instance:
         # The limit on all feeders is one more walkway, round the substations.
         if self.total_feeders < min(unlimited, self.max_feeders.sum()):
             walkways.append((list(range(n_turbines, self.n_nodes)), self.total_feeders))
-        self.walkways = np.zeros((len(walkways), self.n_nodes), dtype=np.bool_)
+        self.walkways = np.zeros((len(walkways), self.n_nodes), dtype=bool)
         for row, (beyond, _) in enumerate(walkways):
             self.walkways[row, beyond] = True
-        self.max_cables = np.array([min(most, unlimited) for _, most in walkways], dtype=np.int64)
+        self.max_cables = np.array([min(most, unlimited) for _, most in walkways], dtype=int)
 
-    def _set_feeder_rules(self) -> None:
+    def _set_feeder_rules(self, problem: Problem, limits: Limits) -> None:
         """Take the rules on whole feeders, and bar the links that even the shortest feeder could not have."""
-        problem = self.problem
-        limits = problem.limits
         self.max_feeder_m = (limits.max_feeder_length_m or np.inf) * (1 + ROUNDING)
         self.apart = apart_pairs(problem)
         self.feeder_rules = problem._extras(FeederRule)
@@ -200,16 +203,17 @@ class Instance:
         if self.max_feeder_m == np.inf:
             return len(loads)
         n_turbines = self.n_turbines
-        inner = np.s_[:n_turbines, :n_turbines]
-        shortest_m = np.min(self.true_length_m[inner], axis=1, where=~self.barred[inner], initial=np.inf)
+        shortest_m = self._least_allowed(self.true_length_m[:n_turbines, :n_turbines])
         beyond_m = np.r_[0, 0, np.sort(shortest_m).cumsum()]  # by turbines
         if self.ring:
             beyond_m[1:] += self.to_substation_m[:n_turbines].min()
         fewest_turbines = -(-loads // self.demand.max())  # rounded up
         return beyond_m[fewest_turbines].searchsorted(self._spare_m()[:n_turbines], side="right")
 
-    def _per_node(self, per_substation: Floats) -> Floats:
-        return np.pad(per_substation, (self.n_turbines, 0))
+    def _least_allowed(self, by_link: Floats) -> Floats:
+        """Per row of a table by [node, its parent], the least entry of a link that is not barred; or infinity."""
+        n_rows, n_columns = by_link.shape
+        return by_link.min(axis=1, where=~self.barred[:n_rows, :n_columns], initial=np.inf)
 
     def _capacities_with_charging(self) -> Ints:
         """Per cable, the most units that it could carry with the least charging that so many turbines bring.
@@ -218,12 +222,11 @@ class Instance:
         current takes up ampacity in every layout, so the lower capacity rules out no valid one.
         """
         tariff = self.problem.tariff
-        n_turbines = self.n_turbines
         capacities = tariff.capacities // self._step
         least_per_m = tariff.charging_per_m[capacities > 0].min() / self._step
         if not least_per_m or tariff.turbine is None:
             return capacities
-        shortest_m = np.min(self.true_length_m[:n_turbines], axis=1, where=~self.barred[:n_turbines], initial=np.inf)
+        shortest_m = self._least_allowed(self.true_length_m[: self.n_turbines])
         least_m = np.r_[0, tariff.bought_m(np.sort(np.nan_to_num(shortest_m, posinf=0))).cumsum()]  # by turbines
         largest_demand = self.demand.max()
         loads = np.arange(min(capacities.max(), self.demand.sum()) + 1)
@@ -233,7 +236,7 @@ class Instance:
         # Every turbine must still fit a cable here. If one truly does not, its feeders are found wanting later.
         return np.where(carried < loads[-1], np.minimum(capacities, np.maximum(carried, largest_demand)), capacities)
 
-    def _set_cables(self, cables: tuple[int, ...]) -> None:
+    def _set_cables(self, cables: Cables) -> None:
         """Find the capacities, and the cheapest of these cables for each load."""
         tariff = self.problem.tariff
         capacities = self._capacities[list(cables)]
@@ -251,12 +254,20 @@ class Instance:
         used = self._best_cable[loads <= sizes[:, None]] if self.has_rings else self._best_cable[self.tier, loads][1:]
         self.used_cables = sorted(set(used.tolist()), key=lambda cable: (-tariff.capacities[cable], cable))
 
-    def _set_scale(self, floor: float) -> None:
+        # `rates` and `ring_rates` before scaling.
+        self._true_rates = (
+            self._link_rates(self._best_cable[self.tier, loads], loads * self._step, self.ring),
+            self._link_rates(self._best_cable, loads * self._step, True),
+        )
+        feeders = self.max_feeders // self.bays_per_feeder
+        self.room_turbines = np.minimum(self.max_turbines, feeders * self.most_per_feeder)
+        self._room_units = np.minimum(feeders * self.capacity, self.room_turbines * self.demand.max())
+
+    def _set_scale(self, problem: Problem, floor: float) -> None:
         """Choose the scale, and set the lengths and the sums that do not depend on the load."""
-        problem = self.problem
         tariff = problem.tariff
         n_turbines = self.n_turbines
-        rates, ring_rates = self._true_rates()
+        rates, ring_rates = self._true_rates
         if self.chooses_cables:  # Any cable may then have to do, up to its full load.
             cables = np.array(self.cables)
             full = np.minimum(tariff.capacities[cables], self.capacity * self._step)
@@ -277,8 +288,8 @@ class Instance:
         bay = tariff.economics.feeder_cost
         branch = tariff.economics.branch_cost if self.branched else 0.0
         pair_cost = link_prices(problem, self.barred)
-        unavoidable = n_turbines * rates[1:, PER_LINK].min() + bay + min(opening, default=0.0)
-        unavoidable += self._least_of_pairs(pair_cost)
+        least_of_pairs = np.nan_to_num(self._least_allowed(pair_cost), posinf=0)  # by node
+        unavoidable = n_turbines * rates[1:, PER_LINK].min() + bay + min(opening, default=0.0) + least_of_pairs.sum()
         exports = problem.export_cost_at(problem.units.sum()) if problem.ties_exports else np.empty(0)
         lumps = np.r_[unavoidable, opening, branch, rates[:, PER_LINK], exports, pair_cost.max(initial=0)]
 
@@ -288,30 +299,17 @@ class Instance:
         self.length = self.route_m = costs.length
         if rates[:, PER_ROUTE_M].any():
             self.route_m = read_only(np.minimum(finite_lengths(problem.routes.length_m), costs.most_m))
-        self.exports: ExportSurcharge | None = None
-        if problem.ties_exports:
-            self.exports = ExportSurcharge(problem, self._step, costs.scale, costs.most_lump)
-        self.pair_cost = np.minimum(pair_cost, costs.most_lump) * costs.scale
-        self.least_pair_cost = self._least_of_pairs(self.pair_cost)
-        self.bay_cost = min(bay, costs.most_lump) * costs.scale
-        self.branch_cost = min(branch, costs.most_lump) * costs.scale
-        self.opening_cost = self._per_node(np.minimum(problem.least_opening_cost, costs.most_lump)) * costs.scale
-        self._dearest_rates = self._in_scale(np.maximum(rates.max(axis=0), ring_rates.max(axis=(0, 1))))
-
-    def _least_of_pairs(self, pair_cost: Floats) -> float:
-        """The sum over the turbines of the least cost of any link that each may have."""
-        if not len(pair_cost):
-            return 0.0
-        return float(np.nan_to_num(pair_cost.min(axis=1, where=~self.barred, initial=np.inf), posinf=0).sum())
+        self.exports = ExportSurcharge(problem, self._step, costs.lumps) if problem.ties_exports else None
+        self.pair_cost = costs.lumps(pair_cost)
+        self.least_pair_cost = float(costs.lumps(least_of_pairs).sum())
+        self.bay_cost = float(costs.lumps(bay))
+        self.branch_cost = float(costs.lumps(branch))
+        self.opening_cost = np.pad(costs.lumps(problem.least_opening_cost), (n_turbines, 0))
+        self._dearest_rates = costs.rates(np.maximum(rates.max(axis=0), ring_rates.max(axis=(0, 1))))
 
     def _set_rates(self) -> None:
-        self.rates, self.ring_rates = map(self._in_scale, self._true_rates())
-
-    def _true_rates(self) -> tuple[Floats, Floats]:
-        """`rates` and `ring_rates` before scaling."""
-        loads = self._loads * self._step
-        rates = self._link_rates(self._best_cable[self.tier, self._loads], loads, self.ring)
-        return rates, self._link_rates(self._best_cable, loads, True)
+        self.rates, self.ring_rates = map(self._scaled.rates, self._true_rates)
+        self.least_rates = self.ring_rates[self.tier, self._loads] if self.has_rings else self.rates
 
     def _link_rates(self, cables: Ints, loads: Ints, in_ring: Bools | bool) -> Floats:
         """The tariff's rates, for loads in its own units. Where all ground is alike, the two per metre become one."""
@@ -322,16 +320,7 @@ class Instance:
             rates[..., PER_ROUTE_M] = 0
         return rates
 
-    def _in_scale(self, rates: Floats) -> Floats:
-        costs = self._scaled
-        return np.minimum(rates, [costs.most_price, costs.most_price, costs.most_lump]) * costs.scale
-
     # Costs
-
-    @property
-    def least_rates(self) -> Floats:
-        """By load, the rates below which no link comes that runs at it."""
-        return self.ring_rates[self.tier, self._loads] if self.has_rings else self.rates
 
     @property
     def least_ring_rates(self) -> Floats:
@@ -384,7 +373,7 @@ class Instance:
 
     def cost(self, layout: Layout) -> float:
         """A layout's scaled cost, with the cables that it has, and so with its surcharges."""
-        rates = self._in_scale(self._link_rates(layout.cable_indices, layout.loads, layout._in_ring))
+        rates = self._scaled.rates(self._link_rates(layout.cable_indices, layout.loads, layout._in_ring))
         ends = tuple(layout.ends.T)
         total = (rates * np.column_stack([self.length[ends], self.route_m[ends], np.ones(len(rates))])).sum()
         total += np.sum(self.pair_costs(*ends))
@@ -396,43 +385,17 @@ class Instance:
 
     # Substations
 
-    @property
-    def pays_to_open(self) -> bool:
-        """Whether a layout could be cheaper for leaving a substation out."""
-        return bool(self.opening_cost.any()) or self.exports is not None
-
-    @property
-    def chooses_substations(self) -> bool:
-        """Whether the solver must decide which substations to use."""
-        return self.max_open < len(self.substations) or self.pays_to_open
-
-    @property
-    def bays_per_feeder(self) -> int:
-        """The fewest cables that a feeder has at its substation."""
-        return 2 if self.ring else 1
-
-    @cached_property
-    def _room(self) -> tuple[Ints, Ints]:
-        """Per node, the most turbines and the most units that it can take as a substation."""
-        feeders = self.max_feeders // self.bays_per_feeder
-        turbines = np.minimum(self.max_turbines, feeders * self.most_per_feeder)
-        return turbines, np.minimum(feeders * self.capacity, turbines * self.demand.max())
-
-    @property
-    def room_turbines(self) -> Ints:
-        """Per node, the most turbines that it can take as a substation."""
-        return self._room[0]
-
     def can_serve(self, substations: Sequence[int]) -> bool:
         """Whether counting allows these substations to take the whole farm."""
-        turbines, units = (room[list(substations)].sum() for room in self._room)
+        units = self._room_units.take(substations).sum()
+        turbines = self.room_turbines.take(substations).sum()
         turbines = min(turbines, self.total_feeders // self.bays_per_feeder * self.most_per_feeder)
         has_feeder = self.capacity >= self.demand.max() and self.most_per_feeder >= self.least_per_feeder
         return bool(has_feeder and turbines >= self.n_turbines and units >= self.demand.sum())
 
-    def load_range(self, substations: tuple[int, ...]) -> LoadRange:
+    def load_range(self, substations: Substations) -> LoadRange:
         """The loads that any one of these substations could collect if it is in use."""
-        return LoadRange(substations, int(self.demand.min()), int(self._room[1][list(substations)].max()))
+        return LoadRange(substations, int(self.demand.min()), int(self._room_units.take(substations).max()))
 
     def export_bound(self, ranges: Sequence[LoadRange]) -> ExportBound:
         """The least surcharge of the export cables for loads within those ranges."""
@@ -442,7 +405,7 @@ class Instance:
 
     def substation_loads(self, parent: Ints) -> Ints:
         """Per node, the units that it collects as a substation."""
-        return np.bincount(parent[heads(parent)] & NODE_MASK, self.demand, self.n_nodes).astype(np.int64)
+        return np.bincount(parent[heads(parent)] & NODE_MASK, self.demand, self.n_nodes).astype(int)
 
     def links(self, parent: Ints) -> Ints:
         """The ends of each link, a row each: every turbine with its parent, and then the returns of the rings."""

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from wfkit.model.base import Floats, Ints
+from wfkit.routing.plane import lengths
 from wfkit.solvers.geometry import TOLERANCE_M, Courses, crossing_pairs, mark_too_near
 from wfkit.solvers.instance import Instance
 
@@ -37,7 +38,7 @@ class LinkTable:
         self._clearance_m = instance.problem.limits.clearance_m - TOLERANCE_M if routes.has_geometry else 0.0
         self._traces = routes.trace is not None and (instance.no_crossings or self._clearance_m > 0)
         self._xy = routes.xy if routes.has_geometry else np.zeros((n_nodes, 2))
-        self._by_x = np.argsort(self._xy[:, 0])
+        self._by_x = self._xy[:, 0].argsort()
         self._area = None  # A trace keeps to the area of its own accord, and a straight line need not.
         if routes.area is not None and routes.trace is None:
             self._area = routes.area.buffer(TOLERANCE_M, join_style="mitre")
@@ -45,15 +46,15 @@ class LinkTable:
 
         self.barred = instance.barred.copy()
         self.number = np.zeros((n_nodes, n_nodes), dtype=np.int32)
-        self.ends = np.zeros((1, 2), dtype=np.int64)
-        memo = np.zeros(MEMO_SLOTS if self._traces else 1, dtype=np.int64)
+        self.ends = np.zeros((1, 2), dtype=int)
+        memo = np.zeros(MEMO_SLOTS if self._traces else 1, dtype=int)
         self.courses = Courses(start=np.array([0, 2]), points=np.zeros((2, 2)), box=np.zeros((1, 4)), memo=memo)
         if n_nodes <= (ADMIT_ALL_TRACED_UP_TO if self._traces else ADMIT_ALL_UP_TO):
             self.admit(np.argwhere(~self.barred))
 
     def admit(self, ends: Ints) -> None:
         """Number the links with these ends, a row each, and bar those that pass too near a node or leave the area."""
-        ends = ends[self.number[tuple(ends.T)] == 0]
+        ends = ends[self.number[*ends.T] == 0]
         if not len(ends):
             return
         # Each new link once, with its lower end first. One integer for each makes that quick.
@@ -76,17 +77,17 @@ class LinkTable:
             box=np.vstack([old.box, np.hstack([lower_left, upper_right])]),
         )
 
-        bars = np.zeros(len(ends), dtype=np.bool_)
+        bars = np.zeros(len(ends), dtype=bool)
         if self._area is not None:
-            bars |= ~shapely.covers(self._area, shapely.linestrings(self._xy[ends]))
+            bars = ~shapely.covers(self._area, shapely.linestrings(self._xy[ends]))
         if self._clearance_m > 0:
             mark_too_near(self.courses, first, ends, self._by_x, self._xy[self._by_x], self._clearance_m, bars)
         self.barred[low[bars], high[bars]] = self.barred[high[bars], low[bars]] = True
 
     def crossings(self, ends: Ints) -> Ints:
         """The pairs of rows of `ends`, which must be admitted links, that cross."""
-        numbers = self.number[tuple(ends.T)].astype(np.int64)
-        from_left = np.argsort(self.courses.box[numbers, 0], kind="stable")
+        numbers = self.number[*ends.T].astype(int)
+        from_left = self.courses.box[numbers, 0].argsort(kind="stable")
         return from_left[crossing_pairs(self.courses, numbers[from_left])]
 
     def _polylines(self, ends: Ints) -> tuple[Floats, Ints]:
@@ -101,5 +102,5 @@ class LinkTable:
         points = np.vstack(lines)
         link_of = np.repeat(np.arange(len(lines)), list(map(len, lines)))
         # Drop a point that repeats the last, since a leg without length has no direction.
-        is_new = np.r_[True, (np.hypot(*np.diff(points, axis=0).T) > TOLERANCE_M) | (np.diff(link_of) > 0)]
+        is_new = np.r_[True, (lengths(np.diff(points, axis=0)) > TOLERANCE_M) | (np.diff(link_of) > 0)]
         return points[is_new], np.bincount(link_of[is_new])

@@ -6,7 +6,6 @@ from wfkit.model import LinkPrice, Problem
 from wfkit.model.base import Bools, Floats, Ints, read_only
 
 MOST_NEAREST = 40  # turbines that are listed for each
-ROWS_AT_ONCE = 256  # so that a large farm needs no second table of all pairs
 
 
 def barred_links(problem: Problem) -> Bools:
@@ -39,7 +38,7 @@ def link_prices(problem: Problem, barred: Bools) -> Floats:
 def apart_pairs(problem: Problem) -> Bools:
     """By pair of nodes, whether they may not share a feeder. It has no rows if all may."""
     n_nodes = len(problem.site.ids) if problem.limits.apart else 0
-    apart = np.zeros((n_nodes, n_nodes), dtype=np.bool_)
+    apart = np.zeros((n_nodes, n_nodes), dtype=bool)
     for turbines in problem.limits.apart:
         nodes = list(map(problem.site.index, turbines))
         apart[np.ix_(nodes, nodes)] = True
@@ -72,14 +71,10 @@ def finite_lengths(length: Floats) -> Floats:
 def nearest_turbines(length: Floats, n_turbines: int) -> Ints:
     """Per turbine, the nearest other turbines in order."""
     width = min(MOST_NEAREST, n_turbines - 1)
-    nearest = np.empty((n_turbines, width), dtype=np.int64)
-    if not width:
-        return nearest
-    for first in range(0, n_turbines, ROWS_AT_ONCE):
-        rows = np.arange(first, min(first + ROWS_AT_ONCE, n_turbines))
-        block = length[rows, :n_turbines]
-        np.fill_diagonal(block[:, first:], np.inf)
-        close = np.argpartition(block, width - 1, axis=1)[:, :width]
-        order = np.lexsort((close, np.take_along_axis(block, close, axis=1)))
-        nearest[rows] = np.take_along_axis(close, order, axis=1)
+    nearest = np.empty((n_turbines, width), dtype=int)
+    for turbine in range(n_turbines):  # Row by row, so that a large farm needs no second table of all pairs.
+        row = length[turbine, :n_turbines].copy()
+        row[turbine] = np.inf
+        close = row.argpartition(width - 1)[:width]
+        nearest[turbine] = close[np.lexsort((close, row[close]))]
     return nearest

@@ -46,6 +46,14 @@ class Scaled(NamedTuple):
     floor: float
     is_wide: bool
 
+    def lumps(self, true_lumps: Floats | float) -> Floats:
+        """Sums that do not depend on a length, cut down and scaled."""
+        return np.minimum(true_lumps, self.most_lump) * self.scale
+
+    def rates(self, true_rates: Floats) -> Floats:
+        """Rows of a link's two prices per metre and its lump sum, cut down and scaled."""
+        return np.minimum(true_rates, [self.most_price, self.most_price, self.most_lump]) * self.scale
+
 
 def scaled(length: Floats, short: Floats, prices: Floats, lumps: Floats, floor: float) -> Scaled:
     """Choose the cuts and the scale.
@@ -105,7 +113,7 @@ def spanning_length(length: Floats, n_turbines: int, substations: list[int]) -> 
     A link counts with the shorter of its two directions, so no layout is shorter.
     """
     distance = length[:n_turbines, substations].min(axis=1)
-    waiting = np.ones(n_turbines, dtype=np.bool_)
+    waiting = np.ones(n_turbines, dtype=bool)
     total = 0.0
     for _ in range(n_turbines):
         joined = distance.argmin()

@@ -11,6 +11,7 @@ feeder is much too long. Any other rule may be broken, and is left for annealing
 import math
 
 import numpy as np
+from numpy.random import Generator
 from scipy.cluster.hierarchy import DisjointSet
 
 from wfkit.model.base import Floats, Ints
@@ -18,14 +19,15 @@ from wfkit.model.network import orient
 from wfkit.model.tariff import PER_LINK
 from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance
 from wfkit.solvers.links import LinkTable
-from wfkit.solvers.search.parameters import START
+from wfkit.solvers.search.parameters import Start
 from wfkit.solvers.search.regions import Opened
 
 
-def from_sectors(instance: Instance, table: LinkTable, opened: Opened, rng: np.random.Generator, rings: bool) -> Ints:
+def from_sectors(instance: Instance, table: LinkTable, opened: Opened, rng: Generator, rings: bool) -> Ints:
     """A parent array with one feeder for each sector round each of the `opened` substations; all `rings`, or none."""
     n_turbines = instance.n_turbines
-    home = _assign(instance, opened, _quotas(instance, opened, rng))
+    length = instance.length[:n_turbines, opened]
+    home = np.take(opened, _assign(length, _quotas(instance, opened, length, rng), instance.spacing))
     _use_enough_substations(instance, opened, home)
     table.admit(np.column_stack([np.arange(n_turbines), home]))
     sectors = []
@@ -33,15 +35,18 @@ def from_sectors(instance: Instance, table: LinkTable, opened: Opened, rng: np.r
         order = _order_round(instance, np.flatnonzero(home == substation), substation, rng)
         sectors += _cut_into_sectors(instance, order, substation, rings)
 
-    parent = np.empty(n_turbines, dtype=np.int64)
-    for size in set(map(len, sectors)):  # Sectors of one size are linked at once, as the rows of an array.
-        members = np.array([sector for sector in sectors if len(sector) == size])
+    parent = home + CLOSED if rings and instance.mixed else home.copy()
+    for sector in sectors:
         if instance.branched:
-            _link_trees(instance, table, members, home[members[:, 0]], parent)
-        else:
-            _link_strings(instance, members, home[members[:, 0]], rings, parent)
-    if rings and instance.mixed:
-        parent[parent >= n_turbines] += CLOSED
+            _link_tree(instance, table, sector, parent)
+            continue
+        # A string goes outwards. A ring goes out along half the sector, and back along the rest.
+        rank = instance.length[sector, home[sector]]
+        if rings:
+            back = math.ceil(len(sector) / 2)
+            rank[back:] = 3 * rank.max() - rank[back:]
+        string = sector[rank.argsort(kind="stable")]
+        parent[string[1:]] = string[:-1]
     return parent
 
 
@@ -53,8 +58,8 @@ def from_links(instance: Instance, links: Ints, opened: Opened) -> Ints:
     """
     n_turbines = instance.n_turbines
     length = instance.length[:n_turbines, opened]
-    to_nearest = np.column_stack([np.arange(n_turbines), np.array(opened)[length.argmin(axis=1)]])
-    last_resorts = to_nearest[np.argsort(length.min(axis=1), kind="stable")]
+    to_nearest = np.column_stack([np.arange(n_turbines), np.take(opened, length.argmin(axis=1))])
+    last_resorts = to_nearest[length.min(axis=1).argsort(kind="stable")]
 
     groups = DisjointSet(range(n_turbines))
     fed: set[int] = set()  # the roots of the groups that reach a substation
@@ -66,7 +71,7 @@ def from_links(instance: Instance, links: Ints, opened: Opened) -> Ints:
         roots = {groups[end] for end in ends}
         n_supplies = len(roots & fed) + is_feeder
         closes_loop = len(roots) < len(ends) or n_supplies > 1
-        is_too_long = sum(map(groups.subset_size, roots)) > instance.most_per_feeder + START.most_excess_turbines
+        is_too_long = sum(map(groups.subset_size, roots)) > instance.most_per_feeder + Start.most_excess_turbines
         if closes_loop or is_too_long or (not instance.branched and any(degree[end] > 1 for end in ends)):
             continue
         groups.merge(turbine, ends[-1])
@@ -82,46 +87,44 @@ def from_links(instance: Instance, links: Ints, opened: Opened) -> Ints:
     return parent
 
 
-def _quotas(instance: Instance, opened: Opened, rng: np.random.Generator) -> Ints:
-    """The most turbines that each open substation is to get.
+def _quotas(instance: Instance, opened: Opened, length: Floats, rng: Generator) -> Ints:
+    """The most turbines that each open substation is to get, given the `length` from each turbine to each.
 
     Annealing hardly moves the many turbines that it takes to save an export circuit. So the loads are chosen here, to
     cost little in export cables and to stay near those of the nearest turbines. How near is left to chance.
     """
-    room = instance.room_turbines[list(opened)]
+    room = instance.room_turbines.take(opened)
     if instance.exports is None or len(opened) == 1:
         return room
-    nearest = instance.length[: instance.n_turbines, opened].argmin(axis=1)
-    natural_loads = np.bincount(nearest, instance.demand, len(opened))
-    stiffness = 10 ** rng.uniform(*START.log_stiffness) / instance.demand.mean() ** 2
+    natural_loads = np.bincount(length.argmin(axis=1), instance.demand, len(opened))
+    stiffness = 10 ** rng.uniform(*Start.log_stiffness) / instance.demand.mean() ** 2
     ranges = [instance.load_range((node,)) for node in opened]
     loads = instance.exports.bound(ranges, lambda place, loads: stiffness * (loads - natural_loads[place]) ** 2).loads
     if not loads:
         return room
-    return np.minimum(room, np.ceil(np.array(loads) * instance.n_turbines / sum(loads)).astype(np.int64))
+    return np.minimum(room, np.ceil(np.array(loads) * instance.n_turbines / sum(loads)).astype(int))
 
 
-def _assign(instance: Instance, opened: Opened, quotas: Ints) -> Ints:
-    """Each turbine's substation: the nearest, as far as the quotas allow.
+def _assign(length: Floats, quotas: Ints, spacing: float) -> Ints:
+    """Each turbine's substation, as a column of `length`: the nearest, as far as the quotas allow.
 
     As in an auction, the fullest substation sheds the turbines that lose least by leaving. It is then made to look so
     much farther away that they do not come back.
     """
-    length = instance.length[: instance.n_turbines, opened]
     choice = length.argmin(axis=1)
-    for _ in range(START.auction_rounds * len(opened)):
-        surplus = np.bincount(choice, minlength=len(opened)) - quotas
+    for _ in range(Start.auction_rounds * len(quotas)):
+        surplus = np.bincount(choice, minlength=len(quotas)) - quotas
         fullest = surplus.argmax()
-        if surplus[fullest] <= 0 or len(opened) == 1:
+        if surplus[fullest] <= 0 or len(quotas) == 1:
             break
         own = np.flatnonzero(choice == fullest)
         elsewhere = length[own]
         elsewhere[:, fullest] = np.inf
         regret = elsewhere.min(axis=1) - length[own, fullest]
-        leaving = np.argsort(regret, kind="stable")[: surplus[fullest]]
+        leaving = regret.argsort(kind="stable")[: surplus[fullest]]
         choice[own[leaving]] = elsewhere[leaving].argmin(axis=1)
-        length[:, fullest] += regret[leaving[-1]] + START.auction_step * instance.spacing
-    return np.array(opened)[choice]
+        length[:, fullest] += regret[leaving[-1]] + Start.auction_step * spacing
+    return choice
 
 
 def _use_enough_substations(instance: Instance, opened: Opened, home: Ints) -> None:
@@ -134,7 +137,7 @@ def _use_enough_substations(instance: Instance, opened: Opened, home: Ints) -> N
             home[np.lexsort((length[:, node], instance.barred[: len(home), node], ~can_leave))[0]] = node
 
 
-def _order_round(instance: Instance, turbines: Ints, substation: int, rng: np.random.Generator) -> Ints:
+def _order_round(instance: Instance, turbines: Ints, substation: int, rng: Generator) -> Ints:
     """The turbines by their angle round the substation; without geometry, along a nearest-neighbour tour."""
     routes = instance.problem.routes
     if not routes.has_geometry:
@@ -149,7 +152,7 @@ def _order_round(instance: Instance, turbines: Ints, substation: int, rng: np.ra
     angle = np.arctan2(y, x).round(9)  # so that turbines in line with the substation are ordered by distance
     order = np.lexsort((np.hypot(x, y), angle))
     gaps = np.diff(angle[order], append=angle[order[0]] + math.tau)
-    first = gaps.argmax() + 1 if gaps.max() > START.wide_gap_rad else rng.integers(len(order))
+    first = gaps.argmax() + 1 if gaps.max() > Start.wide_gap_rad else rng.integers(len(order))
     return np.roll(turbines[order], -first)
 
 
@@ -180,37 +183,20 @@ def _cut_into_sectors(instance: Instance, order: Ints, substation: int, rings: b
     return np.split(order, cuts)
 
 
-def _link_trees(instance: Instance, table: LinkTable, members: Ints, home: Ints, parent: Ints) -> None:
-    """Write into `parent` each row's shortest tree (Prim's algorithm), from the turbine nearest to the row's `home`."""
+def _link_tree(instance: Instance, table: LinkTable, waiting: Ints, parent: Ints) -> None:
+    """Make a sector's turbines, whose `parent` is their substation, their shortest tree (Prim's algorithm).
+
+    Only the one that is nearest to the substation stays linked to it.
+    """
 
     def lengths_to(nodes: Ints) -> Floats:
-        """From each member to its row's node. A barred link is so long that it is taken only if no other is left."""
-        ends = members, nodes[:, None]
-        return instance.length[ends] + np.where(table.barred[ends], 1e6 * instance.spacing, 0)
+        """From each waiting turbine. A barred link is so long that it is taken only if no other is left."""
+        return instance.length[waiting, nodes] + np.where(table.barred[waiting, nodes], 1e6 * instance.spacing, 0)
 
-    n_rows, size = members.shape
-    rows = np.arange(n_rows)
-    distance = np.full(members.shape, np.inf)
-    above = np.repeat(home[:, None], size, axis=1)
-    waiting = np.ones(members.shape, dtype=np.bool_)
-    place = lengths_to(home).argmin(axis=1)
-    for _ in range(size - 1):
-        waiting[rows, place] = False
-        distance[rows, place] = np.inf
-        joined = members[rows, place]
+    distance = np.full(len(parent), np.inf)
+    joined = waiting[lengths_to(parent[waiting]).argmin()]
+    while len(waiting := waiting[waiting != joined]):
         length = lengths_to(joined)
-        is_closer = waiting & (length < distance)
-        distance = np.where(is_closer, length, distance)
-        above = np.where(is_closer, joined[:, None], above)
-        place = distance.argmin(axis=1)
-    parent[members] = above
-
-
-def _link_strings(instance: Instance, members: Ints, home: Ints, rings: bool, parent: Ints) -> None:
-    """Write into `parent` each row as a string, outwards by distance from the row's `home`."""
-    sort_key = instance.length[members, home[:, None]]
-    if rings:  # Go out along the first half of the sector, and then back along the second.
-        size = members.shape[1]
-        sort_key = np.where(np.arange(size) < size / 2, sort_key, 3 * sort_key.max() - sort_key)
-    strings = np.take_along_axis(members, np.argsort(sort_key, axis=1, kind="stable"), axis=1)
-    parent[strings] = np.column_stack([home, strings[:, :-1]])
+        parent[waiting[length < distance[waiting]]] = joined
+        np.minimum.at(distance, waiting, length)
+        joined = waiting[distance[waiting].argmin()]

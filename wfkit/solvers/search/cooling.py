@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wfkit.kernel import called, inlined, kernel
+from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers.search.data import InstanceData, Region
-from wfkit.solvers.search.rules import N_RULES, RuleTracker
-from wfkit.solvers.search.sizer import Sizer
+from wfkit.solvers.search.draws import draw
+from wfkit.solvers.search.rules import RuleTracker
+from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Sizer
 
 # Factors on a rule's weight after each stage. Quick growth and slow decay keep the layout valid most of the time.
 WEIGHT_GROWTH = 1.3  # if the rule is broken
@@ -24,6 +25,8 @@ WEIGHT_DECAY = 0.97  # if it is kept
 MOST_WEIGHT = 1e5
 
 LEAST_GAIN = 1e-7  # A smaller difference between two scaled costs is taken for rounding.
+
+Part = Callable[..., float]  # compiled code that returns a cost
 
 
 class AnnealLog(NamedTuple):
@@ -42,19 +45,9 @@ class AnnealLog(NamedTuple):
     costs: Floats
 
 
-@called
-def _adapt_weights(violation: Floats, weight: Floats, least_weight: Floats) -> None:
-    """Make each broken rule dearer and each kept one cheaper, so the search stays near the edge of what is allowed."""
-    for rule in range(N_RULES):
-        factor = WEIGHT_GROWTH if violation[rule] > 0 else WEIGHT_DECAY
-        weight[rule] = min(MOST_WEIGHT, max(least_weight[rule], weight[rule] * factor))
-
-
 @inlined
 def _record_if_best(log: AnnealLog, turbines: Ints, parent: Ints, violations: Floats, cost: float) -> None:
-    violation = 0.0
-    for rule in range(N_RULES):
-        violation += violations[rule]
+    violation = violations.sum()
     if violation > log.score[0] or (violation == log.score[0] and cost > log.score[1] - LEAST_GAIN):
         return
     log.score[0] = violation
@@ -63,12 +56,12 @@ def _record_if_best(log: AnnealLog, turbines: Ints, parent: Ints, violations: Fl
         log.best[turbine] = parent[turbine]
 
 
-def annealing(try_move: Callable[..., float], snapshot: Callable[..., None]) -> Callable[..., float]:
+def annealing(try_move: Part, share_of: Part) -> Part:
     """The annealing kernel for one kind of state, which must have the layout in its attribute `parent`.
 
     Args:
-        try_move: tries one move, and returns the cost that it added, or NaN if it was rejected.
-        snapshot: writes down each turbine's parent and its share of the cost.
+        try_move: tries one move at a turbine, and returns the cost that it added, or NaN if it was rejected.
+        share_of: a turbine's share of the cost without surcharges; infinite if its link or its load breaks a rule.
     """
 
     @kernel
@@ -80,18 +73,29 @@ def annealing(try_move: Callable[..., float], snapshot: Callable[..., None]) -> 
         sizer: Sizer,
         log: AnnealLog,
         temperatures: Floats,
+        first_stage: int,
         moves: int,
         cost: float,
     ) -> float:
         """Try `moves` moves at each temperature. Takes and returns the running `cost` above that of the start."""
-        for stage, temperature in enumerate(temperatures):
+        for stage, temperature in enumerate(temperatures, first_stage):
             for _ in range(moves):
-                added = try_move(data, region, state, tracker, sizer, temperature)
+                turbine = region.focus[draw(tracker.rng, len(region.focus))]
+                added = try_move(data, region, state, tracker, sizer, turbine, temperature)
                 if not np.isnan(added):
                     cost += added
                     _record_if_best(log, region.turbines, state.parent, tracker.violation, cost)
-            _adapt_weights(tracker.violation, tracker.weight, tracker.least_weight)
-            snapshot(data, region, state, tracker, log.parents[stage], log.costs[stage])
+
+            # Make each broken rule dearer and each kept one cheaper, to stay near the edge of what is allowed.
+            for rule, weight in enumerate(tracker.weight):
+                weight *= WEIGHT_GROWTH if tracker.violation[rule] else WEIGHT_DECAY
+                tracker.weight[rule] = min(MOST_WEIGHT, max(tracker.least_weight[rule], weight))
+
+            booked = tracker.bookings.kept
+            for place, turbine in enumerate(region.turbines):
+                share = share_of(data, state, tracker, turbine) + booked[turbine, SURCHARGE]
+                log.parents[stage, place] = state.parent[turbine]
+                log.costs[stage, place] = np.inf if booked[turbine, VIOLATION] else share
         return cost
 
     return anneal

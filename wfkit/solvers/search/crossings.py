@@ -77,9 +77,9 @@ def place_of(laid: LaidLinks, link: int) -> int:
     place = laid.place[link]
     if place < laid.size[0] and laid.links[place] == link:
         return place
-    place = laid.size[0] - 1
+    place = 0
     while laid.links[place] != link:
-        place -= 1
+        place += 1
     return place
 
 

@@ -25,10 +25,8 @@ class InstanceData(NamedTuple):
         mean_demand: the units of an average turbine.
         demand: by node, its packed load; 0 for a substation.
         by_length: whether a link costs its length times a price, and no more.
-        max_degree: by node, the most cables that may end there.
         limits_degree: whether a turbine can have too many cables. If not, only those of substations are counted.
         export_surcharge: by [substation, units >> export_shift]. It has no rows unless exports depend on the loads.
-        is_fixed: by link number, whether every layout must have the link.
     """
 
     n_turbines: int
@@ -49,18 +47,15 @@ class InstanceData(NamedTuple):
     branch_cost: float
     by_length: bool
     tier: Ints
-    max_degree: Ints
     limits_degree: bool
     max_turbines: Ints
     min_open: int
     export_surcharge: Floats
     export_shift: int
     walkways: Bools
-    max_cables: Ints
     barred: Bools
     number: NDArray[np.int32]
     ends: Ints
-    is_fixed: Bools
     courses: Courses
 
 
@@ -88,19 +83,34 @@ class Region(NamedTuple):
 
 
 @inlined
+def head_of(parent: Ints, node: int) -> int:
+    """The turbine of a node's feeder that is linked to the substation. A substation is its own head."""
+    while node < len(parent) and parent[node] < len(parent):
+        node = parent[node]
+    return node
+
+
+@inlined
+def _cost_at(data: InstanceData, rates: Floats, node: int, other: int, length: float) -> float:
+    """The cost of a link of this length at these rates, bays and branches aside."""
+    cost = length * rates[PER_PRICED_M]
+    if not data.by_length:
+        cost += data.route_m[node, other] * rates[PER_ROUTE_M] + rates[PER_LINK]
+        if len(data.pair_cost):
+            cost += data.pair_cost[node, other]
+    return cost
+
+
+@inlined
 def link_cost(data: InstanceData, turbine: int, parent: int, length: float, load: int) -> float:
     """The cost of a link of a tree or a string, given its length and its packed load.
 
     An overloaded link is priced as a full one; the overload is a penalty. A tree has as many branches as leaves less
     feeders, so a leaf's link pays for a branch, and a feeder's first link gets one back and pays for the bay.
     """
-    units = min(load >> UNITS_SHIFT, data.capacity)
-    cost = length * data.rates[units, PER_PRICED_M]
+    cost = _cost_at(data, data.rates[min(load >> UNITS_SHIFT, data.capacity)], turbine, parent, length)
     if data.by_length:
         return cost
-    cost += data.route_m[turbine, parent] * data.rates[units, PER_ROUTE_M] + data.rates[units, PER_LINK]
-    if len(data.pair_cost):
-        cost += data.pair_cost[turbine, parent]
     is_leaf = (load & TURBINES_MASK) == 1
     is_head = parent >= data.n_turbines
     # Multiplying avoids two branches that the processor could not predict, in the hottest code of the search.
@@ -111,14 +121,7 @@ def link_cost(data: InstanceData, turbine: int, parent: int, length: float, load
 def ring_link_cost(data: InstanceData, node: int, other: int, units: int, peak_units: int) -> float:
     """The cost of a ring's link, bays aside, that runs at `units` and must carry `peak_units` after a fault."""
     tier = data.tier[min(peak_units, data.capacity)]
-    units = min(units, data.capacity)
-    cost = data.length[node, other] * data.ring_rates[tier, units, PER_PRICED_M]
-    if data.by_length:
-        return cost
-    cost += data.route_m[node, other] * data.ring_rates[tier, units, PER_ROUTE_M]
-    if len(data.pair_cost):
-        cost += data.pair_cost[node, other]
-    return cost + data.ring_rates[tier, units, PER_LINK]
+    return _cost_at(data, data.ring_rates[tier, min(units, data.capacity)], node, other, data.length[node, other])
 
 
 @inlined

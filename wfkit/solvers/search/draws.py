@@ -26,11 +26,11 @@ INSERTION_ORDERS = (SHUFFLED,) * 5 + (FARTHEST_FIRST, FARTHEST_FIRST, NEAREST_FI
 def _random_bits(rng: Rng) -> int:
     """31 random bits."""
     state = rng[0]
-    state ^= state >> np.uint64(12)
-    state ^= state << np.uint64(25)
-    state ^= state >> np.uint64(27)
+    state ^= state >> 12
+    state ^= state << 25
+    state ^= state >> 27
     rng[0] = state
-    return np.int64((state * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(33))  # type: ignore[return-value]
+    return np.int64((state * np.uint64(0x2545F4914F6CDD1D)) >> 33)  # type: ignore[return-value]
 
 
 @inlined

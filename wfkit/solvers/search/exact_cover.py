@@ -17,7 +17,6 @@ from wfkit.model.base import Bools, Floats, Ints
 Bits = NDArray[np.uint64]
 
 LEAST_SAVING = 1e-6  # by which a cover must beat the last
-NOT_BRANCHED = -1
 
 
 def bit_rows(matrix: Bools) -> Bits:
@@ -59,100 +58,77 @@ def exact_cover(
         The columns of the best cover found, or none; and the work done.
     """
     n_items = items.max() + 1
-    n_columns = len(items)
     sizes = np.array([np.count_nonzero(row >= 0) for row in items])
 
-    # The stack of the search, by depth.
-    n_depths = n_items + 1
-    possible = np.empty((n_depths, n_columns), np.int32)  # the columns that clash with none chosen so far
-    n_possible = np.zeros(n_depths, np.int64)
-    n_uncovered = np.zeros_like(n_possible)
-    branch_item = np.zeros_like(n_possible)
-    next_place = np.zeros_like(n_possible)  # in `possible`, of the next column to try for that item
-    chosen = np.zeros_like(n_possible)
-    bound = np.zeros(n_depths)  # the floor and the reduced costs so far
-    cost = np.zeros(n_depths)
-    spare = np.empty((n_depths, len(room)))
+    # By depth, on the way to the branch in hand: the chosen column, those that clash with none so far, and the room.
+    chosen = np.zeros(n_items + 1, np.int64)
+    possible = np.empty((len(chosen), len(items)), np.int32)
+    spare = np.empty((len(chosen), len(room)))
+    for column in range(len(items)):
+        possible[0, column] = column
+    for limit, amount in enumerate(room):
+        spare[0, limit] = amount
 
-    # By item, at the depth in hand.
+    # By item, in the branch in hand.
     n_options = np.zeros(n_items, np.int64)
     least_share = np.zeros(n_items)
 
-    for column in range(n_columns):
-        possible[0, column] = column
-    for limit in range(len(room)):
-        spare[0, limit] = room[limit]
-    n_possible[0] = n_columns
-    n_uncovered[0] = n_items
-    next_place[0] = NOT_BRANCHED
-    bound[0] = floor
     best = chosen[:0].copy()
     reach = min(reach, ceiling)
-    depth = 0
     work = 0
-
-    while depth >= 0 and work < effort:
-        columns = possible[depth, : n_possible[depth]]
-        if next_place[depth] == NOT_BRANCHED:
-            # Spread each column's reduced cost over its items. Each item will then add at least its least share.
-            n_options[:] = 0
-            for column in columns:
-                share = reduced[column] / sizes[column]
-                for item in items[column, : sizes[column]]:
-                    least_share[item] = min(least_share[item], share) if n_options[item] else share
-                    n_options[item] += 1
-                work += sizes[column]
-            n_coverable = 0
-            still_to_add = 0.0
-            fewest_options = n_columns + 1
-            for item in range(n_items):
-                if n_options[item]:
-                    n_coverable += 1
-                    still_to_add += least_share[item]
-                    if n_options[item] < fewest_options:
-                        fewest_options = n_options[item]
-                        branch_item[depth] = item
-            work += n_items
-            is_promising = n_coverable == n_uncovered[depth] and bound[depth] + still_to_add < reach
-            next_place[depth] = 0 if is_promising else len(columns)
-
-        # Take the next column that covers the item. If it is too dear, so are all after it.
-        column = -1
-        while column < 0 and next_place[depth] < len(columns):
-            candidate = columns[next_place[depth]]
-            next_place[depth] += 1
-            for item in items[candidate, : sizes[candidate]]:
-                if item == branch_item[depth]:
-                    column = candidate
-        if column < 0 or bound[depth] + reduced[column] >= reach:
-            depth -= 1
+    branches = [(0, -1, len(items), n_items, floor, 0.0)]  # The root chooses no column.
+    while branches and work < effort:
+        depth, column, n_possible, n_uncovered, bound, cost = branches.pop()
+        if bound >= reach:
             continue
-
-        deeper = depth + 1
         chosen[depth] = column
-        bound[deeper] = bound[depth] + reduced[column]
-        cost[deeper] = cost[depth] + prices[column]
-        n_uncovered[deeper] = n_uncovered[depth] - sizes[column]
-        if not n_uncovered[deeper]:
-            if cost[deeper] < ceiling:
-                best = chosen[:deeper].copy()
-                ceiling = cost[deeper] - LEAST_SAVING
+        if not n_uncovered:
+            if cost < ceiling:
+                best = chosen[1 : depth + 1].copy()
+                ceiling = cost - LEAST_SAVING
                 reach = min(reach, ceiling)
             continue
 
-        # Descend, with the columns that still fit.
-        for limit in range(len(room)):
-            spare[deeper, limit] = spare[depth, limit] - takes[column, limit]
-        n_possible[deeper] = 0
-        next_place[deeper] = NOT_BRANCHED
+        if depth:  # Keep those of the parent's columns that still fit. If one is too dear, so are all after it.
+            for limit in range(len(room)):
+                spare[depth, limit] = spare[depth - 1, limit] - takes[column, limit]
+            columns = possible[depth - 1, :n_possible]
+            work += 4 * n_possible
+            n_possible = 0
+            for other in columns:
+                if bound + reduced[other] >= reach:
+                    break
+                if _fits(has, excludes, takes, spare, other, column, depth):
+                    possible[depth, n_possible] = other
+                    n_possible += 1
+        columns = possible[depth, :n_possible]
+
+        # Spread each column's reduced cost over its items. Each item will then add at least its least share.
+        n_options[:] = 0
         for other in columns:
-            if bound[deeper] + reduced[other] >= reach:
-                break
-            if _fits(has, excludes, takes, spare, other, column, deeper):
-                possible[deeper, n_possible[deeper]] = other
-                n_possible[deeper] += 1
-        work += 4 * len(columns)
-        depth = deeper
+            share = reduced[other] / sizes[other]
+            for item in items[other, : sizes[other]]:
+                least_share[item] = min(least_share[item], share) if n_options[item] else share
+                n_options[item] += 1
+            work += sizes[other]
+        n_coverable = 0
+        still_to_add = 0.0
+        scarcest = 0
+        for item, count in enumerate(n_options):
+            if count:
+                if not n_coverable or count < n_options[scarcest]:
+                    scarcest = item
+                n_coverable += 1
+                still_to_add += least_share[item]
+        work += n_items
+        if n_coverable != n_uncovered or bound + still_to_add >= reach:
+            continue
+
+        # Branch on the scarcest item. The cheapest column is added last, and so tried first.
+        for other in columns[::-1]:
+            if scarcest in items[other]:
+                n_left = n_uncovered - sizes[other]
+                branches.append((depth + 1, other, n_possible, n_left, bound + reduced[other], cost + prices[other]))
     return best, work
 
 

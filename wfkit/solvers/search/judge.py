@@ -7,7 +7,7 @@ Invariant: no exception passes through a kernel. The `Referee` holds it, and rai
 """
 
 import ctypes
-from collections.abc import Callable
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from numba.extending import intrinsic, overload
 
 from wfkit.kernel import called
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.exchange import Spend
 from wfkit.solvers.feeders import SECONDS_PER_VERDICT, keeps_own_rules
 from wfkit.solvers.instance import CLOSED, Instance
 
@@ -54,17 +55,28 @@ class Referee:
         spend: is told the estimated seconds of each piece of work, and may raise to end it.
     """
 
-    def __init__(self, instance: Instance, spend: Callable[[float], None]) -> None:
-        self._instance = instance
-        self._spend = spend
-        self._n_verdicts = 0
+    def __init__(self, instance: Instance, spend: Spend) -> None:
+        ends = np.zeros((instance.n_turbines + 1, 2), dtype=int)
+        n_verdicts = count(1)
         self._error: BaseException | None = None
-        self._callback = _Callback(self._is_rejected)
+
+        def is_rejected(n_links: int) -> bool:
+            try:
+                if not self._error:
+                    if next(n_verdicts) % VERDICTS_PER_COUNT == 0:
+                        spend(VERDICTS_PER_COUNT * SECONDS_PER_VERDICT)
+                    return not keeps_own_rules(instance, ends[:n_links])
+            except BaseException as error:
+                self._error = error
+            return True
+
+        self._spend = spend
+        self._callback = _Callback(is_rejected)
         self.judge = Judge(
-            ends=np.zeros((instance.n_turbines + 1, 2), dtype=np.int64),
+            ends=ends,
             max_feeder_m=instance.max_feeder_m,
             apart=instance.apart,
-            verdicts=np.zeros(VERDICT_SLOTS if instance.feeder_rules else 0, dtype=np.int64),
+            verdicts=np.zeros(VERDICT_SLOTS if instance.feeder_rules else 0, dtype=int),
             callback=ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
         )
 
@@ -73,17 +85,6 @@ class Referee:
         if self._error:
             raise self._error
         self._spend(work_s)
-
-    def _is_rejected(self, n_links: int) -> bool:
-        try:
-            if not self._error:
-                self._n_verdicts += 1
-                if self._n_verdicts % VERDICTS_PER_COUNT == 0:
-                    self._spend(VERDICTS_PER_COUNT * SECONDS_PER_VERDICT)
-                return not keeps_own_rules(self._instance, self.judge.ends[:n_links])
-        except BaseException as error:
-            self._error = error
-        return True
 
 
 def _call_back(address: int, n_links: int) -> int:
@@ -108,30 +109,29 @@ def _call_back_when_compiled(address: Any, n_links: Any) -> Any:
 @called
 def broken_steps(judge: Judge, length_m: Floats, n_links: int) -> int:
     """By how many steps the feeder in `judge.ends`, whose links have these lengths, breaks the rules."""
-    ends = judge.ends
+    ends, max_feeder_m, apart, verdicts, callback = judge
+    ends = ends[:n_links]
     steps = 0
-    total_m = 0.0
-    for link in range(n_links):
-        total_m += length_m[link]
-    if total_m > judge.max_feeder_m:
-        steps += 1 + int(LENGTH_STEPS * min(total_m / judge.max_feeder_m - 1, 50.0))
+    total_m = length_m[:n_links].sum()
+    if total_m > max_feeder_m:
+        steps += 1 + int(LENGTH_STEPS * min(total_m / max_feeder_m - 1, 50.0))
 
-    if len(judge.apart):
-        for link in range(n_links):
-            for earlier in range(link):
-                if judge.apart[ends[link, 0], ends[earlier, 0]]:
+    if len(apart):
+        for link, node in enumerate(ends[:, 0]):
+            for earlier in ends[:link, 0]:
+                if apart[node, earlier]:
                     steps += APART_STEPS
 
-    if len(judge.verdicts):
+    if len(verdicts):
         key = 0
-        for link in range(n_links):  # Multiplying and shifting scatters each link's number over all bits.
-            code = (ends[link, 0] * CLOSED + ends[link, 1]) * 0x2545F4914F6CDD1D
+        for outer, inner in ends:  # Multiplying and shifting scatters each link's number over all bits.
+            code = (outer * CLOSED + inner) * 0x2545F4914F6CDD1D
             code = (code ^ (code >> 31)) * 0x5851F42D4C957F2D
             key += code ^ (code >> 29)
         slot = (key >> 1) % VERDICT_SLOTS
-        if judge.verdicts[slot] | 1 != key | 1:
-            judge.verdicts[slot] = (key & ~1) | _call_back(judge.callback, n_links)
+        if verdicts[slot] | 1 != key | 1:
+            verdicts[slot] = (key & ~1) | _call_back(callback, n_links)
         # A verdict does not say how far off a feeder is. Counting its links rewards each turbine that leaves it.
-        if judge.verdicts[slot] & 1:
+        if verdicts[slot] & 1:
             steps += n_links
     return steps

@@ -8,13 +8,14 @@ No set is offered twice, nor one whose bound shows that it cannot win. The proof
 """
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from wfkit.solvers.exchange import Spend
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.quick_bounds import QuickBound
-from wfkit.solvers.search.parameters import START
+from wfkit.solvers.search.parameters import Start
 from wfkit.solvers.search.regions import Opened
 
 Score = tuple[float, float]  # the turbines without room and the substations that a set lacks, and its rough cost
@@ -23,7 +24,7 @@ Score = tuple[float, float]  # the turbines without room and the substations tha
 class Openings:
     """Proposes sets of substations, and tells `spend` the estimated seconds of its work."""
 
-    def __init__(self, instance: Instance, spend: Callable[[float], None]) -> None:
+    def __init__(self, instance: Instance, spend: Spend) -> None:
         self._instance = instance
         self._spend = spend
         self._quick_bound = QuickBound(instance, instance.barred)
@@ -51,16 +52,16 @@ class Openings:
         instance = self._instance
         ranked = sorted(self._neighbours(best))
         untried = [opened for (unserved, _), opened in ranked if not unserved and opened not in self._seen]
-        for opened in untried[: max(START.least_bounded_sets, START.bounded_turbines // instance.n_turbines)]:
+        for opened in untried[: max(Start.least_bounded_sets, Start.bounded_turbines // instance.n_turbines)]:
             self._seen.add(opened)
             export = instance.export_bound([instance.load_range((node,)) for node in opened])
-            fixed_cost = instance.opening_cost[list(opened)].sum() + export.surcharge
+            fixed_cost = instance.opening_cost.take(opened).sum() + export.surcharge
             if fixed_cost == np.inf:
                 continue
             # Without a finite target, the bound of a set that cannot serve the farm would grow until it overflows.
             target = min(cost, instance.ceiling) - fixed_cost
-            most_feeders = int(instance.max_feeders[list(opened)].sum())
-            bound, work_s, _ = self._quick_bound(opened, most_feeders, target, START.bound_patience)
+            most_feeders = int(instance.max_feeders.take(opened).sum())
+            bound, work_s, _ = self._quick_bound(opened, most_feeders, target, Start.bound_patience)
             self._spend(work_s + export.work_s)
             heapq.heappush(self._queue, (bound + fixed_cost, opened))
         if self._queue and self._queue[0][0] < cost:
@@ -91,5 +92,5 @@ class Openings:
             still_unserved = np.maximum(0, unserved - instance.room_turbines[others])
             still_unserved += max(0, instance.min_open - len(base) - 1)
             self._spend(5e-5 + 4e-9 * instance.n_turbines * len(others))
-            for place in np.lexsort((costs, still_unserved))[: START.ranked_additions]:
+            for place in np.lexsort((costs, still_unserved))[: Start.ranked_additions]:
                 yield (still_unserved[place], costs[place]), tuple(sorted([*base, int(others[place])]))

@@ -8,13 +8,14 @@ can lose a feeder, but never makes a wrong one.
 """
 
 import numpy as np
+from numpy.random import Generator
 
 from wfkit.kernel import kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance, heads
-from wfkit.solvers.search.annealer import Snapshots
 from wfkit.solvers.search.cooling import LEAST_GAIN
-from wfkit.solvers.search.parameters import RECOMBINING
+from wfkit.solvers.search.data import head_of
+from wfkit.solvers.search.parameters import Recombining
 
 PROBED_SLOTS = 8  # A feeder that finds no free slot among so many replaces the one in the last.
 
@@ -22,18 +23,23 @@ PROBED_SLOTS = 8  # A feeder that finds no free slot among so many replaces the 
 class Pool:
     """The feeders of one instance. Each is a row of (turbine, parent) pairs, filled up with -1."""
 
-    def __init__(self, instance: Instance, rng: np.random.Generator) -> None:
+    def __init__(self, instance: Instance, rng: Generator) -> None:
         width = instance.most_per_feeder
-        n_slots = min(RECOMBINING.most_feeders, 64 * instance.n_turbines**2, RECOMBINING.most_links // width)
+        n_slots = min(Recombining.most_feeders, 64 * instance.n_turbines**2, Recombining.most_links // width)
         self._n_turbines = instance.n_turbines
         self._codes = rng.integers(1, 2**62, instance.n_nodes)
-        self._keys = np.zeros(n_slots, dtype=np.int64)  # 0 for a free slot
+        self._keys = np.zeros(n_slots, dtype=int)  # 0 for a free slot
         self._prices = np.zeros(n_slots)
         self._links = np.zeros((n_slots, width, 2), dtype=np.int16)
 
-    def add(self, snapshots: Snapshots) -> None:
-        """Store each valid feeder, unless a cheaper one on the same turbines and link to the substation is known."""
-        _store(*snapshots, self._codes, self._n_turbines, self._keys, self._prices, self._links)
+    def add(self, turbines: Ints, parents: Ints, costs: Floats) -> None:
+        """Store each valid feeder, unless a cheaper one on the same turbines and link to the substation is known.
+
+        Args:
+            turbines: those of an anneal's region.
+            parents, costs: rows of its `AnnealLog`.
+        """
+        _store(turbines, parents, costs, self._codes, self._n_turbines, self._keys, self._prices, self._links)
 
     def feeders(self, parent: Ints, costs: Floats, turbines: Ints) -> tuple[np.ndarray, Floats, int]:
         """The feeders that a region of a layout has, and all stored ones that could replace them.
@@ -48,7 +54,7 @@ class Pool:
         """
         # The values that a usable feeder's pairs may have: the region's turbines, the substations in use, and -1.
         opened = parent[parent >= self._n_turbines] & NODE_MASK
-        is_usable = np.zeros(2 * CLOSED, dtype=np.bool_)
+        is_usable = np.zeros(2 * CLOSED, dtype=bool)
         is_usable[np.r_[turbines, opened, opened + CLOSED, -1]] = True
         stored = np.flatnonzero(self._keys)
         stored = stored[is_usable[self._links[stored]].all(axis=(1, 2))]
@@ -73,15 +79,10 @@ def _store(
     prices: Floats,
     links: np.ndarray,
 ) -> None:
-    """Put the feeders of `Snapshots` into the table of `keys`, `prices` and `links`."""
-    # By turbine. The last four count only at a feeder's head.
-    parent = np.empty(n_turbines, np.int64)
-    head_of = np.empty_like(parent)
-    key = np.empty_like(parent)
-    slot_of = np.empty_like(parent)
-    n_written = np.empty_like(parent)
+    """Put the feeders of each snapshot into the table of `keys`, `prices` and `links`."""
+    # By turbine. A feeder's key, its cost and the first of its chain of members are held at its head.
+    parent, key, first_member, next_member = np.empty((4, n_turbines), np.int64)
     cost = np.empty(n_turbines)
-    taken_in = np.full(len(keys), -1, np.int16)  # by slot, the last snapshot that wrote to it
 
     for snapshot in range(len(parents)):
         # Begin each key with the turbine's link, and then add each turbine and its cost to its head.
@@ -89,37 +90,29 @@ def _store(
             above = parents[snapshot, place]
             parent[turbine] = above
             cost[turbine] = 0.0
+            first_member[turbine] = -1
             key[turbine] = codes[above & NODE_MASK] ^ (codes[turbine] >> 1) ^ (above & CLOSED)
         for place, turbine in enumerate(turbines):
-            head = turbine
-            while parent[head] < n_turbines:
-                head = parent[head]
-            head_of[turbine] = head
+            head = head_of(parent, turbine)
             key[head] ^= codes[turbine]
             cost[head] += costs[snapshot, place]
+            next_member[turbine] = first_member[head]
+            first_member[head] = turbine
 
-        # Give a slot to each valid feeder that is new or cheaper. Two of one snapshot must not get the same.
         for head in turbines:
-            slot_of[head] = -1
             if parent[head] < n_turbines or cost[head] == np.inf:
                 continue
             slot = key[head] % (len(keys) - PROBED_SLOTS)
             for _ in range(PROBED_SLOTS - 1):
-                if keys[slot] != 0 and keys[slot] != key[head]:
+                if keys[slot] not in (0, key[head]):
                     slot += 1
-            is_news = keys[slot] != key[head] or cost[head] < prices[slot] - LEAST_GAIN
-            if is_news and taken_in[slot] != snapshot:
-                taken_in[slot] = snapshot
+            if keys[slot] != key[head] or cost[head] < prices[slot] - LEAST_GAIN:
                 keys[slot] = key[head]
                 prices[slot] = cost[head]
                 links[slot] = -1
-                slot_of[head] = slot
-                n_written[head] = 0
-
-        for turbine in turbines:
-            head = head_of[turbine]
-            slot = slot_of[head]
-            if slot >= 0:
-                links[slot, n_written[head], 0] = turbine
-                links[slot, n_written[head], 1] = parent[turbine]
-                n_written[head] += 1
+                member = first_member[head]
+                for pair in links[slot]:
+                    if member >= 0:
+                        pair[0] = member
+                        pair[1] = parent[member]
+                        member = next_member[member]

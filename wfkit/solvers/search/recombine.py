@@ -6,199 +6,191 @@ feeders by reduced cost. `exact_cover` then searches the best of them, with all 
 
 Invariant: the pool's feeders each keep the rules on their own, and all rules between feeders are limits or clashes
 here. The present feeders are among the columns, so the relaxation is feasible, and only a cheaper cover is returned.
-"""
 
-from collections.abc import Callable
+The functions share these arrays:
+
+- `feeders`: by feeder, its (turbine, parent) pairs, as the `Pool` has them.
+- `covers`: by [feeder, place in the region], whether it has that turbine.
+- `uses`: by [feeder, link number], how often it has that link.
+- `outside`: the ends of the layout's links outside the region.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.exchange import Spend
 from wfkit.solvers.highs import PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance, heads
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.exact_cover import LEAST_SAVING, bit_rows, exact_cover
-from wfkit.solvers.search.parameters import RECOMBINING
-from wfkit.solvers.search.pool import Pool
+from wfkit.solvers.search.parameters import Recombining
 
 PRICING_TOLERANCE = 1e-4  # A feeder enters the linear program if its reduced cost is below minus this.
 
 
-class Recombiner:
-    """Improves layouts with the feeders of a pool, and tells `spend` the estimated seconds of its work.
+def recombine(
+    instance: Instance,
+    table: LinkTable,
+    parent: Ints,
+    turbines: Ints,
+    feeders: Ints,
+    prices: Floats,
+    n_present: int,
+    spend: Spend,
+) -> Ints | None:
+    """Look for cheaper feeders for a region.
 
-    Its methods share these arrays, with a row for each feeder:
+    Args:
+        instance, table: the problem, and the thread's links.
+        parent: a valid layout.
+        turbines: those of the region, which must be whole feeders.
+        feeders, prices, n_present: what `Pool.feeders` returns for the region.
+        spend: is told the estimated seconds of each piece of work.
 
-    - `feeders`: the (turbine, parent) pairs, as the `Pool` has them.
-    - `covers`: by place in the region, whether it has that turbine.
-    - `uses`: by link number, how often it has that link.
-
-    `outside` has the ends of the layout's links outside the region.
+    Returns:
+        The parent array of a cheaper valid layout that differs only in the region, or None.
     """
+    place_of = np.full(len(parent) + 1, -1)  # The last entry maps the filling -1 to itself.
+    place_of[turbines] = np.arange(len(turbines))
+    items = place_of[feeders[:, :, 0]]
+    covers = _incidence(items, len(turbines))
+    uses = _incidence(_link_numbers(instance, table, feeders), len(table.ends))
+    links = instance.links(parent)
+    outside = links[place_of[links[:, 0]] < 0]
+    takes, room = _limits(instance, table, parent, outside, covers, uses)
+    allowed = np.all(takes <= room, axis=1)
+    for link in instance.fixed_links:  # A feeder that has the first turbine of one must have the link too.
+        if link[0] in turbines:
+            allowed &= uses[:, table.number[link]].toarray() >= covers[:, place_of[link[0]]].toarray()
+    spend(2e-3 + 8e-8 * items.size)
 
-    def __init__(self, instance: Instance, table: LinkTable, pool: Pool, spend: Callable[[float], None]) -> None:
-        self._instance = instance
-        self._table = table
-        self._pool = pool
-        self._spend = spend
+    floor, reduced = _relax(hstack([covers, csr_array(takes)], format="csr"), prices, room, n_present, allowed, spend)
+    ceiling = prices[:n_present].sum() - LEAST_SAVING
+    order = reduced.argsort(kind="stable")
+    result = None
+    for n_listed in Recombining.shortlists:
+        useful = order[allowed[order] & (floor + reduced[order] < ceiling)]
+        columns = useful[(useful < n_present) | (np.arange(len(useful)) < n_listed)]
+        if not len(columns):
+            break
 
-    def improve(self, parent: Ints, costs: Floats, turbines: Ints) -> Ints | None:
-        """Look for cheaper feeders for a region.
-
-        Args:
-            parent: a valid layout.
-            costs: by turbine, its share of that layout's cost.
-            turbines: those of the region, which must be whole feeders.
-
-        Returns:
-            The parent array of a cheaper valid layout that differs only in the region, or None.
-        """
-        feeders, prices, n_present = self._pool.feeders(parent, costs, turbines)
-        place_of = np.full(len(parent) + 1, -1)  # The last entry maps the filling -1 to itself.
-        place_of[turbines] = np.arange(len(turbines))
-        items = place_of[feeders[:, :, 0]]
-        covers = _incidence(items, len(turbines))
-        uses = _incidence(self._link_numbers(feeders), len(self._table.ends))
-        links = self._instance.links(parent)
-        outside = links[place_of[links[:, 0]] < 0]
-        takes, room = self._limits(parent, outside, uses, feeders)
-        allowed = (takes <= room).all(axis=1) & self._keeps_fixed_links(covers, uses, place_of)
-        self._spend(2e-3 + 8e-8 * items.size)
-
-        matrix = hstack([covers, csr_array(takes)], format="csr")
-        floor, reduced = self._relax(matrix, prices, room, n_present, allowed)
-        ceiling = prices[:n_present].sum() - LEAST_SAVING
-        order = np.argsort(reduced, kind="stable")
-        result = None
-        for n_listed in RECOMBINING.shortlists:
-            useful = order[allowed[order] & (floor + reduced[order] < ceiling)]
-            columns = useful[np.isin(useful, np.r_[:n_present, useful[:n_listed]])]
-            if not len(columns):
-                break
-            has, excludes, is_clear = self._clashes(covers[columns], uses[columns], outside)
+        # A feeder has its turbines and links. It excludes those turbines, and the links that cross its own.
+        has = excludes = _dense(covers[columns])
+        if instance.no_crossings:
+            used, crossed, is_clear = _clashes(table, uses[columns], outside)
+            has = np.hstack([has, used])[is_clear]
+            excludes = np.hstack([excludes, crossed])[is_clear]
             columns = columns[is_clear]
-            if not covers[columns].sum(axis=0).all():
-                continue
-            chosen, work = exact_cover(
-                items[columns],
-                bit_rows(has[is_clear]),
-                bit_rows(excludes[is_clear]),
-                takes[columns],
-                room,
-                prices[columns],
-                reduced[columns],
-                floor,
-                ceiling,
-                RECOMBINING.effort,
-                np.inf,
-            )
-            self._spend(1e-3 + 4e-9 * has.size + 1e-9 * work)
-            if len(chosen):
-                cover = columns[chosen]
-                ceiling = prices[cover].sum() - LEAST_SAVING
-                pairs = feeders[cover][items[cover] >= 0]
-                result = parent.copy()
-                result[pairs[:, 0]] = pairs[:, 1]
-            if work >= RECOMBINING.effort or len(useful) <= n_listed:
-                break
-        return result
+        if not covers[columns].sum(axis=0).all():
+            continue
+        chosen, work = exact_cover(
+            items[columns],
+            bit_rows(has),
+            bit_rows(excludes),
+            takes[columns],
+            room,
+            prices[columns],
+            reduced[columns],
+            floor,
+            ceiling,
+            Recombining.effort,
+            np.inf,
+        )
+        spend(1e-3 + 4e-9 * has.size + 1e-9 * work)
+        if len(chosen):
+            cover = columns[chosen]
+            ceiling = prices[cover].sum() - LEAST_SAVING
+            members, parents = feeders[cover][items[cover] >= 0].T
+            result = parent.copy()
+            result[members] = parents
+        if work >= Recombining.effort or len(useful) <= n_listed:
+            break
+    return result
 
-    def _link_numbers(self, feeders: np.ndarray) -> Ints:
-        """Per feeder, its links, with a ring's return last; filled up with -1."""
-        number = self._table.number
-        turbine = feeders[:, :, 0]
-        marked_parent = feeders[:, :, 1]
-        parent = np.where(turbine >= 0, marked_parent & NODE_MASK, -1)
-        numbers = np.where(turbine >= 0, number[turbine, parent], -1)
-        if not self._instance.has_rings:
-            return numbers
-        substation = parent.max(axis=1)
-        is_ring = self._instance.ring | (marked_parent.max(axis=1) >= CLOSED)
-        # Each turbine but the last is also a parent, so all others cancel in this sum.
-        last = (turbine - parent).sum(axis=1, dtype=np.int64) + substation
-        return np.column_stack([numbers, np.where(is_ring, number[last, substation], -1)])
 
-    def _limits(self, parent: Ints, outside: Ints, uses: csr_array, feeders: np.ndarray) -> tuple[Floats, Floats]:
-        """By [feeder, limit], what it takes; and by limit, what the feeders outside leave.
+def _link_numbers(instance: Instance, table: LinkTable, feeders: Ints) -> Ints:
+    """Per feeder, its links, with a ring's return last; filled up with -1."""
+    turbine, marked_parent = np.moveaxis(feeders, 2, 0)
+    parent = np.where(turbine >= 0, marked_parent & NODE_MASK, -1)
+    numbers = np.where(turbine >= 0, table.number[turbine, parent], -1)
+    if not instance.has_rings:
+        return numbers
+    substation = parent.max(axis=1)
+    is_ring = instance.ring | (marked_parent.max(axis=1) >= CLOSED)
+    # Each turbine but the last is also a parent, so all others cancel in this sum.
+    last = (turbine - parent).sum(axis=1) + substation
+    return np.column_stack([numbers, np.where(is_ring, table.number[last, substation], -1)])
 
-        Limits that no layout could reach are left out.
-        """
-        instance = self._instance
-        n_turbines = instance.n_turbines
-        substation_of = parent[heads(parent)] & NODE_MASK
-        opened = np.unique(substation_of)
 
-        # The limits on cables, at each substation and on each walkway.
-        low, high = self._table.ends.T
-        counts_link = np.vstack([high == opened[:, None], instance.walkways[:, low] != instance.walkways[:, high]])
-        most_cables = np.r_[instance.max_feeders[opened], instance.max_cables]
-        can_bind = most_cables < 2 * n_turbines
-        counts_link = counts_link[can_bind]
-        cables = uses @ counts_link.T.astype(float)
-        cables_left = most_cables[can_bind] - counts_link[:, self._table.number[tuple(outside.T)]].sum(axis=1)
+def _limits(
+    instance: Instance, table: LinkTable, parent: Ints, outside: Ints, covers: csr_array, uses: csr_array
+) -> tuple[Floats, Floats]:
+    """By [feeder, limit], what it takes; and by limit, what the feeders outside leave.
 
-        # The limits on turbines. The prices leave out export cables, so with those each substation keeps its number.
-        most_turbines = np.bincount(substation_of) if instance.exports else instance.max_turbines
-        limited = opened[most_turbines[opened] < n_turbines]
-        substation = feeders[:, :, 1].max(axis=1, keepdims=True) & NODE_MASK
-        size = (feeders[:, :, 0] >= 0).sum(axis=1, keepdims=True)
-        turbines = np.where(substation == limited, size, 0)
-        served_outside = np.bincount(substation_of[np.unique(outside[:, 0])], minlength=instance.n_nodes)
-        turbines_left = most_turbines[limited] - served_outside[limited]
+    Limits that no layout could reach are left out.
+    """
+    substation_of = parent[heads(parent)] & NODE_MASK
+    opened, n_served = np.unique(substation_of, return_counts=True)
 
-        return np.ascontiguousarray(np.hstack([cables, turbines])), np.r_[cables_left, turbines_left].astype(float)
+    # The limits on cables, at each substation and on each walkway.
+    low, high = table.ends.T
+    ends_there = high == opened[:, None]
+    counts_link = np.vstack([ends_there, instance.walkways[:, low] != instance.walkways[:, high]])
+    most_cables = np.r_[instance.max_feeders[opened], instance.max_cables]
+    can_bind = most_cables < 2 * len(parent)
+    cables = uses @ counts_link[can_bind].T
+    cables_left = most_cables - counts_link[:, table.number[*outside.T]].sum(axis=1)
 
-    def _keeps_fixed_links(self, covers: csr_array, uses: csr_array, place_of: Ints) -> Bools:
-        """Per feeder, whether it has each fixed link whose first turbine it has."""
-        keeps = np.ones(covers.shape[0], dtype=np.bool_)
-        for turbine, other in self._instance.fixed_links:
-            if place_of[turbine] >= 0:
-                link = self._table.number[turbine, other]
-                keeps &= (uses[:, [link]].toarray() >= covers[:, [place_of[turbine]]].toarray()).ravel()
-        return keeps
+    # The limits on turbines. The prices leave out export cables, so with those each substation keeps its number.
+    most_turbines = n_served if instance.exports else instance.max_turbines[opened]
+    is_limited = most_turbines < len(parent)
+    turbines = np.sign(uses @ ends_there[is_limited].T) * covers.sum(axis=1)[:, None]
+    turbines_left = most_turbines - (substation_of[np.unique(outside[:, 0])] == opened[:, None]).sum(axis=1)
 
-    def _relax(
-        self, matrix: csr_array, prices: Floats, room: Floats, n_present: int, allowed: Bools
-    ) -> tuple[float, Floats]:
-        """The value of the linear relaxation, and each feeder's reduced cost.
+    room = np.r_[cables_left[can_bind], turbines_left[is_limited]]
+    return np.ascontiguousarray(np.hstack([cables, turbines])), room.astype(float)
 
-        `matrix` has a row for each feeder: its turbines, and then what it takes of each limit. The program begins with
-        the present feeders, and takes in allowed ones of negative reduced cost until there are none.
-        """
-        once = np.ones(matrix.shape[1] - len(room))
-        highs = new_highs(lower=np.r_[once, np.full(len(room), -np.inf)], upper=np.r_[once, room])
-        highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # New columns leave the last basis feasible.
-        waiting = allowed.copy()
-        entering = np.arange(n_present)
-        while len(entering):
-            waiting[entering] = False
-            block = matrix[entering]
-            add_columns(highs, prices[entering], block.indptr[:-1], block.indices, block.data)
-            highs.run()
-            reduced = prices - matrix @ np.array(highs.getSolution().row_dual)
-            self._spend(1e-3 + 3e-9 * matrix.nnz + 3e-9 * highs.getNumNz() * highs.getInfo().simplex_iteration_count)
-            entering = np.flatnonzero((reduced < -PRICING_TOLERANCE) & waiting)
-            entering = entering[np.argsort(reduced[entering], kind="stable")[: RECOMBINING.columns_per_round]]
-        return highs.getObjectiveValue(), np.maximum(reduced, 0)
 
-    def _clashes(self, covers: csr_array, uses: csr_array, outside: Ints) -> tuple[Bools, Bools, Bools]:
-        """Per feeder: the turbines and links that it has, those that it rules out, and if it crosses none outside."""
-        turbines = covers.astype(np.bool_).toarray()
-        if not self._instance.no_crossings:
-            return turbines, turbines, np.ones(len(turbines), dtype=np.bool_)
+def _relax(
+    matrix: csr_array, prices: Floats, room: Floats, n_present: int, allowed: Bools, spend: Spend
+) -> tuple[float, Floats]:
+    """The value of the linear relaxation, and each feeder's reduced cost.
 
-        # Which links cross, among those that any feeder uses and then those outside.
-        links = np.unique(uses.indices)
-        n_used = len(links)
-        ends = np.vstack([self._table.ends[links], outside])
-        pairs = self._table.crossings(ends)
-        crossing = csr_array((np.ones(len(pairs)), tuple(pairs.T)), (len(ends), len(ends)))
+    `matrix` has a row for each feeder: its turbines, and then what it takes of each limit. The program begins with
+    the present feeders, and takes in allowed ones of negative reduced cost until there are none.
+    """
+    once = np.ones(matrix.shape[1] - len(room))
+    highs = new_highs(lower=np.r_[once, np.full(len(room), -np.inf)], upper=np.r_[once, room])
+    highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # New columns leave the last basis feasible.
+    waiting = allowed.copy()
+    entering = np.arange(n_present)
+    while len(entering):
+        waiting[entering] = False
+        block = matrix[entering]
+        add_columns(highs, prices[entering], block.indptr[:-1], block.indices, block.data)
+        highs.run()
+        reduced = prices - matrix @ highs.getSolution().row_dual
+        spend(1e-3 + 3e-9 * (matrix.nnz + highs.getNumNz() * highs.getInfo().simplex_iteration_count))
+        entering = np.flatnonzero((reduced < -PRICING_TOLERANCE) & waiting)
+        entering = entering[reduced[entering].argsort(kind="stable")[: Recombining.columns_per_round]]
+    return highs.getObjectiveValue(), np.maximum(reduced, 0)
 
-        uses = uses[:, links]
-        crossed = uses @ (crossing + crossing.T)[:n_used]
-        has = np.hstack([turbines, uses.astype(np.bool_).toarray()])
-        excludes = np.hstack([turbines, crossed[:, :n_used].astype(np.bool_).toarray()])
-        return has, excludes, crossed[:, n_used:].sum(axis=1) == 0
+
+def _clashes(table: LinkTable, uses: csr_array, outside: Ints) -> tuple[Bools, Bools, Bools]:
+    """Per feeder: which of all their links it has, which of them it crosses, and whether it crosses none outside."""
+    links = np.unique(uses.indices)
+    n_used = len(links)
+    ends = np.vstack([table.ends[links], outside])
+    pairs = table.crossings(ends)
+    crossing = csr_array((np.ones(len(pairs)), pairs.T), (len(ends), len(ends)))
+    uses = uses[:, links]
+    crossed = uses @ (crossing + crossing.T)[:n_used]
+    return _dense(uses), _dense(crossed[:, :n_used]), crossed[:, n_used:].sum(axis=1) == 0
+
+
+def _dense(counts: csr_array) -> Bools:
+    return counts.astype(bool).toarray()
 
 
 def _incidence(lists: Ints, width: int) -> csr_array:

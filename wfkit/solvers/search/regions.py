@@ -3,7 +3,10 @@
 A region is always made of whole feeders. So no load outside it changes, and its cost can be reckoned alone.
 """
 
+import math
+
 import numpy as np
+from numpy.random import Generator
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -11,7 +14,7 @@ from wfkit.model.base import Bools, Floats, Ints
 from wfkit.solvers.instance import NODE_MASK, Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.data import Region
-from wfkit.solvers.search.parameters import ANNEALING, SEARCH
+from wfkit.solvers.search.parameters import Annealing, Search
 
 Opened = tuple[int, ...]  # the substations that a layout may use, in rising order
 
@@ -23,16 +26,16 @@ def linked_groups(ends: Ints, n_turbines: int) -> Ints:
     turbines that are whole feeders in both, so each can be taken from either layout.
     """
     inner = ends[ends.max(axis=1) < n_turbines]
-    graph = coo_array((np.ones(len(inner)), tuple(inner.T)), (n_turbines, n_turbines))
+    graph = coo_array((np.ones(len(inner)), inner.T), (n_turbines, n_turbines))
     return connected_components(graph, directed=False)[1]
 
 
-def feeders_near(length: Floats, feeder_of: Ints, centres: Ints, size: float, rng: np.random.Generator) -> Bools:
+def feeders_near(length: Floats, feeder_of: Ints, centres: Ints, size: float, rng: Generator) -> Bools:
     """The feeders of some turbines, and those that lie nearest to them.
 
     Args:
         length: by pair of nodes.
-        feeder_of: by turbine, any number that only the turbines of its feeder have.
+        feeder_of: by turbine, any number below their count that only the turbines of its feeder have.
         centres: the turbines to begin from.
         size: feeders are added until they have this many turbines.
         rng: blurs the distances.
@@ -43,15 +46,15 @@ def feeders_near(length: Floats, feeder_of: Ints, centres: Ints, size: float, rn
     n_turbines = len(feeder_of)
     members = np.flatnonzero(np.isin(feeder_of, feeder_of[centres]))
     distance = length[members, :n_turbines].min(axis=0)
-    distance += SEARCH.centre_pull * length[centres, :n_turbines].min(axis=0)
-    distance *= rng.uniform(*SEARCH.distance_noise, n_turbines)
+    distance += Search.centre_pull * length[centres, :n_turbines].min(axis=0)
+    distance *= rng.uniform(*Search.distance_noise, n_turbines)
     distance[members] = -1
 
     # A feeder is as near as its nearest turbine.
-    in_order = feeder_of[np.argsort(distance, kind="stable")]
-    feeders = in_order[np.sort(np.unique(in_order, return_index=True)[1])]
-    last = np.searchsorted(np.bincount(feeder_of)[feeders].cumsum(), max(size, len(members)))
-    return np.isin(feeder_of, feeders[: last + 1])
+    of_feeder = np.full(n_turbines, np.inf)
+    np.minimum.at(of_feeder, feeder_of, distance)
+    nearness = of_feeder[feeder_of]
+    return nearness <= np.sort(nearness).take(math.ceil(size) - 1, mode="clip")
 
 
 class Neighbourhoods:
@@ -60,7 +63,6 @@ class Neighbourhoods:
     The other end of a fixed or preferred link counts as the nearest, so that moves propose it however long it is.
 
     Attributes:
-        fixed_links: their ends, a row each.
         nearest: by turbine, other turbines in order.
     """
 
@@ -68,29 +70,30 @@ class Neighbourhoods:
         self._instance = instance
         self._table = table
         self._substations: dict[Opened, Ints] = {}
-        self.fixed_links = np.array(instance.fixed_links, dtype=np.int64).reshape(-1, 2)
+        self._fixed_links = np.array(instance.fixed_links, dtype=int).reshape(-1, 2)
 
         nearest = instance.nearest
-        if instance.problem.routes.trace or instance.n_turbines > ANNEALING.large_farm_turbines:
-            nearest = nearest[:, : ANNEALING.few_admitted]
-        self._admit(nearest)
-        self._by_distance = nearest
-        self.prefer(self.fixed_links[:0])
+        if instance.problem.routes.trace or instance.n_turbines > Annealing.large_farm_turbines:
+            nearest = nearest[:, : Annealing.few_admitted]
+        self._by_distance = self._admit(nearest)
+        self.prefer(self._fixed_links[:0])
 
     def prefer(self, links: Ints) -> None:
         """Let moves propose these links, the first above all, in place of any that were preferred before."""
-        links = np.vstack([self.fixed_links, links & NODE_MASK])
+        links = np.vstack([self._fixed_links, links & NODE_MASK])
         self._table.admit(links)
         rows = self._by_distance.tolist()
         for one, other in links[links.max(axis=1) < len(rows)][::-1].tolist():
             for turbine, end in ((one, other), (other, one)):
                 rows[turbine] = list(dict.fromkeys([end, *rows[turbine]]))[: len(rows[turbine])]
-        self.nearest = np.array(rows, dtype=np.int64)
+        self.nearest = np.array(rows, dtype=int)
 
     def region(self, turbines: Ints, opened: Opened) -> Region:
         """The region of these turbines, which must be whole feeders, with moves that begin at any of them."""
-        near_substations = self._nearest_substations(opened)
-        active = np.zeros(self._instance.n_nodes, dtype=np.bool_)
+        if opened not in self._substations:
+            self._substations[opened] = self._nearest_substations(opened)
+        near_substations = self._substations[opened]
+        active = np.zeros(self._instance.n_nodes, dtype=bool)
         active[turbines] = True
         active[near_substations[turbines]] = True
         neighbours, n_neighbours = self._usable_first(self.nearest, turbines, active)
@@ -100,31 +103,27 @@ class Neighbourhoods:
             focus=turbines,
             active=active,
             neighbours=neighbours,
-            n_neighbours=np.minimum(n_neighbours, ANNEALING.neighbours),
+            n_neighbours=np.minimum(n_neighbours, Annealing.neighbours),
             substations=substations,
             n_substations=n_substations,
         )
 
-    def _admit(self, nodes: Ints) -> None:
-        """Admit the links from each turbine to its row of `nodes`."""
-        turbines = np.repeat(np.arange(len(nodes)), nodes.shape[1])
+    def _admit(self, nodes: Ints) -> Ints:
+        """Admit the links from each turbine to its row of `nodes`, and return those."""
+        turbines = np.arange(len(nodes)).repeat(nodes.shape[1])
         self._table.admit(np.column_stack([turbines, nodes.ravel()]))
+        return nodes
 
     def _nearest_substations(self, opened: Opened) -> Ints:
         """By turbine, a few of the open substations in order."""
-        if opened not in self._substations:
-            instance = self._instance
-            length = instance.length[: instance.n_turbines, opened]
-            for turbine, node in instance.fixed_links:
-                if node in opened:
-                    length[turbine, opened.index(node)] = -1
-            count = ANNEALING.substations
-            if instance.max_turbines[list(opened)].min() < instance.n_turbines:
-                count *= 2
-            nearest = np.array(opened)[np.argsort(length, axis=1, kind="stable")[:, :count]]
-            self._admit(nearest)
-            self._substations[opened] = nearest
-        return self._substations[opened]
+        instance = self._instance
+        length = instance.length[: instance.n_turbines, opened]
+        for turbine, node in instance.fixed_links:
+            length[turbine, np.equal(opened, node)] = -1
+        count = Annealing.substations
+        if instance.max_turbines.take(opened).min() < instance.n_turbines:
+            count *= 2
+        return self._admit(np.take(opened, length.argsort(axis=1, kind="stable")[:, :count]))
 
     def _usable_first(self, nodes: Ints, turbines: Ints, active: Bools) -> tuple[Ints, Ints]:
         """The `turbines`' rows of `nodes`, with the active ones that are not barred first; and how many those are."""
@@ -132,6 +131,6 @@ class Neighbourhoods:
         usable = active[rows] & ~self._table.barred[turbines[:, None], rows]
         ordered = np.zeros_like(nodes)
         ordered[turbines] = np.take_along_axis(rows, np.argsort(~usable, axis=1, kind="stable"), axis=1)
-        counts = np.zeros(len(nodes), dtype=np.int64)
+        counts = np.zeros(len(nodes), dtype=int)
         counts[turbines] = usable.sum(axis=1)
         return ordered, counts

@@ -21,11 +21,11 @@ import numpy as np
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.instance import NODE_MASK, heads
+from wfkit.solvers.instance import Instance
 from wfkit.solvers.search.crossings import LaidLinks, count_crossings, lay, lift, place_of
-from wfkit.solvers.search.data import TURBINES_MASK, UNITS_SHIFT, InstanceData, Region
+from wfkit.solvers.search.data import TURBINES_MASK, UNITS_SHIFT, InstanceData, Region, head_of, load_violation
 from wfkit.solvers.search.draws import Rng
-from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Bookings, book, figure_change
+from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Bookings, book, figure_change, new_bookings
 
 # The rules, and what their violations count. Loops rely on the order: the two on loads first, and crossings last.
 LOAD = 0  # units by which feeders are too large or too small
@@ -48,10 +48,10 @@ class RuleTracker(NamedTuple):
     Attributes:
         violation, weight, least_weight: by rule.
         change: by rule, what the move in hand adds to `violation`.
-        degree: by node, its cables.
         served: by node, the packed load that it collects as a substation.
-        walkway_cables: by walkway, the cables that use it.
-        uses: by link number, how often the layout has it. A ring of one turbine has its link twice.
+        spare_cables, spare_on_walkways: by node and by walkway, how many more cables it may have.
+        spare_uses: by link number, how often the layout has it, less 1 if it is fixed. A ring of one turbine has its
+            link twice. In all three, what is below 0 is a violation.
         laid: the links that could be crossed.
         bookings: the surcharges of the feeders.
         removed, added: the numbers of the links that the move in hand takes away, and of those that it brings.
@@ -64,10 +64,10 @@ class RuleTracker(NamedTuple):
     weight: Floats
     least_weight: Floats
     change: Floats
-    degree: Ints
     served: Ints
-    walkway_cables: Ints
-    uses: Ints
+    spare_cables: Ints
+    spare_on_walkways: Ints
+    spare_uses: Ints
     laid: LaidLinks
     bookings: Bookings
     removed: Ints
@@ -81,62 +81,66 @@ class RuleTracker(NamedTuple):
 
 
 def new_tracker(
-    data: InstanceData, parent: Ints, weight: Floats, least_weight: Floats, bookings: Bookings, rng: Rng
+    instance: Instance, data: InstanceData, weight: Floats, least_weight: Floats, is_sized: bool, rng: Rng
 ) -> RuleTracker:
-    """A tracker that has counted the turbines at each substation of a parent array, and none of its links yet."""
+    """A tracker that has counted nothing yet, so it lacks all fixed links and all substations.
 
-    def zeros(*shape: int) -> Ints:
-        return np.zeros(shape, dtype=np.int64)
+    Args:
+        weight, least_weight: by rule, the first weight and the one below which it never falls.
+        is_sized: whether the feeders of each move are sized and judged.
+    """
+    n_turbines = data.n_turbines
+    room = 4 * n_turbines + 16  # more links than a layout or a move has
+    removed, added, links, n_crossings = np.zeros((4, room), dtype=int)
+    n_removed, n_added, n_laid, n_requested, work = np.zeros((5, 1), dtype=int)
+    spare_uses, place = np.zeros((2, len(data.ends)), dtype=int)
+    for link in instance.fixed_links:
+        spare_uses[data.number[link]] = -1
+    spare_cables = instance.max_feeders.copy()
+    spare_cables[:n_turbines] = instance.max_degree
 
-    n_nodes = len(data.demand)
-    n_links = len(data.ends)
-    room = 4 * data.n_turbines + 16  # more links than a layout or a move has
-    served = np.bincount(parent[heads(parent)] & NODE_MASK, data.demand[: len(parent)], n_nodes).astype(np.int64)
     violation = np.zeros(N_RULES)
-    violation[FIXED] = data.is_fixed.sum()
-    violation[TURBINES] = np.maximum((served & TURBINES_MASK) - data.max_turbines, 0).sum()
-    violation[TURBINES] += max(0, data.min_open - np.count_nonzero(served))
-    work = zeros(1)
+    violation[FIXED] = -spare_uses.sum()
+    if data.min_open > 1:
+        violation[TURBINES] = data.min_open
     return RuleTracker(
         violation=violation,
         weight=np.maximum(weight, least_weight),
         least_weight=least_weight,
         change=np.zeros(N_RULES),
-        degree=zeros(n_nodes),
-        served=served,
-        walkway_cables=zeros(len(data.max_cables)),
-        uses=zeros(n_links),
-        laid=LaidLinks(
-            size=zeros(1),
-            links=zeros(room),
-            box=np.zeros((4, room)),
-            n_crossings=zeros(room),
-            place=zeros(n_links),
-            work=work,
-        ),
-        bookings=bookings,
-        removed=zeros(room),
-        n_removed=zeros(1),
-        added=zeros(room),
-        n_added=zeros(1),
-        requested_links=zeros(MOST_REQUESTS, 2),
-        n_requested=zeros(1),
+        served=np.zeros_like(spare_cables),
+        spare_cables=spare_cables,
+        spare_on_walkways=instance.max_cables.copy(),
+        spare_uses=spare_uses,
+        laid=LaidLinks(n_laid, links, np.zeros((4, room)), n_crossings, place, work),
+        bookings=new_bookings(n_turbines, is_sized),
+        removed=removed,
+        n_removed=n_removed,
+        added=added,
+        n_added=n_added,
+        requested_links=np.zeros((MOST_REQUESTS, 2), dtype=int),
+        n_requested=n_requested,
         work=work,
         rng=rng,
     )
 
 
 @kernel
-def count_first_links(data: InstanceData, region: Region, tracker: RuleTracker, links: Ints, is_near: Bools) -> None:
-    """Count the `links` of the layout that an anneal starts from, and lay each that `is_near` the region.
+def count_first_layout(data: InstanceData, region: Region, tracker: RuleTracker, links: Ints, is_near: Bools) -> float:
+    """Count the `Instance.links` of the layout that an anneal starts from, and lay each that `is_near` the region.
 
     The anneal cannot mend a barred link or a crossing that lies wholly outside its region, so those are left out. To
     that end the links outside are laid first, without a look at their crossings.
+
+    Returns:
+        The surcharge of the export cables.
     """
+    parents = links[: data.n_turbines, 1]
+    surcharge = 0.0
+    for turbine in range(data.n_turbines):
+        surcharge += serve(data, tracker, parents[head_of(parents, turbine)], data.demand[turbine])
     for inside in (False, True):
-        for row in range(len(links)):
-            turbine = links[row, 0]
-            parent = links[row, 1]
+        for row, (turbine, parent) in enumerate(links):
             if region.active[turbine] != inside:
                 continue
             link = data.number[turbine, parent]
@@ -146,45 +150,41 @@ def count_first_links(data: InstanceData, region: Region, tracker: RuleTracker, 
             if data.no_crossings and is_near[row]:
                 tracker.change[CROSSINGS] += lay(data.courses, tracker.laid, link, inside)
     _book_changes(tracker)
+    return surcharge
 
 
 @inlined
-def count_first_feeder(tracker: RuleTracker) -> None:
-    """Count a feeder of the layout that an anneal starts from, which has just been sized."""
+def count_first_feeder(data: InstanceData, tracker: RuleTracker, load: int) -> None:
+    """Count a feeder of the layout that an anneal starts from. If the bookings are on, it must just have been sized."""
+    tracker.violation[LOAD] += load_violation(data, load)
     tracker.violation[ELECTRICS] += figure_change(tracker.bookings, VIOLATION)
     book(tracker.bookings)
 
 
 @inlined
-def serve(data: InstanceData, served: Ints, substation: int, load: int) -> int:
-    """Add a packed load to what a substation has `served`. Returns the change in the violation of `TURBINES`."""
+def serve(data: InstanceData, tracker: RuleTracker, substation: int, load: int) -> float:
+    """Add a packed load to a substation, and count `TURBINES`. Returns what that adds to its export cable's cost."""
+    served = tracker.served
     limit = data.max_turbines[substation]
     before = served[substation]
     after = before + load
     served[substation] = after
-    change = max(0, (after & TURBINES_MASK) - limit) - max(0, (before & TURBINES_MASK) - limit)
+    change = max(limit, after & TURBINES_MASK) - max(limit, before & TURBINES_MASK)
     if data.min_open > 1 and (before == 0) != (after == 0):  # It comes into use, or falls idle.
         others_in_use = 0
         for node in range(data.n_turbines, len(served)):
-            if node != substation and served[node] != 0:
+            if node != substation and served[node]:
                 others_in_use += 1
         if others_in_use < data.min_open:
-            change += 1 if after == 0 else -1
-    return change
+            change += -1 if after else 1
+    tracker.change[TURBINES] += change
 
-
-@inlined
-def export_change(data: InstanceData, served: Ints, substation: int, load: int) -> float:
-    """What adding a packed load to a substation would add to the cost of its export cable."""
-    surcharge = data.export_surcharge
-    if len(surcharge) == 0:
+    if not len(data.export_surcharge):
         return 0.0
-    last = surcharge.shape[1] - 1  # Halfway through a move, a turbine may be counted twice.
+    surcharge = data.export_surcharge[substation - data.n_turbines]
+    last = len(surcharge) - 1  # Halfway through a move, a turbine may be counted twice.
     shift = UNITS_SHIFT + data.export_shift
-    before = min(served[substation] >> shift, last)
-    after = min((served[substation] + load) >> shift, last)
-    row = substation - data.n_turbines
-    return surcharge[row, after] - surcharge[row, before]
+    return surcharge[min(after >> shift, last)] - surcharge[min(before >> shift, last)]
 
 
 @inlined
@@ -206,10 +206,8 @@ def most_saving(tracker: RuleTracker) -> float:
 @inlined
 def begin_move(tracker: RuleTracker) -> None:
     """Forget the links of the last move."""
-    tracker.n_removed[0] = 0
-    tracker.n_added[0] = 0
-    for rule in range(ELECTRICS, N_RULES):
-        tracker.change[rule] = 0
+    tracker.n_removed[0] = tracker.n_added[0] = 0
+    tracker.change[ELECTRICS:] = 0
 
 
 @inlined
@@ -245,29 +243,26 @@ def request_link(tracker: RuleTracker, turbine: int, parent: int) -> None:
 
 
 @inlined
-def _count_cable(cables: Ints, limits: Ints, index: int, sign: int) -> int:
-    """Count one cable more, or with `sign` -1 one less, against a limit. Returns the change in cables beyond it."""
-    larger_count = cables[index] + max(sign, 0)
-    cables[index] += sign
-    return sign if larger_count > limits[index] else 0
+def _take(spare: Ints, index: int, amount: int) -> int:
+    """Take an amount from what is spare, or give it back if it is negative. Returns the change in the shortfall."""
+    before = spare[index]
+    spare[index] -= amount
+    return min(0, before) - min(0, before - amount)
 
 
 @inlined
 def _count_link(data: InstanceData, tracker: RuleTracker, link: int, sign: int) -> None:
     """Count one use of a link more, or with `sign` -1 one less, against nodes, walkways and fixed links."""
     change = tracker.change
-    low = data.ends[link, 0]
-    high = data.ends[link, 1]
+    low, high = data.ends[link]
     if high >= data.n_turbines or data.limits_degree:
-        change[CABLES] += _count_cable(tracker.degree, data.max_degree, high, sign)
+        change[CABLES] += _take(tracker.spare_cables, high, sign)
     if data.limits_degree:
-        change[CABLES] += _count_cable(tracker.degree, data.max_degree, low, sign)
-    for walkway in range(len(data.max_cables)):
-        if data.walkways[walkway, low] != data.walkways[walkway, high]:
-            change[WALKWAYS] += _count_cable(tracker.walkway_cables, data.max_cables, walkway, sign)
-    if data.is_fixed[link] and tracker.uses[link] + min(sign, 0) == 0:  # its first use comes, or its last goes
-        change[FIXED] -= sign
-    tracker.uses[link] += sign
+        change[CABLES] += _take(tracker.spare_cables, low, sign)
+    for walkway, is_beyond in enumerate(data.walkways):
+        if is_beyond[low] != is_beyond[high]:
+            change[WALKWAYS] += _take(tracker.spare_on_walkways, walkway, sign)
+    change[FIXED] += _take(tracker.spare_uses, link, -sign)
 
 
 @inlined
@@ -322,17 +317,19 @@ def _lay_move(data: InstanceData, tracker: RuleTracker, most_crossings: float) -
 
 
 @called
-def settle_move(data: InstanceData, tracker: RuleTracker, budget: float) -> bool:
-    """Book the noted move if its surcharges and the penalties of its links come to at most `budget`. Returns whether.
+def settle_move(data: InstanceData, tracker: RuleTracker, budget: float) -> float:
+    """Book the noted move if its surcharges and the penalties of its links come to at most `budget`.
 
     If the bookings are on, the feeders that the move changes must have been sized.
+
+    Returns:
+        The surcharge that the move adds, or NaN if it is rejected.
     """
     bookings = tracker.bookings
-    if bookings.is_on:
-        tracker.change[ELECTRICS] = figure_change(bookings, VIOLATION)
-        tracker.work[0] += WORK_PER_SIZED_TURBINE * bookings.n_noted[0]
-        bookings.added_surcharge[0] = figure_change(bookings, SURCHARGE)
-        budget -= bookings.added_surcharge[0]
+    tracker.change[ELECTRICS] = figure_change(bookings, VIOLATION)
+    tracker.work[0] += WORK_PER_SIZED_TURBINE * bookings.n_noted[0]
+    surcharge = figure_change(bookings, SURCHARGE)
+    budget -= surcharge
 
     _count_move(data, tracker, 1)
     for rule in range(ELECTRICS, CROSSINGS):
@@ -342,16 +339,16 @@ def settle_move(data: InstanceData, tracker: RuleTracker, budget: float) -> bool
     if is_hopeless or (data.no_crossings and not _lay_move(data, tracker, most_crossings)):
         _count_move(data, tracker, -1)
         bookings.n_noted[0] = 0
-        return False
+        return np.nan
     _book_changes(tracker)
     book(bookings)
-    return True
+    return surcharge
 
 
-@called
+@inlined
 def link_keeps_rules(data: InstanceData, tracker: RuleTracker, turbine: int, parent: int) -> bool:
     """Whether a link of the layout is allowed and uncrossed, and its turbine has room for it."""
-    if data.barred[turbine, parent] or tracker.degree[turbine] > data.max_degree[turbine]:
+    if data.barred[turbine, parent] or tracker.spare_cables[turbine] < 0:
         return False
     if tracker.violation[CROSSINGS] == 0:
         return True

@@ -31,7 +31,6 @@ class Bookings(NamedTuple):
         is_on: whether moves are sized at all. If not, all figures stay 0.
         noted, n_noted: the turbines that the move in hand touches, and their number.
         kept, tried: by [turbine, `SURCHARGE` or `VIOLATION`], the figures before and with the move in hand.
-        added_surcharge: by the last move.
         highest_surcharge: of any feeder so far.
     """
 
@@ -40,7 +39,6 @@ class Bookings(NamedTuple):
     n_noted: Ints
     kept: Floats
     tried: Floats
-    added_surcharge: Floats
     highest_surcharge: Floats
 
 
@@ -54,7 +52,6 @@ class Sizer(NamedTuple):
         feeder: room for the feeder in hand.
         length_m, priced_m: by pair of nodes, the true length and the length that is paid for.
         demand: by turbine, its units.
-        link_of: by node, its link in `feeder`; `NONE` for all but that feeder's turbines.
     """
 
     catalogue: Catalogue
@@ -62,21 +59,14 @@ class Sizer(NamedTuple):
     length_m: Floats
     priced_m: Floats
     demand: Ints
-    link_of: Ints
     judge: Judge
 
 
 def new_bookings(n_turbines: int, is_on: bool) -> Bookings:
     """With nothing booked."""
-    return Bookings(
-        is_on=is_on,
-        noted=np.zeros(n_turbines, dtype=np.int64),
-        n_noted=np.zeros(1, dtype=np.int64),
-        kept=np.zeros((n_turbines, 2)),
-        tried=np.zeros((n_turbines, 2)),
-        added_surcharge=np.zeros(1),
-        highest_surcharge=np.zeros(1),
-    )
+    noted = np.zeros(n_turbines, dtype=int)
+    kept, tried = np.zeros((2, n_turbines, 2))
+    return Bookings(is_on, noted, np.array([0]), kept, tried, highest_surcharge=np.zeros(1))
 
 
 def new_sizer(instance: Instance, judge: Judge) -> Sizer:
@@ -87,18 +77,8 @@ def new_sizer(instance: Instance, judge: Judge) -> Sizer:
         length_m=instance.true_length_m,
         priced_m=instance.length,
         demand=instance.demand,
-        link_of=np.full(instance.n_nodes, NONE),
         judge=judge,
     )
-
-
-@inlined
-def note(bookings: Bookings, turbine: int) -> None:
-    """Add a turbine to those that the move in hand touches."""
-    bookings.noted[bookings.n_noted[0]] = turbine
-    bookings.n_noted[0] += 1
-    bookings.tried[turbine, SURCHARGE] = 0.0
-    bookings.tried[turbine, VIOLATION] = 0.0
 
 
 @inlined
@@ -125,47 +105,52 @@ def _size(sizer: Sizer, bookings: Bookings, head: int, n_links: int, open_link: 
 
 @called
 def size_trees(sizer: Sizer, bookings: Bookings, parent: Ints) -> None:
-    """Size the trees that the noted turbines make. They must be noted each after its parent."""
+    """Size the trees that the noted turbines make."""
     turbines = bookings.noted[: bookings.n_noted[0]]
     for head in turbines:
+        bookings.tried[head] = 0.0
         if parent[head] < len(parent):
             continue
-        n_links = 0
-        for turbine in turbines:
-            link_above = sizer.link_of[parent[turbine]]
-            if turbine == head or link_above != NONE:
-                _describe_link(sizer, n_links, turbine, parent[turbine], link_above)
-                sizer.link_of[turbine] = n_links
-                n_links += 1
-        for turbine in turbines:
-            sizer.link_of[turbine] = NONE
+        _describe_link(sizer, 0, head, parent[head], NONE)
+        n_links = 1
+        link = 0
+        while link < n_links:  # The described links are their own queue of a breadth-first walk.
+            node = sizer.judge.ends[link, 0]
+            for turbine in turbines:
+                if parent[turbine] == node:
+                    _describe_link(sizer, n_links, turbine, node, link)
+                    n_links += 1
+            link += 1
         _size(sizer, bookings, head, n_links, TREE)
 
 
 @called
-def size_string(sizer: Sizer, bookings: Bookings, nodes: Ints, size: int, first_side: int) -> None:
+def size_string(sizer: Sizer, bookings: Bookings, nodes: Ints, first_side: int) -> None:
     """Note and size a string or a ring.
 
     Args:
-        nodes, size: its substation and then its turbines, and their number together.
+        nodes: its substation and then its turbines.
         first_side: the units before a ring's open link; negative for a string.
     """
-    if size < 2:
+    if len(nodes) < 2:
         return
     open_link = 0
     passed_units = 0
-    for place in range(1, size):
-        turbine = nodes[place]
-        note(bookings, turbine)
-        _describe_link(sizer, place - 1, turbine, nodes[place - 1], place - 2)
+    for link, turbine in enumerate(nodes[1:]):
+        bookings.noted[bookings.n_noted[0]] = turbine
+        bookings.n_noted[0] += 1
+        bookings.tried[turbine] = 0.0
+        _describe_link(sizer, link, turbine, nodes[link], link - 1)
         passed_units += sizer.demand[turbine]
         if passed_units <= first_side:
-            open_link = place
+            open_link = link + 1
+    n_links = len(nodes) - 1
     if first_side < 0:
-        _size(sizer, bookings, nodes[1], size - 1, TREE)
+        open_link = TREE
     else:
-        _describe_link(sizer, size - 1, nodes[0], nodes[size - 1], size - 2)
-        _size(sizer, bookings, nodes[1], size, open_link)
+        _describe_link(sizer, n_links, nodes[0], nodes[-1], n_links - 1)
+        n_links += 1
+    _size(sizer, bookings, nodes[1], n_links, open_link)
 
 
 @inlined
@@ -181,8 +166,8 @@ def figure_change(bookings: Bookings, figure: int) -> float:
 def book(bookings: Bookings) -> None:
     """Keep the figures of the move in hand."""
     for turbine in bookings.noted[: bookings.n_noted[0]]:
-        surcharge = bookings.tried[turbine, SURCHARGE]
+        surcharge, violation = bookings.tried[turbine]
         bookings.kept[turbine, SURCHARGE] = surcharge
-        bookings.kept[turbine, VIOLATION] = bookings.tried[turbine, VIOLATION]
+        bookings.kept[turbine, VIOLATION] = violation
         bookings.highest_surcharge[0] = max(bookings.highest_surcharge[0], surcharge)
     bookings.n_noted[0] = 0

@@ -33,7 +33,7 @@ WORK_PER_LOOSE_TURBINE = 40  # in scanned boxes
 
 
 class Strings(NamedTuple):
-    """A layout with a row for each string or ring. Rows up to `n_turbines` are the layout's, and the rest are drafts.
+    """A layout with a row for each string or ring. The first `MOST_DRAFTS` rows are drafts.
 
     Attributes:
         parent: the layout as a parent array.
@@ -60,24 +60,10 @@ class Strings(NamedTuple):
 
 
 @inlined
-def draft_row(strings: Strings, draft: int) -> int:
-    """The row in which a draft is written."""
-    return len(strings.parent) + 1 + draft
-
-
-@inlined
-def _is_drafted(strings: Strings, n_drafts: int, row: int) -> bool:
-    found = False
-    for draft in range(n_drafts):
-        found |= strings.replaces[draft] == row
-    return found
-
-
-@inlined
 def _empty_row(strings: Strings, n_drafts: int, substation: int) -> int:
     """A row for a new feeder at a substation, which none of the drafts so far replaces."""
-    row = 0
-    while strings.size[row] > 1 or _is_drafted(strings, n_drafts, row):
+    row = MOST_DRAFTS
+    while strings.size[row] > 1 or row in strings.replaces[:n_drafts]:
         row += 1
     strings.nodes[row, 0] = substation
     strings.size[row] = 1
@@ -112,17 +98,15 @@ def draft_exchange(data: InstanceData, strings: Strings, rng: Rng, turbine: int,
 
     A piece that ends at `turbine` goes beside `target`. On another row it takes the place of a second piece, which may
     be empty, and that one goes where the first was. This covers relocation, swaps and the exchange of tails.
+    Draft 0 replaces the row of `turbine`, and draft 1 the other.
     """
-    first = draft_row(strings, 0)
-    second = first + 1
     own = strings.row[turbine]
     here = strings.place[turbine]
     size = strings.size[own]
-    strings.size[first] = 0
-    strings.size[second] = 0
+    strings.size[0] = strings.size[1] = 0
     strings.replaces[0] = own
     if data.mixed and not draw(rng, RESHAPE_ONE_IN):
-        _append(strings, first, own, 0, size, False)
+        _append(strings, 0, own, 0, size, False)
         return 1
 
     # The piece reaches from `turbine` either towards the substation or away from it.
@@ -151,35 +135,33 @@ def draft_exchange(data: InstanceData, strings: Strings, rng: Rng, turbine: int,
             gap = start
             turned = True
         # Of the second and the fourth stretch, one is what the piece jumps over, and the other is empty.
-        _append(strings, first, own, 0, min(start, gap), False)
-        _append(strings, first, own, stop, max(stop, gap), False)
-        _append(strings, first, own, start, stop, turned)
-        _append(strings, first, own, min(start, gap), start, False)
-        _append(strings, first, own, max(stop, gap), size, False)
+        _append(strings, 0, own, 0, min(start, gap), False)
+        _append(strings, 0, own, stop, max(stop, gap), False)
+        _append(strings, 0, own, start, stop, turned)
+        _append(strings, 0, own, min(start, gap), start, False)
+        _append(strings, 0, own, max(stop, gap), size, False)
         return 1
 
     traded = _draw_piece_size(rng, 0, strings.size[other] - there - 1 if after else there - 1)
     other_start = there + 1 if after else there - traded
     other_stop = other_start + traded
-    _append(strings, first, own, 0, start, False)
-    _append(strings, first, other, other_start, other_stop, draw(rng, 2) == 1)
-    _append(strings, first, own, stop, size, False)
-    _append(strings, second, other, 0, other_start, False)
-    _append(strings, second, own, start, stop, turned)
-    _append(strings, second, other, other_stop, strings.size[other], False)
-    longest = max(strings.size[first], strings.size[second])
+    _append(strings, 0, own, 0, start, False)
+    _append(strings, 0, other, other_start, other_stop, draw(rng, 2) == 1)
+    _append(strings, 0, own, stop, size, False)
+    _append(strings, 1, other, 0, other_start, False)
+    _append(strings, 1, own, start, stop, turned)
+    _append(strings, 1, other, other_stop, strings.size[other], False)
+    longest = max(strings.size[0], strings.size[1])
     return 2 if longest <= data.most_per_feeder + MOST_EXCESS_NODES else 0
 
 
 @inlined
-def _write_draft(strings: Strings, draft: int, source: int, replaced: int) -> int:
-    """Make a copy of the row `source` the draft for the row `replaced`. Returns the row of that copy."""
-    new = draft_row(strings, draft)
+def _write_draft(strings: Strings, draft: int, source: int, replaced: int) -> None:
+    """Make a copy of the row `source` the draft for the row `replaced`."""
     strings.replaces[draft] = replaced
-    strings.size[new] = 0
-    strings.load[new] = strings.load[source]
-    _append(strings, new, source, 0, strings.size[source], False)
-    return new
+    strings.size[draft] = 0
+    strings.load[draft] = strings.load[source]
+    _append(strings, draft, source, 0, strings.size[source], False)
 
 
 @inlined
@@ -215,7 +197,6 @@ def _insert(
     data: InstanceData, region: Region, strings: Strings, tracker: RuleTracker, n_drafts: int, turbine: int
 ) -> int:
     """Put a turbine where it adds the least length, in a draft or alone. Returns the new `n_drafts`; 0 on failure."""
-    nodes = strings.nodes
     length = data.length
     home = region.substations[turbine, 0]
     least_added = np.inf
@@ -223,22 +204,22 @@ def _insert(
     best_place = 1
 
     # A new feeder is the last resort, unless its bays are free. Then it competes, but loses a tie.
-    has_spare_row = n_drafts < MOST_DRAFTS and strings.size[data.n_turbines - 1] == 0
+    has_spare_row = n_drafts < MOST_DRAFTS and not strings.size[-2]  # The last row is kept for an exchange.
     may_open = has_spare_row and region.n_substations[turbine] > 0
     returns = 1 if data.ring else 0
-    if may_open and tracker.degree[home] + returns < data.max_degree[home] and not data.bay_cost:
+    if may_open and tracker.spare_cables[home] > returns and not data.bay_cost:
         least_added = (1.001 + returns) * length[turbine, home]
 
-    for draft in range(n_drafts):
-        row = draft_row(strings, draft)
+    for row in range(n_drafts):
         if not has_room(data, strings.load[row], turbine):
             continue
         size = strings.size[row]
-        is_ring = data.ring or strings.first_side[strings.replaces[draft]] != NOT_A_RING
-        before = nodes[row, 0]
+        is_ring = data.ring or strings.first_side[strings.replaces[row]] != NOT_A_RING
+        nodes = strings.nodes[row]
+        before = nodes[0]
         to_before = length[turbine, before]
         for place in range(1, size + 1):
-            after = nodes[row, place if place < size else 0]
+            after = nodes[place if place < size else 0]
             to_after = length[turbine, after]
             goes_on = place < size or is_ring
             added = to_before + (to_after - length[before, after] if goes_on else 0.0)
@@ -255,36 +236,29 @@ def _insert(
         if not may_open:
             return 0
         empty = _empty_row(strings, n_drafts, home)
-        best_row = _write_draft(strings, n_drafts, empty, empty)
+        _write_draft(strings, n_drafts, empty, empty)
+        best_row = n_drafts
         n_drafts += 1
+    nodes = strings.nodes[best_row]
     for place in range(strings.size[best_row], best_place, -1):
-        nodes[best_row, place] = nodes[best_row, place - 1]
-    nodes[best_row, best_place] = turbine
+        nodes[place] = nodes[place - 1]
+    nodes[best_place] = turbine
     strings.size[best_row] += 1
     strings.load[best_row] += data.demand[turbine]
     return n_drafts
 
 
 @inlined
-def _rows_differ(strings: Strings, row: int, other: int) -> bool:
-    if strings.size[row] != strings.size[other]:
-        return True
-    differs = False
-    for place in range(strings.size[row]):
-        differs |= strings.nodes[row, place] != strings.nodes[other, place]
-    return differs
-
-
-@inlined
 def _drop_unchanged(strings: Strings, n_drafts: int) -> int:
     """Keep only the drafts that differ from their rows, and return their number."""
     n_kept = 0
-    for draft in range(n_drafts):
-        old = strings.replaces[draft]
-        new = draft_row(strings, draft)
-        if _rows_differ(strings, old, new):
+    for draft, old in enumerate(strings.replaces[:n_drafts]):
+        differs = strings.size[old] != strings.size[draft]
+        for place in range(strings.size[old]):
+            differs |= strings.nodes[old, place] != strings.nodes[draft, place]
+        if differs:
             if n_kept < draft:
-                _write_draft(strings, n_kept, new, old)
+                _write_draft(strings, n_kept, draft, old)
             n_kept += 1
     return n_kept
 
@@ -302,23 +276,23 @@ def draft_rebuild(data: InstanceData, region: Region, strings: Strings, tracker:
     for rank in range(-1, region.neighbours.shape[1]):
         node = turbine if rank < 0 else region.neighbours[turbine, rank]
         row = strings.row[node]
-        if region.active[node] and not _is_drafted(strings, n_drafts, row):
-            new = _write_draft(strings, n_drafts, row, row)
-            n_loose = _ruin(data, strings, rng, new, node, n_loose)
+        if region.active[node] and row not in strings.replaces[:n_drafts]:
+            _write_draft(strings, n_drafts, row, row)
+            n_loose = _ruin(data, strings, rng, n_drafts, node, n_loose)
             n_drafts += 1
             if n_drafts == n_ruined:
                 break
 
     # Offer a few other rows that have room, going round from a random one.
     n_rows = 0
-    while strings.size[n_rows] and n_rows < data.n_turbines:
+    while strings.size[MOST_DRAFTS + n_rows] and n_rows < data.n_turbines:
         n_rows += 1
     first = draw(rng, n_rows)
     most_drafts = min(n_drafts + MOST_OTHER_ROWS, MOST_OFFERED_ROWS)
     for turn in range(first, first + n_rows):
-        row = turn if turn < n_rows else turn - n_rows
+        row = MOST_DRAFTS + (turn if turn < n_rows else turn - n_rows)
         can_take = strings.size[row] > 1 and has_room(data, strings.load[row], turbine)
-        if can_take and n_drafts < most_drafts and not _is_drafted(strings, n_drafts, row):
+        if can_take and n_drafts < most_drafts and row not in strings.replaces[:n_drafts]:
             _write_draft(strings, n_drafts, row, row)
             n_drafts += 1
 

@@ -81,6 +81,25 @@ def plan_link(forest: Forest, turbine: int, parent: int) -> None:
 
 
 @inlined
+def list_feeder(forest: Forest, head: int, turbines: Ints, count: int) -> int:
+    """Append a head's feeder, as it is without the move in hand, to the first `count` of `turbines`.
+
+    Each turbine comes after its parent. Returns the new count.
+    """
+    turbines[count] = head
+    place = count
+    count += 1
+    while place < count:  # The list is its own queue of a breadth-first walk.
+        child = forest.child[turbines[place]]
+        while child >= 0:
+            turbines[count] = child
+            count += 1
+            child = forest.sibling[child]
+        place += 1
+    return count
+
+
+@inlined
 def draw_child(forest: Forest, rng: Rng, turbine: int) -> int:
     """A random child of a turbine, or `NO_NODE`."""
     child = forest.child[turbine]

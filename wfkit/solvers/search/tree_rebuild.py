@@ -11,10 +11,11 @@ Invariant: between moves, every turbine is marked `UNTOUCHED`.
 import numpy as np
 
 from wfkit.kernel import called, inlined
-from wfkit.solvers.search.data import TURBINES_MASK, UNITS_SHIFT, InstanceData, Region, has_room
+from wfkit.model.base import Ints
+from wfkit.solvers.search.data import TURBINES_MASK, UNITS_SHIFT, InstanceData, Region, has_room, head_of
 from wfkit.solvers.search.draws import Rng, draw, draw_order
 from wfkit.solvers.search.rules import RuleTracker
-from wfkit.solvers.search.tree_moves import Forest, Regrouping, plan_link
+from wfkit.solvers.search.tree_moves import Forest, Regrouping, list_feeder, plan_link
 
 # The marks of turbines that are in no group.
 UNTOUCHED = -1
@@ -51,42 +52,29 @@ def _ruin(data: InstanceData, forest: Forest, rng: Rng, turbine: int) -> None:
 
 
 @inlined
-def _add_group(data: InstanceData, forest: Forest, head: int, group: int, n_members: int) -> int:
-    """Make a group of a feeder's turbines that are not loose. Returns the new `n_members`, with the loose ones.
+def _add_group(data: InstanceData, forest: Forest, group: int, turbines: Ints) -> None:
+    """Make a group of those of a feeder's turbines, from `list_feeder`, that are not loose.
 
-    The members are their own queue of a breadth-first walk. A loose turbine's children hang on what was above it.
+    A loose turbine's children hang on what was above it.
     """
     groups = forest.regrouping
     groups.load[group] = 0
-    groups.home[group] = forest.parent[head]
-    groups.above[head] = forest.parent[head]
-    groups.members[n_members] = head
-    place = n_members
-    n_members += 1
-    while place < n_members:
-        turbine = groups.members[place]
-        place += 1
-        mark = groups.group[turbine]
-        if mark == UNTOUCHED:
+    for turbine in turbines:
+        above = forest.parent[turbine]
+        if above >= data.n_turbines:
+            groups.home[group] = above
+        elif groups.group[above] < 0:
+            if groups.group[above] == LOOSE_WITH_SUBTREE:
+                groups.group[turbine] = LOOSE_WITH_SUBTREE
+            above = groups.above[above]
+        groups.above[turbine] = above
+        if groups.group[turbine] == UNTOUCHED:
             groups.group[turbine] = group
             groups.load[group] += data.demand[turbine]
-            adopter = turbine
-        else:
-            groups.group[turbine] = LOOSE
-            adopter = groups.above[turbine]
-        child = forest.child[turbine]
-        while child >= 0:
-            groups.members[n_members] = child
-            n_members += 1
-            groups.above[child] = adopter
-            if mark == LOOSE_WITH_SUBTREE:
-                groups.group[child] = mark
-            child = forest.sibling[child]
-    return n_members
 
 
 @inlined
-def _insert(data: InstanceData, groups: Regrouping, rng: Rng, n_members: int, turbine: int, least_added: float) -> bool:
+def _insert(data: InstanceData, groups: Regrouping, rng: Rng, members: Ints, turbine: int, least_added: float) -> bool:
     """Put a turbine below or above the member where it adds the least length, if under `least_added`. Returns whether.
 
     The caller adds its load to the group.
@@ -95,7 +83,7 @@ def _insert(data: InstanceData, groups: Regrouping, rng: Rng, n_members: int, tu
     too_full = ((data.capacity + 1) << UNITS_SHIFT) - data.demand[turbine]  # the least packed load without room
     best = -1
     goes_above = False
-    for member in groups.members[:n_members]:
+    for member in members:
         group = groups.group[member]
         if group >= 0 and groups.load[group] < too_full:
             above = groups.above[member]
@@ -117,7 +105,7 @@ def _insert(data: InstanceData, groups: Regrouping, rng: Rng, n_members: int, tu
 
 
 @inlined
-def _plan_shortest_tree(data: InstanceData, forest: Forest, n_members: int, group: int, factor: float) -> None:
+def _plan_shortest_tree(data: InstanceData, forest: Forest, members: Ints, group: int, factor: float) -> None:
     """Plan the links by which a group's shortest tree differs from the layout (Prim's algorithm).
 
     `factor` is on the lengths of links to the substation. A large one makes the group a single feeder.
@@ -126,7 +114,7 @@ def _plan_shortest_tree(data: InstanceData, forest: Forest, n_members: int, grou
     waiting = groups.waiting
     distance = groups.distance
     n_waiting = 0
-    for member in groups.members[:n_members]:
+    for member in members:
         if groups.group[member] == group:
             waiting[n_waiting] = member
             n_waiting += 1
@@ -136,8 +124,7 @@ def _plan_shortest_tree(data: InstanceData, forest: Forest, n_members: int, grou
     while n_waiting:
         least = np.inf
         nearest = 0
-        for place in range(n_waiting):
-            turbine = waiting[place]
+        for place, turbine in enumerate(waiting[:n_waiting]):
             # Multiplying by the flag saves a branch in the innermost loop.
             length = data.length[turbine, joined] * factor * (1 + DETERRENT * data.barred[turbine, joined])
             if length < distance[turbine]:
@@ -168,26 +155,26 @@ def plan_rebuild(data: InstanceData, region: Region, forest: Forest, tracker: Ru
         node = turbine if rank < 0 else region.neighbours[turbine, rank]
         if n_groups == MOST_OFFERED_FEEDERS or not region.active[node] or groups.group[node] != UNTOUCHED:
             continue
-        head = node
-        while forest.parent[head] < data.n_turbines:
-            head = forest.parent[head]
+        head = head_of(forest.parent, node)
         if n_groups < n_ruined:
             _ruin(data, forest, rng, node)
         elif not has_room(data, forest.load[head], turbine):
             continue
-        n_members = _add_group(data, forest, head, n_groups, n_members)
+        first = n_members
+        n_members = list_feeder(forest, head, groups.members, first)
+        _add_group(data, forest, n_groups, groups.members[first:n_members])
         n_groups += 1
     members = groups.members[:n_members]
 
     n_loose = 0
     for member in members:
-        if groups.group[member] == LOOSE:
+        if groups.group[member] < 0:
             groups.waiting[n_loose] = member
             n_loose += 1
     draw_order(data.length, region, rng, groups.waiting, n_loose)
 
     # The first group's substation stands for all. A group that was emptied frees a bay.
-    spare_bays = data.max_degree[groups.home[0]] - tracker.degree[groups.home[0]]
+    spare_bays = tracker.spare_cables[groups.home[0]]
     for load in groups.load[:n_groups]:
         if not load:
             spare_bays += 1
@@ -195,19 +182,18 @@ def plan_rebuild(data: InstanceData, region: Region, forest: Forest, tracker: Ru
     for loose in groups.waiting[:n_loose]:
         home = region.substations[loose, 0]
         length_alone = data.length[loose, home] if spare_bays > 0 and n_groups < MOST_GROUPS else np.inf
-        if not _insert(data, groups, rng, n_members, loose, length_alone):
+        if not _insert(data, groups, rng, members, loose, length_alone):
             new = min(n_groups, MOST_GROUPS)  # One group too many takes all that overflows.
             n_groups = new + 1
             spare_bays -= 1
             groups.group[loose] = new
-            groups.above[loose] = home
+            groups.above[loose] = groups.home[new] = home
             groups.load[new] = 0
-            groups.home[new] = home
         groups.load[groups.group[loose]] += data.demand[loose]
 
     if n_groups <= MOST_GROUPS:
         for group in range(n_groups):
-            _plan_shortest_tree(data, forest, n_members, group, 1.0 if spare_bays > 0 else DETERRENT)
+            _plan_shortest_tree(data, forest, members, group, 1.0 if spare_bays > 0 else DETERRENT)
     for member in members:
         groups.group[member] = UNTOUCHED
     tracker.work[0] += 500 + 3 * n_members * (n_loose + data.most_per_feeder)

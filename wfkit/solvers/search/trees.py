@@ -13,16 +13,16 @@ the lists of children change only when a move is accepted.
 
 import numpy as np
 
-from wfkit.kernel import called, inlined, kernel
-from wfkit.model.base import Floats, Ints
+from wfkit.kernel import inlined, kernel
+from wfkit.model.base import Ints
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.solvers.search import rules
 from wfkit.solvers.search.cooling import annealing
-from wfkit.solvers.search.data import UNITS_SHIFT, InstanceData, Region, link_cost, load_violation
+from wfkit.solvers.search.data import UNITS_SHIFT, InstanceData, Region, head_of, link_cost, load_violation
 from wfkit.solvers.search.draws import Rng, draw, draw_target, draw_threshold
 from wfkit.solvers.search.rules import LOAD, TURBINES, RuleTracker
-from wfkit.solvers.search.sizer import SURCHARGE, VIOLATION, Bookings, Sizer, note, size_trees
-from wfkit.solvers.search.tree_moves import NO_NODE, Forest, Regrouping, draw_child, plan_link, plan_small_move
+from wfkit.solvers.search.sizer import Bookings, Sizer, size_trees
+from wfkit.solvers.search.tree_moves import NO_NODE, Forest, Regrouping, draw_child, list_feeder, plan_small_move
 from wfkit.solvers.search.tree_rebuild import MOST_GROUPS, UNTOUCHED, plan_rebuild
 
 # More follow-ups, and more slack, save more first moves and leave time for fewer.
@@ -38,51 +38,47 @@ def new_state(data: InstanceData, parent: Ints) -> Forest:
     group, above, members, waiting, load, home = np.full((6, max(n_turbines, MOST_GROUPS + 1)), UNTOUCHED)
     return Forest(
         parent=parent.copy(),
-        load=np.zeros(n_turbines, dtype=np.int64),
+        load=np.zeros(n_turbines, dtype=int),
         link_length=data.length[np.arange(n_turbines), parent],
         kept_parent=parent.copy(),
         child=child,
         sibling=sibling,
-        plan=np.empty((most_steps, 2), dtype=np.int64),
-        n_planned=np.zeros(1, dtype=np.int64),
-        undo_log=np.empty((2 * most_steps + 4096, 3), dtype=np.int64),
-        n_logged=np.zeros(1, dtype=np.int64),
+        plan=np.empty((most_steps, 2), dtype=int),
+        n_planned=np.array([0]),
+        undo_log=np.empty((2 * most_steps + 4096, 3), dtype=int),
+        n_logged=np.array([0]),
         regrouping=Regrouping(group, above, members, waiting, load, home, distance=np.zeros(n_turbines)),
     )
 
 
 @kernel
-def fill_state(data: InstanceData, region: Region, forest: Forest, tracker: RuleTracker, sizer: Sizer) -> None:
-    """Fill in the region's loads and children, and count the rules that its feeders break as a whole."""
+def fill_state(data: InstanceData, region: Region, forest: Forest, tracker: RuleTracker, sizer: Sizer) -> float:
+    """Fill in the region's loads and children, and count the rules that its feeders break as a whole.
+
+    Returns:
+        The cost of their links, bays and branches, without surcharges.
+    """
     for turbine in region.turbines:
         _join_parent(forest, turbine)
         node = turbine
         while node < data.n_turbines:
             forest.load[node] += data.demand[turbine]
             node = forest.parent[node]
-    for head in region.turbines:
-        if forest.parent[head] < data.n_turbines:
-            continue
-        tracker.violation[LOAD] += load_violation(data, forest.load[head])
-        if tracker.bookings.is_on:  # A plan that changes nothing names the feeder to be sized.
-            forest.n_planned[0] = 0
-            plan_link(forest, head, forest.parent[head])
-            _size_feeders(forest, sizer, tracker.bookings)
-            rules.count_first_feeder(tracker)
+    cost = 0.0
+    for turbine in region.turbines:
+        parent = forest.parent[turbine]
+        cost += _own_link_cost(data, forest, turbine, parent)
+        if parent >= data.n_turbines:
+            if tracker.bookings.is_on:
+                _note_feeder(forest, tracker.bookings, turbine)
+                size_trees(sizer, tracker.bookings, forest.parent)
+            rules.count_first_feeder(data, tracker, forest.load[turbine])
+    return cost
 
 
 @inlined
 def _own_link_cost(data: InstanceData, forest: Forest, turbine: int, parent: int) -> float:
     return link_cost(data, turbine, parent, forest.link_length[turbine], forest.load[turbine])
-
-
-@kernel
-def total_cost(data: InstanceData, forest: Forest) -> float:
-    """The cost of all links, bays and branches, without surcharges. The region must be the whole farm."""
-    total = 0.0
-    for turbine, parent in enumerate(forest.parent):
-        total += _own_link_cost(data, forest, turbine, parent)
-    return total
 
 
 @inlined
@@ -97,11 +93,8 @@ def _log(forest: Forest, node: int, parent: int, load: int) -> None:
 @inlined
 def _undo(data: InstanceData, forest: Forest, served: Ints, n_kept: int) -> None:
     """Take back all but the first `n_kept` entries of the log, the last first."""
-    log = forest.undo_log
     for entry in range(forest.n_logged[0] - 1, n_kept - 1, -1):
-        node = log[entry, 0]
-        parent = log[entry, 1]
-        load = log[entry, 2]
+        node, parent, load = forest.undo_log[entry]
         if node >= data.n_turbines:
             served[node] = load
             continue
@@ -119,7 +112,6 @@ def _carry(data: InstanceData, forest: Forest, tracker: RuleTracker, origin: int
     Returns the added cost. It is infinite if the way leads back to `origin`, which is a loop, or if the log is full.
     """
     cost = 0.0
-    load_change = 0
     while 0 <= node < data.n_turbines:
         if node == origin or forest.n_logged[0] + len(forest.plan) >= len(forest.undo_log):
             return np.inf
@@ -132,13 +124,11 @@ def _carry(data: InstanceData, forest: Forest, tracker: RuleTracker, origin: int
             length = forest.link_length[node]
             cost += link_cost(data, node, above, length, after) - link_cost(data, node, above, length, before)
         if above >= data.n_turbines:
-            load_change = load_violation(data, after) - load_violation(data, before)
+            tracker.change[LOAD] += load_violation(data, after) - load_violation(data, before)
         node = above
     if node >= data.n_turbines:
         _log(forest, node, NO_NODE, tracker.served[node])
-        cost += rules.export_change(data, tracker.served, node, load)
-        tracker.change[TURBINES] += rules.serve(data, tracker.served, node, load)
-        tracker.change[LOAD] += load_change
+        cost += rules.serve(data, tracker, node, load)
     return cost
 
 
@@ -153,13 +143,11 @@ def _hang(data: InstanceData, forest: Forest, tracker: RuleTracker, turbine: int
 
 
 @inlined
-def _added_length(data: InstanceData, region: Region, forest: Forest, first: int) -> float:
-    """The length that the plan's steps from `first` on add; infinite if they change nothing or are not allowed."""
+def _added_length(data: InstanceData, region: Region, forest: Forest, steps: Ints) -> float:
+    """The length that these steps of the plan add; infinite if they change nothing or are not allowed."""
     added = 0.0
     changes = False
-    for step in range(first, forest.n_planned[0]):
-        turbine = forest.plan[step, 0]
-        parent = forest.plan[step, 1]
+    for turbine, parent in steps:
         if not region.active[parent] or not data.number[turbine, parent] or data.barred[turbine, parent]:
             return np.inf
         added += data.length[turbine, parent] - forest.link_length[turbine]
@@ -168,23 +156,20 @@ def _added_length(data: InstanceData, region: Region, forest: Forest, first: int
 
 
 @inlined
-def _carry_out(data: InstanceData, forest: Forest, tracker: RuleTracker, first: int) -> float:
-    """Carry out the plan's steps from `first` on. Returns the added cost; infinite if they make no forest.
+def _carry_out(data: InstanceData, forest: Forest, tracker: RuleTracker, steps: Ints) -> float:
+    """Carry out these steps of the plan. Returns the added cost; infinite if they make no forest.
 
     All turbines are cut off before any is hung. So a loop that is met on the way is one of the finished plan.
     """
     cost = 0.0
-    for step in range(first, forest.n_planned[0]):
-        turbine = forest.plan[step, 0]
+    for turbine, _ in steps:
         parent = forest.parent[turbine]
         if parent < 0:  # The steps name this turbine twice.
             return np.inf
         _log(forest, turbine, parent, forest.load[turbine])
         forest.parent[turbine] = NO_NODE
         cost += _hang(data, forest, tracker, turbine, parent, -1)
-    for step in range(first, forest.n_planned[0]):
-        turbine = forest.plan[step, 0]
-        parent = forest.plan[step, 1]
+    for turbine, parent in steps:
         forest.parent[turbine] = parent
         forest.link_length[turbine] = data.length[turbine, parent]
         cost += _hang(data, forest, tracker, turbine, parent, 1)
@@ -194,62 +179,23 @@ def _carry_out(data: InstanceData, forest: Forest, tracker: RuleTracker, first: 
 
 
 @inlined
-def _is_last_step_for_turbine(forest: Forest, step: int) -> bool:
-    """A follow-up may move a turbine again. Its link must then be counted once."""
-    for later in range(step + 1, forest.n_planned[0]):  # noqa: SIM110
-        if forest.plan[later, 0] == forest.plan[step, 0]:
-            return False
-    return True
-
-
-@called
-def _size_feeders(forest: Forest, sizer: Sizer, bookings: Bookings) -> None:
-    """Size the feeders that the plan touches, as they are with it.
-
-    The plan only regroups the turbines of the feeders that it names, so they are collected from the forest without it.
-    """
-    noted = bookings.noted
-    n_noted = bookings.n_noted
-    n_turbines = len(forest.parent)
-    for end in range(2 * forest.n_planned[0]):
-        head = forest.plan[end // 2, end % 2]
-        while head < n_turbines and forest.kept_parent[head] < n_turbines:
-            head = forest.kept_parent[head]
-        place = n_noted[0]
-        is_new = head < n_turbines
-        for turbine in noted[:place]:
-            is_new &= turbine != head
-        if is_new:
-            note(bookings, head)
-        while place < n_noted[0]:  # The noted turbines are their own queue of a breadth-first walk.
-            child = forest.child[noted[place]]
-            while child >= 0:
-                note(bookings, child)
-                child = forest.sibling[child]
-            place += 1
-
-    # An insertion sort by falling load puts each turbine after its new parent.
-    for last in range(n_noted[0]):
-        turbine = noted[last]
-        place = last
-        while place and forest.load[noted[place - 1]] < forest.load[turbine]:
-            noted[place] = noted[place - 1]
-            place -= 1
-        noted[place] = turbine
-    size_trees(sizer, bookings, forest.parent)
+def _note_feeder(forest: Forest, bookings: Bookings, node: int) -> None:
+    """Note the turbines of a node's feeder, as it is without the move in hand, unless they are noted already."""
+    head = head_of(forest.kept_parent, node)
+    n_noted = bookings.n_noted[0]
+    if head < len(forest.parent) and head not in bookings.noted[:n_noted]:
+        bookings.n_noted[0] = list_feeder(forest, head, bookings.noted, n_noted)
 
 
 @inlined
 def _leave_parent(forest: Forest, turbine: int) -> None:
     """Take a turbine off the list of its old parent's children."""
-    parent = forest.kept_parent[turbine]
-    other = forest.child[parent]
-    if other == turbine:
-        forest.child[parent] = forest.sibling[turbine]
-        return
-    while forest.sibling[other] != turbine:
-        other = forest.sibling[other]
-    forest.sibling[other] = forest.sibling[turbine]
+    pointers = forest.child  # The entry `node` of these leads to the next child.
+    node = forest.kept_parent[turbine]
+    while pointers[node] != turbine:
+        node = pointers[node]
+        pointers = forest.sibling
+    pointers[node] = forest.sibling[turbine]
 
 
 @inlined
@@ -262,28 +208,36 @@ def _join_parent(forest: Forest, turbine: int) -> None:
 
 
 @inlined
-def _accept(data: InstanceData, forest: Forest, tracker: RuleTracker, sizer: Sizer, budget: float) -> bool:
-    """Keep the plan that was carried out if its penalties and surcharges come to at most `budget`. Returns whether."""
+def _settle(data: InstanceData, forest: Forest, tracker: RuleTracker, sizer: Sizer, budget: float) -> float:
+    """Keep the plan that was carried out if its penalties and surcharges come to at most `budget`.
+
+    Returns:
+        The surcharge that it adds, or NaN if it is rejected.
+    """
     budget -= rules.load_penalty(data, tracker)
     if budget < -rules.most_saving(tracker):
-        return False
-    moved = forest.plan[: forest.n_planned[0], 0]
+        return np.nan
+
+    # If a follow-up moves a turbine again, its link in between is both removed and added, which cancels.
+    steps = forest.plan[: forest.n_planned[0]]
     rules.begin_move(tracker)
-    for step, turbine in enumerate(moved):
-        if _is_last_step_for_turbine(forest, step):
-            rules.remove_link(data, tracker, turbine, forest.kept_parent[turbine])
-    for step, turbine in enumerate(moved):
-        if _is_last_step_for_turbine(forest, step):
-            rules.add_link(data, tracker, turbine, forest.parent[turbine])
-    if tracker.bookings.is_on:
-        _size_feeders(forest, sizer, tracker.bookings)
-    if not rules.settle_move(data, tracker, budget):
-        return False
-    for turbine in moved:
-        if forest.kept_parent[turbine] != forest.parent[turbine]:
-            _leave_parent(forest, turbine)
-            _join_parent(forest, turbine)
-    return True
+    for node, parent, _ in forest.undo_log[: forest.n_logged[0]]:
+        if parent >= 0:
+            rules.remove_link(data, tracker, node, parent)
+    for turbine, parent in steps:
+        rules.add_link(data, tracker, turbine, parent)
+
+    if tracker.bookings.is_on:  # The plan only regroups the turbines of the feeders that it names.
+        for node in steps.flat:
+            _note_feeder(forest, tracker.bookings, int(node))
+        size_trees(sizer, tracker.bookings, forest.parent)
+    surcharge = rules.settle_move(data, tracker, budget)
+    if not np.isnan(surcharge):
+        for turbine, _ in steps:
+            if forest.kept_parent[turbine] != forest.parent[turbine]:
+                _leave_parent(forest, turbine)
+                _join_parent(forest, turbine)
+    return surcharge
 
 
 @inlined
@@ -302,7 +256,13 @@ def _draw_feeder_mate(data: InstanceData, forest: Forest, rng: Rng, turbine: int
 
 @inlined
 def _try_move(
-    data: InstanceData, region: Region, forest: Forest, tracker: RuleTracker, sizer: Sizer, temperature: float
+    data: InstanceData,
+    region: Region,
+    forest: Forest,
+    tracker: RuleTracker,
+    sizer: Sizer,
+    turbine: int,
+    temperature: float,
 ) -> float:
     """Try a move, and if its load may be what stands in the way, try it again with each of a few follow-ups.
 
@@ -312,7 +272,6 @@ def _try_move(
         The cost that was added, or NaN if all was rejected.
     """
     rng = tracker.rng
-    turbine = region.focus[draw(rng, len(region.focus))]
     threshold = draw_threshold(rng, temperature)
     forest.n_logged[0] = 0
 
@@ -338,19 +297,22 @@ def _try_move(
                 plan_small_move(data, forest, rng, turbine, target)
 
         # The added length at the lowest price is a quick estimate of the cost.
-        estimate = first_estimate + _added_length(data, region, forest, first_steps) * data.rates[1, PER_PRICED_M]
+        steps = forest.plan[first_steps : forest.n_planned[0]]
+        estimate = first_estimate + _added_length(data, region, forest, steps) * data.rates[1, PER_PRICED_M]
         cost = np.inf
         if estimate < (threshold + FOLLOW_UP_SLACK if follow_up else np.inf):
             tracker.change[LOAD] = first_load_change
             tracker.change[TURBINES] = first_turbines_change
-            cost = first_cost + _carry_out(data, forest, tracker, first_steps)
-            if cost < np.inf and _accept(data, forest, tracker, sizer, threshold - cost):
-                return cost + tracker.bookings.added_surcharge[0]
+            cost = first_cost + _carry_out(data, forest, tracker, steps)
+            if cost < np.inf:
+                surcharge = _settle(data, forest, tracker, sizer, threshold - cost)
+                if not np.isnan(surcharge):
+                    return cost + surcharge
         if follow_up:
             _undo(data, forest, tracker.served, first_logged)
             continue
 
-        first_steps = forest.n_planned[0]
+        first_steps = len(steps)
         first_logged = forest.n_logged[0]
         first_load_change = int(tracker.change[LOAD])
         first_turbines_change = int(tracker.change[TURBINES])
@@ -364,21 +326,16 @@ def _try_move(
     return np.nan
 
 
-@called
-def _snapshot(
-    data: InstanceData, region: Region, forest: Forest, tracker: RuleTracker, parents: Ints, costs: Floats
-) -> None:
-    """Write down a row of the `AnnealLog`. A turbine's share of the cost is its own link."""
-    booked = tracker.bookings.kept
-    for place, turbine in enumerate(region.turbines):
-        parent = forest.parent[turbine]
-        load = forest.load[turbine]
-        # Only a whole feeder can be too small.
-        fits = load >> UNITS_SHIFT <= data.capacity if parent < data.n_turbines else not load_violation(data, load)
-        parents[place] = parent
-        costs[place] = np.inf
-        if fits and not booked[turbine, VIOLATION] and rules.link_keeps_rules(data, tracker, turbine, parent):
-            costs[place] = _own_link_cost(data, forest, turbine, parent) + booked[turbine, SURCHARGE]
+@inlined
+def _share_of(data: InstanceData, forest: Forest, tracker: RuleTracker, turbine: int) -> float:
+    """A turbine's share of the cost is its own link."""
+    parent = forest.parent[turbine]
+    load = forest.load[turbine]
+    # Only a whole feeder can be too small.
+    fits = load >> UNITS_SHIFT <= data.capacity if parent < data.n_turbines else not load_violation(data, load)
+    if fits and rules.link_keeps_rules(data, tracker, turbine, parent):
+        return _own_link_cost(data, forest, turbine, parent)
+    return np.inf
 
 
-anneal = annealing(_try_move, _snapshot)
+anneal = annealing(_try_move, _share_of)
