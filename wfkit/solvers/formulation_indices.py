@@ -93,7 +93,7 @@ def _usable_arcs(problem: Problem) -> list[Pair]:
     links = np.argwhere(np.triu(usable | usable.T)[:n_turbines])
     if routes.has_geometry and len(links):
         courses = Courses(routes, links)
-        barred += [links[row] for row, *_ in [*courses.too_near(limits.clearance_m), *courses.outside()]]
+        barred += [links[int(row)] for row, *_ in [*courses.too_near(limits.clearance_m), *courses.outside()]]
     for i, j in barred:
         usable[i, j] = usable[j, i] = False
 

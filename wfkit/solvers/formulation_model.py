@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from functools import cache
 from itertools import chain, islice, permutations, product, starmap
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
@@ -35,7 +35,7 @@ from wfkit.solvers.formulation_indices import (
 
 MAX_LINKS_FOR_CROSSING_ROWS = 1_000  # Their number grows as the square of this.
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 Expression = Any  # of Pyomo's variables, or a plain number
 
 
@@ -147,13 +147,13 @@ def _link_costs(model: Model, problem: Problem) -> Expression:
         per_priced_m, per_route_m, per_link = rates(cable, abs(t), is_in_ring(index)).tolist()
         return routes.priced_m[j, i] * per_priced_m + routes.length_m[j, i] * per_route_m + per_link
 
-    if problem.limits.max_cable_types:
-        _add_cable_types(model, problem)
+    if most_types := problem.limits.max_cable_types:
+        _add_cable_types(model, problem, most_types)
         return _priced(model.laid, starmap(price, model.laid))
     return _priced(model.x, (price(int(best_cable(abs(index[2]), peak_load(index))), *index) for index in model.x))
 
 
-def _add_cable_types(model: Model, problem: Problem) -> None:
+def _add_cable_types(model: Model, problem: Problem, most_types: int) -> None:
     """`laid[k, …]` shares each x out among the cables k that can carry it, and `bought[k]` allows a type."""
     capacities = problem.tariff.capacities.tolist()
     fitting = (
@@ -167,7 +167,7 @@ def _add_cable_types(model: Model, problem: Problem) -> None:
     # One cable reaches a turbine, and at most one returns from it. So each of those groups needs only one row.
     groups = _sums(((k, j) if j in model.N else (k, i, "returns"), share) for (k, i, j, *_), share in laid.items())
     _require(model, "type_bought", (total <= model.bought[k] for (k, *_), total in groups.items()))
-    _require(model, "types", [sum(model.bought.values()) <= problem.limits.max_cable_types])
+    _require(model, "types", [sum(model.bought.values()) <= most_types])
 
 
 def _export_surcharge(model: Model, problem: Problem) -> Expression:
