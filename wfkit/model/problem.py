@@ -176,6 +176,10 @@ class Problem:
         if self._digs and not self.routes.has_geometry:
             raise InputError("ground and trenches need routes with positions, and these are a plain cost matrix.")
 
+    def _with_limits(self, **changes: object) -> Self:
+        """The same problem with other values for these keys of its `limits`."""
+        return replace(self, limits=self.limits.replace(**changes))
+
     def _extras(self, kind: type[Kind]) -> tuple[Kind, ...]:
         return tuple(extra for extra in self.extras if isinstance(extra, kind))
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from wfkit.model.base import Bools, Floats, Ints, read_only
@@ -45,6 +46,11 @@ class Terrain:
     def y_m(self) -> Floats:
         """The y of each row of `z`."""
         return self.origin_xy[1] + self.cell_m * np.arange(self.z.shape[0], dtype=float)
+
+    @property
+    def _extent(self) -> shapely.Polygon:
+        """The rectangle from the grid's first point to its last."""
+        return shapely.box(*self.origin_xy, self.x_m[-1], self.y_m[-1])
 
     @property
     def slope_deg(self) -> Floats:

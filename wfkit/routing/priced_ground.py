@@ -24,7 +24,7 @@ from wfkit.model.terrain import Terrain
 from wfkit.routing.corridors import find_corridors
 from wfkit.routing.geodesic import map_scales, with_climb
 from wfkit.routing.terrain.ground import Priced
-from wfkit.routing.terrain.routes import MAX_FACTOR, extent_of, method_of, route_on
+from wfkit.routing.terrain.routes import MAX_FACTOR, method_of, route_on
 from wfkit.routing.ways import between_nodes, cheapest_ways, graph_of, way_to, ways_at
 from wfkit.routing.zones import check_reached
 
@@ -131,7 +131,7 @@ def _across(problem: Problem, cable_per_m: float, scales: Floats) -> Routes:
     tolls_m = [(line.shape, line.price / open_per_m) for line in ground.crossings]
     surface = base.surface or Surface(_level_terrain(base))
     steering = replace(surface, dear_ground=_multiplied(surface.dear_ground, zones))
-    area = base.area_round(shapely.get_coordinates(extent_of(surface.terrain)))
+    area = base.area_round(shapely.get_coordinates(surface.terrain._extent))
     routes = route_on(problem.site, surface, area, method_of(base), steering, tolls_m)
     return replace(_like(problem, routes.length_m, routes.priced_m, scales), trace=routes.trace)
 

@@ -77,7 +77,7 @@ def _without_rule(rule: FeederRule, problem: Problem) -> Problem:
 
 
 def _without_limit(name: str, problem: Problem) -> Problem:
-    return replace(problem, limits=problem.limits.replace(**{name: getattr(NO_LIMITS, name)}))
+    return problem._with_limits(**{name: getattr(NO_LIMITS, name)})
 
 
 def _without_column(name: str, problem: Problem) -> Problem:

@@ -111,7 +111,7 @@ class _Solver(NamedTuple):
         """Solve, check and cut off, until the gap is proven or nothing more can be done."""
         is_edited = model is not None and _is_edited(model)
         if model is None:
-            model = build_model(replace(problem, limits=problem.limits.replace(allow_crossings=True)))
+            model = build_model(problem._with_limits(allow_crossings=True))
         scope: tuple[Scope, ...] = (Scope.MODEL,) if is_edited else ()
         if problem.limits.allow_bends and (problem._digs or may_bend(problem)):
             scope = (Scope.ROUTES, *scope)

@@ -15,7 +15,8 @@ import numpy as np
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.routing.plane import left_of, offset, point, squared_distance_to_segment, vector
+from wfkit.routing import vectors
+from wfkit.routing.vectors import Points, as_points, dot
 
 TOLERANCE_M = 1e-6  # A point this near a line lies on it.
 
@@ -39,32 +40,49 @@ class Courses(NamedTuple):
     """The polylines of numbered links: each link's route, or its course where it bends off that.
 
     Attributes:
-        start: link k has the rows of `points` from `start[k]` up to, but without, `start[k + 1]`.
-        points: x and y in metres.
+        start: link k has the `points` from `start[k]` up to, but without, `start[k + 1]`.
+        points: in metres, as complex numbers.
         box: per link, its bounding box with `TOLERANCE_M` to spare.
         memo: a hash table of the answers of `cross` for links that are not both straight. It starts as zeros, and its
             size is a power of two.
     """
 
     start: Ints
-    points: Floats
+    points: Points
     box: Floats
     memo: Ints
 
 
+def courses_of(xy: Floats, counts: Ints) -> Courses:
+    """Some polylines, given by the x and y of all their points and by how many each has. It remembers no crossings."""
+    start = np.append(0, counts.cumsum())
+    lower_left = np.minimum.reduceat(xy, start[:-1]) - TOLERANCE_M
+    upper_right = np.maximum.reduceat(xy, start[:-1]) + TOLERANCE_M
+    return Courses(start, as_points(xy), box=np.hstack([lower_left, upper_right]), memo=np.array([0]))
+
+
 @inlined
-def _side(points: Floats, a: int, b: int, p: int) -> int:
+def _squared_distance(point: complex, start: complex, end: complex) -> float:
+    """From a point to a segment, which may have no length."""
+    segment = end - start
+    offset = point - start
+    share = dot(offset, segment) / max(dot(segment, segment), 1e-300)
+    offset -= min(1.0, max(0.0, share)) * segment
+    return dot(offset, offset)
+
+
+@inlined
+def _side(points: Points, a: int, b: int, p: int) -> int:
     """Whether point p lies `LEFT` or `RIGHT` of the line from point a to point b, or `ALONG` it."""
-    dx, dy = vector(points, a, b)
-    x, y = vector(points, a, p)
-    area = left_of(dx, dy, x, y)
-    if area * area <= TOLERANCE_M**2 * (dx * dx + dy * dy):
+    line = points[b] - points[a]
+    area = vectors.cross(line, points[p] - points[a])
+    if area * area <= TOLERANCE_M**2 * dot(line, line):
         return ALONG
     return LEFT if area > 0 else RIGHT
 
 
 @inlined
-def _legs_cut(points: Floats, a: int, b: int) -> bool:
+def _legs_cut(points: Points, a: int, b: int) -> bool:
     """Whether the legs that start at points a and b cut each other, away from their ends."""
     return (
         _side(points, a, a + 1, b) * _side(points, a, a + 1, b + 1) < 0
@@ -73,21 +91,19 @@ def _legs_cut(points: Floats, a: int, b: int) -> bool:
 
 
 @called
-def _lies_on(points: Floats, p: int, a: int, b: int) -> bool:
+def _lies_on(points: Points, p: int, a: int, b: int) -> bool:
     """Whether point p lies on the segment from point a to point b, which may be the same point."""
-    dx, dy = vector(points, a, b)
-    x, y = vector(points, a, p)
-    return squared_distance_to_segment(dx, dy, x, y) <= TOLERANCE_M**2
+    return _squared_distance(points[p], points[a], points[b]) <= TOLERANCE_M**2
 
 
 @called
-def _same_direction(points: Floats, origin: int, p: int, q: int) -> bool:
+def _same_direction(points: Points, origin: int, p: int, q: int) -> bool:
     """Whether points p and q lie in the same direction from point `origin`."""
     return _lies_on(points, p, origin, q) or _lies_on(points, q, origin, p)
 
 
 @called
-def _side_at(points: Floats, first: int, last: int, contact: int, towards: int) -> int:
+def _side_at(points: Points, first: int, last: int, contact: int, towards: int) -> int:
     """On which side of the polyline first..last one leaves the point `contact`, heading for the point `towards`."""
     for corner in range(first, last + 1):
         if not _lies_on(points, contact, corner, corner):
@@ -112,17 +128,16 @@ def _side_at(points: Floats, first: int, last: int, contact: int, towards: int) 
 
 
 @inlined
-def _next_corner_on(points: Floats, leg: int, first: int, last: int, passed: float) -> tuple[int, float]:
+def _next_corner_on(points: Points, leg: int, first: int, last: int, passed: float) -> tuple[int, float]:
     """The next corner of the polyline first..last that lies inside a leg, or -1, and how far along the leg it lies.
 
     That distance, like the one already `passed`, is multiplied by the leg's length.
     """
-    dx, dy = vector(points, leg, leg + 1)
+    direction = points[leg + 1] - points[leg]
     found = -1
     nearest = np.inf
     for corner in range(first, last + 1):
-        x, y = vector(points, leg, corner)
-        along = x * dx + y * dy
+        along = dot(points[corner] - points[leg], direction)
         if (
             passed < along < nearest
             and _lies_on(points, corner, leg, leg + 1)
@@ -135,7 +150,7 @@ def _next_corner_on(points: Floats, leg: int, first: int, last: int, passed: flo
 
 
 @called
-def _polylines_cross(points: Floats, first_a: int, last_a: int, first_b: int, last_b: int) -> bool:
+def _polylines_cross(points: Points, first_a: int, last_a: int, first_b: int, last_b: int) -> bool:
     """Whether polyline a cuts b, or meets it at a corner, perhaps runs along it, and leaves on the other side."""
     for leg in range(first_a, last_a):
         for other_leg in range(first_b, last_b):
@@ -204,30 +219,33 @@ def crossing_pairs(courses: Courses, links: Ints) -> Ints:
     return np.array(found, dtype=np.int64).reshape(-1, 2)
 
 
-@kernel
-def mark_too_near(courses: Courses, first: int, ends: Ints, by_x: Ints, xy: Floats, reach_m: float, out: Bools) -> None:
-    """Mark the links that pass too near a node other than their ends.
+def too_near(courses: Courses, ends: Ints, xy: Floats, reach_m: float) -> Bools:
+    """Per link, whether it passes too near a node other than its ends.
 
     Args:
-        courses: the polylines.
-        first: the number of the first link to test. The others follow it.
-        ends: per link to test, its two nodes.
-        by_x: the nodes in order of x.
-        xy: their positions in that order, in metres.
+        courses, ends: per link, its polyline and its two nodes.
+        xy: the positions of all nodes.
         reach_m: a node that is nearer than this is too near.
-        out: per link to test, is set to True if it passes too near. What is True stays so.
     """
+    is_too_near = np.zeros(len(ends), dtype=bool)
+    if reach_m > 0:
+        by_x = xy[:, 0].argsort()
+        _mark_too_near(courses, ends, by_x, as_points(xy[by_x]), reach_m, is_too_near)
+    return is_too_near
+
+
+@kernel
+def _mark_too_near(courses: Courses, ends: Ints, by_x: Ints, nodes: Points, reach_m: float, out: Bools) -> None:
+    """Set `out` for each link that comes nearer than `reach_m`. `nodes` has the positions of the nodes `by_x`."""
     start, points, box, _ = courses
-    for row, (one, other) in enumerate(ends):
-        link = first + row
+    sorted_x = nodes.real
+    for link, (one, other) in enumerate(ends):
         # Only the nodes in the link's box, widened by the reach, need their distance measured.
         west, south, east, north = box[link]
-        for rank in range(np.searchsorted(xy[:, 0], west - reach_m), len(xy)):
-            x, y = point(xy, rank)
-            if x > east + reach_m or out[row]:
+        for rank in range(np.searchsorted(sorted_x, west - reach_m), len(nodes)):
+            node = nodes[rank]
+            if node.real > east + reach_m or out[link]:
                 break
-            if south - reach_m <= y <= north + reach_m and by_x[rank] not in (one, other):
+            if south - reach_m <= node.imag <= north + reach_m and by_x[rank] not in (one, other):
                 for leg in range(start[link], start[link + 1] - 1):
-                    dx, dy = vector(points, leg, leg + 1)
-                    from_x, from_y = offset(points, leg, x, y)
-                    out[row] |= squared_distance_to_segment(dx, dy, -from_x, -from_y) < reach_m**2
+                    out[link] |= _squared_distance(node, points[leg], points[leg + 1]) < reach_m**2

@@ -11,8 +11,7 @@ import numpy as np
 import shapely
 
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.plane import lengths
-from wfkit.solvers.geometry import TOLERANCE_M, Courses, crossing_pairs, mark_too_near
+from wfkit.solvers.geometry import TOLERANCE_M, Courses, courses_of, crossing_pairs, too_near
 from wfkit.solvers.instance import Instance
 
 # Up to so many nodes, admitting all links at the start is quicker than admitting them a few at a time.
@@ -38,7 +37,6 @@ class LinkTable:
         self._clearance_m = instance.problem.limits.clearance_m - TOLERANCE_M if routes.has_geometry else 0.0
         self._traces = routes.trace is not None and (instance.no_crossings or self._clearance_m > 0)
         self._xy = routes.xy if routes.has_geometry else np.zeros((n_nodes, 2))
-        self._by_x = self._xy[:, 0].argsort()
         self._area = None  # A trace keeps to the area of its own accord, and a straight line need not.
         if routes.area is not None and routes.trace is None:
             self._area = routes.area.buffer(TOLERANCE_M, join_style="mitre")
@@ -48,7 +46,7 @@ class LinkTable:
         self.number = np.zeros((n_nodes, n_nodes), dtype=np.int32)
         self.ends = np.zeros((1, 2), dtype=int)
         memo = np.zeros(MEMO_SLOTS if self._traces else 1, dtype=int)
-        self.courses = Courses(start=np.array([0, 2]), points=np.zeros((2, 2)), box=np.zeros((1, 4)), memo=memo)
+        self.courses = Courses(start=np.array([0, 2]), points=np.zeros(2, complex), box=np.zeros((1, 4)), memo=memo)
         if n_nodes <= (ADMIT_ALL_TRACED_UP_TO if self._traces else ADMIT_ALL_UP_TO):
             self.admit(np.argwhere(~self.barred))
 
@@ -65,23 +63,17 @@ class LinkTable:
         self.number[low, high] = self.number[high, low] = np.arange(first, first + len(ends))
         self.ends = np.vstack([self.ends, ends])
 
-        points, counts = self._polylines(ends)
-        stops = np.cumsum(counts)
-        starts = stops - counts
-        lower_left = np.minimum.reduceat(points, starts) - TOLERANCE_M
-        upper_right = np.maximum.reduceat(points, starts) + TOLERANCE_M
         old = self.courses
+        new = courses_of(*self._polylines(ends))
         self.courses = old._replace(
-            start=np.concatenate([old.start, old.start[-1] + stops]),
-            points=np.vstack([old.points, points]),
-            box=np.vstack([old.box, np.hstack([lower_left, upper_right])]),
+            start=np.append(old.start, old.start[-1] + new.start[1:]),
+            points=np.append(old.points, new.points),
+            box=np.vstack([old.box, new.box]),
         )
 
-        bars = np.zeros(len(ends), dtype=bool)
+        bars = too_near(new, ends, self._xy, self._clearance_m)
         if self._area is not None:
-            bars = ~shapely.covers(self._area, shapely.linestrings(self._xy[ends]))
-        if self._clearance_m > 0:
-            mark_too_near(self.courses, first, ends, self._by_x, self._xy[self._by_x], self._clearance_m, bars)
+            bars |= ~shapely.covers(self._area, shapely.linestrings(self._xy[ends]))
         self.barred[low[bars], high[bars]] = self.barred[high[bars], low[bars]] = True
 
     def crossings(self, ends: Ints) -> Ints:
@@ -102,5 +94,5 @@ class LinkTable:
         points = np.vstack(lines)
         link_of = np.repeat(np.arange(len(lines)), list(map(len, lines)))
         # Drop a point that repeats the last, since a leg without length has no direction.
-        is_new = np.r_[True, (lengths(np.diff(points, axis=0)) > TOLERANCE_M) | (np.diff(link_of) > 0)]
+        is_new = np.r_[True, (np.hypot(*np.diff(points, axis=0).T) > TOLERANCE_M) | (np.diff(link_of) > 0)]
         return points[is_new], np.bincount(link_of[is_new])

@@ -204,7 +204,7 @@ def _review(links: Links, problem: Problem, as_drawn: bool, same_m: float) -> Re
         )
     if surface := problem.routes.surface:
         terrain = surface.terrain
-        grid = shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
+        grid = terrain._extent
         if not all(grid.covers(LineString(course)) for course in layout.courses if course is not None):
             notes.append(
                 "A cable runs beyond the part of the DEM that was read. If the DEM reaches there, raise "
@@ -253,7 +253,7 @@ def _as_run(
         notes.append("The file draws no courses, so each link takes the study's route.")
     courses = as_courses(problem, ends, own)
     if courses and as_drawn:  # A drawn network is judged, and compared, with bends allowed.
-        problem = replace(problem, limits=problem.limits.replace(allow_bends=True))
+        problem = problem._with_limits(allow_bends=True)
 
     lengths = measured(problem, ends, courses)
     opened = set(np.flatnonzero(table["load"] == 0).tolist())

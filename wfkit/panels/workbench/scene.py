@@ -74,7 +74,7 @@ def relief(terrain: Terrain, max_slope_deg: float | None) -> Scene:
     light[terrain.slope_deg > (max_slope_deg or 90)] = 255
     cells = np.nan_to_num(light[::-step, ::step]).astype(np.uint8)
     return {
-        "box": [*map(float, (*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1]))],
+        "box": list(terrain._extent.bounds),
         "columns": cells.shape[1],
         "heights": f"{np.nanmin(z):,.0f} to {np.nanmax(z):,.0f} m",
         "cells": base64.b64encode(cells.tobytes()).decode(),

@@ -1,7 +1,6 @@
 """The genetic salesmen (El Mokhi 2020, Section 5) as a method for `compare_methods`."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from math import ceil
 
 from wfkit.model import Layout, Problem
@@ -26,7 +25,7 @@ def genetic(
     """
     routed = problem
     if problem.limits.topology == "branched":
-        routed = replace(problem, limits=problem.limits.replace(topology="radial"))
+        routed = problem._with_limits(topology="radial")
     per_route = problem.tariff.capacity // int(problem.units.max())
     run = genetic_salesmen(
         routed,

@@ -1,7 +1,6 @@
 """Panels that set a metaheuristic of El Mokhi 2020 beside wfkit's result on the same problem."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from math import ceil
 from typing import Any
 
@@ -110,7 +109,7 @@ def salesmen_panel(
         most = values["capacity"]
         routes = ceil(site.n_turbines / most)
         problem = salesmen_problem(site, values["topology"], routes, most)
-        problem = replace(problem, limits=problem.limits.replace(allow_crossings=values["allow_crossings"]))
+        problem = problem._with_limits(allow_crossings=values["allow_crossings"])
         theirs = genetic_salesmen(problem, routes, **genetic, seed=values["seed"]).best
         text = f"Genetic algorithm {theirs.length_m / 1e3:.2f} km"
         rules = f"{counted(routes, 'route')} of at most {most} turbines, a limit that the paper does not have."

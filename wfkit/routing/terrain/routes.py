@@ -66,7 +66,7 @@ def over_terrain(
     surface = Surface(terrain, tuple(dear_ground), max_slope_deg)
     _check_dear_ground(surface)
     terrain.node_heights(site)  # It raises an error for a node that has no height.
-    areas = allowed_areas(site, boundary, obstacles, buffer_m, extent_of(terrain))
+    areas = allowed_areas(site, boundary, obstacles, buffer_m, terrain._extent)
     _check_slopes(site, surface)
 
     routes = route_on(site, surface, areas.whole, method)
@@ -76,11 +76,6 @@ def over_terrain(
         "zones, steep ground, missing data or the edge of the terrain. Open a way, or raise max_slope_deg or margin_m.",
     )
     return replace(routes, wider_area=areas.wider)
-
-
-def extent_of(terrain: Terrain) -> BaseGeometry:
-    """The box that its grid covers."""
-    return shapely.box(*terrain.origin_xy, terrain.x_m[-1], terrain.y_m[-1])
 
 
 def _nodes_in_cells(site: Site, terrain: Terrain) -> Floats:

@@ -20,7 +20,7 @@ from wfkit.model.routes import planar_length_m
 from wfkit.routing.bending import Bender, Course, legs
 from wfkit.routing.vectors import as_points
 from wfkit.solvers.bends.parameters import BENDS
-from wfkit.solvers.geometry import TOLERANCE_M, Courses, crossing_pairs, mark_too_near
+from wfkit.solvers.geometry import TOLERANCE_M, Courses, courses_of, crossing_pairs, too_near
 
 Laid = dict[int, Course]  # by the link's row in a layout's `ends`
 
@@ -50,7 +50,7 @@ class CableLayer(Bender):
         """
         routes = self._routes
         lines = [course.xy for course in courses]
-        table = courses_of(lines)
+        table = as_courses(lines)
         grazes = grazing(table, ends, self.problem)
         if routes.area is not None and routes.trace is None:  # Only a trace keeps to the area by itself.
             grazes |= ~shapely.covers(routes.area, list(map(shapely.LineString, lines)))
@@ -103,23 +103,14 @@ def prices_per_m(layout: Layout) -> Floats:
     return np.maximum(layout.tariff.price_per_m(layout.loads), 1e-9)
 
 
-def courses_of(lines: list[Floats]) -> Courses:
+def as_courses(lines: list[Floats]) -> Courses:
     """Some polylines, as the tests of geometry take them."""
-    points = np.vstack(lines)
-    start = np.cumsum([0, *map(len, lines)])
-    lower_left = np.minimum.reduceat(points, start[:-1]) - TOLERANCE_M
-    upper_right = np.maximum.reduceat(points, start[:-1]) + TOLERANCE_M
-    return Courses(start, points, box=np.hstack([lower_left, upper_right]), memo=np.array([0]))
+    return courses_of(np.vstack(lines), np.array([*map(len, lines)]))
 
 
 def grazing(courses: Courses, ends: Ints, problem: Problem) -> Bools:
     """Per link with these courses and ends, whether it breaks the clearance."""
-    grazes = np.zeros(len(ends), dtype=bool)
-    if clearance_m := problem.limits.clearance_m:
-        xy = problem.routes.xy
-        by_x = np.argsort(xy[:, 0])
-        mark_too_near(courses, 0, ends.copy(), by_x, xy[by_x], clearance_m - TOLERANCE_M / 2, grazes)
-    return grazes
+    return too_near(courses, ends.copy(), problem.routes.xy, problem.limits.clearance_m - TOLERANCE_M / 2)
 
 
 def _reusable_courses(links: Layout, like: Layout) -> Laid:

@@ -59,7 +59,7 @@ def _prefers_short_courses(problem: Problem) -> bool:
 
 def unbent(problem: Problem) -> Problem:
     """The same problem with each link along its route. It is a restriction, so its bound does not hold with bends."""
-    return replace(problem, limits=problem.limits.replace(allow_bends=False))
+    return problem._with_limits(allow_bends=False)
 
 
 def relaxed(problem: Problem) -> Problem:

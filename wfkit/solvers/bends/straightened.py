@@ -11,7 +11,7 @@ import numpy as np
 from wfkit.model import Problem
 from wfkit.model.base import Floats
 from wfkit.routing.terrain.ground import measured_m
-from wfkit.solvers.bends.laying import courses_of, grazing
+from wfkit.solvers.bends.laying import as_courses, grazing
 from wfkit.solvers.bends.relaxation import unbent
 
 
@@ -20,7 +20,7 @@ def straightened(problem: Problem) -> Problem:
     routes = problem.routes
     assert routes.surface is not None
     pairs = np.argwhere(np.triu(np.isfinite(routes.length_m), 1))
-    pairs = pairs[grazing(courses_of([routes.path(*pair) for pair in pairs.tolist()]), pairs, problem)]
+    pairs = pairs[grazing(as_courses([routes.path(*pair) for pair in pairs.tolist()]), pairs, problem)]
     low, high = pairs.T
     metres = np.array([routes.priced_m, routes.length_m])
     metres[:, low, high] = metres[:, high, low] = measured_m(routes.surface, routes.area, routes.xy[pairs]).T

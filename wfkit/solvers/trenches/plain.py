@@ -61,7 +61,7 @@ def on_the_cheapest_ground(problem: Problem) -> Problem:
 
 def _relaxed(problem: Problem) -> Problem:
     """Cables may cross. A longer cable can lower a voltage, so the limit on that is lifted too."""
-    return relaxed(replace(problem, limits=problem.limits.replace(max_voltage_pu=None)))
+    return relaxed(problem._with_limits(max_voltage_pu=None))
 
 
 def _least_share(problem: Problem) -> float:

@@ -70,7 +70,7 @@ def limit_prices(study: Study, layout: Layout, **options: Any) -> Iterator[Limit
 
 
 def _limited(problem: Problem, **changes: Any) -> Problem:
-    return replace(problem, limits=problem.limits.replace(**changes))
+    return problem._with_limits(**changes)
 
 
 def _lifted(study: Study, problem: Problem) -> Iterator[_Variant]:

@@ -191,7 +191,7 @@ def _shapes(study: Study, key: str, source: Path, crs: str | None) -> Iterable[B
         from wfkit.io.terrain.dem import read_terrain
 
         ground = read_terrain(source, site)
-        return [shapely.box(*ground.origin_xy, ground.x_m[-1], ground.y_m[-1])]
+        return [ground._extent]
     if key in ("own_network", "start"):
         review = study.check(source)
         for fault in review.faults:
