@@ -1,5 +1,6 @@
 """The tuned solver against the clock."""
 
+import gc
 import sys
 import time
 from typing import Any
@@ -13,6 +14,7 @@ from wfkit.study.sweep_workers import warm_up
 def timed_solve(problem: Problem, **options: Any) -> tuple[Layout, float]:
     """The checked layout, and the wall time in seconds as the caller sees it, without compilation."""
     warm_up(problem.limits)
+    gc.collect()  # or else the solve could pay for clearing away a peer's model
     started = time.perf_counter()
     layout = solve(problem, **options)
     wall_s = time.perf_counter() - started

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -116,6 +117,16 @@ def test_a_case_that_kills_its_worker_fails_alone(study):
         neighbour = workers.submit(study.problem, None, {})
         assert "killed 3 times" in str(workers.result(fatal)[1])
         assert workers.result(neighbour)[0].verdict["status"] == "optimal"
+
+
+def test_a_job_is_pickled_before_its_caller_can_change_it():
+    class NamesItsThread:
+        def __reduce__(self):
+            return int, (threading.get_ident(),)
+
+    with sweep_workers.Workers(None, 1, 1) as workers:
+        future = workers.submit_job(sweep_workers.Job(partial(abs, NamesItsThread())))
+        assert workers.result(future) == (threading.get_ident(), None)
 
 
 def test_a_failed_case_fails_the_command_but_not_the_others(study_file, cli, tmp_path):

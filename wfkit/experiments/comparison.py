@@ -1,6 +1,7 @@
 """Methods × instances × seeds, on the workers of a sweep."""
 
 import sys
+import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -71,11 +72,13 @@ def compare_methods(
     patience_s = min(allowed_s + KILL_AFTER_S, 1e6)  # The longest wait that every system takes is a few weeks.
     store = CaseStore(None if out is None else Path(out))
     fingerprint_of = cache(lambda name: fingerprint(methods[name]))
+    turn = threading.Lock()  # Runs share their problems, which must not be pickled while another run is judged.
 
     def cells_of(name: str, problem: Problem, seed: int) -> Cells:
         """Read a run from the folder, or else make it and store it."""
-        key = digest(fingerprint_of(name), problem, seed, time_limit_s)
-        with suppress(ValueError, LookupError, TypeError):  # A run whose file is damaged is made again.
+        with turn:
+            key = digest(fingerprint_of(name), problem, seed, time_limit_s)
+        with turn, suppress(ValueError, LookupError, TypeError):  # A run whose file is damaged is made again.
             if saved := store.saved(key):
                 return judge(saved["outcome"], problem, allowed_s)
 
@@ -86,12 +89,15 @@ def compare_methods(
             patience_s=patience_s,
             environment=digest(fingerprint_of(name).files, own_files, sys.path, str(Path.cwd())),
         )
-        outcome, error = pool.result(pool.submit_job(job))
+        with turn:
+            future = pool.submit_job(job)
+        outcome, error = pool.result(future)
         if isinstance(error, TimeoutError):
             return {"status": "overran", "message": f"It was stopped after {patience_s:g} s."}
         if error:
             return failure(error)
-        cells = judge(outcome, problem, allowed_s)
+        with turn:
+            cells = judge(outcome, problem, allowed_s)
         if "layouts" in outcome:
             store.save(key, outcome=outcome)
         return cells

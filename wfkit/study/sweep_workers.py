@@ -8,10 +8,11 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Self
 
+import cloudpickle
 import loky
 
 from wfkit.model import InputError, Layout, Limits, Problem, Routes, Site, Tariff, Termination, Topology
@@ -135,6 +136,7 @@ class Workers:
 
     def submit_job(self, job: Job) -> Future:
         """Start any job. Returns the future to give to `result` once it is done."""
+        job = replace(job, work=_packed(job.work), warm_up=job.warm_up and _packed(job.warm_up))
         return self._executor.submit(partial(_run_beside_dask if self._client else self._run_locally, job))
 
     def _run_locally(self, job: Job) -> Any:
@@ -181,6 +183,19 @@ class Workers:
                 "The dask scheduler was lost. Finished cases are kept; run the sweep again."
             ) from None
         return (None, error) if error else (future.result(), None)
+
+
+def _packed(function: Callable) -> Callable:
+    """The same call, pickled at once.
+
+    A pool would pickle it later, on a thread of its own. That fails if the caller prices a layout meanwhile, since
+    problems and layouts keep what is worked out for them.
+    """
+    return partial(_call_unpacked, cloudpickle.dumps(function))
+
+
+def _call_unpacked(pickled: bytes) -> Any:
+    return cloudpickle.loads(pickled)()
 
 
 def _run_beside_dask(job: Job) -> Any:
