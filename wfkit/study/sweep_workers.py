@@ -44,8 +44,8 @@ class Job:
         environment: a process is used again only for jobs that agree in this, since it keeps what it has imported.
     """
 
-    work: Callable
-    warm_up: Callable | None = None
+    work: Callable[[], Any]
+    warm_up: Callable[[], Any] | None = None
     patience_s: float | None = None
     environment: str = ""
 
@@ -125,7 +125,7 @@ class Workers:
             return self._processes + 1  # one waits in line, so no process idles between cases
         return self._count or 1 + sum(self._client.nthreads().values())
 
-    def submit(self, problem: Problem | Study, start: Layout | None, options: Fields) -> Future:
+    def submit(self, problem: Problem | Study, start: Layout | None, options: Fields) -> Future[Record]:
         """Start `solve_case` with these arguments. Returns the future to give to `result` once it is done."""
         work = partial(solve_case, problem, start, options)
         if self._client:
@@ -134,7 +134,7 @@ class Workers:
         warm_up((problem.settings if isinstance(problem, Study) else problem).limits)
         return self.submit_job(Job(work))
 
-    def submit_job(self, job: Job) -> Future:
+    def submit_job(self, job: Job) -> Future[Any]:
         """Start any job. Returns the future to give to `result` once it is done."""
         job = replace(job, work=_packed(job.work), warm_up=job.warm_up and _packed(job.warm_up))
         return self._executor.submit(partial(_run_beside_dask if self._client else self._run_locally, job))
@@ -174,7 +174,7 @@ class Workers:
                 idle.append(pool)
         return result
 
-    def result(self, future: Future) -> tuple[Any, BaseException | None]:
+    def result(self, future: Future[Any]) -> tuple[Any, BaseException | None]:
         """The outcome of a `future` that is done and None, or else None and the error that ended the case."""
         try:
             error = future.exception()
@@ -185,7 +185,7 @@ class Workers:
         return (None, error) if error else (future.result(), None)
 
 
-def _packed(function: Callable) -> Callable:
+def _packed(function: Callable[[], Any]) -> Callable[[], Any]:
     """The same call, pickled at once.
 
     A pool would pickle it later, on a thread of its own. That fails if the caller prices a layout meanwhile, since
