@@ -106,8 +106,8 @@ def test_a_searcher_takes_the_cheaper_feeders_of_another():
 
 
 @pytest.mark.parametrize("seed", seeds(16))
-def test_ruin_and_recreation_keeps_its_books(seed):
-    """What an anneal has summed up, move by move, is what its result is found to be."""
+def test_an_anneal_keeps_its_books(seed):
+    """What it has summed up, move by move, is what its result is found to be."""
     rng = np.random.default_rng(seed)
     topology = ["ring", "radial", "mixed", "branched"][seed // 2 % 4]
     limits = {"allow_crossings": bool(seed % 2), "max_feeders": int(rng.integers(8, 40))}
@@ -115,8 +115,8 @@ def test_ruin_and_recreation_keeps_its_books(seed):
     table = LinkTable(instance)
     opened = instance.substations
     annealer = Annealer(instance, table, rng, lambda _: None)
-    start = annealer.assess(from_sectors(instance, table, opened, rng, instance.ring), opened)
-    result = annealer.anneal(start, np.arange(instance.n_turbines), 200, 100, 5, rebuilds=True)
+    start = annealer.assess(from_sectors(instance, opened, rng, instance.ring), opened)
+    result = annealer.anneal(start, np.arange(instance.n_turbines), 200, 100, 5, rebuilds=not instance.branched)
     afresh = annealer.assess(result.parent, opened)
     assert (result.violation, result.cost) == pytest.approx((afresh.violation, afresh.cost))
     assert result.cost < start.cost or instance.n_turbines == 3
@@ -139,7 +139,7 @@ def test_cuts_on_large_sets_hold_for_any_layout(seed):
             relaxation.add_rows(cuts.separate(*relaxation.arcs_in_use(), 100, np.random.default_rng(turn))[0])
     rows = relaxation.rows
     assert rows.members.sum(axis=1).max() > 3.3 * instance.most_per_feeder
-    for parent in (from_sectors(instance, table, opened, np.random.default_rng(turn), False) for turn in range(10)):
+    for parent in (from_sectors(instance, opened, np.random.default_rng(turn), False) for turn in range(10)):
         columns = np.column_stack([np.arange(50), parent, Layout(problem, parent).loads - 1])
         at_row, _, values = coefficients(states, rows, columns[:, None])
         assert (np.bincount(at_row, values, rows.size) >= rows.lower - 1e-6).all()

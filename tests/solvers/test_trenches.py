@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,12 @@ from road_farms import least_cost, road_farm
 import wfkit
 from wfkit import Economics, Ground, InputError, Layout, Limits, Problem, Routes, Scope, Site, Tariff, Trenches
 from wfkit.routing import Terrain, over_ground, over_terrain, priced_ground
+from wfkit.routing.ways import graph_of
+from wfkit.solvers.deadline import Deadline
 from wfkit.solvers.formulation import build_model, solve_model
+from wfkit.solvers.trenches.prover import TrenchProver
+from wfkit.solvers.trenches.relaxation import Relaxation
+from wfkit.solvers.trenches.search import TrenchSearch
 from wfkit.study import shortest_layout
 
 CABLE = 30.0
@@ -364,3 +370,34 @@ def test_a_road_that_is_given_as_cheap_dear_ground_still_gives_a_layout():
     problem = replace(plain, routes=routes)
     assert wfkit.solve(replace(problem, limits=Limits(allow_bends=False))).status == "infeasible"
     assert wfkit.solve(problem, max_iterations=1).exists
+
+
+def test_a_search_that_is_stuck_with_faults_lowers_its_fine_again(monkeypatch):
+    """At the highest fine no move may add a fault, so a design that is stuck there would stay so."""
+    fines = []
+
+    def stuck(farm, design, before, best, best_cost, fine, **_):
+        fines.append(fine)
+        return best_cost, 1.0
+
+    monkeypatch.setattr("wfkit.solvers.trenches.search.anneal", stuck)
+    problem = farm([(1000, 0), (1000, 600), (1600, 300)], trenches=Trenches())
+    graph = graph_of(problem, problem.routes.corridors)
+    search = TrenchSearch(problem, graph, Layout(problem, status="no_solution"), 0, lambda _: True)
+    while len(fines) < 100:
+        search.run(lambda: False)
+    highest = fines.index(max(fines[:50]))
+    assert min(fines[highest:]) < fines[0] < fines[highest] / 1000
+
+
+def test_the_proof_that_no_layout_exists_ends_once_the_search_has_one(monkeypatch):
+    scales = []
+    solve = Relaxation.solve
+    monkeypatch.setattr(Relaxation, "solve", lambda self, seconds: scales.append(self.scale) or solve(self, seconds))
+    problem = farm([(1000, 0), (1000, 600), (1600, 300)], trenches=Trenches())
+    graph = graph_of(problem, problem.routes.corridors)
+    prover = TrenchProver(problem, graph, 0.5, lambda: 1e6 if scales else math.inf, lambda _: True)
+    with ThreadPoolExecutor(1) as thread:  # as in a solve; HiGHS fixes its number of threads for each of ours
+        thread.submit(prover.run, Deadline(60), usual_cost=1e6, most_rounds=1).result()
+    assert scales.count(0) == 1
+    assert prover.bound > 0

@@ -57,7 +57,7 @@ def read_catalogue(source: Source) -> tuple[tuple[Listed, ...], str]:
     ratings = [need[0] for need in _NEEDS if table.has_all(need)]
     rating = next((name for name in ratings if not all(np.isnan(table.numbers(name, optional=True)))), ratings[0])
     cables = pd.DataFrame({rating: table.numbers(rating), "cost_per_m": _prices(table)})
-    details: dict = {"section": _sections, "conductor": _conductors}
+    details: Fields = {"section": _sections, "conductor": _conductors}
     if "resistance_ohm_per_km" in table and rating != "capacity_turbines":
         _add_electrics(cables, table)
         details |= {"capacitance_nf_per_km": _capacitances, "resistance_at_c": _temperatures}

@@ -51,10 +51,12 @@ class Limits(Settings):
         return self.topology in ("ring", "mixed")
 
     def _among(self, ids: set[str]) -> Self:
-        """Without the links and the turbines to keep apart that a site of only these ids lacks."""
+        """Without the links and the turbines that a site of only these ids lacks. A walkway may so go altogether."""
         apart = [[turbine for turbine in turbines if turbine in ids] for turbines in self.apart]
+        walkways = [way for way in self.walkways if ids.intersection(way.turbines)]
         return self.replace(
             fixed_links=tuple(filter(ids.issuperset, self.fixed_links)),
             forbidden_links=tuple(filter(ids.issuperset, self.forbidden_links)),
             apart=[turbines for turbines in apart if len(turbines) > 1],
+            walkways=[way.replace(turbines=tuple(filter(ids.__contains__, way.turbines))) for way in walkways],
         )

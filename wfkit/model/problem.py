@@ -14,7 +14,7 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfkit.model.base import Floats, Ids, Ints, Pair
+from wfkit.model.base import Bools, Floats, Ids, Ints, Pair
 from wfkit.model.errors import InputError
 from wfkit.model.export import ExportLink
 from wfkit.model.extras import Extra, LinkPrice, LoadPrice, as_extras
@@ -159,6 +159,19 @@ class Problem:
     def forbidden_links(self) -> frozenset[Pair]:
         """The links that no layout may have, as pairs of node indices with the lower first."""
         return self._pairs("forbidden_links")
+
+    @property
+    def _walkways(self) -> tuple[Bools, Ints]:
+        """By [walkway, node], whether the node lies beyond it; and by walkway, the most cables that may use it.
+
+        The limit on all feeders is one more walkway, round the substations.
+        """
+        site = self.site
+        walkways = [(way.turbines, way.max_cables) for way in self.limits.walkways]
+        if self.limits.max_total_feeders:
+            walkways.append((site.substations, self.limits.max_total_feeders))
+        beyond = np.array([np.isin(site.ids, names) for names, _ in walkways], dtype=bool).reshape(-1, site.n_nodes)
+        return beyond, np.array([min(most, 2 * site.n_turbines) for _, most in walkways], dtype=np.int64)
 
     @property
     def _digs(self) -> bool:

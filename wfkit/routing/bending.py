@@ -27,7 +27,7 @@ from wfkit.model import Routes
 from wfkit.model.base import Floats
 from wfkit.model.routes import planar_length_m
 from wfkit.model.surface import Surface
-from wfkit.model.terrain import Terrain
+from wfkit.model.terrain import Terrain, legs_along
 from wfkit.routing.detour import LANE_M, NO_NODE, TOUCH_M, detour
 from wfkit.routing.terrain.ground import survey
 from wfkit.routing.vectors import Points, Records, as_points, as_xy, records, rings_of
@@ -172,7 +172,7 @@ class Bender:
 
 def legs(polyline: Floats) -> Points:
     """The straight pieces of a polyline in order, by [leg, end]."""
-    return as_points(polyline).repeat(2)[1:-1].reshape(-1, 2)
+    return as_points(legs_along(polyline))
 
 
 def _along_route(routes: Routes, start: int, end: int) -> Course:

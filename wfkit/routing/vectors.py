@@ -6,6 +6,7 @@ vectors. A product with 1j is a quarter turn to the left.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -36,9 +37,22 @@ def records(**columns: ArrayLike) -> np.recarray:
     return np.rec.fromarrays(arrays, names=list(columns), aligned=True)  # type: ignore[call-overload]
 
 
-def group_starts(groups: Ints, count: int) -> Ints:
-    """Where each of `count` groups begins once items are sorted by their `groups`, and last where they all end."""
-    return np.append(0, np.bincount(groups, minlength=count).cumsum())
+class Lists(NamedTuple):
+    """Lists of numbers in a form that kernels can read: list k is `items[first[k] : first[k + 1]]`."""
+
+    first: Ints
+    items: Ints
+
+
+def grouped(owners: Ints, n_owners: int) -> Lists:
+    """For each owner from 0, and at least `n_owners` of them, the places at which `owners` names it."""
+    return Lists(np.append(0, np.bincount(owners, minlength=n_owners).cumsum()), owners.argsort(kind="stable"))
+
+
+@inlined
+def places(lists: Lists, index: int) -> range:
+    """Where the list of this index stands in `lists.items`."""
+    return range(lists.first[index], lists.first[index + 1])
 
 
 def rings_of(shape: BaseGeometry | None) -> Shapes:
@@ -62,8 +76,8 @@ def dot(one: complex, other: complex) -> float:
 
 @inlined
 def length(vector: complex) -> float:
-    """`abs` without its slow guard against overflow."""
-    return math.sqrt(dot(vector, vector))
+    """`abs` without its slow guard against overflow. It is never quite 0, so that it can divide."""
+    return math.sqrt(dot(vector, vector) + 1e-30)
 
 
 @inlined

@@ -14,7 +14,7 @@ from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.model.ground import Corridors
 from wfkit.model.stretches import Survey, legs_of_lines
-from wfkit.routing.vectors import group_starts
+from wfkit.routing.vectors import grouped
 
 PRICED_M, LENGTH_M, TRENCH = range(3)  # the columns of `Graph.measures`
 NO_ARC = -1
@@ -53,8 +53,8 @@ def graph_of(problem: Problem, corridors: Corridors, scale: float = 1.0) -> Grap
     n_nodes = problem.site.n_nodes
     tails = corridors.ends.flatten()
     heads = corridors.ends[:, ::-1].flatten()
-    first = group_starts(tails, n_nodes)
-    return Graph(n_nodes, len(first) - 1, tails, heads, measures.repeat(2, axis=0), first, tails.argsort(kind="stable"))
+    first, leaving = grouped(tails, n_nodes)
+    return Graph(n_nodes, len(first) - 1, tails, heads, measures.repeat(2, axis=0), first, leaving)
 
 
 class Ways(NamedTuple):

@@ -88,14 +88,13 @@ def _fewest_substations(instance: Instance) -> str | None:
 
 
 def _walkway_limits(instance: Instance) -> str | None:
-    for row in range(len(instance.problem.limits.walkways)):  # The instance may have one more, round the substations.
+    for row, walkway in enumerate(instance.problem.limits.walkways):
         demand = instance.demand[instance.walkways[row, : instance.n_turbines]]
         needed = _cables_needed(instance, demand)
-        most = instance.max_cables[row]
-        if needed > most:
+        if needed > walkway.max_cables:
             return (
                 f"the {counted(len(demand), 'turbine')} beyond walkway {row + 1} need at least "
-                f"{counted(needed, 'cable')}, but max_cables={most}"
+                f"{counted(needed, 'cable')}, but max_cables={walkway.max_cables}"
             )
     return None
 

@@ -11,7 +11,6 @@ al. (2021), an arc (i, j) leads away from the substation.
 Invariant: an index is left out only if no layout that keeps the rules could use it.
 """
 
-import sys
 from collections.abc import Iterator
 from itertools import product
 
@@ -20,6 +19,8 @@ import numpy as np
 from wfkit.model import InputError, Problem
 from wfkit.model.checker.geometry import Courses
 from wfkit.model.network import Pair
+from wfkit.solvers.instance import subset_sums
+from wfkit.solvers.pairs import barred_links
 
 MAX_VARIABLES = 2_000_000
 
@@ -31,7 +32,7 @@ def indices_of_x(problem: Problem) -> Iterator[Index]:
     arcs = _usable_arcs(problem)
     units = problem.units.tolist() + [0] * problem.site.n_substations  # by node
     capacity = problem.tariff.capacity
-    loads = possible_loads(problem, capacity)
+    loads = subset_sums(problem.units, capacity).tolist()
 
     # A cable carries at least the turbine at its end, and leaves room for the one at its start (Eq. 10).
     if problem.limits.topology != "ring":
@@ -67,14 +68,6 @@ def is_in_ring(index: Index) -> bool:
     return len(index) > 3
 
 
-def possible_loads(problem: Problem, max_load: int) -> list[int]:
-    """The loads in units, from 0 to `max_load`, that some of the turbines make together."""
-    loads = {0}
-    for units in problem.units.tolist():
-        loads |= {load + units for load in loads if load + units <= max_load}
-    return sorted(loads)
-
-
 def refuse_if_too_many(count: int, what: str = "variables") -> None:
     """Raise `InputError` before a model outgrows the memory. `what` names the things that were counted."""
     if count > MAX_VARIABLES:
@@ -85,17 +78,13 @@ def _usable_arcs(problem: Problem) -> list[Pair]:
     """All arcs, less the links that break a rule on their own. Only a ring has arcs that end at a substation."""
     routes = problem.routes
     limits = problem.limits
-    n_turbines = problem.site.n_turbines
-    usable = np.isfinite(routes.priced_m) & (routes.length_m <= (limits.max_link_m or sys.float_info.max))
-    np.fill_diagonal(usable, False)
-
-    barred = list(problem.forbidden_links)
-    links = np.argwhere(np.triu(usable | usable.T)[:n_turbines])
+    usable = ~barred_links(problem)  # by [node, its parent]
+    links = np.argwhere(np.triu(usable | usable.T))
     if routes.has_geometry and len(links):
         courses = Courses(routes, links)
-        barred += [links[int(row)] for row, *_ in [*courses.too_near(limits.clearance_m), *courses.outside()]]
-    for i, j in barred:
-        usable[i, j] = usable[j, i] = False
+        for row, *_ in [*courses.too_near(limits.clearance_m), *courses.outside()]:
+            i, j = links[int(row)]
+            usable[i, j] = usable[j, i] = False
 
-    arcs = [(i, j) for j, i in np.argwhere(usable[:n_turbines]).tolist()]
-    return arcs + [(j, i) for i, j in arcs if limits.has_rings and i >= n_turbines]
+    arcs = [(i, j) for j, i in np.argwhere(usable).tolist()]
+    return arcs + [(j, i) for i, j in arcs if limits.has_rings and i >= problem.site.n_turbines]

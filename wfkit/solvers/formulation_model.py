@@ -29,9 +29,9 @@ from wfkit.solvers.formulation_indices import (
     indices_of_x,
     is_in_ring,
     peak_load,
-    possible_loads,
     refuse_if_too_many,
 )
+from wfkit.solvers.instance import subset_sums
 
 MAX_LINKS_FOR_CROSSING_ROWS = 1_000  # Their number grows as the square of this.
 
@@ -172,7 +172,7 @@ def _add_cable_types(model: Model, problem: Problem, most_types: int) -> None:
 
 def _export_surcharge(model: Model, problem: Problem) -> Expression:
     """What the export cables cost beyond their least. `collects[s, t]` is 1 if substation s collects a load of t."""
-    loads = possible_loads(problem, problem.units.sum())[1:]
+    loads = subset_sums(problem.units, problem.units.sum())[1:].tolist()
     refuse_if_too_many(len(loads) * len(model.S))
     model.collects = collects = pyo.Var(model.S, loads, domain=pyo.Binary)
     # The last index of x is a tree's load, or all that lies ahead on a ring.

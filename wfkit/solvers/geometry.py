@@ -194,17 +194,15 @@ def cross(courses: Courses, one: int, other: int) -> bool:
     return memo[slot] & 1 == 1
 
 
-@kernel
 def crossing_pairs(courses: Courses, links: Ints) -> Ints:
-    """Find all crossings among some links, by a sweep from west to east.
+    """A row for each crossing among the links with these numbers, with the places of its two links in `links`."""
+    from_west = courses.box[links, WEST].argsort(kind="stable")
+    return from_west[_sweep(courses, links[from_west])]
 
-    Args:
-        courses: the polylines.
-        links: the numbers of the links, sorted by the west side of their boxes.
 
-    Returns:
-        A row for each crossing, with the positions of its two links in `links`.
-    """
+@kernel
+def _sweep(courses: Courses, links: Ints) -> Ints:
+    """`crossing_pairs` for links that are sorted by the west side of their boxes."""
     box = courses.box
     found = []
     for i, one in enumerate(links):

@@ -11,14 +11,18 @@ from wfkit.solvers.scaling import MOST_COST
 PRIMAL_SIMPLEX = 4
 DUAL_SIMPLEX = 1
 
+# Values of its option for the dual method's weights.
+DEVEX = 1
+STEEPEST_EDGE = 2
+
 
 def new_highs(lower: Floats, upper: Floats) -> highspy.Highs:
     """A linear program with rows of these bounds, and no columns yet."""
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    highs.silent()
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("presolve", "off")  # Each solve goes on from the last basis.
-    highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), np.empty(0, np.int32), np.empty(0))
+    highs.addRows(len(lower), lower, upper, 0, [0] * len(lower), [], [])
     return highs
 
 

@@ -51,11 +51,25 @@ def heads(parent: Ints) -> Ints:
     return head
 
 
+def rings_as_strings(layout: Layout) -> Ints:
+    """Each turbine's parent, with the second side of each ring turned round and hung on the first by the open link."""
+    n_turbines = len(layout.parent)
+    parent = layout.parent.copy()
+    for previous, node in layout.open_links:
+        for _ in range(n_turbines):  # Its links may run in a loop.
+            if max(previous, node) >= n_turbines:
+                break
+            parent[node] = previous
+            previous = node
+            node = layout.parent[node]
+    return parent
+
+
 def subset_sums(demand: Ints, max_load: int) -> Ints:
     """The loads up to `max_load` that some set of turbines with these demands makes, from 0."""
     reached = 1  # Bit k says whether a load of k can be made.
     for units in demand.tolist():
-        reached |= (reached << units) & ((2 << max_load) - 1)
+        reached |= (reached << units) & ((2 << int(max_load)) - 1)
     return np.flatnonzero([digit == "1" for digit in reversed(f"{reached:b}")])
 
 
@@ -165,15 +179,8 @@ class Instance:
         self.substations = tuple(np.flatnonzero(np.minimum(self.max_feeders, self.max_turbines)).tolist())
         self.min_open = min(limits.min_substations or 1, self.n_nodes)
         self.max_open = min(limits.max_substations or self.n_nodes, len(self.substations))
-
-        walkways = [(list(map(problem.site.index, way.turbines)), way.max_cables) for way in limits.walkways]
-        # The limit on all feeders is one more walkway, round the substations.
-        if self.total_feeders < min(unlimited, self.max_feeders.sum()):
-            walkways.append((list(range(n_turbines, self.n_nodes)), self.total_feeders))
-        self.walkways = np.zeros((len(walkways), self.n_nodes), dtype=bool)
-        for row, (beyond, _) in enumerate(walkways):
-            self.walkways[row, beyond] = True
-        self.max_cables = np.array([min(most, unlimited) for _, most in walkways], dtype=int)
+        self.walkways, max_cables = problem._walkways
+        self.max_cables = max_cables - max_cables % self.bays_per_feeder  # Rings use a walkway in pairs of cables.
 
     def _set_feeder_rules(self, problem: Problem, limits: Limits) -> None:
         """Take the rules on whole feeders, and bar the links that even the shortest feeder could not have."""
@@ -421,17 +428,7 @@ class Instance:
     def parents_of(self, layout: Layout) -> Ints:
         """The parent array of any layout on this site, even one that breaks rules."""
         n_turbines = self.n_turbines
-        parent = layout.parent.copy()
-        if not self.has_rings:
-            return parent
-        # A layout has a ring as two strings and an open link. Turn the second round, and hang it on the first.
-        for previous, node in layout.open_links:
-            for _ in range(n_turbines):  # Its links may run in a loop.
-                if max(previous, node) >= n_turbines:
-                    break
-                parent[node] = previous
-                previous = node
-                node = layout.parent[node]
+        parent = rings_as_strings(layout) if self.has_rings else layout.parent.copy()
         if self.mixed:
             for node in map(min, layout.open_links):
                 if node < n_turbines and parent[head := heads(parent)[node]] >= n_turbines:

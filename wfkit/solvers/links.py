@@ -78,9 +78,7 @@ class LinkTable:
 
     def crossings(self, ends: Ints) -> Ints:
         """The pairs of rows of `ends`, which must be admitted links, that cross."""
-        numbers = self.number[*ends.T].astype(int)
-        from_left = self.courses.box[numbers, 0].argsort(kind="stable")
-        return from_left[crossing_pairs(self.courses, numbers[from_left])]
+        return crossing_pairs(self.courses, self.number[*ends.T].astype(int))
 
     def _polylines(self, ends: Ints) -> tuple[Floats, Ints]:
         """The points of all these links in one array, and how many each has. A link without a route is straight."""

@@ -17,7 +17,7 @@ from wfkit.migrations.defaults import upgraded_keys
 from wfkit.model import Ground, InputError
 from wfkit.model.base import explain
 from wfkit.model.errors import nearest_word, suggestion
-from wfkit.nested import Fields
+from wfkit.nested import Fields, Given
 from wfkit.study.keys import declared, model_at
 from wfkit.study.settings import GroundKeys, StudySettings, site_in_full
 
@@ -49,7 +49,7 @@ def plain(value: Any, name: str = "") -> Any:
     return value.path if isinstance(value, Include) else value
 
 
-def with_changes(values: Mapping, changes: Mapping) -> Fields:
+def with_changes(values: Given, changes: Given) -> Fields:
     """`values` with each dotted key set. None removes a key or a list's entry; the place after the last appends."""
     changed = plain(values)
     for key, value in changes.items():
@@ -148,7 +148,7 @@ def _check_concepts(settings: StudySettings, where: Callable[[str], str]) -> Non
         )
 
 
-def check_changes(values: Fields, changes: Mapping) -> None:
+def check_changes(values: Fields, changes: Given) -> None:
     """Refuse a value that a changed key cannot take. A key may still be missing, as a group is given key by key."""
     try:
         StudySettings.model_validate(values)

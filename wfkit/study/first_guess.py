@@ -14,6 +14,7 @@ from wfkit.io.site.nodes import Node
 from wfkit.model import InputError, Site
 from wfkit.model.errors import blaming
 from wfkit.model.site import numbered
+from wfkit.nested import Fields
 from wfkit.routing.zones import Zones, merged
 from wfkit.siting.substations.export import heights
 from wfkit.siting.turbines.area import spread_over
@@ -84,7 +85,7 @@ def completed(site: Site, kinds: Collection[str], ground: BaseGeometry, keys: An
     if count == listed and has_substations:
         return site
 
-    new: dict = {}
+    new: Fields = {}
     if count != listed:
         new["turbines"] = numbered("T", count)
     if not has_substations:

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from wfkit.model import InputError, Layout, Problem, Site
-from wfkit.model.base import Ints
 from wfkit.nested import Fields
+from wfkit.solvers.instance import heads
 from wfkit.study.farm import Farm
 from wfkit.study.siting import yields
 
@@ -132,7 +132,7 @@ class Record:
         if 2 * sum(parent != nodes) < count:
             return None
         for turbine in np.flatnonzero(parent == nodes)[: -site.n_substations]:
-            is_fed = _ends_of_ways(parent) >= count
+            is_fed = parent[np.append(heads(parent[:count]), nodes[count:])] >= count
             parent[turbine] = np.where(is_fed, problem.routes.length_m[turbine], np.inf).argmin()
 
         opened = tuple((place[a], place[b]) for a, b in self.links[self.turbines :] if a in place and b in place)
@@ -181,10 +181,3 @@ def is_free(study: Farm, node: int) -> bool:
     """Whether `siting` lets the node with that index move."""
     siting = study.settings.siting
     return (siting.turbines if node < study.site.n_turbines else siting.substations) == "free"
-
-
-def _ends_of_ways(parent: Ints) -> Ints:
-    """Per node, the one where its way from parent to parent ends. Each round doubles the steps taken."""
-    for _ in range(len(parent).bit_length()):
-        parent = parent[parent]
-    return parent

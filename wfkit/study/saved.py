@@ -3,7 +3,6 @@
 import json
 import math
 import platform
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
@@ -27,7 +26,7 @@ from wfkit.model import InputError, Layout, Problem, Site, Status
 from wfkit.model.courses import listed
 from wfkit.model.terrain import Terrain
 from wfkit.names import VERSION
-from wfkit.nested import Fields, map_leaves
+from wfkit.nested import Fields, Given, map_leaves
 from wfkit.solvers.finish import no_layout
 from wfkit.study.changes import plain
 from wfkit.study.digest import solved_from
@@ -40,7 +39,7 @@ from wfkit.study.study import Study
 _IN_EVERY_SUMMARY = {"message", "elapsed_s", "lower_bound", "total_cost"}
 
 
-def summary(study: Study, layout: Layout, solver: Mapping) -> Fields:
+def summary(study: Study, layout: Layout, solver: Given) -> Fields:
     """The content of `summary.json`. What a missing layout lacks is None."""
     problem = layout.problem
     content = {

@@ -4,7 +4,7 @@ import logging
 import os
 import statistics
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -83,7 +83,7 @@ class Study(Farm):
         return cls._load(Path(path), changes or {}, stored=False)
 
     @classmethod
-    def _load(cls, path: Path, changes: Mapping, stored: bool) -> Self:
+    def _load(cls, path: Path, changes: Given, stored: bool) -> Self:
         with reading(Reading()) as own:
             document = read_yaml(path)
             if not isinstance(document, Lines):
@@ -227,7 +227,7 @@ class Study(Farm):
     def __setstate__(self, state: Fields) -> None:
         vars(self).update(upgraded_study(state, _Part, _Origin, _PARTS.split()))
 
-    def _build(self, origin: _Origin, values: Fields, changes: Mapping, lines: Fields, before: Any) -> Self:
+    def _build(self, origin: _Origin, values: Fields, changes: Given, lines: Fields, before: Any) -> Self:
         """Check the keys, read the inputs and judge them. Returns the study.
 
         Args:

@@ -2,7 +2,6 @@
 
 import atexit
 import multiprocessing
-import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -24,9 +23,6 @@ from wfkit.study.study import Study
 
 CONNECT_S = 10
 IDLE_S = 60
-# A process gets its next job through three threads of this one, which each need Python's lock several times. While the
-# caller prepares or prices a case, each would wait the usual 5 ms for it, and the process would idle.
-SWITCH_INTERVAL_S = 2e-4
 RETRIES = 2  # of a case whose process died
 _ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
 idle_pools: defaultdict[str, list] = defaultdict(list)  # pools of one process each, by `Job.environment`
@@ -106,8 +102,6 @@ class Workers:
         self._executor = self._client.get_executor(pure=False) if self._client else ThreadPoolExecutor(self._processes)
 
     def __enter__(self) -> Self:
-        self._cleanup.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(SWITCH_INTERVAL_S)
         return self
 
     def __exit__(self, *_: object) -> None:

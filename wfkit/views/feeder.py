@@ -25,10 +25,10 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> Figure:
     hidden = {"visible": False, "fixedrange": True}
     figure = new_figure(
         title,
-        height=300,
+        height=440,
         showlegend=False,
         xaxis=hidden | {"range": [-0.4, len(buses) - 0.6]},
-        yaxis=hidden | {"range": [-1.8, 1.1]},
+        yaxis=hidden | {"range": [-2.2, 1.7]},
         margin={"l": 10, "b": 10},
     )
     figure.add_scatter(
@@ -40,12 +40,15 @@ def feeder_figure(flow: PowerFlow, turbine: str, title: str = "") -> Figure:
     )
     for place, bus in enumerate(buses):
         name = f"{'Turbine' if place else 'Substation'}<br>{escape(bus)}"
-        figure.add_annotation(x=place, y=0.7, text=f"<b>{name}</b><br>{voltage_kv[bus]:.3f} kV", showarrow=False)
+        row = place % 2  # Neighbours take turns, so that each text has the room of two branches.
+        figure.add_annotation(
+            x=place, y=0.6 + 0.7 * row, text=f"<b>{name}</b><br>{voltage_kv[bus]:.3f} kV", showarrow=False
+        )
         if place:
             link = links.loc[bus]
             text = (
                 f"←{link.p_mw:.3f} MW<br>{1e3 * link.q_mvar:z.1f} kvar<br>"
-                f"{link.current_a:.1f} A<br>cable {escape(link.cable)}<br>loss<br>{link.loss_kw:.2f} kW"
+                f"{link.current_a:.1f} A<br>cable {escape(link.cable)}<br>loss {link.loss_kw:.2f} kW"
             )
-            figure.add_annotation(x=place - 0.5, y=-0.2, yanchor="top", text=text, showarrow=False)
+            figure.add_annotation(x=place - 0.5, y=row - 1.2, yanchor="top", text=text, showarrow=False)
     return figure

@@ -14,6 +14,7 @@ from wfkit.inert import xml_safe
 from wfkit.io.gis.crs import WGS84, transform
 from wfkit.io.results.schedule import ground_tables, node_table
 from wfkit.model import Layout
+from wfkit.nested import Fields, Given
 from wfkit.templates import render
 
 # Of a workbook's columns, in characters.
@@ -31,7 +32,7 @@ _DXF_LAYERS = {
 Shapes = Sequence[BaseGeometry]
 
 
-def geojson_text(shapes: Shapes, properties: Sequence[Mapping], crs: str | None = None) -> str:
+def geojson_text(shapes: Shapes, properties: Sequence[Given], crs: str | None = None) -> str:
     """A GeoJSON file with one feature per line.
 
     Args:
@@ -142,7 +143,7 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     book.save(path)
 
 
-def _features(layout: Layout, layer: str) -> tuple[Shapes, list[dict]]:
+def _features(layout: Layout, layer: str) -> tuple[Shapes, list[Fields]]:
     """The shapes of one of the `_layers`, in WGS84 where the site has a CRS, and the properties of each."""
     table = _layers(layout)[layer]
     shapes = table.pop("geometry")

@@ -11,6 +11,7 @@ from wfkit.io.plants.windio import OWN_NUMBERING
 from wfkit.io.results.schedule import cable_prices
 from wfkit.model import Layout
 from wfkit.model.base import Floats
+from wfkit.nested import Fields
 
 
 def windio_text(layout: Layout, name: str) -> str:
@@ -33,7 +34,7 @@ def windio_text(layout: Layout, name: str) -> str:
 
     points = site.xy if site.z is None else np.column_stack([site.xy, site.z])
 
-    def coordinates(points: Floats) -> dict:
+    def coordinates(points: Floats) -> Fields:
         return {"coordinates": dict(zip("xyz", points.T.tolist(), strict=False)) | crs}
 
     ends = np.where(layout.ends < count, layout.ends, count - 1 - layout.ends)

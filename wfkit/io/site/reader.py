@@ -30,6 +30,7 @@ from wfkit.model import InputError, Site
 from wfkit.model.base import Bools, Floats
 from wfkit.model.errors import counted
 from wfkit.model.site import MAX_SUBSTATIONS, MAX_TURBINES
+from wfkit.nested import Fields
 
 _COLUMNS = known_columns("site", "positions")
 _WORDS = vocabulary("kinds")["words"]
@@ -84,7 +85,7 @@ def site_of(nodes: Nodes, crs: str | None, max_isolation_m: float | None) -> Sit
         check_not_swapped(lonlat, given, file)
     check_spacing(nodes, xy, max_isolation_m)
 
-    def by_id(name: str, kind: type = float) -> dict:
+    def by_id(name: str, kind: type = float) -> Fields:
         """That optional column's values, as floats or integers, for the nodes that have one."""
         return {node.id: kind(node.values[name]) for node in nodes if name in node.values}
 

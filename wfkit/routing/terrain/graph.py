@@ -19,7 +19,7 @@ from scipy.spatial import cKDTree
 from wfkit.kernel import kernel
 from wfkit.model.base import Floats, Ints
 from wfkit.routing.terrain.ground import Ground, measure_leg, measure_legs, places_in_boxes
-from wfkit.routing.vectors import Points, as_xy, cross, group_starts
+from wfkit.routing.vectors import Points, as_xy, cross, grouped
 
 # Single precision halves the largest tables.
 Weights = NDArray[np.float32]
@@ -79,14 +79,14 @@ def build_graph(ground: Ground, nodes: Points, stones: list[Points], reach: int)
     pairs = pairs[:, prices < np.inf]
     prices = prices[prices < np.inf]
     tails, heads = np.hstack([pairs, pairs[::-1]])
-    by_tail = tails.argsort(kind="stable")
+    first_arc, by_tail = grouped(tails, len(points))
 
     dearest = float(max(weights.max(where=weights < np.inf, initial=0), prices.max(initial=0)))
     return Graph(
         points,
         offsets,
         weights,
-        first_arc=group_starts(tails, len(points)),
+        first_arc,
         heads=heads[by_tail],
         arc_weights=np.tile(prices, 2)[by_tail],
         first_node=len(points) - len(nodes),

@@ -21,7 +21,7 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
 from wfkit.model.surface import Surface
-from wfkit.routing.vectors import Points, Records, as_points, as_xy, cross, dot, group_starts, parts, records, rings_of
+from wfkit.routing.vectors import Points, Records, as_points, as_xy, cross, dot, grouped, parts, records, rings_of
 
 # Routes run along outlines, and rounding must not decide on which side. These offsets do.
 AREA_OFFSET_M = 2e-7  # The area's edges stand this far outside it, and its stepping stones as far inside.
@@ -128,11 +128,12 @@ def survey(surface: Surface, area: BaseGeometry | None = None, tolls_m: Priced =
     edges = np.hstack(pieces).view(np.recarray)
     ends = as_xy(np.array([edges.start, edges.end]))
     edge, cell = places_in_boxes(ends.min(axis=0) - CELL_OFFSET, ends.max(axis=0) + CELL_OFFSET, 3, closed.shape)
+    first_edge, by_cell = grouped(cell, closed.size)
     ground = Ground(
         terrain.z / cell_m,
         factor,
-        edges[edge[cell.argsort()]],
-        group_starts(cell, closed.size),
+        edges[edge[by_cell]],
+        first_edge,
         np.sort(np.hstack(corners)),
         least_factor(surface),
         complex(*terrain.origin_xy),

@@ -14,8 +14,7 @@ from shapely.geometry.base import BaseGeometry
 
 from wfkit.kernel import called, kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.vectors import Points, as_points, as_xy, dot, rings_of
-from wfkit.siting.turbines.points import length
+from wfkit.routing.vectors import Points, as_points, as_xy, dot, length, rings_of
 
 CELLS = 80  # Along each side of the grid.
 BORDER_CELLS = 4  # Of those, how many lie beyond the area on each side.

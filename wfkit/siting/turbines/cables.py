@@ -165,14 +165,7 @@ def on_sites(problem: Problem, chosen: Sequence[int] | Ints) -> Problem:
         trace=routes.trace and (lambda a, b: routes.path(nodes[a], nodes[b])),
         weighted_m=None if routes.weighted_m is None else routes.weighted_m[pairs],
     )
-    walkways = [
-        walkway.replace(turbines=beyond)
-        for walkway in problem.limits.walkways
-        if (beyond := [node for node in walkway.turbines if node in kept])
-    ]
-    return replace(
-        problem, site=own_site, routes=own_routes, limits=problem.limits._among(kept).replace(walkways=walkways)
-    )
+    return replace(problem, site=own_site, routes=own_routes, limits=problem.limits._among(kept))
 
 
 class _SitesAndCables:

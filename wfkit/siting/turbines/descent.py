@@ -14,9 +14,9 @@ import numpy as np
 
 from wfkit.kernel import called, kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.vectors import Points, dot
+from wfkit.routing.vectors import Points, dot, length
 from wfkit.siting.turbines.area import MARGIN_M, Outline, nearest_edge
-from wfkit.siting.turbines.points import NO_POINTS, NO_ROWS, NO_VALUES, length
+from wfkit.siting.turbines.points import NO_POINTS, NO_ROWS, NO_VALUES
 from wfkit.siting.turbines.wakes import WakeField, farm_power
 
 MEMORY = 8  # The steps that L-BFGS remembers.

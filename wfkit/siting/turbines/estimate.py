@@ -16,8 +16,8 @@ import numpy as np
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.vectors import Points, as_points, cross, dot
-from wfkit.siting.turbines.points import NO_POINTS, NO_VALUES, length
+from wfkit.routing.vectors import Points, as_points, cross, dot, length
+from wfkit.siting.turbines.points import NO_POINTS, NO_VALUES
 from wfkit.solvers.pairs import barred_links
 
 GRAVE_FINES = 5.0  # What a link without a route, or a substation too many, costs in fines for one turbine too many.

@@ -21,12 +21,12 @@ from shapely.geometry.base import BaseGeometry
 from wfkit.kernel import kernel
 from wfkit.model import InputError, Termination
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.vectors import Points, as_points, as_xy
+from wfkit.routing.vectors import Points, as_points, as_xy, length
 from wfkit.siting.turbines.area import outline_of, pull_inside, scattered
 from wfkit.siting.turbines.descent import Segments, Springs, descend, enforce_rules, objective
 from wfkit.siting.turbines.estimate import CableEstimate, cheapest_hook, hooked, tree_of, unhooked
 from wfkit.siting.turbines.free import FreeTurbines
-from wfkit.siting.turbines.points import NO_POINTS, NO_ROWS, length, room_m
+from wfkit.siting.turbines.points import NO_POINTS, NO_ROWS, room_m
 from wfkit.siting.turbines.wakes import WakeField, power_gain
 from wfkit.solvers.deadline import Deadline
 from wfkit.wind import FarmEnergy

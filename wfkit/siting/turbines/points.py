@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from wfkit.kernel import called, inlined
+from wfkit.kernel import called
 from wfkit.model.base import Ints
 from wfkit.routing.vectors import Points, dot
 
@@ -15,12 +15,6 @@ NO_POINTS = np.empty(0, complex)
 NO_ROWS = np.empty(0, np.int64)
 NO_VALUES = np.empty(0)
 SLACK_M = 1e-6  # By which a turbine may miss the spacing or its area, for rounding.
-
-
-@inlined
-def length(vector: complex) -> float:
-    """The same as `abs`, but several times faster, and never quite 0, so that it can divide."""
-    return math.sqrt(dot(vector, vector) + 1e-30)
 
 
 @called

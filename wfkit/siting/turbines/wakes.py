@@ -21,8 +21,7 @@ from numpy.typing import ArrayLike
 from wfkit.kernel import inlined, kernel
 from wfkit.model import InputError
 from wfkit.model.base import Floats, Ints
-from wfkit.routing.vectors import Points, dot
-from wfkit.siting.turbines.points import length
+from wfkit.routing.vectors import Points, dot, length
 from wfkit.wind import Shear, TurbineCurves, WindRose, Winds
 from wfkit.wind.shear import hubs
 from wfkit.wind.wakes import ABREAST_M, Cone, Wake, wake_share, wake_start

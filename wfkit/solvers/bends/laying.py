@@ -16,9 +16,7 @@ import shapely
 
 from wfkit.model import Layout, Problem
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.model.routes import planar_length_m
-from wfkit.routing.bending import Bender, Course, legs
-from wfkit.routing.vectors import as_points
+from wfkit.routing.bending import Bender, Course
 from wfkit.solvers.bends.parameters import BENDS
 from wfkit.solvers.geometry import TOLERANCE_M, Courses, courses_of, crossing_pairs, too_near
 
@@ -54,28 +52,27 @@ class CableLayer(Bender):
         grazes = grazing(table, ends, self.problem)
         if routes.area is not None and routes.trace is None:  # Only a trace keeps to the area by itself.
             grazes |= ~shapely.covers(routes.area, list(map(shapely.LineString, lines)))
-        from_left = np.argsort(table.box[:, 0], kind="stable")
-        pairs = from_left[crossing_pairs(table, from_left)]
+        pairs = crossing_pairs(table, np.arange(len(lines)))
         return pairs[:0] if self.problem.limits.allow_crossings else pairs, grazes
 
-    def lay(self, links: Layout, most_cost: float = math.inf, like: Layout | None = None) -> Layout | None:
+    def lay(self, links: Layout, most_cost: float = math.inf) -> Layout | None:
         """Find courses for a layout's links.
 
         Args:
             links: the layout, without courses.
             most_cost: about the most that the bends may add to its cost.
-            like: a similar layout. Links keep the courses that they have there, unless something near has changed.
 
         Returns:
             The layout with courses, or None if none are found within that cost.
         """
         problem = self.problem
-        laid = _Laying(self, links).run(_reusable_courses(links, like) if like else {}, most_cost)
+        routes = self.routes(links)
+        laid = _Laying(self, links).run(routes, most_cost)
         if laid is None:
             return None
         courses = tuple(
             None if laid[row] is route or np.array_equal(laid[row].xy, route.xy) else laid[row].xy
-            for row, route in enumerate(self.routes(links))
+            for row, route in enumerate(routes)
         )
         # With its bends, a ring may be cheaper open elsewhere, unless its voltage decides that.
         if links.open_links and not problem.limits.max_voltage_pu:
@@ -113,29 +110,6 @@ def grazing(courses: Courses, ends: Ints, problem: Problem) -> Bools:
     return too_near(courses, ends.copy(), problem.routes.xy, problem.limits.clearance_m - TOLERANCE_M / 2)
 
 
-def _reusable_courses(links: Layout, like: Layout) -> Laid:
-    """By row of `links`, the course of each bent link of `like` that no change between the two could shorten.
-
-    Any shorter course lies in an ellipse whose foci are the link's ends. The course is kept if no turbine that has lost
-    a link lies in that ellipse, widened by the clearance.
-    """
-    problem = like.problem
-    nodes = as_points(problem.routes.xy)
-    row_of = {frozenset(link): row for row, link in enumerate(links.ends.tolist())}
-    gone = like.ends[[frozenset(link) not in row_of for link in like.ends.tolist()]]
-    changed = nodes[gone[gone < like.site.n_turbines]]
-    reusable = {}
-    for (start, end), xy, added_m in zip(like.ends.tolist(), like.courses, added_metres(like), strict=False):
-        row = row_of.get(frozenset((start, end)))
-        if xy is None or row is None:
-            continue
-        span_m = planar_length_m(xy) + 2 * problem.limits.clearance_m + 1
-        if (abs(changed - nodes[start]) + abs(changed - nodes[end]) > span_m).all():
-            turned = xy if links.ends[row, 0] == start else xy[::-1]
-            reusable[row] = Course(turned, legs(turned), added_m)
-    return reusable
-
-
 class _Laying:
     """One layout's links while they are laid. A link is known by its row in the layout's `ends`."""
 
@@ -146,14 +120,12 @@ class _Laying:
         self._length_m = layer.problem.routes.length_m[*links.ends.T]
         self._laid: Laid = {}
 
-    def run(self, reusable: Laid, most_cost: float) -> Laid | None:
+    def run(self, routes: list[Course], most_cost: float) -> Laid | None:
         """Lay all links, and return their courses; or None on failure.
 
-        A link's first choice is its `reusable` course or its route. It gets that unless it grazes a node, or meets the
-        first choice of a shorter link that is laid.
+        A link takes its route, unless that grazes a node or meets the route of a shorter link that is laid.
         """
-        first_choice = [reusable.get(row, route) for row, route in enumerate(self._layer.routes(self._links))]
-        pairs, grazes = self._layer.conflicts(first_choice, self._links.ends)
+        pairs, grazes = self._layer.conflicts(routes, self._links.ends)
         crosses: list[list[int]] = [[] for _ in grazes]
         for one, other in pairs.tolist():
             crosses[one].append(other)
@@ -167,7 +139,7 @@ class _Laying:
             if grazes[row] or laid_in_the_way(row):
                 waiting.append(row)
             else:
-                self._laid[row] = first_choice[row]
+                self._laid[row] = routes[row]
 
         for row in waiting:
             if self._layer.is_over():

@@ -153,7 +153,7 @@ class BendSearch(StepRunner):
         links = layout_with(self.problem, ends)
         if not self._beats_best(links):
             return None
-        return self._layer.lay(links, slack * (self.best.total_cost - links.total_cost), like=self.best)
+        return self._layer.lay(links, slack * (self.best.total_cost - links.total_cost))
 
     def _combine(self, ends: Ints) -> bool:
         """Take from the links of another layout whichever feeders make the best cheaper. Returns whether any did."""

@@ -28,7 +28,6 @@ UNBENT_SHARE = 0.6
 UNBENT_SHARE_IF_HARD = 0.3
 
 LAYING_S = 0.1  # is kept back from the relaxation's time, for laying its links
-RUNNERS_UP = 5  # of the relaxation's layouts, that are laid besides its best
 FIRST_REGIONS = 4
 STRAIGHTENED_ROUNDS = 20
 
@@ -126,11 +125,9 @@ class _BentSolve(BendSearch):
         step = self.deadline.within(min(share * left_s, max(left_s - LAYING_S, left_s / 2)))
         decide_at_s = (1 - RELAXED_SHARE_IF_TANGLED) * left_s if share < 1 else -math.inf
         preview = cache(lambda: CableLayer(self.problem, self.is_overdue))  # The search's own layer must not see it.
-        met: dict[float, Layout] = {}  # by cost
 
         def watch(attempt: Attempt) -> None:
             nonlocal decide_at_s
-            met[attempt.cost] = attempt.best
             links = links_in(self.problem, attempt.best)
             shown_cost = self.shown.total_cost
             if self.deadline.left_s < decide_at_s:  # Go on only if more is to be won here than from the bends.
@@ -148,10 +145,6 @@ class _BentSolve(BendSearch):
         self._bound = max(self._bound, found.bound)
         self._is_hard = found.termination != Termination.PROVEN and options.max_iterations is None
         self.adopt(found.best)
-        if self._is_hard:
-            for cost in sorted(met.keys() - {found.cost})[:RUNNERS_UP]:  # A dearer one may need cheaper bends.
-                if cost < self.best.total_cost and self._goes_on:
-                    self.adopt(met[cost])
         self._report()
         return found
 

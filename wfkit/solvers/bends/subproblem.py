@@ -9,13 +9,13 @@ A subproblem only proposes links, so a wrong estimate costs time and nothing els
 
 from dataclasses import replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import shapely
 
 from wfkit.model import Layout, Limits, Problem, Routes, Site
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.nested import Fields
 from wfkit.routing.bending import NO_WALLS, legs
 from wfkit.routing.vectors import Points, as_points, as_xy
 from wfkit.solvers.bends.laying import CableLayer, added_metres, prices_per_m
@@ -84,7 +84,7 @@ class Subproblem:
         ids = tuple(site.ids[node] for node in self._nodes)
         n_turbines = len(self._turbines)
 
-        def by_name(values: Floats, kind: type) -> dict[str, Any]:
+        def by_name(values: Floats, kind: type) -> Fields:
             given = zip(site.substations, values.clip(min=0), strict=True)
             return {name: kind(value) for name, value in given if name in ids and value < np.inf}
 
@@ -113,11 +113,10 @@ class Subproblem:
         def cables_leaving(names: tuple[str, ...]) -> int:
             return int(np.diff(np.isin(self._outside, list(map(site.index, names)))).sum())
 
-        changes: dict[str, Any] = {"walkways": []}
-        for way in limits.walkways:
-            if turbines := tuple(name for name in way.turbines if name in own):
-                left = max(way.max_cables - cables_leaving(way.turbines), 0)
-                changes["walkways"].append(way.replace(turbines=turbines, max_cables=left))
+        walkways = [
+            way.replace(max_cables=max(way.max_cables - cables_leaving(way.turbines), 0)) for way in limits.walkways
+        ]
+        changes: Fields = {}
         if limits.max_total_feeders:
             changes["max_total_feeders"] = max(limits.max_total_feeders - cables_leaving(site.substations), 1)
         if limits.min_substations and not inside.all():
@@ -125,7 +124,7 @@ class Subproblem:
             substation_of = self._layout.substation_of
             needs_inside = len(set(substation_of[~inside])) < limits.min_substations
             changes["min_substations"] = len(set(substation_of[inside])) if needs_inside else None
-        return limits._among(own).replace(**changes)
+        return limits.replace(walkways=walkways, **changes)._among(own)
 
     def price_detours(self) -> None:
         """Set what each link pays for getting past the feeders outside."""

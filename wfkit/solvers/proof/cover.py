@@ -21,9 +21,7 @@ from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.enumeration import Feeders, all_feeders
 from wfkit.solvers.proof.parameters import CoverParameters, Work
-from wfkit.solvers.search.exact_cover import exact_cover
-
-ROUNDING = 1e-6  # by which the search may miss a cheaper cover, at the instance's scale
+from wfkit.solvers.search.exact_cover import LEAST_SAVING, exact_cover
 
 
 class Cover(NamedTuple):
@@ -143,7 +141,7 @@ def cheapest_cover(
     )
     parent = None
     if len(chosen):
-        bound = min(bound, feeders.price[chosen].sum() - ROUNDING)
+        bound = min(bound, feeders.price[chosen].sum() - LEAST_SAVING)  # The search ignores smaller savings.
         parent = feeders.take(chosen).parent_array()
     if steps >= effort:
         bound = -np.inf

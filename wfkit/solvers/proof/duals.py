@@ -12,7 +12,8 @@ import numpy as np
 
 from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Floats, Ints
-from wfkit.solvers.proof.rows import Lists, Rows, places, true_places
+from wfkit.routing.vectors import Lists, places
+from wfkit.solvers.proof.rows import Rows, true_places
 from wfkit.solvers.proof.states import States
 
 

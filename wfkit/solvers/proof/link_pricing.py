@@ -13,8 +13,9 @@ import numpy as np
 
 from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Floats, Ints
+from wfkit.routing.vectors import places
 from wfkit.solvers.proof.duals import Duals, length_cost, pair_cost, refund
-from wfkit.solvers.proof.rows import is_doubled, places, write_arc
+from wfkit.solvers.proof.rows import is_doubled, write_arc
 from wfkit.solvers.proof.states import StateRanges, States
 
 ARC_STEPS = 2  # what the work clock counts for each arc beyond its states, and for each member of a set row

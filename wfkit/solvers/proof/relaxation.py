@@ -19,12 +19,13 @@ import numpy as np
 from highspy import HighsModelStatus as Status
 
 from wfkit.model.base import Bools, Floats, Ints
-from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
+from wfkit.routing.vectors import grouped
+from wfkit.solvers.highs import DEVEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX, STEEPEST_EDGE, add_columns, new_highs
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.links import LinkTable
 from wfkit.solvers.proof.duals import Duals, make_duals
 from wfkit.solvers.proof.parameters import MasterParameters, Work
-from wfkit.solvers.proof.rows import RowMaker, Rows, coefficients, grouped, join
+from wfkit.solvers.proof.rows import RowMaker, Rows, coefficients, join
 from wfkit.solvers.proof.states import States
 from wfkit.solvers.scaling import MOST_COST
 
@@ -33,8 +34,6 @@ TOLERANCE = 1e-6  # below which a column's value or reduced cost counts as 0
 # Values of HiGHS's options.
 NO_SCALING = 0
 EQUILIBRATION = 2
-DEVEX = 1
-STEEPEST_EDGE = 2
 
 
 @dataclass

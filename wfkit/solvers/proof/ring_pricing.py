@@ -20,8 +20,9 @@ from numpy.typing import NDArray
 
 from wfkit.kernel import called, inlined, kernel
 from wfkit.model.base import Floats, Ints
+from wfkit.routing.vectors import Lists, places
 from wfkit.solvers.proof.duals import Duals, length_cost, pair_cost, refund
-from wfkit.solvers.proof.rows import Lists, is_doubled, places, write_arc
+from wfkit.solvers.proof.rows import is_doubled, write_arc
 from wfkit.solvers.proof.states import StateRanges, States
 
 # The steps that the work clock counts for each label, for each arc beyond its states, and for an arc that has none.

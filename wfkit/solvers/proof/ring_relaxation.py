@@ -19,11 +19,11 @@ from functools import cached_property
 import numpy as np
 
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.routing.vectors import Lists
 from wfkit.solvers.proof.duals import Duals, make_duals
 from wfkit.solvers.proof.parameters import RingParameters, VolumeParameters, Work
 from wfkit.solvers.proof.relaxation import TOLERANCE, Relaxation, arcs_of
 from wfkit.solvers.proof.ring_pricing import Labels, WalkGraph, best_walks, fill_labels, fix_walk_arcs, new_labels
-from wfkit.solvers.proof.rows import Lists
 
 
 class RingRelaxation(Relaxation):

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from wfkit.kernel import inlined, kernel
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.routing.vectors import Lists, grouped, places
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.proof.states import States
 
@@ -71,25 +72,6 @@ class Rows(NamedTuple):
 def join(parts: Iterable[Rows]) -> Rows:
     """All rows of one or more parts, in order."""
     return Rows._make(map(np.concatenate, zip(*parts, strict=True)))
-
-
-class Lists(NamedTuple):
-    """Lists of numbers in a form that kernels can read: list k is `items[first[k] : first[k + 1]]`."""
-
-    first: Ints
-    items: Ints
-
-
-@inlined
-def places(lists: Lists, index: int) -> range:
-    """Where the list of this index stands in `lists.items`."""
-    return range(lists.first[index], lists.first[index + 1])
-
-
-def grouped(owners: Ints, n_owners: int) -> Lists:
-    """For each owner from 0, the places at which `owners` names it."""
-    order = owners.argsort(kind="stable")
-    return Lists(owners[order].searchsorted(np.arange(n_owners + 1)), order)
 
 
 def true_places(table: Bools, axis: int) -> Lists:

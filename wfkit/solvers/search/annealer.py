@@ -126,7 +126,7 @@ class Annealer:
             turbines: those of the region, which must be whole feeders.
             moves_per_turbine: the length of the anneal, in small moves.
             hot, cold: the first and the last temperature.
-            rebuilds: whether to make fewer moves of ruin and recreate, in about the same time.
+            rebuilds: whether to make fewer moves of ruin and recreate, in about the same time. Trees have none.
 
         Returns:
             The best layout of the anneal's second half, which may be worse than `trial`.
@@ -215,7 +215,7 @@ class Annealer:
         move_s = SECONDS_PER_MOVE
         if region.rebuilds:
             move_s = SECONDS_PER_REBUILD
-            moves = math.ceil(moves / Annealing.moves_per_rebuild / (2 if self.instance.branched else 1))
+            moves = math.ceil(moves / Annealing.moves_per_rebuild)
 
         log = _new_log(trial.parent, n_stages, n_turbines)
         added_cost = 0.0

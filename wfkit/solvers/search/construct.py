@@ -18,35 +18,26 @@ from wfkit.model.base import Floats, Ints
 from wfkit.model.network import orient
 from wfkit.model.tariff import PER_LINK
 from wfkit.solvers.instance import CLOSED, NODE_MASK, Instance
-from wfkit.solvers.links import LinkTable
 from wfkit.solvers.search.parameters import Start
 from wfkit.solvers.search.regions import Opened
 
 
-def from_sectors(instance: Instance, table: LinkTable, opened: Opened, rng: Generator, rings: bool) -> Ints:
+def from_sectors(instance: Instance, opened: Opened, rng: Generator, rings: bool) -> Ints:
     """A parent array with one feeder for each sector round each of the `opened` substations; all `rings`, or none."""
-    n_turbines = instance.n_turbines
-    length = instance.length[:n_turbines, opened]
+    length = instance.length[: instance.n_turbines, opened]
     home = np.take(opened, _assign(length, _quotas(instance, opened, length, rng), instance.spacing))
     _use_enough_substations(instance, opened, home)
-    table.admit(np.column_stack([np.arange(n_turbines), home]))
-    sectors = []
+    parent = home + CLOSED if rings and instance.mixed else home.copy()
     for substation in np.unique(home):
         order = _order_round(instance, np.flatnonzero(home == substation), substation, rng)
-        sectors += _cut_into_sectors(instance, order, substation, rings)
-
-    parent = home + CLOSED if rings and instance.mixed else home.copy()
-    for sector in sectors:
-        if instance.branched:
-            _link_tree(instance, table, sector, parent)
-            continue
-        # A string goes outwards. A ring goes out along half the sector, and back along the rest.
-        rank = instance.length[sector, home[sector]]
-        if rings:
-            back = math.ceil(len(sector) / 2)
-            rank[back:] = 3 * rank.max() - rank[back:]
-        string = sector[rank.argsort(kind="stable")]
-        parent[string[1:]] = string[:-1]
+        for sector in _cut_into_sectors(instance, order, substation, rings):
+            # A string goes outwards, and serves as a tree too. A ring goes out along half the sector, and comes back.
+            rank = instance.length[sector, substation]
+            if rings:
+                back = math.ceil(len(sector) / 2)
+                rank[back:] = 3 * rank.max() - rank[back:]
+            string = sector[rank.argsort(kind="stable")]
+            parent[string[1:]] = string[:-1]
     return parent
 
 
@@ -181,22 +172,3 @@ def _cut_into_sectors(instance: Instance, order: Ints, substation: int, rings: b
     if cuts and len(order) - cuts[-1] < instance.least_per_feeder:  # The last would be too small, so even them out.
         return np.array_split(order, len(cuts) + 1)
     return np.split(order, cuts)
-
-
-def _link_tree(instance: Instance, table: LinkTable, waiting: Ints, parent: Ints) -> None:
-    """Make a sector's turbines, whose `parent` is their substation, their shortest tree (Prim's algorithm).
-
-    Only the one that is nearest to the substation stays linked to it.
-    """
-
-    def lengths_to(nodes: Ints) -> Floats:
-        """From each waiting turbine. A barred link is so long that it is taken only if no other is left."""
-        return instance.length[waiting, nodes] + np.where(table.barred[waiting, nodes], 1e6 * instance.spacing, 0)
-
-    distance = np.full(len(parent), np.inf)
-    joined = waiting[lengths_to(parent[waiting]).argmin()]
-    while len(waiting := waiting[waiting != joined]):
-        length = lengths_to(joined)
-        parent[waiting[length < distance[waiting]]] = joined
-        np.minimum.at(distance, waiting, length)
-        joined = waiting[distance[waiting].argmin()]

@@ -52,7 +52,7 @@ class Annealing:
     # Between two calls of the kernel, the work is counted and the solve can end. Fewer moves make that prompter.
     moves_per_call = 20_000
 
-    # How many small moves one ruin and recreate stands in for; twice as many for trees.
+    # How many small moves one ruin and recreate stands in for.
     moves_per_rebuild = 8
 
     # The price of a unit of violation. A low one lets the layout pass through invalid states, a high one keeps it
@@ -132,18 +132,16 @@ class Search:
 
 
 class Rebuild:
-    """When anneals move by ruin and recreate. That sees only lengths, so it suits a flat price and free crossings."""
+    """When strings move by ruin and recreate. That sees only lengths, so it suits a flat price and free crossings."""
 
     flat_price_ratio = 1.1  # The price is flat if the dearest load costs at most this many times the cheapest.
-    largest_tree_turbines = 16  # The work of a move grows with their square.
 
     # The share of all anneals.
-    rising_price_share = 0.15  # for strings; trees then get none
+    rising_price_share = 0.15
     flat_price_share = 0.5
     free_strings_share = 0.9  # at a flat price, where they may cross
 
     # Such a move mends much at once, and so bears more heat: a factor on the first temperature, and the last one.
-    tree_heat = (1.5, 3.0)
     string_heat = (3.0, 5.0)
     free_string_heat = (7.0, 5.0)
 

@@ -83,7 +83,7 @@ class Searcher:
         port = self._port
         opened = self._best.opened
         if whole.chooses_cables:
-            self._use_cables_for(from_sectors(whole, self._table, opened, self._rng, whole.ring))
+            self._use_cables_for(from_sectors(whole, opened, self._rng, whole.ring))
         self._sector_start(opened)
         if start is not None:
             self._adopt(start)
@@ -126,7 +126,7 @@ class Searcher:
         rng = self._rng
         is_small = whole.n_turbines <= Search.small_farm_turbines
         heat = rng.uniform(*Search.restart_heat)
-        rebuilds = self._draw_rebuilds()
+        rebuilds = rng.random() < self._rebuild_share
         if rebuilds:
             moves = self._moves_per_turbine(Search.rebuilding_restart_effort, Search.most_rebuilding_moves)
         else:
@@ -191,7 +191,7 @@ class Searcher:
         instance = self._instance
 
         def start(rings: bool) -> Trial:
-            return self._assess(from_sectors(instance, self._table, opened, self._rng, rings), opened)
+            return self._assess(from_sectors(instance, opened, self._rng, rings), opened)
 
         if not instance.mixed:
             return start(instance.ring)
@@ -204,7 +204,7 @@ class Searcher:
         rng = self._rng
         faulty = self._annealer.faulty_turbines(trial)
         centre = rng.choice(faulty if len(faulty) else self._all_turbines)
-        rebuilds = self._draw_rebuilds()
+        rebuilds = rng.random() < self._rebuild_share
         size = rng.uniform(*Search.region_feeders) * max(instance.most_per_feeder, Search.least_feeder_turbines)
         if rebuilds:
             size *= Search.rebuilt_region_factor
@@ -220,10 +220,6 @@ class Searcher:
     def _region(self, parent: Ints, centre: np.integer, size: float) -> Ints:
         """About `size` turbines, in whole feeders round the turbine `centre`."""
         return np.flatnonzero(feeders_near(self._whole.length, heads(parent), np.array([centre]), size, self._rng))
-
-    def _draw_rebuilds(self) -> bool:
-        """Whether the next anneal moves by ruin and recreate."""
-        return self._rebuild_share > 0 and self._rng.random() < self._rebuild_share
 
     def _moves_per_turbine(self, share: float, most: float) -> float:
         """The length of an anneal of the whole farm that takes about `share` of the work done so far."""
@@ -359,8 +355,7 @@ def _rebuilding(instance: Instance) -> tuple[float, tuple[float, float]]:
     prices = instance.least_rates[1:, PER_PRICED_M]
     is_flat = prices.max() <= Rebuild.flat_price_ratio * prices.min()
     if instance.branched:
-        suits = is_flat and instance.most_per_feeder <= Rebuild.largest_tree_turbines
-        return Rebuild.flat_price_share if suits else 0.0, Rebuild.tree_heat
+        return 0.0, Rebuild.string_heat
     if instance.no_crossings:
         return Rebuild.flat_price_share if is_flat else Rebuild.rising_price_share, Rebuild.string_heat
     return Rebuild.free_strings_share if is_flat else Rebuild.rising_price_share, Rebuild.free_string_heat

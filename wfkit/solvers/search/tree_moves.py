@@ -1,4 +1,4 @@
-"""A layout of trees as annealing holds it, and the small moves for it.
+"""A layout of trees as annealing holds it, and the moves for it.
 
 A move is a *plan*: a list of turbines, each with a new parent. Planning only reads the forest, and need not be careful.
 A plan that would close a loop or use a barred link is rejected when `trees` carries it out.
@@ -13,35 +13,13 @@ from wfkit.solvers.search.draws import Rng, draw
 
 NO_NODE = -1
 
-# The kinds of small move. A draw of 0 to 15 gives the first kind whose value it is below.
+# The kinds of move. A draw of 0 to 15 gives the first kind whose value it is below.
 REHANG = 4  # a subtree gets another parent
 REROOT = 8  # the same, by another of its turbines
 RELOCATE = 11  # one turbine moves without its subtree
 SWAP = 13  # two turbines trade places
 TRADE_WITH_TARGET = 14  # two subtrees trade parents: the turbine's and the target's
 TRADE_WITH_CHILD = 16  # or the turbine's and that of one of the target's children
-
-
-class Regrouping(NamedTuple):
-    """Room for `tree_rebuild`. A *group* is a set of turbines that is to become a feeder.
-
-    Attributes:
-        group: by turbine, its group, or a negative mark.
-        above: by turbine, its parent within the group.
-        members: the turbines of all groups, and the loose ones.
-        waiting: turbines that wait to be put into a group, or into its tree.
-        load: by group, packed.
-        home: by group, its substation.
-        distance: by turbine, its shortest link to the tree that is growing.
-    """
-
-    group: Ints
-    above: Ints
-    members: Ints
-    waiting: Ints
-    load: Ints
-    home: Ints
-    distance: Floats
 
 
 class Forest(NamedTuple):
@@ -68,11 +46,10 @@ class Forest(NamedTuple):
     n_planned: Ints
     undo_log: Ints
     n_logged: Ints
-    regrouping: Regrouping
 
 
 @inlined
-def plan_link(forest: Forest, turbine: int, parent: int) -> None:
+def _plan_link(forest: Forest, turbine: int, parent: int) -> None:
     """Add a step to the plan."""
     step = forest.n_planned[0]
     forest.plan[step, 0] = turbine
@@ -114,12 +91,12 @@ def _plan_reroot(forest: Forest, turbine: int, target: int, climb: int) -> None:
 
     The links between `turbine` and the cut stay, and are turned round.
     """
-    plan_link(forest, turbine, target)
+    _plan_link(forest, turbine, target)
     for _ in range(climb):
         above = forest.parent[turbine]
         if above >= len(forest.parent) or above == target:
             break
-        plan_link(forest, above, turbine)
+        _plan_link(forest, above, turbine)
         turbine = above
 
 
@@ -127,11 +104,11 @@ def _plan_reroot(forest: Forest, turbine: int, target: int, climb: int) -> None:
 def _plan_replace(forest: Forest, turbine: int, other: int) -> None:
     """Half of a swap: `turbine` takes the parent of `other`, and leaves its children to it."""
     parent = forest.parent[other]
-    plan_link(forest, turbine, other if parent == turbine else parent)
+    _plan_link(forest, turbine, other if parent == turbine else parent)
     child = forest.child[turbine]
     while child >= 0:
         if child != other:
-            plan_link(forest, child, other)
+            _plan_link(forest, child, other)
         child = forest.sibling[child]
 
 
@@ -144,7 +121,7 @@ def _plan_relocate(forest: Forest, rng: Rng, turbine: int, target: int) -> None:
     adopter = heir if draw(rng, 2) else parent
     child = forest.child[turbine]
     while child >= 0:
-        plan_link(forest, child, parent if child == heir else adopter)
+        _plan_link(forest, child, parent if child == heir else adopter)
         child = forest.sibling[child]
 
     # The turbine becomes a leaf of the target (0), or goes into the link above it (1) or into one below it (2).
@@ -152,22 +129,22 @@ def _plan_relocate(forest: Forest, rng: Rng, turbine: int, target: int) -> None:
     if target < len(forest.parent) and forest.parent[target] != turbine:
         way = draw(rng, 3)
     if way == 1:
-        plan_link(forest, turbine, forest.parent[target])
-        plan_link(forest, target, turbine)
+        _plan_link(forest, turbine, forest.parent[target])
+        _plan_link(forest, target, turbine)
         return
-    plan_link(forest, turbine, target)
+    _plan_link(forest, turbine, target)
     if way == 2:
         child = draw_child(forest, rng, target)
         if child >= 0 and child != turbine:
-            plan_link(forest, child, turbine)
+            _plan_link(forest, child, turbine)
 
 
 @inlined
-def plan_small_move(data: InstanceData, forest: Forest, rng: Rng, turbine: int, target: int) -> None:
+def plan_move(data: InstanceData, forest: Forest, rng: Rng, turbine: int, target: int) -> None:
     """Plan a random move that takes `turbine` to `target`. A substation cannot swap or trade, so there it reroots."""
     kind = draw(rng, TRADE_WITH_CHILD)
     if kind < REHANG:
-        plan_link(forest, turbine, target)
+        _plan_link(forest, turbine, target)
     elif kind < REROOT or (target >= data.n_turbines and kind >= RELOCATE):
         most_climb = 1 + draw(rng, data.most_per_feeder)  # Drawing twice favours short climbs.
         _plan_reroot(forest, turbine, target, 1 + draw(rng, most_climb))
@@ -181,6 +158,6 @@ def plan_small_move(data: InstanceData, forest: Forest, rng: Rng, turbine: int, 
         if other < 0 or kind < TRADE_WITH_TARGET:
             other = target
             target = forest.parent[target]
-        plan_link(forest, turbine, target)
+        _plan_link(forest, turbine, target)
         if other != turbine:
-            plan_link(forest, other, forest.parent[turbine])
+            _plan_link(forest, other, forest.parent[turbine])

@@ -1,8 +1,8 @@
 """Annealing of branched layouts.
 
-A move is a plan of new parents, from `tree_moves` or `tree_rebuild`. It is priced by carrying it out: each of its
-turbines is cut off with its subtree, and then each is hung on its new parent. Only the loads on the ways from there to
-the substation change, so the work grows with the depth of a tree and not with its size.
+A move is a plan of new parents, from `tree_moves`. It is priced by carrying it out: each of its turbines is cut off
+with its subtree, and then each is hung on its new parent. Only the loads on the ways from there to the substation
+change, so the work grows with the depth of a tree and not with its size.
 
 Good layouts have full feeders, so most moves overload one. Such a move gets a few *follow-ups*: second moves out of the
 feeder that it entered, which are judged together with it. That is an ejection chain of two steps.
@@ -22,8 +22,7 @@ from wfkit.solvers.search.data import UNITS_SHIFT, InstanceData, Region, head_of
 from wfkit.solvers.search.draws import Rng, draw, draw_target, draw_threshold
 from wfkit.solvers.search.rules import LOAD, TURBINES, RuleTracker
 from wfkit.solvers.search.sizer import Bookings, Sizer, size_trees
-from wfkit.solvers.search.tree_moves import NO_NODE, Forest, Regrouping, draw_child, list_feeder, plan_small_move
-from wfkit.solvers.search.tree_rebuild import MOST_GROUPS, UNTOUCHED, plan_rebuild
+from wfkit.solvers.search.tree_moves import NO_NODE, Forest, draw_child, list_feeder, plan_move
 
 # More follow-ups, and more slack, save more first moves and leave time for fewer.
 FOLLOW_UPS = 4
@@ -35,7 +34,6 @@ def new_state(data: InstanceData, parent: Ints) -> Forest:
     n_turbines = data.n_turbines
     most_steps = 4 * n_turbines + 16
     child, sibling = np.full((2, len(data.demand)), NO_NODE)
-    group, above, members, waiting, load, home = np.full((6, max(n_turbines, MOST_GROUPS + 1)), UNTOUCHED)
     return Forest(
         parent=parent.copy(),
         load=np.zeros(n_turbines, dtype=int),
@@ -47,7 +45,6 @@ def new_state(data: InstanceData, parent: Ints) -> Forest:
         n_planned=np.array([0]),
         undo_log=np.empty((2 * most_steps + 4096, 3), dtype=int),
         n_logged=np.array([0]),
-        regrouping=Regrouping(group, above, members, waiting, load, home, distance=np.zeros(n_turbines)),
     )
 
 
@@ -288,13 +285,9 @@ def _try_move(
         if follow_up:
             turbine = _draw_feeder_mate(data, forest, rng, first_target)
         forest.n_planned[0] = first_steps
-        if region.rebuilds:
-            target = data.n_turbines  # Like a move to a substation, it gets no follow-up.
-            plan_rebuild(data, region, forest, tracker, turbine)
-        else:
-            target = draw_target(region, rng, turbine)
-            if target >= 0:
-                plan_small_move(data, forest, rng, turbine, target)
+        target = draw_target(region, rng, turbine)
+        if target >= 0:
+            plan_move(data, forest, rng, turbine, target)
 
         # The added length at the lowest price is a quick estimate of the cost.
         steps = forest.plan[first_steps : forest.n_planned[0]]

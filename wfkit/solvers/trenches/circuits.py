@@ -88,7 +88,7 @@ def circuits_of(problem: Problem, graph: Graph) -> Circuits | None:
 
 def _states(problem: Problem, demand: Ints, capacity: int) -> Ints:
     """All that a link can have, a row each."""
-    sums = set(subset_sums(demand, int(capacity)).tolist())
+    sums = set(subset_sums(demand, capacity).tolist())
     topology = topology_of(problem.limits)
     states = [(load, 0, load, 0) for load in sums if load and topology != "ring"]
     for before in sums if topology in ("ring", "mixed") else ():

@@ -6,7 +6,6 @@
 - *Directed cuts*: the trenches hold a forest that leads from every turbine to a substation, so one of them leads out of
   each set of vertices that has a turbine and no substation (Wong 1984).
 - *State cuts*: in a string or a ring, the link that reaches a turbine settles the state of the one that leaves it.
-- *Direction cuts*: that forest can follow the links, so a trench that leads one way has a circuit that runs that way.
 - *Use cuts*: the link that leaves a turbine passes a corridor only if a trench that it can bear is dug there.
 
 Each holds for any set. So the heuristics that find the sets can only miss cuts.
@@ -20,6 +19,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from wfkit.model.base import Bools, Floats, Ints
+from wfkit.solvers.rounding import RoundedCuts
 from wfkit.solvers.trenches.circuits import AFTER, BEFORE, FLOW, IN_RING
 from wfkit.solvers.trenches.program import Row, Rows, Term
 from wfkit.solvers.trenches.relaxation import Relaxation, along
@@ -28,6 +28,7 @@ LEAST_VIOLATION = 0.02
 MOST_ROUNDED = 30  # cuts of each of the two kinds, in one round
 MOST_SEEDS = 60  # from which sets are grown
 MOST_RATIOS = 30
+SMALL_SET = 4  # vertices; each seed offers a cut of up to this size, besides larger ones
 FLOW_UNITS = 10_000  # to a whole trench. The maximum flow counts in whole numbers.
 
 
@@ -37,78 +38,37 @@ def violated_rows(relaxation: Relaxation, rng: Generator) -> list[Row]:
     if relaxation.problem.trenches:
         rows += _directed_cuts(relaxation)
         rows += _use_cuts(relaxation)
-        rows += _direction_cuts(relaxation)
         rows += _trench_cuts(relaxation, rng)
     return rows
 
 
-def _rounded(loads: Ints, demand: Ints, times: int, over: int) -> tuple[Floats, Ints]:
-    """The coefficients and the right side of a cut, from sum(loads × x) ≥ demand at the ratio `times / over`.
-
-    Where the demand leaves no remainder, the cut says nothing new, and its right side is given as very low.
-    """
-    whole, remainder = np.divmod(times * demand, over)
-    quotients, rests = np.divmod(times * loads, over)
-    coefficients = quotients + np.minimum(1, rests / np.maximum(remainder, 1)[..., None])
-    return coefficients, np.where(remainder, whole + 1, -(10**9))
-
-
 def _rounded_cuts(
-    ends: Ints, sorts: Ints, values: Floats, loads: Ints, demand: Ints, rng: Generator
-) -> Iterator[tuple[Bools, Floats, Ints]]:
-    """Sets of vertices whose rounded cut is broken, each with the coefficients for `loads` and the right side.
+    links: Ints, values: Floats, loads: Ints, sign: int, demand: Ints, rng: Generator
+) -> Iterator[tuple[Bools, Floats, Floats, int]]:
+    """The broken cuts: each with its set, its coefficients by sort from either end, and its right side.
 
-    Args:
-        ends: by [end, link in use], its vertex.
-        sorts, values: per link in use, its column of `loads` and its value.
-        loads: by [end, sort], what a link counts if only that end is in the set.
-        demand: per vertex. It is -1 at a substation, which no set holds.
-        rng: makes the sets grow differently in each round.
+    The arguments are as in `RoundedCuts`, whose counts are the `loads`.
     """
-    signed, place = np.unique(loads[:, sorts], return_inverse=True)
-    if not signed.any():
+    largest = loads[links[:, 2]].max(initial=0)
+    if not largest:
         return
-    vertices = np.arange(len(demand))
-    joined = sparse.coo_array((values, ends), (len(demand), len(demand))).toarray()
-    joined = (joined + joined.T) * rng.uniform(0.7, 1.3, joined.shape)
-    seeds = rng.permutation(vertices[demand > 0])[:MOST_SEEDS]
-    inside = vertices == seeds[:, None]
-    grown = [inside]
-    for _ in range(joined[demand >= 0].any(axis=1).sum() - 1):  # Each set takes its closest neighbour.
-        pull = np.where(inside | (demand < 0), -1, inside @ joined)
-        inside = inside | ((vertices == pull.argmax(axis=1, keepdims=True)) & (pull > 0))
-        grown.append(inside)
-    sets = np.vstack(grown)
-
-    by_load = np.eye(len(signed))[place.reshape(2, -1)] * values[:, None]
-    first, second = sets[:, ends].swapaxes(0, 1)
-    across = (first & ~second) @ by_load[0] + (second & ~first) @ by_load[1]  # by [set, signed load]
-    demands, demand_of = np.unique(sets @ demand, return_inverse=True)
-    largest = signed.max()
     # The ratios to round at: 1 over any whole number, and 2 over any odd one.
     ratios = [(1, over) for over in range(largest, 1, -1)] + [(2, over) for over in range(largest | 1, 2, -2)]
-    ratios = [*rng.permutation(ratios)[:MOST_RATIOS], (1, largest)]
-    violations = np.empty((len(sets), len(ratios)))
-    for number, ratio in enumerate(ratios):
-        coefficients, right_side = _rounded(signed, demands, *ratio)
-        violations[:, number] = right_side[demand_of] - np.vecdot(coefficients[demand_of], across)
-
-    # Each seed offers its best set. Small sets are preferred.
-    worst = violations.max(axis=1)
-    score = np.where(worst > LEAST_VIOLATION, worst / (2 + sets.sum(axis=1)) ** 0.25, 0)
-    offered = score.reshape(-1, len(seeds)).argmax(axis=0) * len(seeds) + np.arange(len(seeds))
-    distinct = {sets[row].tobytes(): row for row in offered[np.argsort(-score[offered])] if score[row]}
-    for row in list(distinct.values())[:MOST_ROUNDED]:
-        yield sets[row], *_rounded(loads, sets[row] @ demand, *ratios[violations[row].argmax()])
+    rounded = RoundedCuts(demand, loads, sign, [*rng.permutation(ratios)[:MOST_RATIOS], (1, largest)])
+    seeds = rng.permutation(np.flatnonzero(demand > 0))[:MOST_SEEDS]
+    plans = np.array([(seed, len(demand), SMALL_SET) for seed in seeds])
+    cuts, _ = rounded.separate(links, values, plans, MOST_ROUNDED, rng)
+    for members, leaving, entering, least in zip(*cuts, strict=True):
+        yield np.isin(range(len(demand)), members), leaving, entering, least
 
 
 def _capacity_cuts(relaxation: Relaxation, rng: Generator) -> Rows:
     kind, tail, head, _ = relaxation.used
-    loads = np.outer([1, -1], relaxation.circuits.state[:, BEFORE])
+    loads = relaxation.circuits.state[:, BEFORE]
     demand = relaxation.demand[: relaxation.graph.n_nodes]
-    cuts = _rounded_cuts(np.array([tail, head]), kind, relaxation.used_values, loads, demand, rng)
-    for inside, (leaving, entering), least in cuts:
-        yield Row([Term(inside, ~inside, leaving), Term(~inside, inside, entering)], least=float(least))
+    cuts = _rounded_cuts(np.c_[tail, head, kind], relaxation.used_values, loads, -1, demand, rng)
+    for inside, leaving, entering, least in cuts:
+        yield Row([Term(inside, ~inside, leaving), Term(~inside, inside, entering)], least=least)
 
 
 def _state_cuts(relaxation: Relaxation) -> Rows:
@@ -132,20 +92,19 @@ def _state_cuts(relaxation: Relaxation) -> Rows:
 
 def _trench_cuts(relaxation: Relaxation, rng: Generator) -> Rows:
     state = relaxation.circuits.state
-    most_circuits = relaxation.circuits.most_circuits
     ends = relaxation.graph.tails.reshape(-1, 2)
     demand = relaxation.demand
     if state[:, IN_RING].all():  # Each ring leaves a set twice, and either cable can carry all of it.
         demand = 2 * demand
     # Per size of trench, the most load that its circuits can carry together.
-    takes = [size * state[most_circuits >= size, :FLOW].max(initial=0) for size in relaxation.sizes]
+    takes = [size * state[relaxation.circuits.most_circuits >= size, :FLOW].max(initial=0) for size in relaxation.sizes]
     values = relaxation.values[relaxation.dug]
     corridor, level = np.nonzero(values > 1e-6)
-    cuts = _rounded_cuts(ends[corridor].T, level, values[corridor, level], np.array([takes, takes]), demand, rng)
-    for inside, (coefficients, _), least in cuts:
+    cuts = _rounded_cuts(np.c_[ends[corridor], level], values[corridor, level], np.array(takes), 1, demand, rng)
+    for inside, coefficients, _, least in cuts:
         leaving = relaxation.dug[inside[ends].sum(axis=1) == 1]
         others = {variable: coefficients[level] for (_, level), variable in np.ndenumerate(leaving)}
-        yield Row(others=others, least=float(least))
+        yield Row(others=others, least=least)
 
 
 def _directed_cuts(relaxation: Relaxation) -> Rows:
@@ -167,16 +126,6 @@ def _directed_cuts(relaxation: Relaxation) -> Rows:
             leaving = inside[tails] & ~inside[heads]
             units[leaving] = FLOW_UNITS
             yield Row(others=dict.fromkeys(relaxation.leads[leaving], 1), least=1)
-
-
-def _direction_cuts(relaxation: Relaxation) -> Rows:
-    """The circuits that run against the direction of a trench are at least one fewer than it is dug for."""
-    values = relaxation.values
-    leads_back = relaxation.leads[np.arange(len(relaxation.leads)) ^ 1]
-    dug_for = values[relaxation.dug] @ relaxation.sizes
-    excess = relaxation.used_values @ relaxation.used.passes + values[leads_back] - dug_for.repeat(2)
-    for arc in np.flatnonzero(excess > LEAST_VIOLATION).tolist():
-        yield Row([Term(arc=arc)], relaxation.room(arc // 2) | {leads_back[arc]: 1}, most=0)
 
 
 def _use_cuts(relaxation: Relaxation) -> Rows:

@@ -13,7 +13,7 @@ from wfkit.model.ground import Corridors
 from wfkit.model.stretches import ON_LINE_M
 from wfkit.routing.corridors import near_nodes
 from wfkit.routing.priced_ground import cable_rates
-from wfkit.routing.vectors import Records, group_starts, records
+from wfkit.routing.vectors import Records, grouped, records
 from wfkit.routing.ways import Graph, Way, ways_at
 from wfkit.solvers.finish import no_layout
 from wfkit.solvers.instance import topology_of
@@ -127,7 +127,7 @@ def new_farm(problem: Problem, graph: Graph, cables: Sequence[int]) -> Farm:
     lines = list(map(shapely.LineString, corridors.lines))
     one, other = shapely.STRtree(lines).query(lines, "crosses")
     is_barred = ~(on_road[one] & on_road[other]) & bars_crossings
-    starts = group_starts(one[is_barred], len(lines))
+    starts, _ = grouped(one[is_barred], len(lines))
     priced_m, length_m, trench = graph.measures[::2].T
 
     total = int(problem.units.sum())
@@ -194,9 +194,7 @@ def rules_of(problem: Problem) -> Rules:
     for pair in problem.forbidden_links | problem.fixed_links:
         pair_faults[pair] = -1 if pair in problem.fixed_links else 1
 
-    walkways = [(way.turbines, way.max_cables) for way in limits.walkways]
-    if limits.max_total_feeders:  # It is one more walkway, round the substations.
-        walkways.append((site.substations, limits.max_total_feeders))
+    beyond, max_cables = problem._walkways
     at_turbines = min(limits.max_cables_per_turbine or np.inf, np.inf if topology == "branched" else 2)
     return Rules(
         is_branched=topology == "branched",
@@ -207,8 +205,8 @@ def rules_of(problem: Problem) -> Rules:
         max_turbines=np.append(np.zeros(site.n_turbines), problem.max_turbines),
         min_substations=limits.min_substations or 1,
         max_substations=problem.most_substations,
-        beyond=np.array([np.isin(site.ids, names) for names, _ in walkways], dtype=bool).reshape(-1, site.n_nodes),
-        max_cables=np.array([most for _, most in walkways], dtype=np.int64),
+        beyond=beyond,
+        max_cables=max_cables,
         min_feeder_turbines=limits.min_feeder_turbines or 1,
         max_feeder_m=limits.max_feeder_length_m or np.inf,
         max_link_m=limits.max_link_m or np.inf,

@@ -20,13 +20,12 @@ from wfkit.model import Problem
 from wfkit.model.base import Floats, Ints
 from wfkit.model.tariff import PER_LINK
 from wfkit.routing.ways import TRENCH, Graph, Way, cheapest_ways, way_to
-from wfkit.solvers.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
+from wfkit.solvers.highs import DEVEX, DUAL_SIMPLEX, PRIMAL_SIMPLEX, add_columns, new_highs
 from wfkit.solvers.trenches.circuits import Circuits
 from wfkit.solvers.trenches.farm import pair_prices, rules_of
 
 COLUMNS_PER_NODE = 10  # in one iteration
 COLUMNS_AT_ONCE = 2000  # Their coefficients are dense for a moment.
-DEVEX = 1  # a value of HiGHS's option for the dual simplex method's weights
 MOST_IDLE = 8  # solves in a row that a cut may be slack in, before it is dropped
 LEAST_GAIN = 1e-5  # of a new column, at the program's scale
 ANY_WAY = -1

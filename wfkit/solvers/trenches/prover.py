@@ -78,9 +78,12 @@ class TrenchProver:
         if self.best_cost() == math.inf:
             # Without prices, only the fines for broken rows count. If they cannot all be avoided, no layout exists.
             free = Relaxation(self.problem, self.graph, circuits, scale=0.0, fine=1.0)
-            if any(fines > 1e-4 for fines in self._bounds(free, min(most_rounds, SLOW_ROUNDS))):
-                self.bound = math.inf
-                return
+            for fines in self._bounds(free, min(most_rounds, SLOW_ROUNDS)):
+                if fines > 1e-4:
+                    self.bound = math.inf
+                    return
+                if self.best_cost() < math.inf:  # The search has found one meanwhile.
+                    break
 
         scale = COST_PER_TURBINE * self.problem.site.n_turbines / (usual_cost or 1.0)
         relaxation = Relaxation(self.problem, self.graph, circuits, scale, FINE)

@@ -62,10 +62,6 @@ class Relaxation(Program):
             rows += self._trenches(problem.trenches)
         self.add_rows(rows, are_cuts=False)
 
-    def room(self, corridor: int, most: int | None = None) -> dict[int, int]:
-        """The coefficients that subtract the circuits which a corridor is dug for, if those are at most so many."""
-        return dict(zip(self.dug[corridor, :most], -self.sizes, strict=False))
-
     def _turbines(self) -> Rows:
         state = self.circuits.state
         in_ring = state[:, IN_RING]
@@ -122,4 +118,5 @@ class Relaxation(Program):
             yield Row([], dict.fromkeys(dug, 1) | {is_dug: -1}, least=0, most=0)
             yield Row([], dict.fromkeys(self.leads.reshape(-1, 2)[corridor], 1) | {is_dug: -1}, most=0)
             for most in np.unique(most_circuits):
-                yield Row(along(corridor, most_circuits <= most), self.room(corridor, most), most=0)
+                room = dict(zip(dug[:most], -self.sizes, strict=False))
+                yield Row(along(corridor, most_circuits <= most), room, most=0)

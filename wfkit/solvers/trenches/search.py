@@ -9,7 +9,7 @@ import numpy as np
 from wfkit.model import FeederRule, Layout, Problem
 from wfkit.model.tariff import PER_PRICED_M
 from wfkit.routing.ways import Graph
-from wfkit.solvers.instance import topology_of
+from wfkit.solvers.instance import rings_as_strings, topology_of
 from wfkit.solvers.trenches.annealer import anneal
 from wfkit.solvers.trenches.appraisal import NO_LINK, Design
 from wfkit.solvers.trenches.farm import layout_along, new_farm
@@ -29,7 +29,8 @@ HOTTEST = (0.04, 0.15)  # the range from which a run draws its first temperature
 COLDEST = 0.006
 FIRST_FINE = 1.0
 FINE_CHANGE = 1.3  # The fine is multiplied by this after a step that ends with faults, and else divided.
-FINES = (0.02, 1e4)  # the least and the most
+LEAST_FINE = 0.02
+MOST_FINE = 1e4
 
 
 class TrenchSearch:
@@ -74,12 +75,7 @@ class TrenchSearch:
         parent = n_turbines + farm.to_node_m[n_turbines:, :n_turbines].argmin(axis=0)
         is_closed = np.full(n_turbines, topology_of(self._problem.limits) == "ring")
         if links and links.exists:
-            parent = links.parent.copy()
-            for node, other in map(sorted, links.open_links):  # One side is turned round, so that it is a string.
-                while node < n_turbines:
-                    parent[node] = other
-                    other = node
-                    node = links.parent[node]
+            parent = rings_as_strings(links)
             is_closed |= links._in_ring[:n_turbines]
         slots = 2 * n_turbines
         way = np.full((slots, farm.graph.n_vertices), 0)
@@ -114,7 +110,10 @@ class TrenchSearch:
             if faults == math.inf:  # The corridors do not join the links that were given.
                 design = self._start = self._design_of(None)
                 break
-            self._fine = np.clip(self._fine * FINE_CHANGE if faults else self._fine / FINE_CHANGE, *FINES)
+            self._fine *= FINE_CHANGE if faults else 1 / FINE_CHANGE
+            # A fault that outlasts the highest fine can be mended only by way of other faults, which that fine forbids.
+            if not LEAST_FINE <= self._fine <= MOST_FINE:
+                self._fine = LEAST_FINE
             is_last = step == steps or must_end()
             if best_cost < self._cost and (is_last or is_judged or self._cost == math.inf):
                 links = [
