@@ -18,7 +18,7 @@ def test_it_is_whole_on_a4_without_scripts(browser, prefix):
     own = study(POINTS.replace(names), economics={"energy_price_per_mwh": 50, "load_factor": 0.5, "link_cost": 7e4})
     layout = priced(own, pd.DataFrame(FORK, columns=["from", "to"]).replace(names))
     days = [date.today()]
-    html = report_html(own, layout, summary(own, layout, {}))
+    html = report_html(own, layout, summary(own, layout, {})).decode()
     days.append(date.today())
     with browser.new_context(
         java_script_enabled=False, offline=True, viewport={"width": A4_PX, "height": 900}
@@ -44,7 +44,7 @@ def test_a_wide_catalogue_fits_a_narrow_window(offline_page):
     cables = CABLES.assign(voltage_kv=33, section_mm2=[95, 630], conductor="copper", capacitance_nf_per_km=200)
     own = study(cables=cables.assign(resistance_at_c=90, name=["XLPE 3x95 mm2 Cu", "XLPE 3x630 mm2 Cu"]))
     offline_page.set_viewport_size({"width": 900, "height": 900})
-    offline_page.set_content(report_html(own, priced(own), summary(own, priced(own), {})))
+    offline_page.set_content(report_html(own, priced(own), summary(own, priced(own), {})).decode())
     hidden_px = offline_page.locator(".figures > div").evaluate_all("all => all.map(e=>e.scrollWidth-e.clientWidth)")
     assert set(hidden_px) == {0}
 
@@ -52,4 +52,6 @@ def test_a_wide_catalogue_fits_a_narrow_window(offline_page):
 def test_obstacles_are_in_the_legend():
     for obstacles, entries in ((None, 0), (box(700, -200, 900, 400), 1)):
         own = study(obstacles=obstacles)
-        assert report_html(own, priced(own), summary(own, priced(own), {})).count(">Obstacles</text>") == entries
+        assert (
+            report_html(own, priced(own), summary(own, priced(own), {})).decode().count(">Obstacles</text>") == entries
+        )

@@ -132,7 +132,7 @@ def test_offline_the_map_shows_the_farm_and_no_figure_offers_an_upload(saved, of
 )
 def test_the_study_chooses_the_tiles(tiles, server):
     own = study(map_tiles=tiles)
-    html = report_html(own, priced(own), summary(own, priced(own), {}))
+    html = report_html(own, priced(own), summary(own, priced(own), {})).decode()
     assert re.findall(r"L\.tileLayer\(\s*&#34;https://([^/]+)", html) == [server] * bool(server)
 
 

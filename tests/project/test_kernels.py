@@ -41,6 +41,16 @@ def test_a_kernel_is_cached_until_a_file_that_it_calls_into_changes(tmp_path):
         assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kept")) == [str(value), str(hits)]
 
 
+def test_templates_are_kept_compiled_and_a_folder_that_fails_does_no_harm(tmp_path):
+    code = "from wfkit.templates import macros; print(macros('parts.html').unset_math('a<b'))"
+    first = run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kept"))
+    assert "a&lt;b" in first[-1]
+    (kept,) = (tmp_path / "kept").iterdir()
+    assert run(code, tmp_path, NUMBA_CACHE_DIR=str(kept / "within a file")) == first
+    kept.write_bytes(kept.read_bytes()[:20])
+    assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kept")) == first
+
+
 def test_a_new_kernel_can_call_one_that_was_loaded(tmp_path):
     (tmp_path / "inner.py").write_text(f"{HEAD}@kernel\ndef part(n): return [n, n][1]\n")
     (tmp_path / "outer.py").write_text(f"{HEAD}from inner import part\n@kernel\ndef whole(n): return 2 * part(n)\n")

@@ -91,7 +91,7 @@ def assert_links_lead_somewhere(page, pattern):
 def test_the_index_shows_a_paper_of_which_only_the_committed_files_are_there(mixed_run, tmp_path):
     ignored = shutil.ignore_patterns("*.html", "*.ipynb", "figures", ".*")
     shutil.copytree(mixed_run[0], tmp_path, ignore=ignored, dirs_exist_ok=True)
-    (tmp_path / "index.html").write_text(index_pages(tmp_path)["index.html"], encoding="utf-8")
+    (tmp_path / "index.html").write_bytes(index_pages(tmp_path)["index.html"])
     assert (tmp_path / "index.html").read_text(encoding="utf-8").count("data:image/svg+xml") == 2
     assert_links_lead_somewhere(tmp_path / "index.html", r'href="(?!data:)(.*?)"')
 

@@ -70,7 +70,8 @@ def compare(
 
     drawn = pd.concat(decision.drawn or {"": pd.DataFrame()}, names=["concept", "draw"]).reset_index()
     tables = map(csv_text, (drawn, decision.sensitivity, decision.switches))
-    files = dict(zip(_FILES, [*tables, concepts_html(study, decision, True), csv_text(decision.table)], strict=True))
+    contents: list[str | bytes] = [*tables, concepts_html(study, decision, True), csv_text(decision.table)]
+    files = dict(zip(_FILES, contents, strict=True))
     place, trouble = save_somewhere(folder, lambda place: own.replace(place, files))
     for number, name in enumerate(study.settings.concepts, start=1):
         if name in decision.layouts:
@@ -80,7 +81,7 @@ def compare(
     return decision
 
 
-def concepts_html(study: Study, decision: Decision, has_results: bool = False) -> str:
+def concepts_html(study: Study, decision: Decision, has_results: bool = False) -> bytes:
     """The one page of a decision. It needs no scripts.
 
     Args:

@@ -13,7 +13,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from wfkit.atomic import read_json, write_text
+from wfkit.atomic import read_json, write_bytes
 from wfkit.pages.page import figure_html, page
 from wfkit.replication.report import PLOTLY_TYPE
 from wfkit.replication.runner import Run
@@ -53,7 +53,7 @@ def write_notebook_page(folder: Path, run: Run) -> None:
         strip_ansi=strip_ansi,
         plotly_type=PLOTLY_TYPE,
     )
-    write_text(folder / "report.html", html)
+    write_bytes(folder / "report.html", html)
 
 
 def write_figure_pages(folder: Path) -> None:

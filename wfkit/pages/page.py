@@ -1,16 +1,17 @@
 """HTML pages that read without a network."""
 
+from importlib.resources import files
 from typing import Any
 
 import plotly.io as pio
 from markupsafe import Markup
-from plotly.offline import get_plotlyjs
 
+from wfkit.own_files import encoded
 from wfkit.templates import macros, render
 from wfkit.views.theme import CONFIG, PLOTLY_HEIGHT_PX
 
 
-def page(template: str, title: str, **values: Any) -> str:
+def page(template: str, title: str, **values: Any) -> bytes:
     """A whole page in one file. It carries plotly.js if its body draws with it.
 
     Args:
@@ -19,9 +20,12 @@ def page(template: str, title: str, **values: Any) -> str:
         values: the template's other variables.
 
     Returns:
-        The page's HTML.
+        The page's HTML, in UTF-8.
     """
-    return str(render(template, title=title, plotly_js=get_plotlyjs, **values)) + "\n"
+    html = encoded(render(template, title=title, **values) + "\n")
+    # The script goes in last, and as bytes. As text it takes 20 MB, which a template would copy several times.
+    script = files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
+    return html.replace(b"<!--plotly.js-->", script, 1)
 
 
 def figure_html(figure: Any) -> Markup:

@@ -30,7 +30,7 @@ from wfkit.views.single_line import single_line_html
 _OBSTACLE_REACH_M = 1000  # beyond the farm. An obstacle farther off would only shrink the plan.
 
 
-def report_html(study: Study, layout: Layout, summary: Given) -> str:
+def report_html(study: Study, layout: Layout, summary: Given) -> bytes:
     """The report. It reads and prints whole without scripts, which only add a plan to zoom in and a map.
 
     Args:
@@ -39,7 +39,7 @@ def report_html(study: Study, layout: Layout, summary: Given) -> str:
         summary: the content of `summary.json`.
 
     Returns:
-        The page's HTML.
+        The page's HTML, in UTF-8.
     """
     plan = study_plan(study, layout)
     web_map = None

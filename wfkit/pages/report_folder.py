@@ -59,7 +59,7 @@ _FIRST_NAMES = (
 )
 
 Files = dict[str, str | bytes]
-Writers = dict[str, Callable[[], str | Files]]  # by a file's name, what makes its text, or that file and others
+Writers = dict[str, Callable[[], str | bytes | Files]]  # by a file's name, what makes it, or that file and others
 
 
 def save_results(
@@ -197,7 +197,7 @@ def _extra_files(study: Study, layout: Layout, facts: Given, figures: Collection
     for name, make in makers.items():
         try:
             made = make()
-            files |= {name: made} if isinstance(made, str) else made
+            files |= made if isinstance(made, dict) else {name: made}
         except (Exception, KeyboardInterrupt) as error:  # Whatever a writer raises, it must not cost the solve.
             logging.getLogger("wfkit").debug("%s could not be made.", name, exc_info=True)
             missing.append(f"{name} could not be made ({str(error).strip()[:150] or type(error).__name__})")

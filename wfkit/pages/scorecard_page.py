@@ -59,14 +59,14 @@ class _Report(NamedTuple):
         return Markup(MarkdownWithMath(renderer=renderer).render(contents))
 
 
-def index_pages(out: Path) -> dict[str, str]:
+def index_pages(out: Path) -> dict[str, str | bytes]:
     """The index over every report in a folder, whichever run made it.
 
     Args:
         out: holds `scorecard.csv`, and a folder for each report.
 
     Returns:
-        The text of `index.html` and of `README.md`, by those names.
+        The content of `index.html` and of `README.md`, by those names.
     """
     scorecard = read_scorecard(out / "scorecard.csv")
     reports = [

@@ -111,8 +111,11 @@ class Column(Quantity):
         groups = {Fit.OWN_NAME: [squeeze(self.name)], Fit.HEADING: self.headings, Fit.SPARE: self.spare}
         for fit, patterns in groups.items():
             for order, pattern in enumerate(patterns):
-                if not re.match(pattern, squeezed):
-                    continue  # The units are slow to compile, so they are tried last.
+                start = re.match(pattern, squeezed)
+                if not start:
+                    continue
+                if start[0] == squeezed:  # The units are slow to compile, so they are tried last.
+                    return Match(fit, order)
                 if found := re.fullmatch(f"(?:{pattern})(?:(?:in)?(?P<unit>{self.pattern}))?", squeezed):
                     return Match(fit, order, found["unit"])
         return None

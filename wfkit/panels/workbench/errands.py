@@ -43,7 +43,7 @@ def compare_concepts(draft: Draft, _layout: object, options: SolveOptions) -> It
     time_limit_s = len(study.settings.concepts) * options.time_limit_s
     with suppress(InterruptedError):
         decision = compare(study, time_limit_s=time_limit_s, gap=options.gap, stop=options.stop)
-        yield decision, b64encode(concepts_html(study, decision).encode()).decode()
+        yield decision, b64encode(concepts_html(study, decision)).decode()
 
 
 def draw_map(draft: Draft, layout: Layout | None, _options: object) -> Iterator[str]:

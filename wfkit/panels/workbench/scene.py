@@ -42,8 +42,7 @@ def ground(study: Study) -> Scene:
     """The zones and the rules that have a place."""
     settings = study.settings
     areas = [("boundary", "Boundary", study.boundary), ("area", "Turbine area", study.area)]
-    for shape, factor in study.dear_ground:
-        areas.append(("dear", f"Ground priced × {factor:g}", shape))
+    areas += [("dear", f"Ground priced × {factor:g}", shape) for shape, factor in study.dear_ground]
     for shape in shapely.get_parts(study.obstacles):
         areas.append(("obstacle", "Obstacle", shape.buffer(settings.buffer_m) if settings.buffer_m else shape))
     priced = plan_layers.ground_layers(study.ground, settings.economics.currency) if study.ground else ()
