@@ -2,9 +2,8 @@
 
 import math
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
-from typing import Any
 
 from wfkit.model import Layout, Problem, Termination
 from wfkit.solvers.attempt import LEAST_GAP, Attempt, Reporter, SolveOptions
@@ -22,6 +21,7 @@ REPEATING_GAP = 1e-3  # Above it, a cheaper layout that was shown is worth more 
 JOIN_EVERY_S = 0.5  # of work; a short solve is so spared further searches, which would slow its proof
 MOST_PAIRS = 60_000_000  # of nodes, in the tables of all further searches
 WATCH_EVERY_S = 0.02
+PROOF_HEAD_START_S = 0.02  # of work; about what a search takes to set up and find its first layout
 
 
 def solve_unbent(problem: Problem, options: SolveOptions, deadline: Deadline, start: Layout | None) -> Attempt:
@@ -76,6 +76,8 @@ def _race(
     findings = _Findings(instance, before)
     halt = threading.Event()
     proving, *searching = connect(halt, _count_workers(instance, options))
+    if options.max_iterations is None:  # It would add to a limited amount of work.
+        proving.head_start_s = PROOF_HEAD_START_S
     prover = Prover(instance, table, proving, max(options.gap, LEAST_GAP), findings.publish)
     first = None
     if before.best.exists:
@@ -116,7 +118,7 @@ def _race(
                 reporter.update(cost, min(bound, cost), so_far)
 
     workers = ThreadPoolExecutor(1 + len(searching), thread_name_prefix="wfkit")
-    proof: Future[Any] = workers.submit(prove)
+    proof = workers.submit(prove)
     searches = [workers.submit(search, number, port) for number, port in enumerate(searching)]
     try:
         cut_short = watch()
@@ -124,9 +126,8 @@ def _race(
         deadline.interrupt()
         cut_short = Termination.INTERRUPTED
     finally:
-        halt.set()
+        halt.set()  # A thread that is still within a kernel ends by itself, and nothing waits for it.
         workers.shutdown(wait=False)
-        wait([proof, *searches], timeout=0.1)
     if cut_short:
         return so_far(cut_short)
 

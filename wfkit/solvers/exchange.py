@@ -20,9 +20,8 @@ from wfkit.model.base import Ints
 PROOF = 0  # the number of the worker that proves; all others search
 
 # The share of its own clock up to which a worker hears another. A larger one brings news sooner, and more waiting.
-PROOF_HEARS_SEARCH = 0.7
-SEARCH_HEARS_PROOF = 0.4
-SEARCH_HEARS_SEARCH = 0.8
+HEARS_PROOF = 0.4
+HEARS_SEARCH = 0.7
 
 HALT_POLL_S = 0.05  # how often a waiting worker looks whether the solve is over
 
@@ -74,7 +73,10 @@ class Port:
 
     Attributes:
         clock: the worker's work so far, in estimated seconds.
+        head_start_s: it hears the searches so much later still, and so need not wait for them to begin.
     """
+
+    head_start_s = 0.0
 
     def __init__(
         self, ports: list["Port"], most_lead_s: float, changed: threading.Condition, halt: threading.Event
@@ -139,9 +141,9 @@ class Port:
 
     def _heard_until_s(self, sender: "Port") -> float:
         """The time on the sender's clock up to which this worker has heard it."""
-        if self._number == PROOF:
-            return PROOF_HEARS_SEARCH * self.clock
-        return (SEARCH_HEARS_PROOF if sender._number == PROOF else SEARCH_HEARS_SEARCH) * self.clock
+        if sender._number == PROOF:
+            return HEARS_PROOF * self.clock
+        return HEARS_SEARCH * self.clock - self.head_start_s
 
 
 def connect(halt: threading.Event, cores: int) -> list[Port]:
