@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.harness import Bench
 from benchmarks.problems import synthetic
 from benchmarks.timing import outcome, timed_solve
-from wfkit.model import Cable, Economics, Layout, Problem, Tariff, Turbine
+from wfkit.model import Cable, Economics, Layout, Problem, Routes, Tariff, Turbine
 from wfkit.model.checker.rules import check
 
 
@@ -45,6 +45,30 @@ def farm(seed: int, cables: list[Cable], ratings_mw: tuple[float, ...] = (6,), t
     return replace(problem, site=replace(problem.site, rated_mw=rated_mw), tariff=tariff)
 
 
+def scattered(problem: Problem, seed: int) -> Problem:
+    """The same farm with its turbines anywhere in their bounding box, but 200 m from each other node."""
+    xy = problem.site.xy
+    rng = np.random.default_rng(seed)
+    points = [xy[-1]]
+    while len(points) < len(xy):
+        point = rng.uniform(xy.min(axis=0), xy.max(axis=0))
+        if np.linalg.norm(points - point, axis=1).min() > 200:
+            points.append(point)
+    return _moved(problem, np.roll(points, -1, axis=0))
+
+
+def in_pairs(problem: Problem, seed: int) -> Problem:
+    """The same farm with every second turbine about 160 m from the one before."""
+    xy = problem.site.xy.copy()
+    xy[1:44:2] = xy[0:44:2] + np.random.default_rng(seed).normal((150, 60), 30, (22, 2))
+    return _moved(problem, xy)
+
+
+def _moved(problem: Problem, xy: np.ndarray) -> Problem:
+    site = replace(problem.site, xy=xy)
+    return replace(problem, site=site, routes=Routes.straight(site))
+
+
 CASES = {
     "12-branched": lambda seed: farm(seed, even_catalogue(12)),
     "12-two-metals": lambda seed: farm(seed, two_metals(12)),
@@ -52,6 +76,10 @@ CASES = {
     "12-radial": lambda seed: farm(seed, even_catalogue(12), topology="radial"),
     "12-mixed": lambda seed: farm(seed, even_catalogue(12), topology="mixed"),
     "12-ring": lambda seed: farm(seed, even_catalogue(12), topology="ring"),
+    "12-two-metals-ring": lambda seed: farm(seed, two_metals(12), topology="ring"),
+    "12-scattered": lambda seed: scattered(farm(seed, even_catalogue(12)), seed),
+    "12-scattered-ring": lambda seed: scattered(farm(seed, even_catalogue(12), topology="ring"), seed),
+    "12-pairs": lambda seed: in_pairs(farm(seed, even_catalogue(12)), seed),
     "200-branched": lambda seed: farm(seed, even_catalogue(200)),
     "200-two-metals": lambda seed: farm(seed, two_metals(200)),
 }
@@ -60,8 +88,9 @@ CASES = {
 def run(bench: Bench) -> None:
     limit_s = bench.limit(10)
     bench.note(
-        f"45 turbines near a grid, with invented catalogues; {limit_s:g} s, or until a gap of 1e-4. The seed draws the "
-        "farm too. The check is of the solver's links alone, so it includes choosing their cables."
+        f"45 turbines with invented catalogues, near a grid unless they are scattered or in pairs; {limit_s:g} s, or "
+        "until a gap of 1e-4. The seed draws the farm too. The check is of the solver's links alone, so it includes "
+        "choosing their cables."
     )
     gaps: dict[str, list[float]] = {}
     checks_s = []

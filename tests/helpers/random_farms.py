@@ -232,6 +232,23 @@ def _catalogue(rng, n, most_nf_per_km):
     )
 
 
+def with_catalogue(rng, n_turbines, n_cables, **limits):
+    """A scattered farm, with a cable for each load up to `n_cables`."""
+    site = Site.from_xy(rng.uniform(0, 700 * n_turbines**0.5, (n_turbines, 2)), [(-300, 0)])
+    turbine = Turbine(rated_mw=6, voltage_kv=66)
+    cables = [
+        Cable(
+            name=f"for {size}",
+            ampacity_a=(size + 0.5) * turbine.rated_a,
+            cost_per_m=100 + size * rng.uniform(30, 40),
+            resistance_ohm_per_km=rng.uniform(0.4, 0.7) / size,
+        )
+        for size in range(1, n_cables + 1)
+    ]
+    tariff = Tariff(cables, turbine, Economics(trench_per_m=300, energy_price_per_mwh=80))
+    return Problem(site, Routes.straight(site), tariff, Limits(allow_bends=False, **limits))
+
+
 def some_keys(seed):
     chances = np.random.default_rng([seed, 2]).random(len(KEYS))
     return [name for name, chance in zip(KEYS, chances, strict=True) if chance < (0.3 if name in RULES else 0.45)]

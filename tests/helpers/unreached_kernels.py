@@ -9,6 +9,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 from numba.extending import is_jitted
 
 ROOT = Path(__file__).parents[2]
@@ -21,13 +22,14 @@ def all_kernels():
 
 
 def ordinary_solves(scattered):
-    from random_farms import PRICES, with_keys
+    from random_farms import PRICES, with_catalogue, with_keys
 
     from wfkit import Problem, Study, solve
 
     Study.load(ROOT / "data" / "example" / "study.yaml").solve(max_iterations=2)
     for topology in ("branched", "radial", "ring", "mixed"):
         solve(scattered(25, 4, topology=topology, max_substations=2, max_feeders=6), max_iterations=5)
+        solve(with_catalogue(np.random.default_rng(0), 14, 6, topology=topology, max_cable_types=2), max_iterations=5)
     keys = [*PRICES, "priced", "max_voltage_pu", "max_cable_types"]
     solve(with_keys(1, keys))
     solve(with_keys(1, [*keys, "topology"]))

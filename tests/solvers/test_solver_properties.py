@@ -90,7 +90,7 @@ TREE_SETTINGS = [
     {},
     {"first_slack": -0.01},  # No cover has any feeder, so branching must do it all.
     {"cover_share": 100, "first_slack": 0.01, "round_gain": np.inf},  # The cover does.
-    {"first_columns": 0, "first_leeway": 0.01, "tailing": 0.05},
+    {"first_columns": 0, "first_leeway": 0.01},
     {"effort": 300},  # Pricing gives up, and links take over again.
 ]
 

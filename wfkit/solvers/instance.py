@@ -172,7 +172,6 @@ class Instance:
         self.least_per_feeder = min(limits.min_feeder_turbines or 1, n_turbines + 1)
         self.max_degree = min(limits.max_cables_per_turbine or unlimited, n_turbines + 1 if self.branched else 2)
         self.total_feeders = min(limits.max_total_feeders or unlimited, unlimited)
-        self.total_feeders -= self.total_feeders % self.bays_per_feeder
         own_limits = np.minimum(problem.max_feeders, self.total_feeders), np.minimum(problem.max_turbines, n_turbines)
         self.max_feeders, self.max_turbines = np.pad(own_limits, ((0, 0), (n_turbines, 0))).astype(int)
         self.max_feeders -= self.max_feeders % self.bays_per_feeder

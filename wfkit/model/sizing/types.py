@@ -33,17 +33,17 @@ class Types(NamedTuple):
         return tuple(sorted(sum(self.groups, ())))
 
     def split(self, some: Cables, most: int) -> Iterator["Types"]:
-        """Parts that hold each of its sets of at most `most` cables once.
+        """Parts that hold each of its sets of `most` cables once. A smaller set is no better than one that holds it.
 
         Args:
             some: a few cables of one group. A set has only those of the group, only the others, or both.
         """
         *unchanged, group = sorted(self.groups, key=lambda group: some[0] in group)
         rest = tuple(cable for cable in group if cable not in some)
-        yield Types((*unchanged, some))
-        yield Types((*unchanged, rest))
-        if len(self.groups) < most:
-            yield Types((*unchanged, some, rest))
+        for groups in [some], [rest], [some, rest]:
+            part = Types((*unchanged, *groups))
+            if len(part.groups) <= most <= len(part.allowed):
+                yield part
 
 
 def cheapest_types(costs: Floats, by_price: Cables, most: int, best_among: BestAmong) -> Ints | None:

@@ -21,9 +21,7 @@ class LinkRelaxation(Relaxation):
     def _first_columns(self) -> Ints:
         """A spread of states on the arcs to each turbine's nearest neighbours and nearest substation."""
         child, parent = self._near_arcs(MasterParameters.first_neighbours, 1)
-        is_large = self.instance.n_turbines >= MasterParameters.large_farm
-        count = MasterParameters.large_first_states if is_large else MasterParameters.first_states
-        spread = np.unique(np.linspace(0, len(self.states.load) - 1, count).round().astype(int))
+        spread = np.unique(np.linspace(0, len(self.states.load) - 1, MasterParameters.first_states).round().astype(int))
         return np.dstack(np.broadcast_arrays(child[:, None], parent[:, None], spread)).reshape(-1, 1, 3)
 
     def _price_arcs(self, duals: Duals) -> tuple[Floats, Ints, float]:

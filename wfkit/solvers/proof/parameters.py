@@ -15,8 +15,9 @@ class ProverParameters:
         decided_patience: the same once the substations are decided, when the next step is a costly relaxation.
         relaxation_gain: choices of cables get a relaxation each if the first one raises the bound by this share.
         type_rounds: of cuts, after which a relaxation with too many types of cable is split.
-        max_stored_multipliers: in the queue. They save the parts of a choice most of their steps, and cost memory.
-        max_paused: searches that may be paused at their root. Each holds a linear program in memory.
+        room_for_multipliers: a subproblem keeps those of its quick bound while the queue's length × turbines is below
+            this. They save its parts most of their steps, and cost memory.
+        room_for_relaxations: the same for the linear program that it inherits, or that is paused at its root.
         pause_share: a search is paused once its bound leads the next choice's by this share of that one's gap. Less
             raises the overall bound sooner, and switches more often.
         cover_delay_s: the work that the relaxations do before the exact cover starts, where it need not go first.
@@ -29,9 +30,9 @@ class ProverParameters:
     decided_patience = 100
     relaxation_gain = 0.005
     type_rounds = 2
-    max_stored_multipliers = 30_000_000
-    max_paused = 24
-    pause_share = 0.3
+    room_for_multipliers = 15_000_000
+    room_for_relaxations = 15_000
+    pause_share = 0.1
     cover_delay_s = 0.3
     cover_share = 3.0
     sampled_turbines = 50
@@ -108,9 +109,6 @@ class CutParameters:
         per_round: crossing cuts, and as many capacity cuts; or one for every two turbines if that is more.
         crossing_sum: links that exclude each other are cut off once their values add up to more than this.
         turbine_violation: the least violation of a cut at one turbine.
-        path_shortfall: a path between substations is followed while its links lack at most this much of being whole.
-        path_steps_per_turbine: bounds the search for such paths.
-        max_path_cuts: in one round.
         parting_sets, parting_sum: so many sets grow for the parting cuts, each while its leaving arcs sum to less.
         max_ratios: the multipliers that are tried on each set of a capacity cut.
         step_preference: how much a multiplier is favoured whose denominator is a cable's capacity.
@@ -124,9 +122,6 @@ class CutParameters:
     per_round = 40
     crossing_sum = 1.01
     turbine_violation = 1e-3
-    path_shortfall = 0.9
-    path_steps_per_turbine = 40
-    max_path_cuts = 50
     parting_sets = 200
     parting_sum = 1.95
     max_ratios = 48
@@ -144,9 +139,9 @@ class MasterParameters:
     """The size of the restricted master, and how HiGHS solves it.
 
     Attributes:
-        large_farm: from so many turbines, the simplex method takes cheaper steps, and starts with fewer columns.
+        large_farm: from so many turbines, the simplex method takes cheaper steps.
         first_neighbours: the nearest turbines to which each has columns at the start.
-        first_states, large_first_states: the states of each such arc; and the same on a large farm.
+        first_states: the states of each such arc.
         new_per_turbine: the columns that one pricing adds. More take fewer rounds, each with a larger master.
         min_columns, columns_per_turbine, columns_per_limit: the largest of these is the number of columns kept.
             The limits are the master's first rows, most of which are the turbines' equations.
@@ -162,7 +157,6 @@ class MasterParameters:
     large_farm = 300
     first_neighbours = 4
     first_states = 5
-    large_first_states = 4
     new_per_turbine = 4
     min_columns = 1000
     columns_per_turbine = 25
@@ -216,7 +210,6 @@ class TreeParameters:
         enough_columns, new_columns: if that gives fewer, it seeks all; and it adds at most so many.
         columns_per_turbine: that the master keeps.
         effort: the steps after which a search for all trees gives up. A cover's list may take twice as many.
-        tailing: pricing ends once the bound is within this share of the objective.
         round_gain: cutting ends once a round gains less than this share of the objective.
         first_slack, slack_growth: the slack of the first cover as a share of the bound, and the factor on the next.
         last_slack_growth: a cover takes the whole gap if that is at most so many times its slack.
@@ -241,7 +234,6 @@ class TreeParameters:
     new_columns = 200
     columns_per_turbine = 10
     effort = 100_000_000
-    tailing = 1e-4
     round_gain = 2e-4
     first_slack = 1.5e-4
     slack_growth = 1.6

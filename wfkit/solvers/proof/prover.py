@@ -4,7 +4,7 @@ Half-open substations make a linear relaxation useless, and so do half-used type
 outside it, by a best-first search over *subproblems*. A subproblem is split until it names its substations, then until
 its relaxation uses no more types of cable than are allowed, and only then gets a whole `BranchAndBound`. Until then it
 has a `QuickBound` and a `tree_bound`, which prune most. Where they are weak, each choice of types also gets a few
-rounds of cuts.
+rounds of cuts. Its parts go on from those, so the bounds tighten as the choices narrow.
 
 While no layout is known, the exact cover takes turns with all this, since it may prove that none exists.
 
@@ -34,6 +34,7 @@ from wfkit.solvers.proof.cover import any_cover, can_price_all, cheapest_cover
 from wfkit.solvers.proof.enumeration import TooManyFeeders, all_feeders
 from wfkit.solvers.proof.link_relaxation import LinkRelaxation
 from wfkit.solvers.proof.parameters import CoverParameters, MasterParameters, ProverParameters, Work
+from wfkit.solvers.proof.relaxation import Relaxation
 from wfkit.solvers.proof.ring_relaxation import RingRelaxation
 from wfkit.solvers.proof.states import make_states
 from wfkit.solvers.proof.substation_choices import Choice, Group, best_case, candidates, halve, is_decided, split_choice
@@ -47,12 +48,14 @@ class Subproblem(NamedTuple):
 
     Attributes:
         multipliers: of its quick bound, for those of its parts to start from.
+        wider: the last relaxation that was solved for more types, for its own to start from.
         started: its branch and bound with the steps that are left, once it has one.
     """
 
     choice: Choice
     types: Types
     multipliers: Floats | None = None
+    wider: Relaxation | None = None
     started: tuple[BranchAndBound, Iterator[None]] | None = None
 
 
@@ -97,7 +100,6 @@ class Prover:
         self._queue: list[tuple[float, int, Subproblem]] = []  # a heap by bound, with the oldest first among equals
         self._counter = count()
         self._closed_bound = np.inf  # the least of all that was pruned or settled
-        self._paused: set[BranchAndBound] = set()
 
         self._relaxes_types = True  # whether types of cable are bounded by a relaxation, and not only by trees
 
@@ -203,7 +205,7 @@ class Prover:
         # If opening is free and an open substation may stay idle, a layout on fewer substations is also one on more.
         fewest_open = instance.min_open if instance.pays_to_open or instance.min_open > 1 else instance.max_open
         for n_open in range(fewest_open, instance.max_open + 1):
-            self._consider(((instance.substations, n_open),), Types((by_price,)), self.bound)
+            self._consider(Subproblem(((instance.substations, n_open),), Types((by_price,))), self.bound)
         self._raise_bound()
         while self._queue and self._queue[0][0] < self.cutoff:
             bound, _, subproblem = heapq.heappop(self._queue)
@@ -221,6 +223,10 @@ class Prover:
         """Update `bound`, given that of the subproblem in hand."""
         self.bound = max(self.bound, min(self._closed_bound, in_hand, self._queued_bound))
 
+    def _has_room(self, room: int) -> bool:
+        """Whether the queue is still so short that another subproblem may hold something large."""
+        return len(self._queue) * self.instance.n_turbines < room
+
     def _enqueue(self, subproblem: Subproblem, bound: float) -> None:
         heapq.heappush(self._queue, (bound, next(self._counter), subproblem))
 
@@ -236,11 +242,10 @@ class Prover:
 
         Where types are bounded by a relaxation, `_advance` splits by them.
         """
-        choice, types, multipliers, _ = subproblem
-        instance = self._quick_bounds[types.allowed].instance
-        if not is_decided(choice):
-            for part in split_choice(choice, self._halves):
-                self._consider(part, types, bound, multipliers)
+        instance = self._quick_bounds[subproblem.types.allowed].instance
+        if not is_decided(subproblem.choice):
+            for part in split_choice(subproblem.choice, self._halves):
+                self._consider(subproblem._replace(choice=part), bound)
         elif self._relaxes_types or not self._split_types(subproblem, instance.used_cables, bound):
             self._start_branch_and_bound(subproblem, instance, bound)
 
@@ -250,7 +255,9 @@ class Prover:
         if len(used) <= max_types:
             return False
 
-        # Divide a group so that either part has many of the metres that the incumbent would lay with these cables.
+        # Divide a group so that either part has many of the metres that the incumbent would lay with these cables. Of
+        # equal cuts take the last. A cable in use is mostly the cheapest of its capacity, so the one before it is a
+        # poor substitute, and the one after it nearly as good.
         types = subproblem.types
         tariff = self.instance.problem.tariff
         laid_m = np.bincount(used, minlength=len(tariff.cables)).astype(float)
@@ -258,21 +265,22 @@ class Prover:
             layout = self.best.layout()
             np.add.at(laid_m, tariff.best_cable(layout.loads, layout._peak_loads, used), layout.priced_m)
         halves = [np.split(np.array(group), [cut]) for group in types.groups for cut in range(1, len(group))]
-        some, _ = max(halves, key=lambda pair: laid_m[pair[0]].sum() * laid_m[pair[1]].sum())
+        some, _ = max(reversed(halves), key=lambda pair: laid_m[pair[0]].sum() * laid_m[pair[1]].sum())
         for part in types.split(tuple(some.tolist()), max_types):
+            narrower = subproblem._replace(types=part)
             if part.allowed == types.allowed:  # Its bound would be the same.
-                self._split_types(subproblem._replace(types=part), used, bound)
+                self._split_types(narrower, used, bound)
             else:
-                self._consider(subproblem.choice, part, bound, subproblem.multipliers)
+                self._consider(narrower, bound)
         return True
 
-    def _consider(self, choice: Choice, types: Types, bound: float, multipliers: Floats | None = None) -> None:
+    def _consider(self, subproblem: Subproblem, bound: float) -> None:
         """Queue a new subproblem with its quick bound, unless that or counting rules it out.
 
         Args:
             bound: that of the subproblem of which it is a part.
-            multipliers: for the quick bound to start from.
         """
+        choice, types, multipliers, wider, _ = subproblem
         if types.allowed not in self._quick_bounds:
             instance = self.instance.with_cables(types.allowed)
             if not instance.can_serve(instance.substations):
@@ -310,8 +318,9 @@ class Prover:
             if len(ends) and bound < min(self._queued_bound, self.cutoff):
                 self.port.send(Hint(tuple(sorted(substations)), ends))
         if not self._prune(bound):
-            has_room = len(self._queue) * links.multipliers.size < ProverParameters.max_stored_multipliers
-            self._enqueue(Subproblem(choice, types, links.multipliers if has_room else None), bound)
+            multipliers = links.multipliers if self._has_room(ProverParameters.room_for_multipliers) else None
+            wider = wider if self._has_room(ProverParameters.room_for_relaxations) else None
+            self._enqueue(Subproblem(choice, types, multipliers, wider), bound)
 
     def _start_branch_and_bound(self, subproblem: Subproblem, instance: Instance, bound: float) -> None:
         opened = tuple(sorted(candidates(subproblem.choice)))
@@ -321,13 +330,14 @@ class Prover:
                 return
         states = self._states(instance)
         kind = RingRelaxation if states.by_whole_rings else LinkRelaxation
-        relaxation = kind(instance, states, self._table, opened, self._spend)
+        relaxation = kind(instance, states, self._table, opened, self._spend, subproblem.wider)
+        if subproblem.wider:  # The layouts with an arc that it has struck are closed.
+            self._prune(self.cutoff)
         branch_and_bound = BranchAndBound(relaxation, self, bound)
-        self._advance(subproblem, branch_and_bound, branch_and_bound.steps())
+        self._advance(subproblem._replace(wider=relaxation), branch_and_bound, branch_and_bound.steps())
 
     def _advance(self, subproblem: Subproblem, branch_and_bound: BranchAndBound, steps: Iterator[None]) -> None:
         """Work on a branch and bound until it is settled or replaced, or another subproblem's bound is clearly less."""
-        self._paused.discard(branch_and_bound)
         first_bound = branch_and_bound.bound
         for _ in steps:
             self._raise_bound(branch_and_bound.bound)
@@ -343,8 +353,7 @@ class Prover:
             cutoff = self.cutoff
             rival = min(self._queued_bound, cutoff)
             is_ahead = rival + ProverParameters.pause_share * (cutoff - rival) < branch_and_bound.open_bound < cutoff
-            if is_ahead and (len(self._paused) < ProverParameters.max_paused or branch_and_bound.explored > 1):
-                self._paused.add(branch_and_bound)
+            if is_ahead and (self._has_room(ProverParameters.room_for_relaxations) or branch_and_bound.explored > 1):
                 self._enqueue(subproblem._replace(started=(branch_and_bound, steps)), branch_and_bound.bound)
                 return
         self._closed_bound = min(self._closed_bound, branch_and_bound.bound)

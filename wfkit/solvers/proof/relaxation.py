@@ -13,7 +13,7 @@ which columns and cuts were dropped.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 
 import numpy as np
 from highspy import HighsModelStatus as Status
@@ -47,6 +47,7 @@ class Relaxation(ABC):
         table: tells which links keep their clearance.
         opened: the substations that may be used.
         count_work: takes the work that it spends, in estimated seconds.
+        wider: a relaxation for the same substations and more types of cable, to start from.
 
     Attributes:
         columns: those in the master, without the artificial ones.
@@ -67,6 +68,7 @@ class Relaxation(ABC):
     table: LinkTable
     opened: tuple[int, ...]
     count_work: Callable[[float], None]
+    wider: InitVar["Relaxation | None"] = None
 
     work_s = 0.0
     _n_artificial = 1  # of HiGHS's columns
@@ -74,7 +76,7 @@ class Relaxation(ABC):
     _kept_per_turbine = MasterParameters.columns_per_turbine  # of the columns
     _max_touched = np.inf  # of the coefficients, by one simplex iteration; for the work clock
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, wider: "Relaxation | None") -> None:
         instance = self.instance
         n_turbines = instance.n_turbines
         self.maker = RowMaker(instance, self.states)
@@ -96,7 +98,7 @@ class Relaxation(ABC):
         self.columns = np.empty((0, self._max_arcs, 3), int)
         self.reduced_costs = nothing
         self.add_rows(limits)
-        self.add_columns(self._first_columns())
+        self.add_columns(self._inherit(wider) if wider else self._first_columns())
         self._simplex = DUAL_SIMPLEX
 
     @property
@@ -107,6 +109,26 @@ class Relaxation(ABC):
     def _first_columns(self) -> Ints:
         """The columns to start from. Any that no layout can have are left out later."""
         return self.columns
+
+    def _inherit(self, wider: "Relaxation") -> Ints:
+        """Take over its live arcs and its cuts, and return its columns to start from.
+
+        No layout is cheaper here than there, so what it has struck stays struck. A cut holds for any cables.
+        """
+        kept = np.maximum(wider.states.load, wider.states.feeder_load) <= self.instance.capacity
+        if type(wider) is not type(self) or not np.array_equal(wider.states.feeder_load[kept], self.states.feeder_load):
+            return self._first_columns()  # The lower capacity has allowed finer states here, which do not match.
+
+        own_state = np.append(0, kept.cumsum())  # by its state
+        self.live[:] = own_state[wider.live]
+        cuts = wider.rows.take(wider.rows.is_cut)
+        cuts = cuts._replace(as_child=cuts.as_child.compress(kept, 1), as_parent=cuts.as_parent.compress(kept, 1))
+        self.add_rows(cuts)
+
+        columns = wider.columns[kept[wider.columns[:, 0, 2]], : self._max_arcs]  # A first arc has the whole load.
+        own_state[-1] = -1  # for the filling
+        columns[:, :, 2] = own_state[columns[:, :, 2]]
+        return columns
 
     @abstractmethod
     def price(self) -> tuple[float, Ints]:

@@ -102,6 +102,8 @@ class RingRelaxation(Relaxation):
 
     def first_bounds(self) -> Iterator[float]:
         """The volume algorithm on the turbines' duals. Four of its rounds look at all live arcs, and yield a bound."""
+        if len(self.columns):  # They are inherited, and a better start.
+            return
         instance = self.instance
         n_turbines = instance.n_turbines
         demand = instance.demand
@@ -191,11 +193,9 @@ class RingRelaxation(Relaxation):
 
     def price(self) -> tuple[float, Ints]:
         bound, per_load, walks = self._best_walks(self.duals, self._live_graph)
-        columns = self._new(walks[per_load < -TOLERANCE])
-        if not len(columns):
-            # `fix` adds a whole ring's reduced cost to this last bound, which must so hold no positive part of it.
-            bound = min(bound, self.duals.value + float(self.instance.demand @ np.minimum(per_load, 0)))
-        return bound, columns
+        # `fix` adds a whole ring's reduced cost to this bound, which must so hold no positive part of it.
+        bound = min(bound, self.duals.value + float(self.instance.demand @ np.minimum(per_load, 0)))
+        return bound, self._new(walks[per_load < -TOLERANCE])
 
     def fix(self, duals: Duals, slack: float) -> None:
         began_s = self.work_s

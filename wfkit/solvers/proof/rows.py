@@ -157,8 +157,7 @@ class RowMaker(NamedTuple):
                 rows.append(at_substation(np.where(states.is_return, -1, 1) * states.in_ring, 0, 0))
         for inside, max_cables in zip(instance.walkways, instance.max_cables, strict=True):  # Eq. 22
             rows.append(over_sets(inside.nonzero(), 1, 1, upper=max_cables))
-        for link in instance.fixed_links:
-            rows.append(self.over_links([[link]], lower=1))
+        rows += [self.over_links([[link]], lower=1) for link in instance.fixed_links]
         limits = join(rows)
         limits.tag.fill(PERMANENT)
         return limits

@@ -6,16 +6,14 @@ Invariant: each cut holds for every layout. The heuristics that look for them ca
 links are whole, every crossing is found, and so is every turbine with too many cables.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from wfkit.solvers.instance import Instance
 from wfkit.solvers.proof.parameters import CutParameters, Work
 from wfkit.solvers.proof.relaxation import TOLERANCE
-from wfkit.solvers.proof.rows import MAX_ARCS, Rows, coefficients
+from wfkit.solvers.proof.rows import Rows, coefficients
 from wfkit.solvers.proof.support import Support
 from wfkit.solvers.scaling import spanning_length
 
@@ -25,8 +23,6 @@ def rule_cuts(support: Support, max_cuts: int, rng: np.random.Generator) -> Iter
     instance = support.instance
     if instance.no_crossings:
         yield _crossing_cuts(support, max_cuts)
-    if instance.has_rings:
-        yield from _path_cuts(support)[: CutParameters.max_path_cuts]
     if instance.limits_feeders:
         yield from _parting_cuts(support, rng)[:max_cuts]
     for rows in _turbine_rows(support):
@@ -42,35 +38,6 @@ def _crossing_cuts(support: Support, max_cuts: int) -> Rows:
     laid = support.laid[pairs].sum(axis=1)
     violated = np.argsort(-laid, kind="stable")[: np.count_nonzero(laid > CutParameters.crossing_sum)]
     return relaxation.maker.over_links(support.links[pairs[violated[:max_cuts]]], upper=1)
-
-
-def _path_cuts(support: Support) -> list[Rows]:
-    """Cuts against paths that lead from one substation to another, found by depth-first search.
-
-    No layout lays all links of such a path. A solution breaks that if its links together lack less than 1 of being
-    whole, which is the path's *shortfall*.
-    """
-    n_turbines = support.instance.n_turbines
-    neighbours = defaultdict(list)
-    for (one, other), laid in zip(support.links.tolist(), support.laid.tolist(), strict=True):
-        neighbours[one].append((other, 1 - laid))
-        neighbours[other].append((one, 1 - laid))
-
-    cuts = []
-    stack = [([node], 0.0) for node in neighbours if node >= n_turbines]
-    for _ in range(CutParameters.path_steps_per_turbine * n_turbines):
-        if not stack:
-            break
-        path, shortfall = stack.pop()
-        for node, lacking in neighbours[path[-1]]:
-            if shortfall + lacking > CutParameters.path_shortfall or node in path:
-                continue
-            longer = [*path, node]
-            if node < n_turbines and len(path) < MAX_ARCS // 2:
-                stack.append((longer, shortfall + lacking))
-            elif node > path[0]:  # another substation; the path is cut from one of its two ends only
-                cuts.append(support.relaxation.maker.over_links([[*pairwise(longer)]], upper=len(path) - 1))
-    return cuts
 
 
 def _parting_cuts(support: Support, rng: np.random.Generator) -> list[Rows]:

@@ -117,9 +117,7 @@ class TreeRelaxation(LinkRelaxation):
             raise TooManyFeeders
         if share or not trees.is_complete:
             return -np.inf, columns
-        bound = self._least_total(lister, trees)
-        is_near = self.objective - bound < TreeParameters.tailing * self.objective  # The last columns gain very little.
-        return bound, columns[:0] if is_near else columns
+        return self._least_total(lister, trees), columns
 
     def covers(self, incumbent_cutoff: Callable[[], float]) -> Iterator[Cover]:
         """Seek the cheapest layout that keeps the rows, among ever more feeders, for as long as the work allows.

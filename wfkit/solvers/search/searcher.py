@@ -352,10 +352,10 @@ class Searcher:
 
 def _rebuilding(instance: Instance) -> tuple[float, tuple[float, float]]:
     """The share of anneals that move by ruin and recreate, and the heat that they get."""
+    if instance.branched:  # Trees have no such moves.
+        return 0.0, (1.0, 1.0)
     prices = instance.least_rates[1:, PER_PRICED_M]
     is_flat = prices.max() <= Rebuild.flat_price_ratio * prices.min()
-    if instance.branched:
-        return 0.0, Rebuild.string_heat
     if instance.no_crossings:
         return Rebuild.flat_price_share if is_flat else Rebuild.rising_price_share, Rebuild.string_heat
     return Rebuild.free_strings_share if is_flat else Rebuild.rising_price_share, Rebuild.free_string_heat
