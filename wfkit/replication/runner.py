@@ -126,7 +126,8 @@ def _execute(notebook: Notebook, parameters: Fields, executed: Path, request: st
             start_timeout=300,
             kernel_manager_class=OwnKernel,
             store_widget_state=False,
-            extra_arguments=["--log-level=ERROR"],
+            # Jupyter interrupts a kernel as it shuts it down, which the kernel may log as an error.
+            extra_arguments=["--log-level=CRITICAL"],
         )
     except papermill.PapermillExecutionError as error:
         return f"Cell {error.exec_count} failed. {error.ename}: {error.evalue}", error.ename
