@@ -3,9 +3,10 @@
 Threads that read each other's results as they came would depend on timing. So each worker counts its work, in estimated
 seconds, on a *work clock* of its own, and stamps its messages with it.
 
-Invariant: at time t on its own clock, a worker has received exactly what each other one sent up to a fixed share of t.
-It waits if the other has not got that far. What it sees therefore depends on no real timing. The shares are below 1, so
-the worker whose clock is furthest behind never waits, and the others wait only for one that falls far behind.
+Invariant: at time t on its own clock, a worker has received exactly what each other one sent up to a fixed share of t,
+less any head start. It waits if the other has not got that far. What it sees therefore depends on no real timing. The
+shares are below 1, so the worker whose clock is furthest behind never waits, and the others wait only for one that
+falls far behind.
 """
 
 import math
